@@ -1,0 +1,1 @@
+"""The `tauscope` command: parses, calls, prints."""

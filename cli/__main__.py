@@ -1,0 +1,3 @@
+from tauscope.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,77 @@
+"""Entry point: picks the subcommand, and turns every refusal into one line on standard error."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+from tauscope.core.errors import TauscopeError
+
+REFUSED = 1
+BAD_USAGE = 2
+INTERRUPTED = 130
+
+# Each is a module here with `add_arguments(parser)` and `run(args) -> int`, imported only when it is used.
+COMMANDS = {
+    "analyze": "print the stability of a file of readings",
+    "report": "write a PDF or HTML report on one or more files",
+    "acquire": "record a run from a counter, with no screen",
+    "emulate": "serve an emulated counter on loopback",
+    "resolution": "work out a counter's resolution from its data sheet",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_USAGE, f"{self.prog}: {_one_line(message)}\n")
+
+
+def _one_line(message: str) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in message).split())
+
+
+def _window_parser() -> _Parser:
+    listing = "\n".join(f"  {name:<12}{purpose}" for name, purpose in COMMANDS.items())
+    parser = _Parser(
+        prog="tauscope",
+        usage="tauscope [FILE ...] [--demo]\n       tauscope COMMAND [options]",
+        description="A front panel for SR620 and 53132A counters. With no command, it opens the window.",
+        epilog=f"commands (each has its own --help):\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"tauscope {version('tauscope')}")
+    return parser
+
+
+def _dispatch(words: list[str]) -> int:
+    if words and words[0] in COMMANDS:
+        name = words.pop(0)
+        parser = _Parser(
+            prog=f"tauscope {name}", description=f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}."
+        )
+    else:
+        name, parser = "window", _window_parser()
+    command = importlib.import_module(f"tauscope.cli.{name}")
+    command.add_arguments(parser)
+    status: int = command.run(parser.parse_args(words))
+    sys.stdout.flush()
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A Windows pipe may have no σ or τ.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return REFUSED
+    except (TauscopeError, OSError, MemoryError) as error:
+        print(f"tauscope: {_one_line(str(error) or 'Out of memory.')}", file=sys.stderr)
+        return REFUSED

@@ -1,0 +1,33 @@
+"""What the subcommands share: typed quantities as arguments, and a progress bar."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from tauscope.core.errors import InputError, Progress
+from tauscope.core.units import parse_positive, parse_quantity
+
+
+def quantity(unit: str = "", *, positive: bool = True) -> Callable[[str], float]:
+    """An argparse type that takes `10 MHz`, `10e6` or `100ms`."""
+
+    def parse(text: str) -> float:
+        try:
+            return (parse_positive if positive else parse_quantity)(text, unit)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from error
+
+    return parse
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A progress callback that draws on standard error, and only when that is a terminal."""
+    with tqdm(total=1.0, desc=label, disable=None, leave=False, bar_format="{l_bar}{bar}| {elapsed}") as bar:
+
+        def report(fraction: float) -> None:
+            bar.update(min(fraction, 1.0) - bar.n)
+
+        yield report

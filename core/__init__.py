@@ -1,0 +1,1 @@
+"""Records, reading windows, variances, resolution formulas and file formats."""

@@ -1,0 +1,179 @@
+"""A record: readings on an even grid, the window that they were seen through, and where they came from."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Context, Decimal
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauscope.core.errors import InputError
+
+Floats = NDArray[np.float64]
+Kind = Literal["phase", "frequency", "fractional", "timestamps"]
+Estimator = Literal["pi", "lambda", "triangle", "omega"]
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
+ESTIMATOR_NAMES: Mapping[Estimator, str] = {
+    "pi": "Π (plain average)",
+    "lambda": "Λ (overlapped triangle)",
+    "triangle": "Λ (triangle inside the gate)",
+    "omega": "Ω (regression)",
+}
+
+_EXACT = Context(prec=60)
+
+
+@dataclass(frozen=True)
+class Window:
+    """How a frequency reading weights time, and how often one comes.
+
+    Phase data has a `pi` window whose gate equals its period: that is what its differences are.
+    """
+
+    estimator: Estimator
+    gate_s: float
+    period_s: float
+    assumed: bool = False
+    """True when nothing said which estimator made the readings."""
+
+    def __post_init__(self) -> None:
+        if self.estimator not in ESTIMATORS:
+            raise InputError(f"Unknown estimator {self.estimator!r}: use one of {', '.join(ESTIMATORS)}.")
+        for name, value in (("time between readings", self.period_s), ("gate", self.gate_s)):
+            if not (math.isfinite(value) and value > 0):
+                raise InputError(f"The {name} must be a positive number of seconds, not {value:g}.")
+
+    @property
+    def dead_time_s(self) -> float:
+        """The part of each period that lies outside the gate."""
+        return max(0.0, self.period_s - self.gate_s)
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened during a run, such as a gap and its cause."""
+
+    slot: int
+    utc_s: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a record came from."""
+
+    path: Path | None = None
+    counter: str = ""
+    """`sr620`, `53132a` or `53131a`, or empty when the instrument is something else or unknown."""
+    identity: str = ""
+    settings: Mapping[str, str] = field(default_factory=dict)
+    """The counter's settings as read back."""
+    start_utc_s: float | None = None
+    """Unix time of slot 0."""
+    simulated: bool = False
+    notes: str = ""
+    events: tuple[Event, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Readings in slots one `window.period_s` apart, with NaN in a slot whose reading is missing.
+
+    A reading is `offset + values[slot]`: the large part is held exactly, so no digit is lost. The unit is
+    Hz for `frequency`, 1 for `fractional`, and seconds of unwrapped phase for `phase` and `timestamps`.
+    """
+
+    kind: Kind
+    values: Floats
+    window: Window
+    nominal_hz: float | None = None
+    """Needed for `frequency`; for the other kinds it is the carrier, where known."""
+    offset: Decimal = Decimal(0)
+    name: str = ""
+    provenance: Provenance = field(default_factory=Provenance)
+    times_s: Floats | None = None
+    """When each reading was really taken, in seconds from slot 0, where the source says."""
+    ends_as_read: tuple[Decimal, Decimal] | None = None
+    """The first and last readings in SI units, where `values` are derived from them (unwrapped, say)."""
+    notices: tuple[str, ...] = ()
+    """What was assumed, skipped or suspect when the readings were taken or read."""
+    edits: tuple[str, ...] = ()
+    """One sentence for each edit that made this record from the raw one."""
+    lineage: object | None = None
+    """Snapshots of one growing run share this token: each one's `values` begin with the earlier ones'."""
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise InputError(f"Unknown kind {self.kind!r}: use one of {', '.join(KINDS)}.")
+        values = np.ascontiguousarray(self.values, dtype=np.float64).view()
+        if values.ndim != 1:
+            raise InputError(f"Readings must be one column, not an array of shape {values.shape}.")
+        values.flags.writeable = False
+        object.__setattr__(self, "values", values)
+        if self.nominal_hz is None:
+            if self.kind == "frequency":
+                raise InputError("Frequency readings need a nominal frequency.")
+        elif not (math.isfinite(self.nominal_hz) and self.nominal_hz > 0):
+            raise InputError(f"The nominal frequency must be positive, not {self.nominal_hz:g} Hz.")
+
+    @property
+    def is_phase(self) -> bool:
+        return self.kind in ("phase", "timestamps")
+
+    @property
+    def tau0_s(self) -> float:
+        return self.window.period_s
+
+    @property
+    def duration_s(self) -> float:
+        return max(0, self.values.size - self.is_phase) * self.tau0_s
+
+    @cached_property
+    def missing(self) -> int:
+        """The number of empty slots."""
+        return int(np.count_nonzero(np.isnan(self.values)))
+
+    @property
+    def readings(self) -> int:
+        """The number of readings present."""
+        return self.values.size - self.missing
+
+    @cached_property
+    def gaps(self) -> int:
+        """The number of stretches of empty slots."""
+        if not self.missing:
+            return 0
+        empty = np.isnan(self.values)
+        return int(empty[0]) + int(np.count_nonzero(empty[1:] > empty[:-1]))
+
+    def reading(self, slot: int) -> Decimal:
+        """One slot's reading with all its digits."""
+        return _EXACT.add(self.offset, Decimal(repr(float(self.values[slot]))))
+
+    def ends(self) -> tuple[Decimal, Decimal] | None:
+        """The first and last readings present, or None when there are none."""
+        if self.ends_as_read is not None:
+            return self.ends_as_read
+        if not self.readings:
+            return None
+        empty = np.isnan(self.values)
+        return self.reading(int(empty.argmin())), self.reading(-1 - int(empty[::-1].argmin()))
+
+    def offset_from_nominal(self) -> float:
+        """What to add to `values` to get Hz from nominal (`frequency`), or the reading itself (others)."""
+        if self.kind != "frequency":
+            return float(self.offset)
+        return float(_EXACT.subtract(self.offset, Decimal(repr(float(self.nominal_hz or 0)))))
+
+    def fractional(self) -> Floats:
+        """Fractional frequency in each slot; from phase, over each step, so one fewer."""
+        if self.is_phase:
+            return np.diff(self.values) / self.tau0_s
+        scale = self.nominal_hz if self.kind == "frequency" and self.nominal_hz else 1.0
+        return (self.values + self.offset_from_nominal()) / scale

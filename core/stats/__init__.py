@@ -1,0 +1,1 @@
+"""Variances, noise types and confidence intervals."""

@@ -1,0 +1,1 @@
+"""Links, counter drivers, their emulators and the acquisition loop."""

@@ -1,0 +1,1 @@
+"""Emulated counters that serve their real command sets on loopback."""

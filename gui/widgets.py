@@ -1,0 +1,91 @@
+"""Small widgets that every panel and dialog uses."""
+
+import html
+from collections.abc import Iterable
+
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QPalette
+from PySide6.QtWidgets import QComboBox, QLabel, QLineEdit
+
+from tauscope.core.errors import InputError
+from tauscope.core.units import format_quantity, parse_positive, parse_quantity
+from tauscope.gui.theme import Tone, ink, tone_colour
+
+
+def plain_tooltip(text: str) -> str:
+    """`text` as a tooltip that wraps, and that Qt won't take for markup."""
+    return f"<p style='white-space:pre-wrap'>{html.escape(text)}</p>" if text else ""
+
+
+class Text(QLabel):
+    """A wrapping label that never reads its text as markup."""
+
+    def __init__(self, text: str = "", tone: Tone | None = None, *, wrap: bool = True) -> None:
+        super().__init__()
+        self._tone: Tone | None = None
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setWordWrap(wrap)
+        self.say(text, tone)
+
+    def say(self, text: str, tone: Tone | None = None) -> None:
+        self.setText(text)
+        if tone != self._tone:
+            self._tone = tone
+            self._recolour()
+
+    def _recolour(self) -> None:
+        palette = QPalette()
+        palette.setColor(QPalette.ColorRole.WindowText, tone_colour(self._tone) if self._tone else ink())
+        self.setPalette(palette)
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ApplicationPaletteChange:
+            self._recolour()
+        return super().event(event)
+
+
+class QuantityEdit(QLineEdit):
+    """A field that takes `10 MHz`, `10e6`, `100 ms` or `0,1`. `name` goes into its error messages."""
+
+    def __init__(
+        self, name: str, unit: str = "", value: float | None = None, *, positive: bool = True
+    ) -> None:
+        super().__init__()
+        self.unit = unit
+        self._positive = positive
+        self.setAccessibleName(name)
+        self.set_value(value)
+
+    def set_value(self, value: float | None) -> None:
+        self.setText("" if value is None else format_quantity(value, self.unit, 15))
+
+    def value(self) -> float:
+        """The number typed, or an `InputError` that names this field."""
+        if not self.text().strip():
+            raise InputError(f"{self.accessibleName()}: type a value.")
+        try:
+            return (parse_positive if self._positive else parse_quantity)(self.text(), self.unit)
+        except InputError as error:
+            raise InputError(f"{self.accessibleName()}: {error}") from error
+
+    def optional_value(self) -> float | None:
+        return self.value() if self.text().strip() else None
+
+
+class Choice(QComboBox):
+    """A drop-down list of (key, label) pairs."""
+
+    def __init__(self, name: str, options: Iterable[tuple[str, str]] = ()) -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        for key, label in options:
+            self.addItem(label, key)
+
+    def key(self) -> str:
+        return str(self.currentData() or "")
+
+    def select(self, key: str) -> None:
+        """Show `key`, if it is in the list."""
+        if (index := self.findData(key)) >= 0:
+            self.setCurrentIndex(index)

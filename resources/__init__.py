@@ -1,0 +1,1 @@
+"""Data sheets as data, the icon and the report template."""
