@@ -5,11 +5,10 @@ from typing import Literal
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
+from tauscope.gui.chart import RUN_COLOURS_ON_DARK, RUN_COLOURS_ON_LIGHT
+
 Tone = Literal["good", "warning", "error", "quiet"]
 
-# After Okabe and Ito's palette: darker on white, lighter on black.
-RUN_COLOURS_ON_LIGHT = ("#0072b2", "#d55e00", "#008a65", "#b8559b", "#a87400", "#3d9bd1", "#555555")
-RUN_COLOURS_ON_DARK = ("#56b4e9", "#f08a3c", "#2fc79b", "#e08fc0", "#f0e442", "#8f9bff", "#cccccc")
 _TONES: dict[Tone, tuple[str, str]] = {
     "good": ("#00714f", "#4fd6ae"),
     "warning": ("#8a5a00", "#f2c14e"),
