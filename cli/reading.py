@@ -1,0 +1,98 @@
+"""The options of every command that reads a file: how to read it, and which edits to make."""
+
+import argparse
+import math
+from collections.abc import Callable
+from dataclasses import fields, replace
+from pathlib import Path
+
+from tauscope.cli.terminal import quantity
+from tauscope.core import sidecar
+from tauscope.core.edits import Edit, Keep, LeaveOut, Outliers, RemoveDrift, RemoveOffset, apply_edits
+from tauscope.core.errors import InputError, Progress
+from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, TIME_UNITS_S, UNITS, ReadOptions, flag
+from tauscope.core.formats.reader import read_record
+from tauscope.core.formats.wording import count
+from tauscope.core.record import ESTIMATORS, KINDS, Record
+from tauscope.core.units import parse_positive, parse_quantity
+
+
+def add_read_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading a file (needed only where the file doesn't say)").add_argument
+    add("--kind", choices=KINDS, help="what the readings are")
+    add("--tau0", dest="tau0_s", metavar="S", type=quantity("s"), help="time from one reading to the next")
+    add("--nominal", dest="nominal_hz", metavar="HZ", type=quantity("Hz"), help="nominal frequency")
+    add("--column", metavar="N|NAME", help="the readings' column, counted from 1")
+    add("--unit", help=f"the readings' unit: {', '.join(UNITS)}")
+    add("--estimator", choices=ESTIMATORS, help="how the counter averaged each frequency (default: pi)")
+    add("--gate", dest="gate_s", metavar="S", type=quantity("s"), help="gate time (default: τ0)")
+    add("--time-column", metavar="N|NAME|none", help="the time column; none takes the rows as evenly spaced")
+    add("--time-unit", metavar="UNIT", help=f"the time column's unit: {', '.join(TIME_UNITS_S)}")
+    add("--channel", metavar="TAG", help="which tagged rows to read: A, B, or A-B for time stamps")
+    wrap = quantity("s", positive=False)
+    add("--wrap", dest="wrap_s", metavar="S", type=wrap, help="the period at which phase wraps; 0 for none")
+    add("--separator", choices=SEPARATORS, help="what stands between columns")
+    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark")
+
+    group = parser.add_argument_group("edits (made in the order given; the file is never changed)")
+
+    def add_edit(option: str, purpose: str, metavar: str, make: Callable[[str], Edit]) -> argparse.Action:
+        def parse(text: str) -> Edit:
+            try:
+                return make(text)
+            except InputError as error:
+                raise argparse.ArgumentTypeError(str(error)) from error
+
+        return group.add_argument(
+            option, dest="edits", action="append", metavar=metavar, type=parse, help=purpose
+        )
+
+    add_edit("--keep", "keep only this range, such as 100:2h or 600:", "FROM:TO", lambda t: Keep(*_range(t)))
+    add_edit("--leave-out", "leave this range out", "FROM:TO", lambda t: LeaveOut(*_range(t)))
+    purpose = "leave out outliers beyond K σ, by the median absolute deviation (default: 5)"
+    outliers = add_edit("--outliers", purpose, "K", lambda text: Outliers(parse_positive(text)))
+    outliers.nargs, outliers.const = "?", Outliers()
+    for option, edit in (("--remove-offset", RemoveOffset()), ("--remove-drift", RemoveDrift())):
+        group.add_argument(
+            option, dest="edits", action="append_const", const=edit, help=edit.describe().lower()
+        )
+    group.add_argument(
+        "--raw", action="store_true", help="ignore the edits and read options saved for the file"
+    )
+
+
+def load(path: Path, args: argparse.Namespace, progress: Progress | None = None) -> Record:
+    """The record in `path`, read and edited as was saved for it and then as `args` say."""
+    path = Path(path)
+    given = ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
+    try:
+        saved = sidecar.Saved() if args.raw else sidecar.load(path)
+    except InputError as error:
+        raise InputError(f"{error} --raw reads without it.") from error
+    record = read_record(path, given.over(saved.options), progress=progress)
+    notices = (*record.notices, *saved.notices, *_saved_notice(saved, given))
+    record = replace(record, name=saved.name or record.name, notices=notices)
+    edited = apply_edits(record, (*saved.edits, *(args.edits or ())))
+    if record.readings and not edited.readings:
+        raise InputError(
+            f"The edits leave no readings: {path.name} runs from 0 s to {record.duration_s:g} s."
+        )
+    return edited
+
+
+def _range(text: str) -> tuple[float, float]:
+    if text.count(":") != 1:
+        raise InputError(
+            f"{text!r} is not a range: write FROM:TO in time from the start, like 100:2h or 600:."
+        )
+    start, stop = (part.strip() for part in text.split(":"))
+    return parse_quantity(start, "s") if start else -math.inf, parse_quantity(stop, "s") if stop else math.inf
+
+
+def _saved_notice(saved: sidecar.Saved, given: ReadOptions) -> list[str]:
+    used = [
+        f"{flag(name)} {value}" for name, value in saved.options.given().items() if name not in given.given()
+    ]
+    parts = [" ".join(used), count(len(saved.edits), "edit") if saved.edits else ""]
+    what = " and ".join(filter(None, parts))
+    return [f"Applied what was saved for this file: {what}. --raw ignores that."] if what else []

@@ -1,0 +1,220 @@
+"""Edits: a list applied on top of a raw record, which never changes.
+
+Every edit keeps the slots and the time axis. A reading that is left out becomes a gap.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from tauscope.core.errors import InputError
+from tauscope.core.formats.robust import centre_and_spread, rounding_of
+from tauscope.core.formats.wording import count
+from tauscope.core.record import Floats, Record
+
+_BLOCK = 1 << 18
+
+
+@dataclass(frozen=True)
+class _Range:
+    start_s: float
+    stop_s: float
+    """Both ends are included, in seconds from the raw record's slot 0. Either may be infinite."""
+
+    def __post_init__(self) -> None:
+        if not self.start_s <= self.stop_s:
+            raise InputError(f"A range must start before it stops: {self.start_s:g} s to {self.stop_s:g} s.")
+
+    def _words(self) -> str:
+        start = f"{self.start_s:.10g} s" if math.isfinite(self.start_s) else "the start"
+        return f"{start} to " + (f"{self.stop_s:.10g} s" if math.isfinite(self.stop_s) else "the end")
+
+    def _slots(self, record: Record) -> slice:
+        first, last = np.clip([self.start_s / record.tau0_s, self.stop_s / record.tau0_s], -1, 1e15)
+        return slice(max(0, math.ceil(first - 1e-6)), math.floor(last + 1e-6) + 1)
+
+
+@dataclass(frozen=True)
+class Keep(_Range):
+    """Leaves out every reading outside a range."""
+
+    def describe(self) -> str:
+        return f"Keep only {self._words()}"
+
+    def _apply(self, record: Record) -> tuple[Record, str]:
+        values, slots = np.full_like(record.values, np.nan), self._slots(record)
+        values[slots] = record.values[slots]
+        return _thinned_out(record, values)
+
+
+@dataclass(frozen=True)
+class LeaveOut(_Range):
+    """Leaves out the readings in a range."""
+
+    def describe(self) -> str:
+        return f"Leave out {self._words()}"
+
+    def _apply(self, record: Record) -> tuple[Record, str]:
+        values = record.values.copy()
+        values[self._slots(record)] = np.nan
+        return _thinned_out(record, values)
+
+
+@dataclass(frozen=True)
+class Outliers:
+    """Leaves out frequencies with |y − median| > threshold · MAD/0.6745 (MAD: median absolute deviation).
+
+    In phase data the test is on the steps between neighbours. A spike, which comes back, loses its
+    reading. A phase step, which stays, loses one reading and is subtracted from all that follow. Nothing
+    is judged across a gap.
+    """
+
+    threshold: float = 5.0
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.threshold) and self.threshold > 0):
+            raise InputError(f"The outlier threshold must be more than zero, not {self.threshold:g}.")
+
+    def describe(self) -> str:
+        return f"Leave out outliers beyond {self.threshold:g} σ (from the median absolute deviation)"
+
+    def _apply(self, record: Record) -> tuple[Record, str]:
+        tested = np.diff(record.values) if record.is_phase else record.values
+        centre, spread = centre_and_spread(tested[~np.isnan(tested)], rounding_of(record.values))
+        limit = self.threshold * spread
+        wild = np.abs(tested - centre) > limit
+        if not record.is_phase:
+            return _thinned_out(record, np.where(wild, np.nan, record.values))
+        values, steps = _without_phase_outliers(record.values, wild, centre, limit)
+        edited, outcome = _thinned_out(record, values)
+        return edited, outcome + (f", and {count(steps, 'phase step')} subtracted" if steps else "")
+
+
+@dataclass(frozen=True)
+class RemoveOffset:
+    """Subtracts the mean frequency offset; from phase data, the least-squares straight line."""
+
+    def describe(self) -> str:
+        return "Remove the frequency offset"
+
+    def _apply(self, record: Record) -> tuple[Record, str]:
+        trend = _fit(record, 1 if record.is_phase else 0)
+        if trend is None:
+            return record, "too few readings"
+        if record.is_phase:
+            offset = trend.deriv()(0) / record.tau0_s
+        else:
+            offset = (trend(0) + record.offset_from_nominal()) / _scale(record)
+        level = Decimal(repr(float(_scale(record)))) if record.kind == "frequency" else Decimal(0)
+        return replace(record, values=_minus(record.values, trend), offset=level), f"{offset:.4g} removed"
+
+
+@dataclass(frozen=True)
+class RemoveDrift:
+    """Subtracts linear frequency drift, by least squares: a line in frequency, a parabola in phase.
+
+    The mean frequency stays as it was.
+    """
+
+    def describe(self) -> str:
+        return "Remove linear frequency drift"
+
+    def _apply(self, record: Record) -> tuple[Record, str]:
+        degree = 2 if record.is_phase else 1
+        trend, kept = _fit(record, degree), _fit(record, degree - 1)
+        if trend is None or kept is None:
+            return record, "too few readings"
+        per_s = trend.deriv(degree)(0) / record.tau0_s**degree / _scale(record)
+        edited = replace(record, values=_minus(record.values, trend - kept))
+        return edited, f"{per_s:.4g} per second ({per_s * 86400:.4g} per day) removed"
+
+
+Edit = Keep | LeaveOut | Outliers | RemoveOffset | RemoveDrift
+
+
+def apply_edits(record: Record, edits: Iterable[Edit]) -> Record:
+    """`record` after each edit in turn, with a sentence in its `edits` on what each one did."""
+    for edit in edits:
+        edited, outcome = edit._apply(record)
+        sentences = (*record.edits, f"{edit.describe()}: {outcome}.")
+        ends = record.ends_as_read if _same_ends(record, edited) else None
+        record = replace(edited, edits=sentences, ends_as_read=ends, lineage=None)
+    return record
+
+
+def _same_ends(before: Record, after: Record) -> bool:
+    present = ~np.isnan(before.values)
+    if not present.any():
+        return False
+    ends = [int(present.argmax()), -1 - int(present[::-1].argmax())]
+    return before.offset == after.offset and bool(np.all(before.values[ends] == after.values[ends]))
+
+
+def _thinned_out(record: Record, values: Floats) -> tuple[Record, str]:
+    edited = replace(record, values=values)
+    return edited, f"{count(record.readings - edited.readings, 'reading')} left out"
+
+
+def _scale(record: Record) -> float:
+    return record.nominal_hz if record.kind == "frequency" and record.nominal_hz else 1.0
+
+
+def _fit(record: Record, degree: int) -> Polynomial | None:
+    """The least-squares polynomial in the slot number, summed in blocks to spare memory."""
+    if record.readings <= degree:
+        return None
+    present = ~np.isnan(record.values)
+    first, last = int(present.argmax()), present.size - 1 - int(present[::-1].argmax())
+    middle, half = (first + last) / 2, max(last - first, 1) / 2
+    level = record.values[first]
+    normal, moments = np.zeros((degree + 1, degree + 1)), np.zeros(degree + 1)
+    for start in range(first, last + 1, _BLOCK):
+        slots = start + np.flatnonzero(present[start : start + _BLOCK])
+        powers = np.vander((slots - middle) / half, degree + 1, increasing=True)
+        normal += powers.T @ powers
+        moments += powers.T @ (record.values[slots] - level)
+    coefficients = np.linalg.lstsq(normal, moments)[0]
+    coefficients[0] += level
+    return Polynomial(coefficients, domain=[middle - half, middle + half])
+
+
+def _minus(values: Floats, trend: Polynomial) -> Floats:
+    result = values.copy()
+    for start in range(0, values.size, _BLOCK):
+        block = result[start : start + _BLOCK]
+        block -= trend(np.arange(start, start + block.size))
+    return result
+
+
+def _without_phase_outliers(
+    phase: Floats, wild: np.typing.NDArray[np.bool_], usual_step: float, limit: float
+) -> tuple[Floats, int]:
+    """`phase` without the spikes and steps that `wild` marks among its differences; and the steps' number."""
+    edges = np.flatnonzero(np.diff(wild, prepend=False, append=False))
+    left, right = edges[::2], edges[1::2]  # The readings on either side of each stretch of wild differences.
+    level = np.pad(phase - usual_step * np.arange(phase.size), 2, constant_values=np.nan)
+    outward = np.arange(3)
+    before, after = level[left[:, None] + 2 - outward], level[right[:, None] + 2 + outward]
+    # A reading with no neighbour on its far side has nothing to vouch for it.
+    lone_left, lone_right = np.isnan(before[:, 1]), np.isnan(after[:, 1])
+    for side in (before, after):
+        side[np.isnan(side[:, 1]), 2] = np.nan
+    old, new = np.nanmedian(before, axis=1), np.nanmedian(after, axis=1)
+    jump = after[:, 0] - before[:, 0]
+    vouched = ~(lone_left | lone_right)
+    step = vouched & (np.abs(jump) > limit) & (np.abs(new - old) > limit)
+    single = vouched & (right == left + 1)
+    blame_left = single & ~step & (np.abs(before[:, 0] - new) > np.abs(after[:, 0] - old))
+
+    shifts = np.zeros_like(phase)
+    shifts[right[step]] = jump[step]
+    values = phase - np.cumsum(shifts)
+    values[1:-1][wild[1:] & wild[:-1]] = np.nan
+    apart = np.abs(jump) > limit
+    values[left[(lone_left & apart) | blame_left]] = np.nan
+    values[right[(lone_right & apart) | (single & ~blame_left)]] = np.nan
+    return values, int(step.sum())

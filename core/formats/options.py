@@ -1,0 +1,134 @@
+"""What a user may say about a file, where the file doesn't say it or says it wrongly."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, NamedTuple
+
+from tauscope.core.errors import InputError
+from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
+
+
+class Unit(NamedTuple):
+    """`10**exponent` of `base`."""
+
+    base: Literal["Hz", "s", "cycles", "deg", "rad", "1"]
+    exponent: int = 0
+
+
+UNITS: Mapping[str, Unit] = {
+    **{
+        f"{p}Hz": Unit("Hz", e) for p, e in {"": 0, "k": 3, "M": 6, "G": 9, "T": 12, "m": -3, "u": -6}.items()
+    },
+    **{f"{p}s": Unit("s", e) for p, e in {"": 0, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15}.items()},
+    "cycles": Unit("cycles"),
+    "deg": Unit("deg"),
+    "rad": Unit("rad"),
+    "mrad": Unit("rad", -3),
+    "ppm": Unit("1", -6),
+    "ppb": Unit("1", -9),
+    "ppt": Unit("1", -12),
+}
+TIME_UNITS_S: Mapping[str, float] = {
+    "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "d": 86400, "mjd": 86400,
+}  # fmt: skip
+SEPARATORS: Mapping[str, str] = {"space": " ", "tab": "\t", "comma": ",", "semicolon": ";", "bar": "|"}
+DECIMAL_MARKS: Mapping[str, str] = {"point": ".", "comma": ","}
+NO_COLUMN = "none"
+
+_SPELLINGS = {
+    "s": "sec secs second seconds",
+    "ms": "msec millis millisecond milliseconds",
+    "us": "usec micros microsecond microseconds",
+    "ns": "nsec nanosecond nanoseconds",
+    "ps": "psec picosecond picoseconds",
+    "min": "mins minute minutes",
+    "h": "hr hrs hour hours",
+    "d": "day days",
+    "Hz": "hertz",
+    "cycles": "cyc cycle",
+    "deg": "degree degrees °",
+    "rad": "radian radians",
+}
+# In one case throughout, `mhz` and `MHZ` are megahertz: no logger writes millihertz that way.
+_NAMES = {name.lower(): name for name in (*UNITS, *TIME_UNITS_S) if name != "mHz"}
+_NAMES |= {word: name for name, words in _SPELLINGS.items() for word in words.split()}
+
+
+def unit_name(text: str) -> str | None:
+    """The key in `UNITS` or `TIME_UNITS_S` of a unit as people spell it, or None."""
+    text = text.strip().replace("µ", "u").replace("μ", "u")
+    return text if text in UNITS else _NAMES.get(text.lower())
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a file. None leaves the matter to the file; anything else wins over it."""
+
+    kind: Kind | None = None
+    tau0_s: float | None = None
+    nominal_hz: float | None = None
+    column: int | str | None = None
+    """The readings' column: its number from 1, or its name."""
+    unit: str | None = None
+    """A key of `UNITS`. Frequency readings in a unit of time are periods."""
+    estimator: Estimator | None = None
+    gate_s: float | None = None
+    time_column: int | str | None = None
+    """As `column`, or `none` to take the rows as evenly spaced."""
+    time_unit: str | None = None
+    """A key of `TIME_UNITS_S`."""
+    channel: str | None = None
+    """The tag of the rows to read, such as `A`, or `A-B` for the difference of two channels' time stamps."""
+    wrap_s: float | None = None
+    """The period at which the phase wraps; 0 for none."""
+    separator: str | None = None
+    """A key of `SEPARATORS`."""
+    decimal: str | None = None
+    """A key of `DECIMAL_MARKS`."""
+
+    def __post_init__(self) -> None:
+        choices = {"kind": KINDS, "estimator": ESTIMATORS, "unit": UNITS, "time_unit": TIME_UNITS_S}
+        for name, allowed in (choices | {"separator": SEPARATORS, "decimal": DECIMAL_MARKS}).items():
+            if (value := getattr(self, name)) is None:
+                continue
+            known = unit_name(str(value)) if name.endswith("unit") else str(value)
+            if known not in allowed:
+                label = name.replace("_", " ")
+                raise InputError(f"Unknown {label} {value!r}: use one of {', '.join(allowed)}.")
+            object.__setattr__(self, name, known)
+        for name in ("tau0_s", "nominal_hz", "gate_s", "wrap_s"):
+            value = getattr(self, name)
+            if value is None or (name == "wrap_s" and value == 0):
+                continue
+            if not (isinstance(value, int | float) and math.isfinite(value) and 1e-30 < value < 1e30):
+                raise InputError(f"{flag(name)} must be a positive number of sensible size, not {value!r}.")
+        for name in ("column", "time_column"):
+            value = getattr(self, name)
+            if isinstance(value, str) and value.strip().isdecimal() and len(value) < 10:
+                object.__setattr__(self, name, value := int(value))
+            if not (value is None or isinstance(value, str) or (isinstance(value, int) and value >= 1)):
+                raise InputError(f"{flag(name)} takes a name, or a number that counts from 1, not {value!r}.")
+        if not isinstance(self.channel, str | None):
+            raise InputError(f"--channel takes a tag such as A or A-B, not {self.channel!r}.")
+
+    def given(self) -> dict[str, Any]:
+        """The options that are set, by field name."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) is not None}
+
+    def over(self, others: "ReadOptions") -> "ReadOptions":
+        """These options, with `others` filling in the ones that are not set."""
+        return replace(others, **self.given())
+
+
+def flag(field: str) -> str:
+    """The command-line option that sets a field of `ReadOptions`."""
+    return "--" + field.removesuffix("_s").removesuffix("_hz").replace("_", "-")
+
+
+class Ambiguous(InputError):
+    """The file can be read in more than one way. `missing` has the `ReadOptions` fields that settle it."""
+
+    def __init__(self, message: str, missing: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.missing = missing

@@ -1,0 +1,48 @@
+"""Estimates that a few wild readings can't move."""
+
+import numpy as np
+
+from tauscope.core.record import Floats
+
+_MAD_TO_SIGMA = 1.482602
+_ENOUGH = 50_000
+
+
+def thinned(values: Floats) -> Floats:
+    """The finite ones among at most some tens of thousands of `values`, taken from all along them."""
+    if values.size > _ENOUGH:
+        # Not a stride, which could fall in step with a pattern in the readings.
+        values = values[np.sort(np.random.default_rng(0).integers(values.size, size=_ENOUGH))]
+    return values[np.isfinite(values)]
+
+
+def centre_and_spread(values: Floats, rounding: float = 0.0) -> tuple[float, float]:
+    """The median of finite `values`, and their median absolute deviation scaled to a Gaussian σ.
+
+    Where most are equal, as a counter short of digits makes them, the spread is the usual size of the
+    departures, provided that those are common. Departures within `rounding` count as none.
+    """
+    if not values.size:
+        return 0.0, 0.0
+    centre = float(np.median(values))
+    departures = np.abs(values - centre)
+    spread = _MAD_TO_SIGMA * float(np.median(departures))
+    if spread <= rounding:
+        unequal = departures[departures > rounding]
+        common = unequal.size > max(2, values.size // 200)
+        spread = float(np.quantile(unequal, 0.25)) if common else rounding
+    return centre, spread
+
+
+def rounding_of(values: Floats) -> float:
+    """How far float64 rounding alone can move a difference of `values`."""
+    sample = np.abs(thinned(values))
+    return 16 * float(np.spacing(np.quantile(sample, 0.9))) if sample.size else 0.0
+
+
+def round_figure(value: float, tolerance: float, most_digits: int = 15) -> float:
+    """The number with the fewest digits within `tolerance` of `value`; `value` if it needs too many."""
+    for digits in range(most_digits):
+        if abs((figure := float(f"{value:.{digits}e}")) - value) <= tolerance:
+            return figure
+    return value
