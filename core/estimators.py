@@ -1,10 +1,11 @@
-"""What counters compute from zero crossings, the weights that this puts on frequency, and how readings combine.
+"""What counters compute from zero crossings, the weight that this puts on time, and how readings combine.
 
 The notation is that of Rubiola, arXiv physics/0411227. Its w_Λ and w_M are printed with a τ missing; these
 are normalised as its text says.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +13,9 @@ from numpy.typing import ArrayLike
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATORS, Estimator, Floats, Window
+
+AVERAGING_COST: Mapping[Estimator, float] = {"lambda": 1, "triangle": 8, "omega": 6}
+"""With n time stamps in a gate, the variance from their jitter is this ÷ n times that of `pi`."""
 
 
 def estimate_from_phase(
@@ -136,13 +140,12 @@ def window_gain(estimator: Estimator, frequency_hz: ArrayLike, gate_s: float) ->
 def jitter_deviation(estimator: Estimator, jitter_s: float, gate_s: float, samples: float) -> float:
     """The classical σ_y of readings whose time stamps each have an independent error σ_x = `jitter_s`.
 
-    σ_y² is 2σ_x²/τ² for `pi`. With n = `samples` time stamps in a gate it is 2σ_x²/(nτ²) for `lambda`, 8 times
-    that for `triangle` and 6 times for `omega`. Nothing that averages does worse than `pi` can on one sample
-    or, inside the gate, on the gate's two ends.
+    σ_y² is 2σ_x²/τ² for `pi`. With n = `samples` time stamps in a gate it is 2σ_x²/(nτ²) for `lambda`,
+    8 times that for `triangle` and 6 times for `omega`, but never more than for `pi`.
     """
     _check_estimator(estimator)
-    factor = {"pi": math.inf, "lambda": 1, "triangle": 8, "omega": 6}[estimator]
-    return jitter_s / gate_s * math.sqrt(2 * min(1.0, factor / samples))
+    gain = min(1.0, AVERAGING_COST[estimator] / samples) if estimator in AVERAGING_COST else 1.0
+    return jitter_s / gate_s * math.sqrt(2 * gain)
 
 
 def shared_jitter(window: Window) -> float:

@@ -119,7 +119,7 @@ class Oscillator:
         return trend + float(self._noise(time_s, *self._instant))
 
     def read(self, estimator: Estimator, start_s: float, gate_s: float) -> float:
-        """Fractional frequency through a window that opens at `start_s`. `lambda` stays open for two gates."""
+        """Fractional frequency through a window that opens at `start_s`. `lambda` lasts two gates."""
         middle_s, moments, weights = self._window(estimator, gate_s)
         trend = self._start_offset + self.drift_per_s * (start_s + middle_s)
         return trend + float(self._noise(start_s, moments, weights))

@@ -1,7 +1,7 @@
 """A whole record of power-law noise at once, drawn from the exact spectrum of a counter's readings.
 
-Readings T apart have the spectrum Σ_k S_y(f + k/T) |W(f + k/T)|². Drawing from that needs no finer grid, so it
-costs one FFT of the readings whatever the window and dead time are.
+Readings T apart have the spectrum Σ_k S_y(f + k/T) |W(f + k/T)|². Drawing from that needs no finer grid,
+so it costs one FFT of the readings whatever the window and dead time are.
 """
 
 from collections.abc import Mapping
