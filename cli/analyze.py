@@ -1,0 +1,192 @@
+"""`tauscope analyze`: the stability of a file of readings, as a table or as JSON."""
+
+import argparse
+import json
+import shutil
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import cast
+
+from tauscope.cli.reading import add_read_arguments, load
+from tauscope.cli.terminal import progress_bar
+from tauscope.core.errors import InputError
+from tauscope.core.record import ESTIMATOR_NAMES, Record
+from tauscope.core.results import (
+    NOISE_NAMES,
+    STAT_NAMES,
+    STAT_TITLES,
+    STATS,
+    TIME_STATS,
+    Analysis,
+    AnalysisOptions,
+    Curve,
+    Taus,
+)
+from tauscope.core.stats.analysis import analyze, as_json, check_options
+from tauscope.core.stats.fit import fit_noise
+from tauscope.core.stats.taus import SPACINGS
+from tauscope.core.units import format_duration, format_quantity, parse_positive
+
+_DEFAULTS = AnalysisOptions()
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", type=Path, help="a run file, or another program's log")
+    add_analysis_arguments(parser)
+    parser.add_argument("--fit", action="store_true", help="fit the noise levels h_α and a drift")
+    parser.add_argument("--json", action="store_true", help="print JSON, in SI units")
+    add_read_arguments(parser)
+
+
+def add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("statistics").add_argument
+    add("--stat", metavar="NAME,...", action="append", help=f"of {', '.join(STATS)} (default: oadev)")
+    add("--taus", metavar="SPACING|S,S,...", help=f"{', '.join(SPACINGS)}, or a list (default: octave)")
+    add("--confidence", metavar="LEVEL", help="of the intervals, as 0.95 or 95%% (default: 68.3%%)")
+    add(
+        "--average-gaps",
+        action="store_true",
+        help="average the readings that are present instead of leaving out terms; approximate",
+    )
+
+
+def analysis_options(args: argparse.Namespace) -> AnalysisOptions:
+    """The options that `add_analysis_arguments` parsed, checked before any file is read."""
+    options = AnalysisOptions(
+        stats=tuple(_items(",".join(args.stat).lower(), "--stat")) if args.stat else _DEFAULTS.stats,
+        taus=_DEFAULTS.taus if args.taus is None else _taus(args.taus),
+        confidence=_DEFAULTS.confidence if args.confidence is None else _confidence(args.confidence),
+        average_gaps=args.average_gaps,
+    )
+    check_options(options)
+    return options
+
+
+def _items(text: str, option: str) -> list[str]:
+    if items := [item.strip() for item in text.split(",") if item.strip()]:
+        return items
+    raise InputError(f"{option} is empty: give one or more values, with commas between.")
+
+
+def _taus(text: str) -> Taus:
+    if text.strip().lower() in SPACINGS:
+        return cast(Taus, text.strip().lower())
+    items = _items(text, "--taus")
+    try:
+        return tuple(parse_positive(item, "s") for item in items)
+    except InputError as error:
+        raise InputError(f"--taus takes {', '.join(SPACINGS)} or a list of times. {error}") from error
+
+
+def _confidence(text: str) -> float:
+    try:
+        level = parse_positive(text.strip().removesuffix("%"))
+    except InputError as error:
+        raise InputError(f"--confidence takes a level such as 0.95 or 95%, not {text!r}.") from error
+    return round(level / 100, 12) if level > 1 or "%" in text else level
+
+
+def run(args: argparse.Namespace) -> int:
+    options = analysis_options(args)
+    with progress_bar("Reading") as progress:
+        record = load(args.file, args, progress)
+    with progress_bar("Analysing") as progress:
+        analysis = analyze(record, options, progress=progress)
+    if not any(curve.points for curve in analysis.curves):
+        raise InputError(_nothing_to_show(analysis))
+    fit = fit_noise(analysis) if args.fit else None
+    if args.json:
+        print(
+            json.dumps(as_json(analysis) | ({"fit": asdict(fit)} if fit else {}), indent=2, allow_nan=False)
+        )
+    else:
+        for line in (*_lines(analysis), *(("", *_wrapped(fit.text)) if fit else ())):
+            print("".join(c if c.isprintable() else " " for c in line).rstrip())
+    return 0
+
+
+def _nothing_to_show(analysis: Analysis) -> str:
+    record, names = analysis.record, " or ".join(STAT_NAMES[curve.stat] for curve in analysis.curves)
+    where = "" if isinstance(analysis.options.taus, str) else " at these τ"
+    remedy = "; --average-gaps may reach it" if analysis.cut_short_by_gaps else ""
+    return f"Too few readings for {names}{where}: there {_extent(record)}{remedy}."
+
+
+def _extent(record: Record) -> str:
+    verb, noun = ("is", "reading") if record.readings == 1 else ("are", "readings")
+    return f"{verb} {record.readings} {noun} over {format_duration(record.duration_s)}"
+
+
+def _lines(analysis: Analysis) -> Iterator[str]:
+    yield from _heading(analysis.record)
+    for curve in analysis.curves:
+        if curve.points:
+            yield ""
+            yield from _curve_lines(curve, analysis.options.confidence)
+    if analysis.notices:
+        yield ""
+    for notice in analysis.notices:
+        yield from _wrapped(notice, "Note: ")
+
+
+def _heading(record: Record) -> Iterator[str]:
+    window = record.window
+    facts = [f"{record.readings} readings ({record.kind}) over {format_duration(record.duration_s)}"]
+    facts.append(f"τ0 = {format_quantity(record.tau0_s, 's', 6)}")
+    if record.nominal_hz:
+        facts.append(f"nominal {format_quantity(record.nominal_hz, 'Hz', 12)}")
+    if record.missing:
+        facts.append(f"{record.missing} missing in {record.gaps} gap{'' if record.gaps == 1 else 's'}")
+    yield f"{record.name}{' (simulated)' if record.provenance.simulated else ''}: {', '.join(facts)}"
+    if not record.is_phase:
+        dead_time = f", dead time {format_quantity(window.dead_time_s, 's', 3)}" if window.dead_time_s else ""
+        estimator = ESTIMATOR_NAMES[window.estimator] + (", assumed" if window.assumed else "")
+        yield f"Estimator: {estimator}, gate {format_quantity(window.gate_s, 's', 6)}{dead_time}"
+    for edit in record.edits:
+        yield from _wrapped(edit, "Edit: ")
+
+
+def _curve_lines(curve: Curve, confidence: float) -> Iterator[str]:
+    points, name = curve.points, STAT_NAMES[curve.stat]
+    notes = list(dict.fromkeys(point.note for point in points if point.note))
+    columns = {
+        "τ (s)": [f"{point.tau_s:.8g}" for point in points],
+        "terms": [str(point.n) for point in points],
+        f"{name} (s)" if curve.stat in TIME_STATS else name: [_number(point.value) for point in points],
+    }
+    if has_intervals := any(point.low is not None for point in points):
+        columns["low"] = [_number(point.low) for point in points]
+        columns["high"] = [_number(point.high) for point in points]
+    columns["noise"] = ["-" if point.alpha is None else NOISE_NAMES[point.alpha] for point in points]
+    if any(point.measures != curve.stat for point in points):
+        columns["corrected"] = [_number(point.corrected) for point in points]
+        columns["really is"] = [point.label for point in points]
+    if notes:
+        columns["note"] = [f"[{notes.index(point.note) + 1}]" if point.note else "" for point in points]
+    intervals = f", with {confidence * 100:.6g} % intervals" if has_intervals else ""
+    yield f"{name}: {STAT_TITLES[curve.stat]}{intervals}"
+    yield from _table(columns, words=("noise", "really is", "note"))
+    yield from _wrapped(curve.summary)
+    for number, note in enumerate(notes, 1):
+        yield from _wrapped(note, f"[{number}] ")
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.4e}"
+
+
+def _table(columns: dict[str, list[str]], words: Sequence[str]) -> Iterator[str]:
+    padded = []
+    for title, cells in columns.items():
+        width, align = max(map(len, (title, *cells))), str.ljust if title in words else str.rjust
+        padded.append([align(cell, width) for cell in (title, *cells)])
+    return ("  " + "  ".join(row) for row in zip(*padded, strict=True))
+
+
+def _wrapped(text: str, lead: str = "") -> list[str]:
+    width = max(60, shutil.get_terminal_size((110, 24)).columns - 1)
+    return textwrap.wrap(
+        text, width, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
+    )

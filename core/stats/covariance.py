@@ -1,0 +1,183 @@
+"""The covariance of readings, and of any statistic's terms, for power-law noise seen through a window.
+
+Noise with S_y = f^α has a generalised autocovariance in closed form: a power of |t|, times ln|t| for the
+flicker noises. A window is a few polynomial pieces, so a reading is a sum of integrals of y at the
+window's knots, and the covariance of two readings is a sum of integrals of that autocovariance. A term is
+a linear filter on the readings. Time is in periods throughout.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from tauscope.core.record import Estimator, Floats, Window
+from tauscope.core.stats.definitions import Definition, difference_taps
+
+GATE_TOLERANCE = 1e-4
+"""A gate within this fraction of the period counts as equal to it: a host's clock is no better."""
+
+# For a gate of 1 centred on 0, each (t, p, c) adds c·(s − t)^(p−1)/(p−1)! to the weight at s > t.
+_KNOTS: Mapping[Estimator, tuple[tuple[float, int, float], ...]] = {
+    "pi": ((-0.5, 1, 1), (0.5, 1, -1)),
+    "lambda": ((-1, 2, 1), (0, 2, -2), (1, 2, 1)),
+    "triangle": ((-0.5, 2, 4), (0, 2, -8), (0.5, 2, 4)),
+    "omega": ((-0.5, 2, 6), (-0.5, 3, -12), (0.5, 2, 6), (0.5, 3, 12)),
+}
+_MOMENTS = 13
+_LONGEST_EXACT = 256
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A window whose period is 1."""
+
+    estimator: Estimator
+    gate: float = 1.0
+    bandwidth: float | None = None
+    """f_H times the period. Only PM noise through Π needs it; the default is half the rate of gates."""
+
+    @classmethod
+    def of(cls, window: Window, digits: int = 6) -> "Shape":
+        """Rounding the gate, or a small dead time, lets a live run's wandering period hit the caches."""
+        gate = window.gate_s / window.period_s
+        if abs(gate - 1) <= GATE_TOLERANCE:
+            return cls(window.estimator)
+        whole = 1.0 if 0.9 < gate < 1.1 else 0.0
+        return cls(window.estimator, whole + float(f"{gate - whole:.{digits - int(whole)}g}"))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the readings are what every statistic's definition assumes."""
+        return self.estimator == "pi" and self.gate == 1
+
+    @property
+    def is_seamless(self) -> bool:
+        """Whether the windows add up to a constant, so that phase errors cancel between neighbours."""
+        return self.estimator in ("pi", "lambda") and self.gate % 1 == 0
+
+    @property
+    def is_modelled(self) -> bool:
+        return 1e-12 <= self.gate <= 1000
+
+    @property
+    def width(self) -> float:
+        return 2 * self.gate * _KNOTS[self.estimator][-1][0]
+
+    def weight(self, time: Floats) -> Floats:
+        """The window, centred on 0, with unit area."""
+        s = time / self.gate
+        pieces = (
+            c * (s >= t) * (s - t) ** (p - 1) / math.factorial(p - 1) for t, p, c in _KNOTS[self.estimator]
+        )
+        return np.where(time < self.width / 2, sum(pieces), 0.0) / self.gate
+
+
+PLAIN = Shape("pi")
+
+
+def _integrated(alpha: int, times: int, t: Floats, shape: Shape) -> Floats:
+    """∫ f^α cos(2πft) df, integrated `times` times over t (differentiated, if that is negative)."""
+    power = times - alpha - 1
+    scale = (2 * math.pi) ** (-alpha - 1) * (-1) ** ((1 - alpha) // 2 % 2)
+    bandwidth = shape.bandwidth or 0.5 / min(shape.gate, 1.0)
+    if alpha % 2 == 0:
+        if power < 0:  # A δ function, whose height the bandwidth sets.
+            return np.where(np.abs(t) < 1e-9 * shape.gate, 2 * math.pi * scale * bandwidth, 0.0)
+        return np.asarray(scale * math.pi / 2 / math.factorial(power) * np.sign(t) * t**power)
+    if power < 0:
+        return scale * (-1) ** (-power - 1) * math.factorial(-power - 1) * t**power
+    shortest = math.exp(-np.euler_gamma) / (2 * math.pi * bandwidth) if power == 0 and times else 1e-300
+    harmonic = sum(1 / k for k in range(1, power + 1))
+    return scale / math.factorial(power) * t**power * (np.log(np.maximum(np.abs(t), shortest)) - harmonic)
+
+
+@lru_cache
+def _spread(estimator: Estimator) -> Floats:
+    """The moments μ_n/n! of the distance between two instants drawn from a window of gate 1."""
+    knots = _KNOTS[estimator]
+    own = [
+        sum(c * (-1) ** p * t ** (n + p) / math.factorial(n + p) for t, p, c in knots)
+        for n in range(_MOMENTS)
+    ]
+    return np.convolve(own, own)[:_MOMENTS]
+
+
+def _reading_covariance(shape: Shape, alpha: int, count: int) -> Floats:
+    """At lags 0 to count − 1. Far apart, the closed form cancels badly, and a series in moments takes over."""
+    lags, gate, knots = np.arange(float(count)), shape.gate, _KNOTS[shape.estimator]
+    near, far = np.split(lags, [int(3 * shape.width) + 1])
+    close = sum(
+        (-1) ** p * c * d / gate ** (p + q) * _integrated(alpha, p + q, near + (s - t) * gate, shape)
+        for s, p, c in knots
+        for t, q, d in knots
+    )
+    moments = _spread(shape.estimator)
+    apart = sum(moments[n] * gate**n * _integrated(alpha, -n, far, shape) for n in range(0, _MOMENTS, 2))
+    return np.concatenate([np.asarray(close), np.asarray(apart)])
+
+
+def _asymptote(shape: Shape, alpha: int, lags: Floats) -> Floats:
+    """The phase covariance at long lags, but for a straight line: the white noise that aliasing adds."""
+    smoothing = _spread(shape.estimator)[2] * shape.gate**2 - 1 / 12
+    return np.asarray(-_integrated(alpha, 2, lags, shape) - smoothing * _integrated(alpha, 0, lags, shape))
+
+
+@lru_cache(maxsize=256)
+def _phase_table(shape: Shape, alpha: int) -> tuple[Floats, float, float]:
+    readings = _reading_covariance(shape, alpha, 64 + int(8 * shape.width))
+    table = np.concatenate([[0.0], -np.cumsum(np.cumsum(readings) - readings[0] / 2)])
+    before, last = table[-2:] - _asymptote(shape, alpha, np.array([table.size - 2.0, table.size - 1.0]))
+    return table, float(last), float(last - before)
+
+
+def phase_covariance(shape: Shape, alpha: int, lags: Floats) -> Floats:
+    """The generalised autocovariance of the running sum of the readings, at whole lags."""
+    table, level, slope = _phase_table(shape, alpha)
+    lags, end = np.abs(lags), table.size - 1
+    near = table[np.minimum(lags, end).astype(np.intp)]
+    if lags.max() <= end:
+        return near
+    far = np.maximum(lags, end)
+    return np.where(lags <= end, near, _asymptote(shape, alpha, far) + level + slope * (far - end))
+
+
+def converges(definition: Definition, alpha: int) -> bool:
+    """Whether the statistic has an expected value that doesn't depend on the length of the run."""
+    return definition.reduction != "peak" and -2 * definition.order <= alpha <= 2
+
+
+@lru_cache(maxsize=1024)
+def _filter(definition: Definition, m: int) -> tuple[Floats, Floats]:
+    """The lags and values of the autocorrelation of a term's weights on the phase."""
+    order = definition.order
+    if definition.average == "plain":
+        taps = difference_taps(order + 1) / m
+        return m * np.arange(-order - 1.0, order + 2), np.correlate(taps, taps, "full") / definition.norm
+    comb = np.zeros(order * m + 1)
+    comb[::m] = difference_taps(order)
+    taps = np.diff(np.convolve(comb, definition.weights(m)), prepend=0, append=0)
+    return np.arange(1.0 - taps.size, taps.size), np.correlate(taps, taps, "full") / definition.norm
+
+
+def term_covariance(definition: Definition, shape: Shape, m: int, alpha: int, lags: Floats) -> Floats:
+    """The covariance of terms that start `lags` readings apart; at lag 0, the expected variance."""
+    offsets, weights = _filter(definition, m)
+    return np.asarray((phase_covariance(shape, alpha, lags[:, None] + offsets) * weights).sum(axis=1))
+
+
+@lru_cache(maxsize=4096)
+def variance(definition: Definition, shape: Shape, m: int, alpha: int) -> float:
+    """The expected variance for S_y = f^α and a period of 1."""
+    if definition.average == "plain" or m <= _LONGEST_EXACT:
+        return float(term_covariance(definition, shape, m, alpha, np.zeros(1))[0])
+    # A smooth average has by now settled on two powers of m: the noise's own, and either its first
+    # correction or the white FM that the holes between windows alias it into.
+    own = -alpha - 1
+    other = own - 1 if shape.is_seamless or alpha == 0 else -1
+    half, full = (variance(definition, shape, k, alpha) for k in (_LONGEST_EXACT // 2, _LONGEST_EXACT))
+    share = (half - full * 0.5**own) / (0.5**other - 0.5**own)
+    ratio = m / _LONGEST_EXACT
+    return float((full - share) * ratio**own + share * ratio**other)

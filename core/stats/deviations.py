@@ -1,0 +1,93 @@
+"""The bare values of the statistics, for a whole series or kept up to date as it grows."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tauscope.core.errors import InputError, Progress
+from tauscope.core.record import Floats
+from tauscope.core.stats.definitions import Definition, definition_of, unit_factor
+from tauscope.core.stats.series import Series
+from tauscope.core.stats.terms import Tally, Tick, add_terms, reflected_terms
+
+
+def deviation(stat: str, phase_s: ArrayLike, tau0_s: float, factors: ArrayLike) -> Floats:
+    """The statistic `stat` of evenly spaced phase at each τ = factor × `tau0_s`.
+
+    NaN in `phase_s` is a gap, and a term that uses a missing point is left out. The result is NaN where
+    no term is left. The formulas are those of docs/statistics.md.
+    """
+    definition_of(stat)
+    if not (math.isfinite(tau0_s) and tau0_s > 0):
+        raise InputError(f"τ0 must be a positive number of seconds, not {tau0_s:g}.")
+    phase, ms = _column(phase_s, "phase"), _column(factors, "averaging factors")
+    if not np.all(np.isfinite(ms) & (ms >= 1) & (ms == np.floor(ms))):
+        raise InputError("Averaging factors must be whole numbers from 1 up.")
+    series = Series(is_phase=True)
+    series.extend(phase)
+    whole = [int(m) for m in ms]
+    found = Sums(series).measure(stat, whole)
+    return np.array(
+        [y / tau0_s * unit_factor(stat, m * tau0_s) for m, (y, _) in zip(whole, found, strict=True)]
+    )
+
+
+def _column(values: ArrayLike, name: str) -> Floats:
+    try:
+        array = np.ascontiguousarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {name} must be numbers: {error}") from error
+    if array.ndim != 1:
+        raise InputError(f"The {name} must be one column, not an array of shape {array.shape}.")
+    return array
+
+
+class Sums:
+    """The running sums of one series. Measuring again costs only the terms that are new."""
+
+    def __init__(self, series: Series) -> None:
+        self.series = series
+        self._tallies: dict[tuple[Definition, int], Tally] = {}
+
+    def measure(
+        self, stat: str, factors: Sequence[int], progress: Progress | None = None
+    ) -> list[tuple[float, int]]:
+        """For each m, the deviation in the series' unit a step (NaN if it has none) and its terms."""
+        definition, points = definition_of(stat), self.series.points
+        tallies = {m: self._tallies.setdefault((definition.at(m), m), Tally()) for m in factors}
+        reflected = [m for m in tallies if stat == "totdev" and 1 < m < points]
+        work = sum(definition.terms(m, points - tally.position) for m, tally in tallies.items())
+        tick = _ticker(progress, work + sum(min(2 * m, points) for m in reflected))
+        for m, tally in tallies.items():
+            add_terms(tally, self.series, definition.at(m), m, points - definition.span(m), tick)
+        ends = self._reflect(reflected, tick)
+        return [_finish(definition, m, tallies[m], ends.get(m)) for m in factors]
+
+    def _reflect(self, factors: Iterable[int], tick: Tick) -> dict[int, Tally]:
+        return {m: reflected_terms(self.series, m, tick) for m in factors}
+
+
+def _ticker(progress: Progress | None, work: int) -> Tick:
+    done = 0
+
+    def tick(terms: int) -> None:
+        nonlocal done
+        done += terms
+        if progress is not None:
+            progress(min(1.0, done / max(work, 1)))
+
+    return tick
+
+
+def _finish(definition: Definition, m: int, tally: Tally, ends: Tally | None) -> tuple[float, int]:
+    count, total = tally.count, tally.total
+    if ends is not None:
+        count, total = count + ends.count, total + ends.total
+    divisor = count - (definition.reduction == "spread")
+    if divisor < 1:
+        return math.nan, count
+    if definition.reduction == "peak":
+        return total / m, count
+    return math.sqrt(total / (divisor * definition.norm)) / m, count

@@ -1,0 +1,198 @@
+"""Readings as a phase series that can grow, and the one place where the rules for gaps are applied."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauscope.core.errors import InputError
+from tauscope.core.record import Floats
+
+Index = int | range | NDArray[np.int64]
+
+LARGEST = 1e100
+"""Squares of sums of anything larger would overflow."""
+_CHUNK = 1 << 16
+
+
+class Series:
+    """Phase points, in the readings' own unit, from the first reading present to the last.
+
+    Frequency readings are summed into phase after `reference` is taken off, so that an offset costs no
+    digits. Phase readings are used where they lie.
+    """
+
+    def __init__(self, is_phase: bool, average_gaps: bool = False, offset: float = 0.0) -> None:
+        self.is_phase = is_phase
+        self.average_gaps = average_gaps
+        self.reference = 0.0
+        self.offset = offset
+        """What the frequency readings themselves lack. Only the time errors need it."""
+        self.slots = 0
+        """How many of the record's slots have been taken in."""
+        self.x: Floats = np.empty(0)
+        self.breaks: NDArray[np.int32] | None = None
+        """For each point, how many of the steps before it are missing. None while no step is."""
+        self._first = 0
+        self._x_store: Floats = np.zeros(1)
+        self._break_store: NDArray[np.int32] = np.zeros(1, np.int32)
+
+    @classmethod
+    def unbroken(cls, phase: Floats) -> "Series":
+        """A series of `phase` taken on trust as finite, which saves a pass over it."""
+        series = cls(is_phase=True)
+        series.x, series.slots = phase, phase.size
+        return series
+
+    @property
+    def points(self) -> int:
+        return self.x.size
+
+    @property
+    def missing_steps(self) -> int:
+        return 0 if self.breaks is None else int(self.breaks[-1])
+
+    def extend(self, values: Floats) -> None:
+        """Takes in the slots of `values` that are new. The earlier ones must not have changed."""
+        present = _present_range(values, self.slots)
+        self.slots = values.size
+        if present is None:
+            return
+        start, stop, has_gaps = present
+        if not self.points:
+            self._first = start
+            if not self.is_phase:
+                self.reference = float(np.nanmedian(values[start : stop : 1 + (stop - start) // 1024]))
+        known = max(self.points, 1)
+        readings = values[self._first : stop]
+        has_gaps |= start > self._first + self.points - (self.points > 0 and not self.is_phase)
+        if has_gaps or self.breaks is not None:
+            self._count_breaks(readings, known)
+        if not self.is_phase:
+            self._integrate(readings, known)
+        elif self.average_gaps and self.breaks is not None:
+            self._interpolate(readings, known)
+        else:
+            self.x = readings
+
+    def _count_breaks(self, readings: Floats, known: int) -> None:
+        points = readings.size + (not self.is_phase)
+        store = self._break_store = _grown(self._break_store, points)
+        for start in range(known, points, _CHUNK):
+            stop = min(start + _CHUNK, points)
+            missing = np.isnan(readings[start - 1 : stop - 1])
+            if self.is_phase:
+                missing |= np.isnan(readings[start:stop])
+            store[start:stop] = store[start - 1] + np.cumsum(missing)
+        self.breaks = store[:points]
+
+    def _integrate(self, readings: Floats, known: int) -> None:
+        points = readings.size + 1
+        store = self._x_store = _grown(self._x_store, points)
+        for start in range(known, points, _CHUNK):
+            steps = readings[start - 1 : start - 1 + _CHUNK] - self.reference
+            if self.breaks is not None:
+                steps[np.isnan(steps)] = 0.0
+            steps[0] += store[start - 1]
+            np.cumsum(steps, out=store[start : start + steps.size])
+        self.x = store[:points]
+
+    def _interpolate(self, readings: Floats, known: int) -> None:
+        """Puts missing phase points on the line across their gap, whose mean frequency is known."""
+        copied = known - 1 if self.x.base is self._x_store else 0
+        store = self._x_store = _grown(self._x_store, readings.size)
+        new = store[copied : readings.size]
+        new[:] = readings[copied:]
+        missing = np.isnan(new)
+        edges = np.flatnonzero(~missing & (np.roll(missing, 1) | np.roll(missing, -1)))
+        if edges.size:
+            for start in range(0, new.size, _CHUNK):
+                holes = start + np.flatnonzero(missing[start : start + _CHUNK])
+                near = edges[max(0, edges.searchsorted(start) - 1) : edges.searchsorted(start + _CHUNK) + 1]
+                new[holes] = np.interp(holes, near, new[near])
+        self.x = store[: readings.size]
+
+    def advance(self, begin: Index, end: Index) -> Floats:
+        """The phase gained from each `begin` to its `end`, less `reference` a step; NaN where not known.
+
+        A missing phase point spoils only what starts or ends on it. A missing frequency reading spoils
+        everything that spans it, unless gaps are averaged: then the readings present stand for the rest.
+        """
+        gained: Floats = _take(self.x, end) - _take(self.x, begin)
+        if self.breaks is None or (self.is_phase and not self.average_gaps):
+            return gained
+        gained[self.spoiled(begin, end)] = np.nan
+        if self.average_gaps and not self.is_phase:
+            steps = _positions(end) - _positions(begin)
+            gained *= steps / np.maximum(steps - self._lost(begin, end), 1)
+        return gained
+
+    def spoiled(self, begin: Index, end: Index) -> NDArray[np.bool_]:
+        """Whether each stretch lacks a step, or, when gaps are averaged, more than half of its steps."""
+        allowed = (_positions(end) - _positions(begin)) // 2 if self.average_gaps else 0
+        return np.greater(self._lost(begin, end), allowed)
+
+    def _lost(self, begin: Index, end: Index) -> Any:
+        return 0 if self.breaks is None else _take(self.breaks, end) - _take(self.breaks, begin)
+
+    def true_phase(self, start: int, stop: int) -> Floats:
+        """The points from `start` to `stop` with the frequency offset put back."""
+        x = self.x[start:stop]
+        slope = self.reference + self.offset
+        return x + slope * np.arange(start, start + x.size) if slope else x
+
+    def clean_runs(self, shortest: int) -> list[range]:
+        """The stretches of at least `shortest` points that have no gap."""
+        if self.breaks is None:
+            runs = [range(self.points)]
+        else:
+            marks = self.breaks[:: shortest // 2]
+            levels = np.unique(marks[1:][marks[1:] == marks[:-1]])
+            ends = self.breaks.searchsorted(levels), self.breaks.searchsorted(levels, "right")
+            runs = [range(start, stop) for start, stop in zip(*ends, strict=True)]
+        return [run for run in runs if len(run) >= shortest]
+
+
+def shifted(at: range, by: int) -> range:
+    return range(at.start + by, at.stop + by, at.step)
+
+
+def _take(array: NDArray[Any], index: Index) -> Any:
+    if isinstance(index, range):
+        return array[index.start : index.stop if index.stop >= 0 else None : index.step]
+    return array[index]
+
+
+def _positions(index: Index) -> Any:
+    return np.arange(index.start, index.stop, index.step) if isinstance(index, range) else index
+
+
+def _grown(store: NDArray[Any], size: int) -> NDArray[Any]:
+    """`store`, or a longer copy with room to spare, so that growing costs a constant per reading."""
+    if size <= store.size:
+        return store
+    longer = np.zeros(size + size // 4, store.dtype)
+    longer[: store.size] = store
+    return longer
+
+
+def _present_range(values: Floats, start: int) -> tuple[int, int, bool] | None:
+    """From `start` on: the first slot present, the slot after the last, and whether any between is empty."""
+    first, stop, count = None, 0, 0
+    for at in range(start, values.size, _CHUNK):
+        chunk = values[at : at + _CHUNK]
+        if chunk.min() >= -LARGEST and chunk.max() <= LARGEST:
+            ends, found = (0, chunk.size), chunk.size
+        else:
+            if (wild := np.flatnonzero(np.abs(chunk) > LARGEST)).size:
+                raise InputError(
+                    f"Reading {at + wild[0] + 1} is {chunk[wild[0]]:g}, which is too large to analyse: "
+                    "leave it out."
+                )
+            present = ~np.isnan(chunk)
+            ends = int(present.argmax()), chunk.size - int(present[::-1].argmax())
+            found = int(np.count_nonzero(present))
+        if found:
+            first = at + ends[0] if first is None else first
+            stop, count = at + ends[1], count + found
+    return None if first is None else (first, stop, count < stop - first)
