@@ -17,10 +17,10 @@ from tauscope.core.record import Estimator
 from tauscope.core.units import format_quantity
 
 TERM_NAMES: Mapping[str, str] = {
-    "interpolator": "Interpolator",
-    "trigger": "Trigger error",
-    "jitter": "Fixed jitter",
-    "reference": "Reference",
+    "interpolator": "interpolator",
+    "trigger": "trigger",
+    "jitter": "fixed jitter",
+    "reference": "reference",
 }
 TYPE_NAMES: Mapping[Estimator, str] = {"pi": "Π", "lambda": "Λ", "triangle": "Λ", "omega": "Ω"}
 
@@ -29,7 +29,7 @@ _LEAST, _MOST = 1e-18, 1e18
 
 def _check(name: str, value: float, unit: str = "", *, least: float = _LEAST) -> None:
     if not least <= value <= _MOST:
-        raise InputError(f"The {name} must be from {least:g} to {_MOST:g}{unit}, not {value:g}.")
+        raise InputError(f"The {name} must be from {least:g} to {_MOST:g}{unit}.")
 
 
 @dataclass(frozen=True)
@@ -185,7 +185,8 @@ def gate_needed(counter: DataSheet | str, conditions: Conditions, sigma_y: float
 
 def describe(result: Resolution) -> dict[str, str]:
     """`result` as labelled lines of text, for the command line and the window alike."""
-    lines = {
+    shares = [f"{TERM_NAMES[term]} {100 * share:.0f} %" for term, share in result.shares.items() if share]
+    return {
         "Resolution σ_y": f"{result.sigma_y:.2e}",
         "σ in frequency": format_quantity(result.sigma_hz, "Hz", 3),
         "σ in period": format_quantity(result.sigma_period_s, "s", 3),
@@ -193,12 +194,10 @@ def describe(result: Resolution) -> dict[str, str]:
         "Estimator": TYPE_NAMES[result.estimator],
         "Samples in the gate": f"{result.samples:,.0f}".replace(",", " "),
         "Regime": result.regime,
+        "Shares of σ²": ", ".join(shares),
         "Single shot (formula at one sample)": format_quantity(result.single_shot_s, "s", 3),
         "Time interval (data sheet)": format_quantity(result.time_interval_s, "s", 3),
         "Trigger error": format_quantity(result.trigger_error_s, "s", 3),
-    }
-    return lines | {
-        f"Share: {TERM_NAMES[term].lower()}": f"{100 * share:.0f} %" for term, share in result.shares.items()
     }
 
 

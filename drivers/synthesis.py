@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len
 
 from tauscope.core.estimators import window_gain
 from tauscope.core.record import Estimator, Floats, Window
@@ -49,6 +48,8 @@ def power_law_readings(
     window: Window, h: Mapping[int, float], bandwidth_hz: float, count: int, random: np.random.Generator
 ) -> Floats:
     """`count` fractional frequencies through `window`, for S_y = Σ h[α] f^α up to `bandwidth_hz`."""
+    from scipy.fft import irfft, next_fast_len  # Slow to load, and the window starts without it.
+
     if not h:
         return np.zeros(count)
     period_s = window.period_s
