@@ -177,8 +177,8 @@ def _judge(
         )
         if bent.good:
             reason = (
-                "σ falls faster than 1/τ, which takes averaging. It fits 1/τ^1.5 together with a fixed jitter "
-                "or noise on the signal, which flatten the long gates."
+                "σ falls faster than 1/τ, which takes averaging. It fits 1/τ^1.5 together with a fixed "
+                "jitter or noise on the signal, which flatten the long gates."
             )
             return replace(result, verdict="lambda", reason=reason)
 
@@ -216,7 +216,7 @@ def _measure(record: Record) -> GatePoint:
 def _rounding(record: Record) -> float:
     """The rms error of rounding, from the last digit that the readings use.
 
-    Each side of the nominal frequency is taken apart, because 9.999… has room for one more decimal than 10.000….
+    Each side of nominal is taken apart, because 9.999… has room for one more decimal than 10.000….
     """
     if record.kind != "frequency" or record.nominal_hz is None:
         return 0.0

@@ -123,7 +123,7 @@ def counter_resolution(counter: DataSheet | str, conditions: Conditions) -> Reso
     if isinstance(trigger_s, InputSignal):
         trigger_s = trigger_s.trigger_error_s(frequency_hz, sheet.input_noise_v or 0.0)
         if sheet.input_noise_v is None:
-            notes.append("Its own input noise is not known here: count it in with the signal's.")
+            notes.append("Its input noise is not known: add it to the signal's.")
 
     formula = averaging or Averaging("pi", sheet.plain_resolution_s, 1.0, 0.0, 0.0)
     samples = max(1.0, gate_s * min(frequency_hz, formula.sample_rate_hz))
@@ -185,7 +185,7 @@ def gate_needed(counter: DataSheet | str, conditions: Conditions, sigma_y: float
 
 def describe(result: Resolution) -> dict[str, str]:
     """`result` as labelled lines of text, for the command line and the window alike."""
-    shares = [f"{TERM_NAMES[term]} {100 * share:.0f} %" for term, share in result.shares.items() if share]
+    shares = [f"{TERM_NAMES[term]} {share:.0%}" for term, share in result.shares.items() if share]
     return {
         "Resolution σ_y": f"{result.sigma_y:.2e}",
         "σ in frequency": format_quantity(result.sigma_hz, "Hz", 3),
@@ -236,8 +236,8 @@ def _mode(sheet: DataSheet, conditions: Conditions) -> tuple[Averaging | None, s
         return None, f"no averaging below {limit}", f"Below {limit} it {plain}"
     knee = format_quantity(averaging.sample_rate_hz, "Hz")
     below = conditions.frequency_hz < averaging.sample_rate_hz
-    regime = f"every cycle, below the {knee} knee" if below else f"top rate, from the {knee} knee up"
-    reason = "It averages many time stamps in each gate, so σ falls as 1/(τ√n), which is 1/τ^1.5."
+    regime = f"{'below' if below else 'at or above'} the {knee} knee"
+    reason = "It averages many time stamps in each gate, so σ falls as 1/τ^1.5."
     if averaging.window == "triangle":
-        reason += " Its readings are taken as a triangle inside the gate."
+        reason += " Runs take it as a triangle inside the gate."
     return averaging, regime, reason

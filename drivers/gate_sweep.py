@@ -117,8 +117,8 @@ def _restore(session: Session, settings: Values) -> str | None:
     """Put back what the sweep changed. Returns what went wrong, if anything did."""
     problem = None
     session.stop()
-    # The gate goes first, while the counter is in a mode that has one, and apart, so that a gate which only the
-    # front panel can set doesn't keep the rest from going back.
+    # The gate goes first, while the counter is in a mode that has one, and apart, so that a gate which
+    # only the front panel can set doesn't keep the rest from going back.
     for names in (("gate_s",), ("function", "arming", "nominal_hz")):
         try:
             session.configure(**{name: settings[name] for name in names}).result()

@@ -1,13 +1,25 @@
-"""Pieces that the calculator, the simulator and the identification dialogs share."""
+"""Pieces that the calculator, simulator, identification and weight-function dialogs share."""
 
 from collections.abc import Callable, Mapping, Sequence
 
-from PySide6.QtCore import QTimer, Signal
+from PySide6.QtCore import QEvent, QTimer, Signal
 from PySide6.QtGui import QHideEvent, QShowEvent
-from PySide6.QtWidgets import QComboBox, QFormLayout, QGroupBox, QWidget
+from PySide6.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QGroupBox,
+    QHBoxLayout,
+    QHeaderView,
+    QLabel,
+    QTableWidget,
+    QVBoxLayout,
+    QWidget,
+)
 
 from tauscope.drivers.session import Session
 from tauscope.drivers.settings import COUNTERS
+from tauscope.gui.chart import Chart
+from tauscope.gui.chart_view import ChartView, Legend
 
 Sessions = Callable[[], Sequence[Session]]
 
@@ -21,6 +33,61 @@ def form_group(title: str, rows: Mapping[str, QWidget]) -> QGroupBox:
     for label, field in rows.items():
         form.addRow(label, field)
     return box
+
+
+def form_row(fields: Mapping[str, QWidget]) -> QHBoxLayout:
+    """Labelled fields on one line."""
+    row = QHBoxLayout()
+    for text, field in fields.items():
+        label = QLabel(text)
+        label.setBuddy(field)
+        row.addWidget(label)
+        row.addWidget(field)
+    return row
+
+
+def read_only_table(name: str) -> QTableWidget:
+    """A table that fills its width, and that Tab leaves instead of stepping through."""
+    table = QTableWidget()
+    table.setAccessibleName(name)
+    table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+    table.setTabKeyNavigation(False)
+    table.setVerticalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
+    table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+    table.verticalHeader().setMinimumSectionSize(table.fontMetrics().height())
+    table.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+    return table
+
+
+class Figure(QWidget):
+    """A chart with its legend beneath."""
+
+    restyled = Signal()
+    """The theme has changed, so the chart needs new colours."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.view, self._legend = ChartView(name), Legend()
+        self.view.moved.connect(self._redraw)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        layout.addWidget(self.view, 1)
+        layout.addWidget(self._legend)
+
+    def show_chart(self, chart: Chart) -> None:
+        self.view.zoomed = [False, False]
+        self.view.draw(chart)
+        self._legend.show_keys(chart.legend)
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.PaletteChange:
+            self.restyled.emit()
+
+    def _redraw(self) -> None:
+        if self.view.chart:
+            self.view.draw(self.view.chart)
 
 
 class SessionChoice(QComboBox):

@@ -70,7 +70,6 @@ class SimulateDialog(QDialog):
         self.message.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.start = buttons.addButton("&Start", QDialogButtonBox.ButtonRole.AcceptRole)
-        self.start.setDefault(True)
         buttons.accepted.connect(self._start)
         buttons.rejected.connect(self.reject)
 
@@ -83,6 +82,7 @@ class SimulateDialog(QDialog):
         layout.addWidget(form_group("Oscillator", oscillator), 1, 1)
         layout.addWidget(self.message, 2, 0, 1, 2)
         layout.addWidget(buttons, 3, 0, 1, 2)
+        self.start.setDefault(True)
 
         for edit in self.findChildren(QuantityEdit):
             edit.textChanged.connect(self._check)
