@@ -5,7 +5,7 @@ import math
 import queue
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from tauscope.core.record import Estimator
 from tauscope.drivers.acquisition import Acquisition, Severity
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.connection import Connection
-from tauscope.drivers.counter import Fault
+from tauscope.drivers.faults import Fault
 from tauscope.drivers.run import Run
 from tauscope.drivers.settings import COUNTERS, Values, checked, defaults, estimator_for
 
@@ -282,20 +282,29 @@ def acquire(
 ) -> Run:
     """Take one run and return it, finished: `acquire("sr620", "GPIB0::16::INSTR", count=100, gate_s=0.1)`.
 
-    `watch` is called ten times a second and at the end. Ctrl-C, or any exception from `watch`, ends the run
-    cleanly and is raised again. See the run's `failure` and `disk_error` for how it went.
+    `watch` is called ten times a second, and may stop the session. Ctrl-C, or any exception from `watch`, ends
+    the run cleanly and is raised again.
+    See the run's `failure` and `disk_error` for how it went.
     """
     checked(counter, settings)
     if path is not None and Path(path).exists():
         raise InputError(f"{path} already exists, and is never overwritten: choose another name.")
     with Session(counter) as session:
-        session.connect(resource).result()
+
+        def watching(done: Callable[[float], bool]) -> None:
+            finished = False
+            while not finished:
+                finished = done(0.1)
+                if watch:
+                    watch(session)
+
+        def result(future: Future[_T]) -> _T:
+            watching(lambda seconds: bool(wait([future], seconds).done))
+            return future.result()
+
+        result(session.connect(resource))
         if settings:
-            session.configure(**settings).result()
-        run = session.start(path, count, duration_s, name=name, notes=notes).result()
-        finished = False
-        while not finished:
-            finished = run.wait(0.1)
-            if watch:
-                watch(session)
+            result(session.configure(**settings))
+        run = result(session.start(path, count, duration_s, name=name, notes=notes))
+        watching(run.wait)
     return run

@@ -1,0 +1,181 @@
+"""`tauscope acquire`: record a run from a counter, with no screen."""
+
+import argparse
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tqdm import tqdm
+
+from tauscope.cli.terminal import quantity
+from tauscope.core.errors import TauscopeError
+from tauscope.core.storage import runs_folder
+from tauscope.core.units import format_quantity, format_reading
+from tauscope.drivers.settings import COUNTERS, Setting, settings_for
+
+if TYPE_CHECKING:
+    from tauscope.drivers.run import Run
+    from tauscope.drivers.session import Session
+
+_INTERRUPTED = 130
+
+
+def _options() -> dict[str, dict[str, Setting]]:
+    """For each setting's name, that setting on each counter that has it."""
+    options: dict[str, dict[str, Setting]] = {}
+    for counter in ("53132a", "sr620"):
+        for setting in settings_for(counter):
+            options.setdefault(setting.name, {})["SR620" if counter == "sr620" else "5313x"] = setting
+    return options
+
+
+def _flag(name: str) -> str:
+    if name in ("reference_hz", "stop_hz"):
+        return f"--{name.removesuffix('_hz')}-frequency"
+    return "--" + name.removesuffix("_s").removesuffix("_v").removesuffix("_hz").replace("_", "-")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "With no --count or --duration it runs until Ctrl-C. Every reading is on disk as it arrives."
+    )
+    parser.add_argument("--counter", required=True, type=str.lower, choices=COUNTERS)
+    parser.add_argument(
+        "--resource",
+        required=True,
+        metavar="VISA",
+        help="such as GPIB0::16::INSTR; COM3,baud=9600; /dev/ttyUSB0,gpib=3 (a Prologix adapter)",
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="a new file (default: in the runs folder)"
+    )
+    parser.add_argument("--count", type=int, metavar="N", help="stop after N readings")
+    parser.add_argument(
+        "--duration", type=quantity("s"), metavar="S", help="stop after this long, such as 12h"
+    )
+    parser.add_argument("--name", default="", metavar="TEXT", help="the run's name in plots and reports")
+    parser.add_argument("--notes", default="", metavar="TEXT", help="kept in the file's header")
+    parser.add_argument(
+        "--log-traffic", action="store_true", help="put every command and reply in the log file"
+    )
+    group = parser.add_argument_group("settings", "Those not given stay as the counter has them.")
+    for name, by_counter in _options().items():
+        setting = next(iter(by_counter.values()))
+        legal = "; ".join(f"{counter}: {s.legal}" for counter, s in by_counter.items())
+        if len(by_counter) > 1 and len({s.legal for s in by_counter.values()}) == 1:
+            legal = setting.legal
+        purpose = (
+            "Of an interval's stop input." if name.removeprefix("stop_") in _options().keys() - {name} else ""
+        )
+        default = f" Default: {setting.default if setting.choices else setting.text(setting.default)}."
+        text = f"{purpose or setting.help} ({legal}){default if setting.host else ''}"
+        metavar = {"s": "S", "Hz": "HZ", "V": "V", "Ω": "OHM"}.get(setting.unit, "X")
+        group.add_argument(_flag(name), dest=name, metavar=metavar, help=text.replace("%", "%%"))
+
+
+def run(args: argparse.Namespace) -> int:
+    from tauscope.drivers.logfile import log_traffic, start_log
+    from tauscope.drivers.session import acquire
+
+    with suppress(TauscopeError):  # A run doesn't need the log.
+        log = start_log()
+        if args.log_traffic:
+            print(f"Logging to {log}", file=sys.stderr)
+    log_traffic(args.log_traffic)
+    settings = {name: getattr(args, name) for name in _options() if getattr(args, name) is not None}
+    if "gate_s" in settings:
+        settings.setdefault("arming", "timed")
+    elif "digits" in settings:
+        settings.setdefault("arming", "digits")
+    if settings.keys() & {"gate_s", "digits"} and "function" not in settings:
+        settings["function"] = "frequency"
+
+    limited = args.count is not None or args.duration is not None
+    with _interruptions() as interrupted, _Display(limited, interrupted) as display:
+        taken = acquire(
+            args.counter,
+            args.resource,
+            args.output,
+            count=args.count,
+            duration_s=args.duration,
+            name=args.name,
+            notes=args.notes,
+            watch=display.update,
+            **settings,
+        )
+    _report(taken, display.notice)
+    return _INTERRUPTED if interrupted.is_set() and limited else 0
+
+
+@contextmanager
+def _interruptions() -> Iterator[threading.Event]:
+    """Ctrl-C and a plain `kill` set the event, so that the run ends in good order."""
+    interrupted = threading.Event()
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    earlier = {number: signal.signal(number, lambda *_: interrupted.set()) for number in numbers}
+    try:
+        yield interrupted
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+class _Display:
+    """A progress bar on a terminal; each new notice on standard error, terminal or not."""
+
+    def __init__(self, limited: bool, interrupted: threading.Event) -> None:
+        self.notice = ""
+        self._interrupted = interrupted
+        layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}" if limited else "{elapsed} {desc}"
+        self._bar = tqdm(total=1.0, disable=None, leave=False, bar_format=layout, dynamic_ncols=True)
+
+    def __enter__(self) -> "_Display":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
+
+    def update(self, session: "Session") -> None:
+        if self._interrupted.is_set():
+            session.stop()
+        status = session.status()
+        if not (status.running and status.run):
+            return
+        if status.notice and status.notice != self.notice:
+            self._bar.write(status.notice, file=sys.stderr)
+        self.notice = status.notice
+        latest = format_reading(*status.run.last_reading) if status.run.last_reading else "waiting"
+        self._bar.n = session.progress() or self._bar.n
+        self._bar.set_description_str(f"{status.run.readings} readings, {status.run.gaps} gaps, {latest}")
+
+
+def _report(taken: "Run", notice: str) -> None:
+    problem = taken.failure
+    if taken.disk_error:
+        problem = f"{taken.disk_error} {_rescue(taken)}"
+    if record := taken.snapshot():
+        simulated = "simulated " if record.provenance.simulated else ""
+        print(
+            f"{taken.readings} {simulated}readings, {taken.gaps} gaps, one every "
+            f"{format_quantity(record.tau0_s, 's')}: {taken.path}"
+        )
+    elif problem is None:
+        problem = f"The run ended before its first reading, so there is no file. {notice}"
+    if problem:
+        raise TauscopeError(problem)
+
+
+def _rescue(taken: "Run") -> str:
+    """Nobody is there to choose another disk, so try the ones that Tauscope knows."""
+    for folder in (runs_folder(), Path(tempfile.gettempdir())):
+        with suppress(TauscopeError, OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            taken.save_as(folder / f"{taken.path.stem}_rescued_{time.strftime('%H%M%S')}{taken.path.suffix}")
+            return f"The whole run was saved as {taken.path}."
+    return "The readings since then could not be saved anywhere."

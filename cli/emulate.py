@@ -1,0 +1,73 @@
+"""`tauscope emulate`: serve an emulated counter on loopback until interrupted."""
+
+import argparse
+import sys
+import time
+
+from tauscope.cli.terminal import quantity
+from tauscope.core.errors import InputError
+from tauscope.drivers.settings import COUNTERS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "The first line of output is the VISA resource. Ctrl-C ends it."
+    parser.add_argument("counter", type=str.lower, choices=COUNTERS)
+    parser.add_argument("--port", type=int, default=0, metavar="N", help="TCP port (default: any free one)")
+    interface = parser.add_mutually_exclusive_group()
+    for name, purpose in (
+        ("prologix", "put it behind an emulated Prologix GPIB adapter"),
+        ("talk-only", "serve a 5313x's RS-232 print output, and take no commands"),
+    ):
+        interface.add_argument(f"--{name}", dest="interface", action="store_const", const=name, help=purpose)
+    parser.add_argument(
+        "--gate", type=quantity("s"), metavar="S", help="gate at power-up, as for --talk-only"
+    )
+    signal = parser.add_mutually_exclusive_group()
+    signal.add_argument(
+        "--frequency",
+        type=quantity("Hz"),
+        default=10e6,
+        metavar="HZ",
+        help="the oscillator's (default: 10 MHz)",
+    )
+    signal.add_argument(
+        "--own-reference", action="store_true", help="measure the counter's own reference instead"
+    )
+    parser.add_argument("--no-signal", action="store_true", help="leave input 1 unplugged")
+    parser.add_argument("--no-reference", action="store_true", help="leave the external reference unplugged")
+    parser.add_argument(
+        "--speed", type=quantity(), default=1.0, metavar="X", help="run X times faster than real time"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the noise (default: 0)")
+
+
+def run(args: argparse.Namespace) -> int:
+    from tauscope.drivers.clock import Clock
+    from tauscope.drivers.demo import demo_oscillator
+    from tauscope.drivers.emulators.instrument import Wiring
+    from tauscope.drivers.emulators.server import Server, make_instrument, make_port
+    from tauscope.drivers.settings import checked
+
+    if not 0.1 <= args.frequency <= 1.3e9:
+        raise InputError(f"The frequency can't be {args.frequency:g} Hz: use 0.1 Hz to 1.3 GHz.")
+    wiring = Wiring(
+        demo_oscillator(args.seed, args.frequency),
+        args.own_reference,
+        not args.no_signal,
+        not args.no_reference,
+    )
+    instrument = make_instrument(args.counter, wiring, Clock(args.speed), args.seed)
+    if args.gate is not None:
+        gate_s = checked(args.counter, {"gate_s": args.gate})["gate_s"]
+        instrument.receive(f"GATE {gate_s}" if args.counter == "sr620" else f":FREQ:ARM:STOP:TIM {gate_s}")
+    with Server(make_port(instrument, args.interface or "direct"), args.port) as server:
+        print(server.resource, flush=True)
+        where = f" at GPIB address {instrument.GPIB_ADDRESS}" if args.interface == "prologix" else ""
+        try:
+            print(
+                f"Emulating the {COUNTERS[args.counter]}{where}. Ctrl-C ends it.", file=sys.stderr, flush=True
+            )
+            while True:
+                time.sleep(3600)
+        except KeyboardInterrupt:
+            return 0

@@ -1,0 +1,189 @@
+"""Hewlett-Packard (Agilent) 53131A and 53132A, in SCPI over GPIB.
+
+`:READ?` and `*OPC?` block until a device clear, and `:CONF` and `:MEAS?` change the arming, so none is used.
+A value out of range is clipped and applied, so every setting is read back.
+"""
+
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+
+from tauscope.core.errors import InputError
+from tauscope.drivers.counter import INTEGER, NO_REFERENCE, NUMBER, POWER_CYCLED, Counter, inputs, number
+from tauscope.drivers.faults import CounterFault, Fault
+from tauscope.drivers.settings import Value, Values
+
+_Words = Mapping[Value, str]
+_FUNCTIONS: _Words = {"frequency": "FREQ", "period": "PER", "interval": "TINT"}
+# A bare :FETC? would keep to the function of the last one.
+_FETCHES: _Words = {"frequency": ":FETC:FREQ?", "period": ":FETC:PER?", "interval": ":DATA?"}
+_REFERENCES: _Words = {"internal": "INT", "external": "EXT"}
+_ARMING: Mapping[Value, tuple[str, str]] = {
+    "auto": ("IMM", "IMM"),
+    "timed": ("IMM", "TIM"),
+    "digits": ("IMM", "DIG"),
+    "external": ("EXT", "EXT"),
+}
+_INPUT: Mapping[str, tuple[str, Mapping[Value, str | int]]] = {
+    "attenuation": (":INP{}:ATT", {1: 1, 10: 10}),
+    "impedance": (":INP{}:IMP", {50.0: 50, 1e6: 1_000_000}),
+    "coupling": (":INP{}:COUP", {"ac": "AC", "dc": "DC"}),
+    "filter": (":INP{}:FILT", {"off": 0, "on": 1}),
+    "slope": (":EVEN{}:SLOP", {"rising": "POS", "falling": "NEG"}),
+    "hysteresis": (":EVEN{}:HYST:REL", {0: 0, 50: 50, 100: 100}),
+}
+_LEVEL_V = 5.125
+
+# Values in *ESR? and :STAT:OPER:COND?.
+_COMPLETE, _ERRORS, _POWER_ON = 1, 4 | 8 | 16 | 32, 128
+_MEASURING, _INTERNAL = 16, 512
+_NO_TIMEBASE, _NO_RESULT = (2009, 2010), -230
+_QUEUE_LENGTH = 30
+
+_EVENTS = re.compile(INTEGER)
+_RESULT = re.compile(rf"{INTEGER};\s*([+-]?[0-9]\.?[0-9]*E[+-][0-9]{{1,3}})\s*;{INTEGER}")
+_ERROR = re.compile(r'\s*([+-]?[0-9]{1,5})\s*(?:,\s*"(.*)")?\s*')
+_FUNCTION = re.compile(r'"(?:XNON:)?(FREQ|PER|TINT)[A-Z]*(?: ([0-9])(?:,2)?)?"')
+
+
+class HP5313x(Counter):
+    GPIB_ADDRESS = 3
+    FRAMING = "8N1"
+    OVERHEAD_S = 0.005
+
+    _fetch = _FETCHES["frequency"]
+    _external = False
+    _where = "input 1"
+
+    def read_settings(self) -> dict[str, Value]:
+        found: dict[str, Value] = {}
+        self.foreign = []
+        function, reference = self._fields(":FUNC?", ":ROSC:SOUR?")
+        match = _FUNCTION.fullmatch(str(function))
+        self.decode(found, "function", _FUNCTIONS, match and match[1])
+        self.decode(found, "reference", _REFERENCES, reference)
+        if match and found["function"] != "interval":
+            self.decode(found, "channel", {1: "1", 2: "2"}, match[2] or "1")
+            sources = tuple(self._fields(":FREQ:ARM:STAR:SOUR?", ":FREQ:ARM:STOP:SOUR?"))
+            self.decode(found, "arming", _ARMING, sources)
+            if found.get("arming") == "timed":
+                found["gate_s"] = self.numbers(":FREQ:ARM:STOP:TIM?")[0]
+            elif found.get("arming") == "digits":
+                found["digits"] = int(self.numbers(":FREQ:ARM:STOP:DIG?")[0])
+        for prefix, n in inputs(found):
+            codes = self._fields(*(f"{header.format(n)}?" for header, _ in _INPUT.values()))
+            for (name, (_, known)), code in zip(_INPUT.items(), codes, strict=True):
+                self.decode(found, prefix + name, known, code)
+            automatic, level_v = self.numbers(f":EVEN{n}:LEV:AUTO?", f":EVEN{n}:LEV?")
+            found[f"{prefix}level_v"] = None if automatic else level_v
+        return found
+
+    def complaints(self) -> list[str]:
+        return [_explain(code, text) for code, text in self._errors()]
+
+    def apply(self, values: Values) -> None:
+        for prefix, _ in inputs(values):
+            level_v, limit_v = values[f"{prefix}level_v"], _LEVEL_V * number(values[f"{prefix}attenuation"])
+            if level_v is not None and abs(number(level_v)) > limit_v:
+                raise InputError(
+                    f"The trigger level can't be {level_v} V: use -{limit_v} V to {limit_v} V, or ×10 attenuation."
+                )
+        channels = ",".join(str(n) for _, n in inputs(values))
+        commands = ["*CLS", f':FUNC "{_FUNCTIONS[values["function"]]} {channels}"']
+        if values["function"] != "interval":
+            opens, closes = _ARMING[values["arming"]]
+            commands += [f":FREQ:ARM:STAR:SOUR {opens}", f":FREQ:ARM:STOP:SOUR {closes}"]
+            if values["arming"] == "timed":
+                commands.append(f":FREQ:ARM:STOP:TIM {number(values['gate_s']):.9g}")
+            elif values["arming"] == "digits":
+                commands.append(f":FREQ:ARM:STOP:DIG {values['digits']}")
+        self.link.write(";".join(commands))
+        for prefix, n in inputs(values):
+            commands = [
+                f"{head.format(n)} {codes[values[prefix + name]]}" for name, (head, codes) in _INPUT.items()
+            ]
+            level_v = values[f"{prefix}level_v"]
+            commands.append(f":EVEN{n}:LEV:AUTO ON" if level_v is None else f":EVEN{n}:LEV {level_v:.3f}")
+            self.link.write(";".join(commands))
+        # Naming the source ends the automatic choice, which would fall back to internal without a word.
+        self._external = values["reference"] == "external"
+        check = ";:ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON" if self._external else ""
+        self.link.write(f":ROSC:SOUR {_REFERENCES[values['reference']]}{check}")
+        self._fetch, self._where = _FETCHES[values["function"]], f"input {channels.replace(',', ' or ')}"
+        self._check(int(self.ask("*ESR?", _EVENTS)[1]))
+
+    def prepare(self, values: Values) -> None:
+        if self._was_running is None:
+            self._was_running = bool(self.numbers(":INIT:CONT?")[0])
+        # Also ends scaling, statistics, binary replies and interval delays, whose commands vary with the firmware.
+        self.link.write("*RST;*CLS;*SRE 0;*ESE 0;:STAT:PRES")
+        self.apply(values)
+
+    def start(self) -> bool:
+        return self._complete(":INIT;*OPC;*ESR?")
+
+    def ready(self) -> bool:
+        return self._complete("*ESR?")
+
+    def fetch(self) -> Decimal:
+        state, text, events = self.ask(f":STAT:OPER:COND?;{self._fetch};*ESR?", _RESULT).groups()
+        self._check(int(events))
+        if int(state) & _MEASURING:
+            raise CounterFault("The counter was still measuring when it was said to be ready.")
+        if self._external and int(state) & _INTERNAL:
+            raise CounterFault(NO_REFERENCE)
+        if abs(reading := Decimal(text)) > Decimal("9E37"):
+            raise Fault(_explain(_NO_RESULT, ""))
+        return reading
+
+    def why_waiting(self) -> str:
+        if self._external:
+            self._complete(":ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON;*ESR?")
+        return f"No signal on {self._where}: check the cable, the coupling, the trigger level and the arming."
+
+    def abort(self) -> None:
+        self.link.write(":ABOR;*CLS")  # An abort completes the pending *OPC.
+
+    def hand_back(self) -> None:
+        if self._was_running:
+            self.link.write(":INIT:CONT ON")
+        self.link.local()
+
+    @staticmethod
+    def auto_gate_s(signal_hz: float) -> float:
+        return (4 if signal_hz > 1e6 else 1) / signal_hz
+
+    def _complete(self, query: str) -> bool:
+        events = int(self.ask(query, _EVENTS)[1])
+        self._check(events)
+        return bool(events & _COMPLETE)
+
+    def _check(self, events: int) -> None:
+        if events & _POWER_ON:
+            raise CounterFault(POWER_CYCLED)
+        if events & _ERRORS:
+            errors = self._errors()
+            text = " ".join(dict.fromkeys(_explain(*error) for error in errors))
+            if errors and all(code == _NO_RESULT for code, _ in errors):
+                raise Fault(text)
+            raise CounterFault(text or f"The counter reports an error (status {events}) without naming it.")
+
+    def _errors(self) -> list[tuple[int, str]]:
+        errors: list[tuple[int, str]] = []
+        while len(errors) < _QUEUE_LENGTH and int((match := self.ask(":SYST:ERR?", _ERROR))[1]):
+            errors.append((int(match[1]), match[2] or ""))
+        return errors
+
+    def _fields(self, *queries: str) -> list[str | float]:
+        match = self.ask(";".join(queries), re.compile(";".join(["([ -:<-~]+)"] * len(queries))))
+        return [
+            float(text) if re.fullmatch(NUMBER, text) else text.strip().upper() for text in match.groups()
+        ]
+
+
+def _explain(code: int, text: str) -> str:
+    if code in _NO_TIMEBASE:
+        return NO_REFERENCE
+    if code == _NO_RESULT:
+        return "The counter had no valid result (9.91E37)."
+    return f"The counter reports error {code:+d}, {text or 'unnamed'}."
