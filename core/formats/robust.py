@@ -40,9 +40,13 @@ def rounding_of(values: Floats) -> float:
     return 16 * float(np.spacing(np.quantile(sample, 0.9))) if sample.size else 0.0
 
 
-def round_figure(value: float, tolerance: float, most_digits: int = 15) -> float:
-    """The number with the fewest digits within `tolerance` of `value`; `value` if it needs too many."""
-    for digits in range(most_digits):
-        if abs((figure := float(f"{value:.{digits}e}")) - value) <= tolerance:
-            return figure
-    return value
+def round_figure(value: float, tolerance: float, most_digits: int) -> float | None:
+    """The number with the fewest digits within `tolerance` of `value`; None if it needs too many."""
+    figures = (float(f"{value:.{digits}e}") for digits in range(most_digits))
+    return next((figure for figure in figures if abs(figure - value) <= tolerance), None)
+
+
+def shortened(value: float, tolerance: float) -> float:
+    """`value` without the digits that are below `tolerance`."""
+    figure = round_figure(value, tolerance, 15)
+    return value if figure is None else figure

@@ -1,0 +1,338 @@
+"""Works out from the start of a file how its lines are laid out: separator, columns and their names."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from tauscope.core.errors import InputError
+from tauscope.core.formats import digits
+from tauscope.core.formats.cells import NUMBERS, ONE_COLUMN, SHAPE, Cell, Is, is_comment, is_number, split
+from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions, unit_name
+from tauscope.core.formats.vocabulary import Meaning, meaning
+from tauscope.core.formats.wording import quoted
+from tauscope.core.record import Floats
+
+LABELLED = re.compile(r"\s*[A-Za-z][^:]{0,60}(?<![0-9]):(?![0-9]{2}:)")
+"""A line such as `MEAN: 1.5 s`: a statistic or a setting, unless nearly every line is like it."""
+BANNER = re.compile(r"#\W*TAPR TICC")
+
+_SAMPLE_ROWS = 2000
+_VOTING_SHAPES = 300
+_MOST_COLUMNS = 1000
+_MOST_STALE_LINES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    index: int
+    name: str
+    holds: Is
+    cells: Sequence[Cell]
+    """Its cell in each row of the sample."""
+    decimal_mark: str = "."
+
+    @cached_property
+    def meaning(self) -> Meaning:
+        return meaning(self.name)
+
+    @cached_property
+    def unit(self) -> str | None:
+        """The unit that most of its cells carry."""
+        units = Counter(cell.unit for cell in self.cells if cell.holds is Is.NUMBER)
+        return units.most_common(1)[0][0] if units else None
+
+    @cached_property
+    def decimals(self) -> int:
+        texts = [cell.text for cell in self.cells[:200] if cell.holds is Is.NUMBER]
+        return max((digits.decimals(text, self.decimal_mark) for text in texts), default=0)
+
+    @cached_property
+    def values(self) -> Floats:
+        """The sample's numbers as written, or NaN."""
+        return np.array([self._value(cell) for cell in self.cells])
+
+    def _value(self, cell: Cell) -> float:
+        if cell.holds is not Is.NUMBER:
+            return np.nan
+        point = (self.decimal_mark == ".") == bool(NUMBERS[self.decimal_mark].fullmatch(cell.text))
+        value = float(cell.text.translate(_PLAIN[point]))
+        return value if abs(value) < 9e37 else np.nan
+
+    @property
+    def title(self) -> str:
+        return f"{self.index + 1} {quoted(self.name, 30)}" if self.name else str(self.index + 1)
+
+
+_PLAIN = {
+    True: str.maketrans("dD", "ee", ", _'*"),
+    False: str.maketrans("dD,", "ee.", ". _'*"),
+}
+
+
+@dataclass
+class Layout:
+    separator: str
+    columns: list[Column]
+    preamble: list[str]
+    """The lines before the first row."""
+    widths: set[int]
+    """The numbers of cells that rows commonly have."""
+    labelled: bool
+    titles: list[int]
+    """The numbers of the lines in the preamble that are neither comments nor the columns' names."""
+    doubts: dict[str, str] = field(default_factory=dict)
+    """For a field of `ReadOptions`, why the user has to set it."""
+
+
+def survey(lines: list[str], options: ReadOptions, name: str, start: int = 0) -> Layout:
+    """The layout of the rows from index `start` of `lines` onward."""
+    start = start or _after_stale_lines(lines)
+    sample = _sample(lines, start)
+    plain = {index: line for index, line in sample.items() if not LABELLED.match(line)}
+    labelled = len(plain) < 0.1 * len(sample)
+    sample = sample if labelled else plain
+    doubts: dict[str, str] = {}
+    separator = _separator(lines, sample, options, doubts)
+    cells = {i: split(line, separator) for i, line in sample.items() if not is_comment(line, separator)}
+    signatures = Counter(_signature(row) for row in cells.values() if _has_number(row))
+    if not signatures:
+        found = next((f"; its first line is {quoted(line)}" for line in lines if line.strip()), "")
+        raise InputError(f"{name} has no column of numbers{found}." if found else f"{name} is empty.")
+    usual = max(signatures, key=lambda signature: (signatures[signature], -signature.count(Is.TEXT)))
+    if len(usual) > _MOST_COLUMNS:
+        raise InputError(f"{name} has {len(usual)} columns: the limit is {_MOST_COLUMNS}.")
+    rows = {index: row for index, row in cells.items() if _signature(row) == usual}
+    counts = Counter(len(row) for row in cells.values())
+    widths = {len(usual)} | {width for width, n in counts.items() if n >= max(3, len(cells) // 50)}
+    first = _first_row(lines, cells, rows, widths, separator)
+    columns = [
+        _column(index, [row[index] for i, row in rows.items() if i >= first]) for index in range(len(usual))
+    ]
+    names, named_at = _names(lines, first, columns, separator)
+    marks = _decimal_marks(columns, separator, options, doubts)
+    columns = [Column(c.index, n, c.holds, c.cells, m) for c, n, m in zip(columns, names, marks, strict=True)]
+    titles = [
+        index + 1
+        for index, line in enumerate(lines[:first])
+        if index not in named_at and not is_comment(line, separator) and split(line, separator)
+    ]
+    return Layout(separator, columns, lines[:first], widths, labelled, titles, doubts)
+
+
+def _after_stale_lines(lines: list[str]) -> int:
+    """A counter that restarts when its port is opened prints its banner after what was left in the buffer."""
+    return next((i for i, line in enumerate(lines[:_MOST_STALE_LINES]) if BANNER.search(line)), 0)
+
+
+def _sample(lines: list[str], start: int) -> dict[int, str]:
+    sample = {}
+    for index in range(start, len(lines)):
+        if re.search("[0-9]", lines[index]) and not is_comment(lines[index], ";"):
+            sample[index] = lines[index][: 40 * _MOST_COLUMNS]
+            if len(sample) == _SAMPLE_ROWS:
+                break
+    return sample
+
+
+def _signature(cells: list[Cell]) -> tuple[Is, ...]:
+    return tuple(Is.NUMBER if cell.holds is Is.MISSING else cell.holds for cell in cells)
+
+
+def _has_number(cells: list[Cell]) -> bool:
+    return any(cell.holds is Is.NUMBER for cell in cells)
+
+
+def _first_row(
+    lines: list[str],
+    cells: dict[int, list[Cell]],
+    rows: dict[int, list[Cell]],
+    widths: set[int],
+    separator: str,
+) -> int:
+    """The first usual row, or the first of the rows just before it that are ragged or have no reading."""
+    units = Counter(tuple(bool(cell.unit) for cell in row) for row in rows.values()).most_common(1)[0][0]
+    first = next(index for index, row in rows.items() if tuple(bool(cell.unit) for cell in row) == units)
+    usual = _signature(rows[first])
+    for index in range(first - 1, -1, -1):
+        row = cells.get(index) or (
+            [] if is_comment(lines[index], separator) else split(lines[index], separator)
+        )
+        shared = min(len(row), len(usual))
+        fits = len(row) in widths or (separator != " " and shared > 1)
+        starts_alike = _signature(row)[: min(shared, 2)] == usual[: min(shared, 2)]
+        blank_or_words = all(cell.holds in (Is.MISSING, Is.TEXT) for cell in row)
+        if row and fits and starts_alike and not (blank_or_words and not re.match("(?i)n", row[0].text)):
+            if any(cell.unit and not usual_unit for cell, usual_unit in zip(row, units, strict=False)):
+                break
+            first = index
+        elif row or lines[index].strip():
+            break
+    return first
+
+
+def _column(index: int, cells: list[Cell]) -> Column:
+    holds = next((cell.holds for cell in cells if cell.holds is not Is.MISSING), Is.MISSING)
+    return Column(index, "", holds, cells)
+
+
+def _score(shapes: list[tuple[str, int]], separator: str) -> tuple[int, int]:
+    """How many digits this separator makes sense of in lines of one form, and that form's count of numbers."""
+    explained: Counter[tuple[Is, ...]] = Counter()
+    for shape, lines in shapes:
+        if _has_number(cells := split(shape, separator)):
+            understood = sum(cell.text.count("0") for cell in cells if cell.holds is not Is.TEXT)
+            explained[_signature(cells)] += lines * understood
+    signature, score = explained.most_common(1)[0] if explained else ((), 0)
+    return score, signature.count(Is.NUMBER)
+
+
+def _separator(lines: list[str], sample: dict[int, str], options: ReadOptions, doubts: dict[str, str]) -> str:
+    if options.separator:
+        return SEPARATORS[options.separator]
+    rows = list(sample.values())
+    shapes = Counter(row.encode().translate(SHAPE).decode() for row in rows).most_common(_VOTING_SHAPES)
+    marks = [mark for mark in ";\t|," if 2 * sum(mark in row for row in rows) >= len(rows)]
+    scores = {mark: _score(shapes, mark) for mark in (*marks, " ", ONE_COLUMN)}
+    best = max(score for score, _ in scores.values())
+    tied = [mark for mark, (score, _) in scores.items() if score >= 0.97 * best]
+    choice = tied[0]
+    # Commas and spaces also stand inside numbers: 10,000,000.5 and 1,5 and 10 000 000.
+    joined = min(tied, key=lambda mark: scores[mark][1])
+    if not best or choice not in ", " or scores[joined][1] == scores[choice][1]:
+        return choice
+    if choice == "," and (options.decimal == "comma" or options.kind == "timestamps"):
+        return joined
+    parts = [row for row in (split(row, choice) for row in rows) if len(row) > 1 and _has_number(row)]
+    if any(
+        re.fullmatch(r"0[0-9.]*[0-9]|[0-9]+[eE].*", cell.text)
+        for row in parts
+        for cell in row[1:]
+        if cell.text[1:2] != "."
+    ):
+        return joined
+    width = Counter(map(len, parts)).most_common(1)[0][0] if parts else 0
+    first = next((index for index, row in sample.items() if len(split(row, choice)) == width), 0)
+    above = next((line for line in reversed(lines[:first]) if line.strip()), "")
+    if choice == "," and len(names := above.split(",")) == width and all(meaning(n).role for n in names[:1]):
+        return choice if not unit_name(names[-1]) else joined
+    steps = Counter(np.diff(_column(0, [row[0] for row in parts]).values).round(6).tolist())
+    step, times = steps.most_common(1)[0] if steps else (0.0, 0)
+    if not (step > 0 and times >= 0.7 * steps.total()):
+        return joined
+    if choice == "," and not any(re.search(r"\S\s+\S", row) for row in rows[len(rows) // 2 :]):
+        doubts["separator"] = (
+            f"whether {quoted(rows[len(rows) // 2])} is two columns (--separator comma) or one (--separator space)"
+        )
+        return choice
+    return joined if choice == "," else choice
+
+
+def _decimal_marks(
+    columns: list[Column], separator: str, options: ReadOptions, doubts: dict[str, str]
+) -> list[str]:
+    """Each column's own, because a logger's clock and a counter's print line may differ on one line."""
+    if options.decimal:
+        return [DECIMAL_MARKS[options.decimal]] * len(columns)
+    votes = [_votes(column) for column in columns]
+    overall = sum(votes, Counter[str]())
+    marks = []
+    for column, own in zip(columns, votes, strict=True):
+        example = next(
+            (cell.text for cell in column.cells if cell.holds is Is.NUMBER and "," in cell.text), ""
+        )
+        if own or (overall and not column.unit):
+            marks.append((own or overall).most_common(1)[0][0])
+        elif example and "." not in example:
+            marks.append(",")
+            if separator != ";":
+                doubts["decimal"] = (
+                    f"whether {example} has a decimal comma (--decimal comma) or not (--decimal point)"
+                )
+        else:
+            marks.append(".")
+    return marks
+
+
+def _votes(column: Column) -> Counter[str]:
+    """How many of a column's numbers make sense with one decimal mark only."""
+    votes: Counter[str] = Counter()
+    for text in (cell.text for cell in column.cells[:500] if cell.holds is Is.NUMBER):
+        possible = [mark for mark, pattern in NUMBERS.items() if pattern.fullmatch(text)]
+        # Neither 0,123 nor 1,234e5 has a thousands mark.
+        if sure := re.fullmatch(r"[+-]?0([.,]).*|[^.,]*([.,])[0-9]*[eEdD].*", text):
+            possible = [sure[1] or sure[2]]
+        if len(possible) == 1:
+            votes[possible[0]] += 1
+    return votes
+
+
+def _names(lines: list[str], first: int, columns: list[Column], separator: str) -> tuple[list[str], set[int]]:
+    """The columns' names, from the nearest line above the rows that fits them; and the lines used."""
+    above = [index for index in range(max(0, first - 40), first) if re.search(r"[^\W\d_]", lines[index])]
+    units, used = [""] * len(columns), set()
+    for index in above[:-5:-1]:
+        names = _fitting_names(lines[index], columns, separator)
+        if names is None:
+            continue
+        used.add(index)
+        bare = [name.strip("[]() ") for name in names]
+        if (
+            not any(units)
+            and index != above[0]
+            and all(len(n) < 4 or unit_name(n) for n in bare)
+            and any(map(unit_name, bare))
+        ):
+            units = bare
+            continue
+        return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)], used
+    return units, used
+
+
+def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str] | None:
+    comment = is_comment(line, separator)
+    text = (
+        re.sub(r"(?i)^[ \"]*[#%;!/*]+ *(?:(?:columns?|fields?|format)(?: are)?:? +)?", "", line)
+        if comment
+        else line
+    )
+    text = text[: 40 * _MOST_COLUMNS].replace("\0", "")
+    if len(columns) == 1:
+        return None if comment or LABELLED.match(text) or len(text.split()) > 4 else [text.strip(' \t",;')]
+    ways = [
+        next(csv.reader([text], delimiter=mark, skipinitialspace=True), [])
+        for mark in ",;\t|"
+        if mark in text
+    ]
+    ways += [
+        re.split(r"\s{2,}|\t", text.strip()),
+        re.findall(r"\"[^\"]*\"|\S+(?: +[(\[][^)\]]*[)\]])?", text),
+    ]
+    filled = [column.index for column in columns if column.holds is not Is.MISSING]
+    # One name may stand over both a date and its time of day.
+    merged = [
+        i for i in filled if not (i and (columns[i - 1].holds, columns[i].holds) == (Is.DATE, Is.CLOCK))
+    ]
+    for way in ways:
+        names = [name.strip(' \t"') for name in way]
+        while len(names) > len(columns) and (
+            not names[-1] or (separator in text and separator != " " and not comment)
+        ):
+            names.pop()
+        known = [bool(meaning(name).role) for name in names]
+        if any(is_number(name[:100]) for name in names[:2]) or (comment and not _believable(names, known)):
+            continue
+        for places in (range(len(columns)), filled, merged):
+            if len(names) == len(places):
+                by_place = dict(zip(places, names, strict=True))
+                return [by_place.get(index, "") for index in range(len(columns))]
+    return None
+
+
+def _believable(names: list[str], known: list[bool]) -> bool:
+    """Whether the words of a comment are names, and not a remark with as many words as there are columns."""
+    return bool(names) and (meaning(names[0]).role in ("time", "index") or 2 * sum(known) > len(names))

@@ -1,0 +1,116 @@
+"""A look at the start of a file: its columns, the best guesses, and the record that they give."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from tauscope.core import runfile
+from tauscope.core.errors import InputError, Progress
+from tauscope.core.formats.cells import is_comment, split
+from tauscope.core.formats.options import DECIMAL_MARKS, NO_COLUMN, SEPARATORS, Ambiguous, ReadOptions
+from tauscope.core.formats.plan import Plan, tag_name
+from tauscope.core.formats.reader import plan_for, read_planned, read_run
+from tauscope.core.formats.source import Source, open_source
+from tauscope.core.record import Record
+
+_MOST_LINES = 200_000
+_SHOWN_LINES = 200
+
+
+@dataclass(frozen=True)
+class Preview:
+    lines: tuple[tuple[int, tuple[str, ...]], ...] = ()
+    """The first lines from the first row on: each one's number and cells."""
+    header: tuple[str, ...] = ()
+    """The lines above the first row."""
+    names: tuple[str, ...] = ()
+    """One for each column; empty where it has none."""
+    time_columns: tuple[int, ...] = ()
+    channels: tuple[str, ...] = ()
+    settled: ReadOptions | None = None
+    """How the file was read, whether by the user's word, the file's or a guess."""
+    guessed: frozenset[str] = frozenset()
+    """The fields of `settled` that nothing vouches for."""
+    needed: frozenset[str] = frozenset()
+    """Those among them that `read_record` has to be given."""
+    record: Record | None = None
+    problem: str = ""
+    """Why there is no record."""
+
+
+def preview(path: Path, options: ReadOptions, *, progress: Progress | None = None) -> Preview:
+    """What `options` and the best guesses make of the start of a file. A refusal is in `problem`."""
+    seen = Preview()
+    try:
+        with open_source(path, progress) as source:
+            lines = source.head.decode().split("\n")[:-1]
+            seen = Preview(header=tuple(lines[:_SHOWN_LINES]))
+            if runfile.is_run_file(source.head):
+                return _with_record(replace(seen, settled=options), read_run(source, options))
+            try:
+                plan = plan_for(source, options)
+            except InputError:
+                seen = _columns(source, lines, options)
+                raise
+            seen = _planned(plan, lines)
+            if "nominal_hz" in plan.doubts:
+                raise Ambiguous(f"{path.name} doesn't say {plan.doubts['nominal_hz']}.")
+            return _with_record(seen, read_planned(source, plan, _MOST_LINES))
+    except InputError as error:
+        return replace(seen, problem=str(error))
+
+
+def _columns(source: Source, lines: list[str], options: ReadOptions) -> Preview:
+    """The columns to choose from, when the options themselves are at fault."""
+    try:
+        plan = plan_for(source, ReadOptions(separator=options.separator))
+    except InputError:
+        return Preview(header=tuple(lines[:_SHOWN_LINES]))
+    return replace(_planned(plan, lines), settled=None, guessed=frozenset(), needed=frozenset())
+
+
+def _planned(plan: Plan, lines: list[str]) -> Preview:
+    layout, clock, first = plan.layout, plan.clock, len(plan.layout.preamble)
+
+    def cells(line: str) -> tuple[str, ...]:
+        if is_comment(line, layout.separator):
+            return (line,)
+        return tuple(f"{cell.text} {cell.unit or ''}".strip() for cell in split(line, layout.separator))
+
+    tags = sorted({tag_name(cell.text) for cell in plan.tags.cells})[:8] if plan.tags else []
+    differences = [f"{a}-{b}" for a in tags for b in tags if a != b and plan.kind == "timestamps"]
+    settled = ReadOptions(
+        kind=plan.kind,
+        tau0_s=plan.tau0_s,
+        nominal_hz=plan.nominal_hz,
+        column=plan.column.index + 1,
+        unit=None if plan.kind == "fractional" and not plan.unit_name else plan.unit_name or plan.unit.base,
+        time_column=clock.columns[0].index + 1 if clock else NO_COLUMN,
+        time_unit=clock.unit if clock and clock.is_number else None,
+        channel=plan.channel,
+        separator=next((name for name, mark in SEPARATORS.items() if mark == layout.separator), None),
+        decimal=next(name for name, mark in DECIMAL_MARKS.items() if mark == plan.column.decimal_mark),
+    )
+    guessed = {*plan.doubts, *plan.guessed}
+    guessed |= {
+        name for name, known in (("unit", plan.unit_name), ("nominal_hz", plan.nominal_hz)) if not known
+    }
+    return Preview(
+        lines=tuple(enumerate(map(cells, lines[first : first + _SHOWN_LINES]), first + 1)),
+        header=tuple(layout.preamble[:_SHOWN_LINES]),
+        names=tuple(column.name for column in layout.columns),
+        time_columns=tuple(column.index + 1 for column in clock.columns) if clock else (),
+        channels=(*tags, *differences),
+        settled=settled,
+        guessed=frozenset(guessed),
+        needed=frozenset(plan.doubts),
+    )
+
+
+def _with_record(seen: Preview, record: Record) -> Preview:
+    window, settled = record.window, seen.settled or ReadOptions()
+    found = ReadOptions(kind=record.kind, tau0_s=record.tau0_s, nominal_hz=record.nominal_hz)
+    if not record.is_phase:
+        found = replace(found, estimator=window.estimator, gate_s=window.gate_s)
+    assumed = {"estimator", "gate_s"} if window.assumed else set()
+    settled = replace(settled.over(found), tau0_s=record.tau0_s)
+    return replace(seen, settled=settled, guessed=seen.guessed | assumed, record=record)

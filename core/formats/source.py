@@ -1,0 +1,211 @@
+"""A file's text, in blocks of whole lines of UTF-8, however it was packed, encoded and ended."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from tauscope.core.errors import InputError, Progress
+
+MAX_LINES = 200_000_000
+MAX_LINE_BYTES = 1 << 20
+MAX_UNPACKED_BYTES = 32 << 30
+
+_BLOCK_BYTES = 1 << 19
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LOOKALIKES = {
+    "\ufeff\u200b\u200e\u200f": "",
+    "\u2212\u2013": "-",
+    "\xa0\u2007\u2009\u202f\u3000": " ",
+    "’": "'",
+}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"\x89HDF": "an HDF5 file",
+    b"\x93NUMPY": "a NumPy array",
+    b"MATLAB ": "a MATLAB file",
+    b"%PDF-": "a PDF document",
+    b"TDSm": "a TDMS file",
+}
+_CONTROLS = bytes(set(range(1, 32)) - set(b"\t\n\r\x0c\x1b"))
+_ROW_OF_READINGS = re.compile(rb"[-+0-9.eE]+ ?([,;\t ]) ?(?:[-+0-9.eE]+ ?\1 ?){63}")
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
+
+
+class Source:
+    """An open file. `head` is its first block; `blocks()` yields that and the rest, once."""
+
+    def __init__(self, path: Path, raw: IO[bytes], stream: IO[bytes], progress: Progress | None) -> None:
+        self.path = path
+        self.notices: list[str] = []
+        self.unterminated = False
+        """True once the end is reached, if the last line has no line end."""
+        self._raw, self._stream, self._progress = raw, stream, progress
+        self._size = path.stat().st_size if raw.seekable() else 0
+        self._bytes = self._lines = 0
+        self._blocks = self._whole_lines()
+        self.head = b""
+        while len(self.head) < _BLOCK_BYTES // 2 and (block := next(self._blocks, b"")):
+            self.head += block
+        if len(self.head) - len(self.head.translate(None, _CONTROLS)) > 8 + len(self.head) // 20:
+            raise _not_text(path, "a binary file")
+
+    def blocks(self) -> Iterator[bytes]:
+        yield self.head
+        yield from self._blocks
+
+    def _read(self) -> bytes:
+        pieces, wanted = [], _BLOCK_BYTES
+        read = getattr(self._stream, "read1", self._stream.read)  # What came before any damage is kept.
+        try:
+            while wanted > 0 and not self.notices and (piece := read(wanted)):
+                pieces.append(piece)
+                wanted -= len(piece)
+        except _DAMAGE as error:
+            if not isinstance(error, EOFError) or not (pieces or self._bytes):
+                raise _damaged(self.path, error) from error
+            self.notices.append("The packed file is cut short: only what it still holds was read.")
+        self._bytes += _BLOCK_BYTES - wanted
+        self._check_size()
+        return b"".join(pieces)
+
+    def _check_size(self) -> None:
+        done = min(1.0, self._raw.tell() / self._size) if self._size else 0.0
+        # A file that is heading far past a limit is refused without unpacking the rest.
+        ahead = max(1.0, 0.5 / done) if done and self._bytes > 16 * _BLOCK_BYTES else 1.0
+        if self._lines * ahead > MAX_LINES or self._bytes * ahead > MAX_UNPACKED_BYTES:
+            limits = f"{MAX_LINES:,} lines and {MAX_UNPACKED_BYTES >> 30} GiB unpacked"
+            raise InputError(f"{self.path.name} is too large: the limits are {limits}. Split it.")
+        if self._progress:
+            self._progress(done)
+
+    def _utf8(self) -> Iterator[bytes]:
+        block = self._read()
+        if what := next((what for magic, what in _OTHER_FORMATS.items() if block.startswith(magic)), None):
+            raise _not_text(self.path, what)
+        encoding = _wide_encoding(block)
+        decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+        while block:
+            yield decoder.decode(block).encode() if decoder else block
+            block = self._read()
+
+    def _whole_lines(self) -> Iterator[bytes]:
+        rest, separator = b"", None
+        for block in self._utf8():
+            block = rest + block
+            if b"\0\0" in block:  # A power cut leaves long runs of them.
+                block = re.sub(rb"\0+", b"\0", block)
+            body = block.rstrip(b"\r")  # Its LF may be in the next block.
+            held = block[len(body) :][:2]
+            if b"\r" in body:
+                body = body.replace(b"\r\n", b"\n")
+                if b"\r" in body:
+                    body = body.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            if not self._lines:
+                separator = _row_separator(body)
+            if separator:
+                body = body.replace(separator, b"\n")
+            lines, end, rest = body.rpartition(b"\n")
+            if max(len(rest), body.find(b"\n")) > MAX_LINE_BYTES:
+                limit = f"{MAX_LINE_BYTES >> 20} MiB"
+                raise InputError(
+                    f"Line {self._lines + 1} of {self.path.name} is longer than the limit, {limit}."
+                )
+            rest += held
+            if end:
+                self._lines += lines.count(b"\n") + 1
+                yield _cleaned(lines + end)
+        if rest:
+            self.unterminated = not rest.endswith(b"\r")
+            yield _cleaned(rest.rstrip(b"\r") + b"\n")
+
+
+@contextmanager
+def open_source(path: Path, progress: Progress | None = None) -> Iterator[Source]:
+    try:
+        with ExitStack() as stack:
+            raw = stack.enter_context(path.open("rb"))
+            stream = stack.enter_context(_unpacked(path, raw, raw.peek(10)[:10]))
+            yield Source(path, raw, stream, progress)
+    except OSError as error:
+        raise InputError(f"Can't read {path}: {error.strerror or error}.") from error
+
+
+def _unpacked(path: Path, raw: IO[bytes], magic: bytes) -> IO[bytes]:
+    if magic.startswith(b"\x1f\x8b"):
+        return cast(IO[bytes], gzip.GzipFile(fileobj=raw))
+    if magic.startswith(b"BZh") and magic.endswith(b"1AY&SY"):
+        return bz2.BZ2File(raw)
+    if magic.startswith(b"\xfd7zXZ"):
+        return lzma.LZMAFile(raw)
+    if not magic.startswith(b"PK\x03\x04"):
+        return raw
+    try:
+        archive = zipfile.ZipFile(raw)
+        names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+        if len(names) == 1:
+            return archive.open(names[0])
+    except (*_DAMAGE, RuntimeError, ValueError) as error:
+        raise _damaged(path, error) from error
+    if {"[Content_Types].xml", "mimetype"} & set(names):
+        raise _not_text(path, "a spreadsheet or document")
+    raise InputError(f"{path.name} holds {len(names)} files: unpack it, and open one of them.")
+
+
+def _not_text(path: Path, what: str) -> InputError:
+    return InputError(f"{path.name} is {what}, not text: export the readings as CSV, and open that.")
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path.name} can't be unpacked ({error}): copy or pack it again.")
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, by the byte-order mark or by the zero bytes that go with ASCII."""
+    for mark, encoding in _BOMS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd, half = head[:2000:2].count(0), head[1:2000:2].count(0), len(head[:2000]) / 2
+    if min(even, odd) < 0.1 * half and max(even, odd) > 0.7 * half > 1:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _row_separator(head: bytes) -> bytes | None:
+    """The separator, where all the readings are on one line, as a counter's memory is dumped."""
+    line = head.strip()
+    match = None if b"\n" in line else _ROW_OF_READINGS.match(line.removeprefix(codecs.BOM_UTF8))
+    return match[1] if match else None
+
+
+def _cleaned(block: bytes) -> bytes:
+    """Valid UTF-8 with plain signs and spaces. The code page of other text matters only to titles."""
+    if block.isascii():
+        return block
+    try:
+        text = block.decode()
+    except UnicodeDecodeError:
+        text = "\n".join(map(_decoded, block.split(b"\n")))
+    for lookalikes, plain in _LOOKALIKES.items():
+        for character in lookalikes:
+            text = text.replace(character, plain)
+    return text.encode()
+
+
+def _decoded(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")

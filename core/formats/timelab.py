@@ -1,0 +1,64 @@
+"""The header of a TimeLab .tim file, in either dialect. There is no specification: this follows real files."""
+
+import re
+from contextlib import suppress
+
+from tauscope.core.errors import InputError
+from tauscope.core.formats.stated import Stated
+
+_FIELD = re.compile(r'\s*(?:STR|DBL|S32|BLN)\s+0x[0-9A-Fa-f]+\s+"([^"]*)"(.*)')
+_OLD_FIELD = re.compile(r"\s*(PER|NOM|CAP|NOT|IMO|MJD|UNW|USC)(\s.*)")
+_OLD_NAMES = {"PER": "Sample Interval", "NOM": "Input Freq", "CAP": "Trace", "NOT": "Notes"}
+_OLD_NAMES |= {"IMO": "Instrument", "MJD": "MJD", "UNW": "Unwrapped", "USC": "Scale Factor"}
+_BLOCK = re.compile(r"\s*TIC\s+([0-9]{1,12})(?:\s+([0-9]{1,6}))?\s*")
+NEXT_BLOCK = re.compile(rb"^[ \t]*(?!NAN|INF)[A-Z]{3}\b", re.MULTILINE)
+"""Where the phase ends, even if it is shorter than promised: other blocks of numbers follow."""
+
+UNIX_EPOCH_MJD = 40587
+
+
+def read_header(lines: list[str], name: str) -> tuple[Stated, int] | None:
+    """What the header says, and the index of the line after it; None if this is no TimeLab file."""
+    fields: dict[str, str] = {}
+    for index, line in enumerate(lines[:5000]):
+        if match := _FIELD.fullmatch(line) or _OLD_FIELD.fullmatch(line):
+            fields.setdefault(_OLD_NAMES.get(match[1], match[1]), match[2].strip())
+        elif fields and (block := _BLOCK.fullmatch(line)):
+            if not int(block[1]):
+                break
+            return _stated(fields, int(block[1]), int(block[2] or 1)), index + 1
+    if "Sample Interval" in fields and len(fields) > 1:
+        raise InputError(f"{name} is a TimeLab file with no phase data: its TIC block is missing or empty.")
+    return None
+
+
+def _stated(fields: dict[str, str], rows: int, channels: int) -> Stated:
+    def number(key: str) -> float | None:
+        with suppress(ValueError):
+            return (
+                value if 1e-30 < abs(value := float(fields.get(key, "").replace(",", "."))) < 1e30 else None
+            )
+        return None
+
+    def positive(key: str) -> float | None:
+        return max(number(key) or 0, 0) or None
+
+    stated = Stated(kind="phase", unit="s", rows=rows, form="TimeLab", wrap_s=0)
+    stated.tau0_s, stated.nominal_hz = positive("Sample Interval"), positive("Input Freq")
+    stated.name, stated.identity, stated.notes = (
+        fields.get(key, "") for key in ("Trace", "Instrument", "Notes")
+    )
+    if (mjd := positive("MJD")) and UNIX_EPOCH_MJD < mjd < 100_000:
+        stated.start_utc_s = (mjd - UNIX_EPOCH_MJD) * 86400
+    if fields.get("Unwrapped", "1").lower() in ("0", "false"):
+        stated.wrap_s = 1 / stated.nominal_hz if stated.nominal_hz else None
+    if (scale := number("Scale Factor")) not in (None, 1.0):
+        stated.notices.append(
+            f"The file has a Scale Factor of {scale:g}. How TimeLab uses it is not known, and it was not applied."
+        )
+    if channels > 1:
+        stated.notices.append(
+            f"The file has {channels} channels. How TimeLab lays them out is not known: {rows} values were "
+            "read from the start of the block, so check the trace."
+        )
+    return stated

@@ -1,0 +1,56 @@
+"""What a column's name says about it."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from tauscope.core.formats.options import UNITS, unit_name
+from tauscope.core.record import Kind
+
+Role = Literal["reading", "time", "index", "tag", "other"]
+
+_OTHER = (
+    r"temp\w*|degc|deg(rees?)? [cfk]\b|°[cf]|celsius|kelvin|volt\w*|m?v$|dbm?|humid\w*|rh|press\w*|flags?|status"
+    r"|set|setpoint|gate|ampl\w*|power|lock\w*|dac|efc|nominal|std\w*|sigma|uncertainty|sats?|tof"
+)
+# The first that matches decides.
+_MEANINGS: tuple[tuple[str, Role, Kind | None], ...] = (
+    (_OTHER, "other", None),
+    (r"frac\w*|[dδ]f f0?|delta f f0?|ffo|(rel|norm)\w* freq\w*|pp[mbt]", "reading", "fractional"),
+    (r"fre[qc]\w*|fréq\w*|[kmgt]?hz|^f ?\d*$|period", "reading", "frequency"),
+    (r"phase\w*|tie?|tic|interval|delay|time (err|diff|dev|off)\w*|cyc(les)?|rad", "reading", "phase"),
+    (r"(offset|error|diff\w*|te) [mµμunp]?s(ec)?", "reading", "phase"),
+    (
+        r"time\w*|^t|m?jd|date\w*|utc|epoch|elapsed|unix\w*|zeit\w*|temps|datum|stamp|sod|tag time",
+        "time",
+        None,
+    ),
+    (r"^(sec(ond)?s?|millis|ms|hours?|min(ute)?s?|days?)$", "time", None),
+    (r"^(ch|chan|channel|tag|input)$", "tag", None),
+    (r"^(n|i|k|no|nr|#)$|index|idx|seq\w*|^(samples?|count|points?|row)( n\w*)?$|number", "index", None),
+)
+
+
+@dataclass(frozen=True)
+class Meaning:
+    role: Role | None = None
+    kind: Kind | None = None
+    unit: str | None = None
+    """A key of `UNITS` or of `TIME_UNITS_S`."""
+
+
+def meaning(name: str) -> Meaning:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{4})(?=[0-9])", " ", name[:200])
+    words = re.findall(r"(?:[^\W_]|[°#])+", spaced)
+    text = " ".join(words).lower().replace("temps", "time")
+    # The unit comes last, unless it is all that there is: `ps` starts other things than picoseconds.
+    units = [unit_name(word) for word in words[1:] or words]
+    unit = "mjd" if "mjd" in text.split() else next(filter(None, reversed(units)), None)
+    for pattern, role, kind in _MEANINGS:
+        if re.search(rf"(?<![^ ])(?:{pattern})(?![^ ])", text):
+            if role == "reading" and unit not in UNITS:
+                unit = None
+            if "period" in text and kind == "frequency":
+                unit = unit or "s"
+            return Meaning(role, kind, unit)
+    return Meaning(unit=unit)
