@@ -34,6 +34,11 @@ class Averaging:
     sample_rate_hz: float
     from_hz: float = 0.0
     armings: tuple[Arming, ...] = ARMINGS
+    loses_digit_at_hz: float | None = None
+
+    def loses_digit(self, frequency_hz: float) -> bool:
+        """Whether the signal is at the counter's clock frequency, where σ can be ten times the formula's."""
+        return math.isclose(frequency_hz, self.loses_digit_at_hz or 0, rel_tol=1e-6)
 
 
 @dataclass(frozen=True)

@@ -125,7 +125,9 @@ def identify_estimator(records: Iterable[Record], sheet: DataSheet | None = None
     against = f"The {expected[0].counter}'s data sheet makes it {TYPE_NAMES[expected[0].estimator]}"
     if result.verdict != "unknown":
         against += ", which agrees" if averages == (result.verdict == "lambda") else ", which does not agree"
-    against += f". The measured σ is {ratio:.2g} times the sheet's."
+    against += f". The measured σ is {ratio:.1f} times the sheet's."
+    if ratio > 2 and sheet and sheet.averaging and sheet.averaging.loses_digit(frequency_hz or 0):
+        against += " Up to 10 times is normal here, because it loses a digit at its own clock's frequency."
     return replace(result, sheet_ratio=ratio, against_sheet=against)
 
 

@@ -125,6 +125,9 @@ def counter_resolution(counter: DataSheet | str, conditions: Conditions) -> Reso
         if sheet.input_noise_v is None:
             notes.append("Its input noise is not known: add it to the signal's.")
 
+    if averaging and averaging.loses_digit(frequency_hz):
+        notes.append(f"Very near {format_quantity(frequency_hz, 'Hz')} it can lose a digit.")
+
     formula = averaging or Averaging("pi", sheet.plain_resolution_s, 1.0, 0.0, 0.0)
     samples = max(1.0, gate_s * min(frequency_hz, formula.sample_rate_hz))
     stamps = formula.resolution_s**2 + 2 * trigger_s**2

@@ -38,11 +38,13 @@ def identify_counter(
     gates_s: Sequence[float] = GATES_S,
     readings: int = 100,
     *,
+    channel: int | None = None,
     progress: Progress | None = None,
     patience_s: float = 15.0,
 ) -> Identification:
     """Take `readings` at each gate and fit them. The counter's own reference should be on its input.
 
+    That input is `channel`, 1 or 2, by default the one that the counter is set to.
     This blocks until it is done. Each gate's readings go to a run file. The operator's settings are put back
     however it ends: finished, cancelled, or given up after `patience_s` with no reading.
     """
@@ -51,11 +53,14 @@ def identify_counter(
         raise InputError(problem)
     if readings < FEWEST_READINGS or not gates_s:
         raise InputError(f"Identifying a counter takes several gates of {FEWEST_READINGS} readings or more.")
-    for gate_s in gates_s:
-        checked(status.counter, {"gate_s": gate_s})
+    mode = {"function": "frequency", "arming": "timed", "nominal_hz": None}
+    steps = [
+        checked(status.counter, {**mode, "channel": channel or status.settings["channel"], "gate_s": gate_s})
+        for gate_s in gates_s
+    ]
     sweep = _Sweep(session, readings, gates_s, progress, patience_s)
     try:
-        records = [sweep.take(gate_s) for gate_s in gates_s]
+        records = [sweep.take(gate_s, step) for gate_s, step in zip(gates_s, steps, strict=True)]
     except BaseException as error:
         if (problem := _restore(session, status.settings)) and isinstance(error, TauscopeError):
             raise TauscopeError(f"{error} {problem}") from error
@@ -83,9 +88,9 @@ class _Sweep:
         self._total_s = readings * sum(gate_s + USUAL_DEAD_TIME_S for gate_s in gates_s)
         self._done_s = 0.0
 
-    def take(self, gate_s: float) -> Record:
+    def take(self, gate_s: float, settings: Values) -> Record:
         session, gate = self._session, format_quantity(gate_s, "s")
-        self._await(session.configure(function="frequency", arming="timed", gate_s=gate_s, nominal_hz=None))
+        self._await(session.configure(**settings))
         run = self._await(session.start(count=self._readings, name=f"Identify {gate}", notes=RUN_NOTES))
         seen, seen_at_s = 0, time.monotonic()
         while not run.wait(_POLL_S):
@@ -119,7 +124,7 @@ def _restore(session: Session, settings: Values) -> str | None:
     session.stop()
     # The gate goes first, while the counter is in a mode that has one, and apart, so that a gate which
     # only the front panel can set doesn't keep the rest from going back.
-    for names in (("gate_s",), ("function", "arming", "nominal_hz")):
+    for names in (("gate_s",), ("channel",), ("function", "arming", "nominal_hz")):
         try:
             session.configure(**{name: settings[name] for name in names}).result()
         except TauscopeError as error:

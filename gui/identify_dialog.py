@@ -26,8 +26,8 @@ from tauscope.gui.theme import ink, run_colour, tone_colour
 from tauscope.gui.widgets import Choice, Text
 
 _STEPS = (
-    "1. Connect the counter's reference output, on its rear panel, to the input that it is set to measure. "
-    "Set that input to 50 Ω.\n"
+    "1. Connect the counter's reference output, on its rear panel, to an input, and choose that input below. "
+    "An emulated counter has it on input 2 already.\n"
     "2. Press Start. Tauscope steps the gate from 1 ms to 100 ms, then puts your settings back. "
     "The counter's noise falls as 1/τ if it is Π (slope −1), and as 1/τ^1.5 if it is Λ (slope −1.5)."
 )
@@ -45,6 +45,7 @@ class IdentifyDialog(QDialog):
         self._obstacle: str | None = None
         self.counter = SessionChoice(sessions)
         self.counter.setMinimumContentsLength(22)
+        self.channel = Choice("Input", (("1", "1 (A)"), ("2", "2 (B)")))
         each_s = sum(gate_s + USUAL_DEAD_TIME_S for gate_s in GATES_S)
         efforts = [
             (str(n), f"{name}: about {format_duration(round(n * each_s, -1))}")
@@ -72,7 +73,7 @@ class IdentifyDialog(QDialog):
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
         buttons.rejected.connect(self.reject)
 
-        controls = form_row({"C&ounter": self.counter, "&Length": self.effort})
+        controls = form_row({"C&ounter": self.counter, "&Input": self.channel, "&Length": self.effort})
         controls.addWidget(self.start)
         controls.addWidget(self.cancel)
         controls.addWidget(self.progress, 1)
@@ -91,7 +92,7 @@ class IdentifyDialog(QDialog):
         self.resize(1000, 620)
 
         self.counter.polled.connect(self._enable)
-        self.counter.activated.connect(self._enable)
+        self.counter.currentIndexChanged.connect(self._suggest_input)
         self.plot.restyled.connect(lambda: self._show(self.identification))
         self.start.clicked.connect(self._start)
         self.cancel.clicked.connect(self._cancel)
@@ -104,6 +105,12 @@ class IdentifyDialog(QDialog):
             self._task.cancel()
             self._task.wait(10)
 
+    def _suggest_input(self) -> None:
+        if session := self.counter.session():
+            status = session.status()
+            self.channel.select("2" if status.simulated else str(status.settings.get("channel")))
+        self._enable()
+
     def _enable(self) -> None:
         busy, session = self._task is not None, self.counter.session()
         problem = None if busy else obstacle(session.status()) if session else "Connect a counter first."
@@ -112,16 +119,16 @@ class IdentifyDialog(QDialog):
         self._obstacle = problem
         self.start.setEnabled(not busy and not problem)
         self.cancel.setEnabled(busy)
-        for chooser in (self.counter, self.effort):
+        for chooser in (self.counter, self.channel, self.effort):
             chooser.setEnabled(not busy)
 
     def _start(self) -> None:
         if (session := self.counter.session()) is None:
             return
-        readings, name = int(self.effort.key()), self.counter.currentText()
+        readings, channel, name = int(self.effort.key()), int(self.channel.key()), self.counter.currentText()
 
         def work(progress: Progress) -> Identification:
-            return identify_counter(session, readings=readings, progress=progress)
+            return identify_counter(session, readings=readings, channel=channel, progress=progress)
 
         def progressed(fraction: float) -> None:
             self.progress.setValue(round(100 * fraction))
@@ -135,12 +142,19 @@ class IdentifyDialog(QDialog):
             self._show(result)
             self.message.say(f"Measured on the {name}. The readings are in the runs folder.", "quiet")
 
+        def cancelled() -> None:
+            status = session.status()
+            if status.severity == "error":
+                self.message.say(f"Cancelled, but check the counter's settings. {status.notice}", "error")
+            else:
+                self.message.say("Cancelled.", "quiet")
+
         self._show(None)
         self._task = Task(work, self)
         self._task.progressed.connect(progressed)
         self._task.done.connect(done)
         self._task.failed.connect(lambda text: self.message.say(text, "error"))
-        self._task.cancelled.connect(lambda: self.message.say("Cancelled.", "quiet"))
+        self._task.cancelled.connect(cancelled)
         self._task.ended.connect(self._ended)
         self._enable()
         self.cancel.setFocus()

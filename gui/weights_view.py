@@ -140,7 +140,8 @@ def _explain(stat: str, window: Window, m: int) -> str:
             if steps
             else ": the readings weight time just as it is defined to."
         )
-    text = f"{name} is defined with {_IDEAL_SHAPES[average]}, but these readings make {_actual_shape(shape, average, m)}."
+    text = f"{name} is defined with {_IDEAL_SHAPES[average]}, "
+    text += f"but these readings make {_actual_shape(shape, average, m)}."
     if truly != "other":
         return f"{text} So the {name} formula gives {STAT_NAMES[truly]} here, exactly."
     text += f" So this point is not true {name}"

@@ -83,6 +83,11 @@ def test_a_gate_out_of_range_is_pointed_out():
     assert "1 ms to 1000 s" in counter_resolution("53132a", Conditions(1e7, 1e-4)).notes[0]
 
 
+def test_the_lost_digit_is_pointed_out_only_where_it_applies():
+    cases = (("53132a", 1e7), ("53132a", 1.1e7), ("53131a", 1e7))
+    assert [len(counter_resolution(name, Conditions(hertz, 1)).notes) for name, hertz in cases] == [1, 0, 0]
+
+
 NAMES = st.sampled_from(["sr620", "53132a", "53131a"])
 ANY = st.floats(1e-18, 1e18)
 
