@@ -9,6 +9,7 @@ from importlib.metadata import version
 from typing import NoReturn
 
 from tauscope.core.errors import TauscopeError
+from tauscope.core.units import one_line
 
 REFUSED = 1
 BAD_USAGE = 2
@@ -26,11 +27,7 @@ COMMANDS = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(BAD_USAGE, f"{self.prog}: {_one_line(message)}\n")
-
-
-def _one_line(message: str) -> str:
-    return " ".join("".join(c if c.isprintable() else " " for c in message).split())
+        self.exit(BAD_USAGE, f"{self.prog}: {one_line(message)}\n")
 
 
 def _window_parser() -> _Parser:
@@ -73,5 +70,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return REFUSED
     except (TauscopeError, OSError, MemoryError) as error:
-        print(f"tauscope: {_one_line(str(error) or 'Out of memory.')}", file=sys.stderr)
+        print(f"tauscope: {one_line(str(error) or 'Out of memory.')}", file=sys.stderr)
         return REFUSED

@@ -1,5 +1,6 @@
 """A record: readings on an even grid, the window that they were seen through, and where they came from."""
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -151,6 +152,12 @@ class Record:
             return 0
         empty = np.isnan(self.values)
         return int(empty[0]) + int(np.count_nonzero(empty[1:] > empty[:-1]))
+
+    def renamed(self, name: str) -> "Record":
+        """The same record under another name, with no need to count its gaps again."""
+        twin = copy.copy(self)
+        object.__setattr__(twin, "name", name)
+        return twin
 
     def reading(self, slot: int) -> Decimal:
         """One slot's reading with all its digits."""

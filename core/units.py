@@ -2,7 +2,7 @@
 
 import math
 import re
-from decimal import Decimal
+from decimal import Context, Decimal
 
 from tauscope.core.errors import InputError
 
@@ -31,6 +31,13 @@ def parse_positive(text: str, unit: str = "") -> float:
     if value <= 0:
         raise InputError(f"{text.strip()!r} must be more than zero.")
     return value
+
+
+def parse_times(text: str) -> tuple[float, ...]:
+    """A list of times: `1,10,100`, `1 10 100`, `100 ms, 1 s`, or `0,5; 1; 2` with decimal commas."""
+    spaced = re.search(r"[;\s][0-9.]", text.strip())
+    parts = re.split(r"\s*;\s*|,\s+|\s+(?=[0-9.])" if spaced else ",", text.strip(" ,;"))
+    return tuple(parse_positive(part, "s") for part in parts)
 
 
 def _not_a_quantity(text: str, unit: str) -> InputError:
@@ -98,3 +105,22 @@ def format_reading(value: Decimal, unit: str) -> str:
     whole, _, fraction = f"{value.scaleb(-round(math.log10(scale))):f}".partition(".")
     groups = " ".join(fraction[i : i + 3] for i in range(0, len(fraction), 3))
     return f"{whole}{'.' if groups else ''}{groups} {prefix}{unit}".strip()
+
+
+def format_value(value: float, unit: str, base: float = 0.0, spread: float = 0.0) -> str:
+    """`base + value`, to four digits, or to as many more as it takes to show a tenth of `spread`."""
+    total = Decimal(repr(base)) + Decimal(repr(value))
+    spread = spread or (abs(value) if base else 0.0)
+    if not (total.is_finite() and total and 0 < spread < abs(total)):
+        digits = 15 if base else 4
+    else:
+        digits = min(22, max(4, total.adjusted() - math.floor(math.log10(spread)) + 2))
+    rounded = Context(prec=digits).plus(total)
+    if unit and (si_prefix(float(rounded))[1] or 1 <= abs(float(rounded)) < 1000 or not rounded):
+        return format_reading(rounded if rounded else Decimal(0), unit)
+    return f"{float(rounded):.{min(digits, 16) - 1}e} {unit}".strip()
+
+
+def one_line(text: str) -> str:
+    """`text` with line breaks and control characters turned into single spaces."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())

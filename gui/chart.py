@@ -1,7 +1,7 @@
 """A plot described with no toolkit, so that the screen and the printed page draw the same thing."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -76,6 +76,28 @@ class Key:
     dashes: Dashes | None = None
     marker: Marker | None = None
 
+    @property
+    def sample_width(self) -> int:
+        return 10 if self.dashes is None else 26
+
+
+def flow_legend(
+    legend: Iterable[tuple[Key, ...]], width: float, text_width: Callable[[str], float]
+) -> list[tuple[Key, float, int]]:
+    """Each key with its x and its row. A group starts a new row unless all of it fits on this one."""
+    placed, x, row = [], 0.0, 0
+    for group in legend:
+        widths = [key.sample_width + text_width(key.text) + 10 for key in group]
+        if x and x + sum(widths) > width:
+            x, row = 0.0, row + 1
+        for key, needed in zip(group, widths, strict=True):
+            if x and x + needed > width:
+                x, row = 29.0, row + 1
+            placed.append((key, x, row))
+            x += needed
+        x += 8
+    return placed
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -145,7 +167,7 @@ def _log_ticks(low: float, high: float, most: int) -> tuple[list[tuple[float, st
         for digit in range(1, 10 if stride == 1 else 2):
             if low <= (at := decade + math.log10(digit)) <= high:
                 if digit in named and decade % stride == 0:
-                    small = -3.2 <= low and high <= 4.2
+                    small = low >= -3.2 and high <= 4.2
                     labelled.append(
                         (at, f"{digit * 10.0**decade:g}" if small else power_of_ten(decade, digit))
                     )

@@ -52,7 +52,7 @@ def require_screen() -> None:
         )
     if not _display_answers():
         raise TauscopeError(
-            f"The display {display} does not answer: check DISPLAY, or log in again with ssh -X; {_NO_SCREEN}."
+            f"The display {display} does not answer: check DISPLAY, or use ssh -X; {_NO_SCREEN}."
         )
 
 

@@ -15,7 +15,7 @@ from tauscope.gui.chart import Scale
 from tauscope.gui.theme import ink, paper
 
 
-class _Axis(pg.AxisItem):
+class _Axis(pg.AxisItem):  # type: ignore[misc]
     def __init__(self, side: str, scale: Scale) -> None:
         self.rule = scale
         self._texts: dict[float, str] = {}
@@ -39,7 +39,7 @@ class _Axis(pg.AxisItem):
         return [self._texts.get(value, "") for value in values]
 
 
-class Plot(pg.PlotWidget):
+class Plot(pg.PlotWidget):  # type: ignore[misc]
     """With `log`, both axes take log10 coordinates and show decades."""
 
     def __init__(self, x_label: str, y_label: str, log: bool = False, **options: Any) -> None:

@@ -35,7 +35,7 @@ class Task(QObject):
 
     def __init__(self, work: Callable[[Progress], object], parent: QObject) -> None:
         super().__init__(parent)
-        self._fraction = 0.0
+        self.fraction = 0.0
         self._result: object = None
         self._error: str | None = None
         self._cancel = threading.Event()
@@ -64,11 +64,11 @@ class Task(QObject):
     def _report(self, fraction: float) -> None:
         if self._cancel.is_set():
             raise Cancelled
-        self._fraction = fraction
+        self.fraction = fraction
 
     def _poll(self) -> None:
         if self._thread.is_alive():
-            self.progressed.emit(self._fraction)
+            self.progressed.emit(self.fraction)
             return
         self._timer.stop()
         result, self._result = self._result, None

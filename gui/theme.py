@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
@@ -36,3 +37,41 @@ def ink() -> QColor:
 
 def paper() -> QColor:
     return QApplication.palette().color(QPalette.ColorRole.Base)
+
+
+def set_theme(name: str) -> None:
+    """`light`, `dark`, or anything else to follow the system."""
+    schemes = {"light": Qt.ColorScheme.Light, "dark": Qt.ColorScheme.Dark}
+    QApplication.styleHints().setColorScheme(schemes.get(name, Qt.ColorScheme.Unknown))
+    # Not every desktop honours the request, so the palette is given outright too.
+    QApplication.setPalette(_palette(name == "dark") if name in schemes else QPalette())
+
+
+def legible_when_disabled() -> QPalette:
+    """For fields that are locked during a run, and still have to be read."""
+    palette = QPalette()
+    for role in (QPalette.ColorRole.Text, QPalette.ColorRole.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, role, tone_colour("quiet"))
+    return palette
+
+
+def _palette(dark: bool) -> QPalette:
+    window, base, stripe, text, faint = (
+        ("#2b2d30", "#1b1c1e", "#26282b", "#e6e6e6", "#8b8f94")
+        if dark
+        else ("#efefef", "#ffffff", "#f5f5f5", "#1a1a1a", "#8a8a8a")
+    )
+    palette, role = QPalette(QColor(window).lighter(125 if dark else 100), QColor(window)), QPalette.ColorRole
+    for roles, colour in (
+        ((role.Base, role.ToolTipBase), base),
+        ((role.AlternateBase,), stripe),
+        ((role.WindowText, role.Text, role.ButtonText, role.ToolTipText), text),
+        ((role.PlaceholderText,), faint),
+        ((role.Highlight, role.Accent), "#2f74b5"),
+        ((role.HighlightedText,), "#ffffff"),
+    ):
+        for each in roles:
+            palette.setColor(each, QColor(colour))
+    for each in (role.WindowText, role.Text, role.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(faint))
+    return palette

@@ -1,11 +1,11 @@
 """Small widgets that every panel and dialog uses."""
 
 import html
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtGui import QPalette
-from PySide6.QtWidgets import QComboBox, QLabel, QLineEdit
+from PySide6.QtGui import QAction, QPalette
+from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QToolButton, QVBoxLayout, QWidget
 
 from tauscope.core.errors import InputError
 from tauscope.core.units import format_quantity, parse_positive, parse_quantity
@@ -89,3 +89,51 @@ class Choice(QComboBox):
         """Show `key`, if it is in the list."""
         if (index := self.findData(key)) >= 0:
             self.setCurrentIndex(index)
+
+
+def row(*widgets: QWidget | None, grows: QWidget | None = None) -> QWidget:
+    """Widgets side by side, with stretch where there is a None."""
+    box = QWidget()
+    layout = QHBoxLayout(box)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        if widget is None:
+            layout.addStretch(1)
+        else:
+            layout.addWidget(widget, int(widget is grows))
+    return box
+
+
+def stack(box: QWidget, *widgets: QWidget, grows: QWidget | None = None) -> QVBoxLayout:
+    """Lay `widgets` out from the top of `box` down, with the spare height going to `grows`."""
+    layout = QVBoxLayout(box)
+    layout.setContentsMargins(2, 2, 2, 2)
+    layout.setSpacing(3)
+    for widget in widgets:
+        layout.addWidget(widget, int(widget is grows))
+    return layout
+
+
+def action(
+    parent: QWidget,
+    text: str,
+    on_use: Callable[[], object],
+    tip: str = "",
+    keys: str = "",
+    *,
+    toggle: bool = False,
+) -> QAction:
+    made = QAction(text, parent, checkable=toggle)
+    made.setShortcut(keys)
+    made.setToolTip(plain_tooltip(tip))
+    made.setStatusTip(tip)
+    (made.toggled if toggle else made.triggered).connect(lambda: on_use())
+    return made
+
+
+def button(does: QAction) -> QToolButton:
+    made = QToolButton()
+    made.setDefaultAction(does)
+    made.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+    return made

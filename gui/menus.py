@@ -1,0 +1,244 @@
+"""The menus, the buttons beside them, and the dialogs that they open. A dialog is imported on first use."""
+
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar, cast
+
+from PySide6.QtCore import QObject, Qt, QUrl
+from PySide6.QtGui import QAction, QActionGroup, QDesktopServices
+from PySide6.QtWidgets import QApplication, QDialog, QMenu, QMessageBox
+
+from tauscope.core.storage import log_folder, runs_folder
+from tauscope.drivers.logfile import log_traffic
+from tauscope.drivers.session import Session
+from tauscope.gui.tasks import Task
+from tauscope.gui.theme import set_theme
+from tauscope.gui.widgets import action, button, row
+
+if TYPE_CHECKING:
+    from tauscope.gui.identify_dialog import IdentifyDialog
+    from tauscope.gui.main_window import MainWindow
+
+_Dialog = TypeVar("_Dialog", bound=QDialog)
+_ABOUT = (
+    "Tauscope {version}\n\n"
+    "A front panel for SR620 and 53132A frequency counters that knows what its readings mean. It follows "
+    "E. Rubiola, “On the measurement of frequency and of its sample variance with high-resolution "
+    "counters”, arXiv physics/0411227.\n\n"
+    "The drivers were tested against emulators only. If your counter misbehaves, tick Help > Log bus "
+    "traffic, do it again, and send us the log."
+)
+
+
+class Menus(QObject):
+    def __init__(self, window: "MainWindow") -> None:
+        super().__init__(window)
+        self._window = window
+        self.dialogs: dict[object, QDialog] = {}
+        self._identifier: IdentifyDialog | None = None
+        self.actions: dict[str, QAction] = {}
+        """By their text, without the & and the dots."""
+        self._file_menu()
+        self._edit_menu()
+        self._view_menu()
+        self._tools_menu()
+        self._simulate_menu()
+        self._help_menu()
+        quick = (self.actions[name] for name in ("Open", "Export", "Limits", "Weight function", "Calculator"))
+        self._corner = row(*map(button, quick))
+        window.menuBar().setNativeMenuBar(False)  # The buttons beside it need it in the window.
+        window.menuBar().setCornerWidget(self._corner)
+
+    def _add(
+        self, menu: QMenu, text: str, use: Callable[[], object], tip: str = "", keys: str = ""
+    ) -> QAction:
+        made = self.actions[text.replace("&", "").rstrip("…")] = action(self._window, text, use, tip, keys)
+        menu.addAction(made)
+        return made
+
+    def _file_menu(self) -> None:
+        window, menu = self._window, self._window.menuBar().addMenu("&File")
+        self._add(menu, "&Open…", window.opener.choose, "Open a saved run or a log of readings", "Ctrl+O")
+        menu.addMenu(window.opener.recent_menu)
+        self._add(
+            menu,
+            "Runs &folder",
+            lambda: self._show_folder(runs_folder()),
+            "Where each run is saved as it is taken",
+        )
+        menu.addSeparator()
+        self._add(
+            menu, "&Export…", self._export, "Write a report, a plot, the table or the readings", "Ctrl+E"
+        )
+        menu.addSeparator()
+        self._add(menu, "&Quit", window.close, keys="Ctrl+Q")
+
+    def _edit_menu(self) -> None:
+        window, menu = self._window, self._window.menuBar().addMenu("&Edit")
+        clean = window.trace_view.clean_bar
+        menu.addActions([clean.undo, clean.redo])
+        menu.addSeparator()
+        menu.addActions([window.trace_view.cleaning, clean.outliers, clean.offset, clean.drift])
+        menu.addSeparator()
+        menu.addActions([window.runs_view.rename, window.runs_view.read_as, window.runs_view.remove])
+        menu.addSeparator()
+        self._add(
+            menu, "Copy σ(τ) &plot", lambda: self._copy(sigma=True), "As a picture, for print", "Ctrl+Shift+C"
+        )
+        self._add(menu, "Copy &trace", lambda: self._copy(sigma=False), "As a picture, for print")
+
+    def _view_menu(self) -> None:
+        window, menu = self._window, self._window.menuBar().addMenu("&View")
+        menu.addMenu("&Statistics").addActions(list(window.sigma_view.stats.values()))
+        self._add(
+            menu, "&Weight function…", self._weights, "How the chosen point weights time, beside the ideal"
+        )
+        window.values_view.point_chosen.connect(self._weights)
+        self._add(
+            menu, "Reset &zoom", self._reset_zoom, "Double-clicking a plot does the same for it", "Ctrl+0"
+        )
+        menu.addSeparator()
+        group = QActionGroup(self)
+        for name in ("system", "light", "dark"):
+            item = self._add(menu, f"{name.capitalize()} theme", lambda name=name: self._theme(name))  # type: ignore[misc]
+            item.setCheckable(True)
+            item.setChecked(name == window.preferences.theme)
+            group.addAction(item)
+
+    def _tools_menu(self) -> None:
+        menu = self._window.menuBar().addMenu("&Tools")
+        self._add(
+            menu, "&Calculator…", self._calculator, "A counter's resolution, from its data sheet", "Ctrl+R"
+        )
+        self._add(
+            menu,
+            "&Identify my counter…",
+            self._identify,
+            "Measure whether a counter is of the Π or the Λ type",
+        )
+        self._add(menu, "&Limits…", self._limits, "Pass or fail against a mask of τ and limits", "Ctrl+L")
+        menu.addSeparator()
+        for panel, name, keys in zip(self._window.panels, ("SR620", "53132A"), ("F5", "F6"), strict=True):
+            self._add(menu, f"Start or stop the {name}", panel.toggle_run, keys=keys)
+
+    def _simulate_menu(self) -> None:
+        simulations, menu = self._window.simulations, self._window.menuBar().addMenu("&Simulate")
+        self._add(
+            menu, "&Demo counters", simulations.start_demo, "Both counters, emulated, on one oscillator"
+        )
+        self._add(menu, "Simulated &counter…", self._simulate, "Any estimator, gate, dead time and noise")
+        self._add(menu, "The &paper's effect", self._paper_effect, "Ideal Π and Λ counters beside the truth")
+
+    def _help_menu(self) -> None:
+        menu = self._window.menuBar().addMenu("&Help")
+        tip = "Write every line to and from the counters in the log file"
+        traffic = self._add(menu, "Log bus &traffic", lambda: log_traffic(traffic.isChecked()), tip)
+        traffic.setCheckable(True)
+        self._add(
+            menu, "&Log folder", lambda: self._show_folder(log_folder()), "Where errors are written down"
+        )
+        self._add(menu, "&About Tauscope", self._about)
+
+    @property
+    def identifying(self) -> bool:
+        """True while the identification is stepping a counter through its gates."""
+        return self._identifier is not None and self._identifier.findChild(Task) is not None
+
+    def close_dialogs(self) -> None:
+        if self._identifier:
+            self._identifier.shut_down()
+        for dialog in self._window.findChildren(QDialog):
+            if dialog is not self._window.question:
+                dialog.reject()
+
+    def _show(self, kind: Callable[..., _Dialog], *arguments: object) -> _Dialog:
+        """The one dialog of its kind, made on first use and brought to the front."""
+        if kind not in self.dialogs:
+            self.dialogs[kind] = kind(*arguments, self._window)
+        dialog = self.dialogs[kind]
+        dialog.show()
+        dialog.raise_()
+        dialog.activateWindow()
+        return cast(_Dialog, dialog)
+
+    def _sessions(self) -> list[Session]:
+        return [panel.session for panel in self._window.panels]
+
+    def _export(self) -> None:
+        from tauscope.gui.export_dialog import ExportDialog
+
+        window = self._window
+        views = (window.trace_view, window.sigma_view)
+        self._show(ExportDialog, window.workspace, views, window.activity, window.preferences).list_runs()
+
+    def _calculator(self) -> None:
+        from tauscope.gui.calculator import Calculator
+
+        self._show(Calculator, self._sessions)
+
+    def _identify(self) -> None:
+        from tauscope.gui.identify_dialog import IdentifyDialog
+
+        self._identifier = self._show(IdentifyDialog, self._sessions)
+
+    def _limits(self) -> None:
+        from tauscope.gui.mask_dialog import MaskDialog
+
+        window = self._window
+        dialog = self._show(MaskDialog, window.workspace.request.mask, window.preferences.folder)
+        dialog.chosen.connect(window.set_mask, Qt.ConnectionType.UniqueConnection)
+
+    def _simulate(self) -> None:
+        from tauscope.gui.simulate_dialog import SimulateDialog
+
+        dialog = self._show(SimulateDialog)
+        dialog.started.connect(self._window.simulations.show_run, Qt.ConnectionType.UniqueConnection)
+
+    def _paper_effect(self) -> None:
+        for stat in ("oadev", "mdev"):
+            self._window.sigma_view.stats[stat].setChecked(True)
+        self._window.simulations.show_paper_effect()
+
+    def _weights(self) -> None:
+        from tauscope.gui.weights_view import WeightsView
+
+        entry, values = self._window.workspace.selected, self._window.values_view
+        if entry is None or entry.record is None:
+            self._window.banner.say("A weight function belongs to a run: start or open one first.", "warning")
+        else:
+            self._show(WeightsView).show_point(entry.record, values.stat, values.chosen_factor())
+
+    def _copy(self, *, sigma: bool) -> None:
+        from tauscope.gui.report.content import sigma_drawing, trace_drawing
+        from tauscope.gui.report.files import as_image
+
+        window = self._window
+        if sigma and (runs := window.sigma_view.assessments()):
+            drawing = sigma_drawing(runs, window.sigma_view.layers)
+        elif not sigma and (traces := window.trace_view.traces()):
+            drawing = trace_drawing(traces, window.trace_view.span_s())
+        else:
+            window.banner.say("There is nothing to copy yet.", "warning")
+            return
+        QApplication.clipboard().setImage(as_image(drawing))
+        window.statusBar().showMessage("The plot is on the clipboard.", 4000)
+
+    def _reset_zoom(self) -> None:
+        self._window.trace_view.plot.fit()
+        self._window.sigma_view.plot.fit()
+
+    def _theme(self, name: str) -> None:
+        self._window.preferences.theme = name
+        set_theme(name)
+
+    def _show_folder(self, folder: Path) -> None:
+        if not (folder.is_dir() and QDesktopServices.openUrl(QUrl.fromLocalFile(folder))):
+            self._window.banner.say(f"The folder is {folder}", "quiet")
+
+    def _about(self) -> None:
+        text = _ABOUT.format(version=version("tauscope"))
+        box = QMessageBox(QMessageBox.Icon.NoIcon, "About Tauscope", text, parent=self._window)
+        box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        box.setModal(False)
+        box.show()

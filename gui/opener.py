@@ -1,0 +1,130 @@
+"""Opens files: directly where they describe themselves, and through the preview where they don't."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from PySide6.QtCore import QObject, Qt
+from PySide6.QtWidgets import QDialog, QMenu, QWidget
+
+from tauscope.core import sidecar
+from tauscope.core.errors import Progress, TauscopeError
+from tauscope.core.formats.options import Ambiguous, ReadOptions
+from tauscope.core.record import Record
+from tauscope.core.storage import runs_folder
+from tauscope.gui.pickers import pick_files
+from tauscope.gui.preferences import Preferences
+from tauscope.gui.status import Activity, Banner
+from tauscope.gui.workspace import Workspace
+
+_RECENT = 10
+_Outcome = tuple[Path, sidecar.Saved, Record | None]
+"""A file, what is saved for it, and its record unless the operator has to be asked first."""
+
+
+class Opener(QObject):
+    def __init__(
+        self,
+        window: QWidget,
+        workspace: Workspace,
+        activity: Activity,
+        banner: Banner,
+        preferences: Preferences,
+    ) -> None:
+        super().__init__(window)
+        self._window, self._workspace, self._activity, self._banner = window, workspace, activity, banner
+        self._preferences = preferences
+        self._waiting: list[tuple[Path, sidecar.Saved]] = []
+        self.preview: QDialog | None = None
+        self.recent_menu = QMenu("Open &recent", window)
+        self.recent_menu.aboutToShow.connect(self._list_recent)
+
+    def choose(self) -> None:
+        folder = self._preferences.folder or str(runs_folder())
+        pick_files(self._window, "Open runs or logs", folder, self.open_all)
+
+    def open_all(self, paths: Iterable[Path]) -> None:
+        for path in paths:
+            if entry := self._workspace.find(path):
+                entry.visible = True
+                self._workspace.select(entry)
+                if entry.live or entry.unsaved:
+                    continue
+            self._read(path.absolute(), None)
+
+    def read_again(self) -> None:
+        if (entry := self._workspace.selected) and entry.path:
+            self._ask(entry.path, entry.saved)
+
+    def note_recent(self, path: Path) -> None:
+        others = (name for name in self._preferences.recent_files if name != str(path))
+        self._preferences.recent_files = [str(path), *others][:_RECENT]
+
+    def _read(self, path: Path, chosen: sidecar.Saved | None) -> None:
+        task = self._activity.run(f"Reading {path.name}", lambda progress: _read(path, chosen, progress))
+        task.done.connect(self._finish)
+
+    def _finish(self, outcome: _Outcome) -> None:
+        path, saved, record = outcome
+        if record is None:
+            self._ask(path, saved)
+            return
+        self._workspace.add(record, saved)
+        self.note_recent(path)
+        self._preferences.folder = str(path.parent)
+        for notice in saved.notices:
+            self._banner.say(notice, "warning")
+
+    def _ask(self, path: Path, saved: sidecar.Saved) -> None:
+        self._waiting.append((path, saved))
+        self._ask_next()
+
+    def _ask_next(self) -> None:
+        if self.preview is not None or not self._waiting:
+            return
+        from tauscope.gui.import_dialog import ImportDialog
+
+        path, saved = self._waiting.pop(0)
+        dialog = self.preview = ImportDialog(path, saved.options, self._window)
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+
+        def answered(accepted: int) -> None:
+            if accepted:
+                self._read(path, replace(saved, options=dialog.options()))
+            self.preview = None
+            self._ask_next()
+
+        dialog.finished.connect(answered)
+        dialog.show()
+
+    def _list_recent(self) -> None:
+        self.recent_menu.clear()
+        for name in self._preferences.recent_files:
+            item = self.recent_menu.addAction(name.replace("&", "&&"))
+            item.triggered.connect(lambda _=False, name=name: self.open_all([Path(name)]))
+        if not self._preferences.recent_files:
+            self.recent_menu.addAction("No files yet").setEnabled(False)
+
+
+def _read(path: Path, chosen: sidecar.Saved | None, progress: Progress) -> _Outcome:
+    from tauscope.core.formats.reader import describes_itself, read_record
+
+    try:
+        saved = chosen or sidecar.load(path)
+    except TauscopeError as error:
+        saved = sidecar.Saved(notices=(f"{error} It is opened without them.",))
+    if not chosen and saved.options == ReadOptions() and not describes_itself(path):
+        path.open("rb").close()  # A file that isn't there needs a message, not a preview.
+        return path, saved, None
+    try:
+        record = read_record(path, saved.options, progress=progress)
+    except Ambiguous:
+        if chosen:
+            raise
+        return path, saved, None
+    if chosen:
+        try:
+            sidecar.save(path, chosen)
+        except TauscopeError as error:
+            saved = replace(saved, notices=(str(error),))
+    return path, saved, record

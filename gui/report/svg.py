@@ -1,0 +1,141 @@
+"""Draws a chart as SVG, black on white. Browsers and Qt's SVG Tiny renderer both read what it writes."""
+
+import html
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tauscope.core.units import one_line
+from tauscope.gui.chart import SHAPES, Chart, Dashes, Key, Marker, Range, Series, flow_legend
+
+INK = "#1a1a1a"
+WIDTH = 680
+_FONT_PX = 11
+_LINE_PX = 16
+_MARKER_PX = 7.5
+FONTS = ("Helvetica", "Arial", "Liberation Sans", "DejaVu Sans", "sans-serif")
+
+
+@dataclass(frozen=True)
+class Drawing:
+    svg: str
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class _Frame:
+    left: float
+    top: float
+    right: float
+    bottom: float
+    x_range: Range
+    y_range: Range
+
+    def x(self, value: float) -> float:
+        return float(np.interp(value, self.x_range, (self.left, self.right)))
+
+    def y(self, value: float) -> float:
+        return float(np.interp(value, self.y_range, (self.bottom, self.top)))
+
+    def holds(self, x: float, y: float) -> bool:
+        return self.x_range[0] <= x <= self.x_range[1] and self.y_range[0] <= y <= self.y_range[1]
+
+
+def draw(chart: Chart, plot_height: int) -> Drawing:
+    x_range, y_range = chart.ranges()
+    y_ticks = chart.y.ticks(*y_range, plot_height // 26)
+    left = 30 + max((_text_width(text) for _, text in y_ticks[0]), default=0)
+    frame = _Frame(max(left, 62), 8, WIDTH - 16, 8 + plot_height, x_range, y_range)
+    parts = _axes(chart, frame, y_ticks)
+    for series in chart.series:
+        parts += _series(series, frame)
+    if chart.stamp:
+        parts.append(
+            _text(frame.right - 6, frame.top + 15, chart.stamp, "end", 'font-weight="bold" fill="#b3261e"')
+        )
+    placed = flow_legend(chart.legend, WIDTH - 24, _text_width)
+    top = frame.bottom + 52
+    for key, x, row in placed:
+        parts += _key(key, 12 + x, top + row * _LINE_PX)
+    height = round(top + (placed[-1][2] * _LINE_PX + 10 if placed else -10))
+    fonts = ", ".join(FONTS)
+    head = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}"'
+        f' viewBox="0 0 {WIDTH} {height}" font-family="{fonts}" font-size="{_FONT_PX}" fill="{INK}">'
+        f'<rect width="{WIDTH}" height="{height}" fill="#ffffff"/>'
+    )
+    return Drawing("\n".join([head, *parts, "</svg>"]), WIDTH, height)
+
+
+def _text_width(text: str) -> float:
+    """Generous, because the reader's font is not known."""
+    return _FONT_PX * sum(
+        0.34 if c in " .,:;'iljtfrI()\u2009" else 0.74 if c.isupper() else 0.62 for c in text
+    )
+
+
+def _axes(chart: Chart, frame: _Frame, y_ticks: tuple[list[tuple[float, str]], list[float]]) -> list[str]:
+    x_ticks = chart.x.ticks(*frame.x_range, 10)
+    parts = []
+    for xs, ys, shade in (
+        (x_ticks[1], y_ticks[1], "#e6e6e6"),
+        ([at for at, _ in x_ticks[0]], [at for at, _ in y_ticks[0]], "#b8b8b8"),
+    ):
+        lines = [f"M{frame.x(at):.1f} {frame.top}V{frame.bottom}" for at in xs]
+        lines += [f"M{frame.left:.1f} {frame.y(at):.1f}H{frame.right}" for at in ys]
+        parts.append(_path(lines, shade, 0.5))
+    parts.append(
+        _path([f"M{frame.left:.1f} {frame.top}H{frame.right}V{frame.bottom}H{frame.left:.1f}Z"], INK, 0.8)
+    )
+    parts += [_text(frame.x(at), frame.bottom + 15, text, "middle") for at, text in x_ticks[0]]
+    parts += [_text(frame.left - 5, frame.y(at) + 4, text, "end") for at, text in y_ticks[0]]
+    parts.append(_text((frame.left + frame.right) / 2, frame.bottom + 32, chart.x.label, "middle"))
+    turn = f'transform="translate(14 {(frame.top + frame.bottom) / 2}) rotate(-90)"'
+    return [*parts, _text(0, 0, chart.y.label, "middle", turn)]
+
+
+def _series(series: Series, frame: _Frame) -> list[str]:
+    steps, drawing = [], False
+    for x, y in zip(series.x.tolist(), series.y.tolist(), strict=True):
+        if inside := frame.holds(x, y):
+            steps.append(f"{'L' if drawing else 'M'}{frame.x(x):.2f} {frame.y(y):.2f}")
+        drawing = inside
+    parts = [_path(steps, series.colour, series.width * 0.8, series.dashes)]
+    for mark in series.marks:
+        x = frame.x(mark.x)
+        if mark.low is not None and mark.high is not None:
+            low, high = frame.y(mark.low), frame.y(mark.high)
+            bar = f"M{x:.2f} {low:.2f}V{high:.2f}M{x - 2.5:.2f} {low:.2f}h5M{x - 2.5:.2f} {high:.2f}h5"
+            parts.append(_path([bar], series.colour, 0.8))
+        parts.append(_marker(mark.marker, x, frame.y(mark.y), series.colour))
+    return parts
+
+
+def _key(key: Key, x: float, y: float) -> list[str]:
+    parts = [_text(x + key.sample_width + 3, y + 4, key.text, "start")]
+    if key.dashes is not None:
+        parts.append(_path([f"M{x:.1f} {y}h{key.sample_width}"], key.colour, 1.2, key.dashes))
+    if key.marker:
+        parts.append(_marker(key.marker, x + key.sample_width / 2, y, key.colour))
+    return parts
+
+
+def _path(steps: Iterable[str], colour: str, width: float, dashes: Dashes = (), fill: str = "none") -> str:
+    outline = "".join(steps)
+    pattern = f' stroke-dasharray="{",".join(f"{d * max(width, 1):g}" for d in dashes)}"' if dashes else ""
+    style = f'fill="{fill}" stroke="{colour}" stroke-width="{width:g}" stroke-linejoin="round"{pattern}'
+    return f'<path d="{outline}" {style}/>' if outline else ""
+
+
+def _marker(marker: Marker, x: float, y: float, colour: str) -> str:
+    corners = "L".join(
+        f"{x + dx * _MARKER_PX:.2f} {y + dy * _MARKER_PX:.2f}" for dx, dy in SHAPES[marker.shape]
+    )
+    return _path([f"M{corners}Z"], colour, 0.9, fill=colour if marker.filled else "#ffffff")
+
+
+def _text(x: float, y: float, text: str, anchor: str, more: str = "") -> str:
+    words = "\u2009".join(one_line(part) for part in text.split("\u2009"))
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" {more}>{html.escape(words)}</text>'

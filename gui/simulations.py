@@ -1,0 +1,89 @@
+"""What the Simulate menu starts: the demo counters, simulated runs, and the paper's effect."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject
+from PySide6.QtWidgets import QWidget
+
+from tauscope.core.errors import TauscopeError
+from tauscope.core.record import Record
+from tauscope.gui.counter_panel import CounterPanel
+from tauscope.gui.status import Activity, Banner
+from tauscope.gui.workspace import Entry, Workspace
+
+if TYPE_CHECKING:
+    from tauscope.drivers.demo import DemoBench
+    from tauscope.drivers.simulator import SimulatedRun
+
+_PAPER = (
+    "The paper's effect, on one simulated oscillator: the Allan formula on the Π counter's readings follows "
+    "the true ADEV. On the Λ counter's it starts on the true MDEV, and nears the true ADEV only at long τ."
+)
+
+
+class Simulations(QObject):
+    def __init__(
+        self,
+        window: QWidget,
+        workspace: Workspace,
+        panels: Sequence[CounterPanel],
+        activity: Activity,
+        banner: Banner,
+    ) -> None:
+        super().__init__(window)
+        self._workspace, self._panels, self._activity, self._banner = workspace, panels, activity, banner
+        self._open = ExitStack()
+        self._paper: list[Entry] = []
+        self.bench: DemoBench | None = None
+
+    @property
+    def in_demo(self) -> bool:
+        """Whether a panel has the address of one of the demo's emulators."""
+        addresses = self.bench.resources.values() if self.bench else ()
+        return any(panel.address.currentText() in addresses for panel in self._panels)
+
+    def start_demo(self) -> None:
+        """Acquire from the emulators, through the real drivers, on each panel that is free."""
+        from tauscope.drivers.demo import DemoBench
+
+        free = [panel for panel in self._panels if panel.session.status().state == "disconnected"]
+        if not free:
+            self._banner.say(
+                "Both panels are in use: disconnect a counter to make room for the demo.", "warning"
+            )
+            return
+        try:
+            if self.bench is None:
+                self.bench = DemoBench()
+                self._open.callback(self.bench.close)
+        except (TauscopeError, OSError) as error:
+            self._banner.say(f"The demo's emulators can't start: {error}")
+            return
+        for panel in free:
+            panel.address.setEditText(self.bench.resources[panel.counter])
+            panel.session.connect(self.bench.resources[panel.counter])
+            panel.session.configure(**self.bench.settings[panel.counter])
+            panel.start()
+
+    def show_run(self, simulated: "SimulatedRun") -> None:
+        self._open.callback(simulated.close)
+        self._workspace.add(simulated.run).stop = simulated.stop
+
+    def show_paper_effect(self) -> None:
+        from tauscope.drivers.simulator import paper_effect
+
+        self._activity.run("Simulating", lambda _: paper_effect()).done.connect(self._show_paper)
+
+    def _show_paper(self, records: Sequence[Record]) -> None:
+        for entry in list(self._workspace.entries):
+            entry.visible = False
+            if entry in self._paper:
+                self._workspace.remove(entry)
+        self._paper = [self._workspace.add(record) for record in records]
+        self._workspace.select(self._paper[1])
+        self._banner.say(_PAPER, "good")
+
+    def close(self) -> None:
+        self._open.close()
