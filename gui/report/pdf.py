@@ -1,15 +1,15 @@
-"""Lays a report out on pages with Qt's rich text, and paints its drawings over them as vectors."""
+"""Lays a report out on pages with Qt's rich text, with its drawings as vectors."""
 
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-from PySide6.QtCore import QLocale, QMarginsF, QRectF, QSizeF, Qt, QUrl
+from PySide6.QtCore import QLocale, QMarginsF, QRect, QRectF, QSizeF, Qt
 from PySide6.QtGui import (
     QColor,
     QFont,
     QFontMetricsF,
-    QImage,
+    QPyTextObject,
     QPageSize,
     QPainter,
     QPdfWriter,
@@ -37,7 +37,8 @@ def write_pdf(report: Report, path: Path, progress: Progress) -> None:
     writer.setTitle(report.heading)
     writer.setCreator("Tauscope")
     height = writer.height() - _TOP_PX - _BOTTOM_PX
-    document, figures = _lay_out(report, height)
+    figures = _Figures()
+    document = _lay_out(report, figures, height)
     painter = QPainter()
     if not painter.begin(writer):
         raise TauscopeError(f"Can't write a PDF in {path.parent}.")
@@ -50,9 +51,6 @@ def write_pdf(report: Report, path: Path, progress: Progress) -> None:
             painter.translate((writer.width() - WIDTH) / 2, _TOP_PX - page * height)
             area = QRectF(0, page * height, WIDTH, height)
             document.drawContents(painter, area)
-            for place, drawing in figures:
-                if area.contains(place.center()):
-                    QSvgRenderer(drawing.svg.encode()).render(painter, place)
             _footer(painter, report, area, f"Page {page + 1} of {pages}")
     finally:
         painter.end()
@@ -68,28 +66,41 @@ def _font(pixels: int) -> QFont:
     return font
 
 
-def _lay_out(report: Report, page_height: int) -> tuple[QTextDocument, list[tuple[QRectF, Drawing]]]:
-    drawings: list[Drawing] = []
+class _Figures(QPyTextObject):
+    """Takes over from Qt's handler of images, which would turn a drawing into pixels."""
 
-    def place(drawing: Drawing) -> str:
-        drawings.append(drawing)
-        return f'<img src="blank" width="{drawing.width - 1}" height="{drawing.height}">'
+    def __init__(self) -> None:
+        super().__init__()
+        self._drawings: list[Drawing] = []
 
+    def place(self, drawing: Drawing) -> str:
+        self._drawings.append(drawing)
+        return f'<img src="{len(self._drawings) - 1}">'
+
+    def _drawing(self, text_format: QTextFormat) -> Drawing:
+        return self._drawings[int(text_format.toImageFormat().name())]
+
+    def intrinsicSize(self, document: QTextDocument, position: int, text_format: QTextFormat) -> QSizeF:
+        drawing = self._drawing(text_format)
+        return QSizeF(drawing.width, drawing.height)
+
+    def drawObject(
+        self, painter: QPainter, rect: QRectF | QRect, document: QTextDocument, position: int, text_format: QTextFormat
+    ) -> None:
+        if painter.clipBoundingRect().contains(QRectF(rect).center()):
+            QSvgRenderer(self._drawing(text_format).svg.encode()).render(painter, rect)
+
+
+def _lay_out(report: Report, figures: _Figures, page_height: int) -> QTextDocument:
     document = QTextDocument()
+    document.documentLayout().registerHandler(QTextFormat.ObjectTypes.ImageObject, figures)
     document.setDefaultFont(_font(12))
     document.setUseDesignMetrics(True)
     document.setDocumentMargin(0)
-    document.setHtml(render(report, place, paged=True))
-    blank = QImage(1, 1, QImage.Format.Format_RGB32)
-    blank.fill(Qt.GlobalColor.white)
-    document.addResource(QTextDocument.ResourceType.ImageResource, QUrl("blank"), blank)
+    document.setHtml(render(report, figures.place, paged=True))
     document.setPageSize(QSizeF(WIDTH, page_height))
     _keep_headings_with_their_text(document, page_height)
-    holders = [block for block in _blocks(document) if block.begin().fragment().charFormat().isImageFormat()]
-    return document, [
-        (QRectF(0, _top(block), drawing.width, drawing.height), drawing)
-        for block, drawing in zip(holders, drawings, strict=True)
-    ]
+    return document
 
 
 def _blocks(document: QTextDocument) -> Iterator[QTextBlock]:
@@ -102,8 +113,10 @@ def _blocks(document: QTextDocument) -> Iterator[QTextBlock]:
 
 def _top(block: QTextBlock) -> float:
     """Where its first line is, which may be on the page after the one where the block begins."""
-    frame = block.document().documentLayout().blockBoundingRect(block)
-    return frame.top() + block.layout().lineAt(0).y()
+    layout = block.document().documentLayout()
+    layout.documentSize()  # Finishes the layout, which Qt otherwise does bit by bit.
+    lines = block.layout()
+    return layout.blockBoundingRect(block).top() + (lines.lineAt(0).y() if lines.lineCount() else 0)
 
 
 def _keep_headings_with_their_text(document: QTextDocument, page_height: int) -> None:
@@ -118,6 +131,7 @@ def _keep_headings_with_their_text(document: QTextDocument, page_height: int) ->
             broken = block.blockFormat()
             broken.setPageBreakPolicy(QTextFormat.PageBreakFlag.PageBreak_AlwaysBefore)
             QTextCursor(block).setBlockFormat(broken)
+            document.setPageSize(document.pageSize())  # Qt would only shift what follows, and cut lines.
 
 
 def _footer(painter: QPainter, report: Report, area: QRectF, page: str) -> None:
