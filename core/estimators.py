@@ -33,7 +33,7 @@ def estimate_from_phase(
     """
     if not 0 < tau0_s < math.inf:
         raise InputError(f"The sampling period must be more than zero, not {tau0_s:g} s.")
-    return _slopes(estimator, phase_s, gate_samples, period_samples).mean(axis=1) / tau0_s
+    return _means(_slopes(estimator, phase_s, gate_samples, period_samples)) / tau0_s
 
 
 def estimate_from_crossings(
@@ -52,7 +52,7 @@ def estimate_from_crossings(
     _check_count("The number of cycles between crossings", cycles_per_sample)
     if np.any(np.diff(_column(times_s)) <= 0):
         raise InputError("The times of zero crossings must increase.")
-    return (cycles_per_sample / _slopes(estimator, times_s, gate_samples, period_samples)).mean(axis=1)
+    return _means(cycles_per_sample / _slopes(estimator, times_s, gate_samples, period_samples))
 
 
 def _slopes(estimator: Estimator, samples: ArrayLike, gate: int, period: int | None) -> Floats:
@@ -76,7 +76,7 @@ def _slopes(estimator: Estimator, samples: ArrayLike, gate: int, period: int | N
 def plain_mean(readings: ArrayLike, m: int) -> Floats:
     """The mean of each m readings in turn. Of Λ readings it is a trapezium, which tends to w_Π as m grows."""
     _check_count("m", m)
-    return _rows(_column(readings), m, m).mean(axis=1)
+    return _means(_rows(_column(readings), m, m))
 
 
 def staircase_mean(readings: ArrayLike, m: int) -> Floats:
@@ -85,7 +85,7 @@ def staircase_mean(readings: ArrayLike, m: int) -> Floats:
     Contiguous Λ readings become exactly Λ readings of m times the gate, for even m too.
     """
     _check_count("m", m)
-    return _rows(_column(readings), 2 * m - 1, m) @ (m - np.abs(np.arange(1 - m, m))) / m**2
+    return np.asarray(_rows(_column(readings), 2 * m - 1, m) @ (m - np.abs(np.arange(1 - m, m))) / m**2)
 
 
 def window_weight(estimator: Estimator, time_s: ArrayLike, gate_s: float) -> Floats:
@@ -168,6 +168,10 @@ def _column(values: ArrayLike) -> Floats:
 
 def _rows(values: Floats, width: int, step: int) -> Floats:
     return sliding_window_view(values, width)[::step] if values.size >= width else np.empty((0, width))
+
+
+def _means(rows: Floats) -> Floats:
+    return np.asarray(rows.mean(axis=1))
 
 
 def _check_estimator(estimator: str) -> None:

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauscope.core.datasheets import ARMINGS, built_in_sheets
+from tauscope.core.datasheets import ARMINGS, Arming, built_in_sheets
 from tauscope.core.errors import InputError
 from tauscope.core.estimators import jitter_deviation, shared_jitter
 from tauscope.core.record import Floats, Record
@@ -70,7 +70,7 @@ def _reading_deviation(record: Record) -> float | None:
     if record.nominal_hz is None:
         return None
     # Readings that are said to be Π, where the settings don't explain it, come from the plain formula too.
-    fallback = "external" if window.estimator == "pi" else "timed"
+    fallback: Arming = "external" if window.estimator == "pi" else "timed"
     arming = next((arming for arming in ARMINGS if arming == settings.get("arming")), fallback)
     return counter_resolution(sheet, Conditions(record.nominal_hz, window.gate_s, arming=arming)).sigma_y
 

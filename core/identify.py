@@ -30,6 +30,7 @@ _MODEL_ERROR = 0.03
 _WORST_SLOPE_ERROR = 0.08
 _SLOPE_SLACK = 0.07
 _POOR_FIT = 1e-3
+_CLEARLY_BETTER = 2.0
 _OUTLIER_SIGMAS = 7
 
 
@@ -84,6 +85,7 @@ class _Fit:
     parameters: Floats
     errors: Floats
     fitted: Floats
+    chi_squared: float
     good: bool
 
     def slope_is(self, slope: float) -> bool:
@@ -161,6 +163,11 @@ def _judge(
     )
 
     if raw.slope_is(-1) and raw_error <= _WORST_SLOPE_ERROR:
+        # Λ's −1.5 at short gates and a noisy signal's −0.5 at long ones also average to −1.
+        mimic = fit(lambda p: np.hypot(p[0] / tau**1.5, p[1] / tau**0.5), (1.0, 0.1))
+        if mimic.chi_squared < raw.chi_squared + _CLEARLY_BETTER:
+            reason = "σ falls about as 1/τ, but Λ on a noisy signal would fit too: take more readings."
+            return replace(result, reason=reason)
         if averaging and np.median(sigmas * gates_s) < averaging.plain_resolution_s / 2:
             reason = (
                 "σ falls as 1/τ, but is too small for one start and one stop on this counter: a fixed jitter "
@@ -192,11 +199,16 @@ def _judge(
 
 def _fit(model: Callable[[Floats], Floats], start: Sequence[float], sigmas: Floats, errors: Floats) -> _Fit:
     """Weighted least squares on log σ. Scatter beyond the expected widens the uncertainties."""
-    solution = least_squares(lambda p: np.log(model(p) / sigmas) / errors, start, bounds=(-40, 40))
+
+    def residuals(parameters: Floats) -> Floats:
+        return np.log(model(parameters) / sigmas) / errors
+
+    solution = least_squares(residuals, start, bounds=(-40, 40))
+    jacobian = np.asarray(solution.jac, dtype=np.float64)
     chi_squared, freedom = 2 * solution.cost, sigmas.size - len(start)
-    covariance = np.linalg.pinv(solution.jac.T @ solution.jac) * max(1.0, chi_squared / freedom)
+    covariance = np.linalg.pinv(jacobian.T @ jacobian) * max(1.0, chi_squared / freedom)
     good = bool(chdtrc(freedom, chi_squared) > _POOR_FIT)
-    return _Fit(solution.x, np.sqrt(np.diag(covariance)), model(solution.x), good)
+    return _Fit(solution.x, np.sqrt(np.diag(covariance)), model(solution.x), chi_squared, good)
 
 
 def _measure(record: Record) -> GatePoint:

@@ -16,6 +16,7 @@ _PADDING = 3
 """The noise repeats after this many records' lengths."""
 _ALIASES = 256
 _GRID = np.concatenate([np.geomspace(1e-10, 0.02, 160, endpoint=False), np.linspace(0.02, 0.5, 120)])
+_SINE: Floats = np.sin(np.pi * _GRID)
 # Far above 1/gate, |W|² averages to c/u^p, with u = πf·gate.
 _ENVELOPES: Mapping[Estimator, tuple[float, int]] = {
     "pi": (1 / 2, 2),
@@ -38,9 +39,9 @@ def _folded(estimator: Estimator, duty: float, alpha: int, bandwidth: float) -> 
     far = 2 * float(np.trapezoid(f**alpha * gain, f))
     # What lies that far out is white, except where neighbours share their time stamps and so subtract it.
     if estimator == "pi" and (1 - duty) * bandwidth < 0.25:
-        return near + far * 2 * np.sin(np.pi * _GRID) ** 2
+        return near + far * 2 * _SINE**2
     if estimator == "lambda" and duty == 1:
-        return near + far * 8 / 3 * np.sin(np.pi * _GRID) ** 4
+        return near + far * 8 / 3 * _SINE**4
     return near + far
 
 

@@ -37,11 +37,6 @@ def _forward_changes(widget: QWidget, changed: object) -> None:
         choice.currentIndexChanged.connect(changed)
 
 
-def _show_rows(form: QFormLayout, shown: dict[QWidget, bool]) -> None:
-    for field, visible in shown.items():
-        form.setRowVisible(field, visible)
-
-
 class ConditionsForm(QWidget):
     changed = Signal()
 
@@ -154,7 +149,8 @@ class ConditionsForm(QWidget):
     def _changed(self) -> None:
         way = self.trigger_way.key()
         shown = {self.trigger: way == "typed", self.amplitude: way == "sine", self.slew: way == "slew"}
-        _show_rows(self._box.findChildren(QFormLayout)[0], {**shown, self.noise: way != "typed"})
+        for field, visible in (shown | {self.noise: way != "typed"}).items():
+            self._box.findChildren(QFormLayout)[0].setRowVisible(field, visible)
         self.gate.setEnabled(self.arming.key() != "auto")
         self.changed.emit()
 

@@ -103,6 +103,14 @@ def test_noise_on_the_signal_never_gives_the_wrong_answer(estimator):
         assert identify_estimator(simulated(estimator, seed, h={0: level})).verdict != wrong
 
 
+def test_lambda_on_a_noisy_signal_is_not_taken_for_pi_when_the_slopes_average_to_minus_one():
+    results = [
+        identify_estimator(simulated("triangle", seed, count=20, h={0: 1.2e-20})) for seed in range(25)
+    ]
+    assert "pi" not in [result.verdict for result in results]
+    assert any("would fit too" in result.reason for result in results)
+
+
 def test_a_signal_that_is_not_the_reference_is_pointed_out():
     assert "own reference" in identify_estimator(simulated("pi", offset=2e-6)).notes[0]
 

@@ -13,7 +13,10 @@ from tauscope.core.estimators import (
     staircase_mean,
 )
 from tauscope.core.record import ESTIMATORS
+from tauscope.core.results import STATS, AnalysisOptions
 from tauscope.core.spectra import ALPHAS, variance_from_h
+from tauscope.core.stats.analysis import analyze
+from tauscope.drivers.simulator import Simulation, simulate
 
 
 def phase(alpha, count, seed=0):
@@ -82,3 +85,18 @@ def test_drift_gives_half_d_squared_tau_squared_through_any_window(estimator):
     expected = variance_from_h("avar", {}, n * tau0_s, drift_per_s=drift)
     assert allan(estimate_from_phase(estimator, x, tau0_s, n)) == pytest.approx(expected)
     assert mvar(x, tau0_s, n) == pytest.approx(variance_from_h("mvar", {}, n * tau0_s, drift_per_s=drift))
+
+
+def measures(record, stats):
+    curves = analyze(record, AnalysisOptions(stats)).curves
+    return [{point.measures for point in curve.points} for curve in curves]
+
+
+def test_totdev_is_true_only_on_pi_readings():
+    pi, lam = (simulate(Simulation(estimator, h={0: 1}), 200) for estimator in ("pi", "lambda"))
+    assert measures(pi, ("totdev",)) == [{"totdev"}]
+    assert "totdev" not in measures(lam, ("totdev",))[0]
+
+
+def test_phase_data_is_valid_for_every_statistic():
+    assert measures(simulate(Simulation(phase=True, h={0: 1}), 200), STATS) == [{stat} for stat in STATS]
