@@ -64,7 +64,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--log-traffic", action="store_true", help="put every command and reply in the log file"
     )
-    group = parser.add_argument_group("settings", "Those not given stay as the counter has them.")
+    group = parser.add_argument_group(
+        "settings", "The function is frequency; the rest stay as the counter has them."
+    )
     for name, by_counter in _options().items():
         setting = next(iter(by_counter.values()))
         legal = "; ".join(f"{counter}: {s.legal}" for counter, s in by_counter.items())
@@ -93,8 +95,7 @@ def run(args: argparse.Namespace) -> int:
         settings.setdefault("arming", "timed")
     elif "digits" in settings:
         settings.setdefault("arming", "digits")
-    if settings.keys() & {"gate_s", "digits"} and "function" not in settings:
-        settings["function"] = "frequency"
+    settings.setdefault("function", "frequency")
 
     limited = args.count is not None or args.duration is not None
     with _interruptions() as interrupted, _Display(limited, interrupted) as display:
@@ -133,6 +134,7 @@ class _Display:
         self.notice = ""
         self._interrupted = interrupted
         layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}" if limited else "{elapsed} {desc}"
+        tqdm.monitor_interval = 0  # Its watchdog thread would outlive the bar.
         self._bar = tqdm(total=1.0, disable=None, leave=False, bar_format=layout, dynamic_ncols=True)
 
     def __enter__(self) -> "_Display":

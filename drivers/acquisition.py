@@ -11,6 +11,7 @@ from tauscope.core.units import format_duration, format_quantity
 from tauscope.drivers.connection import Connection
 from tauscope.drivers.counter import number
 from tauscope.drivers.faults import CounterFault, Cure, Fault, Misfit, NoSignal
+from tauscope.drivers.links import VisaLink
 from tauscope.drivers.run import Run, frequency_hz, round_nominal
 from tauscope.drivers.settings import Value, estimator_for, settings_for
 from tauscope.drivers.sources import Listener, Sample, measure
@@ -51,6 +52,7 @@ class Acquisition:
         self._troubles: list[str] = []
         """Since the last reading."""
         self._misfits = 0
+        self._warned = False
         self._disk_error: str | None = None
         self._started_s = self._clock.now()
         self._utc_offset_s = self._clock.utc() - self._started_s
@@ -85,13 +87,9 @@ class Acquisition:
             if not connection.talk_only:  # A reply may be on its way.
                 connection.needs = max(connection.needs, Cure.RESTORE)
 
-    def finish(self, failure: str | None, announce: Callable[[], object]) -> None:
-        """`announce` is called just before the run is seen to have finished."""
-        try:
-            self._connection.end_run()
-        finally:
-            announce()
-            self.run.finish(failure)
+    def finish(self, failure: str | None) -> None:
+        self.run.finish(failure)
+        self._connection.end_run()
         _log.info("Run ended with %d readings and %d gaps", self.run.readings, self.run.gaps)
 
     def _header(self, name: str, notes: str) -> RunHeader:
@@ -125,12 +123,12 @@ class Acquisition:
 
     def _take(self) -> Sample:
         connection = self._connection
-        if connection.talk_only:
+        if connection.talk_only and isinstance(connection.link, VisaLink):
             self._listener = self._listener or Listener(connection.link, self.run.header.unit, self._clock)
             return self._listener.next(self._timing.wait())
-        if (pause_s := self._timing.pause_s()) > 0:
+        if (pause_s := self._timing.pause_s(bool(self._troubles))) > 0:
             connection.sleep(pause_s)
-        sample = measure(connection.driver, self._timing.wait(), self._clock, connection.sleep, self._note)
+        sample = measure(connection.driver, self._timing.wait(), self._clock, connection.sleep, self._warn)
         if self._scatter.surprising(float(sample.reading)) and connection.driver.fetch() != sample.reading:
             raise CounterFault("Garbled reading: asked for it again, the counter gave another number.")
         return sample
@@ -157,8 +155,9 @@ class Acquisition:
             else:
                 self._say("", "info")
             self._troubles.clear()
-        elif run.readings == 1:
-            self._say("", "info")  # The estimator may have changed with the first reading.
+        elif run.readings == 1 or self._warned:  # The estimator may have changed with the first reading.
+            self._say("", "info")
+        self._warned = False
         if run.disk_error != self._disk_error:
             self._disk_error = run.disk_error
             self._say(f"Every reading is on disk again, in {run.path}.", "info")
@@ -169,7 +168,7 @@ class Acquisition:
             if not self._unwrapper.fits(reading):
                 raise Misfit(
                     f"An interval of {format_quantity(float(reading), 's')} doesn't fit a stop signal of "
-                    f"{format_quantity(1 / self._unwrapper.period_s, 'Hz')}: check that signal, and its setting."
+                    f"{format_quantity(1 / self._unwrapper.period_s, 'Hz')}: check it and its setting."
                 )
         elif not 1e-15 < float(reading) < 1e15:
             raise Fault(f"The counter gave {reading} {self.run.header.unit}, which can't be a reading.")
@@ -189,9 +188,7 @@ class Acquisition:
             gate_s = connection.driver.auto_gate_s(round_nominal(signal_hz))
         elif self._values["arming"] == "digits" and sample.armed_s:
             gate_s = float(f"{max(sample.ready_s[0] - sample.armed_s[1], 1e-6):.2g}")
-            run.notice(
-                "With digits arming the counter doesn't tell its gate: it is taken from the first reading's time."
-            )
+            run.notice("With digits arming the gate is unknown: it is taken from the first reading's time.")
         elif self._values["arming"] == "external":
             run.notice("With external arming the gate is the one that the operator entered.")
         if connection.talk_only:
@@ -207,8 +204,8 @@ class Acquisition:
         phase_s, certain = self._unwrapper.unwrap(sample.reading, slot)
         if not run.readings and (alias := period_s / run.header.gate_s) < 1e-3:
             run.notice(
-                f"Phase is unwrapped at {format_quantity(period_s, 's')}, so the mean fractional frequency is "
-                f"known only to a multiple of {alias:.3g}. The deviations don't depend on that."
+                f"Phase is unwrapped at {format_quantity(period_s, 's')}, so the mean fractional "
+                f"frequency is known only to a multiple of {alias:.3g}."
             )
         if not certain:
             text = (
@@ -222,7 +219,7 @@ class Acquisition:
 
     def _why_skipped(self, sample: Sample) -> str:
         if self._phase and float(sample.reading) > 0.9 * self.run.header.gate_s:
-            return "The interval ends too near the next start pulse to catch it: swap the inputs, or delay the stop."
+            return "The interval ends too near the next start pulse to catch that: swap the inputs."
         if self._phase:
             return "A sample was missed: a start pulse didn't come, or the computer was busy or asleep."
         if self._connection.talk_only:
@@ -250,6 +247,11 @@ class Acquisition:
             if self._misfits >= _TRIAL_MISFITS:
                 raise TauscopeError(str(fault))
         self._note(str(fault))
+
+    def _warn(self, text: str) -> None:
+        """Of a reading that is overdue, and may still come."""
+        self._warned = True
+        self._say(text, "warning")
 
     def _note(self, text: str) -> None:
         """Report a trouble, and record it unless this gap has had it already."""

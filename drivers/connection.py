@@ -3,7 +3,7 @@
 import math
 import re
 import threading
-from contextlib import suppress
+from contextlib import closing, suppress
 
 from tauscope.core.errors import Cancelled, InputError
 from tauscope.core.formats.print_line import parse_print_line
@@ -13,6 +13,7 @@ from tauscope.drivers.counter import Counter, agrees
 from tauscope.drivers.faults import CounterFault, Cure, Fault, LinkFault
 from tauscope.drivers.hp5313x import HP5313x
 from tauscope.drivers.links import Link, open_link
+from tauscope.drivers.prologix import PrologixLink
 from tauscope.drivers.settings import COUNTERS, Value, Values, defaults, settings_for
 from tauscope.drivers.sr620 import SR620
 
@@ -120,7 +121,11 @@ class Connection:
             self.link.close()
 
     def _open(self, timeout_s: float) -> Link:
-        return open_link(self._address, self._kind.GPIB_ADDRESS, self._kind.FRAMING, self.check, timeout_s)
+        address = self._address
+        if not address.prologix:
+            return open_link(address, self._kind.FRAMING, self.check, timeout_s)
+        gpib = self._kind.GPIB_ADDRESS if address.gpib is None else address.gpib
+        return PrologixLink(address, gpib, self.check, timeout_s)
 
     def _get_in_step(self) -> None:
         if self.needs == Cure.REOPEN:
@@ -165,11 +170,11 @@ class Connection:
             sent, read = wanted[setting.name], found.get(setting.name, wanted[setting.name])
             if not agrees(setting.name, sent, read):
                 raise CounterFault(
-                    f"{setting.label} was set to {setting.text(sent)}, but the counter has {setting.text(read)}."
+                    f"{setting.label} reads back as {setting.text(read)}, not {setting.text(sent)}."
                 )
 
     def _greet(self) -> None:
-        """Ask for the identity and drop all that comes before it, so that no old reply is taken for a new one."""
+        """Ask for the identity and drop all that comes before it, so that no old reply passes for new."""
         waiting = self.link.clear()
         may_print = self._kind is HP5313x and not self.link.gpib and not self.identity
         if self.talk_only or (may_print and any(map(_is_print, waiting))):
@@ -177,19 +182,19 @@ class Connection:
             return
         if self._address.transport == "serial" and not self.link.gpib:
             self.link.write("")  # Ends any half line that plugging in the cable left in the counter.
-        self.link.write("*IDN?", query=True)
         heard = ""
-        for heard in self.link.lines(self._timeout_s):
-            if "*IDN?" in heard:
-                raise LinkFault(f"{self.link.name} echoes commands: turn the counter's RS-232 echo off.")
-            if may_print and _is_print(heard):
-                self._listen([heard])
-                return
-            if match := _IDENTITY.search(heard):
-                self._accept(match[0].strip(), match[1].lower())
-                return
-            if _ANY_IDENTITY.fullmatch(heard):
-                raise self._stranger(heard)
+        with closing(self.link.replies("*IDN?", self._timeout_s)) as replies:
+            for heard in replies:
+                if "*IDN?" in heard:
+                    raise LinkFault(f"{self.link.name} echoes commands: turn the counter's RS-232 echo off.")
+                if may_print and _is_print(heard):
+                    self._listen([heard])
+                    return
+                if match := _IDENTITY.search(heard):
+                    self._accept(match[0].strip(), match[1].lower())
+                    return
+                if _ANY_IDENTITY.fullmatch(heard):
+                    raise self._stranger(heard)
         if may_print and self._address.transport == "serial" and not heard:
             self._listen([])
             return
@@ -232,7 +237,7 @@ class Connection:
             )
             return
         remarks = self.driver.complaints()[-2:]
-        self.values |= self.driver.read_settings()
+        self.values |= self.driver.read_settings(both_inputs=True)
         if self.counter != expected:
             remarks.append(f"This is a {COUNTERS[self.counter]}, and is treated as one.")
         if self.driver.foreign:

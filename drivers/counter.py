@@ -32,7 +32,7 @@ class Counter(ABC):
         self._was_running: bool | None = None
 
     @abstractmethod
-    def read_settings(self) -> dict[str, Value]:
+    def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
         """Those that apply now. It changes none."""
 
     @abstractmethod
@@ -92,11 +92,11 @@ class Counter(ABC):
         self.foreign.append(name.replace("_", " "))
 
 
-def inputs(values: Values) -> list[tuple[str, int]]:
+def inputs(values: Values, both: bool = False) -> list[tuple[str, int]]:
     """For each input in use, the prefix of its settings' names and its number."""
-    if values.get("function") == "interval":
-        return [("", 1), ("stop_", 2)]
-    return [("", int(number(values.get("channel", 1))))]
+    interval = values.get("function") == "interval"
+    first = ("", 1 if interval else int(number(values.get("channel", 1))))
+    return [first, ("stop_", 2)] if interval or both else [first]
 
 
 def number(value: Value) -> float:

@@ -13,7 +13,7 @@ from tauscope.drivers.settings import Value
 def demo_oscillator(seed: int = 0, nominal_hz: float = 10e6) -> Oscillator:
     """Like a TCXO, and above both counters' floors.
 
-    Its Allan deviation falls from 2e-9 at 0.1 s to a flicker floor of 3e-10, and climbs again from about 20 s.
+    Its Allan deviation falls from 2e-9 at 0.1 s to a flicker floor of 3e-10, and climbs from about 20 s.
     """
     return Oscillator(
         nominal_hz, {0: 8e-19, -1: 6.5e-20, -2: 4e-22}, drift_per_s=1e-13, offset=2e-8, seed=seed

@@ -1,4 +1,4 @@
-"""The addresses that this computer knows of. Asking may broadcast on the network, so do it only on request."""
+"""The addresses that this computer knows of. Asking may broadcast on the network, so ask only on request."""
 
 import logging
 import warnings

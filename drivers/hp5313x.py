@@ -55,7 +55,7 @@ class HP5313x(Counter):
     _external = False
     _where = "input 1"
 
-    def read_settings(self) -> dict[str, Value]:
+    def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
         found: dict[str, Value] = {}
         self.foreign = []
         function, reference = self._fields(":FUNC?", ":ROSC:SOUR?")
@@ -70,7 +70,7 @@ class HP5313x(Counter):
                 found["gate_s"] = self.numbers(":FREQ:ARM:STOP:TIM?")[0]
             elif found.get("arming") == "digits":
                 found["digits"] = int(self.numbers(":FREQ:ARM:STOP:DIG?")[0])
-        for prefix, n in inputs(found):
+        for prefix, n in inputs(found, both_inputs):
             codes = self._fields(*(f"{header.format(n)}?" for header, _ in _INPUT.values()))
             for (name, (_, known)), code in zip(_INPUT.items(), codes, strict=True):
                 self.decode(found, prefix + name, known, code)
@@ -86,7 +86,7 @@ class HP5313x(Counter):
             level_v, limit_v = values[f"{prefix}level_v"], _LEVEL_V * number(values[f"{prefix}attenuation"])
             if level_v is not None and abs(number(level_v)) > limit_v:
                 raise InputError(
-                    f"The trigger level can't be {level_v} V: use -{limit_v} V to {limit_v} V, or ×10 attenuation."
+                    f"Trigger level can't be {level_v} V at this attenuation: use ±{limit_v} V at most."
                 )
         channels = ",".join(str(n) for _, n in inputs(values))
         commands = ["*CLS", f':FUNC "{_FUNCTIONS[values["function"]]} {channels}"']
@@ -115,7 +115,7 @@ class HP5313x(Counter):
     def prepare(self, values: Values) -> None:
         if self._was_running is None:
             self._was_running = bool(self.numbers(":INIT:CONT?")[0])
-        # Also ends scaling, statistics, binary replies and interval delays, whose commands vary with the firmware.
+        # Also ends statistics, binary replies and interval delays, whose commands vary with the firmware.
         self.link.write("*RST;*CLS;*SRE 0;*ESE 0;:STAT:PRES")
         self.apply(values)
 

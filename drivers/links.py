@@ -1,8 +1,7 @@
 """Links carry lines of text to and from a counter, through PyVISA. Every wait is short, and can be stopped.
 
-Serial ports and sockets always use PyVISA-py, with a line buffer of our own, because its time-outs drop half a
-line. A Prologix adapter is driven by its `++` commands on such a stream, because PyVISA-py's own support for it
-spins for ever once the adapter has gone. Everything else uses a vendor's VISA where one is installed.
+Serial ports and sockets always use PyVISA-py, with a line buffer of our own, because its time-outs drop half
+a line. Everything else uses a vendor's VISA where one is installed.
 """
 
 import re
@@ -12,14 +11,13 @@ import threading
 import time
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 import pyvisa
 from pyvisa.constants import Parity, RENLineOperation, ResourceAttribute, StatusCode, StopBits
 
-from tauscope.core.errors import Cancelled
 from tauscope.drivers.address import FORMS, Address
 from tauscope.drivers.faults import CounterFault, LinkFault
 from tauscope.drivers.logfile import traffic
@@ -29,7 +27,7 @@ _BUS_SLICE_MS = 500
 _LONGEST_LINE = 4096
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]+")
 _opening = threading.Lock()
-_in_use: set[tuple[str, bool]] = set()
+_in_use: set[str] = set()
 
 
 class Link(ABC):
@@ -42,11 +40,11 @@ class Link(ABC):
         self.check = check
 
     @abstractmethod
-    def write(self, line: str, *, query: bool = False) -> None: ...
+    def write(self, line: str) -> None: ...
 
     @abstractmethod
-    def poll(self) -> str | None:
-        """The next line, or None if it doesn't come within a fraction of a second."""
+    def replies(self, query: str, timeout_s: float) -> Generator[str, None, None]:
+        """Send `query`, and yield the lines that come within `timeout_s`. Close it when done."""
 
     @abstractmethod
     def clear(self) -> list[str]:
@@ -58,8 +56,25 @@ class Link(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    def query(self, line: str, timeout_s: float) -> str:
+        with closing(self.replies(line, timeout_s)) as replies:
+            for reply in replies:
+                return reply
+        raise LinkFault(f"No reply from {self.name} within {timeout_s:g} s: check the counter and its cable.")
+
+
+class VisaLink(Link):
+    def __init__(self, resource: Any, name: str, check: Callable[[], None]) -> None:
+        super().__init__(name, check)
+        self._resource = resource
+        self._visa, self._session = resource.visalib, resource.session
+        self.closing = ExitStack()
+
+    @abstractmethod
+    def poll(self) -> str | None:
+        """The next line, or None if it doesn't come within a fraction of a second."""
+
     def lines(self, timeout_s: float) -> Iterator[str]:
-        """The lines that come within `timeout_s`."""
         deadline_s, overdue = time.monotonic() + timeout_s, False
         while not overdue:
             overdue = time.monotonic() > deadline_s  # One last look, in case it was we who were late.
@@ -67,27 +82,14 @@ class Link(ABC):
                 yield line
             self.check()
 
-    def query(self, line: str, timeout_s: float) -> str:
-        self.write(line, query=True)
-        for reply in self.lines(timeout_s):
-            return reply
-        raise LinkFault(f"No reply from {self.name} within {timeout_s:g} s: check the counter and its cable.")
+    def replies(self, query: str, timeout_s: float) -> Generator[str, None, None]:
+        self.write(query)
+        yield from self.lines(timeout_s)
 
-
-class _VisaLink(Link):
-    def __init__(self, resource: Any, name: str, check: Callable[[], None]) -> None:
-        super().__init__(name, check)
-        self._resource = resource
-        self._visa, self._session = resource.visalib, resource.session
-        self.closing = ExitStack()
-
-    def write(self, line: str, *, query: bool = False) -> None:
-        self._send(line + "\n")
-
-    def _send(self, text: str) -> None:
-        traffic.debug("%s > %r", self.name, text)
+    def write(self, line: str) -> None:
+        traffic.debug("%s > %r", self.name, line)
         try:
-            self._visa.write(self._session, text.encode("ascii"))
+            self._visa.write(self._session, f"{line}\n".encode("ascii"))
         except (pyvisa.Error, OSError) as error:
             raise self._lost(error) from error
 
@@ -109,11 +111,9 @@ class _VisaLink(Link):
     def close(self) -> None:
         with suppress(pyvisa.Error, OSError):
             self.closing.close()
-        with suppress(pyvisa.Error, OSError):
-            self._resource.close()
 
 
-class BusLink(_VisaLink):
+class BusLink(VisaLink):
     """GPIB, or a gateway to it: whole messages, and a real device clear."""
 
     gpib = True
@@ -136,7 +136,7 @@ class BusLink(_VisaLink):
             self._visa.gpib_control_ren(self._session, RENLineOperation.address_gtl)
 
 
-class StreamLink(_VisaLink):
+class StreamLink(VisaLink):
     """A serial port or a socket."""
 
     def __init__(
@@ -181,49 +181,20 @@ class StreamLink(_VisaLink):
         return waiting
 
 
-class PrologixLink(StreamLink):
-    """A read is asked for with each query, and the adapter gives up on it after 3 s at most."""
-
-    gpib = True
-
-    def begin(self, gpib: int) -> None:
-        settings = ("savecfg 0", "mode 1", "auto 0", "eoi 1", "eos 2", "eot_enable 0", "read_tmo_ms 1500")
-        self._send("".join(f"++{setting}\n" for setting in (*settings, f"addr {gpib}")))
-
-    def write(self, line: str, *, query: bool = False) -> None:
-        self._send(line.replace("+", "\x1b+") + ("\n++read eoi\n" if query else "\n"))
-
-    def clear(self) -> list[str]:
-        self._send("++clr\n")
-        return super().clear()
-
-    def local(self) -> None:
-        self._send("++loc\n")
-
-
-def open_link(address: Address, gpib: int, framing: str, check: Callable[[], None], timeout_s: float) -> Link:
-    """`gpib` and `framing` are the counter's usual ones, for an address that gives none."""
-    gpib = gpib if address.gpib is None else address.gpib
-    name = address.resource + (f", GPIB address {gpib}" if address.prologix else "")
-    with ExitStack() as undo:
+def open_link(address: Address, framing: str, check: Callable[[], None], timeout_s: float) -> VisaLink:
+    """`framing` is the instrument's usual one, for an address that gives none."""
+    bus = address.transport == "bus"
+    with ExitStack() as held:
+        held.enter_context(_claimed(address))
         try:
-            claim = ExitStack()
-            undo.push(claim)
-            claim.enter_context(_claimed(address))
-            resource: Any = manager(address.transport == "bus").open_resource(
-                address.resource, open_timeout=0 if address.transport == "bus" else round(timeout_s * 1000)
-            )
-            undo.callback(resource.close)
-            link = _make_link(resource, address, name, "8N1" if address.prologix else framing, check)
-            link.closing.push(claim)
-            link.closing.enter_context(resource.ignore_warning(StatusCode.success_max_count_read))
-            if isinstance(link, PrologixLink):
-                link.begin(gpib)
-        except (LinkFault, Cancelled):
-            raise
+            open_ms = 0 if bus else round(timeout_s * 1000)
+            resource: Any = manager(vendor=bus).open_resource(address.resource, open_timeout=open_ms)
+            held.callback(resource.close)
+            held.enter_context(resource.ignore_warning(StatusCode.success_max_count_read))
+            link = _make_link(resource, address, framing, check)
         except Exception as error:  # PyVISA's back ends raise every type, the bare Exception too.
             raise LinkFault(f"Can't open {address.resource} ({_cause(error)}): {_remedy(address)}") from error
-        undo.pop_all()
+        link.closing = held.pop_all()
     return link
 
 
@@ -237,11 +208,10 @@ def manager(vendor: bool) -> pyvisa.ResourceManager:
 @contextmanager
 def _claimed(address: Address) -> Iterator[None]:
     """Two sessions on one line would take each other's replies."""
-    key = (address.resource.casefold(), address.prologix)
+    key = address.resource.casefold()
     with _opening:
         if key in _in_use:
-            advice = "each counter needs an adapter of its own" if address.prologix else "disconnect it first"
-            raise LinkFault(f"{address.resource} is in use by another connection: {advice}.")
+            raise LinkFault(f"{address.resource} is in use by another connection: disconnect that first.")
         _in_use.add(key)
     try:
         yield
@@ -249,12 +219,10 @@ def _claimed(address: Address) -> Iterator[None]:
         _in_use.discard(key)
 
 
-def _make_link(
-    resource: Any, address: Address, name: str, framing: str, check: Callable[[], None]
-) -> _VisaLink:
+def _make_link(resource: Any, address: Address, framing: str, check: Callable[[], None]) -> VisaLink:
     if address.transport == "bus":
         resource.timeout = _BUS_SLICE_MS
-        return BusLink(resource, name, check)
+        return BusLink(resource, address.resource, check)
     resource.timeout = _SLICE_MS
     port = resource.visalib.sessions[resource.session].interface
     if address.transport == "socket":
@@ -265,13 +233,12 @@ def _make_link(
         resource.read_termination = "\n"
         resource.set_visa_attribute(ResourceAttribute.suppress_end_enabled, False)
     else:
-        bits, parity, stop = address.framing or framing
+        bits, parity, stop = tuple(address.framing or framing)
         resource.baud_rate, resource.data_bits = address.baud, int(bits)
         resource.parity = {"N": Parity.none, "E": Parity.even, "O": Parity.odd}[parity]
         resource.stop_bits = StopBits.one if stop == "1" else StopBits.two
         port.write_timeout = _BUS_SLICE_MS / 1000
-    kind = PrologixLink if address.prologix else StreamLink
-    return kind(resource, name, check, port if address.transport == "socket" else None)
+    return StreamLink(resource, address.resource, check, port if address.transport == "socket" else None)
 
 
 def _cause(error: object) -> str:

@@ -79,7 +79,7 @@ class Run:
         return self._finished.wait(timeout_s)
 
     def snapshot(self) -> Record | None:
-        """The run so far, without copying; None before the first reading. The same object until it changes."""
+        """The run so far, uncopied; None before the first reading. The same object until it changes."""
         with self._lock:
             if self._snapshot is None and self.last_reading is not None:
                 self._snapshot = runfile.make_record(

@@ -4,7 +4,7 @@ import logging
 import math
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,7 @@ from tauscope.drivers.clock import Clock
 from tauscope.drivers.connection import Connection
 from tauscope.drivers.faults import Fault
 from tauscope.drivers.run import Run
-from tauscope.drivers.settings import COUNTERS, Values, checked, defaults, estimator_for
+from tauscope.drivers.settings import COUNTERS, Values, checked, defaults, estimator_for, settings_for
 
 State = Literal["disconnected", "connecting", "ready", "running", "reconnecting"]
 _T = TypeVar("_T")
@@ -72,7 +72,9 @@ class Session:
         self._thread.start()
 
     def status(self) -> Status:
-        return self._status
+        status = self._status
+        ended = status.running and status.run is not None and status.run.finished
+        return replace(status, state="ready") if ended else status
 
     def progress(self) -> float | None:
         """How much of a run with a count or a duration is done, from 0 to 1."""
@@ -163,7 +165,7 @@ class Session:
         with self._lock:
             if self._closed:
                 future.set_exception(TauscopeError("This session is closed."))
-            elif idle_only and self._status.running and not all(s.is_set() for s in self._stoppable):
+            elif idle_only and self.status().running and not all(s.is_set() for s in self._stoppable):
                 future.set_exception(TauscopeError("A run is being taken: stop it first."))
             else:
                 if stoppable:
@@ -261,7 +263,8 @@ class Session:
         except Exception as error:
             failure = str(self._refuse(error))
         self._acquisition = None
-        acquisition.finish(failure, lambda: self._update(state="ready"))
+        acquisition.finish(failure)
+        self._update(state="ready")
 
 
 class _NotConnected(TauscopeError):
@@ -282,8 +285,8 @@ def acquire(
 ) -> Run:
     """Take one run and return it, finished: `acquire("sr620", "GPIB0::16::INSTR", count=100, gate_s=0.1)`.
 
-    `watch` is called ten times a second, and may stop the session. Ctrl-C, or any exception from `watch`, ends
-    the run cleanly and is raised again.
+    `watch` is called ten times a second, and may stop the session. Ctrl-C, or any exception from `watch`,
+    ends the run cleanly and is raised again.
     See the run's `failure` and `disk_error` for how it went.
     """
     checked(counter, settings)
@@ -303,8 +306,22 @@ def acquire(
             return future.result()
 
         result(session.connect(resource))
-        if settings:
-            result(session.configure(**settings))
+        _check_choice(result(session.configure(**settings)), settings)
         run = result(session.start(path, count, duration_s, name=name, notes=notes))
         watching(run.wait)
     return run
+
+
+def _check_choice(status: Status, given: Mapping[str, object]) -> None:
+    """With no panel to look at, a setting that would be ignored or assumed is refused."""
+    table = {setting.name: setting for setting in settings_for(status.counter, status.talk_only)}
+    for name in given:
+        for other, allowed in table[name].when.items():
+            if status.settings[other] not in allowed:
+                needed = " or ".join(map(str, allowed))
+                raise InputError(f"{table[name].label} applies only when {other} is {needed}.")
+    if status.talk_only and table["gate_s"].applies(status.settings) and "gate_s" not in given:
+        raise InputError(
+            f"{status.resource} answers no commands, as a 5313x's RS-232 port doesn't: "
+            "to listen to its print output, give the gate that is set on the counter."
+        )

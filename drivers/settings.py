@@ -252,8 +252,7 @@ _SR620 = (
     ),
     replace(_ARMING, choices=_words("timed", "auto", "external")),
     replace(_CHANNEL, choices={1: "A", 2: "B"}),
-    replace(_INPUT[0], choices={**_INPUT[0].choices, "uhf": "UHF prescaler"}),
-    *_both_inputs(_INPUT)[1:],
+    *_both_inputs((replace(_INPUT[0], choices={**_INPUT[0].choices, "uhf": "UHF prescaler"}), *_INPUT[1:])),
 )
 _HP = (_FUNCTION, _GATE, _DIGITS, *_HOST, _REFERENCE, _ARMING, _ESTIMATOR, _CHANNEL, *_both_inputs(_HP_INPUT))
 _TALK_ONLY = tuple(

@@ -8,8 +8,8 @@ from decimal import Decimal
 from tauscope.core.formats.print_line import parse_print_line
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counter import Counter
-from tauscope.drivers.faults import Fault, Misfit, NoSignal
-from tauscope.drivers.links import Link
+from tauscope.drivers.faults import Fault, LinkFault, Misfit, NoSignal
+from tauscope.drivers.links import VisaLink
 
 _WAITED_S = 0.005
 """A line that took this long to read was still on its way, and not in a backlog."""
@@ -65,7 +65,7 @@ def measure(
 class Listener:
     """A 53131A or 53132A that prints each reading on its RS-232 port."""
 
-    def __init__(self, link: Link, unit: str, clock: Clock) -> None:
+    def __init__(self, link: VisaLink, unit: str, clock: Clock) -> None:
         self._link, self._unit, self._clock = link, unit, clock
         self._empty_s = -math.inf
         self._in_step = False
@@ -80,8 +80,7 @@ class Listener:
                 self._empty_s = polled_s
             if line is None:
                 if polled_s > overdue_s:
-                    self._in_step = True
-                    raise Fault(
+                    raise LinkFault(
                         "The counter prints nothing: check its signal, its print setting and the cable."
                     )
             elif self._empty_s == -math.inf or ":" in line:

@@ -1,7 +1,8 @@
 """Stanford Research Systems SR620, over GPIB or RS-232.
 
-It times the first and last edges of its gate to 25 ps. It has status registers and no error queue, and with no
-signal it waits. `*WAI` and `MEAS?` are never used: `STOP` would queue behind them, and RS-232 has no device clear.
+It times the first and last edges of its gate to 25 ps. It has status registers and no error queue, and with
+no signal it waits. `*WAI` and `MEAS?` are never used: `STOP` would queue behind them, and RS-232 has no
+device clear.
 """
 
 import re
@@ -42,7 +43,7 @@ class SR620(Counter):
 
     _inputs: tuple[int, ...] = (1,)
 
-    def read_settings(self) -> dict[str, Value]:
+    def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
         found: dict[str, Value] = {}
         self.foreign = []
         mode, source, arming, clock, rate = self.numbers("MODE?", "SRCE?", "ARMM?", "CLCK?", "CLKF?")
@@ -56,7 +57,7 @@ class SR620(Counter):
                 found["gate_s"] = self.numbers("GATE?")[0]
         elif "function" in found and (source, arming) != (_SOURCES[1], _PLUS_TIME):
             self.foreign.append("interval arming")
-        for prefix, n in inputs(found):
+        for prefix, n in inputs(found, both_inputs):
             queries = [f"{command}? {n}" for command, _ in _INPUT.values()]
             *codes, automatic, level_v = self.numbers(*queries, f"TMOD? {n}", f"LEVL? {n}")
             for (name, (_, known)), code in zip(_INPUT.items(), codes, strict=True):

@@ -12,7 +12,7 @@ from tauscope.drivers.run import Run
 from tauscope.drivers.sources import Sample, Wait
 
 SLACK_S = 0.1
-"""A computer may be this late without a gap being declared. The reading's true time is stored all the same."""
+"""A computer may be this late without a gap being declared. The reading's true time is still stored."""
 
 _BUSY = "A reading was dropped: the computer was busy or asleep, so it can't tell when it was taken."
 _MARGIN_S = 2.0
@@ -23,7 +23,7 @@ class Timing(ABC):
     def __init__(self, run: Run, clock: Clock) -> None:
         self._run, self._clock = run, clock
 
-    def pause_s(self) -> float:
+    def pause_s(self, after_fault: bool) -> float:
         """How long to wait before arming the counter."""
         return 0.0
 
@@ -39,7 +39,7 @@ class Timing(ABC):
 
 
 class FreeRunning(Timing):
-    """Frequency or period: each reading starts when the last has been fetched, and the period is what it is."""
+    """Frequency or period: each reading starts when the last has been fetched."""
 
     def __init__(
         self, run: Run, clock: Clock, gate_s: float | None, overhead_s: float, external: bool
@@ -52,12 +52,26 @@ class FreeRunning(Timing):
         self._margin_s = _MARGIN_S
         self._wait: Wait | None = None
 
+    @property
+    def _period_s(self) -> float:
+        gate_s = self._run.header.gate_s
+        measured_s = self._run.period_s
+        return measured_s if measured_s > gate_s else self._typical_s or gate_s + self._overhead_s
+
+    def pause_s(self, after_fault: bool) -> float:
+        """A fault leaves a gap, and a gap is at least one whole slot."""
+        if not (after_fault and self._run.readings) or self._external:
+            return 0.0
+        return self._last_s + 2 * self._period_s - self._clock.now()
+
     def wait(self) -> Wait:
         if self._wait is None:
             gate_s = self._gate_s or 0.0
-            taking_s = self._run.header.gate_s if self._run.readings else gate_s
+            taking_s = gate_s
+            if self._run.readings:
+                taking_s = 2 * self._period_s if self._external or not gate_s else self._run.header.gate_s
             edges_s = 4 / (self._run.header.nominal_hz or math.inf)
-            patience_s = 1.1 * taking_s + edges_s + self._margin_s + (0 if self._gate_s else taking_s)
+            patience_s = 1.1 * taking_s + edges_s + self._margin_s
             self._wait = Wait(gate_s + self._overhead_s, patience_s, 0.05, self._external)
         return self._wait
 
@@ -67,43 +81,56 @@ class FreeRunning(Timing):
             self._wait = None
 
     def place(self, sample: Sample, after_fault: bool) -> tuple[int, float]:
-        gate_s = self._run.header.gate_s
         slack_s = SLACK_S * self._clock.speed
-        if sample.armed_s:
-            time_s = max(sample.armed_s[0], sample.ready_s[0] - gate_s - self._overhead_s)
-            doubt_s = sample.armed_s[1] - sample.armed_s[0]
-            if self._typical_s and doubt_s > self._typical_s + slack_s:
-                raise Fault(_BUSY)
-        else:
-            time_s = sample.ready_s[1] - gate_s
-            if sample.ready_s[1] - sample.ready_s[0] > max(gate_s / 2, slack_s):
-                raise Fault(_BUSY)
+        time_s = self._opened_s(sample, slack_s)
+        if len(self._steps_s) < 3:
+            self._margin_s, self._wait = _MARGIN_S, None
         if not self._run.readings:
-            self._last_s, self._margin_s, self._wait = time_s, _MARGIN_S, None
+            self._last_s = time_s
             return 0, time_s
 
-        step_s = time_s - self._last_s
+        gate_s, step_s = self._run.header.gate_s, time_s - self._last_s
         if not sample.armed_s and step_s < 0.9 * gate_s - (sample.ready_s[1] - sample.ready_s[0]) - slack_s:
             raise Misfit(
-                f"Readings come faster than a gate of {format_duration(gate_s)} allows: enter the counter's gate."
+                f"Readings come too fast for a gate of {format_duration(gate_s)}: enter the true gate."
             )
-        # Until the pace is known, the link's share of it may be anything up to half a second.
-        typical_s = self._typical_s or gate_s + self._overhead_s
-        allowance_s = typical_s / 2 if self._typical_s or not sample.armed_s else typical_s + 0.5
-        late = step_s > typical_s + max(allowance_s, slack_s)
+        late = step_s > self._longest_step_s(sample, slack_s)
         if not after_fault:
             self._steps_s.append(step_s)
             if len(self._steps_s) >= 3:
                 self._typical_s = max(statistics.median_low(self._steps_s), gate_s)
         self._last_s = time_s
-        if not (late or after_fault):
-            return self._run.slots, time_s
-        period_s = self._run.period_s if self._run.period_s > gate_s else typical_s
-        return self._run.slots - 1 + max(2, round(step_s / period_s)), time_s
+        steps = max(2, round(step_s / self._period_s)) if late or after_fault else 1
+        return self._run.slots - 1 + steps, time_s
+
+    def _opened_s(self, sample: Sample, slack_s: float) -> float:
+        """When the sample's gate opened."""
+        gate_s, (busy_s, ready_s) = self._run.header.gate_s, sample.ready_s
+        if sample.armed_s is None:
+            if ready_s - busy_s > max(gate_s / 2, slack_s):
+                raise Fault(_BUSY)
+            return ready_s - gate_s
+        asked_s, armed_s = sample.armed_s
+        if self._typical_s and armed_s - asked_s > self._typical_s + slack_s:
+            raise Fault(_BUSY)
+        waited = self._external or busy_s - asked_s > self._longest_step_s(sample, slack_s)
+        return max(asked_s, busy_s - gate_s) if waited else asked_s
+
+    def _longest_step_s(self, sample: Sample, slack_s: float) -> float:
+        """From one reading to the next without a gap."""
+        if self._typical_s:
+            return self._typical_s + max(self._typical_s / 2, slack_s)
+        # The pace isn't known yet. A link or a slow signal may add to it, and an arming signal sets it.
+        least_s = self._run.header.gate_s + self._overhead_s
+        if self._external:
+            return math.inf
+        if sample.armed_s is None:
+            return least_s + max(least_s / 2, slack_s)
+        return 2 * least_s + 4 / (self._run.header.nominal_hz or math.inf) + 5 * slack_s
 
 
 class StartPulses(Timing):
-    """Time interval started by pulses `tau0_s` apart: the computer's clock only has to tell which pulse it was."""
+    """Time interval started by pulses `tau0_s` apart: the computer only has to tell which pulse it was."""
 
     def __init__(self, run: Run, clock: Clock, tau0_s: float, stop_period_s: float) -> None:
         super().__init__(run, clock)
@@ -148,7 +175,7 @@ class StartPulses(Timing):
         if self._run.readings:
             slot = self._run.slots - 1 + max(2, round((pulse_s - self._pulse_s) / self._tau0_s))
             self._run.notice(
-                f"Before slot {slot} the start pulses left their grid: they jumped, or τ0 is not their period."
+                f"Before slot {slot} the start pulses left their grid: they jumped, or τ0 is wrong."
             )
         self._pulse_s, self._strays = pulse_s, 0
         return slot, pulse_s
@@ -164,7 +191,7 @@ class ComputerPaced(Timing):
         self._origin_s = 0.0
         self._slot = 0
 
-    def pause_s(self) -> float:
+    def pause_s(self, after_fault: bool) -> float:
         now_s = self._clock.now()
         if not self._run.readings:
             self._origin_s = now_s

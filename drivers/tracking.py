@@ -27,7 +27,8 @@ class Scatter:
 
         Two readings that agree are believed, so a real step costs only its first reading.
         """
-        if self._last is None or abs(value - self._last) <= max(1e-3 * self._last, 100 * self._usual):
+        least = 1e-3 if self._count >= 3 else 0.05
+        if self._last is None or abs(value - self._last) <= max(least * self._last, 100 * self._usual):
             self._doubted = None
             return False
         doubted, self._doubted = self._doubted, value

@@ -1,7 +1,7 @@
 """An emulated 53131A or 53132A, with the resolution that its operating guide gives.
 
-With timed or digits arming above 100 Hz a reading is a triangular average inside its gate; otherwise it is a plain
-one. It measures frequency, period and time interval on inputs 1 and 2, and has no maths or statistics.
+With timed or digits arming above 100 Hz a reading is a triangular average inside its gate; otherwise it is a
+plain one. It measures frequency, period and time interval on inputs 1 and 2, and has no maths or statistics.
 """
 
 import math

@@ -22,8 +22,8 @@ _CABLE_S = 37e-9
 class Wiring:
     """What is plugged in. Change it at any time.
 
-    Input 1 has the oscillator. Input 2 and the reference input have a perfect 10 MHz, which is also the counter's
-    own reference. For a time interval, the oscillator is divided down to start pulses.
+    Input 1 has the oscillator. Input 2 and the reference input have a perfect 10 MHz, which is also the
+    counter's own reference. For a time interval, the oscillator is divided down to start pulses.
     """
 
     oscillator: Oscillator

@@ -57,7 +57,7 @@ class DirectPort:
 
 
 class PrologixPort(DirectPort):
-    """A Prologix adapter with the counter on its bus. A read gives up after `++read_tmo_ms`, at most 3 s."""
+    """A Prologix adapter with counters on its bus. A read gives up after `++read_tmo_ms`, at most 3 s."""
 
     _LINE = re.compile(rb"((?:\x1b.|[^\r\n\x1b])*+)[\r\n]", re.DOTALL)
     _LIMITS = (
@@ -70,8 +70,9 @@ class PrologixPort(DirectPort):
         ("eot_char", 255),
     )
 
-    def __init__(self, instrument: Instrument) -> None:
+    def __init__(self, instrument: Instrument, *others: Instrument) -> None:
         super().__init__(instrument)
+        self._bus = {each.GPIB_ADDRESS: each for each in (instrument, *others)}
         self._limits = dict(self._LIMITS) | {"savecfg": 1, "read_tmo_ms": 3000}
         self.settings = dict.fromkeys(self._limits, 0) | {
             "mode": 1,
@@ -110,6 +111,7 @@ class PrologixPort(DirectPort):
                 return f"{self.settings[name]}\r\n"
             if re.fullmatch("[0-9]{1,4}", argument) and int(argument) <= self._limits[name]:
                 self.settings[name] = int(argument)
+                self.instrument = self._bus.get(self.settings["addr"], self.instrument)
         elif name == "read":
             self._read()
         elif name == "ver":
@@ -154,7 +156,7 @@ class PrintPort(DirectPort):
         instrument.printing = True
 
     def connected(self) -> bytes:
-        """A talk-only counter has no identity, so this says that it is simulated, in a statistics line's form."""
+        """A talk-only counter has no identity, so a line like those of statistics marks it as simulated."""
         self._prints.clear()
         return f"SIMULATED: speed {self.instrument.clock.speed:g}\r\n".encode()
 

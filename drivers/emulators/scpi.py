@@ -24,11 +24,13 @@ ERRORS = {
     2010: "External timebase failed during measurement",
 }
 
-_WORDS = """ABORt ASCii ATTenuation AVERage CALCulate CALibration CHECk CONDition CONFigure CONTinuous COUNt COUPling
-DIAGnostic DIGits DISPlay ENABle ERRor EVENt EXPected EXTernal FETCh FILTer FORMat FREQuency FUNCtion HCOPy HYSTeresis
-IMMediate IMPedance INITiate INPut INTernal INTerpolator LEVel LPASs MEASure NEGative OPERation OPTion PERiod POSitive
-PRESet PRESolution QUEStionable RELative ROSCillator SCALar SECurity SENSe SLOPe SOURce STARt STATe STATus SYSTem TIMer
-TINTerval VOLTage"""
+_WORDS = """
+ABORt ASCii ATTenuation AVERage CALCulate CALibration CHECk CONDition CONFigure CONTinuous COUNt COUPling
+DIAGnostic DIGits DISPlay ENABle ERRor EVENt EXPected EXTernal FETCh FILTer FORMat FREQuency FUNCtion HCOPy
+HYSTeresis IMMediate IMPedance INITiate INPut INTernal INTerpolator LEVel LPASs MEASure NEGative OPERation
+OPTion PERiod POSitive PRESet PRESolution QUEStionable RELative ROSCillator SCALar SECurity SENSe SLOPe
+SOURce STARt STATe STATus SYSTem TIMer TINTerval VOLTage
+"""
 _SHORT = {word.upper(): word.rstrip("abcdefghijklmnopqrstuvwxyz") for word in _WORDS.split()}
 _OPTIONAL = ("SENS", "SCAL", "VOLT", "LPAS")
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:E[+-]?[0-9]{1,3})?)\s*([A-Z]*)")

@@ -1,7 +1,7 @@
 """An emulated SR620: a plain start-stop (Π) counter with 25 ps of jitter.
 
-It measures time interval, frequency and period. Its other modes can be selected, and then never finish. It has no
-graphs, scans or binary dump.
+It measures time interval, frequency and period. Its other modes can be selected, and then never finish. It
+has no graphs, scans or binary dump.
 """
 
 import math

@@ -1,0 +1,108 @@
+"""What every counter must do over every link."""
+
+import re
+import threading
+
+import numpy as np
+import pytest
+
+from support.bench import LINKS, PATIENCE_S, Bench, wait_for
+from tauscope.core.errors import InputError, TauscopeError
+from tauscope.drivers.clock import Clock
+
+pytestmark = [pytest.mark.parametrize("link", LINKS), pytest.mark.parametrize("counter", ["sr620", "53132a"])]
+
+
+@pytest.fixture
+def bench(counter, link):
+    with Bench(counter, link) as bench:
+        yield bench
+        assert bench.instrument.calibration_writes == 0
+
+
+def test_connecting_only_asks(bench, counter):
+    before = dict(bench.instrument.settings)
+    status = bench.connect()
+    assert (status.state, status.simulated, status.notice) == ("ready", True, "")
+    assert counter.upper() in status.identity
+    assert status.settings["gate_s"] == (1.0 if counter == "sr620" else 0.1)
+    assert bench.instrument.settings == before
+    assert all("?" in command for line in bench.heard for command in line.split(";"))
+
+
+def test_settings_are_read_back_and_illegal_ones_refused(bench):
+    wanted = {"gate_s": 0.2, "channel": 2, "impedance": 50.0, "coupling": "ac", "slope": "falling"}
+    bench.connect(**wanted, level_v="-1.2512 V", reference="external")
+    bench.session.disconnect().result(PATIENCE_S)
+    settings = bench.connect().settings
+    assert {name: settings[name] for name in wanted} == wanted
+    assert (settings["level_v"], settings["reference"]) == (-1.25, "external")
+
+    bench.heard.clear()
+    with pytest.raises(InputError, match=r"Gate can't be 5000: use 1 ms"):
+        bench.session.configure(gate_s=5000).result(PATIENCE_S)
+    assert not bench.heard
+    assert bench.told("Gate can't be")
+
+
+def test_frequency_period_and_interval(bench, counter):
+    bench.connect(gate_s=0.1)
+    record = bench.check_truth(bench.take(12), within_slots=0.05)
+    assert (record.kind, record.readings, record.gaps, record.nominal_hz) == ("frequency", 12, 0, 10e6)
+    assert record.window.estimator == ("pi" if counter == "sr620" else "triangle")
+    assert record.window.dead_time_s == pytest.approx(0.009 if counter == "sr620" else 0.027, abs=0.004)
+    assert record.provenance.simulated
+
+    bench.session.configure(function="period")
+    run = bench.take(5)
+    assert run.last_reading[1] == "s"
+    assert bench.check_truth(run).fractional() == pytest.approx(2e-8, abs=1.2e-8)
+
+    bench.session.configure(function="interval")
+    record = bench.check_truth(bench.take(12), within_slots=1e-6)
+    assert (record.kind, record.tau0_s, record.gaps, record.window.dead_time_s) == ("phase", 1.0, 0, 0)
+    truth = [bench.wiring.oscillator.phase_s(began_s) for began_s, _ in list(bench.instrument.history)[-12:]]
+    assert np.ptp(truth) > 200e-9  # It wrapped twice.
+    assert np.ptp(record.values - truth) < 2e-9
+    assert not any(re.search(r"\*WAI|MEAS|READ|\*OPC\?", line) for line in bench.heard)
+
+
+def test_a_missing_reference_is_refused(bench):
+    bench.connect(reference="internal")
+    bench.wiring.external_reference = False
+    for command in (lambda: bench.session.configure(reference="external"), bench.session.start):
+        with pytest.raises(TauscopeError, match="external reference is missing"):
+            command().result(PATIENCE_S)
+    bench.session.configure(reference="internal")
+    assert bench.take(2).readings == 2
+
+
+def test_a_ten_second_gate_arrives(bench):
+    bench.connect(gate_s=10)
+    assert bench.check_truth(bench.take(3)).window.gate_s == 10
+
+
+@pytest.mark.parametrize("signal", [True, False])
+def test_stop_waits_for_no_gate_and_the_counter_is_handed_back(counter, link, signal):
+    waits_s = []
+
+    class WatchedClock(Clock):
+        def sleep(self, seconds, stop):
+            waits_s.append(seconds)
+            assert isinstance(stop, threading.Event)
+            super().sleep(seconds, stop)
+
+    with Bench(counter, link, clock=WatchedClock()) as bench:
+        bench.connect(gate_s=500)
+        bench.wiring.signal = signal
+        run = bench.session.start().result(PATIENCE_S)
+        wait_for(lambda: waits_s)
+        assert bench.instrument.measuring
+        assert bench.session.stop().result(PATIENCE_S).state == "ready"
+        assert run.finished
+        assert max(waits_s) <= 1
+        wait_for(lambda: not bench.instrument.measuring)
+        assert not run.path.exists()
+
+        bench.session.disconnect()
+        wait_for(lambda: bench.instrument.continuous and not bench.instrument.remote)

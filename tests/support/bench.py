@@ -1,0 +1,256 @@
+"""An emulated counter behind any link, with faults to order, on a clock that moves when the driver waits."""
+
+import os
+import select
+import socket
+import threading
+import time
+from contextlib import ExitStack, nullcontext
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from pyvisa import VisaIOError
+from pyvisa.constants import StatusCode
+
+from tauscope.core.runfile import read_run
+from tauscope.drivers import links
+from tauscope.drivers.clock import Clock
+from tauscope.drivers.demo import demo_oscillator
+from tauscope.drivers.emulators.instrument import Wiring
+from tauscope.drivers.emulators.server import Server, make_instrument, make_port
+from tauscope.drivers.session import Session
+
+LINKS = ("socket", "pty", "prologix", "prologix-usb", "gpib")
+PATIENCE_S = 60
+
+
+class SteppedClock(Clock):
+    """Sleeping takes no real time, so a run is the same on any machine."""
+
+    def __init__(self):
+        super().__init__()
+        self.time_s = 0.0
+        self.utc_offset_s = 1.8e9
+        self._actions = []
+
+    def now(self):
+        return self.time_s
+
+    def utc(self):
+        return self.time_s + self.utc_offset_s
+
+    def sleep(self, seconds, stop):
+        end_s = self.time_s + max(seconds, 0)
+        while self._actions and self._actions[0][0] <= end_s:
+            at_s, action = self._actions.pop(0)
+            self.time_s = max(self.time_s, at_s)
+            action()
+        self.time_s = max(self.time_s, end_s)
+
+    def at(self, time_s, action):
+        self._actions = sorted([*self._actions, (time_s, action)], key=lambda pair: pair[0])
+
+    def skip(self, seconds):
+        """The computer sleeps."""
+        self.time_s += seconds
+
+
+class FaultyServer(Server):
+    """`tamper(reply)` returns what to send in its place."""
+
+    tamper = None
+    cutting = False
+    withholding = False
+
+    def _accept(self):
+        self.withholding = False
+        super()._accept()
+
+    def _listen(self, client):
+        self.withholding = False
+        super()._listen(client)
+
+    def _send(self, data):
+        if data and self.tamper:
+            data = self.tamper(data)
+            self.withholding = not data.endswith(b"\n")
+        super()._send(data)
+        if self.cutting:
+            self.cutting = False
+            self._hang_up()
+
+
+class Pty:
+    """A serial port whose far end is a server."""
+
+    def __init__(self, server):
+        tty = pytest.importorskip("tty", reason="this system has no pseudo-terminals")
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        self.name = os.ttyname(self._slave)
+        self._socket = socket.create_connection(("127.0.0.1", server.number))
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._thread = threading.Thread(target=self._carry)
+        self._thread.start()
+
+    def _carry(self):
+        while True:
+            ready = select.select([self._master, self._socket], [], [])[0]
+            try:
+                if self._socket in ready:
+                    if not (data := self._socket.recv(4096)):
+                        return
+                    os.write(self._master, data)
+                if self._master in ready:
+                    self._socket.sendall(os.read(self._master, 4096))
+            except OSError:
+                return
+
+    def close(self):
+        self._socket.shutdown(socket.SHUT_RDWR)
+        self._thread.join()
+        self._socket.close()
+        os.close(self._master)
+        os.close(self._slave)
+
+
+class GpibCard:
+    """Stands in for a vendor's VISA, with an emulated counter on its bus."""
+
+    session = 1
+
+    def __init__(self, instrument):
+        self._instrument, self.visalib = instrument, self
+
+    def open_resource(self, *_, **__):
+        return self
+
+    def ignore_warning(self, *_):
+        return nullcontext()
+
+    def write(self, _, data):
+        self._instrument.remote = True
+        self._instrument.receive(data.decode().strip())
+
+    def read(self, *_):
+        self._instrument.pump()
+        if not self._instrument.output:
+            raise VisaIOError(StatusCode.error_timeout)
+        return f"{self._instrument.output.popleft()}\n".encode(), StatusCode.success
+
+    def clear(self):
+        self._instrument.device_clear()
+
+    def gpib_control_ren(self, *_):
+        self._instrument.remote = False
+
+    def close(self):
+        pass
+
+
+class Bench(ExitStack):
+    def __init__(self, counter, link="socket", *, clock=None, oscillator=None, seed=0):
+        super().__init__()
+        self.counter = counter
+        self.clock = clock or SteppedClock()
+        self.wiring = Wiring(oscillator or demo_oscillator(seed))
+        self.instrument = make_instrument(counter, self.wiring, self.clock, seed)
+        self.heard = []
+        self._spy()
+        patch = self.enter_context(pytest.MonkeyPatch.context())
+        if link == "gpib":
+            patch.setattr(links, "manager", lambda vendor: GpibCard(self.instrument))
+            self.resource = "GPIB0::7::INSTR"
+        else:
+            self._serve(link, patch)
+        self.session = self.enter_context(Session(counter, timeout_s=PATIENCE_S / 2, clock=self.clock))
+        self.statuses = []
+        update = self.session._update
+        self.session._update = lambda **changes: self.statuses.append(status := update(**changes)) or status
+
+    def _spy(self):
+        receive = self.instrument.receive
+        self.instrument.receive = lambda line: (line and self.heard.append(line), receive(line))
+
+    def _serve(self, link, patch):
+        interface = "prologix" if link.startswith("prologix") else "direct"
+        self.server = self.enter_context(FaultyServer(make_port(self.instrument, interface)))
+        self.resource = self.server.resource
+        if link in ("pty", "prologix-usb"):
+            pty = Pty(self.server)
+            self.callback(pty.close)
+            self.resource = f"ASRL{pty.name}::INSTR"
+            if link == "prologix-usb":
+                self.resource = f"{pty.name},gpib={self.instrument.GPIB_ADDRESS}"
+        # Time-outs are long, so that a loaded machine causes none, and fly by while a reply is withheld.
+        skipped_s = 0.0
+
+        def monotonic():
+            nonlocal skipped_s
+            skipped_s += PATIENCE_S * self.server.withholding
+            return time.monotonic() + skipped_s
+
+        patch.setattr(links, "time", SimpleNamespace(monotonic=monotonic))
+
+    def connect(self, **settings):
+        self.session.connect(self.resource).result(PATIENCE_S)
+        return self.session.configure(**settings).result(PATIENCE_S)
+
+    def take(self, count=None, **options):
+        self.instrument.history.clear()
+        run = self.session.start(count=count, **options).result(PATIENCE_S)
+        assert run.wait(PATIENCE_S)
+        return run
+
+    def after(self, seconds, action):
+        self.clock.at(self.clock.now() + seconds, action)
+
+    def unplug(self, cable, after_s, for_s):
+        self.after(after_s, lambda: setattr(self.wiring, cable, False))
+        self.after(after_s + for_s, lambda: setattr(self.wiring, cable, True))
+
+    def on_next_reading(self, change):
+        """Put `change(reply)` in place of the next reply that holds a reading."""
+
+        def tamper(reply):
+            if b"E" not in reply or b";" not in reply:
+                return reply
+            self.server.tamper = None
+            return change(reply)
+
+        self.server.tamper = tamper
+
+    def told(self, words):
+        return any(words in status.notice and status.severity != "info" for status in self.statuses)
+
+    def check_truth(self, run, within_slots=1.0):
+        """The file is the record; each reading is one that the counter made, once, in its true place."""
+        record = run.snapshot()
+        assert_same_record(read_run(run.path), record)
+        began_s, results = np.array(self.instrument.history).T
+        slots, readings = np.loadtxt(run.path, usecols=(2, 4), ndmin=2).T
+        utc_s = record.provenance.start_utc_s + record.times_s[slots.astype(int)]
+        made = np.abs(began_s[:, None] - (utc_s - 1.8e9)).argmin(axis=0)
+        assert np.all(np.diff(made) > 0)
+        if record.is_phase:
+            assert readings == pytest.approx(results[made], rel=0, abs=2e-11)
+        else:
+            assert readings == pytest.approx(results[made], rel=2e-11, abs=0)
+        assert np.diff(slots) == pytest.approx(np.diff(began_s[made]) / record.tau0_s, abs=within_slots)
+        return record
+
+
+def assert_same_record(read, live):
+    assert read.values.tobytes() == live.values.tobytes()
+    assert read.times_s.tobytes() == live.times_s.tobytes()
+    for name in ("kind", "window", "nominal_hz", "offset", "name", "provenance", "notices", "ends_as_read"):
+        assert getattr(read, name) == getattr(live, name), name
+    assert (read.readings, read.gaps) == (live.readings, live.gaps)
+
+
+def wait_for(condition):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline_s
+        time.sleep(0.005)
