@@ -249,8 +249,8 @@ def paper_effect(seed: int = 0) -> tuple[Record, ...]:
     The phase is sampled 16 times a gate, so its ADEV and MDEV are the true ones. The Allan formula on the Λ
     readings starts on the true MDEV and ends on the true ADEV.
     """
-    samples, readings = 16, 16384
-    h = {0: h_from_variance("avar", 0, 1e-11**2, 1.0), -2: h_from_variance("avar", -2, 3e-14**2, 1.0)}
+    samples, readings = 16, 8192
+    h = {0: h_from_variance("avar", 0, 2e-11**2, 1.0), -2: h_from_variance("avar", -2, 1.2e-13**2, 1.0)}
     source = Simulation(gate_s=1 / samples, phase=True, h=h, seed=seed)
     truth = simulate(source, (readings + 1) * samples)
 
