@@ -19,6 +19,7 @@ from tauscope.core.stats.analysis import Analyzer, as_json
 from tauscope.core.stats.fit import NoiseFit, fit_noise
 from tauscope.core.stats.taus import fewest_terms
 
+_DEFAULTS = AnalysisOptions()
 _CHUNK = 1 << 20
 
 
@@ -102,6 +103,18 @@ class Assessor:
             points = self._analyzer.update(record, asked, progress=progress).curves[0].points
         enough = tuple(point for point in points if point.n >= fewest_terms(mask.stat, "octave", point.m))
         return judge(mask, Curve(mask.stat, enough), record.tau0_s)
+
+
+def assess(
+    record: Record,
+    options: AnalysisOptions = _DEFAULTS,
+    mask: Mask | None = None,
+    *,
+    fit: bool = False,
+    progress: Progress | None = None,
+) -> Assessment:
+    """`analyze`, with the counter's floor, a verdict if there is a `mask`, and a noise fit if asked for."""
+    return Assessor().update(record, options, mask, fit, progress=progress)
 
 
 def _with_fit(assessment: Assessment) -> Assessment:

@@ -18,14 +18,14 @@ _CHUNK = 50_000
 _POINT_COLUMNS = ("m", "tau_s", "n", "value", "low", "high", "alpha", "measures", "corrected", "approximate")
 
 
-def check_not_a_source(path: Path, records: Iterable[Record]) -> None:
+def check_not_a_source(path: Path | str, records: Iterable[Record]) -> None:
     """Refuse to write an export over the file that its readings came from."""
     for source in (record.provenance.path for record in records):
-        if source is not None and path.exists() and source.exists() and path.samefile(source):
+        if source is not None and Path(path).exists() and source.exists() and source.samefile(path):
             raise InputError(f"{path} holds the raw readings: choose another name.")
 
 
-def write_table(path: Path, assessments: Sequence[Assessment]) -> None:
+def write_table(path: Path | str, assessments: Sequence[Assessment]) -> None:
     """One row for each point of each curve, in SI units."""
     check_not_a_source(path, (assessment.record for assessment in assessments))
     # The byte-order mark is what makes a spreadsheet read accents and Greek letters in names.
@@ -47,7 +47,7 @@ def _as_text(text: str) -> str:
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 
 
-def write_readings(path: Path, record: Record, *, progress: Progress | None = None) -> None:
+def write_readings(path: Path | str, record: Record, *, progress: Progress | None = None) -> None:
     """CSV with a row for each slot, every digit of its reading, and an empty cell in a gap."""
     check_not_a_source(path, [record])
     column = {"frequency": "frequency_hz", "fractional": "fractional_frequency"}.get(record.kind, "phase_s")
@@ -63,7 +63,7 @@ def write_readings(path: Path, record: Record, *, progress: Progress | None = No
         _write_rows(file, record, row, progress)
 
 
-def write_stable32(path: Path, record: Record, *, progress: Progress | None = None) -> None:
+def write_stable32(path: Path | str, record: Record, *, progress: Progress | None = None) -> None:
     """Phase in seconds or fractional frequency, in Stable32's form, where 0 stands for a gap."""
     check_not_a_source(path, [record])
     shift = record.offset_from_nominal()

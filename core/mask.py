@@ -209,5 +209,8 @@ def read_mask(path: Path | str, stat: str | None = None, default_stat: str = "oa
         raise InputError(f"Can't read the mask {path}: {error.strerror}.") from error
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path} is too large to be a mask.")
-    utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-    return parse_mask(data.decode("utf-16" if utf16 else "utf-8-sig", errors="replace"), stat, default_stat)
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeError:
+        text = data.decode("latin-1")  # Only a µ matters, and the Western code pages agree on it.
+    return parse_mask(text, stat, default_stat)

@@ -29,8 +29,9 @@ def log_folder() -> Path:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path | str) -> Iterator[Path]:
     """Yield a scratch path to write, which takes `path`'s place only if the block succeeds."""
+    path = Path(path)
     scratch = path.parent / f".{uuid.uuid4().hex}{path.suffix}"
     try:
         scratch.touch(exist_ok=False)

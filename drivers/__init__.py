@@ -1,1 +1,8 @@
-"""Links, counter drivers, their emulators and the acquisition loop."""
+"""Links, counter drivers, their emulators and the acquisition loop.
+
+The public names are those in `__init__.pyi`, each imported on first use. The modules themselves are internal.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

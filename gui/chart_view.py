@@ -105,7 +105,7 @@ class ChartView(Plot):
         self.lines: list[pg.PlotCurveItem] = []
         self._time_only = time_only
         self._marks = _Marks()
-        self._stamp, self._hint = "", ""
+        self._stamp, self.hint = "", ""
         self.view.addItem(self._marks, ignoreBounds=True)
         self.view.disableAutoRange()
         self.view.sigRangeChangedManually.connect(self._moved_by_hand)
@@ -133,7 +133,7 @@ class ChartView(Plot):
             self.view.setXRange(*(x_range or fitted[0]), padding=0)
         if not self.zoomed[1]:
             self.view.setYRange(*fitted[1], padding=0)
-        self._stamp, self._hint = chart.stamp, hint
+        self._stamp, self.hint = chart.stamp, hint
         self.viewport().update()
 
     def fit(self) -> None:
@@ -178,11 +178,11 @@ class ChartView(Plot):
     def drawForeground(self, painter: QPainter, _: QRectF) -> None:
         frame = self.view.sceneBoundingRect().adjusted(8, 2, -8, -2)
         painter.setFont(self.font())
-        if self._hint:
+        if self.hint:
             flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
-            painter.fillRect(painter.boundingRect(frame, flags, self._hint).adjusted(-6, -4, 6, 4), paper())
+            painter.fillRect(painter.boundingRect(frame, flags, self.hint).adjusted(-6, -4, 6, 4), paper())
             painter.setPen(ink())
-            painter.drawText(frame, flags, self._hint)
+            painter.drawText(frame, flags, self.hint)
         bold = QFont(self.font())
         bold.setBold(True)
         painter.setFont(bold)

@@ -99,7 +99,9 @@ class TraceView(QWidget):
             self.summary.say(f"{entry.name} has no nominal frequency, so no trace in Hz.", "warning")
         else:
             text = trace_summary(entry.trace)
-            self.summary.say(text[0].upper() + text[1:] + f"  ({entry.name})")
+            self.summary.say(
+                text[0].upper() + text[1:] + f"  ({entry.name})" * (len(self._workspace.shown) > 1)
+            )
 
     def _choose_quantity(self) -> None:
         self.plot.zoomed[1] = False

@@ -160,7 +160,7 @@ class Entry:
 
     @property
     def assessment(self) -> Assessment | None:
-        return self.assessing.result
+        return None if self.tracing.error else self.assessing.result
 
     @property
     def error(self) -> str:
@@ -303,9 +303,10 @@ class Workspace:
         changes = Changes(self._touched, self._touched, self._touched)
         self._touched = False
         for entry in self.shown:
+            error = entry.error
             traced, assessed = entry.step(self.request)
             changes.traces |= traced
-            changes.curves |= assessed or (traced and bool(entry.tracing.error))
+            changes.curves |= assessed or entry.error != error
         return changes
 
     def close(self) -> None:

@@ -9,10 +9,10 @@ from PySide6.QtGui import (
     QColor,
     QFont,
     QFontMetricsF,
-    QPyTextObject,
     QPageSize,
     QPainter,
     QPdfWriter,
+    QPyTextObject,
     QTextBlock,
     QTextCursor,
     QTextDocument,
@@ -85,7 +85,12 @@ class _Figures(QPyTextObject):
         return QSizeF(drawing.width, drawing.height)
 
     def drawObject(
-        self, painter: QPainter, rect: QRectF | QRect, document: QTextDocument, position: int, text_format: QTextFormat
+        self,
+        painter: QPainter,
+        rect: QRectF | QRect,
+        document: QTextDocument,
+        position: int,
+        text_format: QTextFormat,
     ) -> None:
         if painter.clipBoundingRect().contains(QRectF(rect).center()):
             QSvgRenderer(self._drawing(text_format).svg.encode()).render(painter, rect)

@@ -1,0 +1,83 @@
+"""Endurance: a million readings through the drivers and the window, and a trace that is mostly gaps."""
+
+import gc
+import threading
+
+import numpy as np
+import psutil
+from measure import Figure
+from PySide6.QtCore import QObject
+from screen import open_window, run_until
+
+from tauscope.core import Record, Window, read_record
+from tauscope.drivers import DemoBench
+
+READINGS = 10**6
+WARM_UP = 10**5
+REDRAWS = 10**5
+# A value and a time for each reading, and an eighth or so of a value twice over for the trace's levels. The
+# analysis keeps a sum of the readings, and a sum of that for MDEV.
+DATA_BYTES = 8 * (2 + 2 / 7 + 2)
+
+
+def resident_bytes():
+    gc.collect()
+    return psutil.Process().memory_info().rss
+
+
+def things(window):
+    plots = (window.trace_view.plot, window.sigma_view.plot)
+    return sum(len(plot.scene().items()) for plot in plots) + len(window.findChildren(QObject))
+
+
+def soak():
+    threads = threading.active_count()
+    with DemoBench(speed=3000) as bench, open_window() as window:
+        entries = window.workspace.entries
+        for panel in window.panels:
+            panel.session.connect(bench.resources[panel.counter])
+            panel.session.configure(**bench.settings[panel.counter] | {"gate_s": 1.0})
+            panel.start(count=(READINGS + WARM_UP) // 2)
+        run_until(lambda: sum(entry.run.readings for entry in entries) >= WARM_UP)
+        memory, items, readings = (
+            resident_bytes(),
+            things(window),
+            sum(entry.run.readings for entry in entries),
+        )
+        run_until(lambda: not (any(entry.live for entry in entries) or window.workspace.busy))
+        added = sum(entry.run.readings for entry in entries) - readings
+        growth = resident_bytes() - memory
+        detail = f"{added + readings:,} readings, {growth / added:.0f} bytes each"
+        yield Figure("Soak: memory growth ÷ data", growth / (added * DATA_BYTES), at_most=1.5, detail=detail)
+        yield Figure("Soak: plot items and widgets, after ÷ before", things(window) / items, at_most=1)
+        stored = sum(read_record(entry.path).readings for entry in entries)
+        shown = sum(entry.record.readings for entry in entries)
+        yield Figure("Soak: readings in the files ÷ on display", stored / shown, at_least=1, at_most=1)
+    run_until(lambda: threading.active_count() <= threads, patience_s=10)
+    yield Figure("Soak: threads, after ÷ before", threading.active_count() / threads, at_most=1)
+
+
+def mostly_gaps():
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random(200) < 0.9, np.nan, rng.normal(size=200) * 1e-13)
+    with open_window() as window:
+        entry = window.workspace.add(Record("fractional", values, Window("pi", 1, 1)))
+        run_until(lambda: entry.trace and not window.workspace.busy)
+        view = window.trace_view
+        first = view.plot.grab().toImage()
+        for redraw in range(REDRAWS):
+            if redraw == REDRAWS // 20:
+                memory = resident_bytes()
+            view.refresh()
+            view.plot.viewport().repaint()
+        assert view.plot.grab().toImage() == first, "the trace must still be painted"
+        yield Figure(
+            "Trace of 90 % gaps redrawn 1e5 times: memory, after ÷ before",
+            resident_bytes() / memory,
+            at_most=1.02,
+        )
+
+
+def figures():
+    yield from soak()
+    yield from mostly_gaps()

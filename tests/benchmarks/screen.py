@@ -1,0 +1,37 @@
+"""The real main window for a benchmark: on the display if QT_QPA_PLATFORM names one, or else off screen."""
+
+import os
+import time
+from contextlib import contextmanager
+
+from PySide6.QtCore import QEventLoop, QTimer
+from PySide6.QtWidgets import QApplication
+
+from tauscope.gui.main_window import MainWindow
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("QT_LOGGING_RULES", "default.warning=false")
+
+
+@contextmanager
+def open_window():
+    if QApplication.instance() is None:
+        QApplication([])
+    window = MainWindow()
+    window.resize(1366, 700)
+    window.show()
+    try:
+        yield window
+    finally:
+        window.close_now()
+
+
+def run_until(condition, patience_s=1800):
+    """Run the event loop, as the application does, until `condition` holds."""
+    loop, timer, deadline = QEventLoop(), QTimer(interval=5), time.monotonic() + patience_s
+    timer.timeout.connect(lambda: (condition() or time.monotonic() > deadline) and loop.quit())
+    timer.start()
+    loop.exec()
+    timer.stop()
+    if time.monotonic() > deadline:
+        raise TimeoutError
