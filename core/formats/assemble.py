@@ -110,6 +110,11 @@ class _Assembly:
         )
         empty = np.r_[rows.lines[:start], rows.lines[rows.lines.size - stop :]]
         rows.keep(slice(max(start, first), rows.lines.size - max(stop, last)))
+        preamble = self.plan.layout.preamble[: self.plan.layout.stale]
+        if stale := [number for number, line in enumerate(preamble, 1) if line.strip(" #")]:
+            self.notices.append(
+                f"Skipped {wording.count(len(stale), 'stale line')} before the counter's banner: {wording.lines(stale)}."
+            )
         titles = [] if stated.form else self.plan.layout.titles
         if (skipped := np.r_[titles, empty, rows.others[Line.WORDS], spoilt].astype(int)).size:
             self.notices.append(

@@ -53,14 +53,16 @@ _MISSING = re.compile(r"|[+-]?(?:nan|inf|infinity)|n/?a|null|none|[-?*.]{1,8}|#[
 _COMMENT = re.compile(r"[\s\"]*(?:#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//|!|;|\*+ *[^\s*,;])")
 # Control characters, what a serial line makes of noise, line ends that a logger spelled out, and brackets.
 _PADDING = re.compile(
-    r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffdÿþ]+|\\0[DA]|\\[rn]|\\x0[dDaA]|<CR>|<LF>|\bb(?=')|\s#\s.*|\s#[a-z].*"
+    r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffdÿþ]"
+    r"|\\0[DA]|\\[rn]|\\x0[dDaA]|<CR>|<LF>|\bb(?=')|\s#\s.*|\s#[a-z].*"
 )
 _STRAY_INSIDE = re.compile(r"[0-9.,][\x00-\x08\x0b-\x1f\x7f-\x9f\ufffdÿþ]+[0-9.,]")
 _EDGES = " \t\"'[]()=<>"
+_IN_BRACKETS = re.compile(r"[ \"]*\([0-9.,eE-]+\)[ \"]*")
 _PRINTED = r"[+-]?[0-9]{1,3}(?:,[0-9]{3})*\.(?:[0-9*]{3},)+[0-9*]{1,3} +(?:[kMG]?Hz|[mun]?s)\b"
 _WORDS = re.compile(
     rf"\"[^\"]*\"|(?:[A-Z][a-z]{{2}} +)?[A-Z][a-z]{{2}} +[0-9]{{1,2}} {CLOCK} [0-9]{{4}}\b"
-    rf"|(?:{DATE}(?:[T_-]{CLOCK})?|{CLOCK})(?=[,;:]?(?![^\s\])]))|[^\s=\[\]()]+"
+    rf"|(?:{DATE}(?:[T_-]{CLOCK})?|{CLOCK})(?=[,;:]?(?![^\s\])]))|\([0-9.]+\)|[^\s=\[\]()]+"
 )
 _LONGEST_CELL = 120
 
@@ -105,6 +107,8 @@ def _words(text: str, start: int) -> list[Cell]:
 
 
 def _cell(field: str, start: int) -> Cell:
+    if _IN_BRACKETS.fullmatch(field):  # A spreadsheet's way with a negative number, or just brackets.
+        return Cell(Is.TEXT, start, field)
     text = field.lstrip(_EDGES)
     start += len(field) - len(text)
     text = text.rstrip(_EDGES)

@@ -1,5 +1,6 @@
 """Finds the column or columns that tell the time, and turns them into seconds."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -190,7 +191,9 @@ def _can_be(column: Column, part: Part) -> bool:
     if part == "text":
         return True
     values = column.values[~np.isnan(column.values)]
-    widths = {len(cell.text.replace(",", ".").partition(".")[0]) for cell in column.cells[1:] or column.cells}
+    widths = {
+        len(cell.text.replace(",", ".").partition(".")[0]) for cell in column.cells[1:20] or column.cells
+    }
     if column.meaning.role == "reading" or (
         column.decimals and part in ("y", "mo", "d", "h", "mi", "mjd", "yymmdd")
     ):
@@ -224,6 +227,8 @@ def _ticks(clock: Clock) -> bool:
 def _evident_unit(column: Column) -> str | None:
     """The unit of a column whose size shows it to be a date."""
     typical, step = typical_value(column.values), abs(usual_step(column.values))
+    if re.search("(?i)dat(e|um)", column.name) and 30000 < typical < 80000:  # As a spreadsheet counts days.
+        return "d"
     if step < 0.3 and column.decimals >= 4 and (30000 < typical < 80000 or 2.44e6 < typical < 2.48e6):
         # Seconds of the day are of this size too, but they step by round figures.
         step_s, rounding_s = step * _DAY_S, 2 * _DAY_S * 10.0**-column.decimals

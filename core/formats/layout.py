@@ -11,7 +11,7 @@ import numpy as np
 
 from tauscope.core.errors import InputError
 from tauscope.core.formats import digits
-from tauscope.core.formats.cells import NUMBERS, ONE_COLUMN, SHAPE, Cell, Is, is_comment, is_number, split
+from tauscope.core.formats.cells import NUMBERS, ONE_COLUMN, SHAPE, Cell, Is, is_comment, split
 from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions, unit_name
 from tauscope.core.formats.vocabulary import Meaning, meaning
 from tauscope.core.formats.wording import quoted
@@ -83,6 +83,8 @@ class Layout:
     widths: set[int]
     """The numbers of cells that rows commonly have."""
     labelled: bool
+    stale: int
+    """How many lines come before the counter's banner."""
     titles: list[int]
     """The numbers of the lines in the preamble that are neither comments nor the columns' names."""
     doubts: dict[str, str] = field(default_factory=dict)
@@ -91,7 +93,8 @@ class Layout:
 
 def survey(lines: list[str], options: ReadOptions, name: str, start: int = 0) -> Layout:
     """The layout of the rows from index `start` of `lines` onward."""
-    start = start or _after_stale_lines(lines)
+    stale = 0 if start else _after_stale_lines(lines)
+    start = start or stale
     sample = _sample(lines, start)
     plain = {index: line for index, line in sample.items() if not LABELLED.match(line)}
     labelled = len(plain) < 0.1 * len(sample)
@@ -119,9 +122,12 @@ def survey(lines: list[str], options: ReadOptions, name: str, start: int = 0) ->
     titles = [
         index + 1
         for index, line in enumerate(lines[:first])
-        if index not in named_at and not is_comment(line, separator) and split(line, separator)
+        if index >= stale
+        and index not in named_at
+        and not is_comment(line, separator)
+        and split(line, separator)
     ]
-    return Layout(separator, columns, lines[:first], widths, labelled, titles, doubts)
+    return Layout(separator, columns, lines[:first], widths, labelled, stale, titles, doubts)
 
 
 def _after_stale_lines(lines: list[str]) -> int:
@@ -166,7 +172,12 @@ def _first_row(
         fits = len(row) in widths or (separator != " " and shared > 1)
         starts_alike = _signature(row)[: min(shared, 2)] == usual[: min(shared, 2)]
         blank_or_words = all(cell.holds in (Is.MISSING, Is.TEXT) for cell in row)
-        if row and fits and starts_alike and not (blank_or_words and not re.match("(?i)n", row[0].text)):
+        if (
+            row
+            and fits
+            and starts_alike
+            and not (blank_or_words and not re.match("(?i)[-+]?[ni#]", row[0].text))
+        ):
             if any(cell.unit and not usual_unit for cell, usual_unit in zip(row, units, strict=False)):
                 break
             first = index
@@ -275,10 +286,9 @@ def _names(lines: list[str], first: int, columns: list[Column], separator: str) 
     """The columns' names, from the nearest line above the rows that fits them; and the lines used."""
     above = [index for index in range(max(0, first - 40), first) if re.search(r"[^\W\d_]", lines[index])]
     units, used = [""] * len(columns), set()
-    for index in above[:-5:-1]:
-        names = _fitting_names(lines[index], columns, separator)
-        if names is None:
-            continue
+    fitting = [(i, names) for i in above[:-5:-1] if (names := _fitting_names(lines[i], columns, separator))]
+    telling = [(i, names) for i, names in fitting if any(meaning(name) != Meaning() for name in names)]
+    for index, names in telling or fitting:
         used.add(index)
         bare = [name.strip("[]() ") for name in names]
         if (
@@ -324,7 +334,9 @@ def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str
         ):
             names.pop()
         known = [bool(meaning(name).role) for name in names]
-        if any(is_number(name[:100]) for name in names[:2]) or (comment and not _believable(names, known)):
+        if any(re.fullmatch(r"[-+0-9.,:/ TZeE]*[0-9][-+0-9.,:/ TZeE]*", name[:99]) for name in names[:2]) or (
+            comment and not _believable(names, known)
+        ):
             continue
         for places in (range(len(columns)), filled, merged):
             if len(names) == len(places):

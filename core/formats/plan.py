@@ -176,7 +176,13 @@ def _choose_column(plan: Plan) -> None:
             )
     if plan.column in timed:
         plan.clock = None
-        if len(numeric) > 1 and not _like_time_stamps(plan, plan.column) and options.kind != "timestamps":
+        if _like_time_stamps(plan, plan.column) or options.kind == "timestamps":
+            return
+        if options.column is None and plan.column.meaning.role == "time":
+            raise InputError(
+                f"The only column of numbers, {plan.column.title}, is the time: there are no readings beside it."
+            )
+        if len(columns) > 1:
             plan.notices.append(
                 f"Column {plan.column.title} was read as the readings, but it looks like the time."
             )

@@ -91,6 +91,8 @@ def _planned(plan: Plan, lines: list[str]) -> Preview:
         decimal=next(name for name, mark in DECIMAL_MARKS.items() if mark == plan.column.decimal_mark),
     )
     guessed = {*plan.doubts, *plan.guessed}
+    if "time_unit" in guessed:
+        guessed.add("tau0_s")
     guessed |= {
         name for name, known in (("unit", plan.unit_name), ("nominal_hz", plan.nominal_hz)) if not known
     }

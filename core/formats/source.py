@@ -31,6 +31,7 @@ _LOOKALIKES = {
     "\xa0\u2007\u2009\u202f\u3000": " ",
     "’": "'",
 }
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1B)}
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
     b"\x89HDF": "an HDF5 file",
@@ -201,7 +202,7 @@ def _cleaned(block: bytes) -> bytes:
     for lookalikes, plain in _LOOKALIKES.items():
         for character in lookalikes:
             text = text.replace(character, plain)
-    return text.encode()
+    return (text.translate(_FULL_WIDTH) if b"\xef\xbc" in block else text).encode()
 
 
 def _decoded(line: bytes) -> str:

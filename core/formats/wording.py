@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tauscope.core.units import one_line
+
 _MOST_LISTED = 20
 
 
@@ -25,5 +27,5 @@ def lines(numbers: ArrayLike) -> str:
 
 def quoted(text: str, width: int = 40) -> str:
     """A piece of a user's file, short and printable enough for a message."""
-    text = " ".join("".join(c if c.isprintable() else " " for c in text[: 4 * width]).split())
+    text = one_line(text[: 4 * width])
     return f"“{text[: width - 1]}…”" if len(text) > width else f"“{text}”"

@@ -1,0 +1,31 @@
+"""Small logs written for a test, and read back."""
+
+import numpy as np
+
+from tauscope.core.formats.options import ReadOptions
+from tauscope.core.formats.reader import read_record
+
+
+def read(folder, content, name="log.txt", **options):
+    """The record of a file that holds `content`: bytes, text, or lines."""
+    if not isinstance(content, str | bytes):
+        content = "".join(f"{line}\n" for line in content)
+    path = folder / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_record(path, ReadOptions(**options))
+
+
+def readings(record):
+    return record.values + float(record.offset)
+
+
+def gaps(record):
+    return np.flatnonzero(np.isnan(record.values)).tolist()
+
+
+def said(record):
+    return "\n".join(record.notices)
+
+
+def noise(size, scale=1.0, seed=0):
+    return (scale * np.random.default_rng(seed).normal(size=size)).tolist()
