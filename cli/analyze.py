@@ -5,7 +5,7 @@ import json
 import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import cast
 
@@ -25,7 +25,7 @@ from tauscope.core.results import (
     Taus,
 )
 from tauscope.core.stats.analysis import analyze, as_json, check_options
-from tauscope.core.stats.fit import fit_noise
+from tauscope.core.stats.fit import NoiseFit, fit_noise
 from tauscope.core.stats.taus import SPACINGS
 from tauscope.core.units import format_duration, format_quantity, parse_positive
 
@@ -96,13 +96,17 @@ def run(args: argparse.Namespace) -> int:
         analysis = analyze(record, options, progress=progress)
     if not any(curve.points for curve in analysis.curves):
         raise InputError(_nothing_to_show(analysis))
-    fit = fit_noise(analysis) if args.fit else None
+    fit = None
+    if args.fit:
+        try:
+            fit = fit_noise(analysis)
+        except InputError as error:  # The curves are still worth having.
+            analysis = replace(analysis, notices=(*analysis.notices, str(error)))
     if args.json:
-        print(
-            json.dumps(as_json(analysis) | ({"fit": asdict(fit)} if fit else {}), indent=2, allow_nan=False)
-        )
+        fitted = {"fit": fit and asdict(fit)} if args.fit else {}
+        print(json.dumps(as_json(analysis) | fitted, indent=2, allow_nan=False))
     else:
-        for line in (*_lines(analysis), *(("", *_wrapped(fit.text)) if fit else ())):
+        for line in _lines(analysis, fit):
             print("".join(c if c.isprintable() else " " for c in line).rstrip())
     return 0
 
@@ -119,12 +123,15 @@ def _extent(record: Record) -> str:
     return f"{verb} {record.readings} {noun} over {format_duration(record.duration_s)}"
 
 
-def _lines(analysis: Analysis) -> Iterator[str]:
+def _lines(analysis: Analysis, fit: NoiseFit | None) -> Iterator[str]:
     yield from _heading(analysis.record)
     for curve in analysis.curves:
         if curve.points:
             yield ""
             yield from _curve_lines(curve, analysis.options.confidence)
+    if fit is not None:
+        yield ""
+        yield from _wrapped(fit.text)
     if analysis.notices:
         yield ""
     for notice in analysis.notices:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 from tauscope.core.errors import InputError, Progress
@@ -25,8 +24,6 @@ from tauscope.core.stats.taus import (
 from tauscope.core.units import format_quantity
 
 _DEFAULTS = AnalysisOptions()
-_SETTLED_POINTS = 256
-"""A shorter series is built afresh each time, so that a wild first reading can't stay its reference."""
 
 
 def analyze(
@@ -72,7 +69,7 @@ class Analyzer:
             and (record.is_phase, options.average_gaps) == (series.is_phase, series.average_gaps)
             and offset == series.offset
             and record.values.size >= series.slots
-            and series.points - series.missing_steps >= _SETTLED_POINTS
+            and series.is_settled
         )
         if not continues:
             self._start(Series(record.is_phase, options.average_gaps, offset))
@@ -98,15 +95,12 @@ class Analyzer:
         return Curve(stat, points, summary(stat, record, points)), left_out
 
     def _is_cut_short(self, curve: Curve, left_out: Sequence[int], options: AnalysisOptions) -> bool:
-        """Whether the curve lacks a point at its long end that the same record without gaps would have."""
+        """Whether the curve's long end lacks a point that it would have without the gaps."""
         if options.average_gaps or self._series.breaks is None:
             return False
-        definition, reached = definition_of(curve.stat), curve.points[-1].m if curve.points else 0
-        return any(
-            m > reached
-            and definition.terms(m, self._series.points) > fewest_terms(curve.stat, options.taus, m)
-            for m in left_out
-        )
+        stat, reached = curve.stat, curve.points[-1].m if curve.points else 0
+        whole = {m: definition_of(stat).terms(m, self._series.points) for m in left_out if m > reached}
+        return any(terms > fewest_terms(stat, options.taus, m) for m, terms in whole.items())
 
     def _notices(self, record: Record, options: AnalysisOptions, cut_short: bool) -> list[str]:
         notices = []
@@ -115,12 +109,16 @@ class Analyzer:
                 "Nothing says which estimator made these readings, so Π (a plain average) is assumed. "
                 "If the counter is a Λ or Ω type, give its estimator and gate."
             )
+        if not record.is_phase and {"mtie", "tierms"} & set(options.stats):
+            notices.append(
+                "MTIE and TIE rms count the frequency's offset from nominal: remove the offset to leave it out."
+            )
         if rounded := rounding_notice(options.taus, record.tau0_s):
             notices.append(rounded)
         if cut_short:
             notices.append(
-                "Gaps empty the long τ, because a term that touches a gap is left out. Averaging the readings "
-                "that are present (--average-gaps) can reach further, approximately."
+                "Gaps empty the long τ, because a term that touches a gap is left out. Averaging the "
+                "readings that are present (--average-gaps) can reach further, approximately."
             )
         if options.average_gaps and self._series.breaks is not None:
             notices.append("Gaps are averaged over, so the values are approximate.")
@@ -180,7 +178,7 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
         "confidence": analysis.options.confidence,
         "average_gaps": analysis.options.average_gaps,
         "curves": [
-            {"stat": curve.stat, "summary": curve.summary, "points": [asdict(p) for p in curve.points]}
+            {"stat": curve.stat, "summary": curve.summary, "points": [dict(vars(p)) for p in curve.points]}
             for curve in analysis.curves
         ],
         "notices": list(analysis.notices),

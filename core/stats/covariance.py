@@ -88,10 +88,11 @@ def _integrated(alpha: int, times: int, t: Floats, shape: Shape) -> Floats:
             return np.where(np.abs(t) < 1e-9 * shape.gate, 2 * math.pi * scale * bandwidth, 0.0)
         return np.asarray(scale * math.pi / 2 / math.factorial(power) * np.sign(t) * t**power)
     if power < 0:
-        return scale * (-1) ** (-power - 1) * math.factorial(-power - 1) * t**power
+        return np.asarray(scale * (-1) ** (-power - 1) * math.factorial(-power - 1) * t**power)
     shortest = math.exp(-np.euler_gamma) / (2 * math.pi * bandwidth) if power == 0 and times else 1e-300
     harmonic = sum(1 / k for k in range(1, power + 1))
-    return scale / math.factorial(power) * t**power * (np.log(np.maximum(np.abs(t), shortest)) - harmonic)
+    logarithm = np.log(np.maximum(np.abs(t), shortest))
+    return np.asarray(scale / math.factorial(power) * t**power * (logarithm - harmonic))
 
 
 @lru_cache
@@ -106,7 +107,7 @@ def _spread(estimator: Estimator) -> Floats:
 
 
 def _reading_covariance(shape: Shape, alpha: int, count: int) -> Floats:
-    """At lags 0 to count − 1. Far apart, the closed form cancels badly, and a series in moments takes over."""
+    """At lags 0 to count − 1. Far apart the closed form cancels badly, so a series takes over."""
     lags, gate, knots = np.arange(float(count)), shape.gate, _KNOTS[shape.estimator]
     near, far = np.split(lags, [int(3 * shape.width) + 1])
     close = sum(

@@ -49,9 +49,9 @@ class Definition:
         if self.average == "plain" or m == 1:
             return np.full(m, 1 / m)
         if self.average == "staircase":
-            return (m - np.abs(np.arange(1.0 - m, m))) / m**2
+            return np.asarray((m - np.abs(np.arange(1.0 - m, m))) / m**2)
         k = np.arange(1.0, m)
-        return 6 * k * (m - k) / m**3
+        return np.asarray(6 * k * (m - k) / m**3)
 
 
 OVERLAPPING_ALLAN = Definition("plain", 1)

@@ -1,7 +1,7 @@
 """The bare values of the statistics, for a whole series or kept up to date as it grows."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from tauscope.core.record import Floats
 from tauscope.core.stats.definitions import Definition, definition_of, unit_factor
 from tauscope.core.stats.series import Series
 from tauscope.core.stats.terms import Tally, Tick, add_terms, reflected_terms
+
+COMPILED_FROM = 400_000
+"""The fewest points that are worth loading the compiled kernels for."""
 
 
 def deviation(stat: str, phase_s: ArrayLike, tau0_s: float, factors: ArrayLike) -> Floats:
@@ -25,13 +28,30 @@ def deviation(stat: str, phase_s: ArrayLike, tau0_s: float, factors: ArrayLike) 
     phase, ms = _column(phase_s, "phase"), _column(factors, "averaging factors")
     if not np.all(np.isfinite(ms) & (ms >= 1) & (ms == np.floor(ms))):
         raise InputError("Averaging factors must be whole numbers from 1 up.")
-    series = Series(is_phase=True)
-    series.extend(phase)
     whole = [int(m) for m in ms]
-    found = Sums(series).measure(stat, whole)
+    found = _measure_on_trust(stat, phase, whole)
+    if found is None:
+        series = Series(is_phase=True)
+        series.extend(phase)
+        found = Sums(series).measure(stat, whole)
     return np.array(
         [y / tau0_s * unit_factor(stat, m * tau0_s) for m, (y, _) in zip(whole, found, strict=True)]
     )
+
+
+def _measure_on_trust(stat: str, phase: Floats, factors: list[int]) -> list[tuple[float, int]] | None:
+    """The compiled sums are so quick that looking for gaps first would show. A gap shows in them anyway."""
+    if phase.size < COMPILED_FROM or not _is_compiled(definition_of(stat)):
+        return None
+    if not np.isfinite(phase[[0, -1]]).all():
+        return None
+    with np.errstate(all="ignore"):
+        found = Sums(Series.unbroken(phase)).measure(stat, factors)
+    return found if all(math.isfinite(value) or not terms for value, terms in found) else None
+
+
+def _is_compiled(definition: Definition) -> bool:
+    return definition.overlapped and definition.order > 0 and definition.average != "parabola"
 
 
 def _column(values: ArrayLike, name: str) -> Floats:
@@ -60,19 +80,48 @@ class Sums:
         reflected = [m for m in tallies if stat == "totdev" and 1 < m < points]
         work = sum(definition.terms(m, points - tally.position) for m, tally in tallies.items())
         tick = _ticker(progress, work + sum(min(2 * m, points) for m in reflected))
+        if _is_compiled(definition) and points >= COMPILED_FROM:
+            for run in self.series.clean_runs(COMPILED_FROM // 8):
+                self._add_run(definition, tallies, run, tick)
         for m, tally in tallies.items():
             add_terms(tally, self.series, definition.at(m), m, points - definition.span(m), tick)
         ends = self._reflect(reflected, tick)
         return [_finish(definition, m, tallies[m], ends.get(m)) for m in factors]
 
-    def _reflect(self, factors: Iterable[int], tick: Tick) -> dict[int, Tally]:
-        return {m: reflected_terms(self.series, m, tick) for m in factors}
+    def _add_run(self, definition: Definition, tallies: dict[int, Tally], run: range, tick: Tick) -> None:
+        """Takes the sums that have not reached a long run with no gap up to it, and then through it."""
+        counts = {
+            m: definition.terms(m, len(run)) for m, tally in tallies.items() if tally.position <= run.start
+        }
+        factors, work = [m for m, count in counts.items() if count], sum(counts.values())
+        if not factors:
+            return
+        from tauscope.core.stats import fast  # Loads numba, which takes longer than a short record does.
+
+        for m in factors:
+            add_terms(tallies[m], self.series, definition.at(m), m, run.start, tick)
+        x = self.series.x[run.start : run.stop]
+        for m, total in fast.squares(x, definition, factors, lambda share: tick(share * work)).items():
+            tally = tallies[m]
+            tally.position = run.start + counts[m]
+            tally.count += counts[m]
+            tally.total += total
+
+    def _reflect(self, factors: Sequence[int], tick: Tick) -> dict[int, Tally]:
+        series = self.series
+        if not factors or series.breaks is not None or series.points < COMPILED_FROM:
+            return {m: reflected_terms(series, m, tick) for m in factors}
+        from tauscope.core.stats import fast
+
+        work = sum(min(2 * m, series.points) for m in factors)
+        sums = fast.reflected_squares(series.x, factors, lambda share: tick(share * work))
+        return {m: Tally(count=count, total=total) for m, (total, count) in sums.items()}
 
 
 def _ticker(progress: Progress | None, work: int) -> Tick:
-    done = 0
+    done = 0.0
 
-    def tick(terms: int) -> None:
+    def tick(terms: float) -> None:
         nonlocal done
         done += terms
         if progress is not None:

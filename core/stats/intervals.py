@@ -50,12 +50,19 @@ def _squared_correlation(definition: Definition, shape: Shape, m: int, alpha: in
     return lags, widths * (covariance / covariance[0]) ** 2
 
 
-def total_degrees_of_freedom(m: int, alpha: int, terms: int) -> float | None:
-    """TOTVAR's customary fit b·T/τ − c for the FM noises, which is meant for long τ; else None."""
-    if alpha not in _TOTAL_FM:
-        return None
+def total_degrees_of_freedom(m: int, alpha: int, terms: int, allan: float) -> tuple[float, float]:
+    """TOTVAR's customary edf, which Stable32 gives, and one that holds where that is too high.
+
+    `allan` is OADEV's edf. For the FM noises custom is the fit b·T/τ − c, which overshoots at the shortest τ.
+    For the PM noises it is OADEV's, though each end point, doubled, enters m terms: with white PM their
+    squares are 8m/6N of the sum, and have 2 degrees of freedom.
+    """
+    if alpha > 0:
+        end_share = 4 * (m - 1) / (3 * terms) if alpha == 2 else 0.0
+        return allan, max(1.0, 1 / (1 / allan + end_share**2 / 2))
     slope, offset = _TOTAL_FM[alpha]
-    return max(1.0, slope * (terms + 1) / m - offset)
+    fitted = max(1.0, slope * (terms + 1) / m - offset)
+    return fitted, fitted if m >= 8 else allan
 
 
 def interval(value: float, edf: float, confidence: float) -> tuple[float, float]:

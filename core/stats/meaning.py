@@ -12,7 +12,7 @@ from tauscope.core.units import format_quantity
 
 CLOSE = 0.02
 """A value within this fraction of the statistic that was asked for is called close to it."""
-_FAMILY = STAT_NAMES | {"oadev": "ADEV", "ohdev": "HDEV"}
+_FAMILY = {**STAT_NAMES, "oadev": "ADEV", "ohdev": "HDEV"}
 _LAMBDA, _OMEGA = Shape("lambda"), Shape("omega")
 _REMEDY = "use time-interval mode"
 
@@ -55,7 +55,7 @@ def interpret(
     name = measures(stat, shape, m)
     if name == stat:
         return Meaning(name, STAT_NAMES[stat], 1.0)
-    ambiguous = alpha == 0 and not shape.is_seamless and drift_share < 0.9
+    ambiguous = not shape.is_seamless and (bool(near_floor) or (alpha == 0 and drift_share < 0.9))
     correction, note = None, _obstacle(stat, shape, alpha, ambiguous and bool(near_floor))
     if not note and alpha is not None:
         # Drift comes through every window unchanged, so only the rest of the variance is biased.

@@ -148,10 +148,14 @@ def _classify(sample: _Sample, shape: Shape, m: int, below: int | None) -> int |
     def nearest(alphas: tuple[int, ...], order: int) -> int:
         return min(alphas, key=lambda alpha: distance(alpha, order))
 
-    if below is not None and distance(below, max(0, (1 - below) // 2)) < 2 / math.sqrt(sample.pairs):
+    tolerance = 2 / math.sqrt(sample.pairs)
+    if below is not None and distance(below, max(0, (1 - below) // 2)) < tolerance:
         return below
     if sample.r1[0] < (expected_r1(shape, m, 0, 0) + _flicker_r1(shape, m, sample.pairs)) / 2:
         alpha = nearest((0, 1, 2), 0)
+        # Slow wander can lift PM noise's r1 to white FM's. The differences are blind to it.
+        if alpha == 0 and distance(0, 1) > tolerance:
+            return nearest((0, 1, 2), 1)
         return 2 if alpha == 1 and sample.r1_phase < 0.25 else alpha
     if sample.r1[1] > 0.5:
         return nearest((-2, -3, -4), 2)

@@ -94,12 +94,11 @@ def _edf(stat: str, shape: Shape, m: int, alpha: int, terms: int, series: Series
         doubt = "Gaps scatter the terms, so the interval errs on the wide side."
         return degrees_of_freedom(definition, shape, m, alpha, terms), doubt if terms < 0.9 * whole else ""
     allan = degrees_of_freedom(definition, shape, m, alpha, max(1, whole * terms // (series.points - 2)))
-    customary = total_degrees_of_freedom(m, alpha, terms) if shape.is_plain else None
-    if customary is None:
-        return allan, "The interval is OADEV's: it ignores the reflected ends." if m > 1 else ""
-    if m < 8 and customary > 1.2 * allan:
-        return customary, "TOTDEV's customary interval is too narrow at so short a τ: OADEV's is right."
-    return customary, ""
+    customary, sound = total_degrees_of_freedom(m, alpha, terms, allan)
+    if not shape.is_plain:  # Custom has nothing to say about these readings.
+        return sound, ""
+    doubt = "This is TOTDEV's customary interval, which is too narrow for this noise at this τ: prefer OADEV."
+    return customary, doubt if customary > 1.25 * sound else ""
 
 
 def _gap_doubt(series: Series, m: int) -> str:

@@ -12,6 +12,7 @@ Index = int | range | NDArray[np.int64]
 
 LARGEST = 1e100
 """Squares of sums of anything larger would overflow."""
+_REFERENCE_READINGS = 255
 _CHUNK = 1 << 16
 
 
@@ -49,8 +50,10 @@ class Series:
         return self.x.size
 
     @property
-    def missing_steps(self) -> int:
-        return 0 if self.breaks is None else int(self.breaks[-1])
+    def is_settled(self) -> bool:
+        """Whether `reference` is final. Until then, a longer record needs a new series."""
+        missing = 0 if self.breaks is None else int(self.breaks[-1])
+        return self.is_phase or self.points - missing > _REFERENCE_READINGS
 
     def extend(self, values: Floats) -> None:
         """Takes in the slots of `values` that are new. The earlier ones must not have changed."""
@@ -62,7 +65,7 @@ class Series:
         if not self.points:
             self._first = start
             if not self.is_phase:
-                self.reference = float(np.nanmedian(values[start : stop : 1 + (stop - start) // 1024]))
+                self.reference = _first_median(values[start:stop])
         known = max(self.points, 1)
         readings = values[self._first : stop]
         has_gaps |= start > self._first + self.points - (self.points > 0 and not self.is_phase)
@@ -130,7 +133,11 @@ class Series:
     def spoiled(self, begin: Index, end: Index) -> NDArray[np.bool_]:
         """Whether each stretch lacks a step, or, when gaps are averaged, more than half of its steps."""
         allowed = (_positions(end) - _positions(begin)) // 2 if self.average_gaps else 0
-        return np.greater(self._lost(begin, end), allowed)
+        return np.asarray(self._lost(begin, end) > allowed)
+
+    def is_broken(self, begin: int, end: int) -> bool:
+        """Whether a step from `begin` to `end` is missing, and not averaged over."""
+        return not self.average_gaps and begin < end and bool(self._lost(begin, end))
 
     def _lost(self, begin: Index, end: Index) -> Any:
         return 0 if self.breaks is None else _take(self.breaks, end) - _take(self.breaks, begin)
@@ -171,9 +178,20 @@ def _grown(store: NDArray[Any], size: int) -> NDArray[Any]:
     """`store`, or a longer copy with room to spare, so that growing costs a constant per reading."""
     if size <= store.size:
         return store
-    longer = np.zeros(size + size // 4, store.dtype)
+    longer = np.zeros(size + size // 4 if store.size > 1 else size, store.dtype)
     longer[: store.size] = store
     return longer
+
+
+def _first_median(values: Floats) -> float:
+    """The median of the first readings present: the same for a live run as for its file, and never wild."""
+    first = np.empty(0)
+    for at in range(0, values.size, _CHUNK):
+        chunk = values[at : at + _CHUNK]
+        first = np.concatenate([first, chunk[~np.isnan(chunk)]])[:_REFERENCE_READINGS]
+        if first.size == _REFERENCE_READINGS:
+            break
+    return float(np.median(first))
 
 
 def _present_range(values: Floats, start: int) -> tuple[int, int, bool] | None:

@@ -12,11 +12,11 @@ from itertools import pairwise
 import numpy as np
 
 from tauscope.core.record import Floats
-from tauscope.core.stats.definitions import Definition
+from tauscope.core.stats.definitions import OVERLAPPING_ALLAN, Definition
 from tauscope.core.stats.series import Series, shifted
 
 BLOCK = 1 << 14
-Tick = Callable[[int], None]
+Tick = Callable[[float], None]
 """Told how many more terms are done."""
 
 
@@ -28,7 +28,9 @@ class Tally:
     count: int = 0
     total: float = 0.0
     """The sum of squares, or the largest term."""
+    origin: float = 0.0
     mean: float = 0.0
+    """For a spread: the terms' mean, counted from `origin` so that an offset costs no digits."""
     window: "_Moving | None" = None
 
 
@@ -48,18 +50,25 @@ class _Moving:
 def add_terms(tally: Tally, series: Series, definition: Definition, m: int, stop: int, tick: Tick) -> None:
     """Adds the terms that start from `tally.position` up to `stop`. It stays valid if `tick` raises."""
     size = max(BLOCK, m // 8) if definition.reduction == "peak" else BLOCK
+    # A plain difference of phase readings steps over a gap. Every other term needs all that it spans.
+    steps_over = series.is_phase and definition.average == "plain" and definition.reduction != "peak"
     for at in _blocks(range(tally.position, stop, definition.stride(m)), size):
-        if definition.reduction == "peak":
-            terms = _excursions(series, m, at)
-        elif definition.average != "plain":
-            terms, tally.window = _moving_terms(series, definition, m, at, tally.window)
-        else:
-            terms = _differences(series, m, definition.order, at)
-            if definition.order == 0 and definition.reduction == "squares":
-                terms += m * (series.reference + series.offset)
-        _reduce(tally, definition, terms if series.breaks is None else terms[~np.isnan(terms)])
+        if steps_over or not series.is_broken(at[-1], at.start + definition.span(m) - 1):
+            _reduce(tally, series, definition, _terms(tally, series, definition, m, at))
         tally.position = at[-1] + at.step
         tick(len(at))
+
+
+def _terms(tally: Tally, series: Series, definition: Definition, m: int, at: range) -> Floats:
+    if definition.reduction == "peak":
+        return _excursions(series, m, at)
+    if definition.average != "plain":
+        terms, tally.window = _moving_terms(series, definition, m, at, tally.window)
+        return terms
+    terms = _differences(series, m, definition.order, at)
+    if definition.order == 0 and definition.reduction == "squares":
+        terms += m * (series.reference + series.offset)
+    return terms
 
 
 def _blocks(whole: range, size: int = BLOCK) -> Iterator[range]:
@@ -70,13 +79,18 @@ def _dot(a: Floats, b: Floats) -> float:
     return float(np.einsum("i,i", a, b))  # np.dot would wake BLAS's threads, which cost more than they give.
 
 
-def _reduce(tally: Tally, definition: Definition, terms: Floats) -> None:
+def _reduce(tally: Tally, series: Series, definition: Definition, terms: Floats) -> None:
+    if series.breaks is not None and (spoiled := np.isnan(terms)).any():
+        terms = terms[~spoiled]
     if not terms.size:
         return
     count = tally.count + terms.size
     if definition.reduction == "peak":
         tally.total = max(tally.total, float(terms.max()))
     elif definition.reduction == "spread":
+        if not tally.count:
+            tally.origin = float(terms[0])
+        terms = terms - tally.origin
         mean = float(terms.mean())
         terms, step = terms - mean, mean - tally.mean
         tally.total += _dot(terms, terms) + step**2 * tally.count * terms.size / count
@@ -153,24 +167,28 @@ def _sum_window(items: Callable[[range], Floats], m: int, at: range, parabola: b
         missing += int(np.count_nonzero(absent))
         total += float(values.sum())
         if parabola:
-            moment += _dot(values, np.arange(block.start, block.stop) - (at.start + (m - 1) / 2))
+            moment += _dot(values, np.arange(block.start, block.stop, dtype=float) - (at.start + (m - 1) / 2))
     expires = at.start + max(BLOCK, 4 * m) if parabola else np.inf
     return _Moving(at.start, expires, base, missing, total, moment)
 
 
 def _excursions(series: Series, m: int, at: range) -> Floats:
     """MTIE's terms: the range of the phase over each m + 1 points."""
-    if m < len(at) + 2:
+    if m <= len(at):
         phase = series.true_phase(at.start, at.stop + m)
-    else:  # The middle is in every window of this block, so its two extremes can stand for it.
-        pieces = (
-            series.true_phase(p.start, p.stop) for p in _blocks(range(at.stop, at.start + m), 4 * BLOCK)
-        )
-        extremes = np.array([(piece.min(), piece.max()) for piece in pieces])
+        highest, lowest = (_sliding(extreme, phase, m + 1) for extreme in (np.maximum, np.minimum))
+    else:  # Each window of this block is the end of `head`, all of the middle, and the start of `tail`.
         head, tail = series.true_phase(at.start, at.stop), series.true_phase(at.start + m, at.stop + m)
-        phase = np.concatenate([head, [extremes.min(), extremes.max()], tail])
-    width = phase.size - len(at) + 1
-    terms = _sliding(np.maximum, phase, width) - _sliding(np.minimum, phase, width)
+        pieces = (series.true_phase(p.start, p.stop) for p in _blocks(range(at.stop, at.start + m)))
+        middle = np.array([(piece.min(), piece.max()) for piece in pieces]).ravel()
+        highest, lowest = (
+            extreme(
+                extreme(extreme.accumulate(head[::-1])[::-1], extreme.reduce(middle)),
+                extreme.accumulate(tail),
+            )
+            for extreme in (np.maximum, np.minimum)
+        )
+    terms = highest - lowest
     if series.breaks is not None:
         terms[series.spoiled(at, shifted(at, m))] = np.nan
     return terms
@@ -186,35 +204,23 @@ def _sliding(extreme: np.ufunc, values: Floats, width: int) -> Floats:
     return values
 
 
-def reflected_stretches(points: int, m: int) -> Iterator[tuple[range, range | None, range | None]]:
-    """The centres of TOTVAR's terms that reach past an end, with the points that each end mirrors there."""
+def reflected_stretches(points: int, m: int, size: int) -> Iterator[tuple[range, range | None, range | None]]:
+    """Blocks of the centres of TOTVAR's terms that reach past an end, with the points mirrored at each."""
     last = points - 1
-    cuts = sorted({1, last, *(min(max(cut, 1), last) for cut in (m, points - m))})
-    for start, stop in pairwise(cuts):
-        before = range(m - start, m - stop, -1) if start < m else None
-        after = range(2 * last - m - start, 2 * last - m - stop, -1) if start + m > last else None
-        if before or after:
-            yield range(start, stop), before, after
+    for start, stop in pairwise(sorted({1, last, *(min(max(cut, 1), last) for cut in (m, points - m))})):
+        if start < m or start + m > last:
+            for at in _blocks(range(start, stop), size):
+                before = range(m - at.start, m - at.stop, -1)
+                after = shifted(before, 2 * (last - m))
+                yield at, before if start < m else None, after if start + m > last else None
 
 
 def reflected_terms(series: Series, m: int, tick: Tick) -> Tally:
-    """TOTVAR's extra terms: x*[i−m] − 2x[i] + x*[i+m], where x*[−j] = 2x[0] − x[j], and so at the far end."""
-    tally, last = Tally(), series.points - 1
-    for centres, before, after in reflected_stretches(series.points, m):
-        for start in range(0, len(centres), BLOCK):
-            part = slice(start, start + BLOCK)
-            at = centres[part]
-            if before:
-                earlier = series.advance(0, at) + series.advance(0, before[part])
-            else:
-                earlier = series.advance(shifted(at, -m), at)
-            if after:
-                later = series.advance(at, last) + series.advance(after[part], last)
-            else:
-                later = series.advance(at, shifted(at, m))
-            terms = later - earlier
-            _reduce(
-                tally, Definition("plain", 1), terms if series.breaks is None else terms[~np.isnan(terms)]
-            )
-            tick(len(at))
+    """TOTVAR's extra terms: x*[i−m] − 2x[i] + x*[i+m], where x*[−j] = 2x[0] − x[j], and so at the end."""
+    tally, last, advance = Tally(), series.points - 1, series.advance
+    for at, before, after in reflected_stretches(series.points, m, BLOCK):
+        earlier = advance(0, at) + advance(0, before) if before else advance(shifted(at, -m), at)
+        later = advance(at, last) + advance(after, last) if after else advance(at, shifted(at, m))
+        _reduce(tally, series, OVERLAPPING_ALLAN, later - earlier)
+        tick(len(at))
     return tally
