@@ -134,7 +134,7 @@ class Chart:
     """A word across a corner, such as SIMULATED."""
 
     def ranges(self) -> tuple[Range, Range]:
-        """What to show: every series that sets the range, with its bars; whole decades if logarithmic."""
+        """What to show: every series that sets the range, with its bars."""
         shown = [series for series in self.series if series.sets_range]
         bars = [end for series in shown for mark in series.marks for end in (mark.low, mark.high)]
         ends = np.array([end for end in bars if end is not None])
@@ -151,9 +151,11 @@ def _range(columns: Iterable[Floats], log: bool, padding: float) -> Range:
         return 0.0, 1.0
     low, high = float(values.min()), float(values.max())
     if log:
-        # A point that sits on a decade gets a little room, not another whole decade.
-        first = math.floor(low + 0.05)
-        return first - 0.1, max(math.ceil(high - 0.05), first + 1) + 0.1
+        # Out to a half decade, so that a live plot seldom jumps; and always across two decade marks.
+        low, high = math.floor(2 * low + 0.1) / 2, math.ceil(2 * high - 0.1) / 2
+        if math.floor(high) <= math.ceil(low):
+            low, high = min(low, math.floor(high - 0.5)), max(high, math.floor(high - 0.5) + 1)
+        return low - 0.1, high + 0.1
     room = (high - low) * padding if high > low else max(abs(low) * 1e-6, 0.5)
     return low - room, high + room
 

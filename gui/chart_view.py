@@ -112,12 +112,12 @@ class ChartView(Plot):
         self.plotItem.getAxis("left").setStyle(autoExpandTextSpace=True, autoReduceTextSpace=True)
         self.scene().sigMouseMoved.connect(self._mouse_moved)
         self.setAccessibleName(name)
-        self.setMinimumHeight(110)
+        self.setMinimumHeight(11 * self.fontMetrics().height() + 16)
 
     def draw(self, chart: Chart, hint: str = "", x_range: Range | None = None) -> None:
         """Show `chart`, and fit each axis that the operator hasn't zoomed. `hint` goes across the middle."""
         self.chart = chart
-        self.set_scales(chart.x, chart.y)
+        self.set_scales(chart.x, chart.y, blank=not chart.series)
         while len(self.lines) > len(chart.series):
             self.view.removeItem(self.lines.pop())
         while len(self.lines) < len(chart.series):

@@ -132,10 +132,10 @@ def _curve_series(
 def _curve_keys(name: str, curve: Curve, colour: str, dashes: Dashes) -> tuple[Key, ...]:
     asked = STAT_NAMES[curve.stat]
     name = name if len(name) <= 32 else f"{name[:20]}…{name[-11:]}"
-    kinds = dict.fromkeys((_shape(point), point.label or asked) for point in curve.points)
-    if [label for _, label in kinds] == [asked]:
+    kinds = {_shape(point): point.label or asked for point in curve.points}
+    if list(kinds.values()) == [asked]:
         return (Key(f"{name}: {asked}", colour, dashes, Marker(_shape(curve.points[0]))),)
-    truths = (Key(label, colour, None, Marker(shape)) for shape, label in kinds)
+    truths = (Key(label, colour, None, Marker(shape)) for shape, label in kinds.items())
     return (Key(f"{name}: {asked} formula, truly", colour, dashes), *truths)
 
 

@@ -5,19 +5,17 @@ from concurrent.futures import Future
 from typing import Any
 
 from PySide6.QtCore import QEvent, Qt, Signal
-from PySide6.QtGui import QFont
 from PySide6.QtWidgets import QComboBox, QFrame, QLabel, QLineEdit, QPushButton, QSizePolicy
 
 from tauscope.core.errors import InputError
 from tauscope.core.units import format_duration, format_reading, parse_positive
-from tauscope.drivers import discovery
 from tauscope.drivers.run import Run
 from tauscope.drivers.session import Session, Status
 from tauscope.drivers.settings import COUNTERS, settings_for
 from tauscope.gui.settings_form import SettingsForm
 from tauscope.gui.tasks import Task
 from tauscope.gui.theme import Tone
-from tauscope.gui.widgets import Choice, Text, action, button, plain_tooltip, row, stack
+from tauscope.gui.widgets import Choice, Text, action, button, plain_tooltip, row, scaled_font, stack
 
 _LAMPS: dict[str, tuple[str, Tone]] = {
     "disconnected": ("○ Not connected", "quiet"),
@@ -49,7 +47,7 @@ class CounterPanel(QFrame):
         self._own_notice: tuple[str, Tone] | None = None
 
         self.title, self.lamp = Text(wrap=False), Text(wrap=False)
-        self.title.setFont(self._font(1.15, bold=True))
+        self.title.setFont(scaled_font(self, 1.15, bold=True))
         self.address = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
         self.address.setAccessibleName(f"{COUNTERS[counter]} address")
         self.address.setToolTip(plain_tooltip(_ADDRESS_HELP))
@@ -59,10 +57,10 @@ class CounterPanel(QFrame):
             self, "Find", self._find, "List this computer's serial ports and VISA instruments"
         )
         self.connect_button, self.start_button = QPushButton("Connect"), QPushButton("Start")
-        self.start_button.setFont(self._font(1, bold=True))
+        self.start_button.setFont(scaled_font(self, 1, bold=True))
         self.readout, self.tally = Text(wrap=False), Text(tone="quiet", wrap=False)
         self.readout.setAccessibleName("Newest reading")
-        self.readout.setFont(self._font(1.7))
+        self.readout.setFont(scaled_font(self, 1.7))
         self.readout.setFixedHeight(self.readout.sizeHint().height())
         for label in (self.readout, self.tally):
             label.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -85,12 +83,6 @@ class CounterPanel(QFrame):
         self.ending.currentIndexChanged.connect(self._show_ending)
         self._show_ending()
         self.refresh()
-
-    def _font(self, size: float, *, bold: bool = False) -> QFont:
-        font = QFont(self.font())
-        font.setPointSizeF(font.pointSizeF() * size)
-        font.setBold(bold)
-        return font
 
     def restore(self, saved: dict[str, str]) -> None:
         self.address.setEditText(saved.get(f"{self.counter}.address", ""))
@@ -148,9 +140,8 @@ class CounterPanel(QFrame):
         run = status.run
         last = run.last_reading if run else None
         text = format_reading(*last) if last else "–"
-        if len(text) != len(self.readout.text()):
-            wanted = self.fontMetrics().horizontalAdvance(text)
-            self.readout.setFont(self._font(min(1.7, max(self.readout.width() - 10, 200) / wanted)))
+        room = max(self.readout.width() - 10, 150) / self.fontMetrics().horizontalAdvance("0" * len(text))
+        self.readout.setFont(scaled_font(self, min(1.7, round(room * 1.08, 1))))
         self.readout.say(text, None if status.state == "running" else "quiet")
         if run is None:
             self.tally.say("", "quiet")
@@ -219,6 +210,8 @@ class CounterPanel(QFrame):
         self.session.start(None, count, duration_s, name=name)
 
     def _find(self) -> None:
+        from tauscope.drivers import discovery  # PyVISA is slow to import.
+
         self._own_notice = ("Looking for instruments…", "quiet")
         task = Task(lambda _: discovery.discover(), self)
         task.done.connect(self._found)

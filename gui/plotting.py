@@ -8,7 +8,7 @@ import html
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent
+from PySide6.QtCore import QEvent, QRectF
 from PySide6.QtGui import QColor
 
 from tauscope.gui.chart import Scale
@@ -18,22 +18,29 @@ from tauscope.gui.theme import ink, paper
 class _Axis(pg.AxisItem):  # type: ignore[misc]
     def __init__(self, side: str, scale: Scale) -> None:
         self.rule = scale
+        self.blank = False
         self._texts: dict[float, str] = {}
         super().__init__(side)
         self.enableAutoSIPrefix(False)
-        self.setStyle(maxTextLevel=0, hideOverlappingLabels=False)
+        self.setStyle(maxTextLevel=0)
         self.setZValue(-1000)
 
-    def set_rule(self, scale: Scale) -> None:
-        if scale != self.rule or not self.labelText:
-            self.rule = scale
+    def set_rule(self, scale: Scale, blank: bool) -> None:
+        if (scale, blank) != (self.rule, self.blank) or not self.labelText:
+            self.rule, self.blank = scale, blank
             self.setLabel(html.escape(scale.label))
 
     def tickValues(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, list[float]]]:
+        if self.blank:
+            return []
         room = 26 if self.orientation == "left" else 48 if self.rule.log else 70
         labelled, plain = self.rule.ticks(min(minVal, maxVal), max(minVal, maxVal), int(size / room))
         self._texts = dict(labelled)
         return [(1.0, list(self._texts)), (0.1, plain)]
+
+    def boundingRect(self) -> QRectF:
+        """pyqtgraph drops a label that overhangs the end of its axis, as the first and last decades do."""
+        return QRectF(super().boundingRect()).adjusted(-24, -8, 24, 8)
 
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         return [self._texts.get(value, "") for value in values]
@@ -54,9 +61,10 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.set_scales(*scales)
         self._recolour()
 
-    def set_scales(self, x: Scale, y: Scale) -> None:
-        self._axes["bottom"].set_rule(x)
-        self._axes["left"].set_rule(y)
+    def set_scales(self, x: Scale, y: Scale, *, blank: bool = False) -> None:
+        """`blank` leaves the ticks off, for a plot with nothing on it."""
+        self._axes["bottom"].set_rule(x, blank)
+        self._axes["left"].set_rule(y, blank)
 
     def _recolour(self) -> None:
         self.setBackground(paper())

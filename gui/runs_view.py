@@ -1,7 +1,7 @@
 """The list of runs: show or hide, rename, stop, remove."""
 
 from PySide6.QtCore import QModelIndex, QPersistentModelIndex, Qt, Signal
-from PySide6.QtGui import QIcon, QPixmap
+from PySide6.QtGui import QIcon, QPainter, QPixmap
 from PySide6.QtWidgets import (
     QHeaderView,
     QLabel,
@@ -14,7 +14,7 @@ from PySide6.QtWidgets import (
 
 from tauscope.core.errors import TauscopeError
 from tauscope.core.units import one_line
-from tauscope.gui.theme import run_colour
+from tauscope.gui.theme import paper, run_colour
 from tauscope.gui.widgets import action, button, plain_tooltip, row, stack
 from tauscope.gui.workspace import Entry, Workspace
 
@@ -73,8 +73,10 @@ class RunsView(QWidget):
                 item = QTreeWidgetItem(self.tree)
                 item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
         for entry, item in self._items():
-            swatch = QPixmap(12, 12)
-            swatch.fill(run_colour(entry.colour))
+            swatch = QPixmap(14, 14)
+            swatch.fill(paper())  # A rim, or a blue swatch would vanish in the selected row.
+            with QPainter(swatch) as painter:
+                painter.fillRect(1, 1, 12, 12, run_colour(entry.colour))
             icon = QIcon(swatch)
             icon.addPixmap(swatch, QIcon.Mode.Selected)
             item.setIcon(0, icon)

@@ -81,8 +81,8 @@ class Simulations(QObject):
             entry.visible = False
             if entry in self._paper:
                 self._workspace.remove(entry)
-        self._paper = [self._workspace.add(record) for record in records]
-        self._workspace.select(self._paper[1])
+        pi, triangular, truth = records  # The truth goes first, so that it is drawn underneath.
+        self._paper = [self._workspace.add(record) for record in (truth, pi, triangular)]
         self._banner.say(_PAPER, "good")
 
     def close(self) -> None:

@@ -11,10 +11,10 @@ from tauscope.gui.chart import RUN_COLOURS_ON_DARK, RUN_COLOURS_ON_LIGHT
 Tone = Literal["good", "warning", "error", "quiet"]
 
 _TONES: dict[Tone, tuple[str, str]] = {
-    "good": ("#00714f", "#4fd6ae"),
+    "good": ("#00714f", "#5fe0ba"),
     "warning": ("#8a5a00", "#f2c14e"),
     "error": ("#b3261e", "#ff8a80"),
-    "quiet": ("#5f6368", "#a8adb3"),
+    "quiet": ("#5f6368", "#b8bdc3"),
 }
 
 
@@ -57,7 +57,7 @@ def legible_when_disabled() -> QPalette:
 
 def _palette(dark: bool) -> QPalette:
     window, base, stripe, text, faint = (
-        ("#2b2d30", "#1b1c1e", "#26282b", "#e6e6e6", "#8b8f94")
+        ("#383b40", "#1b1c1e", "#26282b", "#e6e6e6", "#979ba1")
         if dark
         else ("#efefef", "#ffffff", "#f5f5f5", "#1a1a1a", "#8a8a8a")
     )
@@ -74,4 +74,5 @@ def _palette(dark: bool) -> QPalette:
             palette.setColor(each, QColor(colour))
     for each in (role.WindowText, role.Text, role.ButtonText):
         palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(faint))
+    palette.setColor(QPalette.ColorGroup.Disabled, role.Base, QColor(window))
     return palette

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QApplication, QHeaderView, QTabBar, QTableView, QT
 from tauscope.core import describe
 from tauscope.core.record import Record
 from tauscope.core.results import STAT_NAMES, Point
-from tauscope.gui.widgets import Text, plain_tooltip, stack
+from tauscope.gui.widgets import Text, plain_tooltip, scaled_font, stack
 from tauscope.gui.workspace import Entry, Workspace
 
 _Index = QModelIndex | QPersistentModelIndex
@@ -57,7 +57,7 @@ class _Points(QAbstractTableModel):
             describe.scientific(point.value) + "*" * describe.limited(point, floor),
             "≈ " * (point.approximate and interval != "–") + interval,
             "neither" if point.label.startswith("neither") else point.label,
-            describe.scientific(point.corrected),
+            "–" if point.corrected is None else f"{point.corrected:.3e}",
             "–" if point.alpha is None else _SHORT_NOISE[point.alpha],
             str(point.n),
         ]
@@ -95,7 +95,6 @@ class ValuesView(QWidget):
         self._workspace = workspace
         self._stats: tuple[str, ...] = ()
         self._details_html = ""
-        self._widths: list[str] = []
         self.stat = ""
         self.tabs = QTabBar(expanding=False, drawBase=False)
         self.tabs.addTab("Details")
@@ -104,6 +103,7 @@ class ValuesView(QWidget):
         self.table.setAlternatingRowColors(True)
         self.table.setTabKeyNavigation(False)
         self.table.setAccessibleName("Values")
+        self.table.setFont(scaled_font(self, 0.92))
         self.table.setModel(self.points)
         self.table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         self.table.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
@@ -164,11 +164,9 @@ class ValuesView(QWidget):
         rows = assessment.with_floors(curve) if assessment and curve else []
         self.points.show(self.stat, self._workspace.request.options.confidence, rows)
         sample = [self.points.cells(row) for row in range(0, len(rows), 1 + len(rows) // 60)]
-        longest = [max(column, key=len) for column in zip(self.points.headings(), *sample, strict=True)]
-        if longest != self._widths:
-            self._widths = longest
-            for column, text in enumerate(longest):
-                self.table.setColumnWidth(column, self.fontMetrics().horizontalAdvance(text) + 12)
+        width = self.table.fontMetrics().horizontalAdvance
+        for column, texts in enumerate(zip(self.points.headings(), *sample, strict=True)):
+            self.table.setColumnWidth(column, max(map(width, texts)) + 10)
         self.table.setColumnHidden(
             _CORRECTED, all(point.corrected in (None, point.value) for point, _ in rows)
         )
@@ -225,4 +223,4 @@ def _details(entry: Entry, record: Record, notices: Sequence[str]) -> str:
     rows = "".join(
         f"<tr><td><nobr><b>{label}</b>&nbsp;</nobr><td>{html.escape(text)}" for label, text in facts
     )
-    return "".join(f"<div>{part}</div>" for part in parts) + f"<table>{rows}</table>"
+    return "".join(f"<div>{part}</div>" for part in parts) + f"<table style='margin-top:4px'>{rows}</table>"

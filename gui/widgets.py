@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable, Iterable
 
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtGui import QAction, QPalette
+from PySide6.QtGui import QAction, QFont, QPalette
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QToolButton, QVBoxLayout, QWidget
 
 from tauscope.core.errors import InputError
@@ -15,6 +15,13 @@ from tauscope.gui.theme import Tone, ink, tone_colour
 def plain_tooltip(text: str) -> str:
     """`text` as a tooltip that wraps, and that Qt won't take for markup."""
     return f"<p style='white-space:pre-wrap'>{html.escape(text)}</p>" if text else ""
+
+
+def scaled_font(widget: QWidget, factor: float, *, bold: bool = False) -> QFont:
+    font = QFont(widget.font())
+    font.setPointSizeF(font.pointSizeF() * factor)
+    font.setBold(bold)
+    return font
 
 
 class Text(QLabel):
@@ -35,14 +42,16 @@ class Text(QLabel):
             self._recolour()
 
     def _recolour(self) -> None:
-        palette = QPalette()
-        palette.setColor(QPalette.ColorRole.WindowText, tone_colour(self._tone) if self._tone else ink())
-        self.setPalette(palette)
+        role, colour = QPalette.ColorRole.WindowText, tone_colour(self._tone) if self._tone else ink()
+        if self.palette().color(role) != colour:
+            palette = QPalette()
+            palette.setColor(role, colour)
+            self.setPalette(palette)
 
-    def event(self, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.ApplicationPaletteChange:
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.PaletteChange:
             self._recolour()
-        return super().event(event)
 
 
 class QuantityEdit(QLineEdit):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-from PySide6.QtCore import QLocale, QMarginsF, QRect, QRectF, QSizeF, Qt
+from PySide6.QtCore import QEventLoop, QLocale, QMarginsF, QRect, QRectF, QSizeF, Qt
 from PySide6.QtGui import (
     QColor,
     QFont,
@@ -29,6 +29,7 @@ _TOP_PX, _BOTTOM_PX = 56, 72
 
 
 def write_pdf(report: Report, path: Path, progress: Progress) -> None:
+    QEventLoop()  # Gives a worker thread the dispatcher that the text layout's timers ask for.
     writer = QPdfWriter(str(path))
     letter = QLocale.system().measurementSystem() == QLocale.MeasurementSystem.ImperialUSSystem
     writer.setPageSize(QPageSize(QPageSize.PageSizeId.Letter if letter else QPageSize.PageSizeId.A4))

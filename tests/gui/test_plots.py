@@ -125,7 +125,7 @@ def test_one_menu_item_shows_the_papers_effect(operator):
     operator.menu("The paper's effect")
     operator.settle()
     at_1_s = [values[np.isclose(taus, 1)][0] for taus, values in operator.plotted()]
-    on_pi, _, on_lambda, _, true_adev, true_mdev = at_1_s
+    true_adev, true_mdev, on_pi, _, on_lambda, _ = at_1_s
     assert on_pi / true_adev == pytest.approx(1, abs=0.02)
     assert on_lambda / true_mdev == pytest.approx(1, abs=0.02)
 
