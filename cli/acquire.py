@@ -119,7 +119,12 @@ def _interruptions() -> Iterator[threading.Event]:
     """Ctrl-C and a plain `kill` set the event, so that the run ends in good order."""
     interrupted = threading.Event()
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    earlier = {number: signal.signal(number, lambda *_: interrupted.set()) for number in numbers}
+
+    def interrupt(number: int, _: object) -> None:
+        interrupted.set()
+        signal.signal(number, earlier[signal.Signals(number)])  # A second one doesn't wait.
+
+    earlier = {number: signal.signal(number, interrupt) for number in numbers}
     try:
         yield interrupted
     finally:
@@ -132,6 +137,7 @@ class _Display:
 
     def __init__(self, limited: bool, interrupted: threading.Event) -> None:
         self.notice = ""
+        self._remarks: dict[str, None] = {}
         self._interrupted = interrupted
         layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}" if limited else "{elapsed} {desc}"
         tqdm.monitor_interval = 0  # Its watchdog thread would outlive the bar.
@@ -147,7 +153,13 @@ class _Display:
         if self._interrupted.is_set():
             session.stop()
         status = session.status()
-        if not (status.running and status.run):
+        if status.run is None:
+            if status.severity == "warning":  # Held back, so that a refusal stays one line.
+                self._remarks[status.notice] = None
+            return
+        while self._remarks:
+            self._bar.write(self._remarks.popitem()[0], file=sys.stderr)
+        if not status.running:
             return
         if status.notice and status.notice != self.notice:
             self._bar.write(status.notice, file=sys.stderr)
@@ -161,7 +173,7 @@ def _report(taken: "Run", notice: str) -> None:
     problem = taken.failure
     if taken.disk_error:
         problem = f"{taken.disk_error} {_rescue(taken)}"
-    if record := taken.snapshot():
+    if (record := taken.snapshot()) and not taken.disk_error:
         simulated = "simulated " if record.provenance.simulated else ""
         print(
             f"{taken.readings} {simulated}readings, {taken.gaps} gaps, one every "

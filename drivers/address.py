@@ -23,7 +23,7 @@ _SOCKETS = (
     r"PRLGX-TCPIP[0-9]*::(?P<host>[^\s:]+)(?:::(?P<port>[0-9]{1,5}))?::INTFC",
     r"ASRLsocket://(?P<host>[^\s:]+):(?P<port>[0-9]{1,5})::INSTR",
 )
-_SERIAL_PORTS = (r"PRLGX-ASRL[0-9]*::(.+)::INTFC", r"ASRL(.+?)(?:::INSTR)?", r"(COM[0-9]+|/dev/.+)")
+_SERIAL_PORTS = (r"PRLGX-ASRL[0-9]*::(.+)::INTFC", r"ASRL(.+?)(?:::INSTR)?", r"(COM[0-9]+|/.+)")
 
 
 @dataclass(frozen=True)

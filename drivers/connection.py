@@ -18,7 +18,7 @@ from tauscope.drivers.settings import COUNTERS, Value, Values, defaults, setting
 from tauscope.drivers.sr620 import SR620
 
 _IDENTITY = re.compile(
-    r"(?:StanfordResearchSystems|HEWLETT-PACKARD|AGILENT[ A-Z]*),\s*(SR620|5313[12]A),[ -~]+,[ -~]+",
+    r"(?:Stanford ?Research ?Systems|HEWLETT.PACKARD|AGILENT[ A-Z]*),\s*(SR620|5313[12]A),[ -~]+,[ -~]+",
     re.IGNORECASE,
 )
 _ANY_IDENTITY = re.compile(r"[A-Za-z][^,]*,[^,]*[A-Za-z0-9][^,]*,[^,]*,[^,]*")
@@ -232,9 +232,7 @@ class Connection:
 
     def _first_look(self, expected: str) -> None:
         if self.talk_only:
-            self.remark = (
-                "Listening to the counter's print output. Enter its function and gate: it can't be asked."
-            )
+            self.remark = "Listening to the counter's print: its function and gate must be entered, not read."
             return
         remarks = self.driver.complaints()[-2:]
         self.values |= self.driver.read_settings(both_inputs=True)

@@ -41,7 +41,7 @@ class Journal:
         if self.error is None or due:
             self.flush()
         if due and self.error is None:
-            self._sync_in_background()
+            self._secure()
 
     def flush(self) -> None:
         """Hand everything held to the operating system, after which killing the process loses none of it."""
@@ -74,8 +74,8 @@ class Journal:
         self.error = f"Can't write {self.path}: {error.strerror or error}."
         self._due_s = time.monotonic() + _RETRY_S
 
-    def _sync_in_background(self) -> None:
-        """Against a power cut. A slow disk must not hold up the next reading."""
+    def _secure(self) -> None:
+        """Notice a deleted file, and sync against a power cut, aside so that a slow disk holds up nothing."""
 
         def sync(descriptor: int) -> None:
             with suppress(OSError):
@@ -84,13 +84,16 @@ class Journal:
 
         self._due_s = time.monotonic() + _SYNC_S
         with suppress(OSError):
+            if not os.fstat(self._file.fileno()).st_nlink and not self.path.exists():
+                self._fail(OSError("the file has been deleted"))
+                return
             threading.Thread(target=sync, args=(os.dup(self._file.fileno()),), name="tauscope-sync").start()
 
     def close(self) -> None:
         if self.held:
             self.flush()
         if self.error is None and not self._file.closed:
-            self._sync_in_background()
+            self._secure()
         with suppress(OSError):
             self._file.close()
 

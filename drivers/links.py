@@ -23,7 +23,7 @@ from tauscope.drivers.faults import CounterFault, LinkFault
 from tauscope.drivers.logfile import traffic
 
 _SLICE_MS = 25
-_BUS_SLICE_MS = 500
+_BUS_SLICE_MS, _BUS_WRITE_MS, _SERIAL_WRITE_S = 300, 3000, 0.5
 _LONGEST_LINE = 4096
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]+")
 _opening = threading.Lock()
@@ -119,7 +119,10 @@ class BusLink(VisaLink):
     gpib = True
 
     def poll(self) -> str | None:
+        # A write may be held off while the counter resets, and can't be tried again as a read can.
+        self._resource.timeout = _BUS_SLICE_MS
         message = self._receive(_LONGEST_LINE).rstrip(b"\r\n")
+        self._resource.timeout = _BUS_WRITE_MS
         return self._heard(message) if message else None
 
     def clear(self) -> list[str]:
@@ -221,7 +224,7 @@ def _claimed(address: Address) -> Iterator[None]:
 
 def _make_link(resource: Any, address: Address, framing: str, check: Callable[[], None]) -> VisaLink:
     if address.transport == "bus":
-        resource.timeout = _BUS_SLICE_MS
+        resource.timeout = _BUS_WRITE_MS
         return BusLink(resource, address.resource, check)
     resource.timeout = _SLICE_MS
     port = resource.visalib.sessions[resource.session].interface
@@ -237,7 +240,7 @@ def _make_link(resource: Any, address: Address, framing: str, check: Callable[[]
         resource.baud_rate, resource.data_bits = address.baud, int(bits)
         resource.parity = {"N": Parity.none, "E": Parity.even, "O": Parity.odd}[parity]
         resource.stop_bits = StopBits.one if stop == "1" else StopBits.two
-        port.write_timeout = _BUS_SLICE_MS / 1000
+        port.write_timeout = _SERIAL_WRITE_S
     return StreamLink(resource, address.resource, check, port if address.transport == "socket" else None)
 
 

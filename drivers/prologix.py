@@ -13,7 +13,7 @@ from tauscope.drivers.address import Address
 from tauscope.drivers.faults import LinkFault
 from tauscope.drivers.links import Link, VisaLink, open_link
 
-_READ_MS = 1500
+_READ_MS = 2800
 _SETUP = ("savecfg 0", "mode 1", "auto 0", "eoi 1", "eos 2", "eot_enable 0", f"read_tmo_ms {_READ_MS}")
 
 

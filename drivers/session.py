@@ -57,7 +57,7 @@ class Session:
     how long the counter may take to answer a query; `clock` is for tests.
     """
 
-    def __init__(self, counter: str, *, timeout_s: float = 2.0, clock: Clock | None = None) -> None:
+    def __init__(self, counter: str, *, timeout_s: float = 3.0, clock: Clock | None = None) -> None:
         self.counter = counter
         self._status = Status(counter)
         self._show(defaults(counter))

@@ -226,6 +226,17 @@ def test_a_run_saved_elsewhere_goes_on_there(monkeypatch, tmp_path):
         assert "on disk again" in bench.session.status().notice
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows doesn't delete an open file")
+def test_a_file_deleted_during_its_run_can_be_written_again(tmp_path):
+    with Bench("sr620") as bench:
+        bench.connect(gate_s=1, function="period")
+        bench.after(3.5, (tmp_path / "run.tsv").unlink)
+        run = bench.take(6, path=tmp_path / "run.tsv")
+        assert "has been deleted" in run.disk_error
+        run.save_as(tmp_path / "again.tsv")
+        assert bench.check_truth(run).readings == 6
+
+
 def test_a_run_does_not_begin_on_a_full_disk(monkeypatch, tmp_path):
     Disk(monkeypatch).room = 0
     with Bench("sr620") as bench:

@@ -101,7 +101,7 @@ PROLOGIX = """
 > ++eoi 1
 > ++eos 2
 > ++eot_enable 0
-> ++read_tmo_ms 1500
+> ++read_tmo_ms 2800
 > ++addr 9
 > ++clr
 """
