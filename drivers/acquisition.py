@@ -10,11 +10,11 @@ from tauscope.core.runfile import RunHeader
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.drivers.connection import Connection
 from tauscope.drivers.counter import number
-from tauscope.drivers.faults import CounterFault, Cure, Fault, Misfit, NoSignal
+from tauscope.drivers.faults import Cure, Fault, Misfit, NoSignal
 from tauscope.drivers.links import VisaLink
 from tauscope.drivers.run import Run, frequency_hz, round_nominal
 from tauscope.drivers.settings import Value, estimator_for, settings_for
-from tauscope.drivers.sources import Listener, Sample, measure
+from tauscope.drivers.sources import Listener, Poller, Sample
 from tauscope.drivers.timing import ComputerPaced, FreeRunning, StartPulses, Timing
 from tauscope.drivers.tracking import Scatter, Unwrapper
 
@@ -49,6 +49,7 @@ class Acquisition:
         self._unwrapper = Unwrapper(number(values["stop_hz"]), number(values["tau0_s"]))
         self._timing = self._make_timing()
         self._listener: Listener | None = None
+        self._poller: Poller | None = None
         self._troubles: list[str] = []
         """Since the last reading."""
         self._misfits = 0
@@ -74,7 +75,7 @@ class Acquisition:
                 try:
                     connection.check()
                     if connection.needs:
-                        self._listener = None
+                        self._listener = self._poller = None
                         connection.recover()
                     self._store(self._take())
                     failures = 0
@@ -126,12 +127,17 @@ class Acquisition:
         if connection.talk_only and isinstance(connection.link, VisaLink):
             self._listener = self._listener or Listener(connection.link, self.run.header.unit, self._clock)
             return self._listener.next(self._timing.wait())
+        if self._poller is None:
+            self._poller = Poller(connection.driver, self._clock, connection.sleep, self._warn)
+        elif not self._timing.paced:
+            return self._poller.next(self._timing.wait(), self._more())
         if (pause_s := self._timing.pause_s(bool(self._troubles))) > 0:
             connection.sleep(pause_s)
-        sample = measure(connection.driver, self._timing.wait(), self._clock, connection.sleep, self._warn)
-        if self._scatter.surprising(float(sample.reading)) and connection.driver.fetch() != sample.reading:
-            raise CounterFault("Garbled reading: asked for it again, the counter gave another number.")
-        return sample
+        return self._poller.next(self._timing.wait(), self._more() and not self._timing.paced)
+
+    def _more(self) -> bool:
+        """Whether another reading is wanted after the one being taken."""
+        return self._count is None or self.run.readings + 1 < self._count
 
     def _store(self, sample: Sample) -> None:
         run, reading = self.run, sample.reading
@@ -239,7 +245,10 @@ class Acquisition:
 
     def _suffer(self, fault: Fault) -> None:
         connection = self._connection
-        connection.needs = max(connection.needs, fault.cure)
+        # A counter that is polled may have begun its next reading.
+        connection.needs = max(
+            connection.needs, fault.cure, Cure.NONE if connection.talk_only else Cure.ABORT
+        )
         if isinstance(fault, NoSignal):
             self._timing.overdue()
         elif isinstance(fault, Misfit) and self.run.readings < _TRIAL_READINGS:

@@ -55,8 +55,8 @@ class Counter(ABC):
     def ready(self) -> bool: ...
 
     @abstractmethod
-    def fetch(self) -> Decimal:
-        """The finished reading. Asking again gives the same one."""
+    def fetch(self, restart: bool) -> tuple[Decimal, bool]:
+        """The finished reading. With `restart` the same line begins the next: True if that is ready too."""
 
     @abstractmethod
     def why_waiting(self) -> str:
@@ -90,6 +90,15 @@ class Counter(ABC):
                 found[name] = value
                 return
         self.foreign.append(name.replace("_", " "))
+
+
+def confirmed(measuring: bool, reading: str, again: str) -> Decimal:
+    """A reading is asked for twice, since RS-232 has no check of its own."""
+    if measuring:
+        raise CounterFault("The counter was still measuring when it was said to be ready.")
+    if reading != again:
+        raise CounterFault(f"Garbled reading: it came as {reading} and as {again}.")
+    return Decimal(reading)
 
 
 def inputs(values: Values, both: bool = False) -> list[tuple[str, int]]:

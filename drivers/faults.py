@@ -26,7 +26,7 @@ class Misfit(Fault):
 
 
 class NoSignal(Fault):
-    cure = Cure.ABORT
+    """A reading that is long overdue."""
 
 
 class CounterFault(Fault):

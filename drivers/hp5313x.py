@@ -9,7 +9,16 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from tauscope.core.errors import InputError
-from tauscope.drivers.counter import INTEGER, NO_REFERENCE, NUMBER, POWER_CYCLED, Counter, inputs, number
+from tauscope.drivers.counter import (
+    INTEGER,
+    NO_REFERENCE,
+    NUMBER,
+    POWER_CYCLED,
+    Counter,
+    confirmed,
+    inputs,
+    number,
+)
 from tauscope.drivers.faults import CounterFault, Fault
 from tauscope.drivers.settings import Value, Values
 
@@ -41,7 +50,9 @@ _NO_TIMEBASE, _NO_RESULT = (2009, 2010), -230
 _QUEUE_LENGTH = 30
 
 _EVENTS = re.compile(INTEGER)
-_RESULT = re.compile(rf"{INTEGER};\s*([+-]?[0-9]\.?[0-9]*E[+-][0-9]{{1,3}})\s*;{INTEGER}")
+_START = ":INIT;*OPC;*ESR?"
+_NR3 = r"\s*([+-]?[0-9]\.?[0-9]*E[+-][0-9]{1,3})\s*"
+_RESULTS = [re.compile(f"{INTEGER};{_NR3};{_NR3};{INTEGER}{more}") for more in ("", f";{INTEGER}")]
 _ERROR = re.compile(r'\s*([+-]?[0-9]{1,5})\s*(?:,\s*"(.*)")?\s*')
 _FUNCTION = re.compile(r'"(?:XNON:)?(FREQ|PER|TINT)[A-Z]*(?: ([0-9])(?:,2)?)?"')
 
@@ -120,21 +131,23 @@ class HP5313x(Counter):
         self.apply(values)
 
     def start(self) -> bool:
-        return self._complete(":INIT;*OPC;*ESR?")
+        return self._complete(_START)
 
     def ready(self) -> bool:
         return self._complete("*ESR?")
 
-    def fetch(self) -> Decimal:
-        state, text, events = self.ask(f":STAT:OPER:COND?;{self._fetch};*ESR?", _RESULT).groups()
-        self._check(int(events))
-        if int(state) & _MEASURING:
-            raise CounterFault("The counter was still measuring when it was said to be ready.")
+    def fetch(self, restart: bool) -> tuple[Decimal, bool]:
+        query = f":STAT:OPER:COND?;{self._fetch};{self._fetch};*ESR?"
+        match = self.ask(f"{query};{_START}" if restart else query, _RESULTS[restart])
+        state, text, again, events, *next_events = match.groups()
+        started = int(next_events[0]) if restart else 0
+        self._check(int(events) | started)
+        reading = confirmed(bool(int(state) & _MEASURING), text, again)
         if self._external and int(state) & _INTERNAL:
             raise CounterFault(NO_REFERENCE)
-        if abs(reading := Decimal(text)) > Decimal("9E37"):
+        if abs(reading) > Decimal("9E37"):
             raise Fault(_explain(_NO_RESULT, ""))
-        return reading
+        return reading, bool(started & _COMPLETE)
 
     def why_waiting(self) -> str:
         if self._external:

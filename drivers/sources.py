@@ -38,28 +38,48 @@ class Wait:
     """An overdue reading is reported, and still awaited."""
 
 
-def measure(
-    counter: Counter, wait: Wait, clock: Clock, sleep: Callable[[float], None], warn: Callable[[str], None]
-) -> Sample:
-    asked_s = busy_s = clock.now()
-    done = counter.start()
-    armed_s = (asked_s, now_s := clock.now())
-    due_s, overdue_s = asked_s + wait.expected_s, now_s + wait.patience_s
-    while not done:
-        if busy_s > overdue_s:
-            if not wait.for_ever:
-                raise NoSignal(counter.why_waiting())
-            warn(counter.why_waiting())
-            overdue_s = busy_s + wait.patience_s
-        if now_s < due_s:  # A look each second finds a lost link early in a long gate.
-            sleep(min(due_s - now_s, clock.speed))
-        else:
-            sleep(min(max((now_s - due_s) / 4, 0.002), wait.poll_s))
-        polled_s = clock.now()
-        if not (done := counter.ready()):
+class Poller:
+    """A counter that takes commands. `sleep` may raise, to abandon the reading."""
+
+    def __init__(
+        self, counter: Counter, clock: Clock, sleep: Callable[[float], None], warn: Callable[[str], None]
+    ) -> None:
+        self._counter, self._clock, self._sleep, self._warn = counter, clock, sleep, warn
+        self._begun: tuple[float, float, bool] | None = None
+
+    def next(self, wait: Wait, restart: bool) -> Sample:
+        """With `restart`, the next reading is begun as this one is fetched, which saves dead time."""
+        clock = self._clock
+        if self._begun is None:
+            asked_s, done = clock.now(), self._counter.start()
+            self._begun = (asked_s, clock.now(), done)
+        (asked_s, armed_s, done), self._begun = self._begun, None
+        ready_s = (asked_s, armed_s) if done else self._await(wait, asked_s, armed_s)
+        fetched_s = clock.now()
+        reading, done = self._counter.fetch(restart)
+        if restart:
+            self._begun = (fetched_s, clock.now(), done)
+        return Sample(reading, (asked_s, armed_s), ready_s)
+
+    def _await(self, wait: Wait, asked_s: float, armed_s: float) -> tuple[float, float]:
+        """When the counter was last seen busy, and first seen ready."""
+        clock, busy_s = self._clock, asked_s
+        due_s, overdue_s = asked_s + wait.expected_s, armed_s + wait.patience_s
+        while True:
+            early_s = due_s - clock.now()
+            # A look each second finds a lost link early in a long gate.
+            self._sleep(
+                min(early_s, clock.speed) if early_s > 0 else min(max(-early_s / 4, 0.002), wait.poll_s)
+            )
+            polled_s = clock.now()
+            if self._counter.ready():
+                return busy_s, clock.now()
             busy_s = polled_s
-        now_s = clock.now()
-    return Sample(counter.fetch(), armed_s, (busy_s, now_s))
+            if busy_s > overdue_s:
+                if not wait.for_ever:
+                    raise NoSignal(self._counter.why_waiting())
+                self._warn(self._counter.why_waiting())
+                overdue_s = busy_s + wait.patience_s
 
 
 class Listener:

@@ -9,7 +9,16 @@ import re
 from collections.abc import Mapping
 from decimal import Decimal
 
-from tauscope.drivers.counter import INTEGER, NO_REFERENCE, NUMBER, POWER_CYCLED, Counter, inputs, number
+from tauscope.drivers.counter import (
+    INTEGER,
+    NO_REFERENCE,
+    NUMBER,
+    POWER_CYCLED,
+    Counter,
+    confirmed,
+    inputs,
+    number,
+)
 from tauscope.drivers.faults import CounterFault, Fault
 from tauscope.drivers.settings import Value, Values
 
@@ -33,7 +42,8 @@ _HEALTH = {4: "The counter failed its self-test.", 5: "The counter failed its au
 
 _BIT = r"\s*([01])\s*"
 _DONE = re.compile(_BIT)
-_RESULT = re.compile(f"{_BIT};{NUMBER};{INTEGER};{INTEGER}")
+_START, _FETCH = "STRT;*STB? 0", "*STB? 0;XAVG?;XAVG?;*ESR?;ERRS?"
+_RESULTS = [re.compile(f"{_BIT};{NUMBER};{NUMBER};{INTEGER};{INTEGER}{more}") for more in ("", f";{_BIT}")]
 
 
 class SR620(Counter):
@@ -102,22 +112,21 @@ class SR620(Counter):
             raise CounterFault("The counter doesn't take single readings when told to.")
 
     def start(self) -> bool:
-        return self.ask("STRT;*STB? 0", _DONE)[1] == "1"
+        return self.ask(_START, _DONE)[1] == "1"
 
     def ready(self) -> bool:
         return self.ask("*STB? 0", _DONE)[1] == "1"
 
-    def fetch(self) -> Decimal:
-        done, reading, events, errors = self.ask("*STB? 0;XAVG?;*ESR?;ERRS?", _RESULT).groups()
+    def fetch(self, restart: bool) -> tuple[Decimal, bool]:
+        match = self.ask(f"{_FETCH};{_START}" if restart else _FETCH, _RESULTS[restart])
+        done, reading, again, events, errors, *next_done = match.groups()
         self._check(int(events), int(errors))
-        if done != "1":
-            raise CounterFault("The counter was still measuring when it was said to be ready.")
         if int(errors) >> _OVERFLOW & 1:
             raise Fault("The counter overflowed.")
         for n in self._inputs:
             if int(errors) >> (n + 1) & 1:
                 raise Fault(f"Auto level lost the signal on input {'AB'[n - 1]}: set a trigger level.")
-        return Decimal(reading)
+        return confirmed(done != "1", reading, again), next_done == ["1"]
 
     def why_waiting(self) -> str:
         events, errors, _, triggers = map(int, self.numbers("*ESR?", "ERRS?", "STAT?", "STAT?"))

@@ -20,6 +20,9 @@ _CLOCK_ERROR = 1e-4
 
 
 class Timing(ABC):
+    paced = False
+    """Every reading has its pause, and not only the one after a fault."""
+
     def __init__(self, run: Run, clock: Clock) -> None:
         self._run, self._clock = run, clock
 
@@ -183,6 +186,8 @@ class StartPulses(Timing):
 
 class ComputerPaced(Timing):
     """Time interval between two fast signals, armed every `tau0_s` by the computer's clock."""
+
+    paced = True
 
     def __init__(self, run: Run, clock: Clock, tau0_s: float, stop_period_s: float) -> None:
         super().__init__(run, clock)

@@ -18,10 +18,6 @@ class Scatter:
         self._usual = 0.0
         self._count = 0
 
-    def surprising(self, value: float) -> bool:
-        """Worth asking for again, in case a digit changed on the way."""
-        return self._last is None or abs(value - self._last) >= 6 * self._usual
-
     def miscounted(self, value: float) -> bool:
         """A jump of over 0.1 % in a steady signal: a torn line, or a signal that left during the gate.
 

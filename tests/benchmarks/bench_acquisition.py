@@ -26,7 +26,7 @@ def two_sessions(seconds=5.0):
     with ExitStack() as stack:
         sessions = []
         for counter in ("sr620", "53132a"):
-            command = [sys.executable, "-m", "tauscope.cli", "emulate", counter, "--speed", "1e5"]
+            command = [sys.executable, "-m", "tauscope.cli", "emulate", counter, "--speed", "1e6"]
             emulator = stack.enter_context(
                 subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
             )

@@ -42,7 +42,7 @@ def answer_late(bench):
 
 
 def change_a_digit(reply):
-    at = reply.index(b"E") - 6
+    at = reply.index(b"E") - 1
     return reply[:at] + b"%d" % ((int(reply[at : at + 1]) + 5) % 10) + reply[at + 1 :]
 
 
@@ -98,7 +98,7 @@ def test_a_storm_of_faults(counter, function, seed):
     with Bench(counter, "prologix" if seed % 2 else "socket", seed=seed) as bench:
         bench.connect(function=function, gate_s=1, reference="external")
         at_s = 20.0
-        for name in chance.sample(sorted(FAULTS.keys() - {"digit changed"}), 10):
+        for name in chance.sample(sorted(FAULTS), 10):
             bench.after(at_s := at_s + chance.uniform(1, 12), lambda name=name: FAULTS[name][0](bench))
             at_s += 600 * (name == "computer asleep")
         record = bench.check_truth(bench.take(150), within_slots=1e-6 if function == "interval" else 1)
@@ -130,7 +130,9 @@ def test_a_touched_front_panel_is_put_back():
 @pytest.mark.parametrize("link", ["socket", "prologix", "gpib"])
 def test_a_reply_held_at_connection_is_never_a_reading(counter, link):
     with Bench(counter, link) as bench:
-        bench.instrument.output.append("1;1.23E7;0;0" if counter == "sr620" else "+0;+1.23000E+007;+0")
+        bench.instrument.output.append(
+            "1;1.2E7;1.2E7;0;0;0" if counter == "sr620" else "+0;+1.2E+007;+1.2E+007;+0;+0"
+        )
         assert bench.connect(gate_s=0.1).settings["gate_s"] == 0.1
         assert bench.check_truth(bench.take(3)).nominal_hz == 10e6
 

@@ -41,10 +41,12 @@ SR620 = f"""
 < 0
 > *STB? 0
 < 1
-> *STB? 0;XAVG?;*ESR?;ERRS?
-< 1;1.00000003622E7;0;64
-> *STB? 0;XAVG?;*ESR?;ERRS?
-< 1;1.00000003622E7;0;64
+> *STB? 0;XAVG?;XAVG?;*ESR?;ERRS?;STRT;*STB? 0
+< 1;1.00000003613E7;1.00000003613E7;0;64;0
+> *STB? 0
+< 1
+> *STB? 0;XAVG?;XAVG?;*ESR?;ERRS?
+< 1;1.00000003622E7;1.00000003622E7;0;64
 > STOP
 > AUTM 1;STRT
 """
@@ -86,10 +88,12 @@ HP = f"""
 < +0
 > *ESR?
 < +1
-> :STAT:OPER:COND?;:FETC:FREQ?;*ESR?
-< +0;+1.00000003622E+007;+0
-> :STAT:OPER:COND?;:FETC:FREQ?;*ESR?
-< +0;+1.00000003622E+007;+0
+> :STAT:OPER:COND?;:FETC:FREQ?;:FETC:FREQ?;*ESR?;:INIT;*OPC;*ESR?
+< +0;+1.00000003613E+007;+1.00000003613E+007;+0;+0
+> *ESR?
+< +1
+> :STAT:OPER:COND?;:FETC:FREQ?;:FETC:FREQ?;*ESR?
+< +0;+1.00000003622E+007;+1.00000003622E+007;+0
 > :ABOR;*CLS
 > :INIT:CONT ON
 """
@@ -135,7 +139,7 @@ class Script:
 
 @pytest.mark.parametrize("link", ["socket", "pty", "prologix"])
 @pytest.mark.parametrize("counter", ["sr620", "53132a"])
-def test_one_reading_from_connecting_to_handing_back(counter, link):
+def test_two_readings_from_connecting_to_handing_back(counter, link):
     text = SR620 if counter == "sr620" else HP
     if link == "prologix":
         text = PROLOGIX + text.replace("\n< ", "\n> ++read eoi\n< ") + "> ++loc"
@@ -147,7 +151,7 @@ def test_one_reading_from_connecting_to_handing_back(counter, link):
     resource = pty.name if pty else f"TCPIP::127.0.0.1::{script.number}::SOCKET"
     with Session(counter, timeout_s=PATIENCE_S, clock=SteppedClock()) as session:
         session.connect(resource + ",gpib=9" * (link == "prologix"))
-        run = session.start(count=1).result(PATIENCE_S)
+        run = session.start(count=2).result(PATIENCE_S)
         run.wait(PATIENCE_S / 10)
     script.done.wait(PATIENCE_S)
     if pty:
