@@ -69,6 +69,10 @@ def load(path: Path, args: argparse.Namespace, progress: Progress | None = None)
         saved = sidecar.Saved() if args.raw else sidecar.load(path)
     except InputError as error:
         raise InputError(f"{error} --raw reads without it.") from error
+    if any(getattr(given, name) not in (None, getattr(saved.options, name)) for name in ("kind", "column")):
+        saved = replace(
+            saved, options=replace(saved.options, unit=None)
+        )  # It was the unit of something else.
     record = read_record(path, given.over(saved.options), progress=progress)
     notices = (*record.notices, *saved.notices, *_saved_notice(saved, given))
     record = replace(record, name=saved.name or record.name, notices=notices)

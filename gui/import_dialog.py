@@ -1,4 +1,4 @@
-"""The preview of a file that doesn't describe itself: its columns, the guesses, and the trace that they give."""
+"""The preview of a file that doesn't describe itself: its columns, the guesses, and the resulting trace."""
 
 from collections.abc import Iterable
 from decimal import Decimal
@@ -92,12 +92,13 @@ class ImportDialog(QDialog):
         self._pause = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
         self._pause.timeout.connect(self._look)
 
-        self.table = QTableWidget(editTriggers=QTableWidget.EditTrigger.NoEditTriggers, accessibleName="Rows")
+        self.table = QTableWidget()
+        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
         self.table.setTabKeyNavigation(False)
         self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
         self.table.horizontalHeader().sectionClicked.connect(self._heading_clicked)
-        self.header = QPlainTextEdit(readOnly=True, accessibleName="Lines above the rows")
+        self.header = QPlainTextEdit(readOnly=True)
         self.header.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
         self.header.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self._tabs = QTabWidget()
@@ -107,8 +108,11 @@ class ImportDialog(QDialog):
         self.curve = self.plot.plot(pen=run_colour(0), connect="finite")
         self.plot.setMouseEnabled(False, False)
         self.summary = Text()
-        self.notices = QPlainTextEdit(readOnly=True, accessibleName="Notices", placeholderText="No notices.")
-        self._busy = QProgressBar(maximum=0, maximumWidth=120, textVisible=False)
+        self.notices = QPlainTextEdit(readOnly=True, placeholderText="No notices.")
+        self._busy = QProgressBar(maximum=0, textVisible=False)
+        self._busy.setMaximumWidth(120)
+        for view, name in ((self.table, "Rows"), (self.header, "Header"), (self.notices, "Notices")):
+            view.setAccessibleName(name)
         buttons = QDialogButtonBox(
             QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel
         )

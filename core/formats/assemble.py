@@ -113,7 +113,8 @@ class _Assembly:
         preamble = self.plan.layout.preamble[: self.plan.layout.stale]
         if stale := [number for number, line in enumerate(preamble, 1) if line.strip(" #")]:
             self.notices.append(
-                f"Skipped {wording.count(len(stale), 'stale line')} before the counter's banner: {wording.lines(stale)}."
+                f"Skipped {wording.count(len(stale), 'stale line')} before the counter's banner: "
+                f"{wording.lines(stale)}."
             )
         titles = [] if stated.form else self.plan.layout.titles
         if (skipped := np.r_[titles, empty, rows.others[Line.WORDS], spoilt].astype(int)).size:
@@ -201,13 +202,19 @@ class _Assembly:
         elif given:
             tau0_s = given
         else:
-            self.notices.append(f"τ0 is {shown}, from the times in column {plan.clock.columns[-1].title}.")
+            what = "days" if plan.clock.scale_s == 86400 else "times"
+            self.notices.append(f"τ0 is {shown}, from the {what} in column {plan.clock.columns[-1].title}.")
         self.times_s = times_s - times_s[0]
         return tau0_s
 
     def _by_line(self) -> Grid:
         """With no times, a spoilt line between readings stands for one that is missing."""
         lines, others = self.rows.lines, self.rows.others
+        blank = others[Line.BLANK][others[Line.BLANK] < lines[-1]]
+        if 0 < blank.size < lines.size // 2:
+            self.notices.append(
+                f"A blank line is not taken for a missing reading, as NaN would be: {wording.lines(blank)}."
+            )
         holes = np.union1d(others[Line.SPOILT], others[Line.RESTART])
         holes = holes[(holes > lines[0]) & (holes < lines[-1])]
         if not holes.size:
@@ -330,7 +337,8 @@ class _Assembly:
             and high.min() >= 0
         ):
             self.notices.append(
-                f"Intervals near 1 s may come only every 2 s, as the counter misses the next start: check τ0 ({tau0_s:g} s)."
+                "Intervals near 1 s may come only every 2 s, as the counter misses the next start: "
+                f"check τ0 ({tau0_s:g} s)."
             )
         if not turn:
             return values, ends
@@ -357,8 +365,8 @@ class _Assembly:
             )
         if self.plan.is_printed and window.assumed:
             self.notices.append(
-                "These are print lines of a 53131A or 53132A. With a timed gate and above 100 Hz its readings are "
-                "Λ averages: give --estimator triangle and the --gate that was set."
+                "These are print lines of a 53131A or 53132A. With a timed gate and above 100 Hz its "
+                "readings are Λ averages: give --estimator triangle and the --gate that was set."
             )
         return window
 

@@ -5,7 +5,7 @@ every digit made 0, and one look at a shape serves all the lines that have it.
 """
 
 import re
-from enum import Enum
+from enum import StrEnum
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ ONE_COLUMN = "\n"
 """As a separator: the line is one cell, in which spaces may group digits."""
 
 
-class Is(Enum):
+class Is(StrEnum):
     NUMBER = "number"
     DATE = "date"
     CLOCK = "time of day"
@@ -57,14 +57,16 @@ _PADDING = re.compile(
     r"|\\0[DA]|\\[rn]|\\x0[dDaA]|<CR>|<LF>|\bb(?=')|\s#\s.*|\s#[a-z].*"
 )
 _STRAY_INSIDE = re.compile(r"[0-9.,][\x00-\x08\x0b-\x1f\x7f-\x9f\ufffdÿþ]+[0-9.,]")
-_EDGES = " \t\"'[]()=<>"
+_EDGES = " \t\"'[](){}=<>"
 _IN_BRACKETS = re.compile(r"[ \"]*\([0-9.,eE-]+\)[ \"]*")
-_PRINTED = r"[+-]?[0-9]{1,3}(?:,[0-9]{3})*\.(?:[0-9*]{3},)+[0-9*]{1,3} +(?:[kMG]?Hz|[mun]?s)\b"
+PRINTED = r"[+-]?[0-9]{1,3}(?:,[0-9]{3})*\.(?:[0-9*]{3},)+[0-9*]{1,3} +(?:[kMG]?Hz|[mun]?s)\b"
 _WORDS = re.compile(
     rf"\"[^\"]*\"|(?:[A-Z][a-z]{{2}} +)?[A-Z][a-z]{{2}} +[0-9]{{1,2}} {CLOCK} [0-9]{{4}}\b"
     rf"|(?:{DATE}(?:[T_-]{CLOCK})?|{CLOCK})(?=[,;:]?(?![^\s\])]))|\([0-9.]+\)|[^\s=\[\]()]+"
 )
-_LONGEST_CELL = 120
+_PLAIN_LINE = re.compile(r"[-+0-9.,;|eE \t]*")
+_PLAIN_WORDS = re.compile(r"\S+")
+_LONGEST_CELL = 200
 
 
 def is_comment(line: str, separator: str) -> bool:
@@ -73,47 +75,57 @@ def is_comment(line: str, separator: str) -> bool:
 
 def split(line: str, separator: str) -> list[Cell]:
     """The cells of a line; none if it is blank. A space as separator stands for any white space."""
-    if not _STRAY_INSIDE.search(line):
+    plain = _PLAIN_LINE.fullmatch(line)
+    if not (plain or _STRAY_INSIDE.search(line)):
         line = _PADDING.sub(lambda match: " " * len(match[0]), line)
     if separator == " ":
-        return _words(line, 0)
-    cells = []
+        return _words(line, 0, plain=bool(plain))
+    if separator != ONE_COLUMN and re.fullmatch(r'"[^"]+"', line):  # A spreadsheet took it for one cell.
+        line = f" {line[1:-1]}"
+    cells: list[Cell] = []
     for field in _fields(separator).finditer(line):
         cell = _cell(field[1], field.start(1))
-        words = _words(field[1], field.start(1)) if cell.holds is Is.TEXT and '"' not in field[1] else []
-        cells += words if len(words) > 1 and words[0].holds is not Is.TEXT else [cell]
+        if cell.holds is Is.TEXT:
+            _give_unit(cells, cell)
+            words = [] if '"' in field[1] else _words(field[1], field.start(1))
+            if len(words) > 1 and words[0].holds is not Is.TEXT:
+                cells += words
+                continue
+        cells.append(cell)
     return cells if any(cell.text for cell in cells) or line.strip() == '""' else []
 
 
 @lru_cache
 def _fields(separator: str) -> re.Pattern[str]:
     mark = re.escape(separator)
-    printed = rf" *{_PRINTED}[^,]*|" if separator == "," else ""
+    printed = rf" *{PRINTED}[^,]*|" if separator == "," else ""
     return re.compile(
         rf"(?:^|(?<={mark}))( *=?\"(?:[^\"]|\"\")*\" *(?={mark}|$)|{printed}[^{mark}]*)(?:{mark}|\Z)"
     )
 
 
-def _words(text: str, start: int) -> list[Cell]:
+def _words(text: str, start: int, *, plain: bool = False) -> list[Cell]:
     cells: list[Cell] = []
-    for word in _WORDS.finditer(text):
+    for word in (_PLAIN_WORDS if plain else _WORDS).finditer(text):
         cell = _cell(word[0].rstrip(",;:"), start + word.start())
-        last = cells[-1] if cells else None
-        if last and last.holds is Is.NUMBER and not last.unit and (unit := _unit(cell.text)):
-            cells[-1] = last._replace(unit=unit)
-        elif cell.text or word[0] == '""':
+        if (cell.text or word[0] == '""') and not (cell.holds is Is.TEXT and _give_unit(cells, cell)):
             cells.append(cell)
     return cells
 
 
+def _give_unit(cells: list[Cell], following: Cell) -> bool:
+    """If `following` is the unit of the last of `cells`, gives it to that cell."""
+    if cells and cells[-1].holds is Is.NUMBER and not cells[-1].unit and (unit := _unit(following.text)):
+        cells[-1] = cells[-1]._replace(unit=unit)
+        return True
+    return False
+
+
 def _cell(field: str, start: int) -> Cell:
-    if _IN_BRACKETS.fullmatch(field):  # A spreadsheet's way with a negative number, or just brackets.
+    if len(field) > _LONGEST_CELL:
         return Cell(Is.TEXT, start, field)
-    text = field.lstrip(_EDGES)
-    start += len(field) - len(text)
-    text = text.rstrip(_EDGES)
-    holds, length, unit = _classify(text) if len(text) <= _LONGEST_CELL else (Is.TEXT, len(text), None)
-    return Cell(holds, start, text[:length], unit)
+    holds, indent, text, unit = _classify(field)
+    return Cell(holds, start + indent, text, unit)
 
 
 def _unit(text: str) -> str | None:
@@ -121,17 +133,21 @@ def _unit(text: str) -> str | None:
     return name if name in UNITS else None
 
 
-def is_number(text: str) -> bool:
+def _is_number(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in NUMBERS.values())
 
 
 @lru_cache(maxsize=4096)
-def _classify(text: str) -> tuple[Is, int, str | None]:
+def _classify(field: str) -> Cell:
+    text, indent = field.strip(_EDGES), len(field) - len(field.lstrip(_EDGES))
+    if _IN_BRACKETS.fullmatch(field):  # A spreadsheet's way with a negative number, or just brackets.
+        return Cell(Is.TEXT, 0, field)
     if parts := stamp_parts(text):
-        holds = Is.CLOCK if "first" not in parts else Is.STAMP if "hour" in parts else Is.DATE
-        return holds, len(text), None
-    if is_number(text):
-        return Is.NUMBER, len(text), None
-    if (match := _WITH_UNIT.fullmatch(text)) and (unit := _unit(match[2])) and is_number(match[1]):
-        return Is.NUMBER, len(match[1]), unit
-    return Is.MISSING if _MISSING.fullmatch(text) else Is.TEXT, len(text), None
+        return Cell(
+            Is.CLOCK if "first" not in parts else Is.STAMP if "hour" in parts else Is.DATE, indent, text
+        )
+    if _is_number(text):
+        return Cell(Is.NUMBER, indent, text)
+    if (match := _WITH_UNIT.fullmatch(text)) and (unit := _unit(match[2])) and _is_number(match[1]):
+        return Cell(Is.NUMBER, indent, match[1], unit)
+    return Cell(Is.MISSING if _MISSING.fullmatch(text) else Is.TEXT, indent, text)

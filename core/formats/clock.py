@@ -11,6 +11,7 @@ from tauscope.core.formats import dates
 from tauscope.core.formats.cells import Is
 from tauscope.core.formats.layout import Column
 from tauscope.core.formats.options import TIME_UNITS_S
+from tauscope.core.formats.robust import round_figure
 from tauscope.core.formats.timelab import UNIX_EPOCH_MJD
 from tauscope.core.record import Floats
 
@@ -19,7 +20,8 @@ Part = Literal["text", "number", "yymmdd", "hhmmss", "yyyymmddhhmmss", "y", "mo"
 _DAY_S = 86400.0
 _TEXT = (Is.STAMP, Is.DATE, Is.CLOCK)
 _RANGES: dict[Part, tuple[float, float]] = {
-    "y": (1970, 2100), "mo": (1, 12), "d": (1, 31), "h": (0, 24), "mi": (0, 59), "s": (0, 61), "mjd": (40000, 80000),
+    "y": (1970, 2100), "mo": (1, 12), "d": (1, 31), "h": (0, 24), "mi": (0, 59), "s": (0, 61),
+    "mjd": (40000, 80000),
 }  # fmt: skip
 _COMPOUNDS: tuple[tuple[Part, ...], ...] = (
     ("y", "mo", "d", "h", "mi", "s"),
@@ -87,7 +89,9 @@ class Clock:
     def seconds(self, read: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, float | None, list[str]]:
         """Each row's time from what `scan` read of each part; the Unix time of their zero; and notices."""
         if self.is_number:
-            return read[0][0] if self.scale_s == 1 else read[0][0] * self.scale_s, self.epoch_s, []
+            # Seconds of the day, seconds of the GPS week, and a 32-bit count.
+            times = rolled_over(read[0][0], (_DAY_S, 7 * _DAY_S, 2.0**32))
+            return times if self.scale_s == 1 else times * self.scale_s, self.epoch_s, []
         date, seconds, days = np.zeros_like(read[0][0]), np.zeros_like(read[0][0]), None
         for (_, part), (value, of_day) in zip(self.parts, read, strict=True):
             if part == "text":
@@ -105,7 +109,8 @@ class Clock:
         if days is not None:
             return days * _DAY_S + seconds, 0.0, []
         if not date.any():
-            return rolled_over(seconds, _DAY_S), None, []
+            by_minutes = "hour" not in dates.stamp_parts(self.columns[0].cells[0].text)
+            return rolled_over(seconds, (3600,) if by_minutes else (_DAY_S / 2, _DAY_S)), None, []
         first = self.columns[0] if self.columns[0].holds is not Is.CLOCK else self.columns[-1]
         text = next(cell.text for cell in first.cells if cell.holds is first.holds)
         if "doubt" not in dates.stamp_parts(text):
@@ -134,17 +139,32 @@ def _either_order(date: Floats, seconds: Floats, *, dotted: bool) -> tuple[Float
     }
     order = min(costs, key=costs.__getitem__)
     times_s = orders[order] * _DAY_S + seconds
-    if len({cost[0] for cost in costs.values()}) > 1 or np.array_equal(*orders.values()):
+    if len({cost[0] for cost in costs.values()}) > 1 or np.array_equal(
+        orders["day first"], orders["month first"]
+    ):
         return times_s, 0.0, []
     if len(set(costs.values())) == 1 and not dotted:
         return times_s, None, []  # The steps are the same either way, and the start is unknown.
     return times_s, 0.0, [f"The dates were read {order}."]
 
 
-def rolled_over(times: Floats, modulus: float) -> Floats:
-    """`times` carried on past each place where they start again from zero."""
-    back = np.diff(times) < -0.5 * modulus
-    return times + modulus * np.r_[0, np.cumsum(back)] if back.any() else times
+def rolled_over(times: Floats, moduli: Sequence[float]) -> Floats:
+    """`times` carried on past each place where they reach one of `moduli` and start again."""
+    steps = np.diff(times)
+    if not (back := np.flatnonzero(steps < 0)).size:
+        return times
+    beside = np.maximum(steps[np.maximum(back - 1, 0)], steps[np.minimum(back + 1, steps.size - 1)])
+    carried = np.zeros_like(times)
+    for modulus in moduli:
+        after = steps[back] + modulus
+        # A lone wild time falls too, but a leap comes before or after it.
+        turns = (
+            (after > 0)
+            & (after < np.maximum(0.02 * modulus, 2 * usual_step(times[:1000])))
+            & (beside < 0.4 * modulus)
+        )
+        carried[back[turns & (times[back] <= 1.1 * modulus)] + 1] = modulus
+    return times + np.cumsum(carried)
 
 
 def typical_value(values: Floats) -> float:
@@ -230,12 +250,11 @@ def _evident_unit(column: Column) -> str | None:
     if re.search("(?i)dat(e|um)", column.name) and 30000 < typical < 80000:  # As a spreadsheet counts days.
         return "d"
     if step < 0.3 and column.decimals >= 4 and (30000 < typical < 80000 or 2.44e6 < typical < 2.48e6):
-        # Seconds of the day are of this size too, but they step by round figures.
-        step_s, rounding_s = step * _DAY_S, 2 * _DAY_S * 10.0**-column.decimals
-        round_as_written = float(f"{step:.2g}") == round(step, column.decimals) and step >= 1e-3
-        if step < 1e-3 or (
-            not round_as_written and abs(step_s - 60 * round(step_s / 60)) < max(2, rounding_s)
-        ):
+        # Seconds of the day are of this size too. Which unit makes the step a round figure?
+        step_s, rounding_s = step * _DAY_S, max(1.5, 1.5 * _DAY_S * 10.0**-column.decimals)
+        in_seconds = round_figure(step, 0.01 * step, 1) or round_figure(step, 1e-9, 2)
+        in_days = round_figure(step_s, rounding_s, 2) or abs(step_s - 300 * round(step_s / 300)) < rounding_s
+        if step < 9e-4 or (in_days and not in_seconds):
             return "d"
     return next(
         (unit for unit in ("s", "ms", "us", "ns") if 6e8 < typical * TIME_UNITS_S[unit] < 4.2e9), None

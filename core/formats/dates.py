@@ -32,6 +32,7 @@ _FORMS = [
     re.compile(form)
     for form in (
         _CLOCK,
+        r"(?P<minute>[0-9]{2}):(?P<sec>[0-9]{2})[.,](?P<fraction>[0-9]{1,9})",
         *(rf"{_WEEKDAY}{date}(?:(?:[T_-]|,? +| T ){_CLOCK}(?: [A-Z]{{3,4}})?)?" for date in _DATES),
         rf"(?P<year>[0-9]{{4}})-?(?P<first>[0-9]{{2}})-?(?P<second>[0-9]{{2}})[T_-]{_PACKED_CLOCK}",
         rf"(?P<year>[0-9]{{4}})(?P<first>[0-9]{{2}})(?P<second>[0-9]{{2}})[T_-]{_CLOCK}",

@@ -101,7 +101,7 @@ def _nominal_period(steps: Floats, step: float) -> float:
 
 
 def _extra(times: Floats, period_s: float) -> np.typing.NDArray[np.bool_]:
-    """Of two edges that come too close together, the one that fits its neighbours worse; the later, in doubt."""
+    """Of two edges that are too close, the one that fits its neighbours worse; in doubt, the later."""
     extra = np.zeros(times.size, bool)
     for _ in range(64):
         kept = np.flatnonzero(~extra)
@@ -158,6 +158,7 @@ def _against_other(edges: Edges, other: Edges, period_s: float, notices: list[st
     if not paired.all():
         alone = edges.lines[~paired]
         notices.append(
-            f"Skipped {wording.count(alone.size, 'edge')} with none on the other channel: {wording.lines(alone)}."
+            f"Skipped {wording.count(alone.size, 'edge')} with none on the other channel: "
+            f"{wording.lines(alone)}."
         )
     return edges[paired], phase[paired]

@@ -19,7 +19,7 @@ Indices = NDArray[np.intp]
 MOST_EMPTY_SLOTS = 20_000_000
 """Or ten for each reading, if that is more."""
 
-_LOOK_AHEAD = 8
+_LONG_STRETCH = 20
 
 
 @dataclass
@@ -40,7 +40,7 @@ def usual(steps: Floats) -> float:
 
 
 def in_order(times: Floats, values: Floats, lines: Lines, resolution_s: float) -> Grid:
-    """The rows in order of time, without wild times and repeated rows. Where the clock was set back, it stays so."""
+    """The rows in order of time, but for a clock that was set back; without wild times and repeats."""
     steps = np.diff(times)
     if steps.size and steps.min() > 0 and max(steps[0], steps[-1]) < 1000 * usual(steps):
         return Grid(slice(None))
@@ -91,12 +91,14 @@ def _wild(times: Floats, step: float) -> NDArray[np.bool_]:
 
 
 def place(times: Floats, values: Floats, lines: Lines, resolution_s: float, tau0_s: float | None) -> Grid:
-    """Slots and the period for rows with these times. `tau0_s` is a hint, for times that leave it in doubt."""
+    """Slots and the period for rows with these times. `tau0_s` is a hint, for a case of doubt."""
     grid = in_order(times, values, lines, resolution_s)
     times, lines = times[grid.rows], lines[grid.rows]
     steps = np.diff(times)
     if not (step := usual(steps)):
         return grid
+    if np.count_nonzero(steps < 0) > 2 + 0.2 * steps.size:
+        raise InputError("The times are in no order: choose another --time-column, or none.")
     resolution_s = max(min(resolution_s, step), 2 * float(np.spacing(np.abs(times[[0, -1]]).max())))
     sample = thinned(steps)
     step = _single_step(sample, step, tau0_s)
@@ -108,9 +110,10 @@ def place(times: Floats, values: Floats, lines: Lines, resolution_s: float, tau0
         grid.notices.append("The times come in bursts, so the rows were taken as evenly spaced.")
         return grid
     if steps.min() > 0.6 * step and steps.max() < 1.4 * step:
-        grid.period_s = _period(float(times[-1] - times[0]), steps.size, 1, jitter_s, resolution_s)
+        grid.period_s = _period(float(times[-1] - times[0]), steps.size, 1, step, jitter_s, resolution_s)
     else:
-        counts = _count_slots(grid, steps, step, jitter_s, resolution_s, lines)
+        rounded = resolution_s > 0.4 * step and _only_rounded(steps, step, resolution_s, tau0_s, grid.notices)
+        counts = _count_slots(grid, steps, step, jitter_s, resolution_s, lines, rounded=rounded)
         fill(grid, counts, lines, "--time-column none ignores the times")
     if jitter_s > 0.02 * step + resolution_s and grid.period_s:
         grid.notices.append(
@@ -146,21 +149,34 @@ def _in_bursts(steps: Floats, step: float, jitter_s: float, resolution_s: float)
 
 
 def _count_slots(
-    grid: Grid, steps: Floats, step: float, jitter_s: float, resolution_s: float, lines: Lines
+    grid: Grid,
+    steps: Floats,
+    step: float,
+    jitter_s: float,
+    resolution_s: float,
+    lines: Lines,
+    *,
+    rounded: bool,
 ) -> Indices:
     """How many slots each step spans. Sets the grid's period."""
     back = steps < -max(2 * step, resolution_s)
-    rounded = resolution_s > 0.4 * step and _only_rounded(steps, step, resolution_s)
     if rounded:
-        single = ~back & (steps <= step * 1.01 + (resolution_s if np.mean(steps == 0) < 0.2 else 0))
+        single = ~back & (
+            steps
+            <= step * 1.01 + (resolution_s if step > 1.5 * resolution_s or np.mean(steps == 0) < 0.01 else 0)
+        )
         counts = np.where(single | back, 1, np.rint(steps / steps[single].mean()))
         grid.notices.append(
-            f"The times are rounded to {format_quantity(resolution_s, 's')}, too coarsely to show every missed reading."
+            f"The times are rounded to {format_quantity(resolution_s, 's')}, "
+            f"too coarsely to show every missed reading."
         )
     else:
         # A late time stamp is followed by early ones, while a missed reading delays all that follow.
         delay = np.r_[0, np.cumsum(np.where(back, 0, steps / step - 1))]
-        for reach in (1, 2, _LOOK_AHEAD // 2):
+        np.maximum(
+            delay[1:-1], np.minimum(delay[:-2], delay[2:]), out=delay[1:-1]
+        )  # One early stamp is no sign.
+        for reach in (1, 2, 4, 8, 16, 32) if resolution_s > 0.9 * step else (1, 2, 4):
             np.minimum(delay[:-reach], delay[reach:].copy(), out=delay[:-reach])
         counts = 1 + np.floor(np.diff(delay) + 0.49).clip(0)
         if (early := np.diff(delay) < -0.5).any():
@@ -173,32 +189,47 @@ def _count_slots(
         short = steps > 0
     stretches = 1 + int(np.count_nonzero(~short))
     grid.period_s = _period(
-        float(steps[short].sum()), float(counts[short].sum()), stretches, jitter_s, resolution_s
+        float(steps[short].sum()), float(counts[short].sum()), stretches, step, jitter_s, resolution_s
     )
     counts[~short] = np.rint(steps[~short] / grid.period_s).clip(1)
     if back.any():
         counts[back] = 2
         grid.notices.append(f"The time goes back at {wording.lines(lines[1:][back])}: a gap was put there.")
-    return counts.clip(max=1e15).astype(np.intp)
+    return np.nan_to_num(counts).clip(1, 1e15).astype(np.intp)
 
 
-def _only_rounded(steps: Floats, step: float, resolution_s: float) -> bool:
+def _only_rounded(
+    steps: Floats, step: float, resolution_s: float, tau0_s: float | None, notices: list[str]
+) -> bool:
     """Whether steps that are one digit longer come from rounding, and not from missed readings."""
-    if step > 1.5 * resolution_s or np.mean(steps == 0) >= 0.2:
-        return True
     doubled = np.flatnonzero(np.abs(steps - 2 * step) < 0.5 * step)
+    if step > 1.5 * resolution_s or np.sum(steps == 0) > max(2, 4 * doubled.size):
+        return True
+    mean = float(steps[np.abs(steps) < 2.5 * step].mean())
+    if tau0_s and abs(mean - tau0_s) < 0.3 * abs(step - tau0_s):
+        return True
     if doubled.size < 3:
         return False
     # Rounding doubles steps at regular places. Where that is rare, calling them gaps bridges nothing.
     apart = np.diff(doubled)
     regular = np.mean(np.abs(apart - np.median(apart)) <= 1) > 0.8
-    return bool(regular and doubled.size > 0.12 * steps.size)
+    if regular and doubled.size > 0.12 * steps.size:
+        return True
+    if regular and not tau0_s:
+        notices.append(
+            f"The gaps are regular, as if the times were only rounded: if so, give --tau0 {mean:.4g}."
+        )
+    return False
 
 
-def _period(span_s: float, slots: float, stretches: int, jitter_s: float, resolution_s: float) -> float:
+def _period(
+    span_s: float, slots: float, stretches: int, step: float, jitter_s: float, resolution_s: float
+) -> float:
     """The mean step, as the roundest figure that the times allow."""
     mean = span_s / slots
-    tolerance = min((5 * jitter_s + resolution_s) * stretches**0.5 / slots, 0.05 * mean)
+    if abs(mean - step) < 1e-9 * mean < 1e-7 * resolution_s:  # Equal steps of few digits are as written.
+        return shortened(mean, 1e-9 * mean)
+    tolerance = min((5 * jitter_s + 1.5 * resolution_s) * stretches**0.5 / slots, 0.05 * mean)
     # A host's clock may be off by parts in 1e4 from the one that paces the readings.
     figure = round_figure(mean, tolerance + 2e-4 * mean * (jitter_s > 1e-7 * mean), 3 if mean > 100 else 2)
     if figure := figure or round_figure(mean, tolerance, 3):
@@ -206,7 +237,7 @@ def _period(span_s: float, slots: float, stretches: int, jitter_s: float, resolu
     rate = round(1 / mean)
     return (
         1 / rate
-        if 0 < rate < 0.05 * mean / tolerance and abs(1 / rate - mean) <= tolerance
+        if 0 < rate * tolerance < 0.05 * mean and abs(1 / rate - mean) <= tolerance
         else shortened(mean, tolerance)
     )
 
@@ -219,7 +250,8 @@ def fill(grid: Grid, counts: Indices, lines: Lines, remedy: str) -> None:
         jump = format_duration(float(counts[at - 1]) * (grid.period_s or 1))
         if min(at, lines.size - at) > 0.1 * lines.size or len(grid.notices) > 20:
             raise InputError(
-                f"The time jumps by {jump} at line {lines[at]}, too far for one record: split the file ({remedy})."
+                f"The time jumps by {jump} at line {lines[at]}, too far for one record: "
+                f"split the file ({remedy})."
             )
         kept, dropped = (slice(at, None), slice(at))[:: 1 if at < lines.size - at else -1]
         grid.notices.append(f"Skipped {wording.lines(lines[dropped])}, {jump} away from the rest.")
@@ -228,6 +260,12 @@ def fill(grid: Grid, counts: Indices, lines: Lines, remedy: str) -> None:
         counts = counts[at:] if kept.start else counts[: at - 1]
     if (gaps := counts > 1).any():
         grid.slots = np.r_[0, np.cumsum(counts)]
+        edges = np.flatnonzero(np.diff(gaps, prepend=False, append=False))
+        if (long := np.diff(edges)[::2] >= _LONG_STRETCH).any():
+            where = wording.lines(lines[edges[::2][long]])
+            grid.notices.append(
+                f"The readings come more slowly for a stretch from {where}: was the rate changed?"
+            )
         missed = wording.count(int(counts.sum()) - counts.size, "missed reading")
         where = wording.lines(lines[1:][gaps])
         grid.notices.append(

@@ -6,12 +6,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from tauscope.core.errors import InputError
 from tauscope.core.formats import digits
-from tauscope.core.formats.cells import NUMBERS, ONE_COLUMN, SHAPE, Cell, Is, is_comment, split
+from tauscope.core.formats.cells import NUMBERS, ONE_COLUMN, PRINTED, SHAPE, Cell, Is, is_comment, split
 from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions, unit_name
 from tauscope.core.formats.vocabulary import Meaning, meaning
 from tauscope.core.formats.wording import quoted
@@ -83,6 +84,8 @@ class Layout:
     widths: set[int]
     """The numbers of cells that rows commonly have."""
     labelled: bool
+    remarks: list[str]
+    """The preamble, without the columns' names."""
     stale: int
     """How many lines come before the counter's banner."""
     titles: list[int]
@@ -108,7 +111,7 @@ def survey(lines: list[str], options: ReadOptions, name: str, start: int = 0) ->
         raise InputError(f"{name} has no column of numbers{found}." if found else f"{name} is empty.")
     usual = max(signatures, key=lambda signature: (signatures[signature], -signature.count(Is.TEXT)))
     if len(usual) > _MOST_COLUMNS:
-        raise InputError(f"{name} has {len(usual)} columns: the limit is {_MOST_COLUMNS}.")
+        raise InputError(f"{name} has more columns than the limit, {_MOST_COLUMNS}.")
     rows = {index: row for index, row in cells.items() if _signature(row) == usual}
     counts = Counter(len(row) for row in cells.values())
     widths = {len(usual)} | {width for width, n in counts.items() if n >= max(3, len(cells) // 50)}
@@ -119,6 +122,8 @@ def survey(lines: list[str], options: ReadOptions, name: str, start: int = 0) ->
     names, named_at = _names(lines, first, columns, separator)
     marks = _decimal_marks(columns, separator, options, doubts)
     columns = [Column(c.index, n, c.holds, c.cells, m) for c, n, m in zip(columns, names, marks, strict=True)]
+    if separator == "," and options.separator is None:
+        _refuse_two_uses_of_commas(columns, name)
     titles = [
         index + 1
         for index, line in enumerate(lines[:first])
@@ -127,7 +132,12 @@ def survey(lines: list[str], options: ReadOptions, name: str, start: int = 0) ->
         and not is_comment(line, separator)
         and split(line, separator)
     ]
-    return Layout(separator, columns, lines[:first], widths, labelled, stale, titles, doubts)
+    remarks = [
+        line
+        for index, line in enumerate(lines[:first])
+        if index not in named_at or not any(c.meaning.role for c in columns)
+    ]
+    return Layout(separator, columns, lines[:first], widths, labelled, remarks, stale, titles, doubts)
 
 
 def _after_stale_lines(lines: list[str]) -> int:
@@ -192,7 +202,7 @@ def _column(index: int, cells: list[Cell]) -> Column:
 
 
 def _score(shapes: list[tuple[str, int]], separator: str) -> tuple[int, int]:
-    """How many digits this separator makes sense of in lines of one form, and that form's count of numbers."""
+    """How many digits this separator explains in lines of one form, and how many numbers that form has."""
     explained: Counter[tuple[Is, ...]] = Counter()
     for shape, lines in shapes:
         if _has_number(cells := split(shape, separator)):
@@ -212,35 +222,54 @@ def _separator(lines: list[str], sample: dict[int, str], options: ReadOptions, d
     best = max(score for score, _ in scores.values())
     tied = [mark for mark, (score, _) in scores.items() if score >= 0.97 * best]
     choice = tied[0]
+    if choice == "," and " " in tied and re.search(rf"\s{PRINTED}", rows[len(rows) // 2]):
+        return " "
     # Commas and spaces also stand inside numbers: 10,000,000.5 and 1,5 and 10 000 000.
     joined = min(tied, key=lambda mark: scores[mark][1])
     if not best or choice not in ", " or scores[joined][1] == scores[choice][1]:
         return choice
     if choice == "," and (options.decimal == "comma" or options.kind == "timestamps"):
         return joined
-    parts = [row for row in (split(row, choice) for row in rows) if len(row) > 1 and _has_number(row)]
-    if any(
-        re.fullmatch(r"0[0-9.]*[0-9]|[0-9]+[eE].*", cell.text)
-        for row in parts
-        for cell in row[1:]
-        if cell.text[1:2] != "."
-    ):
-        return joined
+    rows_split = {
+        i: row for i, line in sample.items() if len(row := split(line, choice)) > 1 and _has_number(row)
+    }
+    parts = list(rows_split.values())
     width = Counter(map(len, parts)).most_common(1)[0][0] if parts else 0
-    first = next((index for index, row in sample.items() if len(split(row, choice)) == width), 0)
-    above = next((line for line in reversed(lines[:first]) if line.strip()), "")
-    if choice == "," and len(names := above.split(",")) == width and all(meaning(n).role for n in names[:1]):
-        return choice if not unit_name(names[-1]) else joined
+    first = next((index for index, row in rows_split.items() if len(row) == width), 0)
+    names = next((line for line in reversed(lines[:first]) if line.strip()), "").split(",")
+    if (
+        choice == ","
+        and len(names) == width
+        and meaning(names[0]).role in ("time", "index")
+        and not unit_name(names[-1])
+    ):
+        return choice
+    if any(re.match("0[0-9]", cell.text) for row in parts for cell in row[1:]):
+        return joined
     steps = Counter(np.diff(_column(0, [row[0] for row in parts]).values).round(6).tolist())
     step, times = steps.most_common(1)[0] if steps else (0.0, 0)
     if not (step > 0 and times >= 0.7 * steps.total()):
         return joined
-    if choice == "," and not any(re.search(r"\S\s+\S", row) for row in rows[len(rows) // 2 :]):
+    example = rows[len(rows) // 2]
+    if choice == "," and re.search(r"\S\s+\S", example):
+        return joined
+    if choice == "," and not any("." in row for row in rows[len(rows) // 2 :]):
         doubts["separator"] = (
-            f"whether {quoted(rows[len(rows) // 2])} is two columns (--separator comma) or one (--separator space)"
+            f"whether {quoted(example)} is two columns (--separator comma) or one (--separator space)"
         )
-        return choice
-    return joined if choice == "," else choice
+    return choice
+
+
+def _refuse_two_uses_of_commas(columns: list[Column], name: str) -> None:
+    """`12:00:01,10000000,0123` has one reading, and would be read as two whole numbers."""
+    for whole, fraction in pairwise(column for column in columns[1:] if not column.name):
+        texts = [f"{a.text},{b.text}" for a, b in zip(whole.cells, fraction.cells, strict=True)]
+        halves = all(re.fullmatch(r"[+-]?[0-9]+,[0-9]{3,}([eE][+-]?[0-9]+)?", text) for text in texts)
+        if halves and any(re.search(",0|[eE]", text) for text in texts):
+            raise InputError(
+                f"{name} seems to have commas both in numbers ({texts[0]}) and between them: save it with "
+                "semicolons or tabs between the columns. If those are two numbers, give --separator comma."
+            )
 
 
 def _decimal_marks(
@@ -311,8 +340,11 @@ def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str
         else line
     )
     text = text[: 40 * _MOST_COLUMNS].replace("\0", "")
+    text = text.strip('"') if text.count('"') == 2 and text[0] == text[-1] else text
     if len(columns) == 1:
-        return None if comment or LABELLED.match(text) or len(text.split()) > 4 else [text.strip(' \t",;')]
+        most_words = 1 if meaning(text) == Meaning() else 4
+        is_name = not (comment or LABELLED.match(text)) and len(text.split()) <= most_words
+        return [text.strip(' \t",;')] if is_name else None
     ways = [
         next(csv.reader([text], delimiter=mark, skipinitialspace=True), [])
         for mark in ",;\t|"
@@ -337,6 +369,9 @@ def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str
         if any(re.fullmatch(r"[-+0-9.,:/ TZeE]*[0-9][-+0-9.,:/ TZeE]*", name[:99]) for name in names[:2]) or (
             comment and not _believable(names, known)
         ):
+            continue
+        # `Phase data` is a title over a time and a phase, not their names.
+        if known and meaning(names[0]).kind and not any(known[1:]) and np.all(np.diff(columns[0].values) > 0):
             continue
         for places in (range(len(columns)), filled, merged):
             if len(names) == len(places):

@@ -8,11 +8,13 @@ from typing import Any, Literal, NamedTuple
 from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
 
+Base = Literal["Hz", "s", "cycles", "deg", "rad", "1"]
+
 
 class Unit(NamedTuple):
     """`10**exponent` of `base`."""
 
-    base: Literal["Hz", "s", "cycles", "deg", "rad", "1"]
+    base: Base
     exponent: int = 0
 
 

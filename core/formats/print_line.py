@@ -5,12 +5,11 @@ from decimal import Decimal
 
 _UNITS = {"Hz": ("Hz", 0), "kHz": ("Hz", 3), "MHz": ("Hz", 6), "GHz": ("Hz", 9), "DEG": ("deg", 0)}
 _UNITS |= {"s": ("s", 0), "ms": ("s", -3), "us": ("s", -6), "ns": ("s", -9), "M": ("", 6), "": ("", 0)}
-_LINE = re.compile(
-    r"([+-]?) *([0-9][0-9.,*]*)\s*([A-Za-z ]*)",
-)
+_LINE = re.compile(r"([+-]?) *([0-9][0-9.,*]*)\s*([A-Za-z ]*)")
 # Digits go in threes from the radix outward, and `*` stands for one that is not significant.
 _DIGITS = re.compile(
-    r"(?:0|[1-9][0-9*]*|[1-9][0-9*]{0,2}(?:,[0-9*]{3})+)(?:\.(?:[0-9*]*|(?:[0-9*]{3},)+[0-9*]{1,3}))?"
+    r"(?:0|[1-9][0-9*]*|[1-9][0-9*]{0,2}(?:,[0-9*]{3})+)(?:\.(?:[0-9*]{3},)*[0-9*]{0,3}(?<!,))?"
+    r"|(?:0|[1-9][0-9]*)\.[0-9]*"
 )
 _OTHER_RADIX = str.maketrans(".,", ",.")
 

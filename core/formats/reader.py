@@ -12,9 +12,10 @@ from tauscope.core import runfile
 from tauscope.core.errors import Progress, TauscopeError
 from tauscope.core.formats import timelab
 from tauscope.core.formats.assemble import assemble
+from tauscope.core.formats.guesses import make_plan
 from tauscope.core.formats.layout import survey
 from tauscope.core.formats.options import Ambiguous, ReadOptions, flag
-from tauscope.core.formats.plan import Plan, make_plan
+from tauscope.core.formats.plan import Plan
 from tauscope.core.formats.scan import scan
 from tauscope.core.formats.source import Source, open_source
 from tauscope.core.formats.stated import read_comments
@@ -26,7 +27,7 @@ _NO_OPTIONS = ReadOptions()
 def read_record(
     path: Path | str, options: ReadOptions = _NO_OPTIONS, *, progress: Progress | None = None
 ) -> Record:
-    """The raw record in a file. Raises `Ambiguous` if `options` have to say more, `InputError` if it can't be read."""
+    """The raw record in a file. Raises `InputError`: an `Ambiguous` one if `options` must say more."""
     path = Path(path)
     with open_source(path, progress) as source:
         if runfile.is_run_file(source.head):
@@ -63,7 +64,7 @@ def plan_for(source: Source, options: ReadOptions) -> Plan:
             )
             return make_plan(survey(lines[:stop], options, name, start), stated, options)
         layout = survey(lines, options, name)
-        return make_plan(layout, read_comments(layout.preamble), options)
+        return make_plan(layout, read_comments(layout.remarks), options)
 
 
 def read_planned(source: Source, plan: Plan, most_lines: int | None = None) -> Record:

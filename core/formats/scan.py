@@ -29,17 +29,18 @@ _TROUBLE = re.compile(
     r"(?i)err|time[d -]*out|over(?:flow|load|range)|ovld|fail|no (?:signal|reading|data)|invalid"
 )
 _END_SHAPES = 200
+_LONGEST_KEPT = 2000
 
 
 class Line(IntEnum):
     ROW = 0
     BLANK = 1
-    """Or a comment."""
     WORDS = 2
     """Skipped: a statistic, a remark or a repeated header."""
     SPOILT = 3
     """Skipped, but it stands where a reading should."""
     RESTART = 4
+    COMMENT = 5
 
 
 @dataclass
@@ -119,13 +120,13 @@ class _Scanner:
         shapes = block.translate(SHAPE).split(b"\n")[:-1]
         numbering: dict[bytes, int] = defaultdict(count().__next__)
         shape_of_line = np.fromiter(map(numbering.__getitem__, shapes), np.intp, len(shapes))
-        judged = [self._judge(shape) for shape in numbering]
+        judged = [(self._judge if len(shape) < _LONGEST_KEPT else self._judged)(shape) for shape in numbering]
         lengths = np.array([len(shape) + 1 for shape in numbering], np.intp)[shape_of_line]
         starts = np.cumsum(lengths) - lengths
         lines = np.arange(first_line, first_line + len(shapes), dtype=np.int32)
         if others := {verdict for verdict, _ in judged} - {Line.ROW}:
             verdicts = np.array([verdict for verdict, _ in judged], np.int8)[shape_of_line]
-            for verdict in others - {Line.BLANK}:
+            for verdict in others - {Line.COMMENT}:
                 self._lines[verdict].arrays.append(lines[verdicts == verdict])
             rows = verdicts == Line.ROW
             shape_of_line, starts, lines = shape_of_line[rows], starts[rows], lines[rows]
@@ -153,12 +154,15 @@ class _Scanner:
         shape_of_row: NDArray[np.intp],
         starts: NDArray[np.intp],
     ) -> None:
-        forms: dict[Cell, int] = defaultdict(count().__next__)
-        form_of_shape = np.array([forms[cell._replace(start=0)] if cell else 0 for cell in cells], np.int32)
+        forms: dict[tuple[Is, str, str | None], int] = defaultdict(count().__next__)
+        form_of_shape = np.array(
+            [forms[cell.holds, cell.text, cell.unit] if cell else 0 for cell in cells], np.int32
+        )
         starts = starts + np.array([cell.start if cell else 0 for cell in cells])[shape_of_row]
         form_of_row = form_of_shape[shape_of_row]
         high, low = np.full(starts.size, np.nan), np.zeros(starts.size)
-        for form, number in forms.items():
+        for (holds, text, unit), number in forms.items():
+            form = Cell(holds, 0, text, unit)
             rows = np.flatnonzero(form_of_row == number) if len(forms) > 1 else slice(None)
             if form.holds is not Is.MISSING:
                 width = len(form.text.encode())
@@ -186,12 +190,14 @@ class _Scanner:
         """What a line of this shape is; and for a row, the wanted cells, with their starts in bytes."""
         layout, text = self._plan.layout, shape.decode()
         if is_comment(text, layout.separator):
-            return Line.RESTART if BANNER.search(text) else Line.BLANK, []
+            return Line.RESTART if BANNER.search(text) else Line.COMMENT, []
         if not (cells := split(text, layout.separator)):
             return Line.BLANK, []
         if (layout.labelled or not LABELLED.match(text)) and self._fits(cells):
             wanted = [cells[column.index] for column in self._wanted]
-            return Line.ROW, [cell._replace(start=len(text[: cell.start].encode())) for cell in wanted]
+            if not text.isascii():
+                wanted = [cell._replace(start=len(text[: cell.start].encode())) for cell in wanted]
+            return Line.ROW, wanted
         figures = sum(character in "0.,:+-eE" for character in text)
         garbled = "0" in text and 2 * figures >= len("".join(text.split())) and not LABELLED.match(text)
         spoilt = garbled or (text not in self._header and _TROUBLE.search(text))
@@ -224,7 +230,7 @@ class _Scanner:
         if not spaced:
             return len(cells) > column.index + 1 or all(usual.holds is not Is.NUMBER for usual in lacking)
         remarks = all(one.holds is Is.TEXT for one in extra) and all(one.holds is Is.TEXT for one in lacking)
-        return remarks and len(layout.columns) > 1
+        return remarks and (len(layout.columns) > 1 or not reading.text.isdigit())  # Not `60 readings`.
 
     def rows(self, open_line: int, whole: bool) -> Rows:
         high, low = ([pieces.joined() for pieces in part] for part in (self._high, self._low))
@@ -237,9 +243,7 @@ class _Scanner:
             clock=[(high[i], low[i] if low[i].size else high[i]) for i in parts],
             tags=np.nan_to_num(high[-1], nan=-1).astype(np.int32) if self._plan.tags else None,
             tag_names=list(self._tag_numbers),
-            others={
-                kind: self._lines[kind].joined(np.int32) for kind in (Line.WORDS, Line.SPOILT, Line.RESTART)
-            },
+            others={kind: self._lines[kind].joined(np.int32) for kind in Line},
             first_shapes=self._first_shapes,
             last_shapes=self._last_shapes,
             open_ended=bool(lines.size and lines[-1] == open_line),

@@ -12,15 +12,16 @@ from tauscope.core.units import parse_positive, parse_quantity
 
 _VALUE = r"([0-9.][0-9.,]*(?: [0-9]{3})*(?:[eE][+-]?[0-9]+)?) ?([a-zA-Zµμ/]*)"
 _TAU0 = (
-    r"tau ?_?0?|τ0?|(?:sampl\w+|data|log\w*|reading|measurement|update)[ _](?:interval|period)|sampl\w+[ _]time"
-    r"|(?<![\w ])\s*(?:time )?interval|dt"
+    r"(?:tau|τ)[ _]?0|(?:sampl\w+|data|log\w*|reading|measurement|update)[ _](?:interval|period)"
+    r"|sampl\w+[ _]time|(?<![\w ])\s*(?:(?:time )?interval|tau|τ|dt)"
 )
 _RATE = r"(?:sampl\w+|acquisition|data|update)[ _]rate|sampl\w+[ _]freq\w*|fs"
 _NOMINAL = r"nominal(?:[ _]freq[a-z]*)?|carrier(?:[ _]freq[a-z]*)?|set frequency|f0"
 _KIND_KEYS = ("kind", "type", "data type", "measurement mode", "mode", "function", "measurement", "quantity")
 _PROSE: dict[Kind, str] = {
     "fractional": r"(?:fractional|normali[sz]ed|relative) freq|[dδ]f/f",
-    "phase": r"\bphase\b(?![ -](?:noise|lock|meter))|\btime[ -](?:interval|difference|error)s?\b(?! counter|\W*[0-9])",
+    "phase": r"\bphase\b(?![ -](?:noise|lock|meter))"
+    r"|\btime[ -](?:interval|difference|error)s?\b(?! counter|\W*[0-9])",
     "frequency": r"\bfreq(?:uency|uencies)?\b(?! (?:counter|standard|reference))",
     "timestamps": r"\btime ?stamps?\b(?! wrap)",
 }
@@ -84,7 +85,8 @@ def _kind(text: str) -> Kind | None:
 
 def _unit(text: str) -> str | None:
     subject = r"phase|frequency|freq|interval|error|difference|offset|readings?|values?|data"
-    pattern = rf"(?i)(?:\bunits?\b(?: are| is| of)?[ :=,;\t]+|\b(?:{subject})s?(?: are| is)?(?: in |,? ?[(\[]))([a-zµμ°]+)\b"
+    lead = rf"\bunits?\b(?: are| is| of)?[ :=,;\t]+|\b(?:{subject})s?(?: are| is)?(?: in |,? ?[(\[])"
+    pattern = rf"(?i)(?:{lead})([a-zµμ°]+)\b"
     # The unit of a setting, as in `Sample interval (ms): 100`, is not the readings'.
     found = {unit_name(word) for word in re.findall(pattern + r"(?![)\]]?[ :=,;\t]+[0-9.])", text)}
     units = found & set(UNITS)
@@ -93,9 +95,11 @@ def _unit(text: str) -> str | None:
 
 def _quantity(lines: list[str], key: str, unit: str) -> float | None:
     """The one value that lines such as `key: 100 ms`, `key (ms) = 100` and `key_s: 0.1` give."""
-    pattern = rf"(?i)(?<![\w-])(?:{key})(?:_([a-z]+)| ?[(\[]([\wµμ/]+)[)\]])?(?: is| of)?[ :=,;\t]+{_VALUE}"
+    pattern = rf"(?i)(?<![\w/-])(?:{key})(?:_([a-z]+)| ?[(\[]([\wµμ/]+)[)\]])?(?: is| of)?[ :=,;\t]+{_VALUE}"
     values = set()
     for match in (match for line in lines for match in re.finditer(pattern, line)):
+        if re.match(r",? +[0-9]", match.string[match.end(3) :]):  # One of a list.
+            continue
         written = match[4] or match[1] or match[2] or unit
         written = re.sub(r"(?i)sa?/s|sps|samples/s\w*", "Hz", written)
         if name := unit_name(written):

@@ -52,7 +52,7 @@ def _out_of_line(values: Floats) -> bool:
 def suspect_notices(
     values: Floats, slots: NDArray[np.intp] | None, lines: Lines, *, is_phase: bool, level: float = 0.0
 ) -> list[str]:
-    """Notices on readings far from their neighbours, and on steps in phase. `level + values` are the readings."""
+    """Notices on readings far from their neighbours, and on phase steps. A reading is `level` + a value."""
     if values.size < 3:
         return []
     steps = np.diff(values)
@@ -76,7 +76,8 @@ def suspect_notices(
     notices = []
     if wild.size:
         notices.append(
-            f"{wording.count(wild.size, 'suspect reading')}, far from the rest, at {wording.lines(lines[wild])}. "
+            f"{wording.count(wild.size, 'suspect reading')}, far from the rest, "
+            f"at {wording.lines(lines[wild])}. "
             "Kept: leave out outliers (--outliers) to be rid of such readings."
         )
     if is_phase and (stays := at[~np.isin(at, wild) & ~np.isin(at + 1, wild)]).size:

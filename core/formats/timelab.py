@@ -1,4 +1,4 @@
-"""The header of a TimeLab .tim file, in either dialect. There is no specification: this follows real files."""
+"""The header of a TimeLab .tim file, in either dialect. With no specification, this follows real files."""
 
 import re
 from contextlib import suppress
@@ -54,7 +54,7 @@ def _stated(fields: dict[str, str], rows: int, channels: int) -> Stated:
         stated.wrap_s = 1 / stated.nominal_hz if stated.nominal_hz else None
     if (scale := number("Scale Factor")) not in (None, 1.0):
         stated.notices.append(
-            f"The file has a Scale Factor of {scale:g}. How TimeLab uses it is not known, and it was not applied."
+            f"The file has a Scale Factor of {scale:g}. Its use is not known, and it was not applied."
         )
     if channels > 1:
         stated.notices.append(

@@ -10,7 +10,8 @@ from tauscope.core.record import Kind
 Role = Literal["reading", "time", "index", "tag", "other"]
 
 _OTHER = (
-    r"temp\w*|degc|deg(rees?)? [cfk]\b|°[cf]|celsius|kelvin|volt\w*|m?v$|dbm?|humid\w*|rh|press\w*|flags?|status"
+    r"temp\w*|degc|deg(rees?)? [cfk]\b|°[cf]|celsius|kelvin|volt\w*|m?v$|dbm?|humid\w*|rh"
+    r"|press\w*|flags?|status"
     r"|set|setpoint|gate|ampl\w*|power|lock\w*|dac|efc|nominal|std\w*|sigma|uncertainty|sats?|tof"
 )
 # The first that matches decides.

@@ -16,10 +16,10 @@ def find_wrap(phase: Floats, known: list[float], *, search: bool) -> float | Non
     if max(steps.max(), -steps.min()) <= 0.5 * (high - low):
         return None
     sample = thinned(phase)
-    for period in known:
-        inside = np.mean(np.abs(sample - np.median(sample)) <= 1.1 * period) > 0.99
-        if inside and high - low > 0.5 * period and _wraps_at(steps, period):
-            return period
+    for turn in known:
+        inside = np.mean(np.abs(sample - np.median(sample)) <= 1.1 * turn) > 0.99
+        if inside and high - low > 0.5 * turn and _wraps_at(steps, turn):
+            return turn
     jumps = np.abs(steps) > 0.5 * (high - low)
     if not search or jumps.all():
         return None

@@ -70,6 +70,9 @@ TABLES = {
     "empty first column": each_line(lambda line: "," + line),
     "empty first column, semicolons": each_line(lambda line: ";" + line.replace(",", ";")),
     "titles": "OCXO 2 against the maser\n10 MHz\n2024-03-01\nOperator,M. 7\nGain,1,2,3,4\n\n" + TABLE,
+    "title like names": "Frequency A\n" + "".join(f"{i / 2}\t{f}\n" for i, f in enumerate(HZ)),
+    "unit in its own column": "".join(f"{i / 2},{Decimal(f) / 1000},kHz\n" for i, f in enumerate(HZ)),
+    "full-width digits": TABLE.replace("1", "１"),
     "excel hint": "sep=,\n" + TABLE,
     "names in a comment": "# " + TABLE,
     "units on their own row": TABLE.replace("Time (s),Frequency (Hz),Temp (°C)", "Time,Value,Temp\ns,Hz,°C"),
@@ -229,6 +232,8 @@ def test_lines_are_whole_across_blocks(tmp_path):
     [
         (b"", "is empty"),
         (b"time,phase\n", "no column of numbers"),
+        (b"12:00:01,1,0573e-10\n12:00:02,-2,1100e-10\n", "commas both in numbers"),
+        (b"time,phase\n1,none given\n2,none given\n", "no readings beside it"),
         (b"nan\nnan\n", "no column of numbers"),
         (np.random.default_rng(0).bytes(5000), "binary file"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "export the readings as CSV"),
@@ -238,7 +243,7 @@ def test_lines_are_whole_across_blocks(tmp_path):
         (b"1.5\n" + b"7" * 3_000_000, "Line 2 .* longer than the limit"),
         (gzip.compress(b"1\n" * 5_000_000) * 200, "too large"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_refusals_name_their_cause(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):

@@ -205,6 +205,48 @@ def test_the_time_may_come_last(tmp_path):
     assert (record.tau0_s, record.values[3]) == (2, float(PHASE[3]))
 
 
+@pytest.mark.parametrize(
+    ("write", "options"),
+    [
+        (lambda s: f"{(86300 + s) % 86400:.1f}", {}),
+        (lambda s: (2**32 - 50_000 + 1000 * s) % 2**32, {"time_unit": "ms"}),
+        (lambda s: f"{START + timedelta(seconds=3800 + s):%I:%M:%S}", {}),
+        (lambda s: f"{START + timedelta(seconds=200 + s):%M:%S}.0", {}),
+    ],
+    ids=["seconds of the day", "32-bit count", "twelve-hour clock", "minutes and seconds"],
+)
+def test_clocks_that_start_again(tmp_path, write, options):
+    record = read(tmp_path, [f"{write(2 * i)},{PHASE[i]}" for i in range(120)], kind="phase", **options)
+    assert (record.tau0_s, record.values.tolist()) == (2, list(map(float, PHASE[:120])))
+
+
+def test_whole_second_times_that_flicker_about_the_second(tmp_path):
+    record = timed(tmp_path, np.r_[np.floor(np.arange(300) + 1 + noise(300, 0.01)), 300], digits=0)
+    assert (record.tau0_s, record.missing) == (1, 0)
+
+
+def test_regular_gaps_in_whole_second_times_may_be_rounding(tmp_path):
+    times = np.floor(1.024 * np.arange(2000))
+    assert "--tau0 1.024" in said(timed(tmp_path, times, digits=0))
+    assert timed(tmp_path, times, digits=0, tau0_s=1.024).missing == 0
+
+
+def test_a_change_of_rate_is_said(tmp_path):
+    assert "from line 201: was the rate changed?" in said(timed(tmp_path, np.r_[0:200, 200:700:10]))
+
+
+@pytest.mark.parametrize(("first", "step"), [(50000, 0.1), (0, 1 / 3600), (0, 1 / 86400)])
+def test_a_fractional_time_that_could_be_in_another_unit(tmp_path, first, step):
+    with pytest.raises(Ambiguous, match="--time-unit"):
+        read(tmp_path, [f"{first + step * i:.8f} {PHASE[i]}" for i in range(50)], kind="phase")
+
+
+def test_a_phase_ramp_is_not_silently_taken_for_the_time(tmp_path):
+    rows = [f"{100 + i / 2 + x / 50:.3f} {23 + x / 10:.2f}" for i, x in enumerate(noise(50))]
+    with pytest.raises(Ambiguous, match="--column"):
+        read(tmp_path, rows, kind="phase", unit="ns", tau0_s=1)
+
+
 def test_python_logging(tmp_path):
     rows = [
         f"2024-03-01 12:00:{i // 2:02},{i % 2 * 500:03} - INFO - phase = {PHASE[i]} s" for i in range(100)

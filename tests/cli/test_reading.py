@@ -1,0 +1,96 @@
+import argparse
+import json
+
+import pytest
+
+from support.logs import gaps, noise, said
+from tauscope.cli import reading
+from tauscope.cli.main import main
+from tauscope.core import sidecar
+from tauscope.core.edits import LeaveOut
+from tauscope.core.errors import InputError
+from tauscope.core.formats.options import ReadOptions
+
+PHASE = ["--kind", "phase", "--tau0", "1"]
+
+
+@pytest.fixture
+def log(tmp_path):
+    (path := tmp_path / "log.txt").write_text("".join(f"{x}\n" for x in noise(100, 1e-9)))
+    return path
+
+
+def load(path, *words):
+    reading.add_read_arguments(parser := argparse.ArgumentParser())
+    return reading.load(path, parser.parse_args(words))
+
+
+def test_edits_are_made_in_the_order_given_and_are_not_saved(log):
+    words = [
+        "--remove-drift",
+        "--keep",
+        ":1min",
+        "--outliers",
+        "--leave-out",
+        "2:3",
+        "--outliers",
+        "9",
+        "--remove-offset",
+    ]
+    record = load(log, *PHASE, *words)
+    assert gaps(record) == [2, 3, *range(61, 100)]
+    starts = [
+        "Remove linear",
+        "Keep only the start to 60 s",
+        "Leave out outliers beyond 5",
+        "Leave out 2 s",
+        "Leave out outliers beyond 9",
+        "Remove the frequency offset",
+    ]
+    assert all(sentence.startswith(start) for sentence, start in zip(record.edits, starts, strict=True))
+    assert list(log.parent.iterdir()) == [log]
+
+
+def test_what_was_saved_is_applied_with_a_notice_unless_raw(log):
+    sidecar.save(log, sidecar.Saved("Rb", ReadOptions(kind="phase", tau0_s=1), (LeaveOut(0, 4),)))
+    record = load(log)
+    assert (record.name, record.missing) == ("Rb", 5)
+    assert "--kind phase --tau0 1 and 1 edit. --raw" in said(record)
+    assert load(log, "--kind", "fractional").kind == "fractional"
+    assert (load(log, *PHASE, "--raw").missing, load(log, *PHASE, "--raw").name) == (0, "log")
+
+
+def test_a_saved_unit_does_not_stand_in_the_way_of_another_kind(log):
+    sidecar.save(log, sidecar.Saved(options=ReadOptions(kind="phase", unit="ns", tau0_s=1)))
+    assert load(log, "--kind", "fractional").values[0] == noise(1, 1e-9)[0]
+
+
+def test_a_damaged_sidecar_names_the_way_round(log):
+    log.with_name(log.name + sidecar.SUFFIX).write_text("{")
+    with pytest.raises(InputError, match=r"damaged.*--raw"):
+        load(log, *PHASE)
+    assert load(log, *PHASE, "--raw").readings == 100
+
+
+def test_edits_that_leave_nothing_are_refused(log):
+    with pytest.raises(InputError, match="runs from 0 s to 99 s"):
+        load(log, *PHASE, "--keep", "1h:2h")
+
+
+@pytest.mark.parametrize(
+    "words", [["--keep", "5"], ["--keep", "9:1"], ["--leave-out", "a:b"], ["--outliers", "0"]]
+)
+def test_a_bad_edit_is_one_line(log, capsys, words):
+    with pytest.raises(SystemExit):
+        main(["analyze", str(log), *words])
+    message = capsys.readouterr().err
+    assert (words[0] in message, message.count("\n")) == (True, 1)
+
+
+def test_the_command_names_the_missing_options_and_then_reads(log, capsys, monkeypatch):
+    monkeypatch.setattr("tqdm.tqdm.monitor_interval", 0)
+    assert main(["analyze", str(log)]) == 1
+    message = capsys.readouterr().err
+    assert ("--kind" in message, "--tau0" in message, message.count("\n")) == (True, True, 1)
+    assert main(["analyze", str(log), *PHASE, "--leave-out", "10:19", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["record"]["readings"] == 90
