@@ -2,10 +2,12 @@
 
 import argparse
 import json
+import re
 import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
+from itertools import chain
 from pathlib import Path
 from typing import cast
 
@@ -157,7 +159,8 @@ def _heading(record: Record) -> Iterator[str]:
 
 def _curve_lines(curve: Curve, confidence: float) -> Iterator[str]:
     points, name = curve.points, STAT_NAMES[curve.stat]
-    notes = list(dict.fromkeys(point.note for point in points if point.note))
+    sentences = [re.split(r"(?<=\.) (?=[A-Z])", point.note) if point.note else [] for point in points]
+    notes = list(dict.fromkeys(chain.from_iterable(sentences)))
     columns = {
         "τ (s)": [f"{point.tau_s:.8g}" for point in points],
         "terms": [str(point.n) for point in points],
@@ -171,7 +174,7 @@ def _curve_lines(curve: Curve, confidence: float) -> Iterator[str]:
         columns["corrected"] = [_number(point.corrected) for point in points]
         columns["really is"] = [point.label for point in points]
     if notes:
-        columns["note"] = [f"[{notes.index(point.note) + 1}]" if point.note else "" for point in points]
+        columns["note"] = ["".join(f"[{notes.index(note) + 1}]" for note in each) for each in sentences]
     intervals = f", with {confidence * 100:.6g} % intervals" if has_intervals else ""
     yield f"{name}: {STAT_TITLES[curve.stat]}{intervals}"
     yield from _table(columns, words=("noise", "really is", "note"))

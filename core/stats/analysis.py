@@ -92,7 +92,7 @@ class Analyzer:
         points = describe_points(
             stat, record, options, self._series, self._identifier, kept, _part(progress, 4, 5)
         )
-        return Curve(stat, points, summary(stat, record, points)), left_out
+        return Curve(stat, points, summary(stat, record, points, self._series.is_averaged)), left_out
 
     def _is_cut_short(self, curve: Curve, left_out: Sequence[int], options: AnalysisOptions) -> bool:
         """Whether the curve's long end lacks a point that it would have without the gaps."""
@@ -111,7 +111,7 @@ class Analyzer:
             )
         if not record.is_phase and {"mtie", "tierms"} & set(options.stats):
             notices.append(
-                "MTIE and TIE rms count the frequency's offset from nominal: remove the offset to leave it out."
+                "MTIE and TIE rms count the offset from the nominal frequency, unless it is removed."
             )
         if rounded := rounding_notice(options.taus, record.tau0_s):
             notices.append(rounded)
@@ -120,7 +120,7 @@ class Analyzer:
                 "Gaps empty the long τ, because a term that touches a gap is left out. Averaging the "
                 "readings that are present (--average-gaps) can reach further, approximately."
             )
-        if options.average_gaps and self._series.breaks is not None:
+        if self._series.is_averaged:
             notices.append("Gaps are averaged over, so the values are approximate.")
         return notices
 

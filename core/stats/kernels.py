@@ -50,17 +50,36 @@ def _third(a: float, b: float, c: float, d: float) -> float:
 def sweep(x: Floats, start: int, stop: int, lags: Lags, order: int, totals: Floats) -> None:
     """Adds each lag's squared terms from `start` to `stop`, all lags while a stretch is in the cache."""
     for first in range(start, stop, _TERMS_IN_L1):
-        for k in range(lags.size):
-            count = min(first + _TERMS_IN_L1, stop, x.size - (order + 1) * lags[k]) - first
-            a, lag, total = uintp(first), uintp(lags[k]), 0.0
-            b, c, d = a + lag, a + lag + lag, a + lag + lag + lag
-            if order == 1:
-                for i in range(uintp(max(count, 0))):
+        end, k = min(first + _TERMS_IN_L1, stop), 0
+        while k < lags.size:
+            reach, lag, total, doubled = (order + 1) * lags[k], uintp(lags[k]), 0.0, 0.0
+            a, count = uintp(first), uintp(max(0, min(end, x.size - reach) - first))
+            b, c, d, e, g = (
+                a + lag,
+                a + uintp(2) * lag,
+                a + uintp(3) * lag,
+                a + uintp(4) * lag,
+                a + uintp(6) * lag,
+            )
+            # Loads set the pace, and the next octave uses two of the same points.
+            paired = k + 1 < lags.size and lags[k + 1] == 2 * lags[k] and end + 2 * reach <= x.size
+            if order == 1 and paired:
+                for i in range(count):
                     total += _second(x[a + i], x[b + i], x[c + i]) ** 2
+                    doubled += _second(x[a + i], x[c + i], x[e + i]) ** 2
+            elif order == 1:
+                for i in range(count):
+                    total += _second(x[a + i], x[b + i], x[c + i]) ** 2
+            elif paired:
+                for i in range(count):
+                    total += _third(x[a + i], x[b + i], x[c + i], x[d + i]) ** 2
+                    doubled += _third(x[a + i], x[c + i], x[e + i], x[g + i]) ** 2
             else:
-                for i in range(uintp(max(count, 0))):
+                for i in range(count):
                     total += _third(x[a + i], x[b + i], x[c + i], x[d + i]) ** 2
             totals[k] += total
+            totals[k + paired] += doubled
+            k += 1 + paired
 
 
 @_compiled(reorder=False)

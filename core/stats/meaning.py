@@ -100,11 +100,15 @@ def _label(stat: str, shape: Shape, m: int, name: str, correction: float | None)
     return f"not true {_FAMILY[stat]}"
 
 
-def summary(stat: str, record: Record, points: Sequence[Point]) -> str:
-    """One sentence: what the curve is, and what to do about it."""
+def summary(stat: str, record: Record, points: Sequence[Point], averaged: bool) -> str:
+    """One sentence: what the curve is, and what to do about it. `averaged` says that gaps were."""
     name, shape = STAT_NAMES[stat], Shape.of(record.window)
     if not points:
         return f"There are too few readings for {name} so far."
+    exact = all(point.measures == stat for point in points)
+    if averaged and exact:
+        assumed = " and Π is assumed" if record.window.assumed and not record.is_phase else ""
+        return f"This is only roughly {name}, since gaps are averaged over{assumed}: use it as a guide."
     if record.is_phase and shape.is_plain:
         return f"This is true {name}: phase data is valid for every statistic."
     if record.window.assumed and shape.is_plain:
@@ -113,7 +117,7 @@ def summary(stat: str, record: Record, points: Sequence[Point]) -> str:
             "set the estimator and gate if you know them."
         )
     readings = _readings(record, shape)
-    if all(point.measures == stat for point in points):
+    if exact:
         return f"This is true {name}: {readings} give it exactly."
     return f"On {readings} this curve is {_course(stat, points)}: {_advice(stat, shape, points)}."
 

@@ -34,6 +34,7 @@ class Noise:
 @dataclass(frozen=True)
 class _Sample:
     pairs: int
+    """Of neighbouring averages. Between gaps, only those that have a third beside them count."""
     r1: tuple[float, ...]
     """Of the averages, and of their first and second differences. NaN where there is nothing to measure."""
     r1_phase: float
@@ -86,7 +87,8 @@ def _measure(series: Series, m: int, averages: int) -> _Sample:
         phase = series.advance(0, index * m)
         if np.count_nonzero(np.isfinite(phase)) >= FEWEST_AVERAGES:
             r1_phase = _lag1(_detrended(phase, time, 2)[0])
-    return _Sample(int(np.count_nonzero(np.isfinite(steps))), tuple(r1), r1_phase, slope / averages / m**2)
+    pairs = 1 + int(np.count_nonzero(np.isfinite(np.diff(steps))))
+    return _Sample(pairs, tuple(r1), r1_phase, slope / averages / m**2)
 
 
 def _detrended(values: Floats, time: Floats, degree: int) -> tuple[Floats, float]:

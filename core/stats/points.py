@@ -102,7 +102,7 @@ def _edf(stat: str, shape: Shape, m: int, alpha: int, terms: int, series: Series
 
 
 def _gap_doubt(series: Series, m: int) -> str:
-    if series.average_gaps and series.breaks is not None and m > 1:
+    if series.is_averaged and m > 1:
         return "Approximate: the readings that are present stand for the missing ones."
     return ""
 

@@ -50,6 +50,11 @@ class Series:
         return self.x.size
 
     @property
+    def is_averaged(self) -> bool:
+        """Whether there are gaps, and they are averaged over."""
+        return self.average_gaps and self.breaks is not None
+
+    @property
     def is_settled(self) -> bool:
         """Whether `reference` is final. Until then, a longer record needs a new series."""
         missing = 0 if self.breaks is None else int(self.breaks[-1])
@@ -73,7 +78,7 @@ class Series:
             self._count_breaks(readings, known)
         if not self.is_phase:
             self._integrate(readings, known)
-        elif self.average_gaps and self.breaks is not None:
+        elif self.is_averaged:
             self._interpolate(readings, known)
         else:
             self.x = readings

@@ -182,16 +182,21 @@ def _excursions(series: Series, m: int, at: range) -> Floats:
         pieces = (series.true_phase(p.start, p.stop) for p in _blocks(range(at.stop, at.start + m)))
         middle = np.array([(piece.min(), piece.max()) for piece in pieces]).ravel()
         highest, lowest = (
-            extreme(
-                extreme(extreme.accumulate(head[::-1])[::-1], extreme.reduce(middle)),
-                extreme.accumulate(tail),
-            )
+            extreme(_outward(extreme, middle, head[::-1])[::-1], _outward(extreme, middle, tail))
             for extreme in (np.maximum, np.minimum)
         )
     terms = highest - lowest
     if series.breaks is not None:
         terms[series.spoiled(at, shifted(at, m))] = np.nan
     return terms
+
+
+def _outward(extreme: np.ufunc, middle: Floats, side: Floats) -> Floats:
+    """The extreme of `middle` and ever more of `side`. The scan is slow, and most sides don't need it."""
+    bound = extreme.reduce(middle)
+    if extreme.reduce(side, initial=bound) == bound:
+        return np.broadcast_to(bound, side.shape)
+    return np.asarray(extreme(extreme.accumulate(side), bound))
 
 
 def _sliding(extreme: np.ufunc, values: Floats, width: int) -> Floats:

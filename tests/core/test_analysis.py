@@ -102,6 +102,7 @@ def test_averaging_is_offered_when_gaps_empty_the_long_taus():
     assert "approximate" in averaged.notices[0]
     assert (first.value, first.n) == (strict.curves[0].points[0].value, strict.curves[0].points[0].n)
     assert rest[-1].m == 4096
+    assert "only roughly OADEV" in averaged.curves[0].summary
     assert all(point.approximate and "Approximate" in point.note for point in rest)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from support.plain_sums import plain_sum, record_of
 from tauscope.core.errors import Cancelled, InputError
@@ -139,8 +140,6 @@ def test_mtie_of_a_long_record_needs_little_memory():
     values = deviation("mtie", x, 1, [1515, 200_000])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    from scipy.ndimage import maximum_filter1d, minimum_filter1d
-
     for m, value in zip([1515, 200_000], values, strict=True):
         assert value == pytest.approx((maximum_filter1d(x, m + 1) - minimum_filter1d(x, m + 1)).max())
     assert peak < x.nbytes
