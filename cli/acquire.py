@@ -140,7 +140,6 @@ class _Display:
         self._remarks: dict[str, None] = {}
         self._interrupted = interrupted
         layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}" if limited else "{elapsed} {desc}"
-        tqdm.monitor_interval = 0  # Its watchdog thread would outlive the bar.
         self._bar = tqdm(total=1.0, disable=None, leave=False, bar_format=layout, dynamic_ncols=True)
 
     def __enter__(self) -> "_Display":

@@ -6,14 +6,17 @@ import re
 import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
 from typing import cast
 
+from tauscope.cli.limits import add_mask_arguments, exit_status, mask_from
 from tauscope.cli.reading import add_read_arguments, load
 from tauscope.cli.terminal import progress_bar
+from tauscope.core.assessment import Assessment, assess
+from tauscope.core.describe import limited
 from tauscope.core.errors import InputError
+from tauscope.core.mask import Mask
 from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.results import (
     NOISE_NAMES,
@@ -26,8 +29,7 @@ from tauscope.core.results import (
     Curve,
     Taus,
 )
-from tauscope.core.stats.analysis import analyze, as_json, check_options
-from tauscope.core.stats.fit import NoiseFit, fit_noise
+from tauscope.core.stats.analysis import check_options
 from tauscope.core.stats.taus import SPACINGS
 from tauscope.core.units import format_duration, format_quantity, parse_positive
 
@@ -37,8 +39,8 @@ _DEFAULTS = AnalysisOptions()
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", type=Path, help="a run file, or another program's log")
     add_analysis_arguments(parser)
-    parser.add_argument("--fit", action="store_true", help="fit the noise levels h_α and a drift")
     parser.add_argument("--json", action="store_true", help="print JSON, in SI units")
+    add_mask_arguments(parser)
     add_read_arguments(parser)
 
 
@@ -47,6 +49,7 @@ def add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
     add("--stat", metavar="NAME,...", action="append", help=f"of {', '.join(STATS)} (default: oadev)")
     add("--taus", metavar="SPACING|S,S,...", help=f"{', '.join(SPACINGS)}, or a list (default: octave)")
     add("--confidence", metavar="LEVEL", help="of the intervals, as 0.95 or 95%% (default: 68.3%%)")
+    add("--fit", action="store_true", help="fit the noise levels h_α and a drift")
     add(
         "--average-gaps",
         action="store_true",
@@ -90,27 +93,28 @@ def _confidence(text: str) -> float:
     return round(level / 100, 12) if level > 1 or "%" in text else level
 
 
+def assess_file(
+    path: Path, args: argparse.Namespace, options: AnalysisOptions, mask: Mask | None
+) -> Assessment:
+    """Read, edit and analyse one file as `args` say. A file that gives no point at all is refused."""
+    with progress_bar("Reading") as progress:
+        record = load(path, args, progress)
+    with progress_bar("Analysing") as progress:
+        assessment = assess(record, options, mask, fit=args.fit, progress=progress)
+    if not (mask or any(curve.points for curve in assessment.analysis.curves)):
+        raise InputError(f"{path.name}: {_nothing_to_show(assessment.analysis)}")
+    return assessment
+
+
 def run(args: argparse.Namespace) -> int:
     options = analysis_options(args)
-    with progress_bar("Reading") as progress:
-        record = load(args.file, args, progress)
-    with progress_bar("Analysing") as progress:
-        analysis = analyze(record, options, progress=progress)
-    if not any(curve.points for curve in analysis.curves):
-        raise InputError(_nothing_to_show(analysis))
-    fit = None
-    if args.fit:
-        try:
-            fit = fit_noise(analysis)
-        except InputError as error:  # The curves are still worth having.
-            analysis = replace(analysis, notices=(*analysis.notices, str(error)))
+    assessment = assess_file(args.file, args, options, mask_from(args, options.stats[0]))
     if args.json:
-        fitted = {"fit": fit and asdict(fit)} if args.fit else {}
-        print(json.dumps(as_json(analysis) | fitted, indent=2, allow_nan=False))
+        print(json.dumps(assessment.as_json(), indent=2, allow_nan=False))
     else:
-        for line in _lines(analysis, fit):
+        for line in _lines(assessment):
             print("".join(c if c.isprintable() else " " for c in line).rstrip())
-    return 0
+    return exit_status([assessment])
 
 
 def _nothing_to_show(analysis: Analysis) -> str:
@@ -125,19 +129,25 @@ def _extent(record: Record) -> str:
     return f"{verb} {record.readings} {noun} over {format_duration(record.duration_s)}"
 
 
-def _lines(analysis: Analysis, fit: NoiseFit | None) -> Iterator[str]:
+def _lines(assessment: Assessment) -> Iterator[str]:
+    analysis = assessment.analysis
     yield from _heading(analysis.record)
     for curve in analysis.curves:
         if curve.points:
             yield ""
-            yield from _curve_lines(curve, analysis.options.confidence)
-    if fit is not None:
+            yield from _curve_lines(assessment, curve)
+    if assessment.fit_text:
         yield ""
-        yield from _wrapped(fit.text)
+        yield from _wrapped(assessment.fit_text)
     if analysis.notices:
         yield ""
     for notice in analysis.notices:
         yield from _wrapped(notice, "Note: ")
+    if verdict := assessment.verdict:
+        yield ""
+        yield from _wrapped(
+            " ".join([f"Limits on {STAT_NAMES[verdict.mask.stat]}.", verdict.text, *verdict.caveats])
+        )
 
 
 def _heading(record: Record) -> Iterator[str]:
@@ -157,7 +167,8 @@ def _heading(record: Record) -> Iterator[str]:
         yield from _wrapped(edit, "Edit: ")
 
 
-def _curve_lines(curve: Curve, confidence: float) -> Iterator[str]:
+def _curve_lines(assessment: Assessment, curve: Curve) -> Iterator[str]:
+    confidence, pairs = assessment.analysis.options.confidence, assessment.with_floors(curve)
     points, name = curve.points, STAT_NAMES[curve.stat]
     sentences = [re.split(r"(?<=\.) (?=[A-Z])", point.note) if point.note else [] for point in points]
     notes = list(dict.fromkeys(chain.from_iterable(sentences)))
@@ -169,6 +180,8 @@ def _curve_lines(curve: Curve, confidence: float) -> Iterator[str]:
     if has_intervals := any(point.low is not None for point in points):
         columns["low"] = [_number(point.low) for point in points]
         columns["high"] = [_number(point.high) for point in points]
+    if curve.stat in assessment.floors:
+        columns["floor"] = ["*" * limited(point, floor) + f"{floor:.2e}" for point, floor in pairs]
     columns["noise"] = ["-" if point.alpha is None else NOISE_NAMES[point.alpha] for point in points]
     if any(point.measures != curve.stat for point in points):
         columns["corrected"] = [_number(point.corrected) for point in points]
@@ -179,6 +192,8 @@ def _curve_lines(curve: Curve, confidence: float) -> Iterator[str]:
     yield f"{name}: {STAT_TITLES[curve.stat]}{intervals}"
     yield from _table(columns, words=("noise", "really is", "note"))
     yield from _wrapped(curve.summary)
+    if any(limited(*pair) for pair in pairs):
+        yield "* The counter's own noise limits this point."
     for number, note in enumerate(notes, 1):
         yield from _wrapped(note, f"[{number}] ")
 

@@ -9,6 +9,8 @@ from tqdm import tqdm
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.units import parse_positive, parse_quantity
 
+tqdm.monitor_interval = 0  # Its watchdog thread would outlive the bar.
+
 
 def quantity(unit: str = "", *, positive: bool = True) -> Callable[[str], float]:
     """An argparse type that takes `10 MHz`, `10e6` or `100ms`."""

@@ -55,6 +55,9 @@ class Assessment:
                     "floor": floor,
                     "limited": None if floor is None else is_limited(point.value, floor),
                 }
+        if self.fit_text:
+            document["fit"] = self.fit and asdict(self.fit)
+            document["notices"] += [] if self.fit else [self.fit_text]
         if verdict := self.verdict:
             document["mask"] = {
                 "stat": verdict.mask.stat,

@@ -14,11 +14,6 @@ from tauscope.cli.main import main
 READ = ("--kind", "fractional", "--tau0", "1")
 
 
-@pytest.fixture(autouse=True)
-def no_watchdog_thread(monkeypatch):
-    monkeypatch.setattr("tqdm.tqdm.monitor_interval", 0)
-
-
 @pytest.fixture
 def log(tmp_path):
     path = tmp_path / "lambda.txt"

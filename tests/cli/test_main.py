@@ -1,0 +1,35 @@
+import subprocess
+import sys
+
+import pytest
+
+import tauscope.core
+import tauscope.drivers
+from tauscope.cli.main import COMMANDS
+
+LOADED = """
+import sys
+from tauscope.cli.main import main
+for words in [["--help"], *([name, "--help"] for name in sys.argv[1:])]:
+    try:
+        main(words)
+    except SystemExit as end:
+        assert end.code == 0
+print(sorted({"PySide6", "numba"} & set(sys.modules)))
+"""
+
+
+def test_help_loads_neither_qt_nor_numba():
+    output = subprocess.check_output(
+        [sys.executable, "-X", "utf8", "-c", LOADED, *COMMANDS], encoding="utf-8"
+    )
+    assert output.count("usage: tauscope") == 1 + len(COMMANDS)
+    assert output.splitlines()[-1] == "[]"
+
+
+@pytest.mark.parametrize("package", [tauscope.core, tauscope.drivers])
+def test_every_public_name_exists_and_is_in_the_manual(package, pytestconfig):
+    manual = (pytestconfig.rootpath / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in package.__all__:
+        assert type(getattr(package, name)) is not type(sys)
+        assert f"`{name}" in manual
