@@ -151,6 +151,9 @@ def _classify(sample: _Sample, shape: Shape, m: int, below: int | None) -> int |
         return min(alphas, key=lambda alpha: distance(alpha, order))
 
     tolerance = 2 / math.sqrt(sample.pairs)
+    # Where readings share no edges, wide-band PM can't show as PM, so calling it that takes strong evidence.
+    if not shape.is_seamless and sample.r1[0] < 0 and distance(0, 0) < 1.75 * tolerance:
+        return 0
     if below is not None and distance(below, max(0, (1 - below) // 2)) < tolerance:
         return below
     if sample.r1[0] < (expected_r1(shape, m, 0, 0) + _flicker_r1(shape, m, sample.pairs)) / 2:
