@@ -5,6 +5,7 @@ from .errors import Cancelled, InputError, TauscopeError
 from .estimators import (
     estimate_from_crossings,
     estimate_from_phase,
+    jitter_deviation,
     plain_mean,
     staircase_mean,
     w_allan,
@@ -73,6 +74,7 @@ __all__ = [
     "h_from_b",
     "h_from_variance",
     "identify_estimator",
+    "jitter_deviation",
     "parse_mask",
     "plain_mean",
     "read_mask",
