@@ -93,7 +93,7 @@ class _Assembly:
         spoilt = rows.others[Line.SPOILT]
         if stated.form == "TimeLab" and stated.rows:
             rows.keep(slice(stated.rows))
-        if spoilt.size > max(10, rows.high.size):
+        if spoilt.size > max(10, rows.high.size * (4 if self.plan.clock else 1)):
             raise InputError(
                 f"Most lines of {self.path.name} are unlike its first rows ({wording.lines(spoilt[:50])}): "
                 "split it where its form changes, or give --separator."

@@ -109,7 +109,12 @@ def survey(lines: list[str], options: ReadOptions, name: str, start: int = 0) ->
     if not signatures:
         found = next((f"; its first line is {quoted(line)}" for line in lines if line.strip()), "")
         raise InputError(f"{name} has no column of numbers{found}." if found else f"{name} is empty.")
-    usual = max(signatures, key=lambda signature: (signatures[signature], -signature.count(Is.TEXT)))
+    # Most rows may have a word such as OVLD in place of the reading.
+    commonest, rows_like_it = signatures.most_common(1)[0]
+    rivals = [
+        s for s, rows in signatures.most_common() if len(s) == len(commonest) and 4 * rows >= rows_like_it
+    ]
+    usual = min(rivals, key=lambda signature: signature.count(Is.TEXT))
     if len(usual) > _MOST_COLUMNS:
         raise InputError(f"{name} has more columns than the limit, {_MOST_COLUMNS}.")
     rows = {index: row for index, row in cells.items() if _signature(row) == usual}

@@ -8,7 +8,7 @@ from tauscope.core.record import Floats
 
 
 def find_wrap(phase: Floats, known: list[float], *, search: bool) -> float | None:
-    """The period among `known` at which `phase` wraps; with `search`, any round one that it shows plainly."""
+    """The period among `known` at which `phase` wraps; with `search`, any round frequency's that it shows."""
     if phase.size < 3:
         return None
     low, high = float(phase.min()), float(phase.max())
@@ -21,12 +21,16 @@ def find_wrap(phase: Floats, known: list[float], *, search: bool) -> float | Non
         if inside and high - low > 0.5 * turn and _wraps_at(steps, turn):
             return turn
     jumps = np.abs(steps) > 0.5 * (high - low)
-    if not search or jumps.all():
+    if not search or phase.size < 10 or jumps.all():
         return None
     rate, noise = centre_and_spread(thinned(steps[~jumps]))
     size = float(np.median(np.abs(steps[jumps] - rate)))
     period = round_figure(size, 4 * noise + 1e-9 * size, 3)
     if not period or noise > 0.02 * size or not _wraps_at(steps, period):
+        return None
+    # Signals have round frequencies; and an exact pattern that repeats was made up, and is meant as written.
+    repeats = noise < 1e-9 * size and rate and abs(period / rate - round(period / rate)) < 1e-6
+    if repeats or not round_figure(1 / period, 1e-9 / period, 3):
         return None
     # A phase step is a jump too. Wrapped phase also sweeps its whole range, or clings to both its ends.
     sweeps = np.mean(np.abs(sample - (high + low) / 2) < period / 4) > 0.2 and high - low <= 1.02 * period
@@ -41,6 +45,8 @@ def _wraps_at(steps: Floats, period: float) -> bool:
         return False
     turns = thinned(steps) / period
     rate, noise = centre_and_spread(turns - np.rint(turns))
+    if np.abs(turns - np.rint(turns)).max() < 1e-12:  # Whole numbers: unwrapping would leave nothing.
+        return False
     whole = np.abs(np.abs(jumps - rate) - 1) < min(0.25, 0.02 + 6 * noise)
     return bool(noise < 0.1 and whole.mean() >= 0.5 and (jumps.size < steps.size or abs(rate) < 0.1))
 

@@ -100,6 +100,11 @@ def check(folder, content, options):
         assert all(end.is_finite() for end in record.ends())
     seen = preview(folder / "log.txt", ReadOptions(**options))
     assert bool(seen.problem) != bool(seen.record)
+    if seen.record:  # With the guesses that it needs, the file opens as it was previewed.
+        guesses = {name: value for name, value in seen.settled.given().items() if name in seen.needed}
+        record = read(folder, content, **guesses | options)
+        assert (record.kind, record.window) == (seen.record.kind, seen.record.window)
+        np.testing.assert_array_equal(record.values, seen.record.values)
 
 
 @one_folder

@@ -183,6 +183,11 @@ def test_with_no_times_a_spoilt_line_is_a_gap_and_is_never_bridged(tmp_path, spo
     assert "line 10" in said(record)
 
 
+def test_a_log_in_which_most_readings_failed(tmp_path):
+    rows = [f"{i / 2},{f if i < 20 or i == 59 else 'OVLD'}" for i, f in enumerate(HZ)]
+    assert gaps(read(tmp_path, ["time_s,frequency_hz", *rows])) == list(range(20, 59))
+
+
 def test_numbers_in_brackets_are_not_taken_for_positive(tmp_path):
     rows = [f"{i / 2}\t{'(0.5)' if i == 4 else 0.25 + i / 64}" for i in range(20)]
     assert gaps(read(tmp_path, rows, kind="phase")) == [4]

@@ -234,6 +234,13 @@ def test_a_phase_step_or_spike_is_flagged_and_not_taken_for_a_wrap(tmp_path, cha
     assert "line 41" in said(record)
 
 
+@pytest.mark.parametrize(
+    "cycle", [[0, 1], [0, 0, 0, 1, 0], [i * 1e-9 for i in range(10)], [i * 1e-9 for i in range(7)]]
+)
+def test_a_made_up_pattern_is_not_taken_for_a_wrap(tmp_path, cycle):
+    assert readings(read(tmp_path, cycle * 9, kind="phase", tau0_s=1)).tolist() == cycle * 9
+
+
 def test_clean_files_raise_no_suspicion(tmp_path):
     walk = np.cumsum(np.cumsum(noise(3000, 1e-12))) + 1e-7 * np.arange(3000)
     quantised = [f"{1e7 + round(x) * 0.01:.2f}" for x in noise(3000, 0.25)]
