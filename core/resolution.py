@@ -11,7 +11,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from tauscope.core.datasheets import ARMINGS, Arming, Averaging, DataSheet, data_sheet
+from tauscope.core.datasheets import ARMINGS, Arming, Averaging, CustomCounter, DataSheet, data_sheet
 from tauscope.core.errors import InputError
 from tauscope.core.record import Estimator
 from tauscope.core.units import format_quantity
@@ -30,6 +30,9 @@ _LEAST, _MOST = 1e-18, 1e18
 def _check(name: str, value: float, unit: str = "", *, least: float = _LEAST) -> None:
     if not least <= value <= _MOST:
         raise InputError(f"The {name} must be from {least:g} to {_MOST:g}{unit}.")
+
+
+Counter = DataSheet | CustomCounter | str
 
 
 @dataclass(frozen=True)
@@ -112,9 +115,15 @@ class Resolution:
     notes: tuple[str, ...]
 
 
-def counter_resolution(counter: DataSheet | str, conditions: Conditions) -> Resolution:
-    """The resolution of a counter, given by its name or its data sheet."""
-    sheet = data_sheet(counter) if isinstance(counter, str) else counter
+def _sheet_of(counter: Counter) -> DataSheet:
+    if isinstance(counter, str):
+        return data_sheet(counter)
+    return counter.sheet if isinstance(counter, CustomCounter) else counter
+
+
+def counter_resolution(counter: Counter, conditions: Conditions) -> Resolution:
+    """The resolution of a counter, given by its name or as a `CustomCounter`."""
+    sheet = _sheet_of(counter)
     frequency_hz = conditions.frequency_hz
     gate_s, notes = _gate(sheet, conditions)
     averaging, regime, reason = _mode(sheet, conditions)
@@ -162,9 +171,9 @@ def counter_resolution(counter: DataSheet | str, conditions: Conditions) -> Reso
     )
 
 
-def gate_needed(counter: DataSheet | str, conditions: Conditions, sigma_y: float) -> float:
+def gate_needed(counter: Counter, conditions: Conditions, sigma_y: float) -> float:
     """The shortest gate that gives `sigma_y` or better. An `InputError` says why, if none does."""
-    sheet = data_sheet(counter) if isinstance(counter, str) else counter
+    sheet = _sheet_of(counter)
     _check("resolution wanted", sigma_y, least=1e-30)
     if conditions.arming == "auto":
         raise InputError("Automatic arming sets its own gate: choose timed arming.")

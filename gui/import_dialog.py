@@ -45,6 +45,7 @@ from tauscope.gui.plotting import Plot
 from tauscope.gui.tasks import Task
 from tauscope.gui.theme import run_colour
 from tauscope.gui.widgets import Choice, QuantityEdit, Text, plain_tooltip
+from tauscope.gui.wording import for_the_window
 
 _KINDS = {
     "phase": "Phase or time interval",
@@ -199,7 +200,7 @@ class ImportDialog(QDialog):
             }
             self._given = ReadOptions(**values)
         except InputError as error:
-            self.summary.say(str(error), "error")
+            self.summary.say(for_the_window(str(error)), "error")
             return
         self._busy.show()
         self._task = Task(partial(_previewed, self.path, self._given), self)
@@ -218,11 +219,13 @@ class ImportDialog(QDialog):
         self._show_fields()
         self._show_rows()
         self._show_trace(trace)
-        self.notices.setPlainText("\n".join(f"• {notice}" for notice in record.notices) if record else "")
+        self.notices.setPlainText(
+            "\n".join(f"• {for_the_window(notice)}" for notice in record.notices) if record else ""
+        )
         self.open_button.setEnabled(record is not None)
         self.open_button.setDefault(True)
         if record is None:
-            self.summary.say(self.seen.problem, "error")
+            self.summary.say(for_the_window(self.seen.problem), "error")
             return
         words = f"{count(record.readings, 'reading')} over {format_duration(record.duration_s)}"
         words += f", with {count(record.gaps, 'gap')}." if record.gaps else "."

@@ -15,6 +15,7 @@ from tauscope.core.storage import runs_folder
 from tauscope.gui.pickers import pick_files
 from tauscope.gui.preferences import Preferences
 from tauscope.gui.status import Activity, Banner
+from tauscope.gui.wording import is_urgent
 from tauscope.gui.workspace import Workspace
 
 _RECENT = 10
@@ -72,8 +73,10 @@ class Opener(QObject):
         self._workspace.add(record, saved)
         self.note_recent(path)
         self._preferences.folder = str(path.parent)
-        for notice in saved.notices:
-            self._banner.say(notice, "warning")
+        # Once a file has been edited, its suspect lines have been seen.
+        urgent = [] if saved.edits else list(filter(is_urgent, record.notices))
+        if notices := [*saved.notices, *urgent]:
+            self._banner.say(f"{path.name}: {' '.join(notices)}", "warning")
 
     def _ask(self, path: Path, saved: sidecar.Saved) -> None:
         self._waiting.append((path, saved))

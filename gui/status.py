@@ -8,6 +8,7 @@ from tauscope.core.errors import Progress
 from tauscope.gui.tasks import Task
 from tauscope.gui.theme import Tone
 from tauscope.gui.widgets import Text
+from tauscope.gui.wording import for_the_window
 
 _MOST_MESSAGES = 3
 
@@ -26,6 +27,7 @@ class Banner(QFrame):
         self.hide()
 
     def say(self, message: str, tone: Tone = "error") -> None:
+        message = for_the_window(message)
         self._messages = [*(old for old in self._messages if old != message), message][-_MOST_MESSAGES:]
         self.text.say("\n".join(self._messages), tone)
         self.show()

@@ -11,6 +11,7 @@ from tauscope.core import describe
 from tauscope.core.record import Record
 from tauscope.core.results import STAT_NAMES, Point
 from tauscope.gui.widgets import Text, plain_tooltip, scaled_font, stack
+from tauscope.gui.wording import for_the_window
 from tauscope.gui.workspace import Entry, Workspace
 
 _Index = QModelIndex | QPersistentModelIndex
@@ -197,7 +198,7 @@ def _notices(entry: Entry) -> list[str]:
         if entry.record
         else ()
     )
-    return [*entry.saved.notices, *own]
+    return [for_the_window(notice) for notice in (*entry.saved.notices, *own)]
 
 
 def _details(entry: Entry, record: Record, notices: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """The runs on display and the background work that keeps their traces and curves current. No Qt here."""
 
 import itertools
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -26,16 +27,17 @@ _NOTHING = object()
 # A growing run is looked at again after this many times what the last look cost, so that work which can't be
 # done piecemeal takes a bounded share of the processor.
 _REST = 3
+_TRACE_BEAT_S, _CURVE_BEAT_S = 0.2, 0.6
 
 
 class _Lane(Generic[_T]):
     """One kind of work for one run. A newer request drops a stale one; newer data waits its turn."""
 
-    def __init__(self, pool: ThreadPoolExecutor, pause_s: float) -> None:
+    def __init__(self, pool: ThreadPoolExecutor, beat_s: float) -> None:
         self.result: _T | None = None
         self.error = ""
         self.fraction = 0.0
-        self._pool, self._pause_s = pool, pause_s
+        self._pool, self._beat_s = pool, beat_s
         self._future: Future[_T] | None = None
         self._stale = threading.Event()
         self._request = self._data = self.answers = _NOTHING
@@ -82,7 +84,9 @@ class _Lane(Generic[_T]):
             self._request = _NOTHING
             return False
         cost_s = time.monotonic() - self._began_s if self.answers == self._request else 0.0
-        self._not_before_s = time.monotonic() + max(self._pause_s, _REST * cost_s - 0.3)
+        rested_s = time.monotonic() + max(0.0, _REST * cost_s - 0.3)
+        # On the beat, so that all the runs are brought up to date for the same redraw.
+        self._not_before_s = math.ceil(rested_s / self._beat_s) * self._beat_s
         self.answers = self._request
         try:
             self.result, self.error = future.result(), ""
@@ -125,8 +129,8 @@ class Entry:
         self.stop: Callable[[], object] | None = None
         self._edited: _Edited | None = None
         self._tracer, self._assessor = Tracer(), Assessor()
-        self.tracing: _Lane[tuple[_Edited, Trace | None]] = _Lane(pools[0], 0.0)
-        self.assessing: _Lane[Assessment] = _Lane(pools[1], 0.25)
+        self.tracing: _Lane[tuple[_Edited, Trace | None]] = _Lane(pools[0], _TRACE_BEAT_S)
+        self.assessing: _Lane[Assessment] = _Lane(pools[1], _CURVE_BEAT_S)
 
     @property
     def name(self) -> str:

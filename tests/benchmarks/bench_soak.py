@@ -7,10 +7,9 @@ import numpy as np
 import psutil
 from measure import Figure
 from PySide6.QtCore import QObject
-from screen import open_window, run_until
+from screen import acquiring, open_window, run_until
 
 from tauscope.core import Record, Window, read_record
-from tauscope.drivers import DemoBench
 
 READINGS = 10**6
 WARM_UP = 10**5
@@ -32,12 +31,8 @@ def things(window):
 
 def soak():
     threads = threading.active_count()
-    with DemoBench(speed=3000) as bench, open_window() as window:
+    with acquiring((READINGS + WARM_UP) // 2) as window:
         entries = window.workspace.entries
-        for panel in window.panels:
-            panel.session.connect(bench.resources[panel.counter])
-            panel.session.configure(**bench.settings[panel.counter] | {"gate_s": 1.0})
-            panel.start(count=(READINGS + WARM_UP) // 2)
         run_until(lambda: sum(entry.run.readings for entry in entries) >= WARM_UP)
         memory, items, readings = (
             resident_bytes(),

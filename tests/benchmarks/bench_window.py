@@ -1,20 +1,17 @@
-"""The window: how soon it appears, what a frame and a reading cost, and whether it keeps up."""
+"""The window: how soon it appears, what a frame costs, and whether it keeps up."""
 
 import os
 import statistics
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
 from measure import Figure
-from screen import open_window, run_until
+from screen import acquiring, open_window, run_until
 
-from tauscope.core import AnalysisOptions, Record, Window
-from tauscope.core.assessment import Assessor
-from tauscope.core.trace import Tracer
+from tauscope.core import Record, Window
 from tauscope.drivers import SimulatedRun, Simulation
 
 # Each says when its first plot has been painted.
@@ -80,29 +77,17 @@ def frames():
             yield Figure(name, long / short, at_most=2, detail=f"{long * 1e3:.0f} ms")
 
 
-def update_s(count):
-    """Takes 100 new readings into the trace and into four curves with their intervals."""
-    whole, lineage = noise(count + 3000), object()
-    tracer, assessor, times = Tracer(), Assessor(), []
-    for stop in range(count, count + 3000, 100):
-        record = replace(whole, values=whole.values[:stop], lineage=lineage)
-        vars(record).update(missing=0, gaps=0)  # A live run knows these.
-        start = time.perf_counter()
-        tracer.update(record, "fractional")
-        result = assessor.update(record, AnalysisOptions(("oadev", "mdev", "hdev", "ohdev")))
-        times.append((time.perf_counter() - start) / len(result.analysis.curves[0].points))
-    return statistics.median(times)
-
-
 def keeping_up(name, runs, seconds=15):
-    """Readings taken against readings due, and readings on display against readings taken."""
+    """For the slower of two runs. The last frame or two may be missing, hence the 3 % of slack."""
     run_until(lambda: len(entries := runs()) == 2 and all(entry.assessment for entry in entries))
     entries, ticks = runs(), [time.perf_counter()]
     before = [entry.run.readings for entry in entries]
     run_until(lambda: ticks.append(time.perf_counter()) or ticks[-1] - ticks[0] > seconds)
     shown = min(entry.record.readings - n for entry, n in zip(entries, before, strict=True))
     detail = f"longest pause of the window {np.diff(ticks).max() * 1e3:.0f} ms"
-    return Figure(f"{name}: on display ÷ due", shown / (RATE * seconds), at_least=0.97, detail=detail)
+    return Figure(
+        f"{name}: readings shown ÷ 1,400 a second", shown / (RATE * seconds), at_least=0.97, detail=detail
+    )
 
 
 def two_sources():
@@ -110,12 +95,12 @@ def two_sources():
         for seed in (1, 2):
             simulation = Simulation(gate_s=1 / RATE, h={0: 1e-22}, jitter_s=2e-11, seed=seed)
             window.simulations.show_run(SimulatedRun(simulation))
-        yield keeping_up("Two simulated counters at 1,400 readings/s", lambda: window.workspace.entries)
+        yield keeping_up("Two simulated counters", lambda: window.workspace.entries)
+    with acquiring() as window:
+        yield keeping_up("Two emulators flat out, through the drivers", lambda: window.workspace.entries)
 
 
 def figures():
     yield from start_up()
     yield from frames()
-    short, long = update_s(10**4), update_s(10**7)
-    yield Figure("Live update per τ, at 1e7 ÷ at 1e4 readings", long / short, at_most=2)
     yield from two_sources()

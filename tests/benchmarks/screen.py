@@ -1,8 +1,10 @@
 """The real main window for a benchmark: on the display if QT_QPA_PLATFORM names one, or else off screen."""
 
 import os
+import subprocess
+import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication
@@ -24,6 +26,25 @@ def open_window():
         yield window
     finally:
         window.close_now()
+
+
+@contextmanager
+def acquiring(count=None):
+    """The window, acquiring from both emulators. They answer at once, from processes of their own."""
+    with ExitStack() as stack:
+        resources = []
+        for counter in ("sr620", "53132a"):
+            command = [sys.executable, "-m", "tauscope.cli", "emulate", counter, "--speed", "1e6"]
+            pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+            emulator = stack.enter_context(subprocess.Popen(command, text=True, **pipes))
+            stack.callback(emulator.kill)
+            resources.append(emulator.stdout.readline())
+        window = stack.enter_context(open_window())
+        for panel, resource in zip(window.panels, resources, strict=True):
+            panel.session.connect(resource)
+            panel.session.configure(gate_s=0.01)
+            panel.start(count)
+        yield window
 
 
 def run_until(condition, patience_s=1800):

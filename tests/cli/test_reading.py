@@ -87,8 +87,7 @@ def test_a_bad_edit_is_one_line(log, capsys, words):
     assert (words[0] in message, message.count("\n")) == (True, 1)
 
 
-def test_the_command_names_the_missing_options_and_then_reads(log, capsys, monkeypatch):
-    monkeypatch.setattr("tqdm.tqdm.monitor_interval", 0)
+def test_the_command_names_the_missing_options_and_then_reads(log, capsys):
     assert main(["analyze", str(log)]) == 1
     message = capsys.readouterr().err
     assert ("--kind" in message, "--tau0" in message, message.count("\n")) == (True, True, 1)

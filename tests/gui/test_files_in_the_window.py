@@ -71,6 +71,7 @@ def test_edits_change_the_curve_can_be_undone_and_come_back_next_time(operator, 
     before = path.read_bytes()
     entry, clean = operator.open(path), operator.window.trace_view.clean_bar
     raw = operator.plotted()[0][1]
+    assert all(words in operator.window.banner.text.text() for words in ("line 503", "Flag outliers"))
     operator.window.trace_view.cleaning.trigger()
     clean.region.setRegion((100, 199))
     for does in (clean.leave_out, clean.outliers, clean.drift, clean.offset, clean.undo):

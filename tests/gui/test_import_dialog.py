@@ -60,7 +60,7 @@ def test_a_click_on_a_heading_chooses_the_column_and_what_is_missing_is_asked_fo
     qtbot.mouseClick(
         heading.viewport(), Qt.MouseButton.LeftButton, pos=QPoint(heading.sectionPosition(2) + 20, 8)
     )
-    refused(qtbot, dialog, "--nominal")
+    refused(qtbot, dialog, "“Nominal frequency”")
     assert dialog.marks["nominal_hz"].text() == "needed"
     qtbot.keyClicks(dialog.fields["nominal_hz"], "5 MHz")
     assert ready(qtbot, dialog).options() == ReadOptions(column=3, nominal_hz=5e6)
