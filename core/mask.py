@@ -110,7 +110,7 @@ class Verdict:
 
 
 def format_margin(margin: float) -> str:
-    return f"{100 * margin:+.1f} %".replace("-", "−")
+    return f"{100 * margin:{'+.1f' if margin > -100 else '.2e'}} %".replace("-", "−")
 
 
 def judge(mask: Mask, curve: Curve, tau0_s: float) -> Verdict:

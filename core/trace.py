@@ -137,7 +137,10 @@ class Trace:
         edges = np.arange(0, lows.size, blocks_per_bin)
         values = np.column_stack([np.fmin.reduceat(lows, edges), np.fmax.reduceat(highs, edges)])
         middles = np.minimum(start + edges * block + (width - 1) / 2, self.slots - 1)
-        slots = middles[:, None] + np.array([-0.25, 0.25]) * width
+        empty = np.pad(np.isnan(values[:, 0]), 1, constant_values=lows.size > blocks_per_bin)
+        # Between two gaps there is no line to a neighbour, so a bin has to be wide enough to be seen alone.
+        reach = np.where(empty[:-2] & empty[2:], max(0.25, 1.5 * (stop - start) / bins), 0.25 * width)
+        slots = middles[:, None] + reach[:, None] * np.array([-1, 1])
         return slots.ravel() * tau0_s, values.ravel() * self._gain + self._shift
 
     def _blocks(self, level: int, start: int, stop: int) -> tuple[Floats, Floats]:

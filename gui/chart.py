@@ -33,6 +33,7 @@ SHAPES = {
     "wedge": _polygon(3, 0.64, 0.5),
     "diamond": _polygon(4, 0.6),
     "pentagon": _polygon(5, 0.54),
+    "spark": _polygon(8, 0.7, 1, inner=0.35),
     "star": _polygon(10, 0.66, inner=0.45),
 }
 """Marker outlines, about one unit across, with y downwards."""
@@ -139,7 +140,7 @@ class Chart:
         bars = [end for series in shown for mark in series.marks for end in (mark.low, mark.high)]
         ends = np.array([end for end in bars if end is not None])
         return (
-            _range([series.x for series in shown], self.x.log, 0.0),
+            _range([series.x for series in shown], self.x.log, 0.005),
             _range([ends, *(series.y for series in shown)], self.y.log, 0.08),
         )
 

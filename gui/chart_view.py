@@ -36,8 +36,8 @@ def _outline(shape: str) -> QPainterPath:
 def _pen(colour: str, width: float, dashes: Dashes = ()) -> QPen:
     pen = QPen(QColor(colour), width)
     pen.setCosmetic(True)
-    pen.setCapStyle(Qt.PenCapStyle.FlatCap)
     if dashes:
+        pen.setCapStyle(Qt.PenCapStyle.FlatCap)
         pen.setDashPattern(list(dashes))
     return pen
 

@@ -53,7 +53,7 @@ def _log(values: Sequence[float | None]) -> Floats:
 def _shape(point: Point) -> str:
     if point.measures == "other" and point.label.startswith("close to"):
         return "diamond"
-    return _SHAPES.get(point.measures, "circle")
+    return _SHAPES.get(point.measures, "spark")
 
 
 def sigma_chart(runs: Sequence[tuple[str, Assessment]], layers: Layers, mask: Mask | None, ink: str) -> Chart:

@@ -74,7 +74,8 @@ class TraceView(QWidget):
             span_s, held = self.span_s(), self._units if self.plot.zoomed[1] else None
             chart, self._units = trace_chart(runs, span_s, max(100, self.plot.width()), held)
             seconds = self._units.seconds
-            self.plot.draw(chart, x_range=(span_s[0] / seconds, span_s[1] / seconds))
+            room_s = 0 if self.plot.zoomed[0] else span_s[1] / 200  # Or the axis hides the first reading.
+            self.plot.draw(chart, x_range=((span_s[0] - room_s) / seconds, (span_s[1] + room_s) / seconds))
             self.clean_bar.set_axis(seconds, span_s)
         else:
             self.plot.zoomed = [False, False]
@@ -96,7 +97,9 @@ class TraceView(QWidget):
         if entry is None or not entry.visible or entry.record is None:
             self.summary.say("")
         elif entry.trace is None:
-            self.summary.say(f"{entry.name} has no nominal frequency, so no trace in Hz.", "warning")
+            self.summary.say(
+                "No trace in Hz without a nominal frequency: give one with Read as, or show phase.", "warning"
+            )
         else:
             text = trace_summary(entry.trace)
             self.summary.say(

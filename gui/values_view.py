@@ -20,6 +20,10 @@ _SHORT_NOISE = {2: "WPM", 1: "FPM", 0: "WFM", -1: "FFM", -2: "RWFM", -3: "FWFM",
 _CORRECTED = 4
 
 
+def _percent(value: float) -> str:
+    return f"{value:.{0 if value >= 9.95 else 1 if value >= 0.095 else 2}f}"
+
+
 class _Points(QAbstractTableModel):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
@@ -52,7 +56,7 @@ class _Points(QAbstractTableModel):
         interval = "–"
         if point.value and point.low is not None and point.high is not None:
             below, above = (100 * abs(end / point.value - 1) for end in (point.low, point.high))
-            interval = f"−{below:.{int(below < 10)}f} +{above:.{int(above < 10)}f} %"
+            interval = f"−{_percent(below)} +{_percent(above)} %"
         return [
             f"{point.tau_s:.0f}" if point.tau_s >= 1000 else f"{point.tau_s:.4g}",
             describe.scientific(point.value) + "*" * describe.limited(point, floor),

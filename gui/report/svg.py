@@ -125,6 +125,7 @@ def _key(key: Key, x: float, y: float) -> list[str]:
 def _path(steps: Iterable[str], colour: str, width: float, dashes: Dashes = (), fill: str = "none") -> str:
     outline = "".join(steps)
     pattern = f' stroke-dasharray="{",".join(f"{d * max(width, 1):g}" for d in dashes)}"' if dashes else ""
+    pattern = pattern or ' stroke-linecap="round"'  # So that a lone reading between gaps is a dot.
     style = f'fill="{fill}" stroke="{colour}" stroke-width="{width:g}" stroke-linejoin="round"{pattern}'
     return f'<path d="{outline}" {style}/>' if outline else ""
 

@@ -52,6 +52,16 @@ def test_a_tiny_trace_is_drawn_with_breaks_at_its_gaps(operator):
     assert not painted(plot, colour, 29.5, 0)
 
 
+def test_lone_readings_in_a_long_gap_are_visible(operator):
+    values = np.full(30_000, np.nan)
+    slots = np.arange(0, 30_000, 1499)
+    values[slots] = np.sin(slots) * 1e-10
+    operator.workspace.add(Record("fractional", values, Window("pi", 0.01, 0.01)))
+    operator.settle()
+    plot = operator.window.trace_view.plot
+    assert all(painted(plot, plot.chart.series[0].colour, k / 100, values[k] * 1e12) for k in slots)
+
+
 def test_the_trace_zooms_and_reads_out(operator):
     values = np.zeros(1000)
     values[700] = 0.375
@@ -63,7 +73,7 @@ def test_the_trace_zooms_and_reads_out(operator):
     assert "10.000 000 375" in view.readout.text() and "700 s" in view.readout.text()
     assert "Mean 10.000 000 000 MHz, deviation 11.86 mHz" in view.summary.text()
     operator.qtbot.keyClick(view.plot, Qt.Key.Key_Plus)
-    assert view.span_s() == pytest.approx((150, 850), abs=1)
+    assert view.span_s() == pytest.approx((146, 853), abs=1)
     view.show_all.trigger()
     assert view.span_s() == (0, 999.5)
 
