@@ -45,6 +45,8 @@ class Acquisition:
         self._values = values = connection.values
         self._phase = values["function"] == "interval"
         self.run = Run(self._header(name, notes), path)
+        if connection.unverified:
+            self.run.notice(connection.unverified)
         self._scatter = Scatter()
         self._unwrapper = Unwrapper(number(values["stop_hz"]), number(values["tau0_s"]))
         self._timing = self._make_timing()

@@ -73,6 +73,12 @@ class Connection:
     def link(self) -> Link:
         return self.driver.link
 
+    @property
+    def unverified(self) -> str:
+        """Which settings can't be read back, if any."""
+        queries = ", ".join(self.driver.unanswered)
+        return queries and f"Some settings can't be read back, because the counter doesn't know {queries}"
+
     def check(self) -> None:
         if self.stop.is_set() or self.clock.now() >= self.deadline_s:
             raise Cancelled
@@ -243,7 +249,7 @@ class Connection:
                 f"Tauscope doesn't offer the counter's present {' and '.join(self.driver.foreign)}: "
                 "Start will set what is shown."
             )
-        self.remark = " ".join(dict.fromkeys(remarks))
+        self.remark = " ".join(dict.fromkeys(filter(None, [*remarks, self.unverified])))
 
 
 def _is_print(line: str) -> bool:

@@ -1,34 +1,33 @@
 """What the counter drivers share. Each reads by start, poll and fetch, so that no query ever blocks."""
 
 import math
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import ClassVar
 
+from tauscope.drivers.dialogue import Dialogue, Field
 from tauscope.drivers.faults import CounterFault
 from tauscope.drivers.links import Link
 from tauscope.drivers.settings import Value, Values
-
-NUMBER = r"\s*([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?)\s*"
-INTEGER = r"\s*\+?([0-9]{1,5})\s*"
 
 NO_REFERENCE = "The external reference is missing: connect it, or choose the internal one."
 POWER_CYCLED = "The counter was switched off and on, and lost its settings."
 
 
-class Counter(ABC):
+class Counter(Dialogue, ABC):
     GPIB_ADDRESS: ClassVar[int]
     FRAMING: ClassVar[str]
     OVERHEAD_S: ClassVar[float]
     """The least time that a reading takes beyond its gate."""
+    LAG_S: ClassVar[float] = 0.0
+    """For this long after a start, "ready" may still refer to the reading before."""
 
     def __init__(self, link: Link, timeout_s: float) -> None:
-        self.link = link
-        self.timeout_s = timeout_s
+        super().__init__(link, timeout_s)
         self.foreign: list[str] = []
         """Settings that the last `read_settings` found in a state that Tauscope doesn't offer."""
+        self._sent: Values = {}
         self._was_running: bool | None = None
 
     @abstractmethod
@@ -49,7 +48,7 @@ class Counter(ABC):
 
     @abstractmethod
     def start(self) -> bool:
-        """Begin a reading; True if it is ready already."""
+        """Begin a reading; True if it says that it is ready already."""
 
     @abstractmethod
     def ready(self) -> bool: ...
@@ -73,23 +72,15 @@ class Counter(ABC):
     def auto_gate_s(signal_hz: float) -> float:
         return 1 / signal_hz
 
-    def ask(self, query: str, shape: re.Pattern[str]) -> re.Match[str]:
-        reply = self.link.query(query, self.timeout_s)
-        if (match := shape.fullmatch(reply)) is None:
-            raise CounterFault(f"Garbled reply {reply[:60]!r} to {query}")
-        return match
-
-    def numbers(self, *queries: str) -> list[float]:
-        shape = re.compile(";".join([NUMBER] * len(queries)))
-        return [float(text) for text in self.ask(";".join(queries), shape).groups()]
-
     def decode(self, found: dict[str, Value], name: str, codes: Mapping[Value, object], code: object) -> None:
         """Put the value whose code is `code` into `found`, or note the setting as foreign."""
-        for value, known in codes.items():
-            if known == code:
-                found[name] = value
-                return
-        self.foreign.append(name.replace("_", " "))
+        values = [value for value, known in codes.items() if known == code]
+        if values:
+            found[name] = values[0]
+        elif code is not None:
+            self.foreign.append(name.replace("_", " "))
+        elif name in self._sent:  # It can't be read back, but the counter took it without complaint.
+            found[name] = self._sent[name]
 
 
 def confirmed(measuring: bool, reading: str, again: str) -> Decimal:
@@ -99,6 +90,19 @@ def confirmed(measuring: bool, reading: str, again: str) -> Decimal:
     if reading != again:
         raise CounterFault(f"Garbled reading: it came as {reading} and as {again}.")
     return Decimal(reading)
+
+
+def numeric(name: str, field: Field) -> dict[str, Value]:
+    """The setting, if it could be read back."""
+    if isinstance(field, str):
+        raise CounterFault(f"Garbled reply {field[:60]!r}, where a number was due.")
+    return {} if field is None else {name: field}
+
+
+def level(prefix: str, automatic: Field, level_v: Field) -> dict[str, Value]:
+    if automatic is None:
+        return {}
+    return {f"{prefix}level_v": None} if automatic else numeric(f"{prefix}level_v", level_v)
 
 
 def inputs(values: Values, both: bool = False) -> list[tuple[str, int]]:

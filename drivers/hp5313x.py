@@ -10,15 +10,16 @@ from decimal import Decimal
 
 from tauscope.core.errors import InputError
 from tauscope.drivers.counter import (
-    INTEGER,
     NO_REFERENCE,
-    NUMBER,
     POWER_CYCLED,
     Counter,
     confirmed,
     inputs,
+    level,
     number,
+    numeric,
 )
+from tauscope.drivers.dialogue import INTEGER, NUMBER, REGISTER, Field
 from tauscope.drivers.faults import CounterFault, Fault
 from tauscope.drivers.settings import Value, Values
 
@@ -49,12 +50,10 @@ _MEASURING, _INTERNAL = 16, 512
 _NO_TIMEBASE, _NO_RESULT = (2009, 2010), -230
 _QUEUE_LENGTH = 30
 
-_EVENTS = re.compile(INTEGER)
 _START = ":INIT;*OPC;*ESR?"
-_NR3 = r"\s*([+-]?[0-9]\.?[0-9]*E[+-][0-9]{1,3})\s*"
-_RESULTS = [re.compile(f"{INTEGER};{_NR3};{_NR3};{INTEGER}{more}") for more in ("", f";{INTEGER}")]
+_RESULTS = [re.compile(f"{INTEGER};{NUMBER};{NUMBER};{INTEGER}{more}") for more in ("", f";{INTEGER}")]
 _ERROR = re.compile(r'\s*([+-]?[0-9]{1,5})\s*(?:,\s*"(.*)")?\s*')
-_FUNCTION = re.compile(r'"(?:XNON:)?(FREQ|PER|TINT)[A-Z]*(?: ([0-9])(?:,2)?)?"')
+_FUNCTION = re.compile(r'"?:?(?:XNONE?:)?(FREQ|PER|TINT)[A-Z]* *(?:([0-9])(?:, *2)?)?"?')
 
 
 class HP5313x(Counter):
@@ -62,31 +61,35 @@ class HP5313x(Counter):
     FRAMING = "8N1"
     OVERHEAD_S = 0.005
 
-    _fetch = _FETCHES["frequency"]
-    _external = False
-    _where = "input 1"
+    _done = False
+    """Since the last start. The counter says so only once."""
+
+    @property
+    def _external(self) -> bool:
+        return self._sent["reference"] == "external"
 
     def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
         found: dict[str, Value] = {}
         self.foreign = []
-        function, reference = self._fields(":FUNC?", ":ROSC:SOUR?")
+        function, reference = self.read_back(":FUNC?", ":ROSC:SOUR?")
         match = _FUNCTION.fullmatch(str(function))
-        self.decode(found, "function", _FUNCTIONS, match and match[1])
-        self.decode(found, "reference", _REFERENCES, reference)
-        if match and found["function"] != "interval":
-            self.decode(found, "channel", {1: "1", 2: "2"}, match[2] or "1")
-            sources = tuple(self._fields(":FREQ:ARM:STAR:SOUR?", ":FREQ:ARM:STOP:SOUR?"))
-            self.decode(found, "arming", _ARMING, sources)
+        self.decode(found, "function", _FUNCTIONS, match[1] if match else function)
+        self.decode(found, "reference", _REFERENCES, _short(reference))
+        if found.get("function") in ("frequency", "period"):
+            self.decode(found, "channel", {1: "1", 2: "2"}, match and (match[2] or "1"))
+            sources = tuple(map(_short, self.read_back(":FREQ:ARM:STAR:SOUR?", ":FREQ:ARM:STOP:SOUR?")))
+            self.decode(found, "arming", _ARMING, None if None in sources else sources)
             if found.get("arming") == "timed":
-                found["gate_s"] = self.numbers(":FREQ:ARM:STOP:TIM?")[0]
+                found |= numeric("gate_s", *self.read_back(":FREQ:ARM:STOP:TIM?"))
             elif found.get("arming") == "digits":
-                found["digits"] = int(self.numbers(":FREQ:ARM:STOP:DIG?")[0])
+                self.decode(
+                    found, "digits", {n: n for n in range(3, 16)}, *self.read_back(":FREQ:ARM:STOP:DIG?")
+                )
         for prefix, n in inputs(found, both_inputs):
-            codes = self._fields(*(f"{header.format(n)}?" for header, _ in _INPUT.values()))
+            codes = self.read_back(*(f"{header.format(n)}?" for header, _ in _INPUT.values()))
             for (name, (_, known)), code in zip(_INPUT.items(), codes, strict=True):
-                self.decode(found, prefix + name, known, code)
-            automatic, level_v = self.numbers(f":EVEN{n}:LEV:AUTO?", f":EVEN{n}:LEV?")
-            found[f"{prefix}level_v"] = None if automatic else level_v
+                self.decode(found, prefix + name, known, _short(code))
+            found |= level(prefix, *self.read_back(f":EVEN{n}:LEV:AUTO?", f":EVEN{n}:LEV?"))
         return found
 
     def complaints(self) -> list[str]:
@@ -116,28 +119,29 @@ class HP5313x(Counter):
             level_v = values[f"{prefix}level_v"]
             commands.append(f":EVEN{n}:LEV:AUTO ON" if level_v is None else f":EVEN{n}:LEV {level_v:.3f}")
             self.link.write(";".join(commands))
+        self._sent = values
         # Naming the source ends the automatic choice, which would fall back to internal without a word.
-        self._external = values["reference"] == "external"
         check = ";:ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON" if self._external else ""
         self.link.write(f":ROSC:SOUR {_REFERENCES[values['reference']]}{check}")
-        self._fetch, self._where = _FETCHES[values["function"]], f"input {channels.replace(',', ' or ')}"
-        self._check(int(self.ask("*ESR?", _EVENTS)[1]))
+        self._check(int(self.ask("*ESR?", REGISTER)[1]))
 
     def prepare(self, values: Values) -> None:
         if self._was_running is None:
-            self._was_running = bool(self.numbers(":INIT:CONT?")[0])
+            self._was_running = bool(self.read_back(":INIT:CONT?")[0])
         # Also ends statistics, binary replies and interval delays, whose commands vary with the firmware.
         self.link.write("*RST;*CLS;*SRE 0;*ESE 0;:STAT:PRES")
         self.apply(values)
 
     def start(self) -> bool:
-        return self._complete(_START)
+        self._done = self._complete(_START)
+        return self._done
 
     def ready(self) -> bool:
-        return self._complete("*ESR?")
+        return self._done or self._complete("*ESR?")
 
     def fetch(self, restart: bool) -> tuple[Decimal, bool]:
-        query = f":STAT:OPER:COND?;{self._fetch};{self._fetch};*ESR?"
+        fetch = _FETCHES[self._sent["function"]]
+        query = f":STAT:OPER:COND?;{fetch};{fetch};*ESR?"
         match = self.ask(f"{query};{_START}" if restart else query, _RESULTS[restart])
         state, text, again, events, *next_events = match.groups()
         started = int(next_events[0]) if restart else 0
@@ -147,12 +151,14 @@ class HP5313x(Counter):
             raise CounterFault(NO_REFERENCE)
         if abs(reading) > Decimal("9E37"):
             raise Fault(_explain(_NO_RESULT, ""))
-        return reading, bool(started & _COMPLETE)
+        self._done = bool(started & _COMPLETE)
+        return reading, self._done
 
     def why_waiting(self) -> str:
         if self._external:
             self._complete(":ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON;*ESR?")
-        return f"No signal on {self._where}: check the cable, the coupling, the trigger level and the arming."
+        used = " or ".join(str(n) for _, n in inputs(self._sent))
+        return f"No signal on input {used}: check the cable, the coupling, the trigger level and the arming."
 
     def abort(self) -> None:
         self.link.write(":ABOR;*CLS")  # An abort completes the pending *OPC.
@@ -167,7 +173,7 @@ class HP5313x(Counter):
         return (4 if signal_hz > 1e6 else 1) / signal_hz
 
     def _complete(self, query: str) -> bool:
-        events = int(self.ask(query, _EVENTS)[1])
+        events = int(self.ask(query, REGISTER)[1])
         self._check(events)
         return bool(events & _COMPLETE)
 
@@ -187,11 +193,10 @@ class HP5313x(Counter):
             errors.append((int(match[1]), match[2] or ""))
         return errors
 
-    def _fields(self, *queries: str) -> list[str | float]:
-        match = self.ask(";".join(queries), re.compile(";".join(["([ -:<-~]+)"] * len(queries))))
-        return [
-            float(text) if re.fullmatch(NUMBER, text) else text.strip().upper() for text in match.groups()
-        ]
+
+def _short(field: Field) -> Field:
+    """A word's short form, which has at most three letters for all those that are read back."""
+    return field[:3] if isinstance(field, str) else field
 
 
 def _explain(code: int, text: str) -> str:

@@ -54,17 +54,21 @@ class Poller:
             asked_s, done = clock.now(), self._counter.start()
             self._begun = (asked_s, clock.now(), done)
         (asked_s, armed_s, done), self._begun = self._begun, None
-        ready_s = (asked_s, armed_s) if done else self._await(wait, asked_s, armed_s)
+        # "Ready" before a reading can have ended would fetch the last one again.
+        due_s = max(asked_s + wait.expected_s, armed_s + self._counter.LAG_S if done else asked_s)
+        believed = done and clock.now() >= due_s
+        ready_s = (
+            (asked_s, armed_s) if believed else self._await(wait, asked_s, due_s, armed_s + wait.patience_s)
+        )
         fetched_s = clock.now()
         reading, done = self._counter.fetch(restart)
         if restart:
             self._begun = (fetched_s, clock.now(), done)
         return Sample(reading, (asked_s, armed_s), ready_s)
 
-    def _await(self, wait: Wait, asked_s: float, armed_s: float) -> tuple[float, float]:
+    def _await(self, wait: Wait, busy_s: float, due_s: float, overdue_s: float) -> tuple[float, float]:
         """When the counter was last seen busy, and first seen ready."""
-        clock, busy_s = self._clock, asked_s
-        due_s, overdue_s = asked_s + wait.expected_s, armed_s + wait.patience_s
+        clock = self._clock
         while True:
             early_s = due_s - clock.now()
             # A look each second finds a lost link early in a long gate.

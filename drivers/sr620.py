@@ -10,15 +10,16 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from tauscope.drivers.counter import (
-    INTEGER,
     NO_REFERENCE,
-    NUMBER,
     POWER_CYCLED,
     Counter,
     confirmed,
     inputs,
+    level,
     number,
+    numeric,
 )
+from tauscope.drivers.dialogue import INTEGER, NUMBER, REGISTER
 from tauscope.drivers.faults import CounterFault, Fault
 from tauscope.drivers.settings import Value, Values
 
@@ -40,39 +41,38 @@ _KEY, _POWER_ON, _NO_CLOCK, _OVERFLOW = 6, 7, 1, 7
 _COMMAND_ERRORS = {2: "its output overflowed", 4: "a value is out of range", 5: "a command is not understood"}
 _HEALTH = {4: "The counter failed its self-test.", 5: "The counter failed its automatic calibration."}
 
-_BIT = r"\s*([01])\s*"
-_DONE = re.compile(_BIT)
 _START, _FETCH = "STRT;*STB? 0", "*STB? 0;XAVG?;XAVG?;*ESR?;ERRS?"
-_RESULTS = [re.compile(f"{_BIT};{NUMBER};{NUMBER};{INTEGER};{INTEGER}{more}") for more in ("", f";{_BIT}")]
+_RESULTS = [
+    re.compile(f"{INTEGER};{NUMBER};{NUMBER};{INTEGER};{INTEGER}{more}") for more in ("", f";{INTEGER}")
+]
 
 
 class SR620(Counter):
     GPIB_ADDRESS = 16
     FRAMING = "8N2"
     OVERHEAD_S = 0.003
-
-    _inputs: tuple[int, ...] = (1,)
+    LAG_S = 0.02
 
     def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
         found: dict[str, Value] = {}
         self.foreign = []
-        mode, source, arming, clock, rate = self.numbers("MODE?", "SRCE?", "ARMM?", "CLCK?", "CLKF?")
+        mode, source, arming, clock, rate = self.read_back("MODE?", "SRCE?", "ARMM?", "CLCK?", "CLKF?")
         self.decode(found, "function", _MODES, mode)
         self.decode(found, "reference", _CLOCKS, clock)
         self.decode(found, "reference_hz", _CLOCK_RATES, rate)
         if found.get("function") in ("frequency", "period"):
             self.decode(found, "channel", _SOURCES, source)
             self.decode(found, "arming", _ARMING, _ARMING["timed"] if arming in _TIMED else arming)
-            if arming in _TIMED:
-                found["gate_s"] = self.numbers("GATE?")[0]
-        elif "function" in found and (source, arming) != (_SOURCES[1], _PLUS_TIME):
+            if found.get("arming") == "timed":
+                found |= numeric("gate_s", *self.read_back("GATE?"))
+        elif "function" in found and not (source in (_SOURCES[1], None) and arming in (_PLUS_TIME, None)):
             self.foreign.append("interval arming")
         for prefix, n in inputs(found, both_inputs):
             queries = [f"{command}? {n}" for command, _ in _INPUT.values()]
-            *codes, automatic, level_v = self.numbers(*queries, f"TMOD? {n}", f"LEVL? {n}")
+            *codes, automatic, level_v = self.read_back(*queries, f"TMOD? {n}", f"LEVL? {n}")
             for (name, (_, known)), code in zip(_INPUT.items(), codes, strict=True):
                 self.decode(found, prefix + name, known, code)
-            found[f"{prefix}level_v"] = None if automatic else level_v
+            found |= level(prefix, automatic, level_v)
         return found
 
     def complaints(self) -> list[str]:
@@ -96,26 +96,26 @@ class SR620(Counter):
             level_v = values[f"{prefix}level_v"]
             commands += [f"TMOD {n},1"] if level_v is None else [f"TMOD {n},0", f"LEVL {n},{level_v:.2f}"]
             self.link.write(";".join(commands))
-        self._inputs = tuple(n for _, n in inputs(values))
+        self._sent = values
         # The first ERRS? drops what was latched under the old settings.
         events, _, errors = map(int, self.numbers("*ESR?", "ERRS?", "ERRS?"))
         self._check(events & ~(1 << _KEY), errors)
 
     def prepare(self, values: Values) -> None:
         if self._was_running is None:
-            self._was_running = bool(self.numbers("AUTM?")[0])
+            self._was_running = bool(self.read_back("AUTM?")[0])
         self.apply(values)
         self.link.write("AUTM 0;STOP;SIZE 1;DREL 0;GENA 0")  # After MODE, in case each mode has its own.
-        size, restarts, events = self.numbers("SIZE?", "AUTM?", "*ESR?")
-        self._check(int(events) & ~(1 << _KEY), 0)
-        if (size, restarts) != (1, 0):
+        self._check(int(self.numbers("*ESR?")[0]) & ~(1 << _KEY), 0)
+        size, restarts = self.read_back("SIZE?", "AUTM?")
+        if restarts or size not in (1, None):
             raise CounterFault("The counter doesn't take single readings when told to.")
 
     def start(self) -> bool:
-        return self.ask(_START, _DONE)[1] == "1"
+        return _idle(self.ask(_START, REGISTER)[1])
 
     def ready(self) -> bool:
-        return self.ask("*STB? 0", _DONE)[1] == "1"
+        return _idle(self.ask("*STB? 0", REGISTER)[1])
 
     def fetch(self, restart: bool) -> tuple[Decimal, bool]:
         match = self.ask(f"{_FETCH};{_START}" if restart else _FETCH, _RESULTS[restart])
@@ -123,18 +123,19 @@ class SR620(Counter):
         self._check(int(events), int(errors))
         if int(errors) >> _OVERFLOW & 1:
             raise Fault("The counter overflowed.")
-        for n in self._inputs:
-            if int(errors) >> (n + 1) & 1:
+        for prefix, n in inputs(self._sent):
+            if int(errors) >> (n + 1) & 1 and self._sent[f"{prefix}level_v"] is None:
                 raise Fault(f"Auto level lost the signal on input {'AB'[n - 1]}: set a trigger level.")
-        return confirmed(done != "1", reading, again), next_done == ["1"]
+        return confirmed(not _idle(done), reading, again), restart and _idle(next_done[0])
 
     def why_waiting(self) -> str:
         events, errors, _, triggers = map(int, self.numbers("*ESR?", "ERRS?", "STAT?", "STAT?"))
         self._check(events, errors)
-        for n in self._inputs:
+        used = [n for _, n in inputs(self._sent)]
+        for n in used:
             if triggers >> (n + 4) & 1:
                 return f"Input {'AB'[n - 1]} is overloaded: reduce the signal."
-        silent = " or ".join("AB"[n - 1] for n in self._inputs if not triggers >> n & 1)
+        silent = " or ".join("AB"[n - 1] for n in used if not triggers >> n & 1)
         if silent:
             return f"No signal on input {silent}: check the cable, the coupling and the trigger level."
         return "The counter sees a signal but isn't armed: check the arming."
@@ -160,3 +161,8 @@ class SR620(Counter):
                 raise CounterFault(f"The counter reports that {text}.")
         if events >> _KEY & 1:
             raise CounterFault("The counter's front panel was touched, which may have changed its settings.")
+
+
+def _idle(status: str) -> bool:
+    """Bit 0 of the status byte, whether that bit came alone or with the rest."""
+    return bool(int(status) & 1)

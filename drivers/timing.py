@@ -129,7 +129,8 @@ class FreeRunning(Timing):
             return math.inf
         if sample.armed_s is None:
             return least_s + max(least_s / 2, slack_s)
-        return 2 * least_s + 4 / (self._run.header.nominal_hz or math.inf) + 5 * slack_s
+        counting_s = min(sample.ready_s[0] - sample.armed_s[0], least_s + _MARGIN_S)  # Auto level takes time.
+        return 2 * max(least_s, counting_s) + 4 / (self._run.header.nominal_hz or math.inf) + 5 * slack_s
 
 
 class StartPulses(Timing):

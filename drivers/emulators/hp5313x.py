@@ -49,6 +49,12 @@ _SETTINGS: dict[str, tuple[float | str | bool, ...]] = {
     "FREQ:ARM:STOP:SLOP": ("NEG", "POS", "NEG"),
     "FREQ:ARM:STOP:TIM": (0.1, 0.001, 1000.0),
     "FREQ:ARM:STOP:DIG": (4, 3, 15),
+    **{
+        f"TINT:ARM:{event}{layer}:SOUR": ("IMM", "IMM")
+        for event in ("ESTART", "ESTOP")
+        for layer in ("", ":LAY1", ":LAY2")
+    },
+    "EVEN2:FEED": ('"INP2"', '"INP1"', '"INP2"'),
     "ROSC:SOUR": ("INT", "INT", "EXT"),
     "ROSC:SOUR:AUTO": (True,),
     "ROSC:EXT:CHEC": ("ON", "ON", "OFF", "ONCE"),
@@ -96,6 +102,7 @@ class HP5313xEmulator(Instrument):
         self.settings |= {header: facts[0] for header, facts in _SETTINGS.items()}
         self.function, self.channel, self._fetched = "FREQ", 1, "FREQ"
         self.continuous = self._opc_pending = self._reduced = False
+        self._on_trigger = "INIT"
         self._result: tuple[str, float, int] | None = None
 
     def begin_line(self, line: str) -> bool:
@@ -120,6 +127,8 @@ class HP5313xEmulator(Instrument):
             return None
         function = _FUNCTIONS[self.function]
         if function == "interval":
+            if self.settings["EVEN2:FEED"] == '"INP1"':  # One edge starts and stops it: only the delay shows.
+                source = self.own
             return Plan(source, function, 0.0, 0.005, sheet.interval_s)
         hz, closes = source.nominal_hz, self.settings["FREQ:ARM:STOP:SOUR"]
         external = self.settings["FREQ:ARM:STAR:SOUR"] == "EXT"
@@ -274,6 +283,10 @@ class HP5313xEmulator(Instrument):
                 raise ScpiError(-224 if parameter else -109)
             self.function, self.channel, self._result = scpi.short(match[2]), int((match[3] or "1")[0]), None
             self.settings_changed()
+        elif header == "*DDT":
+            self._on_trigger = scpi.block(parameter)
+        elif header == "*TRG":
+            self.then(f":{self._on_trigger}")
         elif header.startswith("CONF:") and header[5:] in _FUNCTIONS:
             self._configure(header[5:], parameter)
         elif _CALIBRATION.fullmatch(header):

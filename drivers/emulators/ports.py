@@ -123,6 +123,8 @@ class PrologixPort(DirectPort):
                 self.instrument.device_clear()
             elif name in ("loc", "llo"):
                 self.instrument.remote = name == "llo"
+            elif name == "trg":
+                self.instrument.receive("*TRG")
             elif name == "spoll":
                 self.instrument.pump()
                 return f"{self.instrument.status_byte()}\r\n"

@@ -25,11 +25,11 @@ ERRORS = {
 }
 
 _WORDS = """
-ABORt ASCii ATTenuation AVERage CALCulate CALibration CHECk CONDition CONFigure CONTinuous COUNt COUPling
-DIAGnostic DIGits DISPlay ENABle ERRor EVENt EXPected EXTernal FETCh FILTer FORMat FREQuency FUNCtion HCOPy
-HYSTeresis IMMediate IMPedance INITiate INPut INTernal INTerpolator LEVel LPASs MEASure NEGative OPERation
-OPTion PERiod POSitive PRESet PRESolution QUEStionable RELative ROSCillator SCALar SECurity SENSe SLOPe
-SOURce STARt STATe STATus SYSTem TIMer TINTerval VOLTage
+ABORt ABSolute ASCii ATTenuation AVERage CALCulate CALibration CHECk CONDition CONFigure CONTinuous COUNt
+COUPling DIAGnostic DIGits DISPlay ENABle ERRor EVENt EXPected EXTernal FETCh FILTer FORMat FREQuency
+FUNCtion HCOPy HYSTeresis IMMediate IMPedance INITiate INPut INTernal INTerpolator LAYer LEVel LPASs MEASure
+NEGative OPERation OPTion PERiod POSitive PRESet PRESolution QUEStionable RELative ROSCillator SCALar
+SECurity SENSe SLOPe SOURce STARt STATe STATus SYSTem TIMer TINTerval VOLTage
 """
 _SHORT = {word.upper(): word.rstrip("abcdefghijklmnopqrstuvwxyz") for word in _WORDS.split()}
 _OPTIONAL = ("SENS", "SCAL", "VOLT", "LPAS")
@@ -93,9 +93,18 @@ def number(parameter: str) -> float:
 
 
 def word(parameter: str, *allowed: str) -> str:
-    if short(parameter) not in allowed:
+    text = parameter.strip("'\"")
+    given = short(text) if text == parameter else f'"{short(text)}"'
+    if given not in allowed:
         raise ScpiError(-224 if parameter else -109)
-    return short(parameter)
+    return given
+
+
+def block(parameter: str) -> str:
+    """What a block such as `#15FETC?` holds, if it is one of the commands that a trigger may stand for."""
+    if parameter not in ("#14INIT", "#15FETC?", "#15READ?"):
+        raise ScpiError(-224 if parameter else -109)
+    return parameter[3:]
 
 
 def boolean(parameter: str) -> bool:

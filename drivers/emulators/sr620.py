@@ -1,7 +1,7 @@
 """An emulated SR620: a plain start-stop (Π) counter with 25 ps of jitter.
 
 It measures time interval, frequency and period. Its other modes can be selected, and then never finish. It
-has no graphs, scans or binary dump.
+has no graphs, scans, set-up list or binary dump.
 """
 
 import math
@@ -199,7 +199,7 @@ class SR620Emulator(Instrument):
             self._action(name)
 
     def _action(self, name: str) -> None:
-        if name == "STRT":
+        if name in ("STRT", "*TRG"):
             self.arm()
         elif name == "STOP":
             self.abort()

@@ -180,3 +180,14 @@ def test_plain_pyvisa_reaches_both_forms_of_resource():
         closing(manager.open_resource("GPIB0::3::INSTR")) as counter,
     ):
         assert counter.query("*IDN?").startswith("HEWLETT-PACKARD,53132A,0,")
+
+
+def test_triggers_and_interval_commands():
+    bus = Bus("53132a")
+    assert (
+        bus(":EVENt1:LEVel:ABSolute .5;:TINT:ARM:ESTART:LAYer2:SOUR IMM;:EVEN2:FEED 'INPut1';FEED?")
+        == '"INP1"'
+    )
+    assert bus("*DDT #15READ?;*TRG") == ""
+    assert (float(bus.wait(1)), bus("*ESR?")) == (pytest.approx(10_000_010), "+0")
+    assert Bus("sr620")("*TRG;*STB? 0") == "0"
