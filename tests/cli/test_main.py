@@ -5,7 +5,7 @@ import pytest
 
 import tauscope.core
 import tauscope.drivers
-from tauscope.cli.main import COMMANDS
+from tauscope.cli.main import COMMANDS, main
 
 LOADED = """
 import sys
@@ -25,6 +25,11 @@ def test_help_loads_neither_qt_nor_numba():
     )
     assert output.count("usage: tauscope") == 1 + len(COMMANDS)
     assert output.splitlines()[-1] == "[]"
+
+
+def test_a_misspelt_command_is_not_taken_for_a_file(capsys):
+    assert main(["analyse", "run.tsv"]) == 1
+    assert "Did you mean `tauscope analyze`?" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("package", [tauscope.core, tauscope.drivers])
