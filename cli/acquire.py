@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING
 from tqdm import tqdm
 
 from tauscope.cli.terminal import quantity
-from tauscope.core.errors import TauscopeError
+from tauscope.core.errors import InputError, TauscopeError
+from tauscope.core.formats.wording import count
 from tauscope.core.storage import runs_folder
 from tauscope.core.units import format_quantity, format_reading
 from tauscope.drivers.settings import COUNTERS, Setting, settings_for
@@ -91,6 +92,8 @@ def run(args: argparse.Namespace) -> int:
             print(f"Logging to {log}", file=sys.stderr)
     log_traffic(args.log_traffic)
     settings = {name: getattr(args, name) for name in _options() if getattr(args, name) is not None}
+    if lacking := sorted(settings.keys() - {setting.name for setting in settings_for(args.counter)}):
+        raise InputError(f"The {COUNTERS[args.counter]} has no {_flag(lacking[0])}: leave it out.")
     if "gate_s" in settings:
         settings.setdefault("arming", "timed")
     elif "digits" in settings:
@@ -165,7 +168,11 @@ class _Display:
         self.notice = status.notice
         latest = format_reading(*status.run.last_reading) if status.run.last_reading else "waiting"
         self._bar.n = session.progress() or self._bar.n
-        self._bar.set_description_str(f"{status.run.readings} readings, {status.run.gaps} gaps, {latest}")
+        self._bar.set_description_str(f"{_tally(status.run, 'reading')}, {latest}")
+
+
+def _tally(taken: "Run", noun: str) -> str:
+    return f"{count(taken.readings, noun)}, {count(taken.gaps, 'gap')}"
 
 
 def _report(taken: "Run", notice: str) -> None:
@@ -173,11 +180,9 @@ def _report(taken: "Run", notice: str) -> None:
     if taken.disk_error:
         problem = f"{taken.disk_error} {_rescue(taken)}"
     if (record := taken.snapshot()) and not taken.disk_error:
-        simulated = "simulated " if record.provenance.simulated else ""
-        print(
-            f"{taken.readings} {simulated}readings, {taken.gaps} gaps, one every "
-            f"{format_quantity(record.tau0_s, 's')}: {taken.path}"
-        )
+        tally = _tally(taken, "simulated reading" if record.provenance.simulated else "reading")
+        pace = f", a reading every {format_quantity(record.tau0_s, 's')}" if taken.readings > 1 else ""
+        print(f"{tally}{pace}: {taken.path}")
     elif problem is None:
         problem = f"The run ended before its first reading, so there is no file. {notice}"
     if problem:

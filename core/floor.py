@@ -44,15 +44,21 @@ def is_limited(value: float, floor: float) -> bool:
     return bool(value <= LIMITED_WITHIN * floor)
 
 
+def floor_doubt(record: Record) -> float:
+    """How many times higher than `counter_floor` the counter's own noise may be, even on a perfect signal."""
+    sheet = built_in_sheets().get(record.provenance.counter)
+    if sheet is None or sheet.averaging is None or record.window.estimator == "pi":
+        return 1.0
+    if record.provenance.settings.get("arming") == "digits":  # The gate may be far shorter than it seemed.
+        return np.inf
+    return 10.0 if sheet.averaging.loses_digit(record.nominal_hz or np.inf) else 1.0
+
+
 def reading_deviation(record: Record) -> float | None:
     """The classical σ_y that the counter alone gives one reading, or one step of phase data."""
     try:
         return _reading_deviation(record)
-    except (
-        ValueError,
-        KeyError,
-        ArithmeticError,
-    ):  # Settings come from a file, which may lack or garble them.
+    except (ValueError, KeyError, ArithmeticError):  # A file may lack its settings, or garble them.
         return None
 
 

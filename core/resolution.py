@@ -185,7 +185,9 @@ def gate_needed(counter: Counter, conditions: Conditions, sigma_y: float) -> flo
 
     longest_s = min(sheet.longest_gate_s, _MOST)
     if not enough(longest_s):
-        raise InputError(f"Its longest gate, {format_quantity(longest_s, 's')}, is not enough.")
+        raise InputError(
+            f"The {sheet.name}'s longest gate, {format_quantity(longest_s, 's')}, is not enough."
+        )
     short_s = min(max(sheet.shortest_gate_s, 1 / conditions.frequency_hz), _MOST)
     if enough(short_s):
         return short_s
@@ -250,6 +252,8 @@ def _mode(sheet: DataSheet, conditions: Conditions) -> tuple[Averaging | None, s
     below = conditions.frequency_hz < averaging.sample_rate_hz
     regime = f"{'below' if below else 'at or above'} the {knee} knee"
     reason = "It averages many time stamps in each gate, so σ falls as 1/τ^1.5."
+    if averaging.jitter_s:
+        reason = f"{reason[:-1]}, until only its fixed jitter is left."
     if averaging.window == "triangle":
         reason += " Runs take it as a triangle inside the gate."
     return averaging, regime, reason

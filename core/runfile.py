@@ -228,7 +228,9 @@ class _Reader:
     def bad_row(self, block: bytes) -> InputError:
         for number, line in enumerate(block.split(b"\n"), self.line):
             if line.strip() and not line.startswith(b"#") and not _is_row(line):
-                return self.refusal(f"line {number} is not a row of {_COLUMNS} numbers; mend or delete it")
+                return self.refusal(
+                    f"line {number} is not a row of {_COLUMNS} numbers with tabs between; mend or delete it"
+                )
         return self.refusal(f"a row after line {self.line} can't be read")
 
     def take_comment(self, line: str) -> None:

@@ -15,6 +15,11 @@ CLOSE = 0.02
 _FAMILY = {**STAT_NAMES, "oadev": "ADEV", "ohdev": "HDEV"}
 _LAMBDA, _OMEGA = Shape("lambda"), Shape("omega")
 _REMEDY = "use time-interval mode"
+_UNTYPED = "No correction: it depends on the noise type, which can't be told here."
+_ASSUMES_FM = (
+    "The correction assumes white FM: white PM, such as a counter's own noise, looks the same "
+    "through this window, and this counter's floor is not known."
+)
 
 
 @dataclass(frozen=True)
@@ -61,10 +66,7 @@ def interpret(
         # Drift comes through every window unchanged, so only the rest of the variance is biased.
         correction = math.sqrt(drift_share + (1 - drift_share) / bias(stat, shape, m, alpha))
         if ambiguous and near_floor is None:
-            note = (
-                "The correction assumes white FM: white PM, such as a counter's own noise, looks the same "
-                "through this window, and this counter's floor is not known."
-            )
+            note = _ASSUMES_FM
     return Meaning(name, _label(stat, shape, m, name, correction), correction, note, ambiguous and bool(note))
 
 
@@ -75,7 +77,7 @@ def _obstacle(stat: str, shape: Shape, alpha: int | None, at_floor: bool) -> str
     if stat in ("mtie", "tierms"):
         return "No correction: time error needs the true phase, which these readings don't add up to."
     if alpha is None:
-        return "No correction: it depends on the noise type, which can't be told here."
+        return _UNTYPED
     if alpha > 0:
         return "No correction: with PM noise the true value depends on a bandwidth that these readings hide."
     if at_floor:
@@ -159,8 +161,11 @@ def _advice(stat: str, shape: Shape, points: Sequence[Point]) -> str:
     if all(point.label == f"close to {family}" for point in points):
         return "it can be used as it is"
     exact = "plot MDEV, which is exact here, or " if shape == _LAMBDA and DEFINITIONS[stat].order == 1 else ""
+    if all(point.value and _UNTYPED in point.note for point in points):
+        return f"wait for more readings to correct it, or {_REMEDY} for true {family}"
     corrected = sum(point.corrected is not None for point in points)
     if 2 * corrected <= len(points):
         extent = "most of it" if corrected else "it"
         return f"{extent} can't be corrected, so {exact}{_REMEDY} for true {family}"
-    return f"for true {family} read the corrected values, or {_REMEDY}"
+    doubt = " if the counter's own noise is far below them" * any(_ASSUMES_FM in p.note for p in points)
+    return f"for true {family} read the corrected values{doubt}, or {_REMEDY}"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from tauscope.core.errors import InputError, Progress
-from tauscope.core.floor import counter_floor, is_limited
+from tauscope.core.floor import counter_floor, floor_doubt, is_limited
 from tauscope.core.record import Record
 from tauscope.core.results import STAT_NAMES, AnalysisOptions, Point
 from tauscope.core.stats.covariance import Shape, converges
@@ -75,7 +75,13 @@ def _near_floor(
 ) -> Sequence[bool | None]:
     """Whether the counter limits each value, where that decides a correction; None where it isn't known."""
     floors = None if shape.is_seamless or stat == "mtie" else counter_floor(record, stat, factors)
-    return [None] * len(values) if floors is None else list(map(is_limited, values, floors))
+    if floors is None:
+        return [None] * len(values)
+    doubt = floor_doubt(record)
+    return [
+        True if is_limited(value, floor) else None if is_limited(value / doubt, floor) else False
+        for value, floor in zip(values, floors, strict=True)
+    ]
 
 
 def _drift_share(stat: str, m: int, noise: Noise, raw: float) -> float:

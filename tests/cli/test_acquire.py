@@ -48,7 +48,7 @@ def test_the_emulators_first_line_is_a_resource(tmp_path, capsys, counter, optio
     ("options", "words"),
     [
         (["--gate", "0.3"], "Gate can't be '0.3': use 1 ms, 2 ms"),
-        (["--digits", "9"], "The SR620 has no setting 'digits'"),
+        (["--digits", "9"], "The SR620 has no --digits"),
         (["--tau0", "1"], "applies only when function is interval"),
         (["--reference", "external"], "external reference is missing"),
         (["--count", "-1"], "1 or more"),

@@ -202,6 +202,17 @@ def test_white_fm_is_ambiguous_near_a_known_counters_floor():
     assert (above.value / above.corrected, above.note) == (pytest.approx((4 / 3 * 1.024) ** 0.5), "")
     assert unknown.corrected < unknown.value
     assert "assumes white FM" in unknown.note
+    assert "assumes white FM" in first_point(5e-11, "53132a").note  # It can lose a digit at 10 MHz.
+
+
+def test_the_summary_says_what_a_correction_waits_for_or_assumes():
+    def summary(count, counter=""):
+        window, provenance = Window("triangle", 1, 1.024), Provenance(counter=counter)
+        return curve(Record("fractional", 100 * white(count), window, 10e6, provenance=provenance)).summary
+
+    assert "wait for more readings" in summary(20)
+    assert "corrected values if the counter's own noise" in summary(200)
+    assert "corrected values, or" in summary(200, "53132a")
 
 
 def test_drift_is_not_corrected_as_if_it_were_noise():
