@@ -321,7 +321,9 @@ class _Assembly:
         given_s = (
             self.plan.options.wrap_s if self.plan.options.wrap_s is not None else self.plan.stated.wrap_s
         )
-        known = [turn] if turn else [*([1 / self.nominal_hz] if self.nominal_hz else []), 1.0]
+        known = [turn] if turn else [1 / self.nominal_hz] if self.nominal_hz else []
+        if not turn and abs(np.median(thinned(high))) < 1.1:  # Pulses per second.
+            known.append(1.0)
         period = find_wrap(high, known, search=not turn) if given_s is None else given_s * per_second
         if period:
             values, wraps = unwrap(values, self.slots, period)

@@ -49,10 +49,14 @@ NUMBERS = {
 """What a number looks like with each decimal mark."""
 
 _WITH_UNIT = re.compile(r"(.*[0-9.*]) *([A-Za-zµμ°]+|u s)")
-_MISSING = re.compile(r"|[+-]?(?:nan|inf|infinity)|n/?a|null|none|[-?*.]{1,8}|#[a-z/0]+[!?]|#n/?[av]", re.I)
+_MISSING = re.compile(
+    r"(?i)|[+-]?(?:nan|inf|infinity|[01][.,]#[a-z]{3,4}0*)|n/?a|null|none|[-?*.]{1,8}|#[a-z/0]+[!?]|#n/?[av]"
+)
 _COMMENT = re.compile(r"[\s\"]*(?:#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//|!|;|\*+ *[^\s*,;])")
 # Control characters, what a serial line makes of noise, line ends that a logger spelled out, and brackets.
+_NOISE = r"[^\x00-\x7f°µμ±τ]+"
 _PADDING = re.compile(
+    rf"^{_NOISE}(?=[-+0-9])|(?<=[0-9]){_NOISE}$|"
     r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffdÿþ]"
     r"|\\0[DA]|\\[rn]|\\x0[dDaA]|<CR>|<LF>|\bb(?=')|\s#\s.*|\s#[a-z].*"
 )
@@ -62,7 +66,9 @@ _IN_BRACKETS = re.compile(r"[ \"]*\([0-9.,eE-]+\)[ \"]*")
 PRINTED = r"[+-]?[0-9]{1,3}(?:,[0-9]{3})*\.(?:[0-9*]{3},)+[0-9*]{1,3} +(?:[kMG]?Hz|[mun]?s)\b"
 _WORDS = re.compile(
     rf"\"[^\"]*\"|(?:[A-Z][a-z]{{2}} +)?[A-Z][a-z]{{2}} +[0-9]{{1,2}} {CLOCK} [0-9]{{4}}\b"
-    rf"|(?:{DATE}(?:[T_-]{CLOCK})?|{CLOCK})(?=[,;:]?(?![^\s\])]))|\([0-9.]+\)|[^\s=\[\]()]+"
+    rf"|(?:{DATE}(?:[T_-]{CLOCK})?|{CLOCK})(?=[,;:]?(?![^\s\])]))|\([0-9.]+\)"
+    r"|[$A-Z]{1,4}:?(?=[+-]?[0-9]+\.[0-9]{4})"  # Older counters send their function's letters first.
+    r"|[^\s=\[\]()]+"
 )
 _PLAIN_LINE = re.compile(r"[-+0-9.,;|eE \t]*")
 _PLAIN_WORDS = re.compile(r"\S+")

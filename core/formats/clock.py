@@ -179,7 +179,7 @@ def usual_step(values: Floats) -> float:
 
 
 def advances(values: Floats, share: float = 0.9) -> bool:
-    """Whether nearly all of the changes in `values` go one way."""
+    """Whether at least about `share` of the changes in `values` go one way."""
     steps = np.diff(values[~np.isnan(values)])
     steps = steps[steps != 0]
     allowed = (1 - share) * steps.size + (steps.size > 7)
@@ -261,6 +261,13 @@ def _evident_unit(column: Column) -> str | None:
     )
 
 
+def _share_in_order(column: Column) -> float:
+    """Less is asked of a column whose name, or whose mostly equal steps, show it to be the time."""
+    steps = np.diff(column.values)
+    even = steps.size > 3 and np.mean(np.abs(steps / (usual_step(column.values) or 1) - 1) < 0.1) > 0.55
+    return 0.7 if even and _evident_unit(column) else 0.8 if column.meaning.role else 0.9
+
+
 def find_clock(columns: Sequence[Column]) -> Clock | None:
     """The likeliest clock among `columns`: a date, a column named so, or a first column that advances."""
     ranked: list[tuple[int, int, Clock]] = []
@@ -271,10 +278,11 @@ def find_clock(columns: Sequence[Column]) -> Clock | None:
             continue
         if not clock.is_number:
             ranked.append((1 if clock.resolution_s < 1 else 3, column.index, clock))
-        elif role in ("time", "index", None) and advances(column.values, 0.8 if role else 0.9):
+        elif role in ("time", "index", None) and advances(column.values, _share_in_order(column)):
             evident = _evident_unit(column) is not None and (leading or abs(clock.step) >= 1e-3)
             if role or evident or (leading and abs(clock.step) >= 1e-5):
-                rank = 5 if clock.is_count else 2 if clock.unit else 4
+                like_phase = abs(clock.step) * clock.scale_s < 1e-6
+                rank = 6 if like_phase else 5 if clock.is_count else 2 if clock.unit else 4
                 ranked.append((rank, column.index, clock))
         else:
             leading = False

@@ -82,6 +82,13 @@ def choose_column(plan: Plan) -> None:
     timed = plan.clock.columns if plan.clock else []
     if options.column is not None:
         plan.column = named(columns, options.column, "--column")
+        # Whoever counts the columns of an indented file by eye misses the empty one.
+        indented = columns[0].holds is Is.MISSING and options.kind != "timestamps"
+        beside = [column for column in numeric if column not in timed]
+        is_next = [column.index for column in beside] == [options.column]
+        if indented and is_next and plan.column in (columns[0], *timed):
+            plan.column = beside[0]
+            plan.notices.append(f"Column 1 is empty, so the readings are from column {plan.column.title}.")
         if plan.column.holds is not Is.NUMBER:
             raise InputError(
                 f"Column {plan.column.title} holds no readings: give --column one of {listed(numeric)}."

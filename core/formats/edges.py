@@ -89,7 +89,10 @@ def _nominal_period(steps: Floats, step: float) -> float:
         return 0.0
     sample = thinned(steps)
     shortest = float(np.quantile(sample[sample > 0], 0.25, method="lower")) if np.any(sample > 0) else step
-    if abs(step / shortest - round(step / shortest, 0)) < 1e-3 or steps.size < 4:
+    # Short steps are the period where edges are missing, but not where nearly all keep to the long one.
+    turns = np.r_[0, np.cumsum(steps[:1000])] / step
+    long_fits = np.mean(np.abs(turns - np.rint(turns)) < 0.1) > 0.8
+    if (abs(step / shortest - round(step / shortest, 0)) < 1e-3 and not long_fits) or steps.size < 4:
         step = shortest
     mean = (
         float(steps[np.abs(steps - step) <= 1e-3 * step].mean())

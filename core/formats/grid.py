@@ -203,7 +203,11 @@ def _only_rounded(
 ) -> bool:
     """Whether steps that are one digit longer come from rounding, and not from missed readings."""
     doubled = np.flatnonzero(np.abs(steps - 2 * step) < 0.5 * step)
-    if step > 1.5 * resolution_s or np.sum(steps == 0) > max(2, 4 * doubled.size):
+    if (
+        step > 1.5 * resolution_s
+        or _is_part_of_day(resolution_s)
+        or np.sum(steps == 0) > max(2, 4 * doubled.size)
+    ):
         return True
     mean = float(steps[np.abs(steps) < 2.5 * step].mean())
     if tau0_s and abs(mean - tau0_s) < 0.3 * abs(step - tau0_s):
@@ -222,12 +226,18 @@ def _only_rounded(
     return False
 
 
+def _is_part_of_day(resolution_s: float) -> bool:
+    """Whether the last digit is a day's fourth decimal or a later one, which paces nobody's readings."""
+    return any(abs(resolution_s * 10**decimals / 86400 - 1) < 1e-3 for decimals in range(4, 9))
+
+
 def _period(
     span_s: float, slots: float, stretches: int, step: float, jitter_s: float, resolution_s: float
 ) -> float:
     """The mean step, as the roundest figure that the times allow."""
     mean = span_s / slots
-    if abs(mean - step) < 1e-9 * mean < 1e-7 * resolution_s:  # Equal steps of few digits are as written.
+    # Equal steps of few digits are as written.
+    if abs(mean - step) < 1e-9 * mean < 1e-7 * resolution_s and not _is_part_of_day(resolution_s):
         return shortened(mean, 1e-9 * mean)
     tolerance = min((5 * jitter_s + 1.5 * resolution_s) * stretches**0.5 / slots, 0.05 * mean)
     # A host's clock may be off by parts in 1e4 from the one that paces the readings.

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.clock import Clock, clock_at, find_clock, typical_value
+from tauscope.core.formats.clock import Clock, clock_at, find_clock, typical_value, usual_step
 from tauscope.core.formats.columns import (
     choose_column,
     kind_of_unit,
@@ -57,22 +57,28 @@ def make_plan(layout: Layout, stated: Stated, options: ReadOptions) -> Plan:
 
 def _choose_kind(plan: Plan) -> None:
     options, stated, column = plan.options, plan.stated, plan.column
-    if options.kind:
-        plan.kind = options.kind
-        return
     centre, spread = centre_and_spread(one_channel(plan, column))
     size = max(abs(centre), spread)
     steady = centre >= 1 and spread < 0.01 * centre
-    unit = options.unit or column.unit or column.meaning.unit
+    unit = options.unit or column.unit or column.meaning.unit or stated.unit
+    if options.kind:
+        plan.kind = options.kind
+        if plan.kind == "frequency" and stated.form == "Stable32" and not (unit or steady):
+            plan.kind = "fractional"
+            plan.notices.append("Read as fractional frequency, which is what Stable32 keeps.")
+        elif plan.kind == "phase" and plan.tags and _keeps_time(plan):
+            plan.kind = "timestamps"
+            plan.notices.append("The rows are time stamps, and the phase was worked out from them.")
+        return
     stamps = (
         like_time_stamps(plan, column) and column.meaning.kind is None and stated.kind in (None, "timestamps")
     )
     said = stated_kind(column) or stated.kind
     if options.unit and not (said and UNITS[options.unit].base in BASES[said]):
         said = kind_of_unit(options.unit)
-    if stamps and (
-        plan.tags or plan.clock or "timestamps" in stated.mentioned or column.meaning.role == "time"
-    ):
+    # The phase of a crystal that is some ppm off climbs as evenly as time stamps do, but more slowly.
+    hinted = (plan.tags or plan.clock) and usual_step(one_channel(plan, column)) > 5e-4
+    if stamps and (hinted or "timestamps" in stated.mentioned or column.meaning.role == "time"):
         said = "timestamps"
     elif stamps and stated.kind is None:
         said = None
@@ -83,7 +89,7 @@ def _choose_kind(plan: Plan) -> None:
         kinds = [kind for kind in stated.mentioned if borne_out.get(kind)]
         near_nominal = plan.nominal_hz and steady and abs(centre / plan.nominal_hz - 1) < 0.01
         said = "frequency" if near_nominal else kinds[0] if len(kinds) == 1 else None
-    if said == "frequency" and not (unit or stated.unit) and (size < 1e-4 or (stated.form and not steady)):
+    if said == "frequency" and not unit and (size < 1e-4 or (stated.form and not steady)):
         said = "fractional"
     plan.kind = said or ("timestamps" if stamps else "frequency" if steady else "phase")
     if said is None:
@@ -93,6 +99,13 @@ def _choose_kind(plan: Plan) -> None:
             "; if they are periods, give --kind frequency" if said == "phase" and plan.is_printed else ""
         )
         plan.notices.append(f"Read as {_KIND_WORDS.get(said, said)}, going by the file{periods}.")
+
+
+def _keeps_time(plan: Plan) -> bool:
+    """Whether the readings advance as fast as time itself, which no phase does."""
+    step = usual_step(one_channel(plan, plan.column))
+    in_seconds = plan.options.unit in (None, "s")
+    return in_seconds and like_time_stamps(plan, plan.column) and step > 0.5 * (plan.options.tau0_s or 0.1)
 
 
 def _choose_unit(plan: Plan) -> None:
@@ -135,6 +148,11 @@ def _check_frequencies(plan: Plan, centre: float, spread: float) -> None:
                 "the frequency that these are offsets from (--nominal), "
                 "unless they are fractions (--kind fractional)"
             )
+    elif plan.unit_name is None and 0 < max(abs(centre), spread) < 1e-6:
+        plan.doubts["unit"] = (
+            "whether such small numbers are fractions (--kind fractional), "
+            "offsets from the nominal frequency (--unit Hz) or periods (--unit s)"
+        )
     elif plan.unit_name is None and centre > 100 * spread and centre > 1e-30:
         for name in ("kHz", "MHz", "GHz", "THz"):
             if abs(centre * 10.0 ** UNITS[name].exponent / plan.nominal_hz - 1) < 1e-3:
@@ -182,8 +200,8 @@ def _choose_interval(plan: Plan) -> None:
         plan.notices.append(f"τ0 is {format_quantity(plan.tau0_s or 0, 's', 10)}, as the file says.")
 
 
-def _with_unit(plan: Plan, clock: Clock) -> Clock:
-    """A lone column of numbers, with its unit settled."""
+def _with_unit(plan: Plan, clock: Clock) -> Clock | None:
+    """A lone column of numbers, with its unit settled; None if it turns out not to be the time."""
     column, step = clock.columns[0], abs(clock.step)
     if unit := plan.options.time_unit or (None if clock.unit or clock.is_count else plan.stated.time_unit):
         return clock.in_unit(unit)
@@ -195,10 +213,19 @@ def _with_unit(plan: Plan, clock: Clock) -> Clock:
         )
         if abs(TIME_UNITS_S[unit] * step / plan.tau0_s - 1) < 0.2 and not clock.is_count:
             return clock.in_unit(unit)
+        if not (plan.options.tau0_s or plan.stated.form or clock.is_count):
+            plan.doubts["tau0_s"] = (
+                f"whether τ0 is the header's {format_quantity(plan.tau0_s, 's')} (--tau0) "
+                f"or the step of column {column.title}, {step:g} (--time-unit)"
+            )
         _, jitter = centre_and_spread(np.diff(column.values[~np.isnan(column.values)]))
-        if jitter > 1e-3 * step and not column.meaning.role and plan.options.column is None:
+        unlike_time = jitter > 1e-3 * step and not (column.meaning.role or plan.options.time_column)
+        if unlike_time and plan.options.column is None:
             both = listed([column, plan.column])
             plan.doubts.setdefault("column", f"which column to read (--column {both})")
+        elif unlike_time and column.decimals and not 0.5 < step / plan.tau0_s < 2:
+            plan.notices.append(f"Column {column.title} doesn't step by τ0, and was not taken as the time.")
+            return None
         elif not clock.is_count:
             plan.notices.append(
                 f"Column {column.title} was taken as the time, with a step of {step:g} for each τ0."

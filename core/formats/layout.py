@@ -226,8 +226,8 @@ def _separator(lines: list[str], sample: dict[int, str], options: ReadOptions, d
     scores = {mark: _score(shapes, mark) for mark in (*marks, " ", ONE_COLUMN)}
     best = max(score for score, _ in scores.values())
     tied = [mark for mark, (score, _) in scores.items() if score >= 0.97 * best]
-    choice = tied[0]
-    if choice == "," and " " in tied and re.search(rf"\s{PRINTED}", rows[len(rows) // 2]):
+    choice, example = tied[0], rows[len(rows) // 2] if rows else ""
+    if choice == "," and " " in tied and re.search(rf"\s{PRINTED}", example):
         return " "
     # Commas and spaces also stand inside numbers: 10,000,000.5 and 1,5 and 10 000 000.
     joined = min(tied, key=lambda mark: scores[mark][1])
@@ -235,6 +235,8 @@ def _separator(lines: list[str], sample: dict[int, str], options: ReadOptions, d
         return choice
     if choice == "," and (options.decimal == "comma" or options.kind == "timestamps"):
         return joined
+    if isinstance(options.column, int) and options.column > 1 and len(split(example, joined)) == 1:
+        return choice
     rows_split = {
         i: row for i, line in sample.items() if len(row := split(line, choice)) > 1 and _has_number(row)
     }
@@ -251,14 +253,16 @@ def _separator(lines: list[str], sample: dict[int, str], options: ReadOptions, d
         return choice
     if any(re.match("0[0-9]", cell.text) for row in parts for cell in row[1:]):
         return joined
-    steps = Counter(np.diff(_column(0, [row[0] for row in parts]).values).round(6).tolist())
+    leading = _column(0, [row[0] for row in parts]).values
+    steps = Counter(np.diff(leading).round(6).tolist())
     step, times = steps.most_common(1)[0] if steps else (0.0, 0)
     if not (step > 0 and times >= 0.7 * steps.total()):
         return joined
-    example = rows[len(rows) // 2]
     if choice == "," and re.search(r"\S\s+\S", example):
         return joined
-    if choice == "," and not any("." in row for row in rows[len(rows) // 2 :]):
+    # Only phase and time stamps climb by equal whole steps, and phase never as high as a Unix time.
+    may_climb = options.kind in (None, "phase") and not (options.kind and leading[-1] > 6e8)
+    if choice == "," and may_climb and not any("." in row for row in rows[len(rows) // 2 :]):
         doubts["separator"] = (
             f"whether {quoted(example)} is two columns (--separator comma) or one (--separator space)"
         )
@@ -375,14 +379,25 @@ def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str
             comment and not _believable(names, known)
         ):
             continue
-        # `Phase data` is a title over a time and a phase, not their names.
-        if known and meaning(names[0]).kind and not any(known[1:]) and np.all(np.diff(columns[0].values) > 0):
+        if names and _is_title(names, columns[0]):
             continue
         for places in (range(len(columns)), filled, merged):
             if len(names) == len(places):
                 by_place = dict(zip(places, names, strict=True))
                 return [by_place.get(index, "") for index in range(len(columns))]
     return None
+
+
+def _is_title(words: list[str], first: Column) -> bool:
+    """`Phase data` and `Frequency, 1 s gate` are titles over a time and a reading, not their names."""
+    head, *rest = map(meaning, words)
+    steps = np.diff(first.values[:50])
+    if head.role not in ("reading", "other") or not np.all(steps > 0):
+        return False
+    paced = steps.size > 1 and (
+        np.ptp(steps) == 0 or (first.values[0] > 6e8 and np.ptp(steps) < 0.2 * steps[0])
+    )
+    return bool(paced or (head.kind and not any(one.role for one in rest)))
 
 
 def _believable(names: list[str], known: list[bool]) -> bool:

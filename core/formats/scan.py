@@ -21,12 +21,13 @@ from tauscope.core.formats.layout import BANNER, LABELLED, Column
 from tauscope.core.formats.options import UNITS
 from tauscope.core.formats.plan import Plan, tag_name
 from tauscope.core.formats.source import Source
+from tauscope.core.formats.vocabulary import meaning
 from tauscope.core.record import Floats
 
 Lines = NDArray[np.int32]
 
 _TROUBLE = re.compile(
-    r"(?i)err|time[d -]*out|over(?:flow|load|range)|ovld|fail|no (?:signal|reading|data)|invalid"
+    r"(?i)err|time[d -]*out|over(?:flow|load|range)|ovld|fail|no (?:signal|reading|data|trig)|invalid|missing"
 )
 _END_SHAPES = 200
 _LONGEST_KEPT = 2000
@@ -108,7 +109,8 @@ class _Scanner:
         self._clock = plan.clock.columns if plan.clock else []
         self._wanted = [plan.column, *self._clock, *([plan.tags] if plan.tags else [])]
         self._judge = lru_cache(maxsize=1 << 16)(self._judged)
-        self._header = {line.encode().translate(SHAPE).decode() for line in plan.layout.preamble[-100:]}
+        names = (line for line in plan.layout.preamble[-100:] if meaning(line).role)
+        self._header = {line.encode().translate(SHAPE).decode() for line in names}
         self._high, self._low = ([_Pieces() for _ in self._wanted] for _ in range(2))
         self._lines: dict[Line, _Pieces] = defaultdict(_Pieces)
         self._tag_numbers: dict[str, int] = defaultdict(count().__next__)

@@ -8,7 +8,8 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from io import BufferedReader
 from pathlib import Path
 from typing import IO, cast
 
@@ -19,6 +20,7 @@ MAX_LINE_BYTES = 1 << 20
 MAX_UNPACKED_BYTES = 32 << 30
 
 _BLOCK_BYTES = 1 << 19
+_MOST_PADDING_BYTES = 1 << 28
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -56,6 +58,7 @@ class Source:
         self._raw, self._stream, self._progress = raw, stream, progress
         self._size = path.stat().st_size if raw.seekable() else 0
         self._bytes = self._lines = 0
+        self._counted: int | None = None
         self._blocks = self._whole_lines()
         self.head = b""
         while len(self.head) < _BLOCK_BYTES // 2 and (block := next(self._blocks, b"")):
@@ -84,13 +87,28 @@ class Source:
 
     def _check_size(self) -> None:
         done = min(1.0, self._raw.tell() / self._size) if self._size else 0.0
-        # A file that is heading far past a limit is refused without unpacking the rest.
-        ahead = max(1.0, 0.5 / done) if done and self._bytes > 16 * _BLOCK_BYTES else 1.0
-        if self._lines * ahead > MAX_LINES or self._bytes * ahead > MAX_UNPACKED_BYTES:
+        # What has been read foretells the whole. Where that comes near the limit, the lines are counted.
+        ahead = 1 / done if done and self._bytes > 16 * _BLOCK_BYTES else 1.0
+        lines = self._lines * ahead
+        if self._counted is None and 0.9 * MAX_LINES < lines < 2 * MAX_LINES and ahead > 1:
+            self._counted = self._count_lines(done)
+        if self._counted is not None:
+            lines = max(self._lines, self._counted)
+        if lines > MAX_LINES or self._bytes * ahead > MAX_UNPACKED_BYTES:
             limits = f"{MAX_LINES:,} lines and {MAX_UNPACKED_BYTES >> 30} GiB unpacked"
             raise InputError(f"{self.path.name} is too large: the limits are {limits}. Split it.")
         if self._progress:
             self._progress(done)
+
+    def _count_lines(self, done: float) -> int:
+        """Up to just past the limit, in a pass of its own that keeps nothing."""
+        lines = 0
+        with self.path.open("rb") as raw, _unpacked(self.path, raw) as stream, suppress(*_DAMAGE):
+            while lines <= MAX_LINES and (block := stream.read(_BLOCK_BYTES)):
+                lines += block.count(b"\n") or block.count(b"\r")
+                if self._progress:
+                    self._progress(done)
+        return lines
 
     def _utf8(self) -> Iterator[bytes]:
         block = self._read()
@@ -103,7 +121,7 @@ class Source:
             block = self._read()
 
     def _whole_lines(self) -> Iterator[bytes]:
-        rest, separator = b"", None
+        rest, separator, ended_at = b"", None, 0
         for block in self._utf8():
             block = rest + block
             if b"\0\0" in block:  # A power cut leaves long runs of them.
@@ -119,13 +137,17 @@ class Source:
             if separator:
                 body = body.replace(separator, b"\n")
             lines, end, rest = body.rpartition(b"\n")
-            if max(len(rest), body.find(b"\n")) > MAX_LINE_BYTES:
+            if (
+                max(len(rest), body.find(b"\n")) > MAX_LINE_BYTES
+                or self._bytes - ended_at > _MOST_PADDING_BYTES
+            ):
                 limit = f"{MAX_LINE_BYTES >> 20} MiB"
                 raise InputError(
                     f"Line {self._lines + 1} of {self.path.name} is longer than the limit, {limit}."
                 )
             rest += held
             if end:
+                ended_at = self._bytes
                 self._lines += lines.count(b"\n") + 1
                 yield _cleaned(lines + end)
         if rest:
@@ -138,13 +160,14 @@ def open_source(path: Path, progress: Progress | None = None) -> Iterator[Source
     try:
         with ExitStack() as stack:
             raw = stack.enter_context(path.open("rb"))
-            stream = stack.enter_context(_unpacked(path, raw, raw.peek(10)[:10]))
+            stream = stack.enter_context(_unpacked(path, raw))
             yield Source(path, raw, stream, progress)
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror or error}.") from error
 
 
-def _unpacked(path: Path, raw: IO[bytes], magic: bytes) -> IO[bytes]:
+def _unpacked(path: Path, raw: BufferedReader) -> IO[bytes]:
+    magic = raw.peek(10)[:10]
     if magic.startswith(b"\x1f\x8b"):
         return cast(IO[bytes], gzip.GzipFile(fileobj=raw))
     if magic.startswith(b"BZh") and magic.endswith(b"1AY&SY"):
@@ -176,7 +199,7 @@ def _damaged(path: Path, error: Exception) -> InputError:
 def _wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, by the byte-order mark or by the zero bytes that go with ASCII."""
     for mark, encoding in _BOMS.items():
-        if head.startswith(mark):
+        if head.startswith(mark) and 0 in head[4:]:  # Noise on a serial line can spell a mark too.
             return encoding
     even, odd, half = head[:2000:2].count(0), head[1:2000:2].count(0), len(head[:2000]) / 2
     if min(even, odd) < 0.1 * half and max(even, odd) > 0.7 * half > 1:

@@ -88,6 +88,7 @@ def _unit(text: str) -> str | None:
     lead = rf"\bunits?\b(?: are| is| of)?[ :=,;\t]+|\b(?:{subject})s?(?: are| is)?(?: in |,? ?[(\[])"
     pattern = rf"(?i)(?:{lead})([a-zµμ°]+)\b"
     # The unit of a setting, as in `Sample interval (ms): 100`, is not the readings'.
+    text = re.sub(r"(?i)\b(?:sampl\w+|logging|update|reference|nominal) (?:interval|freq\w*)", "", text)
     found = {unit_name(word) for word in re.findall(pattern + r"(?![)\]]?[ :=,;\t]+[0-9.])", text)}
     units = found & set(UNITS)
     return units.pop() if len(units) == 1 else None

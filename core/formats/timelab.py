@@ -10,7 +10,7 @@ _FIELD = re.compile(r'\s*(?:STR|DBL|S32|BLN)\s+0x[0-9A-Fa-f]+\s+"([^"]*)"(.*)')
 _OLD_FIELD = re.compile(r"\s*(PER|NOM|CAP|NOT|IMO|MJD|UNW|USC)(\s.*)")
 _OLD_NAMES = {"PER": "Sample Interval", "NOM": "Input Freq", "CAP": "Trace", "NOT": "Notes"}
 _OLD_NAMES |= {"IMO": "Instrument", "MJD": "MJD", "UNW": "Unwrapped", "USC": "Scale Factor"}
-_BLOCK = re.compile(r"\s*TIC\s+([0-9]{1,12})(?:\s+([0-9]{1,6}))?\s*")
+_BLOCK = re.compile(r"\s*TIC\s+([0-9]{1,12})(?:\s+([0-9]{1,6}))?\s*(?:;.*)?")
 NEXT_BLOCK = re.compile(rb"^[ \t]*(?!NAN|INF)[A-Z]{3}\b", re.MULTILINE)
 """Where the phase ends, even if it is shorter than promised: other blocks of numbers follow."""
 
@@ -33,11 +33,13 @@ def read_header(lines: list[str], name: str) -> tuple[Stated, int] | None:
 
 
 def _stated(fields: dict[str, str], rows: int, channels: int) -> Stated:
+    def setting(key: str) -> str:
+        return fields.get(key, "").partition(";")[0].strip().lower()
+
     def number(key: str) -> float | None:
         with suppress(ValueError):
-            return (
-                value if 1e-30 < abs(value := float(fields.get(key, "").replace(",", "."))) < 1e30 else None
-            )
+            value = float(setting(key).replace(",", "."))
+            return value if 1e-30 < abs(value) < 1e30 else None
         return None
 
     def positive(key: str) -> float | None:
@@ -50,7 +52,7 @@ def _stated(fields: dict[str, str], rows: int, channels: int) -> Stated:
     )
     if (mjd := positive("MJD")) and UNIX_EPOCH_MJD < mjd < 100_000:
         stated.start_utc_s = (mjd - UNIX_EPOCH_MJD) * 86400
-    if fields.get("Unwrapped", "1").lower() in ("0", "false"):
+    if setting("Unwrapped") in ("0", "false"):
         stated.wrap_s = 1 / stated.nominal_hz if stated.nominal_hz else None
     if (scale := number("Scale Factor")) not in (None, 1.0):
         stated.notices.append(

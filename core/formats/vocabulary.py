@@ -30,6 +30,12 @@ _MEANINGS: tuple[tuple[str, Role, Kind | None], ...] = (
     (r"^(ch|chan|channel|tag|input)$", "tag", None),
     (r"^(n|i|k|no|nr|#)$|index|idx|seq\w*|^(samples?|count|points?|row)( n\w*)?$|number", "index", None),
 )
+# `OCXO 10 MHz` and `gate 100 ms` say nothing of the readings' unit, as `channel 1 (Hz)` does.
+_QUANTITY = re.compile(
+    r"(?i)(?<![^\W_])(?:[0-9][0-9.,]* *|[0-9]{2,}_)(?:[kmgt]?hz|[mµμunp]?s(?:ec)?)(?![^\W_])"
+)
+# What is left of µ after a DOS code page, or a save in the wrong one.
+_MANGLED_MICRO = re.compile(r"(?<!\w)(?:Â[µμ]|[æ?\ufffd])(?=s(?:ec)?\b)")
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,8 @@ class Meaning:
 
 
 def meaning(name: str) -> Meaning:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{4})(?=[0-9])", " ", name[:200])
+    name = _QUANTITY.sub(" ", _MANGLED_MICRO.sub("u", name[:200]))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{4})(?=[0-9])", " ", name)
     words = re.findall(r"(?:[^\W_]|[°#])+", spaced)
     text = " ".join(words).lower().replace("temps", "time")
     # The unit comes last, unless it is all that there is: `ps` starts other things than picoseconds.

@@ -204,8 +204,8 @@ def test_a_comma_that_could_be_either_mark_is_asked_about(tmp_path):
 def test_a_comma_that_could_be_a_separator_is_asked_about(tmp_path):
     rows = [f"{i},{10_000_000 + i % 3}" for i in range(30)]
     with pytest.raises(Ambiguous, match="--separator"):
-        read(tmp_path, rows, kind="frequency", tau0_s=1)
-    assert readings(read(tmp_path, rows, kind="frequency", tau0_s=1, separator="comma"))[1] == 10_000_001
+        read(tmp_path, rows, kind="phase", tau0_s=1)
+    assert readings(read(tmp_path, rows, kind="phase", tau0_s=1, separator="comma"))[1] == 10_000_001
     assert readings(read(tmp_path, ["time_s,count_hz", *rows]))[1] == 10_000_001
 
 
