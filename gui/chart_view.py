@@ -62,7 +62,7 @@ class _Marks(pg.GraphicsObject):  # type: ignore[misc]
         to_pixels = painter.transform()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for series in self.series:
-            painter.setPen(_pen(series.colour, 1.1))
+            painter.setPen(_pen(series.colour, 1.1 * painter.device().devicePixelRatioF()))
             for mark in series.marks:
                 painter.resetTransform()
                 if mark.low is not None and mark.high is not None:
@@ -91,7 +91,7 @@ class _View(pg.ViewBox):  # type: ignore[misc]
 
 
 class ChartView(Plot):
-    """Reuses its plot items from chart to chart, so that a long run doesn't pile them up."""
+    """Reuses its plot items and never drops one: the garbage collector might free it on another thread."""
 
     hovered = Signal(object)
     """The position under the mouse as a QPointF in the chart's coordinates, or None."""
@@ -103,6 +103,7 @@ class ChartView(Plot):
         self.chart: Chart | None = None
         self.zoomed = [False, False]
         self.lines: list[pg.PlotCurveItem] = []
+        self._pool: list[pg.PlotCurveItem] = []
         self._time_only = time_only
         self._marks = _Marks()
         self._stamp, self.hint = "", ""
@@ -118,13 +119,19 @@ class ChartView(Plot):
         """Show `chart`, and fit each axis that the operator hasn't zoomed. `hint` goes across the middle."""
         self.chart = chart
         self.set_scales(chart.x, chart.y, blank=not chart.series)
-        while len(self.lines) > len(chart.series):
-            self.view.removeItem(self.lines.pop())
-        while len(self.lines) < len(chart.series):
-            self.lines.append(pg.PlotCurveItem())
-            self.view.addItem(self.lines[-1], ignoreBounds=True)
+        while len(self._pool) < len(chart.series):
+            self._pool.append(pg.PlotCurveItem())
+            self.view.addItem(self._pool[-1], ignoreBounds=True)
+        self.lines = self._pool[: len(chart.series)]
+        for spare in self._pool[len(self.lines) :]:
+            spare.hide()
         for line, series in zip(self.lines, chart.series, strict=True):
-            pen = _pen(series.colour, series.width, series.dashes)
+            # Widths are in device pixels. The trace keeps to one, which Qt draws many times faster.
+            pen = _pen(
+                series.colour,
+                series.width * (1 if self._time_only else self.devicePixelRatioF()),
+                series.dashes,
+            )
             line.setData(series.x, series.y, pen=pen, connect="finite", antialias=not self._time_only)
             line.setVisible(bool(np.isfinite(series.y).any()))
         self._marks.series = chart.series
@@ -230,7 +237,7 @@ class Legend(QWidget):
                 room = QRectF(key.sample_width + 3, -self._row_px() / 2, self.width(), self._row_px())
                 painter.drawText(room, Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextSingleLine, key.text)
                 if key.dashes is not None:
-                    painter.setPen(_pen(key.colour, 1.5, key.dashes))
+                    painter.setPen(_pen(key.colour, 1.5 * self.devicePixelRatioF(), key.dashes))
                     painter.drawLine(0, 0, key.sample_width, 0)
                 if key.marker:
                     painter.setPen(_pen(key.colour, 1.1))

@@ -40,7 +40,7 @@ class CounterPanel(QFrame):
         self.counter = counter
         self.session = Session(counter)
         self._status: Status | None = None
-        self._run: Run | None = None
+        self._starts: list[Future[Run]] = []
         self._run_numbers = itertools.count(1)
         self._changes: list[Future[Any]] = []
         self._start_when_set: dict[str, Any] | None = None
@@ -108,9 +108,9 @@ class CounterPanel(QFrame):
         if status is not self._status:
             self._status = status
             self._show_status(status)
-        if status.run is not self._run and status.run is not None:
-            self._run = status.run
-            self.run_started.emit(status.run)
+        while self._starts and self._starts[0].done():
+            if not (started := self._starts.pop(0)).exception():
+                self.run_started.emit(started.result())
         notice, tone = self._own_notice or (status.notice, _NOTICE_TONES[status.severity])
         self.notice.say(notice, tone)
         self.notice.setVisible(bool(notice))
@@ -207,7 +207,7 @@ class CounterPanel(QFrame):
 
     def start(self, count: int | None = None, duration_s: float | None = None) -> None:
         name = f"{COUNTERS[self.session.status().counter]} run {next(self._run_numbers)}"
-        self.session.start(None, count, duration_s, name=name)
+        self._starts.append(self.session.start(None, count, duration_s, name=name))
 
     def _find(self) -> None:
         from tauscope.drivers import discovery  # PyVISA is slow to import.

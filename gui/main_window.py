@@ -105,8 +105,7 @@ class MainWindow(QMainWindow):
         self.workspace.touch()
 
     def _show_run(self, run: Run, panel: CounterPanel) -> None:
-        if not self.menus.identifying:
-            self.workspace.add(run).stop = panel.session.stop
+        self.workspace.add(run).stop = panel.session.stop
 
     def open_files(self, paths: Iterable[Path]) -> None:
         self.opener.open_all(paths)

@@ -140,6 +140,6 @@ def _state(entry: Entry) -> str:
         words.append(f"{raw.gaps:,} gap{'s' * (raw.gaps > 1)}")
     words += ["edited"] * bool(entry.saved.edits) + ["simulated"] * raw.provenance.simulated
     words += ["live"] * entry.live + ["NOT SAVED"] * entry.unsaved
-    if entry.assessment and entry.assessment.verdict:
+    if entry.visible and entry.assessment and entry.assessment.verdict:
         words.append(entry.assessment.verdict.outcome.upper())
     return " · ".join(words)

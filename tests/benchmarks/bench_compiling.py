@@ -1,4 +1,4 @@
-"""The first long record on a new installation: the window goes on while the kernels compile, and only once."""
+"""The first long record on a new installation: the kernels compile once, behind a live window."""
 
 import json
 import os

@@ -2,6 +2,7 @@
 
 import gc
 import threading
+from collections import Counter
 
 import numpy as np
 import psutil
@@ -9,7 +10,7 @@ from measure import Figure
 from PySide6.QtCore import QObject
 from screen import acquiring, open_window, run_until
 
-from tauscope.core import Record, Window, read_record
+from tauscope.core import Record, Window, deviation, read_record
 
 READINGS = 10**6
 WARM_UP = 10**5
@@ -26,10 +27,14 @@ def resident_bytes():
 
 def things(window):
     plots = (window.trace_view.plot, window.sigma_view.plot)
-    return sum(len(plot.scene().items()) for plot in plots) + len(window.findChildren(QObject))
+    items = [type(item).__name__ for plot in plots for item in plot.scene().items()]
+    return Counter(items + [child.metaObject().className() for child in window.findChildren(QObject)])
 
 
 def soak():
+    # A long run loads the compiled kernels, once. That is about 100 MB, and would pass for a leak.
+    for stat in ("oadev", "mdev"):
+        deviation(stat, np.zeros(READINGS), 1.0, [1, 2, 3, 4, 8, 1 << 13, 1 << 14, 1 << 15])
     threads = threading.active_count()
     with acquiring((READINGS + WARM_UP) // 2) as window:
         entries = window.workspace.entries
@@ -44,7 +49,9 @@ def soak():
         growth = resident_bytes() - memory
         detail = f"{added + readings:,} readings, {growth / added:.0f} bytes each"
         yield Figure("Soak: memory growth ÷ data", growth / (added * DATA_BYTES), at_most=1.5, detail=detail)
-        yield Figure("Soak: plot items and widgets, after ÷ before", things(window) / items, at_most=1)
+        after = things(window)
+        name, detail = "Soak: plot items and widgets, after ÷ before", ", ".join(after - items)
+        yield Figure(name, after.total() / items.total(), at_most=1, detail=detail)
         stored = sum(read_record(entry.path).readings for entry in entries)
         shown = sum(entry.record.readings for entry in entries)
         yield Figure("Soak: readings in the files ÷ on display", stored / shown, at_least=1, at_most=1)
