@@ -101,7 +101,9 @@ def assess_file(
         record = load(path, args, progress)
     with progress_bar("Analysing") as progress:
         assessment = assess(record, options, mask, fit=args.fit, progress=progress)
-    if not (mask or any(curve.points for curve in assessment.analysis.curves)):
+    # A script may want just the record, and an undecided mask is a result too.
+    useful = mask or (getattr(args, "json", False) and isinstance(options.taus, str) and record.readings > 1)
+    if not (useful or any(curve.points for curve in assessment.analysis.curves)):
         raise InputError(f"{path.name}: {_nothing_to_show(assessment.analysis)}")
     return assessment
 

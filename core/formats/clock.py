@@ -31,6 +31,7 @@ _COMPOUNDS: tuple[tuple[Part, ...], ...] = (
     ("mjd", "text"),
     ("mjd", "hhmmss"),
     ("mjd", "number"),
+    ("hhmmss",),
 )
 
 
@@ -109,7 +110,8 @@ class Clock:
         if days is not None:
             return days * _DAY_S + seconds, 0.0, []
         if not date.any():
-            by_minutes = "hour" not in dates.stamp_parts(self.columns[0].cells[0].text)
+            column, part = self.parts[0]
+            by_minutes = part == "text" and "hour" not in dates.stamp_parts(column.cells[0].text)
             return rolled_over(seconds, (3600,) if by_minutes else (_DAY_S / 2, _DAY_S)), None, []
         first = self.columns[0] if self.columns[0].holds is not Is.CLOCK else self.columns[-1]
         text = next(cell.text for cell in first.cells if cell.holds is first.holds)
@@ -240,6 +242,11 @@ def _ticks(clock: Clock) -> bool:
         return True
     times = clock.seconds([(column.values, column.values) for column in clock.columns])[0]
     first = clock.columns[0].values
+    if clock.parts[0][1] == "hhmmss":
+        # Alone, it is known only by a turn of the minute: a leap as written, and an ordinary step as a time.
+        steps = np.diff(times)
+        turns = (np.abs(np.diff(first) - steps) > 39) & (np.abs(steps) < 1.5 * usual_step(times))
+        return bool(turns.any() and advances(times) and not np.isnan(times[~np.isnan(first)]).any())
     repeats = len(clock.parts) == 1 or np.mean(np.diff(first) == 0) > 0.4 if first.size > 1 else False
     return bool(repeats and advances(times) and abs(usual_step(times)) >= 1e-4)
 

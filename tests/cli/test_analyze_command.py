@@ -117,3 +117,13 @@ def test_a_terminal_gets_a_progress_bar(log, monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal)
     assert main(["analyze", str(log), *READ]) == 0
     assert "Analysing" in terminal.getvalue()
+
+
+def test_json_gives_the_record_of_a_file_too_short_for_a_curve(tmp_path, capsys):
+    (tmp_path / "short.txt").write_text("1e-9\n2e-9\n")
+    words = ["analyze", str(tmp_path / "short.txt"), "--kind", "phase", "--tau0", "1"]
+    assert main(words) == 1
+    assert main([*words, "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert (result["record"]["last"], result["curves"][0]["points"]) == (2e-9, [])
+    assert "too few readings" in result["notices"][-1]

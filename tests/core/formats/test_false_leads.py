@@ -158,3 +158,11 @@ def test_a_file_near_the_limit_is_counted_before_it_is_read(tmp_path, monkeypatc
     with pytest.raises(InputError, match="too large"), source.open_source(path, done.append) as long:
         list(long.blocks())
     assert max(done) < 0.9
+
+
+@pytest.mark.parametrize("start_s", [12 * 3600 + 30, 86400 - 100])
+def test_a_lone_hhmmss_column_has_no_gap_at_each_minute(tmp_path, start_s):
+    times = [(start_s + k) % 86400 for k in range(200) if k != 50]
+    rows = [f"{t // 3600:02}{t // 60 % 60:02}{t % 60:02} {1e7 + t % 7 * 1e-3:.4f}\n" for t in times]
+    record = read(tmp_path, "".join(rows), kind="frequency")
+    assert (record.tau0_s, record.readings, record.missing) == (1, 199, 1)
