@@ -20,6 +20,8 @@ Outcome = Literal["pass", "fail", "not enough data"]
 _REACH_BELOW_TAU0 = 1.15
 _SAME_TAU = 1e-6
 _MAX_BYTES = 1 << 20
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # But not a spreadsheet's error, such as #REF!.
+_OTHER_HEADING = re.compile(r"(?i)[;,\t]\s*(tau|τ)|^limit\s+(tau|τ)|[(\[_]([muµnp]s|min|h|d|pp[mbt])\b")
 _STAT_LINE = re.compile(r"#?\s*stat(?:istic)?\s*[:=]\s*(\S+)", re.IGNORECASE)
 
 
@@ -180,8 +182,13 @@ def parse_mask(text: str, stat: str | None = None, default_stat: str = "oadev") 
     stat = stat or (named[-1] if named else default_stat)
     limits: list[tuple[float, float]] = []
     for number, line in enumerate(lines, 1):
-        row = line.partition("#")[0].replace('"', "").strip(" \t;,")
+        row = _COMMENT.sub("", line).replace('"', "").strip(" \t;,")
         heading = not limits and not re.search(r"\d", row)
+        if heading and _OTHER_HEADING.search(row):
+            raise InputError(
+                f"Line {number} of the mask: {row[:60]!r} must have τ first, and a unit other than s "
+                "beside each number instead."
+            )
         if not row or heading or _STAT_LINE.fullmatch(line):
             continue
         try:

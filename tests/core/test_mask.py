@@ -52,6 +52,9 @@ def test_a_saved_mask_of_the_first_release_opens():
         ("1 -1e-11", "more than zero"),
         ("1 1e-11\n1 2e-11", "twice"),
         ("1,1,5e-11", "Line 1"),
+        ("1,1e-11\n#REF!,1e-12", "Line 2"),
+        ("limit,tau\n1e-11,1", "τ first"),
+        ("tau (ms),limit\n100,1e-11", "unit"),
         ("stat: xdev\n1 1", "xdev"),
     ],
 )
