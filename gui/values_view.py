@@ -4,7 +4,7 @@ import html
 from collections.abc import Sequence
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
-from PySide6.QtGui import QKeySequence, QShortcut
+from PySide6.QtGui import QKeySequence, QResizeEvent, QShortcut
 from PySide6.QtWidgets import QApplication, QHeaderView, QTabBar, QTableView, QTextEdit, QWidget
 
 from tauscope.core import describe
@@ -17,7 +17,7 @@ from tauscope.gui.workspace import Entry, Workspace
 _Index = QModelIndex | QPersistentModelIndex
 _ROOT = QModelIndex()
 _SHORT_NOISE = {2: "WPM", 1: "FPM", 0: "WFM", -1: "FFM", -2: "RWFM", -3: "FWFM", -4: "RRFM"}
-_CORRECTED = 4
+_TRULY, _CORRECTED = 3, 4
 
 
 def _percent(value: float) -> str:
@@ -61,7 +61,7 @@ class _Points(QAbstractTableModel):
             f"{point.tau_s:.0f}" if point.tau_s >= 1000 else f"{point.tau_s:.4g}",
             describe.scientific(point.value) + "*" * describe.limited(point, floor),
             "≈ " * (point.approximate and interval != "–") + interval,
-            "neither" if point.label.startswith("neither") else point.label,
+            "neither" if point.label.startswith("neither") else point.label.replace(" with ", ", "),
             "–" if point.corrected is None else f"{point.corrected:.3e}",
             "–" if point.alpha is None else _SHORT_NOISE[point.alpha],
             str(point.n),
@@ -132,6 +132,9 @@ class ValuesView(QWidget):
             QKeySequence.StandardKey.Copy, self.table, self._copy, context=Qt.ShortcutContext.WidgetShortcut
         )
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._workspace.touch()
+
     def chosen_factor(self) -> int:
         row = self.table.currentIndex().row()
         return self.points.rows[row][0].m if row >= 0 else 1
@@ -170,11 +173,14 @@ class ValuesView(QWidget):
         self.points.show(self.stat, self._workspace.request.options.confidence, rows)
         sample = [self.points.cells(row) for row in range(0, len(rows), 1 + len(rows) // 60)]
         width = self.table.fontMetrics().horizontalAdvance
-        for column, texts in enumerate(zip(self.points.headings(), *sample, strict=True)):
-            self.table.setColumnWidth(column, max(map(width, texts)) + 10)
-        self.table.setColumnHidden(
-            _CORRECTED, all(point.corrected in (None, point.value) for point, _ in rows)
-        )
+        widths = [max(map(width, texts)) + 10 for texts in zip(self.points.headings(), *sample, strict=True)]
+        plain = all(point.corrected in (None, point.value) for point, _ in rows)
+        # Words can be cut short where numbers can't, and the row's tooltip has them whole.
+        excess = sum(widths) - plain * widths[_CORRECTED] - self.table.viewport().width()
+        widths[_TRULY] = max(widths[_TRULY] - max(0, excess), min(widths[_TRULY], width("neither") + 10))
+        for column, pixels in enumerate(widths):
+            self.table.setColumnWidth(column, pixels)
+        self.table.setColumnHidden(_CORRECTED, plain)
         marks = ["* limited by the counter"] * any(describe.limited(*pair) for pair in rows)
         marks += ["≈ approximate"] * any(point.approximate for point, _ in rows)
         self.footnote.say("    ".join([*marks, "Point at a row for more."]))

@@ -1,8 +1,10 @@
 """Endurance: a million readings through the drivers and the window, and a trace that is mostly gaps."""
 
+import ctypes
 import gc
 import threading
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import psutil
@@ -21,7 +23,10 @@ DATA_BYTES = 8 * (2 + 2 / 7 + 2)
 
 
 def resident_bytes():
+    """What is in use. glibc keeps the blocks that growing arrays have left behind, unless it is asked."""
     gc.collect()
+    with suppress(OSError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
     return psutil.Process().memory_info().rss
 
 
