@@ -95,7 +95,9 @@ def unix_days(dates: Floats, *, day_first: bool = False) -> Floats:
     """Days from 1970-01-01 of the numbers YYYYMMDD, or YYYYDDMM; NaN for one that is no date."""
     year, rest = np.divmod(np.where((dates >= 0) & (dates < 1e8), dates, 0).astype(np.int64), 10000)
     month, day = np.divmod(rest, 100)[:: -1 if day_first else 1]
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, following = (m.astype("datetime64[D]").astype(np.int64) for m in (months, months + 1))
+    months = (year - 1970) * 12 + month - 1
+    first, following = (
+        m.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) for m in (months, months + 1)
+    )
     real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
     return np.where(real, first + day - 1, np.nan)
