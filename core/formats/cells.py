@@ -15,6 +15,9 @@ from tauscope.core.formats.options import UNITS, unit_name
 SHAPE = bytes.maketrans(b"123456789", b"000000000")
 ONE_COLUMN = "\n"
 """As a separator: the line is one cell, in which spaces may group digits."""
+LABELLED = re.compile(r"\s*[A-Za-z][^:]{0,60}(?<![0-9]):(?![0-9]{2}:)")
+"""A line such as `MEAN: 1.5 s`: a statistic or a setting, unless nearly every line is like it."""
+MOST_COLUMNS = 1000
 
 
 class Is(StrEnum):

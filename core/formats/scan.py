@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.formats import dates, digits, timelab
-from tauscope.core.formats.cells import SHAPE, Cell, Is, is_comment, split
-from tauscope.core.formats.layout import BANNER, LABELLED, Column
+from tauscope.core.formats.cells import LABELLED, SHAPE, Cell, Is, is_comment, split
+from tauscope.core.formats.layout import BANNER, Column
 from tauscope.core.formats.options import UNITS
 from tauscope.core.formats.plan import Plan, tag_name
 from tauscope.core.formats.source import Source
