@@ -1,6 +1,6 @@
 """The run file, version 1: its lines, and the record that they stand for. docs/run-file.md describes it.
 
-A live run and `read_run` both build their record with `make_record`, from the same numbers, so the two agree
+A live run and its file both get their record from `make_record`, with the same numbers, so the two agree
 bit for bit.
 """
 
@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from tauscope.core.errors import InputError, Progress, TauscopeError
+from tauscope.core.errors import InputError
 from tauscope.core.record import Estimator, Event, Floats, Kind, Provenance, Record, Window
 
 VERSION = 1
@@ -155,29 +155,16 @@ def is_run_file(head: bytes) -> bool:
     return head.removeprefix(b"\xef\xbb\xbf").startswith(MAGIC.encode())
 
 
-def read_run(path: Path | str, *, progress: Progress | None = None) -> Record:
+def read_run_stream(stream: BinaryIO, path: Path) -> Record:
     """The record in a run file, which may be still growing or cut short."""
-    path = Path(path)
-    try:
-        with path.open("rb") as stream:
-            return read_run_stream(stream, path, path.stat().st_size, progress=progress)
-    except OSError as error:
-        raise TauscopeError(f"Can't read {path}: {error.strerror or error}.") from error
-
-
-def read_run_stream(stream: BinaryIO, path: Path, size: int, *, progress: Progress | None = None) -> Record:
-    """As `read_run`, from an open stream of about `size` bytes."""
     first = stream.readline(200)
     if not is_run_file(first):
         raise InputError(f"{path.name} is not a Tauscope run file.")
     if (version := first.partition(MAGIC.encode())[2].strip().decode("latin-1")) != str(VERSION):
         raise InputError(f"{path.name} is a run file of version {version!r}: update Tauscope to read it.")
-    reader, done = _Reader(path), 0
+    reader = _Reader(path)
     for block in reader.blocks(stream):
         reader.take(block)
-        done += len(block)
-        if progress:
-            progress(min(1.0, done / max(size, 1)))
     return reader.record()
 
 

@@ -79,7 +79,7 @@ def read_planned(source: Source, plan: Plan, most_lines: int | None = None) -> R
 def read_run(source: Source, options: ReadOptions) -> Record:
     """A run file's record, with the options that can apply to one."""
     stream = io.BufferedReader(_Blocks(source))
-    record = runfile.read_run_stream(stream, source.path, 0)
+    record = runfile.read_run_stream(stream, source.path)
     window, notices = record.window, [*source.notices, *record.notices]
     if options.tau0_s:
         window = replace(

@@ -5,7 +5,8 @@ from decimal import Decimal
 import numpy as np
 from measure import Figure, best_time
 
-from tauscope.core.runfile import RunHeader, read_run
+from tauscope.core.formats.reader import read_record
+from tauscope.core.runfile import RunHeader
 from tauscope.drivers.run import Run
 
 
@@ -29,7 +30,7 @@ def figures():
         "Storing a reading and a snapshot, at 1e6 ÷ at 1e4", late_s / early_s, at_most=1.5, detail=detail
     )
 
-    ours_s, _ = best_time(lambda: read_run(run.path))
+    ours_s, _ = best_time(lambda: read_record(run.path))
     theirs_s, _ = best_time(lambda: np.loadtxt(run.path))
     yield Figure(
         "Opening a run file of 1e6 rows ÷ numpy.loadtxt",

@@ -10,7 +10,7 @@ import pytest
 
 from support.bench import PATIENCE_S, wait_for
 from tauscope.cli.main import main
-from tauscope.core.runfile import read_run
+from tauscope.core.formats.reader import read_record
 from tauscope.drivers.demo import DemoBench
 
 COMMAND = [sys.executable, "-m", "tauscope.cli"]
@@ -39,7 +39,7 @@ def test_the_emulators_first_line_is_a_resource(tmp_path, capsys, counter, optio
         assert main([*words, "-o", str(path)]) == 1
     assert "never overwritten" in capsys.readouterr().err
     assert path.read_bytes() == before
-    record = read_run(path)
+    record = read_record(path)
     assert (record.readings, record.name, record.window.gate_s) == (3, "Rb", 0.1)
     assert (record.provenance.counter, record.provenance.simulated) == (counter, True)
 
@@ -86,4 +86,4 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_ends_cleanly(tmp_path):
     os.close(screen)
     assert b"%|" in shown
     assert b"Traceback" not in shown
-    assert path.read_text().endswith(f"# end: {read_run(path).readings} readings\n")
+    assert path.read_text().endswith(f"# end: {read_record(path).readings} readings\n")

@@ -12,19 +12,21 @@ from hypothesis import strategies as st
 from support.bench import assert_same_record
 from tauscope.core import runfile
 from tauscope.core.errors import InputError, TauscopeError
-from tauscope.core.runfile import RunHeader, is_run_file, read_run, read_run_stream
+from tauscope.core.formats import source
+from tauscope.core.formats.reader import read_record
+from tauscope.core.runfile import RunHeader, is_run_file, read_run_stream
 from tauscope.drivers.run import Run, round_nominal
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "run_v1.tsv"
 
 
 def read_bytes(data):
-    return read_run_stream(io.BytesIO(data), SAMPLE, len(data))
+    return read_run_stream(io.BytesIO(data), SAMPLE)
 
 
 def test_version_1_stays_readable():
     assert is_run_file(SAMPLE.read_bytes()[:64])
-    record = read_run(SAMPLE)
+    record = read_record(SAMPLE)
     assert np.array_equal(
         record.values, [0.2001, 0.19987, 0.20002, np.nan, np.nan, 0.2, 0.20011], equal_nan=True
     )
@@ -55,7 +57,7 @@ def test_the_file_reads_as_the_last_snapshot(kind_and_unit, steps):
         assert earlier is None or record.lineage is earlier.lineage
         assert earlier is None or np.shares_memory(record.values, earlier.values)
         earlier = record
-    assert_same_record(read_run(run.path), run.snapshot())
+    assert_same_record(read_record(run.path), run.snapshot())
     run.finish()
     assert [line.split("\t")[-1] for line in run.path.read_text().splitlines() if line[0] != "#"] == [
         str(step[2]) for step in steps
@@ -68,7 +70,7 @@ def test_typed_text_stays_text(text):
     run.add(Decimal(10), 0.0)
     run.event(text)
     run.finish()
-    assert_same_record(read_run(run.path), run.snapshot())
+    assert_same_record(read_record(run.path), run.snapshot())
     assert np.loadtxt(run.path, encoding="utf-8").shape == (5,)
     comments = [line for line in run.path.read_text(encoding="utf-8").splitlines() if line.startswith("#")]
     assert len(comments) == 15
@@ -81,19 +83,21 @@ def test_no_digit_of_an_optical_frequency_is_lost():
     run = Run(RunHeader(nominal_hz=429228004229873.0))
     run.add(Decimal("429228004229873.001"), 0.0)
     run.finish()
-    assert read_run(run.path).values.tolist() == [0.001]
+    assert read_record(run.path).values.tolist() == [0.001]
 
 
 def test_a_long_run_is_read_in_blocks(monkeypatch):
     monkeypatch.setattr(runfile, "_BLOCK_BYTES", 1000)
+    monkeypatch.setattr(source, "_BLOCK_BYTES", 1000)
     run = Run(RunHeader())
     for slot in range(3000):
         if slot % 7 != 3:
             run.add(Decimal(slot + 1), slot * 1.25, slot=slot)
     run.finish()
     fractions = []
-    assert_same_record(read_run(run.path, progress=fractions.append), run.snapshot())
+    assert_same_record(read_record(run.path, progress=fractions.append), run.snapshot())
     assert run.snapshot().tau0_s == 1.25
+    assert len(set(fractions)) > 5
     assert fractions == sorted(fractions)
     assert fractions[-1] > 0.99
 

@@ -12,7 +12,7 @@ import pytest
 
 from support.bench import PATIENCE_S, Bench, assert_same_record, wait_for
 from tauscope.core.errors import TauscopeError
-from tauscope.core.runfile import read_run
+from tauscope.core.formats.reader import read_record
 from tauscope.drivers import journal
 from tauscope.drivers.emulators.server import Server
 
@@ -206,8 +206,8 @@ def test_a_full_disk_loses_nothing(monkeypatch, tmp_path, then):
         assert bench.told("No space left on device. New readings are held in memory")
         if then != "space freed":
             assert "No space" in run.disk_error
-            assert 3 < read_run(disk.path).readings < 10
-            assert not read_run(disk.path).notices
+            assert 3 < read_record(disk.path).readings < 10
+            assert not read_record(disk.path).notices
             if then == "disk gone":
                 disk.path.unlink()
             run.save_as(tmp_path / "rescued.tsv")
@@ -271,7 +271,7 @@ def test_a_killed_process_leaves_every_reading_that_was_shown(tmp_path, seed):
         shown = [process.stdout.readline() for _ in range(random.Random(seed).randrange(5, 100))]
         process.kill()
         shown += [line for line in process.stdout if line.endswith("\n")]
-    record = read_run(path)
+    record = read_record(path)
     for slots, value in map(str.split, shown):
         assert record.values[int(slots) - 1] == float(value)
 
@@ -286,4 +286,4 @@ def test_stop_is_not_held_up_by_a_counter_that_has_gone_quiet():
         bench.session.stop()
         assert run.wait(PATIENCE_S)
         assert not run.snapshot().provenance.events  # It ended before the reply's time-out.
-        assert_same_record(read_run(run.path), run.snapshot())
+        assert_same_record(read_record(run.path), run.snapshot())

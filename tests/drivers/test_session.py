@@ -2,7 +2,7 @@ import pytest
 
 from support.bench import PATIENCE_S, Bench, SteppedClock, wait_for
 from tauscope.core.errors import InputError, TauscopeError
-from tauscope.core.runfile import read_run
+from tauscope.core.formats.reader import read_record
 from tauscope.drivers import discovery, links
 from tauscope.drivers.address import Address, parse_address
 from tauscope.drivers.clock import Clock
@@ -152,7 +152,7 @@ def test_a_script_acquires_from_a_fast_demo_bench(tmp_path):
         run = acquire("53132a", bench.resources["53132a"], tmp_path / "run.tsv", count=5, gate_s=1)
         with pytest.raises(InputError, match="Gate applies only when function is frequency or period"):
             acquire("sr620", bench.resources["sr620"], function="interval", gate_s=1)
-    record = read_run(run.path)
+    record = read_record(run.path)
     assert (record.readings, record.provenance.simulated) == (5, True)
     assert record.tau0_s > 1.02
 

@@ -7,8 +7,8 @@ import pytest
 from support.textbook import allan, allan_integral, avar, mvar
 from tauscope.core.errors import InputError
 from tauscope.core.estimators import estimate_from_phase, plain_mean
+from tauscope.core.formats.reader import read_record
 from tauscope.core.record import ESTIMATORS
-from tauscope.core.runfile import read_run
 from tauscope.core.spectra import ALPHAS
 from tauscope.drivers.simulator import SimulatedRun, Simulation, paper_effect, simulate
 
@@ -85,7 +85,7 @@ def finished(simulation, speed, count):
 def test_a_live_run_writes_a_run_file_like_any_other(phase):
     simulation = replace(NOISY, phase=phase)
     run = finished(simulation, math.inf, 3000)
-    record = read_run(run.path)
+    record = read_record(run.path)
     assert run.failure is None
     assert (record.readings, record.window, record.provenance.simulated) == (3000, simulation.window, True)
     assert np.array_equal(record.values, run.snapshot().values)

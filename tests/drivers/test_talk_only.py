@@ -8,7 +8,7 @@ import pytest
 
 from support.bench import PATIENCE_S, Pty, SteppedClock, assert_same_record
 from tauscope.core.errors import Cancelled, InputError
-from tauscope.core.runfile import read_run
+from tauscope.core.formats.reader import read_record
 from tauscope.drivers import connection
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.demo import demo_oscillator
@@ -56,7 +56,7 @@ def listen(monkeypatch, lines, **settings):
         run = session.start().result(PATIENCE_S)
         assert run.wait(PATIENCE_S)
     if run.readings:
-        assert_same_record(read_run(run.path), run.snapshot())
+        assert_same_record(read_record(run.path), run.snapshot())
     return run
 
 

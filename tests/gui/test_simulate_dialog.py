@@ -3,7 +3,7 @@ from PySide6.QtCore import Qt
 
 from support.textbook import allan
 from support.typing_in import type_in
-from tauscope.core.runfile import read_run
+from tauscope.core.formats.reader import read_record
 from tauscope.gui.simulate_dialog import SimulateDialog
 
 
@@ -25,7 +25,7 @@ def test_enter_starts_the_run_that_was_typed(qtbot, dialog):
         qtbot.keyClick(dialog.gate, Qt.Key.Key_Return)
     with started.args[0] as live:
         assert live.run.wait(60)
-    record = read_run(live.run.path)
+    record = read_record(live.run.path)
     assert (record.readings, record.window.estimator, record.window.gate_s) == (3000, "lambda", 0.25)
     assert live.simulation.drift_per_s / 1e-14 == pytest.approx(1)
     assert allan(record.fractional()) / (2e-10**2 / 0.25 / 2) == pytest.approx(1, abs=0.1)

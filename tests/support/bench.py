@@ -13,7 +13,7 @@ import pytest
 from pyvisa import VisaIOError
 from pyvisa.constants import StatusCode
 
-from tauscope.core.runfile import read_run
+from tauscope.core.formats.reader import read_record
 from tauscope.drivers import links
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.demo import demo_oscillator
@@ -227,7 +227,7 @@ class Bench(ExitStack):
     def check_truth(self, run, within_slots=1.0):
         """The file is the record; each reading is one that the counter made, once, in its true place."""
         record = run.snapshot()
-        assert_same_record(read_run(run.path), record)
+        assert_same_record(read_record(run.path), record)
         began_s, results = np.array(self.instrument.history).T
         slots, readings = np.loadtxt(run.path, usecols=(2, 4), ndmin=2).T
         utc_s = record.provenance.start_utc_s + record.times_s[slots.astype(int)]
