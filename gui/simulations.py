@@ -1,8 +1,8 @@
 """What the Simulate menu starts: the demo counters, simulated runs, and the paper's effect."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
 from typing import TYPE_CHECKING
+from weakref import WeakSet
 
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QWidget
@@ -34,7 +34,8 @@ class Simulations(QObject):
     ) -> None:
         super().__init__(window)
         self._workspace, self._panels, self._activity, self._banner = workspace, panels, activity, banner
-        self._open = ExitStack()
+        # Held by its thread while it runs, and by its entry while it is listed: a removed run is freed.
+        self._runs: WeakSet[SimulatedRun] = WeakSet()
         self._paper: list[Entry] = []
         self.bench: DemoBench | None = None
 
@@ -57,7 +58,6 @@ class Simulations(QObject):
         try:
             if self.bench is None:
                 self.bench = DemoBench()
-                self._open.callback(self.bench.close)
         except (TauscopeError, OSError) as error:
             self._banner.say(f"The demo's emulators can't start: {error}")
             return
@@ -68,7 +68,7 @@ class Simulations(QObject):
             panel.start()
 
     def show_run(self, simulated: "SimulatedRun") -> None:
-        self._open.callback(simulated.close)
+        self._runs.add(simulated)
         self._workspace.add(simulated.run).stop = simulated.stop
 
     def show_paper_effect(self) -> None:
@@ -86,4 +86,7 @@ class Simulations(QObject):
         self._banner.say(_PAPER, "good")
 
     def close(self) -> None:
-        self._open.close()
+        for simulated in self._runs:
+            simulated.close()
+        if self.bench:
+            self.bench.close()
