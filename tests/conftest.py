@@ -1,3 +1,4 @@
+import gc
 import os
 import threading
 import time
@@ -20,6 +21,13 @@ def reference_data():
     if not folder.is_dir():
         pytest.skip("no reference data: set TAUSCOPE_REFERENCE_DATA to the folder that holds it")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def collects_between_tests():
+    """Never inside a Qt call, where freeing an old widget can deadlock: see `gui/startup.py`."""
+    gc.disable()
+    gc.collect(1)
 
 
 @pytest.fixture(autouse=True)
