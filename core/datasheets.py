@@ -12,8 +12,8 @@ from typing import Literal, get_args
 
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.estimators import AVERAGING_COST
-from tauscope.core.record import ESTIMATORS, Estimator
-from tauscope.core.storage import config_folder, replacing
+from tauscope.core.record import ESTIMATORS, Estimator, check_estimator
+from tauscope.core.storage import config_folder, make_folder, replacing
 
 Arming = Literal["timed", "digits", "auto", "external"]
 ARMINGS: tuple[Arming, ...] = get_args(Arming)
@@ -75,8 +75,7 @@ class CustomCounter:
         name = self.name
         if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
             raise InputError(f"A counter needs a name of 1 to {_LONGEST_NAME} characters on one line.")
-        if self.estimator not in ESTIMATORS:
-            raise InputError(f"Unknown estimator {self.estimator!r}: use one of {', '.join(ESTIMATORS)}.")
+        check_estimator(self.estimator)
         if not (1e-18 <= self.interpolator_s <= 1 and 0 <= self.jitter_s <= 1):
             raise InputError("The interpolator's error must be from 1e-18 to 1 s, and the jitter 0 to 1 s.")
         if not 1e-6 <= self.sample_rate_hz <= 1e18:
@@ -151,10 +150,7 @@ def _others(name: str) -> list[CustomCounter]:
 
 def _write(counters: Iterable[CustomCounter]) -> None:
     path = _path()
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise TauscopeError(f"Can't make {path.parent}: {error.strerror or error}.") from error
+    make_folder(path.parent)
     stored = {"version": _VERSION, "counters": [asdict(counter) for counter in counters]}
     with replacing(path) as scratch:
         scratch.write_text(json.dumps(stored, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")

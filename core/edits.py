@@ -14,7 +14,7 @@ from numpy.polynomial import Polynomial
 from tauscope.core.errors import InputError
 from tauscope.core.formats.robust import centre_and_spread, rounding_of
 from tauscope.core.formats.wording import count
-from tauscope.core.record import Floats, Record
+from tauscope.core.record import Floats, Record, end_slots, scale_of
 
 _BLOCK = 1 << 18
 
@@ -108,8 +108,8 @@ class RemoveOffset:
         if record.is_phase:
             offset = trend.deriv()(0) / record.tau0_s
         else:
-            offset = (trend(0) + record.offset_from_nominal()) / _scale(record)
-        level = Decimal(repr(float(_scale(record)))) if record.kind == "frequency" else Decimal(0)
+            offset = (trend(0) + record.offset_from_nominal()) / scale_of(record)
+        level = Decimal(repr(float(scale_of(record)))) if record.kind == "frequency" else Decimal(0)
         return replace(record, values=_minus(record.values, trend), offset=level), f"{offset:.4g} removed"
 
 
@@ -128,7 +128,7 @@ class RemoveDrift:
         trend, kept = _fit(record, degree), _fit(record, degree - 1)
         if trend is None or kept is None:
             return record, "too few readings"
-        per_s = trend.deriv(degree)(0) / record.tau0_s**degree / _scale(record)
+        per_s = trend.deriv(degree)(0) / record.tau0_s**degree / scale_of(record)
         edited = replace(record, values=_minus(record.values, trend - kept))
         return edited, f"{per_s:.4g} per second ({per_s * 86400:.4g} per day) removed"
 
@@ -147,10 +147,9 @@ def apply_edits(record: Record, edits: Iterable[Edit]) -> Record:
 
 
 def _same_ends(before: Record, after: Record) -> bool:
-    present = ~np.isnan(before.values)
-    if not present.any():
+    if not before.readings:
         return False
-    ends = [int(present.argmax()), -1 - int(present[::-1].argmax())]
+    ends = list(end_slots(before))
     return before.offset == after.offset and bool(np.all(before.values[ends] == after.values[ends]))
 
 
@@ -159,21 +158,16 @@ def _thinned_out(record: Record, values: Floats) -> tuple[Record, str]:
     return edited, f"{count(record.readings - edited.readings, 'reading')} left out"
 
 
-def _scale(record: Record) -> float:
-    return record.nominal_hz if record.kind == "frequency" and record.nominal_hz else 1.0
-
-
 def _fit(record: Record, degree: int) -> Polynomial | None:
     """The least-squares polynomial in the slot number, summed in blocks to spare memory."""
     if record.readings <= degree:
         return None
-    present = ~np.isnan(record.values)
-    first, last = int(present.argmax()), present.size - 1 - int(present[::-1].argmax())
+    first, last = end_slots(record)
     middle, half = (first + last) / 2, max(last - first, 1) / 2
     level = record.values[first]
     normal, moments = np.zeros((degree + 1, degree + 1)), np.zeros(degree + 1)
     for start in range(first, last + 1, _BLOCK):
-        slots = start + np.flatnonzero(present[start : start + _BLOCK])
+        slots = start + np.flatnonzero(~np.isnan(record.values[start : start + _BLOCK]))
         powers = np.vander((slots - middle) / half, degree + 1, increasing=True)
         normal += powers.T @ powers
         moments += powers.T @ (record.values[slots] - level)

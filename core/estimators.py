@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from tauscope.core.errors import InputError
-from tauscope.core.record import ESTIMATORS, Estimator, Floats, Window
+from tauscope.core.record import Estimator, Floats, Window, check_estimator
 
 AVERAGING_COST: Mapping[Estimator, float] = {"lambda": 1, "triangle": 8, "omega": 6}
 """With n time stamps in a gate, the variance from their jitter is this ÷ n times that of `pi`."""
@@ -57,7 +57,7 @@ def estimate_from_crossings(
 
 def _slopes(estimator: Estimator, samples: ArrayLike, gate: int, period: int | None) -> Floats:
     """[reading, measure]: the change per sample in each of the measures that a reading averages."""
-    _check_estimator(estimator)
+    check_estimator(estimator)
     period = gate if period is None else period
     _check_count("The number of samples in the gate", gate, 1 + (estimator == "omega"))
     _check_count("The number of samples between readings", period)
@@ -143,7 +143,7 @@ def jitter_deviation(estimator: Estimator, jitter_s: float, gate_s: float, sampl
     σ_y² is 2σ_x²/τ² for `pi`. With n = `samples` time stamps in a gate it is 2σ_x²/(nτ²) for `lambda`,
     8 times that for `triangle` and 6 times for `omega`, but never more than for `pi`.
     """
-    _check_estimator(estimator)
+    check_estimator(estimator)
     gain = min(1.0, AVERAGING_COST[estimator] / samples) if estimator in AVERAGING_COST else 1.0
     return jitter_s / gate_s * math.sqrt(2 * gain)
 
@@ -172,11 +172,6 @@ def _rows(values: Floats, width: int, step: int) -> Floats:
 
 def _means(rows: Floats) -> Floats:
     return np.asarray(rows.mean(axis=1))
-
-
-def _check_estimator(estimator: str) -> None:
-    if estimator not in ESTIMATORS:
-        raise InputError(f"Unknown estimator {estimator!r}: use one of {', '.join(ESTIMATORS)}.")
 
 
 def _check_count(name: str, count: int, least: int = 1) -> None:

@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TextIO
 
-import numpy as np
-
 from tauscope.core.assessment import Assessment
 from tauscope.core.errors import InputError, Progress
-from tauscope.core.record import Record
+from tauscope.core.record import Record, end_slots, scale_of
 from tauscope.core.storage import replacing
 from tauscope.core.units import one_line
 
@@ -66,8 +64,7 @@ def write_readings(path: Path | str, record: Record, *, progress: Progress | Non
 def write_stable32(path: Path | str, record: Record, *, progress: Progress | None = None) -> None:
     """Phase in seconds or fractional frequency, in Stable32's form, where 0 stands for a gap."""
     check_not_a_source(path, [record])
-    shift = record.offset_from_nominal()
-    scale = record.nominal_hz if record.kind == "frequency" and record.nominal_hz else 1.0
+    shift, scale = record.offset_from_nominal(), scale_of(record)
 
     def row(_: int, value: float) -> str:
         return "0\n" if math.isnan(value) else f"{(value + shift) / scale or 1e-99:.16e}\n"
@@ -96,8 +93,8 @@ def _span(record: Record) -> tuple[int, int]:
     """The slots from the first reading to the last. A 0 at either end of phase data would not be a gap."""
     if not record.readings:
         raise InputError(f"{record.name or 'The record'} has no readings to export.")
-    empty = np.isnan(record.values)
-    return int(empty.argmin()), empty.size - int(empty[::-1].argmin())
+    first, last = end_slots(record)
+    return first, last + 1
 
 
 def _write_rows(

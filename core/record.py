@@ -30,6 +30,11 @@ ESTIMATOR_NAMES: Mapping[Estimator, str] = {
 _EXACT = Context(prec=60)
 
 
+def check_estimator(estimator: str) -> None:
+    if estimator not in ESTIMATORS:
+        raise InputError(f"Unknown estimator {estimator!r}: use one of {', '.join(ESTIMATORS)}.")
+
+
 @dataclass(frozen=True)
 class Window:
     """How a frequency reading weights time, and how often one comes.
@@ -44,8 +49,7 @@ class Window:
     """True when nothing said which estimator made the readings."""
 
     def __post_init__(self) -> None:
-        if self.estimator not in ESTIMATORS:
-            raise InputError(f"Unknown estimator {self.estimator!r}: use one of {', '.join(ESTIMATORS)}.")
+        check_estimator(self.estimator)
         for name, value in (("time between readings", self.period_s), ("gate", self.gate_s)):
             if not (math.isfinite(value) and value > 0):
                 raise InputError(f"The {name} must be a positive number of seconds, not {value:g}.")
@@ -169,8 +173,8 @@ class Record:
             return self.ends_as_read
         if not self.readings:
             return None
-        empty = np.isnan(self.values)
-        return self.reading(int(empty.argmin())), self.reading(-1 - int(empty[::-1].argmin()))
+        first, last = end_slots(self)
+        return self.reading(first), self.reading(last)
 
     def offset_from_nominal(self) -> float:
         """What to add to `values` to get Hz from nominal (`frequency`), or the reading itself (others)."""
@@ -182,5 +186,15 @@ class Record:
         """Fractional frequency in each slot; from phase, over each step, so one fewer."""
         if self.is_phase:
             return np.diff(self.values) / self.tau0_s
-        scale = self.nominal_hz if self.kind == "frequency" and self.nominal_hz else 1.0
-        return (self.values + self.offset_from_nominal()) / scale
+        return (self.values + self.offset_from_nominal()) / scale_of(self)
+
+
+def scale_of(record: Record) -> float:
+    """What the values are divided by to be rid of Hz: the nominal frequency, or 1 for the other kinds."""
+    return record.nominal_hz if record.kind == "frequency" and record.nominal_hz else 1.0
+
+
+def end_slots(record: Record) -> tuple[int, int]:
+    """The slots of the first and last readings, in a record that has some."""
+    empty = np.isnan(record.values)
+    return int(empty.argmin()), empty.size - 1 - int(empty[::-1].argmin())

@@ -28,6 +28,13 @@ def log_folder() -> Path:
     return _folder("logs", platformdirs.user_log_path("tauscope", appauthor=False))
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise TauscopeError(f"Can't create {folder}: {error.strerror or error}.") from error
+
+
 @contextmanager
 def replacing(path: Path | str) -> Iterator[Path]:
     """Yield a scratch path to write, which takes `path`'s place only if the block succeeds."""

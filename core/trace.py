@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from tauscope.core.record import Floats, Record
+from tauscope.core.record import Floats, Record, scale_of
 
 Quantity = Literal["offset", "frequency", "fractional", "phase"]
 QUANTITIES: Mapping[Quantity, tuple[str, str]] = {
@@ -214,7 +214,7 @@ class Tracer:
 def _in_units(trace: Trace, native: bool) -> Trace:
     """Scale at the last moment, because a live run's measured period keeps moving."""
     record, nominal_hz = trace.record, trace.record.nominal_hz or 1.0
-    gain = 1 / nominal_hz if record.kind == "frequency" else 1.0
+    gain = 1 / scale_of(record)
     if not native:
         gain *= 1 / record.tau0_s if record.is_phase else record.tau0_s
     if QUANTITIES[trace.quantity][1] == "Hz":

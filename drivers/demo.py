@@ -1,9 +1,9 @@
 """The demo bench: an emulated SR620 and 53132A, on loopback, that measure one oscillator."""
 
 from contextlib import ExitStack
-from typing import Self
 
 from tauscope.drivers.clock import Clock
+from tauscope.drivers.closing import Closing
 from tauscope.drivers.emulators.instrument import Wiring
 from tauscope.drivers.emulators.server import Server, make_instrument, make_port
 from tauscope.drivers.oscillator import Oscillator
@@ -20,7 +20,7 @@ def demo_oscillator(seed: int = 0, nominal_hz: float = 10e6) -> Oscillator:
     )
 
 
-class DemoBench:
+class DemoBench(Closing):
     """Input 1 (A) of each counter has the oscillator, and input 2 (B) the counter's own reference.
 
     A session that connects to it takes on its `speed` by itself.
@@ -44,9 +44,3 @@ class DemoBench:
 
     def close(self) -> None:
         self._stack.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()

@@ -18,7 +18,7 @@ from tauscope.core import runfile
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.record import Event, Floats, Record
 from tauscope.core.runfile import RunHeader
-from tauscope.core.storage import runs_folder
+from tauscope.core.storage import make_folder, runs_folder
 from tauscope.drivers.journal import Journal
 
 _EXACT = Context(prec=40)
@@ -275,10 +275,7 @@ def _copy(old: Journal, new: Journal) -> bool:
 
 def _new_journal(header: RunHeader) -> Journal:
     folder = runs_folder()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise TauscopeError(f"Can't create {folder}: {error.strerror or error}.") from error
+    make_folder(folder)
     label = re.sub(r"[^\w.]+", "-", header.name or header.counter or "run").strip("-.")[:40]
     stem = f"{time.strftime('%Y-%m-%d_%H%M%S')}_{label}"
     if header.simulated and "simulated" not in stem.lower():

@@ -9,12 +9,13 @@ from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Literal, TypeVar
 
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
 from tauscope.core.record import Estimator
 from tauscope.drivers.acquisition import Acquisition, Severity
 from tauscope.drivers.clock import Clock
+from tauscope.drivers.closing import Closing
 from tauscope.drivers.connection import Connection
 from tauscope.drivers.faults import Fault
 from tauscope.drivers.run import Run
@@ -46,11 +47,15 @@ class Status:
     """The run being taken, or the last one."""
 
     @property
+    def connected(self) -> bool:
+        return self.state not in ("disconnected", "connecting")
+
+    @property
     def running(self) -> bool:
         return self.state in ("running", "reconnecting")
 
 
-class Session:
+class Session(Closing):
     """Commands return at once and are carried out in order.
 
     Each returns a future. A refusal is that future's exception, and the status's notice too. `timeout_s` is
@@ -131,12 +136,6 @@ class Session:
             self._closed = True
             self._commands.put(None)
         self._thread.join()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def _interrupt(self) -> None:
         with self._lock:

@@ -8,15 +8,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Context, Decimal
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
 from tauscope.core.errors import InputError
 from tauscope.core.estimators import estimate_from_phase, jitter_deviation, shared_jitter
-from tauscope.core.record import Estimator, Floats, Provenance, Record, Window
+from tauscope.core.record import Estimator, Floats, Provenance, Record, Window, check_estimator
 from tauscope.core.runfile import RunHeader
 from tauscope.core.spectra import checked_levels, h_from_variance
+from tauscope.drivers.closing import Closing
 from tauscope.drivers.oscillator import BANDWIDTH_HZ, Oscillator
 from tauscope.drivers.run import Run
 from tauscope.drivers.synthesis import power_law_readings
@@ -70,7 +70,7 @@ class Simulation:
             raise InputError("The offset and the drift are fractions of the frequency: keep them below 1.")
         if not isinstance(self.seed, int | np.integer) or self.seed < 0:
             raise InputError(f"The seed must be a whole number of zero or more, not {self.seed!r}.")
-        Window(self.estimator, self.gate_s, self.gate_s)  # Refuses an unknown estimator.
+        check_estimator(self.estimator)
 
     @property
     def window(self) -> Window:
@@ -158,7 +158,7 @@ def simulate(simulation: Simulation, count: int) -> Record:
     )
 
 
-class SimulatedRun:
+class SimulatedRun(Closing):
     """A simulation taken live into a run file, `speed` times faster than real time (`math.inf`: flat out).
 
     It starts at once, and goes on until `count` readings or `stop`. The same seed gives the same readings at
@@ -204,12 +204,6 @@ class SimulatedRun:
         """End the run, and wait until its file is closed."""
         self.stop()
         self._thread.join()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def _serve(self) -> None:
         failure = None

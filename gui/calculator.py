@@ -22,14 +22,13 @@ from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.resolution import Conditions, Resolution, counter_resolution, describe, gate_needed
 from tauscope.core.units import format_quantity
 from tauscope.gui.calculator_inputs import ConditionsForm, CustomCounterForm
-from tauscope.gui.chart import SHAPES, Chart, Key, Mark, Marker, Scale, Series
+from tauscope.gui.chart import DOTTED, SHAPES, Chart, Key, Mark, Marker, Scale, Series
 from tauscope.gui.forms import Figure, SessionChoice, Sessions, read_only_table
 from tauscope.gui.theme import ink, run_colour
 from tauscope.gui.widgets import Text, plain_tooltip
 
 GATE_NEEDED = "Gate for the resolution wanted"
 _PLOTTED_GATES_S = (1e-3, 1e3)
-_DOTTED = (1.0, 3.0)
 
 
 class Calculator(QDialog):
@@ -176,6 +175,6 @@ def _chart(
         legend.append((Key(sheet.name, colour, (), marker),))
     if wanted and conditions.arming != "auto":
         ends = np.log10([shortest_s, longest_s])
-        series.append(Series(ends, np.full(2, math.log10(wanted)), ink().name(), _DOTTED, sets_range=False))
-        legend.append((Key("wanted", ink().name(), _DOTTED),))
+        series.append(Series(ends, np.full(2, math.log10(wanted)), ink().name(), DOTTED, sets_range=False))
+        legend.append((Key("wanted", ink().name(), DOTTED),))
     return Chart(Scale("Gate (s)", True), Scale("Resolution σ_y", True), tuple(series), tuple(legend))

@@ -15,6 +15,7 @@ RUN_COLOURS_ON_DARK = ("#56b4e9", "#f08a3c", "#2fc79b", "#e08fc0", "#f0e442", "#
 
 Dashes = tuple[float, ...]
 """Lengths on and off, in line widths; empty for a solid line."""
+DOTTED: Dashes = (1, 3)
 Range = tuple[float, float]
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

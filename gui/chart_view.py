@@ -1,5 +1,6 @@
 """Draws a chart on the screen, with zoom, and its legend beneath."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _MARKER_PX = 9
 _LEGEND_ROWS = 6
 
 
+@cache
 def _outline(shape: str) -> QPainterPath:
     path = QPainterPath()
     path.addPolygon(QPolygonF([QPointF(*corner) for corner in SHAPES[shape]]))
@@ -48,7 +50,6 @@ class _Marks(pg.GraphicsObject):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
         self.series: tuple[Series, ...] = ()
-        self._outlines = {shape: _outline(shape) for shape in SHAPES}
         self.setZValue(10)
 
     def boundingRect(self) -> QRectF:
@@ -73,7 +74,7 @@ class _Marks(pg.GraphicsObject):  # type: ignore[misc]
                 painter.translate(to_pixels.map(QPointF(mark.x, mark.y)))
                 painter.scale(_MARKER_PX, _MARKER_PX)
                 painter.setBrush(QColor(series.colour) if mark.marker.filled else paper())
-                painter.drawPath(self._outlines[mark.marker.shape])
+                painter.drawPath(_outline(mark.marker.shape))
 
 
 class _View(pg.ViewBox):  # type: ignore[misc]
@@ -106,7 +107,7 @@ class ChartView(Plot):
         self._pool: list[pg.PlotCurveItem] = []
         self._time_only = time_only
         self._marks = _Marks()
-        self._stamp, self.hint = "", ""
+        self.hint = ""
         self.view.addItem(self._marks, ignoreBounds=True)
         self.view.disableAutoRange()
         self.view.sigRangeChangedManually.connect(self._moved_by_hand)
@@ -140,7 +141,7 @@ class ChartView(Plot):
             self.view.setXRange(*(x_range or fitted[0]), padding=0)
         if not self.zoomed[1]:
             self.view.setYRange(*fitted[1], padding=0)
-        self._stamp, self.hint = chart.stamp, hint
+        self.hint = hint
         self.viewport().update()
 
     def fit(self) -> None:
@@ -194,7 +195,8 @@ class ChartView(Plot):
         bold.setBold(True)
         painter.setFont(bold)
         painter.setPen(tone_colour("warning"))
-        painter.drawText(frame, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignTop, self._stamp)
+        stamp = self.chart.stamp if self.chart else ""
+        painter.drawText(frame, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignTop, stamp)
 
 
 class Legend(QWidget):

@@ -14,10 +14,9 @@ from tauscope.core.record import Floats
 from tauscope.core.results import STAT_NAMES, TIME_STATS, Curve, Point
 from tauscope.core.trace import QUANTITIES, Trace
 from tauscope.core.units import si_prefix
-from tauscope.gui.chart import Chart, Dashes, Key, Mark, Marker, Range, Scale, Series, power_of_ten
+from tauscope.gui.chart import DOTTED, Chart, Dashes, Key, Mark, Marker, Range, Scale, Series, power_of_ten
 
 _STAT_DASHES: tuple[Dashes, ...] = ((), (5, 3), (7, 2, 1.5, 2), (11, 3), (2.5, 2), (7, 2, 1.5, 2, 1.5, 2))
-_DOTTED: Dashes = (1, 3)
 _LONG_DASHES: Dashes = (12, 5)
 # A marker's shape says what the point truly is; the line's dashes say which formula was used.
 _SHAPES = {"adev": "circle", "oadev": "circle", "totdev": "circle", "mdev": "square", "tdev": "square"}
@@ -70,7 +69,7 @@ def sigma_chart(runs: Sequence[tuple[str, Assessment]], layers: Layers, mask: Ma
     markers = {mark.marker for line in series for mark in line.marks}
     for drawn, key in (
         (Marker("star") in markers, Key("corrected", ink, None, Marker("star"))),
-        (any(line.dashes == _DOTTED for line in series), Key("counter's floor", ink, _DOTTED)),
+        (any(line.dashes == DOTTED for line in series), Key("counter's floor", ink, DOTTED)),
         (
             any(not marker.filled for marker in markers),
             Key("limited by the counter", ink, None, Marker("circle", False)),
@@ -123,7 +122,7 @@ def _curve_series(
             Series(x, _log([point.corrected for point in curve.points]), colour, dashes, 0.8, tuple(stars))
         )
     if layers.floor and any(floor for _, floor in pairs):
-        series.append(Series(x, _log([floor for _, floor in pairs]), colour, _DOTTED))
+        series.append(Series(x, _log([floor for _, floor in pairs]), colour, DOTTED))
     if layers.fit and (fitted := assessment.fitted.get(curve.stat)):
         series.append(Series(x, _log(fitted), colour, _LONG_DASHES, 0.8, sets_range=False))
     return series

@@ -117,7 +117,7 @@ class CounterPanel(QFrame):
         self._show_reading(status)
 
     def _show_status(self, status: Status) -> None:
-        connected = status.state not in ("disconnected", "connecting")
+        connected = status.connected
         self.title.say(COUNTERS[status.counter] + " (simulated)" * status.simulated)
         self.title.setToolTip(plain_tooltip(status.identity))
         self.lamp.say(*_LAMPS[status.state])

@@ -108,7 +108,7 @@ class SessionChoice(QComboBox):
         return self._listed[self.currentIndex()] if self.currentIndex() >= 0 else None
 
     def refresh(self) -> None:
-        connected = [s for s in self._sessions() if s.status().state not in ("disconnected", "connecting")]
+        connected = [s for s in self._sessions() if s.status().connected]
         if connected != self._listed:
             chosen = self.session()
             self.clear()

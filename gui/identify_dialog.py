@@ -19,11 +19,11 @@ from tauscope.core.errors import Progress
 from tauscope.core.identify import VERDICT_NAMES, Identification
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.drivers.gate_sweep import GATES_S, USUAL_DEAD_TIME_S, identify_counter, obstacle
-from tauscope.gui.chart import Chart, Key, Mark, Marker, Scale, Series
+from tauscope.gui.chart import DOTTED, Chart, Key, Mark, Marker, Scale, Series
 from tauscope.gui.forms import Figure, SessionChoice, Sessions, form_row, read_only_table
 from tauscope.gui.tasks import Task
 from tauscope.gui.theme import ink, run_colour, tone_colour
-from tauscope.gui.widgets import Choice, Text
+from tauscope.gui.widgets import Choice, Text, scaled_font
 
 _STEPS = (
     "1. Connect the counter's reference output, on its rear panel, to an input, and choose that input below. "
@@ -60,10 +60,7 @@ class IdentifyDialog(QDialog):
         self.progress = QProgressBar(maximum=100, value=0)
         self.message = Text()
         self.verdict, self.details = Text(), Text()
-        large = self.verdict.font()
-        large.setPointSizeF(large.pointSizeF() * 1.6)
-        large.setBold(True)
-        self.verdict.setFont(large)
+        self.verdict.setFont(scaled_font(self.verdict, 1.6, bold=True))
         self.details.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.table = read_only_table("Result at each gate")
         self.table.setColumnCount(len(_COLUMNS))
@@ -216,7 +213,7 @@ def _chart(result: Identification) -> Chart:
         series.append(Series(x, fitted, colour))
         legend.append(Key("fit", colour, ()))
         for name, slope, dashes, shade in (
-            ("Π: −1", -1, (1.0, 3.0), ink().name()),
+            ("Π: −1", -1, DOTTED, ink().name()),
             ("Λ: −1.5", -1.5, (6.0, 4.0), quiet),
         ):
             series.append(Series(x, fitted[0] + slope * (x - x[0]), shade, dashes, 1.2))

@@ -56,7 +56,7 @@ class MainWindow(QMainWindow):
         self.question: QMessageBox | None = None
         self._where = Text(tone="quiet", wrap=False)
         self._ended: set[Entry] = set()
-        self._may_close = self._closed = False
+        self._closed = False
         self._lay_out()
         self.menus = Menus(self)
         self._connect()
@@ -213,7 +213,7 @@ class MainWindow(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         running = any(entry.live for entry in self.workspace.entries) or self.menus.identifying
-        if self._may_close or not (running or self._unsaved()):
+        if self._closed or not (running or self._unsaved()):
             self._shut_down()
             return
         event.ignore()
@@ -244,7 +244,6 @@ class MainWindow(QMainWindow):
 
     def close_now(self) -> None:
         """Close without asking. Runs are ended properly, and the counters go back to their front panels."""
-        self._may_close = True
         self._shut_down()
         self.close()
 

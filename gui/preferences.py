@@ -6,8 +6,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from tauscope.core.errors import TauscopeError
-from tauscope.core.storage import config_folder, replacing
+from tauscope.core.storage import config_folder, make_folder, replacing
 
 VERSION = 1
 
@@ -63,9 +62,6 @@ def _parse(document: Any) -> Preferences:
 
 def save(preferences: Preferences) -> None:
     path = _path()
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise TauscopeError(f"Can't create {path.parent}: {error.strerror}.") from error
+    make_folder(path.parent)
     with replacing(path) as scratch:
         scratch.write_text(json.dumps({"version": VERSION} | asdict(preferences), indent=1), encoding="utf-8")

@@ -13,12 +13,11 @@ from PySide6.QtWidgets import (
 )
 
 from tauscope.core.errors import TauscopeError
+from tauscope.core.resolution import TYPE_NAMES
 from tauscope.core.units import one_line
 from tauscope.gui.theme import paper, run_colour
 from tauscope.gui.widgets import action, button, plain_tooltip, row, stack
 from tauscope.gui.workspace import Entry, Workspace
-
-_SYMBOLS = {"pi": "Π", "lambda": "Λ", "triangle": "Λ", "omega": "Ω"}
 
 
 class _ReadOnly(QStyledItemDelegate):
@@ -134,7 +133,7 @@ def _state(entry: Entry) -> str:
     raw = entry.raw
     if raw is None:
         return "waiting"
-    words = ["phase" if raw.is_phase else _SYMBOLS[raw.window.estimator] + " assumed" * raw.window.assumed]
+    words = ["phase" if raw.is_phase else TYPE_NAMES[raw.window.estimator] + " assumed" * raw.window.assumed]
     words.append(f"{raw.readings:,}")
     if raw.gaps:
         words.append(f"{raw.gaps:,} gap{'s' * (raw.gaps > 1)}")

@@ -50,10 +50,7 @@ class _Assembly:
         else:
             tau0_s = self._place_rows()
             self._drop_gaps()
-            ends = (
-                digits.as_decimal(self.rows.high[0], self.rows.low[0]),
-                digits.as_decimal(self.rows.high[-1], self.rows.low[-1]),
-            )
+            ends = self._ends()
             values, ends = (
                 self._frequencies(ends) if self.kind == "frequency" else self._small_numbers(ends, tau0_s)
             )
@@ -261,11 +258,11 @@ class _Assembly:
         if len(channels) > 1:
             self.kind = "phase"
             return phase, tau0_s, None
-        return (
-            phase,
-            tau0_s,
-            (digits.as_decimal(rows.high[0], rows.low[0]), digits.as_decimal(rows.high[-1], rows.low[-1])),
-        )
+        return phase, tau0_s, self._ends()
+
+    def _ends(self) -> tuple[Decimal, Decimal]:
+        high, low = self.rows.high, self.rows.low
+        return digits.as_decimal(high[0], low[0]), digits.as_decimal(high[-1], low[-1])
 
     def _without_large_part(self, *, always: bool) -> Floats:
         centre, spread = centre_and_spread(thinned(self.rows.high))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.floor import counter_floor, floor_doubt, is_limited
-from tauscope.core.record import Record
+from tauscope.core.record import Record, scale_of
 from tauscope.core.results import STAT_NAMES, AnalysisOptions, Point
 from tauscope.core.stats.covariance import Shape, converges
 from tauscope.core.stats.definitions import DEFINITIONS, unit_factor
@@ -32,7 +32,7 @@ def describe_points(
     """`measured` holds each m, its deviation in the series' unit a step, and its number of terms."""
     definition, period_s = DEFINITIONS[stat], record.tau0_s
     shape, coarse = Shape.of(record.window), Shape.of(record.window, _COARSE_DIGITS)
-    unit = period_s if record.is_phase else (record.kind == "frequency" and record.nominal_hz) or 1.0
+    unit = period_s if record.is_phase else scale_of(record)
     values = [raw / unit * unit_factor(stat, m * period_s) for m, raw, _ in measured]
     if not all(value < 1e150 for value in values):
         raise InputError(f"{STAT_NAMES[stat]} overflows: check τ0 and the nominal frequency.")

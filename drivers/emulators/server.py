@@ -4,10 +4,11 @@ import logging
 import selectors
 import socket
 import threading
-from typing import Literal, Self
+from typing import Literal
 
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.drivers.clock import Clock
+from tauscope.drivers.closing import Closing
 from tauscope.drivers.emulators.hp5313x import HP5313xEmulator
 from tauscope.drivers.emulators.instrument import Instrument, Wiring
 from tauscope.drivers.emulators.ports import DirectPort, PrintPort, PrologixPort
@@ -36,7 +37,7 @@ def make_port(instrument: Instrument, interface: Interface) -> DirectPort:
     return PrintPort(instrument)
 
 
-class Server:
+class Server(Closing):
     """A new client takes the place of the last, as moving the cable would. Port 0 picks a free one."""
 
     def __init__(self, port: DirectPort, number: int = 0) -> None:
@@ -66,12 +67,6 @@ class Server:
     def close(self) -> None:
         self._closing = True
         self._thread.join()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def _serve(self) -> None:
         with self._listener, self._selector:
