@@ -1,11 +1,13 @@
 """The real main window for a benchmark: on the display if QT_QPA_PLATFORM names one, or else off screen."""
 
+import gc
 import os
 import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
 
+from pyqtgraph.util.garbage_collector import GarbageCollector
 from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication
 
@@ -19,6 +21,7 @@ os.environ.setdefault("QT_LOGGING_RULES", "default.warning=false")
 def open_window():
     if QApplication.instance() is None:
         QApplication([])
+    collector = GarbageCollector()  # As the application does.
     window = MainWindow()
     window.resize(1366, 700)
     window.show()
@@ -26,6 +29,8 @@ def open_window():
         yield window
     finally:
         window.close_now()
+        collector.timer.stop()
+        gc.enable()
 
 
 @contextmanager
