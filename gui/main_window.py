@@ -211,9 +211,11 @@ class MainWindow(QMainWindow):
         if event.type() == QEvent.Type.PaletteChange and hasattr(self, "workspace"):
             self.workspace.touch()
 
+    def acquiring(self) -> bool:
+        return any(entry.live for entry in self.workspace.entries) or self.menus.identifying
+
     def closeEvent(self, event: QCloseEvent) -> None:
-        running = any(entry.live for entry in self.workspace.entries) or self.menus.identifying
-        if self._closed or not (running or self._unsaved()):
+        if self._closed or not (self.acquiring() or self._unsaved()):
             self._shut_down()
             return
         event.ignore()

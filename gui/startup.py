@@ -15,20 +15,18 @@ from tauscope.gui.platform_check import require_screen
 
 def open_window(files: Sequence[Path], *, demo: bool) -> int:
     require_screen()
-    from pyqtgraph.util.garbage_collector import GarbageCollector
     from PySide6.QtGui import QIcon
     from PySide6.QtWidgets import QApplication
 
+    from tauscope.gui.collector import collect_from_event_loop
     from tauscope.gui.main_window import MainWindow
     from tauscope.gui.tasks import explain
 
     application = QApplication(["tauscope"])
-    # Left to itself, Python frees the widgets of closed dialogs on any thread, or inside a Qt call that holds
-    # a lock which their destructors need. This collects from the event loop instead.
-    collector = GarbageCollector()
     application.setStyle("Fusion")
     application.setWindowIcon(QIcon(str(resources.files("tauscope.resources") / "icon.svg")))
     window = MainWindow()
+    collect_from_event_loop(window, window.acquiring)
     try:
         start_log()
     except TauscopeError as error:
@@ -50,5 +48,4 @@ def open_window(files: Sequence[Path], *, demo: bool) -> int:
     window.open_files(files if files or demo else map(Path, window.preferences.open_files))
     status = application.exec()
     window.close_now()
-    collector.timer.stop()
     return status

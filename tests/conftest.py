@@ -25,7 +25,7 @@ def reference_data():
 
 @pytest.fixture(autouse=True)
 def collects_between_tests():
-    """Never inside a Qt call, where freeing an old widget can deadlock: see `gui/startup.py`."""
+    """Never inside a Qt call, where freeing an old widget can deadlock: see `gui/collector.py`."""
     gc.disable()
     gc.collect(1)
 

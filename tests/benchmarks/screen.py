@@ -1,16 +1,15 @@
 """The real main window for a benchmark: on the display if QT_QPA_PLATFORM names one, or else off screen."""
 
-import gc
 import os
 import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
 
-from pyqtgraph.util.garbage_collector import GarbageCollector
 from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication
 
+from tauscope.gui.collector import collect_from_event_loop
 from tauscope.gui.main_window import MainWindow
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
@@ -21,16 +20,14 @@ os.environ.setdefault("QT_LOGGING_RULES", "default.warning=false")
 def open_window():
     if QApplication.instance() is None:
         QApplication([])
-    collector = GarbageCollector()  # As the application does.
     window = MainWindow()
+    collect_from_event_loop(window, window.acquiring)
     window.resize(1366, 700)
     window.show()
     try:
         yield window
     finally:
         window.close_now()
-        collector.timer.stop()
-        gc.enable()
 
 
 @contextmanager
