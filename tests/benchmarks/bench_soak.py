@@ -43,12 +43,12 @@ def soak():
     threads = threading.active_count()
     with acquiring((READINGS + WARM_UP) // 2) as window:
         entries = window.workspace.entries
+        # Measuring memory stops the drivers for long enough to drop a reading. It comes first, so that the
+        # notice of that is already on display when the widgets are counted.
+        run_until(lambda: sum(entry.run.readings for entry in entries) >= WARM_UP - 5000)
+        memory, readings = resident_bytes(), sum(entry.run.readings for entry in entries)
         run_until(lambda: sum(entry.run.readings for entry in entries) >= WARM_UP)
-        memory, items, readings = (
-            resident_bytes(),
-            things(window),
-            sum(entry.run.readings for entry in entries),
-        )
+        items = things(window)
         run_until(lambda: not (any(entry.live for entry in entries) or window.workspace.busy))
         added = sum(entry.run.readings for entry in entries) - readings
         growth = resident_bytes() - memory
