@@ -15,9 +15,9 @@ from tqdm import tqdm
 
 from tauscope.cli.terminal import quantity
 from tauscope.core.errors import InputError, TauscopeError
-from tauscope.core.formats.wording import count
 from tauscope.core.storage import runs_folder
 from tauscope.core.units import format_quantity, format_reading
+from tauscope.core.wording import count
 from tauscope.drivers.settings import COUNTERS, Setting, settings_for
 
 if TYPE_CHECKING:

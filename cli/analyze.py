@@ -13,12 +13,10 @@ from typing import cast
 from tauscope.cli.limits import add_mask_arguments, exit_status, mask_from
 from tauscope.cli.reading import add_read_arguments, load
 from tauscope.cli.terminal import progress_bar
-from tauscope.core.assessment import Assessment, assess
-from tauscope.core.describe import limited
-from tauscope.core.errors import InputError
-from tauscope.core.mask import Mask
-from tauscope.core.record import ESTIMATOR_NAMES, Record
-from tauscope.core.results import (
+from tauscope.core.analysis.analyzer import check_options
+from tauscope.core.analysis.assessment import Assessment, assess
+from tauscope.core.analysis.limits import Mask
+from tauscope.core.analysis.results import (
     NOISE_NAMES,
     STAT_NAMES,
     STAT_TITLES,
@@ -29,7 +27,9 @@ from tauscope.core.results import (
     Curve,
     Taus,
 )
-from tauscope.core.stats.analysis import check_options
+from tauscope.core.analysis.summaries import limited
+from tauscope.core.errors import InputError
+from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.stats.taus import SPACINGS
 from tauscope.core.units import format_duration, format_quantity, parse_positive
 

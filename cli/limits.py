@@ -4,10 +4,10 @@ import argparse
 from collections.abc import Iterable
 from pathlib import Path
 
-from tauscope.core.assessment import Assessment
+from tauscope.core.analysis.assessment import Assessment
+from tauscope.core.analysis.limits import Mask, parse_mask, read_mask
+from tauscope.core.analysis.results import STATS
 from tauscope.core.errors import InputError
-from tauscope.core.mask import Mask, parse_mask, read_mask
-from tauscope.core.results import STATS
 
 MASK_FAILED = 3
 MASK_UNDECIDED = 4

@@ -7,14 +7,14 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from tauscope.cli.terminal import quantity
-from tauscope.core import sidecar
+from tauscope.core import saved_edits
 from tauscope.core.edits import Edit, Keep, LeaveOut, Outliers, RemoveDrift, RemoveOffset, apply_edits
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, TIME_UNITS_S, UNITS, ReadOptions, flag
 from tauscope.core.formats.reader import read_record
-from tauscope.core.formats.wording import count
 from tauscope.core.record import ESTIMATORS, KINDS, Record
 from tauscope.core.units import parse_positive, parse_quantity
+from tauscope.core.wording import count
 
 
 def add_read_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,7 +66,7 @@ def load(path: Path, args: argparse.Namespace, progress: Progress | None = None)
     path = Path(path)
     given = ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
     try:
-        saved = sidecar.Saved() if args.raw else sidecar.load(path)
+        saved = saved_edits.Saved() if args.raw else saved_edits.load(path)
     except InputError as error:
         raise InputError(f"{error} --raw reads without it.") from error
     if any(getattr(given, name) not in (None, getattr(saved.options, name)) for name in ("kind", "column")):
@@ -93,7 +93,7 @@ def _range(text: str) -> tuple[float, float]:
     return parse_quantity(start, "s") if start else -math.inf, parse_quantity(stop, "s") if stop else math.inf
 
 
-def _saved_notice(saved: sidecar.Saved, given: ReadOptions) -> list[str]:
+def _saved_notice(saved: saved_edits.Saved, given: ReadOptions) -> list[str]:
     used = [
         f"{flag(name)} {value}" for name, value in saved.options.given().items() if name not in given.given()
     ]

@@ -8,7 +8,7 @@ from tauscope.cli.analyze import add_analysis_arguments, analysis_options, asses
 from tauscope.cli.limits import add_mask_arguments, exit_status, mask_from
 from tauscope.cli.reading import add_read_arguments
 from tauscope.cli.terminal import progress_bar
-from tauscope.core.trace import QUANTITIES
+from tauscope.core.decimation import QUANTITIES
 from tauscope.core.units import one_line
 from tauscope.gui.report.content import Report
 from tauscope.gui.report.files import check_report_path, write_report

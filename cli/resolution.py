@@ -5,10 +5,16 @@ import json
 from dataclasses import asdict
 
 from tauscope.cli.terminal import quantity
-from tauscope.core.datasheets import ARMINGS, CustomCounter, DataSheet, data_sheet, save_counter
 from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATORS
-from tauscope.core.resolution import Conditions, InputSignal, counter_resolution, describe, gate_needed
+from tauscope.core.resolution.calculator import (
+    Conditions,
+    InputSignal,
+    counter_resolution,
+    describe,
+    gate_needed,
+)
+from tauscope.core.resolution.datasheets import ARMINGS, CustomCounter, DataSheet, data_sheet, save_counter
 from tauscope.core.units import format_quantity
 
 

@@ -1,8 +1,21 @@
-from .assessment import Assessment, assess
-from .datasheets import CustomCounter
+from .analysis.analyzer import Analyzer, analyze
+from .analysis.assessment import Assessment, assess
+from .analysis.limits import Mask, Verdict, parse_mask, read_mask
+from .analysis.noise_fit import NoiseFit, fit_noise
+from .analysis.results import STATS, Analysis, AnalysisOptions, Curve, Point
 from .edits import Keep, LeaveOut, Outliers, RemoveDrift, RemoveOffset, apply_edits
 from .errors import Cancelled, InputError, TauscopeError
-from .estimators import (
+from .formats.export import write_readings, write_stable32, write_table
+from .formats.options import Ambiguous, ReadOptions
+from .formats.reader import read_record
+from .record import Provenance, Record, Window
+from .resolution.calculator import Conditions, InputSignal, Resolution, counter_resolution, gate_needed
+from .resolution.datasheets import CustomCounter
+from .resolution.identify import Identification, identify_estimator
+from .resolution.noise_floor import counter_floor
+from .stats.deviations import deviation
+from .theory.power_law import b_from_h, drift_from_variance, h_from_b, h_from_variance, variance_from_h
+from .theory.reading_windows import (
     estimate_from_crossings,
     estimate_from_phase,
     jitter_deviation,
@@ -15,20 +28,7 @@ from .estimators import (
     window_gain,
     window_weight,
 )
-from .export import write_readings, write_stable32, write_table
-from .floor import counter_floor
-from .formats.options import Ambiguous, ReadOptions
-from .formats.reader import read_record
-from .identify import Identification, identify_estimator
-from .mask import Mask, Verdict, parse_mask, read_mask
-from .record import Provenance, Record, Window
-from .resolution import Conditions, InputSignal, Resolution, counter_resolution, gate_needed
-from .results import STATS, Analysis, AnalysisOptions, Curve, Point
-from .spectra import b_from_h, drift_from_variance, h_from_b, h_from_variance, variance_from_h
-from .stats.analysis import Analyzer, analyze
-from .stats.deviations import deviation
-from .stats.fit import NoiseFit, fit_noise
-from .stats.model import response, weight_function
+from .theory.response import response, weight_function
 
 __all__ = [
     "STATS",

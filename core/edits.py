@@ -12,9 +12,9 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.robust import centre_and_spread, rounding_of
-from tauscope.core.formats.wording import count
 from tauscope.core.record import Floats, Record, end_slots, scale_of
+from tauscope.core.robust import centre_and_spread, rounding_of
+from tauscope.core.wording import count
 
 _BLOCK = 1 << 18
 

@@ -12,8 +12,8 @@ import numpy as np
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from tauscope.core.estimators import window_weight
 from tauscope.core.stats.deviations import deviation
+from tauscope.core.theory.reading_windows import window_weight
 from tauscope.drivers.demo import DemoBench
 from tauscope.drivers.session import Session
 from tauscope.drivers.simulator import paper_effect

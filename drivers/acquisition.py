@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from tauscope.core.errors import Cancelled, TauscopeError
-from tauscope.core.runfile import RunHeader
+from tauscope.core.formats.run_file import RunHeader
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.drivers.connection import Connection
 from tauscope.drivers.counter import number

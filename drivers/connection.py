@@ -6,7 +6,7 @@ import threading
 from contextlib import closing, suppress
 
 from tauscope.core.errors import Cancelled, InputError
-from tauscope.core.formats.print_line import parse_print_line
+from tauscope.core.formats.hp5313x_print import parse_print_line
 from tauscope.drivers.address import parse_address
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counter import Counter, agrees

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 from tauscope.core.errors import InputError, Progress, TauscopeError
-from tauscope.core.identify import FEWEST_READINGS, Identification, identify_estimator
 from tauscope.core.record import Record
+from tauscope.core.resolution.identify import FEWEST_READINGS, Identification, identify_estimator
 from tauscope.core.units import format_quantity
 from tauscope.drivers.session import Session, Status
 from tauscope.drivers.settings import Values, checked

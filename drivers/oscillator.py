@@ -17,7 +17,7 @@ from numpy.polynomial import polynomial
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATORS, Estimator, Floats
-from tauscope.core.spectra import checked_levels
+from tauscope.core.theory.power_law import checked_levels
 
 BANDWIDTH_HZ = 500e3
 """The default f_H, above which there is no phase noise."""

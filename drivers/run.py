@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from tauscope.core import runfile
 from tauscope.core.errors import InputError, TauscopeError
+from tauscope.core.formats import run_file
+from tauscope.core.formats.run_file import RunHeader
 from tauscope.core.record import Event, Floats, Record
-from tauscope.core.runfile import RunHeader
 from tauscope.core.storage import make_folder, runs_folder
 from tauscope.drivers.journal import Journal
 
@@ -52,7 +52,7 @@ class Run:
         self._origin_s = self._start_utc_s = self._last_s = 0.0
         self._steps = self._steps_ns = 0
         self._on_disk = (0, 0, 0)  # Slots, events and notices that the disk has taken.
-        self._write(runfile.opening_lines(header))
+        self._write(run_file.opening_lines(header))
         if self.disk_error:
             self._journal.discard()
             raise TauscopeError(self.disk_error)
@@ -72,7 +72,7 @@ class Run:
 
     @property
     def period_s(self) -> float:
-        return runfile.measured_period_s(self.header, self._steps, self._steps_ns)
+        return run_file.measured_period_s(self.header, self._steps, self._steps_ns)
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Block until the run has finished; False if the time ran out first."""
@@ -82,7 +82,7 @@ class Run:
         """The run so far, uncopied; None before the first reading. The same object until it changes."""
         with self._lock:
             if self._snapshot is None and self.last_reading is not None:
-                self._snapshot = runfile.make_record(
+                self._snapshot = run_file.make_record(
                     self.header,
                     path=self.path,
                     values=self._values[: self.slots],
@@ -133,13 +133,15 @@ class Run:
                 raise InputError(f"{reading} at {time_s} s is not a reading that can be stored.")
             if skipped := slot - self.slots:
                 missing, seconds = slot - self.readings, elapsed_s - self._last_s
-                if skipped < 0 or not runfile.gap_fits(self.header, skipped, seconds, missing, self.readings):
+                if skipped < 0 or not run_file.gap_fits(
+                    self.header, skipped, seconds, missing, self.readings
+                ):
                     raise TauscopeError(f"A run can't hold a gap of {skipped} readings: start a new run.")
-                text = runfile.comment("gap", f"{skipped} missing from slot {self.slots}")
+                text = run_file.comment("gap", f"{skipped} missing from slot {self.slots}")
             if slot >= self._values.size:
                 self._values, self._times_s = (self._grown(a, slot) for a in (self._values, self._times_s))
             utc_s = self._start_utc_s + elapsed_s if utc_s is None else utc_s
-            self._journal.append((text + runfile.row(utc_s, elapsed_s, slot, value, reading)).encode())
+            self._journal.append((text + run_file.row(utc_s, elapsed_s, slot, value, reading)).encode())
             if skipped:
                 self._values[self.slots : slot] = self._times_s[self.slots : slot] = np.nan
                 self.gaps += 1
@@ -156,16 +158,16 @@ class Run:
         """Record something that happened after the last reading, such as the cause of a gap."""
         with self._lock:
             event = Event(self.slots, round(time.time() if utc_s is None else utc_s, 6), text)
-            if len(self._events) < runfile.MAX_EVENTS:
+            if len(self._events) < run_file.MAX_EVENTS:
                 self._events += (event,)
-            self._write(runfile.event_line(event))
+            self._write(run_file.event_line(event))
 
     def notice(self, text: str) -> None:
         """Record, once, something that whoever analyses the run should know."""
         with self._lock:
             if text not in self._notices and len(self._notices) < _MAX_NOTICES:
                 self._notices += (text,)
-                self._write(runfile.comment("notice", text))
+                self._write(run_file.comment("notice", text))
 
     def finish(self, failure: str | None = None) -> None:
         """Close the file. A run that never had a reading leaves none."""
@@ -174,7 +176,7 @@ class Run:
                 return
             self.failure = failure
             if self.readings:
-                self._write(runfile.comment("end", failure or f"{self.readings} readings"))
+                self._write(run_file.comment("end", failure or f"{self.readings} readings"))
                 self._journal.close()
             else:
                 self._journal.discard()
@@ -209,7 +211,7 @@ class Run:
             self.settle(nominal_hz=round_nominal(float(frequency_hz(reading, self.header.unit))))
         self._offset, self._first, self._origin_s = self.header.offset, reading, float(time_s)
         self._start_utc_s = round(time.time() if utc_s is None else utc_s, 6)
-        return runfile.window_lines(self.header)
+        return run_file.window_lines(self.header)
 
     def _value(self, reading: Decimal) -> float:
         if self.header.kind != "frequency":
@@ -233,18 +235,18 @@ class Run:
     def _rebuilt(self) -> Iterator[str]:
         """What the disk had taken, written again from memory because the disk has gone."""
         slots, events, notices = self._on_disk
-        yield runfile.opening_lines(self.header) + (runfile.window_lines(self.header) if slots else "")
-        yield runfile.comment(
+        yield run_file.opening_lines(self.header) + (run_file.window_lines(self.header) if slots else "")
+        yield run_file.comment(
             "rebuilt", f"before slot {slots}, utc_s and reading are worked out from the rest"
         )
-        yield "".join(map(runfile.event_line, self._events[:events]))
-        yield "".join(runfile.comment("notice", text) for text in self._notices[:notices])
+        yield "".join(map(run_file.event_line, self._events[:events]))
+        yield "".join(run_file.comment("notice", text) for text in self._notices[:notices])
         for slot in np.flatnonzero(~np.isnan(self._values[:slots])).tolist():
             value, elapsed_s = float(self._values[slot]), float(self._times_s[slot])
             reading = _EXACT.add(self._offset, Decimal(repr(value)))
             if self.header.kind == "frequency":
                 reading = frequency_hz(reading, self.header.unit)
-            yield runfile.row(self._start_utc_s + elapsed_s, elapsed_s, slot, value, reading)
+            yield run_file.row(self._start_utc_s + elapsed_s, elapsed_s, slot, value, reading)
 
 
 def frequency_hz(reading: Decimal, unit: str) -> Decimal:

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from tauscope.core.errors import InputError
-from tauscope.core.estimators import estimate_from_phase, jitter_deviation, shared_jitter
+from tauscope.core.formats.run_file import RunHeader
 from tauscope.core.record import Estimator, Floats, Provenance, Record, Window, check_estimator
-from tauscope.core.runfile import RunHeader
-from tauscope.core.spectra import checked_levels, h_from_variance
+from tauscope.core.theory.power_law import checked_levels, h_from_variance
+from tauscope.core.theory.reading_windows import estimate_from_phase, jitter_deviation, shared_jitter
 from tauscope.drivers.closing import Closing
 from tauscope.drivers.oscillator import BANDWIDTH_HZ, Oscillator
 from tauscope.drivers.run import Run

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from tauscope.core.formats.print_line import parse_print_line
+from tauscope.core.formats.hp5313x_print import parse_print_line
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counter import Counter
 from tauscope.drivers.faults import Fault, LinkFault, Misfit, NoSignal

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from tauscope.core.estimators import window_gain
 from tauscope.core.record import Estimator, Floats, Window
+from tauscope.core.theory.reading_windows import window_gain
 
 _PADDING = 3
 """The noise repeats after this many records' lengths."""

@@ -17,9 +17,15 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from tauscope.core.datasheets import DataSheet, built_in_sheets
 from tauscope.core.errors import InputError, TauscopeError
-from tauscope.core.resolution import Conditions, Resolution, counter_resolution, describe, gate_needed
+from tauscope.core.resolution.calculator import (
+    Conditions,
+    Resolution,
+    counter_resolution,
+    describe,
+    gate_needed,
+)
+from tauscope.core.resolution.datasheets import DataSheet, built_in_sheets
 from tauscope.core.units import format_quantity
 from tauscope.gui.calculator_inputs import ConditionsForm, CustomCounterForm
 from tauscope.gui.chart import DOTTED, SHAPES, Chart, Key, Mark, Marker, Scale, Series

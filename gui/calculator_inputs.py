@@ -11,10 +11,16 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from tauscope.core.datasheets import ARMINGS, CustomCounter, forget_counter, save_counter, saved_counters
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.record import ESTIMATOR_NAMES, ESTIMATORS
-from tauscope.core.resolution import Conditions, InputSignal
+from tauscope.core.resolution.calculator import Conditions, InputSignal
+from tauscope.core.resolution.datasheets import (
+    ARMINGS,
+    CustomCounter,
+    forget_counter,
+    save_counter,
+    saved_counters,
+)
 from tauscope.drivers.session import Status
 from tauscope.drivers.settings import COUNTERS
 from tauscope.gui.forms import form_group

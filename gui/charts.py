@@ -7,12 +7,12 @@ from decimal import Decimal
 
 import numpy as np
 
-from tauscope.core.assessment import Assessment
-from tauscope.core.describe import limited
-from tauscope.core.mask import Mask
+from tauscope.core.analysis.assessment import Assessment
+from tauscope.core.analysis.limits import Mask
+from tauscope.core.analysis.results import STAT_NAMES, TIME_STATS, Curve, Point
+from tauscope.core.analysis.summaries import limited
+from tauscope.core.decimation import QUANTITIES, Trace
 from tauscope.core.record import Floats
-from tauscope.core.results import STAT_NAMES, TIME_STATS, Curve, Point
-from tauscope.core.trace import QUANTITIES, Trace
 from tauscope.core.units import si_prefix
 from tauscope.gui.chart import DOTTED, Chart, Dashes, Key, Mark, Marker, Range, Scale, Series, power_of_ten
 

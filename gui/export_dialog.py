@@ -19,8 +19,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from tauscope.core import export
 from tauscope.core.errors import InputError, Progress
+from tauscope.core.formats import export
 from tauscope.core.storage import runs_folder
 from tauscope.gui.pickers import pick_new_file
 from tauscope.gui.preferences import Preferences

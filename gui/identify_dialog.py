@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 )
 
 from tauscope.core.errors import Progress
-from tauscope.core.identify import VERDICT_NAMES, Identification
+from tauscope.core.resolution.identify import VERDICT_NAMES, Identification
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.drivers.gate_sweep import GATES_S, USUAL_DEAD_TIME_S, identify_counter, obstacle
 from tauscope.gui.chart import DOTTED, Chart, Key, Mark, Marker, Scale, Series

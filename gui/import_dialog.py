@@ -26,6 +26,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tauscope.core.decimation import QUANTITIES, Quantity, Trace, Tracer
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.formats.options import (
     DECIMAL_MARKS,
@@ -36,10 +37,9 @@ from tauscope.core.formats.options import (
     ReadOptions,
 )
 from tauscope.core.formats.preview import Preview, preview
-from tauscope.core.formats.wording import count
 from tauscope.core.record import ESTIMATOR_NAMES
-from tauscope.core.trace import QUANTITIES, Quantity, Trace, Tracer
 from tauscope.core.units import format_duration, format_quantity, format_reading, one_line, si_prefix
+from tauscope.core.wording import count
 from tauscope.gui.chart import Scale
 from tauscope.gui.plotting import Plot
 from tauscope.gui.tasks import Task

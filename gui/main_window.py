@@ -8,8 +8,8 @@ from PySide6.QtCore import QByteArray, QEvent, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QFrame, QMainWindow, QMessageBox, QScrollArea, QSplitter, QWidget
 
+from tauscope.core.analysis.limits import Mask, parse_mask
 from tauscope.core.errors import TauscopeError
-from tauscope.core.mask import Mask, parse_mask
 from tauscope.drivers.run import Run
 from tauscope.gui import preferences
 from tauscope.gui.counter_panel import CounterPanel

@@ -5,9 +5,9 @@ from pathlib import Path
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QDialog, QLabel, QPlainTextEdit, QPushButton, QWidget
 
+from tauscope.core.analysis.limits import Mask, parse_mask, read_mask
+from tauscope.core.analysis.results import STAT_NAMES, STATS
 from tauscope.core.errors import TauscopeError
-from tauscope.core.mask import Mask, parse_mask, read_mask
-from tauscope.core.results import STAT_NAMES, STATS
 from tauscope.core.storage import replacing
 from tauscope.gui.pickers import pick_files, pick_new_file
 from tauscope.gui.widgets import Choice, Text, row, stack

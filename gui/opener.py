@@ -7,7 +7,7 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QDialog, QMenu, QWidget
 
-from tauscope.core import sidecar
+from tauscope.core import saved_edits
 from tauscope.core.errors import Progress, TauscopeError
 from tauscope.core.formats.options import Ambiguous, ReadOptions
 from tauscope.core.record import Record
@@ -19,7 +19,7 @@ from tauscope.gui.wording import is_urgent
 from tauscope.gui.workspace import Workspace
 
 _RECENT = 10
-_Outcome = tuple[Path, sidecar.Saved, Record | None]
+_Outcome = tuple[Path, saved_edits.Saved, Record | None]
 """A file, what is saved for it, and its record unless the operator has to be asked first."""
 
 
@@ -35,7 +35,7 @@ class Opener(QObject):
         super().__init__(window)
         self._window, self._workspace, self._activity, self._banner = window, workspace, activity, banner
         self._preferences = preferences
-        self._waiting: list[tuple[Path, sidecar.Saved]] = []
+        self._waiting: list[tuple[Path, saved_edits.Saved]] = []
         self.preview: QDialog | None = None
         self.recent_menu = QMenu("Open &recent", window)
         self.recent_menu.aboutToShow.connect(self._list_recent)
@@ -61,7 +61,7 @@ class Opener(QObject):
         others = (name for name in self._preferences.recent_files if name != str(path))
         self._preferences.recent_files = [str(path), *others][:_RECENT]
 
-    def _read(self, path: Path, chosen: sidecar.Saved | None) -> None:
+    def _read(self, path: Path, chosen: saved_edits.Saved | None) -> None:
         task = self._activity.run(f"Reading {path.name}", lambda progress: _read(path, chosen, progress))
         task.done.connect(self._finish)
 
@@ -78,7 +78,7 @@ class Opener(QObject):
         if notices := [*saved.notices, *urgent]:
             self._banner.say(f"{path.name}: {' '.join(notices)}", "warning")
 
-    def _ask(self, path: Path, saved: sidecar.Saved) -> None:
+    def _ask(self, path: Path, saved: saved_edits.Saved) -> None:
         self._waiting.append((path, saved))
         self._ask_next()
 
@@ -109,13 +109,13 @@ class Opener(QObject):
             self.recent_menu.addAction("No files yet").setEnabled(False)
 
 
-def _read(path: Path, chosen: sidecar.Saved | None, progress: Progress) -> _Outcome:
+def _read(path: Path, chosen: saved_edits.Saved | None, progress: Progress) -> _Outcome:
     from tauscope.core.formats.reader import describes_itself, read_record
 
     try:
-        saved = chosen or sidecar.load(path)
+        saved = chosen or saved_edits.load(path)
     except TauscopeError as error:
-        saved = sidecar.Saved(notices=(f"{error} It is opened without them.",))
+        saved = saved_edits.Saved(notices=(f"{error} It is opened without them.",))
     if not chosen and saved.options == ReadOptions() and not describes_itself(path):
         path.open("rb").close()  # A file that isn't there needs a message, not a preview.
         return path, saved, None
@@ -127,7 +127,7 @@ def _read(path: Path, chosen: sidecar.Saved | None, progress: Progress) -> _Outc
         return path, saved, None
     if chosen:
         try:
-            sidecar.save(path, chosen)
+            saved_edits.save(path, chosen)
         except TauscopeError as error:
             saved = replace(saved, notices=(str(error),))
     return path, saved, record

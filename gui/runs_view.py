@@ -13,7 +13,7 @@ from PySide6.QtWidgets import (
 )
 
 from tauscope.core.errors import TauscopeError
-from tauscope.core.resolution import TYPE_NAMES
+from tauscope.core.resolution.calculator import TYPE_NAMES
 from tauscope.core.units import one_line
 from tauscope.gui.theme import paper, run_colour
 from tauscope.gui.widgets import action, button, plain_tooltip, row, stack

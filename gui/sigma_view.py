@@ -7,11 +7,11 @@ from PySide6.QtCore import QPointF, Signal
 from PySide6.QtGui import QCursor
 from PySide6.QtWidgets import QCheckBox, QMenu, QSizePolicy, QToolButton, QToolTip, QWidget
 
-from tauscope.core.assessment import Assessment
-from tauscope.core.describe import point_lines
+from tauscope.core.analysis.analyzer import check_options
+from tauscope.core.analysis.assessment import Assessment
+from tauscope.core.analysis.results import STAT_NAMES, STAT_TITLES, STATS, AnalysisOptions, Taus
+from tauscope.core.analysis.summaries import point_lines
 from tauscope.core.errors import InputError
-from tauscope.core.results import STAT_NAMES, STAT_TITLES, STATS, AnalysisOptions, Taus
-from tauscope.core.stats.analysis import check_options
 from tauscope.core.units import parse_positive, parse_times
 from tauscope.gui.chart_view import ChartView, Legend
 from tauscope.gui.charts import Layers, sigma_chart

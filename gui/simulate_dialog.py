@@ -11,10 +11,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tauscope.core.analysis.results import NOISE_NAMES
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.record import ESTIMATOR_NAMES, ESTIMATORS
-from tauscope.core.results import NOISE_NAMES
-from tauscope.core.spectra import ALPHAS, h_from_variance
+from tauscope.core.theory.power_law import ALPHAS, h_from_variance
 from tauscope.core.units import format_duration
 from tauscope.drivers.oscillator import BANDWIDTH_HZ
 from tauscope.drivers.simulator import MOST_READINGS, SimulatedRun, Simulation

@@ -7,8 +7,8 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
-from tauscope.core.describe import trace_summary, utc_text
-from tauscope.core.trace import QUANTITIES, Quantity, Trace
+from tauscope.core.analysis.summaries import trace_summary, utc_text
+from tauscope.core.decimation import QUANTITIES, Quantity, Trace
 from tauscope.core.units import format_quantity, format_value
 from tauscope.gui.chart import Chart, Range, Scale
 from tauscope.gui.chart_view import ChartView

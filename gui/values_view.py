@@ -7,9 +7,9 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelInd
 from PySide6.QtGui import QKeySequence, QResizeEvent, QShortcut
 from PySide6.QtWidgets import QApplication, QHeaderView, QTabBar, QTableView, QTextEdit, QWidget
 
-from tauscope.core import describe
+from tauscope.core.analysis import summaries
+from tauscope.core.analysis.results import STAT_NAMES, Point
 from tauscope.core.record import Record
-from tauscope.core.results import STAT_NAMES, Point
 from tauscope.gui.widgets import Text, plain_tooltip, scaled_font, stack
 from tauscope.gui.wording import for_the_window
 from tauscope.gui.workspace import Entry, Workspace
@@ -48,8 +48,8 @@ class _Points(QAbstractTableModel):
             self.dataChanged.emit(self.index(0, 0), self.index(new - 1, self.columnCount() - 1))
 
     def headings(self) -> list[str]:
-        interval = describe.level_text(self.confidence)
-        return ["τ (s)", describe.stat_heading(self.stat), interval, "Truly", "Corrected", "Noise", "Terms"]
+        interval = summaries.level_text(self.confidence)
+        return ["τ (s)", summaries.stat_heading(self.stat), interval, "Truly", "Corrected", "Noise", "Terms"]
 
     def cells(self, row: int) -> list[str]:
         point, floor = self.rows[row]
@@ -59,7 +59,7 @@ class _Points(QAbstractTableModel):
             interval = f"−{_percent(below)} +{_percent(above)} %"
         return [
             f"{point.tau_s:.0f}" if point.tau_s >= 1000 else f"{point.tau_s:.4g}",
-            describe.scientific(point.value) + "*" * describe.limited(point, floor),
+            summaries.scientific(point.value) + "*" * summaries.limited(point, floor),
             "≈ " * (point.approximate and interval != "–") + interval,
             "neither" if point.label.startswith("neither") else point.label.replace(" with ", ", "),
             "–" if point.corrected is None else f"{point.corrected:.3e}",
@@ -83,7 +83,7 @@ class _Points(QAbstractTableModel):
             return self.cells(index.row())[index.column()]
         if role == _TOOLTIP:
             return plain_tooltip(
-                "\n".join(describe.point_lines(self.stat, *self.rows[index.row()], self.confidence))
+                "\n".join(summaries.point_lines(self.stat, *self.rows[index.row()], self.confidence))
             )
         return None
 
@@ -181,7 +181,7 @@ class ValuesView(QWidget):
         for column, pixels in enumerate(widths):
             self.table.setColumnWidth(column, pixels)
         self.table.setColumnHidden(_CORRECTED, plain)
-        marks = ["* limited by the counter"] * any(describe.limited(*pair) for pair in rows)
+        marks = ["* limited by the counter"] * any(summaries.limited(*pair) for pair in rows)
         marks += ["≈ approximate"] * any(point.approximate for point, _ in rows)
         self.footnote.say("    ".join([*marks, "Point at a row for more."]))
         self.footnote.setVisible(bool(rows))
@@ -214,7 +214,8 @@ def _notices(entry: Entry) -> list[str]:
 def _details(entry: Entry, record: Record, notices: Sequence[str]) -> str:
     assessment = entry.assessment
     facts = [
-        (label, str(entry.path) if label == "File" else text) for label, text in describe.record_facts(record)
+        (label, str(entry.path) if label == "File" else text)
+        for label, text in summaries.record_facts(record)
     ]
     sections = {
         "Notices": notices,
@@ -223,7 +224,7 @@ def _details(entry: Entry, record: Record, notices: Sequence[str]) -> str:
         if assessment and assessment.verdict
         else (),
         "Fit": (assessment.fit_text,) if assessment and assessment.fit_text else (),
-        "Events": describe.event_lines(record, 30),
+        "Events": summaries.event_lines(record, 30),
     }
     parts = [
         f"<b>{title}</b>"

@@ -3,13 +3,13 @@
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
+from tauscope.core.analysis.corrections import measures
+from tauscope.core.analysis.results import STAT_NAMES, STATS
 from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, Window
-from tauscope.core.results import STAT_NAMES, STATS
-from tauscope.core.stats.covariance import Shape
 from tauscope.core.stats.definitions import definition_of
-from tauscope.core.stats.meaning import measures
-from tauscope.core.stats.model import weight_function
 from tauscope.core.stats.taus import factors_for
+from tauscope.core.theory.covariance import Shape
+from tauscope.core.theory.response import weight_function
 from tauscope.core.units import format_quantity
 from tauscope.gui.chart import Chart, Key, Scale, Series
 from tauscope.gui.forms import Figure, form_row

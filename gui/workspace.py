@@ -11,14 +11,14 @@ from functools import partial
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from tauscope.core import sidecar
-from tauscope.core.assessment import Assessment, Assessor
+from tauscope.core import saved_edits
+from tauscope.core.analysis.assessment import Assessment, Assessor
+from tauscope.core.analysis.limits import Mask
+from tauscope.core.analysis.results import AnalysisOptions
+from tauscope.core.decimation import Quantity, Trace, Tracer
 from tauscope.core.edits import Edit, apply_edits
 from tauscope.core.errors import Cancelled, InputError, Progress
-from tauscope.core.mask import Mask
 from tauscope.core.record import Record
-from tauscope.core.results import AnalysisOptions
-from tauscope.core.trace import Quantity, Trace, Tracer
 from tauscope.drivers.run import Run
 from tauscope.gui.tasks import explain
 
@@ -116,7 +116,7 @@ class _Edited:
 class Entry:
     """One line of the list of runs: a run being taken, an opened file or a simulation."""
 
-    def __init__(self, source: Run | Record, saved: sidecar.Saved, colour: int, pools: "_Pools") -> None:
+    def __init__(self, source: Run | Record, saved: saved_edits.Saved, colour: int, pools: "_Pools") -> None:
         self.run = source if isinstance(source, Run) else None
         self._fixed = None if isinstance(source, Run) else replace(source, lineage=object())
         self._own_name = (source.header.name or source.path.stem) if isinstance(source, Run) else source.name
@@ -180,7 +180,7 @@ class Entry:
         self.saved = replace(self.saved, **changes)  # type: ignore[arg-type]
         self.paused = False
         if self.path is not None:
-            sidecar.save(self.path, self.saved)
+            saved_edits.save(self.path, self.saved)
 
     def add_edit(self, edit: Edit) -> None:
         self.undone.clear()
@@ -259,11 +259,11 @@ class Workspace:
         lanes = (lane for e in self.shown if not e.paused for lane in (e.tracing, e.assessing))
         return min((lane.fraction for lane in lanes if lane.slow), default=None)
 
-    def add(self, source: Run | Record, saved: sidecar.Saved | None = None) -> Entry:
+    def add(self, source: Run | Record, saved: saved_edits.Saved | None = None) -> Entry:
         """Show a run. It takes the place, and the colour, of any that came from the same file."""
         used = {entry.colour for entry in self.entries}
         colour = next(index for index in itertools.count() if index not in used)
-        entry = Entry(source, saved or sidecar.Saved(), colour, self._pools)
+        entry = Entry(source, saved or saved_edits.Saved(), colour, self._pools)
         if entry.path and (twin := self.find(entry.path)):
             entry.colour = twin.colour
             self.remove(twin)

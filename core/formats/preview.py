@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tauscope.core import runfile
 from tauscope.core.errors import InputError, Progress
-from tauscope.core.formats.cells import is_comment, split
+from tauscope.core.formats import run_file
+from tauscope.core.formats.detect.read_plan import Plan, tag_name
 from tauscope.core.formats.options import DECIMAL_MARKS, NO_COLUMN, SEPARATORS, Ambiguous, ReadOptions
-from tauscope.core.formats.plan import Plan, tag_name
 from tauscope.core.formats.reader import plan_for, read_planned, read_run
-from tauscope.core.formats.source import Source, open_source
+from tauscope.core.formats.text.cells import is_comment, split
+from tauscope.core.formats.text.decoding import Source, open_source
 from tauscope.core.record import Record
 
 _MOST_LINES = 200_000
@@ -44,7 +44,7 @@ def preview(path: Path, options: ReadOptions, *, progress: Progress | None = Non
         with open_source(path, progress) as source:
             lines = source.head.decode().split("\n")[:-1]
             seen = Preview(header=tuple(lines[:_SHOWN_LINES]))
-            if runfile.is_run_file(source.head):
+            if run_file.is_run_file(source.head):
                 return _with_record(replace(seen, settled=options), read_run(source, options))
             try:
                 plan = plan_for(source, options)

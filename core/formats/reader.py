@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from tauscope.core import runfile
 from tauscope.core.errors import Progress, TauscopeError
-from tauscope.core.formats import timelab
-from tauscope.core.formats.assemble import assemble
-from tauscope.core.formats.guesses import make_plan
-from tauscope.core.formats.layout import survey
+from tauscope.core.formats import run_file, timelab
+from tauscope.core.formats.detect.guesses import make_plan
+from tauscope.core.formats.detect.header_facts import read_comments
+from tauscope.core.formats.detect.layout import survey
+from tauscope.core.formats.detect.read_plan import Plan
 from tauscope.core.formats.options import Ambiguous, ReadOptions, flag
-from tauscope.core.formats.plan import Plan
-from tauscope.core.formats.scan import scan
-from tauscope.core.formats.source import Source, open_source
-from tauscope.core.formats.stated import read_comments
+from tauscope.core.formats.text.build_record import assemble
+from tauscope.core.formats.text.decoding import Source, open_source
+from tauscope.core.formats.text.rows import scan
 from tauscope.core.record import Record
 
 _NO_OPTIONS = ReadOptions()
@@ -30,7 +29,7 @@ def read_record(
     """The raw record in a file. Raises `InputError`: an `Ambiguous` one if `options` must say more."""
     path = Path(path)
     with open_source(path, progress) as source:
-        if runfile.is_run_file(source.head):
+        if run_file.is_run_file(source.head):
             return read_run(source, options)
         plan = plan_for(source, options)
         if plan.doubts:
@@ -44,7 +43,7 @@ def describes_itself(path: Path | str) -> bool:
     """Whether the start of the file says enough to read it with nothing guessed but the nominal frequency."""
     try:
         with open_source(Path(path)) as source:
-            if runfile.is_run_file(source.head):
+            if run_file.is_run_file(source.head):
                 return True
             plan = plan_for(source, _NO_OPTIONS)
     except TauscopeError:
@@ -79,7 +78,7 @@ def read_planned(source: Source, plan: Plan, most_lines: int | None = None) -> R
 def read_run(source: Source, options: ReadOptions) -> Record:
     """A run file's record, with the options that can apply to one."""
     stream = io.BufferedReader(_Blocks(source))
-    record = runfile.read_run_stream(stream, source.path)
+    record = run_file.read_run_stream(stream, source.path)
     window, notices = record.window, [*source.notices, *record.notices]
     if options.tau0_s:
         window = replace(

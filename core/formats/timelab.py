@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.stated import Stated
+from tauscope.core.formats.detect.header_facts import Stated
 
 _FIELD = re.compile(r'\s*(?:STR|DBL|S32|BLN)\s+0x[0-9A-Fa-f]+\s+"([^"]*)"(.*)')
 _OLD_FIELD = re.compile(r"\s*(PER|NOM|CAP|NOT|IMO|MJD|UNW|USC)(\s.*)")

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from tauscope.core.analysis.results import STATS
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats
-from tauscope.core.results import STATS
 
 Average = Literal["plain", "staircase", "parabola"]
 

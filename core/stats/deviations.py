@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.record import Floats
 from tauscope.core.stats.definitions import Definition, definition_of, unit_factor
-from tauscope.core.stats.series import Series
-from tauscope.core.stats.terms import Tally, Tick, add_terms, reflected_terms
+from tauscope.core.stats.sums.series import Series
+from tauscope.core.stats.sums.terms import Tally, Tick, add_terms, reflected_terms
 
 COMPILED_FROM = 400_000
 """The fewest points that are worth loading the compiled kernels for."""
@@ -96,7 +96,7 @@ class Sums:
         factors, work = [m for m, count in counts.items() if count], sum(counts.values())
         if not factors:
             return
-        from tauscope.core.stats import fast  # Loads numba, which takes longer than a short record does.
+        from tauscope.core.stats.sums import fast  # Loads numba, which takes longer than a short record.
 
         for m in factors:
             add_terms(tallies[m], self.series, definition.at(m), m, run.start, tick)
@@ -111,7 +111,7 @@ class Sums:
         series = self.series
         if not factors or series.breaks is not None or series.points < COMPILED_FROM:
             return {m: reflected_terms(series, m, tick) for m in factors}
-        from tauscope.core.stats import fast
+        from tauscope.core.stats.sums import fast
 
         work = sum(min(2 * m, series.points) for m in factors)
         sums = fast.reflected_squares(series.x, factors, lambda share: tick(share * work))

@@ -3,8 +3,8 @@
 import math
 from itertools import count, takewhile
 
+from tauscope.core.analysis.results import Taus
 from tauscope.core.errors import InputError
-from tauscope.core.results import Taus
 from tauscope.core.stats.definitions import definition_of
 from tauscope.core.units import format_quantity
 

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import jinja2
 
-from tauscope.core import describe
-from tauscope.core.assessment import Assessment, readings_hash
-from tauscope.core.mask import format_margin
-from tauscope.core.results import STAT_NAMES, STAT_TITLES, Curve
-from tauscope.core.trace import QUANTITIES, Quantity, Trace, Tracer
+from tauscope.core.analysis import summaries
+from tauscope.core.analysis.assessment import Assessment, readings_hash
+from tauscope.core.analysis.limits import format_margin
+from tauscope.core.analysis.results import STAT_NAMES, STAT_TITLES, Curve
+from tauscope.core.decimation import QUANTITIES, Quantity, Trace, Tracer
 from tauscope.core.units import one_line
 from tauscope.gui.chart import RUN_COLOURS_ON_LIGHT, Range
 from tauscope.gui.charts import Layers, sigma_chart, trace_chart
@@ -69,13 +69,13 @@ def render(report: Report, place: Callable[[Drawing], str], *, paged: bool) -> s
         lstrip_blocks=True,
         finalize=_printable,
     )
-    environment.filters |= {"number": describe.scientific, "margin": format_margin, "place": place}
+    environment.filters |= {"number": summaries.scientific, "margin": format_margin, "place": place}
     source = resources.files("tauscope.resources").joinpath("report.html.j2").read_text(encoding="utf-8")
     return environment.from_string(source).render(
         report=report,
         paged=paged,
         version=version("tauscope"),
-        written=describe.utc_text(time.time()),
+        written=summaries.utc_text(time.time()),
         sigma=sigma_drawing(report.runs, Layers(corrected=True, floor=True, fit=True)),
         runs=[_run(colour, assessment, report.quantity) for colour, assessment in report.runs],
         stat_names=STAT_NAMES,
@@ -98,15 +98,15 @@ def _run(colour: int, assessment: Assessment, quantity: Quantity | None) -> dict
     return {
         "name": record.name,
         "simulated": record.provenance.simulated,
-        "facts": describe.record_facts(record),
+        "facts": summaries.record_facts(record),
         "hashes": hashes + _file_hash(record.provenance.path),
         "edits": record.edits,
         "notices": assessment.analysis.notices,
-        "events": describe.event_lines(record, _MOST_EVENTS),
+        "events": summaries.event_lines(record, _MOST_EVENTS),
         "fit": assessment.fit_text,
         "verdict": assessment.verdict,
         "trace": trace_drawing([(colour, trace)], (0, max(record.duration_s, record.tau0_s)), in_report=True),
-        "trace_text": f"{QUANTITIES[trace.quantity][0]}: {describe.trace_summary(trace)}.",
+        "trace_text": f"{QUANTITIES[trace.quantity][0]}: {summaries.trace_summary(trace)}.",
         "curves": [_table(assessment, curve) for curve in assessment.analysis.curves],
     }
 
@@ -130,21 +130,21 @@ def _table(assessment: Assessment, curve: Curve) -> dict[str, object]:
         {
             "point": point,
             "floor": floor,
-            "limited": describe.limited(point, floor),
-            "noise": describe.noise_text(point),
+            "limited": summaries.limited(point, floor),
+            "noise": summaries.noise_text(point),
             "note": notes.index(point.note) + 1 if point.note else None,
         }
         for point, floor in pairs
     ]
     return {
         "stat": curve.stat,
-        "heading": describe.stat_heading(curve.stat),
+        "heading": summaries.stat_heading(curve.stat),
         "title": STAT_TITLES[curve.stat],
         "summary": curve.summary,
-        "level": describe.level_text(assessment.analysis.options.confidence),
+        "level": summaries.level_text(assessment.analysis.options.confidence),
         "rows": rows,
         "notes": notes,
         "corrected": any(point.corrected not in (None, point.value) for point in curve.points),
         "floor": curve.stat in assessment.floors,
-        "limited": any(describe.limited(*pair) for pair in pairs),
+        "limited": any(summaries.limited(*pair) for pair in pairs),
     }

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tauscope.core.errors import InputError, Progress, TauscopeError
-from tauscope.core.export import check_not_a_source
+from tauscope.core.formats.export import check_not_a_source
 from tauscope.core.storage import replacing
 from tauscope.gui.platform_check import require_qt
 from tauscope.gui.report.content import Report, render

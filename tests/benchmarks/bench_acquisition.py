@@ -6,7 +6,7 @@ import numpy as np
 from measure import Figure, best_time
 
 from tauscope.core.formats.reader import read_record
-from tauscope.core.runfile import RunHeader
+from tauscope.core.formats.run_file import RunHeader
 from tauscope.drivers.run import Run
 
 

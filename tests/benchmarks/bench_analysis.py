@@ -8,9 +8,9 @@ import allantools
 import numpy as np
 from measure import Figure, best_time
 
+from tauscope.core.analysis.analyzer import Analyzer, analyze
+from tauscope.core.analysis.results import STATS, AnalysisOptions
 from tauscope.core.record import Record, Window
-from tauscope.core.results import STATS, AnalysisOptions
-from tauscope.core.stats.analysis import Analyzer, analyze
 
 COMPARED = AnalysisOptions(("oadev", "mdev", "ohdev", "totdev"))
 LIVE = AnalysisOptions(("adev", "oadev", "mdev", "tdev", "hdev", "ohdev"))

@@ -3,7 +3,7 @@
 import numpy as np
 from measure import Figure, best_time
 
-from tauscope.core.floor import counter_floor
+from tauscope.core.resolution.noise_floor import counter_floor
 from tauscope.drivers.demo import demo_oscillator
 from tauscope.drivers.simulator import Simulation, simulate
 

@@ -6,7 +6,7 @@ import pytest
 from support.logs import gaps, noise, said
 from tauscope.cli import reading
 from tauscope.cli.main import main
-from tauscope.core import sidecar
+from tauscope.core import saved_edits
 from tauscope.core.edits import LeaveOut
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import ReadOptions
@@ -52,7 +52,7 @@ def test_edits_are_made_in_the_order_given_and_are_not_saved(log):
 
 
 def test_what_was_saved_is_applied_with_a_notice_unless_raw(log):
-    sidecar.save(log, sidecar.Saved("Rb", ReadOptions(kind="phase", tau0_s=1), (LeaveOut(0, 4),)))
+    saved_edits.save(log, saved_edits.Saved("Rb", ReadOptions(kind="phase", tau0_s=1), (LeaveOut(0, 4),)))
     record = load(log)
     assert (record.name, record.missing) == ("Rb", 5)
     assert "--kind phase --tau0 1 and 1 edit. --raw" in said(record)
@@ -61,12 +61,12 @@ def test_what_was_saved_is_applied_with_a_notice_unless_raw(log):
 
 
 def test_a_saved_unit_does_not_stand_in_the_way_of_another_kind(log):
-    sidecar.save(log, sidecar.Saved(options=ReadOptions(kind="phase", unit="ns", tau0_s=1)))
+    saved_edits.save(log, saved_edits.Saved(options=ReadOptions(kind="phase", unit="ns", tau0_s=1)))
     assert load(log, "--kind", "fractional").values[0] == noise(1, 1e-9)[0]
 
 
 def test_a_damaged_sidecar_names_the_way_round(log):
-    log.with_name(log.name + sidecar.SUFFIX).write_text("{")
+    log.with_name(log.name + saved_edits.SUFFIX).write_text("{")
     with pytest.raises(InputError, match=r"damaged.*--raw"):
         load(log, *PHASE)
     assert load(log, *PHASE, "--raw").readings == 100

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.bench import SteppedClock
-from tauscope.core.formats.print_line import parse_print_line
+from tauscope.core.formats.hp5313x_print import parse_print_line
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.emulators.instrument import Wiring
 from tauscope.drivers.emulators.server import Server, make_instrument, make_port

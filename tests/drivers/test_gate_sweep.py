@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from support.steady_bench import steady_bench
+from tauscope.core.analysis.analyzer import analyze
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
-from tauscope.core.floor import counter_floor
-from tauscope.core.stats.analysis import analyze
+from tauscope.core.resolution.noise_floor import counter_floor
 from tauscope.drivers.gate_sweep import identify_counter
 from tauscope.drivers.oscillator import Oscillator
 from tauscope.drivers.session import Session

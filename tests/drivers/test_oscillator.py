@@ -6,9 +6,9 @@ import pytest
 
 from support.textbook import allan, mvar
 from tauscope.core.errors import InputError
-from tauscope.core.estimators import estimate_from_phase
 from tauscope.core.record import ESTIMATORS
-from tauscope.core.spectra import ALPHAS, variance_from_h
+from tauscope.core.theory.power_law import ALPHAS, variance_from_h
+from tauscope.core.theory.reading_windows import estimate_from_phase
 from tauscope.drivers.oscillator import BANDWIDTH_HZ, Oscillator
 
 MIX = {2: 1e-27, 1: 1e-25, 0: 1e-22, -1: 1e-24, -2: 1e-27}

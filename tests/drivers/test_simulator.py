@@ -6,10 +6,10 @@ import pytest
 
 from support.textbook import allan, allan_integral, avar, mvar
 from tauscope.core.errors import InputError
-from tauscope.core.estimators import estimate_from_phase, plain_mean
 from tauscope.core.formats.reader import read_record
 from tauscope.core.record import ESTIMATORS
-from tauscope.core.spectra import ALPHAS
+from tauscope.core.theory.power_law import ALPHAS
+from tauscope.core.theory.reading_windows import estimate_from_phase, plain_mean
 from tauscope.drivers.simulator import SimulatedRun, Simulation, paper_effect, simulate
 
 NOISY = Simulation("lambda", 0.1, 0.02, jitter_s=1e-10, h={0: 1e-22}, offset=1e-7, seed=5)

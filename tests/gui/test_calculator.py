@@ -4,7 +4,7 @@ from PySide6.QtCore import Qt
 
 from support.steady_bench import steady_bench
 from support.typing_in import type_in
-from tauscope.core.datasheets import saved_counters
+from tauscope.core.resolution.datasheets import saved_counters
 from tauscope.core.storage import config_folder
 from tauscope.gui.calculator import GATE_NEEDED, Calculator
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
-from tauscope.core.estimators import w_allan, w_lambda, w_modified
-from tauscope.core.results import STATS
+from tauscope.core.analysis.results import STATS
+from tauscope.core.theory.reading_windows import w_allan, w_lambda, w_modified
 from tauscope.drivers.simulator import Simulation, simulate
 from tauscope.gui.weights_view import WeightsView
 

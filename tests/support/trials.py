@@ -8,10 +8,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from tauscope.core.results import AnalysisOptions
-from tauscope.core.spectra import variance_from_h
-from tauscope.core.stats.analysis import analyze
-from tauscope.core.stats.model import response
+from tauscope.core.analysis.analyzer import analyze
+from tauscope.core.analysis.results import AnalysisOptions
+from tauscope.core.theory.power_law import variance_from_h
+from tauscope.core.theory.response import response
 from tauscope.drivers.simulator import Simulation, simulate
 
 WINDOWS = {

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from support.logs import noise, read
 from tauscope.core.errors import InputError
+from tauscope.core.formats.hp5313x_print import parse_print_line
 from tauscope.core.formats.options import ReadOptions
 from tauscope.core.formats.preview import preview
-from tauscope.core.formats.print_line import parse_print_line
 from tauscope.core.record import KINDS
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,8 +8,8 @@ import pytest
 
 from support.logs import gaps, noise, read, readings, said
 from tauscope.core.errors import InputError
-from tauscope.core.formats import source
 from tauscope.core.formats.options import Ambiguous
+from tauscope.core.formats.text import decoding
 
 HZ = [f"{1e7 + x:.6f}" for x in noise(12, 1e-2)]
 SMALL = [f"{x:.6e}" for x in noise(12, 1e-11)]
@@ -148,14 +148,14 @@ def test_comments_after_timelab_settings(tmp_path):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_file_near_the_limit_is_counted_before_it_is_read(tmp_path, monkeypatch, pack):
-    monkeypatch.setattr(source, "_BLOCK_BYTES", 1000)
+    monkeypatch.setattr(decoding, "_BLOCK_BYTES", 1000)
     path, done = tmp_path / "long.txt", []
     path.write_bytes(pack("".join(f"{x:.15e}\n" for x in noise(30_000)).encode()))
-    monkeypatch.setattr(source, "MAX_LINES", 30_000)
-    with source.open_source(path) as whole:
+    monkeypatch.setattr(decoding, "MAX_LINES", 30_000)
+    with decoding.open_source(path) as whole:
         assert sum(block.count(b"\n") for block in whole.blocks()) == 30_000
-    monkeypatch.setattr(source, "MAX_LINES", 29_000)
-    with pytest.raises(InputError, match="too large"), source.open_source(path, done.append) as long:
+    monkeypatch.setattr(decoding, "MAX_LINES", 29_000)
+    with pytest.raises(InputError, match="too large"), decoding.open_source(path, done.append) as long:
         list(long.blocks())
     assert max(done) < 0.9
 

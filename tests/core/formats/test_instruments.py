@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from support.logs import gaps, noise, read, readings, said
-from tauscope.core import export, runfile
 from tauscope.core.errors import Cancelled, InputError
+from tauscope.core.formats import export, run_file
+from tauscope.core.formats.hp5313x_print import parse_print_line
 from tauscope.core.formats.options import ReadOptions
-from tauscope.core.formats.print_line import parse_print_line
 from tauscope.core.formats.reader import describes_itself, read_record
 from tauscope.core.record import Provenance, Record, Window
 
@@ -259,13 +259,13 @@ def test_exported_readings_read_back_whole(tmp_path, write, kind):
 
 
 def run_text():
-    header = runfile.RunHeader(nominal_hz=1e7, estimator="triangle", name="Bench é")
+    header = run_file.RunHeader(nominal_hz=1e7, estimator="triangle", name="Bench é")
     rows = (
-        runfile.row(1.7e9 + 2 * i, 2.0 * i, i, i / 8, Decimal(10**7) + Decimal(i) / 8)
+        run_file.row(1.7e9 + 2 * i, 2.0 * i, i, i / 8, Decimal(10**7) + Decimal(i) / 8)
         for i in range(20)
         if i != 4
     )
-    return runfile.opening_lines(header) + runfile.window_lines(header) + "".join(rows)
+    return run_file.opening_lines(header) + run_file.window_lines(header) + "".join(rows)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,130 @@
+"""A record and its points in words, the same in the window and in a report."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from tauscope.core.analysis.results import NOISE_NAMES, STAT_NAMES, TIME_STATS, Point
+from tauscope.core.decimation import QUANTITIES, Trace
+from tauscope.core.record import ESTIMATOR_NAMES, Record
+from tauscope.core.resolution.noise_floor import is_limited
+from tauscope.core.units import format_duration, format_quantity, format_value
+
+_KINDS = {
+    "phase": "Phase",
+    "timestamps": "Time stamps, taken as phase",
+    "frequency": "Frequency",
+    "fractional": "Fractional frequency",
+}
+_SETTING_UNITS = {"s": "s", "hz": "Hz", "v": "V", "impedance": "Ω"}
+
+
+def utc_text(utc_s: float) -> str:
+    try:
+        return datetime.fromtimestamp(utc_s, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
+    except (OverflowError, OSError, ValueError):
+        return f"Unix time {utc_s:g}"
+
+
+def record_facts(record: Record) -> list[tuple[str, str]]:
+    """(label, text) for all that is known about how the readings were taken."""
+    source, window = record.provenance, record.window
+    nominal = f", nominal {format_quantity(record.nominal_hz, 'Hz', 15)}" if record.nominal_hz else ""
+    if record.is_phase:
+        estimator, dead_time = "None: phase samples, valid for every statistic", "None"
+    else:
+        estimator = f"{ESTIMATOR_NAMES[window.estimator]}, gate {format_quantity(window.gate_s, 's')}"
+        estimator += " (assumed: nothing says how the counter averaged)" if window.assumed else ""
+        share = f"{100 * window.dead_time_s / window.period_s:.1f} % of the period"
+        dead_time = (
+            f"{format_quantity(window.dead_time_s, 's', 3)}, {share}" if window.dead_time_s else "None"
+        )
+        if window.assumed and not window.dead_time_s:
+            dead_time = "Not known; taken as none"
+    facts = [
+        ("Instrument", source.identity + (" (simulated)" if source.simulated and source.identity else "")),
+        ("Settings", "; ".join(_setting(name, value) for name, value in source.settings.items())),
+        ("File", source.path.name if source.path else ""),
+        ("Start", "" if source.start_utc_s is None else utc_text(source.start_utc_s)),
+        ("Duration", format_duration(record.duration_s)),
+        ("Readings", f"{record.readings:,}, one every {format_quantity(record.tau0_s, 's', 5)}"),
+        ("Kind", _KINDS[record.kind] + nominal),
+        ("Gaps", f"{record.gaps:,}, with {record.missing:,} missing or left out" if record.gaps else "None"),
+        ("Estimator", estimator),
+        ("Dead time", dead_time),
+        ("Run notes", source.notes),
+    ]
+    return [(label, text) for label, text in facts if text]
+
+
+def _setting(name: str, value: str) -> str:
+    words = name.split("_")
+    if (unit := _SETTING_UNITS.get(words[-1])) and words[-2:-1] != ["per"]:
+        if len(words[-1]) <= 2:
+            words.pop()
+        with suppress(ValueError):
+            value = format_quantity(float(value), unit, 12)
+    return f"{' '.join(words)} {value}"
+
+
+def event_lines(record: Record, most: int) -> list[str]:
+    """The newest `most` events of a run."""
+    events = record.provenance.events
+    lines = [f"{utc_text(event.utc_s)}: {event.text}" for event in events[-most:]]
+    earlier = len(events) - len(lines)
+    return [f"{earlier:,} earlier events are in the run file."] * bool(earlier) + lines
+
+
+def trace_summary(trace: Trace) -> str:
+    """Mean, deviation and drift of the quantity on display."""
+    summary = trace.summary()
+    if summary is None:
+        return "too few readings for a mean"
+    unit = QUANTITIES[trace.quantity][1]
+    mean = format_value(summary.mean, unit, trace.base, summary.deviation)
+    slope = summary.drift_per_s
+    drift = f"slope {slope:.3e} s/s" if unit == "s" else f"drift {format_value(slope, unit)}/s"
+    return f"mean {mean}, deviation {format_value(summary.deviation, unit)}, {drift}"
+
+
+def scientific(value: float | None) -> str:
+    return "–" if value is None else f"{value:.4e}"
+
+
+def stat_heading(stat: str) -> str:
+    return STAT_NAMES[stat] + (" (s)" if stat in TIME_STATS else "")
+
+
+def level_text(confidence: float) -> str:
+    return f"{100 * confidence:.4g} %"
+
+
+def noise_text(point: Point) -> str:
+    return "–" if point.alpha is None else NOISE_NAMES[point.alpha]
+
+
+def limited(point: Point, floor: float | None) -> bool:
+    return floor is not None and is_limited(point.value, floor)
+
+
+def point_lines(stat: str, point: Point, floor: float | None, confidence: float) -> Sequence[str]:
+    """All that is known about one point."""
+    unit = " s" if stat in TIME_STATS else ""
+    lines = [
+        f"τ = {format_quantity(point.tau_s, 's')} (m = {point.m:,}), from {point.n:,} terms",
+        f"{STAT_NAMES[stat]} formula: {scientific(point.value)}{unit}",
+        f"Truly: {point.label}",
+    ]
+    if point.low is not None:
+        lines.append(
+            f"{level_text(confidence)} interval: {scientific(point.low)} to {scientific(point.high)}"
+        )
+    if point.corrected not in (None, point.value):
+        lines.append(f"Corrected to {STAT_NAMES[stat]}: {scientific(point.corrected)}{unit}")
+    if point.alpha is not None:
+        lines.append(f"Noise: {noise_text(point)}")
+    if floor is not None:
+        lines.append(
+            f"Counter's floor: {floor:.2e}{unit}" + (", which limits this point" * limited(point, floor))
+        )
+    return [*lines, point.note] if point.note else lines

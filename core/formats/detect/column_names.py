@@ -1,0 +1,103 @@
+"""Finds the columns' names among the lines above the rows, and tells them from titles and remarks."""
+
+from __future__ import annotations
+
+import csv
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tauscope.core.formats.detect.vocabulary import Meaning, meaning
+from tauscope.core.formats.options import unit_name
+from tauscope.core.formats.text.cells import LABELLED, MOST_COLUMNS, Is, is_comment
+
+if TYPE_CHECKING:
+    from tauscope.core.formats.detect.layout import Column
+
+
+def column_names(
+    lines: list[str], first: int, columns: list[Column], separator: str
+) -> tuple[list[str], set[int]]:
+    """The columns' names, from the nearest line above the rows that fits them; and the lines used."""
+    above = [index for index in range(max(0, first - 40), first) if re.search(r"[^\W\d_]", lines[index])]
+    units, used = [""] * len(columns), set()
+    fitting = [(i, names) for i in above[:-5:-1] if (names := _fitting_names(lines[i], columns, separator))]
+    telling = [(i, names) for i, names in fitting if any(meaning(name) != Meaning() for name in names)]
+    for index, names in telling or fitting:
+        used.add(index)
+        bare = [name.strip("[]() ") for name in names]
+        if (
+            not any(units)
+            and index != above[0]
+            and all(len(n) < 4 or unit_name(n) for n in bare)
+            and any(map(unit_name, bare))
+        ):
+            units = bare
+            continue
+        return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)], used
+    return units, used
+
+
+def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str] | None:
+    comment = is_comment(line, separator)
+    text = (
+        re.sub(r"(?i)^[ \"]*[#%;!/*]+ *(?:(?:columns?|fields?|format)(?: are)?:? +)?", "", line)
+        if comment
+        else line
+    )
+    text = text[: 40 * MOST_COLUMNS].replace("\0", "")
+    text = text.strip('"') if text.count('"') == 2 and text[0] == text[-1] else text
+    if len(columns) == 1:
+        most_words = 1 if meaning(text) == Meaning() else 4
+        is_name = not (comment or LABELLED.match(text)) and len(text.split()) <= most_words
+        return [text.strip(' \t",;')] if is_name else None
+    ways = [
+        next(csv.reader([text], delimiter=mark, skipinitialspace=True), [])
+        for mark in ",;\t|"
+        if mark in text
+    ]
+    ways += [
+        re.split(r"\s{2,}|\t", text.strip()),
+        re.findall(r"\"[^\"]*\"|\S+(?: +[(\[][^)\]]*[)\]])?", text),
+    ]
+    filled = [column.index for column in columns if column.holds is not Is.MISSING]
+    # One name may stand over both a date and its time of day.
+    merged = [
+        i for i in filled if not (i and (columns[i - 1].holds, columns[i].holds) == (Is.DATE, Is.CLOCK))
+    ]
+    for way in ways:
+        names = [name.strip(' \t"') for name in way]
+        while len(names) > len(columns) and (
+            not names[-1] or (separator in text and separator != " " and not comment)
+        ):
+            names.pop()
+        known = [bool(meaning(name).role) for name in names]
+        if any(re.fullmatch(r"[-+0-9.,:/ TZeE]*[0-9][-+0-9.,:/ TZeE]*", name[:99]) for name in names[:2]) or (
+            comment and not _believable(names, known)
+        ):
+            continue
+        if names and _is_title(names, columns[0]):
+            continue
+        for places in (range(len(columns)), filled, merged):
+            if len(names) == len(places):
+                by_place = dict(zip(places, names, strict=True))
+                return [by_place.get(index, "") for index in range(len(columns))]
+    return None
+
+
+def _is_title(words: list[str], first: Column) -> bool:
+    """`Phase data` and `Frequency, 1 s gate` are titles over a time and a reading, not their names."""
+    head, *rest = map(meaning, words)
+    steps = np.diff(first.values[:50])
+    if head.role not in ("reading", "other") or not np.all(steps > 0):
+        return False
+    paced = steps.size > 1 and (
+        np.ptp(steps) == 0 or (first.values[0] > 6e8 and np.ptp(steps) < 0.2 * steps[0])
+    )
+    return bool(paced or (head.kind and not any(one.role for one in rest)))
+
+
+def _believable(names: list[str], known: list[bool]) -> bool:
+    """Whether the words of a comment are names, and not a remark with as many words as there are columns."""
+    return bool(names) and (meaning(names[0]).role in ("time", "index") or 2 * sum(known) > len(names))

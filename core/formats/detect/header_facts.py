@@ -1,0 +1,126 @@
+"""What a file's header and comments say about its readings."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from tauscope.core.errors import InputError
+from tauscope.core.formats.detect.vocabulary import meaning
+from tauscope.core.formats.options import UNITS, unit_name
+from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
+from tauscope.core.units import parse_positive, parse_quantity
+
+_VALUE = r"([0-9.][0-9.,]*(?: [0-9]{3})*(?:[eE][+-]?[0-9]+)?) ?([a-zA-Zµμ/]*)"
+_TAU0 = (
+    r"(?:tau|τ)[ _]?0|(?:sampl\w+|data|log\w*|reading|measurement|update)[ _](?:interval|period)"
+    r"|sampl\w+[ _]time|(?<![\w ])\s*(?:(?:time )?interval|tau|τ|dt)"
+)
+_RATE = r"(?:sampl\w+|acquisition|data|update)[ _]rate|sampl\w+[ _]freq\w*|fs"
+_NOMINAL = r"nominal(?:[ _]freq[a-z]*)?|carrier(?:[ _]freq[a-z]*)?|set frequency|f0"
+_KIND_KEYS = ("kind", "type", "data type", "measurement mode", "mode", "function", "measurement", "quantity")
+_PROSE: dict[Kind, str] = {
+    "fractional": r"(?:fractional|normali[sz]ed|relative) freq|[dδ]f/f",
+    "phase": r"\bphase\b(?![ -](?:noise|lock|meter))"
+    r"|\btime[ -](?:interval|difference|error)s?\b(?! counter|\W*[0-9])",
+    "frequency": r"\bfreq(?:uency|uencies)?\b(?! (?:counter|standard|reference))",
+    "timestamps": r"\btime ?stamps?\b(?! wrap)",
+}
+
+
+@dataclass
+class Stated:
+    kind: Kind | None = None
+    mentioned: set[Kind] = field(default_factory=set)
+    """The kinds that comments speak of: believed only where the numbers bear them out."""
+    unit: str | None = None
+    tau0_s: float | None = None
+    nominal_hz: float | None = None
+    estimator: Estimator | None = None
+    gate_s: float | None = None
+    wrap_s: float | None = None
+    time_unit: str | None = None
+    start_utc_s: float | None = None
+    rows: int | None = None
+    """How many readings the header promises."""
+    name: str = ""
+    identity: str = ""
+    notes: str = ""
+    simulated: bool = False
+    form: str = ""
+    """`Stable32` or `TimeLab`, for a file with that program's header."""
+    notices: list[str] = field(default_factory=list)
+
+
+def read_comments(lines: list[str]) -> Stated:
+    """What the lines above the first row say."""
+    lines = [line[:500].strip(' \t#%;!/*",').replace('"', "") for line in lines[:500]]
+    lines = [line for line in lines if not line.startswith("edit: ")]
+    pairs = (re.fullmatch(r"([A-Za-z][\w ]*?) *[:=,;\t][\s,;]*(.*)", line) for line in lines)
+    keys = {pair[1].lower(): pair[2] for pair in pairs if pair}
+    text = "\n".join(lines)
+    stated = Stated(
+        kind=next(filter(None, (_kind(keys.get(key, "")) for key in _KIND_KEYS)), None),
+        mentioned={kind for kind, pattern in _PROSE.items() if re.search(pattern, text.lower())},
+        unit=_unit(text),
+        tau0_s=_quantity(lines, _TAU0, "s"),
+        nominal_hz=_quantity(lines, _NOMINAL, "Hz"),
+        estimator=next((name for name in ESTIMATORS if name == keys.get("estimator", "").lower()), None),
+        gate_s=_quantity(lines, r"gate(?:[ _]time)?", "s"),
+        simulated=keys.get("simulated", "").lower() in ("true", "yes", "1"),
+    )
+    if stated.tau0_s is None and (rate_hz := _quantity(lines, _RATE, "Hz")):
+        period_s = float(f"{1 / rate_hz:.10g}")
+        stated.tau0_s = 1 / rate_hz if rate_hz.is_integer() else period_s
+    if "Header End" in lines or {"type", "points", "tau"} <= set(keys):
+        _stable32(stated, keys)
+    return stated
+
+
+def _kind(text: str) -> Kind | None:
+    if re.match(r"(?i)time ?stamps?\b", text):
+        return "timestamps"
+    named = next((kind for kind in KINDS if kind == text.lower()), None)
+    return named or (meaning(text).kind if len(text.split()) < 5 and "period" not in text.lower() else None)
+
+
+def _unit(text: str) -> str | None:
+    subject = r"phase|frequency|freq|interval|error|difference|offset|readings?|values?|data"
+    lead = rf"\bunits?\b(?: are| is| of)?[ :=,;\t]+|\b(?:{subject})s?(?: are| is)?(?: in |,? ?[(\[])"
+    pattern = rf"(?i)(?:{lead})([a-zµμ°]+)\b"
+    # The unit of a setting, as in `Sample interval (ms): 100`, is not the readings'.
+    text = re.sub(r"(?i)\b(?:sampl\w+|logging|update|reference|nominal) (?:interval|freq\w*)", "", text)
+    found = {unit_name(word) for word in re.findall(pattern + r"(?![)\]]?[ :=,;\t]+[0-9.])", text)}
+    units = found & set(UNITS)
+    return units.pop() if len(units) == 1 else None
+
+
+def _quantity(lines: list[str], key: str, unit: str) -> float | None:
+    """The one value that lines such as `key: 100 ms`, `key (ms) = 100` and `key_s: 0.1` give."""
+    pattern = rf"(?i)(?<![\w/-])(?:{key})(?:_([a-z]+)| ?[(\[]([\wµμ/]+)[)\]])?(?: is| of)?[ :=,;\t]+{_VALUE}"
+    values = set()
+    for match in (match for line in lines for match in re.finditer(pattern, line)):
+        if re.match(r",? +[0-9]", match.string[match.end(3) :]):  # One of a list.
+            continue
+        written = match[4] or match[1] or match[2] or unit
+        written = re.sub(r"(?i)sa?/s|sps|samples/s\w*", "Hz", written)
+        if name := unit_name(written):
+            with suppress(InputError):
+                values.add(parse_positive(f"{match[3].rstrip('.,')} {name}", unit))
+    value = values.pop() if len(values) == 1 else None
+    return value if value and 1e-30 < value < 1e30 else None
+
+
+def _stable32(stated: Stated, keys: dict[str, str]) -> None:
+    def number(key: str) -> float | None:
+        with suppress(InputError):
+            return parse_quantity(keys.get(key, ""))
+        return None
+
+    stated.form = "Stable32"
+    stated.mentioned.clear()
+    stated.rows = int(number("points") or 0) or None
+    stated.time_unit = {86400.0: "d", 1.0: "s"}.get(number("tag scale") or 0.0)
+    if number("addend") or number("multiplier") not in (None, 1.0):
+        stated.notices.append(
+            "The header's Addend and Multiplier were not applied: the readings are as written."
+        )

@@ -1,0 +1,328 @@
+"""Works out from the start of a file how its lines are laid out: separator, columns, decimal marks."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from tauscope.core.errors import InputError
+from tauscope.core.formats.detect.column_names import column_names
+from tauscope.core.formats.detect.vocabulary import Meaning, meaning
+from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions, unit_name
+from tauscope.core.formats.text import exact_numbers
+from tauscope.core.formats.text.cells import (
+    LABELLED,
+    MOST_COLUMNS,
+    NUMBERS,
+    ONE_COLUMN,
+    PRINTED,
+    SHAPE,
+    Cell,
+    Is,
+    is_comment,
+    split,
+)
+from tauscope.core.record import Floats
+from tauscope.core.wording import quoted
+
+BANNER = re.compile(r"#\W*TAPR TICC")
+
+_SAMPLE_ROWS = 2000
+_VOTING_SHAPES = 300
+_MOST_STALE_LINES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    index: int
+    name: str
+    holds: Is
+    cells: Sequence[Cell]
+    """Its cell in each row of the sample."""
+    decimal_mark: str = "."
+
+    @cached_property
+    def meaning(self) -> Meaning:
+        return meaning(self.name)
+
+    @cached_property
+    def unit(self) -> str | None:
+        """The unit that most of its cells carry."""
+        units = Counter(cell.unit for cell in self.cells if cell.holds is Is.NUMBER)
+        return units.most_common(1)[0][0] if units else None
+
+    @cached_property
+    def decimals(self) -> int:
+        texts = [cell.text for cell in self.cells[:200] if cell.holds is Is.NUMBER]
+        return max((exact_numbers.decimals(text, self.decimal_mark) for text in texts), default=0)
+
+    @cached_property
+    def values(self) -> Floats:
+        """The sample's numbers as written, or NaN."""
+        return np.array([self._value(cell) for cell in self.cells])
+
+    def _value(self, cell: Cell) -> float:
+        if cell.holds is not Is.NUMBER:
+            return np.nan
+        point = (self.decimal_mark == ".") == bool(NUMBERS[self.decimal_mark].fullmatch(cell.text))
+        value = float(cell.text.translate(_PLAIN[point]))
+        return value if abs(value) < 9e37 else np.nan
+
+    @property
+    def title(self) -> str:
+        return f"{self.index + 1} {quoted(self.name, 30)}" if self.name else str(self.index + 1)
+
+
+_PLAIN = {
+    True: str.maketrans("dD", "ee", ", _'*"),
+    False: str.maketrans("dD,", "ee.", ". _'*"),
+}
+
+
+@dataclass
+class Layout:
+    separator: str
+    columns: list[Column]
+    preamble: list[str]
+    """The lines before the first row."""
+    widths: set[int]
+    """The numbers of cells that rows commonly have."""
+    labelled: bool
+    remarks: list[str]
+    """The preamble, without the columns' names."""
+    stale: int
+    """How many lines come before the counter's banner."""
+    titles: list[int]
+    """The numbers of the lines in the preamble that are neither comments nor the columns' names."""
+    doubts: dict[str, str] = field(default_factory=dict)
+    """For a field of `ReadOptions`, why the user has to set it."""
+
+
+def survey(lines: list[str], options: ReadOptions, name: str, start: int = 0) -> Layout:
+    """The layout of the rows from index `start` of `lines` onward."""
+    stale = 0 if start else _after_stale_lines(lines)
+    start = start or stale
+    sample = _sample(lines, start)
+    plain = {index: line for index, line in sample.items() if not LABELLED.match(line)}
+    labelled = len(plain) < 0.1 * len(sample)
+    sample = sample if labelled else plain
+    doubts: dict[str, str] = {}
+    separator = _separator(lines, sample, options, doubts)
+    cells = {i: split(line, separator) for i, line in sample.items() if not is_comment(line, separator)}
+    signatures = Counter(_signature(row) for row in cells.values() if _has_number(row))
+    if not signatures:
+        found = next((f"; its first line is {quoted(line)}" for line in lines if line.strip()), "")
+        raise InputError(f"{name} has no column of numbers{found}." if found else f"{name} is empty.")
+    # Most rows may have a word such as OVLD in place of the reading.
+    commonest, rows_like_it = signatures.most_common(1)[0]
+    rivals = [
+        s for s, rows in signatures.most_common() if len(s) == len(commonest) and 4 * rows >= rows_like_it
+    ]
+    usual = min(rivals, key=lambda signature: signature.count(Is.TEXT))
+    if len(usual) > MOST_COLUMNS:
+        raise InputError(f"{name} has more columns than the limit, {MOST_COLUMNS}.")
+    rows = {index: row for index, row in cells.items() if _signature(row) == usual}
+    counts = Counter(len(row) for row in cells.values())
+    widths = {len(usual)} | {width for width, n in counts.items() if n >= max(3, len(cells) // 50)}
+    first = _first_row(lines, cells, rows, widths, separator)
+    columns = [
+        _column(index, [row[index] for i, row in rows.items() if i >= first]) for index in range(len(usual))
+    ]
+    names, named_at = column_names(lines, first, columns, separator)
+    marks = _decimal_marks(columns, separator, options, doubts)
+    columns = [Column(c.index, n, c.holds, c.cells, m) for c, n, m in zip(columns, names, marks, strict=True)]
+    if separator == "," and options.separator is None:
+        _refuse_two_uses_of_commas(columns, name)
+    titles = [
+        index + 1
+        for index, line in enumerate(lines[:first])
+        if index >= stale
+        and index not in named_at
+        and not is_comment(line, separator)
+        and split(line, separator)
+    ]
+    remarks = [
+        line
+        for index, line in enumerate(lines[:first])
+        if index not in named_at or not any(c.meaning.role for c in columns)
+    ]
+    return Layout(separator, columns, lines[:first], widths, labelled, remarks, stale, titles, doubts)
+
+
+def _after_stale_lines(lines: list[str]) -> int:
+    """A counter that restarts when its port is opened prints its banner after what was left in the buffer."""
+    return next((i for i, line in enumerate(lines[:_MOST_STALE_LINES]) if BANNER.search(line)), 0)
+
+
+def _sample(lines: list[str], start: int) -> dict[int, str]:
+    sample = {}
+    for index in range(start, len(lines)):
+        if re.search("[0-9]", lines[index]) and not is_comment(lines[index], ";"):
+            sample[index] = lines[index][: 40 * MOST_COLUMNS]
+            if len(sample) == _SAMPLE_ROWS:
+                break
+    return sample
+
+
+def _signature(cells: list[Cell]) -> tuple[Is, ...]:
+    return tuple(Is.NUMBER if cell.holds is Is.MISSING else cell.holds for cell in cells)
+
+
+def _has_number(cells: list[Cell]) -> bool:
+    return any(cell.holds is Is.NUMBER for cell in cells)
+
+
+def _first_row(
+    lines: list[str],
+    cells: dict[int, list[Cell]],
+    rows: dict[int, list[Cell]],
+    widths: set[int],
+    separator: str,
+) -> int:
+    """The first usual row, or the first of the rows just before it that are ragged or have no reading."""
+    units = Counter(tuple(bool(cell.unit) for cell in row) for row in rows.values()).most_common(1)[0][0]
+    first = next(index for index, row in rows.items() if tuple(bool(cell.unit) for cell in row) == units)
+    usual = _signature(rows[first])
+    for index in range(first - 1, -1, -1):
+        row = cells.get(index) or (
+            [] if is_comment(lines[index], separator) else split(lines[index], separator)
+        )
+        shared = min(len(row), len(usual))
+        fits = len(row) in widths or (separator != " " and shared > 1)
+        starts_alike = _signature(row)[: min(shared, 2)] == usual[: min(shared, 2)]
+        blank_or_words = all(cell.holds in (Is.MISSING, Is.TEXT) for cell in row)
+        if (
+            row
+            and fits
+            and starts_alike
+            and not (blank_or_words and not re.match("(?i)[-+]?[ni#]", row[0].text))
+        ):
+            if any(cell.unit and not usual_unit for cell, usual_unit in zip(row, units, strict=False)):
+                break
+            first = index
+        elif row or lines[index].strip():
+            break
+    return first
+
+
+def _column(index: int, cells: list[Cell]) -> Column:
+    holds = next((cell.holds for cell in cells if cell.holds is not Is.MISSING), Is.MISSING)
+    return Column(index, "", holds, cells)
+
+
+def _score(shapes: list[tuple[str, int]], separator: str) -> tuple[int, int]:
+    """How many digits this separator explains in lines of one form, and how many numbers that form has."""
+    explained: Counter[tuple[Is, ...]] = Counter()
+    for shape, lines in shapes:
+        if _has_number(cells := split(shape, separator)):
+            understood = sum(cell.text.count("0") for cell in cells if cell.holds is not Is.TEXT)
+            explained[_signature(cells)] += lines * understood
+    signature, score = explained.most_common(1)[0] if explained else ((), 0)
+    return score, signature.count(Is.NUMBER)
+
+
+def _separator(lines: list[str], sample: dict[int, str], options: ReadOptions, doubts: dict[str, str]) -> str:
+    if options.separator:
+        return SEPARATORS[options.separator]
+    rows = list(sample.values())
+    shapes = Counter(row.encode().translate(SHAPE).decode() for row in rows).most_common(_VOTING_SHAPES)
+    marks = [mark for mark in ";\t|," if 2 * sum(mark in row for row in rows) >= len(rows)]
+    scores = {mark: _score(shapes, mark) for mark in (*marks, " ", ONE_COLUMN)}
+    best = max(score for score, _ in scores.values())
+    tied = [mark for mark, (score, _) in scores.items() if score >= 0.97 * best]
+    choice, example = tied[0], rows[len(rows) // 2] if rows else ""
+    if choice == "," and " " in tied and re.search(rf"\s{PRINTED}", example):
+        return " "
+    # Commas and spaces also stand inside numbers: 10,000,000.5 and 1,5 and 10 000 000.
+    joined = min(tied, key=lambda mark: scores[mark][1])
+    if not best or choice not in ", " or scores[joined][1] == scores[choice][1]:
+        return choice
+    if choice == "," and (options.decimal == "comma" or options.kind == "timestamps"):
+        return joined
+    if isinstance(options.column, int) and options.column > 1 and len(split(example, joined)) == 1:
+        return choice
+    rows_split = {
+        i: row for i, line in sample.items() if len(row := split(line, choice)) > 1 and _has_number(row)
+    }
+    parts = list(rows_split.values())
+    width = Counter(map(len, parts)).most_common(1)[0][0] if parts else 0
+    first = next((index for index, row in rows_split.items() if len(row) == width), 0)
+    names = next((line for line in reversed(lines[:first]) if line.strip()), "").split(",")
+    if (
+        choice == ","
+        and len(names) == width
+        and meaning(names[0]).role in ("time", "index")
+        and not unit_name(names[-1])
+    ):
+        return choice
+    if any(re.match("0[0-9]", cell.text) for row in parts for cell in row[1:]):
+        return joined
+    leading = _column(0, [row[0] for row in parts]).values
+    steps = Counter(np.diff(leading).round(6).tolist())
+    step, times = steps.most_common(1)[0] if steps else (0.0, 0)
+    if not (step > 0 and times >= 0.7 * steps.total()):
+        return joined
+    if choice == "," and re.search(r"\S\s+\S", example):
+        return joined
+    # Only phase and time stamps climb by equal whole steps, and phase never as high as a Unix time.
+    may_climb = options.kind in (None, "phase") and not (options.kind and leading[-1] > 6e8)
+    if choice == "," and may_climb and not any("." in row for row in rows[len(rows) // 2 :]):
+        doubts["separator"] = (
+            f"whether {quoted(example)} is two columns (--separator comma) or one (--separator space)"
+        )
+    return choice
+
+
+def _refuse_two_uses_of_commas(columns: list[Column], name: str) -> None:
+    """`12:00:01,10000000,0123` has one reading, and would be read as two whole numbers."""
+    for whole, fraction in pairwise(column for column in columns[1:] if not column.name):
+        texts = [f"{a.text},{b.text}" for a, b in zip(whole.cells, fraction.cells, strict=True)]
+        halves = all(re.fullmatch(r"[+-]?[0-9]+,[0-9]{3,}([eE][+-]?[0-9]+)?", text) for text in texts)
+        if halves and any(re.search(",0|[eE]", text) for text in texts):
+            raise InputError(
+                f"{name} seems to have commas both in numbers ({texts[0]}) and between them: save it with "
+                "semicolons or tabs between the columns. If those are two numbers, give --separator comma."
+            )
+
+
+def _decimal_marks(
+    columns: list[Column], separator: str, options: ReadOptions, doubts: dict[str, str]
+) -> list[str]:
+    """Each column's own, because a logger's clock and a counter's print line may differ on one line."""
+    if options.decimal:
+        return [DECIMAL_MARKS[options.decimal]] * len(columns)
+    votes = [_votes(column) for column in columns]
+    overall = sum(votes, Counter[str]())
+    marks = []
+    for column, own in zip(columns, votes, strict=True):
+        example = next(
+            (cell.text for cell in column.cells if cell.holds is Is.NUMBER and "," in cell.text), ""
+        )
+        if own or (overall and not column.unit):
+            marks.append((own or overall).most_common(1)[0][0])
+        elif example and "." not in example:
+            marks.append(",")
+            if separator != ";":
+                doubts["decimal"] = (
+                    f"whether {example} has a decimal comma (--decimal comma) or not (--decimal point)"
+                )
+        else:
+            marks.append(".")
+    return marks
+
+
+def _votes(column: Column) -> Counter[str]:
+    """How many of a column's numbers make sense with one decimal mark only."""
+    votes: Counter[str] = Counter()
+    for text in (cell.text for cell in column.cells[:500] if cell.holds is Is.NUMBER):
+        possible = [mark for mark, pattern in NUMBERS.items() if pattern.fullmatch(text)]
+        # Neither 0,123 nor 1,234e5 has a thousands mark.
+        if sure := re.fullmatch(r"[+-]?0([.,]).*|[^.,]*([.,])[0-9]*[eEdD].*", text):
+            possible = [sure[1] or sure[2]]
+        if len(possible) == 1:
+            votes[possible[0]] += 1
+    return votes

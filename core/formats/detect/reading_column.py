@@ -1,0 +1,165 @@
+"""Which column holds the readings, and which the channel tags."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+
+from tauscope.core.errors import InputError
+from tauscope.core.formats.detect.layout import Column
+from tauscope.core.formats.detect.read_plan import Plan
+from tauscope.core.formats.detect.time_column import advances, clock_at, typical_value, usual_step
+from tauscope.core.formats.options import UNITS
+from tauscope.core.formats.text.cells import Is
+from tauscope.core.record import Floats, Kind
+from tauscope.core.wording import quoted
+
+_TAG = re.compile(r"(?i)(?:ch(?:an(?:nel)?)?[ _]?)?[a-h]|ch(?:an(?:nel)?)?[ _]?[0-9]")
+_KIND_OF_UNIT: dict[str, Kind] = {"Hz": "frequency", "1": "fractional"}
+
+
+def tag_column(columns: list[Column]) -> Column | None:
+    """A column that says which channel a row is from."""
+    for column in columns if len(columns) > 1 else ():
+        texts = [cell.text for cell in column.cells]
+        if column.meaning.role == "tag" and len(set(texts)) <= 16:
+            return column
+        if column.holds is Is.TEXT:
+            alternates = sum(a != b for a, b in pairwise(texts)) > 0.7 * len(texts) > 2 * len(set(texts))
+            if alternates or sum(bool(_TAG.fullmatch(text)) for text in texts) > 0.9 * len(texts):
+                return column
+    return None
+
+
+def named(columns: list[Column], wanted: int | str | None, option: str) -> Column:
+    if isinstance(wanted, int):
+        if wanted > len(columns):
+            raise InputError(f"{option} {wanted}: the rows have only {len(columns)}, counted from 1.")
+        return columns[wanted - 1]
+    key = str(wanted).strip().casefold()
+    found = [column for column in columns if column.name.casefold() == key]
+    found = found or [
+        column for column in columns if re.sub(r"\s*[(\[].*", "", column.name.casefold()) == key
+    ]
+    found = found or [column for column in columns if key and key in column.name.casefold()]
+    if len(found) == 1:
+        return found[0]
+    if not any(column.name for column in columns):
+        raise InputError(
+            f"{option} {wanted}: the columns have no names, so give a number from 1 to {len(columns)}."
+        )
+    problem = "more than one column has" if found else "no column has"
+    raise InputError(f"{option} {wanted}: {problem} that name. Choose from {listed(found or columns)}.")
+
+
+def listed(columns: list[Column]) -> str:
+    def entry(column: Column) -> str:
+        return column.title if column.name else f"{column.title} {quoted(column.cells[-1].text, 24)}"
+
+    return ", ".join(map(entry, columns[:12])) + (" …" if len(columns) > 12 else "")
+
+
+def one_channel(plan: Plan, column: Column) -> Floats:
+    """The sample's numbers in `column` that carry the commonest tag."""
+    values = column.values
+    if plan.tags:
+        tags = np.array([cell.text for cell in plan.tags.cells])
+        values = values[tags == Counter(tags.tolist()).most_common(1)[0][0]]
+    return values[~np.isnan(values)]
+
+
+def like_time_stamps(plan: Plan, column: Column) -> bool:
+    values = one_channel(plan, column)
+    step = usual_step(values)
+    regular = step >= 1e-6 and np.mean(np.abs(np.diff(values) / step - 1) < 1e-3) > 0.4
+    return bool(column.decimals >= 8 and regular and (column.unit or column.meaning.unit) in (None, "s"))
+
+
+def choose_column(plan: Plan) -> None:
+    options, columns = plan.options, plan.layout.columns
+    numeric = [column for column in columns if column.holds is Is.NUMBER and column is not plan.tags]
+    timed = plan.clock.columns if plan.clock else []
+    if options.column is not None:
+        plan.column = named(columns, options.column, "--column")
+        # Whoever counts the columns of an indented file by eye misses the empty one.
+        indented = columns[0].holds is Is.MISSING and options.kind != "timestamps"
+        beside = [column for column in numeric if column not in timed]
+        is_next = [column.index for column in beside] == [options.column]
+        if indented and is_next and plan.column in (columns[0], *timed):
+            plan.column = beside[0]
+            plan.notices.append(f"Column 1 is empty, so the readings are from column {plan.column.title}.")
+        if plan.column.holds is not Is.NUMBER:
+            raise InputError(
+                f"Column {plan.column.title} holds no readings: give --column one of {listed(numeric)}."
+            )
+    elif not numeric:
+        raise InputError("The file has no column of readings.")
+    else:
+        candidates = _candidates(
+            plan, [column for column in numeric if column not in timed] or numeric[-1:], numeric
+        )
+        plan.column = candidates[0]
+        if len(candidates) > 1 and plan.stated.form != "TimeLab":
+            plan.doubts["column"] = f"which column to read (--column {listed(candidates)})"
+        elif len(numeric) - sum(column in numeric for column in timed) > 1:
+            plan.notices.append(
+                f"The readings are from column {plan.column.title}; --column chooses another."
+            )
+    if plan.column in timed:
+        plan.clock = None
+        if like_time_stamps(plan, plan.column) or options.kind == "timestamps":
+            return
+        if options.column is None and plan.column.meaning.role == "time":
+            raise InputError(
+                f"The only column of numbers, {plan.column.title}, is the time: "
+                "there are no readings beside it."
+            )
+        if len(columns) > 1:
+            plan.notices.append(
+                f"Column {plan.column.title} was read as the readings, but it looks like the time."
+            )
+
+
+def _candidates(plan: Plan, columns: list[Column], numeric: list[Column]) -> list[Column]:
+    """`columns`, narrowed by each test in turn that leaves any."""
+    options = plan.options
+    kind = options.kind or (kind_of_unit(options.unit) if options.unit else plan.stated.kind)
+    stamps = [column for column in numeric if like_time_stamps(plan, column)]
+    if kind == "timestamps" or (plan.tags and stamps and kind is None and numeric[-1] in stamps):
+        rising = stamps or [column for column in numeric if advances(one_channel(plan, column))] or columns
+        return [max(reversed(rising), key=lambda column: column.decimals)]
+
+    def is_bookkeeping(column: Column) -> bool:
+        values = column.values[~np.isnan(column.values)]
+        flag = not column.decimals and np.unique(values).size <= 4 and np.abs(values).max(initial=0) < 1000
+        counts = not column.decimals and usual_step(values) == 1 and advances(values, 0.99)
+        dated = (clock := clock_at(plan.layout.columns, column.index)) and clock.epoch_s is not None
+        role = column.meaning.role
+        return role != "reading" and bool(role or flag or counts or (dated and advances(values, 0.99)))
+
+    def is_plausible(column: Column) -> bool:
+        size = typical_value(np.abs(column.values))
+        if column.unit or column.meaning.unit or options.unit or plan.stated.unit or kind is None:
+            return True
+        if kind == "frequency":
+            return abs(size / plan.nominal_hz - 1) < 0.01 if plan.nominal_hz else size > 0
+        return size < (1.5 if kind == "phase" else 1e-2)
+
+    readings = [column for column in columns if not is_bookkeeping(column)]
+    if not readings and stamps:
+        return stamps[-1:]
+    columns = readings or [column for column in columns if column.meaning.role != "other"] or columns
+    if kind:
+        columns = [column for column in columns if stated_kind(column) == kind] or columns
+    columns = [column for column in columns if is_plausible(column)] or columns
+    return sorted(columns, key=lambda column: stated_kind(column) is None)
+
+
+def kind_of_unit(name: str) -> Kind:
+    return _KIND_OF_UNIT.get(UNITS[name].base, "phase")
+
+
+def stated_kind(column: Column) -> Kind | None:
+    unit = column.unit or column.meaning.unit
+    return column.meaning.kind or (kind_of_unit(unit) if unit in UNITS and unit else None)

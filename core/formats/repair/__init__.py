@@ -1,0 +1,1 @@
+"""These modules put readings on an even grid, unwrap phase and point out suspect readings."""

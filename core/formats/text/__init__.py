@@ -1,0 +1,1 @@
+"""These modules turn a file's bytes into lines, cells and exact numbers."""

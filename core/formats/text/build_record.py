@@ -1,0 +1,384 @@
+"""Makes a record of the rows that were read, and says what was skipped, assumed or suspect."""
+
+import math
+from dataclasses import replace
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from tauscope.core import wording
+from tauscope.core.errors import InputError
+from tauscope.core.formats.detect.read_plan import Plan, tag_name
+from tauscope.core.formats.options import Ambiguous
+from tauscope.core.formats.repair.suspect_readings import suspect_notices, torn_ends
+from tauscope.core.formats.repair.time_grid import Grid, Indices, place
+from tauscope.core.formats.repair.timestamps import Edges, phase_of_edges
+from tauscope.core.formats.repair.unwrap import find_wrap, unwrap
+from tauscope.core.formats.text import exact_numbers
+from tauscope.core.formats.text.rows import Line, Rows
+from tauscope.core.record import Floats, Provenance, Record, Window
+from tauscope.core.robust import centre_and_spread, round_figure, shortened, thinned
+from tauscope.core.units import format_quantity
+
+_NO_READING = 9e37
+"""SCPI instruments send 9.9E37 and 9.91E37 for an overflow and for no reading."""
+_TURN = {"cycles": 1.0, "deg": 360.0, "rad": 2 * math.pi}
+
+
+def assemble(rows: Rows, plan: Plan, path: Path) -> Record:
+    return _Assembly(rows, plan, path).record()
+
+
+class _Assembly:
+    def __init__(self, rows: Rows, plan: Plan, path: Path) -> None:
+        self.rows, self.plan, self.path = rows, plan, path
+        self.notices = list(plan.notices)
+        self.kind = plan.kind
+        self.nominal_hz = plan.nominal_hz
+        self.offset = Decimal(0)
+        self.start_utc_s = plan.stated.start_utc_s
+        self.times_s: Floats | None = None
+        self.slots: Indices | None = None
+        self.size = 0
+
+    def record(self) -> Record:
+        plan, stated = self.plan, self.plan.stated
+        self._drop_strays()
+        self._mark_gaps()
+        if self.kind == "timestamps":
+            values, tau0_s, ends = self._from_edges()
+        else:
+            tau0_s = self._place_rows()
+            self._drop_gaps()
+            ends = self._ends()
+            values, ends = (
+                self._frequencies(ends) if self.kind == "frequency" else self._small_numbers(ends, tau0_s)
+            )
+        is_phase = self.kind in ("phase", "timestamps")
+        level = float(self.offset) if self.kind == "frequency" else 0.0
+        self.notices += suspect_notices(values, self.slots, self.rows.lines, is_phase=is_phase, level=level)
+        window = self._window(tau0_s, is_phase)
+        return Record(
+            self.kind,
+            self._in_slots(values),
+            window,
+            self.nominal_hz,
+            self.offset,
+            name=stated.name or file_title(self.path),
+            provenance=Provenance(
+                self.path,
+                identity=stated.identity or ("53131A or 53132A (print lines)" if plan.is_printed else ""),
+                start_utc_s=self.start_utc_s,
+                simulated=stated.simulated,
+                notes=stated.notes,
+            ),
+            times_s=None if self.times_s is None else self._in_slots(self.times_s),
+            ends_as_read=ends,
+            notices=tuple(self.notices),
+        )
+
+    def _in_slots(self, values: Floats) -> Floats:
+        if self.slots is None:
+            return values
+        spread = np.full(self.size, np.nan)
+        spread[self.slots] = values
+        return spread
+
+    def _drop_strays(self) -> None:
+        """Leaves out torn ends and what lies past the promised count, and lists every skipped line."""
+        rows, stated = self.rows, self.plan.stated
+        spoilt = rows.others[Line.SPOILT]
+        if stated.form == "TimeLab" and stated.rows:
+            rows.keep(slice(stated.rows))
+        if spoilt.size > max(10, rows.high.size * (4 if self.plan.clock else 1)):
+            raise InputError(
+                f"Most lines of {self.path.name} are unlike its first rows ({wording.lines(spoilt[:50])}): "
+                "split it where its form changes, or give --separator."
+            )
+        if not rows.high.size:
+            raise self._no_readings()
+        first, last = torn_ends(rows, self.plan)
+        for line in rows.lines[[0] * first + [-1] * last]:
+            self.notices.append(f"Line {line} is torn, and was skipped.")
+        # An empty cell before the first reading or after the last is no gap between readings.
+        start, stop = (
+            next((i for i, shape in enumerate(shapes) if shape), 0)
+            for shapes in (rows.first_shapes, rows.last_shapes[::-1])
+        )
+        empty = np.r_[rows.lines[:start], rows.lines[rows.lines.size - stop :]]
+        rows.keep(slice(max(start, first), rows.lines.size - max(stop, last)))
+        preamble = self.plan.layout.preamble[: self.plan.layout.stale]
+        if stale := [number for number, line in enumerate(preamble, 1) if line.strip(" #")]:
+            self.notices.append(
+                f"Skipped {wording.count(len(stale), 'stale line')} before the counter's banner: "
+                f"{wording.lines(stale)}."
+            )
+        titles = [] if stated.form else self.plan.layout.titles
+        if (skipped := np.r_[titles, empty, rows.others[Line.WORDS], spoilt].astype(int)).size:
+            self.notices.append(
+                f"Skipped {wording.count(skipped.size, 'line')} with no reading: {wording.lines(skipped)}."
+            )
+        if stated.rows and stated.rows != rows.high.size and rows.whole:
+            cut = ": the file is cut short" if rows.high.size < stated.rows else ""
+            self.notices.append(
+                f"The header promises {stated.rows} readings, and there are {rows.high.size}{cut}."
+            )
+
+    def _no_readings(self) -> InputError:
+        return InputError(f"{self.path.name} has no readings in column {self.plan.column.title}.")
+
+    def _mark_gaps(self) -> None:
+        high, lines = self.rows.high, self.rows.lines
+        if (overflow := (high > _NO_READING) | (high < -_NO_READING)).any():
+            high[overflow] = np.nan
+            self.notices.append(
+                f"The counter's mark for no reading (9.9E37) is a gap: {wording.lines(lines[overflow])}."
+            )
+        if self.plan.stated.form == "Stable32":
+            zero = high == 0
+            if self.kind == "phase":
+                zero[[0, -1]] = False
+            tiny = np.abs(high) == 1e-99
+            high[tiny] = self.rows.low[tiny] = 0.0
+            high[zero] = np.nan
+            if zero.any():
+                self.notices.append(f"In a Stable32 file exactly 0 is a gap: {wording.lines(lines[zero])}.")
+
+    def _channel(self, name: str) -> Indices:
+        rows = self.rows
+        if tag_name(name) not in rows.tag_names:
+            found = ", ".join(sorted(rows.tag_names)[:8])
+            raise InputError(f"{self.path.name} has no channel {name}: give --channel one of {found}.")
+        return np.flatnonzero(rows.tags == rows.tag_names.index(tag_name(name)))
+
+    def _note_other_channels(self, names: list[str]) -> None:
+        if others := sorted(set(self.rows.tag_names) - set(map(tag_name, names))):
+            self.notices.append(f"Rows tagged {', '.join(others[:8])} were not read; --channel chooses.")
+
+    def _take(self, grid: Grid) -> None:
+        self.rows.keep(grid.rows)
+        self.notices += grid.notices
+        self.slots = grid.slots
+        self.size = self.rows.high.size if grid.slots is None else int(grid.slots[-1]) + 1
+
+    def _times(self) -> tuple[Floats, float | None] | None:
+        if self.plan.clock is None:
+            return None
+        times_s, epoch_s, notices = self.plan.clock.seconds(self.rows.clock)
+        self.rows.clock = []
+        self.notices += notices
+        return np.where(np.abs(times_s) < 1e18, times_s, np.nan), epoch_s
+
+    def _start_at(self, time_s: float, epoch_s: float | None) -> None:
+        if epoch_s is not None and 0 < time_s + epoch_s < 1e10:
+            self.start_utc_s = float(time_s + epoch_s)
+
+    def _place_rows(self) -> float:
+        """Gives each row its slot, and returns τ0."""
+        rows, plan = self.rows, self.plan
+        if plan.channel:
+            self._note_other_channels([plan.channel])
+            rows.keep(self._channel(plan.channel))
+        if (timed := self._times()) is None or plan.clock is None:
+            self._take(self._by_line())
+            return plan.tau0_s or 1.0
+        grid = place(timed[0], rows.high, rows.lines, plan.clock.resolution_s, plan.tau0_s)
+        if not (times_s := timed[0][grid.rows]).size:
+            raise InputError(f"The times in {self.path.name} can't be read: --time-column none ignores them.")
+        self._take(grid)
+        self._start_at(times_s[0], timed[1])
+        given, found = plan.tau0_s, grid.period_s
+        if not (tau0_s := plan.options.tau0_s or found or given):
+            raise Ambiguous(f"The times in {self.path.name} don't advance: give --tau0.", ("tau0_s",))
+        shown = format_quantity(found or 0, "s", 10)
+        if given and found and abs(found / given - 1) > 0.01:
+            used = "--tau0 was used" if plan.options.tau0_s else "the times were believed"
+            self.notices.append(
+                f"The times step by {shown}, not by {format_quantity(given, 's', 10)}: {used}."
+            )
+        elif given:
+            tau0_s = given
+        else:
+            what = "days" if plan.clock.scale_s == 86400 else "times"
+            self.notices.append(f"τ0 is {shown}, from the {what} in column {plan.clock.columns[-1].title}.")
+        self.times_s = times_s - times_s[0]
+        return tau0_s
+
+    def _by_line(self) -> Grid:
+        """With no times, a spoilt line between readings stands for one that is missing."""
+        lines, others = self.rows.lines, self.rows.others
+        blank = others[Line.BLANK][others[Line.BLANK] < lines[-1]]
+        if 0 < blank.size < lines.size // 2:
+            self.notices.append(
+                f"A blank line is not taken for a missing reading, as NaN would be: {wording.lines(blank)}."
+            )
+        holes = np.union1d(others[Line.SPOILT], others[Line.RESTART])
+        holes = holes[(holes > lines[0]) & (holes < lines[-1])]
+        if not holes.size:
+            return Grid(slice(None))
+        notice = f"A gap stands for what is unreadable at {wording.lines(holes)}."
+        return Grid(slice(None), np.arange(lines.size) + np.searchsorted(holes, lines), notices=[notice])
+
+    def _drop_gaps(self) -> None:
+        """From here on the rows are the readings that are present."""
+        if not (absent := np.isnan(self.rows.high)).any():
+            return
+        if absent.all():
+            raise self._no_readings()
+        if self.plan.stated.form != "Stable32":
+            where = wording.lines(self.rows.lines[absent])
+            self.notices.append(f"A gap stands for the missing reading at {where}.")
+        present = np.flatnonzero(~absent)
+        self.rows.keep(present)
+        self.slots = present if self.slots is None else self.slots[present]
+        self.times_s = None if self.times_s is None else self.times_s[present]
+
+    def _from_edges(self) -> tuple[Floats, float, tuple[Decimal, Decimal] | None]:
+        rows, channel = self.rows, self.plan.channel
+        every = Edges(rows.high, rows.low, rows.lines, np.arange(rows.high.size))
+        names = (
+            [] if not channel else [channel] if tag_name(channel) in rows.tag_names else channel.split("-", 1)
+        )
+        self._note_other_channels(names)
+        channels = [every[self._channel(name)] for name in names] or [every]
+        channels = [edges[~np.isnan(edges.high)] for edges in channels]
+        if not all(edges.high.size for edges in channels):
+            raise self._no_readings()
+        phase, grid = phase_of_edges(
+            channels[0], channels[1] if len(channels) > 1 else None, self.plan.options.tau0_s
+        )
+        if not phase.size:
+            raise self._no_readings()
+        if timed := self._times():
+            self._start_at(timed[0][grid.rows][0], timed[1])
+        self._take(grid)
+        tau0_s = grid.period_s or 1.0
+        if self.plan.options.tau0_s is None:
+            self.notices.append(f"τ0 is {format_quantity(tau0_s, 's', 10)}, from the time stamps.")
+        if len(channels) > 1:
+            self.kind = "phase"
+            return phase, tau0_s, None
+        return phase, tau0_s, self._ends()
+
+    def _ends(self) -> tuple[Decimal, Decimal]:
+        high, low = self.rows.high, self.rows.low
+        return exact_numbers.as_decimal(high[0], low[0]), exact_numbers.as_decimal(high[-1], low[-1])
+
+    def _without_large_part(self, *, always: bool) -> Floats:
+        centre, spread = centre_and_spread(thinned(self.rows.high))
+        if always or abs(centre) > 1e5 * spread:
+            self.offset = Decimal(repr(shortened(centre, min(1e3 * spread, 0.01 * abs(centre)))))
+        return exact_numbers.minus(self.rows.high, self.rows.low, self.offset)
+
+    def _frequencies(self, ends: tuple[Decimal, Decimal]) -> tuple[Floats, tuple[Decimal, Decimal]]:
+        values = self._without_large_part(always=True)
+        if self.plan.unit.base == "s":
+            if self.rows.high.min() < 1e-30:
+                line = self.rows.lines[self.rows.high.argmin()]
+                raise InputError(
+                    f"Line {line} can't be a period, which is more than zero: check --kind and --unit."
+                )
+            # 1/T − 1/T0 = −(T − T0)/(T·T0)
+            values = -values / (self.rows.high * float(self.offset))
+            self.offset, ends = 1 / self.offset, (1 / ends[0], 1 / ends[1])
+            self.notices.append("The readings are periods, and were turned into frequencies.")
+        centre, spread = centre_and_spread(thinned(values))
+        centre += float(self.offset)
+        if self.nominal_hz is None:
+            if centre < 1e-30:
+                raise Ambiguous(
+                    "The readings are not frequencies above zero: give --nominal.", ("nominal_hz",)
+                )
+            self.nominal_hz = _nominal(centre, spread)
+            shown = format_quantity(self.nominal_hz, "Hz", 15)
+            self.notices.append(
+                f"The nominal frequency is taken as {shown}, from the readings; --nominal changes it."
+            )
+        elif centre < 0.5 * self.nominal_hz:
+            self.offset = exact_numbers.EXACT.add(self.offset, Decimal(repr(float(self.nominal_hz))))
+            self.notices.append(
+                "The readings are far below the nominal frequency, and were taken as offsets from it."
+            )
+        elif centre > 1.5 * self.nominal_hz:
+            self.notices.append(
+                f"The readings, near {format_quantity(centre, 'Hz')}, are far above the nominal frequency."
+            )
+        return values, ends
+
+    def _small_numbers(
+        self, ends: tuple[Decimal, Decimal], tau0_s: float
+    ) -> tuple[Floats, tuple[Decimal, Decimal]]:
+        """Phase in seconds, or fractional frequency."""
+        high = self.rows.high
+        values = self._without_large_part(always=False)
+        if self.kind == "fractional":
+            return values, ends
+        turn = _TURN.get(self.plan.unit.base)
+        per_second = turn * (self.nominal_hz or 1.0) if turn else 1.0
+        given_s = (
+            self.plan.options.wrap_s if self.plan.options.wrap_s is not None else self.plan.stated.wrap_s
+        )
+        known = [turn] if turn else [1 / self.nominal_hz] if self.nominal_hz else []
+        if not turn and abs(np.median(thinned(high))) < 1.1:  # Pulses per second.
+            known.append(1.0)
+        period = find_wrap(high, known, search=not turn) if given_s is None else given_s * per_second
+        if period:
+            values, wraps = unwrap(values, self.slots, period)
+            gaps = " Whole periods may be lost in a gap." if self.slots is not None else ""
+            self.notices.append(
+                f"The phase was unwrapped at a period of {format_quantity(period / per_second, 's', 10)}, in "
+                f"{wording.count(wraps, 'place')}; --wrap 0 leaves it as written.{gaps}"
+            )
+        if (
+            not turn
+            and self.plan.clock is None
+            and 0.9 < np.quantile(thinned(high), 0.95) < 1.1
+            and high.min() >= 0
+        ):
+            self.notices.append(
+                "Intervals near 1 s may come only every 2 s, as the counter misses the next start: "
+                f"check τ0 ({tau0_s:g} s)."
+            )
+        if not turn:
+            return values, ends
+        scale = Decimal(repr(per_second))
+        self.offset /= scale
+        return values / per_second, (ends[0] / scale, ends[1] / scale)
+
+    def _window(self, tau0_s: float, is_phase: bool) -> Window:
+        options, stated = self.plan.options, self.plan.stated
+        if is_phase:
+            if options.estimator not in (None, "pi") or options.gate_s not in (None, tau0_s):
+                self.notices.append(
+                    "--estimator and --gate are for frequency readings, and were not used on phase."
+                )
+            return Window("pi", tau0_s, tau0_s)
+        estimator = options.estimator or stated.estimator
+        window = Window(estimator or "pi", options.gate_s or tau0_s, tau0_s, assumed=estimator is None)
+        if options.gate_s is None and stated.gate_s and (stated.gate_s < tau0_s or stated.estimator):
+            window = replace(window, gate_s=stated.gate_s)
+            self.notices.append(f"The gate is {format_quantity(window.gate_s, 's', 10)}, as the file says.")
+        if window.gate_s > 1.01 * tau0_s:
+            self.notices.append(
+                "The gate is longer than τ0, so the readings overlap: check --gate and --tau0."
+            )
+        if self.plan.is_printed and window.assumed:
+            self.notices.append(
+                "These are print lines of a 53131A or 53132A. With a timed gate and above 100 Hz its "
+                "readings are Λ averages: give --estimator triangle and the --gate that was set."
+            )
+        return window
+
+
+def _nominal(centre: float, spread: float) -> float:
+    """The round figure that is near the median reading, or else that reading to its last steady digit."""
+    scatter = min(3 * spread, 0.01 * centre)
+    for share, most_digits in ((2e-4, 2), (2e-6, 5)):
+        if figure := round_figure(centre, max(share * centre, scatter), most_digits):
+            return figure
+    return shortened(centre, scatter)
+
+
+def file_title(path: Path) -> str:
+    return Path(path.stem).stem if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip") else path.stem

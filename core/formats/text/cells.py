@@ -1,0 +1,162 @@
+"""Splits a line into cells, and says of each whether it is a number, a time, missing or text.
+
+Nothing here depends on which digit stands where. So it works as well on a line's *shape*, the line with
+every digit made 0, and one look at a shape serves all the lines that have it.
+"""
+
+import re
+from enum import StrEnum
+from functools import lru_cache
+from typing import NamedTuple
+
+from tauscope.core.formats.options import UNITS, unit_name
+from tauscope.core.formats.text.dates import CLOCK, DATE, stamp_parts
+
+SHAPE = bytes.maketrans(b"123456789", b"000000000")
+ONE_COLUMN = "\n"
+"""As a separator: the line is one cell, in which spaces may group digits."""
+LABELLED = re.compile(r"\s*[A-Za-z][^:]{0,60}(?<![0-9]):(?![0-9]{2}:)")
+"""A line such as `MEAN: 1.5 s`: a statistic or a setting, unless nearly every line is like it."""
+MOST_COLUMNS = 1000
+
+
+class Is(StrEnum):
+    NUMBER = "number"
+    DATE = "date"
+    CLOCK = "time of day"
+    STAMP = "date and time"
+    MISSING = "empty"
+    TEXT = "text"
+
+
+class Cell(NamedTuple):
+    holds: Is
+    start: int
+    text: str
+    """Of a number, without its unit."""
+    unit: str | None = None
+
+
+def _digits(point: str, group: str) -> str:
+    """Digits go in threes from the decimal mark outward. A counter prints `*` for an insignificant one."""
+    whole = rf"[0-9]{{1,3}}(?:[{group}][0-9]{{3}})+|[0-9]*"
+    fraction = rf"(?:[0-9*]{{3}}[{group}])+[0-9*]{{1,3}}|[0-9]*\**"
+    return rf"(?=[{point}]?[0-9])(?:{whole})(?:[{point}](?:{fraction}))?"
+
+
+_EXPONENT = r"(?:[eEdD][+-]?[0-9]{1,4})?"
+NUMBERS = {
+    mark: re.compile(rf"(?:[+-] ?)?{_digits(mark, other + ' _' + chr(39))}{_EXPONENT}")
+    for mark, other in (".,", ",.")
+}
+"""What a number looks like with each decimal mark."""
+
+_WITH_UNIT = re.compile(r"(.*[0-9.*]) *([A-Za-zµμ°]+|u s)")
+_MISSING = re.compile(
+    r"(?i)|[+-]?(?:nan|inf|infinity|[01][.,]#[a-z]{3,4}0*)|n/?a|null|none|[-?*.]{1,8}|#[a-z/0]+[!?]|#n/?[av]"
+)
+_COMMENT = re.compile(r"[\s\"]*(?:#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|//|!|;|\*+ *[^\s*,;])")
+# Control characters, what a serial line makes of noise, line ends that a logger spelled out, and brackets.
+_NOISE = r"[^\x00-\x7f°µμ±τ]+"
+_PADDING = re.compile(
+    rf"^{_NOISE}(?=[-+0-9])|(?<=[0-9]){_NOISE}$|"
+    r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffdÿþ]"
+    r"|\\0[DA]|\\[rn]|\\x0[dDaA]|<CR>|<LF>|\bb(?=')|\s#\s.*|\s#[a-z].*"
+)
+_STRAY_INSIDE = re.compile(r"[0-9.,][\x00-\x08\x0b-\x1f\x7f-\x9f\ufffdÿþ]+[0-9.,]")
+_EDGES = " \t\"'[](){}=<>"
+_IN_BRACKETS = re.compile(r"[ \"]*\([0-9.,eE-]+\)[ \"]*")
+PRINTED = r"[+-]?[0-9]{1,3}(?:,[0-9]{3})*\.(?:[0-9*]{3},)+[0-9*]{1,3} +(?:[kMG]?Hz|[mun]?s)\b"
+_WORDS = re.compile(
+    rf"\"[^\"]*\"|(?:[A-Z][a-z]{{2}} +)?[A-Z][a-z]{{2}} +[0-9]{{1,2}} {CLOCK} [0-9]{{4}}\b"
+    rf"|(?:{DATE}(?:[T_-]{CLOCK})?|{CLOCK})(?=[,;:]?(?![^\s\])]))|\([0-9.]+\)"
+    r"|[$A-Z]{1,4}:?(?=[+-]?[0-9]+\.[0-9]{4})"  # Older counters send their function's letters first.
+    r"|[^\s=\[\]()]+"
+)
+_PLAIN_LINE = re.compile(r"[-+0-9.,;|eE \t]*")
+_PLAIN_WORDS = re.compile(r"\S+")
+_LONGEST_CELL = 200
+
+
+def is_comment(line: str, separator: str) -> bool:
+    return bool(_COMMENT.match(line)) and not (separator == ";" and re.match(r"\s*;+\s*[-+0-9]", line))
+
+
+def split(line: str, separator: str) -> list[Cell]:
+    """The cells of a line; none if it is blank. A space as separator stands for any white space."""
+    plain = _PLAIN_LINE.fullmatch(line)
+    if not (plain or _STRAY_INSIDE.search(line)):
+        line = _PADDING.sub(lambda match: " " * len(match[0]), line)
+    if separator == " ":
+        return _words(line, 0, plain=bool(plain))
+    if separator != ONE_COLUMN and re.fullmatch(r'"[^"]+"', line):  # A spreadsheet took it for one cell.
+        line = f" {line[1:-1]}"
+    cells: list[Cell] = []
+    for field in _fields(separator).finditer(line):
+        cell = _cell(field[1], field.start(1))
+        if cell.holds is Is.TEXT:
+            _give_unit(cells, cell)
+            words = [] if '"' in field[1] else _words(field[1], field.start(1))
+            if len(words) > 1 and words[0].holds is not Is.TEXT:
+                cells += words
+                continue
+        cells.append(cell)
+    return cells if any(cell.text for cell in cells) or line.strip() == '""' else []
+
+
+@lru_cache
+def _fields(separator: str) -> re.Pattern[str]:
+    mark = re.escape(separator)
+    printed = rf" *{PRINTED}[^,]*|" if separator == "," else ""
+    return re.compile(
+        rf"(?:^|(?<={mark}))( *=?\"(?:[^\"]|\"\")*\" *(?={mark}|$)|{printed}[^{mark}]*)(?:{mark}|\Z)"
+    )
+
+
+def _words(text: str, start: int, *, plain: bool = False) -> list[Cell]:
+    cells: list[Cell] = []
+    for word in (_PLAIN_WORDS if plain else _WORDS).finditer(text):
+        cell = _cell(word[0].rstrip(",;:"), start + word.start())
+        if (cell.text or word[0] == '""') and not (cell.holds is Is.TEXT and _give_unit(cells, cell)):
+            cells.append(cell)
+    return cells
+
+
+def _give_unit(cells: list[Cell], following: Cell) -> bool:
+    """If `following` is the unit of the last of `cells`, gives it to that cell."""
+    if cells and cells[-1].holds is Is.NUMBER and not cells[-1].unit and (unit := _unit(following.text)):
+        cells[-1] = cells[-1]._replace(unit=unit)
+        return True
+    return False
+
+
+def _cell(field: str, start: int) -> Cell:
+    if len(field) > _LONGEST_CELL:
+        return Cell(Is.TEXT, start, field)
+    holds, indent, text, unit = _classify(field)
+    return Cell(holds, start + indent, text, unit)
+
+
+def _unit(text: str) -> str | None:
+    name = unit_name(text.replace("u s", "us"))
+    return name if name in UNITS else None
+
+
+def _is_number(text: str) -> bool:
+    return any(pattern.fullmatch(text) for pattern in NUMBERS.values())
+
+
+@lru_cache(maxsize=4096)
+def _classify(field: str) -> Cell:
+    text, indent = field.strip(_EDGES), len(field) - len(field.lstrip(_EDGES))
+    if _IN_BRACKETS.fullmatch(field):  # A spreadsheet's way with a negative number, or just brackets.
+        return Cell(Is.TEXT, 0, field)
+    if parts := stamp_parts(text):
+        return Cell(
+            Is.CLOCK if "first" not in parts else Is.STAMP if "hour" in parts else Is.DATE, indent, text
+        )
+    if _is_number(text):
+        return Cell(Is.NUMBER, indent, text)
+    if (match := _WITH_UNIT.fullmatch(text)) and (unit := _unit(match[2])) and _is_number(match[1]):
+        return Cell(Is.NUMBER, indent, match[1], unit)
+    return Cell(Is.MISSING if _MISSING.fullmatch(text) else Is.TEXT, indent, text)

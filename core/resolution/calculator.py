@@ -1,0 +1,266 @@
+"""A counter's resolution by its data sheet: the classical deviation of a reading of a perfect signal.
+
+    σ_y = √{[k·√(t_res² + 2·TE²)/(τ√n) + t_jitter/τ]² + s²} / √N
+
+τ is the gate, TE the trigger error, s the reference's stability, n the samples inside the gate and N the
+readings averaged. The SR620's formula and the paper's Π formula have k = n = 1 and no t_jitter; the 53132A's
+has k = 4 (Rubiola, arXiv physics/0411227, "Understanding technical information" and "Examples").
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from tauscope.core.errors import InputError
+from tauscope.core.record import Estimator
+from tauscope.core.resolution.datasheets import (
+    ARMINGS,
+    Arming,
+    Averaging,
+    CustomCounter,
+    DataSheet,
+    data_sheet,
+)
+from tauscope.core.units import format_quantity
+
+TERM_NAMES: Mapping[str, str] = {
+    "interpolator": "interpolator",
+    "trigger": "trigger",
+    "jitter": "fixed jitter",
+    "reference": "reference",
+}
+TYPE_NAMES: Mapping[Estimator, str] = {"pi": "Π", "lambda": "Λ", "triangle": "Λ", "omega": "Ω"}
+
+_LEAST, _MOST = 1e-18, 1e18
+
+
+def _check(name: str, value: float, unit: str = "", *, least: float = _LEAST) -> None:
+    if not least <= value <= _MOST:
+        raise InputError(f"The {name} must be from {least:g} to {_MOST:g}{unit}.")
+
+
+Counter = DataSheet | CustomCounter | str
+
+
+@dataclass(frozen=True)
+class InputSignal:
+    """What the trigger error is worked out from. Give a sine's amplitude, or any signal's slew rate."""
+
+    amplitude_v: float | None = None
+    """Of a sine wave, rms, triggered where it crosses zero."""
+    noise_v: float = 0.0
+    """The signal's own noise, rms, in the counter's bandwidth."""
+    slew_v_per_s: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.amplitude_v is None) == (self.slew_v_per_s is None):
+            raise InputError("To work out the trigger error, give either the amplitude or the slew rate.")
+        if self.amplitude_v is not None:
+            _check("amplitude", self.amplitude_v, " V")
+        if self.slew_v_per_s is not None:
+            _check("slew rate", self.slew_v_per_s, " V/s")
+        _check("noise", self.noise_v, " V", least=0)
+
+    def trigger_error_s(self, frequency_hz: float, input_noise_v: float = 0.0) -> float:
+        """TE = √(E_input² + E_signal²)/slew rate, where a sine's slew rate is 2πf·√2·V_rms."""
+        slew = self.slew_v_per_s or math.tau * frequency_hz * math.sqrt(2) * (self.amplitude_v or 0)
+        return math.hypot(input_noise_v, self.noise_v) / slew
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How the counter is used. The defaults are the paper's: an ideal reference and no trigger noise."""
+
+    frequency_hz: float
+    gate_s: float
+    averaged: int = 1
+    """How many readings are averaged into one result: the SR620's sample size."""
+    arming: Arming = "timed"
+    reference_stability: float = 0.0
+    trigger: float | InputSignal = 0.0
+    """The rms trigger error in seconds, or the signal that it follows from."""
+
+    def __post_init__(self) -> None:
+        _check("frequency", self.frequency_hz, " Hz")
+        _check("gate", self.gate_s, " s")
+        _check("number of readings averaged", self.averaged, least=1)
+        if self.averaged % 1:
+            raise InputError(f"The number of readings averaged must be whole, not {self.averaged:g}.")
+        _check("reference's stability", self.reference_stability, least=0)
+        if not isinstance(self.trigger, InputSignal):
+            _check("trigger error", self.trigger, " s", least=0)
+        if self.arming not in ARMINGS:
+            raise InputError(f"Unknown arming {self.arming!r}: use one of {', '.join(ARMINGS)}.")
+
+
+@dataclass(frozen=True)
+class Resolution:
+    counter: str
+    estimator: Estimator
+    """The counter's type as its formula shows it. A formula can't tell `triangle` from `lambda`."""
+    window: Estimator
+    """The window that a run under these conditions is given."""
+    reason: str
+    sigma_y: float
+    sigma_hz: float
+    sigma_period_s: float
+    digits: float
+    """log₁₀(1/σ_y): how many digits of a reading mean something."""
+    gate_s: float
+    """The gate in effect, which automatic arming or a slow signal may change."""
+    samples: float
+    """n: how many measures the counter averages inside one gate."""
+    regime: str
+    """What sets `samples`, in a few words."""
+    single_shot_s: float
+    """The frequency formula at one sample, without t_jitter: the paper's single-event figure."""
+    time_interval_s: float
+    """The data sheet's own figure for one time interval."""
+    trigger_error_s: float
+    shares: Mapping[str, float]
+    """Each term's part of σ_y², by the keys of `TERM_NAMES`. They add up to 1."""
+    notes: tuple[str, ...]
+
+
+def _sheet_of(counter: Counter) -> DataSheet:
+    if isinstance(counter, str):
+        return data_sheet(counter)
+    return counter.sheet if isinstance(counter, CustomCounter) else counter
+
+
+def counter_resolution(counter: Counter, conditions: Conditions) -> Resolution:
+    """The resolution of a counter, given by its name or as a `CustomCounter`."""
+    sheet = _sheet_of(counter)
+    frequency_hz = conditions.frequency_hz
+    gate_s, notes = _gate(sheet, conditions)
+    averaging, regime, reason = _mode(sheet, conditions)
+
+    trigger_s = conditions.trigger
+    if isinstance(trigger_s, InputSignal):
+        trigger_s = trigger_s.trigger_error_s(frequency_hz, sheet.input_noise_v or 0.0)
+        if sheet.input_noise_v is None:
+            notes.append("Its input noise is not known: add it to the signal's.")
+
+    if averaging and averaging.loses_digit(frequency_hz):
+        notes.append(f"Very near {format_quantity(frequency_hz, 'Hz')} it can lose a digit.")
+
+    formula = averaging or Averaging("pi", sheet.plain_resolution_s, 1.0, 0.0, 0.0)
+    samples = max(1.0, gate_s * min(frequency_hz, formula.sample_rate_hz))
+    stamps = formula.resolution_s**2 + 2 * trigger_s**2
+    single_shot_s = formula.factor * math.sqrt(stamps)
+    white, fixed = single_shot_s / (gate_s * math.sqrt(samples)), formula.jitter_s / gate_s
+    # The data sheet adds these two as deviations, so each takes its part of their sum's square.
+    variances = {
+        "interpolator": white * (white + fixed) * formula.resolution_s**2 / stamps,
+        "trigger": white * (white + fixed) * 2 * trigger_s**2 / stamps,
+        "jitter": fixed * (white + fixed),
+        "reference": conditions.reference_stability**2,
+    }
+    total = sum(variances.values())
+    sigma_y = math.sqrt(total / conditions.averaged)
+    return Resolution(
+        counter=sheet.name,
+        estimator="lambda" if formula.window == "triangle" else formula.window,
+        window=formula.window,
+        reason=reason,
+        sigma_y=sigma_y,
+        sigma_hz=sigma_y * frequency_hz,
+        sigma_period_s=sigma_y / frequency_hz,
+        digits=max(0.0, -math.log10(sigma_y)),
+        gate_s=gate_s,
+        samples=samples,
+        regime=regime,
+        single_shot_s=single_shot_s,
+        time_interval_s=math.sqrt(sheet.time_interval_s**2 + 2 * trigger_s**2),
+        trigger_error_s=trigger_s,
+        shares={term: variance / total for term, variance in variances.items()},
+        notes=tuple(notes),
+    )
+
+
+def gate_needed(counter: Counter, conditions: Conditions, sigma_y: float) -> float:
+    """The shortest gate that gives `sigma_y` or better. An `InputError` says why, if none does."""
+    sheet = _sheet_of(counter)
+    _check("resolution wanted", sigma_y, least=1e-30)
+    if conditions.arming == "auto":
+        raise InputError("Automatic arming sets its own gate: choose timed arming.")
+    if conditions.reference_stability / math.sqrt(conditions.averaged) >= sigma_y:
+        raise InputError("No gate is enough: the reference is less stable than that.")
+
+    def enough(gate_s: float) -> bool:
+        return counter_resolution(sheet, replace(conditions, gate_s=gate_s)).sigma_y <= sigma_y
+
+    longest_s = min(sheet.longest_gate_s, _MOST)
+    if not enough(longest_s):
+        raise InputError(
+            f"The {sheet.name}'s longest gate, {format_quantity(longest_s, 's')}, is not enough."
+        )
+    short_s = min(max(sheet.shortest_gate_s, 1 / conditions.frequency_hz), _MOST)
+    if enough(short_s):
+        return short_s
+    while longest_s > short_s * (1 + 1e-9):
+        middle_s = math.sqrt(short_s * longest_s)
+        short_s, longest_s = (short_s, middle_s) if enough(middle_s) else (middle_s, longest_s)
+    return longest_s
+
+
+def describe(result: Resolution) -> dict[str, str]:
+    """`result` as labelled lines of text, for the command line and the window alike."""
+    shares = [f"{TERM_NAMES[term]} {share:.0%}" for term, share in result.shares.items() if share]
+    return {
+        "Resolution σ_y": f"{result.sigma_y:.2e}",
+        "σ in frequency": format_quantity(result.sigma_hz, "Hz", 3),
+        "σ in period": format_quantity(result.sigma_period_s, "s", 3),
+        "Usable digits": f"{result.digits:.1f}",
+        "Estimator": TYPE_NAMES[result.estimator],
+        "Samples in the gate": f"{result.samples:,.0f}".replace(",", " "),
+        "Regime": result.regime,
+        "Shares of σ²": ", ".join(shares),
+        "Single shot (formula at one sample)": format_quantity(result.single_shot_s, "s", 3),
+        "Time interval (data sheet)": format_quantity(result.time_interval_s, "s", 3),
+        "Trigger error": format_quantity(result.trigger_error_s, "s", 3),
+    }
+
+
+def _gate(sheet: DataSheet, conditions: Conditions) -> tuple[float, list[str]]:
+    period_s = 1 / conditions.frequency_hz
+    if conditions.arming == "auto":
+        periods = sheet.auto_periods if conditions.frequency_hz > sheet.auto_periods_above_hz else 1
+        gate_s = periods * period_s
+        return gate_s, [f"Automatic arming makes the gate {format_quantity(gate_s, 's')}."]
+    notes = []
+    if (
+        conditions.arming == "timed"
+        and not sheet.shortest_gate_s <= conditions.gate_s <= sheet.longest_gate_s
+    ):
+        limits = " to ".join(format_quantity(s, "s") for s in (sheet.shortest_gate_s, sheet.longest_gate_s))
+        notes.append(f"It can't be set to this gate: its range is {limits}.")
+    if conditions.gate_s < period_s * (1 - 1e-9):
+        notes.append(f"The gate stretches to one period of the signal, {format_quantity(period_s, 's')}.")
+    return max(conditions.gate_s, period_s), notes
+
+
+def _mode(sheet: DataSheet, conditions: Conditions) -> tuple[Averaging | None, str, str]:
+    """The averaging in effect, if any; the regime; and the reason for the estimator."""
+    averaging = sheet.averaging
+    plain = "times one start and one stop, so σ falls as 1/τ."
+    if averaging is None:
+        return None, "never averages", f"It {plain}"
+    if conditions.arming not in averaging.armings:
+        return (
+            None,
+            f"no averaging with {conditions.arming} arming",
+            f"With {conditions.arming} arming it {plain}",
+        )
+    if conditions.frequency_hz < averaging.from_hz:
+        limit = format_quantity(averaging.from_hz, "Hz")
+        return None, f"no averaging below {limit}", f"Below {limit} it {plain}"
+    knee = format_quantity(averaging.sample_rate_hz, "Hz")
+    below = conditions.frequency_hz < averaging.sample_rate_hz
+    regime = f"{'below' if below else 'at or above'} the {knee} knee"
+    reason = "It averages many time stamps in each gate, so σ falls as 1/τ^1.5."
+    if averaging.jitter_s:
+        reason = f"{reason[:-1]}, until only its fixed jitter is left."
+    if averaging.window == "triangle":
+        reason += " Runs take it as a triangle inside the gate."
+    return averaging, regime, reason

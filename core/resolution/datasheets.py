@@ -1,0 +1,164 @@
+"""Counters as their data sheets describe them: the built-in ones, and those that the user has saved."""
+
+import json
+import math
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Literal, get_args
+
+from tauscope.core.errors import InputError, TauscopeError
+from tauscope.core.record import ESTIMATORS, Estimator, check_estimator
+from tauscope.core.storage import config_folder, make_folder, replacing
+from tauscope.core.theory.reading_windows import AVERAGING_COST
+
+Arming = Literal["timed", "digits", "auto", "external"]
+ARMINGS: tuple[Arming, ...] = get_args(Arming)
+
+_VERSION = 1
+_LONGEST_NAME = 40
+
+
+@dataclass(frozen=True)
+class Averaging:
+    """The formula that holds while a counter averages many time stamps inside its gate."""
+
+    window: Estimator
+    """The window that a run on this counter is given."""
+    resolution_s: float
+    factor: float
+    jitter_s: float
+    sample_rate_hz: float
+    from_hz: float = 0.0
+    armings: tuple[Arming, ...] = ARMINGS
+    loses_digit_at_hz: float | None = None
+
+    def loses_digit(self, frequency_hz: float) -> bool:
+        """Whether the signal is at the counter's clock frequency, where σ can be ten times the formula's."""
+        return math.isclose(frequency_hz, self.loses_digit_at_hz or 0, rel_tol=1e-6)
+
+
+@dataclass(frozen=True)
+class DataSheet:
+    name: str
+    source: str
+    plain_resolution_s: float
+    """The rms error of one start and stop together, when the counter doesn't average."""
+    time_interval_s: float
+    averaging: Averaging | None = None
+    input_noise_v: float | None = None
+    """The noise of the input amplifier, where known."""
+    shortest_gate_s: float = 0.0
+    longest_gate_s: float = math.inf
+    auto_periods: int = 1
+    """How many periods of the signal an automatic gate lasts, above `auto_periods_above_hz`. Below, one."""
+    auto_periods_above_hz: float = 0.0
+
+
+@dataclass(frozen=True)
+class CustomCounter:
+    """A counter that follows the paper's generic formula, σ_y = √(2δt²_trigger + 2δt²_interpolator)/(τ√n)."""
+
+    name: str
+    estimator: Estimator
+    interpolator_s: float
+    """δt: the rms error of one time stamp."""
+    sample_rate_hz: float = 200e3
+    """ν_I: the most time stamps a second. It doesn't apply to `pi`."""
+    jitter_s: float = 0.0
+    """A term like the 53132A's t_jitter, which averaging doesn't reduce. It doesn't apply to `pi`."""
+
+    def __post_init__(self) -> None:
+        name = self.name
+        if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
+            raise InputError(f"A counter needs a name of 1 to {_LONGEST_NAME} characters on one line.")
+        check_estimator(self.estimator)
+        if not (1e-18 <= self.interpolator_s <= 1 and 0 <= self.jitter_s <= 1):
+            raise InputError("The interpolator's error must be from 1e-18 to 1 s, and the jitter 0 to 1 s.")
+        if not 1e-6 <= self.sample_rate_hz <= 1e18:
+            raise InputError("The sample rate must be from 1e-6 to 1e18 Hz.")
+
+    @property
+    def sheet(self) -> DataSheet:
+        both_ends_s = math.sqrt(2) * self.interpolator_s
+        averaging = None
+        if self.estimator != "pi":
+            factor = math.sqrt(AVERAGING_COST[self.estimator])
+            averaging = Averaging(self.estimator, both_ends_s, factor, self.jitter_s, self.sample_rate_hz)
+        source = "Your description, in the generic formulas of E. Rubiola, arXiv physics/0411227."
+        return DataSheet(self.name, source, both_ends_s, both_ends_s, averaging)
+
+
+@cache
+def built_in_sheets() -> Mapping[str, DataSheet]:
+    """The data sheets by the key that `Provenance.counter` uses."""
+    text = files("tauscope.resources").joinpath("counters.toml").read_text(encoding="utf-8")
+    sheets = {}
+    for key, table in tomllib.loads(text).items():
+        if key != "version":
+            if averaging := table.get("averaging"):
+                table["averaging"] = Averaging(**averaging | {"armings": tuple(averaging["armings"])})
+            sheets[key] = DataSheet(**table)
+    return sheets
+
+
+def data_sheet(name: str) -> DataSheet:
+    """The built-in or saved counter of this name, in any case."""
+    if _key(name) in built_in_sheets():
+        return built_in_sheets()[_key(name)]
+    saved = saved_counters()
+    for counter in saved:
+        if _key(counter.name) == _key(name):
+            return counter.sheet
+    known = ", ".join([*built_in_sheets(), *(counter.name for counter in saved)])
+    raise InputError(f"Unknown counter {name!r}: use one of {known}, or describe your own.")
+
+
+def saved_counters() -> tuple[CustomCounter, ...]:
+    path = _path()
+    try:
+        stored = json.loads(path.read_bytes())
+        version = stored["version"]
+        if version == _VERSION:
+            return tuple(CustomCounter(**fields) for fields in stored["counters"])
+    except FileNotFoundError:
+        return ()
+    except OSError as error:
+        raise TauscopeError(f"Can't read {path}: {error.strerror or error}.") from error
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged ({error}): mend it or move it away.") from error
+    raise InputError(f"{path} has version {version!r}, which this Tauscope can't read: update Tauscope.")
+
+
+def save_counter(counter: CustomCounter) -> None:
+    """Keep `counter` for later, in place of any saved one of its name."""
+    if _key(counter.name) in (*built_in_sheets(), *ESTIMATORS):
+        raise InputError(f"The name {counter.name!r} is built in: choose another.")
+    _write([*_others(counter.name), counter])
+
+
+def forget_counter(name: str) -> None:
+    _write(_others(name))
+
+
+def _others(name: str) -> list[CustomCounter]:
+    return [counter for counter in saved_counters() if _key(counter.name) != _key(name)]
+
+
+def _write(counters: Iterable[CustomCounter]) -> None:
+    path = _path()
+    make_folder(path.parent)
+    stored = {"version": _VERSION, "counters": [asdict(counter) for counter in counters]}
+    with replacing(path) as scratch:
+        scratch.write_text(json.dumps(stored, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _path() -> Path:
+    return config_folder() / "counters.json"
+
+
+def _key(name: str) -> str:
+    return name.strip().casefold()

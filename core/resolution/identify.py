@@ -1,0 +1,261 @@
+"""Which estimator a counter uses, from how its noise on its own reference falls with the gate.
+
+The classical σ_y goes as 1/τ for Π and as 1/τ^1.5 for Λ (Rubiola, arXiv physics/0411227). Rounding of the
+readings, a t_jitter/τ term and noise on the signal all make the slope shallower, and nothing makes it
+steeper. So a slope steeper than −1 shows averaging, while Π needs a straight −1 that nothing else explains.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import chdtrc
+
+from tauscope.core.errors import InputError
+from tauscope.core.record import Floats, Record
+from tauscope.core.resolution.calculator import TYPE_NAMES, Conditions, counter_resolution
+from tauscope.core.resolution.datasheets import DataSheet, built_in_sheets
+from tauscope.core.units import format_quantity
+
+Verdict = Literal["pi", "lambda", "unknown"]
+VERDICT_NAMES = {"pi": "Π counter", "lambda": "Λ counter", "unknown": "Can't tell"}
+
+FEWEST_READINGS = 10
+_FEWEST_GATES = 3
+_MODEL_ERROR = 0.03
+"""No real counter follows a formula better than this, so it is added to each gate's uncertainty."""
+_WORST_SLOPE_ERROR = 0.08
+_SLOPE_SLACK = 0.07
+_POOR_FIT = 1e-3
+_CLEARLY_BETTER = 2.0
+_OUTLIER_SIGMAS = 7
+
+
+@dataclass(frozen=True)
+class GatePoint:
+    """What the readings at one gate showed."""
+
+    gate_s: float
+    readings: int
+    dead_time_s: float
+    sigma_y: float
+    """The classical deviation of the readings as they came."""
+    rounding_y: float
+    """The deviation that rounding to the last digit adds: its step over √12."""
+    error: float
+    """The relative standard uncertainty of `sigma_y`."""
+    sheet_sigma_y: float | None = None
+
+    @property
+    def usable(self) -> bool:
+        """Rounding can be taken out (Sheppard's correction) while the noise spans half a step or so."""
+        return self.readings >= FEWEST_READINGS and self.sigma_y > 1.6 * self.rounding_y and self.sigma_y > 0
+
+    @property
+    def unrounded_y(self) -> float:
+        return math.sqrt(max(0.0, self.sigma_y**2 - self.rounding_y**2))
+
+
+@dataclass(frozen=True)
+class Identification:
+    verdict: Verdict
+    reason: str
+    points: tuple[GatePoint, ...]
+    dead_time_s: float
+    """The median over the gates of the time between readings less the gate."""
+    slope: float | None = None
+    """Of log σ against log gate, with rounding and the data sheet's t_jitter allowed for."""
+    slope_error: float | None = None
+    """The slope's standard uncertainty."""
+    raw_slope: float | None = None
+    """The same with no allowance for t_jitter."""
+    fitted: tuple[float, ...] = ()
+    """The fit that gave `slope`, at each usable point."""
+    sheet_ratio: float | None = None
+    """Measured σ over the data sheet's: the geometric mean over the gates."""
+    against_sheet: str = ""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Fit:
+    parameters: Floats
+    errors: Floats
+    fitted: Floats
+    chi_squared: float
+    good: bool
+
+    def slope_is(self, slope: float) -> bool:
+        return self.good and abs(self.parameters[1] - slope) <= max(3 * self.errors[1], _SLOPE_SLACK)
+
+
+def identify_estimator(records: Iterable[Record], sheet: DataSheet | None = None) -> Identification:
+    """Π, Λ or neither, from frequency records of a steady signal at several gates.
+
+    What the records say of their own estimator is never looked at. `sheet` defaults to that of the counter
+    which they name; it gives the t_jitter to allow for, and the figures to compare with.
+    """
+    records = sorted(records, key=lambda record: record.window.gate_s)
+    if not records or any(record.is_phase for record in records):
+        raise InputError("To identify a counter, give its frequency readings at several gates.")
+    sheet = sheet or built_in_sheets().get(records[0].provenance.counter)
+    frequency_hz = records[0].nominal_hz
+    points = [_measure(record) for record in records]
+    expected = []
+    if sheet and frequency_hz:
+        expected = [counter_resolution(sheet, Conditions(frequency_hz, point.gate_s)) for point in points]
+        points = [replace(p, sheet_sigma_y=e.sigma_y) for p, e in zip(points, expected, strict=True)]
+    averages = bool(expected) and expected[0].estimator != "pi"
+
+    usable = [point for point in points if point.usable]
+    dead_time_s = float(np.median([point.dead_time_s for point in points]))
+    result = Identification("unknown", "", tuple(points), dead_time_s, notes=_notes(records[-1], points))
+    if len({point.gate_s for point in usable}) < _FEWEST_GATES:
+        few = any(point.readings < FEWEST_READINGS for point in points)
+        remedy = (
+            "take more readings" if few else "its last digit may hide its noise, so try another frequency"
+        )
+        return replace(result, reason=f"Fewer than {_FEWEST_GATES} gates show the counter's noise: {remedy}.")
+
+    result = _judge(result, usable, sheet if averages else None)
+    if not expected:
+        return result
+    ratio = math.exp(np.mean([math.log(point.unrounded_y / (point.sheet_sigma_y or 1)) for point in usable]))
+    against = f"The {expected[0].counter}'s data sheet makes it {TYPE_NAMES[expected[0].estimator]}"
+    if result.verdict != "unknown":
+        against += ", which agrees" if averages == (result.verdict == "lambda") else ", which does not agree"
+    against += f". The measured σ is {ratio:.1f} times the sheet's."
+    if ratio > 2 and sheet and sheet.averaging and sheet.averaging.loses_digit(frequency_hz or 0):
+        against += " Up to 10 times is normal here, because it loses a digit at its own clock's frequency."
+    return replace(result, sheet_ratio=ratio, against_sheet=against)
+
+
+def _judge(
+    result: Identification, points: Sequence[GatePoint], averaging: DataSheet | None
+) -> Identification:
+    """The verdict. `averaging` is the data sheet, if it says that the counter averages here."""
+    gates_s = np.array([point.gate_s for point in points])
+    sigmas = np.array([point.unrounded_y for point in points])
+    errors = np.hypot([p.error * (p.sigma_y / p.unrounded_y) ** 2 for p in points], _MODEL_ERROR)
+    tau = gates_s / gates_s[0]
+
+    def fit(model: Callable[[Floats], Floats], start: Sequence[float]) -> _Fit:
+        return _fit(lambda parameters: sigmas[0] * model(parameters), start, sigmas, errors)
+
+    def power_law(jitter: float) -> _Fit:
+        return fit(lambda p: np.exp(p[0]) * tau ** p[1] + jitter / tau, (0.0, -1.25))
+
+    raw = allowed = power_law(0.0)
+    jitter_s = averaging.averaging.jitter_s if averaging and averaging.averaging else 0.0
+    # A counter that does better than its sheet's t_jitter alone would leave nothing to fit.
+    if jitter_s and np.median(sigmas * gates_s) > jitter_s:
+        allowed = power_law(jitter_s / gates_s[0] / sigmas[0])
+    raw_slope, raw_error = float(raw.parameters[1]), float(raw.errors[1])
+    result = replace(
+        result,
+        slope=float(allowed.parameters[1]),
+        slope_error=float(allowed.errors[1]),
+        raw_slope=raw_slope,
+        fitted=tuple(allowed.fitted.tolist()),
+    )
+
+    if raw.slope_is(-1) and raw_error <= _WORST_SLOPE_ERROR:
+        # Λ's −1.5 at short gates and a noisy signal's −0.5 at long ones also average to −1.
+        mimic = fit(lambda p: np.hypot(p[0] / tau**1.5, p[1] / tau**0.5), (1.0, 0.1))
+        if mimic.chi_squared < raw.chi_squared + _CLEARLY_BETTER:
+            reason = "σ falls about as 1/τ, but Λ on a noisy signal would fit too: take more readings."
+            return replace(result, reason=reason)
+        if averaging and np.median(sigmas * gates_s) < averaging.plain_resolution_s / 2:
+            reason = (
+                "σ falls as 1/τ, but is too small for one start and one stop on this counter: a fixed jitter "
+                "hides any averaging. Try a frequency away from 10 MHz and its simple ratios."
+            )
+            return replace(result, reason=reason)
+        return replace(result, verdict="pi", reason="σ falls as 1/τ: it times one start and one stop.")
+
+    steeper = raw_slope + max(3 * raw_error, _SLOPE_SLACK) < -1
+    if steeper and allowed.slope_is(-1.5):
+        reason = "σ falls as 1/τ^1.5: it averages many time stamps in each gate."
+        return replace(result, verdict="lambda", reason=reason)
+    if steeper and len(points) > _FEWEST_GATES:
+        bent = fit(
+            lambda p: np.hypot(p[0] ** 2 / tau**1.5 + p[1] ** 2 / tau, p[2] / tau**0.5), (0.8, 0.5, 0.01)
+        )
+        if bent.good:
+            reason = (
+                "σ falls faster than 1/τ, which takes averaging. It fits 1/τ^1.5 together with a fixed "
+                "jitter or noise on the signal, which flatten the long gates."
+            )
+            return replace(result, verdict="lambda", reason=reason)
+
+    if raw.good and raw_error > _WORST_SLOPE_ERROR:
+        return replace(result, reason="The slope is too uncertain: take more readings, over more gates.")
+    shape = "σ follows no single slope" if not raw.good else "The slope is neither −1 nor −1.5"
+    return replace(result, reason=f"{shape}: check that the input is the counter's own reference, and clean.")
+
+
+def _fit(model: Callable[[Floats], Floats], start: Sequence[float], sigmas: Floats, errors: Floats) -> _Fit:
+    """Weighted least squares on log σ. Scatter beyond the expected widens the uncertainties."""
+
+    def residuals(parameters: Floats) -> Floats:
+        return np.log(model(parameters) / sigmas) / errors
+
+    solution = least_squares(residuals, start, bounds=(-40, 40))
+    jacobian = np.asarray(solution.jac, dtype=np.float64)
+    chi_squared, freedom = 2 * solution.cost, sigmas.size - len(start)
+    covariance = np.linalg.pinv(jacobian.T @ jacobian) * max(1.0, chi_squared / freedom)
+    good = bool(chdtrc(freedom, chi_squared) > _POOR_FIT)
+    return _Fit(solution.x, np.sqrt(np.diag(covariance)), model(solution.x), chi_squared, good)
+
+
+def _measure(record: Record) -> GatePoint:
+    window, y = record.window, record.fractional()
+    y = y[~np.isnan(y)]
+    if y.size < FEWEST_READINGS:
+        return GatePoint(window.gate_s, y.size, window.dead_time_s, 0.0, 0.0, math.inf)
+    y -= np.median(y)
+    if spread := 1.4826 * np.median(np.abs(y)):  # One wild reading would outweigh all the others.
+        y = y[np.abs(y) <= _OUTLIER_SIGMAS * spread]
+    y -= y.mean()
+    power = float(y @ y)
+    neighbours = float(y[1:] @ y[:-1]) / power if power else 0.0
+    error = math.sqrt((1 + 2 * neighbours**2) / (2 * (y.size - 1)))
+    sigma_y = math.sqrt(power / (y.size - 1))
+    return GatePoint(window.gate_s, y.size, window.dead_time_s, sigma_y, _rounding(record), error)
+
+
+def _rounding(record: Record) -> float:
+    """The rms error of rounding, from the last digit that the readings use.
+
+    Each side of nominal is taken apart, because 9.999… has room for one more decimal than 10.000….
+    """
+    if record.kind != "frequency" or record.nominal_hz is None:
+        return 0.0
+    hertz = record.values[~np.isnan(record.values)] + record.offset_from_nominal()
+    steps = [_step(side) for side in (hertz[hertz < 0], hertz[hertz > 0]) if side.size]
+    return math.sqrt(np.mean(np.square(steps)) / 12) / record.nominal_hz if steps else 0.0
+
+
+def _step(values: Floats) -> float:
+    """The largest power of ten that divides all of `values`, or 0 if they have more digits than matter."""
+    top = math.floor(math.log10(np.abs(values).min()) + 1e-6)
+    for step in 10.0 ** np.arange(top, top - 9, -1):
+        if np.allclose(values / step, np.round(values / step), rtol=0, atol=1e-3):
+            return float(step)
+    return 0.0
+
+
+def _notes(longest: Record, points: Sequence[GatePoint]) -> tuple[str, ...]:
+    notes = []
+    if hidden := [p.gate_s for p in points if p.readings >= FEWEST_READINGS and not p.usable]:
+        gates = ", ".join(format_quantity(gate_s, "s") for gate_s in hidden)
+        notes.append(f"Left out, because the last digit hides the noise: {gates}.")
+    if longest.readings:
+        # Counting its own reference, a counter is out by no more than a few nanoseconds a gate.
+        offset = abs(float(np.nanmedian(longest.fractional())))
+        if offset > 1e-8 / longest.window.gate_s + 3 * points[-1].sigma_y:
+            notes.append(f"The signal is {offset:.1e} from nominal, so it isn't the counter's own reference.")
+    return tuple(notes)

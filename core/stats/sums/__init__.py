@@ -1,0 +1,1 @@
+"""The running sums and the compiled kernels behind the statistics."""

@@ -1,0 +1,1 @@
+"""The mathematics of reading windows and power-law noise. Nothing here looks at a record's readings."""

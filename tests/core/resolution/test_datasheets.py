@@ -1,0 +1,61 @@
+from pathlib import Path
+
+import pytest
+
+from tauscope.core.errors import InputError
+from tauscope.core.resolution.datasheets import (
+    CustomCounter,
+    built_in_sheets,
+    data_sheet,
+    forget_counter,
+    save_counter,
+    saved_counters,
+)
+from tauscope.core.storage import config_folder
+
+MINE = CustomCounter("Bench Λ", "lambda", 50e-12, 250e3, 1e-12)
+
+
+def store(data):
+    config_folder().mkdir()
+    path = config_folder() / "counters.json"
+    path.write_bytes(data)
+    return path
+
+
+def test_every_built_in_sheet_names_its_source():
+    assert list(built_in_sheets()) == ["sr620", "53132a", "53131a"]
+    assert all(sheet.source for sheet in built_in_sheets().values())
+
+
+def test_a_counter_is_saved_replaced_and_forgotten():
+    other = CustomCounter("Old one", "pi", 1e-9)
+    for counter in (CustomCounter("bench λ", "pi", 1e-9), other, MINE):
+        save_counter(counter)
+    assert saved_counters() == (other, MINE)
+    assert data_sheet("BENCH Λ") == MINE.sheet
+    forget_counter("Bench Λ")
+    with pytest.raises(InputError, match="53131a, Old one"):
+        data_sheet("Bench Λ")
+
+
+def test_version_1_stays_readable():
+    store((Path(__file__).parents[2] / "samples" / "counters_v1.json").read_bytes())
+    assert saved_counters() == (MINE,)
+
+
+@pytest.mark.parametrize(
+    "data", [b"", b"\xff\x00", b"[]", b'{"version": 2}', b'{"version": 1, "counters": [{"name": 3}]}']
+)
+def test_a_file_that_cant_be_read_is_never_overwritten(data):
+    path = store(data)
+    with pytest.raises(InputError, match=r"counters\.json"):
+        save_counter(MINE)
+    assert path.read_bytes() == data
+    assert data_sheet("SR620").name == "SR620"
+
+
+@pytest.mark.parametrize("name", ["", " ", "two\nlines", "x" * 41, "SR620", "pi"])
+def test_names_that_are_refused(name):
+    with pytest.raises(InputError, match="name"):
+        save_counter(CustomCounter(name, "pi", 1e-9))
