@@ -18,11 +18,11 @@ from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.storage import runs_folder
 from tauscope.core.units import format_quantity, format_reading
 from tauscope.core.wording import count
-from tauscope.drivers.settings import COUNTERS, Setting, settings_for
+from tauscope.drivers.counters.setting import COUNTERS, Setting, settings_for
 
 if TYPE_CHECKING:
-    from tauscope.drivers.run import Run
-    from tauscope.drivers.session import Session
+    from tauscope.drivers.acquisition.run import Run
+    from tauscope.drivers.acquisition.session import Session
 
 _INTERRUPTED = 130
 
@@ -83,8 +83,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from tauscope.drivers.logfile import log_traffic, start_log
-    from tauscope.drivers.session import acquire
+    from tauscope.drivers.acquisition.session import acquire
+    from tauscope.drivers.app_log import log_traffic, start_log
 
     with suppress(TauscopeError):  # A run doesn't need the log.
         log = start_log()

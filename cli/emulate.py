@@ -6,7 +6,7 @@ import time
 
 from tauscope.cli.terminal import quantity
 from tauscope.core.errors import InputError
-from tauscope.drivers.settings import COUNTERS
+from tauscope.drivers.counters.setting import COUNTERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,10 +43,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from tauscope.drivers.clock import Clock
-    from tauscope.drivers.demo import demo_oscillator
-    from tauscope.drivers.emulators.instrument import Wiring
-    from tauscope.drivers.emulators.server import Server, make_instrument, make_port
-    from tauscope.drivers.settings import checked
+    from tauscope.drivers.counters.setting import checked
+    from tauscope.drivers.emulation.base import Wiring
+    from tauscope.drivers.emulation.demo_bench import demo_oscillator
+    from tauscope.drivers.emulation.server import Server, make_instrument, make_port
 
     if not 0.1 <= args.frequency <= 1.3e9:
         raise InputError(f"The frequency can't be {args.frequency:g} Hz: use 0.1 Hz to 1.3 GHz.")

@@ -14,9 +14,9 @@ from PySide6.QtWidgets import QApplication
 
 from tauscope.core.stats.deviations import deviation
 from tauscope.core.theory.reading_windows import window_weight
-from tauscope.drivers.demo import DemoBench
-from tauscope.drivers.session import Session
-from tauscope.drivers.simulator import paper_effect
+from tauscope.drivers.acquisition.session import Session
+from tauscope.drivers.emulation.demo_bench import DemoBench
+from tauscope.drivers.simulation.simulated_counter import paper_effect
 from tauscope.gui.calculator import Calculator
 from tauscope.gui.chart import RUN_COLOURS_ON_LIGHT, Chart, Key, Mark, Marker, Scale, Series
 from tauscope.gui.identify_dialog import IdentifyDialog

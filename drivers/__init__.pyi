@@ -1,8 +1,8 @@
-from .demo import DemoBench
-from .gate_sweep import identify_counter
-from .run import Run
-from .session import Session, Status, acquire
-from .simulator import SimulatedRun, Simulation, paper_effect, simulate
+from .acquisition.gate_sweep import identify_counter
+from .acquisition.run import Run
+from .acquisition.session import Session, Status, acquire
+from .emulation.demo_bench import DemoBench
+from .simulation.simulated_counter import SimulatedRun, Simulation, paper_effect, simulate
 
 __all__ = [
     "DemoBench",

@@ -21,8 +21,8 @@ from tauscope.core.resolution.datasheets import (
     save_counter,
     saved_counters,
 )
-from tauscope.drivers.session import Status
-from tauscope.drivers.settings import COUNTERS
+from tauscope.drivers.acquisition.session import Status
+from tauscope.drivers.counters.setting import COUNTERS
 from tauscope.gui.forms import form_group
 from tauscope.gui.widgets import Choice, QuantityEdit, plain_tooltip
 

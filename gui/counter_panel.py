@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QComboBox, QFrame, QLabel, QLineEdit, QPushButton,
 
 from tauscope.core.errors import InputError
 from tauscope.core.units import format_duration, format_reading, parse_positive
-from tauscope.drivers.run import Run
-from tauscope.drivers.session import Session, Status
-from tauscope.drivers.settings import COUNTERS, settings_for
+from tauscope.drivers.acquisition.run import Run
+from tauscope.drivers.acquisition.session import Session, Status
+from tauscope.drivers.counters.setting import COUNTERS, settings_for
 from tauscope.gui.settings_form import SettingsForm
 from tauscope.gui.tasks import Task
 from tauscope.gui.theme import Tone

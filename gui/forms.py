@@ -16,8 +16,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from tauscope.drivers.session import Session
-from tauscope.drivers.settings import COUNTERS
+from tauscope.drivers.acquisition.session import Session
+from tauscope.drivers.counters.setting import COUNTERS
 from tauscope.gui.chart import Chart
 from tauscope.gui.chart_view import ChartView, Legend
 

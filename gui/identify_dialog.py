@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 from tauscope.core.errors import Progress
 from tauscope.core.resolution.identify import VERDICT_NAMES, Identification
 from tauscope.core.units import format_duration, format_quantity
-from tauscope.drivers.gate_sweep import GATES_S, USUAL_DEAD_TIME_S, identify_counter, obstacle
+from tauscope.drivers.acquisition.gate_sweep import GATES_S, USUAL_DEAD_TIME_S, identify_counter, obstacle
 from tauscope.gui.chart import DOTTED, Chart, Key, Mark, Marker, Scale, Series
 from tauscope.gui.forms import Figure, SessionChoice, Sessions, form_row, read_only_table
 from tauscope.gui.tasks import Task

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QFrame, QMainWindow, QMessageBox, QScrollArea, QSp
 
 from tauscope.core.analysis.limits import Mask, parse_mask
 from tauscope.core.errors import TauscopeError
-from tauscope.drivers.run import Run
+from tauscope.drivers.acquisition.run import Run
 from tauscope.gui import preferences
 from tauscope.gui.counter_panel import CounterPanel
 from tauscope.gui.menus import Menus

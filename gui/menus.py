@@ -10,8 +10,8 @@ from PySide6.QtGui import QAction, QActionGroup, QDesktopServices
 from PySide6.QtWidgets import QApplication, QDialog, QMenu, QMessageBox
 
 from tauscope.core.storage import log_folder, runs_folder
-from tauscope.drivers.logfile import log_traffic
-from tauscope.drivers.session import Session
+from tauscope.drivers.acquisition.session import Session
+from tauscope.drivers.app_log import log_traffic
 from tauscope.gui.tasks import Task
 from tauscope.gui.theme import set_theme
 from tauscope.gui.widgets import action, button, row

@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QPalette, QWheelEvent
 from PySide6.QtWidgets import QComboBox, QFormLayout, QLineEdit, QToolButton, QWidget
 
-from tauscope.drivers.settings import Setting, Values
+from tauscope.drivers.counters.setting import Setting, Values
 from tauscope.gui.theme import legible_when_disabled
 from tauscope.gui.widgets import plain_tooltip, stack
 

@@ -16,8 +16,8 @@ from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.record import ESTIMATOR_NAMES, ESTIMATORS
 from tauscope.core.theory.power_law import ALPHAS, h_from_variance
 from tauscope.core.units import format_duration
-from tauscope.drivers.oscillator import BANDWIDTH_HZ
-from tauscope.drivers.simulator import MOST_READINGS, SimulatedRun, Simulation
+from tauscope.drivers.simulation.oscillator import BANDWIDTH_HZ
+from tauscope.drivers.simulation.simulated_counter import MOST_READINGS, SimulatedRun, Simulation
 from tauscope.gui.forms import form_group
 from tauscope.gui.widgets import Choice, QuantityEdit, Text, plain_tooltip
 

@@ -14,8 +14,8 @@ from tauscope.gui.status import Activity, Banner
 from tauscope.gui.workspace import Entry, Workspace
 
 if TYPE_CHECKING:
-    from tauscope.drivers.demo import DemoBench
-    from tauscope.drivers.simulator import SimulatedRun
+    from tauscope.drivers.emulation.demo_bench import DemoBench
+    from tauscope.drivers.simulation.simulated_counter import SimulatedRun
 
 _PAPER = (
     "The paper's effect, on one simulated oscillator: the Allan formula on the Π counter's readings follows "
@@ -47,7 +47,7 @@ class Simulations(QObject):
 
     def start_demo(self) -> None:
         """Acquire from the emulators, through the real drivers, on each panel that is free."""
-        from tauscope.drivers.demo import DemoBench
+        from tauscope.drivers.emulation.demo_bench import DemoBench
 
         free = [panel for panel in self._panels if panel.session.status().state == "disconnected"]
         if not free:
@@ -72,7 +72,7 @@ class Simulations(QObject):
         self._workspace.add(simulated.run).stop = simulated.stop
 
     def show_paper_effect(self) -> None:
-        from tauscope.drivers.simulator import paper_effect
+        from tauscope.drivers.simulation.simulated_counter import paper_effect
 
         self._activity.run("Simulating", lambda _: paper_effect()).done.connect(self._show_paper)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import TracebackType
 
 from tauscope.core.errors import TauscopeError
-from tauscope.drivers.logfile import start_log
+from tauscope.drivers.app_log import start_log
 from tauscope.gui.platform_check import require_screen
 
 

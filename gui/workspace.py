@@ -19,7 +19,7 @@ from tauscope.core.decimation import Quantity, Trace, Tracer
 from tauscope.core.edits import Edit, apply_edits
 from tauscope.core.errors import Cancelled, InputError, Progress
 from tauscope.core.record import Record
-from tauscope.drivers.run import Run
+from tauscope.drivers.acquisition.run import Run
 from tauscope.gui.tasks import explain
 
 _T = TypeVar("_T")

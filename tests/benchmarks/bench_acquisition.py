@@ -7,7 +7,7 @@ from measure import Figure, best_time
 
 from tauscope.core.formats.reader import read_record
 from tauscope.core.formats.run_file import RunHeader
-from tauscope.drivers.run import Run
+from tauscope.drivers.acquisition.run import Run
 
 
 def add_and_look(run, count):

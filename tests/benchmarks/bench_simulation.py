@@ -4,8 +4,8 @@ import numpy as np
 from measure import Figure, best_time
 
 from tauscope.core.resolution.noise_floor import counter_floor
-from tauscope.drivers.demo import demo_oscillator
-from tauscope.drivers.simulator import Simulation, simulate
+from tauscope.drivers.emulation.demo_bench import demo_oscillator
+from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
 
 
 def figures():

@@ -7,9 +7,9 @@ import pytest
 from PySide6.QtCore import Qt
 
 from tauscope.core import AnalysisOptions, analyze, read_record
-from tauscope.drivers import discovery
-from tauscope.drivers.demo import DemoBench
-from tauscope.drivers.journal import Journal
+from tauscope.drivers.acquisition.run_writer import Journal
+from tauscope.drivers.emulation.demo_bench import DemoBench
+from tauscope.drivers.links import discovery
 
 
 @pytest.fixture

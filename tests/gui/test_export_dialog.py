@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QApplication
 
 from support.window import write_column
 from tauscope.core import read_record
-from tauscope.drivers.simulator import SimulatedRun, Simulation
+from tauscope.drivers.simulation.simulated_counter import SimulatedRun, Simulation
 
 
 def export(operator, form, path):

@@ -1,7 +1,7 @@
 from PySide6.QtCore import Qt
 
 from support.steady_bench import steady_bench
-from tauscope.drivers.oscillator import Oscillator
+from tauscope.drivers.simulation.oscillator import Oscillator
 from tauscope.gui.identify_dialog import IdentifyDialog
 
 

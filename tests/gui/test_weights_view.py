@@ -4,7 +4,7 @@ from PySide6.QtCore import Qt
 
 from tauscope.core.analysis.results import STATS
 from tauscope.core.theory.reading_windows import w_allan, w_lambda, w_modified
-from tauscope.drivers.simulator import Simulation, simulate
+from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
 from tauscope.gui.weights_view import WeightsView
 
 

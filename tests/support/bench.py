@@ -14,12 +14,12 @@ from pyvisa import VisaIOError
 from pyvisa.constants import StatusCode
 
 from tauscope.core.formats.reader import read_record
-from tauscope.drivers import links
+from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.demo import demo_oscillator
-from tauscope.drivers.emulators.instrument import Wiring
-from tauscope.drivers.emulators.server import Server, make_instrument, make_port
-from tauscope.drivers.session import Session
+from tauscope.drivers.emulation.base import Wiring
+from tauscope.drivers.emulation.demo_bench import demo_oscillator
+from tauscope.drivers.emulation.server import Server, make_instrument, make_port
+from tauscope.drivers.links import visa
 
 LINKS = ("socket", "pty", "prologix", "prologix-usb", "gpib")
 PATIENCE_S = 60
@@ -160,7 +160,7 @@ class Bench(ExitStack):
         self._spy()
         patch = self.enter_context(pytest.MonkeyPatch.context())
         if link == "gpib":
-            patch.setattr(links, "manager", lambda vendor: GpibCard(self.instrument))
+            patch.setattr(visa, "manager", lambda vendor: GpibCard(self.instrument))
             self.resource = "GPIB0::7::INSTR"
         else:
             self._serve(link, patch)
@@ -191,7 +191,7 @@ class Bench(ExitStack):
             skipped_s += PATIENCE_S * self.server.withholding
             return time.monotonic() + skipped_s
 
-        patch.setattr(links, "time", SimpleNamespace(monotonic=monotonic))
+        patch.setattr(visa, "time", SimpleNamespace(monotonic=monotonic))
 
     def connect(self, **settings):
         self.session.connect(self.resource).result(PATIENCE_S)

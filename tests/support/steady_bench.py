@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.emulators.instrument import Wiring
-from tauscope.drivers.emulators.server import Server, make_instrument, make_port
-from tauscope.drivers.oscillator import Oscillator
-from tauscope.drivers.session import Session
+from tauscope.drivers.emulation.base import Wiring
+from tauscope.drivers.emulation.server import Server, make_instrument, make_port
+from tauscope.drivers.simulation.oscillator import Oscillator
 
 
 @contextmanager

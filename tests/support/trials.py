@@ -12,7 +12,7 @@ from tauscope.core.analysis.analyzer import analyze
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.theory.power_law import variance_from_h
 from tauscope.core.theory.response import response
-from tauscope.drivers.simulator import Simulation, simulate
+from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
 
 WINDOWS = {
     "pi": ("pi", 1.0),

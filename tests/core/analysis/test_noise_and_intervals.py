@@ -13,7 +13,7 @@ from tauscope.core.record import Window
 from tauscope.core.stats.noise_type import expected_r1
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.power_law import variance_from_h
-from tauscope.drivers.simulator import Simulation, simulate
+from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
 
 
 def alphas(record, stat="oadev", taus=(1, 2, 3, 8, 32)):

@@ -15,7 +15,7 @@ from tauscope.core.formats import run_file
 from tauscope.core.formats.reader import read_record
 from tauscope.core.formats.run_file import RunHeader, is_run_file, read_run_stream
 from tauscope.core.formats.text import decoding
-from tauscope.drivers.run import Run, round_nominal
+from tauscope.drivers.acquisition.run import Run, round_nominal
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "run_v1.tsv"
 

@@ -9,7 +9,7 @@ from tauscope.core.record import ESTIMATORS, Record, Window
 from tauscope.core.resolution.calculator import Conditions, counter_resolution
 from tauscope.core.resolution.datasheets import data_sheet
 from tauscope.core.resolution.identify import identify_estimator
-from tauscope.drivers.simulator import Simulation, simulate
+from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
 
 GATES_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
 

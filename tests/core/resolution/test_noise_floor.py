@@ -8,7 +8,7 @@ from tauscope.core.errors import InputError
 from tauscope.core.record import Provenance, Record, Window
 from tauscope.core.resolution.noise_floor import counter_floor, is_limited
 from tauscope.core.stats.deviations import deviation
-from tauscope.drivers.simulator import Simulation, simulate
+from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
 
 FACTORS = [1, 2, 5, 16]
 

@@ -16,7 +16,7 @@ from tauscope.core.theory.reading_windows import (
     plain_mean,
     staircase_mean,
 )
-from tauscope.drivers.simulator import Simulation, simulate
+from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
 
 
 def phase(alpha, count, seed=0):

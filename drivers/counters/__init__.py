@@ -1,0 +1,1 @@
+"""Each model of counter has a folder here."""

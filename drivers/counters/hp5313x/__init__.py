@@ -1,0 +1,1 @@
+"""The Hewlett-Packard (Agilent) 53131A and 53132A."""

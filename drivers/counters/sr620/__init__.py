@@ -1,0 +1,1 @@
+"""The Stanford Research Systems SR620."""

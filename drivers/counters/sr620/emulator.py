@@ -1,0 +1,269 @@
+"""An emulated SR620: a plain start-stop (Π) counter with 25 ps of jitter.
+
+It measures time interval, frequency and period. Its other modes can be selected, and then never finish. It
+has no graphs, scans, set-up list or binary dump.
+"""
+
+import math
+import re
+import statistics
+from collections.abc import Callable, Container
+from itertools import pairwise
+
+from tauscope.drivers.emulation.base import Instrument, Plan
+from tauscope.drivers.simulation.oscillator import Oscillator
+
+IDENTITY = "StanfordResearchSystems,SR620,00000,1.48"
+
+_JITTER_S = 25e-12
+_ASCII_S = 250e-6 + 5e-3
+_BUFFER = 256
+_OPERATION_COMPLETE, _BAD_VALUE, _BAD_SYNTAX, _KEY = 1, 1 << 4, 1 << 5, 1 << 6
+_NO_CLOCK, _WARM = 1 << 1, 1 << 6
+_COMMAND = re.compile(r"(\*[A-Z]{3}|[A-Z]{4})(\??)(.*)")
+_FUNCTIONS = {0: "interval", 3: "frequency", 4: "period"}
+
+
+def _steps(low: int, high: int) -> list[float]:
+    return [float(f"{digit}e{power}") for power in range(low, high) for digit in (1, 2, 5)]
+
+
+_GATES = _steps(-6, 3)
+# Each setting's legal values, and what it is after *RST.
+_SETTINGS: dict[str, tuple[Container[float], float]] = {
+    "MODE": (range(7), 0),
+    "SRCE": (range(4), 0),
+    "ARMM": (range(13), 1),
+    "SIZE": ([*_steps(0, 6), 1e6], 10),
+    "AUTM": (range(2), 1),
+    "CLCK": (range(2), 0),
+    "CLKF": (range(2), 0),
+    "DREL": (range(4), 0),
+    "GENA": (range(2), 1),
+    "JTTR": (range(2), 0),
+    "EXPD": (range(2), 0),
+    "WAIT": (range(26), 0),
+    "*ESE": (range(256), 0),
+    "*SRE": (range(256), 0),
+}
+_INPUTS: dict[str, tuple[Container[float], float]] = {
+    "TERM": (range(3), 1),
+    "TCPL": (range(2), 0),
+    "TSLP": (range(2), 0),
+    "TMOD": (range(2), 0),
+    "LEVL": ([step / 100 for step in range(-500, 501)], 0),
+}
+
+
+class _Refused(Exception):
+    def __init__(self, bit: int) -> None:
+        self.bit = bit
+
+
+class SR620Emulator(Instrument):
+    GPIB_ADDRESS = 16
+    SERIAL_ENDING = "\r\n"
+
+    def power_on(self) -> None:
+        self._errors = _WARM
+        self._opc_pending = False
+        self._reference_output = Oscillator(1e3)
+        self.SERIAL_ENDING = "\r\n"
+        self._reset()
+
+    def touch(self, command: str = "") -> None:
+        """Press a key on the front panel, with the effect of `command`."""
+        with self.lock:
+            self.receive(command)
+            self.events |= _KEY
+
+    def _reset(self) -> None:
+        self.settings = {name: default for name, (_, default) in _SETTINGS.items()}
+        self.settings |= {f"{name}{n}": default for name, (_, default) in _INPUTS.items() for n in range(3)}
+        self.settings["GATE"] = 1.0
+        self._set("MODE", 3)
+        self.continuous = True
+        self.arm()
+
+    def begin_line(self, line: str) -> bool:
+        if len(line) > _BUFFER:
+            self.events |= _BAD_SYNTAX
+        return len(line) <= _BUFFER
+
+    def plan(self) -> Plan | None:
+        mode, arming, samples = (int(self.settings[name]) for name in ("MODE", "ARMM", "SIZE"))
+        source = {0: self.source(1), 1: self.own, 2: self._reference_output}.get(int(self.settings["SRCE"]))
+        external = arming >= 6
+        if source is None or mode not in _FUNCTIONS or self._clock_missing():
+            return None
+        if external and self.wiring.external_gate_s is None:
+            return None
+        if mode == 0:
+            return Plan(source, "interval", 0.0, 750e-6 + _ASCII_S, _JITTER_S, samples=samples)
+        gate_s = 1 / source.nominal_hz
+        if arming == 8:
+            gate_s = self.wiring.external_gate_s or gate_s
+        elif arming not in (2, 9):
+            gate_s = max(gate_s, abs(self.settings["GATE"]))
+        return Plan(
+            source, _FUNCTIONS[mode], gate_s, 2600e-6 + _ASCII_S, _JITTER_S / gate_s, "pi", external, samples
+        )
+
+    def completed(self, plan: Plan) -> None:
+        if self._opc_pending:
+            self.events |= _OPERATION_COMPLETE
+            self._opc_pending = False
+
+    def status_byte(self) -> int:
+        summary = 32 if self.events & int(self.settings["*ESE"]) else 0
+        return (not self.measuring) | 2 | (16 if self.output else 0) | summary | 128
+
+    def execute(self, command: str) -> str | None:
+        if command.upper() == "SIM:SPEED?":
+            return repr(self.clock.speed)
+        try:
+            if (match := _COMMAND.fullmatch(command.upper().replace(" ", ""))) is None:
+                raise _Refused(_BAD_SYNTAX)
+            try:
+                numbers = [float(text) for text in match[3].split(",")] if match[3] else []
+            except ValueError:
+                raise _Refused(_BAD_SYNTAX) from None
+            if not all(map(math.isfinite, numbers)):
+                raise _Refused(_BAD_VALUE)
+            if match[2]:
+                return self._query(match[1], numbers)
+            self._command(match[1], numbers)
+        except _Refused as refusal:
+            self.events |= refusal.bit
+        return None
+
+    def _query(self, name: str, numbers: list[float]) -> str | None:
+        if name in ("*STB", "*ESR", "ERRS", "STAT") and len(numbers) < 2:
+            bit = int(_legal(numbers[0], range(8))) if numbers else None
+            register = self._register(name, 255 if bit is None else 1 << bit)
+            return str(register if bit is None else register >> bit & 1)
+        if name in _INPUTS and len(numbers) == 1:
+            return f"{self.settings[f'{name}{_legal(numbers[0], range(3)):.0f}']:g}"
+        if name == "MEAS" and len(numbers) == 1:
+            result = ("XAVG", "XJIT", "XMAX", "XMIN")[int(_legal(numbers[0], range(4)))]
+            for command in (f"{result}?", "*WAI", "STRT"):
+                self.then(command)
+            return None
+        if numbers:
+            raise _Refused(_BAD_SYNTAX)
+        if name in self.settings:
+            return f"{self.settings[name]:g}"
+        if name in _RESULTS:
+            return _format(_RESULTS[name](self.samples or [0.0], self.settings["JTTR"]))
+        if name == "XALL":
+            mean, *rest = (self._query(result, []) or "" for result in _RESULTS)
+            return ",".join([mean, _format(0.0), *rest])
+        if name == "*OPC":
+            self.wait()
+        if (reply := {"*IDN": IDENTITY, "*OPC": "1", "*TST": "0", "*CAL": "0"}.get(name)) is None:
+            raise _Refused(_BAD_SYNTAX)
+        return reply
+
+    def _register(self, name: str, mask: int) -> int:
+        if name == "*STB":
+            return self.status_byte()
+        if name == "STAT":
+            return (2 if self.wiring.signal else 0) | 4 | (8 if self.measuring else 0)
+        if name == "*ESR":
+            events, self.events = self.events, self.events & ~mask
+            return events
+        errors, self._errors = (
+            self._errors | (_NO_CLOCK if self._clock_missing() else 0),
+            self._errors & ~mask,
+        )
+        return errors
+
+    def _command(self, name: str, numbers: list[float]) -> None:
+        if name in _INPUTS and len(numbers) == 2:
+            n, value = int(_legal(numbers[0], range(3))), round(numbers[1], 2)
+            self.settings[f"{name}{n}"] = _legal(value, _INPUTS[name][0])
+            if name == "LEVL":
+                self.settings[f"TMOD{n}"] = 0
+        elif name in self.settings and len(numbers) == 1:
+            self._set(name, numbers[0])
+            self.settings_changed()
+        elif name == "LOCL" and len(numbers) == 1:
+            self.remote = bool(_legal(numbers[0], range(3)))
+        elif name == "ENDT" and len(numbers) <= 4:
+            self.SERIAL_ENDING = "".join(chr(int(_legal(code, range(128)))) for code in numbers) or "\r\n"
+        elif name in ("BYTE", "WORD") and len(numbers) == 2:
+            self.calibration_writes += 1
+        elif numbers:
+            raise _Refused(_BAD_SYNTAX)
+        else:
+            self._action(name)
+
+    def _action(self, name: str) -> None:
+        if name in ("STRT", "*TRG"):
+            self.arm()
+        elif name == "STOP":
+            self.abort()
+        elif name == "*WAI":
+            self.wait()
+        elif name == "*OPC":
+            self._opc_pending = self.measuring
+            self.events |= 0 if self.measuring else _OPERATION_COMPLETE
+        elif name == "*CLS":
+            self.events = self._errors = 0
+        elif name == "*RST":
+            self._reset()
+        elif name != "COMP":
+            raise _Refused(_BAD_SYNTAX)
+
+    def _set(self, name: str, value: float) -> None:
+        settings = self.settings
+        counting = settings["MODE"] in (3, 4, 6)
+        if name == "GATE":
+            settings[name] = value if counting and abs(value) in _GATES else _legal(value, ())
+            settings["ARMM"] = (3 if value > 0 else 10) + (abs(value) >= 0.1) + (abs(value) >= 1)
+            return
+        _legal(value, _SETTINGS[name][0])
+        if name == "ARMM":
+            _legal(value, (2, 3, 4, 5, 8, 9, 10, 11, 12) if counting else (0, 1, 6, 7, 8))
+            if gate_s := {3: 0.01, 4: 0.1, 5: 1.0, 10: -0.01, 11: -0.1, 12: -1.0}.get(int(value)):
+                settings["GATE"] = gate_s
+        elif name == "MODE" and (value in (3, 4, 6)) != counting:
+            settings["ARMM"], settings["GATE"] = 1 if counting else 5, 1.0
+        elif name == "AUTM":
+            self.continuous = bool(value)
+            if value and not self.measuring:
+                self.arm()
+        settings[name] = value
+
+    def _clock_missing(self) -> bool:
+        return bool(self.settings["CLCK"]) and not (
+            self.wiring.external_reference and not self.settings["CLKF"]
+        )
+
+
+def _legal(value: float, allowed: Container[float]) -> float:
+    if value not in allowed:
+        raise _Refused(_BAD_VALUE)
+    return value
+
+
+def _jitter(samples: list[float], allan: float) -> float:
+    if len(samples) < 2:
+        return 0.0
+    if allan:
+        return math.sqrt(statistics.fmean((b - a) ** 2 for a, b in pairwise(samples)) / 2)
+    return statistics.stdev(samples)
+
+
+_RESULTS: dict[str, Callable[[list[float], float], float]] = {
+    "XAVG": lambda samples, _: statistics.fmean(samples),
+    "XJIT": _jitter,
+    "XMAX": lambda samples, _: max(samples),
+    "XMIN": lambda samples, _: min(samples),
+}
+
+
+def _format(value: float) -> str:
+    """As in `1.00000003622E7`, with up to 15 digits."""
+    mantissa, exponent = f"{value:.14E}".split("E")
+    return f"{mantissa.rstrip('0').removesuffix('.')}E{int(exponent)}"

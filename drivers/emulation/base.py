@@ -1,0 +1,244 @@
+"""What the emulated counters share: the cables, a measurement that takes time, and a queue of commands.
+
+An instrument has no thread. It works out from the clock what has happened whenever it is spoken to.
+"""
+
+import math
+import random
+import threading
+from abc import ABC, abstractmethod
+from collections import deque
+from dataclasses import dataclass
+
+from tauscope.core.record import Estimator
+from tauscope.drivers.clock import Clock
+from tauscope.drivers.simulation.oscillator import Oscillator
+
+REFERENCE_HZ = 10e6
+_CABLE_S = 37e-9
+
+
+@dataclass
+class Wiring:
+    """What is plugged in. Change it at any time.
+
+    Input 1 has the oscillator. Input 2 and the reference input have a perfect 10 MHz, which is also the
+    counter's own reference. For a time interval, the oscillator is divided down to start pulses.
+    """
+
+    oscillator: Oscillator
+    own_reference: bool = False
+    """Input 1 has the counter's own reference instead."""
+    signal: bool = True
+    external_reference: bool = True
+    pulse_period_s: float | None = 1.0
+    """None: the start input has the undivided oscillator."""
+    external_gate_s: float | None = None
+    """The length of the pulses on the arming input, which come at twice that. None: no cable."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A measurement as the settings ask for it."""
+
+    source: Oscillator
+    function: str
+    """`frequency`, `period` or `interval`."""
+    gate_s: float
+    dead_time_s: float
+    noise: float
+    """The counter's own: fractional for frequency and period, and seconds for an interval."""
+    estimator: Estimator = "pi"
+    external: bool = False
+    samples: int = 1
+
+
+class _Blocked(Exception):
+    """Raised by a command that has to wait for the measurement. It is tried again."""
+
+
+class Instrument(ABC):
+    GPIB_ADDRESS: int
+    SERIAL_ENDING = "\n"
+
+    def __init__(self, wiring: Wiring, clock: Clock, seed: int = 0) -> None:
+        self.wiring, self.clock = wiring, clock
+        self.lock = threading.RLock()
+        self.history: deque[tuple[float, float]] = deque(maxlen=10_000)
+        """When each recent measurement began, and its result."""
+        self.calibration_writes = 0
+        self.random = random.Random(seed)
+        self.own = Oscillator(REFERENCE_HZ)
+        self.output: deque[str] = deque()
+        self.remote = False
+        self.events = 0
+        self.continuous = False
+        self.samples: list[float] = []
+        self._commands: deque[str | None] = deque()
+        self._replies: list[str] = []
+        self._plan: Plan | None = None
+        self._opens_s = self._ends_s = math.inf
+        self._finished = 0
+        self._awaited: int | None = None
+        self.measuring = False
+        self.power_cycle()
+
+    # What a model defines.
+
+    @abstractmethod
+    def power_on(self) -> None: ...
+
+    @abstractmethod
+    def execute(self, command: str) -> str | None: ...
+
+    @abstractmethod
+    def plan(self) -> Plan | None:
+        """None: with these settings and cables it never ends."""
+
+    @abstractmethod
+    def completed(self, plan: Plan) -> None: ...
+
+    @abstractmethod
+    def status_byte(self) -> int: ...
+
+    def begin_line(self, line: str) -> bool:
+        """False: the line is refused whole."""
+        return True
+
+    def read_with_nothing_to_say(self) -> None:  # noqa: B027
+        pass
+
+    # The outside.
+
+    def power_cycle(self) -> None:
+        with self.lock:
+            self.device_clear()
+            self.abort()
+            self.samples, self.remote, self.events = [], False, 128
+            self.power_on()
+
+    def device_clear(self) -> None:
+        with self.lock:
+            self._commands.clear()
+            self._replies.clear()
+            self.output.clear()
+            self._awaited = None
+
+    def receive(self, line: str) -> None:
+        with self.lock:
+            if line.strip() and self.begin_line(line) and len(self._commands) < 1000:
+                self._commands.extend(part for part in map(str.strip, line.split(";")) if part)
+                self._commands.append(None)
+            self.pump()
+
+    def pump(self) -> None:
+        """Catch up with the clock, and carry out commands until one has to wait."""
+        with self.lock:
+            self._advance()
+            while self._commands:
+                if (command := self._commands[0]) is None:
+                    if self._replies:
+                        self.output.append(";".join(self._replies))
+                        self._replies.clear()
+                else:
+                    try:
+                        reply = self.execute(command)
+                    except _Blocked:
+                        return
+                    if reply is not None:
+                        self._replies.append(reply)
+                    self._advance()
+                if self._commands:
+                    self._commands.popleft()
+
+    @property
+    def blocked(self) -> bool:
+        return bool(self._commands)
+
+    def due_in_s(self) -> float:
+        """Real seconds until the measurement under way ends."""
+        return (self._ends_s - self.clock.now()) / self.clock.speed
+
+    def wait(self) -> None:
+        """Hold the command up until the measurement under way ends, even if another follows at once."""
+        if self._awaited is None:
+            self._awaited = self._finished
+        if self.measuring and self._awaited == self._finished:
+            raise _Blocked
+        self._awaited = None
+
+    def then(self, command: str) -> None:
+        """Queue `command` right after the one being carried out."""
+        self._commands.insert(1, command)
+
+    def drop_rest_of_line(self) -> None:
+        while len(self._commands) > 1 and self._commands[1] is not None:
+            del self._commands[1]
+
+    # The measurement.
+
+    def source(self, channel: int) -> Oscillator | None:
+        if channel == 2:
+            return self.own
+        if not self.wiring.signal:
+            return None
+        return self.own if self.wiring.own_reference else self.wiring.oscillator
+
+    def arm(self, at_s: float | None = None) -> None:
+        self.measuring, self._plan = True, self.plan()
+        self._opens_s = self._ends_s = math.inf
+        if (plan := self._plan) is None:
+            return
+        opens_s = self.clock.now() if at_s is None else at_s
+        if grid_s := self._grid_s(plan):
+            opens_s = (math.floor(opens_s / grid_s) + 1) * grid_s
+        self._opens_s = opens_s
+        self._ends_s = opens_s + (plan.samples - 1) * self._step_s(plan) + plan.gate_s + plan.dead_time_s
+
+    def abort(self) -> None:
+        self.measuring, self._plan, self._ends_s = False, None, math.inf
+
+    def settings_changed(self) -> None:
+        if self.measuring:
+            self.arm()
+
+    def _grid_s(self, plan: Plan) -> float | None:
+        if plan.function == "interval":
+            return self.wiring.pulse_period_s
+        return 2 * plan.gate_s if plan.external else None
+
+    def _step_s(self, plan: Plan) -> float:
+        busy_s, grid_s = plan.gate_s + plan.dead_time_s, self._grid_s(plan)
+        return math.ceil(busy_s / grid_s) * grid_s if grid_s else busy_s
+
+    def _advance(self) -> None:
+        if not self.measuring:
+            return
+        now_s, plan = self.clock.now(), self._plan
+        if plan is None or not self.wiring.signal or not self.wiring.external_reference:
+            if (self.plan() is None) != (plan is None):  # A cable has come or gone.
+                self.arm()
+            plan = self._plan
+        if plan is None or now_s < self._ends_s:
+            return
+        step_s = self._step_s(plan)
+        unseen_s = 0.0
+        if self.continuous:  # Only the latest of the readings that nobody asked for.
+            unseen_s = (now_s - self._ends_s) // (plan.samples * step_s) * plan.samples * step_s
+        opens_s, ends_s = self._opens_s + unseen_s, self._ends_s + unseen_s
+        self.samples = [self._read(plan, opens_s + n * step_s) for n in range(min(plan.samples, 1000))]
+        self.history.append((opens_s, self.samples[-1]))
+        self._finished += 1
+        self.abort()
+        self.completed(plan)
+        if self.continuous:
+            self.arm(ends_s)
+
+    def _read(self, plan: Plan, opens_s: float) -> float:
+        noise, source = self.random.gauss(0, plan.noise), plan.source
+        if plan.function == "interval":
+            return (_CABLE_S + source.phase_s(opens_s)) % (1 / REFERENCE_HZ) + noise
+        hz = source.nominal_hz + source.nominal_hz * (
+            source.read(plan.estimator, opens_s, plan.gate_s) + noise
+        )
+        return hz if plan.function == "frequency" else 1 / hz

@@ -1,0 +1,46 @@
+"""The demo bench: an emulated SR620 and 53132A, on loopback, that measure one oscillator."""
+
+from contextlib import ExitStack
+
+from tauscope.drivers.clock import Clock
+from tauscope.drivers.closing import Closing
+from tauscope.drivers.counters.setting import Value
+from tauscope.drivers.emulation.base import Wiring
+from tauscope.drivers.emulation.server import Server, make_instrument, make_port
+from tauscope.drivers.simulation.oscillator import Oscillator
+
+
+def demo_oscillator(seed: int = 0, nominal_hz: float = 10e6) -> Oscillator:
+    """Like a TCXO, and above both counters' floors.
+
+    Its Allan deviation falls from 2e-9 at 0.1 s to a flicker floor of 3e-10, and climbs from about 20 s.
+    """
+    return Oscillator(
+        nominal_hz, {0: 8e-19, -1: 6.5e-20, -2: 4e-22}, drift_per_s=1e-13, offset=2e-8, seed=seed
+    )
+
+
+class DemoBench(Closing):
+    """Input 1 (A) of each counter has the oscillator, and input 2 (B) the counter's own reference.
+
+    A session that connects to it takes on its `speed` by itself.
+    """
+
+    def __init__(self, speed: float = 1.0, seed: int = 0) -> None:
+        clock = Clock(speed)
+        self.wiring = Wiring(demo_oscillator(seed))
+        with ExitStack() as stack:
+            self.servers = {
+                counter: stack.enter_context(
+                    Server(make_port(make_instrument(counter, self.wiring, clock, 2 * seed + n), "direct"))
+                )
+                for n, counter in enumerate(("sr620", "53132a"))
+            }
+            self._stack = stack.pop_all()
+        self.resources = {counter: server.resource for counter, server in self.servers.items()}
+        self.settings: dict[str, dict[str, Value]] = {
+            counter: {"function": "frequency", "arming": "timed", "gate_s": 0.1} for counter in self.servers
+        }
+
+    def close(self) -> None:
+        self._stack.close()

@@ -1,0 +1,112 @@
+"""Serves an emulated counter on loopback, to one client at a time, from one thread."""
+
+import logging
+import selectors
+import socket
+import threading
+from typing import Literal
+
+from tauscope.core.errors import InputError, TauscopeError
+from tauscope.drivers.clock import Clock
+from tauscope.drivers.closing import Closing
+from tauscope.drivers.counters.hp5313x.emulator import HP5313xEmulator
+from tauscope.drivers.counters.setting import settings_for
+from tauscope.drivers.counters.sr620.emulator import SR620Emulator
+from tauscope.drivers.emulation.base import Instrument, Wiring
+from tauscope.drivers.emulation.ports import DirectPort, PrintPort, PrologixPort
+
+Interface = Literal["direct", "prologix", "talk-only"]
+_HOST = "127.0.0.1"
+_log = logging.getLogger(__name__)
+
+
+def make_instrument(counter: str, wiring: Wiring, clock: Clock, seed: int = 0) -> Instrument:
+    settings_for(counter)  # Refuses an unknown one.
+    return (
+        SR620Emulator(wiring, clock, seed)
+        if counter == "sr620"
+        else HP5313xEmulator(counter, wiring, clock, seed)
+    )
+
+
+def make_port(instrument: Instrument, interface: Interface) -> DirectPort:
+    if interface != "talk-only":
+        return PrologixPort(instrument) if interface == "prologix" else DirectPort(instrument)
+    if not isinstance(instrument, HP5313xEmulator):
+        raise InputError("Only the 53131A and 53132A have a talk-only port.")
+    return PrintPort(instrument)
+
+
+class Server(Closing):
+    """A new client takes the place of the last, as moving the cable would. Port 0 picks a free one."""
+
+    def __init__(self, port: DirectPort, number: int = 0) -> None:
+        self.port, self.instrument = port, port.instrument
+        if not 0 <= number < 65536:
+            raise InputError(f"The port must be 0 to 65535, not {number}.")
+        try:
+            self._listener = socket.create_server((_HOST, number))
+        except OSError as error:
+            raise TauscopeError(
+                f"Can't listen on port {number}: it is in use or reserved. Choose another."
+            ) from error
+        self.number: int = self._listener.getsockname()[1]
+        self._client: socket.socket | None = None
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(self._listener, selectors.EVENT_READ)
+        self._closing = False
+        self._thread = threading.Thread(target=self._serve, name="tauscope-emulator", daemon=True)
+        self._thread.start()
+
+    @property
+    def resource(self) -> str:
+        if isinstance(self.port, PrologixPort):
+            return f"PRLGX-TCPIP0::{_HOST}::{self.number}::INTFC"
+        return f"TCPIP::{_HOST}::{self.number}::SOCKET"
+
+    def close(self) -> None:
+        self._closing = True
+        self._thread.join()
+
+    def _serve(self) -> None:
+        with self._listener, self._selector:
+            while not self._closing:
+                ready = [key.fileobj for key, _ in self._selector.select(self.port.pause_s())]
+                try:
+                    # What the old client sent last, such as handing back the front panel, still counts.
+                    if self._client and self._client in ready:
+                        self._listen(self._client)
+                    elif self._listener in ready:
+                        self._accept()
+                    else:
+                        self._send(self.port.feed(b""))
+                except OSError:
+                    self._hang_up()
+                except Exception:
+                    _log.exception("The emulator failed on a command")
+                    self.instrument.device_clear()
+            self._hang_up()
+
+    def _accept(self) -> None:
+        self._hang_up()
+        self._client = self._listener.accept()[0]
+        self._selector.register(self._client, selectors.EVENT_READ)
+        self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client.setblocking(False)  # One that stops reading is dropped, once the buffers are full.
+        self._send(self.port.connected())
+
+    def _listen(self, client: socket.socket) -> None:
+        if data := client.recv(4096):
+            self._send(self.port.feed(data))
+        else:
+            self._hang_up()
+
+    def _send(self, data: bytes) -> None:
+        if data and self._client:
+            self._client.sendall(data)
+
+    def _hang_up(self) -> None:
+        if self._client:
+            self._selector.unregister(self._client)
+            self._client.close()
+            self._client = None

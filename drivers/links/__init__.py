@@ -1,0 +1,1 @@
+"""A link carries lines of text to and from an instrument."""

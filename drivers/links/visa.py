@@ -1,0 +1,261 @@
+"""Links carry lines of text to and from a counter, through PyVISA. Every wait is short, and can be stopped.
+
+Serial ports and sockets always use PyVISA-py, with a line buffer of our own, because its time-outs drop half
+a line. Everything else uses a vendor's VISA where one is installed.
+"""
+
+import re
+import select
+import socket
+import threading
+import time
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import Any
+
+import pyvisa
+from pyvisa.constants import Parity, RENLineOperation, ResourceAttribute, StatusCode, StopBits
+
+from tauscope.drivers.app_log import traffic
+from tauscope.drivers.faults import CounterFault, LinkFault
+from tauscope.drivers.links.address import FORMS, Address
+
+_SLICE_MS = 25
+_BUS_SLICE_MS, _BUS_WRITE_MS, _SERIAL_WRITE_S = 300, 3000, 0.5
+_LONGEST_LINE = 4096
+_LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]+")
+_opening = threading.Lock()
+_in_use: set[str] = set()
+
+
+class Link(ABC):
+    """`check` is called during every wait, and raises to abandon it."""
+
+    gpib = False
+
+    def __init__(self, name: str, check: Callable[[], None]) -> None:
+        self.name = name
+        self.check = check
+
+    @abstractmethod
+    def write(self, line: str) -> None: ...
+
+    @abstractmethod
+    def replies(self, query: str, timeout_s: float) -> Generator[str, None, None]:
+        """Send `query`, and yield the lines that come within `timeout_s`. Close it when done."""
+
+    @abstractmethod
+    def clear(self) -> list[str]:
+        """Clear the device where the link can, and return the lines that were waiting."""
+
+    def local(self) -> None:  # noqa: B027
+        """Send GPIB's go-to-local, where the link has it."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def query(self, line: str, timeout_s: float) -> str:
+        with closing(self.replies(line, timeout_s)) as replies:
+            for reply in replies:
+                return reply
+        raise LinkFault(f"No reply from {self.name} within {timeout_s:g} s: check the counter and its cable.")
+
+
+class VisaLink(Link):
+    def __init__(self, resource: Any, name: str, check: Callable[[], None]) -> None:
+        super().__init__(name, check)
+        self._resource = resource
+        self._visa, self._session = resource.visalib, resource.session
+        self.closing = ExitStack()
+
+    @abstractmethod
+    def poll(self) -> str | None:
+        """The next line, or None if it doesn't come within a fraction of a second."""
+
+    def lines(self, timeout_s: float) -> Iterator[str]:
+        deadline_s, overdue = time.monotonic() + timeout_s, False
+        while not overdue:
+            overdue = time.monotonic() > deadline_s  # One last look, in case it was we who were late.
+            if (line := self.poll()) is not None:
+                yield line
+            self.check()
+
+    def replies(self, query: str, timeout_s: float) -> Generator[str, None, None]:
+        self.write(query)
+        yield from self.lines(timeout_s)
+
+    def write(self, line: str) -> None:
+        traffic.debug("%s > %r", self.name, line)
+        try:
+            self._visa.write(self._session, f"{line}\n".encode("ascii"))
+        except (pyvisa.Error, OSError) as error:
+            raise self._lost(error) from error
+
+    def _receive(self, count: int) -> bytes:
+        try:
+            return bytes(self._visa.read(self._session, count)[0])
+        except (pyvisa.Error, OSError) as error:
+            if getattr(error, "error_code", None) == StatusCode.error_timeout:
+                return b""
+            raise self._lost(error) from error
+
+    def _heard(self, line: bytes) -> str:
+        traffic.debug("%s < %r", self.name, line)
+        return line.decode("ascii", "replace")
+
+    def _lost(self, error: object) -> LinkFault:
+        return LinkFault(f"The link to {self.name} is lost ({_cause(error)}).")
+
+    def close(self) -> None:
+        with suppress(pyvisa.Error, OSError):
+            self.closing.close()
+
+
+class BusLink(VisaLink):
+    """GPIB, or a gateway to it: whole messages, and a real device clear."""
+
+    gpib = True
+
+    def poll(self) -> str | None:
+        # A write may be held off while the counter resets, and can't be tried again as a read can.
+        self._resource.timeout = _BUS_SLICE_MS
+        message = self._receive(_LONGEST_LINE).rstrip(b"\r\n")
+        self._resource.timeout = _BUS_WRITE_MS
+        return self._heard(message) if message else None
+
+    def clear(self) -> list[str]:
+        traffic.debug("%s > device clear", self.name)
+        try:
+            self._resource.clear()
+        except (pyvisa.Error, OSError) as error:
+            raise self._lost(error) from error
+        return []
+
+    def local(self) -> None:
+        traffic.debug("%s > go to local", self.name)
+        with suppress(pyvisa.Error, OSError, NotImplementedError):
+            self._visa.gpib_control_ren(self._session, RENLineOperation.address_gtl)
+
+
+class StreamLink(VisaLink):
+    """A serial port or a socket."""
+
+    def __init__(
+        self, resource: Any, name: str, check: Callable[[], None], peer: socket.socket | None
+    ) -> None:
+        super().__init__(resource, name, check)
+        self._peer = peer
+        self._buffer = b""
+
+    def poll(self) -> str | None:
+        while (match := _LINE.match(self._buffer)) is None:
+            if len(self._buffer) > _LONGEST_LINE:
+                self._buffer = b""
+                raise CounterFault(f"{self.name} sends bytes but no lines: check the baud rate.")
+            # A serial read that times out loses what it had, so it never has more than a byte.
+            data = self._receive(_LONGEST_LINE if self._peer else 1)
+            if not data:
+                self._check_peer()
+                return None
+            self._buffer += data
+            self.check()
+        self._buffer = self._buffer[match.end() :]
+        return self._heard(match[1])
+
+    def _check_peer(self) -> None:
+        """To PyVISA-py a closed socket looks like a silent one."""
+        try:
+            if (
+                self._peer
+                and select.select([self._peer], [], [], 0)[0]
+                and not self._peer.recv(1, socket.MSG_PEEK)
+            ):
+                raise self._lost("closed at the far end")
+        except OSError as error:
+            raise self._lost(error) from error
+
+    def clear(self) -> list[str]:
+        waiting: list[str] = []
+        while len(waiting) < 20 and (line := self.poll()) is not None:
+            waiting.append(line)
+        self._buffer = b""
+        return waiting
+
+
+def open_link(address: Address, framing: str, check: Callable[[], None], timeout_s: float) -> VisaLink:
+    """`framing` is the instrument's usual one, for an address that gives none."""
+    bus = address.transport == "bus"
+    with ExitStack() as held:
+        held.enter_context(_claimed(address))
+        try:
+            open_ms = 0 if bus else round(timeout_s * 1000)
+            resource: Any = manager(vendor=bus).open_resource(address.resource, open_timeout=open_ms)
+            held.callback(resource.close)
+            held.enter_context(resource.ignore_warning(StatusCode.success_max_count_read))
+            link = _make_link(resource, address, framing, check)
+        except Exception as error:  # PyVISA's back ends raise every type, the bare Exception too.
+            raise LinkFault(f"Can't open {address.resource} ({_cause(error)}): {_remedy(address)}") from error
+        link.closing = held.pop_all()
+    return link
+
+
+def manager(vendor: bool) -> pyvisa.ResourceManager:
+    """PyVISA keeps one for each library, so it is never closed: that would close other links."""
+    with _opening, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return pyvisa.ResourceManager("" if vendor else "@py")
+
+
+@contextmanager
+def _claimed(address: Address) -> Iterator[None]:
+    """Two sessions on one line would take each other's replies."""
+    key = address.resource.casefold()
+    with _opening:
+        if key in _in_use:
+            raise LinkFault(f"{address.resource} is in use by another connection: disconnect that first.")
+        _in_use.add(key)
+    try:
+        yield
+    finally:
+        _in_use.discard(key)
+
+
+def _make_link(resource: Any, address: Address, framing: str, check: Callable[[], None]) -> VisaLink:
+    if address.transport == "bus":
+        resource.timeout = _BUS_WRITE_MS
+        return BusLink(resource, address.resource, check)
+    resource.timeout = _SLICE_MS
+    port = resource.visalib.sessions[resource.session].interface
+    if address.transport == "socket":
+        # PyVISA-py can't set this option, and opens a refused connection without a word.
+        if code := port.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+            raise OSError(code, "nothing answers there")
+        port.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        resource.read_termination = "\n"
+        resource.set_visa_attribute(ResourceAttribute.suppress_end_enabled, False)
+    else:
+        bits, parity, stop = tuple(address.framing or framing)
+        resource.baud_rate, resource.data_bits = address.baud, int(bits)
+        resource.parity = {"N": Parity.none, "E": Parity.even, "O": Parity.odd}[parity]
+        resource.stop_bits = StopBits.one if stop == "1" else StopBits.two
+        port.write_timeout = _SERIAL_WRITE_S
+    return StreamLink(resource, address.resource, check, port if address.transport == "socket" else None)
+
+
+def _cause(error: object) -> str:
+    text = str(getattr(error, "strerror", None) or getattr(error, "description", None) or error)
+    if str(int(StatusCode.error_timeout)) in text:
+        return "timed out"
+    return (text.strip().splitlines() or [type(error).__name__])[0].rstrip(".")
+
+
+def _remedy(address: Address) -> str:
+    if address.transport == "socket":
+        return "check the host, the port and the power."
+    if address.transport == "serial":
+        return "check the port's name, that you may use it, and that no other program has it."
+    if address.resource.upper().startswith("GPIB"):
+        return "a GPIB card needs its vendor's VISA; for a Prologix adapter write PORT,gpib=ADDRESS."
+    return f"addresses look like {FORMS}."

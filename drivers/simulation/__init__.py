@@ -1,0 +1,1 @@
+"""A simulated oscillator, and a simulated counter that needs no link."""

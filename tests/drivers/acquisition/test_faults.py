@@ -1,0 +1,289 @@
+"""After each fault: the file holds every reading, none is wrong or repeated, the gap is in its true place,
+and the operator is told."""
+
+import errno
+import random
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from support.bench import PATIENCE_S, Bench, assert_same_record, wait_for
+from tauscope.core.errors import TauscopeError
+from tauscope.core.formats.reader import read_record
+from tauscope.drivers.acquisition import run_writer
+from tauscope.drivers.emulation.server import Server
+
+both = pytest.mark.parametrize("counter", ["sr620", "53132a"])
+
+
+def cut_mid_reply(bench):
+    def cut(reply):
+        bench.server.cutting = True
+        return reply[: len(reply) // 2]
+
+    bench.on_next_reading(cut)
+
+
+def answer_late(bench):
+    """The reading comes only after the time-out, ahead of whatever is asked next."""
+
+    def hold(reading):
+        def release(reply):
+            bench.server.tamper = None
+            return reading + reply
+
+        bench.server.tamper = release
+        return b""
+
+    bench.on_next_reading(hold)
+
+
+def change_a_digit(reply):
+    at = reply.index(b"E") - 1
+    return reply[:at] + b"%d" % ((int(reply[at : at + 1]) + 5) % 10) + reply[at + 1 :]
+
+
+# Each fault, and what the operator is told.
+FAULTS = {
+    "signal lost": (lambda bench: bench.unplug("signal", 0, 7), "No signal"),
+    "reference lost": (lambda bench: bench.unplug("external_reference", 0, 7), "reference is missing"),
+    "link cut": (cut_mid_reply, "is lost"),
+    "power cycle": (lambda bench: bench.instrument.power_cycle(), "switched off and on"),
+    "late reply": (answer_late, "No reply"),
+    "no reply": (lambda bench: bench.on_next_reading(lambda reply: b""), "No reply"),
+    "repeated reply": (lambda bench: bench.on_next_reading(lambda reply: reply * 2), "Garbled"),
+    "noise": (lambda bench: bench.on_next_reading(lambda reply: reply[:9] + b"\xfe" + reply[10:]), "Garbled"),
+    "head lost": (lambda bench: bench.on_next_reading(lambda reply: reply[9:]), "Garbled"),
+    "digit changed": (lambda bench: bench.on_next_reading(change_a_digit), "Garbled"),
+    "computer asleep": (lambda bench: bench.clock.skip(600), "asleep"),
+}
+
+
+@both
+@pytest.mark.parametrize("link", ["socket", "prologix"])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_is_a_gap_and_the_run_goes_on(counter, link, fault):
+    cause, words = FAULTS[fault]
+    with Bench(counter, link) as bench:
+        wanted = bench.connect(gate_s=0.5, impedance=50, level_v=0.3, reference="external").settings
+        bench.after(5.3, lambda: cause(bench))
+        record = bench.check_truth(bench.take(20))
+        assert (record.readings, record.gaps) == (20, 1)
+        first_missing = int(np.isnan(record.values).argmax())
+        assert first_missing in (10, 11)
+        assert record.tau0_s == pytest.approx(0.51 if counter == "sr620" else 0.527, abs=0.004)
+        assert [event.slot for event in record.provenance.events if words in event.text] == [first_missing]
+        assert bench.told(words)
+        assert "now over" in bench.session.status().notice
+        assert bench.connect().settings == wanted
+
+
+@both
+@pytest.mark.parametrize("fault", ["late reply", "no reply", "head lost", "repeated reply"])
+def test_a_serial_port_gets_back_in_step(counter, fault):
+    with Bench(counter, "pty") as bench:
+        bench.connect(gate_s=0.5)
+        bench.after(2.3, lambda: FAULTS[fault][0](bench))
+        assert bench.check_truth(bench.take(10)).gaps == 1
+
+
+@both
+@pytest.mark.parametrize("function", ["frequency", "interval"])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_storm_of_faults(counter, function, seed):
+    chance = random.Random(seed)
+    with Bench(counter, "prologix" if seed % 2 else "socket", seed=seed) as bench:
+        bench.connect(function=function, gate_s=1, reference="external")
+        at_s = 20.0
+        for name in chance.sample(sorted(FAULTS), 10):
+            bench.after(at_s := at_s + chance.uniform(1, 12), lambda name=name: FAULTS[name][0](bench))
+            at_s += 600 * (name == "computer asleep")
+        record = bench.check_truth(bench.take(150), within_slots=1e-6 if function == "interval" else 1)
+        assert record.gaps >= 5
+        gap_slots = np.flatnonzero(np.diff(np.isnan(record.values).astype(int)) == 1) + 1
+        assert set(gap_slots) <= {event.slot for event in record.provenance.events}
+
+
+def test_an_invalid_result_is_a_gap():
+    with Bench("53132a") as bench:
+        bench.connect(gate_s=1)
+        bench.after(3.5, lambda: setattr(bench.instrument, "spoil_next", True))
+        record = bench.check_truth(bench.take(8), within_slots=0.05)
+        assert np.flatnonzero(np.isnan(record.values)).tolist() == [3]
+        assert bench.told("9.91E37")
+
+
+def test_a_touched_front_panel_is_put_back():
+    with Bench("sr620") as bench:
+        bench.connect(gate_s=1)
+        bench.after(3.5, lambda: bench.instrument.touch("SRCE 2"))
+        record = bench.check_truth(bench.take(8))
+        assert record.gaps == 1
+        assert np.nanmax(np.abs(record.values)) < 1
+        assert bench.told("front panel")
+
+
+@both
+@pytest.mark.parametrize("link", ["socket", "prologix", "gpib"])
+def test_a_reply_held_at_connection_is_never_a_reading(counter, link):
+    with Bench(counter, link) as bench:
+        bench.instrument.output.append(
+            "1;1.2E7;1.2E7;0;0;0" if counter == "sr620" else "+0;+1.2E+007;+1.2E+007;+0;+0"
+        )
+        assert bench.connect(gate_s=0.1).settings["gate_s"] == 0.1
+        assert bench.check_truth(bench.take(3)).nominal_hz == 10e6
+
+
+@both
+def test_a_link_that_stays_down_is_tried_until_it_is_back(counter):
+    with Bench(counter) as bench:
+        bench.connect(gate_s=1)
+        bench.after(3.5, bench.server.close)
+        bench.after(60, lambda: bench.enter_context(Server(bench.server.port, bench.server.number)))
+        record = bench.check_truth(bench.take(8))
+        assert record.gaps == 1
+        assert 50 < record.missing < 60
+        assert "reconnecting" in {status.state for status in bench.statuses}
+        assert len(record.provenance.events) <= 3
+
+
+@both
+def test_a_link_that_dropped_while_idle_is_reopened_by_start(counter):
+    with Bench(counter) as bench:
+        bench.connect(gate_s=0.2)
+        bench.server.close()
+        bench.instrument.power_cycle()
+        bench.enter_context(Server(bench.server.port, bench.server.number))
+        assert bench.check_truth(bench.take(3)).window.gate_s == 0.2
+
+
+@pytest.mark.parametrize("step_s", [3600, -3600])
+def test_a_stepped_clock_moves_only_the_time_stamps(step_s):
+    with Bench("sr620") as bench:
+        bench.connect(gate_s=1)
+        bench.after(4.5, lambda: setattr(bench.clock, "utc_offset_s", 1.8e9 + step_s))
+        run = bench.take(10)
+        record = bench.check_truth(run, within_slots=0.01)
+        assert (record.gaps, round(record.tau0_s, 1)) == (0, 1.0)
+        assert np.diff(np.loadtxt(run.path)[:, 0])[3] == pytest.approx(step_s + 1, abs=0.1)
+        assert bench.told("clock was set")
+
+
+class Disk:
+    """Takes part of a row as it fills, as a real one does."""
+
+    def __init__(self, monkeypatch):
+        self.room, self.path = None, None
+        write = run_writer.Journal._write
+
+        def limited(this, data):
+            if self.room is None or self.path not in (None, this.path):
+                return write(this, data)
+            if not self.room:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            written = write(this, data[: self.room])
+            self.room -= written
+            return written
+
+        monkeypatch.setattr(run_writer.Journal, "_write", limited)
+        monkeypatch.setattr(run_writer, "_RETRY_S", 0)
+
+
+@pytest.mark.parametrize("then", ["saved elsewhere", "disk gone", "space freed"])
+def test_a_full_disk_loses_nothing(monkeypatch, tmp_path, then):
+    disk = Disk(monkeypatch)
+    disk.path = tmp_path / "full.tsv"
+    with Bench("sr620") as bench:
+        bench.connect(gate_s=1)
+        bench.unplug("signal", 1.5, 5)
+        bench.after(10.5, lambda: setattr(disk, "room", 25))
+        if then == "space freed":
+            bench.after(15.5, lambda: setattr(disk, "room", None))
+        run = bench.take(20, path=disk.path)
+        assert bench.told("No space left on device. New readings are held in memory")
+        if then != "space freed":
+            assert "No space" in run.disk_error
+            assert 3 < read_record(disk.path).readings < 10
+            assert not read_record(disk.path).notices
+            if then == "disk gone":
+                disk.path.unlink()
+            run.save_as(tmp_path / "rescued.tsv")
+        assert run.disk_error is None
+        assert bench.check_truth(run).readings == 20
+
+
+def test_a_run_saved_elsewhere_goes_on_there(monkeypatch, tmp_path):
+    disk = Disk(monkeypatch)
+    disk.path = tmp_path / "full.tsv"
+    with Bench("sr620") as bench:
+        bench.connect(gate_s=1)
+        bench.after(3.5, lambda: setattr(disk, "room", 0))
+        bench.after(6.5, lambda: bench.session.status().run.save_as(tmp_path / "other.tsv"))
+        run = bench.take(10, path=disk.path)
+        assert run.path.name == "other.tsv"
+        assert bench.check_truth(run).readings == 10
+        assert "on disk again" in bench.session.status().notice
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows doesn't delete an open file")
+def test_a_file_deleted_during_its_run_can_be_written_again(tmp_path):
+    with Bench("sr620") as bench:
+        bench.connect(gate_s=1, function="period")
+        bench.after(3.5, (tmp_path / "run.tsv").unlink)
+        run = bench.take(6, path=tmp_path / "run.tsv")
+        assert "has been deleted" in run.disk_error
+        run.save_as(tmp_path / "again.tsv")
+        assert bench.check_truth(run).readings == 6
+
+
+def test_a_run_does_not_begin_on_a_full_disk(monkeypatch, tmp_path):
+    Disk(monkeypatch).room = 0
+    with Bench("sr620") as bench:
+        bench.connect()
+        with pytest.raises(TauscopeError, match="No space"):
+            bench.session.start(tmp_path / "run.tsv").result(PATIENCE_S)
+        assert bench.session.status().state == "ready"
+        assert not list(tmp_path.iterdir())
+
+
+SHOWING = """
+import sys
+from tauscope.drivers.emulation.demo_bench import DemoBench
+from tauscope.drivers.acquisition.session import Session
+bench, session = DemoBench(speed=1000), Session("sr620")
+session.connect(bench.resources["sr620"])
+run = session.start(sys.argv[1]).result()
+while not run.wait(0.002):
+    if record := run.snapshot():
+        print(record.values.size, float(record.values[-1]), flush=True)
+"""
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_killed_process_leaves_every_reading_that_was_shown(tmp_path, seed):
+    path = tmp_path / "killed.tsv"
+    with subprocess.Popen(
+        [sys.executable, "-c", SHOWING, path], stdout=subprocess.PIPE, text=True
+    ) as process:
+        shown = [process.stdout.readline() for _ in range(random.Random(seed).randrange(5, 100))]
+        process.kill()
+        shown += [line for line in process.stdout if line.endswith("\n")]
+    record = read_record(path)
+    for slots, value in map(str.split, shown):
+        assert record.values[int(slots) - 1] == float(value)
+
+
+def test_stop_is_not_held_up_by_a_counter_that_has_gone_quiet():
+    with Bench("sr620") as bench:
+        bench.connect(gate_s=1)
+        quiet = threading.Event()
+        bench.after(3.5, lambda: setattr(bench.instrument, "receive", lambda line: quiet.set()))
+        run = bench.session.start().result(PATIENCE_S)
+        wait_for(quiet.is_set)
+        bench.session.stop()
+        assert run.wait(PATIENCE_S)
+        assert not run.snapshot().provenance.events  # It ended before the reply's time-out.
+        assert_same_record(read_record(run.path), run.snapshot())

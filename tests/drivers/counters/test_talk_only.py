@@ -1,0 +1,141 @@
+"""Listening to what a 5313x prints."""
+
+import threading
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+from support.bench import PATIENCE_S, Pty, SteppedClock, assert_same_record
+from tauscope.core.errors import Cancelled, InputError
+from tauscope.core.formats.reader import read_record
+from tauscope.drivers.acquisition import connection
+from tauscope.drivers.acquisition.session import Session, acquire
+from tauscope.drivers.clock import Clock
+from tauscope.drivers.emulation.base import Wiring
+from tauscope.drivers.emulation.demo_bench import demo_oscillator
+from tauscope.drivers.emulation.server import Server, make_instrument, make_port
+from tauscope.drivers.links.visa import VisaLink
+
+
+class Printer(VisaLink):
+    """Lines that come at set times. A number in place of a line is a stall of the computer."""
+
+    def __init__(self, lines, clock):
+        self.name, self._lines, self._clock = "printer", list(lines), clock
+
+    def poll(self):
+        if not self._lines:
+            raise Cancelled
+        if self._lines[0][0] > self._clock.now():
+            self._clock.sleep(min(0.025, self._lines[0][0] - self._clock.now()), threading.Event())
+            if self._lines[0][0] > self._clock.now():
+                return None
+        line = self._lines.pop(0)[1]
+        if isinstance(line, str):
+            return line
+        self._clock.skip(line)
+        return None
+
+    def clear(self):
+        return []
+
+    def close(self):
+        pass
+
+
+def listen(monkeypatch, lines, **settings):
+    clock = SteppedClock()
+    printer = Printer(lines, clock)
+    monkeypatch.setattr(
+        connection, "open_link", lambda _a, _f, check, _t: setattr(printer, "check", check) or printer
+    )
+    with Session("53132a", clock=clock) as session:
+        session.connect("COM1,talk-only")
+        session.configure(**settings).result(PATIENCE_S)
+        run = session.start().result(PATIENCE_S)
+        assert run.wait(PATIENCE_S)
+    if run.readings:
+        assert_same_record(read_record(run.path), run.snapshot())
+    return run
+
+
+def printed(slots, period_s=0.324):
+    return [(1 + slot * period_s, f"10.000,009,{700 + slot} MHz") for slot in slots]
+
+
+def slots_of(run):
+    """Each line carries its own slot in its last digits."""
+    return {
+        slot: round((value - 9.7) * 1000)
+        for slot, value in enumerate(run.snapshot().values)
+        if value == value
+    }
+
+
+def test_stale_torn_and_skipped_lines(monkeypatch):
+    lines = dict(printed(slot for slot in range(30) if slot not in (1, 9, 10, 20)))
+    lines |= {0.0: "5.000,000,000 MHz", 0.5: "1.000,000,000 MHz", 2.0: "MEAN: 10.000,009,7 MHz"}
+    lines |= {1 + 14 * 0.324: "9,714 MHz", 1 + 16 * 0.324: "10.000,0\ufffd9,716 MHz"}
+    run = listen(monkeypatch, sorted(lines.items()), gate_s=0.3)
+    assert slots_of(run) == {slot: slot for slot in range(30) if slot not in (1, 9, 10, 14, 16, 20)}
+    assert run.snapshot().tau0_s == pytest.approx(0.324)
+    assert (run.snapshot().window.estimator, run.snapshot().provenance.simulated) == ("triangle", False)
+    assert run.last_reading == (Decimal("10000009.729"), "Hz")
+
+
+def test_lines_that_piled_up_during_a_stall_are_not_misplaced(monkeypatch):
+    lines = sorted([(0.5, "torn"), *printed(range(20)), (3.0, 2.0)], key=lambda pair: pair[0])
+    placed = slots_of(listen(monkeypatch, lines, gate_s=0.3))
+    assert all(slot == carried for slot, carried in placed.items())
+    assert len(placed) == 14
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [({"gate_s": 1}, "enter the true gate"), ({"function": "period"}, "set Measure to match")],
+)
+def test_settings_that_contradict_the_print_end_the_run(monkeypatch, settings, words):
+    assert words in listen(monkeypatch, printed(range(30)), **settings).failure
+
+
+def test_intervals_near_one_second_come_every_other_pulse(monkeypatch):
+    lines = [(2.0 * n + 1, f"0.999,999,9{70 + n},7 s") for n in range(8)]
+    record = listen(monkeypatch, lines, function="interval", stop_hz=1).snapshot()
+    assert np.isnan(record.values[1::2]).all()
+    assert np.diff(record.values[::2]) == pytest.approx(1e-9)
+    assert "swap the inputs" in record.provenance.events[0].text
+
+
+def test_a_real_capture_is_placed_as_its_time_stamps_say(monkeypatch, reference_data):
+    text = (reference_data / "logs" / "hp53132a_talkonly_Hz_stale_first.txt").read_text(encoding="latin-1")
+    rows = [line.split("\t")[1:3] for line in text.splitlines() if "Hz" in line][:300]
+    times_ms = np.array([float(time.replace(",", ".")) for time, _ in rows])
+    lines = [
+        ((ms - times_ms[0]) / 1000 + 1, line.split("\\")[0])
+        for ms, (_, line) in zip(times_ms, rows, strict=True)
+    ]
+    record = listen(monkeypatch, lines, gate_s=1).snapshot()
+    assert (record.nominal_hz, record.readings) == (1e5, len(rows) - 1)
+    assert record.tau0_s == pytest.approx(1.024, abs=0.002)
+    assert record.values.size - 1 == round((times_ms[-1] - times_ms[1]) / 1024.4)
+
+
+@pytest.mark.parametrize("link", ["socket", "pty"])
+def test_an_emulated_print_port_is_recognised(tmp_path, link):
+    instrument = make_instrument("53132a", Wiring(demo_oscillator()), Clock())
+    with Server(make_port(instrument, "talk-only")) as server:
+        pty = Pty(server) if link == "pty" else None
+        try:
+            resource = pty.name if pty else server.resource
+            with pytest.raises(InputError, match="give the gate"):
+                acquire("53132a", resource, count=3)
+            with pytest.raises(InputError, match="talk-only RS-232"):
+                acquire("53132a", resource, count=3, gate_s=0.1, coupling="dc")
+            record = acquire("53132a", resource, count=3, gate_s=0.1).snapshot()
+        finally:
+            if pty:
+                pty.close()
+    assert record.readings == 3
+    assert np.nanmax(np.abs(record.fractional() - 2e-8)) < 2e-8
+    assert record.provenance.simulated or link == "pty"
