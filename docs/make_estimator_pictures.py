@@ -17,12 +17,12 @@ from tauscope.core.theory.reading_windows import window_weight
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.emulation.demo_bench import DemoBench
 from tauscope.drivers.simulation.simulated_counter import paper_effect
-from tauscope.gui.calculator import Calculator
-from tauscope.gui.chart import RUN_COLOURS_ON_LIGHT, Chart, Key, Mark, Marker, Scale, Series
-from tauscope.gui.identify_dialog import IdentifyDialog
+from tauscope.gui.dialogs.calculator import Calculator
+from tauscope.gui.dialogs.identify import IdentifyDialog
+from tauscope.gui.dialogs.simulate import SimulateDialog
+from tauscope.gui.dialogs.weights import WeightsView
+from tauscope.gui.plots.spec import RUN_COLOURS_ON_LIGHT, Chart, Key, Mark, Marker, Scale, Series
 from tauscope.gui.report.svg import INK, draw
-from tauscope.gui.simulate_dialog import SimulateDialog
-from tauscope.gui.weights_view import WeightsView
 
 IMAGES = Path(__file__).parent / "images"
 COLOURS = RUN_COLOURS_ON_LIGHT

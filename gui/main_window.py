@@ -11,20 +11,20 @@ from PySide6.QtWidgets import QFrame, QMainWindow, QMessageBox, QScrollArea, QSp
 from tauscope.core.analysis.limits import Mask, parse_mask
 from tauscope.core.errors import TauscopeError
 from tauscope.drivers.acquisition.run import Run
-from tauscope.gui import preferences
-from tauscope.gui.counter_panel import CounterPanel
 from tauscope.gui.menus import Menus
 from tauscope.gui.opener import Opener
-from tauscope.gui.pickers import pick_new_file
-from tauscope.gui.runs_view import RunsView
-from tauscope.gui.sigma_view import SigmaView
+from tauscope.gui.panels.counter_panel import CounterPanel
+from tauscope.gui.panels.run_table import RunsView
+from tauscope.gui.panels.values_table import ValuesView
+from tauscope.gui.plots.sigma import SigmaView
+from tauscope.gui.plots.trace import TraceView
 from tauscope.gui.simulations import Simulations
-from tauscope.gui.status import Activity, Banner
-from tauscope.gui.theme import set_theme
-from tauscope.gui.trace_view import TraceView
-from tauscope.gui.values_view import ValuesView
-from tauscope.gui.widgets import Text, stack
-from tauscope.gui.workspace import Entry, Workspace
+from tauscope.gui.state import preferences
+from tauscope.gui.state.workspace import Entry, Workspace
+from tauscope.gui.widgets.controls import Text, stack
+from tauscope.gui.widgets.pickers import pick_new_file
+from tauscope.gui.widgets.status import Activity, Banner
+from tauscope.gui.widgets.theme import set_theme
 
 _FRAME_MS = 60
 _WINDOW_FRAME = QSize(6, 34)

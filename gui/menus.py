@@ -12,12 +12,12 @@ from PySide6.QtWidgets import QApplication, QDialog, QMenu, QMessageBox
 from tauscope.core.storage import log_folder, runs_folder
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.app_log import log_traffic
-from tauscope.gui.tasks import Task
-from tauscope.gui.theme import set_theme
-from tauscope.gui.widgets import action, button, row
+from tauscope.gui.state.background_job import Task
+from tauscope.gui.widgets.controls import action, button, row
+from tauscope.gui.widgets.theme import set_theme
 
 if TYPE_CHECKING:
-    from tauscope.gui.identify_dialog import IdentifyDialog
+    from tauscope.gui.dialogs.identify import IdentifyDialog
     from tauscope.gui.main_window import MainWindow
 
 _Dialog = TypeVar("_Dialog", bound=QDialog)
@@ -166,31 +166,31 @@ class Menus(QObject):
         return [panel.session for panel in self._window.panels]
 
     def _export(self) -> None:
-        from tauscope.gui.export_dialog import ExportDialog
+        from tauscope.gui.dialogs.export import ExportDialog
 
         window = self._window
         views = (window.trace_view, window.sigma_view)
         self._show(ExportDialog, window.workspace, views, window.activity, window.preferences).list_runs()
 
     def _calculator(self) -> None:
-        from tauscope.gui.calculator import Calculator
+        from tauscope.gui.dialogs.calculator import Calculator
 
         self._show(Calculator, self._sessions)
 
     def _identify(self) -> None:
-        from tauscope.gui.identify_dialog import IdentifyDialog
+        from tauscope.gui.dialogs.identify import IdentifyDialog
 
         self._identifier = self._show(IdentifyDialog, self._sessions)
 
     def _limits(self) -> None:
-        from tauscope.gui.mask_dialog import MaskDialog
+        from tauscope.gui.dialogs.limits import MaskDialog
 
         window = self._window
         dialog = self._show(MaskDialog, window.workspace.request.mask, window.preferences.folder)
         dialog.chosen.connect(window.set_mask, Qt.ConnectionType.UniqueConnection)
 
     def _simulate(self) -> None:
-        from tauscope.gui.simulate_dialog import SimulateDialog
+        from tauscope.gui.dialogs.simulate import SimulateDialog
 
         dialog = self._show(SimulateDialog)
         dialog.started.connect(self._window.simulations.show_run, Qt.ConnectionType.UniqueConnection)
@@ -201,7 +201,7 @@ class Menus(QObject):
         self._window.simulations.show_paper_effect()
 
     def _weights(self) -> None:
-        from tauscope.gui.weights_view import WeightsView
+        from tauscope.gui.dialogs.weights import WeightsView
 
         entry, values = self._window.workspace.selected, self._window.values_view
         if entry is None or entry.record is None:

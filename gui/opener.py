@@ -12,11 +12,11 @@ from tauscope.core.errors import Progress, TauscopeError
 from tauscope.core.formats.options import Ambiguous, ReadOptions
 from tauscope.core.record import Record
 from tauscope.core.storage import runs_folder
-from tauscope.gui.pickers import pick_files
-from tauscope.gui.preferences import Preferences
-from tauscope.gui.status import Activity, Banner
-from tauscope.gui.wording import is_urgent
-from tauscope.gui.workspace import Workspace
+from tauscope.gui.state.preferences import Preferences
+from tauscope.gui.state.workspace import Workspace
+from tauscope.gui.widgets.pickers import pick_files
+from tauscope.gui.widgets.status import Activity, Banner
+from tauscope.gui.widgets.wording import is_urgent
 
 _RECENT = 10
 _Outcome = tuple[Path, saved_edits.Saved, Record | None]
@@ -85,7 +85,7 @@ class Opener(QObject):
     def _ask_next(self) -> None:
         if self.preview is not None or not self._waiting:
             return
-        from tauscope.gui.import_dialog import ImportDialog
+        from tauscope.gui.dialogs.import_preview import ImportDialog
 
         path, saved = self._waiting.pop(0)
         dialog = self.preview = ImportDialog(path, saved.options, self._window)

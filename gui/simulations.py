@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QWidget
 
 from tauscope.core.errors import TauscopeError
 from tauscope.core.record import Record
-from tauscope.gui.counter_panel import CounterPanel
-from tauscope.gui.status import Activity, Banner
-from tauscope.gui.workspace import Entry, Workspace
+from tauscope.gui.panels.counter_panel import CounterPanel
+from tauscope.gui.state.workspace import Entry, Workspace
+from tauscope.gui.widgets.status import Activity, Banner
 
 if TYPE_CHECKING:
     from tauscope.drivers.emulation.demo_bench import DemoBench

@@ -16,8 +16,8 @@ from tauscope.core.analysis.limits import format_margin
 from tauscope.core.analysis.results import STAT_NAMES, STAT_TITLES, Curve
 from tauscope.core.decimation import QUANTITIES, Quantity, Trace, Tracer
 from tauscope.core.units import one_line
-from tauscope.gui.chart import RUN_COLOURS_ON_LIGHT, Range
-from tauscope.gui.charts import Layers, sigma_chart, trace_chart
+from tauscope.gui.plots.builders import Layers, sigma_chart, trace_chart
+from tauscope.gui.plots.spec import RUN_COLOURS_ON_LIGHT, Range
 from tauscope.gui.report.svg import INK, WIDTH, Drawing, draw
 
 DEFAULT_TITLE = "Frequency stability report"

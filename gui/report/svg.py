@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauscope.core.units import one_line
-from tauscope.gui.chart import SHAPES, Chart, Dashes, Key, Marker, Range, Series, flow_legend
+from tauscope.gui.plots.spec import SHAPES, Chart, Dashes, Key, Marker, Range, Series, flow_legend
 
 INK = "#1a1a1a"
 WIDTH = 680

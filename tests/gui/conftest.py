@@ -1,7 +1,7 @@
 import pytest
 
 from support.window import Operator
-from tauscope.gui.theme import set_theme
+from tauscope.gui.widgets.theme import set_theme
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from PySide6.QtGui import QDropEvent
 
 from support.window import Operator, write_column
 from tauscope.core.edits import LeaveOut, Outliers, RemoveDrift
-from tauscope.gui import preferences
-from tauscope.gui.theme import is_dark
+from tauscope.gui.state import preferences
+from tauscope.gui.widgets.theme import is_dark
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 

@@ -1,0 +1,186 @@
+"""The resolution calculator: counters side by side, worked out as the operator types."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QHBoxLayout,
+    QPushButton,
+    QTableWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from tauscope.core.errors import InputError, TauscopeError
+from tauscope.core.resolution.calculator import (
+    Conditions,
+    Resolution,
+    counter_resolution,
+    describe,
+    gate_needed,
+)
+from tauscope.core.resolution.datasheets import DataSheet, built_in_sheets
+from tauscope.core.units import format_quantity
+from tauscope.gui.dialogs.calculator_inputs import ConditionsForm, CustomCounterForm
+from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, read_only_table
+from tauscope.gui.plots.spec import DOTTED, SHAPES, Chart, Key, Mark, Marker, Scale, Series
+from tauscope.gui.widgets.controls import Text, plain_tooltip
+from tauscope.gui.widgets.theme import ink, run_colour
+
+GATE_NEEDED = "Gate for the resolution wanted"
+_PLOTTED_GATES_S = (1e-3, 1e3)
+
+
+class Calculator(QDialog):
+    def __init__(self, sessions: Sessions, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Resolution calculator")
+        self.source = SessionChoice(sessions)
+        self.take = QPushButton("&Take its settings", autoDefault=False)
+        self.inputs, self.custom = ConditionsForm(), CustomCounterForm()
+        self.message = Text()
+        self.table = read_only_table("Resolution of each counter")
+        self.table.horizontalHeader().setMinimumSectionSize(150)
+        self.plot = Figure("Resolution against gate")
+        self.plot.setMinimumHeight(220)
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+        buttons.rejected.connect(self.reject)
+
+        left = QWidget()
+        left.setFixedWidth(self.fontMetrics().averageCharWidth() * 54)
+        column, top, bottom = QVBoxLayout(left), QHBoxLayout(), QHBoxLayout()
+        column.setContentsMargins(0, 0, 0, 0)
+        top.addWidget(self.source, 1)
+        top.addWidget(self.take)
+        column.addLayout(top)
+        column.addWidget(self.inputs)
+        column.addWidget(self.custom)
+        column.addStretch()
+        right, both = QVBoxLayout(), QHBoxLayout()
+        right.addWidget(self.table, 3)
+        right.addWidget(self.plot, 2)
+        both.addWidget(left)
+        both.addLayout(right, 1)
+        bottom.addWidget(self.message, 1)
+        bottom.addWidget(buttons)
+        layout = QVBoxLayout(self)
+        layout.addLayout(both, 1)
+        layout.addLayout(bottom)
+        self.resize(1220, 690)
+
+        self.source.polled.connect(lambda: self.take.setEnabled(self.source.session() is not None))
+        self.take.clicked.connect(self._take)
+        self.plot.restyled.connect(self._calculate)
+        self.inputs.changed.connect(self._calculate)
+        self.custom.changed.connect(self._calculate)
+        self.custom.said.connect(lambda text, worked: self.message.say(text, "good" if worked else "error"))
+        self._calculate()
+        try:
+            self.custom.reload()
+        except TauscopeError as error:
+            self.message.say(str(error), "error")
+        self.inputs.signal.setFocus()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):  # Enter ends a field, not the dialog.
+            super().keyPressEvent(event)
+
+    def _take(self) -> None:
+        if session := self.source.session():
+            try:
+                self.message.say(self.inputs.take(session.status()), "good")
+            except InputError as error:
+                self.message.say(str(error), "warning")
+
+    def _calculate(self) -> None:
+        try:
+            conditions = self.inputs.conditions()
+            wanted = self.inputs.wanted_sigma_y(conditions.frequency_hz)
+            sheets = [*built_in_sheets().values(), *(counter.sheet for counter in self.custom.counters())]
+        except InputError as error:
+            self.message.say(str(error), "error")
+            for stale in (self.table, self.plot):
+                stale.setEnabled(False)
+            return
+        results = [counter_resolution(sheet, conditions) for sheet in sheets]
+        self._tabulate(
+            sheets, [_column(*pair, conditions, wanted) for pair in zip(sheets, results, strict=True)]
+        )
+        self.plot.show_chart(_chart(sheets, results, conditions, wanted))
+        for fresh in (self.table, self.plot):
+            fresh.setEnabled(True)
+        self.message.say(
+            "σ is the classical deviation of one result for a perfect signal, not an Allan deviation.",
+            "quiet",
+        )
+
+    def _tabulate(self, sheets: Sequence[DataSheet], columns: Sequence[dict[str, str]]) -> None:
+        rows = [label for label in columns[0] if any(column[label] for column in columns)]
+        self.table.setRowCount(len(rows))
+        self.table.setColumnCount(len(columns))
+        self.table.setVerticalHeaderLabels(rows)
+        bold = self.table.font()
+        bold.setBold(True)
+        for index, (sheet, column) in enumerate(zip(sheets, columns, strict=True)):
+            title = QTableWidgetItem(sheet.name)
+            title.setToolTip(plain_tooltip(sheet.source))
+            title.setForeground(run_colour(index))
+            title.setFont(bold)
+            self.table.setHorizontalHeaderItem(index, title)
+            for row, label in enumerate(rows):
+                item = QTableWidgetItem(column[label])
+                if not row:
+                    item.setFont(bold)
+                self.table.setItem(row, index, item)
+
+
+def _column(
+    sheet: DataSheet, result: Resolution, conditions: Conditions, wanted: float | None
+) -> dict[str, str]:
+    try:
+        needed = "" if wanted is None else format_quantity(gate_needed(sheet, conditions, wanted), "s", 3)
+    except InputError as error:
+        needed = str(error)
+    lines = list(describe(result).items())
+    lines[4:4] = [(GATE_NEEDED, needed), ("Note", " ".join(result.notes))]
+    column = dict(lines)
+    column["Estimator"] += f": {result.reason[0].lower()}{result.reason[1:]}"
+    return column
+
+
+def _chart(
+    sheets: Sequence[DataSheet], results: Sequence[Resolution], conditions: Conditions, wanted: float | None
+) -> Chart:
+    """Resolution against gate, over the gates that each counter has, with a marker at the one chosen."""
+    series, legend = [], []
+    shortest_s = max(min(_PLOTTED_GATES_S[0], results[0].gate_s), 1 / conditions.frequency_hz)
+    longest_s = max(_PLOTTED_GATES_S[1], results[0].gate_s)
+    for index, (sheet, result) in enumerate(zip(sheets, results, strict=True)):
+        colour, marker = run_colour(index).name(), Marker(list(SHAPES)[index % len(SHAPES)])
+        ends_s = max(shortest_s, sheet.shortest_gate_s), min(longest_s, sheet.longest_gate_s)
+        gates_s = (
+            np.geomspace(*ends_s, 40).tolist()
+            if ends_s[0] < ends_s[1] and conditions.arming != "auto"
+            else []
+        )
+        curve = [counter_resolution(sheet, replace(conditions, gate_s=gate_s)) for gate_s in gates_s] or [
+            result
+        ]
+        x, y = np.log10([(point.gate_s, point.sigma_y) for point in curve]).T
+        mark = Mark(math.log10(result.gate_s), math.log10(result.sigma_y), marker)
+        series += [
+            Series(x, y, colour),
+            Series(np.array([mark.x]), np.array([mark.y]), colour, marks=(mark,)),
+        ]
+        legend.append((Key(sheet.name, colour, (), marker),))
+    if wanted and conditions.arming != "auto":
+        ends = np.log10([shortest_s, longest_s])
+        series.append(Series(ends, np.full(2, math.log10(wanted)), ink().name(), DOTTED, sets_range=False))
+        legend.append((Key("wanted", ink().name(), DOTTED),))
+    return Chart(Scale("Gate (s)", True), Scale("Resolution σ_y", True), tuple(series), tuple(legend))

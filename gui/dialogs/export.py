@@ -1,0 +1,217 @@
+"""File > Export: reports, plots, the table and the readings."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Qt, QUrl
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import (
+    QDialog,
+    QFormLayout,
+    QLineEdit,
+    QListWidget,
+    QListWidgetItem,
+    QPlainTextEdit,
+    QPushButton,
+    QWidget,
+)
+
+from tauscope.core.errors import InputError, Progress
+from tauscope.core.formats import export
+from tauscope.core.storage import runs_folder
+from tauscope.gui.plots.sigma import SigmaView
+from tauscope.gui.plots.trace import TraceView
+from tauscope.gui.report.content import DEFAULT_TITLE, Report, sigma_drawing, trace_drawing
+from tauscope.gui.report.files import write_drawing, write_report
+from tauscope.gui.state.preferences import Preferences
+from tauscope.gui.state.workspace import Entry, Workspace
+from tauscope.gui.widgets.controls import Choice, Text, row
+from tauscope.gui.widgets.pickers import pick_new_file
+from tauscope.gui.widgets.status import Activity
+
+
+@dataclass(frozen=True)
+class _Form:
+    label: str
+    content: str
+    suffix: str
+
+
+_FORMS = {
+    "pdf": _Form("Report, PDF", "report", ".pdf"),
+    "html": _Form("Report, one HTML file", "report", ".html"),
+    "sigma.png": _Form("σ(τ) plot, PNG", "sigma", ".png"),
+    "sigma.svg": _Form("σ(τ) plot, SVG", "sigma", ".svg"),
+    "trace.png": _Form("Trace, PNG", "trace", ".png"),
+    "trace.svg": _Form("Trace, SVG", "trace", ".svg"),
+    "table": _Form("Table of values, CSV", "table", ".csv"),
+    "readings": _Form("Readings of one run, CSV", "readings", ".csv"),
+    "stable32": _Form("Readings of one run, for Stable32", "stable32", ".dat"),
+}
+
+
+class ExportDialog(QDialog):
+    """Kept from one export to the next, so that what was typed is not lost."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        views: tuple[TraceView, SigmaView],
+        activity: Activity,
+        preferences: Preferences,
+        parent: QWidget,
+    ) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Export")
+        self._workspace, self._activity, self._preferences = workspace, activity, preferences
+        self._trace_view, self._sigma_view = views
+        self._listed: list[Entry] = []
+        self._suggested = ""
+        self._agreed: Path | None = None
+        self.form = Choice("What to export", ((key, form.label) for key, form in _FORMS.items()))
+        self.runs = QListWidget()
+        self.runs.setAccessibleName("Runs to export")
+        self.runs.setFixedHeight(5 * (self.fontMetrics().height() + 4))
+        self.title = QLineEdit(placeholderText=DEFAULT_TITLE)
+        self.operator, self.device, self.path = QLineEdit(preferences.operator), QLineEdit(), QLineEdit()
+        self.path.setAccessibleName("File")
+        self.notes = QPlainTextEdit(tabChangesFocus=True)
+        self.notes.setMaximumHeight(6 * self.fontMetrics().height())
+        self.outcome = Text()
+        browse, self.view, self.export_button, close = (
+            QPushButton(text, autoDefault=False) for text in ("&Browse…", "&View", "&Export", "Close")
+        )
+        self.export_button.setDefault(True)
+        self._rows = QFormLayout(self)
+        rows = {"&What": self.form, "&Runs": self.runs, "&Title": self.title, "&Operator": self.operator}
+        rows |= {"&Device": self.device, "&Notes": self.notes, "File": row(self.path, browse)}
+        for label, field in rows.items():
+            self._rows.addRow(label, field)
+        self._rows.addRow(self.outcome)
+        self._rows.addRow(row(self.view, None, self.export_button, close))
+        self.setMinimumWidth(560)
+        self.form.currentIndexChanged.connect(self._follow_form)
+        self.path.textChanged.connect(self._reset)
+        browse.clicked.connect(lambda: pick_new_file(self, "Export as", Path(self.path.text()), self._picked))
+        self.view.clicked.connect(lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(self._target())))
+        self.export_button.clicked.connect(self._export)
+        close.clicked.connect(self.reject)
+
+    def list_runs(self) -> None:
+        """Offer the runs that are on display now."""
+        self._listed = self._workspace.shown
+        self.runs.clear()
+        for entry in self._listed:
+            QListWidgetItem(entry.name, self.runs).setCheckState(Qt.CheckState.Checked)
+        self._follow_form()
+
+    def _follow_form(self) -> None:
+        form = _FORMS[self.form.key()]
+        for field in (self.title, self.operator, self.device, self.notes):
+            field.setEnabled(form.content == "report")
+        if form.content in ("readings", "stable32"):
+            for index, entry in enumerate(self._listed):
+                chosen = entry is self._workspace.selected
+                self.runs.item(index).setCheckState(
+                    Qt.CheckState.Checked if chosen else Qt.CheckState.Unchecked
+                )
+        typed = Path(self.path.text())
+        if self.path.text() in ("", self._suggested) or not typed.name:
+            selected = self._workspace.selected
+            name = re.sub(r"[^\w.]+", "-", selected.name if selected else "").strip("-.")[:60] or "tauscope"
+            self._suggested = str(
+                Path(self._preferences.folder or runs_folder(), f"{name}-{form.content}{form.suffix}")
+            )
+            self.path.setText(self._suggested)
+        else:
+            self.path.setText(str(typed.with_suffix(form.suffix)))
+        self._reset()
+
+    def _reset(self) -> None:
+        self._agreed = None
+        self.outcome.say("")
+        self.view.hide()
+        self.export_button.setText("&Export")
+
+    def _picked(self, path: Path) -> None:
+        self.path.setText(str(path))
+        self._agreed = path  # The file dialog has asked about replacing it.
+
+    def _target(self) -> Path:
+        path, suffix = Path(self.path.text().strip()).expanduser(), _FORMS[self.form.key()].suffix
+        if not path.name:
+            raise InputError("Type a name for the file.")
+        free = suffix in (".dat", ".csv") and path.suffix
+        path = path if free or path.suffix.lower() == suffix else path.with_name(path.name + suffix)
+        return Path(self._preferences.folder or runs_folder(), path)
+
+    def _export(self) -> None:
+        try:
+            path = self._target()
+            export.check_not_a_source(path, (entry.raw for entry in self._workspace.entries if entry.raw))
+            write = self._writer(path)
+            if path.exists() and path != self._agreed:
+                self._agreed = path
+                self.export_button.setText("R&eplace")
+                self.outcome.say(f"{path.name} exists. Press Replace, or choose another name.", "warning")
+                return
+            if path.parent == runs_folder():
+                path.parent.mkdir(parents=True, exist_ok=True)
+        except (InputError, OSError, RuntimeError) as error:
+            self.outcome.say(str(error), "error")
+            return
+        self._reset()
+        self.outcome.say("Writing…")
+        self.export_button.setEnabled(False)
+        self._preferences.operator = self.operator.text()
+        task = self._activity.run(f"Writing {path.name}", write)
+        task.done.connect(lambda _: self._written(path))
+        task.failed.connect(lambda message: self.outcome.say(message, "error"))
+        task.cancelled.connect(lambda: self.outcome.say("Cancelled."))
+        task.ended.connect(lambda: self.export_button.setEnabled(True))
+
+    def _written(self, path: Path) -> None:
+        self._preferences.folder = str(path.parent)
+        self.outcome.say(f"Wrote {path}", "good")
+        self.view.show()
+
+    def _chosen(self) -> list[Entry]:
+        ticked = (
+            self.runs.item(index).checkState() == Qt.CheckState.Checked for index in range(len(self._listed))
+        )
+        chosen = [entry for entry, tick in zip(self._listed, ticked, strict=True) if tick]
+        if not chosen:
+            raise InputError("Tick a run to export." if self._listed else "There is no run to export yet.")
+        for entry in chosen:
+            if entry not in self._workspace.shown:
+                raise InputError(f"{entry.name} is no longer on display: show it again, or untick it.")
+            if not entry.is_current(self._workspace.request):
+                raise InputError(
+                    f"{entry.name}: {entry.error or 'its results are not ready yet. Try again in a moment.'}"
+                )
+        return chosen
+
+    def _writer(self, path: Path) -> Callable[[Progress], object]:
+        """The work for another thread, on results that later readings won't change."""
+        entries, content = self._chosen(), _FORMS[self.form.key()].content
+        runs = [(entry.colour, entry.assessment) for entry in entries if entry.assessment]
+        if content == "report":
+            typed = (self.title.text(), self.operator.text(), self.device.text(), self.notes.toPlainText())
+            return partial(write_report, Report(runs, *typed, self._workspace.request.quantity), path)
+        if content == "table":
+            return lambda _: export.write_table(path, [assessment for _, assessment in runs])
+        if content == "sigma":
+            drawing = sigma_drawing(runs, self._sigma_view.layers)
+        elif content == "trace":
+            if not (traces := [(entry.colour, entry.trace) for entry in entries if entry.trace]):
+                raise InputError("There is no trace to export: show another quantity.")
+            drawing = trace_drawing(traces, self._trace_view.span_s())
+        elif len(runs) > 1:
+            raise InputError("A file of readings holds one run: tick only one.")
+        else:
+            write = export.write_readings if content == "readings" else export.write_stable32
+            return lambda progress: write(path, runs[0][1].record, progress=progress)
+        return lambda _: write_drawing(drawing, path)

@@ -1,0 +1,129 @@
+"""Pieces that the calculator, simulator, identification and weight-function dialogs share."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from PySide6.QtCore import QEvent, QTimer, Signal
+from PySide6.QtGui import QHideEvent, QShowEvent
+from PySide6.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QGroupBox,
+    QHBoxLayout,
+    QHeaderView,
+    QLabel,
+    QTableWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from tauscope.drivers.acquisition.session import Session
+from tauscope.drivers.counters.setting import COUNTERS
+from tauscope.gui.plots.canvas import ChartView, Legend
+from tauscope.gui.plots.spec import Chart
+
+Sessions = Callable[[], Sequence[Session]]
+
+
+def form_group(title: str, rows: Mapping[str, QWidget]) -> QGroupBox:
+    """A titled box of labelled fields. An & in a label marks the key that goes to its field."""
+    box = QGroupBox(title)
+    form = QFormLayout(box)
+    form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    form.setVerticalSpacing(4)
+    for label, field in rows.items():
+        form.addRow(label, field)
+    return box
+
+
+def form_row(fields: Mapping[str, QWidget]) -> QHBoxLayout:
+    """Labelled fields on one line."""
+    row = QHBoxLayout()
+    for text, field in fields.items():
+        label = QLabel(text)
+        label.setBuddy(field)
+        row.addWidget(label)
+        row.addWidget(field)
+    return row
+
+
+def read_only_table(name: str) -> QTableWidget:
+    """A table that fills its width, and that Tab leaves instead of stepping through."""
+    table = QTableWidget()
+    table.setAccessibleName(name)
+    table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+    table.setTabKeyNavigation(False)
+    table.setVerticalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
+    table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+    table.verticalHeader().setMinimumSectionSize(table.fontMetrics().height())
+    table.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+    return table
+
+
+class Figure(QWidget):
+    """A chart with its legend beneath."""
+
+    restyled = Signal()
+    """The theme has changed, so the chart needs new colours."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.view, self._legend = ChartView(name), Legend()
+        self.view.moved.connect(self._redraw)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        layout.addWidget(self.view, 1)
+        layout.addWidget(self._legend)
+
+    def show_chart(self, chart: Chart) -> None:
+        self.view.zoomed = [False, False]
+        self.view.draw(chart)
+        self._legend.show_keys(chart.legend)
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.PaletteChange:
+            self.restyled.emit()
+
+    def _redraw(self) -> None:
+        if self.view.chart:
+            self.view.draw(self.view.chart)
+
+
+class SessionChoice(QComboBox):
+    """The counters that are connected, kept up to date while it is shown."""
+
+    polled = Signal()
+
+    def __init__(self, sessions: Sessions) -> None:
+        super().__init__()
+        self._sessions = sessions
+        self._listed: list[Session] = []
+        self.setAccessibleName("Connected counter")
+        self.setPlaceholderText("No counter is connected")
+        self._timer = QTimer(self, interval=250)
+        self._timer.timeout.connect(self.refresh)
+
+    def session(self) -> Session | None:
+        return self._listed[self.currentIndex()] if self.currentIndex() >= 0 else None
+
+    def refresh(self) -> None:
+        connected = [s for s in self._sessions() if s.status().connected]
+        if connected != self._listed:
+            chosen = self.session()
+            self.clear()
+            self._listed = connected
+            for status in (session.status() for session in connected):
+                self.addItem(COUNTERS[status.counter] + (" (simulated)" if status.simulated else ""))
+            if connected:
+                self.setCurrentIndex(connected.index(chosen) if chosen in connected else 0)
+        self.polled.emit()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.refresh()
+        self._timer.start()
+        super().showEvent(event)
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._timer.stop()
+        super().hideEvent(event)

@@ -1,0 +1,337 @@
+"""The preview of a file that doesn't describe itself: its columns, the guesses, and the resulting trace."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QFontDatabase
+from PySide6.QtWidgets import (
+    QComboBox,
+    QDialog,
+    QDialogButtonBox,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QPlainTextEdit,
+    QProgressBar,
+    QPushButton,
+    QTableWidget,
+    QTableWidgetItem,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from tauscope.core.decimation import QUANTITIES, Quantity, Trace, Tracer
+from tauscope.core.errors import InputError, Progress
+from tauscope.core.formats.options import (
+    DECIMAL_MARKS,
+    NO_COLUMN,
+    SEPARATORS,
+    TIME_UNITS_S,
+    UNITS,
+    ReadOptions,
+)
+from tauscope.core.formats.preview import Preview, preview
+from tauscope.core.record import ESTIMATOR_NAMES
+from tauscope.core.units import format_duration, format_quantity, format_reading, one_line, si_prefix
+from tauscope.core.wording import count
+from tauscope.gui.plots.axes import Plot
+from tauscope.gui.plots.spec import Scale
+from tauscope.gui.state.background_job import Task
+from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text, plain_tooltip
+from tauscope.gui.widgets.theme import run_colour
+from tauscope.gui.widgets.wording import for_the_window
+
+_KINDS = {
+    "phase": "Phase or time interval",
+    "frequency": "Frequency",
+    "fractional": "Fractional frequency",
+    "timestamps": "Time stamps of edges",
+}
+# For each field of ReadOptions: its label, its choices or its unit, and its tooltip.
+_FIELDS: dict[str, tuple[str, Iterable[tuple[str, str]] | str, str]] = {
+    "column": ("&Column", (), "The column that holds the readings. A click on a heading chooses it too."),
+    "channel": ("C&hannel", (), "Which of the tagged rows to read, or the difference of two channels."),
+    "kind": ("&Kind", _KINDS.items(), "What the readings are. The wrong kind gives a wrong σ(τ)."),
+    "unit": ("&Unit", [(u, u) for u in UNITS], "Frequency readings in a unit of time are taken as periods."),
+    "tau0_s": ("&Interval τ0", "s", "The time from one reading to the next, such as 1 s or 100 ms."),
+    "nominal_hz": ("&Nominal frequency", "Hz", "What the signal's frequency should be, such as 10 MHz."),
+    "estimator": ("&Estimator", ESTIMATOR_NAMES.items(), "How the counter averaged each frequency reading."),
+    "gate_s": ("&Gate", "s", "How long each reading took. The rest of τ0 is dead time."),
+    "wrap_s": ("Phase &wraps at", "s", "The period at which the phase wraps, such as 100 ns; 0 for none."),
+    "time_column": ("&Time column", (), "The times give τ0 and show missed readings."),
+    "time_unit": (
+        "Ti&me unit",
+        [(u, u.replace("mjd", "MJD")) for u in TIME_UNITS_S],
+        "The time column's unit.",
+    ),
+    "separator": ("&Separator", [(s, s) for s in SEPARATORS], "What stands between the columns."),
+    "decimal": ("&Decimal mark", [(m, m) for m in DECIMAL_MARKS], "What stands before a number's fraction."),
+}
+_TYPING_PAUSE_MS = 300
+_MOST_COLUMNS_SHOWN = 64
+
+
+class ImportDialog(QDialog):
+    """A field that is left alone shows what the file says or the best guess; `options()` has the rest."""
+
+    def __init__(self, path: Path, options: ReadOptions | None = None, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.setWindowTitle(f"Open {one_line(path.name)}")
+        self.path = path
+        self.seen = Preview()
+        self.fields: dict[str, Choice | QuantityEdit] = {}
+        self.marks: dict[str, Text] = {}
+        self._labels: dict[str, QLabel] = {}
+        self._given = ReadOptions()
+        self._task: Task | None = None
+        self._pause = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
+        self._pause.timeout.connect(self._look)
+
+        self.table = QTableWidget()
+        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
+        self.table.setTabKeyNavigation(False)
+        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        self.table.horizontalHeader().sectionClicked.connect(self._heading_clicked)
+        self.header = QPlainTextEdit(readOnly=True)
+        self.header.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
+        self.header.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self._tabs = QTabWidget()
+        self._tabs.addTab(self.table, "Rows")
+        self._tabs.addTab(self.header, "Header")
+        self.plot = Plot("Time (s)", "Reading")
+        self.curve = self.plot.plot(pen=run_colour(0), connect="finite")
+        self.plot.setMouseEnabled(False, False)
+        self.summary = Text()
+        self.notices = QPlainTextEdit(readOnly=True, placeholderText="No notices.")
+        self._busy = QProgressBar(maximum=0, textVisible=False)
+        self._busy.setMaximumWidth(120)
+        for view, name in ((self.table, "Rows"), (self.header, "Header"), (self.notices, "Notices")):
+            view.setAccessibleName(name)
+        buttons = QDialogButtonBox(
+            QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel
+        )
+        self.open_button: QPushButton = buttons.button(QDialogButtonBox.StandardButton.Open)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+
+        shown = QVBoxLayout()
+        for widget in (self._tabs, self.plot):
+            widget.setMinimumHeight(120)
+            shown.addWidget(widget, 1)
+        body, foot, whole = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
+        body.addLayout(self._form(options or ReadOptions()))
+        body.addLayout(shown, 1)
+        foot.addWidget(self.summary, 1)
+        foot.addWidget(self._busy)
+        foot.addWidget(buttons)
+        whole.addLayout(body, 1)
+        whole.addLayout(foot)
+        self.resize(1120, 660)
+        self._look()
+
+    def options(self) -> ReadOptions:
+        """What the user set, and the guesses that the file can't be read without."""
+        guesses = (self.seen.settled or ReadOptions()).given()
+        return self._given.over(ReadOptions(**{k: v for k, v in guesses.items() if k in self.seen.needed}))
+
+    def done(self, result: int) -> None:
+        self._pause.stop()
+        self._drop_task()
+        super().done(result)
+
+    def _form(self, options: ReadOptions) -> QGridLayout:
+        form = QGridLayout()
+        form.addWidget(Text("Check the guesses, and change any that are wrong.", "quiet"), 0, 0, 1, 3)
+        for row, (name, (title, choices, tip)) in enumerate(_FIELDS.items(), 1):
+            plain_title, given = title.replace("&", ""), getattr(options, name)
+            field: Choice | QuantityEdit
+            if isinstance(choices, str):
+                field = QuantityEdit(plain_title, choices, given, positive=name != "wrap_s")
+                field.textChanged.connect(self._typed)
+            else:
+                field = Choice(plain_title, [("", "Automatic"), *choices])
+                field.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+                field.setMinimumContentsLength(25)
+                if given is not None and field.findData(str(given)) < 0:
+                    field.addItem(str(given), str(given))
+                field.select(str(given or ""))
+                field.currentIndexChanged.connect(self._look)
+            field.setToolTip(plain_tooltip(tip))
+            label, mark = QLabel(title), Text(wrap=False)
+            label.setBuddy(field)
+            mark.setMinimumWidth(self.fontMetrics().horizontalAdvance("from the file"))
+            self.fields[name], self._labels[name], self.marks[name] = field, label, mark
+            for column, widget in enumerate((label, field, mark)):
+                form.addWidget(widget, row, column)
+        form.addWidget(self.notices, len(_FIELDS) + 1, 0, 1, 3)
+        form.setRowStretch(len(_FIELDS) + 1, 1)
+        return form
+
+    def _heading_clicked(self, index: int) -> None:
+        if isinstance(field := self.fields["column"], Choice):
+            field.select(str(index + 1))
+
+    def _typed(self) -> None:
+        self._drop_task()
+        self.open_button.setEnabled(False)
+        self._pause.start()
+
+    def _drop_task(self) -> None:
+        if self._task is not None:
+            self._task.cancel()
+            self._task = None
+        self._busy.hide()
+
+    def _look(self) -> None:
+        self._pause.stop()
+        self._drop_task()
+        self.open_button.setEnabled(False)
+        try:
+            values: dict[str, Any] = {
+                name: field.key() or None if isinstance(field, Choice) else field.optional_value()
+                for name, field in self.fields.items()
+            }
+            self._given = ReadOptions(**values)
+        except InputError as error:
+            self.summary.say(for_the_window(str(error)), "error")
+            return
+        self._busy.show()
+        self._task = Task(partial(_previewed, self.path, self._given), self)
+        self._task.done.connect(self._show)
+        self._task.failed.connect(self._failed)
+
+    def _failed(self, problem: str) -> None:
+        self._show((Preview(problem=problem), None))
+
+    def _show(self, outcome: tuple[Preview, Trace | None]) -> None:
+        self._task = None
+        self._busy.hide()
+        self.seen, trace = outcome
+        record = self.seen.record
+        self._show_choices()
+        self._show_fields()
+        self._show_rows()
+        self._show_trace(trace)
+        self.notices.setPlainText(
+            "\n".join(f"• {for_the_window(notice)}" for notice in record.notices) if record else ""
+        )
+        self.open_button.setEnabled(record is not None)
+        self.open_button.setDefault(True)
+        if record is None:
+            self.summary.say(for_the_window(self.seen.problem), "error")
+            return
+        words = f"{count(record.readings, 'reading')} over {format_duration(record.duration_s)}"
+        words += f", with {count(record.gaps, 'gap')}." if record.gaps else "."
+        if ends := record.ends():
+            unit = "Hz" if record.kind == "frequency" else "s" if record.is_phase else ""
+            words += f" The first is {format_reading(ends[0], unit) if unit else f'{ends[0]:g}'}."
+        self.summary.say(words)
+
+    def _show_choices(self) -> None:
+        """The lists that depend on the file."""
+        columns = [
+            (str(n), f"{n}: {one_line(name)}" if name else str(n))
+            for n, name in enumerate(self.seen.names, 1)
+        ]
+        lists = {
+            "column": columns,
+            "time_column": [(NO_COLUMN, "none (evenly spaced)"), *columns],
+            "channel": [(name, name.replace("-", " − ")) for name in self.seen.channels],
+        }
+        for name, choices in lists.items():
+            if isinstance(field := self.fields[name], Choice):
+                chosen = field.key()
+                field.blockSignals(True)
+                field.clear()
+                for key, label in (
+                    {"": "Automatic"} | dict(choices) | {chosen: dict(choices).get(chosen, chosen)}
+                ).items():
+                    field.addItem(label, key)
+                field.select(chosen)
+                field.blockSignals(False)
+
+    def _show_fields(self) -> None:
+        settled, given = (self.seen.settled or ReadOptions()).given(), self._given.given()
+        averaged = settled.get("kind") in ("frequency", "fractional")
+        applies = {
+            "estimator": averaged,
+            "gate_s": averaged,
+            "wrap_s": settled.get("kind") == "phase",
+            "channel": bool(self.seen.channels),
+            "time_unit": "time_unit" in settled,
+        }
+        for name, field in self.fields.items():
+            value = None if name in given else settled.get(name)
+            if isinstance(field, Choice):
+                found = field.itemText(field.findData(str(value)))
+                field.setItemText(0, f"Auto: {found}" if found and value is not None else "Automatic")
+            else:
+                blank = "needed" if name in self.seen.needed else "automatic"
+                field.setPlaceholderText(format_quantity(value, field.unit, 12) if value else blank)
+            if name in self.seen.needed and name not in settled:
+                self.marks[name].say("needed", "error")
+            elif value is not None and name in self.seen.guessed:
+                self.marks[name].say("a guess", "warning")
+            else:
+                self.marks[name].say("" if value is None else "from the file", "quiet")
+            for widget in (self._labels[name], field, self.marks[name]):
+                widget.setVisible(applies.get(name, True) or name in given)
+
+    def _show_rows(self) -> None:
+        seen, table = self.seen, self.table
+        self.header.setPlainText("\n".join(one_line(line[:500]) for line in seen.header))
+        self._tabs.setTabVisible(1, bool(seen.header))
+        if not seen.lines:
+            self._tabs.setCurrentIndex(int(bool(seen.header)))
+        width = min(len(seen.names), _MOST_COLUMNS_SHOWN)
+        reading = seen.settled.column if seen.settled else None
+        roles = dict.fromkeys(seen.time_columns, "time") | {reading: "readings"}
+        table.clear()
+        table.setRowCount(len(seen.lines))
+        table.setColumnCount(width)
+        table.setHorizontalHeaderLabels(
+            [
+                f"{n}{f': {roles[n]}' if n in roles else ''}" + (f"\n{one_line(name)[:40]}" if name else "")
+                for n, name in enumerate(seen.names[:width], 1)
+            ]
+        )
+        table.setVerticalHeaderLabels([f"line {number}" for number, _ in seen.lines])
+        tint = run_colour(0)
+        tint.setAlpha(45)
+        for row, (_, cells) in enumerate(seen.lines):
+            for column, text in enumerate(cells[:width]):
+                item = QTableWidgetItem(one_line(text[:48]))
+                item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+                if column + 1 == reading:
+                    item.setBackground(tint)
+                table.setItem(row, column, item)
+        table.resizeColumnsToContents()
+
+    def _show_trace(self, trace: Trace | None) -> None:
+        self.plot.plotItem.setVisible(trace is not None)
+        if trace is None:
+            self.curve.setData([], [])
+            return
+        times_s, values = trace.outline(0, trace.record.duration_s, 1500)
+        name, unit = QUANTITIES[trace.quantity]
+        present = values[np.isfinite(values)]
+        scale, prefix = si_prefix(float(np.abs(present).max(initial=0)))
+        unit = f"{prefix}{unit}" if unit else f"× {Decimal(repr(scale)).normalize():e}"
+        self.plot.set_scales(Scale("Time (s)"), Scale(f"{name} ({unit})"))
+        self.curve.setData(times_s, values / scale, connect="finite")
+        self.plot.autoRange()
+
+
+def _previewed(path: Path, options: ReadOptions, progress: Progress) -> tuple[Preview, Trace | None]:
+    seen = preview(path, options, progress=progress)
+    if seen.record is None:
+        return seen, None
+    quantities: dict[str, Quantity] = {"frequency": "offset", "fractional": "fractional"}
+    return seen, Tracer().update(seen.record, quantities.get(seen.record.kind, "phase"))

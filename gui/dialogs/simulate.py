@@ -1,0 +1,145 @@
+"""Sets up a simulated counter and its oscillator, and starts a run on them."""
+
+import math
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QGridLayout,
+    QSpinBox,
+    QWidget,
+)
+
+from tauscope.core.analysis.results import NOISE_NAMES
+from tauscope.core.errors import InputError, TauscopeError
+from tauscope.core.record import ESTIMATOR_NAMES, ESTIMATORS
+from tauscope.core.theory.power_law import ALPHAS, h_from_variance
+from tauscope.core.units import format_duration
+from tauscope.drivers.simulation.oscillator import BANDWIDTH_HZ
+from tauscope.drivers.simulation.simulated_counter import MOST_READINGS, SimulatedRun, Simulation
+from tauscope.gui.dialogs.forms import form_group
+from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text, plain_tooltip
+
+_SPEEDS = {"1": "Real time"} | {speed: f"{speed} × real time" for speed in ("10", "100", "1000")}
+_SPEEDS["inf"] = "As fast as possible"
+_DEFAULT_NOISE = {0: 1e-11, -1: 1e-12}
+
+
+class SimulateDialog(QDialog):
+    started = Signal(object)
+    """A `SimulatedRun` that is running. Whoever takes it closes it."""
+
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Simulated counter")
+        self.estimator = Choice("Estimator", [*ESTIMATOR_NAMES.items(), ("phase", "Phase (time interval)")])
+        self.gate = QuantityEdit("Gate", "s", 1.0)
+        self.dead_time = QuantityEdit("Dead time", "s", 0.0, positive=False)
+        self.jitter = QuantityEdit("Jitter", "s", 0.0, positive=False)
+        self.jitter.setToolTip(plain_tooltip("The counter's rms error on one time stamp, such as 20 ps."))
+        self.sample_rate = QuantityEdit("Sample rate", "Hz", 200e3)
+        self.sample_rate.setToolTip(plain_tooltip("The most time stamps a second that the counter averages."))
+        counter = {"&Estimator": self.estimator, "&Gate": self.gate, "&Dead time": self.dead_time}
+        counter |= {"&Jitter": self.jitter, "Sample &rate": self.sample_rate}
+
+        self.nominal = QuantityEdit("Frequency", "Hz", 10e6)
+        self.offset = QuantityEdit("Fractional offset", "", 0.0, positive=False)
+        self.drift = QuantityEdit("Drift per day", "", 0.0, positive=False)
+        oscillator = {
+            "&Frequency": self.nominal,
+            "Fractional &offset": self.offset,
+            "Dr&ift per day": self.drift,
+        }
+
+        self.noises = {}
+        for alpha in ALPHAS:
+            name = NOISE_NAMES[alpha][0].upper() + NOISE_NAMES[alpha][1:]
+            self.noises[alpha] = QuantityEdit(name, "", _DEFAULT_NOISE.get(alpha), positive=False)
+            self.noises[alpha].setPlaceholderText("none")
+
+        self.speed = Choice("Speed", _SPEEDS.items())
+        self.speed.select("100")
+        self.count = QSpinBox(minimum=0, maximum=MOST_READINGS, value=10_000, singleStep=1000)
+        self.count.setSpecialValueText("Until stopped")
+        self.count.setToolTip(plain_tooltip("0 runs until you stop it."))
+        self.seed = QSpinBox(maximum=2**31 - 1)
+        self.seed.setToolTip(plain_tooltip("Runs with the same seed and noise measure the same oscillator."))
+
+        self.message = Text()
+        self.message.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.start = buttons.addButton("&Start", QDialogButtonBox.ButtonRole.AcceptRole)
+        buttons.accepted.connect(self._start)
+        buttons.rejected.connect(self.reject)
+
+        layout = QGridLayout(self)
+        layout.addWidget(form_group("Counter", counter), 0, 0)
+        noises = {edit.accessibleName(): edit for edit in self.noises.values()}
+        layout.addWidget(form_group("Oscillator's noise, as ADEV at 1 s", noises), 0, 1)
+        run = {"S&peed": self.speed, "Readi&ngs": self.count, "Seed": self.seed}
+        layout.addWidget(form_group("Run", run), 1, 0)
+        layout.addWidget(form_group("Oscillator", oscillator), 1, 1)
+        layout.addWidget(self.message, 2, 0, 1, 2)
+        layout.addWidget(buttons, 3, 0, 1, 2)
+        self.start.setDefault(True)
+
+        for edit in self.findChildren(QuantityEdit):
+            edit.textChanged.connect(self._check)
+        for changed in (
+            self.estimator.currentIndexChanged,
+            self.speed.currentIndexChanged,
+            self.count.valueChanged,
+        ):
+            changed.connect(self._check)
+        self._check()
+
+    def simulation(self) -> Simulation:
+        """What the fields say, or an `InputError` that names the one that is wrong."""
+        h = {}
+        for alpha, edit in self.noises.items():
+            deviation = edit.optional_value() or 0.0
+            if not 0 <= deviation < 1:
+                raise InputError(f"{edit.accessibleName()}: give a deviation from 0 to 1, such as 1e-12.")
+            h[alpha] = h_from_variance("avar", alpha, deviation**2, 1.0, bandwidth_hz=BANDWIDTH_HZ)
+        key = self.estimator.key()
+        return Simulation(
+            estimator=next((estimator for estimator in ESTIMATORS if estimator == key), "pi"),
+            gate_s=self.gate.value(),
+            dead_time_s=(key != "phase" and self.dead_time.optional_value()) or 0.0,
+            phase=key == "phase",
+            jitter_s=self.jitter.optional_value() or 0.0,
+            sample_rate_hz=self.sample_rate.value() if self.sample_rate.isEnabled() else 200e3,
+            nominal_hz=self.nominal.value(),
+            h=h,
+            drift_per_s=(self.drift.optional_value() or 0.0) / 86400,
+            offset=self.offset.optional_value() or 0.0,
+            seed=self.seed.value(),
+        )
+
+    def _check(self) -> None:
+        self.sample_rate.setEnabled(self.estimator.key() not in ("pi", "phase"))
+        self.dead_time.setEnabled(self.estimator.key() != "phase")
+        speed, count = float(self.speed.key()), self.count.value()
+        try:
+            length_s = self.simulation().window.period_s * count
+            if math.isinf(speed) and not count:
+                raise InputError("Readings: give a number, or a run this fast would fill the disk.")
+        except InputError as error:
+            self.message.say(str(error), "error")
+            self.start.setEnabled(False)
+            return
+        timing = f"It covers {format_duration(length_s)}" if count else "It goes on until you stop it"
+        if count and 1 < speed < math.inf:
+            timing += f" in {format_duration(length_s / speed)}"
+        self.message.say(f"{timing}. The run is saved like any other, and marked as simulated.", "quiet")
+        self.start.setEnabled(True)
+
+    def _start(self) -> None:
+        try:
+            run = SimulatedRun(self.simulation(), float(self.speed.key()), self.count.value() or None)
+        except TauscopeError as error:
+            self.message.say(str(error), "error")
+            return
+        self.started.emit(run)
+        self.accept()

@@ -1,0 +1,165 @@
+"""Draws how one point of a σ(τ) curve weights time, beside how its statistic is defined to."""
+
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
+
+from tauscope.core.analysis.corrections import measures
+from tauscope.core.analysis.results import STAT_NAMES, STATS
+from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, Window
+from tauscope.core.stats.definitions import definition_of
+from tauscope.core.stats.taus import factors_for
+from tauscope.core.theory.covariance import Shape
+from tauscope.core.theory.response import weight_function
+from tauscope.core.units import format_quantity
+from tauscope.gui.dialogs.forms import Figure, form_row
+from tauscope.gui.plots.spec import Chart, Key, Scale, Series
+from tauscope.gui.widgets.controls import Choice, Text
+from tauscope.gui.widgets.theme import ink, run_colour
+
+_DASHES = (4.0, 3.0)
+_EVERY_M_UP_TO = 8
+_IDEAL_SHAPES = {"plain": "a rectangle", "staircase": "a triangle", "parabola": "a parabola"}
+
+
+def weight_charts(
+    stat: str, window: Window, m: int, colour: str, ideal_colour: str
+) -> tuple[Chart, Chart] | None:
+    """One average over τ, and the whole term that is squared. None where the statistic has no weights."""
+    weights = weight_function(stat, window, m)
+    if weights is None:
+        return None
+    tau_s = m * window.period_s
+    time = weights.time_s / tau_s
+    legend = (
+        (Key("these readings", colour, ()), Key(f"{STAT_NAMES[stat]} as defined", ideal_colour, _DASHES)),
+    )
+
+    def chart(actual: Floats, ideal: Floats) -> Chart:
+        used = time[(actual != 0) | (ideal != 0)]
+        near = time <= used.max() + 0.1
+        series = (
+            Series(time[near], actual[near] * tau_s, colour, width=2.0),
+            Series(time[near], ideal[near] * tau_s, ideal_colour, _DASHES),
+        )
+        return Chart(Scale("Time ÷ τ"), Scale("Weight on frequency × τ"), series, legend)
+
+    return chart(weights.actual_average, weights.ideal_average), chart(weights.actual, weights.ideal)
+
+
+class WeightsView(QDialog):
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Weight function")
+        self._window: Window | None = None
+        self._points = 0
+        self.run = Text("Choose a run to see its weight function.")
+        self.stat = Choice("Statistic", [(stat, STAT_NAMES[stat]) for stat in STATS])
+        self.tau = Choice("τ")
+        self.tau.setMinimumContentsLength(22)
+        self.average, self.term = Figure("One average over τ"), Figure("The term that is squared")
+        self.explanation = Text()
+        self.explanation.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
+        self.explanation.setAlignment(Qt.AlignmentFlag.AlignTop)
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+        buttons.rejected.connect(self.reject)
+
+        choosers = form_row({"&Statistic": self.stat, "&Averaging time τ": self.tau})
+        choosers.insertWidget(0, self.run, 1)
+        plots = QHBoxLayout()
+        for figure, width in ((self.average, 2), (self.term, 3)):
+            column = QVBoxLayout()
+            column.addWidget(QLabel(f"<b>{figure.view.accessibleName()}</b>"))
+            column.addWidget(figure, 1)
+            plots.addLayout(column, width)
+        layout = QVBoxLayout(self)
+        layout.addLayout(choosers)
+        layout.addLayout(plots, 1)
+        layout.addWidget(self.explanation)
+        layout.addWidget(buttons)
+        self.resize(960, 500)
+        self.stat.currentIndexChanged.connect(lambda: self._list_taus(int(self.tau.key() or 1)))
+        self.term.restyled.connect(self._draw)
+        self.tau.currentIndexChanged.connect(self._draw)
+
+    def show_point(self, record: Record, stat: str, m: int) -> None:
+        """Show `stat` at τ = m periods of `record`, and bring the window up."""
+        window = self._window = record.window
+        self._points = record.values.size + (not record.is_phase)
+        readings = "phase data" if record.is_phase else ESTIMATOR_NAMES[window.estimator]
+        readings += ", assumed" if window.assumed else ""
+        if not record.is_phase:
+            readings += f", gate {format_quantity(window.gate_s, 's')}"
+            readings += f", dead time {format_quantity(window.dead_time_s, 's', 2)}"
+        self.run.say(f"{record.name or 'This run'}: {readings}")
+        with QSignalBlocker(self.stat):
+            self.stat.select(stat)
+        self._list_taus(m)
+        self.show()
+        self.raise_()
+        self.tau.setFocus()
+
+    def _list_taus(self, chosen: int) -> None:
+        if self._window is None:
+            return
+        period_s = self._window.period_s
+        octaves = factors_for(self.stat.key(), "octave", self._points, period_s)
+        with QSignalBlocker(self.tau):
+            self.tau.clear()
+            for m in sorted({chosen, *range(1, _EVERY_M_UP_TO + 1), *octaves}):
+                self.tau.addItem(f"{format_quantity(m * period_s, 's')}  (m = {m})", str(m))
+            self.tau.select(str(chosen))
+        self._draw()
+
+    def _draw(self) -> None:
+        if self._window is None:
+            return
+        stat, m = self.stat.key(), int(self.tau.key())
+        charts = weight_charts(stat, self._window, m, run_colour(0).name(), ink().name())
+        blank = Chart(Scale(""), Scale(""))
+        for view, chart in zip((self.average, self.term), charts or (blank, blank), strict=True):
+            view.show_chart(chart)
+        if charts:
+            self.explanation.say(_explain(stat, self._window, m))
+        elif stat == "mtie":
+            self.explanation.say(
+                "MTIE takes the largest excursion, not an average, so it has no weight function."
+            )
+        else:
+            self.explanation.say(
+                "The gate is out of all proportion to the time between readings: check both."
+            )
+
+
+def _explain(stat: str, window: Window, m: int) -> str:
+    name, shape, average = STAT_NAMES[stat], Shape.of(window), definition_of(stat).average
+    truly = measures(stat, shape, m)
+    if truly == stat:
+        steps = shape.is_plain and average != "plain"
+        return f"This point is true {name}" + (
+            f". Its steps come from sampling once a period, and tend to {_IDEAL_SHAPES[average]} as τ grows."
+            if steps
+            else ": the readings weight time just as it is defined to."
+        )
+    text = f"{name} is defined with {_IDEAL_SHAPES[average]}, "
+    text += f"but these readings make {_actual_shape(shape, average, m)}."
+    if truly != "other":
+        return f"{text} So the {name} formula gives {STAT_NAMES[truly]} here, exactly."
+    text += f" So this point is not true {name}"
+    if shape.is_seamless:
+        return f"{text}, though the two shapes draw together as τ grows."
+    text += ". Slow noise and drift don't feel the ripple at long τ, but white noise does."
+    weights = weight_function(stat, window, m)
+    if weights and weights.smoothed:
+        text += " The teeth are too many to draw here: the line is their mean."
+    return text
+
+
+def _actual_shape(shape: Shape, average: str, m: int) -> str:
+    one = {"pi": "rectangle", "lambda": "triangle", "triangle": "triangle", "omega": "parabola"}[
+        shape.estimator
+    ]
+    if m == 1:
+        return f"a {one} {'two gates' if shape.estimator == 'lambda' else 'one gate'} wide"
+    if shape.is_seamless:
+        return "a trapezium" if average == "plain" else "a chain of straight lines"
+    return f"a comb of {one}s"

@@ -1,0 +1,1 @@
+"""The panels and tables of the main window."""

@@ -1,0 +1,93 @@
+"""A counter's settings as fields, built from the driver's own table."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QPalette, QWheelEvent
+from PySide6.QtWidgets import QComboBox, QFormLayout, QLineEdit, QToolButton, QWidget
+
+from tauscope.drivers.counters.setting import Setting, Values
+from tauscope.gui.widgets.controls import plain_tooltip, stack
+from tauscope.gui.widgets.theme import legible_when_disabled
+
+
+class _List(QComboBox):
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # Scrolling past a field must not change the instrument.
+
+
+class SettingsForm(QWidget):
+    """Shows what the counter reads back. It holds no values of its own."""
+
+    asked = Signal(str, str)
+    """A setting's name, and the text that the operator chose or typed."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.fields: dict[str, QComboBox | QLineEdit] = {}
+        self._settings: Sequence[Setting] = ()
+        self._basic, self._folded = QWidget(), QWidget()
+        self._forms = {True: QFormLayout(self._basic), False: QFormLayout(self._folded)}
+        for form in self._forms.values():
+            form.setContentsMargins(0, 0, 0, 0)
+            form.setVerticalSpacing(2)
+            form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self.more = QToolButton(autoRaise=True)
+        self.more.setText("More settings")
+        self.more.setCheckable(True)
+        self.more.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.more.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.more.toggled.connect(self._unfold)
+        stack(self, self._basic, self.more, self._folded).setContentsMargins(0, 0, 0, 0)
+        self._unfold(False)
+
+    def show_values(
+        self, settings: Sequence[Setting], values: Values, *, connected: bool, editable: bool
+    ) -> None:
+        if settings is not self._settings:
+            self._build(settings)
+        for setting in settings:
+            field, text = self.fields[setting.name], setting.text(values.get(setting.name, setting.default))
+            self._forms[setting.basic].setRowVisible(field, setting.applies(values))
+            field.setEnabled(editable)
+            field.setPalette(legible_when_disabled() if connected else QPalette())
+            if isinstance(field, QComboBox):
+                field.setPlaceholderText(text)  # For a state that only the counter's own panel can set.
+                field.setCurrentIndex(field.findText(text))
+            elif not field.isModified():
+                field.setText(text)
+
+    def commit(self) -> None:
+        """Ask for whatever has been typed and not yet entered."""
+        for name, field in self.fields.items():
+            if isinstance(field, QLineEdit) and field.isModified():
+                field.setModified(False)
+                self.asked.emit(name, field.text())
+
+    def _build(self, settings: Sequence[Setting]) -> None:
+        self._settings, self.fields = settings, {}
+        for form in self._forms.values():
+            while form.rowCount():
+                form.removeRow(0)
+        previous: QWidget = self
+        for setting in sorted(settings, key=lambda setting: not setting.basic):
+            field = self.fields[setting.name] = self._field(setting)
+            field.setAccessibleName(setting.label)
+            field.setToolTip(plain_tooltip(setting.help + ("" if setting.choices else f"\n{setting.legal}")))
+            self._forms[setting.basic].addRow(setting.label, field)
+            QWidget.setTabOrder(previous, field)
+            previous = field
+
+    def _field(self, setting: Setting) -> QComboBox | QLineEdit:
+        if not setting.choices:
+            edit = QLineEdit()
+            edit.editingFinished.connect(self.commit)
+            return edit
+        choices = _List()
+        choices.addItems(list(setting.choices.values()))
+        choices.textActivated.connect(lambda text: self.asked.emit(setting.name, text))
+        return choices
+
+    def _unfold(self, shown: bool) -> None:
+        self._folded.setVisible(shown)
+        self.more.setArrowType(Qt.ArrowType.DownArrow if shown else Qt.ArrowType.RightArrow)

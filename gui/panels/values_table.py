@@ -1,0 +1,238 @@
+"""The selected run in numbers: a table for each statistic, and the run's details."""
+
+import html
+from collections.abc import Sequence
+
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
+from PySide6.QtGui import QKeySequence, QResizeEvent, QShortcut
+from PySide6.QtWidgets import QApplication, QHeaderView, QTabBar, QTableView, QTextEdit, QWidget
+
+from tauscope.core.analysis import summaries
+from tauscope.core.analysis.results import STAT_NAMES, Point
+from tauscope.core.record import Record
+from tauscope.gui.state.workspace import Entry, Workspace
+from tauscope.gui.widgets.controls import Text, plain_tooltip, scaled_font, stack
+from tauscope.gui.widgets.wording import for_the_window
+
+_Index = QModelIndex | QPersistentModelIndex
+_ROOT = QModelIndex()
+_SHORT_NOISE = {2: "WPM", 1: "FPM", 0: "WFM", -1: "FFM", -2: "RWFM", -3: "FWFM", -4: "RRFM"}
+_TRULY, _CORRECTED = 3, 4
+
+
+def _percent(value: float) -> str:
+    return f"{value:.{0 if value >= 9.95 else 1 if value >= 0.095 else 2}f}"
+
+
+class _Points(QAbstractTableModel):
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.stat, self.confidence = "oadev", 0.683
+        self.rows: Sequence[tuple[Point, float | None]] = ()
+
+    def show(self, stat: str, confidence: float, rows: Sequence[tuple[Point, float | None]]) -> None:
+        """Change in place, so that the selection and the scroll position survive a live update."""
+        old, new = len(self.rows), len(rows)
+        self.stat, self.confidence = stat, confidence
+        if new > old:
+            self.beginInsertRows(_ROOT, old, new - 1)
+            self.rows = rows
+            self.endInsertRows()
+        elif new < old:
+            self.beginRemoveRows(_ROOT, new, old - 1)
+            self.rows = rows
+            self.endRemoveRows()
+        self.rows = rows
+        self.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, self.columnCount() - 1)
+        if new:
+            self.dataChanged.emit(self.index(0, 0), self.index(new - 1, self.columnCount() - 1))
+
+    def headings(self) -> list[str]:
+        interval = summaries.level_text(self.confidence)
+        return ["τ (s)", summaries.stat_heading(self.stat), interval, "Truly", "Corrected", "Noise", "Terms"]
+
+    def cells(self, row: int) -> list[str]:
+        point, floor = self.rows[row]
+        interval = "–"
+        if point.value and point.low is not None and point.high is not None:
+            below, above = (100 * abs(end / point.value - 1) for end in (point.low, point.high))
+            interval = f"−{_percent(below)} +{_percent(above)} %"
+        return [
+            f"{point.tau_s:.0f}" if point.tau_s >= 1000 else f"{point.tau_s:.4g}",
+            summaries.scientific(point.value) + "*" * summaries.limited(point, floor),
+            "≈ " * (point.approximate and interval != "–") + interval,
+            "neither" if point.label.startswith("neither") else point.label.replace(" with ", ", "),
+            "–" if point.corrected is None else f"{point.corrected:.3e}",
+            "–" if point.alpha is None else _SHORT_NOISE[point.alpha],
+            str(point.n),
+        ]
+
+    def rowCount(self, parent: _Index = _ROOT) -> int:
+        return 0 if parent.isValid() else len(self.rows)
+
+    def columnCount(self, parent: _Index = _ROOT) -> int:
+        return 0 if parent.isValid() else 7
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> object:
+        if role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal:
+            return self.headings()[section]
+        return None
+
+    def data(self, index: _Index, role: int = 0) -> object:
+        if role == _DISPLAY:
+            return self.cells(index.row())[index.column()]
+        if role == _TOOLTIP:
+            return plain_tooltip(
+                "\n".join(summaries.point_lines(self.stat, *self.rows[index.row()], self.confidence))
+            )
+        return None
+
+
+_DISPLAY, _TOOLTIP = Qt.ItemDataRole.DisplayRole.value, Qt.ItemDataRole.ToolTipRole.value
+
+
+class ValuesView(QWidget):
+    stat_chosen = Signal(str)
+    point_chosen = Signal()
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._stats: tuple[str, ...] = ()
+        self._details_html = ""
+        self.stat = ""
+        self.tabs = QTabBar(expanding=False, drawBase=False)
+        self.tabs.addTab("Details")
+        self.points = _Points(self)
+        self.table = QTableView(showGrid=False, wordWrap=False)
+        self.table.setAlternatingRowColors(True)
+        self.table.setTabKeyNavigation(False)
+        self.table.setAccessibleName("Values")
+        self.table.setFont(scaled_font(self, 0.92))
+        self.table.setModel(self.points)
+        self.table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        self.table.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
+        self.table.verticalHeader().hide()
+        self.table.verticalHeader().setMinimumSectionSize(1)
+        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 5)
+        header = self.table.horizontalHeader()
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+        header.setHighlightSections(False)
+        header.setMinimumSectionSize(20)
+        header.setStretchLastSection(True)
+        self.details = QTextEdit(readOnly=True, tabChangesFocus=True)
+        self.details.setAccessibleName("Details of the run")
+        self.footnote = Text(tone="quiet")
+        layout = stack(self, self.tabs, self.table, self.details, self.footnote, grows=self.table)
+        layout.setStretchFactor(self.details, 1)
+        self.tabs.currentChanged.connect(self.refresh)
+        self.table.activated.connect(self.point_chosen)
+        QShortcut(
+            QKeySequence.StandardKey.Copy, self.table, self._copy, context=Qt.ShortcutContext.WidgetShortcut
+        )
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._workspace.touch()
+
+    def chosen_factor(self) -> int:
+        row = self.table.currentIndex().row()
+        return self.points.rows[row][0].m if row >= 0 else 1
+
+    def refresh(self) -> None:
+        self._name_tabs(self._workspace.request.options.stats)
+        in_table = self.tabs.currentIndex() < len(self._stats)
+        if in_table and self.stat != self._stats[self.tabs.currentIndex()]:
+            self.stat = self._stats[self.tabs.currentIndex()]
+            self.stat_chosen.emit(self.stat)
+        self.table.setVisible(in_table)
+        self.details.setVisible(not in_table)
+        entry = self._workspace.selected
+        notices = _notices(entry) if entry else []
+        self.tabs.setTabText(len(self._stats), f"Details ({len(notices)})" if notices else "Details")
+        self._show_points(entry)
+        if not in_table:
+            self.footnote.hide()
+            self._show_details(entry, notices)
+
+    def _name_tabs(self, stats: tuple[str, ...]) -> None:
+        if stats != self._stats:
+            self.tabs.blockSignals(True)
+            for _ in self._stats:
+                self.tabs.removeTab(0)
+            for index, stat in enumerate(stats):
+                self.tabs.insertTab(index, STAT_NAMES[stat])
+            self.tabs.setCurrentIndex(stats.index(self.stat) if self.stat in stats else 0)
+            self.tabs.blockSignals(False)
+            self._stats = stats
+
+    def _show_points(self, entry: Entry | None) -> None:
+        assessment = entry.assessment if entry and entry.visible else None
+        curve = assessment.curve(self.stat) if assessment else None
+        rows = assessment.with_floors(curve) if assessment and curve else []
+        self.points.show(self.stat, self._workspace.request.options.confidence, rows)
+        sample = [self.points.cells(row) for row in range(0, len(rows), 1 + len(rows) // 60)]
+        width = self.table.fontMetrics().horizontalAdvance
+        widths = [max(map(width, texts)) + 10 for texts in zip(self.points.headings(), *sample, strict=True)]
+        plain = all(point.corrected in (None, point.value) for point, _ in rows)
+        # Words can be cut short where numbers can't, and the row's tooltip has them whole.
+        excess = sum(widths) - plain * widths[_CORRECTED] - self.table.viewport().width()
+        widths[_TRULY] = max(widths[_TRULY] - max(0, excess), min(widths[_TRULY], width("neither") + 10))
+        for column, pixels in enumerate(widths):
+            self.table.setColumnWidth(column, pixels)
+        self.table.setColumnHidden(_CORRECTED, plain)
+        marks = ["* limited by the counter"] * any(summaries.limited(*pair) for pair in rows)
+        marks += ["≈ approximate"] * any(point.approximate for point, _ in rows)
+        self.footnote.say("    ".join([*marks, "Point at a row for more."]))
+        self.footnote.setVisible(bool(rows))
+
+    def _show_details(self, entry: Entry | None, notices: Sequence[str]) -> None:
+        record = entry.record if entry else None
+        text = _details(entry, record, notices) if entry and record else ""
+        if text != self._details_html and not self.details.textCursor().hasSelection():
+            self._details_html, scrolled = text, self.details.verticalScrollBar().value()
+            self.details.setHtml(text)
+            self.details.verticalScrollBar().setValue(scrolled)
+
+    def _copy(self) -> None:
+        rows = sorted(index.row() for index in self.table.selectionModel().selectedRows())
+        lines = [self.points.headings(), *map(self.points.cells, rows)]
+        QApplication.clipboard().setText("\n".join("\t".join(cells) for cells in lines))
+
+
+def _notices(entry: Entry) -> list[str]:
+    own = (
+        entry.assessment.analysis.notices
+        if entry.assessment
+        else entry.record.notices
+        if entry.record
+        else ()
+    )
+    return [for_the_window(notice) for notice in (*entry.saved.notices, *own)]
+
+
+def _details(entry: Entry, record: Record, notices: Sequence[str]) -> str:
+    assessment = entry.assessment
+    facts = [
+        (label, str(entry.path) if label == "File" else text)
+        for label, text in summaries.record_facts(record)
+    ]
+    sections = {
+        "Notices": notices,
+        "Edits": record.edits,
+        "Limits": (assessment.verdict.text, *assessment.verdict.caveats)
+        if assessment and assessment.verdict
+        else (),
+        "Fit": (assessment.fit_text,) if assessment and assessment.fit_text else (),
+        "Events": summaries.event_lines(record, 30),
+    }
+    parts = [
+        f"<b>{title}</b>"
+        + "".join(f"<p style='margin:2px 0 4px 8px'>{html.escape(line)}</p>" for line in lines)
+        for title, lines in sections.items()
+        if lines
+    ]
+    rows = "".join(
+        f"<tr><td><nobr><b>{label}</b>&nbsp;</nobr><td>{html.escape(text)}" for label, text in facts
+    )
+    return "".join(f"<div>{part}</div>" for part in parts) + f"<table style='margin-top:4px'>{rows}</table>"

@@ -1,0 +1,1 @@
+"""The small widgets, colours and wording that every part of the window shares."""

@@ -1,0 +1,78 @@
+"""Colours that read well in light and dark, and for colour-blind eyes."""
+
+from typing import Literal
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QPalette
+from PySide6.QtWidgets import QApplication
+
+from tauscope.gui.plots.spec import RUN_COLOURS_ON_DARK, RUN_COLOURS_ON_LIGHT
+
+Tone = Literal["good", "warning", "error", "quiet"]
+
+_TONES: dict[Tone, tuple[str, str]] = {
+    "good": ("#00714f", "#5fe0ba"),
+    "warning": ("#8a5a00", "#f2c14e"),
+    "error": ("#b3261e", "#ff8a80"),
+    "quiet": ("#5f6368", "#b8bdc3"),
+}
+
+
+def is_dark() -> bool:
+    return QApplication.palette().color(QPalette.ColorRole.Window).lightness() < 128
+
+
+def run_colour(index: int) -> QColor:
+    colours = RUN_COLOURS_ON_DARK if is_dark() else RUN_COLOURS_ON_LIGHT
+    return QColor(colours[index % len(colours)])
+
+
+def tone_colour(tone: Tone) -> QColor:
+    return QColor(_TONES[tone][is_dark()])
+
+
+def ink() -> QColor:
+    return QApplication.palette().color(QPalette.ColorRole.Text)
+
+
+def paper() -> QColor:
+    return QApplication.palette().color(QPalette.ColorRole.Base)
+
+
+def set_theme(name: str) -> None:
+    """`light`, `dark`, or anything else to follow the system."""
+    schemes = {"light": Qt.ColorScheme.Light, "dark": Qt.ColorScheme.Dark}
+    QApplication.styleHints().setColorScheme(schemes.get(name, Qt.ColorScheme.Unknown))
+    # Not every desktop honours the request, so the palette is given outright too.
+    QApplication.setPalette(_palette(name == "dark") if name in schemes else QPalette())
+
+
+def legible_when_disabled() -> QPalette:
+    """For fields that are locked during a run, and still have to be read."""
+    palette = QPalette()
+    for role in (QPalette.ColorRole.Text, QPalette.ColorRole.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, role, tone_colour("quiet"))
+    return palette
+
+
+def _palette(dark: bool) -> QPalette:
+    window, base, stripe, text, faint = (
+        ("#383b40", "#1b1c1e", "#26282b", "#e6e6e6", "#979ba1")
+        if dark
+        else ("#efefef", "#ffffff", "#f5f5f5", "#1a1a1a", "#8a8a8a")
+    )
+    palette, role = QPalette(QColor(window).lighter(125 if dark else 100), QColor(window)), QPalette.ColorRole
+    for roles, colour in (
+        ((role.Base, role.ToolTipBase), base),
+        ((role.AlternateBase,), stripe),
+        ((role.WindowText, role.Text, role.ButtonText, role.ToolTipText), text),
+        ((role.PlaceholderText,), faint),
+        ((role.Highlight, role.Accent), "#2f74b5"),
+        ((role.HighlightedText,), "#ffffff"),
+    ):
+        for each in roles:
+            palette.setColor(each, QColor(colour))
+    for each in (role.WindowText, role.Text, role.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(faint))
+    palette.setColor(QPalette.ColorGroup.Disabled, role.Base, QColor(window))
+    return palette
