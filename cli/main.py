@@ -51,7 +51,7 @@ def _dispatch(words: list[str]) -> int:
         )
     else:
         name, parser = "window", _window_parser()
-    command = importlib.import_module(f"tauscope.cli.{name}")
+    command = importlib.import_module(f"tauscope.cli.commands.{name}")
     command.add_arguments(parser)
     status: int = command.run(parser.parse_args(words))
     sys.stdout.flush()

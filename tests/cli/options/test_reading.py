@@ -4,8 +4,8 @@ import json
 import pytest
 
 from support.logs import gaps, noise, said
-from tauscope.cli import reading
 from tauscope.cli.main import main
+from tauscope.cli.options import reading
 from tauscope.core import saved_edits
 from tauscope.core.edits import LeaveOut
 from tauscope.core.errors import InputError

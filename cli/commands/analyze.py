@@ -10,8 +10,8 @@ from itertools import chain
 from pathlib import Path
 from typing import cast
 
-from tauscope.cli.limits import add_mask_arguments, exit_status, mask_from
-from tauscope.cli.reading import add_read_arguments, load
+from tauscope.cli.options.limits import add_mask_arguments, exit_status, mask_from
+from tauscope.cli.options.reading import add_read_arguments, load
 from tauscope.cli.terminal import progress_bar
 from tauscope.core.analysis.analyzer import check_options
 from tauscope.core.analysis.assessment import Assessment, assess

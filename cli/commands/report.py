@@ -4,9 +4,9 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from tauscope.cli.analyze import add_analysis_arguments, analysis_options, assess_file
-from tauscope.cli.limits import add_mask_arguments, exit_status, mask_from
-from tauscope.cli.reading import add_read_arguments
+from tauscope.cli.commands.analyze import add_analysis_arguments, analysis_options, assess_file
+from tauscope.cli.options.limits import add_mask_arguments, exit_status, mask_from
+from tauscope.cli.options.reading import add_read_arguments
 from tauscope.cli.terminal import progress_bar
 from tauscope.core.decimation import QUANTITIES
 from tauscope.core.units import one_line
