@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QApplication, QDialog, QMenu, QMessageBox
 from tauscope.core.storage import log_folder, runs_folder
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.app_log import log_traffic
-from tauscope.gui.state.background_job import Task
 from tauscope.gui.widgets.controls import action, button, row
+from tauscope.gui.widgets.task import Task
 from tauscope.gui.widgets.theme import set_theme
 
 if TYPE_CHECKING:

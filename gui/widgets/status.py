@@ -5,8 +5,8 @@ from collections.abc import Callable
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QPushButton, QWidget
 
 from tauscope.core.errors import Progress
-from tauscope.gui.state.background_job import Task
 from tauscope.gui.widgets.controls import Text
+from tauscope.gui.widgets.task import Task
 from tauscope.gui.widgets.theme import Tone
 from tauscope.gui.widgets.wording import for_the_window
 

@@ -1,0 +1,60 @@
+"""A task runs a background job, and tells the window about it through Qt's signals."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from tauscope.core.errors import Progress
+from tauscope.gui.state.background_job import BackgroundJob
+
+_POLL_MS = 15
+"""The task looks at its job about once a screen refresh, so that short work seems instant."""
+
+
+class Task(QObject):
+    """Runs `work(progress)` on a thread, then emits one of `done`, `failed` and `cancelled`, and `ended`.
+
+    Use it on the window's thread only. The task deletes itself at the end.
+    """
+
+    progressed = Signal(float)
+    done = Signal(object)
+    failed = Signal(str)
+    cancelled = Signal()
+    ended = Signal()
+
+    def __init__(self, work: Callable[[Progress], object], parent: QObject) -> None:
+        super().__init__(parent)
+        self._job = BackgroundJob(work)
+        self._timer = QTimer(self, interval=_POLL_MS)
+        self._timer.timeout.connect(self._poll)
+        self.destroyed.connect(self._job.cancelled.set)
+        self._timer.start()
+
+    @property
+    def fraction(self) -> float:
+        """How much of the work is done, from 0 to 1."""
+        return self._job.fraction
+
+    def cancel(self) -> None:
+        """Drop the outcome, and stop the work at its next report of progress."""
+        self._job.cancelled.set()
+
+    def wait(self, timeout_s: float) -> None:
+        self._job.wait(timeout_s)
+
+    def _poll(self) -> None:
+        job = self._job
+        if job.running:
+            self.progressed.emit(job.fraction)
+            return
+        self._timer.stop()
+        result, job.result = job.result, None
+        if job.cancelled.is_set():
+            self.cancelled.emit()
+        elif job.error is not None:
+            self.failed.emit(job.error)
+        else:
+            self.done.emit(result)
+        self.ended.emit()
+        self.deleteLater()
