@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tauscope.core.analysis.results import STAT_NAMES, Point
+from tauscope.core.analysis.results import STAT_NAMES, Point, Truth
 from tauscope.core.record import Record
 from tauscope.core.stats.definitions import DEFINITIONS
 from tauscope.core.theory.covariance import PLAIN, Shape, converges, variance
@@ -25,6 +25,7 @@ _ASSUMES_FM = (
 @dataclass(frozen=True)
 class Meaning:
     measures: str
+    truth: Truth
     label: str
     correction: float | None
     """What to multiply the value by."""
@@ -59,7 +60,7 @@ def interpret(
     """`alpha` is None if unidentified, and `near_floor` is None if the counter's floor is unknown."""
     name = measures(stat, shape, m)
     if name == stat:
-        return Meaning(name, STAT_NAMES[stat], 1.0)
+        return Meaning(name, Truth.EXACT, STAT_NAMES[stat], 1.0)
     ambiguous = not shape.is_seamless and (bool(near_floor) or (alpha == 0 and drift_share < 0.9))
     correction, note = None, _obstacle(stat, shape, alpha, ambiguous and bool(near_floor))
     if not note and alpha is not None:
@@ -67,7 +68,9 @@ def interpret(
         correction = math.sqrt(drift_share + (1 - drift_share) / bias(stat, shape, m, alpha))
         if ambiguous and near_floor is None:
             note = _ASSUMES_FM
-    return Meaning(name, _label(stat, shape, m, name, correction), correction, note, ambiguous and bool(note))
+    return Meaning(
+        name, *_label(stat, shape, m, name, correction), correction, note, ambiguous and bool(note)
+    )
 
 
 def _obstacle(stat: str, shape: Shape, alpha: int | None, at_floor: bool) -> str:
@@ -90,16 +93,17 @@ def _obstacle(stat: str, shape: Shape, alpha: int | None, at_floor: bool) -> str
     return ""
 
 
-def _label(stat: str, shape: Shape, m: int, name: str, correction: float | None) -> str:
+def _label(stat: str, shape: Shape, m: int, name: str, correction: float | None) -> tuple[Truth, str]:
     if name != "other":
-        return STAT_NAMES[name]
+        return Truth.ANOTHER, STAT_NAMES[name]
     if correction is not None and abs(1 / correction - 1) <= CLOSE:
-        return f"close to {_FAMILY[stat]}"
+        return Truth.CLOSE, f"close to {_FAMILY[stat]}"
     if shape.estimator == "pi":
-        return f"{_FAMILY[stat]} with {'dead time' if shape.gate < 1 else 'overlapping gates'}"
+        truth = Truth.DEAD_TIME if shape.gate < 1 else Truth.OVERLAPPING_GATES
+        return truth, f"{_FAMILY[stat]} with {'dead time' if shape.gate < 1 else 'overlapping gates'}"
     if stat in ("adev", "oadev", "totdev") or (stat == "mdev" and m == 1):
-        return "neither ADEV nor MDEV"
-    return f"not true {_FAMILY[stat]}"
+        return Truth.NEITHER, "neither ADEV nor MDEV"
+    return Truth.DIFFERENT, f"not true {_FAMILY[stat]}"
 
 
 def summary(stat: str, record: Record, points: Sequence[Point], averaged: bool) -> str:

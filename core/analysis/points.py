@@ -62,6 +62,7 @@ def describe_points(
                 edf=edf,
                 approximate=meaning.approximate or any(doubts),
                 label=meaning.label,
+                truth=meaning.truth,
                 note=" ".join(note for note in notes if note),
             )
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Literal
 
 from tauscope.core.record import Record
@@ -46,6 +47,25 @@ class AnalysisOptions:
     """Average the readings that are present instead of leaving out each term that touches a gap."""
 
 
+class Truth(StrEnum):
+    """What a point truly is. Code decides by this, and `Point.label` says the same to the user."""
+
+    EXACT = "exact"
+    """The value is the statistic that was asked for."""
+    ANOTHER = "another"
+    """The value is exactly another statistic, which `Point.measures` names."""
+    CLOSE = "close"
+    """The value is within 2 % of the statistic that was asked for."""
+    DEAD_TIME = "dead_time"
+    """The readings are plain averages, but there is dead time between them."""
+    OVERLAPPING_GATES = "overlapping_gates"
+    """The readings are plain averages, but their gates overlap."""
+    NEITHER = "neither"
+    """The value is neither ADEV nor MDEV, though it comes from the formula of one of them."""
+    DIFFERENT = "different"
+    """The value is not the statistic that was asked for, and no more is known."""
+
+
 @dataclass(frozen=True)
 class Point:
     """One τ of a curve. None stands where a value is not defined."""
@@ -71,6 +91,7 @@ class Point:
     """What the point is, in a few words: `OADEV`, `MDEV`, `neither ADEV nor MDEV`, `close to ADEV`."""
     note: str = ""
     """Why there is no correction, or what is approximate."""
+    truth: Truth = Truth.DIFFERENT
 
 
 @dataclass(frozen=True)

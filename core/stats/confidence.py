@@ -5,13 +5,39 @@ from functools import lru_cache
 
 import numpy as np
 
+from tauscope.core.errors import InputError
 from tauscope.core.record import Floats
 from tauscope.core.stats.definitions import Definition
 from tauscope.core.theory.covariance import Shape, term_covariance
+from tauscope.core.units import parse_positive
+
+LOWEST_LEVEL, HIGHEST_LEVEL = 0.5, 0.999999
+"""A lower confidence level is surely a typing error, and a higher one says nothing about real noise."""
 
 _SETTLED_M = 32
 """From here on, the correlation of smooth averages depends only on their distance in τ."""
 _TOTAL_FM = {0: (1.5, 0.0), -1: (1.17, 0.22), -2: (0.93, 0.36)}
+
+
+def parse_confidence(text: str) -> float:
+    """Read a confidence level that is written as `0.95`, `95` or `95 %`, and check it."""
+    try:
+        level = parse_positive(text.strip().removesuffix("%"))
+    except InputError as error:
+        raise InputError(f"The confidence level can't be {text!r}: write it as 0.95 or 95%.") from error
+    if level > 1 or "%" in text:
+        level = round(level / 100, 12)  # Without the rounding, 68.3 % is 0.6829999999999999.
+    check_confidence(level)
+    return level
+
+
+def check_confidence(level: float) -> None:
+    """Raise an `InputError` if no interval can be given at this confidence level."""
+    if not LOWEST_LEVEL <= level <= HIGHEST_LEVEL:
+        raise InputError(
+            f"The confidence level must be from {LOWEST_LEVEL:g} to {HIGHEST_LEVEL:g} "
+            f"({100 * LOWEST_LEVEL:g} % to {100 * HIGHEST_LEVEL:g} %), not {level:g}."
+        )
 
 
 def leading_bits(number: int, bits: int) -> int:
