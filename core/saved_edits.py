@@ -5,19 +5,16 @@ The file of readings is never touched.
 """
 
 import hashlib
-import json
 import math
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
 from tauscope.core import storage
 from tauscope.core.edits import Edit, Keep, LeaveOut, Outliers, RemoveDrift, RemoveOffset
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.options import ReadOptions
 
-VERSION = 1
 SUFFIX = ".tauscope.json"
 
 _EDITS: dict[str, type[Edit]] = {
@@ -29,6 +26,7 @@ _EDITS: dict[str, type[Edit]] = {
 }
 _OPEN_ENDS = {"start_s": -math.inf, "stop_s": math.inf}
 _HASHED_BYTES = 1 << 16
+_LARGEST_FILE_BYTES = 1 << 62  # A larger offset would overflow `seek`.
 
 
 @dataclass(frozen=True)
@@ -44,9 +42,10 @@ class Saved:
 def load(path: Path) -> Saved:
     """What was saved for the file at `path`: nothing, with a notice, if another file has taken its place."""
     place = next((place for place in reversed(_places(path)) if _exists(place)), None)
-    if place is None:
+    stored = _FORMAT.load(place) if place else None
+    if stored is None:
         return Saved()
-    saved, size, digest = _parse(place)
+    saved, size, digest = stored
     if _digest(path, size) == digest:
         return saved
     notice = f"{path.name} has changed since its edits and read options were saved, so they are not applied."
@@ -58,19 +57,17 @@ def save(path: Path, saved: Saved) -> None:
     beside, fallback = _places(path)
     existing = [place for place in (beside, fallback) if _exists(place)]
     for place in existing:
-        _parse(place)
+        _FORMAT.load(place)
     if not (saved.name or saved.options.given() or saved.edits):
         with suppress(OSError):  # One that can't be deleted is overridden, below.
             for place in existing:
                 place.unlink()
             return
-    text = json.dumps(_document(path, saved), indent=1, allow_nan=False) + "\n"
+    document = _document(path, saved)
     try:
-        _write(beside, text)
+        _FORMAT.save(beside, document)
     except TauscopeError:
-        with suppress(OSError):
-            fallback.parent.mkdir(parents=True, exist_ok=True)
-        _write(fallback, text)
+        _FORMAT.save(fallback, document)
     else:
         if fallback in existing:
             fallback.unlink()
@@ -87,11 +84,6 @@ def _exists(place: Path) -> bool:
     return False
 
 
-def _write(place: Path, text: str) -> None:
-    with storage.replacing(place) as scratch:
-        scratch.write_text(text, encoding="utf-8")
-
-
 def _digest(path: Path, size: int) -> str:
     """A hash of both ends of the first `size` bytes, which stays the same while a file only grows."""
     try:
@@ -103,12 +95,11 @@ def _digest(path: Path, size: int) -> str:
         raise InputError(f"Can't read {path}: {error.strerror or error}.") from error
 
 
-def _document(path: Path, saved: Saved) -> dict[str, Any]:
+def _document(path: Path, saved: Saved) -> storage.Document:
     names = {kind: name for name, kind in _EDITS.items()}
     size = path.stat().st_size if _exists(path) else 0
     return {
         "format": "tauscope edits",
-        "version": VERSION,
         "file": {"bytes": size, "sha256_of_ends": _digest(path, size)},
         "name": saved.name,
         "options": saved.options.given(),
@@ -120,25 +111,19 @@ def _document(path: Path, saved: Saved) -> dict[str, Any]:
     }
 
 
-def _parse(place: Path) -> tuple[Saved, int, str]:
-    try:
-        document = json.loads(place.read_bytes())
-        version = document["version"]
-        if version == VERSION:
-            name, size = document["name"], document["file"]["bytes"]
-            if not (isinstance(name, str) and isinstance(size, int) and 0 <= size < 1 << 62):
-                raise ValueError("a name or size of the wrong kind")
-            saved = Saved(name, ReadOptions(**document["options"]), tuple(map(_edit, document["edits"])))
-            return saved, size, document["file"]["sha256_of_ends"]
-    except (OSError, ValueError, LookupError, TypeError, ArithmeticError, RecursionError) as error:
-        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise InputError(
-            f"The saved edits in {place} are damaged ({cause}): mend or delete that file."
-        ) from error
-    raise InputError(f"{place} has format version {version!r}: update Tauscope, or delete that file.")
+def _parse(document: storage.Document) -> tuple[Saved, int, str]:
+    """Return what was saved, with the size and the digest that the file of readings had then."""
+    name, size = document["name"], document["file"]["bytes"]
+    if not (isinstance(name, str) and isinstance(size, int) and 0 <= size < _LARGEST_FILE_BYTES):
+        raise ValueError("a name or size of the wrong kind")
+    saved = Saved(name, ReadOptions(**document["options"]), tuple(map(_edit, document["edits"])))
+    return saved, size, document["file"]["sha256_of_ends"]
 
 
-def _edit(entry: dict[str, Any]) -> Edit:
+def _edit(entry: storage.Document) -> Edit:
     numbers = dict(entry)
     kind = _EDITS[numbers.pop("edit")]
     return kind(**{k: _OPEN_ENDS[k] if v is None else float(v) for k, v in numbers.items()})
+
+
+_FORMAT = storage.VersionedJson(version=1, parse=_parse)

@@ -1,14 +1,20 @@
-"""Where Tauscope keeps things, and how it replaces a file without risking the old one."""
+"""This module says where Tauscope keeps things, and stores them without risking what was there."""
 
+import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Generic, TypeVar
 
 import platformdirs
 
-from tauscope.core.errors import TauscopeError
+from tauscope.core.errors import InputError, TauscopeError
+
+Document = dict[str, Any]
+_Contents = TypeVar("_Contents")
 
 
 def _folder(name: str, default: Path) -> Path:
@@ -51,3 +57,61 @@ def replacing(path: Path | str) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+class UnusableFile(InputError):
+    """A stored file is damaged, can't be read, or has a version that this Tauscope doesn't know."""
+
+    def __init__(self, text: str, cause: str = "") -> None:
+        super().__init__(text)
+        self.cause = cause
+        """The cause is given in a few words, without the path or a remedy."""
+
+
+@dataclass(frozen=True)
+class VersionedJson(Generic[_Contents]):
+    """This describes one kind of stored file: a JSON object whose `version` key names its format.
+
+    To change a format, raise `version` and add the migration from the version before it.
+    """
+
+    version: int
+    parse: Callable[[Document], _Contents]
+    """It reads a document of the present version, and may fail on a missing key or a wrong value."""
+    migrations: Mapping[int, Callable[[Document], Document]] = field(default_factory=dict)
+    """The function under the key n turns a document of version n into one of version n + 1."""
+
+    def load(self, path: Path) -> _Contents | None:
+        """Return what the file holds, or None if there is no file. The file is never changed.
+
+        A file that is there but can't be used raises `UnusableFile`.
+        """
+        try:
+            document = json.loads(path.read_bytes())
+            version = document["version"]
+            while version != self.version and version in self.migrations:
+                document, version = self.migrations[version](document), version + 1
+            if version == self.version:
+                return self.parse(document)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            cause = str(error.strerror or error)
+            raise UnusableFile(f"Can't read {path}: {cause}.", cause) from error
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
+            cause = (
+                f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error).rstrip(".")
+            )
+            raise UnusableFile(f"{path} is damaged ({cause}): mend or delete that file.", cause) from error
+        raise UnusableFile(
+            f"{path} has format version {version!r}: update Tauscope, or delete that file.",
+            f"it has format version {version!r}, not {self.version}",
+        )
+
+    def save(self, path: Path, document: Document) -> None:
+        """Write `document` with the present version, and make its folder. A failure leaves the old file."""
+        text = json.dumps({"version": self.version} | document, indent=1, ensure_ascii=False, allow_nan=False)
+        make_folder(path.parent)
+        with replacing(path) as scratch:
+            # A file name may hold a lone surrogate. Python's escape for it is also JSON's.
+            scratch.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
