@@ -1,22 +1,30 @@
-"""The errors that Tauscope raises on purpose, and the callback that long work reports to."""
+"""This module has the errors that Tauscope raises on purpose, and the callback that long work reports to."""
 
 from collections.abc import Callable
 
+from tauscope.core.notice import Message
+
 
 class TauscopeError(Exception):
-    """A refusal. Its text is one line, fit to show a user, that names the cause and any remedy."""
+    """Tauscope refuses to do something. The text is one line for a user, with the cause and any remedy."""
+
+    def __str__(self) -> str:
+        """Return the text. One that was made by `notice.message` still knows the options that it names."""
+        if len(self.args) == 1 and isinstance(self.args[0], Message):
+            return self.args[0]
+        return super().__str__()
 
 
 class InputError(TauscopeError, ValueError):
-    """A value, an option or a file that can't be used."""
+    """A value, an option or a file can't be used."""
 
 
 class Cancelled(TauscopeError):
-    """Raised by a progress callback to abandon the work that called it."""
+    """A progress callback raises this to abandon the work that called it."""
 
     def __init__(self) -> None:
         super().__init__("Cancelled.")
 
 
 Progress = Callable[[float], None]
-"""Called now and then with the fraction done, 0 to 1. It may raise `Cancelled`."""
+"""Long work calls this now and then with the fraction done, 0 to 1. It may raise `Cancelled`."""

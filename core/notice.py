@@ -1,11 +1,77 @@
-"""A notice tells the user something that was assumed, skipped or suspect, and how much it matters."""
+"""A notice tells the user something that was assumed, skipped or suspect, and how much it matters.
 
+Notices and refusals name command-line options, where the window has to name its own controls. So a text that
+names an option is made by `message`, which records where the option stands. Nobody searches a text for
+options, because a file's name or a line quoted from a file may look like one.
+"""
+
+from collections.abc import Callable, Iterable
+from string import Formatter
 from typing import Literal
 
 Severity = Literal["info", "warning", "error"]
 
 
-class Notice(str):
+class Message(str):
+    """A message is a string that knows which of its words are command-line options.
+
+    An f-string or `+` makes a plain string of it. `message` and `joined` keep what it knows.
+    """
+
+    option_spans: tuple[tuple[int, int], ...] = ()
+    """Each pair has the index at which an option starts, and the index after its end."""
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """These are the options that the message names, in order."""
+        return tuple(self[start:stop] for start, stop in self.option_spans)
+
+    def with_options_renamed(self, rename: Callable[[str], str]) -> str:
+        """Return the text with `rename(option)` in the place of each option."""
+        text = str(self)
+        for start, stop in reversed(self.option_spans):
+            text = text[:start] + rename(text[start:stop]) + text[stop:]
+        return text
+
+
+def message(template: str, *values: object) -> Message:
+    """Fill in a template such as `"{} has no times: give {--tau0}."`, in which `{--tau0}` declares an option.
+
+    Each `{}`, `{!r}` or `{:g}` takes the next of `values`, as in `str.format`. The template is a literal,
+    never an f-string: a user's text goes into `values`, where it stays as it is.
+    """
+    formatter, remaining = Formatter(), iter(values)
+    pieces: list[str] = []
+    for literal, field, spec, conversion in formatter.parse(template):
+        pieces.append(literal)
+        if field:
+            pieces.append(named_option(field))
+        elif field is not None:
+            value = formatter.convert_field(next(remaining), conversion)
+            pieces.append(value if isinstance(value, Message) else format(value, spec or ""))
+    return joined("", pieces)
+
+
+def named_option(option: str) -> Message:
+    """Return a message that is only this option, as a value for `message` or `joined`."""
+    named = Message(option)
+    named.option_spans = ((0, len(option)),)
+    return named
+
+
+def joined(separator: str, texts: Iterable[str]) -> Message:
+    """Join `texts` as `str.join` does, and keep the options of those that are messages."""
+    texts, spans, at = list(texts), [], 0
+    for text in texts:
+        if isinstance(text, Message):
+            spans += [(at + start, at + stop) for start, stop in text.option_spans]
+        at += len(text) + len(separator)
+    whole = Message(separator.join(texts))
+    whole.option_spans = tuple(spans)
+    return whole
+
+
+class Notice(Message):
     """A notice is its own text, so a program may print it, search it or write it to JSON like any string.
 
     Code that decides how to show a notice looks at `severity` and `option`, and never at its words.
@@ -14,15 +80,30 @@ class Notice(str):
     severity: Severity
     """A warning changes what a result means, or tells of something lost. An error stops some work."""
     option: str
-    """The command-line option that settles the matter, such as `--tau0`. It is empty if there is none."""
+    """This command-line option settles the matter, such as `--tau0`. It is empty if there is none.
+
+    Unless it is given, it is the first option that the text declares.
+    """
 
     def __new__(cls, text: str, severity: Severity, option: str = "") -> "Notice":
         notice = super().__new__(cls, text)
-        notice.severity, notice.option = severity, option
+        if isinstance(text, Message):
+            notice.option_spans = text.option_spans
+        notice.severity, notice.option = severity, option or next(iter(notice.options), "")
         return notice
 
-    def __reduce__(self) -> tuple[type["Notice"], tuple[str, Severity, str]]:
-        return Notice, (str(self), self.severity, self.option)
+    def __reduce__(self) -> tuple[type["Notice"], tuple[str, Severity], dict[str, object]]:
+        return Notice, (str(self), self.severity), vars(self)
+
+
+def info(template: str, *values: object, option: str = "") -> Notice:
+    """Return a notice that says how something was done. Its text is made as by `message`."""
+    return Notice(message(template, *values), "info", option)
+
+
+def warning(template: str, *values: object, option: str = "") -> Notice:
+    """Return a notice of something lost or doubtful. Its text is made as by `message`."""
+    return Notice(message(template, *values), "warning", option)
 
 
 def as_notice(text: str) -> Notice:
