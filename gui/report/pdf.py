@@ -26,6 +26,10 @@ from tauscope.gui.report.svg import FONTS, WIDTH, Drawing
 
 _DPI = 96
 _TOP_PX, _BOTTOM_PX = 56, 72
+_PAGE_NUMBER_PX = 230
+"""The footer keeps this much room for the page number and the mark of simulated data."""
+_TABLE_START_PX = 90
+"""A table starts on a page only if its headings and a row or two fit there."""
 
 
 def write_pdf(report: Report, path: Path, progress: Progress) -> None:
@@ -64,6 +68,9 @@ def _font(pixels: int) -> QFont:
     font = QFont(list(FONTS))
     font.setPixelSize(pixels)
     font.setHintingPreference(QFont.HintingPreference.PreferNoHinting)
+    # A ligature such as "ff" is copied out of a PDF as one other character, which spoils a hash or a name.
+    for ligatures in ("liga", "clig"):
+        font.setFeature(QFont.Tag(ligatures), 0)
     return font
 
 
@@ -131,8 +138,7 @@ def _keep_headings_with_their_text(document: QTextDocument, page_height: int) ->
             continue
         top = _top(block)
         room = page_height - top % page_height
-        # A table needs room for its headings and a row or two.
-        needed = 90 if QTextCursor(after).currentTable() else 0
+        needed = _TABLE_START_PX if QTextCursor(after).currentTable() else 0
         if room < needed or _top(after) - top >= room:
             broken = block.blockFormat()
             broken.setPageBreakPolicy(QTextFormat.PageBreakFlag.PageBreak_AlwaysBefore)
@@ -142,8 +148,12 @@ def _keep_headings_with_their_text(document: QTextDocument, page_height: int) ->
 
 def _footer(painter: QPainter, report: Report, area: QRectF, page: str) -> None:
     font, line = _font(10), QRectF(0, area.bottom() + 18, WIDTH, 16)
-    title = QFontMetricsF(font).elidedText(report.heading, Qt.TextElideMode.ElideRight, WIDTH - 230)
+    title = QFontMetricsF(font).elidedText(
+        report.heading, Qt.TextElideMode.ElideRight, WIDTH - _PAGE_NUMBER_PX
+    )
     painter.setFont(font)
     painter.setPen(QColor("#555555"))
     painter.drawText(line, Qt.AlignmentFlag.AlignLeft, title)
-    painter.drawText(line, Qt.AlignmentFlag.AlignRight, "SIMULATED DATA  ·  " * report.simulated + page)
+    painter.drawText(
+        line, Qt.AlignmentFlag.AlignRight, f"SIMULATED DATA  ·  {page}" if report.simulated else page
+    )
