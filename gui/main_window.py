@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 from PySide6.QtCore import QByteArray, QEvent, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
@@ -16,10 +17,12 @@ from tauscope.gui.opener import Opener
 from tauscope.gui.panels.counter_panel import CounterPanel
 from tauscope.gui.panels.run_table import RunsView
 from tauscope.gui.panels.values_table import ValuesView
+from tauscope.gui.plots.panes import PlotPanes
 from tauscope.gui.plots.sigma import SigmaView
 from tauscope.gui.plots.trace import TraceView
 from tauscope.gui.simulations import Simulations
 from tauscope.gui.state import preferences
+from tauscope.gui.state.products import ASSESSMENT
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import Text, stack
 from tauscope.gui.widgets.pickers import pick_new_file
@@ -50,7 +53,9 @@ class MainWindow(QMainWindow):
         self.activity = Activity(self.banner)
         self.opener = Opener(self, self.workspace, self.activity, self.banner, self.preferences)
         self.panels = [CounterPanel("sr620"), CounterPanel("53132a")]
-        self.trace_view, self.sigma_view = TraceView(self.workspace), SigmaView(self.workspace)
+        self.plots = PlotPanes(self.workspace)
+        self.trace_view = cast(TraceView, self.plots.views["trace"])
+        self.sigma_view = cast(SigmaView, self.plots.views["sigma"])
         self.runs_view, self.values_view = RunsView(self.workspace), ValuesView(self.workspace)
         self.simulations = Simulations(self, self.workspace, self.panels, self.activity, self.banner)
         self.question: QMessageBox | None = None
@@ -58,7 +63,7 @@ class MainWindow(QMainWindow):
         self._ended: set[Entry] = set()
         self._closed = False
         self._lay_out()
-        self.menus = Menus(self)
+        self.menus = Menus(self, self)
         self._connect()
         self._restore()
         if problem:
@@ -77,7 +82,8 @@ class MainWindow(QMainWindow):
         left.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         left.setWidget(counters)
         left.setMinimumWidth(counters.minimumSizeHint().width() + 16)
-        plots = _split(Qt.Orientation.Vertical, {self.trace_view: 2300, self.sigma_view: 4300})
+        panes = self.plots.panes
+        plots = _split(Qt.Orientation.Vertical, {panes["readings"]: 2300, panes["stability"]: 4300})
         lists = _split(Qt.Orientation.Vertical, {self.runs_view: 1500, self.values_view: 5100})
         columns = _split(Qt.Orientation.Horizontal, {left: 296, plots: 590, lists: 460})
         columns.setStretchFactor(1, 1)
@@ -91,8 +97,9 @@ class MainWindow(QMainWindow):
         self.resize((self.screen().availableSize() - _WINDOW_FRAME).boundedTo(QSize(1560, 940)))
 
     def _connect(self) -> None:
-        for part in (self.trace_view.clean_bar, self.sigma_view, self.runs_view):
-            part.refused.connect(self.banner.say)
+        for view in self.plots.views.values():
+            view.refused.connect(self.banner.say)
+        self.runs_view.refused.connect(self.banner.say)
         for panel in self.panels:
             panel.run_started.connect(lambda run, panel=panel: self._show_run(run, panel))
         self.banner.button.clicked.connect(self.banner.dismiss)
@@ -123,17 +130,15 @@ class MainWindow(QMainWindow):
         changes = self.workspace.tick()
         if changes.runs:
             self.runs_view.rebuild()
-        if changes.traces:
-            self.trace_view.refresh()
-            self.trace_view.clean_bar.refresh()
-        if changes.curves:
+        if ASSESSMENT in changes.products:
             self.values_view.refresh()
-            self.sigma_view.refresh()
+        self.plots.refresh(changes)
         self.runs_view.refresh()
         self.activity.refresh(self.workspace.waiting, self.workspace.cancel_analyses)
         entry = self.workspace.selected
-        self._where.say(f"{'Saving to ' * entry.live}{entry.path}" if entry and entry.path else "", "quiet")
-        self.setWindowTitle("Tauscope" + " (demo: simulated counters)" * self.simulations.in_demo)
+        where = str(entry.path) if entry and entry.path else ""
+        self._where.say(f"Saving to {where}" if entry and entry.live else where, "quiet")
+        self.setWindowTitle("Tauscope (demo: simulated counters)" if self.simulations.in_demo else "Tauscope")
 
     def _watch_runs(self) -> None:
         entries = self.workspace.entries
@@ -177,8 +182,8 @@ class MainWindow(QMainWindow):
         self.restoreGeometry(QByteArray.fromBase64(saved.geometry.encode()))
         for splitter, state in zip(self._splitters, saved.splitters, strict=False):
             splitter.restoreState(QByteArray.fromBase64(state.encode()))
-        self.trace_view.quantity.select(saved.quantity)
-        self.sigma_view.restore(saved)
+        for view in self.plots.views.values():
+            view.restore(saved)
         for panel in self.panels:
             panel.restore(saved.panels)
         try:
@@ -190,8 +195,9 @@ class MainWindow(QMainWindow):
         saved, mask = self.preferences, self.workspace.request.mask
         saved.geometry = self.saveGeometry().toBase64().toStdString()
         saved.splitters = [splitter.saveState().toBase64().toStdString() for splitter in self._splitters]
-        saved.quantity, saved.mask = self.trace_view.quantity.key(), mask.text() if mask else ""
-        self.sigma_view.remember(saved)
+        saved.mask = mask.text() if mask else ""
+        for view in self.plots.views.values():
+            view.remember(saved)
         if not self.simulations.in_demo:  # The demo's addresses and runs mean nothing next time.
             saved.open_files = [str(entry.path) for entry in self.workspace.shown if entry.path and entry.raw]
             for panel in self.panels:
@@ -258,7 +264,7 @@ class MainWindow(QMainWindow):
             return
         self._closed = True
         self._timer.stop()
-        self.menus.close_dialogs()
+        self.menus.close_dialogs(but=self.question)
         self.activity.cancel_all()
         for panel in self.panels:
             panel.session.disconnect()  # Both at once; then wait for each.

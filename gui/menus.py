@@ -1,29 +1,32 @@
 """The menus, the buttons beside them, and the dialogs that they open. A dialog is imported on first use."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from PySide6.QtCore import QObject, Qt, QUrl
 from PySide6.QtGui import QAction, QActionGroup, QDesktopServices
-from PySide6.QtWidgets import QApplication, QDialog, QMenu, QMessageBox
+from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QMessageBox
 
 from tauscope.core.storage import log_folder, runs_folder
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.app_log import log_traffic
+from tauscope.gui.parts import Parts
+from tauscope.gui.plots.kinds import PlotKind, plot_kinds
 from tauscope.gui.widgets.controls import action, button, row
 from tauscope.gui.widgets.task import Task
 from tauscope.gui.widgets.theme import set_theme
 
 if TYPE_CHECKING:
     from tauscope.gui.dialogs.identify import IdentifyDialog
-    from tauscope.gui.main_window import MainWindow
 
 _Dialog = TypeVar("_Dialog", bound=QDialog)
+_BRIEF_MESSAGE_MS = 4000
 _ABOUT = (
     "Tauscope {version}\n\n"
-    "A front panel for SR620 and 53132A frequency counters that knows what its readings mean. It follows "
+    "A front panel for frequency counters that knows what its readings mean. It follows "
     "E. Rubiola, “On the measurement of frequency and of its sample variance with high-resolution "
     "counters”, arXiv physics/0411227.\n\n"
     "The drivers were tested against emulators only. If your counter misbehaves, tick Help > Log bus "
@@ -32,9 +35,9 @@ _ABOUT = (
 
 
 class Menus(QObject):
-    def __init__(self, window: "MainWindow") -> None:
+    def __init__(self, window: QMainWindow, parts: Parts) -> None:
         super().__init__(window)
-        self._window = window
+        self._window, self._parts = window, parts
         self.dialogs: dict[object, QDialog] = {}
         self._identifier: IdentifyDialog | None = None
         self.actions: dict[str, QAction] = {}
@@ -58,9 +61,11 @@ class Menus(QObject):
         return made
 
     def _file_menu(self) -> None:
-        window, menu = self._window, self._window.menuBar().addMenu("&File")
-        self._add(menu, "&Open…", window.opener.choose, "Open a saved run or a log of readings", "Ctrl+O")
-        menu.addMenu(window.opener.recent_menu)
+        menu = self._window.menuBar().addMenu("&File")
+        self._add(
+            menu, "&Open…", self._parts.opener.choose, "Open a saved run or a log of readings", "Ctrl+O"
+        )
+        menu.addMenu(self._parts.opener.recent_menu)
         self._add(
             menu,
             "Runs &folder",
@@ -72,38 +77,45 @@ class Menus(QObject):
             menu, "&Export…", self._export, "Write a report, a plot, the table or the readings", "Ctrl+E"
         )
         menu.addSeparator()
-        self._add(menu, "&Quit", window.close, keys="Ctrl+Q")
+        self._add(menu, "&Quit", self._window.close, keys="Ctrl+Q")
 
     def _edit_menu(self) -> None:
-        window, menu = self._window, self._window.menuBar().addMenu("&Edit")
-        clean = window.trace_view.clean_bar
+        menu = self._window.menuBar().addMenu("&Edit")
+        clean = self._parts.trace_view.clean_bar
         menu.addActions([clean.undo, clean.redo])
         menu.addSeparator()
-        menu.addActions([window.trace_view.cleaning, clean.outliers, clean.offset, clean.drift])
+        menu.addActions([self._parts.trace_view.cleaning, clean.outliers, clean.offset, clean.drift])
         menu.addSeparator()
-        menu.addActions([window.runs_view.rename, window.runs_view.read_as, window.runs_view.remove])
-        menu.addSeparator()
-        self._add(
-            menu, "Copy σ(τ) &plot", lambda: self._copy(sigma=True), "As a picture, for print", "Ctrl+Shift+C"
+        menu.addActions(
+            [self._parts.runs_view.rename, self._parts.runs_view.read_as, self._parts.runs_view.remove]
         )
-        self._add(menu, "Copy &trace", lambda: self._copy(sigma=False), "As a picture, for print")
+        menu.addSeparator()
+        for kind in plot_kinds():
+            keys = "Ctrl+Shift+C" if kind is plot_kinds()[0] else ""
+            self._add(
+                menu, f"Copy {kind.title} plot", partial(self._copy, kind), "As a picture, for print", keys
+            )
 
     def _view_menu(self) -> None:
-        window, menu = self._window, self._window.menuBar().addMenu("&View")
-        menu.addMenu("&Statistics").addActions(list(window.sigma_view.stats.values()))
+        menu = self._window.menuBar().addMenu("&View")
+        menu.addMenu("&Statistics").addActions(list(self._parts.sigma_view.stats.values()))
         self._add(
             menu, "&Weight function…", self._weights, "How the chosen point weights time, beside the ideal"
         )
-        window.values_view.point_chosen.connect(self._weights)
+        self._parts.values_view.point_chosen.connect(self._weights)
         self._add(
-            menu, "Reset &zoom", self._reset_zoom, "Double-clicking a plot does the same for it", "Ctrl+0"
+            menu,
+            "Reset &zoom",
+            self._parts.plots.reset_zoom,
+            "Double-clicking a plot does the same for it",
+            "Ctrl+0",
         )
         menu.addSeparator()
         group = QActionGroup(self)
         for name in ("system", "light", "dark"):
-            item = self._add(menu, f"{name.capitalize()} theme", lambda name=name: self._theme(name))  # type: ignore[misc]
+            item = self._add(menu, f"{name.capitalize()} theme", partial(self._theme, name))
             item.setCheckable(True)
-            item.setChecked(name == window.preferences.theme)
+            item.setChecked(name == self._parts.preferences.theme)
             group.addAction(item)
 
     def _tools_menu(self) -> None:
@@ -119,11 +131,11 @@ class Menus(QObject):
         )
         self._add(menu, "&Limits…", self._limits, "Pass or fail against a mask of τ and limits", "Ctrl+L")
         menu.addSeparator()
-        for panel, name, keys in zip(self._window.panels, ("SR620", "53132A"), ("F5", "F6"), strict=True):
+        for panel, name, keys in zip(self._parts.panels, ("SR620", "53132A"), ("F5", "F6"), strict=True):
             self._add(menu, f"Start or stop the {name}", panel.toggle_run, keys=keys)
 
     def _simulate_menu(self) -> None:
-        simulations, menu = self._window.simulations, self._window.menuBar().addMenu("&Simulate")
+        simulations, menu = self._parts.simulations, self._window.menuBar().addMenu("&Simulate")
         self._add(
             menu, "&Demo counters", simulations.start_demo, "Both counters, emulated, on one oscillator"
         )
@@ -145,11 +157,11 @@ class Menus(QObject):
         """True while the identification is stepping a counter through its gates."""
         return self._identifier is not None and self._identifier.findChild(Task) is not None
 
-    def close_dialogs(self) -> None:
+    def close_dialogs(self, but: QDialog | None) -> None:
         if self._identifier:
             self._identifier.shut_down()
         for dialog in self._window.findChildren(QDialog):
-            if dialog is not self._window.question:
+            if dialog is not but:
                 dialog.reject()
 
     def _show(self, kind: Callable[..., _Dialog], *arguments: object) -> _Dialog:
@@ -163,14 +175,15 @@ class Menus(QObject):
         return cast(_Dialog, dialog)
 
     def _sessions(self) -> list[Session]:
-        return [panel.session for panel in self._window.panels]
+        return [panel.session for panel in self._parts.panels]
 
     def _export(self) -> None:
         from tauscope.gui.dialogs.export import ExportDialog
 
-        window = self._window
-        views = (window.trace_view, window.sigma_view)
-        self._show(ExportDialog, window.workspace, views, window.activity, window.preferences).list_runs()
+        parts = self._parts
+        self._show(
+            ExportDialog, parts.workspace, parts.plots.views, parts.activity, parts.preferences
+        ).list_runs()
 
     def _calculator(self) -> None:
         from tauscope.gui.dialogs.calculator import Calculator
@@ -185,56 +198,47 @@ class Menus(QObject):
     def _limits(self) -> None:
         from tauscope.gui.dialogs.limits import MaskDialog
 
-        window = self._window
-        dialog = self._show(MaskDialog, window.workspace.request.mask, window.preferences.folder)
-        dialog.chosen.connect(window.set_mask, Qt.ConnectionType.UniqueConnection)
+        dialog = self._show(MaskDialog, self._parts.workspace.request.mask, self._parts.preferences.folder)
+        dialog.chosen.connect(self._parts.set_mask, Qt.ConnectionType.UniqueConnection)
 
     def _simulate(self) -> None:
         from tauscope.gui.dialogs.simulate import SimulateDialog
 
         dialog = self._show(SimulateDialog)
-        dialog.started.connect(self._window.simulations.show_run, Qt.ConnectionType.UniqueConnection)
+        dialog.started.connect(self._parts.simulations.show_run, Qt.ConnectionType.UniqueConnection)
 
     def _paper_effect(self) -> None:
         for stat in ("oadev", "mdev"):
-            self._window.sigma_view.stats[stat].setChecked(True)
-        self._window.simulations.show_paper_effect()
+            self._parts.sigma_view.stats[stat].setChecked(True)
+        self._parts.simulations.show_paper_effect()
 
     def _weights(self) -> None:
         from tauscope.gui.dialogs.weights import WeightsView
 
-        entry, values = self._window.workspace.selected, self._window.values_view
+        entry, values = self._parts.workspace.selected, self._parts.values_view
         if entry is None or entry.record is None:
-            self._window.banner.say("A weight function belongs to a run: start or open one first.", "warning")
+            self._parts.banner.say("A weight function belongs to a run: start or open one first.", "warning")
         else:
             self._show(WeightsView).show_point(entry.record, values.stat, values.chosen_factor())
 
-    def _copy(self, *, sigma: bool) -> None:
-        from tauscope.gui.report.content import sigma_drawing, trace_drawing
+    def _copy(self, kind: PlotKind[Any]) -> None:
+        from tauscope.gui.report.drawings import print_drawing
         from tauscope.gui.report.files import as_image
 
-        window = self._window
-        if sigma and (runs := window.sigma_view.assessments()):
-            drawing = sigma_drawing(runs, window.sigma_view.layers)
-        elif not sigma and (traces := window.trace_view.traces()):
-            drawing = trace_drawing(traces, window.trace_view.span_s())
+        view = self._parts.plots.views[kind.key]
+        if runs := [(entry.colour, entry.product(kind.product)) for entry in view.entries()]:
+            QApplication.clipboard().setImage(as_image(print_drawing(kind, runs, view.look())))
+            self._window.statusBar().showMessage("The plot is on the clipboard.", _BRIEF_MESSAGE_MS)
         else:
-            window.banner.say("There is nothing to copy yet.", "warning")
-            return
-        QApplication.clipboard().setImage(as_image(drawing))
-        window.statusBar().showMessage("The plot is on the clipboard.", 4000)
-
-    def _reset_zoom(self) -> None:
-        self._window.trace_view.plot.fit()
-        self._window.sigma_view.plot.fit()
+            self._parts.banner.say("There is nothing to copy yet.", "warning")
 
     def _theme(self, name: str) -> None:
-        self._window.preferences.theme = name
+        self._parts.preferences.theme = name
         set_theme(name)
 
     def _show_folder(self, folder: Path) -> None:
         if not (folder.is_dir() and QDesktopServices.openUrl(QUrl.fromLocalFile(folder))):
-            self._window.banner.say(f"The folder is {folder}", "quiet")
+            self._parts.banner.say(f"The folder is {folder}", "quiet")
 
     def _about(self) -> None:
         text = _ABOUT.format(version=version("tauscope"))

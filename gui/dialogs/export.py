@@ -1,7 +1,7 @@
 """File > Export: reports, plots, the table and the readings."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -22,10 +22,12 @@ from PySide6.QtWidgets import (
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.formats import export
 from tauscope.core.storage import runs_folder
-from tauscope.gui.plots.sigma import SigmaView
-from tauscope.gui.plots.trace import TraceView
-from tauscope.gui.report.content import DEFAULT_TITLE, Report, sigma_drawing, trace_drawing
+from tauscope.gui.plots.kinds import plot_kinds
+from tauscope.gui.plots.view import PlotView
+from tauscope.gui.report.content import DEFAULT_TITLE, Report
+from tauscope.gui.report.drawings import print_drawing
 from tauscope.gui.report.files import write_drawing, write_report
+from tauscope.gui.report.svg import Drawing
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import Choice, Text, row
@@ -37,20 +39,24 @@ from tauscope.gui.widgets.status import Activity
 class _Form:
     label: str
     content: str
+    """`report`, `table`, `readings`, `stable32`, or the key of a kind of plot."""
     suffix: str
 
 
-_FORMS = {
-    "pdf": _Form("Report, PDF", "report", ".pdf"),
-    "html": _Form("Report, one HTML file", "report", ".html"),
-    "sigma.png": _Form("σ(τ) plot, PNG", "sigma", ".png"),
-    "sigma.svg": _Form("σ(τ) plot, SVG", "sigma", ".svg"),
-    "trace.png": _Form("Trace, PNG", "trace", ".png"),
-    "trace.svg": _Form("Trace, SVG", "trace", ".svg"),
-    "table": _Form("Table of values, CSV", "table", ".csv"),
-    "readings": _Form("Readings of one run, CSV", "readings", ".csv"),
-    "stable32": _Form("Readings of one run, for Stable32", "stable32", ".dat"),
-}
+def _forms() -> dict[str, _Form]:
+    pictures = {
+        kind.key + suffix: _Form(f"{kind.title} plot, {suffix[1:].upper()}", kind.key, suffix)
+        for kind in plot_kinds()
+        for suffix in (".png", ".svg")
+    }
+    return {
+        "pdf": _Form("Report, PDF", "report", ".pdf"),
+        "html": _Form("Report, one HTML file", "report", ".html"),
+        **pictures,
+        "table": _Form("Table of values, CSV", "table", ".csv"),
+        "readings": _Form("Readings of one run, CSV", "readings", ".csv"),
+        "stable32": _Form("Readings of one run, for Stable32", "stable32", ".dat"),
+    }
 
 
 class ExportDialog(QDialog):
@@ -59,7 +65,7 @@ class ExportDialog(QDialog):
     def __init__(
         self,
         workspace: Workspace,
-        views: tuple[TraceView, SigmaView],
+        views: Mapping[str, PlotView],
         activity: Activity,
         preferences: Preferences,
         parent: QWidget,
@@ -67,11 +73,11 @@ class ExportDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle("Export")
         self._workspace, self._activity, self._preferences = workspace, activity, preferences
-        self._trace_view, self._sigma_view = views
+        self._views, self._forms = views, _forms()
         self._listed: list[Entry] = []
         self._suggested = ""
         self._agreed: Path | None = None
-        self.form = Choice("What to export", ((key, form.label) for key, form in _FORMS.items()))
+        self.form = Choice("What to export", ((key, form.label) for key, form in self._forms.items()))
         self.runs = QListWidget()
         self.runs.setAccessibleName("Runs to export")
         self.runs.setFixedHeight(5 * (self.fontMetrics().height() + 4))
@@ -109,7 +115,7 @@ class ExportDialog(QDialog):
         self._follow_form()
 
     def _follow_form(self) -> None:
-        form = _FORMS[self.form.key()]
+        form = self._forms[self.form.key()]
         for field in (self.title, self.operator, self.device, self.notes):
             field.setEnabled(form.content == "report")
         if form.content in ("readings", "stable32"):
@@ -141,7 +147,7 @@ class ExportDialog(QDialog):
         self._agreed = path  # The file dialog has asked about replacing it.
 
     def _target(self) -> Path:
-        path, suffix = Path(self.path.text().strip()).expanduser(), _FORMS[self.form.key()].suffix
+        path, suffix = Path(self.path.text().strip()).expanduser(), self._forms[self.form.key()].suffix
         if not path.name:
             raise InputError("Type a name for the file.")
         free = suffix in (".dat", ".csv") and path.suffix
@@ -196,22 +202,24 @@ class ExportDialog(QDialog):
 
     def _writer(self, path: Path) -> Callable[[Progress], object]:
         """The work for another thread, on results that later readings won't change."""
-        entries, content = self._chosen(), _FORMS[self.form.key()].content
+        entries, content = self._chosen(), self._forms[self.form.key()].content
         runs = [(entry.colour, entry.assessment) for entry in entries if entry.assessment]
         if content == "report":
             typed = (self.title.text(), self.operator.text(), self.device.text(), self.notes.toPlainText())
             return partial(write_report, Report(runs, *typed, self._workspace.request.quantity), path)
         if content == "table":
             return lambda _: export.write_table(path, [assessment for _, assessment in runs])
-        if content == "sigma":
-            drawing = sigma_drawing(runs, self._sigma_view.layers)
-        elif content == "trace":
-            if not (traces := [(entry.colour, entry.trace) for entry in entries if entry.trace]):
-                raise InputError("There is no trace to export: show another quantity.")
-            drawing = trace_drawing(traces, self._trace_view.span_s())
-        elif len(runs) > 1:
+        for kind in plot_kinds():
+            if content == kind.key:
+                products = [(entry.colour, entry.product(kind.product)) for entry in entries]
+                if not (drawn := [(colour, value) for colour, value in products if value is not None]):
+                    raise InputError(f"The {kind.title} plot has nothing to export: show it first.")
+                return partial(_write_picture, print_drawing(kind, drawn, self._views[kind.key].look()), path)
+        if len(runs) > 1:
             raise InputError("A file of readings holds one run: tick only one.")
-        else:
-            write = export.write_readings if content == "readings" else export.write_stable32
-            return lambda progress: write(path, runs[0][1].record, progress=progress)
-        return lambda _: write_drawing(drawing, path)
+        write = {"readings": export.write_readings, "stable32": export.write_stable32}[content]
+        return lambda progress: write(path, runs[0][1].record, progress=progress)
+
+
+def _write_picture(drawing: Drawing, path: Path, _: Progress) -> None:
+    write_drawing(drawing, path)

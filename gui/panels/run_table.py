@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
 from tauscope.core.errors import TauscopeError
 from tauscope.core.resolution.calculator import TYPE_NAMES
 from tauscope.core.units import one_line
+from tauscope.core.wording import count
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import action, button, plain_tooltip, row, stack
 from tauscope.gui.widgets.theme import paper, run_colour
@@ -28,7 +29,7 @@ class _ReadOnly(QStyledItemDelegate):
 
 
 class RunsView(QWidget):
-    refused = Signal(str)
+    refused = Signal(object)
     reread = Signal()
 
     def __init__(self, workspace: Workspace) -> None:
@@ -133,12 +134,17 @@ def _state(entry: Entry) -> str:
     raw = entry.raw
     if raw is None:
         return "waiting"
-    words = ["phase" if raw.is_phase else TYPE_NAMES[raw.window.estimator] + " assumed" * raw.window.assumed]
-    words.append(f"{raw.readings:,}")
+    estimator = TYPE_NAMES[raw.window.estimator] + (" assumed" if raw.window.assumed else "")
+    words = ["phase" if raw.is_phase else estimator, f"{raw.readings:,}"]
     if raw.gaps:
-        words.append(f"{raw.gaps:,} gap{'s' * (raw.gaps > 1)}")
-    words += ["edited"] * bool(entry.saved.edits) + ["simulated"] * raw.provenance.simulated
-    words += ["live"] * entry.live + ["NOT SAVED"] * entry.unsaved
+        words.append(count(raw.gaps, "gap"))
+    marks = {
+        "edited": bool(entry.saved.edits),
+        "simulated": raw.provenance.simulated,
+        "live": entry.live,
+        "NOT SAVED": entry.unsaved,
+    }
+    words += [mark for mark, applies in marks.items() if applies]
     if entry.visible and entry.assessment and entry.assessment.verdict:
         words.append(entry.assessment.verdict.outcome.upper())
     return " · ".join(words)

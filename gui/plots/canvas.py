@@ -20,7 +20,7 @@ from PySide6.QtGui import (
 from PySide6.QtWidgets import QWidget
 
 from tauscope.gui.plots.axes import Plot
-from tauscope.gui.plots.spec import SHAPES, Chart, Dashes, Key, Range, Series, flow_legend
+from tauscope.gui.plots.spec import SHAPES, Chart, Dashes, DataSeries, Key, Range, flow_legend
 from tauscope.gui.widgets.theme import ink, paper, tone_colour
 
 _MARKER_PX = 9
@@ -49,7 +49,7 @@ class _Marks(pg.GraphicsObject):  # type: ignore[misc]
 
     def __init__(self) -> None:
         super().__init__()
-        self.series: tuple[Series, ...] = ()
+        self.series: tuple[DataSeries, ...] = ()
         self.setZValue(10)
 
     def boundingRect(self) -> QRectF:
@@ -92,7 +92,7 @@ class _View(pg.ViewBox):  # type: ignore[misc]
 
 
 class ChartView(Plot):
-    """Reuses its plot items and never drops one: the garbage collector might free it on another thread."""
+    """Shows a chart. Its plot items are used again for the next one, so a live plot makes no garbage."""
 
     hovered = Signal(object)
     """The position under the mouse as a QPointF in the chart's coordinates, or None."""

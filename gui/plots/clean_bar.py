@@ -16,7 +16,7 @@ from tauscope.gui.widgets.controls import QuantityEdit, action, button, row, sta
 
 
 class CleanBar(QWidget):
-    refused = Signal(str)
+    refused = Signal(object)
 
     def __init__(self, workspace: Workspace, plot: ChartView) -> None:
         super().__init__()

@@ -1,28 +1,35 @@
 """The σ(τ) plot, its switches, and the sentence that says what it shows."""
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from PySide6.QtCore import QPointF, Signal
+from PySide6.QtCore import QPointF
 from PySide6.QtGui import QCursor
-from PySide6.QtWidgets import QCheckBox, QMenu, QSizePolicy, QToolButton, QToolTip, QWidget
+from PySide6.QtWidgets import QCheckBox, QMenu, QSizePolicy, QToolButton, QToolTip
 
 from tauscope.core.analysis.analyzer import check_options
-from tauscope.core.analysis.assessment import Assessment
-from tauscope.core.analysis.results import STAT_NAMES, STAT_TITLES, STATS, AnalysisOptions, Taus
+from tauscope.core.analysis.results import AnalysisOptions, Taus
 from tauscope.core.analysis.summaries import point_lines
 from tauscope.core.errors import InputError
-from tauscope.core.units import parse_positive, parse_times
-from tauscope.gui.plots.builders import Layers, sigma_chart
+from tauscope.core.stats.confidence import parse_confidence
+from tauscope.core.stats.statistics import all_statistics, statistic_of
+from tauscope.core.units import parse_times
 from tauscope.gui.plots.canvas import ChartView, Legend
+from tauscope.gui.plots.look import Layers, Look
+from tauscope.gui.plots.sigma_chart import sigma_chart
+from tauscope.gui.plots.view import PlotView
 from tauscope.gui.state.preferences import Preferences
+from tauscope.gui.state.products import ASSESSMENT
 from tauscope.gui.state.workspace import Workspace
 from tauscope.gui.widgets.controls import Choice, Text, action, plain_tooltip, row, stack
-from tauscope.gui.widgets.theme import Tone, ink, run_colour
+from tauscope.gui.widgets.theme import Tone
 
 _SPACINGS = {"octave": "Octave τ", "decade": "Decade τ", "all": "All τ"}
 _NO_BARS = "No bars"
 _NEAR_PX = 14
+_FEWEST_READINGS = 8
+"""A live run with fewer readings is still starting, so an error in its analysis is not worth showing."""
 _TONES: dict[str, Tone] = {"pass": "good", "fail": "error", "not enough data": "warning"}
 
 
@@ -37,17 +44,14 @@ def _typed_choice(name: str, tip: str, texts: list[str], characters: int) -> Cho
     return choice
 
 
-class SigmaView(QWidget):
-    refused = Signal(str)
-
+class SigmaView(PlotView):
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__()
-        self._workspace = workspace
+        super().__init__(workspace, ASSESSMENT, ChartView("σ(τ) plot"))
         self.stat = ""
         """The statistic that the table shows, and that the sentence is about."""
         self.stats = {
-            stat: action(self, f"{STAT_NAMES[stat]}: {STAT_TITLES[stat]}", self._ask, toggle=True)
-            for stat in STATS
+            each.key: action(self, f"{each.name}: {each.title}", self._ask, toggle=True)
+            for each in all_statistics()
         }
         self.stat_button = QToolButton(popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
         self.stat_button.setText("Statistics ")
@@ -64,7 +68,7 @@ class SigmaView(QWidget):
         self.fit = self._switch("Fit", "Fit power-law noise and drift. The result is under Details.")
         tip = "Average the readings that are present instead of leaving out each term that touches a gap"
         self.average_gaps = self._switch("Average what is present across the gaps (approximate)", tip)
-        self.plot, self.legend = ChartView("σ(τ) plot"), Legend()
+        self.legend = Legend()
         self.sentence, self.verdict = Text(), Text()
         self.sentence.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Minimum)
         header = row(self.stat_button, self.taus, self.level, None, self.corrected, self.floor, self.fit)
@@ -77,7 +81,7 @@ class SigmaView(QWidget):
         self.plot.moved.connect(self._moved)
         self.plot.hovered.connect(self._explain)
         self._switches = {"corrected": self.corrected, "floor": self.floor, "fit": self.fit}
-        self._setting, self._last_good = False, Preferences()
+        self._restoring, self._last_good = False, Preferences()
 
     def _switch(self, text: str, tip: str) -> QCheckBox:
         switch = QCheckBox(text)
@@ -91,14 +95,14 @@ class SigmaView(QWidget):
         return Layers(bars, self.corrected.isChecked(), self.floor.isChecked(), self.fit.isChecked())
 
     def restore(self, saved: Preferences) -> None:
-        self._setting = True
+        self._restoring = True
         for stat, switch in self.stats.items():
             switch.setChecked(stat in saved.stats)
         self.taus.setCurrentText(saved.taus)
         self.level.setCurrentText(saved.level)
         for name, box in self._switches.items():
             box.setChecked(name in saved.switches)
-        self._setting = False
+        self._restoring = False
         self._ask()
 
     def remember(self, saved: Preferences) -> None:
@@ -107,7 +111,7 @@ class SigmaView(QWidget):
         saved.switches = [name for name, box in self._switches.items() if box.isChecked()]
 
     def _ask(self) -> None:
-        if self._setting:
+        if self._restoring:
             return
         try:
             stats = tuple(stat for stat, switch in self.stats.items() if switch.isChecked())
@@ -120,7 +124,7 @@ class SigmaView(QWidget):
             self.restore(self._last_good)
             return
         self.remember(self._last_good)
-        self._workspace.ask(options=options, fit=self.fit.isChecked())
+        self.workspace.ask(options=options, fit=self.fit.isChecked())
 
     def _taus(self) -> Taus:
         text = self.taus.currentText().strip()
@@ -136,29 +140,25 @@ class SigmaView(QWidget):
         text = self.level.currentText()
         if text == _NO_BARS:
             return AnalysisOptions.confidence
-        level = parse_positive(text.replace("%", ""))
-        level = level / 100 if "%" in text or level > 1 else level
-        if not 0.5 <= level <= 0.999999:
-            raise InputError(f"The confidence level can't be {text!r}: use 50 % to 99.9999 %.")
-        return round(level, 10)
+        return parse_confidence(text)
 
-    def assessments(self) -> list[tuple[int, Assessment]]:
-        return [(entry.colour, entry.assessment) for entry in self._workspace.shown if entry.assessment]
+    def look(self) -> Look:
+        return replace(super().look(), layers=self.layers)
 
     def refresh(self) -> None:
-        workspace = self._workspace
-        runs = [(run_colour(colour).name(), assessment) for colour, assessment in self.assessments()]
-        chart = sigma_chart(runs, self.layers, workspace.request.mask, ink().name())
+        workspace = self.workspace
+        runs = self.plotted()
+        chart = sigma_chart(runs, self.look())
         waiting = "σ(τ) appears after the first few readings." if not chart.series else ""
         self.plot.draw(chart, waiting)
         self.legend.show_keys(chart.legend)
-        gappy = any(assessment.analysis.cut_short_by_gaps for _, assessment in runs)
+        gappy = any(run.value.analysis.cut_short_by_gaps for run in runs)
         self.average_gaps.setVisible(gappy or self.average_gaps.isChecked())
         entry = workspace.selected if workspace.selected in workspace.shown else None
         assessment = entry.assessment if entry else None
         whose = f"{entry.name}: " if entry and len(workspace.shown) > 1 else ""
         curve = assessment.curve(self.stat) if assessment else None
-        if entry and entry.error and not (entry.live and entry.run and entry.run.readings < 8):
+        if entry and entry.error and not (entry.live and entry.run and entry.run.readings < _FEWEST_READINGS):
             self.sentence.say(whose + entry.error, "error")
         else:
             self.sentence.say(whose + curve.summary if curve and curve.points else "")
@@ -166,7 +166,8 @@ class SigmaView(QWidget):
         self.verdict.setVisible(verdict is not None)
         if verdict:
             self.verdict.say(
-                f"Limits on {STAT_NAMES[verdict.mask.stat]}. {whose}{verdict.text}", _TONES[verdict.outcome]
+                f"Limits on {statistic_of(verdict.mask.stat).name}. {whose}{verdict.text}",
+                _TONES[verdict.outcome],
             )
             self.verdict.setToolTip(plain_tooltip("\n".join(verdict.caveats)))
 
@@ -175,20 +176,21 @@ class SigmaView(QWidget):
             self.refresh()
 
     def tip_at(self, position: QPointF) -> str:
-        """What there is to say about the marker nearest `position`, if one is near."""
+        """Return what there is to say about the marker nearest `position`, if one is near."""
         per_pixel = self.plot.view.viewPixelSize()
-        nearest, text = float(_NEAR_PX), ""
-        for _, assessment in self.assessments():
-            for curve in assessment.analysis.curves:
-                pairs = [pair for pair in assessment.with_floors(curve) if pair[0].value > 0]
+        nearest_px, text = float(_NEAR_PX), ""
+        for run in self.plotted():
+            analysis = run.value.analysis
+            for curve in analysis.curves:
+                pairs = [(point, floor) for point, floor in run.value.with_floors(curve) if point.value > 0]
                 if not pairs:
                     continue
                 places = np.log10([(point.tau_s, point.value) for point, _ in pairs])
-                distances = np.hypot(*((places - position.toTuple()) / per_pixel).T)
-                if distances.min() < nearest:
-                    nearest, level = float(distances.min()), assessment.analysis.options.confidence
-                    lines = point_lines(curve.stat, *pairs[int(distances.argmin())], level)
-                    text = "\n".join([assessment.record.name, *lines])
+                distances_px = np.hypot(*((places - position.toTuple()) / per_pixel).T)
+                if distances_px.min() < nearest_px:
+                    nearest_px, (point, floor) = float(distances_px.min()), pairs[int(distances_px.argmin())]
+                    lines = point_lines(curve.stat, point, floor, analysis.options.confidence)
+                    text = "\n".join([analysis.record.name, *lines])
         return text
 
     def _explain(self, position: QPointF | None) -> None:

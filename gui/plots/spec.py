@@ -8,10 +8,7 @@ from decimal import Decimal
 import numpy as np
 
 from tauscope.core.record import Floats
-
-# After Okabe and Ito's palette for colour-blind eyes: darker on white, lighter on black.
-RUN_COLOURS_ON_LIGHT = ("#0072b2", "#d55e00", "#008a65", "#b8559b", "#a87400", "#3d9bd1", "#555555")
-RUN_COLOURS_ON_DARK = ("#56b4e9", "#f08a3c", "#2fc79b", "#e08fc0", "#f0e442", "#8f9bff", "#cccccc")
+from tauscope.gui.widgets.colours import colour_of_run
 
 Dashes = tuple[float, ...]
 """Lengths on and off, in line widths; empty for a solid line."""
@@ -58,7 +55,7 @@ class Mark:
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class DataSeries:
     x: Floats
     y: Floats
     """NaN breaks the line."""
@@ -129,7 +126,7 @@ class Chart:
 
     x: Scale
     y: Scale
-    series: tuple[Series, ...] = ()
+    series: tuple[DataSeries, ...] = ()
     legend: tuple[tuple[Key, ...], ...] = ()
     """Groups of keys that belong on one line."""
     stamp: str = ""
@@ -192,3 +189,7 @@ def grouped(value: Decimal) -> str:
     if len(fraction) > 4:
         fraction = "\u2009".join(fraction[i : i + 3] for i in range(0, len(fraction), 3))
     return f"{'−' if value < 0 else ''}{whole}{point}{fraction}"
+
+
+Series = DataSeries
+RUN_COLOURS_ON_LIGHT = tuple(map(colour_of_run, range(7)))

@@ -1,22 +1,28 @@
 """The readings against time: zoom, a cursor read-out, and mean, deviation and drift."""
 
 import math
+from dataclasses import replace
 from typing import cast
 
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt
-from PySide6.QtWidgets import QSizePolicy, QWidget
+from PySide6.QtWidgets import QSizePolicy
 
 from tauscope.core.analysis.summaries import trace_summary, utc_text
-from tauscope.core.decimation import QUANTITIES, Quantity, Trace
+from tauscope.core.decimation import QUANTITIES, Quantity
 from tauscope.core.units import format_quantity, format_value
-from tauscope.gui.plots.builders import AXIS_NAMES, TraceUnits, trace_chart
 from tauscope.gui.plots.canvas import ChartView
 from tauscope.gui.plots.clean_bar import CleanBar
+from tauscope.gui.plots.look import Look
 from tauscope.gui.plots.spec import Chart, Range, Scale
+from tauscope.gui.plots.trace_chart import AXIS_NAMES, TraceUnits, trace_chart_in_units, whole_span_s
+from tauscope.gui.plots.view import PlotView
+from tauscope.gui.state.entry import Entry
+from tauscope.gui.state.preferences import Preferences
+from tauscope.gui.state.products import TRACE
 from tauscope.gui.state.workspace import Workspace
 from tauscope.gui.widgets.controls import Choice, Text, action, button, row, stack
-from tauscope.gui.widgets.theme import run_colour, tone_colour
+from tauscope.gui.widgets.theme import tone_colour
 
 _EMPTY = (
     "Type a counter's address on the left, then press Connect and Start.\n"
@@ -25,14 +31,12 @@ _EMPTY = (
 )
 
 
-class TraceView(QWidget):
+class TraceView(PlotView):
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__()
-        self._workspace = workspace
+        super().__init__(workspace, TRACE, ChartView("Trace", time_only=True))
         self._units: TraceUnits | None = None
         self._pointer_s: float | None = None
         self.quantity = Choice("Trace shows", ((key, name) for key, (name, _) in QUANTITIES.items()))
-        self.plot = ChartView("Trace", time_only=True)
         self.clean_bar = CleanBar(workspace, self.plot)
         self.readout = Text(wrap=False)
         self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -50,42 +54,51 @@ class TraceView(QWidget):
         stack(self, header, self.clean_bar, self.plot, self.summary, grows=self.plot)
         self._toggle_cleaning()
         self.quantity.currentIndexChanged.connect(self._choose_quantity)
+        self.clean_bar.refused.connect(self.refused)
         self.plot.moved.connect(self.refresh)
         self.plot.hovered.connect(self._point_at)
 
-    def traces(self) -> list[tuple[int, Trace]]:
-        """(colour, trace) of each run on display, with the selected one last, and so on top."""
-        entries = sorted(self._workspace.shown, key=lambda entry: entry is self._workspace.selected)
-        wanted = self._workspace.request.quantity
-        return [(e.colour, e.trace) for e in entries if e.trace and e.trace.quantity == wanted]
+    def entries(self) -> list[Entry]:
+        """The selected run comes last, so that it is drawn on top."""
+        wanted = self.workspace.request.quantity
+        current = (entry for entry in super().entries() if entry.trace and entry.trace.quantity == wanted)
+        return sorted(current, key=lambda entry: entry is self.workspace.selected)
+
+    def look(self) -> Look:
+        return replace(super().look(), span_s=self.span_s())
+
+    def restore(self, saved: Preferences) -> None:
+        self.quantity.select(saved.quantity)
+
+    def remember(self, saved: Preferences) -> None:
+        saved.quantity = self.quantity.key()
 
     def span_s(self) -> Range:
         if self.plot.zoomed[0] and self._units:
             start, stop = self.plot.view.viewRange()[0]
             return start * self._units.seconds, stop * self._units.seconds
-        return 0.0, max(
-            (max(trace.slots - 0.5, 1) * trace.record.tau0_s for _, trace in self.traces()), default=1
-        )
+        return whole_span_s([run.value for run in self.plotted()])
 
     def refresh(self) -> None:
-        runs = [(run_colour(colour).name(), trace) for colour, trace in self.traces()]
+        runs = self.plotted()
         self.show_all.setEnabled(any(self.plot.zoomed))
         if runs:
             span_s, held = self.span_s(), self._units if self.plot.zoomed[1] else None
-            chart, self._units = trace_chart(runs, span_s, max(100, self.plot.width()), held)
+            chart, self._units = trace_chart_in_units(runs, self.look(), held)
             seconds = self._units.seconds
             room_s = 0 if self.plot.zoomed[0] else span_s[1] / 200  # Or the axis hides the first reading.
             self.plot.draw(chart, x_range=((span_s[0] - room_s) / seconds, (span_s[1] + room_s) / seconds))
             self.clean_bar.set_axis(seconds, span_s)
         else:
             self.plot.zoomed = [False, False]
-            name = AXIS_NAMES[self._workspace.request.quantity]
+            name = AXIS_NAMES[self.quantity.key()]
             self.plot.draw(Chart(Scale("Time from the start (s)"), Scale(name)), self._why_empty())
         self._summarise()
         self._read_out()
+        self.clean_bar.refresh()
 
     def _why_empty(self) -> str:
-        workspace = self._workspace
+        workspace = self.workspace
         if not workspace.entries:
             return _EMPTY
         if not workspace.shown:
@@ -93,7 +106,7 @@ class TraceView(QWidget):
         return "Waiting for the first reading…" if all(entry.raw is None for entry in workspace.shown) else ""
 
     def _summarise(self) -> None:
-        entry = self._workspace.selected
+        entry = self.workspace.selected
         if entry is None or not entry.visible or entry.record is None:
             self.summary.say("")
         elif entry.trace is None:
@@ -102,13 +115,12 @@ class TraceView(QWidget):
             )
         else:
             text = trace_summary(entry.trace)
-            self.summary.say(
-                text[0].upper() + text[1:] + f"  ({entry.name})" * (len(self._workspace.shown) > 1)
-            )
+            whose = f"  ({entry.name})" if len(self.workspace.shown) > 1 else ""
+            self.summary.say(text[0].upper() + text[1:] + whose)
 
     def _choose_quantity(self) -> None:
         self.plot.zoomed[1] = False
-        self._workspace.ask(quantity=cast(Quantity, self.quantity.key()))
+        self.workspace.ask(quantity=cast(Quantity, self.quantity.key()))
 
     def _toggle_cleaning(self) -> None:
         self.clean_bar.open(self.cleaning.isChecked())
@@ -118,12 +130,12 @@ class TraceView(QWidget):
         self._read_out()
 
     def _read_out(self) -> None:
-        traces = self.traces()
+        traces = self.plotted()
         self._cursor.setVisible(bool(traces) and self._pointer_s is not None)
         if not traces or self._pointer_s is None or self._units is None:
             self.readout.say("")
             return
-        trace = traces[-1][1]
+        trace = traces[-1].value
         record, summary = trace.record, trace.summary()
         slot, value = trace.at(self._pointer_s)
         time_s = slot * record.tau0_s

@@ -7,18 +7,22 @@ from dataclasses import dataclass, replace
 from importlib import resources
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment, readings_hash
 from tauscope.core.analysis.limits import format_margin
-from tauscope.core.analysis.results import STAT_NAMES, STAT_TITLES, Curve
-from tauscope.core.decimation import QUANTITIES, Quantity, Trace, Tracer
+from tauscope.core.analysis.results import Curve
+from tauscope.core.decimation import Quantity
+from tauscope.core.stats.statistics import all_statistics, statistic_of
 from tauscope.core.units import one_line
-from tauscope.gui.plots.builders import Layers, sigma_chart, trace_chart
-from tauscope.gui.plots.spec import RUN_COLOURS_ON_LIGHT, Range
-from tauscope.gui.report.svg import INK, WIDTH, Drawing, draw
+from tauscope.gui.plots.kinds import PlotKind, plot_kinds
+from tauscope.gui.plots.look import Layers
+from tauscope.gui.report.drawings import PRINT_LOOK, print_drawing
+from tauscope.gui.report.svg import Drawing
+from tauscope.gui.state.products import ASSESSMENT, Request
 
 DEFAULT_TITLE = "Frequency stability report"
 _MOST_EVENTS = 40
@@ -46,20 +50,6 @@ class Report:
         return any(assessment.record.provenance.simulated for _, assessment in self.runs)
 
 
-def print_colour(index: int) -> str:
-    return RUN_COLOURS_ON_LIGHT[index % len(RUN_COLOURS_ON_LIGHT)]
-
-
-def sigma_drawing(runs: Runs, layers: Layers) -> Drawing:
-    mask = next((assessment.verdict.mask for _, assessment in runs if assessment.verdict), None)
-    return draw(sigma_chart([(print_colour(colour), each) for colour, each in runs], layers, mask, INK), 330)
-
-
-def trace_drawing(runs: Sequence[tuple[int, Trace]], span_s: Range, *, in_report: bool = False) -> Drawing:
-    chart, _ = trace_chart([(print_colour(colour), trace) for colour, trace in runs], span_s, WIDTH)
-    return draw(replace(chart, legend=()), 150) if in_report else draw(chart, 260)
-
-
 def render(report: Report, place: Callable[[Drawing], str], *, paged: bool) -> str:
     """The report as HTML. `place` gives the markup that stands for a drawing."""
     environment = jinja2.Environment(
@@ -76,9 +66,9 @@ def render(report: Report, place: Callable[[Drawing], str], *, paged: bool) -> s
         paged=paged,
         version=version("tauscope"),
         written=summaries.utc_text(time.time()),
-        sigma=sigma_drawing(report.runs, Layers(corrected=True, floor=True, fit=True)),
+        overviews=_overviews(report),
         runs=[_run(colour, assessment, report.quantity) for colour, assessment in report.runs],
-        stat_names=STAT_NAMES,
+        stat_names={statistic.key: statistic.name for statistic in all_statistics()},
     )
 
 
@@ -89,11 +79,39 @@ def _printable(value: object) -> object:
     return "".join(c if c.isprintable() or c.isspace() or c in "\u200c\u200d" else "\ufffd" for c in value)
 
 
+def _product(kind: PlotKind[Any], assessment: Assessment, quantity: Quantity | None) -> object:
+    """Return what `kind` draws of a run. A quantity that the run can't show gives way to its own."""
+    if kind.product is ASSESSMENT:
+        return assessment
+    record, request = assessment.record, Request(quantity, assessment.analysis.options)
+    value = kind.product.work_out(record, request)
+    return kind.product.work_out(record, replace(request, quantity=None)) if value is None else value
+
+
+def _overviews(report: Report) -> list[Drawing]:
+    """Draw the plots that have every run on one chart."""
+    mask = next((assessment.verdict.mask for _, assessment in report.runs if assessment.verdict), None)
+    look = replace(PRINT_LOOK, layers=Layers(corrected=True, floor=True, fit=True), mask=mask)
+    drawings = []
+    for kind in plot_kinds():
+        if kind.in_report == "all runs together":
+            products = [(colour, _product(kind, each, report.quantity)) for colour, each in report.runs]
+            if drawn := [(colour, value) for colour, value in products if value is not None]:
+                drawings.append(print_drawing(kind, drawn, look))
+    return drawings
+
+
 def _run(colour: int, assessment: Assessment, quantity: Quantity | None) -> dict[str, object]:
     record = assessment.record
-    own: Quantity = "phase" if record.is_phase else "fractional"
-    trace = Tracer().update(record, quantity or own) or Tracer().update(record, own)
-    assert trace is not None  # A record's own quantity needs no nominal frequency.
+    plots = [
+        {
+            "title": kind.title,
+            "drawing": print_drawing(kind, [(colour, value)], PRINT_LOOK, legend=False),
+            "caption": kind.caption(value),
+        }
+        for kind in plot_kinds()
+        if kind.in_report == "each run" and (value := _product(kind, assessment, quantity)) is not None
+    ]
     hashes = [("Data hash", "SHA-256 of the readings as analysed", readings_hash(record))]
     return {
         "name": record.name,
@@ -105,8 +123,7 @@ def _run(colour: int, assessment: Assessment, quantity: Quantity | None) -> dict
         "events": summaries.event_lines(record, _MOST_EVENTS),
         "fit": assessment.fit_text,
         "verdict": assessment.verdict,
-        "trace": trace_drawing([(colour, trace)], (0, max(record.duration_s, record.tau0_s)), in_report=True),
-        "trace_text": f"{QUANTITIES[trace.quantity][0]}: {summaries.trace_summary(trace)}.",
+        "plots": plots,
         "curves": [_table(assessment, curve) for curve in assessment.analysis.curves],
     }
 
@@ -139,7 +156,7 @@ def _table(assessment: Assessment, curve: Curve) -> dict[str, object]:
     return {
         "stat": curve.stat,
         "heading": summaries.stat_heading(curve.stat),
-        "title": STAT_TITLES[curve.stat],
+        "title": statistic_of(curve.stat).title,
         "summary": curve.summary,
         "level": summaries.level_text(assessment.analysis.options.confidence),
         "rows": rows,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauscope.core.units import one_line
-from tauscope.gui.plots.spec import SHAPES, Chart, Dashes, Key, Marker, Range, Series, flow_legend
+from tauscope.gui.plots.spec import SHAPES, Chart, Dashes, DataSeries, Key, Marker, Range, flow_legend
 
 INK = "#1a1a1a"
 WIDTH = 680
@@ -96,7 +96,7 @@ def _axes(chart: Chart, frame: _Frame, y_ticks: tuple[list[tuple[float, str]], l
     return [*parts, _text(0, 0, chart.y.label, "middle", turn)]
 
 
-def _series(series: Series, frame: _Frame) -> list[str]:
+def _series(series: DataSeries, frame: _Frame) -> list[str]:
     steps, drawing = [], False
     for x, y in zip(series.x.tolist(), series.y.tolist(), strict=True):
         if inside := frame.holds(x, y):

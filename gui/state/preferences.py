@@ -1,14 +1,10 @@
-"""How the window was left, as versioned JSON in the settings folder. No Qt here."""
+"""The preferences say how the window was left. They are kept as versioned JSON in the settings folder."""
 
-import json
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any
 
-from tauscope.core.storage import config_folder, make_folder, replacing
-
-VERSION = 1
+from tauscope.core.storage import Document, UnusableFile, VersionedJson, config_folder
 
 
 @dataclass
@@ -23,7 +19,7 @@ class Preferences:
     switches: list[str] = field(default_factory=list)
     mask: str = ""
     panels: dict[str, str] = field(default_factory=dict)
-    """What was typed in each counter's panel, under keys such as `sr620.address`."""
+    """What was typed in each counter's panel, under the counter's key, a dot and the field's name."""
     open_files: list[str] = field(default_factory=list)
     recent_files: list[str] = field(default_factory=list)
     folder: str = ""
@@ -34,22 +30,7 @@ def _path() -> Path:
     return config_folder() / "window.json"
 
 
-def load() -> tuple[Preferences, str]:
-    """The saved preferences; or the defaults and the reason, with the unusable file set aside."""
-    path = _path()
-    try:
-        return _parse(json.loads(path.read_bytes())), ""
-    except (FileNotFoundError, NotADirectoryError):
-        return Preferences(), ""
-    except (OSError, ValueError, RecursionError) as error:
-        with suppress(OSError):
-            path = path.replace(path.with_suffix(".unreadable.json"))
-        return Preferences(), f"The window's saved state can't be used ({error}). It is kept in {path}."
-
-
-def _parse(document: Any) -> Preferences:
-    if not isinstance(document, dict) or document.get("version") != VERSION:
-        raise ValueError(f"it is not format version {VERSION}")
+def _parse(document: Document) -> Preferences:
     preferences = Preferences()
     for name in (each.name for each in fields(preferences) if each.name in document):
         value = document[name]
@@ -60,8 +41,19 @@ def _parse(document: Any) -> Preferences:
     return preferences
 
 
-def save(preferences: Preferences) -> None:
+_FORMAT = VersionedJson(version=1, parse=_parse)
+
+
+def load() -> tuple[Preferences, str]:
+    """Return the saved preferences; or the defaults and the reason, with the unusable file set aside."""
     path = _path()
-    make_folder(path.parent)
-    with replacing(path) as scratch:
-        scratch.write_text(json.dumps({"version": VERSION} | asdict(preferences), indent=1), encoding="utf-8")
+    try:
+        return _FORMAT.load(path) or Preferences(), ""
+    except UnusableFile as error:
+        with suppress(OSError):
+            path = path.replace(path.with_suffix(".unreadable.json"))
+        return Preferences(), f"The window's saved state can't be used ({error.cause}). It is kept in {path}."
+
+
+def save(preferences: Preferences) -> None:
+    _FORMAT.save(_path(), asdict(preferences))

@@ -19,7 +19,8 @@ class Task(QObject):
 
     progressed = Signal(float)
     done = Signal(object)
-    failed = Signal(str)
+    failed = Signal(object)
+    """The refusal goes as an object, since Qt would turn a `Message` into a plain string."""
     cancelled = Signal()
     ended = Signal()
 

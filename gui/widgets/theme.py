@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
-from tauscope.gui.plots.spec import RUN_COLOURS_ON_DARK, RUN_COLOURS_ON_LIGHT
+from tauscope.gui.widgets.colours import colour_of_run
 
 Tone = Literal["good", "warning", "error", "quiet"]
 
@@ -23,8 +23,7 @@ def is_dark() -> bool:
 
 
 def run_colour(index: int) -> QColor:
-    colours = RUN_COLOURS_ON_DARK if is_dark() else RUN_COLOURS_ON_LIGHT
-    return QColor(colours[index % len(colours)])
+    return QColor(colour_of_run(index, on_dark=is_dark()))
 
 
 def tone_colour(tone: Tone) -> QColor:

@@ -74,6 +74,14 @@ class Operator:
         self.settle()
         return self.workspace.selected
 
+    def export(self, form, path):
+        dialog = self.menu("Export")
+        dialog.form.select(form)
+        self.type(dialog.path, str(path))
+        self.click(dialog.export_button)
+        self.until(lambda: not self.window.activity.tasks)
+        return dialog
+
     def plotted(self):
         """(τ, σ) of each line that the σ(τ) plot has been given."""
         return [10 ** np.array(line.getData()) for line in self.window.sigma_view.plot.lines]

@@ -7,13 +7,15 @@ from PySide6.QtGui import QColor
 
 from tauscope.core.record import Record, Window
 from tauscope.gui.plots.canvas import ChartView
-from tauscope.gui.plots.spec import Chart, Mark, Marker, Scale, Series
+from tauscope.gui.plots.spec import Chart, DataSeries, Mark, Marker, Scale
 
 
 def painted(plot, colour, x, y):
     """Whether there is ink of about this colour within a pixel of a place on the chart."""
-    image, at, wanted = plot.grab().toImage(), plot.to_pixels(x, y).toPoint(), QColor(colour).getRgb()
-    near = (image.pixelColor(at.x() + dx, at.y() + dy).getRgb() for dx in (-1, 0, 1) for dy in (-1, 0, 1))
+    image, wanted = plot.grab().toImage(), QColor(colour).getRgb()
+    at, reach = (plot.to_pixels(x, y) * image.devicePixelRatio()).toPoint(), round(image.devicePixelRatio())
+    steps = range(-reach, reach + 1)
+    near = (image.pixelColor(at.x() + dx, at.y() + dy).getRgb() for dx in steps for dy in steps)
     return any(np.abs(np.subtract(pixel, wanted)).max() < 140 for pixel in near)
 
 
@@ -34,7 +36,7 @@ def test_error_bars_sit_on_tiny_values(qtbot):
     qtbot.addWidget(plot)
     plot.resize(700, 700)
     plot.show()
-    plot.draw(Chart(Scale("τ", True), Scale("σ", True), (Series(x, y, "#ff0000", marks=marks),)))
+    plot.draw(Chart(Scale("τ", True), Scale("σ", True), (DataSeries(x, y, "#ff0000", marks=marks),)))
     qtbot.wait(1)
     for mark in marks:
         assert all(painted(plot, "#ff0000", mark.x, at) for at in (mark.low, mark.y, mark.high))

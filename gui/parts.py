@@ -1,0 +1,33 @@
+"""The parts of the main window, as the menus see them. This is why the menus need not import the window."""
+
+from typing import Protocol
+
+from tauscope.core.analysis.limits import Mask
+from tauscope.gui.opener import Opener
+from tauscope.gui.panels.counter_panel import CounterPanel
+from tauscope.gui.panels.run_table import RunsView
+from tauscope.gui.panels.values_table import ValuesView
+from tauscope.gui.plots.panes import PlotPanes
+from tauscope.gui.plots.sigma import SigmaView
+from tauscope.gui.plots.trace import TraceView
+from tauscope.gui.simulations import Simulations
+from tauscope.gui.state.preferences import Preferences
+from tauscope.gui.state.workspace import Workspace
+from tauscope.gui.widgets.status import Activity, Banner
+
+
+class Parts(Protocol):
+    preferences: Preferences
+    workspace: Workspace
+    banner: Banner
+    activity: Activity
+    opener: Opener
+    simulations: Simulations
+    panels: list[CounterPanel]
+    plots: PlotPanes
+    trace_view: TraceView
+    sigma_view: SigmaView
+    runs_view: RunsView
+    values_view: ValuesView
+
+    def set_mask(self, mask: Mask | None) -> None: ...

@@ -1,0 +1,176 @@
+"""An entry is one line of the table of runs: a run being taken, an opened file or a simulation."""
+
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from tauscope.core import saved_edits
+from tauscope.core.analysis.assessment import Assessment
+from tauscope.core.decimation import Trace
+from tauscope.core.edits import Edit, apply_edits
+from tauscope.core.errors import InputError, Progress
+from tauscope.core.record import Record
+from tauscope.drivers.acquisition.run import Run
+from tauscope.gui.state.lane import Lane
+from tauscope.gui.state.products import ASSESSMENT, TRACE, Product, Request, Worker
+
+_Value = TypeVar("_Value")
+
+
+class Pools(NamedTuple):
+    """The threads that all the entries share."""
+
+    quick: ThreadPoolExecutor
+    slow: ThreadPoolExecutor
+
+
+@dataclass(frozen=True, eq=False)
+class _EditedRecord:
+    raw: Record
+    name: str
+    edits: tuple[Edit, ...]
+    record: Record
+
+
+class Entry:
+    """Use it on the window's thread. Its products are worked out on the pools' threads."""
+
+    def __init__(self, source: Run | Record, saved: saved_edits.Saved, colour: int, pools: Pools) -> None:
+        self.run = source if isinstance(source, Run) else None
+        self._fixed = None if isinstance(source, Run) else replace(source, lineage=object())
+        self._own_name = (source.header.name or source.path.stem) if isinstance(source, Run) else source.name
+        self.saved = saved
+        self.undone: list[Edit] = []
+        self.colour = colour
+        self.visible = True
+        self.paused = False
+        """True once the operator has cancelled its analysis, until they ask for something else."""
+        self.stop: Callable[[], object] | None = None
+        self._pools = pools
+        self._lanes: dict[Product[Any], Lane[tuple[Record, Any]]] = {}
+        """Each lane's result is the edited record, and the product of that record."""
+        self._workers: dict[Product[Any], Worker[Any]] = {}
+        self._edited: _EditedRecord | None = None
+        self._editing = threading.Lock()
+
+    @property
+    def name(self) -> str:
+        return self.saved.name or self._own_name
+
+    @property
+    def live(self) -> bool:
+        return self.run is not None and not self.run.finished
+
+    @property
+    def unsaved(self) -> bool:
+        """True while some readings are in memory only, because the disk failed."""
+        return self.run is not None and self.run.disk_error is not None
+
+    @property
+    def path(self) -> Path | None:
+        if self.run:
+            return self.run.path
+        return self._fixed.provenance.path if self._fixed else None
+
+    @property
+    def raw(self) -> Record | None:
+        """The readings before any edit, or None until the first has come."""
+        return self.run.snapshot() if self.run else self._fixed
+
+    @property
+    def record(self) -> Record | None:
+        """The readings on display, after the edits."""
+        result = self.lane(TRACE).result
+        return result[0] if result else None
+
+    @property
+    def trace(self) -> Trace | None:
+        return self.product(TRACE)
+
+    @property
+    def assessment(self) -> Assessment | None:
+        return self.product(ASSESSMENT)
+
+    @property
+    def error(self) -> str:
+        return self.lane(TRACE).error or self.lane(ASSESSMENT).error
+
+    def product(self, product: Product[_Value]) -> _Value | None:
+        """Return the newest value of `product`, or None if there is none yet."""
+        result = self.lane(product).result
+        return result[1] if result else None
+
+    def lane(self, product: Product[_Value]) -> Lane[tuple[Record, _Value]]:
+        if product not in self._lanes:
+            pool = self._pools.quick if product.is_quick else self._pools.slow
+            self._lanes[product], self._workers[product] = Lane(pool, product.beat_s), product.new_worker()
+        return self._lanes[product]
+
+    def active_lanes(self, products: Iterable[Product[Any]]) -> dict[Product[Any], Lane[Any]]:
+        """Return the lanes of `products`, without the slow ones while this entry is paused."""
+        return {product: self.lane(product) for product in products if product.is_quick or not self.paused}
+
+    def is_current(self, request: Request) -> bool:
+        """Say whether the curves follow the latest name, edits and request, if not the newest readings."""
+        answered = self.lane(ASSESSMENT).answered_request == self._asked(ASSESSMENT, request)
+        return self.assessment is not None and not self.error and answered
+
+    def change(self, **changes: object) -> None:
+        """Change the name or the edits, and keep them for the next time that the file is opened."""
+        self.saved = replace(self.saved, **changes)  # type: ignore[arg-type]
+        self.paused = False
+        if self.path is not None:
+            saved_edits.save(self.path, self.saved)
+
+    def add_edit(self, edit: Edit) -> None:
+        self.undone.clear()
+        self.change(edits=(*self.saved.edits, edit))
+
+    def undo(self) -> None:
+        if self.saved.edits:
+            self.undone.append(self.saved.edits[-1])
+            self.change(edits=self.saved.edits[:-1])
+
+    def redo(self) -> None:
+        if self.undone:
+            self.change(edits=(*self.saved.edits, self.undone.pop()))
+
+    def step(self, products: Iterable[Product[Any]], request: Request) -> set[Product[Any]]:
+        """Move the background work on, and return the products that are new."""
+        raw, new = self.raw, set()
+        if raw is not None:
+            for product, lane in self.active_lanes(products).items():
+                work = partial(self._work, self._workers[product], raw, self.name, self.saved.edits, request)
+                if lane.step(self._asked(product, request), raw, work):
+                    new.add(product)
+        return new
+
+    def cancel_work(self) -> None:
+        for lane in self._lanes.values():
+            lane.cancel()
+
+    def _asked(self, product: Product[Any], request: Request) -> object:
+        return self.name, self.saved.edits, product.depends_on(request)
+
+    def _work(
+        self,
+        worker: Worker[_Value],
+        raw: Record,
+        name: str,
+        edits: tuple[Edit, ...],
+        request: Request,
+        progress: Progress,
+    ) -> tuple[Record, _Value]:
+        """This runs on a pool's thread. All the products of one snapshot share one edited record."""
+        with self._editing:
+            edited = self._edited
+            if edited is None or (edited.raw, edited.name, edited.edits) != (raw, name, edits):
+                record = apply_edits(raw, edits).renamed(name)
+                if edits and not record.readings:
+                    raise InputError("The edits leave no readings: undo the last one.")
+                edited = self._edited = _EditedRecord(raw, name, edits, record)
+        return edited.record, worker(edited.record, request, progress)

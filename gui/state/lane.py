@@ -1,0 +1,90 @@
+"""A lane keeps one result of one run up to date in the background, and drops work that has gone stale."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import Generic, TypeVar
+
+from tauscope.core.errors import Cancelled, Progress
+from tauscope.gui.state.background_job import explain
+
+_Result = TypeVar("_Result")
+_NOTHING = object()
+
+_REST_PER_COST = 3
+"""A growing run rests this many times as long as its last update took, so updates use a quarter of a core."""
+_FREE_REST_S = 0.3
+"""A rest as short as this is dropped, because the wait for the next beat gives it anyway."""
+_NOTICEABLE_S = 0.4
+"""After this long the operator notices a wait, and is shown progress."""
+
+
+class Lane(Generic[_Result]):
+    """A newer request cancels the work in hand; newer data waits its turn. Use it on the window's thread."""
+
+    def __init__(self, pool: ThreadPoolExecutor, beat_s: float) -> None:
+        self.result: _Result | None = None
+        self.error = ""
+        self.fraction = 0.0
+        self.answered_request: object = _NOTHING
+        """The request that `result` or `error` belongs to."""
+        self._pool, self._beat_s = pool, beat_s
+        self._future: Future[_Result] | None = None
+        self._stale = threading.Event()
+        self._request = self._data = _NOTHING
+        self._began_s = self._not_before_s = 0.0
+        self._behind = False
+
+    @property
+    def busy(self) -> bool:
+        return self._future is not None or self._behind
+
+    @property
+    def slow(self) -> bool:
+        """True while the operator is kept waiting for something that they asked for."""
+        awaited = self.busy and self.answered_request != self._request
+        return awaited and time.monotonic() - self._began_s > _NOTICEABLE_S
+
+    def step(self, request: object, data: object, work: Callable[[Progress], _Result]) -> bool:
+        """Collect finished work, and start `work` if it is due. Return whether the outcome is new."""
+        if request != self._request:
+            self._stale.set()
+        changed = self._collect()
+        self._behind = request != self._request or data is not self._data
+        due = request != self._request or time.monotonic() >= self._not_before_s
+        if self._behind and due and self._future is None:
+            self._request, self._data, self._behind = request, data, False
+            self._began_s, self.fraction = time.monotonic(), 0.0
+            self._stale = threading.Event()
+            self._future = self._pool.submit(work, partial(self._report, self._stale))
+        return changed
+
+    def cancel(self) -> None:
+        self._stale.set()
+
+    def _report(self, stale: threading.Event, fraction: float) -> None:
+        if stale.is_set():
+            raise Cancelled
+        self.fraction = fraction
+
+    def _collect(self) -> bool:
+        if self._future is None or not self._future.done():
+            return False
+        future, self._future = self._future, None
+        if self._stale.is_set():
+            self._request = _NOTHING
+            return False
+        was_an_update = self.answered_request == self._request
+        cost_s = time.monotonic() - self._began_s if was_an_update else 0.0
+        rested_s = time.monotonic() + max(0.0, _REST_PER_COST * cost_s - _FREE_REST_S)
+        # Waiting for the beat brings all the runs up to date for the same redraw.
+        self._not_before_s = math.ceil(rested_s / self._beat_s) * self._beat_s
+        self.answered_request = self._request
+        try:
+            self.result, self.error = future.result(), ""
+        except Exception as error:
+            self.result, self.error = None, explain(error)
+        return True
