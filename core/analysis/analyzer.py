@@ -9,7 +9,6 @@ from tauscope.core.analysis.points import describe_points
 from tauscope.core.analysis.results import STAT_NAMES, Analysis, AnalysisOptions, Curve
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.record import Record
-from tauscope.core.stats.definitions import definition_of
 from tauscope.core.stats.deviations import Sums
 from tauscope.core.stats.noise_type import Identifier
 from tauscope.core.stats.sums.series import Series
@@ -21,6 +20,7 @@ from tauscope.core.stats.taus import (
     listing,
     rounding_notice,
 )
+from tauscope.core.theory.linear_filter import definition_of
 from tauscope.core.units import format_quantity
 
 _DEFAULTS = AnalysisOptions()

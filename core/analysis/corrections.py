@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from tauscope.core.analysis.results import STAT_NAMES, Point, Truth
 from tauscope.core.record import Record
-from tauscope.core.stats.definitions import DEFINITIONS
 from tauscope.core.theory.covariance import PLAIN, Shape, converges, variance
+from tauscope.core.theory.linear_filter import DEFINITIONS
 from tauscope.core.units import format_quantity
 
 CLOSE = 0.02

@@ -9,8 +9,8 @@ import numpy as np
 from tauscope.core.analysis.results import NOISE_NAMES, STAT_NAMES, Analysis, Point
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats, Record, Window
-from tauscope.core.stats.definitions import DEFINITIONS
 from tauscope.core.theory.covariance import Shape
+from tauscope.core.theory.linear_filter import DEFINITIONS
 from tauscope.core.theory.response import drift_response, response
 
 FEWEST_TAUS = 4

@@ -9,10 +9,10 @@ from tauscope.core.errors import InputError, Progress
 from tauscope.core.record import Record, scale_of
 from tauscope.core.resolution.noise_floor import counter_floor, floor_doubt, is_limited
 from tauscope.core.stats.confidence import degrees_of_freedom, interval, total_degrees_of_freedom
-from tauscope.core.stats.definitions import DEFINITIONS, unit_factor
 from tauscope.core.stats.noise_type import FEWEST_AVERAGES, Identifier, Noise
 from tauscope.core.stats.sums.series import Series
 from tauscope.core.theory.covariance import Shape, converges
+from tauscope.core.theory.linear_filter import DEFINITIONS, unit_factor
 from tauscope.core.theory.response import drift_response
 from tauscope.core.units import format_quantity
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats
-from tauscope.core.stats.definitions import Definition
 from tauscope.core.theory.covariance import Shape, term_covariance
+from tauscope.core.theory.linear_filter import Definition
 from tauscope.core.units import parse_positive
 
 LOWEST_LEVEL, HIGHEST_LEVEL = 0.5, 0.999999

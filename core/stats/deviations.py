@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.record import Floats
-from tauscope.core.stats.definitions import Definition, definition_of, unit_factor
 from tauscope.core.stats.sums.series import Series
 from tauscope.core.stats.sums.terms import Tally, Tick, add_terms, reflected_terms
+from tauscope.core.theory.linear_filter import Definition, definition_of, unit_factor
 
 COMPILED_FROM = 400_000
 """The fewest points that are worth loading the compiled kernels for."""

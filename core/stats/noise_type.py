@@ -12,9 +12,9 @@ import numpy as np
 
 from tauscope.core.record import Floats
 from tauscope.core.stats.confidence import leading_bits
-from tauscope.core.stats.definitions import Definition
 from tauscope.core.stats.sums.series import Series
 from tauscope.core.theory.covariance import PLAIN, Shape, variance
+from tauscope.core.theory.linear_filter import Definition
 
 FEWEST_AVERAGES = 30
 _BURST, _BURSTS = 256, 64

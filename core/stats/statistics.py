@@ -2,7 +2,7 @@
 
 from tauscope.core.analysis.results import STAT_NAMES, STAT_TITLES, STATS, TIME_STATS
 from tauscope.core.errors import InputError
-from tauscope.core.stats.statistic import Statistic
+from tauscope.core.stats.base import Statistic
 
 STATISTICS: tuple[Statistic, ...] = tuple(
     Statistic(key, STAT_NAMES[key], STAT_TITLES[key], "s" if key in TIME_STATS else "") for key in STATS

@@ -5,7 +5,7 @@ from itertools import count, takewhile
 
 from tauscope.core.analysis.results import Taus
 from tauscope.core.errors import InputError
-from tauscope.core.stats.definitions import definition_of
+from tauscope.core.theory.linear_filter import definition_of
 from tauscope.core.units import format_quantity
 
 SPACINGS = ("octave", "decade", "all")

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from tauscope.core.record import Estimator, Floats, Window
-from tauscope.core.stats.definitions import Definition, difference_taps
+from tauscope.core.theory.linear_filter import Definition, difference_taps
 
 GATE_TOLERANCE = 1e-4
 """A gate within this fraction of the period counts as equal to it: a host's clock is no better."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import Estimator, Floats, Window
-from tauscope.core.stats.definitions import Average, definition_of, difference_taps, unit_factor
 from tauscope.core.theory.covariance import PLAIN, Shape, converges, variance
+from tauscope.core.theory.linear_filter import Average, definition_of, difference_taps, unit_factor
 
 IDEAL_ESTIMATORS: dict[Average, Estimator] = {"plain": "pi", "staircase": "lambda", "parabola": "omega"}
 """The window, of gate τ, that each kind of average stands for."""

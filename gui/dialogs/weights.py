@@ -6,9 +6,9 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QV
 from tauscope.core.analysis.corrections import measures
 from tauscope.core.analysis.results import STAT_NAMES, STATS
 from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, Window
-from tauscope.core.stats.definitions import definition_of
 from tauscope.core.stats.taus import factors_for
 from tauscope.core.theory.covariance import Shape
+from tauscope.core.theory.linear_filter import definition_of
 from tauscope.core.theory.response import weight_function
 from tauscope.core.units import format_quantity
 from tauscope.gui.dialogs.forms import Figure, form_row

@@ -15,9 +15,9 @@ from typing import TypeVar
 import numpy as np
 
 from tauscope.core.record import Floats
-from tauscope.core.stats.definitions import Definition
 from tauscope.core.stats.sums import kernels
 from tauscope.core.stats.sums.terms import reflected_stretches
+from tauscope.core.theory.linear_filter import Definition
 
 ROW = 1 << 13
 WIDTH = 1 << 6

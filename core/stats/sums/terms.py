@@ -12,8 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from tauscope.core.record import Floats
-from tauscope.core.stats.definitions import OVERLAPPING_ALLAN, Definition
 from tauscope.core.stats.sums.series import Series, shifted
+from tauscope.core.theory.linear_filter import OVERLAPPING_ALLAN, Definition
 
 BLOCK = 1 << 14
 Tick = Callable[[float], None]

@@ -11,10 +11,10 @@ from support.textbook import allan_integral
 from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATORS, Window
 from tauscope.core.stats.confidence import degrees_of_freedom, interval
-from tauscope.core.stats.definitions import DEFINITIONS
 from tauscope.core.stats.deviations import deviation
 from tauscope.core.theory import covariance
 from tauscope.core.theory.covariance import PLAIN, Shape, term_covariance
+from tauscope.core.theory.linear_filter import DEFINITIONS
 from tauscope.core.theory.response import drift_response, response, weight_function
 
 PI = Window("pi", 1, 1)
