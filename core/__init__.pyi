@@ -2,7 +2,7 @@ from .analysis.analyzer import Analyzer, analyze
 from .analysis.assessment import Assessment, assess
 from .analysis.limits import Mask, Verdict, parse_mask, read_mask
 from .analysis.noise_fit import NoiseFit, fit_noise
-from .analysis.results import STATS, Analysis, AnalysisOptions, Curve, Point
+from .analysis.results import Analysis, AnalysisOptions, Curve, Point
 from .edits import Keep, LeaveOut, Outliers, RemoveDrift, RemoveOffset, apply_edits
 from .errors import Cancelled, InputError, TauscopeError
 from .formats.export import write_readings, write_stable32, write_table
@@ -14,6 +14,8 @@ from .resolution.datasheets import CustomCounter
 from .resolution.identify import Identification, identify_estimator
 from .resolution.noise_floor import counter_floor
 from .stats.deviations import deviation
+from .stats.expected import response, weight_function
+from .stats.statistics import STATS
 from .theory.power_law import b_from_h, drift_from_variance, h_from_b, h_from_variance, variance_from_h
 from .theory.reading_windows import (
     estimate_from_crossings,
@@ -28,7 +30,6 @@ from .theory.reading_windows import (
     window_gain,
     window_weight,
 )
-from .theory.response import response, weight_function
 
 __all__ = [
     "STATS",

@@ -1,8 +1,7 @@
-"""`tauscope analyze`: the stability of a file of readings, as a table or as JSON."""
+"""`tauscope analyze` prints the stability of a file of readings, as a table or as JSON."""
 
 import argparse
 import json
-import re
 import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -16,27 +15,24 @@ from tauscope.cli.terminal import progress_bar
 from tauscope.core.analysis.analyzer import check_options
 from tauscope.core.analysis.assessment import Assessment, assess
 from tauscope.core.analysis.limits import Mask
-from tauscope.core.analysis.results import (
-    NOISE_NAMES,
-    STAT_NAMES,
-    STAT_TITLES,
-    STATS,
-    TIME_STATS,
-    Analysis,
-    AnalysisOptions,
-    Curve,
-    Taus,
-)
+from tauscope.core.analysis.results import NOISE_NAMES, Analysis, AnalysisOptions, Curve, Truth
 from tauscope.core.analysis.summaries import limited
 from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATOR_NAMES, Record
-from tauscope.core.stats.taus import SPACINGS
+from tauscope.core.stats.confidence import parse_confidence
+from tauscope.core.stats.statistics import statistic_keys, statistic_of
+from tauscope.core.stats.taus import SPACINGS, Taus
 from tauscope.core.units import format_duration, format_quantity, parse_positive
 
 _DEFAULTS = AnalysisOptions()
+_NARROWEST_TEXT = 60
+"""The table is at least this wide, so narrower sentences would gain nothing."""
+_PIPE_SIZE = (110, 24)
+"""Output that goes to a file or a pipe is wrapped for so many columns and lines."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add all of this command's options."""
     parser.add_argument("file", metavar="FILE", type=Path, help="a run file, or another program's log")
     add_analysis_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print JSON, in SI units")
@@ -45,8 +41,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options that choose the curves. `report` has them too."""
     add = parser.add_argument_group("statistics").add_argument
-    add("--stat", metavar="NAME,...", action="append", help=f"of {', '.join(STATS)} (default: oadev)")
+    add(
+        "--stat",
+        metavar="NAME,...",
+        action="append",
+        help=f"of {', '.join(statistic_keys())} (default: oadev)",
+    )
     add("--taus", metavar="SPACING|S,S,...", help=f"{', '.join(SPACINGS)}, or a list (default: octave)")
     add("--confidence", metavar="LEVEL", help="of the intervals, as 0.95 or 95%% (default: 68.3%%)")
     add("--fit", action="store_true", help="fit the noise levels h_α and a drift")
@@ -58,7 +60,7 @@ def add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def analysis_options(args: argparse.Namespace) -> AnalysisOptions:
-    """The options that `add_analysis_arguments` parsed, checked before any file is read."""
+    """Return the options that `add_analysis_arguments` parsed, checked before any file is read."""
     options = AnalysisOptions(
         stats=tuple(_items(",".join(args.stat).lower(), "--stat")) if args.stat else _DEFAULTS.stats,
         taus=_DEFAULTS.taus if args.taus is None else _taus(args.taus),
@@ -87,10 +89,9 @@ def _taus(text: str) -> Taus:
 
 def _confidence(text: str) -> float:
     try:
-        level = parse_positive(text.strip().removesuffix("%"))
+        return parse_confidence(text)
     except InputError as error:
-        raise InputError(f"--confidence takes a level such as 0.95 or 95%, not {text!r}.") from error
-    return round(level / 100, 12) if level > 1 or "%" in text else level
+        raise InputError(f"--confidence: {error}") from error
 
 
 def assess_file(
@@ -109,29 +110,30 @@ def assess_file(
 
 
 def run(args: argparse.Namespace) -> int:
+    """Carry out the command, and return its exit status."""
     options = analysis_options(args)
     assessment = assess_file(args.file, args, options, mask_from(args, options.stats[0]))
     if args.json:
         print(json.dumps(assessment.as_json(), indent=2, allow_nan=False))
     else:
-        for line in _lines(assessment):
+        for line in _output_lines(assessment):
             print("".join(c if c.isprintable() else " " for c in line).rstrip())
     return exit_status([assessment])
 
 
 def _nothing_to_show(analysis: Analysis) -> str:
-    record, names = analysis.record, " or ".join(STAT_NAMES[curve.stat] for curve in analysis.curves)
+    record, names = analysis.record, " or ".join(statistic_of(curve.stat).name for curve in analysis.curves)
     where = "" if isinstance(analysis.options.taus, str) else " at these τ"
     remedy = "; --average-gaps may reach it" if analysis.cut_short_by_gaps else ""
-    return f"Too few readings for {names}{where}: there {_extent(record)}{remedy}."
+    return f"Too few readings for {names}{where}: there {_size_of_record(record)}{remedy}."
 
 
-def _extent(record: Record) -> str:
+def _size_of_record(record: Record) -> str:
     verb, noun = ("is", "reading") if record.readings == 1 else ("are", "readings")
     return f"{verb} {record.readings} {noun} over {format_duration(record.duration_s)}"
 
 
-def _lines(assessment: Assessment) -> Iterator[str]:
+def _output_lines(assessment: Assessment) -> Iterator[str]:
     analysis = assessment.analysis
     yield from _heading(analysis.record)
     for curve in analysis.curves:
@@ -148,7 +150,7 @@ def _lines(assessment: Assessment) -> Iterator[str]:
     if verdict := assessment.verdict:
         yield ""
         yield from _wrapped(
-            " ".join([f"Limits on {STAT_NAMES[verdict.mask.stat]}.", verdict.text, *verdict.caveats])
+            " ".join([f"Limits on {statistic_of(verdict.mask.stat).name}.", verdict.text, *verdict.caveats])
         )
 
 
@@ -171,27 +173,27 @@ def _heading(record: Record) -> Iterator[str]:
 
 def _curve_lines(assessment: Assessment, curve: Curve) -> Iterator[str]:
     confidence, pairs = assessment.analysis.options.confidence, assessment.with_floors(curve)
-    points, name = curve.points, STAT_NAMES[curve.stat]
-    sentences = [re.split(r"(?<=\.) (?=[A-Z])", point.note) if point.note else [] for point in points]
+    points, statistic = curve.points, statistic_of(curve.stat)
+    sentences = [point.note_sentences for point in points]
     notes = list(dict.fromkeys(chain.from_iterable(sentences)))
     columns = {
         "τ (s)": [f"{point.tau_s:.8g}" for point in points],
         "terms": [str(point.n) for point in points],
-        f"{name} (s)" if curve.stat in TIME_STATS else name: [_number(point.value) for point in points],
+        statistic.heading: [_number(point.value) for point in points],
     }
     if has_intervals := any(point.low is not None for point in points):
         columns["low"] = [_number(point.low) for point in points]
         columns["high"] = [_number(point.high) for point in points]
     if curve.stat in assessment.floors:
-        columns["floor"] = ["*" * limited(point, floor) + f"{floor:.2e}" for point, floor in pairs]
+        columns["floor"] = [f"{'*' if limited(point, floor) else ''}{floor:.2e}" for point, floor in pairs]
     columns["noise"] = ["-" if point.alpha is None else NOISE_NAMES[point.alpha] for point in points]
-    if any(point.measures != curve.stat for point in points):
+    if any(point.truth is not Truth.EXACT or point.corrected != point.value for point in points):
         columns["corrected"] = [_number(point.corrected) for point in points]
         columns["really is"] = [point.label for point in points]
     if notes:
         columns["note"] = ["".join(f"[{notes.index(note) + 1}]" for note in each) for each in sentences]
     intervals = f", with {confidence * 100:.6g} % intervals" if has_intervals else ""
-    yield f"{name}: {STAT_TITLES[curve.stat]}{intervals}"
+    yield f"{statistic.name}: {statistic.title}{intervals}"
     yield from _table(columns, words=("noise", "really is", "note"))
     yield from _wrapped(curve.summary)
     if any(limited(*pair) for pair in pairs):
@@ -213,7 +215,7 @@ def _table(columns: dict[str, list[str]], words: Sequence[str]) -> Iterator[str]
 
 
 def _wrapped(text: str, lead: str = "") -> list[str]:
-    width = max(60, shutil.get_terminal_size((110, 24)).columns - 1)
+    width = max(_NARROWEST_TEXT, shutil.get_terminal_size(_PIPE_SIZE).columns - 1)
     return textwrap.wrap(
         text, width, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
     )

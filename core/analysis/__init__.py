@@ -1,1 +1,1 @@
-"""An analysis turns a record into curves, says what each point truly is, and judges it against limits."""
+"""An analysis turns a record into curves, and says what they are and whether they keep to limits."""

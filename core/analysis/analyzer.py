@@ -1,62 +1,69 @@
-"""A record's curves: values, noise types, intervals, and what each point truly is."""
+"""The analyzer takes a record's readings through the sums to finished curves, at once or as a run grows."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
-from tauscope.core.analysis.corrections import summary
-from tauscope.core.analysis.points import describe_points
-from tauscope.core.analysis.results import STAT_NAMES, Analysis, AnalysisOptions, Curve
+from tauscope.core.analysis.notices import curve_notices, gap_notices, request_notices
+from tauscope.core.analysis.points import describe_curve
+from tauscope.core.analysis.results import Analysis, AnalysisOptions, Curve, Point
 from tauscope.core.errors import InputError, Progress
+from tauscope.core.notice import Notice, as_notice
 from tauscope.core.record import Record
-from tauscope.core.stats.deviations import Sums
-from tauscope.core.stats.noise_type import Identifier
+from tauscope.core.stats.base import Statistic
+from tauscope.core.stats.confidence import check_confidence
+from tauscope.core.stats.noise_type import NoiseIdentifier
+from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.stats.sums.base import SumStore
 from tauscope.core.stats.sums.series import Series
-from tauscope.core.stats.taus import (
-    EVERY_M_UP_TO,
-    check_taus,
-    factors_for,
-    fewest_terms,
-    listing,
-    rounding_notice,
-)
-from tauscope.core.theory.linear_filter import definition_of
-from tauscope.core.units import format_quantity
+from tauscope.core.stats.taus import Taus, check_taus
 
 _DEFAULTS = AnalysisOptions()
+_SUMS_SHARE = 0.8
+"""On a record that is long enough to show progress, the sums take about this share of a curve's time."""
 
 
 def analyze(
     record: Record, options: AnalysisOptions = _DEFAULTS, *, progress: Progress | None = None
 ) -> Analysis:
-    """The curves that `options` asks for. With too few readings a curve is empty, and a notice says so."""
+    """Work out the curves that `options` asks for. With too few readings one is empty, and a notice says so.
+
+    `help(deviation)` gives the formula of each statistic.
+    """
     return Analyzer().update(record, options, progress=progress)
 
 
 class Analyzer:
-    """Analyses snapshots of a growing run at the cost of the new readings. Use it on one thread at a time."""
+    """It analyses snapshots of a growing run at the cost of the new readings. Only one thread may use it."""
 
     def __init__(self) -> None:
         self._lineage: object | None = None
         self._start(Series(is_phase=True))
 
     def _start(self, series: Series) -> None:
-        self._series, self._sums, self._identifier = series, Sums(series), Identifier(series)
+        self._series, self._store, self._identifier = series, SumStore(series), NoiseIdentifier(series)
 
     def update(
         self, record: Record, options: AnalysisOptions = _DEFAULTS, *, progress: Progress | None = None
     ) -> Analysis:
-        """The same as `analyze`. After `progress` has raised, the next call goes on from where it was."""
+        """Do the same as `analyze`. After `progress` has raised, the next call goes on from where it was."""
         check_options(options)
         self._take_in(record, options)
-        stats = tuple(dict.fromkeys(options.stats))
-        curves, notices, cut_short = [], [], False
-        for done, stat in enumerate(stats):
-            curve, left_out = self._curve(stat, record, options, _part(progress, done, len(stats)))
+        statistics = [statistic_of(stat) for stat in dict.fromkeys(options.stats)]
+        curves, cut_short = [], False
+        about_curves: list[Notice] = []
+        for done, statistic in enumerate(statistics):
+            part = _part_of(progress, done / len(statistics), (done + 1) / len(statistics))
+            curve, left_out = self._curve(statistic, record, options, part)
             curves.append(curve)
-            cut_short |= self._is_cut_short(curve, left_out, options)
-            notices += _curve_notices(curve, left_out, record, options)
-        notices = [*record.notices, *self._notices(record, options, cut_short), *notices]
+            cut_short |= self._is_cut_short(statistic, curve, left_out, options)
+            about_curves += curve_notices(statistic, curve, left_out, options.taus, record.tau0_s)
+        notices = (
+            *map(as_notice, record.notices),
+            *request_notices(record, statistics, options.taus),
+            *gap_notices(cut_short, self._series.is_averaged),
+            *about_curves,
+        )
         if progress is not None:
             progress(1.0)
         return Analysis(record, options, tuple(curves), tuple(dict.fromkeys(notices)), cut_short)
@@ -73,89 +80,67 @@ class Analyzer:
         )
         if not continues:
             self._start(Series(record.is_phase, options.average_gaps, offset))
-        self._lineage = None  # Until the series is whole again.
+        self._lineage = None  # If the readings are refused, the next call must start afresh.
         self._series.extend(record.values)
         self._lineage = record.lineage
 
     def _curve(
-        self, stat: str, record: Record, options: AnalysisOptions, progress: Progress | None
+        self, statistic: Statistic, record: Record, options: AnalysisOptions, progress: Progress | None
     ) -> tuple[Curve, list[int]]:
-        """The curve, and the factors that have too few terms to be on it."""
-        factors = factors_for(stat, options.taus, self._series.points, record.tau0_s)
-        measured = self._sums.measure(stat, factors, _part(progress, 0, 1.25))
-        kept, left_out = [], []
+        """Return the curve, and the factors that have too few terms to be on it."""
+        factors = statistic.factors.chosen(options.taus, self._series.points, record.tau0_s)
+        measured = statistic.sums.measure(self._store, factors, _part_of(progress, 0, _SUMS_SHARE))
+        kept, left_out = {}, []
         for m, (value, terms) in zip(factors, measured, strict=True):
-            if terms < fewest_terms(stat, options.taus, m) or math.isnan(value):
+            if terms < _fewest_terms(statistic, options.taus, m) or math.isnan(value):
                 left_out.append(m)
             else:
-                kept.append((m, value, terms))
-        points = describe_points(
-            stat, record, options, self._series, self._identifier, kept, _part(progress, 4, 5)
+                kept[m] = value, terms
+        rest = _part_of(progress, _SUMS_SHARE, 1)
+        curve = describe_curve(
+            statistic, record, options.confidence, self._store, self._identifier, kept, rest
         )
-        return Curve(stat, points, summary(stat, record, points, self._series.is_averaged)), left_out
+        return curve, left_out
 
-    def _is_cut_short(self, curve: Curve, left_out: Sequence[int], options: AnalysisOptions) -> bool:
-        """Whether the curve's long end lacks a point that it would have without the gaps."""
+    def _is_cut_short(
+        self, statistic: Statistic, curve: Curve, left_out: Sequence[int], options: AnalysisOptions
+    ) -> bool:
+        """Say whether the curve's long end lacks a point that it would have without the gaps."""
         if options.average_gaps or self._series.breaks is None:
             return False
-        stat, reached = curve.stat, curve.points[-1].m if curve.points else 0
-        whole = {m: definition_of(stat).terms(m, self._series.points) for m in left_out if m > reached}
-        return any(terms > fewest_terms(stat, options.taus, m) for m, terms in whole.items())
-
-    def _notices(self, record: Record, options: AnalysisOptions, cut_short: bool) -> list[str]:
-        notices = []
-        if record.window.assumed and not record.is_phase:
-            notices.append(
-                "Nothing says which estimator made these readings, so Π (a plain average) is assumed. "
-                "If the counter is a Λ or Ω type, give its estimator and gate."
-            )
-        if not record.is_phase and {"mtie", "tierms"} & set(options.stats):
-            notices.append(
-                "MTIE and TIE rms count the offset from the nominal frequency, unless it is removed."
-            )
-        if rounded := rounding_notice(options.taus, record.tau0_s):
-            notices.append(rounded)
-        if cut_short:
-            notices.append(
-                "Gaps empty the long τ, because a term that touches a gap is left out. Averaging the "
-                "readings that are present (--average-gaps) can reach further, approximately."
-            )
-        if self._series.is_averaged:
-            notices.append("Gaps are averaged over, so the values are approximate.")
-        return notices
+        reached = curve.points[-1].m if curve.points else 0
+        whole = {m: statistic.sums.terms(m, self._series.points) for m in left_out if m > reached}
+        return any(terms > _fewest_terms(statistic, options.taus, m) for m, terms in whole.items())
 
 
 def check_options(options: AnalysisOptions) -> None:
-    """Raises InputError if no record could be analysed with `options`."""
+    """Raise an `InputError` if no record could be analysed with `options`."""
     if isinstance(options.stats, str):
         raise InputError(f"Give the statistics as a tuple of names, such as ({options.stats!r},).")
     for stat in options.stats:
-        definition_of(stat)
+        statistic_of(stat)
     check_taus(options.taus)
-    if not 0.5 <= options.confidence <= 0.999999:
-        raise InputError(f"The confidence level must be from 0.5 to 0.999999, not {options.confidence:g}.")
+    check_confidence(options.confidence)
 
 
-def _part(progress: Progress | None, done: float, parts: float) -> Progress | None:
-    return None if progress is None else lambda fraction: progress((done + fraction) / parts)
+def _fewest_terms(statistic: Statistic, taus: Taus, m: int) -> int:
+    """A τ that the user has listed needs only one term."""
+    return statistic.sums.fewest_terms(m) if isinstance(taus, str) else 1
 
 
-def _curve_notices(
-    curve: Curve, left_out: Sequence[int], record: Record, options: AnalysisOptions
-) -> list[str]:
-    name = STAT_NAMES[curve.stat]
-    if left_out and not isinstance(options.taus, str):
-        taus = listing([format_quantity(m * record.tau0_s, "s", 6) for m in left_out])
-        return [f"There are too few readings for {name} at τ = {taus}."]
-    if not curve.points:
-        return [f"There are too few readings for {name}."]
-    if options.taus == "all" and curve.points[-1].m > EVERY_M_UP_TO:
-        return [f"Beyond m = {EVERY_M_UP_TO}, τ goes in steps of 1 %; list any others that you need."]
-    return []
+def _part_of(progress: Progress | None, start: float, stop: float) -> Progress | None:
+    """Return the progress callback for the part of the work from the fraction `start` to `stop`."""
+    return None if progress is None else lambda done: progress(min(stop, start + done * (stop - start)))
+
+
+def _point_as_json(point: Point) -> dict[str, Any]:
+    fields = vars(point) | {"truth": point.truth.value}
+    del fields["note_sentences"]  # They only repeat the note.
+    return fields
 
 
 def as_json(analysis: Analysis) -> dict[str, Any]:
-    """What `tauscope analyze --json` prints: SI units, and None where a value is not defined."""
+    """Return the analysis for JSON, in SI units and with None where a value is not defined."""
     record, window = analysis.record, analysis.record.window
     first, last = (float(end) for end in ends) if (ends := record.ends()) else (None, None)
     return {
@@ -178,8 +163,8 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
         "confidence": analysis.options.confidence,
         "average_gaps": analysis.options.average_gaps,
         "curves": [
-            {"stat": curve.stat, "summary": curve.summary, "points": [dict(vars(p)) for p in curve.points]}
+            {"stat": curve.stat, "summary": curve.summary, "points": [*map(_point_as_json, curve.points)]}
             for curve in analysis.curves
         ],
-        "notices": list(analysis.notices),
+        "notices": [str(notice) for notice in analysis.notices],
     }

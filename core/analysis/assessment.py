@@ -1,4 +1,4 @@
-"""An analysis together with the counter's floor, a verdict on a mask and a noise fit.
+"""An assessment adds the counter's floor, a verdict on a mask and a noise fit to an analysis.
 
 The window, the command line and the reports all get their numbers from here.
 """
@@ -17,36 +17,45 @@ from tauscope.core.analysis.results import Analysis, AnalysisOptions, Curve, Poi
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.record import Record
 from tauscope.core.resolution.noise_floor import counter_floor, is_limited
-from tauscope.core.stats.taus import fewest_terms
+from tauscope.core.stats.statistics import statistic_of
 
 _DEFAULTS = AnalysisOptions()
 _CHUNK = 1 << 20
+"""So many readings are hashed at a time, so that a long record needs no copy."""
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
+    """An assessment holds an `analysis`, and what was worked out from it.
+
+    `floors` gives, by statistic, the counter's floor under each point, where it is known. `verdict` is there
+    if a mask was given. If a fit was asked for, `fit_text` gives it in words or says why `fit` is None, and
+    `fitted` gives, by statistic, the fit's value at each point.
+    """
+
     analysis: Analysis
     floors: Mapping[str, tuple[float, ...]]
-    """By statistic, the counter's floor under each point; empty where the counter is not known."""
     verdict: Verdict | None = None
     fit: NoiseFit | None = None
     fit_text: str = ""
-    """The fit in words, or why there is none."""
     fitted: Mapping[str, tuple[float | None, ...]] = field(default_factory=dict)
 
     @property
     def record(self) -> Record:
+        """This is the record that was analysed."""
         return self.analysis.record
 
     def curve(self, stat: str) -> Curve | None:
+        """Return the curve of the statistic `stat`, or None if it was not asked for."""
         return next((curve for curve in self.analysis.curves if curve.stat == stat), None)
 
     def with_floors(self, curve: Curve) -> list[tuple[Point, float | None]]:
+        """Pair each point of `curve` with the counter's floor there, or with None if that is unknown."""
         floors = self.floors.get(curve.stat) or [None] * len(curve.points)
         return list(zip(curve.points, floors, strict=True))
 
     def as_json(self) -> dict[str, Any]:
-        """What `tauscope analyze --json` prints."""
+        """Return what `tauscope analyze --json` prints."""
         document = as_json(self.analysis)
         document["record"]["sha256"] = readings_hash(self.record)
         for curve, written in zip(self.analysis.curves, document["curves"], strict=True):
@@ -70,7 +79,7 @@ class Assessment:
 
 
 class Assessor:
-    """Like `Analyzer`: a later snapshot of the same run costs only its new readings."""
+    """It assesses snapshots of a growing run. As with `Analyzer`, each costs only its new readings."""
 
     def __init__(self) -> None:
         self._analyzer = Analyzer()
@@ -84,7 +93,8 @@ class Assessor:
         *,
         progress: Progress | None = None,
     ) -> Assessment:
-        if record.lineage is None:  # So that the mask's τ are worked out on what the curves have prepared.
+        """Do the same as `assess`."""
+        if record.lineage is None:  # With a lineage, the mask's τ reuse the series that the curves prepared.
             record = replace(record, lineage=object())
         analysis = self._analyzer.update(record, options, progress=progress)
         floors = {}
@@ -101,10 +111,12 @@ class Assessor:
     ) -> Verdict:
         """The verdict doesn't depend on the τ on display, and needs as many terms as a default curve."""
         points: tuple[Point, ...] = ()
-        if taus := tuple(m * record.tau0_s for m in mask.factors(record.tau0_s) if m < record.values.size):
+        statistic = statistic_of(mask.stat)
+        factors = (m for m in mask.factors(record.tau0_s) if m < record.values.size)
+        if taus := tuple(statistic.tau_s(m, record.tau0_s) for m in factors):
             asked = replace(options, stats=(mask.stat,), taus=taus)
             points = self._analyzer.update(record, asked, progress=progress).curves[0].points
-        enough = tuple(point for point in points if point.n >= fewest_terms(mask.stat, "octave", point.m))
+        enough = tuple(point for point in points if point.n >= statistic.sums.fewest_terms(point.m))
         return judge(mask, Curve(mask.stat, enough), record.tau0_s)
 
 
@@ -116,7 +128,7 @@ def assess(
     fit: bool = False,
     progress: Progress | None = None,
 ) -> Assessment:
-    """`analyze`, with the counter's floor, a verdict if there is a `mask`, and a noise fit if asked for."""
+    """Analyse `record`, and add the counter's floor, a verdict on `mask`, and a noise fit if asked for."""
     return Assessor().update(record, options, mask, fit, progress=progress)
 
 
@@ -134,7 +146,7 @@ def _with_fit(assessment: Assessment) -> Assessment:
 
 
 def readings_hash(record: Record) -> str:
-    """SHA-256 of the record's offset as text, then of each slot as a little-endian double, +inf for a gap."""
+    """Take SHA-256 of the offset as text, then of each slot as a little-endian double, +inf for a gap."""
     digest = hashlib.sha256(f"{record.offset:f}\n".encode())
     for start in range(0, record.values.size, _CHUNK):
         values = record.values[start : start + _CHUNK]

@@ -1,29 +1,16 @@
-"""What an analysis is asked for and what it returns."""
+"""These classes hold what an analysis is asked for, and what it returns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Literal
 
+from tauscope.core.notice import Notice
 from tauscope.core.record import Record
+from tauscope.core.stats.statistics import all_statistics, statistic_keys
+from tauscope.core.stats.taus import Taus as Taus
 
-STATS = ("adev", "oadev", "mdev", "tdev", "hdev", "ohdev", "totdev", "pdev", "mtie", "tierms", "std")
-STAT_NAMES: Mapping[str, str] = {stat: stat.upper() for stat in STATS} | {"tierms": "TIE rms"}
-STAT_TITLES: Mapping[str, str] = {
-    "adev": "Allan deviation",
-    "oadev": "overlapping Allan deviation",
-    "mdev": "modified Allan deviation",
-    "tdev": "time deviation",
-    "hdev": "Hadamard deviation",
-    "ohdev": "overlapping Hadamard deviation",
-    "totdev": "total deviation",
-    "pdev": "parabolic deviation",
-    "mtie": "maximum time interval error",
-    "tierms": "rms time interval error",
-    "std": "classical standard deviation",
-}
-TIME_STATS = frozenset({"tdev", "mtie", "tierms"})
-"""The statistics in seconds; the others are fractional frequencies."""
+NO_STATISTIC = "other"
+"""`Point.measures` has this value where the point is not exactly any statistic."""
 NOISE_NAMES: Mapping[int, str] = {
     2: "white PM",
     1: "flicker PM",
@@ -34,21 +21,24 @@ NOISE_NAMES: Mapping[int, str] = {
     -4: "random-run FM",
 }
 
-Taus = Literal["octave", "decade", "all"] | tuple[float, ...]
-
 
 @dataclass(frozen=True)
 class AnalysisOptions:
+    """The options say which curves to work out, and how.
+
+    `stats` holds keys from `STATS`. `taus` is `octave`, `decade`, `all`, or a tuple of τ in seconds.
+    `confidence` is the level of the intervals. `average_gaps` averages the readings that are present,
+    instead of leaving out each term that touches a gap.
+    """
+
     stats: tuple[str, ...] = ("oadev",)
     taus: Taus = "octave"
-    """A spacing, or a list of τ in seconds."""
     confidence: float = 0.683
     average_gaps: bool = False
-    """Average the readings that are present instead of leaving out each term that touches a gap."""
 
 
 class Truth(StrEnum):
-    """What a point truly is. Code decides by this, and `Point.label` says the same to the user."""
+    """This says what a point truly is. Code decides by this, and `Point.label` says the same to the user."""
 
     EXACT = "exact"
     """The value is the statistic that was asked for."""
@@ -68,46 +58,66 @@ class Truth(StrEnum):
 
 @dataclass(frozen=True)
 class Point:
-    """One τ of a curve. None stands where a value is not defined."""
+    """A point is one τ of a curve. None stands where a value is not defined.
+
+    `value` is the plain formula on the readings, from `n` terms at the averaging factor `m`. Its interval
+    runs from `low` to `high`: value·√(edf/χ²), at the two quantiles of χ² with `edf` degrees of freedom.
+    `alpha` is the noise type, as the exponent of f in S_y. `corrected` estimates the statistic that was
+    asked for.
+
+    `truth` says what `value` truly is, and `label` says so in a few words, such as `close to ADEV`. Where it
+    is exactly some statistic, `measures` holds that one's key, and otherwise `other`.
+
+    `approximate` is true when the value, the noise type or the interval rests on an approximation. `note`
+    names that, or says why there is no correction. `note_sentences` holds the same, a sentence at a time.
+    """
 
     m: int
     tau_s: float
     n: int
-    """The number of terms in the sum."""
     value: float
-    """The plain formula on the readings."""
     low: float | None = None
     high: float | None = None
     alpha: int | None = None
-    """The noise type: the exponent of f in S_y."""
-    measures: str = "other"
-    """The statistic that `value` truly is, or `other`."""
+    measures: str = NO_STATISTIC
     corrected: float | None = None
-    """An estimate of the statistic that was asked for."""
     edf: float | None = None
     approximate: bool = False
-    """True when the value, the noise type or the interval rests on an approximation that `note` names."""
     label: str = ""
-    """What the point is, in a few words: `OADEV`, `MDEV`, `neither ADEV nor MDEV`, `close to ADEV`."""
     note: str = ""
-    """Why there is no correction, or what is approximate."""
     truth: Truth = Truth.DIFFERENT
+    note_sentences: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Curve:
+    """A curve holds the `points` of the statistic whose key is `stat`, in order of τ.
+
+    Its `summary` is one plain sentence that says what the curve truly is, and what to do about it.
+    """
+
     stat: str
     points: tuple[Point, ...]
     summary: str = ""
-    """One plain sentence: what this curve truly is, and what to do about it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
+    """An analysis holds one curve of the `record` for each statistic of the `options`.
+
+    `notices` holds the record's notices, and then the analysis's own. `cut_short_by_gaps` is true when gaps
+    empty the long τ, so that `average_gaps` is worth offering.
+    """
+
     record: Record
     options: AnalysisOptions
     curves: tuple[Curve, ...]
-    notices: tuple[str, ...] = ()
-    """The record's notices, then the analysis's own."""
+    notices: tuple[Notice, ...] = ()
     cut_short_by_gaps: bool = False
-    """True when gaps empty the long τ, so that `average_gaps` is worth offering."""
+
+
+# These names remain only until the window and the report ask the list of statistics.
+STATS = statistic_keys()
+STAT_NAMES = {each.key: each.name for each in all_statistics()}
+STAT_TITLES = {each.key: each.title for each in all_statistics()}
+TIME_STATS = frozenset(each.key for each in all_statistics() if each.in_seconds)

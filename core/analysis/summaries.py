@@ -1,13 +1,14 @@
-"""A record and its points in words, the same in the window and in a report."""
+"""These functions put a record and its points into words, for the window and for a report alike."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from tauscope.core.analysis.results import NOISE_NAMES, STAT_NAMES, TIME_STATS, Point
+from tauscope.core.analysis.results import NOISE_NAMES, Point
 from tauscope.core.decimation import QUANTITIES, Trace
 from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.resolution.noise_floor import is_limited
+from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity, format_value
 
 _KINDS = {
@@ -20,6 +21,7 @@ _SETTING_UNITS = {"s": "s", "hz": "Hz", "v": "V", "impedance": "Ω"}
 
 
 def utc_text(utc_s: float) -> str:
+    """Write a Unix time as a date and time, or as a number if no calendar reaches it."""
     try:
         return datetime.fromtimestamp(utc_s, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
     except (OverflowError, OSError, ValueError):
@@ -27,7 +29,7 @@ def utc_text(utc_s: float) -> str:
 
 
 def record_facts(record: Record) -> list[tuple[str, str]]:
-    """(label, text) for all that is known about how the readings were taken."""
+    """List a label and a text for all that is known about how the readings were taken."""
     source, window = record.provenance, record.window
     nominal = f", nominal {format_quantity(record.nominal_hz, 'Hz', 15)}" if record.nominal_hz else ""
     if record.is_phase:
@@ -60,7 +62,7 @@ def record_facts(record: Record) -> list[tuple[str, str]]:
 def _setting(name: str, value: str) -> str:
     words = name.split("_")
     if (unit := _SETTING_UNITS.get(words[-1])) and words[-2:-1] != ["per"]:
-        if len(words[-1]) <= 2:
+        if words[-1] == unit.lower():  # The value will show the unit.
             words.pop()
         with suppress(ValueError):
             value = format_quantity(float(value), unit, 12)
@@ -68,15 +70,15 @@ def _setting(name: str, value: str) -> str:
 
 
 def event_lines(record: Record, most: int) -> list[str]:
-    """The newest `most` events of a run."""
+    """List the newest `most` events of a run."""
     events = record.provenance.events
     lines = [f"{utc_text(event.utc_s)}: {event.text}" for event in events[-most:]]
     earlier = len(events) - len(lines)
-    return [f"{earlier:,} earlier events are in the run file."] * bool(earlier) + lines
+    return [f"{earlier:,} earlier events are in the run file.", *lines] if earlier else lines
 
 
 def trace_summary(trace: Trace) -> str:
-    """Mean, deviation and drift of the quantity on display."""
+    """Give the mean, deviation and drift of the quantity on display."""
     summary = trace.summary()
     if summary is None:
         return "too few readings for a mean"
@@ -88,31 +90,37 @@ def trace_summary(trace: Trace) -> str:
 
 
 def scientific(value: float | None) -> str:
+    """Write a value to five digits, or a dash if there is none."""
     return "–" if value is None else f"{value:.4e}"
 
 
 def stat_heading(stat: str) -> str:
-    return STAT_NAMES[stat] + (" (s)" if stat in TIME_STATS else "")
+    """Return the heading for a column of this statistic's values."""
+    return statistic_of(stat).heading
 
 
 def level_text(confidence: float) -> str:
+    """Write a confidence level as a percentage."""
     return f"{100 * confidence:.4g} %"
 
 
 def noise_text(point: Point) -> str:
+    """Name the point's noise type, or give a dash if it has none."""
     return "–" if point.alpha is None else NOISE_NAMES[point.alpha]
 
 
 def limited(point: Point, floor: float | None) -> bool:
+    """Say whether the counter's floor is known, and limits this point."""
     return floor is not None and is_limited(point.value, floor)
 
 
 def point_lines(stat: str, point: Point, floor: float | None, confidence: float) -> Sequence[str]:
-    """All that is known about one point."""
-    unit = " s" if stat in TIME_STATS else ""
+    """List all that is known about one point."""
+    statistic = statistic_of(stat)
+    unit = f" {statistic.unit}" if statistic.unit else ""
     lines = [
         f"τ = {format_quantity(point.tau_s, 's')} (m = {point.m:,}), from {point.n:,} terms",
-        f"{STAT_NAMES[stat]} formula: {scientific(point.value)}{unit}",
+        f"{statistic.name} formula: {scientific(point.value)}{unit}",
         f"Truly: {point.label}",
     ]
     if point.low is not None:
@@ -120,11 +128,12 @@ def point_lines(stat: str, point: Point, floor: float | None, confidence: float)
             f"{level_text(confidence)} interval: {scientific(point.low)} to {scientific(point.high)}"
         )
     if point.corrected not in (None, point.value):
-        lines.append(f"Corrected to {STAT_NAMES[stat]}: {scientific(point.corrected)}{unit}")
+        lines.append(f"Corrected to {statistic.name}: {scientific(point.corrected)}{unit}")
     if point.alpha is not None:
         lines.append(f"Noise: {noise_text(point)}")
     if floor is not None:
         lines.append(
-            f"Counter's floor: {floor:.2e}{unit}" + (", which limits this point" * limited(point, floor))
+            f"Counter's floor: {floor:.2e}{unit}"
+            + (", which limits this point" if limited(point, floor) else "")
         )
     return [*lines, point.note] if point.note else lines

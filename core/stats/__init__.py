@@ -1,1 +1,1 @@
-"""Variances, noise types and confidence intervals."""
+"""This folder holds the statistics, with their factors, noise types and confidence intervals."""

@@ -1,4 +1,4 @@
-"""Equivalent degrees of freedom, and the χ² intervals that follow from them."""
+"""A confidence interval follows from a level and from the equivalent degrees of freedom, by χ²."""
 
 import math
 from functools import lru_cache
@@ -7,8 +7,9 @@ import numpy as np
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats
-from tauscope.core.theory.covariance import Shape, term_covariance
-from tauscope.core.theory.linear_filter import Definition
+from tauscope.core.stats.base import Edf, PointFacts
+from tauscope.core.theory.covariance import Shape, converges, term_covariance
+from tauscope.core.theory.linear_filter import LinearFilter
 from tauscope.core.units import parse_positive
 
 LOWEST_LEVEL, HIGHEST_LEVEL = 0.5, 0.999999
@@ -16,7 +17,12 @@ LOWEST_LEVEL, HIGHEST_LEVEL = 0.5, 0.999999
 
 _SETTLED_M = 32
 """From here on, the correlation of smooth averages depends only on their distance in τ."""
-_TOTAL_FM = {0: (1.5, 0.0), -1: (1.17, 0.22), -2: (0.93, 0.36)}
+_BITS_OF_M = 7
+"""Plain averages whose m agree in so many binary digits, or to 2 %, share one table of correlations."""
+_SCATTERED_BELOW = 0.9
+"""When gaps leave less than this share of the terms, the rest are no longer as correlated as assumed."""
+_EVERY_LAG_WITHIN, _LAGS_AN_OCTAVE = 8, 6
+"""PM noise puts a sharp peak at each multiple of m. Every lag near it is used, and further off a few."""
 
 
 def parse_confidence(text: str) -> float:
@@ -41,59 +47,58 @@ def check_confidence(level: float) -> None:
 
 
 def leading_bits(number: int, bits: int) -> int:
-    """`number` rounded down to `bits` binary digits."""
+    """Round `number` down to `bits` binary digits."""
     spare = max(0, number.bit_length() - bits)
     return number >> spare << spare
 
 
-def degrees_of_freedom(definition: Definition, shape: Shape, m: int, alpha: int, terms: int) -> float:
-    """edf = M / Σ_j (1 − |j|/M) ρ_j² for the mean square of M Gaussian terms whose correlation is ρ.
+def degrees_of_freedom(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int, terms: int) -> float:
+    """Return edf = M / Σ_j (1 − |j|/M) ρ_j² for the mean square of M Gaussian terms whose correlation is ρ.
 
     This is Greenhall and Riley's method, with ρ taken through the record's own window.
     """
-    similar = leading_bits(m, 7) if definition.average == "plain" else min(m, _SETTLED_M)
-    lags, weights = _squared_correlation(definition, shape, similar, alpha)
-    count = terms * similar / m if definition.overlapped else terms - (definition.reduction == "spread")
+    similar = leading_bits(m, _BITS_OF_M) if linear_filter.average == "plain" else min(m, _SETTLED_M)
+    lags, weights = _squared_correlation(linear_filter, shape, similar, alpha)
+    count = terms * similar / m if linear_filter.overlapped else linear_filter.independent(terms)
     return max(1.0, count / float((weights * np.maximum(0.0, 1 - lags / count)).sum()))
 
 
 @lru_cache(maxsize=4096)
-def _squared_correlation(definition: Definition, shape: Shape, m: int, alpha: int) -> tuple[Floats, Floats]:
-    """Lags in terms, and ρ² at each times the number of lags, on both sides, that it stands for."""
-    reach = definition.order + 2 + math.ceil(shape.width / m)
-    if not definition.overlapped:
+def _squared_correlation(
+    linear_filter: LinearFilter, shape: Shape, m: int, alpha: int
+) -> tuple[Floats, Floats]:
+    """Return lags in terms, and ρ² at each times the number of lags, on both sides, that it stands for."""
+    reach = linear_filter.order + 2 + math.ceil(shape.width / m)
+    if not linear_filter.overlapped:
         lags = np.arange(reach + 1.0)
     elif m <= _SETTLED_M:
         lags = np.arange(reach * m + 1.0)
-    else:  # PM noise puts a sharp peak at every multiple of m, so the lags crowd there.
-        offsets = np.concatenate([np.arange(8.0), np.geomspace(8, m / 2, 6 * m.bit_length()).round()])
+    else:
+        further = np.geomspace(_EVERY_LAG_WITHIN, m / 2, _LAGS_AN_OCTAVE * m.bit_length()).round()
+        offsets = np.concatenate([np.arange(float(_EVERY_LAG_WITHIN)), further])
         lags = np.unique(
             np.abs(np.add.outer(m * np.arange(reach + 1.0), np.concatenate([offsets, -offsets])))
         )
-    covariance = term_covariance(definition, shape, m, alpha, lags * definition.stride(m))
+    covariance = term_covariance(linear_filter, shape, m, alpha, lags * linear_filter.stride(m))
     widths = 2 * np.gradient(lags)
     widths[0] = 1
     return lags, widths * (covariance / covariance[0]) ** 2
 
 
-def total_degrees_of_freedom(m: int, alpha: int, terms: int, allan: float) -> tuple[float, float]:
-    """TOTVAR's customary edf, which Stable32 gives, and one that holds where that is too high.
-
-    `allan` is OADEV's edf. For the FM noises custom is the fit b·T/τ − c, which overshoots at the shortest τ.
-    For the PM noises it is OADEV's, though each end point, doubled, enters m terms: with white PM their
-    squares are 8m/6N of the sum, and have 2 degrees of freedom.
-    """
-    if alpha > 0:
-        end_share = 4 * (m - 1) / (3 * terms) if alpha == 2 else 0.0
-        return allan, max(1.0, 1 / (1 / allan + end_share**2 / 2))
-    slope, offset = _TOTAL_FM[alpha]
-    fitted = max(1.0, slope * (terms + 1) / m - offset)
-    return fitted, fitted if m >= 8 else allan
+def filter_edf(linear_filter: LinearFilter, point: PointFacts) -> Edf | None:
+    """Return the degrees of freedom of a filter's mean square, or None for a noise that it diverges for."""
+    linear_filter = linear_filter.at(point.m)
+    if not converges(linear_filter, point.alpha):
+        return None
+    degrees = degrees_of_freedom(linear_filter, point.shape, point.m, point.alpha, point.terms)
+    if point.terms < _SCATTERED_BELOW * linear_filter.terms(point.m, point.store.series.points):
+        return Edf(degrees, "Gaps scatter the terms, so the interval errs on the wide side.")
+    return Edf(degrees)
 
 
 def interval(value: float, edf: float, confidence: float) -> tuple[float, float]:
-    """The central interval for a deviation whose square is distributed as χ² with `edf` degrees."""
-    from scipy.special import chdtri  # Slow to import, and not needed until there is a curve.
+    """Return the central interval for a deviation whose square is distributed as χ² with `edf` degrees."""
+    from scipy.special import chdtri  # This is slow to import, and not needed until there is a curve.
 
     tail = (1 - confidence) / 2
     return value * math.sqrt(edf / chdtri(edf, tail)), value * math.sqrt(edf / chdtri(edf, 1 - tail))

@@ -1,4 +1,4 @@
-"""The noise type at each τ, from the lag-1 autocorrelation r1 of averages of m readings.
+"""The noise type at each τ comes from the lag-1 autocorrelation r1 of averages of m readings.
 
 As in Riley and Greenhall's method, the averages are differenced until they are stationary. Their r1 is
 then matched with what each noise gives through this window at this m, instead of with fixed values.
@@ -14,35 +14,50 @@ from tauscope.core.record import Floats
 from tauscope.core.stats.confidence import leading_bits
 from tauscope.core.stats.sums.series import Series
 from tauscope.core.theory.covariance import PLAIN, Shape, variance
-from tauscope.core.theory.linear_filter import Definition
+from tauscope.core.theory.linear_filter import plain_differences
 
 FEWEST_AVERAGES = 30
+"""With fewer averages than this, r1 scatters too widely to tell neighbouring noises apart."""
 _BURST, _BURSTS = 256, 64
 """A long record is sampled, in this many stretches of this many averages, so that the cost is bounded."""
+_BITS_OF_LENGTH = 6
+"""The number of averages is rounded to so many binary digits, so a live run is sampled again after 3 %."""
+_FITS_WITHIN = 2
+"""A noise type fits while r1 is within so many standard errors of what that noise gives."""
+_STRONG_EVIDENCE = 1.75
+"""Where PM noise should look like white FM, r1 must be so many times further off to be called PM."""
+_WHITE_PHASE_BELOW = 0.25
+"""The r1 of the phase itself is 0 for white PM, and well above this for flicker PM."""
+_NOT_STATIONARY_ABOVE = 0.5
+"""Differences whose r1 is above this still wander, so the second differences must decide."""
+_STEPPED_WALK = 0.25
+"""Random-walk FM that steps once a reading, as most generators make it, has an r1 lower by this ÷ m²."""
 
 
 @dataclass(frozen=True)
 class Noise:
+    """This is the noise that dominates averages of some number of readings."""
+
     alpha: int | None
-    """None when the readings show no noise."""
+    """The exponent is None when the readings show no noise."""
     m: int
-    """Where it was identified: a shorter τ when there are too few averages, or 0 when it is assumed."""
+    """It was identified in averages of m readings: fewer than asked if need be, and 0 if it is assumed."""
     drift: float = 0.0
-    """In the series' unit a step squared."""
+    """The drift is in the series' unit a step squared."""
 
 
 @dataclass(frozen=True)
 class _Sample:
     pairs: int
-    """Of neighbouring averages. Between gaps, only those that have a third beside them count."""
+    """This counts the pairs of neighbouring averages. Between gaps, a pair needs a third beside it."""
     r1: tuple[float, ...]
-    """Of the averages, and of their first and second differences. NaN where there is nothing to measure."""
+    """These belong to the averages and to their first and second differences. With no data one is NaN."""
     r1_phase: float
     drift: float
 
 
-class Identifier:
-    """Noise types of one series. A type is worked out again only when its averages have grown by 3 %."""
+class NoiseIdentifier:
+    """It finds the noise types of one series, and looks again only when the averages have grown by 3 %."""
 
     def __init__(self, series: Series) -> None:
         self._series = series
@@ -51,6 +66,7 @@ class Identifier:
         self._found_for: tuple[int, Shape] | None = None
 
     def noise(self, shape: Shape, m: int) -> Noise:
+        """Identify the noise in averages of m readings that have this shape."""
         if self._found_for != (self._series.points, shape):
             self._found, self._found_for = {}, (self._series.points, shape)
         if m not in self._found:
@@ -67,7 +83,7 @@ class Identifier:
         averages = (self._series.points - 1) // m
         if averages < FEWEST_AVERAGES:
             return None
-        averages = leading_bits(averages, 6)
+        averages = leading_bits(averages, _BITS_OF_LENGTH)
         if m not in self._samples or self._samples[m][0] != averages:
             self._samples[m] = averages, _measure(self._series, m, averages)
         return self._samples[m][1]
@@ -78,13 +94,13 @@ def _measure(series: Series, m: int, averages: int) -> _Sample:
         index = np.arange(averages)[None, :]
     else:
         index = np.linspace(0, averages - _BURST, _BURSTS).astype(np.int64)[:, None] + np.arange(_BURST)
-    gained, time = series.advance(index * m, (index + 1) * m), index / averages
+    gained, time = series.phase_gained(index * m, (index + 1) * m), index / averages
     residue, slope = _detrended(gained, time, 1)
     steps = np.diff(residue)
     r1 = [_lag1(residue), *(_lag1(_detrended(d, d, 0)[0]) for d in (steps, np.diff(steps)))]
     r1_phase = math.nan
     if r1[0] < 0:
-        phase = series.advance(0, index * m)
+        phase = series.phase_gained(0, index * m)
         if np.count_nonzero(np.isfinite(phase)) >= FEWEST_AVERAGES:
             r1_phase = _lag1(_detrended(phase, time, 2)[0])
     pairs = 1 + int(np.count_nonzero(np.isfinite(np.diff(steps))))
@@ -92,7 +108,7 @@ def _measure(series: Series, m: int, averages: int) -> _Sample:
 
 
 def _detrended(values: Floats, time: Floats, degree: int) -> tuple[Floats, float]:
-    """What a least-squares polynomial leaves of `values`, NaN kept, and its leading coefficient."""
+    """Return what a least-squares polynomial leaves of `values`, NaN kept, and its leading coefficient."""
     present = np.isfinite(values)
     if np.count_nonzero(present) <= degree + 1:
         return np.full_like(values, np.nan), 0.0
@@ -119,28 +135,27 @@ def _lag1(residue: Floats) -> float:
 
 @lru_cache(maxsize=4096)
 def expected_r1(shape: Shape, m: int, alpha: int, order: int) -> float:
-    """r1 of Δ^order of the averages, which is 1 − Var(Δ^(order+1)) / (2 Var(Δ^order))."""
+    """Return r1 of Δ^order of the averages, which is 1 − Var(Δ^(order+1)) / (2 Var(Δ^order))."""
     if alpha > 0 and not shape.is_seamless:
         # Wide-band PM looks like white FM here. What still looks like PM has a narrow band.
         shape = PLAIN
     own, differenced = (
-        variance(d, shape, m, alpha) * d.norm
-        for d in (Definition("plain", order), Definition("plain", order + 1))
+        variance(each, shape, m, alpha) * each.norm
+        for each in (plain_differences(order), plain_differences(order + 1))
     )
-    # Random-walk FM that steps once a reading, as most generators make it, has less than the continuous kind.
-    allowance = 0.25 / m**2 if alpha == -2 and order == 1 and shape.is_plain else 0.0
+    allowance = _STEPPED_WALK / m**2 if alpha == -2 and order == 1 and shape.is_plain else 0.0
     return 1 - differenced / (2 * own) - allowance
 
 
 def _flicker_r1(shape: Shape, m: int, averages: int) -> float:
-    """r1 of flicker FM's averages. It grows with their number, of which detrending leaves about a third."""
-    mean = Definition("plain", 0)
+    """Return r1 of flicker FM. It grows with the number of averages; detrending leaves about a third."""
+    mean = plain_differences(0)
     spread = variance(mean, shape, m, -1) - variance(mean, shape, m * (averages // 3), -1)
-    return 1 - variance(Definition("plain", 1), shape, m, -1) / spread
+    return 1 - variance(plain_differences(1), shape, m, -1) / spread
 
 
 def _classify(sample: _Sample, shape: Shape, m: int, below: int | None) -> int | None:
-    """The nearest type, unless the one at the octave `below` still fits within two standard errors."""
+    """Choose the nearest type, unless the one at the octave `below` still fits within two standard errors."""
     if math.isnan(sample.r1[0]):
         return None
 
@@ -150,9 +165,9 @@ def _classify(sample: _Sample, shape: Shape, m: int, below: int | None) -> int |
     def nearest(alphas: tuple[int, ...], order: int) -> int:
         return min(alphas, key=lambda alpha: distance(alpha, order))
 
-    tolerance = 2 / math.sqrt(sample.pairs)
+    tolerance = _FITS_WITHIN / math.sqrt(sample.pairs)
     # Where readings share no edges, wide-band PM can't show as PM, so calling it that takes strong evidence.
-    if not shape.is_seamless and sample.r1[0] < 0 and distance(0, 0) < 1.75 * tolerance:
+    if not shape.is_seamless and sample.r1[0] < 0 and distance(0, 0) < _STRONG_EVIDENCE * tolerance:
         return 0
     if below is not None and distance(below, max(0, (1 - below) // 2)) < tolerance:
         return below
@@ -161,7 +176,7 @@ def _classify(sample: _Sample, shape: Shape, m: int, below: int | None) -> int |
         # Slow wander can lift PM noise's r1 to white FM's. The differences are blind to it.
         if alpha == 0 and distance(0, 1) > tolerance:
             return nearest((0, 1, 2), 1)
-        return 2 if alpha == 1 and sample.r1_phase < 0.25 else alpha
-    if sample.r1[1] > 0.5:
+        return 2 if alpha == 1 and sample.r1_phase < _WHITE_PHASE_BELOW else alpha
+    if sample.r1[1] > _NOT_STATIONARY_ABOVE:
         return nearest((-2, -3, -4), 2)
     return nearest((0, -1, -2, 1, 2), 1)

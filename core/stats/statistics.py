@@ -1,12 +1,23 @@
-"""The list of statistics. Options, menus, tables and limits all read it through the functions here."""
+"""This is the list of statistics. Options, menus, tables and limits read it through the functions here."""
 
-from tauscope.core.analysis.results import STAT_NAMES, STAT_TITLES, STATS, TIME_STATS
 from tauscope.core.errors import InputError
 from tauscope.core.stats.base import Statistic
+from tauscope.core.stats.families import allan, classical, hadamard, modified, parabolic, time_error, total
 
-STATISTICS: tuple[Statistic, ...] = tuple(
-    Statistic(key, STAT_NAMES[key], STAT_TITLES[key], "s" if key in TIME_STATS else "") for key in STATS
+STATISTICS: tuple[Statistic, ...] = (
+    allan.ADEV,
+    allan.OADEV,
+    modified.MDEV,
+    modified.TDEV,
+    hadamard.HDEV,
+    hadamard.OHDEV,
+    total.TOTDEV,
+    parabolic.PDEV,
+    time_error.MTIE,
+    time_error.TIE_RMS,
+    classical.STD,
 )
+"""A new statistic goes at the end, so that the released ones keep their places in `STATS`."""
 
 
 def all_statistics() -> tuple[Statistic, ...]:
@@ -25,3 +36,7 @@ def statistic_of(key: str) -> Statistic:
         if statistic.key == key:
             return statistic
     raise InputError(f"Unknown statistic {key!r}: use one of {', '.join(statistic_keys())}.")
+
+
+STATS = statistic_keys()
+"""Users' programs get the keys under this public name. Tauscope's own code calls `statistic_keys`."""

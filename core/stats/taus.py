@@ -1,21 +1,24 @@
-"""Which averaging factors a curve has."""
+"""A statistic is taken at whole averaging factors m. This module alone relates them to τ."""
 
 import math
 from itertools import count, takewhile
+from typing import Literal, NamedTuple
 
-from tauscope.core.analysis.results import Taus
 from tauscope.core.errors import InputError
-from tauscope.core.theory.linear_filter import definition_of
-from tauscope.core.units import format_quantity
+
+Taus = Literal["octave", "decade", "all"] | tuple[float, ...]
+"""The τ of a curve are a spacing, or a list of seconds."""
 
 SPACINGS = ("octave", "decade", "all")
 EVERY_M_UP_TO = 20_000
 """Beyond this `all` goes in steps of 1 %: each τ costs a pass over the record, and neighbours agree."""
-_SHARE_OF_RUN = {"totdev": 2, "tierms": 2, "mtie": 1}
-_ROUNDING_WORTH_SAYING = 1e-3
+_STEP_BEYOND = 1.01
+LARGEST_M = 2**62
+"""No record is this long, and the number still fits an array's index."""
 
 
 def check_taus(taus: Taus) -> None:
+    """Raise an `InputError` if `taus` is neither a spacing nor a list of positive times."""
     if isinstance(taus, str):
         if taus not in SPACINGS:
             raise InputError(f"Unknown τ spacing {taus!r}: use octave, decade, all or a list of seconds.")
@@ -23,42 +26,59 @@ def check_taus(taus: Taus) -> None:
         raise InputError("A list of τ must hold one or more positive numbers of seconds.")
 
 
-def factors_for(stat: str, taus: Taus, points: int, period_s: float) -> list[int]:
-    """In rising order. A spacing ends at a quarter of the run (half for TOTDEV and TIE rms, all for MTIE)."""
-    if not isinstance(taus, str):
-        return sorted({_nearest(tau_s, period_s) for tau_s in taus})
-    longest = max(1, (points - 1) // _SHARE_OF_RUN.get(stat, 4))
-    if taus == "octave":
-        return [1 << k for k in range(longest.bit_length())]
-    if taus == "decade":
-        return [m for k in range(len(str(longest))) for lead in (1, 2, 4) if (m := lead * 10**k) <= longest]
-    beyond = (round(EVERY_M_UP_TO * 1.01**k) for k in count(1))
-    return [*range(1, min(longest, EVERY_M_UP_TO) + 1), *takewhile(lambda m: m <= longest, beyond)]
+class Factors(NamedTuple):
+    """A statistic is defined at m = first, first + step, and so on, where τ = tau_ratio · m · τ0."""
+
+    first: int
+    step: int
+    tau_ratio: float
+    parts_of_run: int
+    """A spacing ends where m is the length of the run divided by this number."""
+
+    def tau_s(self, m: int, period_s: float) -> float:
+        """Return τ at the factor m, for readings that are `period_s` apart."""
+        return self.tau_ratio * m * period_s
+
+    def unrounded(self, tau_s: float, period_s: float) -> float:
+        """Return the factor that would give this τ exactly. It need not be one that the statistic has."""
+        return min(tau_s / period_s / self.tau_ratio, float(LARGEST_M))
+
+    def nearest(self, m: float) -> int:
+        """Return the statistic's factor that is nearest to m."""
+        below = self.first % self.step
+        return max(self.first, below + self.step * round((m - below) / self.step))
+
+    def either_side(self, m: float) -> tuple[int, int]:
+        """Return the statistic's factors just below and above m, which must be at least the first."""
+        below = self.first + self.step * math.floor((m - self.first) / self.step)
+        return below, below + self.step
+
+    def checked(self, m: float) -> int:
+        """Return m as an integer, or raise an `InputError` if the statistic is not defined there."""
+        if not (self.first <= m < math.inf and (m - self.first) % self.step == 0):
+            steps = "" if self.step == 1 else f", in steps of {self.step}"
+            raise InputError(
+                f"Averaging factors must be whole numbers from {self.first} up{steps}, not {m:g}."
+            )
+        return int(m)
+
+    def chosen(self, taus: Taus, points: int, period_s: float) -> list[int]:
+        """List, in rising order, the factors that `taus` asks for in a run of so many phase points."""
+        if not isinstance(taus, str):
+            return sorted({self.nearest(self.unrounded(tau_s, period_s)) for tau_s in taus})
+        longest = max(self.first, (points - 1) // self.parts_of_run)
+        factors: set[int] = set()
+        if taus == "octave":
+            wanted = [1 << k for k in range(longest.bit_length())]
+        elif taus == "decade":
+            wanted = [lead * 10**k for k in range(len(str(longest))) for lead in (1, 2, 4)]
+        else:
+            factors.update(range(self.first, min(longest, EVERY_M_UP_TO) + 1, self.step))
+            beyond = (round(EVERY_M_UP_TO * _STEP_BEYOND**k) for k in count(1))
+            wanted = list(takewhile(lambda m: m <= longest, beyond))
+        return sorted(factors.union(m for m in map(self.nearest, wanted) if m <= longest))
 
 
-def fewest_terms(stat: str, taus: Taus, m: int) -> int:
-    """A spacing keeps a point only if gaps leave it about two independent terms. A listed τ needs one."""
-    if m == 1 or stat == "mtie" or not isinstance(taus, str):
-        return 1
-    return m if definition_of(stat).overlapped else 2
-
-
-def rounding_notice(taus: Taus, period_s: float) -> str | None:
-    if isinstance(taus, str):
-        return None
-    moves = [
-        f"{format_quantity(tau_s, 's', 6)} to {format_quantity(used_s, 's', 6)}"
-        for tau_s in taus
-        if abs((used_s := _nearest(tau_s, period_s) * period_s) - tau_s) > _ROUNDING_WORTH_SAYING * tau_s
-    ]
-    if not moves:
-        return None
-    return f"τ must be a multiple of τ0 = {format_quantity(period_s, 's', 6)}: rounded {listing(moves)}."
-
-
-def listing(items: list[str], most: int = 5) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
-
-
-def _nearest(tau_s: float, period_s: float) -> int:
-    return max(1, round(min(tau_s / period_s, 2.0**62)))
+def every_factor(*, parts_of_run: int) -> Factors:
+    """Return the usual factors: every whole m from 1 up, with τ = m·τ0."""
+    return Factors(first=1, step=1, tau_ratio=1.0, parts_of_run=parts_of_run)

@@ -1,4 +1,4 @@
-"""The covariance of readings, and of any statistic's terms, for power-law noise seen through a window.
+"""This model gives the covariance of a linear filter's terms, for power-law noise seen through a window.
 
 Noise with S_y = f^α has a generalised autocovariance in closed form: a power of |t|, times ln|t| for the
 flicker noises. A window is a few polynomial pieces, so a reading is a sum of integrals of y at the
@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from tauscope.core.record import Estimator, Floats, Window
-from tauscope.core.theory.linear_filter import Definition, difference_taps
+from tauscope.core.theory.linear_filter import LinearFilter, difference_taps
 
 GATE_TOLERANCE = 1e-4
 """A gate within this fraction of the period counts as equal to it: a host's clock is no better."""
@@ -27,59 +27,74 @@ _KNOTS: Mapping[Estimator, tuple[tuple[float, int, float], ...]] = {
     "omega": ((-0.5, 2, 6), (-0.5, 3, -12), (0.5, 2, 6), (0.5, 3, 12)),
 }
 _MOMENTS = 13
+"""Beyond `_NEAR_WIDTHS`, a series in so many moments of the window has converged."""
+_NEAR_WIDTHS = 3
+"""Readings within so many window widths use the closed form. Further apart it cancels badly."""
+_TABLE_LAGS, _TABLE_WIDTHS = 64, 8
+"""The phase covariance has reached its asymptote after so many lags plus so many window widths."""
 _LONGEST_EXACT = 256
+"""A smooth average costs O(m²) to work out exactly, so beyond this m its variance is extrapolated."""
+_SHORTEST_GATE, _LONGEST_GATE = 1e-12, 1000
+"""Outside these shares of the period, a gate is surely a mistake, and the tables overflow or grow huge."""
+_NEARLY_ONE = (0.9, 1.1)
+"""For a gate in this range it is the dead time whose digits matter, so that is what is rounded."""
 
 
 @dataclass(frozen=True)
 class Shape:
-    """A window whose period is 1."""
+    """A shape is a window whose period is 1."""
 
     estimator: Estimator
     gate: float = 1.0
     bandwidth: float | None = None
-    """f_H times the period. Only PM noise through Π needs it; the default is half the rate of gates."""
+    """This is f_H times the period. Only PM noise through Π needs it; the default is half the gates' rate."""
 
     @classmethod
     def of(cls, window: Window, digits: int = 6) -> "Shape":
-        """Rounding the gate, or a small dead time, lets a live run's wandering period hit the caches."""
+        """Return a window's shape. It is rounded, so that a live run's wandering period hits the caches."""
         gate = window.gate_s / window.period_s
         if abs(gate - 1) <= GATE_TOLERANCE:
             return cls(window.estimator)
-        whole = 1.0 if 0.9 < gate < 1.1 else 0.0
-        return cls(window.estimator, whole + float(f"{gate - whole:.{digits - int(whole)}g}"))
+        if _NEARLY_ONE[0] < gate < _NEARLY_ONE[1]:
+            return cls(window.estimator, 1.0 + float(f"{gate - 1.0:.{digits - 1}g}"))
+        return cls(window.estimator, float(f"{gate:.{digits}g}"))
 
     @property
     def is_plain(self) -> bool:
-        """Whether the readings are what every statistic's definition assumes."""
+        """The readings are what every statistic's definition assumes."""
         return self.estimator == "pi" and self.gate == 1
 
     @property
     def is_seamless(self) -> bool:
-        """Whether the windows add up to a constant, so that phase errors cancel between neighbours."""
+        """The windows add up to a constant, so that phase errors cancel between neighbours."""
         return self.estimator in ("pi", "lambda") and self.gate % 1 == 0
 
     @property
     def is_modelled(self) -> bool:
-        return 1e-12 <= self.gate <= 1000
+        """The gate is in a proportion to the period that the model can handle."""
+        return _SHORTEST_GATE <= self.gate <= _LONGEST_GATE
 
     @property
     def width(self) -> float:
+        """The window is so many periods wide."""
         return 2 * self.gate * _KNOTS[self.estimator][-1][0]
 
     def weight(self, time: Floats) -> Floats:
-        """The window, centred on 0, with unit area."""
+        """Return the weight at each time, for the window centred on 0 with unit area."""
         s = time / self.gate
         pieces = (
-            c * (s >= t) * (s - t) ** (p - 1) / math.factorial(p - 1) for t, p, c in _KNOTS[self.estimator]
+            np.where(s >= t, c * (s - t) ** (p - 1) / math.factorial(p - 1), 0.0)
+            for t, p, c in _KNOTS[self.estimator]
         )
         return np.where(time < self.width / 2, sum(pieces), 0.0) / self.gate
 
 
-PLAIN = Shape("pi")
+PLAIN, LAMBDA, OMEGA = Shape("pi"), Shape("lambda"), Shape("omega")
+"""These are the shapes of contiguous Π, Λ and Ω readings."""
 
 
 def _integrated(alpha: int, times: int, t: Floats, shape: Shape) -> Floats:
-    """∫ f^α cos(2πft) df, integrated `times` times over t (differentiated, if that is negative)."""
+    """Integrate ∫ f^α cos(2πft) df so many `times` over t. A negative number differentiates it."""
     power = times - alpha - 1
     scale = (2 * math.pi) ** (-alpha - 1) * (-1) ** ((1 - alpha) // 2 % 2)
     bandwidth = shape.bandwidth or 0.5 / min(shape.gate, 1.0)
@@ -96,8 +111,8 @@ def _integrated(alpha: int, times: int, t: Floats, shape: Shape) -> Floats:
 
 
 @lru_cache
-def _spread(estimator: Estimator) -> Floats:
-    """The moments μ_n/n! of the distance between two instants drawn from a window of gate 1."""
+def _distance_moments(estimator: Estimator) -> Floats:
+    """Return the moments μ_n/n! of the distance between two instants drawn from a window of gate 1."""
     knots = _KNOTS[estimator]
     own = [
         sum(c * (-1) ** p * t ** (n + p) / math.factorial(n + p) for t, p, c in knots)
@@ -107,35 +122,36 @@ def _spread(estimator: Estimator) -> Floats:
 
 
 def _reading_covariance(shape: Shape, alpha: int, count: int) -> Floats:
-    """At lags 0 to count − 1. Far apart the closed form cancels badly, so a series takes over."""
+    """Return the covariance of readings at the lags from 0 to count − 1."""
     lags, gate, knots = np.arange(float(count)), shape.gate, _KNOTS[shape.estimator]
-    near, far = np.split(lags, [int(3 * shape.width) + 1])
+    near, far = np.split(lags, [int(_NEAR_WIDTHS * shape.width) + 1])
     close = sum(
         (-1) ** p * c * d / gate ** (p + q) * _integrated(alpha, p + q, near + (s - t) * gate, shape)
         for s, p, c in knots
         for t, q, d in knots
     )
-    moments = _spread(shape.estimator)
+    moments = _distance_moments(shape.estimator)
     apart = sum(moments[n] * gate**n * _integrated(alpha, -n, far, shape) for n in range(0, _MOMENTS, 2))
     return np.concatenate([np.asarray(close), np.asarray(apart)])
 
 
 def _asymptote(shape: Shape, alpha: int, lags: Floats) -> Floats:
-    """The phase covariance at long lags, but for a straight line: the white noise that aliasing adds."""
-    smoothing = _spread(shape.estimator)[2] * shape.gate**2 - 1 / 12
+    """Return the phase covariance at long lags, less the straight line that aliased white noise adds."""
+    smoothing = _distance_moments(shape.estimator)[2] * shape.gate**2 - 1 / 12
     return np.asarray(-_integrated(alpha, 2, lags, shape) - smoothing * _integrated(alpha, 0, lags, shape))
 
 
 @lru_cache(maxsize=256)
 def _phase_table(shape: Shape, alpha: int) -> tuple[Floats, float, float]:
-    readings = _reading_covariance(shape, alpha, 64 + int(8 * shape.width))
+    """Tabulate the phase covariance at short lags, with the level and slope of the line beyond them."""
+    readings = _reading_covariance(shape, alpha, _TABLE_LAGS + int(_TABLE_WIDTHS * shape.width))
     table = np.concatenate([[0.0], -np.cumsum(np.cumsum(readings) - readings[0] / 2)])
     before, last = table[-2:] - _asymptote(shape, alpha, np.array([table.size - 2.0, table.size - 1.0]))
     return table, float(last), float(last - before)
 
 
 def phase_covariance(shape: Shape, alpha: int, lags: Floats) -> Floats:
-    """The generalised autocovariance of the running sum of the readings, at whole lags."""
+    """Return the generalised autocovariance of the running sum of the readings, at whole lags."""
     table, level, slope = _phase_table(shape, alpha)
     lags, end = np.abs(lags), table.size - 1
     near = table[np.minimum(lags, end).astype(np.intp)]
@@ -145,40 +161,40 @@ def phase_covariance(shape: Shape, alpha: int, lags: Floats) -> Floats:
     return np.where(lags <= end, near, _asymptote(shape, alpha, far) + level + slope * (far - end))
 
 
-def converges(definition: Definition, alpha: int) -> bool:
-    """Whether the statistic has an expected value that doesn't depend on the length of the run."""
-    return definition.reduction != "peak" and -2 * definition.order <= alpha <= 2
+def converges(linear_filter: LinearFilter, alpha: int) -> bool:
+    """Say whether the filter's variance has an expected value that is the same for any length of run."""
+    return -2 * linear_filter.order <= alpha <= 2
 
 
 @lru_cache(maxsize=1024)
-def _filter(definition: Definition, m: int) -> tuple[Floats, Floats]:
-    """The lags and values of the autocorrelation of a term's weights on the phase."""
-    order = definition.order
-    if definition.average == "plain":
+def _tap_correlation(linear_filter: LinearFilter, m: int) -> tuple[Floats, Floats]:
+    """Return the lags and values of the autocorrelation of a term's weights on the phase."""
+    order = linear_filter.order
+    if linear_filter.average == "plain":
         taps = difference_taps(order + 1) / m
-        return m * np.arange(-order - 1.0, order + 2), np.correlate(taps, taps, "full") / definition.norm
+        return m * np.arange(-order - 1.0, order + 2), np.correlate(taps, taps, "full") / linear_filter.norm
     comb = np.zeros(order * m + 1)
     comb[::m] = difference_taps(order)
-    taps = np.diff(np.convolve(comb, definition.weights(m)), prepend=0, append=0)
-    return np.arange(1.0 - taps.size, taps.size), np.correlate(taps, taps, "full") / definition.norm
+    taps = np.diff(np.convolve(comb, linear_filter.weights(m)), prepend=0, append=0)
+    return np.arange(1.0 - taps.size, taps.size), np.correlate(taps, taps, "full") / linear_filter.norm
 
 
-def term_covariance(definition: Definition, shape: Shape, m: int, alpha: int, lags: Floats) -> Floats:
-    """The covariance of terms that start `lags` readings apart; at lag 0, the expected variance."""
-    offsets, weights = _filter(definition, m)
+def term_covariance(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int, lags: Floats) -> Floats:
+    """Return the covariance of terms that start `lags` readings apart. At lag 0 it is their variance."""
+    offsets, weights = _tap_correlation(linear_filter, m)
     return np.asarray((phase_covariance(shape, alpha, lags[:, None] + offsets) * weights).sum(axis=1))
 
 
 @lru_cache(maxsize=4096)
-def variance(definition: Definition, shape: Shape, m: int, alpha: int) -> float:
-    """The expected variance for S_y = f^α and a period of 1."""
-    if definition.average == "plain" or m <= _LONGEST_EXACT:
-        return float(term_covariance(definition, shape, m, alpha, np.zeros(1))[0])
+def variance(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int) -> float:
+    """Return the expected variance for S_y = f^α and a period of 1."""
+    if linear_filter.average == "plain" or m <= _LONGEST_EXACT:
+        return float(term_covariance(linear_filter, shape, m, alpha, np.zeros(1))[0])
     # A smooth average has by now settled on two powers of m: the noise's own, and either its first
     # correction or the white FM that the holes between windows alias it into.
     own = -alpha - 1
     other = own - 1 if shape.is_seamless or alpha == 0 else -1
-    half, full = (variance(definition, shape, k, alpha) for k in (_LONGEST_EXACT // 2, _LONGEST_EXACT))
+    half, full = (variance(linear_filter, shape, k, alpha) for k in (_LONGEST_EXACT // 2, _LONGEST_EXACT))
     share = (half - full * 0.5**own) / (0.5**other - 0.5**own)
     ratio = m / _LONGEST_EXACT
     return float((full - share) * ratio**own + share * ratio**other)

@@ -1,51 +1,59 @@
-"""The eleven statistics as data: each averages the readings over τ, differences the averages and squares."""
+"""Most statistics average the readings over τ, difference the averages, and take the mean square."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from math import comb
 from typing import Literal
 
 import numpy as np
 
-from tauscope.core.analysis.results import STATS
-from tauscope.core.errors import InputError
 from tauscope.core.record import Floats
 
 Average = Literal["plain", "staircase", "parabola"]
+"""An average weights its readings equally, as 1, 2, …, m, …, 2, 1, or along a parabola."""
 
 
 @dataclass(frozen=True)
-class Definition:
-    """σ² = ⟨(Δ^order ȳ)²⟩ / norm, where ȳ is an `average` of readings and Δ steps by m readings."""
+class LinearFilter:
+    """A term is Δ^order ȳ, where ȳ is an `average` of readings and Δ steps by m readings.
+
+    The variance is σ² = ⟨term²⟩ / norm.
+    """
 
     average: Average
     order: int
-    """0 for the averages themselves, 1 for the Allan family, 2 for the Hadamard family."""
-    overlapped: bool = True
-    reduction: Literal["squares", "spread", "peak"] = "squares"
-    """Terms are squared as they are, or about their mean; or the largest one is taken."""
+    """The order is 0 for the averages themselves, 1 for Allan's differences, and 2 for Hadamard's."""
+    overlapped: bool
+    """A term starts at every reading. Otherwise one starts at every m-th reading."""
+    about_mean: bool
+    """The terms are squared about their own mean, as in a sample variance."""
 
     @property
     def norm(self) -> int:
+        """This divisor makes the variance of white FM equal to the classical one."""
         return comb(2 * self.order, self.order)
 
-    def at(self, m: int) -> "Definition":
-        """The same statistic in its simplest form: every average of one reading is that reading."""
-        return Definition("plain", self.order, True, self.reduction) if m == 1 else self
+    def at(self, m: int) -> "LinearFilter":
+        """Return the same filter in its simplest form: every average of one reading is that reading."""
+        return LinearFilter("plain", self.order, True, self.about_mean) if m == 1 else self
 
     def span(self, m: int) -> int:
-        """The steps from a term's first phase point to its last. PVAR's convention leaves one spare."""
+        """Count the steps from a term's first phase point to its last. PVAR's convention leaves one spare."""
         return (self.order + 1) * m + (m - 1 if self.average == "staircase" else 0)
 
     def stride(self, m: int) -> int:
+        """Count the steps from the start of one term to the start of the next."""
         return 1 if self.overlapped else m
 
     def terms(self, m: int, points: int) -> int:
-        """How many terms `points` phase points hold when none is missing."""
+        """Count the terms that `points` phase points hold when none is missing."""
         return len(range(0, points - self.span(m), self.stride(m)))
 
+    def independent(self, terms: int) -> int:
+        """Count the terms that are free to vary. Taking out their mean uses up one."""
+        return terms - 1 if self.about_mean else terms
+
     def weights(self, m: int) -> Floats:
-        """The weight of each reading in one average."""
+        """Return the weight of each reading in one average."""
         if self.average == "plain" or m == 1:
             return np.full(m, 1 / m)
         if self.average == "staircase":
@@ -54,33 +62,11 @@ class Definition:
         return np.asarray(6 * k * (m - k) / m**3)
 
 
-OVERLAPPING_ALLAN = Definition("plain", 1)
-DEFINITIONS: Mapping[str, Definition] = {
-    "adev": Definition("plain", 1, overlapped=False),
-    "oadev": OVERLAPPING_ALLAN,
-    "mdev": Definition("staircase", 1),
-    "tdev": Definition("staircase", 1),
-    "hdev": Definition("plain", 2, overlapped=False),
-    "ohdev": Definition("plain", 2),
-    "totdev": OVERLAPPING_ALLAN,  # With more terms at each end, from the reflected record.
-    "pdev": Definition("parabola", 1),
-    "mtie": Definition("plain", 0, reduction="peak"),
-    "tierms": Definition("plain", 0),
-    "std": Definition("plain", 0, overlapped=False, reduction="spread"),
-}
-
-
-def definition_of(stat: str) -> Definition:
-    if stat not in DEFINITIONS:
-        raise InputError(f"Unknown statistic {stat!r}: use one of {', '.join(STATS)}.")
-    return DEFINITIONS[stat]
+def plain_differences(order: int) -> LinearFilter:
+    """Return the filter that takes overlapping differences of plain averages."""
+    return LinearFilter("plain", order, overlapped=True, about_mean=False)
 
 
 def difference_taps(order: int) -> Floats:
-    """The coefficients of Δ^order, earliest first."""
+    """Return the coefficients of Δ^order, earliest first."""
     return np.array([(-1.0) ** (order - k) * comb(order, k) for k in range(order + 1)])
-
-
-def unit_factor(stat: str, tau_s: float) -> float:
-    """What turns a deviation of fractional frequency into the statistic's own unit."""
-    return {"tdev": tau_s / 3**0.5, "mtie": tau_s, "tierms": tau_s}.get(stat, 1.0)

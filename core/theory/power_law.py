@@ -1,4 +1,4 @@
-"""Power-law noise, and Table 1 of Rubiola (arXiv physics/0411227) both ways: S_φ ↔ S_y ↔ AVAR and MVAR.
+"""Table 1 of Rubiola (arXiv physics/0411227) converts power-law noise both ways: S_φ ↔ S_y ↔ variances.
 
 S_y(f) = Σ h_α f^α and S_φ(f) = Σ b_i f^i, both one-sided, with i = α − 2.
 """
@@ -10,10 +10,12 @@ from typing import Literal
 from tauscope.core.errors import InputError
 
 Variance = Literal["avar", "mvar", "triangle", "pvar"]
-"""What the Allan formula gives on contiguous `pi`, `lambda`, `triangle` and `omega` readings."""
+"""The Allan formula gives these on contiguous `pi`, `lambda`, `triangle` and `omega` readings."""
 
 ALPHAS = (2, 1, 0, -1, -2)
 
+_FLICKER_PM_CONSTANT = 1.038
+"""The table prints 3γ − ln 2 to these digits."""
 _LN2, _LN3, _PI2 = math.log(2), math.log(3), math.pi**2
 # The variance is h_α × coefficient × τ^(−α−1). The paper rounds three MVAR cells wrongly: these are exact.
 _COEFFICIENTS: Mapping[Variance, Mapping[int, float]] = {
@@ -43,7 +45,7 @@ _COEFFICIENTS: Mapping[Variance, Mapping[int, float]] = {
 
 
 def checked_levels(h: Mapping[int, float]) -> dict[int, float]:
-    """`h` without its zeros, or an `InputError` if it is no mix of the five noises."""
+    """Return `h` without its zeros, or raise an `InputError` if it is no mix of the five noises."""
     for alpha, level in h.items():
         _check_alpha(alpha)
         if not 0 <= level < math.inf:
@@ -62,13 +64,13 @@ def _check_positive(name: str, value: float) -> None:
 
 
 def h_from_b(b: Mapping[int, float], nominal_hz: float) -> dict[int, float]:
-    """S_y's coefficients from S_φ's (rad²/Hz at 1 Hz): h_α = b_(α−2) / ν₀²."""
+    """Return S_y's coefficients from S_φ's (rad²/Hz at 1 Hz): h_α = b_(α−2) / ν₀²."""
     _check_positive("The nominal frequency", nominal_hz)
     return checked_levels({power + 2: level / nominal_hz**2 for power, level in b.items()})
 
 
 def b_from_h(h: Mapping[int, float], nominal_hz: float) -> dict[int, float]:
-    """S_φ's coefficients from S_y's: b_(α−2) = h_α ν₀²."""
+    """Return S_φ's coefficients from S_y's: b_(α−2) = h_α ν₀²."""
     _check_positive("The nominal frequency", nominal_hz)
     return {alpha - 2: level * nominal_hz**2 for alpha, level in checked_levels(h).items()}
 
@@ -83,7 +85,7 @@ def _response(variance: Variance, alpha: int, tau_s: float, bandwidth_hz: float 
         raise InputError("The AVAR of phase noise depends on the bandwidth: give one well above 1/(2πτ).")
     if alpha == 2:
         return 3 * bandwidth_hz / (math.tau * tau_s) ** 2
-    return (1.038 + 3 * math.log(math.tau * bandwidth_hz * tau_s)) / (math.tau * tau_s) ** 2
+    return (_FLICKER_PM_CONSTANT + 3 * math.log(math.tau * bandwidth_hz * tau_s)) / (math.tau * tau_s) ** 2
 
 
 def variance_from_h(
@@ -94,7 +96,11 @@ def variance_from_h(
     drift_per_s: float = 0.0,
     bandwidth_hz: float | None = None,
 ) -> float:
-    """The variance at τ of a mix of noises, plus D²τ²/2 for a drift D.
+    """Return the variance at τ of a mix of noises and a drift D: σ² = Σ c_α h_α τ^(−α−1) + D²τ²/2.
+
+    For white, flicker and random-walk FM, c_α is 1/2, 2 ln 2 and 2π²/3 in `avar`, and 1/4, 0.935 and
+    11π²/20 in `mvar`. `triangle` and `pvar` have their own. The `avar` of white PM is 3 f_H h₂/(2πτ)², and
+    that of flicker PM is (1.038 + 3 ln 2πf_Hτ) h₁/(2πτ)².
 
     Only the AVAR of white and flicker PM needs the bandwidth f_H. MVAR is the limit of many samples in τ.
     """
@@ -107,14 +113,17 @@ def variance_from_h(
 def h_from_variance(
     variance: Variance, alpha: int, value: float, tau_s: float, *, bandwidth_hz: float | None = None
 ) -> float:
-    """The h_α that alone gives the variance `value` at τ."""
+    """Return the h_α that alone gives the variance `value` at τ: h_α = σ² τ^(α+1) / c_α.
+
+    This is the inverse of `variance_from_h`, which gives the c_α.
+    """
     _check_positive("τ", tau_s)
     _check_variance(value)
     return value / _response(variance, alpha, tau_s, bandwidth_hz)
 
 
 def drift_from_variance(value: float, tau_s: float) -> float:
-    """The size of the drift, per second, that alone gives the AVAR or MVAR `value` at τ."""
+    """Return the drift, per second, that alone gives the AVAR or MVAR `value` at τ: |D| = √(2σ²)/τ."""
     _check_positive("τ", tau_s)
     _check_variance(value)
     return math.sqrt(2 * value) / tau_s

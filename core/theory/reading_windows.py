@@ -1,4 +1,4 @@
-"""What counters compute from zero crossings, the weight that this puts on time, and how readings combine.
+"""A counter computes a reading from zero crossings, and so puts a weight on time: its window.
 
 The notation is that of Rubiola, arXiv physics/0411227. Its w_Λ and w_M are printed with a τ missing; these
 are normalised as its text says.
@@ -16,6 +16,10 @@ from tauscope.core.record import Estimator, Floats, Window, check_estimator
 
 AVERAGING_COST: Mapping[Estimator, float] = {"lambda": 1, "triangle": 8, "omega": 6}
 """With n time stamps in a gate, the variance from their jitter is this ÷ n times that of `pi`."""
+_SERIES_BELOW = 1e-2
+"""Below this u, the closed form of Ω's gain loses digits, so its series is used."""
+_NO_DEAD_TIME = 1e-9
+"""A dead time under this share of the gate is only rounding, so neighbours share their time stamps."""
 
 
 def estimate_from_phase(
@@ -25,7 +29,7 @@ def estimate_from_phase(
     gate_samples: int,
     period_samples: int | None = None,
 ) -> Floats:
-    """Fractional-frequency readings from phase sampled every `tau0_s`. A window with a NaN gives NaN.
+    """Make fractional-frequency readings from phase sampled every `tau0_s`. A NaN spoils its windows.
 
     With n = `gate_samples`, `pi` is (x[n] − x[0])/(nτ₀); `lambda` is the mean of n of those, each a sample
     later; `triangle` is `lambda` with n/2; and `omega` is the least-squares slope of n samples. A reading
@@ -44,7 +48,7 @@ def estimate_from_crossings(
     *,
     cycles_per_sample: int = 1,
 ) -> Floats:
-    """Readings in Hz from the times of every `cycles_per_sample`-th zero crossing (the paper's D).
+    """Make readings in Hz from the times of every `cycles_per_sample`-th zero crossing (the paper's D).
 
     `pi` is N/(t_N − t_0), and `lambda` is (1/n) Σ N/(t_(N+iD) − t_(iD)), with N = nD cycles in the gate.
     The other arguments are as for `estimate_from_phase`.
@@ -56,10 +60,10 @@ def estimate_from_crossings(
 
 
 def _slopes(estimator: Estimator, samples: ArrayLike, gate: int, period: int | None) -> Floats:
-    """[reading, measure]: the change per sample in each of the measures that a reading averages."""
+    """Return a row for each reading, with the change per sample in each measure that it averages."""
     check_estimator(estimator)
     period = gate if period is None else period
-    _check_count("The number of samples in the gate", gate, 1 + (estimator == "omega"))
+    _check_count("The number of samples in the gate", gate, 2 if estimator == "omega" else 1)
     _check_count("The number of samples between readings", period)
     values = _column(samples)
     if estimator == "omega":
@@ -74,13 +78,16 @@ def _slopes(estimator: Estimator, samples: ArrayLike, gate: int, period: int | N
 
 
 def plain_mean(readings: ArrayLike, m: int) -> Floats:
-    """The mean of each m readings in turn. Of Λ readings it is a trapezium, which tends to w_Π as m grows."""
+    """Average each m readings in turn: ȳ[j] = (1/m) Σ_{k<m} y[jm + k].
+
+    On Λ readings the weight is a trapezium, which tends to w_Π as m grows.
+    """
     _check_count("m", m)
     return _means(_rows(_column(readings), m, m))
 
 
 def staircase_mean(readings: ArrayLike, m: int) -> Floats:
-    """Weights 1, 2, …, m, …, 2, 1 over m² on 2m − 1 readings, every m readings.
+    """Average 2m − 1 readings with the weights 1, 2, …, m, …, 2, 1 over m², once every m readings.
 
     Contiguous Λ readings become exactly Λ readings of m times the gate, for even m too.
     """
@@ -89,8 +96,12 @@ def staircase_mean(readings: ArrayLike, m: int) -> Floats:
 
 
 def window_weight(estimator: Estimator, time_s: ArrayLike, gate_s: float) -> Floats:
-    """The weight that a reading starting at time zero puts on frequency. It integrates to 1."""
-    Window(estimator, gate_s, gate_s)  # Refuses what no counter could have.
+    """Return the weight w(t) that a reading which starts at time zero puts on frequency.
+
+    With s = t/gate, gate·w is 1 for `pi`, 1 − |s − 1| for `lambda`, 2 − |4s − 2| for `triangle`, and
+    6s(1 − s) for `omega`. It is zero outside the gate (two gates for `lambda`), and w integrates to 1.
+    """
+    Window(estimator, gate_s, gate_s)  # This refuses what no counter could have.
     t = np.asarray(time_s, dtype=np.float64) / gate_s
     match estimator:
         case "pi":
@@ -105,40 +116,44 @@ def window_weight(estimator: Estimator, time_s: ArrayLike, gate_s: float) -> Flo
 
 
 def w_pi(time_s: ArrayLike, tau_s: float) -> Floats:
-    """w_Π: 1/τ from 0 to τ."""
+    """Return w_Π(t), which is 1/τ from 0 to τ."""
     return window_weight("pi", time_s, tau_s)
 
 
 def w_lambda(time_s: ArrayLike, tau_s: float) -> Floats:
-    """w_Λ: t/τ² up to τ, then (2τ − t)/τ² up to 2τ."""
+    """Return w_Λ(t), which is t/τ² up to τ, and then (2τ − t)/τ² up to 2τ."""
     return window_weight("lambda", time_s, tau_s)
 
 
 def w_allan(time_s: ArrayLike, tau_s: float) -> Floats:
-    """w_A(t) = [w_Π(t − τ) − w_Π(t)]/√2, so that AVAR = E{[∫ y w_A dt]²}."""
+    """Return w_A(t) = [w_Π(t − τ) − w_Π(t)]/√2, so that AVAR = E{[∫ y w_A dt]²}."""
     return (w_pi(np.subtract(time_s, tau_s), tau_s) - w_pi(time_s, tau_s)) / math.sqrt(2)
 
 
 def w_modified(time_s: ArrayLike, tau_s: float) -> Floats:
-    """w_M(t) = [w_Λ(t − τ) − w_Λ(t)]/√2, so that MVAR = E{[∫ y w_M dt]²}."""
+    """Return w_M(t) = [w_Λ(t − τ) − w_Λ(t)]/√2, so that MVAR = E{[∫ y w_M dt]²}."""
     return (w_lambda(np.subtract(time_s, tau_s), tau_s) - w_lambda(time_s, tau_s)) / math.sqrt(2)
 
 
 def window_gain(estimator: Estimator, frequency_hz: ArrayLike, gate_s: float) -> Floats:
-    """W(f), the Fourier transform of `window_weight` about its middle."""
+    """Return W(f), the Fourier transform of `window_weight` about its middle.
+
+    With u = πf·gate, W is sin u / u for `pi`, (sin u / u)² for `lambda`, (sin(u/2) / (u/2))² for
+    `triangle`, and 3(sin u − u cos u)/u³ for `omega`.
+    """
     Window(estimator, gate_s, gate_s)
     cycles = np.abs(np.asarray(frequency_hz, dtype=np.float64)) * gate_s
     if estimator == "omega":
         u = np.pi * cycles
-        safe = np.maximum(u, 1e-2)
-        return np.where(u < 1e-2, 1 - u**2 / 10, 3 * (np.sin(safe) - safe * np.cos(safe)) / safe**3)
+        safe = np.maximum(u, _SERIES_BELOW)
+        return np.where(u < _SERIES_BELOW, 1 - u**2 / 10, 3 * (np.sin(safe) - safe * np.cos(safe)) / safe**3)
     if estimator == "pi":
         return np.sinc(cycles)
     return np.sinc(cycles if estimator == "lambda" else cycles / 2) ** 2
 
 
 def jitter_deviation(estimator: Estimator, jitter_s: float, gate_s: float, samples: float) -> float:
-    """The classical σ_y of readings whose time stamps each have an independent error σ_x = `jitter_s`.
+    """Return the classical σ_y of readings whose time stamps have independent errors σ_x = `jitter_s`.
 
     σ_y² is 2σ_x²/τ² for `pi`. With n = `samples` time stamps in a gate it is 2σ_x²/(nτ²) for `lambda`,
     8 times that for `triangle` and 6 times for `omega`, but never more than for `pi`.
@@ -149,14 +164,14 @@ def jitter_deviation(estimator: Estimator, jitter_s: float, gate_s: float, sampl
 
 
 def shared_jitter(window: Window) -> float:
-    """The part of a reading's jitter variance that comes from time stamps that its neighbours use too.
+    """Return the part of a reading's jitter variance that comes from time stamps that its neighbours use.
 
     Neighbouring readings are correlated by minus half of it. That part looks like white PM, and the rest
     like white FM.
     """
     if window.estimator == "lambda":
         return max(0.0, 1 - window.dead_time_s / window.gate_s)
-    return float(window.estimator == "pi" and window.dead_time_s <= 1e-9 * window.gate_s)
+    return float(window.estimator == "pi" and window.dead_time_s <= _NO_DEAD_TIME * window.gate_s)
 
 
 def _column(values: ArrayLike) -> Floats:

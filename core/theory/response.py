@@ -1,91 +1,71 @@
-"""What a statistic's plain formula gives on readings that were taken through a window."""
+"""A linear filter on readings that were taken through a window has a bias, and a weight function on time."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from tauscope.core.errors import InputError
 from tauscope.core.record import Estimator, Floats, Window
-from tauscope.core.theory.covariance import PLAIN, Shape, converges, variance
-from tauscope.core.theory.linear_filter import Average, definition_of, difference_taps, unit_factor
+from tauscope.core.theory.covariance import LAMBDA, PLAIN, Shape, converges, variance
+from tauscope.core.theory.linear_filter import Average, LinearFilter, difference_taps
 
-IDEAL_ESTIMATORS: dict[Average, Estimator] = {"plain": "pi", "staircase": "lambda", "parabola": "omega"}
-"""The window, of gate τ, that each kind of average stands for."""
+IDEAL_ESTIMATORS: Mapping[Average, Estimator] = {"plain": "pi", "staircase": "lambda", "parabola": "omega"}
+"""Each kind of average stands for one window whose gate is τ."""
 _MOST_READINGS_DRAWN = 128
+"""With more readings than this, the teeth of their comb are narrower than a plot can show."""
+_EVEN_GRID = 1200
+"""The weights are worked out at this many even times, which is about one for each pixel of a plot."""
+_MARGIN = 0.05
+"""The grid reaches this share of τ beyond the weights, so that a plot shows them fall to zero."""
+_ACROSS_WINDOW = np.concatenate([np.linspace(-1, 1, 9) * (1 - 1e-6), [-1 - 1e-6, 1 + 1e-6]])
+"""These times, in half widths, lie across a window and just outside it, so that no narrow one is missed."""
 
 
-def _whole(m: int) -> int:
-    if not (m >= 1 and m % 1 == 0):
-        raise InputError(f"The averaging factor must be a whole number from 1 up, not {m}.")
-    return int(m)
+def filter_bias(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int) -> float | None:
+    """Return the filter's variance on these readings over the true one, or None if it has no fixed value.
 
-
-def response(
-    stat: str, window: Window, m: int, alpha: int, *, bandwidth_hz: float | None = None
-) -> float | None:
-    """The expected square of `stat` at τ = m periods on readings through `window`, for S_y = f^alpha.
-
-    For the Allan formula this is ∫ S_y |W|² [sin(πfmT) / (m sin(πfT))]² 2 sin²(πfmT) df. It is None for
-    MTIE, and for a noise that the statistic doesn't converge for. TOTDEV is taken as OADEV.
-
-    PM noise is wide-band. Through Π it then grows with the cut-off `bandwidth_hz`, which defaults to
-    1/(2·gate); the other windows set their own bandwidth.
+    The truth is what gap-free phase with the same τ0 gives. For a staircase of Λ readings it is the limit
+    of fine sampling, which is what contiguous Λ readings give.
     """
-    definition, shape, m = definition_of(stat), Shape.of(window), _whole(m)
-    if not (converges(definition, alpha) and shape.is_modelled):
+    if not converges(linear_filter, alpha):
         return None
-    if bandwidth_hz is not None and alpha > 0 and shape.estimator == "pi":
-        shape = replace(shape, bandwidth=bandwidth_hz * window.period_s)
-    scale = window.period_s ** (-alpha - 1.0) * unit_factor(stat, m * window.period_s) ** 2
-    return float(variance(definition.at(m), shape, m, alpha) * scale)
-
-
-def drift_response(stat: str, period_s: float, m: int) -> float | None:
-    """The square of `stat` for a drift of 1 a second, through any window: τ²/2 in the Allan family."""
-    definition, tau_s = definition_of(stat).at(m), m * period_s
-    if definition.order != 1:
-        return 0.0 if definition.order else None
-    area = 1 - 1 / m**2 if definition.average == "parabola" else 1.0
-    return (area * tau_s * unit_factor(stat, tau_s)) ** 2 / 2
+    truth = LAMBDA if shape.estimator == "lambda" and linear_filter.average == "staircase" else PLAIN
+    simplest = linear_filter.at(m)
+    return variance(simplest, shape, m, alpha) / variance(simplest, truth, m, alpha)
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """Weight functions on y(t), in 1/s, with time counted from the start of the ideal ones."""
+    """These are weight functions on y(t), in 1/s. Time counts from the start of the ideal ones."""
 
     time_s: Floats
     actual: Floats
-    """One term of the statistic, as the formula takes it from these readings."""
+    """This is one term of the statistic, as the formula takes it from these readings."""
     ideal: Floats
-    """One term as the statistic is defined: w_A, w_M and so on."""
+    """This is one term as the statistic is defined: w_A, w_M and so on."""
     actual_average: Floats
-    """The term's first average of readings: a triangle, a trapezium, a comb."""
+    """This is the term's first average of readings: a triangle, a trapezium or a comb."""
     ideal_average: Floats
     smoothed: bool = False
-    """True when the readings are too many to draw, so that `actual` is their mean over each period."""
+    """The readings are too many to draw, so `actual` is their mean over each period."""
 
 
-def weight_function(stat: str, window: Window, m: int) -> Weights | None:
-    """How one term of `stat` at τ = m periods weights y(t). None for MTIE, which is not a linear filter."""
-    definition, shape, m = definition_of(stat), Shape.of(window), _whole(m)
-    if definition.reduction == "peak" or not shape.is_modelled:
-        return None
+def filter_weights(linear_filter: LinearFilter, window: Window, m: int) -> Weights:
+    """Work out how one term of the filter, on averages of m readings through `window`, weights y(t)."""
     drawn = min(m, _MOST_READINGS_DRAWN)
-    if drawn < m:
-        shape = PLAIN
-    weights, ideal = definition.weights(drawn), Shape(IDEAL_ESTIMATORS[definition.average], drawn)
+    shape = PLAIN if drawn < m else Shape.of(window)
+    weights, ideal = linear_filter.weights(drawn), Shape(IDEAL_ESTIMATORS[linear_filter.average], drawn)
     centres = np.arange(weights.size) - (weights.size - 1) / 2
-    starts = drawn * np.arange(definition.order + 1)
-    reach = max(ideal.width, weights.size - 1 + shape.width) / 2 + 0.05 * drawn
-    # An even grid, and points across every window and either side of its ends, however narrow it is.
-    across = shape.width / 2 * np.concatenate([np.linspace(-1, 1, 9) * (1 - 1e-6), [-1 - 1e-6, 1 + 1e-6]])
-    windows = np.unique(np.add.outer(starts, centres))
-    even = np.linspace(-reach, starts[-1] + reach, 1200)
-    time = np.unique(np.concatenate([even, np.add.outer(windows, across).ravel()]))
+    starts = drawn * np.arange(linear_filter.order + 1)
+    reach = max(ideal.width, weights.size - 1 + shape.width) / 2 + _MARGIN * drawn
+    even = np.linspace(-reach, starts[-1] + reach, _EVEN_GRID)
+    across = np.add.outer(np.unique(np.add.outer(starts, centres)), shape.width / 2 * _ACROSS_WINDOW)
+    time = np.unique(np.concatenate([even, across.ravel()]))
     actual = [(shape.weight(time[:, None] - start - centres) * weights).sum(axis=1) for start in starts]
     defined = [ideal.weight(time - start) for start in starts]
-    taps, step_s = difference_taps(definition.order) / math.sqrt(definition.norm), window.period_s * m / drawn
+    taps = difference_taps(linear_filter.order) / math.sqrt(linear_filter.norm)
+    step_s = window.period_s * m / drawn
     return Weights(
         time_s=(time + ideal.width / 2) * step_s,
         actual=taps @ np.array(actual) / step_s,

@@ -1,4 +1,4 @@
-"""Where the operator types, loads or saves limits."""
+"""In this dialog the operator types, loads or saves limits."""
 
 from pathlib import Path
 
@@ -6,22 +6,24 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QDialog, QLabel, QPlainTextEdit, QPushButton, QWidget
 
 from tauscope.core.analysis.limits import Mask, parse_mask, read_mask
-from tauscope.core.analysis.results import STAT_NAMES, STATS
 from tauscope.core.errors import TauscopeError
+from tauscope.core.stats.statistics import all_statistics
 from tauscope.core.storage import replacing
 from tauscope.gui.widgets.controls import Choice, Text, row, stack
 from tauscope.gui.widgets.pickers import pick_files, pick_new_file
 
 
 class MaskDialog(QDialog):
+    """The dialog edits a mask as text, and starts from `mask` if there is one."""
+
     chosen = Signal(object)
-    """The mask, or None to do without."""
+    """This carries the mask, or None to do without."""
 
     def __init__(self, mask: Mask | None, folder: str, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("Limits")
-        self.stat = Choice("Statistic", ((stat, STAT_NAMES[stat]) for stat in STATS))
-        self.stat.select("oadev")
+        self.stat = Choice("Statistic", ((each.key, each.name) for each in all_statistics()))
+        self.stat.select(Mask.stat)
         self.lines = QPlainTextEdit(tabChangesFocus=True)
         self.lines.setAccessibleName("τ and limit, one pair a line")
         self.lines.setPlaceholderText("1 s      1e-11\n10 s     3e-12\n100 s    1e-12")
@@ -52,13 +54,15 @@ class MaskDialog(QDialog):
             self._show(mask)
 
     def read(self, path: Path) -> None:
+        """Show the mask in this file, or say why it can't be read."""
         try:
             self._show(read_mask(path))
         except TauscopeError as error:
             self.problem.say(str(error), "error")
 
     def write(self, path: Path) -> None:
-        if mask := self._typed():
+        """Save the typed mask in this file, or say why it can't be saved."""
+        if mask := self._typed_mask():
             try:
                 with replacing(path) as scratch:
                     scratch.write_text(mask.text(), encoding="utf-8")
@@ -71,7 +75,7 @@ class MaskDialog(QDialog):
         self.lines.setPlainText(mask.text().partition("\n")[2])
         self.problem.say("")
 
-    def _typed(self) -> Mask | None:
+    def _typed_mask(self) -> Mask | None:
         try:
             return parse_mask(self.lines.toPlainText(), self.stat.key())
         except TauscopeError as error:
@@ -79,7 +83,7 @@ class MaskDialog(QDialog):
             return None
 
     def _apply(self) -> None:
-        if mask := self._typed():
+        if mask := self._typed_mask():
             self._finish(mask)
 
     def _finish(self, mask: Mask | None) -> None:

@@ -1,15 +1,14 @@
-"""Draws how one point of a σ(τ) curve weights time, beside how its statistic is defined to."""
+"""This dialog draws how one point of a σ(τ) curve weights time, beside how its statistic is defined to."""
 
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
-from tauscope.core.analysis.corrections import measures
-from tauscope.core.analysis.results import STAT_NAMES, STATS
 from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, Window
-from tauscope.core.stats.taus import factors_for
+from tauscope.core.stats.base import Statistic
+from tauscope.core.stats.expected import weight_function
+from tauscope.core.stats.statistics import all_statistics, statistic_of
 from tauscope.core.theory.covariance import Shape
-from tauscope.core.theory.linear_filter import definition_of
-from tauscope.core.theory.response import weight_function
+from tauscope.core.theory.linear_filter import Average
 from tauscope.core.units import format_quantity
 from tauscope.gui.dialogs.forms import Figure, form_row
 from tauscope.gui.plots.spec import Chart, Key, Scale, Series
@@ -17,26 +16,31 @@ from tauscope.gui.widgets.controls import Choice, Text
 from tauscope.gui.widgets.theme import ink, run_colour
 
 _DASHES = (4.0, 3.0)
-_EVERY_M_UP_TO = 8
+_FIRST_FACTORS = 8
+"""The shapes change quickly at first, so the list offers so many factors before it goes by octaves."""
+_MARGIN = 0.1
+"""A chart reaches this share of τ beyond the last weight."""
+_READING_SHAPES = {"pi": "rectangle", "lambda": "triangle", "triangle": "triangle", "omega": "parabola"}
 _IDEAL_SHAPES = {"plain": "a rectangle", "staircase": "a triangle", "parabola": "a parabola"}
 
 
 def weight_charts(
     stat: str, window: Window, m: int, colour: str, ideal_colour: str
 ) -> tuple[Chart, Chart] | None:
-    """One average over τ, and the whole term that is squared. None where the statistic has no weights."""
+    """Chart one average over τ, and the whole term that is squared. Return None if there are no weights."""
     weights = weight_function(stat, window, m)
     if weights is None:
         return None
-    tau_s = m * window.period_s
+    statistic = statistic_of(stat)
+    tau_s = statistic.tau_s(m, window.period_s)
     time = weights.time_s / tau_s
     legend = (
-        (Key("these readings", colour, ()), Key(f"{STAT_NAMES[stat]} as defined", ideal_colour, _DASHES)),
+        (Key("these readings", colour, ()), Key(f"{statistic.name} as defined", ideal_colour, _DASHES)),
     )
 
     def chart(actual: Floats, ideal: Floats) -> Chart:
         used = time[(actual != 0) | (ideal != 0)]
-        near = time <= used.max() + 0.1
+        near = time <= used.max() + _MARGIN
         series = (
             Series(time[near], actual[near] * tau_s, colour, width=2.0),
             Series(time[near], ideal[near] * tau_s, ideal_colour, _DASHES),
@@ -47,13 +51,15 @@ def weight_charts(
 
 
 class WeightsView(QDialog):
+    """The dialog shows one run's weights, and lets the operator choose the statistic and τ."""
+
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.setWindowTitle("Weight function")
         self._window: Window | None = None
         self._points = 0
         self.run = Text("Choose a run to see its weight function.")
-        self.stat = Choice("Statistic", [(stat, STAT_NAMES[stat]) for stat in STATS])
+        self.stat = Choice("Statistic", [(each.key, each.name) for each in all_statistics()])
         self.tau = Choice("τ")
         self.tau.setMinimumContentsLength(22)
         self.average, self.term = Figure("One average over τ"), Figure("The term that is squared")
@@ -82,9 +88,9 @@ class WeightsView(QDialog):
         self.tau.currentIndexChanged.connect(self._draw)
 
     def show_point(self, record: Record, stat: str, m: int) -> None:
-        """Show `stat` at τ = m periods of `record`, and bring the window up."""
+        """Show `stat` at the factor m of `record`, and bring the window up."""
         window = self._window = record.window
-        self._points = record.values.size + (not record.is_phase)
+        self._points = record.values.size if record.is_phase else record.values.size + 1
         readings = "phase data" if record.is_phase else ESTIMATOR_NAMES[window.estimator]
         readings += ", assumed" if window.assumed else ""
         if not record.is_phase:
@@ -102,11 +108,14 @@ class WeightsView(QDialog):
         if self._window is None:
             return
         period_s = self._window.period_s
-        octaves = factors_for(self.stat.key(), "octave", self._points, period_s)
+        factors = statistic_of(self.stat.key()).factors
+        octaves = factors.chosen("octave", self._points, period_s)
+        first = range(factors.first, factors.first + _FIRST_FACTORS * factors.step, factors.step)
+        chosen = factors.nearest(chosen)
         with QSignalBlocker(self.tau):
             self.tau.clear()
-            for m in sorted({chosen, *range(1, _EVERY_M_UP_TO + 1), *octaves}):
-                self.tau.addItem(f"{format_quantity(m * period_s, 's')}  (m = {m})", str(m))
+            for m in sorted({chosen, *first, *octaves}):
+                self.tau.addItem(f"{format_quantity(factors.tau_s(m, period_s), 's')}  (m = {m})", str(m))
             self.tau.select(str(chosen))
         self._draw()
 
@@ -114,26 +123,27 @@ class WeightsView(QDialog):
         if self._window is None:
             return
         stat, m = self.stat.key(), int(self.tau.key())
+        statistic = statistic_of(stat)
         charts = weight_charts(stat, self._window, m, run_colour(0).name(), ink().name())
         blank = Chart(Scale(""), Scale(""))
         for view, chart in zip((self.average, self.term), charts or (blank, blank), strict=True):
             view.show_chart(chart)
-        if charts:
-            self.explanation.say(_explain(stat, self._window, m))
-        elif stat == "mtie":
+        if statistic.linear_filter is None:
             self.explanation.say(
-                "MTIE takes the largest excursion, not an average, so it has no weight function."
+                f"{statistic.name} is not the rms of a weighted average, so it has no weight function."
             )
+        elif charts:
+            self.explanation.say(_explain(statistic, statistic.linear_filter.average, self._window, m))
         else:
             self.explanation.say(
                 "The gate is out of all proportion to the time between readings: check both."
             )
 
 
-def _explain(stat: str, window: Window, m: int) -> str:
-    name, shape, average = STAT_NAMES[stat], Shape.of(window), definition_of(stat).average
-    truly = measures(stat, shape, m)
-    if truly == stat:
+def _explain(statistic: Statistic, average: Average, window: Window, m: int) -> str:
+    name, shape = statistic.name, Shape.of(window)
+    truly = statistic.measures(shape, m)
+    if truly == statistic.key:
         steps = shape.is_plain and average != "plain"
         return f"This point is true {name}" + (
             f". Its steps come from sampling once a period, and tend to {_IDEAL_SHAPES[average]} as τ grows."
@@ -142,22 +152,20 @@ def _explain(stat: str, window: Window, m: int) -> str:
         )
     text = f"{name} is defined with {_IDEAL_SHAPES[average]}, "
     text += f"but these readings make {_actual_shape(shape, average, m)}."
-    if truly != "other":
-        return f"{text} So the {name} formula gives {STAT_NAMES[truly]} here, exactly."
+    if truly is not None:
+        return f"{text} So the {name} formula gives {statistic_of(truly).name} here, exactly."
     text += f" So this point is not true {name}"
     if shape.is_seamless:
         return f"{text}, though the two shapes draw together as τ grows."
     text += ". Slow noise and drift don't feel the ripple at long τ, but white noise does."
-    weights = weight_function(stat, window, m)
+    weights = weight_function(statistic.key, window, m)
     if weights and weights.smoothed:
         text += " The teeth are too many to draw here: the line is their mean."
     return text
 
 
-def _actual_shape(shape: Shape, average: str, m: int) -> str:
-    one = {"pi": "rectangle", "lambda": "triangle", "triangle": "triangle", "omega": "parabola"}[
-        shape.estimator
-    ]
+def _actual_shape(shape: Shape, average: Average, m: int) -> str:
+    one = _READING_SHAPES[shape.estimator]
     if m == 1:
         return f"a {one} {'two gates' if shape.estimator == 'lambda' else 'one gate'} wide"
     if shape.is_seamless:

@@ -1,4 +1,4 @@
-"""The selected run in numbers: a table for each statistic, and the run's details."""
+"""This panel shows the selected run in numbers: a table for each statistic, and the run's details."""
 
 import html
 from collections.abc import Sequence
@@ -8,8 +8,9 @@ from PySide6.QtGui import QKeySequence, QResizeEvent, QShortcut
 from PySide6.QtWidgets import QApplication, QHeaderView, QTabBar, QTableView, QTextEdit, QWidget
 
 from tauscope.core.analysis import summaries
-from tauscope.core.analysis.results import STAT_NAMES, Point
+from tauscope.core.analysis.results import AnalysisOptions, Point, Truth
 from tauscope.core.record import Record
+from tauscope.core.stats.statistics import statistic_of
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import Text, plain_tooltip, scaled_font, stack
 from tauscope.gui.widgets.wording import for_the_window
@@ -17,17 +18,31 @@ from tauscope.gui.widgets.wording import for_the_window
 _Index = QModelIndex | QPersistentModelIndex
 _ROOT = QModelIndex()
 _SHORT_NOISE = {2: "WPM", 1: "FPM", 0: "WFM", -1: "FFM", -2: "RWFM", -3: "FWFM", -4: "RRFM"}
-_TRULY, _CORRECTED = 3, 4
+_COLUMNS, _TRULY, _CORRECTED = 7, 3, 4
+_DISPLAY, _TOOLTIP = Qt.ItemDataRole.DisplayRole.value, Qt.ItemDataRole.ToolTipRole.value
+_SHORT_LABELS = {
+    Truth.NEITHER: "neither",
+    Truth.DEAD_TIME: "{}, dead time",
+    Truth.OVERLAPPING_GATES: "{}, overlapping gates",
+}
+"""The column is narrow, so these stand for the long labels. The braces take the quantity's name."""
+_ROWS_MEASURED = 60
+"""The columns are fitted to about so many rows, since measuring thousands would slow a live update."""
+_CELL_PADDING_PX = 10
+_EVENTS_SHOWN = 30
 
 
 def _percent(value: float) -> str:
+    """Write a percentage with no decimals from 10 up, one from 0.1 up, and two below that."""
     return f"{value:.{0 if value >= 9.95 else 1 if value >= 0.095 else 2}f}"
 
 
 class _Points(QAbstractTableModel):
+    """This model holds one curve's points, each with the counter's floor."""
+
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
-        self.stat, self.confidence = "oadev", 0.683
+        self.stat, self.confidence = AnalysisOptions.stats[0], AnalysisOptions.confidence
         self.rows: Sequence[tuple[Point, float | None]] = ()
 
     def show(self, stat: str, confidence: float, rows: Sequence[tuple[Point, float | None]]) -> None:
@@ -49,19 +64,20 @@ class _Points(QAbstractTableModel):
 
     def headings(self) -> list[str]:
         interval = summaries.level_text(self.confidence)
-        return ["τ (s)", summaries.stat_heading(self.stat), interval, "Truly", "Corrected", "Noise", "Terms"]
+        return ["τ (s)", statistic_of(self.stat).heading, interval, "Truly", "Corrected", "Noise", "Terms"]
 
     def cells(self, row: int) -> list[str]:
         point, floor = self.rows[row]
         interval = "–"
         if point.value and point.low is not None and point.high is not None:
             below, above = (100 * abs(end / point.value - 1) for end in (point.low, point.high))
-            interval = f"−{_percent(below)} +{_percent(above)} %"
+            interval = f"{'≈ ' if point.approximate else ''}−{_percent(below)} +{_percent(above)} %"
+        short_label = _SHORT_LABELS.get(point.truth)
         return [
             f"{point.tau_s:.0f}" if point.tau_s >= 1000 else f"{point.tau_s:.4g}",
-            summaries.scientific(point.value) + "*" * summaries.limited(point, floor),
-            "≈ " * (point.approximate and interval != "–") + interval,
-            "neither" if point.label.startswith("neither") else point.label.replace(" with ", ", "),
+            summaries.scientific(point.value) + ("*" if summaries.limited(point, floor) else ""),
+            interval,
+            short_label.format(statistic_of(self.stat).estimates) if short_label else point.label,
             "–" if point.corrected is None else f"{point.corrected:.3e}",
             "–" if point.alpha is None else _SHORT_NOISE[point.alpha],
             str(point.n),
@@ -71,7 +87,7 @@ class _Points(QAbstractTableModel):
         return 0 if parent.isValid() else len(self.rows)
 
     def columnCount(self, parent: _Index = _ROOT) -> int:
-        return 0 if parent.isValid() else 7
+        return 0 if parent.isValid() else _COLUMNS
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> object:
         if role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal:
@@ -88,10 +104,9 @@ class _Points(QAbstractTableModel):
         return None
 
 
-_DISPLAY, _TOOLTIP = Qt.ItemDataRole.DisplayRole.value, Qt.ItemDataRole.ToolTipRole.value
-
-
 class ValuesView(QWidget):
+    """The view has a tab for each statistic, and a last one for the details."""
+
     stat_chosen = Signal(str)
     point_chosen = Signal()
 
@@ -136,10 +151,12 @@ class ValuesView(QWidget):
         self._workspace.touch()
 
     def chosen_factor(self) -> int:
+        """Return m of the current row, or 1 if there is none."""
         row = self.table.currentIndex().row()
         return self.points.rows[row][0].m if row >= 0 else 1
 
     def refresh(self) -> None:
+        """Show the workspace's selected run as it is now."""
         self._name_tabs(self._workspace.request.options.stats)
         in_table = self.tabs.currentIndex() < len(self._stats)
         if in_table and self.stat != self._stats[self.tabs.currentIndex()]:
@@ -161,7 +178,7 @@ class ValuesView(QWidget):
             for _ in self._stats:
                 self.tabs.removeTab(0)
             for index, stat in enumerate(stats):
-                self.tabs.insertTab(index, STAT_NAMES[stat])
+                self.tabs.insertTab(index, statistic_of(stat).name)
             self.tabs.setCurrentIndex(stats.index(self.stat) if self.stat in stats else 0)
             self.tabs.blockSignals(False)
             self._stats = stats
@@ -171,18 +188,26 @@ class ValuesView(QWidget):
         curve = assessment.curve(self.stat) if assessment else None
         rows = assessment.with_floors(curve) if assessment and curve else []
         self.points.show(self.stat, self._workspace.request.options.confidence, rows)
-        sample = [self.points.cells(row) for row in range(0, len(rows), 1 + len(rows) // 60)]
+        sample = [self.points.cells(row) for row in range(0, len(rows), 1 + len(rows) // _ROWS_MEASURED)]
         width = self.table.fontMetrics().horizontalAdvance
-        widths = [max(map(width, texts)) + 10 for texts in zip(self.points.headings(), *sample, strict=True)]
+        widths = [
+            max(map(width, texts)) + _CELL_PADDING_PX
+            for texts in zip(self.points.headings(), *sample, strict=True)
+        ]
         plain = all(point.corrected in (None, point.value) for point, _ in rows)
         # Words can be cut short where numbers can't, and the row's tooltip has them whole.
-        excess = sum(widths) - plain * widths[_CORRECTED] - self.table.viewport().width()
-        widths[_TRULY] = max(widths[_TRULY] - max(0, excess), min(widths[_TRULY], width("neither") + 10))
+        excess = sum(widths) - (widths[_CORRECTED] if plain else 0) - self.table.viewport().width()
+        widths[_TRULY] = max(
+            widths[_TRULY] - max(0, excess), min(widths[_TRULY], width("neither") + _CELL_PADDING_PX)
+        )
         for column, pixels in enumerate(widths):
             self.table.setColumnWidth(column, pixels)
         self.table.setColumnHidden(_CORRECTED, plain)
-        marks = ["* limited by the counter"] * any(summaries.limited(*pair) for pair in rows)
-        marks += ["≈ approximate"] * any(point.approximate for point, _ in rows)
+        marks = []
+        if any(summaries.limited(*pair) for pair in rows):
+            marks.append("* limited by the counter")
+        if any(point.approximate for point, _ in rows):
+            marks.append("≈ approximate")
         self.footnote.say("    ".join([*marks, "Point at a row for more."]))
         self.footnote.setVisible(bool(rows))
 
@@ -224,7 +249,7 @@ def _details(entry: Entry, record: Record, notices: Sequence[str]) -> str:
         if assessment and assessment.verdict
         else (),
         "Fit": (assessment.fit_text,) if assessment and assessment.fit_text else (),
-        "Events": summaries.event_lines(record, 30),
+        "Events": summaries.event_lines(record, _EVENTS_SHOWN),
     }
     parts = [
         f"<b>{title}</b>"

@@ -8,8 +8,9 @@ import allantools
 import numpy as np
 from measure import Figure, best_time
 
+from tauscope.core import STATS
 from tauscope.core.analysis.analyzer import Analyzer, analyze
-from tauscope.core.analysis.results import STATS, AnalysisOptions
+from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.record import Record, Window
 
 COMPARED = AnalysisOptions(("oadev", "mdev", "ohdev", "totdev"))

@@ -10,8 +10,8 @@ import numpy as np
 
 from tauscope.core.analysis.analyzer import analyze
 from tauscope.core.analysis.results import AnalysisOptions
+from tauscope.core.stats.expected import response
 from tauscope.core.theory.power_law import variance_from_h
-from tauscope.core.theory.response import response
 from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
 
 WINDOWS = {

@@ -1,1 +1,1 @@
-"""The running sums and the compiled kernels behind the statistics."""
+"""The running sums and compiled kernels here work out the statistics' plain formulas."""

@@ -1,4 +1,4 @@
-"""Readings as a phase series that can grow, and the one place where the rules for gaps are applied."""
+"""Readings become a phase series that can grow. The rules for gaps are applied here and nowhere else."""
 
 from typing import Any
 
@@ -13,11 +13,13 @@ Index = int | range | NDArray[np.int64]
 LARGEST = 1e100
 """Squares of sums of anything larger would overflow."""
 _REFERENCE_READINGS = 255
+"""The reference is the median of so many readings: enough to ignore outliers, and soon reached live."""
 _CHUNK = 1 << 16
+"""So many readings are taken in at a time, so that a long record needs no temporary copy."""
 
 
 class Series:
-    """Phase points, in the readings' own unit, from the first reading present to the last.
+    """A series holds phase points, in the readings' own unit, from the first reading to the last.
 
     Frequency readings are summed into phase after `reference` is taken off, so that an offset costs no
     digits. Phase readings are used where they lie.
@@ -28,40 +30,41 @@ class Series:
         self.average_gaps = average_gaps
         self.reference = 0.0
         self.offset = offset
-        """What the frequency readings themselves lack. Only the time errors need it."""
+        """The frequency readings themselves lack this offset. Only the time errors need it."""
         self.slots = 0
-        """How many of the record's slots have been taken in."""
+        """So many of the record's slots have been taken in."""
         self.x: Floats = np.empty(0)
         self.breaks: NDArray[np.int32] | None = None
-        """For each point, how many of the steps before it are missing. None while no step is."""
+        """This counts the missing steps before each point. It is None while no step is missing."""
         self._first = 0
         self._x_store: Floats = np.zeros(1)
         self._break_store: NDArray[np.int32] = np.zeros(1, np.int32)
 
     @classmethod
     def unbroken(cls, phase: Floats) -> "Series":
-        """A series of `phase` taken on trust as finite, which saves a pass over it."""
+        """Make a series of `phase` without checking that it is finite, which saves a pass over it."""
         series = cls(is_phase=True)
         series.x, series.slots = phase, phase.size
         return series
 
     @property
     def points(self) -> int:
+        """The series has so many phase points, the missing ones included."""
         return self.x.size
 
     @property
     def is_averaged(self) -> bool:
-        """Whether there are gaps, and they are averaged over."""
+        """There are gaps, and they are averaged over."""
         return self.average_gaps and self.breaks is not None
 
     @property
     def is_settled(self) -> bool:
-        """Whether `reference` is final. Until then, a longer record needs a new series."""
+        """The `reference` is final. Until then, a longer record needs a new series."""
         missing = 0 if self.breaks is None else int(self.breaks[-1])
         return self.is_phase or self.points - missing > _REFERENCE_READINGS
 
     def extend(self, values: Floats) -> None:
-        """Takes in the slots of `values` that are new. The earlier ones must not have changed."""
+        """Take in the slots of `values` that are new. The earlier ones must not have changed."""
         present = _present_range(values, self.slots)
         self.slots = values.size
         if present is None:
@@ -73,7 +76,9 @@ class Series:
                 self.reference = _first_median(values[start:stop])
         known = max(self.points, 1)
         readings = values[self._first : stop]
-        has_gaps |= start > self._first + self.points - (self.points > 0 and not self.is_phase)
+        # The sum of n frequency readings has n + 1 points.
+        slots_taken = self.points if self.is_phase else max(0, self.points - 1)
+        has_gaps |= start > self._first + slots_taken
         if has_gaps or self.breaks is not None:
             self._count_breaks(readings, known)
         if not self.is_phase:
@@ -84,7 +89,7 @@ class Series:
             self.x = readings
 
     def _count_breaks(self, readings: Floats, known: int) -> None:
-        points = readings.size + (not self.is_phase)
+        points = readings.size if self.is_phase else readings.size + 1
         store = self._break_store = _grown(self._break_store, points)
         for start in range(known, points, _CHUNK):
             stop = min(start + _CHUNK, points)
@@ -106,7 +111,7 @@ class Series:
         self.x = store[:points]
 
     def _interpolate(self, readings: Floats, known: int) -> None:
-        """Puts missing phase points on the line across their gap, whose mean frequency is known."""
+        """Put missing phase points on the line across their gap, whose mean frequency is known."""
         copied = known - 1 if self.x.base is self._x_store else 0
         store = self._x_store = _grown(self._x_store, readings.size)
         new = store[copied : readings.size]
@@ -120,8 +125,8 @@ class Series:
                 new[holes] = np.interp(holes, near, new[near])
         self.x = store[: readings.size]
 
-    def advance(self, begin: Index, end: Index) -> Floats:
-        """The phase gained from each `begin` to its `end`, less `reference` a step; NaN where not known.
+    def phase_gained(self, begin: Index, end: Index) -> Floats:
+        """Return the phase gained from each `begin` to its `end`, less `reference` a step, or else NaN.
 
         A missing phase point spoils only what starts or ends on it. A missing frequency reading spoils
         everything that spans it, unless gaps are averaged: then the readings present stand for the rest.
@@ -136,36 +141,37 @@ class Series:
         return gained
 
     def spoiled(self, begin: Index, end: Index) -> NDArray[np.bool_]:
-        """Whether each stretch lacks a step, or, when gaps are averaged, more than half of its steps."""
+        """Say whether each stretch lacks a step, or, when gaps are averaged, more than half of its steps."""
         allowed = (_positions(end) - _positions(begin)) // 2 if self.average_gaps else 0
         return np.asarray(self._lost(begin, end) > allowed)
 
     def is_broken(self, begin: int, end: int) -> bool:
-        """Whether a step from `begin` to `end` is missing, and not averaged over."""
+        """Say whether a step from `begin` to `end` is missing, and not averaged over."""
         return not self.average_gaps and begin < end and bool(self._lost(begin, end))
 
     def _lost(self, begin: Index, end: Index) -> Any:
         return 0 if self.breaks is None else _take(self.breaks, end) - _take(self.breaks, begin)
 
     def true_phase(self, start: int, stop: int) -> Floats:
-        """The points from `start` to `stop` with the frequency offset put back."""
+        """Return the points from `start` to `stop` with the frequency offset put back."""
         x = self.x[start:stop]
         slope = self.reference + self.offset
         return x + slope * np.arange(start, start + x.size) if slope else x
 
-    def clean_runs(self, shortest: int) -> list[range]:
-        """The stretches of at least `shortest` points that have no gap."""
+    def unbroken_stretches(self, shortest: int) -> list[range]:
+        """List the stretches of at least `shortest` points that have no gap."""
         if self.breaks is None:
-            runs = [range(self.points)]
+            stretches = [range(self.points)]
         else:
             marks = self.breaks[:: shortest // 2]
             levels = np.unique(marks[1:][marks[1:] == marks[:-1]])
             ends = self.breaks.searchsorted(levels), self.breaks.searchsorted(levels, "right")
-            runs = [range(start, stop) for start, stop in zip(*ends, strict=True)]
-        return [run for run in runs if len(run) >= shortest]
+            stretches = [range(start, stop) for start, stop in zip(*ends, strict=True)]
+        return [stretch for stretch in stretches if len(stretch) >= shortest]
 
 
 def shifted(at: range, by: int) -> range:
+    """Return the same range of positions, `by` points later."""
     return range(at.start + by, at.stop + by, at.step)
 
 
@@ -180,7 +186,7 @@ def _positions(index: Index) -> Any:
 
 
 def _grown(store: NDArray[Any], size: int) -> NDArray[Any]:
-    """`store`, or a longer copy with room to spare, so that growing costs a constant per reading."""
+    """Return `store`, or a longer copy with room to spare, so that growing costs a constant per reading."""
     if size <= store.size:
         return store
     longer = np.zeros(size + size // 4 if store.size > 1 else size, store.dtype)
@@ -189,7 +195,7 @@ def _grown(store: NDArray[Any], size: int) -> NDArray[Any]:
 
 
 def _first_median(values: Floats) -> float:
-    """The median of the first readings present: the same for a live run as for its file, and never wild."""
+    """Return the median of the first readings. It is the same for a live run as for its file."""
     first = np.empty(0)
     for at in range(0, values.size, _CHUNK):
         chunk = values[at : at + _CHUNK]
@@ -200,7 +206,7 @@ def _first_median(values: Floats) -> float:
 
 
 def _present_range(values: Floats, start: int) -> tuple[int, int, bool] | None:
-    """From `start` on: the first slot present, the slot after the last, and whether any between is empty."""
+    """From `start` on, find the first slot present, the slot after the last, and whether there is a gap."""
     first, stop, count = None, 0, 0
     for at in range(start, values.size, _CHUNK):
         chunk = values[at : at + _CHUNK]

@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 
 from support.plain_sums import record_of
 from support.trials import simulated
+from tauscope.core import STATS
 from tauscope.core.analysis.analyzer import analyze, as_json
-from tauscope.core.analysis.results import STATS, AnalysisOptions
+from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATORS, Provenance, Record, Window
-from tauscope.core.stats.taus import EVERY_M_UP_TO, factors_for
+from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.stats.taus import EVERY_M_UP_TO
 
 NAN = float("nan")
 
@@ -44,7 +46,7 @@ def test_all_taus_give_every_m_once_whatever_tau0_is():
 
 
 def test_all_taus_thin_out_on_a_very_long_record():
-    found = np.array(factors_for("oadev", "all", 10**7, 1.0))
+    found = np.array(statistic_of("oadev").factors.chosen("all", 10**7, 1.0))
     assert list(found[:EVERY_M_UP_TO]) == list(range(1, EVERY_M_UP_TO + 1))
     assert found[EVERY_M_UP_TO:] / found[EVERY_M_UP_TO - 1 : -1] == pytest.approx(1.01, abs=1e-4)
     assert 0.99 * 2.5e6 < found[-1] < 2.5e6

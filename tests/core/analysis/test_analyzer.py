@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.plain_sums import record_of
+from tauscope.core import STATS
 from tauscope.core.analysis.analyzer import Analyzer, analyze
-from tauscope.core.analysis.results import STATS, AnalysisOptions
+from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.errors import Cancelled, InputError
 from tauscope.core.stats.sums.series import Series
 
@@ -117,13 +118,13 @@ def test_an_update_reads_only_near_the_new_readings(kind, monkeypatch):
     values[5000] = np.nan
     options = AnalysisOptions(FAMILIES)
     analyzer.update(record_of(values[:100_000], kind, lineage=lineage), options)
-    sizes, advance = [], Series.advance
+    sizes, advance = [], Series.phase_gained
 
     def counted(*arguments):
         sizes.append((gained := advance(*arguments)).size)
         return gained
 
-    monkeypatch.setattr(Series, "advance", counted)
+    monkeypatch.setattr(Series, "phase_gained", counted)
     record = record_of(values[:100_010], kind, lineage=lineage)
     analyzer.update(record, options)
     assert 0 < sum(sizes) < 3000

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tauscope.core.analysis.results import STATS
+from tauscope.core import STATS
 from tauscope.core.errors import InputError
 from tauscope.core.record import Provenance, Record, Window
 from tauscope.core.resolution.noise_floor import counter_floor, is_limited

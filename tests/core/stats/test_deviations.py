@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from support.plain_sums import plain_sum, record_of
+from tauscope.core import STATS
 from tauscope.core.analysis.analyzer import Analyzer, analyze
-from tauscope.core.analysis.results import STATS, AnalysisOptions
+from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.errors import Cancelled, InputError
-from tauscope.core.stats import deviations
 from tauscope.core.stats.deviations import deviation
-from tauscope.core.stats.sums import terms
+from tauscope.core.stats.sums import excursions, filtered, terms
 
 COMPILED = ("oadev", "mdev", "ohdev", "totdev")
 
@@ -70,6 +70,7 @@ def test_each_statistic_is_its_textbook_sum_with_or_without_gaps(stat, count, se
     expected, n = plain_sum(stat, values, m, is_phase)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(terms, "BLOCK", block)
+        patch.setattr(excursions, "BLOCK", block)
         record = record_of(values, "phase" if is_phase else "fractional")
         points = analyze(record, AnalysisOptions((stat,), (m,))).curves[0].points
     assert [(p.value, p.n) for p in points] == ([] if np.isnan(expected) else [(pytest.approx(expected), n)])
@@ -110,7 +111,7 @@ def test_bad_input_is_refused(arguments, words):
 
 
 @pytest.mark.parametrize("stat", ["oadev", "mdev", "ohdev", "totdev", "pdev", "std"])
-@pytest.mark.parametrize("count", [50_000, deviations.COMPILED_FROM + 1])
+@pytest.mark.parametrize("count", [50_000, filtered.COMPILED_FROM + 1])
 def test_a_large_offset_of_phase_and_frequency_costs_no_digits(stat, count):
     noise = np.random.default_rng(1).integers(-8, 9, count).astype(float)
     line = 2.0**50 + 1234567891.0 * np.arange(count)  # Whole numbers, so the sum is exact.
@@ -149,7 +150,7 @@ def test_mtie_of_a_long_record_needs_little_memory():
 @pytest.mark.parametrize("stat", COMPILED)
 def test_compiled_sums_agree_with_allantools(stat):
     allantools = pytest.importorskip("allantools")
-    x = 1e-11 * walk(deviations.COMPILED_FROM + 12_345) + 1e-6
+    x = 1e-11 * walk(filtered.COMPILED_FROM + 12_345) + 1e-6
     wanted = sorted([2**k for k in range(19)] + [3, 10, 1000, 3 * 8192, 100_000])
     taus, expected, *_ = getattr(allantools, stat)(x, taus=np.array(wanted, float))
     assert deviation(stat, x, 1, taus) == pytest.approx(expected, rel=1e-10, abs=0)
@@ -161,7 +162,7 @@ def test_compiled_sums_between_gaps_equal_the_plain_ones(kind, monkeypatch):
     values[[0, 40_000, 40_001, 41_000, 149_990]] = np.nan
     options = AnalysisOptions(COMPILED, (*(2.0**k for k in range(16)), 5, 30_000))
     plain = analyze(record_of(values, kind), options)
-    monkeypatch.setattr(deviations, "COMPILED_FROM", 100_000)
+    monkeypatch.setattr(filtered, "COMPILED_FROM", 100_000)
     for curve, expected in zip(analyze(record_of(values, kind), options).curves, plain.curves, strict=True):
         assert [(p.m, p.n) for p in curve.points] == [(p.m, p.n) for p in expected.points]
         assert [p.value for p in curve.points] == pytest.approx([p.value for p in expected.points], rel=1e-9)
@@ -172,7 +173,7 @@ def test_compiled_sums_between_gaps_equal_the_plain_ones(kind, monkeypatch):
 
 
 def test_a_long_record_with_an_infinite_point_is_refused():
-    x = walk(deviations.COMPILED_FROM)
+    x = walk(filtered.COMPILED_FROM)
     x[777] = np.inf
     for stat in COMPILED:
         with pytest.raises(InputError, match="Reading 778"):
@@ -180,14 +181,14 @@ def test_a_long_record_with_an_infinite_point_is_refused():
 
 
 def test_several_threads_may_use_the_compiled_sums_at_once():
-    x, factors = walk(deviations.COMPILED_FROM), [2**k for k in range(17)]
+    x, factors = walk(filtered.COMPILED_FROM), [2**k for k in range(17)]
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(lambda stat: deviation(stat, x, 1, factors), COMPILED * 2))
     np.testing.assert_array_equal(together, [deviation(stat, x, 1, factors) for stat in COMPILED * 2])
 
 
 def test_cancelling_the_compiled_sums_loses_nothing():
-    record, options = record_of(walk(deviations.COMPILED_FROM), "phase", lineage=object()), AnalysisOptions()
+    record, options = record_of(walk(filtered.COMPILED_FROM), "phase", lineage=object()), AnalysisOptions()
     analyzer = Analyzer()
 
     def cancel(fraction):
@@ -202,11 +203,9 @@ def test_cancelling_the_compiled_sums_loses_nothing():
 def test_a_short_record_never_loads_numba():
     script = (
         "import sys, numpy\n"
-        "from tauscope.core.record import Record, Window\n"
-        "from tauscope.core.analysis.results import STATS, AnalysisOptions\n"
-        "from tauscope.core.stats import analysis, fit\n"
+        "from tauscope.core import STATS, AnalysisOptions, Record, Window, analyze\n"
         "record = Record('phase', numpy.sin(numpy.arange(5e4) ** 2), Window('pi', 1, 1))\n"
-        "analysis.analyze(record, AnalysisOptions(STATS))\n"
+        "analyze(record, AnalysisOptions(STATS))\n"
         "sys.exit('numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -5,8 +5,9 @@ import pytest
 from scipy.signal import fftconvolve
 
 from support.textbook import allan, avar, mvar
+from tauscope.core import STATS
 from tauscope.core.analysis.analyzer import analyze
-from tauscope.core.analysis.results import STATS, AnalysisOptions
+from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.record import ESTIMATORS
 from tauscope.core.theory.power_law import ALPHAS, variance_from_h
 from tauscope.core.theory.reading_windows import (

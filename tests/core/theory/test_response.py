@@ -12,10 +12,10 @@ from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATORS, Window
 from tauscope.core.stats.confidence import degrees_of_freedom, interval
 from tauscope.core.stats.deviations import deviation
+from tauscope.core.stats.expected import drift_response, response, weight_function
+from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.theory import covariance
 from tauscope.core.theory.covariance import PLAIN, Shape, term_covariance
-from tauscope.core.theory.linear_filter import DEFINITIONS
-from tauscope.core.theory.response import drift_response, response, weight_function
 
 PI = Window("pi", 1, 1)
 PI2, LN2, TAU, F_H = math.pi**2, math.log(2), 0.3, 1e4
@@ -125,8 +125,8 @@ def test_flicker_pm_with_dead_time_agrees_with_the_spectral_integral(estimator):
 @pytest.mark.parametrize("shape", [PLAIN, Shape("pi", 0.5), Shape("triangle", 0.97), Shape("lambda")])
 def test_long_smooth_averages_continue_the_exact_sum(stat, shape):
     for alpha in ALPHAS:
-        exact = term_covariance(DEFINITIONS[stat], shape, 2000, alpha, np.zeros(1))[0]
-        assert covariance.variance(DEFINITIONS[stat], shape, 2000, alpha) == pytest.approx(
+        exact = term_covariance(statistic_of(stat).linear_filter, shape, 2000, alpha, np.zeros(1))[0]
+        assert covariance.variance(statistic_of(stat).linear_filter, shape, 2000, alpha) == pytest.approx(
             exact, rel=1e-3, abs=0
         )
 
@@ -159,8 +159,8 @@ def test_where_there_is_no_expected_value():
 def test_the_response_to_drift_is_what_the_sums_give(stat):
     phase_s = (0.5 * np.arange(200.0)) ** 2 / 2
     expected = deviation(stat, phase_s, 0.5, [1, 2, 9]) ** 2
-    assert [drift_response(stat, 0.5, m) for m in (1, 2, 9)] == pytest.approx(expected)
-    assert drift_response("mdev", 0.5, 8) == 4**2 / 2
+    assert [drift_response(statistic_of(stat), 0.5, m) for m in (1, 2, 9)] == pytest.approx(expected)
+    assert drift_response(statistic_of("mdev"), 0.5, 8) == 4**2 / 2
 
 
 def test_a_gate_within_100_ppm_counts_as_the_period():
@@ -172,16 +172,20 @@ def test_a_gate_within_100_ppm_counts_as_the_period():
 @pytest.mark.parametrize("alpha", ALPHAS)
 def test_edf_is_greenhall_and_rileys(stat, alpha):
     greenhall = pytest.importorskip("allantools.ci").edf_greenhall
-    definition, points = DEFINITIONS[stat], 100_000
+    linear_filter, points = statistic_of(stat).linear_filter, 100_000
     # They take each phase point as an average over τ0, which is what a Λ reading is made from.
     for m in (1, 2, 4, 16, 100, 1000, 15_000):
-        expected = greenhall(alpha, definition.order + 1, m, points, definition.overlapped, stat == "mdev")
-        found = degrees_of_freedom(definition.at(m), Shape("lambda"), m, alpha, definition.terms(m, points))
+        expected = greenhall(
+            alpha, linear_filter.order + 1, m, points, linear_filter.overlapped, stat == "mdev"
+        )
+        found = degrees_of_freedom(
+            linear_filter.at(m), Shape("lambda"), m, alpha, linear_filter.terms(m, points)
+        )
         assert found == pytest.approx(expected, rel=0.04), m
 
 
 def test_edf_of_white_fm_at_one_reading_is_the_exact_figure():
-    assert degrees_of_freedom(DEFINITIONS["oadev"], PLAIN, 1, 0, 999) == pytest.approx(
+    assert degrees_of_freedom(statistic_of("oadev").linear_filter, PLAIN, 1, 0, 999) == pytest.approx(
         2 * 999**2 / (3 * 999 - 1)
     )
 
@@ -192,9 +196,9 @@ def test_edf_of_pdev_is_near_vernotte_chen_and_rubiolas_fit(alpha):
     for m in (8, 64, 512, 2048):
         terms = 8193 - 2 * m
         fitted = 35 / (a * m / terms - 12 * (m / terms) ** 2)
-        assert degrees_of_freedom(DEFINITIONS["pdev"], PLAIN, m, alpha, terms) == pytest.approx(
-            fitted, rel=0.1
-        )
+        assert degrees_of_freedom(
+            statistic_of("pdev").linear_filter, PLAIN, m, alpha, terms
+        ) == pytest.approx(fitted, rel=0.1)
 
 
 def test_an_interval_is_the_chi_squared_tables():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
-from tauscope.core.analysis.results import STATS
+from tauscope.core import STATS
 from tauscope.core.theory.reading_windows import w_allan, w_lambda, w_modified
 from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
 from tauscope.gui.dialogs.weights import WeightsView

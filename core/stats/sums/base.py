@@ -1,0 +1,70 @@
+"""A statistic's `Sums` work out its plain formula, and keep their progress in the series' `SumStore`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from tauscope.core.errors import Progress
+from tauscope.core.stats.sums.series import Series
+
+BLOCK = 1 << 14
+"""So many terms are summed at a time: their arrays fit the cache, and NumPy's overhead doesn't show."""
+
+Measured = tuple[float, int]
+"""A deviation, in the series' unit of phase a step, comes with its number of terms. With none it is NaN."""
+Tick = Callable[[float], None]
+"""A tick is told how many more terms are done. It may raise `Cancelled`."""
+_Kept = TypeVar("_Kept")
+
+
+class SumStore:
+    """The store holds one series and its running sums, so that measuring again costs only the new terms."""
+
+    def __init__(self, series: Series) -> None:
+        self.series = series
+        self._kept: dict[Hashable, Any] = {}
+
+    def kept(self, key: Hashable, make: Callable[[], _Kept]) -> _Kept:
+        """Return what is kept under `key`, made if need be. Statistics that use one key share the work."""
+        found: _Kept | None = self._kept.get(key)
+        if found is None:
+            found = self._kept[key] = make()
+        return found
+
+
+class Sums(ABC):
+    """Sums hold no state of their own, because every run and thread shares them."""
+
+    @abstractmethod
+    def measure(self, store: SumStore, factors: Sequence[int], progress: Progress | None) -> list[Measured]:
+        """Work out the formula at each m. What is in the store must stay valid if `progress` raises."""
+
+    @abstractmethod
+    def terms(self, m: int, points: int) -> int:
+        """Count the terms that lie inside `points` phase points when none is missing."""
+
+    @abstractmethod
+    def fewest_terms(self, m: int) -> int:
+        """Say how many terms a point needs for a spacing to keep it. About two should be independent."""
+
+    def reveals_gaps(self, points: int) -> bool:
+        """Say whether a NaN among so many points is sure to reach the result, so that none need be sought."""
+        return False
+
+
+def ticker(progress: Progress | None, work: int) -> Tick:
+    """Return a tick that tells `progress` which share of `work` terms is done."""
+    done = 0.0
+
+    def tick(terms: float) -> None:
+        nonlocal done
+        done += terms
+        if progress is not None:
+            progress(min(1.0, done / max(work, 1)))
+
+    return tick
+
+
+def blocks(whole: range, size: int) -> Iterator[range]:
+    """Cut `whole` into ranges of at most `size` items."""
+    return (whole[start : start + size] for start in range(0, len(whole), size))

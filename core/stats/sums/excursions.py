@@ -1,0 +1,91 @@
+"""These sums find the largest excursion of the phase inside a moving window, a block at a time."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tauscope.core.errors import Progress
+from tauscope.core.record import Floats
+from tauscope.core.stats.sums.base import BLOCK, Measured, Sums, SumStore, Tick, blocks, ticker
+from tauscope.core.stats.sums.series import Series, shifted
+
+_BLOCKS_IN_A_WINDOW = 8
+"""Each block scans a whole window, so blocks grow with m. The cost for one τ then stays O(N)."""
+
+
+class _Peak:
+    """This is the largest excursion so far at one m, over the windows that start before `position`."""
+
+    def __init__(self) -> None:
+        self.position, self.count, self.largest = 0, 0, 0.0
+
+
+class ExcursionSums(Sums):
+    """A term is the range of the phase over m + 1 points, and the result is the largest term."""
+
+    def terms(self, m: int, points: int) -> int:
+        return max(0, points - m)
+
+    def fewest_terms(self, m: int) -> int:
+        return 1
+
+    def measure(self, store: SumStore, factors: Sequence[int], progress: Progress | None) -> list[Measured]:
+        series = store.series
+        peaks = {m: store.kept((_Peak, m), _Peak) for m in factors}
+        tick = ticker(progress, sum(self.terms(m, series.points - peaks[m].position) for m in peaks))
+        for m, peak in peaks.items():
+            _catch_up(peak, series, m, tick)
+        return [(peaks[m].largest / m if peaks[m].count else math.nan, peaks[m].count) for m in factors]
+
+
+def _catch_up(peak: _Peak, series: Series, m: int, tick: Tick) -> None:
+    """Look at the windows that are new. The peak stays valid if `tick` raises."""
+    for at in blocks(range(peak.position, series.points - m), max(BLOCK, m // _BLOCKS_IN_A_WINDOW)):
+        if not series.is_broken(at[-1], at.start + m - 1):
+            terms = _excursions(series, m, at)
+            if series.breaks is not None:
+                terms = terms[~np.isnan(terms)]
+            peak.largest = float(terms.max(initial=peak.largest))
+            peak.count += terms.size
+        peak.position = at.stop
+        tick(len(at))
+
+
+def _excursions(series: Series, m: int, at: range) -> Floats:
+    """Return the range of the phase over each m + 1 points."""
+    if m <= len(at):
+        phase = series.true_phase(at.start, at.stop + m)
+        highest, lowest = (_moving_extreme(extreme, phase, m + 1) for extreme in (np.maximum, np.minimum))
+    else:  # Each window of this block is the end of `head`, all of the middle, and the start of `tail`.
+        head, tail = series.true_phase(at.start, at.stop), series.true_phase(at.start + m, at.stop + m)
+        pieces = (series.true_phase(p.start, p.stop) for p in blocks(range(at.stop, at.start + m), BLOCK))
+        middle = np.array([(piece.min(), piece.max()) for piece in pieces]).ravel()
+        highest, lowest = (
+            extreme(
+                _growing_extreme(extreme, middle, head[::-1])[::-1], _growing_extreme(extreme, middle, tail)
+            )
+            for extreme in (np.maximum, np.minimum)
+        )
+    terms = highest - lowest
+    if series.breaks is not None:
+        terms[series.spoiled(at, shifted(at, m))] = np.nan
+    return terms
+
+
+def _growing_extreme(extreme: np.ufunc, middle: Floats, side: Floats) -> Floats:
+    """Return the extreme of `middle` and ever more of `side`. Most sides don't need the slow scan."""
+    bound = extreme.reduce(middle)
+    if extreme.reduce(side, initial=bound) == bound:
+        return np.broadcast_to(bound, side.shape)
+    return np.asarray(extreme(extreme.accumulate(side), bound))
+
+
+def _moving_extreme(extreme: np.ufunc, values: Floats, width: int) -> Floats:
+    """Return the extreme of each `width` values, from windows that double in a few passes."""
+    covered = 1
+    while covered < width:
+        step = min(covered, width - covered)
+        values = extreme(values[:-step], values[step:])
+        covered += step
+    return values
