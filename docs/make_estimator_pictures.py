@@ -1,4 +1,4 @@
-"""Draws the pictures of pi-and-lambda.md and resolution.md: `python docs/make_estimator_pictures.py`.
+"""`python docs/make_estimator_pictures.py` draws the pictures of pi-and-lambda.md and resolution.md.
 
 It takes about a minute, because it identifies an emulated 53132A in real time.
 """
@@ -12,20 +12,19 @@ import numpy as np
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from tauscope.core.stats.deviations import deviation
-from tauscope.core.theory.reading_windows import window_weight
-from tauscope.drivers.acquisition.session import Session
-from tauscope.drivers.emulation.demo_bench import DemoBench
+from tauscope.core import deviation, window_weight
+from tauscope.drivers import DemoBench, Session
 from tauscope.drivers.simulation.simulated_counter import paper_effect
 from tauscope.gui.dialogs.calculator import Calculator
 from tauscope.gui.dialogs.identify import IdentifyDialog
 from tauscope.gui.dialogs.simulate import SimulateDialog
 from tauscope.gui.dialogs.weights import WeightsView
-from tauscope.gui.plots.spec import RUN_COLOURS_ON_LIGHT, Chart, Key, Mark, Marker, Scale, Series
+from tauscope.gui.plots.spec import Chart, DataSeries, Key, Mark, Marker, Scale
 from tauscope.gui.report.svg import INK, draw
+from tauscope.gui.widgets.colours import colour_of_run
 
 IMAGES = Path(__file__).parent / "images"
-COLOURS = RUN_COLOURS_ON_LIGHT
+COLOURS = [colour_of_run(index) for index in range(3)]
 
 
 def save(name, chart, height):
@@ -33,13 +32,13 @@ def save(name, chart, height):
 
 
 def draw_windows():
-    """Three readings in a row, for each window."""
+    """Draw three readings in a row, for each window."""
     legend = tuple((Key(f"reading {k + 1}", COLOURS[k], ()),) for k in range(3))
     for estimator, period in (("pi", 1.1), ("lambda", 1.0), ("triangle", 1.1)):
-        series = [Series(np.array([-0.1, 4.1]), np.zeros(2), INK, width=0.5)]
+        series = [DataSeries(np.array([-0.1, 4.1]), np.zeros(2), INK, width=0.5)]
         for k in range(3):
             t = np.array([-1e-9, 0, 0.5, 1 - 1e-9, 1]) * (2 if estimator == "lambda" else 1)
-            series.append(Series(t + k * period, window_weight(estimator, t, 1), COLOURS[k], width=2))
+            series.append(DataSeries(t + k * period, window_weight(estimator, t, 1), COLOURS[k], width=2))
         save(f"window-{estimator}", Chart(Scale("Time (gates)"), Scale("Weight"), tuple(series), legend), 90)
 
 
@@ -49,7 +48,7 @@ def draw_effect(pi, lam, truth):
     series, legend = [], []
     for stat, name, dashes in (("oadev", "true ADEV", ()), ("mdev", "true MDEV", (5.0, 3.0))):
         series.append(
-            Series(
+            DataSeries(
                 x, np.log10(deviation(stat, truth.values, truth.tau0_s, factors * samples)), INK, dashes, 1
             )
         )
@@ -57,7 +56,7 @@ def draw_effect(pi, lam, truth):
     for record, name, colour, shape in ((pi, "Π", COLOURS[0], "circle"), (lam, "Λ", COLOURS[1], "triangle")):
         y = np.log10(deviation("oadev", np.cumsum(record.values) * record.tau0_s, record.tau0_s, factors))
         marks = tuple(Mark(*point, Marker(shape)) for point in zip(x, y, strict=True))
-        series.append(Series(x, y, colour, width=0.6, marks=marks))
+        series.append(DataSeries(x, y, colour, width=0.6, marks=marks))
         legend.append((Key(f"Allan formula on {name} readings", colour, None, Marker(shape)),))
     axes = Scale("Averaging time τ (s)", True), Scale("σ(τ), fractional frequency", True)
     save("paper-effect", Chart(*axes, tuple(series), tuple(legend), "SIMULATED"), 330)

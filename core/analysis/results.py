@@ -6,7 +6,6 @@ from enum import StrEnum
 
 from tauscope.core.notice import Notice
 from tauscope.core.record import Record
-from tauscope.core.stats.statistics import all_statistics, statistic_keys
 from tauscope.core.stats.taus import Taus as Taus
 
 NO_STATISTIC = "other"
@@ -114,10 +113,3 @@ class Analysis:
     curves: tuple[Curve, ...]
     notices: tuple[Notice, ...] = ()
     cut_short_by_gaps: bool = False
-
-
-# These names remain only until the window and the report ask the list of statistics.
-STATS = statistic_keys()
-STAT_NAMES = {each.key: each.name for each in all_statistics()}
-STAT_TITLES = {each.key: each.title for each in all_statistics()}
-TIME_STATS = frozenset(each.key for each in all_statistics() if each.in_seconds)

@@ -11,7 +11,7 @@ from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.linear_filter import Average
 from tauscope.core.units import format_quantity
 from tauscope.gui.dialogs.forms import Figure, form_row
-from tauscope.gui.plots.spec import Chart, Key, Scale, Series
+from tauscope.gui.plots.spec import Chart, DataSeries, Key, Scale
 from tauscope.gui.widgets.controls import Choice, Text
 from tauscope.gui.widgets.theme import ink, run_colour
 
@@ -42,8 +42,8 @@ def weight_charts(
         used = time[(actual != 0) | (ideal != 0)]
         near = time <= used.max() + _MARGIN
         series = (
-            Series(time[near], actual[near] * tau_s, colour, width=2.0),
-            Series(time[near], ideal[near] * tau_s, ideal_colour, _DASHES),
+            DataSeries(time[near], actual[near] * tau_s, colour, width=2.0),
+            DataSeries(time[near], ideal[near] * tau_s, ideal_colour, _DASHES),
         )
         return Chart(Scale("Time ÷ τ"), Scale("Weight on frequency × τ"), series, legend)
 
