@@ -17,12 +17,16 @@ def _taps(stat, m):
     if stat == "pdev" and m > 1:
         slope = ((m - 1) / 2 - np.arange(m)) * 72**0.5 / m**3
         return np.concatenate([slope, -slope, [0]]), np.arange(2 * m + 1) < 2 * m
+    allan = np.array([1, -2, 1]) / (m * 2**0.5)
     spaced = {
+        "adev": allan,
+        "oadev": allan,
+        "pdev": allan,
         "hdev": np.array([-1, 3, -3, 1]) / (m * 6**0.5),
         "ohdev": np.array([-1, 3, -3, 1]) / (m * 6**0.5),
         "tierms": [-1, 1],
         "std": [-1 / m, 1 / m],
-    }.get(stat, np.array([1, -2, 1]) / (m * 2**0.5))
+    }[stat]
     taps = np.zeros((len(spaced) - 1) * m + 1)
     taps[::m] = spaced
     return taps, taps != 0
@@ -50,7 +54,7 @@ def plain_sum(stat, values, m, is_phase=True):
             if not broken[i : i + np.flatnonzero(used)[-1]].any():
                 terms.append((taps[used] * (x[i : i + taps.size][used] - x[i])).sum())
     terms = np.array([term for term in terms if not np.isnan(term)], float)
-    if terms.size < 1 + (stat == "std"):
+    if terms.size < (2 if stat == "std" else 1):
         return np.nan, terms.size
     reduce = {"mtie": np.max, "std": lambda t: t.std(ddof=1)}.get(stat, lambda t: np.mean(t**2) ** 0.5)
     return reduce(terms), terms.size
