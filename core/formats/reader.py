@@ -10,14 +10,14 @@ import numpy as np
 
 from tauscope.core.errors import Progress, TauscopeError
 from tauscope.core.formats import run_file, timelab
+from tauscope.core.formats.assemble.build_record import assemble
+from tauscope.core.formats.assemble.rows import scan
 from tauscope.core.formats.detect.guesses import make_plan
 from tauscope.core.formats.detect.header_facts import read_comments
 from tauscope.core.formats.detect.layout import survey
 from tauscope.core.formats.detect.read_plan import Plan
 from tauscope.core.formats.options import Ambiguous, ReadOptions, flag
-from tauscope.core.formats.text.build_record import assemble
 from tauscope.core.formats.text.decoding import Source, open_source
-from tauscope.core.formats.text.rows import scan
 from tauscope.core.record import Record
 
 _NO_OPTIONS = ReadOptions()

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core import wording
+from tauscope.core.formats.assemble.rows import Lines, Rows
 from tauscope.core.formats.detect.read_plan import Plan
 from tauscope.core.formats.text.cells import Is
-from tauscope.core.formats.text.rows import Lines, Rows
 from tauscope.core.record import Floats
 from tauscope.core.robust import centre_and_spread, rounding_of, thinned
 

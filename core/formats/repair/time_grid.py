@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from tauscope.core import wording
 from tauscope.core.errors import InputError
+from tauscope.core.formats.assemble.rows import Lines
 from tauscope.core.formats.options import Ambiguous
 from tauscope.core.formats.text.decoding import MAX_LINES
-from tauscope.core.formats.text.rows import Lines
 from tauscope.core.record import Floats
 from tauscope.core.robust import centre_and_spread, round_figure, shortened, thinned
 from tauscope.core.units import format_duration, format_quantity

@@ -9,6 +9,7 @@ import numpy as np
 
 from tauscope.core import wording
 from tauscope.core.errors import InputError
+from tauscope.core.formats.assemble.rows import Line, Rows
 from tauscope.core.formats.detect.read_plan import Plan, tag_name
 from tauscope.core.formats.options import Ambiguous
 from tauscope.core.formats.repair.suspect_readings import suspect_notices, torn_ends
@@ -16,7 +17,6 @@ from tauscope.core.formats.repair.time_grid import Grid, Indices, place
 from tauscope.core.formats.repair.timestamps import Edges, phase_of_edges
 from tauscope.core.formats.repair.unwrap import find_wrap, unwrap
 from tauscope.core.formats.text import exact_numbers
-from tauscope.core.formats.text.rows import Line, Rows
 from tauscope.core.record import Floats, Provenance, Record, Window
 from tauscope.core.robust import centre_and_spread, round_figure, shortened, thinned
 from tauscope.core.units import format_quantity
