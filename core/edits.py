@@ -14,6 +14,7 @@ from numpy.polynomial import Polynomial
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats, Record, end_slots, scale_of
 from tauscope.core.robust import centre_and_spread, rounding_of
+from tauscope.core.units import SECONDS_PER_DAY
 from tauscope.core.wording import count
 
 _BLOCK = 1 << 18
@@ -130,7 +131,7 @@ class RemoveDrift:
             return record, "too few readings"
         per_s = trend.deriv(degree)(0) / record.tau0_s**degree / scale_of(record)
         edited = replace(record, values=_minus(record.values, trend - kept))
-        return edited, f"{per_s:.4g} per second ({per_s * 86400:.4g} per day) removed"
+        return edited, f"{per_s:.4g} per second ({per_s * SECONDS_PER_DAY:.4g} per day) removed"
 
 
 Edit = Keep | LeaveOut | Outliers | RemoveOffset | RemoveDrift

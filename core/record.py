@@ -75,7 +75,7 @@ class Provenance:
 
     path: Path | None = None
     counter: str = ""
-    """`sr620`, `53132a` or `53131a`, or empty when the instrument is something else or unknown."""
+    """This is the counter's key, as `--counter` takes it. It is empty for an unknown instrument."""
     identity: str = ""
     settings: Mapping[str, str] = field(default_factory=dict)
     """The counter's settings as read back."""

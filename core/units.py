@@ -2,16 +2,86 @@
 
 import math
 import re
+from collections.abc import Mapping
 from decimal import Context, Decimal
+from itertools import pairwise
+from typing import Literal, NamedTuple
 
 from tauscope.core.errors import InputError
 
-_EXPONENTS = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0}
-_EXPONENTS |= {"k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
-_PREFIXES = dict(zip(range(-15, 13, 3), ("f", "p", "n", "µ", "m", "", "k", "M", "G", "T"), strict=True))
-_LONG_TIMES = {"sec": 1, "min": 60, "h": 3600, "d": 86400}
+Base = Literal["Hz", "s", "cycles", "deg", "rad", "1"]
+
+
+class Unit(NamedTuple):
+    """A unit is `10**exponent` of `base`."""
+
+    base: Base
+    exponent: int = 0
+
+
+_PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
+# People also type u or the Greek letter for the micro sign, and K for k.
+_EXPONENTS = {prefix: exponent for exponent, prefix in _PREFIXES.items()} | {"u": -6, "μ": -6, "K": 3}
+
+
+def _prefixed(base: Base, *prefixes: str) -> dict[str, Unit]:
+    return {prefix + base: Unit(base, _EXPONENTS[prefix]) for prefix in prefixes}
+
+
+UNITS: Mapping[str, Unit] = {
+    **_prefixed("Hz", "", "k", "M", "G", "T", "m", "u"),
+    **_prefixed("s", "", "m", "u", "n", "p", "f"),
+    "cycles": Unit("cycles"),
+    "deg": Unit("deg"),
+    **_prefixed("rad", "", "m"),
+    "ppm": Unit("1", -6),
+    "ppb": Unit("1", -9),
+    "ppt": Unit("1", -12),
+}
+"""A file's readings may be in these units."""
+FULL_TURN: Mapping[Base, float] = {"cycles": 1.0, "deg": 360.0, "rad": 2 * math.pi}
+"""One period of the signal is this much in each unit of angle."""
+
+SECONDS_PER_DAY = 86400
+SECONDS_IN: Mapping[str, int] = {"d": SECONDS_PER_DAY, "h": 3600, "min": 60, "s": 1}
+"""These units of time take no SI prefix. The longest comes first."""
+TIME_UNITS_S: Mapping[str, float] = {
+    **{name: 10.0 ** UNITS[name].exponent for name in ("s", "ms", "us", "ns")},
+    **{name: SECONDS_IN[name] for name in ("min", "h", "d")},
+    "mjd": SECONDS_PER_DAY,
+}
+"""A file's time column may be in these units, each of which is so many seconds."""
+
+SMALLEST_SENSIBLE, LARGEST_SENSIBLE = 1e-30, 1e30
+"""No real time or frequency lies outside these, and products of numbers inside them can't overflow."""
+
+_SPELLINGS = {
+    "s": "sec secs second seconds",
+    "ms": "msec millis millisecond milliseconds",
+    "us": "usec micros microsecond microseconds",
+    "ns": "nsec nanosecond nanoseconds",
+    "ps": "psec picosecond picoseconds",
+    "min": "mins minute minutes",
+    "h": "hr hrs hour hours",
+    "d": "day days",
+    "Hz": "hertz",
+    "cycles": "cyc cycle",
+    "deg": "degree degrees °",
+    "rad": "radian radians",
+}
+# In one case throughout, `mhz` and `MHZ` are megahertz: no logger writes millihertz that way.
+_NAMES = {name.lower(): name for name in (*UNITS, *TIME_UNITS_S) if name != "mHz"}
+_NAMES |= {word: name for name, words in _SPELLINGS.items() for word in words.split()}
+
+_LONG_TIMES = {**SECONDS_IN, "sec": 1}
 _QUANTITY = re.compile(r"([+-]?[0-9.,][0-9.,\s]*?)(?:[eE]([+-]?[0-9]{1,3}))?\s*([^\s0-9.,]*)")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+")
+
+
+def unit_name(text: str) -> str | None:
+    """The key in `UNITS` or `TIME_UNITS_S` of a unit as people spell it, or None."""
+    text = text.strip().replace("µ", "u").replace("μ", "u")
+    return text if text in UNITS else _NAMES.get(text.lower())
 
 
 def parse_quantity(text: str, unit: str = "") -> float:
@@ -91,10 +161,9 @@ def format_duration(seconds: float) -> str:
     if seconds < 59.95:
         return format_quantity(seconds, "s", 3)
     whole = round(seconds)
-    large, large_name, small, small_name = next(
-        step for step in ((86400, "d", 3600, "h"), (3600, "h", 60, "min"), (60, "min", 1, "s"))
-        if whole >= step[0]
-    )  # fmt: skip
+    (large_name, large), (small_name, small) = next(
+        pair for pair in pairwise(SECONDS_IN.items()) if whole >= pair[0][1]
+    )
     rest = whole % large // small
     return f"{whole // large} {large_name}" + (f" {rest} {small_name}" if rest else "")
 

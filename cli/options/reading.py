@@ -10,10 +10,10 @@ from tauscope.cli.terminal import quantity
 from tauscope.core import saved_edits
 from tauscope.core.edits import Edit, Keep, LeaveOut, Outliers, RemoveDrift, RemoveOffset, apply_edits
 from tauscope.core.errors import InputError, Progress
-from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, TIME_UNITS_S, UNITS, ReadOptions, flag
+from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions, flag
 from tauscope.core.formats.reader import read_record
 from tauscope.core.record import ESTIMATORS, KINDS, Record
-from tauscope.core.units import parse_positive, parse_quantity
+from tauscope.core.units import TIME_UNITS_S, UNITS, parse_positive, parse_quantity
 from tauscope.core.wording import count
 
 

@@ -3,8 +3,23 @@
 import re
 from decimal import Decimal
 
-_UNITS = {"Hz": ("Hz", 0), "kHz": ("Hz", 3), "MHz": ("Hz", 6), "GHz": ("Hz", 9), "DEG": ("deg", 0)}
-_UNITS |= {"s": ("s", 0), "ms": ("s", -3), "us": ("s", -6), "ns": ("s", -9), "M": ("", 6), "": ("", 0)}
+from tauscope.core.notice import warning
+from tauscope.core.units import UNITS
+
+IDENTITY = "53131A or 53132A (print lines)"
+"""A file of print lines says no more than this about its instrument."""
+UNKNOWN_ARMING = warning(
+    "These are print lines of a 53131A or 53132A. With a timed gate and above 100 Hz its "
+    "readings are Λ averages: give {--estimator} triangle and the {--gate} that was set."
+)
+"""Print lines don't say how the counter was armed, which decides what its frequencies mean."""
+
+_UNITS: dict[str, tuple[str, int]] = {
+    **{name: UNITS[name] for name in ("Hz", "kHz", "MHz", "GHz", "s", "ms", "us", "ns")},
+    "DEG": UNITS["deg"],
+    "M": ("", 6),  # A ratio or a count has no unit, but may have this prefix.
+    "": ("", 0),
+}
 _LINE = re.compile(r"([+-]?) *([0-9][0-9.,*]*)\s*([A-Za-z ]*)")
 # Digits go in threes from the radix outward, and `*` stands for one that is not significant.
 _DIGITS = re.compile(

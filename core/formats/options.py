@@ -3,64 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
+from tauscope.core.units import TIME_UNITS_S, UNITS, unit_name
 
-Base = Literal["Hz", "s", "cycles", "deg", "rad", "1"]
-
-
-class Unit(NamedTuple):
-    """`10**exponent` of `base`."""
-
-    base: Base
-    exponent: int = 0
-
-
-UNITS: Mapping[str, Unit] = {
-    **{
-        f"{p}Hz": Unit("Hz", e) for p, e in {"": 0, "k": 3, "M": 6, "G": 9, "T": 12, "m": -3, "u": -6}.items()
-    },
-    **{f"{p}s": Unit("s", e) for p, e in {"": 0, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15}.items()},
-    "cycles": Unit("cycles"),
-    "deg": Unit("deg"),
-    "rad": Unit("rad"),
-    "mrad": Unit("rad", -3),
-    "ppm": Unit("1", -6),
-    "ppb": Unit("1", -9),
-    "ppt": Unit("1", -12),
-}
-TIME_UNITS_S: Mapping[str, float] = {
-    "s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "d": 86400, "mjd": 86400,
-}  # fmt: skip
 SEPARATORS: Mapping[str, str] = {"space": " ", "tab": "\t", "comma": ",", "semicolon": ";", "bar": "|"}
 DECIMAL_MARKS: Mapping[str, str] = {"point": ".", "comma": ","}
 NO_COLUMN = "none"
-
-_SPELLINGS = {
-    "s": "sec secs second seconds",
-    "ms": "msec millis millisecond milliseconds",
-    "us": "usec micros microsecond microseconds",
-    "ns": "nsec nanosecond nanoseconds",
-    "ps": "psec picosecond picoseconds",
-    "min": "mins minute minutes",
-    "h": "hr hrs hour hours",
-    "d": "day days",
-    "Hz": "hertz",
-    "cycles": "cyc cycle",
-    "deg": "degree degrees °",
-    "rad": "radian radians",
-}
-# In one case throughout, `mhz` and `MHZ` are megahertz: no logger writes millihertz that way.
-_NAMES = {name.lower(): name for name in (*UNITS, *TIME_UNITS_S) if name != "mHz"}
-_NAMES |= {word: name for name, words in _SPELLINGS.items() for word in words.split()}
-
-
-def unit_name(text: str) -> str | None:
-    """The key in `UNITS` or `TIME_UNITS_S` of a unit as people spell it, or None."""
-    text = text.strip().replace("µ", "u").replace("μ", "u")
-    return text if text in UNITS else _NAMES.get(text.lower())
 
 
 @dataclass(frozen=True)

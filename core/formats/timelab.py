@@ -5,6 +5,8 @@ from contextlib import suppress
 
 from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.header_facts import Stated
+from tauscope.core.formats.text.dates import UNIX_EPOCH_MJD
+from tauscope.core.units import SECONDS_PER_DAY
 
 _FIELD = re.compile(r'\s*(?:STR|DBL|S32|BLN)\s+0x[0-9A-Fa-f]+\s+"([^"]*)"(.*)')
 _OLD_FIELD = re.compile(r"\s*(PER|NOM|CAP|NOT|IMO|MJD|UNW|USC)(\s.*)")
@@ -13,8 +15,6 @@ _OLD_NAMES |= {"IMO": "Instrument", "MJD": "MJD", "UNW": "Unwrapped", "USC": "Sc
 _BLOCK = re.compile(r"\s*TIC\s+([0-9]{1,12})(?:\s+([0-9]{1,6}))?\s*(?:;.*)?")
 NEXT_BLOCK = re.compile(rb"^[ \t]*(?!NAN|INF)[A-Z]{3}\b", re.MULTILINE)
 """Where the phase ends, even if it is shorter than promised: other blocks of numbers follow."""
-
-UNIX_EPOCH_MJD = 40587
 
 
 def read_header(lines: list[str], name: str) -> tuple[Stated, int] | None:
@@ -45,13 +45,13 @@ def _stated(fields: dict[str, str], rows: int, channels: int) -> Stated:
     def positive(key: str) -> float | None:
         return max(number(key) or 0, 0) or None
 
-    stated = Stated(kind="phase", unit="s", rows=rows, form="TimeLab", wrap_s=0)
+    stated = Stated(kind="phase", unit="s", rows=rows, form="TimeLab", wrap_s=0, end_of_rows=NEXT_BLOCK)
     stated.tau0_s, stated.nominal_hz = positive("Sample Interval"), positive("Input Freq")
     stated.name, stated.identity, stated.notes = (
         fields.get(key, "") for key in ("Trace", "Instrument", "Notes")
     )
     if (mjd := positive("MJD")) and UNIX_EPOCH_MJD < mjd < 100_000:
-        stated.start_utc_s = (mjd - UNIX_EPOCH_MJD) * 86400
+        stated.start_utc_s = (mjd - UNIX_EPOCH_MJD) * SECONDS_PER_DAY
     if setting("Unwrapped") in ("0", "false"):
         stated.wrap_s = 1 / stated.nominal_hz if stated.nominal_hz else None
     if (scale := number("Scale Factor")) not in (None, 1.0):

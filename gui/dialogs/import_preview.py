@@ -28,17 +28,18 @@ from PySide6.QtWidgets import (
 
 from tauscope.core.decimation import QUANTITIES, Quantity, Trace, Tracer
 from tauscope.core.errors import InputError, Progress
-from tauscope.core.formats.options import (
-    DECIMAL_MARKS,
-    NO_COLUMN,
-    SEPARATORS,
-    TIME_UNITS_S,
-    UNITS,
-    ReadOptions,
-)
+from tauscope.core.formats.options import DECIMAL_MARKS, NO_COLUMN, SEPARATORS, ReadOptions
 from tauscope.core.formats.preview import Preview, preview
 from tauscope.core.record import ESTIMATOR_NAMES
-from tauscope.core.units import format_duration, format_quantity, format_reading, one_line, si_prefix
+from tauscope.core.units import (
+    TIME_UNITS_S,
+    UNITS,
+    format_duration,
+    format_quantity,
+    format_reading,
+    one_line,
+    si_prefix,
+)
 from tauscope.core.wording import count
 from tauscope.gui.plots.axes import Plot
 from tauscope.gui.plots.spec import Scale

@@ -1,6 +1,5 @@
 """Makes a record of the rows that were read, and says what was skipped, assumed or suspect."""
 
-import math
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
@@ -9,21 +8,20 @@ import numpy as np
 
 from tauscope.core import wording
 from tauscope.core.errors import InputError
+from tauscope.core.formats import hp5313x_print
 from tauscope.core.formats.assemble.rows import Line, Rows
+from tauscope.core.formats.assemble.torn_ends import torn_ends
 from tauscope.core.formats.detect.read_plan import Plan, tag_name
 from tauscope.core.formats.options import Ambiguous
-from tauscope.core.formats.repair.suspect_readings import suspect_notices, torn_ends
+from tauscope.core.formats.repair.suspect_readings import suspect_notices
 from tauscope.core.formats.repair.time_grid import Grid, Indices, place
 from tauscope.core.formats.repair.timestamps import Edges, phase_of_edges
 from tauscope.core.formats.repair.unwrap import find_wrap, unwrap
 from tauscope.core.formats.text import exact_numbers
+from tauscope.core.formats.text.cells import NO_READING
 from tauscope.core.record import Floats, Provenance, Record, Window
 from tauscope.core.robust import centre_and_spread, round_figure, shortened, thinned
-from tauscope.core.units import format_quantity
-
-_NO_READING = 9e37
-"""SCPI instruments send 9.9E37 and 9.91E37 for an overflow and for no reading."""
-_TURN = {"cycles": 1.0, "deg": 360.0, "rad": 2 * math.pi}
+from tauscope.core.units import FULL_TURN, SECONDS_PER_DAY, format_quantity
 
 
 def assemble(rows: Rows, plan: Plan, path: Path) -> Record:
@@ -68,7 +66,7 @@ class _Assembly:
             name=stated.name or file_title(self.path),
             provenance=Provenance(
                 self.path,
-                identity=stated.identity or ("53131A or 53132A (print lines)" if plan.is_printed else ""),
+                identity=stated.identity or (hp5313x_print.IDENTITY if plan.is_printed else ""),
                 start_utc_s=self.start_utc_s,
                 simulated=stated.simulated,
                 notes=stated.notes,
@@ -130,7 +128,7 @@ class _Assembly:
 
     def _mark_gaps(self) -> None:
         high, lines = self.rows.high, self.rows.lines
-        if (overflow := (high > _NO_READING) | (high < -_NO_READING)).any():
+        if (overflow := (high > NO_READING) | (high < -NO_READING)).any():
             high[overflow] = np.nan
             self.notices.append(
                 f"The counter's mark for no reading (9.9E37) is a gap: {wording.lines(lines[overflow])}."
@@ -200,7 +198,7 @@ class _Assembly:
         elif given:
             tau0_s = given
         else:
-            what = "days" if plan.clock.scale_s == 86400 else "times"
+            what = "days" if plan.clock.scale_s == SECONDS_PER_DAY else "times"
             self.notices.append(f"τ0 is {shown}, from the {what} in column {plan.clock.columns[-1].title}.")
         self.times_s = times_s - times_s[0]
         return tau0_s
@@ -314,7 +312,7 @@ class _Assembly:
         values = self._without_large_part(always=False)
         if self.kind == "fractional":
             return values, ends
-        turn = _TURN.get(self.plan.unit.base)
+        turn = FULL_TURN.get(self.plan.unit.base)
         per_second = turn * (self.nominal_hz or 1.0) if turn else 1.0
         given_s = (
             self.plan.options.wrap_s if self.plan.options.wrap_s is not None else self.plan.stated.wrap_s
@@ -364,10 +362,7 @@ class _Assembly:
                 "The gate is longer than τ0, so the readings overlap: check --gate and --tau0."
             )
         if self.plan.is_printed and window.assumed:
-            self.notices.append(
-                "These are print lines of a 53131A or 53132A. With a timed gate and above 100 Hz its "
-                "readings are Λ averages: give --estimator triangle and the --gate that was set."
-            )
+            self.notices.append(hp5313x_print.UNKNOWN_ARMING)
         return window
 
 

@@ -15,17 +15,15 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from tauscope.core.formats import timelab
-from tauscope.core.formats.detect.layout import BANNER, Column
+from tauscope.core.formats.detect.column import Column
+from tauscope.core.formats.detect.layout import BANNER
 from tauscope.core.formats.detect.read_plan import Plan, tag_name
 from tauscope.core.formats.detect.vocabulary import meaning
-from tauscope.core.formats.options import UNITS
 from tauscope.core.formats.text import dates, exact_numbers
 from tauscope.core.formats.text.cells import LABELLED, SHAPE, Cell, Is, is_comment, split
-from tauscope.core.formats.text.decoding import Source
+from tauscope.core.formats.text.decoding import Lines, Source
 from tauscope.core.record import Floats
-
-Lines = NDArray[np.int32]
+from tauscope.core.units import UNITS
 
 _TROUBLE = re.compile(
     r"(?i)err|time[d -]*out|over(?:flow|load|range)|ovld|fail|no (?:signal|reading|data|trig)|invalid|missing"
@@ -98,7 +96,7 @@ def _body(source: Source, plan: Plan) -> Iterator[bytes]:
     for number, block in enumerate(source.blocks()):
         if not number:
             block = block.split(b"\n", len(plan.layout.preamble))[-1]
-        if plan.stated.form == "TimeLab" and (end := timelab.NEXT_BLOCK.search(block)):
+        if plan.stated.end_of_rows and (end := plan.stated.end_of_rows.search(block)):
             yield block[: end.start()]
             return
         yield block

@@ -1,19 +1,14 @@
 """Finds the columns' names among the lines above the rows, and tells them from titles and remarks."""
 
-from __future__ import annotations
-
 import csv
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.detect.vocabulary import Meaning, meaning
-from tauscope.core.formats.options import unit_name
 from tauscope.core.formats.text.cells import LABELLED, MOST_COLUMNS, Is, is_comment
-
-if TYPE_CHECKING:
-    from tauscope.core.formats.detect.layout import Column
+from tauscope.core.units import unit_name
 
 
 def column_names(

@@ -21,10 +21,10 @@ from tauscope.core.formats.detect.reading_column import (
     tag_column,
 )
 from tauscope.core.formats.detect.time_column import Clock, clock_at, find_clock, typical_value, usual_step
-from tauscope.core.formats.options import NO_COLUMN, TIME_UNITS_S, UNITS, ReadOptions
+from tauscope.core.formats.options import NO_COLUMN, ReadOptions
 from tauscope.core.record import Kind
 from tauscope.core.robust import centre_and_spread, round_figure
-from tauscope.core.units import format_quantity
+from tauscope.core.units import FULL_TURN, TIME_UNITS_S, UNITS, format_quantity
 
 _KIND_WORDS = {"fractional": "fractional frequency", "timestamps": "time stamps"}
 
@@ -135,7 +135,7 @@ def _choose_unit(plan: Plan) -> None:
             )
         elif "kind" not in plan.doubts:
             plan.doubts["unit"] = "the unit of the phase (--unit s, ns, cycles, deg …)"
-    if plan.unit.base in ("cycles", "deg", "rad") and plan.nominal_hz is None:
+    if plan.unit.base in FULL_TURN and plan.nominal_hz is None:
         plan.doubts["nominal_hz"] = f"the frequency whose phase this is, in {plan.unit_name} (--nominal)"
 
 

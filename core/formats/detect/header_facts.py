@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.vocabulary import meaning
-from tauscope.core.formats.options import UNITS, unit_name
 from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
-from tauscope.core.units import parse_positive, parse_quantity
+from tauscope.core.units import TIME_UNITS_S, UNITS, parse_positive, parse_quantity, unit_name
 
 _VALUE = r"([0-9.][0-9.,]*(?: [0-9]{3})*(?:[eE][+-]?[0-9]+)?) ?([a-zA-Zµμ/]*)"
 _TAU0 = (
@@ -42,6 +41,8 @@ class Stated:
     start_utc_s: float | None = None
     rows: int | None = None
     """How many readings the header promises."""
+    end_of_rows: re.Pattern[bytes] | None = None
+    """This finds the first line after the rows, in a format where something else follows them."""
     name: str = ""
     identity: str = ""
     notes: str = ""
@@ -119,7 +120,7 @@ def _stable32(stated: Stated, keys: dict[str, str]) -> None:
     stated.form = "Stable32"
     stated.mentioned.clear()
     stated.rows = int(number("points") or 0) or None
-    stated.time_unit = {86400.0: "d", 1.0: "s"}.get(number("tag scale") or 0.0)
+    stated.time_unit = {TIME_UNITS_S[unit]: unit for unit in ("d", "s")}.get(number("tag scale") or 0.0)
     if number("addend") or number("multiplier") not in (None, 1.0):
         stated.notices.append(
             "The header's Addend and Multiplier were not applied: the readings are as written."

@@ -2,18 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from tauscope.core.errors import InputError
+from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.detect.column_names import column_names
-from tauscope.core.formats.detect.vocabulary import Meaning, meaning
-from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions, unit_name
-from tauscope.core.formats.text import exact_numbers
+from tauscope.core.formats.detect.vocabulary import meaning
+from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions
 from tauscope.core.formats.text.cells import (
     LABELLED,
     MOST_COLUMNS,
@@ -26,7 +24,7 @@ from tauscope.core.formats.text.cells import (
     is_comment,
     split,
 )
-from tauscope.core.record import Floats
+from tauscope.core.units import unit_name
 from tauscope.core.wording import quoted
 
 BANNER = re.compile(r"#\W*TAPR TICC")
@@ -34,53 +32,6 @@ BANNER = re.compile(r"#\W*TAPR TICC")
 _SAMPLE_ROWS = 2000
 _VOTING_SHAPES = 300
 _MOST_STALE_LINES = 100
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    index: int
-    name: str
-    holds: Is
-    cells: Sequence[Cell]
-    """Its cell in each row of the sample."""
-    decimal_mark: str = "."
-
-    @cached_property
-    def meaning(self) -> Meaning:
-        return meaning(self.name)
-
-    @cached_property
-    def unit(self) -> str | None:
-        """The unit that most of its cells carry."""
-        units = Counter(cell.unit for cell in self.cells if cell.holds is Is.NUMBER)
-        return units.most_common(1)[0][0] if units else None
-
-    @cached_property
-    def decimals(self) -> int:
-        texts = [cell.text for cell in self.cells[:200] if cell.holds is Is.NUMBER]
-        return max((exact_numbers.decimals(text, self.decimal_mark) for text in texts), default=0)
-
-    @cached_property
-    def values(self) -> Floats:
-        """The sample's numbers as written, or NaN."""
-        return np.array([self._value(cell) for cell in self.cells])
-
-    def _value(self, cell: Cell) -> float:
-        if cell.holds is not Is.NUMBER:
-            return np.nan
-        point = (self.decimal_mark == ".") == bool(NUMBERS[self.decimal_mark].fullmatch(cell.text))
-        value = float(cell.text.translate(_PLAIN[point]))
-        return value if abs(value) < 9e37 else np.nan
-
-    @property
-    def title(self) -> str:
-        return f"{self.index + 1} {quoted(self.name, 30)}" if self.name else str(self.index + 1)
-
-
-_PLAIN = {
-    True: str.maketrans("dD", "ee", ", _'*"),
-    False: str.maketrans("dD,", "ee.", ". _'*"),
-}
 
 
 @dataclass

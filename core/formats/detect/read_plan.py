@@ -3,16 +3,18 @@
 import re
 from dataclasses import dataclass, field
 
+from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.detect.header_facts import Stated
-from tauscope.core.formats.detect.layout import Column, Layout
+from tauscope.core.formats.detect.layout import Layout
 from tauscope.core.formats.detect.time_column import Clock
-from tauscope.core.formats.options import UNITS, Base, ReadOptions, Unit
+from tauscope.core.formats.options import ReadOptions
 from tauscope.core.record import Kind
+from tauscope.core.units import FULL_TURN, UNITS, Base, Unit
 
 BASES: dict[Kind, tuple[Base, ...]] = {
     "frequency": ("Hz", "s"),
     "fractional": ("1",),
-    "phase": ("s", "cycles", "deg", "rad"),
+    "phase": ("s", *FULL_TURN),
     "timestamps": ("s",),
 }
 
@@ -45,7 +47,7 @@ class Plan:
 
     @property
     def is_printed(self) -> bool:
-        """Whether the readings are a 53131A's or 53132A's print lines."""
+        """Say whether the readings are a counter's print lines, with grouped digits and a unit."""
         grouped = (re.search(r"[.,][0-9]{3}[.,][0-9]", cell.text) for cell in self.column.cells[:20])
         return bool(self.column.unit) and any(grouped)
 

@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.detect.layout import Column
+from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.detect.read_plan import Plan
 from tauscope.core.formats.detect.time_column import advances, clock_at, typical_value, usual_step
-from tauscope.core.formats.options import UNITS
 from tauscope.core.formats.text.cells import Is
 from tauscope.core.record import Floats, Kind
+from tauscope.core.units import UNITS
 from tauscope.core.wording import quoted
 
 _TAG = re.compile(r"(?i)(?:ch(?:an(?:nel)?)?[ _]?)?[a-h]|ch(?:an(?:nel)?)?[ _]?[0-9]")

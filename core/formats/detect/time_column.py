@@ -7,17 +7,16 @@ from typing import Literal
 
 import numpy as np
 
-from tauscope.core.formats.detect.layout import Column
-from tauscope.core.formats.options import TIME_UNITS_S
+from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.text import dates
 from tauscope.core.formats.text.cells import Is
-from tauscope.core.formats.timelab import UNIX_EPOCH_MJD
+from tauscope.core.formats.text.dates import UNIX_EPOCH_MJD
 from tauscope.core.record import Floats
 from tauscope.core.robust import round_figure
+from tauscope.core.units import SECONDS_IN, SECONDS_PER_DAY, TIME_UNITS_S
 
 Part = Literal["text", "number", "yymmdd", "hhmmss", "yyyymmddhhmmss", "y", "mo", "d", "h", "mi", "s", "mjd"]
 
-_DAY_S = 86400.0
 _TEXT = (Is.STAMP, Is.DATE, Is.CLOCK)
 _RANGES: dict[Part, tuple[float, float]] = {
     "y": (1970, 2100), "mo": (1, 12), "d": (1, 31), "h": (0, 24), "mi": (0, 59), "s": (0, 61),
@@ -75,23 +74,23 @@ class Clock:
         forms = [dates.stamp_parts(cell.text) for cell in column.cells[:200]]
         if any("sec" in form for form in forms):
             return 10.0 ** -max(len(form.get("fraction", ())) for form in forms)
-        return _DAY_S if column.holds is Is.DATE else 60.0
+        return SECONDS_PER_DAY if column.holds is Is.DATE else 60.0
 
     def in_unit(self, unit: str) -> "Clock":
         """This lone column of numbers, counting `unit`s from the epoch that its size suggests."""
         typical = typical_value(self.columns[0].values) * TIME_UNITS_S[unit]
         epoch_s = 0.0 if 6e8 < typical < 3e9 and TIME_UNITS_S[unit] <= 1 else None
-        if unit == "mjd" or (unit == "d" and 50000 < typical / _DAY_S < 80000):
-            epoch_s = -UNIX_EPOCH_MJD * _DAY_S
-        elif unit == "d" and 2.44e6 < typical / _DAY_S < 2.48e6:
-            epoch_s = -(UNIX_EPOCH_MJD + 2400000.5) * _DAY_S
+        if unit == "mjd" or (unit == "d" and 50000 < typical / SECONDS_PER_DAY < 80000):
+            epoch_s = -UNIX_EPOCH_MJD * SECONDS_PER_DAY
+        elif unit == "d" and 2.44e6 < typical / SECONDS_PER_DAY < 2.48e6:
+            epoch_s = -(UNIX_EPOCH_MJD + 2400000.5) * SECONDS_PER_DAY
         return replace(self, unit=unit, scale_s=TIME_UNITS_S[unit], epoch_s=epoch_s)
 
     def seconds(self, read: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, float | None, list[str]]:
         """Each row's time from what `scan` read of each part; the Unix time of their zero; and notices."""
         if self.is_number:
             # Seconds of the day, seconds of the GPS week, and a 32-bit count.
-            times = rolled_over(read[0][0], (_DAY_S, 7 * _DAY_S, 2.0**32))
+            times = rolled_over(read[0][0], (SECONDS_PER_DAY, 7 * SECONDS_PER_DAY, 2.0**32))
             return times if self.scale_s == 1 else times * self.scale_s, self.epoch_s, []
         date, seconds, days = np.zeros_like(read[0][0]), np.zeros_like(read[0][0]), None
         for (_, part), (value, of_day) in zip(self.parts, read, strict=True):
@@ -106,17 +105,25 @@ class Clock:
             elif part in ("y", "mo", "d"):
                 date += value * {"y": 10000, "mo": 100, "d": 1}[part]
             else:
-                seconds += _hhmmss(value) if part == "hhmmss" else value * {"h": 3600, "mi": 60}.get(part, 1)
+                seconds += (
+                    _hhmmss(value)
+                    if part == "hhmmss"
+                    else value * {"h": SECONDS_IN["h"], "mi": SECONDS_IN["min"]}.get(part, 1)
+                )
         if days is not None:
-            return days * _DAY_S + seconds, 0.0, []
+            return days * SECONDS_PER_DAY + seconds, 0.0, []
         if not date.any():
             column, part = self.parts[0]
             by_minutes = part == "text" and "hour" not in dates.stamp_parts(column.cells[0].text)
-            return rolled_over(seconds, (3600,) if by_minutes else (_DAY_S / 2, _DAY_S)), None, []
+            return (
+                rolled_over(seconds, (3600,) if by_minutes else (SECONDS_PER_DAY / 2, SECONDS_PER_DAY)),
+                None,
+                [],
+            )
         first = self.columns[0] if self.columns[0].holds is not Is.CLOCK else self.columns[-1]
         text = next(cell.text for cell in first.cells if cell.holds is first.holds)
         if "doubt" not in dates.stamp_parts(text):
-            return dates.unix_days(date) * _DAY_S + seconds, 0.0, []
+            return dates.unix_days(date) * SECONDS_PER_DAY + seconds, 0.0, []
         return _either_order(date, seconds, dotted="." in text[:3])
 
 
@@ -140,7 +147,7 @@ def _either_order(date: Floats, seconds: Floats, *, dotted: bool) -> tuple[Float
         name: (int(np.isnan(days).sum()), np.nansum(np.abs(np.diff(days)))) for name, days in orders.items()
     }
     order = min(costs, key=costs.__getitem__)
-    times_s = orders[order] * _DAY_S + seconds
+    times_s = orders[order] * SECONDS_PER_DAY + seconds
     if len({cost[0] for cost in costs.values()}) > 1 or np.array_equal(
         orders["day first"], orders["month first"]
     ):
@@ -231,7 +238,7 @@ def _can_be(column: Column, part: Part) -> bool:
             & (values < 2.1e13)
         )
     else:
-        low, high = _RANGES.get(part, (0, _DAY_S))
+        low, high = _RANGES.get(part, (0, SECONDS_PER_DAY))
         fits = (values >= low) & (values <= high)
     return bool(fits.size and fits.mean() > 0.9)
 
@@ -258,7 +265,7 @@ def _evident_unit(column: Column) -> str | None:
         return "d"
     if step < 0.3 and column.decimals >= 4 and (30000 < typical < 80000 or 2.44e6 < typical < 2.48e6):
         # Seconds of the day are of this size too. Which unit makes the step a round figure?
-        step_s, rounding_s = step * _DAY_S, max(1.5, 1.5 * _DAY_S * 10.0**-column.decimals)
+        step_s, rounding_s = step * SECONDS_PER_DAY, max(1.5, 1.5 * SECONDS_PER_DAY * 10.0**-column.decimals)
         in_seconds = round_figure(step, 0.01 * step, 1) or round_figure(step, 1e-9, 2)
         in_days = round_figure(step_s, rounding_s, 2) or abs(step_s - 300 * round(step_s / 300)) < rounding_s
         if step < 9e-4 or (in_days and not in_seconds):

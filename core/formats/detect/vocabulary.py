@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from tauscope.core.formats.options import UNITS, unit_name
 from tauscope.core.record import Kind
+from tauscope.core.units import UNITS, unit_name
 
 Role = Literal["reading", "time", "index", "tag", "other"]
 

@@ -7,12 +7,11 @@ from numpy.typing import NDArray
 
 from tauscope.core import wording
 from tauscope.core.errors import InputError
-from tauscope.core.formats.assemble.rows import Lines
 from tauscope.core.formats.options import Ambiguous
-from tauscope.core.formats.text.decoding import MAX_LINES
+from tauscope.core.formats.text.decoding import MAX_LINES, Lines
 from tauscope.core.record import Floats
 from tauscope.core.robust import centre_and_spread, round_figure, shortened, thinned
-from tauscope.core.units import format_duration, format_quantity
+from tauscope.core.units import SECONDS_PER_DAY, format_duration, format_quantity
 
 Indices = NDArray[np.intp]
 
@@ -228,7 +227,7 @@ def _only_rounded(
 
 def _is_part_of_day(resolution_s: float) -> bool:
     """Whether the last digit is a day's fourth decimal or a later one, which paces nobody's readings."""
-    return any(abs(resolution_s * 10**decimals / 86400 - 1) < 1e-3 for decimals in range(4, 9))
+    return any(abs(resolution_s * 10**decimals / SECONDS_PER_DAY - 1) < 1e-3 for decimals in range(4, 9))
 
 
 def _period(

@@ -8,9 +8,9 @@ import numpy as np
 
 from tauscope.core import wording
 from tauscope.core.errors import InputError
-from tauscope.core.formats.assemble.rows import Lines
 from tauscope.core.formats.repair.time_grid import Grid, Indices, fill, in_order, usual
 from tauscope.core.formats.text import exact_numbers
+from tauscope.core.formats.text.decoding import Lines
 from tauscope.core.record import Floats
 from tauscope.core.robust import round_figure, shortened, thinned
 from tauscope.core.units import format_quantity

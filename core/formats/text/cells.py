@@ -9,8 +9,8 @@ from enum import StrEnum
 from functools import lru_cache
 from typing import NamedTuple
 
-from tauscope.core.formats.options import UNITS, unit_name
 from tauscope.core.formats.text.dates import CLOCK, DATE, stamp_parts
+from tauscope.core.units import UNITS, unit_name
 
 SHAPE = bytes.maketrans(b"123456789", b"000000000")
 ONE_COLUMN = "\n"
@@ -18,6 +18,8 @@ ONE_COLUMN = "\n"
 LABELLED = re.compile(r"\s*[A-Za-z][^:]{0,60}(?<![0-9]):(?![0-9]{2}:)")
 """A line such as `MEAN: 1.5 s`: a statistic or a setting, unless nearly every line is like it."""
 MOST_COLUMNS = 1000
+NO_READING = 9e37
+"""SCPI instruments send 9.9E37 and 9.91E37 for an overflow and for no reading."""
 
 
 class Is(StrEnum):

@@ -7,6 +7,9 @@ import numpy as np
 
 from tauscope.core.record import Floats
 
+UNIX_EPOCH_MJD = 40587
+"""This is the Modified Julian Date of 1970-01-01."""
+
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAME = rf"(?i:(?:{'|'.join(_MONTHS)})[a-z]{{0,6}})"
 _YEAR = r"(?P<year>[0-9]{4}|[0-9]{2})"

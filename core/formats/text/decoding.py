@@ -13,7 +13,13 @@ from io import BufferedReader
 from pathlib import Path
 from typing import IO, cast
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tauscope.core.errors import InputError, Progress
+
+Lines = NDArray[np.int32]
+"""The lines of a file are numbered from 1."""
 
 MAX_LINES = 200_000_000
 MAX_LINE_BYTES = 1 << 20

@@ -1,0 +1,72 @@
+"""A log that was started or stopped in the middle of a line has a torn reading, which still parses."""
+
+import re
+
+import numpy as np
+
+from tauscope.core.formats.assemble.rows import Rows
+from tauscope.core.formats.detect.read_plan import Plan
+from tauscope.core.formats.text.cells import Is
+from tauscope.core.record import Floats
+from tauscope.core.robust import centre_and_spread
+
+
+def torn_ends(rows: Rows, plan: Plan) -> tuple[bool, bool]:
+    """Whether the first reading has lost its beginning, and whether the last has lost its end."""
+    if plan.stated.form == "Stable32" and plan.stated.rows == rows.high.size:
+        return False, False
+    filled = [column for column in plan.layout.columns if column.holds is not Is.MISSING]
+    first, last = (
+        [shape.lstrip("+-") for shape in shapes if shape] for shapes in (rows.first_shapes, rows.last_shapes)
+    )
+    if min(len(first), len(last)) < 3:
+        return False, False
+    opens = plan.column is filled[0] and rows.lines[0] == len(plan.layout.preamble) + 1
+    closes = plan.column is filled[-1] and rows.open_ended and bool(rows.last_shapes[-1])
+    return (
+        opens and not plan.stated.form and _lost_its_start(first, rows.high[:50], plan),
+        closes and not plan.column.unit and _lost_its_end(last, rows.high[:-50:-1], plan),
+    )
+
+
+def _lost_its_start(shapes: list[str], values: Floats, plan: Plan) -> bool:
+    shape, *others = shapes
+    if shape in others or not any(other.endswith(shape) for other in others):
+        return False
+    if values[0] == 0 and plan.kind != "frequency" and len(shape) <= 3:  # Phase often counts from plain 0.
+        return False
+    if plan.kind == "timestamps" and 0 < values[1] - values[0] < 20 * (
+        values[3:5].max(initial=0) - values[1]
+    ):
+        return False
+    # Without its first digit a number is at most half of what it was, or far more.
+    return _out_of_line(values) and not abs(values[0] - values[1]) < 0.4 * abs(values[1])
+
+
+def _lost_its_end(shapes: list[str], values: Floats, plan: Plan) -> bool:
+    """`values` run backward from the last."""
+    *others, shape = shapes
+    tail, *tails = (len(re.sub(r"^[^.,]*", "", one)) for one in (shape, *others))
+    wholes = [other for other in others if other.startswith(shape) and other != shape]
+    has_exponent = any("e" in other.lower() for other in wholes)
+    if not wholes or shape in others or (has_exponent and values[0] == 0):
+        return False
+    # A logger that drops trailing zeros writes a number or two that are a little short, too.
+    pads = any(re.search(r"[.,][0-9]+0$", cell.text) for cell in plan.column.cells[:200])
+    fixed = len(others) > 100 or (len(set(tails)) == 1 and (pads or len(others) > 30))
+    lost = min(tails) - tail
+    if lost > 0 and (fixed or (lost > 4 and len(others) > 3)):
+        return True
+    # Lost decimals change a number by less than the last digit that is left.
+    last_digit = 10.0 ** (plan.unit.exponent + 1 - tail)
+    return _out_of_line(values) and bool(
+        has_exponent or not tail or abs(values[0] - values[1]) < 2 * last_digit
+    )
+
+
+def _out_of_line(values: Floats) -> bool:
+    """Whether the first of `values` is far from where the rest lead."""
+    steps = np.diff(values)
+    rest = steps[1:][np.isfinite(steps[1:])]
+    centre, spread = centre_and_spread(rest)
+    return bool(rest.size and abs(steps[0] - centre) > 8 * max(spread, float(np.abs(rest - centre).mean())))
