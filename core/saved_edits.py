@@ -14,6 +14,7 @@ from tauscope.core import storage
 from tauscope.core.edits import Edit, Keep, LeaveOut, Outliers, RemoveDrift, RemoveOffset
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.options import ReadOptions
+from tauscope.core.notice import Notice, warning
 
 SUFFIX = ".tauscope.json"
 
@@ -35,7 +36,7 @@ class Saved:
     """The name that the user gave the run; empty for the file's own."""
     options: ReadOptions = field(default_factory=ReadOptions)
     edits: tuple[Edit, ...] = ()
-    notices: tuple[str, ...] = field(default=(), compare=False)
+    notices: tuple[Notice, ...] = field(default=(), compare=False)
     """From `load`: why something that was saved is not being used."""
 
 
@@ -48,7 +49,9 @@ def load(path: Path) -> Saved:
     saved, size, digest = stored
     if _digest(path, size) == digest:
         return saved
-    notice = f"{path.name} has changed since its edits and read options were saved, so they are not applied."
+    notice = warning(
+        "{} has changed since its edits and read options were saved, so they are not applied.", path.name
+    )
     return Saved(notices=(notice,))
 
 

@@ -10,13 +10,13 @@ from PySide6.QtWidgets import QDialog, QMenu, QWidget
 from tauscope.core import saved_edits
 from tauscope.core.errors import Progress, TauscopeError
 from tauscope.core.formats.options import Ambiguous, ReadOptions
+from tauscope.core.notice import Notice, as_notice, joined, message, warning
 from tauscope.core.record import Record
 from tauscope.core.storage import runs_folder
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Workspace
 from tauscope.gui.widgets.pickers import pick_files
 from tauscope.gui.widgets.status import Activity, Banner
-from tauscope.gui.widgets.wording import is_urgent
 
 _RECENT = 10
 _Outcome = tuple[Path, saved_edits.Saved, Record | None]
@@ -74,9 +74,9 @@ class Opener(QObject):
         self.note_recent(path)
         self._preferences.folder = str(path.parent)
         # Once a file has been edited, its suspect lines have been seen.
-        urgent = [] if saved.edits else list(filter(is_urgent, record.notices))
+        urgent = [] if saved.edits else [n for n in record.notices if as_notice(n).severity != "info"]
         if notices := [*saved.notices, *urgent]:
-            self._banner.say(f"{path.name}: {' '.join(notices)}", "warning")
+            self._banner.say(message("{}: {}", path.name, joined(" ", notices)), "warning")
 
     def _ask(self, path: Path, saved: saved_edits.Saved) -> None:
         self._waiting.append((path, saved))
@@ -115,7 +115,7 @@ def _read(path: Path, chosen: saved_edits.Saved | None, progress: Progress) -> _
     try:
         saved = chosen or saved_edits.load(path)
     except TauscopeError as error:
-        saved = saved_edits.Saved(notices=(f"{error} It is opened without them.",))
+        saved = saved_edits.Saved(notices=(warning("{} The file is opened without its saved edits.", error),))
     if not chosen and saved.options == ReadOptions() and not describes_itself(path):
         path.open("rb").close()  # A file that isn't there needs a message, not a preview.
         return path, saved, None
@@ -129,5 +129,5 @@ def _read(path: Path, chosen: saved_edits.Saved | None, progress: Progress) -> _
         try:
             saved_edits.save(path, chosen)
         except TauscopeError as error:
-            saved = replace(saved, notices=(str(error),))
+            saved = replace(saved, notices=(Notice(str(error), "warning"),))
     return path, saved, record

@@ -12,6 +12,7 @@ from tauscope.core.edits import Edit, Keep, LeaveOut, Outliers, RemoveDrift, Rem
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions, flag
 from tauscope.core.formats.reader import read_record
+from tauscope.core.notice import Notice, info, message
 from tauscope.core.record import ESTIMATORS, KINDS, Record
 from tauscope.core.units import TIME_UNITS_S, UNITS, parse_positive, parse_quantity
 from tauscope.core.wording import count
@@ -68,11 +69,10 @@ def load(path: Path, args: argparse.Namespace, progress: Progress | None = None)
     try:
         saved = saved_edits.Saved() if args.raw else saved_edits.load(path)
     except InputError as error:
-        raise InputError(f"{error} --raw reads without it.") from error
+        raise InputError(message("{} {--raw} reads without it.", error)) from error
     if any(getattr(given, name) not in (None, getattr(saved.options, name)) for name in ("kind", "column")):
-        saved = replace(
-            saved, options=replace(saved.options, unit=None)
-        )  # It was the unit of something else.
+        # The saved unit was that of other readings.
+        saved = replace(saved, options=replace(saved.options, unit=None))
     record = read_record(path, given.over(saved.options), progress=progress)
     notices = (*record.notices, *saved.notices, *_saved_notice(saved, given))
     record = replace(record, name=saved.name or record.name, notices=notices)
@@ -93,10 +93,10 @@ def _range(text: str) -> tuple[float, float]:
     return parse_quantity(start, "s") if start else -math.inf, parse_quantity(stop, "s") if stop else math.inf
 
 
-def _saved_notice(saved: saved_edits.Saved, given: ReadOptions) -> list[str]:
+def _saved_notice(saved: saved_edits.Saved, given: ReadOptions) -> list[Notice]:
     used = [
         f"{flag(name)} {value}" for name, value in saved.options.given().items() if name not in given.given()
     ]
     parts = [" ".join(used), count(len(saved.edits), "edit") if saved.edits else ""]
     what = " and ".join(filter(None, parts))
-    return [f"Applied what was saved for this file: {what}. --raw ignores that."] if what else []
+    return [info("Applied what was saved for this file: {}. {--raw} ignores that.", what)] if what else []

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from tauscope.core.errors import InputError
+from tauscope.core.notice import message, named_option
 from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
 from tauscope.core.units import TIME_UNITS_S, UNITS, unit_name
 
@@ -55,15 +56,19 @@ class ReadOptions:
             if value is None or (name == "wrap_s" and value == 0):
                 continue
             if not (isinstance(value, int | float) and math.isfinite(value) and 1e-30 < value < 1e30):
-                raise InputError(f"{flag(name)} must be a positive number of sensible size, not {value!r}.")
+                raise InputError(
+                    message("{} must be a positive number of sensible size, not {!r}.", flag(name), value)
+                )
         for name in ("column", "time_column"):
             value = getattr(self, name)
             if isinstance(value, str) and value.strip().isdecimal() and len(value) < 10:
                 object.__setattr__(self, name, value := int(value))
             if not (value is None or isinstance(value, str) or (isinstance(value, int) and value >= 1)):
-                raise InputError(f"{flag(name)} takes a name, or a number that counts from 1, not {value!r}.")
+                raise InputError(
+                    message("{} takes a name, or a number that counts from 1, not {!r}.", flag(name), value)
+                )
         if not isinstance(self.channel, str | None):
-            raise InputError(f"--channel takes a tag such as A or A-B, not {self.channel!r}.")
+            raise InputError(message("{--channel} takes a tag such as A or A-B, not {!r}.", self.channel))
 
     def given(self) -> dict[str, Any]:
         """The options that are set, by field name."""
@@ -76,7 +81,7 @@ class ReadOptions:
 
 def flag(field: str) -> str:
     """The command-line option that sets a field of `ReadOptions`."""
-    return "--" + field.removesuffix("_s").removesuffix("_hz").replace("_", "-")
+    return named_option("--" + field.removesuffix("_s").removesuffix("_hz").replace("_", "-"))
 
 
 class Ambiguous(InputError):

@@ -10,6 +10,7 @@ from tauscope.core.formats.options import DECIMAL_MARKS, NO_COLUMN, SEPARATORS, 
 from tauscope.core.formats.reader import plan_for, read_planned, read_run
 from tauscope.core.formats.text.cells import is_comment, split
 from tauscope.core.formats.text.decoding import Source, open_source
+from tauscope.core.notice import message
 from tauscope.core.record import Record
 
 _MOST_LINES = 200_000
@@ -53,7 +54,7 @@ def preview(path: Path, options: ReadOptions, *, progress: Progress | None = Non
                 raise
             seen = _planned(plan, lines)
             if "nominal_hz" in plan.doubts:
-                raise Ambiguous(f"{path.name} doesn't say {plan.doubts['nominal_hz']}.")
+                raise Ambiguous(message("{} doesn't say {}.", path.name, plan.doubts["nominal_hz"]))
             return _with_record(seen, read_planned(source, plan, _MOST_LINES))
     except InputError as error:
         return replace(seen, problem=str(error))

@@ -18,6 +18,7 @@ from tauscope.core.formats.detect.layout import survey
 from tauscope.core.formats.detect.read_plan import Plan
 from tauscope.core.formats.options import Ambiguous, ReadOptions, flag
 from tauscope.core.formats.text.decoding import Source, open_source
+from tauscope.core.notice import info, joined, message, warning
 from tauscope.core.record import Record
 
 _NO_OPTIONS = ReadOptions()
@@ -33,9 +34,8 @@ def read_record(
             return read_run(source, options)
         plan = plan_for(source, options)
         if plan.doubts:
-            *others, last = plan.doubts.values()
-            wanted = f"{', nor '.join(others)}, nor {last}" if others else last
-            raise Ambiguous(f"{path.name} doesn't say {wanted}.", tuple(plan.doubts))
+            wanted = joined(", nor ", plan.doubts.values())
+            raise Ambiguous(message("{} doesn't say {}.", path.name, wanted), tuple(plan.doubts))
         return read_planned(source, plan)
 
 
@@ -71,7 +71,7 @@ def read_planned(source: Source, plan: Plan, most_lines: int | None = None) -> R
     with np.errstate(all="ignore"):
         rows = scan(source, plan, most_lines)
         record = assemble(rows, plan, source.path)
-    partial = () if rows.whole else (f"Only the first {rows.lines[-1]} lines have been read so far.",)
+    partial = () if rows.whole else (info("Only the first {} lines have been read so far.", rows.lines[-1]),)
     return replace(record, notices=(*source.notices, *partial, *record.notices))
 
 
@@ -92,7 +92,9 @@ def read_run(source: Source, options: ReadOptions) -> Record:
     if unused := [
         name for name, value in options.given().items() if name not in used and value != record.kind
     ]:
-        notices.append(f"A run file describes itself: {', '.join(map(flag, unused))} had no effect.")
+        notices.append(
+            warning("A run file describes itself: {} had no effect.", joined(", ", map(flag, unused)))
+        )
     return replace(
         record, window=window, nominal_hz=options.nominal_hz or record.nominal_hz, notices=tuple(notices)
     )

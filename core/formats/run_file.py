@@ -16,6 +16,7 @@ from typing import BinaryIO
 import numpy as np
 
 from tauscope.core.errors import InputError
+from tauscope.core.notice import Notice, warning
 from tauscope.core.record import Estimator, Event, Floats, Kind, Provenance, Record, Window
 
 VERSION = 1
@@ -173,7 +174,7 @@ class _Reader:
         self.path = path
         self.fields: dict[str, str] = {}
         self.events: list[Event] = []
-        self.notices: dict[str, None] = {}
+        self.notices: dict[Notice, None] = {}
         self.tables: list[Floats] = []
         self.first_row = self.last_row = b""
         self.line = 2
@@ -190,7 +191,7 @@ class _Reader:
                 raise self.refusal(f"line {self.line} has no end")
             yield lines + end
         if rest.strip():
-            self.notices["The file's last line is incomplete, and was left out."] = None
+            self.notices[warning("The file's last line is incomplete, and was left out.")] = None
 
     def take(self, block: bytes) -> None:
         stretches, start = [], 0
@@ -225,7 +226,8 @@ class _Reader:
             return
         key, text = _unescape(match[1]), _unescape(match[2] or "")
         if key == "notice":
-            self.notices[text] = None
+            # The file holds no severity. A run stores a notice only where it qualifies the readings.
+            self.notices[Notice(text, "warning")] = None
         elif key != "event":
             self.fields.setdefault(key, text)
         elif len(self.events) < MAX_EVENTS and (parts := _EVENT.fullmatch(text)):

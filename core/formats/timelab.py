@@ -6,6 +6,7 @@ from contextlib import suppress
 from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.header_facts import Stated
 from tauscope.core.formats.text.dates import UNIX_EPOCH_MJD
+from tauscope.core.notice import warning
 from tauscope.core.units import SECONDS_PER_DAY
 
 _FIELD = re.compile(r'\s*(?:STR|DBL|S32|BLN)\s+0x[0-9A-Fa-f]+\s+"([^"]*)"(.*)')
@@ -56,11 +57,17 @@ def _stated(fields: dict[str, str], rows: int, channels: int) -> Stated:
         stated.wrap_s = 1 / stated.nominal_hz if stated.nominal_hz else None
     if (scale := number("Scale Factor")) not in (None, 1.0):
         stated.notices.append(
-            f"The file has a Scale Factor of {scale:g}. Its use is not known, and it was not applied."
+            warning(
+                "The file has a Scale Factor of {:g}. Its use is not known, and it was not applied.", scale
+            )
         )
     if channels > 1:
         stated.notices.append(
-            f"The file has {channels} channels. How TimeLab lays them out is not known: {rows} values were "
-            "read from the start of the block, so check the trace."
+            warning(
+                "The file has {} channels. How TimeLab lays them out is not known: {} values were "
+                "read from the start of the block, so check the trace.",
+                channels,
+                rows,
+            )
         )
     return stated

@@ -43,10 +43,10 @@ from tauscope.core.units import (
 from tauscope.core.wording import count
 from tauscope.gui.plots.axes import Plot
 from tauscope.gui.plots.spec import Scale
-from tauscope.gui.state.background_job import Task
 from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text, plain_tooltip
+from tauscope.gui.widgets.task import Task
 from tauscope.gui.widgets.theme import run_colour
-from tauscope.gui.widgets.wording import for_the_window
+from tauscope.gui.widgets.wording import READ_OPTION_LABELS, for_the_window
 
 _KINDS = {
     "phase": "Phase or time interval",
@@ -54,25 +54,24 @@ _KINDS = {
     "fractional": "Fractional frequency",
     "timestamps": "Time stamps of edges",
 }
-# For each field of ReadOptions: its label, its choices or its unit, and its tooltip.
-_FIELDS: dict[str, tuple[str, Iterable[tuple[str, str]] | str, str]] = {
-    "column": ("&Column", (), "The column that holds the readings. A click on a heading chooses it too."),
-    "channel": ("C&hannel", (), "Which of the tagged rows to read, or the difference of two channels."),
-    "kind": ("&Kind", _KINDS.items(), "What the readings are. The wrong kind gives a wrong σ(τ)."),
-    "unit": ("&Unit", [(u, u) for u in UNITS], "Frequency readings in a unit of time are taken as periods."),
-    "tau0_s": ("&Interval τ0", "s", "The time from one reading to the next, such as 1 s or 100 ms."),
-    "nominal_hz": ("&Nominal frequency", "Hz", "What the signal's frequency should be, such as 10 MHz."),
-    "estimator": ("&Estimator", ESTIMATOR_NAMES.items(), "How the counter averaged each frequency reading."),
-    "gate_s": ("&Gate", "s", "How long each reading took. The rest of τ0 is dead time."),
-    "wrap_s": ("Phase &wraps at", "s", "The period at which the phase wraps, such as 100 ns; 0 for none."),
-    "time_column": ("&Time column", (), "The times give τ0 and show missed readings."),
+# For each field of ReadOptions: its choices or its unit, and its tooltip.
+_FIELDS: dict[str, tuple[Iterable[tuple[str, str]] | str, str]] = {
+    "column": ((), "The column that holds the readings. A click on a heading chooses it too."),
+    "channel": ((), "Which of the tagged rows to read, or the difference of two channels."),
+    "kind": (_KINDS.items(), "What the readings are. The wrong kind gives a wrong σ(τ)."),
+    "unit": ([(u, u) for u in UNITS], "Frequency readings in a unit of time are taken as periods."),
+    "tau0_s": ("s", "The time from one reading to the next, such as 1 s or 100 ms."),
+    "nominal_hz": ("Hz", "What the signal's frequency should be, such as 10 MHz."),
+    "estimator": (ESTIMATOR_NAMES.items(), "How the counter averaged each frequency reading."),
+    "gate_s": ("s", "How long each reading took. The rest of τ0 is dead time."),
+    "wrap_s": ("s", "The period at which the phase wraps, such as 100 ns; 0 for none."),
+    "time_column": ((), "The times give τ0 and show missed readings."),
     "time_unit": (
-        "Ti&me unit",
         [(u, u.replace("mjd", "MJD")) for u in TIME_UNITS_S],
         "The time column's unit.",
     ),
-    "separator": ("&Separator", [(s, s) for s in SEPARATORS], "What stands between the columns."),
-    "decimal": ("&Decimal mark", [(m, m) for m in DECIMAL_MARKS], "What stands before a number's fraction."),
+    "separator": ([(s, s) for s in SEPARATORS], "What stands between the columns."),
+    "decimal": ([(m, m) for m in DECIMAL_MARKS], "What stands before a number's fraction."),
 }
 _TYPING_PAUSE_MS = 300
 _MOST_COLUMNS_SHOWN = 64
@@ -150,7 +149,8 @@ class ImportDialog(QDialog):
     def _form(self, options: ReadOptions) -> QGridLayout:
         form = QGridLayout()
         form.addWidget(Text("Check the guesses, and change any that are wrong.", "quiet"), 0, 0, 1, 3)
-        for row, (name, (title, choices, tip)) in enumerate(_FIELDS.items(), 1):
+        for row, (name, (choices, tip)) in enumerate(_FIELDS.items(), 1):
+            title = READ_OPTION_LABELS[name]
             plain_title, given = title.replace("&", ""), getattr(options, name)
             field: Choice | QuantityEdit
             if isinstance(choices, str):

@@ -1,32 +1,33 @@
 """The core's messages name command-line options. The window names its own controls instead."""
 
-import re
+from tauscope.core.formats.options import flag
+from tauscope.core.notice import Message
 
-_CONTROLS = {
-    "average-gaps": "Average what is present",
-    "channel": "Channel",
-    "column": "Column",
-    "decimal": "Decimal mark",
-    "estimator": "Estimator",
-    "gate": "Gate",
-    "kind": "Kind",
-    "nominal": "Nominal frequency",
-    "outliers": "Clean > Flag outliers",
-    "separator": "Separator",
-    "tau0": "Interval τ0",
-    "time-column": "Time column",
-    "time-unit": "Time unit",
-    "unit": "Unit",
-    "wrap": "Phase wraps at",
+READ_OPTION_LABELS = {
+    "column": "&Column",
+    "channel": "C&hannel",
+    "kind": "&Kind",
+    "unit": "&Unit",
+    "tau0_s": "&Interval τ0",
+    "nominal_hz": "&Nominal frequency",
+    "estimator": "&Estimator",
+    "gate_s": "&Gate",
+    "wrap_s": "Phase &wraps at",
+    "time_column": "&Time column",
+    "time_unit": "Ti&me unit",
+    "separator": "&Separator",
+    "decimal": "&Decimal mark",
 }
-_OPTION = re.compile(rf"(?<![^\s(])--({'|'.join(_CONTROLS)})(?![\w-])")
-# A file's notices that change what its curve means, or that tell of something lost.
-_URGENT = re.compile(r"skipped|suspect|cut short|slipped|incomplete", re.IGNORECASE)
+"""The preview of a file gives these labels to the fields of `ReadOptions`. `&` marks a shortcut key."""
+
+_CONTROLS = {flag(field): label.replace("&", "") for field, label in READ_OPTION_LABELS.items()}
+_CONTROLS |= {"--average-gaps": "Average what is present", "--outliers": "Clean > Flag outliers"}
 
 
-def for_the_window(message: str) -> str:
-    return _OPTION.sub(lambda match: f"“{_CONTROLS[match[1]]}”", message)
+def for_the_window(text: str) -> str:
+    """Return `text` with a control's name for each option that it declares. The rest stays as it is."""
+    return text.with_options_renamed(_control_name) if isinstance(text, Message) else text
 
 
-def is_urgent(notice: str) -> bool:
-    return _URGENT.search(notice) is not None
+def _control_name(option: str) -> str:
+    return f"“{_CONTROLS[option]}”" if option in _CONTROLS else option

@@ -19,6 +19,7 @@ from tauscope.core.formats.repair.timestamps import Edges, phase_of_edges
 from tauscope.core.formats.repair.unwrap import find_wrap, unwrap
 from tauscope.core.formats.text import exact_numbers
 from tauscope.core.formats.text.cells import NO_READING
+from tauscope.core.notice import info, message, warning
 from tauscope.core.record import Floats, Provenance, Record, Window
 from tauscope.core.robust import centre_and_spread, round_figure, shortened, thinned
 from tauscope.core.units import FULL_TURN, SECONDS_PER_DAY, format_quantity
@@ -91,14 +92,18 @@ class _Assembly:
             rows.keep(slice(stated.rows))
         if spoilt.size > max(10, rows.high.size * (4 if self.plan.clock else 1)):
             raise InputError(
-                f"Most lines of {self.path.name} are unlike its first rows ({wording.lines(spoilt[:50])}): "
-                "split it where its form changes, or give --separator."
+                message(
+                    "Most lines of {} are unlike its first rows ({}): split it where its form changes, "
+                    "or give {--separator}.",
+                    self.path.name,
+                    wording.lines(spoilt[:50]),
+                )
             )
         if not rows.high.size:
             raise self._no_readings()
         first, last = torn_ends(rows, self.plan)
         for line in rows.lines[[0] * first + [-1] * last]:
-            self.notices.append(f"Line {line} is torn, and was skipped.")
+            self.notices.append(warning("Line {} is torn, and was skipped.", line))
         # An empty cell before the first reading or after the last is no gap between readings.
         start, stop = (
             next((i for i, shape in enumerate(shapes) if shape), 0)
@@ -109,18 +114,27 @@ class _Assembly:
         preamble = self.plan.layout.preamble[: self.plan.layout.stale]
         if stale := [number for number, line in enumerate(preamble, 1) if line.strip(" #")]:
             self.notices.append(
-                f"Skipped {wording.count(len(stale), 'stale line')} before the counter's banner: "
-                f"{wording.lines(stale)}."
+                warning(
+                    "Skipped {} before the counter's banner: {}.",
+                    wording.count(len(stale), "stale line"),
+                    wording.lines(stale),
+                )
             )
         titles = [] if stated.form else self.plan.layout.titles
         if (skipped := np.r_[titles, empty, rows.others[Line.WORDS], spoilt].astype(int)).size:
             self.notices.append(
-                f"Skipped {wording.count(skipped.size, 'line')} with no reading: {wording.lines(skipped)}."
+                warning(
+                    "Skipped {} with no reading: {}.",
+                    wording.count(skipped.size, "line"),
+                    wording.lines(skipped),
+                )
             )
         if stated.rows and stated.rows != rows.high.size and rows.whole:
             cut = ": the file is cut short" if rows.high.size < stated.rows else ""
             self.notices.append(
-                f"The header promises {stated.rows} readings, and there are {rows.high.size}{cut}."
+                warning(
+                    "The header promises {} readings, and there are {}{}.", stated.rows, rows.high.size, cut
+                )
             )
 
     def _no_readings(self) -> InputError:
@@ -131,7 +145,9 @@ class _Assembly:
         if (overflow := (high > NO_READING) | (high < -NO_READING)).any():
             high[overflow] = np.nan
             self.notices.append(
-                f"The counter's mark for no reading (9.9E37) is a gap: {wording.lines(lines[overflow])}."
+                info(
+                    "The counter's mark for no reading (9.9E37) is a gap: {}.", wording.lines(lines[overflow])
+                )
             )
         if self.plan.stated.form == "Stable32":
             zero = high == 0
@@ -141,18 +157,24 @@ class _Assembly:
             high[tiny] = self.rows.low[tiny] = 0.0
             high[zero] = np.nan
             if zero.any():
-                self.notices.append(f"In a Stable32 file exactly 0 is a gap: {wording.lines(lines[zero])}.")
+                self.notices.append(
+                    info("In a Stable32 file exactly 0 is a gap: {}.", wording.lines(lines[zero]))
+                )
 
     def _channel(self, name: str) -> Indices:
         rows = self.rows
         if tag_name(name) not in rows.tag_names:
             found = ", ".join(sorted(rows.tag_names)[:8])
-            raise InputError(f"{self.path.name} has no channel {name}: give --channel one of {found}.")
+            raise InputError(
+                message("{} has no channel {}: give {--channel} one of {}.", self.path.name, name, found)
+            )
         return np.flatnonzero(rows.tags == rows.tag_names.index(tag_name(name)))
 
     def _note_other_channels(self, names: list[str]) -> None:
         if others := sorted(set(self.rows.tag_names) - set(map(tag_name, names))):
-            self.notices.append(f"Rows tagged {', '.join(others[:8])} were not read; --channel chooses.")
+            self.notices.append(
+                info("Rows tagged {} were not read; {--channel} chooses.", ", ".join(others[:8]))
+            )
 
     def _take(self, grid: Grid) -> None:
         self.rows.keep(grid.rows)
@@ -183,23 +205,41 @@ class _Assembly:
             return plan.tau0_s or 1.0
         grid = place(timed[0], rows.high, rows.lines, plan.clock.resolution_s, plan.tau0_s)
         if not (times_s := timed[0][grid.rows]).size:
-            raise InputError(f"The times in {self.path.name} can't be read: --time-column none ignores them.")
+            raise InputError(
+                message("The times in {} can't be read: {--time-column} none ignores them.", self.path.name)
+            )
         self._take(grid)
         self._start_at(times_s[0], timed[1])
         given, found = plan.tau0_s, grid.period_s
         if not (tau0_s := plan.options.tau0_s or found or given):
-            raise Ambiguous(f"The times in {self.path.name} don't advance: give --tau0.", ("tau0_s",))
+            raise Ambiguous(
+                message("The times in {} don't advance: give {--tau0}.", self.path.name), ("tau0_s",)
+            )
         shown = format_quantity(found or 0, "s", 10)
         if given and found and abs(found / given - 1) > 0.01:
-            used = "--tau0 was used" if plan.options.tau0_s else "the times were believed"
+            used = message("{--tau0} was used") if plan.options.tau0_s else "the times were believed"
             self.notices.append(
-                f"The times step by {shown}, not by {format_quantity(given, 's', 10)}: {used}."
+                warning(
+                    "The times step by {}, not by {}: {}.",
+                    shown,
+                    format_quantity(given, "s", 10),
+                    used,
+                    option="--tau0",
+                )
             )
         elif given:
             tau0_s = given
         else:
             what = "days" if plan.clock.scale_s == SECONDS_PER_DAY else "times"
-            self.notices.append(f"τ0 is {shown}, from the {what} in column {plan.clock.columns[-1].title}.")
+            self.notices.append(
+                info(
+                    "τ0 is {}, from the {} in column {}.",
+                    shown,
+                    what,
+                    plan.clock.columns[-1].title,
+                    option="--tau0",
+                )
+            )
         self.times_s = times_s - times_s[0]
         return tau0_s
 
@@ -209,13 +249,16 @@ class _Assembly:
         blank = others[Line.BLANK][others[Line.BLANK] < lines[-1]]
         if 0 < blank.size < lines.size // 2:
             self.notices.append(
-                f"A blank line is not taken for a missing reading, as NaN would be: {wording.lines(blank)}."
+                warning(
+                    "A blank line is not taken for a missing reading, as NaN would be: {}.",
+                    wording.lines(blank),
+                )
             )
         holes = np.union1d(others[Line.SPOILT], others[Line.RESTART])
         holes = holes[(holes > lines[0]) & (holes < lines[-1])]
         if not holes.size:
             return Grid(slice(None))
-        notice = f"A gap stands for what is unreadable at {wording.lines(holes)}."
+        notice = warning("A gap stands for what is unreadable at {}.", wording.lines(holes))
         return Grid(slice(None), np.arange(lines.size) + np.searchsorted(holes, lines), notices=[notice])
 
     def _drop_gaps(self) -> None:
@@ -226,7 +269,7 @@ class _Assembly:
             raise self._no_readings()
         if self.plan.stated.form != "Stable32":
             where = wording.lines(self.rows.lines[absent])
-            self.notices.append(f"A gap stands for the missing reading at {where}.")
+            self.notices.append(info("A gap stands for the missing reading at {}.", where))
         present = np.flatnonzero(~absent)
         self.rows.keep(present)
         self.slots = present if self.slots is None else self.slots[present]
@@ -253,7 +296,9 @@ class _Assembly:
         self._take(grid)
         tau0_s = grid.period_s or 1.0
         if self.plan.options.tau0_s is None:
-            self.notices.append(f"τ0 is {format_quantity(tau0_s, 's', 10)}, from the time stamps.")
+            self.notices.append(
+                info("τ0 is {}, from the time stamps.", format_quantity(tau0_s, "s", 10), option="--tau0")
+            )
         if len(channels) > 1:
             self.kind = "phase"
             return phase, tau0_s, None
@@ -275,32 +320,46 @@ class _Assembly:
             if self.rows.high.min() < 1e-30:
                 line = self.rows.lines[self.rows.high.argmin()]
                 raise InputError(
-                    f"Line {line} can't be a period, which is more than zero: check --kind and --unit."
+                    message(
+                        "Line {} can't be a period, which is more than zero: check {--kind} and {--unit}.",
+                        line,
+                    )
                 )
             # 1/T − 1/T0 = −(T − T0)/(T·T0)
             values = -values / (self.rows.high * float(self.offset))
             self.offset, ends = 1 / self.offset, (1 / ends[0], 1 / ends[1])
-            self.notices.append("The readings are periods, and were turned into frequencies.")
+            self.notices.append(
+                info("The readings are periods, and were turned into frequencies.", option="--unit")
+            )
         centre, spread = centre_and_spread(thinned(values))
         centre += float(self.offset)
         if self.nominal_hz is None:
             if centre < 1e-30:
                 raise Ambiguous(
-                    "The readings are not frequencies above zero: give --nominal.", ("nominal_hz",)
+                    message("The readings are not frequencies above zero: give {--nominal}."), ("nominal_hz",)
                 )
             self.nominal_hz = _nominal(centre, spread)
             shown = format_quantity(self.nominal_hz, "Hz", 15)
             self.notices.append(
-                f"The nominal frequency is taken as {shown}, from the readings; --nominal changes it."
+                info(
+                    "The nominal frequency is taken as {}, from the readings; {--nominal} changes it.", shown
+                )
             )
         elif centre < 0.5 * self.nominal_hz:
             self.offset = exact_numbers.EXACT.add(self.offset, Decimal(repr(float(self.nominal_hz))))
             self.notices.append(
-                "The readings are far below the nominal frequency, and were taken as offsets from it."
+                info(
+                    "The readings are far below the nominal frequency, and were taken as offsets from it.",
+                    option="--nominal",
+                )
             )
         elif centre > 1.5 * self.nominal_hz:
             self.notices.append(
-                f"The readings, near {format_quantity(centre, 'Hz')}, are far above the nominal frequency."
+                warning(
+                    "The readings, near {}, are far above the nominal frequency.",
+                    format_quantity(centre, "Hz"),
+                    option="--nominal",
+                )
             )
         return values, ends
 
@@ -325,8 +384,12 @@ class _Assembly:
             values, wraps = unwrap(values, self.slots, period)
             gaps = " Whole periods may be lost in a gap." if self.slots is not None else ""
             self.notices.append(
-                f"The phase was unwrapped at a period of {format_quantity(period / per_second, 's', 10)}, in "
-                f"{wording.count(wraps, 'place')}; --wrap 0 leaves it as written.{gaps}"
+                info(
+                    "The phase was unwrapped at a period of {}, in {}; {--wrap} 0 leaves it as written.{}",
+                    format_quantity(period / per_second, "s", 10),
+                    wording.count(wraps, "place"),
+                    gaps,
+                )
             )
         if (
             not turn
@@ -335,8 +398,12 @@ class _Assembly:
             and high.min() >= 0
         ):
             self.notices.append(
-                "Intervals near 1 s may come only every 2 s, as the counter misses the next start: "
-                f"check τ0 ({tau0_s:g} s)."
+                warning(
+                    "Intervals near 1 s may come only every 2 s, as the counter misses the next start: "
+                    "check τ0 ({:g} s).",
+                    tau0_s,
+                    option="--tau0",
+                )
             )
         if not turn:
             return values, ends
@@ -349,17 +416,25 @@ class _Assembly:
         if is_phase:
             if options.estimator not in (None, "pi") or options.gate_s not in (None, tau0_s):
                 self.notices.append(
-                    "--estimator and --gate are for frequency readings, and were not used on phase."
+                    warning(
+                        "{--estimator} and {--gate} are for frequency readings, and were not used on phase."
+                    )
                 )
             return Window("pi", tau0_s, tau0_s)
         estimator = options.estimator or stated.estimator
         window = Window(estimator or "pi", options.gate_s or tau0_s, tau0_s, assumed=estimator is None)
         if options.gate_s is None and stated.gate_s and (stated.gate_s < tau0_s or stated.estimator):
             window = replace(window, gate_s=stated.gate_s)
-            self.notices.append(f"The gate is {format_quantity(window.gate_s, 's', 10)}, as the file says.")
+            self.notices.append(
+                info(
+                    "The gate is {}, as the file says.",
+                    format_quantity(window.gate_s, "s", 10),
+                    option="--gate",
+                )
+            )
         if window.gate_s > 1.01 * tau0_s:
             self.notices.append(
-                "The gate is longer than τ0, so the readings overlap: check --gate and --tau0."
+                warning("The gate is longer than τ0, so the readings overlap: check {--gate} and {--tau0}.")
             )
         if self.plan.is_printed and window.assumed:
             self.notices.append(hp5313x_print.UNKNOWN_ARMING)

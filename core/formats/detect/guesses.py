@@ -22,6 +22,7 @@ from tauscope.core.formats.detect.reading_column import (
 )
 from tauscope.core.formats.detect.time_column import Clock, clock_at, find_clock, typical_value, usual_step
 from tauscope.core.formats.options import NO_COLUMN, ReadOptions
+from tauscope.core.notice import info, message, named_option, warning
 from tauscope.core.record import Kind
 from tauscope.core.robust import centre_and_spread, round_figure
 from tauscope.core.units import FULL_TURN, TIME_UNITS_S, UNITS, format_quantity
@@ -35,9 +36,11 @@ def make_plan(layout: Layout, stated: Stated, options: ReadOptions) -> Plan:
     plan.nominal_hz = options.nominal_hz or stated.nominal_hz
     plan.tags = tag_column(columns)
     if options.time_column not in (None, NO_COLUMN):
-        chosen = named(columns, options.time_column, "--time-column")
+        chosen = named(columns, options.time_column, named_option("--time-column"))
         if (clock := clock_at(columns, chosen.index)) is None:
-            raise InputError(f"Column {chosen.title} holds no times: choose another with --time-column.")
+            raise InputError(
+                message("Column {} holds no times: choose another with {--time-column}.", chosen.title)
+            )
         plan.clock = clock
     elif stated.form != "TimeLab":
         plan.clock = find_clock(columns)
@@ -48,7 +51,11 @@ def make_plan(layout: Layout, stated: Stated, options: ReadOptions) -> Plan:
     _choose_unit(plan)
     if plan.nominal_hz and options.nominal_hz is None and not stated.form:
         plan.notices.append(
-            f"The nominal frequency is {format_quantity(plan.nominal_hz, 'Hz', 15)}, as the file says."
+            info(
+                "The nominal frequency is {}, as the file says.",
+                format_quantity(plan.nominal_hz, "Hz", 15),
+                option="--nominal",
+            )
         )
     _choose_channel(plan)
     _choose_interval(plan)
@@ -65,10 +72,14 @@ def _choose_kind(plan: Plan) -> None:
         plan.kind = options.kind
         if plan.kind == "frequency" and stated.form == "Stable32" and not (unit or steady):
             plan.kind = "fractional"
-            plan.notices.append("Read as fractional frequency, which is what Stable32 keeps.")
+            plan.notices.append(
+                info("Read as fractional frequency, which is what Stable32 keeps.", option="--kind")
+            )
         elif plan.kind == "phase" and plan.tags and _keeps_time(plan):
             plan.kind = "timestamps"
-            plan.notices.append("The rows are time stamps, and the phase was worked out from them.")
+            plan.notices.append(
+                info("The rows are time stamps, and the phase was worked out from them.", option="--kind")
+            )
         return
     stamps = (
         like_time_stamps(plan, column) and column.meaning.kind is None and stated.kind in (None, "timestamps")
@@ -93,12 +104,18 @@ def _choose_kind(plan: Plan) -> None:
         said = "fractional"
     plan.kind = said or ("timestamps" if stamps else "frequency" if steady else "phase")
     if said is None:
-        plan.doubts["kind"] = "what the readings are (--kind phase, frequency, fractional or timestamps)"
+        plan.doubts["kind"] = message(
+            "what the readings are ({--kind} phase, frequency, fractional or timestamps)"
+        )
     elif not stated.form and not options.unit:
         periods = (
-            "; if they are periods, give --kind frequency" if said == "phase" and plan.is_printed else ""
+            message("; if they are periods, give {--kind} frequency")
+            if said == "phase" and plan.is_printed
+            else ""
         )
-        plan.notices.append(f"Read as {_KIND_WORDS.get(said, said)}, going by the file{periods}.")
+        plan.notices.append(
+            info("Read as {}, going by the file{}.", _KIND_WORDS.get(said, said), periods, option="--kind")
+        )
 
 
 def _keeps_time(plan: Plan) -> bool:
@@ -112,31 +129,46 @@ def _choose_unit(plan: Plan) -> None:
     options, column = plan.options, plan.column
     bases, words = BASES[plan.kind], _KIND_WORDS.get(plan.kind, plan.kind)
     if options.unit and UNITS[options.unit].base not in bases:
-        raise InputError(f"--unit {options.unit} is no unit of {words}: change it, or --kind.")
+        raise InputError(
+            message("{--unit} {} is no unit of {}: change it, or {--kind}.", options.unit, words)
+        )
     if column.unit and UNITS[column.unit].base not in bases:
-        raise InputError(f"The readings are in {column.unit}, which is no unit of {words}: change --kind.")
+        raise InputError(
+            message("The readings are in {}, which is no unit of {}: change {--kind}.", column.unit, words)
+        )
     if column.unit and options.unit not in (None, column.unit):
-        plan.notices.append("Each reading carries its own unit, so --unit was not used.")
+        plan.notices.append(warning("Each reading carries its own unit, so {--unit} was not used."))
     said = [name for name in (column.meaning.unit, plan.stated.unit) if name in UNITS and name]
     fitting = [name for name in said if UNITS[name].base in bases]
     plan.unit_name = column.unit or options.unit or next(iter(fitting), None)
     if said and not (column.unit or options.unit):
         if not fitting:
-            plan.notices.append(f"The file gives the unit as {said[0]}, which is no unit of {words}.")
+            plan.notices.append(
+                warning(
+                    "The file gives the unit as {}, which is no unit of {}.", said[0], words, option="--unit"
+                )
+            )
         elif plan.unit.exponent or plan.unit.base != bases[0]:
-            plan.notices.append(f"The readings are in {plan.unit_name}, as the file says.")
+            plan.notices.append(
+                info("The readings are in {}, as the file says.", plan.unit_name, option="--unit")
+            )
     centre, spread = centre_and_spread(one_channel(plan, column))
     if plan.kind == "frequency":
         _check_frequencies(plan, centre, spread)
     elif plan.kind == "phase" and plan.unit_name is None and max(abs(centre), spread) > 1.5:
         if options.kind or plan.stated.form:
             plan.guess(
-                "unit", "The readings are large for phase, and were taken as seconds; --unit changes that."
+                "unit",
+                warning(
+                    "The readings are large for phase, and were taken as seconds; {--unit} changes that."
+                ),
             )
         elif "kind" not in plan.doubts:
-            plan.doubts["unit"] = "the unit of the phase (--unit s, ns, cycles, deg …)"
+            plan.doubts["unit"] = message("the unit of the phase ({--unit} s, ns, cycles, deg …)")
     if plan.unit.base in FULL_TURN and plan.nominal_hz is None:
-        plan.doubts["nominal_hz"] = f"the frequency whose phase this is, in {plan.unit_name} (--nominal)"
+        plan.doubts["nominal_hz"] = message(
+            "the frequency whose phase this is, in {} ({--nominal})", plan.unit_name
+        )
 
 
 def _check_frequencies(plan: Plan, centre: float, spread: float) -> None:
@@ -144,27 +176,36 @@ def _check_frequencies(plan: Plan, centre: float, spread: float) -> None:
         plan.nominal_hz = None  # A comment's figure that can't be meant for these readings.
     if plan.nominal_hz is None:
         if centre <= 3 * spread or (centre < 1e-4 and plan.unit_name is None):
-            plan.doubts["nominal_hz"] = (
-                "the frequency that these are offsets from (--nominal), "
-                "unless they are fractions (--kind fractional)"
+            plan.doubts["nominal_hz"] = message(
+                "the frequency that these are offsets from ({--nominal}), unless they are fractions "
+                "({--kind} fractional)"
             )
     elif plan.unit_name is None and 0 < max(abs(centre), spread) < 1e-6:
-        plan.doubts["unit"] = (
-            "whether such small numbers are fractions (--kind fractional), "
-            "offsets from the nominal frequency (--unit Hz) or periods (--unit s)"
+        plan.doubts["unit"] = message(
+            "whether such small numbers are fractions ({--kind} fractional), offsets from the "
+            "nominal frequency ({--unit} Hz) or periods ({--unit} s)"
         )
     elif plan.unit_name is None and centre > 100 * spread and centre > 1e-30:
         for name in ("kHz", "MHz", "GHz", "THz"):
             if abs(centre * 10.0 ** UNITS[name].exponent / plan.nominal_hz - 1) < 1e-3:
                 plan.unit_name = name
-                plan.guess("unit", f"The readings were taken as {name}, to match the nominal frequency.")
+                plan.guess(
+                    "unit",
+                    info(
+                        "The readings were taken as {}, to match the nominal frequency.",
+                        name,
+                        option="--unit",
+                    ),
+                )
 
 
 def _choose_channel(plan: Plan) -> None:
     wanted = plan.options.channel
     if plan.tags is None:
         if wanted:
-            raise InputError(f"--channel {wanted}: the rows have no channel tags; --column chooses a column.")
+            raise InputError(
+                message("{--channel} {}: the rows have no channel tags; {--column} chooses a column.", wanted)
+            )
         return
     counts = Counter(tag_name(cell.text) for cell in plan.tags.cells)
     names = sorted(name for name, rows in counts.items() if rows > counts.total() // 50)
@@ -174,10 +215,13 @@ def _choose_channel(plan: Plan) -> None:
     if plan.kind == "timestamps" and (len(names) == 2 or names[:2] == ["A", "B"]):
         plan.channel = "-".join(names[:2])
         plan.guess(
-            "channel", f"Channel {names[0]} minus channel {names[1]}; --channel {names[0]} reads one alone."
+            "channel",
+            info(
+                "Channel {} minus channel {}; {--channel} {} reads one alone.", names[0], names[1], names[0]
+            ),
         )
     else:
-        plan.doubts["channel"] = f"which channel to read (--channel {' or '.join(names[:8])})"
+        plan.doubts["channel"] = message("which channel to read ({--channel} {})", " or ".join(names[:8]))
 
 
 def _choose_interval(plan: Plan) -> None:
@@ -194,10 +238,12 @@ def _choose_interval(plan: Plan) -> None:
     if clock and clock.is_number:
         plan.clock = clock = _with_unit(plan, clock) if clock.step else None
     if clock is None and plan.tau0_s is None:
-        plan.doubts["tau0_s"] = "the time from one reading to the next (--tau0)"
+        plan.doubts["tau0_s"] = message("the time from one reading to the next ({--tau0})")
         plan.tau0_s = options.gate_s or plan.stated.gate_s or 1.0
     elif clock is None and options.tau0_s is None and not plan.stated.form:
-        plan.notices.append(f"τ0 is {format_quantity(plan.tau0_s or 0, 's', 10)}, as the file says.")
+        plan.notices.append(
+            info("τ0 is {}, as the file says.", format_quantity(plan.tau0_s or 0, "s", 10), option="--tau0")
+        )
 
 
 def _with_unit(plan: Plan, clock: Clock) -> Clock | None:
@@ -214,21 +260,34 @@ def _with_unit(plan: Plan, clock: Clock) -> Clock | None:
         if abs(TIME_UNITS_S[unit] * step / plan.tau0_s - 1) < 0.2 and not clock.is_count:
             return clock.in_unit(unit)
         if not (plan.options.tau0_s or plan.stated.form or clock.is_count):
-            plan.doubts["tau0_s"] = (
-                f"whether τ0 is the header's {format_quantity(plan.tau0_s, 's')} (--tau0) "
-                f"or the step of column {column.title}, {step:g} (--time-unit)"
+            plan.doubts["tau0_s"] = message(
+                "whether τ0 is the header's {} ({--tau0}) or the step of column {}, {:g} ({--time-unit})",
+                format_quantity(plan.tau0_s, "s"),
+                column.title,
+                step,
             )
         _, jitter = centre_and_spread(np.diff(column.values[~np.isnan(column.values)]))
         unlike_time = jitter > 1e-3 * step and not (column.meaning.role or plan.options.time_column)
         if unlike_time and plan.options.column is None:
             both = listed([column, plan.column])
-            plan.doubts.setdefault("column", f"which column to read (--column {both})")
+            plan.doubts.setdefault("column", message("which column to read ({--column} {})", both))
         elif unlike_time and column.decimals and not 0.5 < step / plan.tau0_s < 2:
-            plan.notices.append(f"Column {column.title} doesn't step by τ0, and was not taken as the time.")
+            plan.notices.append(
+                warning(
+                    "Column {} doesn't step by τ0, and was not taken as the time.",
+                    column.title,
+                    option="--time-column",
+                )
+            )
             return None
         elif not clock.is_count:
             plan.notices.append(
-                f"Column {column.title} was taken as the time, with a step of {step:g} for each τ0."
+                info(
+                    "Column {} was taken as the time, with a step of {:g} for each τ0.",
+                    column.title,
+                    step,
+                    option="--time-column",
+                )
             )
         return replace(clock, unit=None, scale_s=plan.tau0_s / step)
     typical = typical_value(column.values)
@@ -251,21 +310,22 @@ def _with_unit(plan: Plan, clock: Clock) -> Clock | None:
     )
     unit = "ms" if step >= 50 and not whole_minutes else "s"
     if clock.is_count:
-        plan.doubts["tau0_s"] = (
-            f"the time from one reading to the next (--tau0), as column {column.title} only counts"
+        plan.doubts["tau0_s"] = message(
+            "the time from one reading to the next ({--tau0}), as column {} only counts", column.title
         )
     elif (
         maybe_days
         or long_unit
         or (unit == "ms" and not plan.is_printed and not (from_zero and step < 1000 and step != 100))
     ):
-        plan.doubts["time_unit"] = (
-            f"the unit of column {column.title}, which steps by {step:g} (--time-unit or --tau0)"
+        plan.doubts["time_unit"] = message(
+            "the unit of column {}, which steps by {:g} ({--time-unit} or {--tau0})", column.title, step
         )
         unit = "mjd" if maybe_days else long_unit or unit
     else:
         unit = unit if plan.is_printed else "s"
         plan.guess(
-            "time_unit", f"Column {column.title} was taken as the time in {unit}; --time-unit changes that."
+            "time_unit",
+            info("Column {} was taken as the time in {}; {--time-unit} changes that.", column.title, unit),
         )
     return clock.in_unit(unit)

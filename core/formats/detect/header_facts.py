@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.vocabulary import meaning
+from tauscope.core.notice import Notice, warning
 from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
 from tauscope.core.units import TIME_UNITS_S, UNITS, parse_positive, parse_quantity, unit_name
 
@@ -49,7 +50,7 @@ class Stated:
     simulated: bool = False
     form: str = ""
     """`Stable32` or `TimeLab`, for a file with that program's header."""
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def read_comments(lines: list[str]) -> Stated:
@@ -123,5 +124,5 @@ def _stable32(stated: Stated, keys: dict[str, str]) -> None:
     stated.time_unit = {TIME_UNITS_S[unit]: unit for unit in ("d", "s")}.get(number("tag scale") or 0.0)
     if number("addend") or number("multiplier") not in (None, 1.0):
         stated.notices.append(
-            "The header's Addend and Multiplier were not applied: the readings are as written."
+            warning("The header's Addend and Multiplier were not applied: the readings are as written.")
         )

@@ -24,6 +24,7 @@ from tauscope.core.formats.text.cells import (
     is_comment,
     split,
 )
+from tauscope.core.notice import message
 from tauscope.core.units import unit_name
 from tauscope.core.wording import quoted
 
@@ -222,8 +223,8 @@ def _separator(lines: list[str], sample: dict[int, str], options: ReadOptions, d
     # Only phase and time stamps climb by equal whole steps, and phase never as high as a Unix time.
     may_climb = options.kind in (None, "phase") and not (options.kind and leading[-1] > 6e8)
     if choice == "," and may_climb and not any("." in row for row in rows[len(rows) // 2 :]):
-        doubts["separator"] = (
-            f"whether {quoted(example)} is two columns (--separator comma) or one (--separator space)"
+        doubts["separator"] = message(
+            "whether {} is two columns ({--separator} comma) or one ({--separator} space)", quoted(example)
         )
     return choice
 
@@ -235,8 +236,13 @@ def _refuse_two_uses_of_commas(columns: list[Column], name: str) -> None:
         halves = all(re.fullmatch(r"[+-]?[0-9]+,[0-9]{3,}([eE][+-]?[0-9]+)?", text) for text in texts)
         if halves and any(re.search(",0|[eE]", text) for text in texts):
             raise InputError(
-                f"{name} seems to have commas both in numbers ({texts[0]}) and between them: save it with "
-                "semicolons or tabs between the columns. If those are two numbers, give --separator comma."
+                message(
+                    "{} seems to have commas both in numbers ({}) and between them: save it with "
+                    "semicolons or tabs between the columns. If those are two numbers, give "
+                    "{--separator} comma.",
+                    name,
+                    texts[0],
+                )
             )
 
 
@@ -258,8 +264,8 @@ def _decimal_marks(
         elif example and "." not in example:
             marks.append(",")
             if separator != ";":
-                doubts["decimal"] = (
-                    f"whether {example} has a decimal comma (--decimal comma) or not (--decimal point)"
+                doubts["decimal"] = message(
+                    "whether {} has a decimal comma ({--decimal} comma) or not ({--decimal} point)", example
                 )
         else:
             marks.append(".")

@@ -8,6 +8,7 @@ from tauscope.core.formats.detect.header_facts import Stated
 from tauscope.core.formats.detect.layout import Layout
 from tauscope.core.formats.detect.time_column import Clock
 from tauscope.core.formats.options import ReadOptions
+from tauscope.core.notice import Notice
 from tauscope.core.record import Kind
 from tauscope.core.units import FULL_TURN, UNITS, Base, Unit
 
@@ -39,7 +40,7 @@ class Plan:
     """For a field of `ReadOptions`, what the user has to settle with it."""
     guessed: set[str] = field(default_factory=set)
     """The fields that were guessed safely enough to go on, with a notice."""
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
     @property
     def unit(self) -> Unit:
@@ -51,7 +52,7 @@ class Plan:
         grouped = (re.search(r"[.,][0-9]{3}[.,][0-9]", cell.text) for cell in self.column.cells[:20])
         return bool(self.column.unit) and any(grouped)
 
-    def guess(self, option: str, notice: str) -> None:
+    def guess(self, option: str, notice: Notice) -> None:
         self.guessed.add(option)
         self.notices.append(notice)
 

@@ -11,6 +11,7 @@ from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.detect.read_plan import Plan
 from tauscope.core.formats.detect.time_column import advances, clock_at, typical_value, usual_step
 from tauscope.core.formats.text.cells import Is
+from tauscope.core.notice import info, message, named_option, warning
 from tauscope.core.record import Floats, Kind
 from tauscope.core.units import UNITS
 from tauscope.core.wording import quoted
@@ -35,7 +36,9 @@ def tag_column(columns: list[Column]) -> Column | None:
 def named(columns: list[Column], wanted: int | str | None, option: str) -> Column:
     if isinstance(wanted, int):
         if wanted > len(columns):
-            raise InputError(f"{option} {wanted}: the rows have only {len(columns)}, counted from 1.")
+            raise InputError(
+                message("{} {}: the rows have only {}, counted from 1.", option, wanted, len(columns))
+            )
         return columns[wanted - 1]
     key = str(wanted).strip().casefold()
     found = [column for column in columns if column.name.casefold() == key]
@@ -47,10 +50,17 @@ def named(columns: list[Column], wanted: int | str | None, option: str) -> Colum
         return found[0]
     if not any(column.name for column in columns):
         raise InputError(
-            f"{option} {wanted}: the columns have no names, so give a number from 1 to {len(columns)}."
+            message(
+                "{} {}: the columns have no names, so give a number from 1 to {}.",
+                option,
+                wanted,
+                len(columns),
+            )
         )
     problem = "more than one column has" if found else "no column has"
-    raise InputError(f"{option} {wanted}: {problem} that name. Choose from {listed(found or columns)}.")
+    raise InputError(
+        message("{} {}: {} that name. Choose from {}.", option, wanted, problem, listed(found or columns))
+    )
 
 
 def listed(columns: list[Column]) -> str:
@@ -81,17 +91,27 @@ def choose_column(plan: Plan) -> None:
     numeric = [column for column in columns if column.holds is Is.NUMBER and column is not plan.tags]
     timed = plan.clock.columns if plan.clock else []
     if options.column is not None:
-        plan.column = named(columns, options.column, "--column")
+        plan.column = named(columns, options.column, named_option("--column"))
         # Whoever counts the columns of an indented file by eye misses the empty one.
         indented = columns[0].holds is Is.MISSING and options.kind != "timestamps"
         beside = [column for column in numeric if column not in timed]
         is_next = [column.index for column in beside] == [options.column]
         if indented and is_next and plan.column in (columns[0], *timed):
             plan.column = beside[0]
-            plan.notices.append(f"Column 1 is empty, so the readings are from column {plan.column.title}.")
+            plan.notices.append(
+                info(
+                    "Column 1 is empty, so the readings are from column {}.",
+                    plan.column.title,
+                    option="--column",
+                )
+            )
         if plan.column.holds is not Is.NUMBER:
             raise InputError(
-                f"Column {plan.column.title} holds no readings: give --column one of {listed(numeric)}."
+                message(
+                    "Column {} holds no readings: give {--column} one of {}.",
+                    plan.column.title,
+                    listed(numeric),
+                )
             )
     elif not numeric:
         raise InputError("The file has no column of readings.")
@@ -101,10 +121,10 @@ def choose_column(plan: Plan) -> None:
         )
         plan.column = candidates[0]
         if len(candidates) > 1 and plan.stated.form != "TimeLab":
-            plan.doubts["column"] = f"which column to read (--column {listed(candidates)})"
+            plan.doubts["column"] = message("which column to read ({--column} {})", listed(candidates))
         elif len(numeric) - sum(column in numeric for column in timed) > 1:
             plan.notices.append(
-                f"The readings are from column {plan.column.title}; --column chooses another."
+                info("The readings are from column {}; {--column} chooses another.", plan.column.title)
             )
     if plan.column in timed:
         plan.clock = None
@@ -117,7 +137,11 @@ def choose_column(plan: Plan) -> None:
             )
         if len(columns) > 1:
             plan.notices.append(
-                f"Column {plan.column.title} was read as the readings, but it looks like the time."
+                warning(
+                    "Column {} was read as the readings, but it looks like the time.",
+                    plan.column.title,
+                    option="--column",
+                )
             )
 
 

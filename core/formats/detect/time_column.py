@@ -11,6 +11,7 @@ from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.text import dates
 from tauscope.core.formats.text.cells import Is
 from tauscope.core.formats.text.dates import UNIX_EPOCH_MJD
+from tauscope.core.notice import Notice, info
 from tauscope.core.record import Floats
 from tauscope.core.robust import round_figure
 from tauscope.core.units import SECONDS_IN, SECONDS_PER_DAY, TIME_UNITS_S
@@ -86,7 +87,7 @@ class Clock:
             epoch_s = -(UNIX_EPOCH_MJD + 2400000.5) * SECONDS_PER_DAY
         return replace(self, unit=unit, scale_s=TIME_UNITS_S[unit], epoch_s=epoch_s)
 
-    def seconds(self, read: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, float | None, list[str]]:
+    def seconds(self, read: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, float | None, list[Notice]]:
         """Each row's time from what `scan` read of each part; the Unix time of their zero; and notices."""
         if self.is_number:
             # Seconds of the day, seconds of the GPS week, and a 32-bit count.
@@ -140,7 +141,9 @@ def _yyyymmdd(value: Floats) -> Floats:
     return dates.full_year(value // 10000) * 10000 + value % 10000
 
 
-def _either_order(date: Floats, seconds: Floats, *, dotted: bool) -> tuple[Floats, float | None, list[str]]:
+def _either_order(
+    date: Floats, seconds: Floats, *, dotted: bool
+) -> tuple[Floats, float | None, list[Notice]]:
     """01/02/2024 is read in the order that makes real dates, and failing that the shorter log."""
     orders = {"day first": dates.unix_days(date, day_first=True), "month first": dates.unix_days(date)}
     costs = {
@@ -154,7 +157,7 @@ def _either_order(date: Floats, seconds: Floats, *, dotted: bool) -> tuple[Float
         return times_s, 0.0, []
     if len(set(costs.values())) == 1 and not dotted:
         return times_s, None, []  # The steps are the same either way, and the start is unknown.
-    return times_s, 0.0, [f"The dates were read {order}."]
+    return times_s, 0.0, [info("The dates were read {}.", order)]
 
 
 def rolled_over(times: Floats, moduli: Sequence[float]) -> Floats:

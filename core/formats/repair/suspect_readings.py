@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from tauscope.core import wording
 from tauscope.core.formats.text.decoding import Lines
+from tauscope.core.notice import Notice, warning
 from tauscope.core.record import Floats
 from tauscope.core.robust import centre_and_spread, rounding_of, thinned
 
@@ -13,7 +14,7 @@ _WILD_SIGMAS = 50
 
 def suspect_notices(
     values: Floats, slots: NDArray[np.intp] | None, lines: Lines, *, is_phase: bool, level: float = 0.0
-) -> list[str]:
+) -> list[Notice]:
     """Notices on readings far from their neighbours, and on phase steps. A reading is `level` + a value."""
     if values.size < 3:
         return []
@@ -38,13 +39,19 @@ def suspect_notices(
     notices = []
     if wild.size:
         notices.append(
-            f"{wording.count(wild.size, 'suspect reading')}, far from the rest, "
-            f"at {wording.lines(lines[wild])}. "
-            "Kept: leave out outliers (--outliers) to be rid of such readings."
+            warning(
+                "{}, far from the rest, at {}. Kept: leave out outliers ({--outliers}) to be rid of "
+                "such readings.",
+                wording.count(wild.size, "suspect reading"),
+                wording.lines(lines[wild]),
+            )
         )
     if is_phase and (stays := at[~np.isin(at, wild) & ~np.isin(at + 1, wild)]).size:
         notices.append(
-            f"The phase jumps at {wording.lines(lines[stays + 1])}. Kept: --outliers subtracts such steps, "
-            "and --wrap gives the period of phase that wraps."
+            warning(
+                "The phase jumps at {}. Kept: {--outliers} subtracts such steps, and {--wrap} gives "
+                "the period of phase that wraps.",
+                wording.lines(lines[stays + 1]),
+            )
         )
     return notices

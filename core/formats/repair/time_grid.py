@@ -9,6 +9,7 @@ from tauscope.core import wording
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import Ambiguous
 from tauscope.core.formats.text.decoding import MAX_LINES, Lines
+from tauscope.core.notice import Notice, info, message, warning
 from tauscope.core.record import Floats
 from tauscope.core.robust import centre_and_spread, round_figure, shortened, thinned
 from tauscope.core.units import SECONDS_PER_DAY, format_duration, format_quantity
@@ -28,7 +29,7 @@ class Grid:
     slots: Indices | None = None
     """The slot of each; None if they fill every slot."""
     period_s: float | None = None
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def usual(steps: Floats) -> float:
@@ -47,13 +48,17 @@ def in_order(times: Floats, values: Floats, lines: Lines, resolution_s: float) -
     rows = np.flatnonzero(np.isfinite(times))
     if np.sum(steps < 0) > 2 * np.sum(steps > 0):
         rows = rows[::-1]
-        notices.append("The rows run backward in time, and were reversed.")
+        notices.append(info("The rows run backward in time, and were reversed."))
     step = usual(np.diff(times[rows]))
     rows = rows[~_wild(times[rows], step)]
     if rows.size < times.size:
         wild = np.delete(lines, rows)
         notices.append(
-            f"Skipped {wording.count(wild.size, 'line')} with an impossible time: {wording.lines(wild)}."
+            warning(
+                "Skipped {} with an impossible time: {}.",
+                wording.count(wild.size, "line"),
+                wording.lines(wild),
+            )
         )
     steps = np.diff(times[rows])
     fine = resolution_s < 0.4 * step and np.mean(steps == 0) < 0.5 if steps.size else False
@@ -64,11 +69,15 @@ def in_order(times: Floats, values: Floats, lines: Lines, resolution_s: float) -
         # A clock that was set back overlaps itself with other readings; rows that were shuffled don't.
         if np.sum(close & ~repeats) <= np.sum(np.abs(steps) < 0.5 * step):
             if back.any():
-                notices.append(f"Rows were put in order of time, at {wording.lines(lines[rows[1:][back]])}.")
+                notices.append(
+                    warning("Rows were put in order of time, at {}.", wording.lines(lines[rows[1:][back]]))
+                )
             if repeats.any():
                 again = lines[ordered[1:][repeats]]
                 notices.append(
-                    f"Skipped {wording.count(again.size, 'repeated row')}: {wording.lines(again)}."
+                    warning(
+                        "Skipped {}: {}.", wording.count(again.size, "repeated row"), wording.lines(again)
+                    )
                 )
             rows = ordered[np.r_[True, ~repeats]]
     return Grid(rows, notices=notices)
@@ -97,7 +106,7 @@ def place(times: Floats, values: Floats, lines: Lines, resolution_s: float, tau0
     if not (step := usual(steps)):
         return grid
     if np.count_nonzero(steps < 0) > 2 + 0.2 * steps.size:
-        raise InputError("The times are in no order: choose another --time-column, or none.")
+        raise InputError(message("The times are in no order: choose another {--time-column}, or none."))
     resolution_s = max(min(resolution_s, step), 2 * float(np.spacing(np.abs(times[[0, -1]]).max())))
     sample = thinned(steps)
     step = _single_step(sample, step, tau0_s)
@@ -105,19 +114,25 @@ def place(times: Floats, values: Floats, lines: Lines, resolution_s: float, tau0
     if _in_bursts(steps, step, jitter_s, resolution_s):
         if tau0_s is None:
             problem = "The times come in bursts, as when a logger stamps a buffer of readings at once"
-            raise Ambiguous(f"{problem}: give --tau0.", ("tau0_s",))
-        grid.notices.append("The times come in bursts, so the rows were taken as evenly spaced.")
+            raise Ambiguous(message("{}: give {--tau0}.", problem), ("tau0_s",))
+        grid.notices.append(
+            warning("The times come in bursts, so the rows were taken as evenly spaced.", option="--tau0")
+        )
         return grid
     if steps.min() > 0.6 * step and steps.max() < 1.4 * step:
         grid.period_s = _period(float(times[-1] - times[0]), steps.size, 1, step, jitter_s, resolution_s)
     else:
         rounded = resolution_s > 0.4 * step and _only_rounded(steps, step, resolution_s, tau0_s, grid.notices)
         counts = _count_slots(grid, steps, step, jitter_s, resolution_s, lines, rounded=rounded)
-        fill(grid, counts, lines, "--time-column none ignores the times")
+        fill(grid, counts, lines, message("{--time-column} none ignores the times"))
     if jitter_s > 0.02 * step + resolution_s and grid.period_s:
         grid.notices.append(
-            f"The times are uneven: steps vary by {100 * jitter_s / step:.0f} % about their mean, "
-            f"{format_quantity(grid.period_s, 's')}. The readings are treated as evenly spaced."
+            info(
+                "The times are uneven: steps vary by {:.0f} % about their mean, {}. The readings are "
+                "treated as evenly spaced.",
+                100 * jitter_s / step,
+                format_quantity(grid.period_s, "s"),
+            )
         )
     return grid
 
@@ -166,8 +181,10 @@ def _count_slots(
         )
         counts = np.where(single | back, 1, np.rint(steps / steps[single].mean()))
         grid.notices.append(
-            f"The times are rounded to {format_quantity(resolution_s, 's')}, "
-            f"too coarsely to show every missed reading."
+            warning(
+                "The times are rounded to {}, too coarsely to show every missed reading.",
+                format_quantity(resolution_s, "s"),
+            )
         )
     else:
         # A late time stamp is followed by early ones, while a missed reading delays all that follow.
@@ -181,7 +198,7 @@ def _count_slots(
         if (early := np.diff(delay) < -0.5).any():
             where = wording.lines(lines[1:][early])
             grid.notices.append(
-                f"Some readings come less than half a step apart, and each has a slot: {where}."
+                warning("Some readings come less than half a step apart, and each has a slot: {}.", where)
             )
     short = ~back & (counts <= (1 if rounded else 5))
     if not short.any() or steps[short].sum() <= 0:
@@ -193,12 +210,14 @@ def _count_slots(
     counts[~short] = np.rint(steps[~short] / grid.period_s).clip(1)
     if back.any():
         counts[back] = 2
-        grid.notices.append(f"The time goes back at {wording.lines(lines[1:][back])}: a gap was put there.")
+        grid.notices.append(
+            warning("The time goes back at {}: a gap was put there.", wording.lines(lines[1:][back]))
+        )
     return np.nan_to_num(counts).clip(1, 1e15).astype(np.intp)
 
 
 def _only_rounded(
-    steps: Floats, step: float, resolution_s: float, tau0_s: float | None, notices: list[str]
+    steps: Floats, step: float, resolution_s: float, tau0_s: float | None, notices: list[Notice]
 ) -> bool:
     """Whether steps that are one digit longer come from rounding, and not from missed readings."""
     doubled = np.flatnonzero(np.abs(steps - 2 * step) < 0.5 * step)
@@ -220,7 +239,9 @@ def _only_rounded(
         return True
     if regular and not tau0_s:
         notices.append(
-            f"The gaps are regular, as if the times were only rounded: if so, give --tau0 {mean:.4g}."
+            warning(
+                "The gaps are regular, as if the times were only rounded: if so, give {--tau0} {:.4g}.", mean
+            )
         )
     return False
 
@@ -263,7 +284,9 @@ def fill(grid: Grid, counts: Indices, lines: Lines, remedy: str) -> None:
                 f"split the file ({remedy})."
             )
         kept, dropped = (slice(at, None), slice(at))[:: 1 if at < lines.size - at else -1]
-        grid.notices.append(f"Skipped {wording.lines(lines[dropped])}, {jump} away from the rest.")
+        grid.notices.append(
+            warning("Skipped {}, {} away from the rest.", wording.lines(lines[dropped]), jump)
+        )
         rows = np.arange(lines.size) if isinstance(grid.rows, slice) else grid.rows
         grid.rows, lines = rows[kept], lines[kept]
         counts = counts[at:] if kept.start else counts[: at - 1]
@@ -273,10 +296,10 @@ def fill(grid: Grid, counts: Indices, lines: Lines, remedy: str) -> None:
         if (long := np.diff(edges)[::2] >= _LONG_STRETCH).any():
             where = wording.lines(lines[edges[::2][long]])
             grid.notices.append(
-                f"The readings come more slowly for a stretch from {where}: was the rate changed?"
+                warning("The readings come more slowly for a stretch from {}: was the rate changed?", where)
             )
         missed = wording.count(int(counts.sum()) - counts.size, "missed reading")
         where = wording.lines(lines[1:][gaps])
         grid.notices.append(
-            f"The times show {missed} in {wording.count(int(gaps.sum()), 'gap')}, before {where}."
+            info("The times show {} in {}, before {}.", missed, wording.count(int(gaps.sum()), "gap"), where)
         )

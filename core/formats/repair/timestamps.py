@@ -11,6 +11,7 @@ from tauscope.core.errors import InputError
 from tauscope.core.formats.repair.time_grid import Grid, Indices, fill, in_order, usual
 from tauscope.core.formats.text import exact_numbers
 from tauscope.core.formats.text.decoding import Lines
+from tauscope.core.notice import Notice, message, warning
 from tauscope.core.record import Floats
 from tauscope.core.robust import round_figure, shortened, thinned
 from tauscope.core.units import format_quantity
@@ -31,7 +32,7 @@ class Edges:
 
 def phase_of_edges(edges: Edges, other: Edges | None, tau0_s: float | None) -> tuple[Floats, Grid]:
     """x[n] = t[n] − t[0] − n·τ0 for each edge that is kept; or, with `other`, t[n] − the nearest of those."""
-    notices: list[str] = []
+    notices: list[Notice] = []
     edges, period_s = _regular(edges, tau0_s, notices)
     if other is None:
         phase = _against_period(edges, period_s)
@@ -41,13 +42,15 @@ def phase_of_edges(edges: Edges, other: Edges | None, tau0_s: float | None) -> t
     if (back := counts < 1).any():
         counts[back] = 2
         where = wording.lines(edges.lines[1:][back])
-        notices.append(f"The time stamps start again at {where}: the phase doesn't carry across that gap.")
+        notices.append(
+            warning("The time stamps start again at {}: the phase doesn't carry across that gap.", where)
+        )
     grid = Grid(np.arange(phase.size), period_s=period_s, notices=notices)
     fill(grid, counts.clip(max=1e15).astype(np.intp), edges.lines, "or mend that line")
     return phase[grid.rows], replace(grid, rows=edges.rows[grid.rows])
 
 
-def _regular(edges: Edges, tau0_s: float | None, notices: list[str]) -> tuple[Edges, float]:
+def _regular(edges: Edges, tau0_s: float | None, notices: list[Notice]) -> tuple[Edges, float]:
     """The edges that belong to the pulse train, in order; and its period."""
     edges = _carried_on(edges)
     order = in_order(edges.high, edges.low, edges.lines, 0.0)
@@ -56,18 +59,26 @@ def _regular(edges: Edges, tau0_s: float | None, notices: list[str]) -> tuple[Ed
     steps = np.diff(edges.high)
     step = usual(steps)
     if not (period_s := tau0_s or _nominal_period(steps, step)):
-        raise InputError("There are too few time stamps to show their period: give --tau0.")
+        raise InputError(message("There are too few time stamps to show their period: give {--tau0}."))
     extra = _extra(edges.high, period_s) if step > period_s / 3.5 else np.zeros(edges.high.size, bool)
     multiples = thinned(np.diff(edges.high[~extra])) / period_s
     single, whole = np.abs(multiples - 1) < 0.02, np.abs(multiples - np.rint(multiples)) < 0.02
     if multiples.size and (single.mean() < 0.1 or whole.mean() < 0.6):
         raise InputError(
-            f"The time stamps don't come every {format_quantity(period_s, 's')} (their median step is "
-            f"{format_quantity(step, 's')}): check --kind, and give their period with --tau0."
+            message(
+                "The time stamps don't come every {} (their median step is {}): check {--kind}, and "
+                "give their period with {--tau0}.",
+                format_quantity(period_s, "s"),
+                format_quantity(step, "s"),
+            )
         )
     if extra.any():
         notices.append(
-            f"Skipped {wording.count(int(extra.sum()), 'extra edge')}: {wording.lines(edges.lines[extra])}."
+            warning(
+                "Skipped {}: {}.",
+                wording.count(int(extra.sum()), "extra edge"),
+                wording.lines(edges.lines[extra]),
+            )
         )
     return edges[~extra], period_s
 
@@ -141,11 +152,13 @@ def _against_period(edges: Edges, period_s: float) -> Floats:
     )
 
 
-def _against_other(edges: Edges, other: Edges, period_s: float, notices: list[str]) -> tuple[Edges, Floats]:
+def _against_other(
+    edges: Edges, other: Edges, period_s: float, notices: list[Notice]
+) -> tuple[Edges, Floats]:
     """Each edge's partner is the one that continues the phase, so the difference may grow past a period."""
     if np.any(np.diff(edges.high) < 0) or np.any(np.diff(other.high) < 0):
         raise InputError(
-            "The time stamps start again within the file: split it there, or read one --channel."
+            message("The time stamps start again within the file: split it there, or read one {--channel}.")
         )
 
     def nearest(times: Floats) -> Indices:
@@ -154,7 +167,9 @@ def _against_other(edges: Edges, other: Edges, period_s: float, notices: list[st
     turns = (edges.high - other.high[nearest(edges.high)]) / period_s
     near = np.abs(turns) < 1.5
     if not near.any():
-        raise InputError("The two channels have no time stamps near each other: read one --channel.")
+        raise InputError(
+            message("The two channels have no time stamps near each other: read one {--channel}.")
+        )
     lag = np.interp(edges.high, edges.high[near], np.unwrap(turns[near] - np.rint(turns[near]), period=1))
     partners = other[nearest(edges.high - lag * period_s)]
     phase = (edges.high - partners.high) + (edges.low - partners.low)
@@ -162,7 +177,10 @@ def _against_other(edges: Edges, other: Edges, period_s: float, notices: list[st
     if not paired.all():
         alone = edges.lines[~paired]
         notices.append(
-            f"Skipped {wording.count(alone.size, 'edge')} with none on the other channel: "
-            f"{wording.lines(alone)}."
+            warning(
+                "Skipped {} with none on the other channel: {}.",
+                wording.count(alone.size, "edge"),
+                wording.lines(alone),
+            )
         )
     return edges[paired], phase[paired]

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError, Progress
+from tauscope.core.notice import Notice, warning
 
 Lines = NDArray[np.int32]
 """The lines of a file are numbered from 1."""
@@ -58,7 +59,7 @@ class Source:
 
     def __init__(self, path: Path, raw: IO[bytes], stream: IO[bytes], progress: Progress | None) -> None:
         self.path = path
-        self.notices: list[str] = []
+        self.notices: list[Notice] = []
         self.unterminated = False
         """True once the end is reached, if the last line has no line end."""
         self._raw, self._stream, self._progress = raw, stream, progress
@@ -86,7 +87,7 @@ class Source:
         except _DAMAGE as error:
             if not isinstance(error, EOFError) or not (pieces or self._bytes):
                 raise _damaged(self.path, error) from error
-            self.notices.append("The packed file is cut short: only what it still holds was read.")
+            self.notices.append(warning("The packed file is cut short: only what it still holds was read."))
         self._bytes += _BLOCK_BYTES - wanted
         self._check_size()
         return b"".join(pieces)
