@@ -13,6 +13,7 @@ from tauscope.core.stats.expected import drift_response, response
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.power_law import ALPHAS
+from tauscope.core.units import SECONDS_PER_DAY
 
 FEWEST_TAUS = 4
 """With fewer τ, almost any mix of the noises would fit."""
@@ -31,7 +32,6 @@ _REWEIGHTINGS = 12
 """The weights depend on the fit, and have settled after so many rounds."""
 _TREND_READINGS = 4096
 """About so many readings are enough to find the sign of a drift that the curves show."""
-_SECONDS_A_DAY = 86400
 
 
 @dataclass(frozen=True)
@@ -161,5 +161,5 @@ def _terms_text(h: Mapping[int, float], drift_per_s: float) -> str:
         if level
     ]
     if drift_per_s:
-        terms.append(f"drift {drift_per_s:.3g}/s ({drift_per_s * _SECONDS_A_DAY:.3g}/day)")
+        terms.append(f"drift {drift_per_s:.3g}/s ({drift_per_s * SECONDS_PER_DAY:.3g}/day)")
     return ", ".join(terms)
