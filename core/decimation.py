@@ -1,7 +1,7 @@
-"""A record against time, ready to draw at a cost that doesn't depend on its length.
+"""A trace shows a record against time, and the cost of drawing it doesn't depend on its length.
 
-The lowest and highest value of every 8, 64, 512, ... slots are kept as readings arrive. A frame reads
-only the level that suits its zoom, and a single spike survives into every level.
+The lowest and highest value of every 8, 64, 512, ... slots are kept as readings arrive. A frame reads only
+the level that suits its zoom, and a single spike survives into every level.
 """
 
 import math
@@ -20,14 +20,14 @@ QUANTITIES: Mapping[Quantity, tuple[str, str]] = {
     "frequency": ("Frequency", "Hz"),
     "phase": ("Phase", "s"),
 }
-"""Each quantity's name and unit."""
+"""Each quantity has a name and a unit."""
 
-_FAN = 8
-_CHUNK = 1 << 18
+_FAN = 8  # Each level has one block for so many blocks of the level below it.
+_CHUNK = 1 << 18  # So many slots are worked on at a time, to spare memory.
 
 
-class _Column:
-    """An array that grows at its end. Views handed out earlier never change."""
+class _GrowingArray:
+    """This array grows at its end. Views handed out earlier never change."""
 
     def __init__(self) -> None:
         self._buffer = np.empty(0)
@@ -44,7 +44,7 @@ class _Column:
 
 @dataclass(frozen=True)
 class _Moments:
-    """Central sums of value against slot, merged piece by piece so that no digit cancels."""
+    """These central sums of value against slot are merged piece by piece, so that no digit cancels."""
 
     n: int = 0
     slot: float = 0.0
@@ -54,6 +54,7 @@ class _Moments:
     value_value: float = 0.0
 
     def including(self, first_slot: int, values: Floats) -> "_Moments":
+        """Return the sums with `values`, which start at `first_slot`, added to them."""
         present = np.flatnonzero(np.isfinite(values))
         if not present.size:
             return self
@@ -74,17 +75,17 @@ class _Moments:
 
 @dataclass(frozen=True)
 class Summary:
-    """In the trace's unit. The mean is `Trace.base + mean`."""
+    """A summary is in the trace's unit. The mean is `Trace.base + mean`."""
 
     mean: float
     deviation: float
     drift_per_s: float
-    """The slope of the least-squares line."""
+    """This is the slope of the least-squares line."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One quantity of one record. Every value that it returns is counted from `base`."""
+    """A trace is one quantity of one record. Every value that it returns is counted from `base`."""
 
     record: Record
     quantity: Quantity
@@ -96,21 +97,22 @@ class Trace:
 
     @property
     def slots(self) -> int:
+        """This is the number of slots, filled or empty."""
         return self._levels[0][0].size
 
     @property
     def summed(self) -> bool:
-        """True for phase added up from frequency readings, which knows nothing of gaps and dead time."""
+        """This is True for phase added up from frequencies, which knows nothing of gaps and dead time."""
         return self.quantity == "phase" and not self.record.is_phase
 
     def at(self, time_s: float) -> tuple[int, float]:
-        """The slot nearest `time_s`, and its value: NaN in a gap or beyond the ends."""
+        """Return the slot nearest `time_s`, and its value: NaN in a gap or beyond the ends."""
         slot = round(time_s / self.record.tau0_s)
         value = float(self._levels[0][0][slot]) if 0 <= slot < self.slots else math.nan
         return slot, value * self._gain + self._shift
 
     def summary(self) -> Summary | None:
-        """None until there are two values."""
+        """Return the mean, the deviation and the drift, or None until there are two values."""
         sums = self._moments
         if sums.n < 2:
             return None
@@ -121,7 +123,10 @@ class Trace:
         )
 
     def outline(self, start_s: float, stop_s: float, bins: int) -> tuple[Floats, Floats]:
-        """Times and values that draw this range: each bin's lowest, then its highest; NaN for a break."""
+        """Return the times and values that draw this range.
+
+        Each bin gives its lowest value and then its highest, or NaN for a break.
+        """
         tau0_s = self.record.tau0_s
         start = math.floor(min(max(start_s / tau0_s - 1, 0), self.slots))
         stop = math.ceil(min(max(stop_s / tau0_s + 2, 0), self.slots))
@@ -144,7 +149,7 @@ class Trace:
         return slots.ravel() * tau0_s, values.ravel() * self._gain + self._shift
 
     def _blocks(self, level: int, start: int, stop: int) -> tuple[Floats, Floats]:
-        """A level's extremes, with the block that is still filling made up from the levels below."""
+        """Return a level's extremes, with the block that is still filling made up from the levels below."""
         lows, highs = self._levels[level]
         if stop <= lows.size or level == 0:
             return lows[start:stop], highs[start:stop]
@@ -156,7 +161,7 @@ class Trace:
 
 
 class Tracer:
-    """Makes traces, and does only the new work for a later snapshot of the same run."""
+    """A tracer makes traces, and does only the new work for a later snapshot of the same run."""
 
     def __init__(self) -> None:
         self._restart(None)
@@ -165,17 +170,18 @@ class Tracer:
         self._source = source
         self._done = 0
         self._sum = 0.0
-        self._derived = _Column()
-        self._levels: list[tuple[_Column, _Column]] = []
+        self._derived = _GrowingArray()
+        self._levels: list[tuple[_GrowingArray, _GrowingArray]] = []
         self._moments = _Moments()
 
     def update(self, record: Record, quantity: Quantity) -> Trace | None:
-        """None when the quantity is in Hz and the record has no nominal frequency."""
+        """Return the trace, or None when the quantity is in Hz and the record has no nominal frequency."""
         if QUANTITIES[quantity][1] == "Hz" and record.nominal_hz is None:
             return None
         native = record.is_phase == (quantity == "phase")
         source = (record.lineage or record, native, record.offset_from_nominal())
-        total = max(0, record.values.size - (record.is_phase and not native))
+        differenced = record.is_phase and not native
+        total = max(0, record.values.size - 1) if differenced else record.values.size
         if source != self._source or total < self._done:
             self._restart(source)
         for start in range(self._done, total, _CHUNK):
@@ -188,6 +194,7 @@ class Tracer:
         return _in_units(trace, native)
 
     def _derive(self, record: Record, start: int, stop: int) -> Floats:
+        """Turn these slots from phase into frequency, or from frequency into phase."""
         if record.is_phase:
             piece = np.diff(record.values[start : stop + 1])
         else:
@@ -202,7 +209,7 @@ class Tracer:
         levels = [(series, series)]
         while whole := levels[-1][0].size // _FAN:
             if len(self._levels) < len(levels):
-                self._levels.append((_Column(), _Column()))
+                self._levels.append((_GrowingArray(), _GrowingArray()))
             columns = self._levels[len(levels) - 1]
             for column, below, extreme in zip(columns, levels[-1], (np.fmin, np.fmax), strict=True):
                 fresh = below[column.filled.size * _FAN : whole * _FAN]

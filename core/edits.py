@@ -1,4 +1,4 @@
-"""Edits: a list applied on top of a raw record, which never changes.
+"""Edits are a list that is applied on top of a raw record, which never changes.
 
 Every edit keeps the slots and the time axis. A reading that is left out becomes a gap.
 """
@@ -17,7 +17,9 @@ from tauscope.core.robust import centre_and_spread, rounding_of
 from tauscope.core.units import SECONDS_PER_DAY
 from tauscope.core.wording import count
 
-_BLOCK = 1 << 18
+_BLOCK_SLOTS = 1 << 18  # Fits work on so many slots at a time, to spare memory.
+_SLOT_TOLERANCE = 1e-6  # A time such as 0.3 s must reach slot 3 at τ0 = 0.1 s, in spite of rounding.
+_PAST_ANY_SLOT = 1e15  # This stands in for an infinite end, which can't be an index.
 
 
 @dataclass(frozen=True)
@@ -30,48 +32,56 @@ class _Range:
         if not self.start_s <= self.stop_s:
             raise InputError(f"A range must start before it stops: {self.start_s:g} s to {self.stop_s:g} s.")
 
-    def _words(self) -> str:
+    def _in_words(self) -> str:
         start = f"{self.start_s:.10g} s" if math.isfinite(self.start_s) else "the start"
         return f"{start} to " + (f"{self.stop_s:.10g} s" if math.isfinite(self.stop_s) else "the end")
 
     def _slots(self, record: Record) -> slice:
-        first, last = np.clip([self.start_s / record.tau0_s, self.stop_s / record.tau0_s], -1, 1e15)
-        return slice(max(0, math.ceil(first - 1e-6)), math.floor(last + 1e-6) + 1)
+        first, last = np.clip([self.start_s / record.tau0_s, self.stop_s / record.tau0_s], -1, _PAST_ANY_SLOT)
+        return slice(max(0, math.ceil(first - _SLOT_TOLERANCE)), math.floor(last + _SLOT_TOLERANCE) + 1)
 
 
 @dataclass(frozen=True)
 class Keep(_Range):
-    """Leaves out every reading outside a range."""
+    """This edit leaves out every reading outside the range from `start_s` to `stop_s`.
+
+    The range includes both ends, which are in seconds from the raw record's slot 0. Either may be infinite.
+    """
 
     def describe(self) -> str:
-        return f"Keep only {self._words()}"
+        """Say what the edit does, in the words that a list of edits shows."""
+        return f"Keep only {self._in_words()}"
 
     def _apply(self, record: Record) -> tuple[Record, str]:
         values, slots = np.full_like(record.values, np.nan), self._slots(record)
         values[slots] = record.values[slots]
-        return _thinned_out(record, values)
+        return _with_readings_left_out(record, values)
 
 
 @dataclass(frozen=True)
 class LeaveOut(_Range):
-    """Leaves out the readings in a range."""
+    """This edit leaves out the readings in the range from `start_s` to `stop_s`.
+
+    The range includes both ends, which are in seconds from the raw record's slot 0. Either may be infinite.
+    """
 
     def describe(self) -> str:
-        return f"Leave out {self._words()}"
+        """Say what the edit does, in the words that a list of edits shows."""
+        return f"Leave out {self._in_words()}"
 
     def _apply(self, record: Record) -> tuple[Record, str]:
         values = record.values.copy()
         values[self._slots(record)] = np.nan
-        return _thinned_out(record, values)
+        return _with_readings_left_out(record, values)
 
 
 @dataclass(frozen=True)
 class Outliers:
-    """Leaves out frequencies with |y − median| > threshold · MAD/0.6745 (MAD: median absolute deviation).
+    """This edit leaves out frequencies with |y − median| > threshold · MAD/0.6745.
 
-    In phase data the test is on the steps between neighbours. A spike, which comes back, loses its
-    reading. A phase step, which stays, loses one reading and is subtracted from all that follow. Nothing
-    is judged across a gap.
+    MAD is the median absolute deviation. In phase data the test is on the steps between neighbours. A spike,
+    which comes back, loses its reading. A phase step, which stays, loses one reading and is subtracted from
+    all that follow. Nothing is judged across a gap.
     """
 
     threshold: float = 5.0
@@ -81,6 +91,7 @@ class Outliers:
             raise InputError(f"The outlier threshold must be more than zero, not {self.threshold:g}.")
 
     def describe(self) -> str:
+        """Say what the edit does, in the words that a list of edits shows."""
         return f"Leave out outliers beyond {self.threshold:g} σ (from the median absolute deviation)"
 
     def _apply(self, record: Record) -> tuple[Record, str]:
@@ -89,17 +100,18 @@ class Outliers:
         limit = self.threshold * spread
         wild = np.abs(tested - centre) > limit
         if not record.is_phase:
-            return _thinned_out(record, np.where(wild, np.nan, record.values))
+            return _with_readings_left_out(record, np.where(wild, np.nan, record.values))
         values, steps = _without_phase_outliers(record.values, wild, centre, limit)
-        edited, outcome = _thinned_out(record, values)
+        edited, outcome = _with_readings_left_out(record, values)
         return edited, outcome + (f", and {count(steps, 'phase step')} subtracted" if steps else "")
 
 
 @dataclass(frozen=True)
 class RemoveOffset:
-    """Subtracts the mean frequency offset; from phase data, the least-squares straight line."""
+    """This edit subtracts the mean frequency offset; from phase data, the least-squares straight line."""
 
     def describe(self) -> str:
+        """Say what the edit does, in the words that a list of edits shows."""
         return "Remove the frequency offset"
 
     def _apply(self, record: Record) -> tuple[Record, str]:
@@ -116,12 +128,13 @@ class RemoveOffset:
 
 @dataclass(frozen=True)
 class RemoveDrift:
-    """Subtracts linear frequency drift, by least squares: a line in frequency, a parabola in phase.
+    """This edit subtracts linear frequency drift by least squares: a line, or in phase a parabola.
 
     The mean frequency stays as it was.
     """
 
     def describe(self) -> str:
+        """Say what the edit does, in the words that a list of edits shows."""
         return "Remove linear frequency drift"
 
     def _apply(self, record: Record) -> tuple[Record, str]:
@@ -138,7 +151,7 @@ Edit = Keep | LeaveOut | Outliers | RemoveOffset | RemoveDrift
 
 
 def apply_edits(record: Record, edits: Iterable[Edit]) -> Record:
-    """`record` after each edit in turn, with a sentence in its `edits` on what each one did."""
+    """Return `record` after each edit in turn, with a sentence in its `edits` on what each one did."""
     for edit in edits:
         edited, outcome = edit._apply(record)
         sentences = (*record.edits, f"{edit.describe()}: {outcome}.")
@@ -148,27 +161,28 @@ def apply_edits(record: Record, edits: Iterable[Edit]) -> Record:
 
 
 def _same_ends(before: Record, after: Record) -> bool:
+    """Say whether an edit has left the first and last readings as they were."""
     if not before.readings:
         return False
     ends = list(end_slots(before))
     return before.offset == after.offset and bool(np.all(before.values[ends] == after.values[ends]))
 
 
-def _thinned_out(record: Record, values: Floats) -> tuple[Record, str]:
+def _with_readings_left_out(record: Record, values: Floats) -> tuple[Record, str]:
     edited = replace(record, values=values)
     return edited, f"{count(record.readings - edited.readings, 'reading')} left out"
 
 
 def _fit(record: Record, degree: int) -> Polynomial | None:
-    """The least-squares polynomial in the slot number, summed in blocks to spare memory."""
+    """Return the least-squares polynomial in the slot number, or None if there are too few readings."""
     if record.readings <= degree:
         return None
     first, last = end_slots(record)
     middle, half = (first + last) / 2, max(last - first, 1) / 2
     level = record.values[first]
     normal, moments = np.zeros((degree + 1, degree + 1)), np.zeros(degree + 1)
-    for start in range(first, last + 1, _BLOCK):
-        slots = start + np.flatnonzero(~np.isnan(record.values[start : start + _BLOCK]))
+    for start in range(first, last + 1, _BLOCK_SLOTS):
+        slots = start + np.flatnonzero(~np.isnan(record.values[start : start + _BLOCK_SLOTS]))
         powers = np.vander((slots - middle) / half, degree + 1, increasing=True)
         normal += powers.T @ powers
         moments += powers.T @ (record.values[slots] - level)
@@ -179,8 +193,8 @@ def _fit(record: Record, degree: int) -> Polynomial | None:
 
 def _minus(values: Floats, trend: Polynomial) -> Floats:
     result = values.copy()
-    for start in range(0, values.size, _BLOCK):
-        block = result[start : start + _BLOCK]
+    for start in range(0, values.size, _BLOCK_SLOTS):
+        block = result[start : start + _BLOCK_SLOTS]
         block -= trend(np.arange(start, start + block.size))
     return result
 
@@ -188,7 +202,7 @@ def _minus(values: Floats, trend: Polynomial) -> Floats:
 def _without_phase_outliers(
     phase: Floats, wild: np.typing.NDArray[np.bool_], usual_step: float, limit: float
 ) -> tuple[Floats, int]:
-    """`phase` without the spikes and steps that `wild` marks among its differences; and the steps' number."""
+    """Remove the spikes and steps that `wild` marks among the differences, and count the steps."""
     edges = np.flatnonzero(np.diff(wild, prepend=False, append=False))
     left, right = edges[::2], edges[1::2]  # The readings on either side of each stretch of wild differences.
     level = np.pad(phase - usual_step * np.arange(phase.size), 2, constant_values=np.nan)

@@ -1,4 +1,4 @@
-"""A record: readings on an even grid, the window that they were seen through, and where they came from."""
+"""A record holds readings on an even grid, the window that they were seen through, and their origin."""
 
 import copy
 import math
@@ -27,17 +27,23 @@ ESTIMATOR_NAMES: Mapping[Estimator, str] = {
     "omega": "Ω (regression)",
 }
 
-_EXACT = Context(prec=60)
+MOST_EMPTY_SLOTS = 20_000_000
+EMPTY_SLOTS_PER_READING = 10
+"""An empty slot costs memory too, so these two limit what one wrong time or slot number can ask for."""
+
+EXACT = Context(prec=60)
+"""This context has room for the sum of a large offset and a small value with all the digits of both."""
 
 
 def check_estimator(estimator: str) -> None:
+    """Raise `InputError` unless `estimator` is one of `ESTIMATORS`."""
     if estimator not in ESTIMATORS:
         raise InputError(f"Unknown estimator {estimator!r}: use one of {', '.join(ESTIMATORS)}.")
 
 
 @dataclass(frozen=True)
 class Window:
-    """How a frequency reading weights time, and how often one comes.
+    """A window says how a frequency reading weights time, and how often a reading comes.
 
     Phase data has a `pi` window whose gate equals its period: that is what its differences are.
     """
@@ -46,7 +52,7 @@ class Window:
     gate_s: float
     period_s: float
     assumed: bool = False
-    """True when nothing said which estimator made the readings."""
+    """This is True when nothing said which estimator made the readings."""
 
     def __post_init__(self) -> None:
         check_estimator(self.estimator)
@@ -56,13 +62,13 @@ class Window:
 
     @property
     def dead_time_s(self) -> float:
-        """The part of each period that lies outside the gate."""
+        """The dead time is the part of each period that lies outside the gate."""
         return max(0.0, self.period_s - self.gate_s)
 
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happened during a run, such as a gap and its cause."""
+    """An event is something that happened during a run, such as a gap and its cause."""
 
     slot: int
     utc_s: float
@@ -71,16 +77,16 @@ class Event:
 
 @dataclass(frozen=True)
 class Provenance:
-    """Where a record came from."""
+    """The provenance says where a record came from."""
 
     path: Path | None = None
     counter: str = ""
     """This is the counter's key, as `--counter` takes it. It is empty for an unknown instrument."""
     identity: str = ""
     settings: Mapping[str, str] = field(default_factory=dict)
-    """The counter's settings as read back."""
+    """These are the counter's settings as they were read back."""
     start_utc_s: float | None = None
-    """Unix time of slot 0."""
+    """This is the Unix time of slot 0."""
     simulated: bool = False
     notes: str = ""
     events: tuple[Event, ...] = ()
@@ -88,28 +94,31 @@ class Provenance:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Readings in slots one `window.period_s` apart, with NaN in a slot whose reading is missing.
+    """A record has readings in slots one `window.period_s` apart, and NaN where a reading is missing.
 
-    A reading is `offset + values[slot]`: the large part is held exactly, so no digit is lost. The unit is
-    Hz for `frequency`, 1 for `fractional`, and seconds of unwrapped phase for `phase` and `timestamps`.
+    A reading is `offset + values[slot]`: the large part is held exactly, so no digit is lost. The unit is Hz
+    for `frequency`, 1 for `fractional`, and seconds of unwrapped phase for `phase` and `timestamps`.
     """
 
     kind: Kind
     values: Floats
     window: Window
     nominal_hz: float | None = None
-    """Needed for `frequency`; for the other kinds it is the carrier, where known."""
+    """The kind `frequency` needs this. For the other kinds it is the carrier, where that is known."""
     offset: Decimal = Decimal(0)
     name: str = ""
     provenance: Provenance = field(default_factory=Provenance)
     times_s: Floats | None = None
-    """When each reading was really taken, in seconds from slot 0, where the source says."""
+    """These say when each reading was really taken, in seconds from slot 0, where that is known."""
     ends_as_read: tuple[Decimal, Decimal] | None = None
-    """The first and last readings in SI units, where `values` are derived from them (unwrapped, say)."""
+    """These are the first and last readings in SI units, where `values` are derived (unwrapped, say)."""
     notices: tuple[str, ...] = ()
-    """What was assumed, skipped or suspect when the readings were taken or read."""
+    """They say what was assumed, skipped or suspect when the readings were taken or read.
+
+    Tauscope's own are `Notice` strings, which also have a `severity` and the `option` that settles them.
+    """
     edits: tuple[str, ...] = ()
-    """One sentence for each edit that made this record from the raw one."""
+    """There is one sentence for each edit that made this record from the raw one."""
     lineage: object | None = None
     """Snapshots of one growing run share this token: each one's `values` begin with the earlier ones'."""
 
@@ -129,46 +138,51 @@ class Record:
 
     @property
     def is_phase(self) -> bool:
+        """This is True if the values are phase in seconds, and False if they are frequencies."""
         return self.kind in ("phase", "timestamps")
 
     @property
     def tau0_s(self) -> float:
+        """τ0 is the time from one slot to the next."""
         return self.window.period_s
 
     @property
     def duration_s(self) -> float:
-        return max(0, self.values.size - self.is_phase) * self.tau0_s
+        """This is the time that the slots cover: N·τ0 for N frequencies, and (N − 1)·τ0 for N phases."""
+        periods = self.values.size - 1 if self.is_phase else self.values.size
+        return max(0, periods) * self.tau0_s
 
     @cached_property
     def missing(self) -> int:
-        """The number of empty slots."""
+        """This is the number of empty slots."""
         return int(np.count_nonzero(np.isnan(self.values)))
 
     @property
     def readings(self) -> int:
-        """The number of readings present."""
+        """This is the number of readings present."""
         return self.values.size - self.missing
 
     @cached_property
     def gaps(self) -> int:
-        """The number of stretches of empty slots."""
+        """This is the number of stretches of empty slots."""
         if not self.missing:
             return 0
         empty = np.isnan(self.values)
-        return int(empty[0]) + int(np.count_nonzero(empty[1:] > empty[:-1]))
+        after_a_reading = int(np.count_nonzero(empty[1:] > empty[:-1]))
+        return after_a_reading + 1 if empty[0] else after_a_reading
 
     def renamed(self, name: str) -> "Record":
-        """The same record under another name, with no need to count its gaps again."""
+        """Return the same record under another name, with no need to count its gaps again."""
         twin = copy.copy(self)
         object.__setattr__(twin, "name", name)
         return twin
 
     def reading(self, slot: int) -> Decimal:
-        """One slot's reading with all its digits."""
-        return _EXACT.add(self.offset, Decimal(repr(float(self.values[slot]))))
+        """Return one slot's reading with all its digits."""
+        return EXACT.add(self.offset, Decimal(repr(float(self.values[slot]))))
 
     def ends(self) -> tuple[Decimal, Decimal] | None:
-        """The first and last readings present, or None when there are none."""
+        """Return the first and last readings present, or None when there are none."""
         if self.ends_as_read is not None:
             return self.ends_as_read
         if not self.readings:
@@ -177,24 +191,24 @@ class Record:
         return self.reading(first), self.reading(last)
 
     def offset_from_nominal(self) -> float:
-        """What to add to `values` to get Hz from nominal (`frequency`), or the reading itself (others)."""
+        """Return what to add to `values` to get Hz from nominal (`frequency`), or the reading (others)."""
         if self.kind != "frequency":
             return float(self.offset)
-        return float(_EXACT.subtract(self.offset, Decimal(repr(float(self.nominal_hz or 0)))))
+        return float(EXACT.subtract(self.offset, Decimal(repr(float(self.nominal_hz or 0)))))
 
     def fractional(self) -> Floats:
-        """Fractional frequency in each slot; from phase, over each step, so one fewer."""
+        """Return the fractional frequency in each slot. Phase gives one for each step, so one fewer."""
         if self.is_phase:
             return np.diff(self.values) / self.tau0_s
         return (self.values + self.offset_from_nominal()) / scale_of(self)
 
 
 def scale_of(record: Record) -> float:
-    """What the values are divided by to be rid of Hz: the nominal frequency, or 1 for the other kinds."""
+    """Return the divisor that rids the values of Hz: the nominal frequency, or 1 for the other kinds."""
     return record.nominal_hz if record.kind == "frequency" and record.nominal_hz else 1.0
 
 
 def end_slots(record: Record) -> tuple[int, int]:
-    """The slots of the first and last readings, in a record that has some."""
+    """Return the slots of the first and last readings, in a record that has some."""
     empty = np.isnan(record.values)
     return int(empty.argmin()), empty.size - 1 - int(empty[::-1].argmin())

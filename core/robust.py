@@ -1,23 +1,25 @@
-"""Estimates that a few wild readings can't move."""
+"""A few wild readings can't move the estimates that this module makes."""
 
 import numpy as np
 
 from tauscope.core.record import Floats
 
 _MAD_TO_SIGMA = 1.482602
-_ENOUGH = 50_000
+_SAMPLE_SIZE = 50_000  # The median of so many is good to 1 % of σ, and takes a millisecond.
+_ONE_IN_COMMON = 200  # Departures that are rarer than one in so many are outliers, and not the noise.
+_ROUNDING_ULPS = 16  # A value has been through a few operations, each of which may round it.
 
 
 def thinned(values: Floats) -> Floats:
-    """The finite ones among at most some tens of thousands of `values`, taken from all along them."""
-    if values.size > _ENOUGH:
+    """Return the finite ones in a sample of `values`, taken from all along them."""
+    if values.size > _SAMPLE_SIZE:
         # Not a stride, which could fall in step with a pattern in the readings.
-        values = values[np.sort(np.random.default_rng(0).integers(values.size, size=_ENOUGH))]
+        values = values[np.sort(np.random.default_rng(0).integers(values.size, size=_SAMPLE_SIZE))]
     return values[np.isfinite(values)]
 
 
 def centre_and_spread(values: Floats, rounding: float = 0.0) -> tuple[float, float]:
-    """The median of finite `values`, and their median absolute deviation scaled to a Gaussian σ.
+    """Return the median of finite `values`, and their median absolute deviation scaled to a Gaussian σ.
 
     Where most are equal, as a counter short of digits makes them, the spread is the usual size of the
     departures, provided that those are common. Departures within `rounding` count as none.
@@ -29,24 +31,24 @@ def centre_and_spread(values: Floats, rounding: float = 0.0) -> tuple[float, flo
     spread = _MAD_TO_SIGMA * float(np.median(departures))
     if spread <= rounding:
         unequal = departures[departures > rounding]
-        common = unequal.size > max(2, values.size // 200)
+        common = unequal.size > max(2, values.size // _ONE_IN_COMMON)
         spread = float(np.quantile(unequal, 0.25)) if common else rounding
     return centre, spread
 
 
 def rounding_of(values: Floats) -> float:
-    """How far float64 rounding alone can move a difference of `values`."""
+    """Return how far float64 rounding alone can move a difference of `values`."""
     sample = np.abs(thinned(values))
-    return 16 * float(np.spacing(np.quantile(sample, 0.9))) if sample.size else 0.0
+    return _ROUNDING_ULPS * float(np.spacing(np.quantile(sample, 0.9))) if sample.size else 0.0
 
 
 def round_figure(value: float, tolerance: float, most_digits: int) -> float | None:
-    """The number with the fewest digits within `tolerance` of `value`; None if it needs too many."""
+    """Return the number with the fewest digits within `tolerance` of `value`; None if it needs too many."""
     figures = (float(f"{value:.{digits}e}") for digits in range(most_digits))
     return next((figure for figure in figures if abs(figure - value) <= tolerance), None)
 
 
 def shortened(value: float, tolerance: float) -> float:
-    """`value` without the digits that are below `tolerance`."""
+    """Return `value` without the digits that are below `tolerance`."""
     figure = round_figure(value, tolerance, 15)
     return value if figure is None else figure

@@ -1,6 +1,6 @@
-"""What is kept about a file for the next time that it is opened: its name, read options and edits.
+"""This module keeps a file's name, read options and edits for the next time that it is opened.
 
-It is JSON in FILE.tauscope.json, or in the settings folder where the file's own folder can't be written.
+They are JSON in FILE.tauscope.json, or in the settings folder where the file's own folder can't be written.
 The file of readings is never touched.
 """
 
@@ -32,16 +32,21 @@ _LARGEST_FILE_BYTES = 1 << 62  # A larger offset would overflow `seek`.
 
 @dataclass(frozen=True)
 class Saved:
+    """This is what the user has chosen for one file of readings."""
+
     name: str = ""
-    """The name that the user gave the run; empty for the file's own."""
+    """The user gave the run this name. It is empty if the file's own name is used."""
     options: ReadOptions = field(default_factory=ReadOptions)
     edits: tuple[Edit, ...] = ()
     notices: tuple[Notice, ...] = field(default=(), compare=False)
-    """From `load`: why something that was saved is not being used."""
+    """In these, `load` says why something that was saved is not being used."""
 
 
 def load(path: Path) -> Saved:
-    """What was saved for the file at `path`: nothing, with a notice, if another file has taken its place."""
+    """Return what was saved for the file at `path`.
+
+    If another file has taken its place, nothing is returned but a notice.
+    """
     place = next((place for place in reversed(_places(path)) if _exists(place)), None)
     stored = _FORMAT.load(place) if place else None
     if stored is None:
@@ -56,7 +61,7 @@ def load(path: Path) -> Saved:
 
 
 def save(path: Path, saved: Saved) -> None:
-    """Keep `saved` for the file at `path`. A sidecar that can't be understood is refused, not overwritten."""
+    """Keep `saved` for the file at `path`. A stored file that can't be understood is never overwritten."""
     beside, fallback = _places(path)
     existing = [place for place in (beside, fallback) if _exists(place)]
     for place in existing:
@@ -77,6 +82,7 @@ def save(path: Path, saved: Saved) -> None:
 
 
 def _places(path: Path) -> tuple[Path, Path]:
+    """Return the place beside the file, and the place in the settings folder that stands in for it."""
     key = hashlib.sha256(bytes(path.resolve())).hexdigest()[:32]
     return path.parent / (path.name + SUFFIX), storage.config_folder() / "edits" / (key + SUFFIX)
 
@@ -88,7 +94,7 @@ def _exists(place: Path) -> bool:
 
 
 def _digest(path: Path, size: int) -> str:
-    """A hash of both ends of the first `size` bytes, which stays the same while a file only grows."""
+    """Hash both ends of the first `size` bytes. The hash stays the same while the file only grows."""
     try:
         with path.open("rb") as file:
             head = file.read(min(size, _HASHED_BYTES))

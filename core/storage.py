@@ -18,23 +18,28 @@ _Contents = TypeVar("_Contents")
 
 
 def _folder(name: str, default: Path) -> Path:
+    """Return `default`, unless `TAUSCOPE_HOME` puts all of Tauscope's folders in one place."""
     home = os.environ.get("TAUSCOPE_HOME")
     return Path(home) / name if home else default
 
 
 def runs_folder() -> Path:
+    """Return the folder that new run files go to."""
     return _folder("runs", platformdirs.user_documents_path() / "Tauscope")
 
 
 def config_folder() -> Path:
+    """Return the folder of the settings."""
     return _folder("config", platformdirs.user_config_path("tauscope", appauthor=False))
 
 
 def log_folder() -> Path:
+    """Return the folder of the program's own log."""
     return _folder("logs", platformdirs.user_log_path("tauscope", appauthor=False))
 
 
 def make_folder(folder: Path) -> None:
+    """Create `folder` and its parents where they are missing, or raise `TauscopeError`."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Quantities as people type and read them: `10 MHz`, `10e6`, `100 ms`, `0,1`."""
+"""This module holds the tables of units. It reads and writes quantities as people do: `10 MHz`, `0,1`."""
 
 import math
 import re
@@ -74,18 +74,22 @@ _NAMES = {name.lower(): name for name in (*UNITS, *TIME_UNITS_S) if name != "mHz
 _NAMES |= {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 
 _LONG_TIMES = {**SECONDS_IN, "sec": 1}
+_ROUNDS_TO_A_MINUTE_S = 59.95  # Three digits would show this as "60 s".
+_FEWEST_DIGITS = 4
+_FLOAT_DIGITS = 15  # A float64 holds any number of so many digits.
+_MOST_DIGITS = 22  # An optical frequency has so many down to its tenths of a microhertz.
 _QUANTITY = re.compile(r"([+-]?[0-9.,][0-9.,\s]*?)(?:[eE]([+-]?[0-9]{1,3}))?\s*([^\s0-9.,]*)")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+")
 
 
 def unit_name(text: str) -> str | None:
-    """The key in `UNITS` or `TIME_UNITS_S` of a unit as people spell it, or None."""
+    """Return the key in `UNITS` or `TIME_UNITS_S` of a unit as people spell it, or None."""
     text = text.strip().replace("µ", "u").replace("μ", "u")
     return text if text in UNITS else _NAMES.get(text.lower())
 
 
 def parse_quantity(text: str, unit: str = "") -> float:
-    """The finite value of `text` in `unit`, which it may repeat, with or without an SI prefix."""
+    """Return the finite value of `text` in `unit`, which it may repeat with or without an SI prefix."""
     match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
     if match is None:
         raise _not_a_quantity(text, unit)
@@ -97,6 +101,7 @@ def parse_quantity(text: str, unit: str = "") -> float:
 
 
 def parse_positive(text: str, unit: str = "") -> float:
+    """Parse as `parse_quantity` does, and refuse a value that is not above zero."""
     value = parse_quantity(text, unit)
     if value <= 0:
         raise InputError(f"{text.strip()!r} must be more than zero.")
@@ -104,7 +109,7 @@ def parse_positive(text: str, unit: str = "") -> float:
 
 
 def parse_times(text: str) -> tuple[float, ...]:
-    """A list of times: `1,10,100`, `1 10 100`, `100 ms, 1 s`, or `0,5; 1; 2` with decimal commas."""
+    """Parse a list of times: `1,10,100`, `1 10 100`, `100 ms, 1 s`, or `0,5; 1; 2`."""
     spaced = re.search(r"[;\s][0-9.]", text.strip())
     parts = re.split(r"\s*;\s*|,\s+|\s+(?=[0-9.])" if spaced else ",", text.strip(" ,;"))
     return tuple(parse_positive(part, "s") for part in parts)
@@ -116,6 +121,7 @@ def _not_a_quantity(text: str, unit: str) -> InputError:
 
 
 def _plain_digits(digits: str, text: str, unit: str) -> str:
+    """Return `digits` with a decimal point and no group marks. `1,000` is refused as ambiguous."""
     whole, point, fraction = digits.partition(".")
     if _THOUSANDS.fullmatch(whole):
         if not point and whole.count(",") == 1:
@@ -129,6 +135,7 @@ def _plain_digits(digits: str, text: str, unit: str) -> str:
 
 
 def _scale(suffix: str, text: str, unit: str) -> Decimal:
+    """Return the factor that the prefix or the unit in `suffix` stands for."""
     if unit == "s" and suffix in _LONG_TIMES:
         return Decimal(_LONG_TIMES[suffix])
     if suffix == "mhz":
@@ -140,7 +147,7 @@ def _scale(suffix: str, text: str, unit: str) -> Decimal:
 
 
 def si_prefix(value: float) -> tuple[float, str]:
-    """The power of 1000 that suits `value`, and its prefix; (1, "") where none does."""
+    """Return the power of 1000 that suits `value`, and its prefix; or (1, "") where none does."""
     if value == 0 or not math.isfinite(value):
         return 1.0, ""
     exponent = 3 * math.floor(math.log10(abs(value)) / 3)
@@ -148,17 +155,17 @@ def si_prefix(value: float) -> tuple[float, str]:
 
 
 def format_quantity(value: float, unit: str, digits: int = 4) -> str:
-    """`value` to `digits` significant digits with an SI prefix. Times of a second or more take none."""
+    """Write `value` to `digits` significant digits. It takes an SI prefix, but not a time of 1 s or more."""
     rounded = float(f"{value:.{digits}g}")
     if not unit:
         return f"{rounded:.{digits}g}"
     scale, prefix = (1.0, "") if unit == "s" and abs(rounded) >= 1 else si_prefix(rounded)
-    return f"{rounded / scale:.{min(15, max(digits, 9))}g} {prefix}{unit}"
+    return f"{rounded / scale:.{min(_FLOAT_DIGITS, max(digits, 9))}g} {prefix}{unit}"
 
 
 def format_duration(seconds: float) -> str:
-    """A length of time in its two largest units: `45 s`, `3 min 20 s`, `2 d 5 h`."""
-    if seconds < 59.95:
+    """Write a length of time in its two largest units: `45 s`, `3 min 20 s`, `2 d 5 h`."""
+    if seconds < _ROUNDS_TO_A_MINUTE_S:
         return format_quantity(seconds, "s", 3)
     whole = round(seconds)
     (large_name, large), (small_name, small) = next(
@@ -169,7 +176,7 @@ def format_duration(seconds: float) -> str:
 
 
 def format_reading(value: Decimal, unit: str) -> str:
-    """Every digit of `value`, in groups of three: `10.000 000 001 2 MHz`."""
+    """Write every digit of `value`, in groups of three: `10.000 000 001 2 MHz`."""
     scale, prefix = (1.0, "") if not unit or (unit == "s" and abs(value) >= 1) else si_prefix(float(value))
     whole, _, fraction = f"{value.scaleb(-round(math.log10(scale))):f}".partition(".")
     groups = " ".join(fraction[i : i + 3] for i in range(0, len(fraction), 3))
@@ -177,13 +184,13 @@ def format_reading(value: Decimal, unit: str) -> str:
 
 
 def format_value(value: float, unit: str, base: float = 0.0, spread: float = 0.0) -> str:
-    """`base + value`, to four digits, or to as many more as it takes to show a tenth of `spread`."""
+    """Write `base + value` to four digits, or to as many more as show a tenth of `spread`."""
     total = Decimal(repr(base)) + Decimal(repr(value))
     spread = spread or (abs(value) if base else 0.0)
     if not (total.is_finite() and total and 0 < spread < abs(total)):
-        digits = 15 if base else 4
+        digits = _FLOAT_DIGITS if base else _FEWEST_DIGITS
     else:
-        digits = min(22, max(4, total.adjusted() - math.floor(math.log10(spread)) + 2))
+        digits = min(_MOST_DIGITS, max(_FEWEST_DIGITS, total.adjusted() - math.floor(math.log10(spread)) + 2))
     rounded = Context(prec=digits).plus(total)
     if unit and (si_prefix(float(rounded))[1] or 1 <= abs(float(rounded)) < 1000 or not rounded):
         return format_reading(rounded if rounded else Decimal(0), unit)
@@ -191,5 +198,5 @@ def format_value(value: float, unit: str, base: float = 0.0, spread: float = 0.0
 
 
 def one_line(text: str) -> str:
-    """`text` with line breaks and control characters turned into single spaces."""
+    """Return `text` with its line breaks and control characters turned into single spaces."""
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())

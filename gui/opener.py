@@ -1,4 +1,4 @@
-"""Opens files: directly where they describe themselves, and through the preview where they don't."""
+"""This module opens files: directly where they describe themselves, and through the preview where not."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -18,12 +18,14 @@ from tauscope.gui.state.workspace import Workspace
 from tauscope.gui.widgets.pickers import pick_files
 from tauscope.gui.widgets.status import Activity, Banner
 
-_RECENT = 10
+_MOST_RECENT_FILES = 10
 _Outcome = tuple[Path, saved_edits.Saved, Record | None]
-"""A file, what is saved for it, and its record unless the operator has to be asked first."""
+"""This has a file, what is saved for it, and its record unless the operator has to be asked first."""
 
 
 class Opener(QObject):
+    """The opener reads files in the background and adds them to the workspace, with one preview at a time."""
+
     def __init__(
         self,
         window: QWidget,
@@ -41,31 +43,35 @@ class Opener(QObject):
         self.recent_menu.aboutToShow.connect(self._list_recent)
 
     def choose(self) -> None:
+        """Let the operator pick files, and open them."""
         folder = self._preferences.folder or str(runs_folder())
         pick_files(self._window, "Open runs or logs", folder, self.open_all)
 
     def open_all(self, paths: Iterable[Path]) -> None:
+        """Open these files. One that is open already is read again, unless it is live or unsaved."""
         for path in paths:
             if entry := self._workspace.find(path):
                 entry.visible = True
                 self._workspace.select(entry)
                 if entry.live or entry.unsaved:
                     continue
-            self._read(path.absolute(), None)
+            self._start_reading(path.absolute(), None)
 
     def read_again(self) -> None:
+        """Show the preview for the selected run, so that it can be read with other options."""
         if (entry := self._workspace.selected) and entry.path:
             self._ask(entry.path, entry.saved)
 
     def note_recent(self, path: Path) -> None:
+        """Put `path` at the top of the recent files."""
         others = (name for name in self._preferences.recent_files if name != str(path))
-        self._preferences.recent_files = [str(path), *others][:_RECENT]
+        self._preferences.recent_files = [str(path), *others][:_MOST_RECENT_FILES]
 
-    def _read(self, path: Path, chosen: saved_edits.Saved | None) -> None:
-        task = self._activity.run(f"Reading {path.name}", lambda progress: _read(path, chosen, progress))
-        task.done.connect(self._finish)
+    def _start_reading(self, path: Path, chosen: saved_edits.Saved | None) -> None:
+        task = self._activity.run(f"Reading {path.name}", lambda progress: _read_file(path, chosen, progress))
+        task.done.connect(self._add_or_ask)
 
-    def _finish(self, outcome: _Outcome) -> None:
+    def _add_or_ask(self, outcome: _Outcome) -> None:
         path, saved, record = outcome
         if record is None:
             self._ask(path, saved)
@@ -79,6 +85,7 @@ class Opener(QObject):
             self._banner.say(message("{}: {}", path.name, joined(" ", notices)), "warning")
 
     def _ask(self, path: Path, saved: saved_edits.Saved) -> None:
+        """Queue a file for the preview."""
         self._waiting.append((path, saved))
         self._ask_next()
 
@@ -93,7 +100,7 @@ class Opener(QObject):
 
         def answered(accepted: int) -> None:
             if accepted:
-                self._read(path, replace(saved, options=dialog.options()))
+                self._start_reading(path, replace(saved, options=dialog.options()))
             self.preview = None
             self._ask_next()
 
@@ -109,7 +116,8 @@ class Opener(QObject):
             self.recent_menu.addAction("No files yet").setEnabled(False)
 
 
-def _read(path: Path, chosen: saved_edits.Saved | None, progress: Progress) -> _Outcome:
+def _read_file(path: Path, chosen: saved_edits.Saved | None, progress: Progress) -> _Outcome:
+    """Read a file off the window's thread. `chosen` is what the operator accepted in the preview."""
     from tauscope.core.formats.reader import describes_itself, read_record
 
     try:

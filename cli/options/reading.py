@@ -1,4 +1,4 @@
-"""The options of every command that reads a file: how to read it, and which edits to make."""
+"""Every command that reads a file has these options: how to read it, and which edits to make."""
 
 import argparse
 import math
@@ -19,6 +19,7 @@ from tauscope.core.wording import count
 
 
 def add_read_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add an option for each field of `ReadOptions`, and one for each edit."""
     add = parser.add_argument_group("reading a file (needed only where the file doesn't say)").add_argument
     add("--kind", choices=KINDS, help="what the readings are")
     add("--tau0", dest="tau0_s", metavar="S", type=quantity("s"), help="time from one reading to the next")
@@ -63,7 +64,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def load(path: Path, args: argparse.Namespace, progress: Progress | None = None) -> Record:
-    """The record in `path`, read and edited as was saved for it and then as `args` say."""
+    """Return the record in `path`, read and edited as was saved for it and then as `args` say."""
     path = Path(path)
     given = ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
     try:
@@ -85,6 +86,7 @@ def load(path: Path, args: argparse.Namespace, progress: Progress | None = None)
 
 
 def _range(text: str) -> tuple[float, float]:
+    """Parse FROM:TO into seconds. An end that is left out is infinite."""
     if text.count(":") != 1:
         raise InputError(
             f"{text!r} is not a range: write FROM:TO in time from the start, like 100:2h or 600:."
@@ -94,6 +96,7 @@ def _range(text: str) -> tuple[float, float]:
 
 
 def _saved_notice(saved: saved_edits.Saved, given: ReadOptions) -> list[Notice]:
+    """Return the notice that says which saved options and edits were applied, if any were."""
     used = [
         f"{flag(name)} {value}" for name, value in saved.options.given().items() if name not in given.given()
     ]

@@ -1,4 +1,4 @@
-"""Tables and readings written for other programs. A failed export leaves an earlier file whole."""
+"""This module writes tables and readings for other programs. A failed export leaves an earlier file whole."""
 
 import csv
 import math
@@ -8,6 +8,7 @@ from typing import TextIO
 
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.errors import InputError, Progress
+from tauscope.core.formats.detect.header_facts import STABLE32_ZERO
 from tauscope.core.record import Record, end_slots, scale_of
 from tauscope.core.storage import replacing
 from tauscope.core.units import one_line
@@ -24,7 +25,7 @@ def check_not_a_source(path: Path | str, records: Iterable[Record]) -> None:
 
 
 def write_table(path: Path | str, assessments: Sequence[Assessment]) -> None:
-    """One row for each point of each curve, in SI units."""
+    """Write CSV with one row for each point of each curve, in SI units."""
     check_not_a_source(path, (assessment.record for assessment in assessments))
     # The byte-order mark is what makes a spreadsheet read accents and Greek letters in names.
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
@@ -46,7 +47,7 @@ def _as_text(text: str) -> str:
 
 
 def write_readings(path: Path | str, record: Record, *, progress: Progress | None = None) -> None:
-    """CSV with a row for each slot, every digit of its reading, and an empty cell in a gap."""
+    """Write CSV with a row for each slot, every digit of its reading, and an empty cell in a gap."""
     check_not_a_source(path, [record])
     column = {"frequency": "frequency_hz", "fractional": "fractional_frequency"}.get(record.kind, "phase_s")
     plain = not record.offset
@@ -62,12 +63,12 @@ def write_readings(path: Path | str, record: Record, *, progress: Progress | Non
 
 
 def write_stable32(path: Path | str, record: Record, *, progress: Progress | None = None) -> None:
-    """Phase in seconds or fractional frequency, in Stable32's form, where 0 stands for a gap."""
+    """Write phase in seconds or fractional frequency in Stable32's form, where 0 stands for a gap."""
     check_not_a_source(path, [record])
     shift, scale = record.offset_from_nominal(), scale_of(record)
 
     def row(_: int, value: float) -> str:
-        return "0\n" if math.isnan(value) else f"{(value + shift) / scale or 1e-99:.16e}\n"
+        return "0\n" if math.isnan(value) else f"{(value + shift) / scale or STABLE32_ZERO:.16e}\n"
 
     with replacing(path) as scratch, scratch.open("w", encoding="ascii", errors="replace") as file:
         first, stop = _span(record)
@@ -77,7 +78,7 @@ def write_stable32(path: Path | str, record: Record, *, progress: Progress | Non
 
 
 def _comments(record: Record) -> str:
-    """What a bare column would forget."""
+    """Return comment lines with the facts that a bare column would lose."""
     facts: list[tuple[str, object]] = []
     if record.nominal_hz is not None:
         facts.append(("nominal_hz", record.nominal_hz))
@@ -90,7 +91,7 @@ def _comments(record: Record) -> str:
 
 
 def _span(record: Record) -> tuple[int, int]:
-    """The slots from the first reading to the last. A 0 at either end of phase data would not be a gap."""
+    """Return the slots from the first reading to the last, as a 0 at either end of phase is no gap."""
     if not record.readings:
         raise InputError(f"{record.name or 'The record'} has no readings to export.")
     first, last = end_slots(record)

@@ -1,4 +1,4 @@
-"""The lines that a 53131A or 53132A prints on its RS-232 port: `10.000,000,001,2 MHz`."""
+"""A 53131A or 53132A prints lines such as `10.000,000,001,2 MHz` on its RS-232 port."""
 
 import re
 from decimal import Decimal
@@ -30,10 +30,10 @@ _OTHER_RADIX = str.maketrans(".,", ",.")
 
 
 def parse_print_line(text: str) -> tuple[Decimal, str] | None:
-    """A line's reading, with every digit, and its unit: `Hz`, `s`, `deg`, or empty where it printed none.
+    """Return a line's reading with every digit, and its unit: `Hz`, `s`, `deg`, or empty for none.
 
-    None for anything else: a statistics line, noise, or a line whose digit groups show that it is torn.
-    The radix is a point, unless the groups make sense only with a comma.
+    Anything else gives None: a statistics line, noise, or a line whose digit groups show that it is torn. The
+    radix is a point, unless the groups make sense only with a comma.
     """
     match = _LINE.fullmatch(text.strip().replace("µ", "u").replace("μ", "u"))
     if match is None or (printed_unit := match[3].replace(" ", "")) not in _UNITS:

@@ -1,6 +1,5 @@
-"""What a user may say about a file, where the file doesn't say it or says it wrongly."""
+"""A user may give these options where a file doesn't say how to read it, or says it wrongly."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 from tauscope.core.errors import InputError
 from tauscope.core.notice import message, named_option
 from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
-from tauscope.core.units import TIME_UNITS_S, UNITS, unit_name
+from tauscope.core.units import LARGEST_SENSIBLE, SMALLEST_SENSIBLE, TIME_UNITS_S, UNITS, unit_name
 
 SEPARATORS: Mapping[str, str] = {"space": " ", "tab": "\t", "comma": ",", "semicolon": ";", "bar": "|"}
 DECIMAL_MARKS: Mapping[str, str] = {"point": ".", "comma": ","}
@@ -17,29 +16,29 @@ NO_COLUMN = "none"
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read a file. None leaves the matter to the file; anything else wins over it."""
+    """These options say how to read a file. None leaves the matter to the file; all else wins over it."""
 
     kind: Kind | None = None
     tau0_s: float | None = None
     nominal_hz: float | None = None
     column: int | str | None = None
-    """The readings' column: its number from 1, or its name."""
+    """The readings are in the column with this number, counted from 1, or with this name."""
     unit: str | None = None
-    """A key of `UNITS`. Frequency readings in a unit of time are periods."""
+    """This is a key of `UNITS`. Frequency readings in a unit of time are periods."""
     estimator: Estimator | None = None
     gate_s: float | None = None
     time_column: int | str | None = None
-    """As `column`, or `none` to take the rows as evenly spaced."""
+    """This is given as `column` is, or as `none` to take the rows as evenly spaced."""
     time_unit: str | None = None
-    """A key of `TIME_UNITS_S`."""
+    """This is a key of `TIME_UNITS_S`."""
     channel: str | None = None
-    """The tag of the rows to read, such as `A`, or `A-B` for the difference of two channels' time stamps."""
+    """Rows with this tag are read, such as `A`. `A-B` is the difference of two channels' time stamps."""
     wrap_s: float | None = None
-    """The period at which the phase wraps; 0 for none."""
+    """The phase wraps at this period. 0 says that it doesn't wrap."""
     separator: str | None = None
-    """A key of `SEPARATORS`."""
+    """This is a key of `SEPARATORS`."""
     decimal: str | None = None
-    """A key of `DECIMAL_MARKS`."""
+    """This is a key of `DECIMAL_MARKS`."""
 
     def __post_init__(self) -> None:
         choices = {"kind": KINDS, "estimator": ESTIMATORS, "unit": UNITS, "time_unit": TIME_UNITS_S}
@@ -55,7 +54,7 @@ class ReadOptions:
             value = getattr(self, name)
             if value is None or (name == "wrap_s" and value == 0):
                 continue
-            if not (isinstance(value, int | float) and math.isfinite(value) and 1e-30 < value < 1e30):
+            if not (isinstance(value, int | float) and SMALLEST_SENSIBLE < value < LARGEST_SENSIBLE):
                 raise InputError(
                     message("{} must be a positive number of sensible size, not {!r}.", flag(name), value)
                 )
@@ -71,16 +70,16 @@ class ReadOptions:
             raise InputError(message("{--channel} takes a tag such as A or A-B, not {!r}.", self.channel))
 
     def given(self) -> dict[str, Any]:
-        """The options that are set, by field name."""
+        """Return the options that are set, by field name."""
         return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) is not None}
 
     def over(self, others: "ReadOptions") -> "ReadOptions":
-        """These options, with `others` filling in the ones that are not set."""
+        """Return these options, with `others` filling in the ones that are not set."""
         return replace(others, **self.given())
 
 
 def flag(field: str) -> str:
-    """The command-line option that sets a field of `ReadOptions`."""
+    """Return the command-line option that sets a field of `ReadOptions`, as a value for a message."""
     return named_option("--" + field.removesuffix("_s").removesuffix("_hz").replace("_", "-"))
 
 

@@ -1,83 +1,85 @@
-"""A look at the start of a file: its columns, the best guesses, and the record that they give."""
+"""A preview looks at the start of a file: its columns, the best guesses, and the record that they give."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.formats import run_file
-from tauscope.core.formats.detect.read_plan import Plan, tag_name
+from tauscope.core.formats.detect.read_plan import MOST_TAGS_LISTED, ReadPlan, tag_name
 from tauscope.core.formats.options import DECIMAL_MARKS, NO_COLUMN, SEPARATORS, Ambiguous, ReadOptions
 from tauscope.core.formats.reader import plan_for, read_planned, read_run
 from tauscope.core.formats.text.cells import is_comment, split
-from tauscope.core.formats.text.decoding import Source, open_source
+from tauscope.core.formats.text.decoding import TextFile, open_text_file
 from tauscope.core.notice import message
 from tauscope.core.record import Record
 
-_MOST_LINES = 200_000
+_MOST_LINES = 200_000  # So many are read quickly enough to read them again after each change of an option.
 _SHOWN_LINES = 200
 
 
 @dataclass(frozen=True)
 class Preview:
+    """A preview has what the user needs to see in order to choose how a file is read."""
+
     lines: tuple[tuple[int, tuple[str, ...]], ...] = ()
-    """The first lines from the first row on: each one's number and cells."""
+    """These are the first lines from the first row on, each with its number and its cells."""
     header: tuple[str, ...] = ()
-    """The lines above the first row."""
+    """These lines stand above the first row."""
     names: tuple[str, ...] = ()
-    """One for each column; empty where it has none."""
+    """Each column has a name here, which may be empty."""
     time_columns: tuple[int, ...] = ()
     channels: tuple[str, ...] = ()
     settled: ReadOptions | None = None
-    """How the file was read, whether by the user's word, the file's or a guess."""
+    """The file was read with these options, whether they came from the user, the file or a guess."""
     guessed: frozenset[str] = frozenset()
-    """The fields of `settled` that nothing vouches for."""
+    """Nothing vouches for these fields of `settled`."""
     needed: frozenset[str] = frozenset()
-    """Those among them that `read_record` has to be given."""
+    """`read_record` has to be given these among the guessed fields."""
     record: Record | None = None
     problem: str = ""
-    """Why there is no record."""
+    """This says why there is no record."""
 
 
 def preview(path: Path, options: ReadOptions, *, progress: Progress | None = None) -> Preview:
-    """What `options` and the best guesses make of the start of a file. A refusal is in `problem`."""
+    """Show what `options` and the best guesses make of the start of a file. A refusal is in `problem`."""
     seen = Preview()
     try:
-        with open_source(path, progress) as source:
-            lines = source.head.decode().split("\n")[:-1]
+        with open_text_file(path, progress) as file:
+            lines = file.head.decode().split("\n")[:-1]
             seen = Preview(header=tuple(lines[:_SHOWN_LINES]))
-            if run_file.is_run_file(source.head):
-                return _with_record(replace(seen, settled=options), read_run(source, options))
+            if run_file.is_run_file(file.head):
+                return _with_record(replace(seen, settled=options), read_run(file, options))
             try:
-                plan = plan_for(source, options)
+                plan = plan_for(file, options)
             except InputError:
-                seen = _columns(source, lines, options)
+                seen = _preview_of_columns(file, lines, options)
                 raise
-            seen = _planned(plan, lines)
+            seen = _preview_of_plan(plan, lines)
             if "nominal_hz" in plan.doubts:
                 raise Ambiguous(message("{} doesn't say {}.", path.name, plan.doubts["nominal_hz"]))
-            return _with_record(seen, read_planned(source, plan, _MOST_LINES))
+            return _with_record(seen, read_planned(file, plan, _MOST_LINES))
     except InputError as error:
         return replace(seen, problem=str(error))
 
 
-def _columns(source: Source, lines: list[str], options: ReadOptions) -> Preview:
-    """The columns to choose from, when the options themselves are at fault."""
+def _preview_of_columns(file: TextFile, lines: list[str], options: ReadOptions) -> Preview:
+    """Show only the columns to choose from, when the options themselves are at fault."""
     try:
-        plan = plan_for(source, ReadOptions(separator=options.separator))
+        plan = plan_for(file, ReadOptions(separator=options.separator))
     except InputError:
         return Preview(header=tuple(lines[:_SHOWN_LINES]))
-    return replace(_planned(plan, lines), settled=None, guessed=frozenset(), needed=frozenset())
+    return replace(_preview_of_plan(plan, lines), settled=None, guessed=frozenset(), needed=frozenset())
 
 
-def _planned(plan: Plan, lines: list[str]) -> Preview:
-    layout, clock, first = plan.layout, plan.clock, len(plan.layout.preamble)
+def _preview_of_plan(plan: ReadPlan, lines: list[str]) -> Preview:
+    layout, time_axis, first = plan.layout, plan.time_axis, len(plan.layout.preamble)
 
     def cells(line: str) -> tuple[str, ...]:
         if is_comment(line, layout.separator):
             return (line,)
         return tuple(f"{cell.text} {cell.unit or ''}".strip() for cell in split(line, layout.separator))
 
-    tags = sorted({tag_name(cell.text) for cell in plan.tags.cells})[:8] if plan.tags else []
+    tags = sorted({tag_name(cell.text) for cell in plan.tags.cells})[:MOST_TAGS_LISTED] if plan.tags else []
     differences = [f"{a}-{b}" for a in tags for b in tags if a != b and plan.kind == "timestamps"]
     settled = ReadOptions(
         kind=plan.kind,
@@ -85,8 +87,8 @@ def _planned(plan: Plan, lines: list[str]) -> Preview:
         nominal_hz=plan.nominal_hz,
         column=plan.column.index + 1,
         unit=None if plan.kind == "fractional" and not plan.unit_name else plan.unit_name or plan.unit.base,
-        time_column=clock.columns[0].index + 1 if clock else NO_COLUMN,
-        time_unit=clock.unit if clock and clock.is_number else None,
+        time_column=time_axis.columns[0].index + 1 if time_axis else NO_COLUMN,
+        time_unit=time_axis.unit if time_axis and time_axis.is_number else None,
         channel=plan.channel,
         separator=next((name for name, mark in SEPARATORS.items() if mark == layout.separator), None),
         decimal=next(name for name, mark in DECIMAL_MARKS.items() if mark == plan.column.decimal_mark),
@@ -101,7 +103,7 @@ def _planned(plan: Plan, lines: list[str]) -> Preview:
         lines=tuple(enumerate(map(cells, lines[first : first + _SHOWN_LINES]), first + 1)),
         header=tuple(layout.preamble[:_SHOWN_LINES]),
         names=tuple(column.name for column in layout.columns),
-        time_columns=tuple(column.index + 1 for column in clock.columns) if clock else (),
+        time_columns=tuple(column.index + 1 for column in time_axis.columns) if time_axis else (),
         channels=(*tags, *differences),
         settled=settled,
         guessed=frozenset(guessed),
@@ -110,6 +112,7 @@ def _planned(plan: Plan, lines: list[str]) -> Preview:
 
 
 def _with_record(seen: Preview, record: Record) -> Preview:
+    """Add the record to a preview, with the options that only reading the rows could settle."""
     window, settled = record.window, seen.settled or ReadOptions()
     found = ReadOptions(kind=record.kind, tau0_s=record.tau0_s, nominal_hz=record.nominal_hz)
     if not record.is_phase:

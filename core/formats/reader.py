@@ -1,4 +1,4 @@
-"""Opens a file of readings, whatever its form. docs/files.md says what is understood."""
+"""This module opens a file of readings, whatever its form. docs/files.md says what is understood."""
 
 import io
 from collections.abc import Iterator
@@ -10,14 +10,14 @@ import numpy as np
 
 from tauscope.core.errors import Progress, TauscopeError
 from tauscope.core.formats import run_file, timelab
-from tauscope.core.formats.assemble.build_record import assemble
-from tauscope.core.formats.assemble.rows import scan
+from tauscope.core.formats.assemble.build_record import build_record
+from tauscope.core.formats.assemble.rows import read_rows
 from tauscope.core.formats.detect.guesses import make_plan
 from tauscope.core.formats.detect.header_facts import read_comments
-from tauscope.core.formats.detect.layout import survey
-from tauscope.core.formats.detect.read_plan import Plan
+from tauscope.core.formats.detect.layout import find_layout
+from tauscope.core.formats.detect.read_plan import ReadPlan
 from tauscope.core.formats.options import Ambiguous, ReadOptions, flag
-from tauscope.core.formats.text.decoding import Source, open_source
+from tauscope.core.formats.text.decoding import TextFile, open_text_file
 from tauscope.core.notice import info, joined, message, warning
 from tauscope.core.record import Record
 
@@ -27,59 +27,64 @@ _NO_OPTIONS = ReadOptions()
 def read_record(
     path: Path | str, options: ReadOptions = _NO_OPTIONS, *, progress: Progress | None = None
 ) -> Record:
-    """The raw record in a file. Raises `InputError`: an `Ambiguous` one if `options` must say more."""
+    """Return the raw record in a file.
+
+    A file that can't be read raises `InputError`, which is an `Ambiguous` one if `options` must say more.
+    `progress` is called now and then with the fraction done, and may raise `Cancelled`.
+    """
     path = Path(path)
-    with open_source(path, progress) as source:
-        if run_file.is_run_file(source.head):
-            return read_run(source, options)
-        plan = plan_for(source, options)
+    with open_text_file(path, progress) as file:
+        if run_file.is_run_file(file.head):
+            return read_run(file, options)
+        plan = plan_for(file, options)
         if plan.doubts:
             wanted = joined(", nor ", plan.doubts.values())
             raise Ambiguous(message("{} doesn't say {}.", path.name, wanted), tuple(plan.doubts))
-        return read_planned(source, plan)
+        return read_planned(file, plan)
 
 
 def describes_itself(path: Path | str) -> bool:
-    """Whether the start of the file says enough to read it with nothing guessed but the nominal frequency."""
+    """Say whether the start of the file lets it be read with nothing guessed but the nominal frequency."""
     try:
-        with open_source(Path(path)) as source:
-            if run_file.is_run_file(source.head):
+        with open_text_file(Path(path)) as file:
+            if run_file.is_run_file(file.head):
                 return True
-            plan = plan_for(source, _NO_OPTIONS)
+            plan = plan_for(file, _NO_OPTIONS)
     except TauscopeError:
         return False
     # Print lines don't say how the counter was armed, which decides what they mean.
     return not (plan.doubts or plan.guessed or (plan.is_printed and plan.kind == "frequency"))
 
 
-def plan_for(source: Source, options: ReadOptions) -> Plan:
-    lines = source.head.decode().split("\n")[:-1]
-    name = source.path.name
+def plan_for(file: TextFile, options: ReadOptions) -> ReadPlan:
+    """Work out from the start of a file how to read it."""
+    lines = file.head.decode().split("\n")[:-1]
+    name = file.path.name
     with np.errstate(all="ignore"):
         if header := timelab.read_header(lines, name):
             stated, start = header
             stop = next(
                 (i for i in range(start, len(lines)) if timelab.NEXT_BLOCK.match(lines[i].encode())), None
             )
-            return make_plan(survey(lines[:stop], options, name, start), stated, options)
-        layout = survey(lines, options, name)
+            return make_plan(find_layout(lines[:stop], options, name, start), stated, options)
+        layout = find_layout(lines, options, name)
         return make_plan(layout, read_comments(layout.remarks), options)
 
 
-def read_planned(source: Source, plan: Plan, most_lines: int | None = None) -> Record:
-    """The record that `plan` makes of the file, or of about its first `most_lines` lines."""
+def read_planned(file: TextFile, plan: ReadPlan, most_lines: int | None = None) -> Record:
+    """Return the record that `plan` makes of the file, or of about its first `most_lines` lines."""
     with np.errstate(all="ignore"):
-        rows = scan(source, plan, most_lines)
-        record = assemble(rows, plan, source.path)
+        rows = read_rows(file, plan, most_lines)
+        record = build_record(rows, plan, file.path)
     partial = () if rows.whole else (info("Only the first {} lines have been read so far.", rows.lines[-1]),)
-    return replace(record, notices=(*source.notices, *partial, *record.notices))
+    return replace(record, notices=(*file.notices, *partial, *record.notices))
 
 
-def read_run(source: Source, options: ReadOptions) -> Record:
-    """A run file's record, with the options that can apply to one."""
-    stream = io.BufferedReader(_Blocks(source))
-    record = run_file.read_run_stream(stream, source.path)
-    window, notices = record.window, [*source.notices, *record.notices]
+def read_run(file: TextFile, options: ReadOptions) -> Record:
+    """Return a run file's record, with those of the options that can apply to one."""
+    stream = io.BufferedReader(_BlockStream(file))
+    record = run_file.read_run_stream(stream, file.path)
+    window, notices = record.window, [*file.notices, *record.notices]
     if options.tau0_s:
         window = replace(
             window, period_s=options.tau0_s, gate_s=options.tau0_s if record.is_phase else window.gate_s
@@ -100,20 +105,20 @@ def read_run(source: Source, options: ReadOptions) -> Record:
     )
 
 
-class _Blocks(io.RawIOBase):
-    """A source's text as a stream, in which a last line with no end still has none."""
+class _BlockStream(io.RawIOBase):
+    """This gives a file's text as a stream, in which a last line with no end still has none."""
 
-    def __init__(self, source: Source) -> None:
-        self._blocks = self._as_written(source)
+    def __init__(self, file: TextFile) -> None:
+        self._blocks = self._as_written(file)
         self._block = io.BytesIO()
 
     @staticmethod
-    def _as_written(source: Source) -> Iterator[bytes]:
+    def _as_written(file: TextFile) -> Iterator[bytes]:
         end = b""
-        for block in source.blocks():
+        for block in file.blocks():
             yield end + block[:-1]
             end = b"\n"
-        if not source.unterminated:
+        if not file.unterminated:
             yield end
 
     def readable(self) -> bool:

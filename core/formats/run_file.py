@@ -1,7 +1,7 @@
-"""The run file, version 1: its lines, and the record that they stand for. docs/run-file.md describes it.
+"""This module writes and reads the lines of a run file, version 1. docs/run-file.md describes it.
 
-A live run and its file both get their record from `make_record`, with the same numbers, so the two agree
-bit for bit.
+A live run and its file both get their record from `make_record`, with the same numbers, so the two agree bit
+for bit.
 """
 
 import io
@@ -17,7 +17,17 @@ import numpy as np
 
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, warning
-from tauscope.core.record import Estimator, Event, Floats, Kind, Provenance, Record, Window
+from tauscope.core.record import (
+    EMPTY_SLOTS_PER_READING,
+    MOST_EMPTY_SLOTS,
+    Estimator,
+    Event,
+    Floats,
+    Kind,
+    Provenance,
+    Record,
+    Window,
+)
 
 VERSION = 1
 MAGIC = "# Tauscope run file, version "
@@ -26,6 +36,8 @@ MAX_EVENTS = 10_000
 
 _BLOCK_BYTES = 1 << 22
 _COLUMNS = 5
+_UNCHECKED_GAP_SLOTS = 1000  # So short a gap costs no memory, so it needn't agree with the elapsed time.
+_LONGEST_RUN_S = 4e9  # The differences of longer times, in nanoseconds, would overflow 64 bits.
 _COMMENT = re.compile(r"# ([^:]+):(?: (.*))?")
 # A spreadsheet starts a formula at one of =+-@ after any separator that the user may choose.
 _FORMULA = re.compile(r"(?<![^,;|:'\" ])(?:[=@]|[+-](?![0-9.]+(?:[eE][+-]?[0-9]+)?$))")
@@ -33,15 +45,15 @@ _FORMULA = re.compile(r"(?<![^,;|:'\" ])(?:[=@]|[+-](?![0-9.]+(?:[eE][+-]?[0-9]+
 
 @dataclass(frozen=True, kw_only=True)
 class RunHeader:
-    """What a run file says about its readings."""
+    """The header is what a run file says about its readings."""
 
     kind: Kind = "frequency"
     unit: str = "Hz"
-    """Of the readings as the counter sends them. `s` with kind `frequency` means periods."""
+    """The counter sends its readings in this unit. `s` with the kind `frequency` means periods."""
     estimator: Estimator = "pi"
     gate_s: float = 1.0
     period_s: float | None = None
-    """The time between slots where it is known exactly. None: it is measured from the readings' times."""
+    """This is the exact time between slots, or None if it is measured from the readings' times."""
     nominal_hz: float | None = None
     name: str = ""
     counter: str = ""
@@ -52,12 +64,12 @@ class RunHeader:
 
     @property
     def offset(self) -> Decimal:
-        """The part of each reading that the record holds exactly."""
+        """The record holds this part of each reading exactly."""
         return Decimal(repr(float(self.nominal_hz or 0))) if self.kind == "frequency" else Decimal(0)
 
 
 def escape(text: str) -> str:
-    """`text` with JSON's escapes for whatever could end its line or start a spreadsheet formula."""
+    """Return `text` with JSON's escapes for whatever could end its line or start a spreadsheet formula."""
     plain = "".join(c if c.isprintable() and c not in '\\"' else json.dumps(c)[1:-1] for c in text)
     return _FORMULA.sub(lambda match: f"\\u{ord(match[0]):04x}", plain)
 
@@ -70,18 +82,19 @@ def _unescape(text: str) -> str:
 
 
 def comment(key: str, text: object) -> str:
+    """Return the line `# key: text`."""
     return f"# {escape(key)}: {escape(str(text))}\n"
 
 
 def opening_lines(header: RunHeader) -> str:
-    """The part of the header that is known before the first reading."""
+    """Return the part of the header that is known before the first reading."""
     fields = {"name": header.name, "counter": header.counter, "identity": header.identity}
     fields |= {"simulated": "yes" if header.simulated else "no", "notes": header.notes}
     return f"{MAGIC}{VERSION}\n" + "".join(comment(key, text) for key, text in fields.items())
 
 
 def window_lines(header: RunHeader) -> str:
-    """The rest of the header, which may depend on the first reading."""
+    """Return the rest of the header, which may depend on the first reading."""
     fields: dict[str, object] = {f"setting {name}": text for name, text in header.settings.items()}
     fields |= {"kind": header.kind, "unit": header.unit, "estimator": header.estimator}
     fields |= {"gate_s": header.gate_s, "period_s": header.period_s or "measured"}
@@ -92,22 +105,24 @@ def window_lines(header: RunHeader) -> str:
 
 
 def row(utc_s: float, elapsed_s: float, slot: int, value: float, reading: Decimal) -> str:
+    """Return the line for one reading."""
     return f"{utc_s:.6f}\t{elapsed_s:.9f}\t{slot}\t{value!r}\t{reading}\n"
 
 
 def event_line(event: Event) -> str:
+    """Return the line for one event."""
     return comment("event", f"{event.utc_s:.6f} {event.slot} {event.text}")
 
 
 def gap_fits(header: RunHeader, skipped: int, seconds: float, missing: int, readings: int) -> bool:
-    """Whether a run may have a gap of `skipped` slots that lasted `seconds`, and `missing` slots in all."""
+    """Say whether a run may have a gap of `skipped` slots that lasted `seconds`, and `missing` in all."""
     shortest_s = min(header.gate_s, header.period_s or header.gate_s)
-    in_its_time = skipped <= 1000 or skipped * shortest_s <= 2 * seconds
-    return in_its_time and missing <= 20_000_000 + 10 * readings
+    in_its_time = skipped <= _UNCHECKED_GAP_SLOTS or skipped * shortest_s <= 2 * seconds
+    return in_its_time and missing <= MOST_EMPTY_SLOTS + EMPTY_SLOTS_PER_READING * readings
 
 
 def measured_period_s(header: RunHeader, steps: int, steps_ns: int) -> float:
-    """The mean of the `steps` times between readings in neighbouring slots, so that no gap counts."""
+    """Return the mean of the `steps` times between neighbouring slots, so that no gap counts."""
     if header.period_s is not None:
         return header.period_s
     return max(header.gate_s, steps_ns / steps / 1e9) if steps else header.gate_s
@@ -126,6 +141,7 @@ def make_record(
     notices: tuple[str, ...],
     lineage: object | None = None,
 ) -> Record:
+    """Return the record of a run, whether it is live or was read from its file."""
     periods = header.kind == "frequency" and header.unit == "s"
     return Record(
         kind=header.kind,
@@ -152,24 +168,26 @@ def make_record(
 
 
 def is_run_file(head: bytes) -> bool:
-    """Whether a file that begins with `head` is a run file."""
+    """Say whether a file that begins with `head` is a run file."""
     return head.removeprefix(b"\xef\xbb\xbf").startswith(MAGIC.encode())
 
 
 def read_run_stream(stream: BinaryIO, path: Path) -> Record:
-    """The record in a run file, which may be still growing or cut short."""
+    """Return the record in a run file, which may be still growing or cut short."""
     first = stream.readline(200)
     if not is_run_file(first):
         raise InputError(f"{path.name} is not a Tauscope run file.")
     if (version := first.partition(MAGIC.encode())[2].strip().decode("latin-1")) != str(VERSION):
         raise InputError(f"{path.name} is a run file of version {version!r}: update Tauscope to read it.")
-    reader = _Reader(path)
+    reader = _RunFileReader(path)
     for block in reader.blocks(stream):
-        reader.take(block)
+        reader.add_block(block)
     return reader.record()
 
 
-class _Reader:
+class _RunFileReader:
+    """This collects the header, the events and the rows of one run file, block by block."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.fields: dict[str, str] = {}
@@ -183,7 +201,7 @@ class _Reader:
         return InputError(f"{self.path.name} is damaged: {reason}.")
 
     def blocks(self, stream: BinaryIO) -> Iterator[bytes]:
-        """Whole lines. A row counts only once its line has ended."""
+        """Yield whole lines. A row counts only once its line has ended."""
         rest = b""
         while chunk := stream.read(_BLOCK_BYTES):
             lines, end, rest = (rest + chunk).rpartition(b"\n")
@@ -193,14 +211,14 @@ class _Reader:
         if rest.strip():
             self.notices[warning("The file's last line is incomplete, and was left out.")] = None
 
-    def take(self, block: bytes) -> None:
+    def add_block(self, block: bytes) -> None:
         stretches, start = [], 0
         while (mark := block.find(b"#", start)) >= 0:
             if mark and block[mark - 1] != ord("\n"):
                 raise self.bad_row(block)
             stretches.append(block[start:mark])
             start = block.index(b"\n", mark) + 1
-            self.take_comment(block[mark:start].decode(errors="replace").rstrip("\t\r\n"))
+            self.add_comment(block[mark:start].decode(errors="replace").rstrip("\t\r\n"))
         if rows := b"".join([*stretches, block[start:]]).strip():
             try:
                 table = np.loadtxt(io.BytesIO(rows), usecols=(1, 2, 3), comments=None, ndmin=2)
@@ -214,6 +232,7 @@ class _Reader:
         self.line += block.count(b"\n")
 
     def bad_row(self, block: bytes) -> InputError:
+        """Return the refusal that names the first damaged row in `block`."""
         for number, line in enumerate(block.split(b"\n"), self.line):
             if line.strip() and not line.startswith(b"#") and not _is_row(line):
                 return self.refusal(
@@ -221,7 +240,7 @@ class _Reader:
                 )
         return self.refusal(f"a row after line {self.line} can't be read")
 
-    def take_comment(self, line: str) -> None:
+    def add_comment(self, line: str) -> None:
         if (match := _COMMENT.fullmatch(line)) is None:
             return
         key, text = _unescape(match[1]), _unescape(match[2] or "")
@@ -243,7 +262,11 @@ class _Reader:
                 gate_s=float(fields["gate_s"]),
                 period_s=None if fields["period_s"] == "measured" else float(fields["period_s"]),
                 nominal_hz=None if fields["nominal_hz"] == "unknown" else float(fields["nominal_hz"]),
-                settings={key[8:]: text for key, text in fields.items() if key.startswith("setting ")},
+                settings={
+                    key.removeprefix("setting "): text
+                    for key, text in fields.items()
+                    if key.startswith("setting ")
+                },
                 simulated=fields["simulated"] != "no",
                 name=fields.get("name", ""),
                 counter=fields.get("counter", ""),
@@ -263,14 +286,16 @@ class _Reader:
         header = self.header()
         times_s, slots, values = (np.concatenate([table[:, i] for table in self.tables]) for i in range(3))
         self.tables.clear()
-        if np.abs(times_s).max() > 4e9:
+        if np.abs(times_s).max() > _LONGEST_RUN_S:
             raise self.refusal("an elapsed time is over a century")
         slots -= slots[0]  # The first rows may have been cut away by hand.
         jumps = np.diff(slots)
         for at in np.flatnonzero(jumps != 1).tolist():
             jump, seconds = float(jumps[at]), float(times_s[at + 1] - times_s[at])
-            sound = jump > 1 and jump.is_integer() and float(slots[at + 1]) < 1e15
-            if not (sound and gap_fits(header, int(jump) - 1, seconds, int(slots[at + 1]) - at - 1, at + 1)):
+            is_whole = jump > 1 and jump.is_integer() and float(slots[at + 1]) < 1e15
+            if not (
+                is_whole and gap_fits(header, int(jump) - 1, seconds, int(slots[at + 1]) - at - 1, at + 1)
+            ):
                 raise self.refusal(f"the slot of reading {at + 2} is out of order or far too large")
         steps_ns = np.diff(np.rint(times_s * 1e9).astype(np.int64))[jumps == 1]
         times_s -= times_s[0]
@@ -300,6 +325,7 @@ def _is_row(line: bytes) -> bool:
 
 
 def _spread(column: Floats, slots: Floats) -> Floats:
+    """Put each of `column` into its slot, with NaN in the others."""
     spread = np.full(int(slots[-1]) + 1, np.nan)
     spread[slots.astype(np.int64)] = column
     return spread

@@ -1,13 +1,16 @@
-"""The header of a TimeLab .tim file, in either dialect. With no specification, this follows real files."""
+"""This module reads the header of a TimeLab .tim file, in either dialect.
+
+It follows real files, as there is no specification.
+"""
 
 import re
 from contextlib import suppress
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.detect.header_facts import Stated
+from tauscope.core.formats.detect.header_facts import HeaderFacts
 from tauscope.core.formats.text.dates import UNIX_EPOCH_MJD
 from tauscope.core.notice import warning
-from tauscope.core.units import SECONDS_PER_DAY
+from tauscope.core.units import LARGEST_SENSIBLE, SECONDS_PER_DAY, SMALLEST_SENSIBLE
 
 _FIELD = re.compile(r'\s*(?:STR|DBL|S32|BLN)\s+0x[0-9A-Fa-f]+\s+"([^"]*)"(.*)')
 _OLD_FIELD = re.compile(r"\s*(PER|NOM|CAP|NOT|IMO|MJD|UNW|USC)(\s.*)")
@@ -15,13 +18,16 @@ _OLD_NAMES = {"PER": "Sample Interval", "NOM": "Input Freq", "CAP": "Trace", "NO
 _OLD_NAMES |= {"IMO": "Instrument", "MJD": "MJD", "UNW": "Unwrapped", "USC": "Scale Factor"}
 _BLOCK = re.compile(r"\s*TIC\s+([0-9]{1,12})(?:\s+([0-9]{1,6}))?\s*(?:;.*)?")
 NEXT_BLOCK = re.compile(rb"^[ \t]*(?!NAN|INF)[A-Z]{3}\b", re.MULTILINE)
-"""Where the phase ends, even if it is shorter than promised: other blocks of numbers follow."""
+"""This finds where the phase ends, even if it is shorter than promised. Other blocks of numbers follow."""
+
+_MOST_HEADER_LINES = 5000  # Real headers are far shorter, so other files needn't be searched to their end.
+_LATEST_MJD = 100_000  # This is in the year 2132. A larger number is no date.
 
 
-def read_header(lines: list[str], name: str) -> tuple[Stated, int] | None:
-    """What the header says, and the index of the line after it; None if this is no TimeLab file."""
+def read_header(lines: list[str], name: str) -> tuple[HeaderFacts, int] | None:
+    """Return what the header says and the index of the line after it, or None if it is not TimeLab's."""
     fields: dict[str, str] = {}
-    for index, line in enumerate(lines[:5000]):
+    for index, line in enumerate(lines[:_MOST_HEADER_LINES]):
         if match := _FIELD.fullmatch(line) or _OLD_FIELD.fullmatch(line):
             fields.setdefault(_OLD_NAMES.get(match[1], match[1]), match[2].strip())
         elif fields and (block := _BLOCK.fullmatch(line)):
@@ -33,25 +39,25 @@ def read_header(lines: list[str], name: str) -> tuple[Stated, int] | None:
     return None
 
 
-def _stated(fields: dict[str, str], rows: int, channels: int) -> Stated:
+def _stated(fields: dict[str, str], rows: int, channels: int) -> HeaderFacts:
     def setting(key: str) -> str:
         return fields.get(key, "").partition(";")[0].strip().lower()
 
     def number(key: str) -> float | None:
         with suppress(ValueError):
             value = float(setting(key).replace(",", "."))
-            return value if 1e-30 < abs(value) < 1e30 else None
+            return value if SMALLEST_SENSIBLE < abs(value) < LARGEST_SENSIBLE else None
         return None
 
     def positive(key: str) -> float | None:
         return max(number(key) or 0, 0) or None
 
-    stated = Stated(kind="phase", unit="s", rows=rows, form="TimeLab", wrap_s=0, end_of_rows=NEXT_BLOCK)
+    stated = HeaderFacts(kind="phase", unit="s", rows=rows, form="TimeLab", wrap_s=0, end_of_rows=NEXT_BLOCK)
     stated.tau0_s, stated.nominal_hz = positive("Sample Interval"), positive("Input Freq")
     stated.name, stated.identity, stated.notes = (
         fields.get(key, "") for key in ("Trace", "Instrument", "Notes")
     )
-    if (mjd := positive("MJD")) and UNIX_EPOCH_MJD < mjd < 100_000:
+    if (mjd := positive("MJD")) and UNIX_EPOCH_MJD < mjd < _LATEST_MJD:
         stated.start_utc_s = (mjd - UNIX_EPOCH_MJD) * SECONDS_PER_DAY
     if setting("Unwrapped") in ("0", "false"):
         stated.wrap_s = 1 / stated.nominal_hz if stated.nominal_hz else None

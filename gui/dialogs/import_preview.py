@@ -1,4 +1,4 @@
-"""The preview of a file that doesn't describe itself: its columns, the guesses, and the resulting trace."""
+"""This dialog previews a file that doesn't describe itself: its columns, the guesses, and their trace."""
 
 from collections.abc import Iterable
 from decimal import Decimal
@@ -78,7 +78,7 @@ _MOST_COLUMNS_SHOWN = 64
 
 
 class ImportDialog(QDialog):
-    """A field that is left alone shows what the file says or the best guess; `options()` has the rest."""
+    """A field that is left alone shows what the file says or the best guess. `options()` has the rest."""
 
     def __init__(self, path: Path, options: ReadOptions | None = None, parent: QWidget | None = None) -> None:
         super().__init__(parent)
@@ -91,7 +91,7 @@ class ImportDialog(QDialog):
         self._given = ReadOptions()
         self._task: Task | None = None
         self._pause = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
-        self._pause.timeout.connect(self._look)
+        self._pause.timeout.connect(self._start_preview)
 
         self.table = QTableWidget()
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
@@ -126,7 +126,7 @@ class ImportDialog(QDialog):
             widget.setMinimumHeight(120)
             shown.addWidget(widget, 1)
         body, foot, whole = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
-        body.addLayout(self._form(options or ReadOptions()))
+        body.addLayout(self._build_form(options or ReadOptions()))
         body.addLayout(shown, 1)
         foot.addWidget(self.summary, 1)
         foot.addWidget(self._busy)
@@ -134,19 +134,19 @@ class ImportDialog(QDialog):
         whole.addLayout(body, 1)
         whole.addLayout(foot)
         self.resize(1120, 660)
-        self._look()
+        self._start_preview()
 
     def options(self) -> ReadOptions:
-        """What the user set, and the guesses that the file can't be read without."""
+        """Return what the user set, and the guesses that the file can't be read without."""
         guesses = (self.seen.settled or ReadOptions()).given()
         return self._given.over(ReadOptions(**{k: v for k, v in guesses.items() if k in self.seen.needed}))
 
     def done(self, result: int) -> None:
         self._pause.stop()
-        self._drop_task()
+        self._cancel_preview()
         super().done(result)
 
-    def _form(self, options: ReadOptions) -> QGridLayout:
+    def _build_form(self, options: ReadOptions) -> QGridLayout:
         form = QGridLayout()
         form.addWidget(Text("Check the guesses, and change any that are wrong.", "quiet"), 0, 0, 1, 3)
         for row, (name, (choices, tip)) in enumerate(_FIELDS.items(), 1):
@@ -155,7 +155,7 @@ class ImportDialog(QDialog):
             field: Choice | QuantityEdit
             if isinstance(choices, str):
                 field = QuantityEdit(plain_title, choices, given, positive=name != "wrap_s")
-                field.textChanged.connect(self._typed)
+                field.textChanged.connect(self._wait_for_typing)
             else:
                 field = Choice(plain_title, [("", "Automatic"), *choices])
                 field.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
@@ -163,7 +163,7 @@ class ImportDialog(QDialog):
                 if given is not None and field.findData(str(given)) < 0:
                     field.addItem(str(given), str(given))
                 field.select(str(given or ""))
-                field.currentIndexChanged.connect(self._look)
+                field.currentIndexChanged.connect(self._start_preview)
             field.setToolTip(plain_tooltip(tip))
             label, mark = QLabel(title), Text(wrap=False)
             label.setBuddy(field)
@@ -179,20 +179,21 @@ class ImportDialog(QDialog):
         if isinstance(field := self.fields["column"], Choice):
             field.select(str(index + 1))
 
-    def _typed(self) -> None:
-        self._drop_task()
+    def _wait_for_typing(self) -> None:
+        self._cancel_preview()
         self.open_button.setEnabled(False)
         self._pause.start()
 
-    def _drop_task(self) -> None:
+    def _cancel_preview(self) -> None:
         if self._task is not None:
             self._task.cancel()
             self._task = None
         self._busy.hide()
 
-    def _look(self) -> None:
+    def _start_preview(self) -> None:
+        """Read the start of the file in the background, with the options that the fields hold now."""
         self._pause.stop()
-        self._drop_task()
+        self._cancel_preview()
         self.open_button.setEnabled(False)
         try:
             values: dict[str, Any] = {
@@ -204,11 +205,11 @@ class ImportDialog(QDialog):
             self.summary.say(for_the_window(str(error)), "error")
             return
         self._busy.show()
-        self._task = Task(partial(_previewed, self.path, self._given), self)
+        self._task = Task(partial(_preview_with_trace, self.path, self._given), self)
         self._task.done.connect(self._show)
-        self._task.failed.connect(self._failed)
+        self._task.failed.connect(self._show_problem)
 
-    def _failed(self, problem: str) -> None:
+    def _show_problem(self, problem: str) -> None:
         self._show((Preview(problem=problem), None))
 
     def _show(self, outcome: tuple[Preview, Trace | None]) -> None:
@@ -236,7 +237,7 @@ class ImportDialog(QDialog):
         self.summary.say(words)
 
     def _show_choices(self) -> None:
-        """The lists that depend on the file."""
+        """Fill the lists that depend on the file."""
         columns = [
             (str(n), f"{n}: {one_line(name)}" if name else str(n))
             for n, name in enumerate(self.seen.names, 1)
@@ -259,6 +260,7 @@ class ImportDialog(QDialog):
                 field.blockSignals(False)
 
     def _show_fields(self) -> None:
+        """Show the fields that apply, each with its value and where that came from."""
         settled, given = (self.seen.settled or ReadOptions()).given(), self._given.given()
         averaged = settled.get("kind") in ("frequency", "fractional")
         applies = {
@@ -290,7 +292,7 @@ class ImportDialog(QDialog):
         self.header.setPlainText("\n".join(one_line(line[:500]) for line in seen.header))
         self._tabs.setTabVisible(1, bool(seen.header))
         if not seen.lines:
-            self._tabs.setCurrentIndex(int(bool(seen.header)))
+            self._tabs.setCurrentWidget(self.header if seen.header else self.table)
         width = min(len(seen.names), _MOST_COLUMNS_SHOWN)
         reading = seen.settled.column if seen.settled else None
         roles = dict.fromkeys(seen.time_columns, "time") | {reading: "readings"}
@@ -330,7 +332,7 @@ class ImportDialog(QDialog):
         self.plot.autoRange()
 
 
-def _previewed(path: Path, options: ReadOptions, progress: Progress) -> tuple[Preview, Trace | None]:
+def _preview_with_trace(path: Path, options: ReadOptions, progress: Progress) -> tuple[Preview, Trace | None]:
     seen = preview(path, options, progress=progress)
     if seen.record is None:
         return seen, None

@@ -4,6 +4,7 @@ import numpy as np
 
 from tauscope.core.formats.options import ReadOptions
 from tauscope.core.formats.reader import read_record
+from tauscope.core.notice import Notice
 
 
 def read(folder, content, name="log.txt", **options):
@@ -12,7 +13,9 @@ def read(folder, content, name="log.txt", **options):
         content = "".join(f"{line}\n" for line in content)
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_record(path, ReadOptions(**options))
+    record = read_record(path, ReadOptions(**options))
+    assert all(isinstance(notice, Notice) for notice in record.notices)
+    return record
 
 
 def readings(record):

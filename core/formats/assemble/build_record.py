@@ -1,4 +1,4 @@
-"""Makes a record of the rows that were read, and says what was skipped, assumed or suspect."""
+"""This module makes a record of the rows that were read, and says what was skipped, assumed or suspect."""
 
 from dataclasses import replace
 from decimal import Decimal
@@ -9,28 +9,51 @@ import numpy as np
 from tauscope.core import wording
 from tauscope.core.errors import InputError
 from tauscope.core.formats import hp5313x_print
-from tauscope.core.formats.assemble.rows import Line, Rows
+from tauscope.core.formats.assemble.rows import LineKind, Rows
 from tauscope.core.formats.assemble.torn_ends import torn_ends
-from tauscope.core.formats.detect.read_plan import Plan, tag_name
+from tauscope.core.formats.detect.header_facts import STABLE32_ZERO
+from tauscope.core.formats.detect.read_plan import (
+    MOST_TAGS_LISTED,
+    ReadPlan,
+    tag_name,
+)
 from tauscope.core.formats.options import Ambiguous
 from tauscope.core.formats.repair.suspect_readings import suspect_notices
-from tauscope.core.formats.repair.time_grid import Grid, Indices, place
+from tauscope.core.formats.repair.time_grid import Indices, TimeGrid, place_by_time
 from tauscope.core.formats.repair.timestamps import Edges, phase_of_edges
 from tauscope.core.formats.repair.unwrap import find_wrap, unwrap
 from tauscope.core.formats.text import exact_numbers
 from tauscope.core.formats.text.cells import NO_READING
 from tauscope.core.notice import info, message, warning
-from tauscope.core.record import Floats, Provenance, Record, Window
+from tauscope.core.record import EXACT, Floats, Provenance, Record, Window
 from tauscope.core.robust import centre_and_spread, round_figure, shortened, thinned
-from tauscope.core.units import FULL_TURN, SECONDS_PER_DAY, format_quantity
+from tauscope.core.units import (
+    FULL_TURN,
+    SECONDS_PER_DAY,
+    SMALLEST_SENSIBLE,
+    format_quantity,
+)
+
+_TOLERATED_SPOILT_LINES = 10  # So many never make a file unreadable, however short it is.
+_SPOILT_PER_TIMED_ROW = 4  # Times put each reading in its place, so a file with them may be mostly spoilt.
+_SAME_PERIOD = 0.01  # Two times that differ by less than this share agree, since a host's clock is rough.
+_LARGE_PART_SIGMAS = 1e5  # Readings further from zero than this would lose digits of their noise in a float.
+_OFFSETS_BELOW, _FAR_ABOVE = 0.5, 1.5  # Outside these shares of nominal, readings are not that frequency.
+_NEAR_ONE_SECOND = (0.9, 1.1)  # Intervals between two pulses per second that nearly coincide lie here.
+_LATEST_START_S = 1e10  # This Unix time is in the year 2286.
+_NOMINAL_FIGURES = ((2e-4, 2), (2e-6, 5))
+"""A nominal frequency is within this share of the readings, if it has at most this many digits."""
 
 
-def assemble(rows: Rows, plan: Plan, path: Path) -> Record:
-    return _Assembly(rows, plan, path).record()
+def build_record(rows: Rows, plan: ReadPlan, path: Path) -> Record:
+    """Return the record that `rows` stand for. The rows are used up in making it."""
+    return _RecordBuilder(rows, plan, path).record()
 
 
-class _Assembly:
-    def __init__(self, rows: Rows, plan: Plan, path: Path) -> None:
+class _RecordBuilder:
+    """This holds what is known of the record so far. `record` goes through the steps in order."""
+
+    def __init__(self, rows: Rows, plan: ReadPlan, path: Path) -> None:
         self.rows, self.plan, self.path = rows, plan, path
         self.notices = list(plan.notices)
         self.kind = plan.kind
@@ -43,7 +66,7 @@ class _Assembly:
 
     def record(self) -> Record:
         plan, stated = self.plan, self.plan.stated
-        self._drop_strays()
+        self._drop_unusable_rows()
         self._mark_gaps()
         if self.kind == "timestamps":
             values, tau0_s, ends = self._from_edges()
@@ -52,7 +75,9 @@ class _Assembly:
             self._drop_gaps()
             ends = self._ends()
             values, ends = (
-                self._frequencies(ends) if self.kind == "frequency" else self._small_numbers(ends, tau0_s)
+                self._frequencies(ends)
+                if self.kind == "frequency"
+                else self._phase_or_fractional(ends, tau0_s)
             )
         is_phase = self.kind in ("phase", "timestamps")
         level = float(self.offset) if self.kind == "frequency" else 0.0
@@ -78,19 +103,21 @@ class _Assembly:
         )
 
     def _in_slots(self, values: Floats) -> Floats:
+        """Put each value into its slot, with NaN in the others."""
         if self.slots is None:
             return values
         spread = np.full(self.size, np.nan)
         spread[self.slots] = values
         return spread
 
-    def _drop_strays(self) -> None:
-        """Leaves out torn ends and what lies past the promised count, and lists every skipped line."""
+    def _drop_unusable_rows(self) -> None:
+        """Leave out torn ends and what lies past the promised count, and list every skipped line."""
         rows, stated = self.rows, self.plan.stated
-        spoilt = rows.others[Line.SPOILT]
+        spoilt = rows.others[LineKind.SPOILT]
         if stated.form == "TimeLab" and stated.rows:
             rows.keep(slice(stated.rows))
-        if spoilt.size > max(10, rows.high.size * (4 if self.plan.clock else 1)):
+        spoilt_per_row = _SPOILT_PER_TIMED_ROW if self.plan.time_axis else 1
+        if spoilt.size > max(_TOLERATED_SPOILT_LINES, rows.high.size * spoilt_per_row):
             raise InputError(
                 message(
                     "Most lines of {} are unlike its first rows ({}): split it where its form changes, "
@@ -101,16 +128,21 @@ class _Assembly:
             )
         if not rows.high.size:
             raise self._no_readings()
-        first, last = torn_ends(rows, self.plan)
-        for line in rows.lines[[0] * first + [-1] * last]:
-            self.notices.append(warning("Line {} is torn, and was skipped.", line))
+        first_torn, last_torn = torn_ends(rows, self.plan)
+        for torn, line in ((first_torn, rows.lines[0]), (last_torn, rows.lines[-1])):
+            if torn:
+                self.notices.append(warning("Line {} is torn, and was skipped.", line))
         # An empty cell before the first reading or after the last is no gap between readings.
         start, stop = (
             next((i for i, shape in enumerate(shapes) if shape), 0)
             for shapes in (rows.first_shapes, rows.last_shapes[::-1])
         )
         empty = np.r_[rows.lines[:start], rows.lines[rows.lines.size - stop :]]
-        rows.keep(slice(max(start, first), rows.lines.size - max(stop, last)))
+        if first_torn:
+            start = max(start, 1)
+        if last_torn:
+            stop = max(stop, 1)
+        rows.keep(slice(start, rows.lines.size - stop))
         preamble = self.plan.layout.preamble[: self.plan.layout.stale]
         if stale := [number for number, line in enumerate(preamble, 1) if line.strip(" #")]:
             self.notices.append(
@@ -121,7 +153,7 @@ class _Assembly:
                 )
             )
         titles = [] if stated.form else self.plan.layout.titles
-        if (skipped := np.r_[titles, empty, rows.others[Line.WORDS], spoilt].astype(int)).size:
+        if (skipped := np.r_[titles, empty, rows.others[LineKind.WORDS], spoilt].astype(int)).size:
             self.notices.append(
                 warning(
                     "Skipped {} with no reading: {}.",
@@ -141,6 +173,7 @@ class _Assembly:
         return InputError(f"{self.path.name} has no readings in column {self.plan.column.title}.")
 
     def _mark_gaps(self) -> None:
+        """Turn the numbers that stand for no reading into NaN."""
         high, lines = self.rows.high, self.rows.lines
         if (overflow := (high > NO_READING) | (high < -NO_READING)).any():
             high[overflow] = np.nan
@@ -153,7 +186,7 @@ class _Assembly:
             zero = high == 0
             if self.kind == "phase":
                 zero[[0, -1]] = False
-            tiny = np.abs(high) == 1e-99
+            tiny = np.abs(high) == STABLE32_ZERO
             high[tiny] = self.rows.low[tiny] = 0.0
             high[zero] = np.nan
             if zero.any():
@@ -161,10 +194,11 @@ class _Assembly:
                     info("In a Stable32 file exactly 0 is a gap: {}.", wording.lines(lines[zero]))
                 )
 
-    def _channel(self, name: str) -> Indices:
+    def _rows_of_channel(self, name: str) -> Indices:
+        """Return the indices of the rows that have this tag."""
         rows = self.rows
         if tag_name(name) not in rows.tag_names:
-            found = ", ".join(sorted(rows.tag_names)[:8])
+            found = ", ".join(sorted(rows.tag_names)[:MOST_TAGS_LISTED])
             raise InputError(
                 message("{} has no channel {}: give {--channel} one of {}.", self.path.name, name, found)
             )
@@ -173,50 +207,53 @@ class _Assembly:
     def _note_other_channels(self, names: list[str]) -> None:
         if others := sorted(set(self.rows.tag_names) - set(map(tag_name, names))):
             self.notices.append(
-                info("Rows tagged {} were not read; {--channel} chooses.", ", ".join(others[:8]))
+                info(
+                    "Rows tagged {} were not read; {--channel} chooses.", ", ".join(others[:MOST_TAGS_LISTED])
+                )
             )
 
-    def _take(self, grid: Grid) -> None:
+    def _use_grid(self, grid: TimeGrid) -> None:
         self.rows.keep(grid.rows)
         self.notices += grid.notices
         self.slots = grid.slots
         self.size = self.rows.high.size if grid.slots is None else int(grid.slots[-1]) + 1
 
     def _times(self) -> tuple[Floats, float | None] | None:
-        if self.plan.clock is None:
+        """Return each row's time in seconds and the Unix time of their zero, or None with no times."""
+        if self.plan.time_axis is None:
             return None
-        times_s, epoch_s, notices = self.plan.clock.seconds(self.rows.clock)
-        self.rows.clock = []
+        times_s, epoch_s, notices = self.plan.time_axis.seconds(self.rows.time_parts)
+        self.rows.time_parts = []
         self.notices += notices
         return np.where(np.abs(times_s) < 1e18, times_s, np.nan), epoch_s
 
-    def _start_at(self, time_s: float, epoch_s: float | None) -> None:
-        if epoch_s is not None and 0 < time_s + epoch_s < 1e10:
+    def _set_start_time(self, time_s: float, epoch_s: float | None) -> None:
+        if epoch_s is not None and 0 < time_s + epoch_s < _LATEST_START_S:
             self.start_utc_s = float(time_s + epoch_s)
 
     def _place_rows(self) -> float:
-        """Gives each row its slot, and returns τ0."""
+        """Give each row its slot, and return τ0."""
         rows, plan = self.rows, self.plan
         if plan.channel:
             self._note_other_channels([plan.channel])
-            rows.keep(self._channel(plan.channel))
-        if (timed := self._times()) is None or plan.clock is None:
-            self._take(self._by_line())
+            rows.keep(self._rows_of_channel(plan.channel))
+        if (timed := self._times()) is None or plan.time_axis is None:
+            self._use_grid(self._place_by_line())
             return plan.tau0_s or 1.0
-        grid = place(timed[0], rows.high, rows.lines, plan.clock.resolution_s, plan.tau0_s)
+        grid = place_by_time(timed[0], rows.high, rows.lines, plan.time_axis.resolution_s, plan.tau0_s)
         if not (times_s := timed[0][grid.rows]).size:
             raise InputError(
                 message("The times in {} can't be read: {--time-column} none ignores them.", self.path.name)
             )
-        self._take(grid)
-        self._start_at(times_s[0], timed[1])
+        self._use_grid(grid)
+        self._set_start_time(times_s[0], timed[1])
         given, found = plan.tau0_s, grid.period_s
         if not (tau0_s := plan.options.tau0_s or found or given):
             raise Ambiguous(
                 message("The times in {} don't advance: give {--tau0}.", self.path.name), ("tau0_s",)
             )
         shown = format_quantity(found or 0, "s", 10)
-        if given and found and abs(found / given - 1) > 0.01:
+        if given and found and abs(found / given - 1) > _SAME_PERIOD:
             used = message("{--tau0} was used") if plan.options.tau0_s else "the times were believed"
             self.notices.append(
                 warning(
@@ -230,23 +267,23 @@ class _Assembly:
         elif given:
             tau0_s = given
         else:
-            what = "days" if plan.clock.scale_s == SECONDS_PER_DAY else "times"
+            what = "days" if plan.time_axis.scale_s == SECONDS_PER_DAY else "times"
             self.notices.append(
                 info(
                     "τ0 is {}, from the {} in column {}.",
                     shown,
                     what,
-                    plan.clock.columns[-1].title,
+                    plan.time_axis.columns[-1].title,
                     option="--tau0",
                 )
             )
         self.times_s = times_s - times_s[0]
         return tau0_s
 
-    def _by_line(self) -> Grid:
-        """With no times, a spoilt line between readings stands for one that is missing."""
+    def _place_by_line(self) -> TimeGrid:
+        """Place rows that have no times. A spoilt line between readings stands for a missing one."""
         lines, others = self.rows.lines, self.rows.others
-        blank = others[Line.BLANK][others[Line.BLANK] < lines[-1]]
+        blank = others[LineKind.BLANK][others[LineKind.BLANK] < lines[-1]]
         if 0 < blank.size < lines.size // 2:
             self.notices.append(
                 warning(
@@ -254,15 +291,15 @@ class _Assembly:
                     wording.lines(blank),
                 )
             )
-        holes = np.union1d(others[Line.SPOILT], others[Line.RESTART])
+        holes = np.union1d(others[LineKind.SPOILT], others[LineKind.RESTART])
         holes = holes[(holes > lines[0]) & (holes < lines[-1])]
         if not holes.size:
-            return Grid(slice(None))
+            return TimeGrid(slice(None))
         notice = warning("A gap stands for what is unreadable at {}.", wording.lines(holes))
-        return Grid(slice(None), np.arange(lines.size) + np.searchsorted(holes, lines), notices=[notice])
+        return TimeGrid(slice(None), np.arange(lines.size) + np.searchsorted(holes, lines), notices=[notice])
 
     def _drop_gaps(self) -> None:
-        """From here on the rows are the readings that are present."""
+        """Drop the rows with no reading, so that from here on each row has one."""
         if not (absent := np.isnan(self.rows.high)).any():
             return
         if absent.all():
@@ -276,13 +313,14 @@ class _Assembly:
         self.times_s = None if self.times_s is None else self.times_s[present]
 
     def _from_edges(self) -> tuple[Floats, float, tuple[Decimal, Decimal] | None]:
+        """Return the phase that time stamps give, τ0, and for one channel its first and last stamps."""
         rows, channel = self.rows, self.plan.channel
         every = Edges(rows.high, rows.low, rows.lines, np.arange(rows.high.size))
         names = (
             [] if not channel else [channel] if tag_name(channel) in rows.tag_names else channel.split("-", 1)
         )
         self._note_other_channels(names)
-        channels = [every[self._channel(name)] for name in names] or [every]
+        channels = [every[self._rows_of_channel(name)] for name in names] or [every]
         channels = [edges[~np.isnan(edges.high)] for edges in channels]
         if not all(edges.high.size for edges in channels):
             raise self._no_readings()
@@ -292,8 +330,8 @@ class _Assembly:
         if not phase.size:
             raise self._no_readings()
         if timed := self._times():
-            self._start_at(timed[0][grid.rows][0], timed[1])
-        self._take(grid)
+            self._set_start_time(timed[0][grid.rows][0], timed[1])
+        self._use_grid(grid)
         tau0_s = grid.period_s or 1.0
         if self.plan.options.tau0_s is None:
             self.notices.append(
@@ -309,15 +347,17 @@ class _Assembly:
         return exact_numbers.as_decimal(high[0], low[0]), exact_numbers.as_decimal(high[-1], low[-1])
 
     def _without_large_part(self, *, always: bool) -> Floats:
+        """Move the readings' large common part into the offset, and return what is left."""
         centre, spread = centre_and_spread(thinned(self.rows.high))
-        if always or abs(centre) > 1e5 * spread:
+        if always or abs(centre) > _LARGE_PART_SIGMAS * spread:
             self.offset = Decimal(repr(shortened(centre, min(1e3 * spread, 0.01 * abs(centre)))))
         return exact_numbers.minus(self.rows.high, self.rows.low, self.offset)
 
     def _frequencies(self, ends: tuple[Decimal, Decimal]) -> tuple[Floats, tuple[Decimal, Decimal]]:
+        """Return the values and the ends in Hz, and settle the nominal frequency."""
         values = self._without_large_part(always=True)
         if self.plan.unit.base == "s":
-            if self.rows.high.min() < 1e-30:
+            if self.rows.high.min() < SMALLEST_SENSIBLE:
                 line = self.rows.lines[self.rows.high.argmin()]
                 raise InputError(
                     message(
@@ -334,26 +374,26 @@ class _Assembly:
         centre, spread = centre_and_spread(thinned(values))
         centre += float(self.offset)
         if self.nominal_hz is None:
-            if centre < 1e-30:
+            if centre < SMALLEST_SENSIBLE:
                 raise Ambiguous(
                     message("The readings are not frequencies above zero: give {--nominal}."), ("nominal_hz",)
                 )
-            self.nominal_hz = _nominal(centre, spread)
+            self.nominal_hz = _guess_nominal(centre, spread)
             shown = format_quantity(self.nominal_hz, "Hz", 15)
             self.notices.append(
                 info(
                     "The nominal frequency is taken as {}, from the readings; {--nominal} changes it.", shown
                 )
             )
-        elif centre < 0.5 * self.nominal_hz:
-            self.offset = exact_numbers.EXACT.add(self.offset, Decimal(repr(float(self.nominal_hz))))
+        elif centre < _OFFSETS_BELOW * self.nominal_hz:
+            self.offset = EXACT.add(self.offset, Decimal(repr(float(self.nominal_hz))))
             self.notices.append(
                 info(
                     "The readings are far below the nominal frequency, and were taken as offsets from it.",
                     option="--nominal",
                 )
             )
-        elif centre > 1.5 * self.nominal_hz:
+        elif centre > _FAR_ABOVE * self.nominal_hz:
             self.notices.append(
                 warning(
                     "The readings, near {}, are far above the nominal frequency.",
@@ -363,10 +403,10 @@ class _Assembly:
             )
         return values, ends
 
-    def _small_numbers(
+    def _phase_or_fractional(
         self, ends: tuple[Decimal, Decimal], tau0_s: float
     ) -> tuple[Floats, tuple[Decimal, Decimal]]:
-        """Phase in seconds, or fractional frequency."""
+        """Return the values and the ends as unwrapped phase in seconds, or as fractional frequency."""
         high = self.rows.high
         values = self._without_large_part(always=False)
         if self.kind == "fractional":
@@ -377,7 +417,7 @@ class _Assembly:
             self.plan.options.wrap_s if self.plan.options.wrap_s is not None else self.plan.stated.wrap_s
         )
         known = [turn] if turn else [1 / self.nominal_hz] if self.nominal_hz else []
-        if not turn and abs(np.median(thinned(high))) < 1.1:  # Pulses per second.
+        if not turn and abs(np.median(thinned(high))) < _NEAR_ONE_SECOND[1]:  # Pulses per second.
             known.append(1.0)
         period = find_wrap(high, known, search=not turn) if given_s is None else given_s * per_second
         if period:
@@ -393,8 +433,8 @@ class _Assembly:
             )
         if (
             not turn
-            and self.plan.clock is None
-            and 0.9 < np.quantile(thinned(high), 0.95) < 1.1
+            and self.plan.time_axis is None
+            and _NEAR_ONE_SECOND[0] < np.quantile(thinned(high), 0.95) < _NEAR_ONE_SECOND[1]
             and high.min() >= 0
         ):
             self.notices.append(
@@ -432,7 +472,7 @@ class _Assembly:
                     option="--gate",
                 )
             )
-        if window.gate_s > 1.01 * tau0_s:
+        if window.gate_s > (1 + _SAME_PERIOD) * tau0_s:
             self.notices.append(
                 warning("The gate is longer than τ0, so the readings overlap: check {--gate} and {--tau0}.")
             )
@@ -441,14 +481,15 @@ class _Assembly:
         return window
 
 
-def _nominal(centre: float, spread: float) -> float:
-    """The round figure that is near the median reading, or else that reading to its last steady digit."""
+def _guess_nominal(centre: float, spread: float) -> float:
+    """Return the round figure near the median reading, or else that reading to its last steady digit."""
     scatter = min(3 * spread, 0.01 * centre)
-    for share, most_digits in ((2e-4, 2), (2e-6, 5)):
+    for share, most_digits in _NOMINAL_FIGURES:
         if figure := round_figure(centre, max(share * centre, scatter), most_digits):
             return figure
     return shortened(centre, scatter)
 
 
 def file_title(path: Path) -> str:
+    """Return a file's name without its suffix, and without that of its packing."""
     return Path(path.stem).stem if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip") else path.stem

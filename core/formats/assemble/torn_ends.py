@@ -5,17 +5,23 @@ import re
 import numpy as np
 
 from tauscope.core.formats.assemble.rows import Rows
-from tauscope.core.formats.detect.read_plan import Plan
-from tauscope.core.formats.text.cells import Is
+from tauscope.core.formats.detect.read_plan import ReadPlan
+from tauscope.core.formats.text.cells import CellKind
 from tauscope.core.record import Floats
 from tauscope.core.robust import centre_and_spread
 
+_COMPARED_ROWS = 50  # An end is compared with about so many readings next to it.
+_OUT_OF_LINE_SIGMAS = 8  # Noise alone practically never makes so large a step.
+# So many readings that are all longer show a fixed width. Fewer do if all are equally long.
+_ROWS_FOR_ANY_WIDTH, _ROWS_FOR_ONE_WIDTH = 100, 30
+_MOST_DROPPED_ZEROS = 4  # A number that is shorter by more digits than these has lost more than zeros.
 
-def torn_ends(rows: Rows, plan: Plan) -> tuple[bool, bool]:
-    """Whether the first reading has lost its beginning, and whether the last has lost its end."""
+
+def torn_ends(rows: Rows, plan: ReadPlan) -> tuple[bool, bool]:
+    """Say whether the first reading has lost its beginning, and whether the last has lost its end."""
     if plan.stated.form == "Stable32" and plan.stated.rows == rows.high.size:
         return False, False
-    filled = [column for column in plan.layout.columns if column.holds is not Is.MISSING]
+    filled = [column for column in plan.layout.columns if column.holds is not CellKind.MISSING]
     first, last = (
         [shape.lstrip("+-") for shape in shapes if shape] for shapes in (rows.first_shapes, rows.last_shapes)
     )
@@ -24,12 +30,13 @@ def torn_ends(rows: Rows, plan: Plan) -> tuple[bool, bool]:
     opens = plan.column is filled[0] and rows.lines[0] == len(plan.layout.preamble) + 1
     closes = plan.column is filled[-1] and rows.open_ended and bool(rows.last_shapes[-1])
     return (
-        opens and not plan.stated.form and _lost_its_start(first, rows.high[:50], plan),
-        closes and not plan.column.unit and _lost_its_end(last, rows.high[:-50:-1], plan),
+        opens and not plan.stated.form and _lost_its_start(first, rows.high[:_COMPARED_ROWS], plan),
+        closes and not plan.column.unit and _lost_its_end(last, rows.high[:-_COMPARED_ROWS:-1], plan),
     )
 
 
-def _lost_its_start(shapes: list[str], values: Floats, plan: Plan) -> bool:
+def _lost_its_start(shapes: list[str], values: Floats, plan: ReadPlan) -> bool:
+    """Say whether the first shape is only the end of the others, and its value is out of line."""
     shape, *others = shapes
     if shape in others or not any(other.endswith(shape) for other in others):
         return False
@@ -43,8 +50,8 @@ def _lost_its_start(shapes: list[str], values: Floats, plan: Plan) -> bool:
     return _out_of_line(values) and not abs(values[0] - values[1]) < 0.4 * abs(values[1])
 
 
-def _lost_its_end(shapes: list[str], values: Floats, plan: Plan) -> bool:
-    """`values` run backward from the last."""
+def _lost_its_end(shapes: list[str], values: Floats, plan: ReadPlan) -> bool:
+    """Say whether the last shape is only the start of the others. `values` run backward from the last."""
     *others, shape = shapes
     tail, *tails = (len(re.sub(r"^[^.,]*", "", one)) for one in (shape, *others))
     wholes = [other for other in others if other.startswith(shape) and other != shape]
@@ -53,9 +60,11 @@ def _lost_its_end(shapes: list[str], values: Floats, plan: Plan) -> bool:
         return False
     # A logger that drops trailing zeros writes a number or two that are a little short, too.
     pads = any(re.search(r"[.,][0-9]+0$", cell.text) for cell in plan.column.cells[:200])
-    fixed = len(others) > 100 or (len(set(tails)) == 1 and (pads or len(others) > 30))
+    fixed = len(others) > _ROWS_FOR_ANY_WIDTH or (
+        len(set(tails)) == 1 and (pads or len(others) > _ROWS_FOR_ONE_WIDTH)
+    )
     lost = min(tails) - tail
-    if lost > 0 and (fixed or (lost > 4 and len(others) > 3)):
+    if lost > 0 and (fixed or (lost > _MOST_DROPPED_ZEROS and len(others) > 3)):
         return True
     # Lost decimals change a number by less than the last digit that is left.
     last_digit = 10.0 ** (plan.unit.exponent + 1 - tail)
@@ -65,8 +74,11 @@ def _lost_its_end(shapes: list[str], values: Floats, plan: Plan) -> bool:
 
 
 def _out_of_line(values: Floats) -> bool:
-    """Whether the first of `values` is far from where the rest lead."""
+    """Say whether the first of `values` is far from where the rest lead."""
     steps = np.diff(values)
     rest = steps[1:][np.isfinite(steps[1:])]
     centre, spread = centre_and_spread(rest)
-    return bool(rest.size and abs(steps[0] - centre) > 8 * max(spread, float(np.abs(rest - centre).mean())))
+    return bool(
+        rest.size
+        and abs(steps[0] - centre) > _OUT_OF_LINE_SIGMAS * max(spread, float(np.abs(rest - centre).mean()))
+    )

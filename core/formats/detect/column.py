@@ -7,55 +7,57 @@ from functools import cached_property
 
 import numpy as np
 
-from tauscope.core.formats.detect.vocabulary import Meaning, meaning
+from tauscope.core.formats.detect.vocabulary import NameHint, name_hint
 from tauscope.core.formats.text import exact_numbers
-from tauscope.core.formats.text.cells import NO_READING, NUMBERS, Cell, Is
+from tauscope.core.formats.text.cells import NO_READING, NUMBERS, Cell, CellKind
 from tauscope.core.record import Floats
 from tauscope.core.wording import quoted
+
+# These turn a number that has a decimal point, or a decimal comma, into what `float` reads.
+_FROM_POINT = str.maketrans("dD", "ee", ", _'*")
+_FROM_COMMA = str.maketrans("dD,", "ee.", ". _'*")
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """A column has its place from 0, its name, and its cell in each of the rows that were sampled."""
+
     index: int
     name: str
-    holds: Is
+    holds: CellKind
     cells: Sequence[Cell]
-    """Its cell in each row of the sample."""
     decimal_mark: str = "."
 
     @cached_property
-    def meaning(self) -> Meaning:
-        return meaning(self.name)
+    def hint(self) -> NameHint:
+        """This is what the column's name suggests."""
+        return name_hint(self.name)
 
     @cached_property
     def unit(self) -> str | None:
-        """The unit that most of its cells carry."""
-        units = Counter(cell.unit for cell in self.cells if cell.holds is Is.NUMBER)
+        """Most of the cells carry this unit."""
+        units = Counter(cell.unit for cell in self.cells if cell.holds is CellKind.NUMBER)
         return units.most_common(1)[0][0] if units else None
 
     @cached_property
     def decimals(self) -> int:
-        texts = [cell.text for cell in self.cells[:200] if cell.holds is Is.NUMBER]
+        """This is the largest number of decimals among the first cells."""
+        texts = [cell.text for cell in self.cells[:200] if cell.holds is CellKind.NUMBER]
         return max((exact_numbers.decimals(text, self.decimal_mark) for text in texts), default=0)
 
     @cached_property
     def values(self) -> Floats:
-        """The sample's numbers as written, or NaN."""
+        """These are the sample's numbers as written, with NaN for any other cell."""
         return np.array([self._value(cell) for cell in self.cells])
 
     def _value(self, cell: Cell) -> float:
-        if cell.holds is not Is.NUMBER:
+        if cell.holds is not CellKind.NUMBER:
             return np.nan
         point = (self.decimal_mark == ".") == bool(NUMBERS[self.decimal_mark].fullmatch(cell.text))
-        value = float(cell.text.translate(_PLAIN[point]))
+        value = float(cell.text.translate(_FROM_POINT if point else _FROM_COMMA))
         return value if abs(value) < NO_READING else np.nan
 
     @property
     def title(self) -> str:
+        """A message calls the column this: its number from 1, and its name."""
         return f"{self.index + 1} {quoted(self.name, 30)}" if self.name else str(self.index + 1)
-
-
-_PLAIN = {
-    True: str.maketrans("dD", "ee", ", _'*"),
-    False: str.maketrans("dD,", "ee.", ". _'*"),
-}

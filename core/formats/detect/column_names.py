@@ -1,4 +1,4 @@
-"""Finds the columns' names among the lines above the rows, and tells them from titles and remarks."""
+"""This module finds the columns' names above the rows, and tells them from titles and remarks."""
 
 import csv
 import re
@@ -6,19 +6,31 @@ import re
 import numpy as np
 
 from tauscope.core.formats.detect.column import Column
-from tauscope.core.formats.detect.vocabulary import Meaning, meaning
-from tauscope.core.formats.text.cells import LABELLED, MOST_COLUMNS, Is, is_comment
+from tauscope.core.formats.detect.vocabulary import NameHint, name_hint
+from tauscope.core.formats.text.cells import LABELLED, LONGEST_ROW, CellKind, is_comment
+from tauscope.core.formats.text.dates import EARLIEST_UNIX_S
 from tauscope.core.units import unit_name
+
+_MOST_LINES_ABOVE = 40  # Text that stands further above the rows is not about their columns.
+_CANDIDATE_LINES = 4  # A row of units and a remark or two may stand between the names and the rows.
 
 
 def column_names(
     lines: list[str], first: int, columns: list[Column], separator: str
 ) -> tuple[list[str], set[int]]:
-    """The columns' names, from the nearest line above the rows that fits them; and the lines used."""
-    above = [index for index in range(max(0, first - 40), first) if re.search(r"[^\W\d_]", lines[index])]
+    """Return the names from the nearest line above the rows that fits them, and the lines used."""
+    above = [
+        index
+        for index in range(max(0, first - _MOST_LINES_ABOVE), first)
+        if re.search(r"[^\W\d_]", lines[index])
+    ]
     units, used = [""] * len(columns), set()
-    fitting = [(i, names) for i in above[:-5:-1] if (names := _fitting_names(lines[i], columns, separator))]
-    telling = [(i, names) for i, names in fitting if any(meaning(name) != Meaning() for name in names)]
+    fitting = [
+        (i, names)
+        for i in above[::-1][:_CANDIDATE_LINES]
+        if (names := _fitting_names(lines[i], columns, separator))
+    ]
+    telling = [(i, names) for i, names in fitting if any(name_hint(name) != NameHint() for name in names)]
     for index, names in telling or fitting:
         used.add(index)
         bare = [name.strip("[]() ") for name in names]
@@ -35,16 +47,17 @@ def column_names(
 
 
 def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str] | None:
+    """Return a name for each column if some way of splitting `line` gives that, or else None."""
     comment = is_comment(line, separator)
     text = (
         re.sub(r"(?i)^[ \"]*[#%;!/*]+ *(?:(?:columns?|fields?|format)(?: are)?:? +)?", "", line)
         if comment
         else line
     )
-    text = text[: 40 * MOST_COLUMNS].replace("\0", "")
+    text = text[:LONGEST_ROW].replace("\0", "")
     text = text.strip('"') if text.count('"') == 2 and text[0] == text[-1] else text
     if len(columns) == 1:
-        most_words = 1 if meaning(text) == Meaning() else 4
+        most_words = 1 if name_hint(text) == NameHint() else 4
         is_name = not (comment or LABELLED.match(text)) and len(text.split()) <= most_words
         return [text.strip(' \t",;')] if is_name else None
     ways = [
@@ -56,10 +69,12 @@ def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str
         re.split(r"\s{2,}|\t", text.strip()),
         re.findall(r"\"[^\"]*\"|\S+(?: +[(\[][^)\]]*[)\]])?", text),
     ]
-    filled = [column.index for column in columns if column.holds is not Is.MISSING]
+    filled = [column.index for column in columns if column.holds is not CellKind.MISSING]
     # One name may stand over both a date and its time of day.
     merged = [
-        i for i in filled if not (i and (columns[i - 1].holds, columns[i].holds) == (Is.DATE, Is.CLOCK))
+        i
+        for i in filled
+        if not (i and (columns[i - 1].holds, columns[i].holds) == (CellKind.DATE, CellKind.TIME_OF_DAY))
     ]
     for way in ways:
         names = [name.strip(' \t"') for name in way]
@@ -67,9 +82,9 @@ def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str
             not names[-1] or (separator in text and separator != " " and not comment)
         ):
             names.pop()
-        known = [bool(meaning(name).role) for name in names]
+        known = [bool(name_hint(name).role) for name in names]
         if any(re.fullmatch(r"[-+0-9.,:/ TZeE]*[0-9][-+0-9.,:/ TZeE]*", name[:99]) for name in names[:2]) or (
-            comment and not _believable(names, known)
+            comment and not _comment_holds_names(names, known)
         ):
             continue
         if names and _is_title(names, columns[0]):
@@ -83,16 +98,16 @@ def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str
 
 def _is_title(words: list[str], first: Column) -> bool:
     """`Phase data` and `Frequency, 1 s gate` are titles over a time and a reading, not their names."""
-    head, *rest = map(meaning, words)
+    head, *rest = map(name_hint, words)
     steps = np.diff(first.values[:50])
     if head.role not in ("reading", "other") or not np.all(steps > 0):
         return False
     paced = steps.size > 1 and (
-        np.ptp(steps) == 0 or (first.values[0] > 6e8 and np.ptp(steps) < 0.2 * steps[0])
+        np.ptp(steps) == 0 or (first.values[0] > EARLIEST_UNIX_S and np.ptp(steps) < 0.2 * steps[0])
     )
     return bool(paced or (head.kind and not any(one.role for one in rest)))
 
 
-def _believable(names: list[str], known: list[bool]) -> bool:
-    """Whether the words of a comment are names, and not a remark with as many words as there are columns."""
-    return bool(names) and (meaning(names[0]).role in ("time", "index") or 2 * sum(known) > len(names))
+def _comment_holds_names(names: list[str], known: list[bool]) -> bool:
+    """Say whether a comment's words are names, and not a remark with as many words by chance."""
+    return bool(names) and (name_hint(names[0]).role in ("time", "index") or 2 * sum(known) > len(names))

@@ -1,4 +1,4 @@
-"""Settles what to read from a file: by the user's options, then what the file says, then its numbers."""
+"""This module settles what to read: by the user's options, then the file's words, then its numbers."""
 
 import math
 from collections import Counter
@@ -7,46 +7,80 @@ from dataclasses import replace
 import numpy as np
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.detect.header_facts import Stated
+from tauscope.core.formats.detect.header_facts import HeaderFacts
 from tauscope.core.formats.detect.layout import Layout
-from tauscope.core.formats.detect.read_plan import BASES, Plan, tag_name
+from tauscope.core.formats.detect.read_plan import (
+    BASES,
+    LARGEST_FRACTION,
+    LARGEST_PHASE_S,
+    MOST_TAGS_LISTED,
+    ReadPlan,
+    tag_name,
+)
 from tauscope.core.formats.detect.reading_column import (
     choose_column,
+    find_column,
     kind_of_unit,
-    like_time_stamps,
-    listed,
-    named,
-    one_channel,
+    list_columns,
+    looks_like_time_stamps,
+    one_channel_values,
     stated_kind,
     tag_column,
 )
-from tauscope.core.formats.detect.time_column import Clock, clock_at, find_clock, typical_value, usual_step
+from tauscope.core.formats.detect.time_column import (
+    TimeAxis,
+    find_time_axis,
+    time_axis_at,
+    typical_value,
+    usual_step,
+)
 from tauscope.core.formats.options import NO_COLUMN, ReadOptions
 from tauscope.core.notice import info, message, named_option, warning
 from tauscope.core.record import Kind
 from tauscope.core.robust import centre_and_spread, round_figure
-from tauscope.core.units import FULL_TURN, TIME_UNITS_S, UNITS, format_quantity
+from tauscope.core.units import (
+    FULL_TURN,
+    SMALLEST_SENSIBLE,
+    TIME_UNITS_S,
+    UNITS,
+    format_quantity,
+)
 
 _KIND_WORDS = {"fractional": "fractional frequency", "timestamps": "time stamps"}
 
+_FASTEST_PHASE_STEP_S = 5e-4  # A crystal's phase climbs as evenly as time stamps do, but by less than this.
+_LOWEST_BARE_HZ = 1e-4  # Smaller "frequencies" with no unit are taken for fractions.
+_SMALLEST_BARE_OFFSET = 1e-6  # Smaller ones beside a nominal frequency may be fractions, Hz or periods.
+_PREFIX_MATCH = 1e-3  # Readings this near the nominal frequency in kHz, MHz and so on are in that unit.
+_ONE_IN_RARE_TAG = 50  # A tag that is rarer than one row in so many comes from damaged lines.
+_STEP_MATCH = 0.2  # A time column's step, in its true unit, is within this share of τ0.
+_SMALLEST_MS_STEP = 50  # A larger step is likelier to be in milliseconds, unless it is whole minutes.
+_USUAL_MINUTES = (1, 2, 3, 4, 5, 10, 15, 20, 30, 60)
+_USUAL_PRINT_MINUTES = (1, 2)  # A counter that prints its readings is seldom slower.
+_USUAL_STEPS_S = (1, 2, 5, 10, 30, 60, 100)
+_FIRST_MJD, _LAST_MJD = 40000, 80000  # These are in 1968 and 2077.
 
-def make_plan(layout: Layout, stated: Stated, options: ReadOptions) -> Plan:
+
+def make_plan(layout: Layout, stated: HeaderFacts, options: ReadOptions) -> ReadPlan:
+    """Choose the columns, the kind, the unit, the channel and τ0. What stays open goes into the doubts."""
     columns = layout.columns
-    plan = Plan(layout, stated, options, columns[0], doubts=dict(layout.doubts), notices=list(stated.notices))
+    plan = ReadPlan(
+        layout, stated, options, columns[0], doubts=dict(layout.doubts), notices=list(stated.notices)
+    )
     plan.nominal_hz = options.nominal_hz or stated.nominal_hz
     plan.tags = tag_column(columns)
     if options.time_column not in (None, NO_COLUMN):
-        chosen = named(columns, options.time_column, named_option("--time-column"))
-        if (clock := clock_at(columns, chosen.index)) is None:
+        chosen = find_column(columns, options.time_column, named_option("--time-column"))
+        if (time_axis := time_axis_at(columns, chosen.index)) is None:
             raise InputError(
                 message("Column {} holds no times: choose another with {--time-column}.", chosen.title)
             )
-        plan.clock = clock
+        plan.time_axis = time_axis
     elif stated.form != "TimeLab":
-        plan.clock = find_clock(columns)
+        plan.time_axis = find_time_axis(columns)
     choose_column(plan)
     if options.time_column == NO_COLUMN:
-        plan.clock = None
+        plan.time_axis = None
     _choose_kind(plan)
     _choose_unit(plan)
     if plan.nominal_hz and options.nominal_hz is None and not stated.form:
@@ -62,12 +96,13 @@ def make_plan(layout: Layout, stated: Stated, options: ReadOptions) -> Plan:
     return plan
 
 
-def _choose_kind(plan: Plan) -> None:
+def _choose_kind(plan: ReadPlan) -> None:
+    """Settle whether the readings are phase, frequency, fractional frequency or time stamps."""
     options, stated, column = plan.options, plan.stated, plan.column
-    centre, spread = centre_and_spread(one_channel(plan, column))
+    centre, spread = centre_and_spread(one_channel_values(plan, column))
     size = max(abs(centre), spread)
-    steady = centre >= 1 and spread < 0.01 * centre
-    unit = options.unit or column.unit or column.meaning.unit or stated.unit
+    steady = centre >= 1 and spread < LARGEST_FRACTION * centre
+    unit = options.unit or column.unit or column.hint.unit or stated.unit
     if options.kind:
         plan.kind = options.kind
         if plan.kind == "frequency" and stated.form == "Stable32" and not (unit or steady):
@@ -75,32 +110,39 @@ def _choose_kind(plan: Plan) -> None:
             plan.notices.append(
                 info("Read as fractional frequency, which is what Stable32 keeps.", option="--kind")
             )
-        elif plan.kind == "phase" and plan.tags and _keeps_time(plan):
+        elif plan.kind == "phase" and plan.tags and _advances_like_time(plan):
             plan.kind = "timestamps"
             plan.notices.append(
                 info("The rows are time stamps, and the phase was worked out from them.", option="--kind")
             )
         return
     stamps = (
-        like_time_stamps(plan, column) and column.meaning.kind is None and stated.kind in (None, "timestamps")
+        looks_like_time_stamps(plan, column)
+        and column.hint.kind is None
+        and stated.kind in (None, "timestamps")
     )
     said = stated_kind(column) or stated.kind
     if options.unit and not (said and UNITS[options.unit].base in BASES[said]):
         said = kind_of_unit(options.unit)
-    # The phase of a crystal that is some ppm off climbs as evenly as time stamps do, but more slowly.
-    hinted = (plan.tags or plan.clock) and usual_step(one_channel(plan, column)) > 5e-4
-    if stamps and (hinted or "timestamps" in stated.mentioned or column.meaning.role == "time"):
+    hinted = (plan.tags or plan.time_axis) and usual_step(
+        one_channel_values(plan, column)
+    ) > _FASTEST_PHASE_STEP_S
+    if stamps and (hinted or "timestamps" in stated.mentioned or column.hint.role == "time"):
         said = "timestamps"
     elif stamps and stated.kind is None:
         said = None
     elif said is None and stated.unit:
         said = kind_of_unit(stated.unit)
     elif said is None:
-        borne_out: dict[Kind, bool] = {"fractional": size < 1e-2, "phase": size < 1.5, "frequency": steady}
+        borne_out: dict[Kind, bool] = {
+            "fractional": size < LARGEST_FRACTION,
+            "phase": size < LARGEST_PHASE_S,
+            "frequency": steady,
+        }
         kinds = [kind for kind in stated.mentioned if borne_out.get(kind)]
-        near_nominal = plan.nominal_hz and steady and abs(centre / plan.nominal_hz - 1) < 0.01
+        near_nominal = plan.nominal_hz and steady and abs(centre / plan.nominal_hz - 1) < LARGEST_FRACTION
         said = "frequency" if near_nominal else kinds[0] if len(kinds) == 1 else None
-    if said == "frequency" and not unit and (size < 1e-4 or (stated.form and not steady)):
+    if said == "frequency" and not unit and (size < _LOWEST_BARE_HZ or (stated.form and not steady)):
         said = "fractional"
     plan.kind = said or ("timestamps" if stamps else "frequency" if steady else "phase")
     if said is None:
@@ -118,14 +160,17 @@ def _choose_kind(plan: Plan) -> None:
         )
 
 
-def _keeps_time(plan: Plan) -> bool:
-    """Whether the readings advance as fast as time itself, which no phase does."""
-    step = usual_step(one_channel(plan, plan.column))
+def _advances_like_time(plan: ReadPlan) -> bool:
+    """Say whether the readings advance as fast as time itself, which no phase does."""
+    step = usual_step(one_channel_values(plan, plan.column))
     in_seconds = plan.options.unit in (None, "s")
-    return in_seconds and like_time_stamps(plan, plan.column) and step > 0.5 * (plan.options.tau0_s or 0.1)
+    return (
+        in_seconds and looks_like_time_stamps(plan, plan.column) and step > 0.5 * (plan.options.tau0_s or 0.1)
+    )
 
 
-def _choose_unit(plan: Plan) -> None:
+def _choose_unit(plan: ReadPlan) -> None:
+    """Settle the readings' unit: the one beside each reading, or the user's, or the file's."""
     options, column = plan.options, plan.column
     bases, words = BASES[plan.kind], _KIND_WORDS.get(plan.kind, plan.kind)
     if options.unit and UNITS[options.unit].base not in bases:
@@ -138,7 +183,7 @@ def _choose_unit(plan: Plan) -> None:
         )
     if column.unit and options.unit not in (None, column.unit):
         plan.notices.append(warning("Each reading carries its own unit, so {--unit} was not used."))
-    said = [name for name in (column.meaning.unit, plan.stated.unit) if name in UNITS and name]
+    said = [name for name in (column.hint.unit, plan.stated.unit) if name in UNITS and name]
     fitting = [name for name in said if UNITS[name].base in bases]
     plan.unit_name = column.unit or options.unit or next(iter(fitting), None)
     if said and not (column.unit or options.unit):
@@ -152,10 +197,10 @@ def _choose_unit(plan: Plan) -> None:
             plan.notices.append(
                 info("The readings are in {}, as the file says.", plan.unit_name, option="--unit")
             )
-    centre, spread = centre_and_spread(one_channel(plan, column))
+    centre, spread = centre_and_spread(one_channel_values(plan, column))
     if plan.kind == "frequency":
         _check_frequencies(plan, centre, spread)
-    elif plan.kind == "phase" and plan.unit_name is None and max(abs(centre), spread) > 1.5:
+    elif plan.kind == "phase" and plan.unit_name is None and max(abs(centre), spread) > LARGEST_PHASE_S:
         if options.kind or plan.stated.form:
             plan.guess(
                 "unit",
@@ -171,23 +216,24 @@ def _choose_unit(plan: Plan) -> None:
         )
 
 
-def _check_frequencies(plan: Plan, centre: float, spread: float) -> None:
+def _check_frequencies(plan: ReadPlan, centre: float, spread: float) -> None:
+    """Compare the readings with the nominal frequency, to find their prefix or to raise a doubt."""
     if plan.options.nominal_hz is None and centre > 1.5 * (plan.nominal_hz or 0):
         plan.nominal_hz = None  # A comment's figure that can't be meant for these readings.
     if plan.nominal_hz is None:
-        if centre <= 3 * spread or (centre < 1e-4 and plan.unit_name is None):
+        if centre <= 3 * spread or (centre < _LOWEST_BARE_HZ and plan.unit_name is None):
             plan.doubts["nominal_hz"] = message(
                 "the frequency that these are offsets from ({--nominal}), unless they are fractions "
                 "({--kind} fractional)"
             )
-    elif plan.unit_name is None and 0 < max(abs(centre), spread) < 1e-6:
+    elif plan.unit_name is None and 0 < max(abs(centre), spread) < _SMALLEST_BARE_OFFSET:
         plan.doubts["unit"] = message(
             "whether such small numbers are fractions ({--kind} fractional), offsets from the "
             "nominal frequency ({--unit} Hz) or periods ({--unit} s)"
         )
-    elif plan.unit_name is None and centre > 100 * spread and centre > 1e-30:
+    elif plan.unit_name is None and centre > 100 * spread and centre > SMALLEST_SENSIBLE:
         for name in ("kHz", "MHz", "GHz", "THz"):
-            if abs(centre * 10.0 ** UNITS[name].exponent / plan.nominal_hz - 1) < 1e-3:
+            if abs(centre * 10.0 ** UNITS[name].exponent / plan.nominal_hz - 1) < _PREFIX_MATCH:
                 plan.unit_name = name
                 plan.guess(
                     "unit",
@@ -199,7 +245,8 @@ def _check_frequencies(plan: Plan, centre: float, spread: float) -> None:
                 )
 
 
-def _choose_channel(plan: Plan) -> None:
+def _choose_channel(plan: ReadPlan) -> None:
+    """Settle which of the tagged rows are read."""
     wanted = plan.options.channel
     if plan.tags is None:
         if wanted:
@@ -208,7 +255,7 @@ def _choose_channel(plan: Plan) -> None:
             )
         return
     counts = Counter(tag_name(cell.text) for cell in plan.tags.cells)
-    names = sorted(name for name, rows in counts.items() if rows > counts.total() // 50)
+    names = sorted(name for name, rows in counts.items() if rows > counts.total() // _ONE_IN_RARE_TAG)
     plan.channel = wanted or (names or sorted(counts))[0]
     if wanted or len(names) < 2:
         return
@@ -221,95 +268,99 @@ def _choose_channel(plan: Plan) -> None:
             ),
         )
     else:
-        plan.doubts["channel"] = message("which channel to read ({--channel} {})", " or ".join(names[:8]))
+        plan.doubts["channel"] = message(
+            "which channel to read ({--channel} {})", " or ".join(names[:MOST_TAGS_LISTED])
+        )
 
 
-def _choose_interval(plan: Plan) -> None:
-    options, clock = plan.options, plan.clock
+def _choose_interval(plan: ReadPlan) -> None:
+    """Settle where τ0 comes from: the user, the header or the times."""
+    options, time_axis = plan.options, plan.time_axis
     plan.tau0_s = options.tau0_s or plan.stated.tau0_s
     if plan.kind == "timestamps":
         return
     if (
-        clock
-        and not clock.is_number
-        and len({tuple(c.cells[i].text for c in clock.columns) for i in (0, -1)}) == 1
+        time_axis
+        and not time_axis.is_number
+        and len({tuple(c.cells[i].text for c in time_axis.columns) for i in (0, -1)}) == 1
     ):
-        clock = plan.clock = None
-    if clock and clock.is_number:
-        plan.clock = clock = _with_unit(plan, clock) if clock.step else None
-    if clock is None and plan.tau0_s is None:
+        time_axis = plan.time_axis = None
+    if time_axis and time_axis.is_number:
+        plan.time_axis = time_axis = _settle_time_unit(plan, time_axis) if time_axis.step else None
+    if time_axis is None and plan.tau0_s is None:
         plan.doubts["tau0_s"] = message("the time from one reading to the next ({--tau0})")
         plan.tau0_s = options.gate_s or plan.stated.gate_s or 1.0
-    elif clock is None and options.tau0_s is None and not plan.stated.form:
+    elif time_axis is None and options.tau0_s is None and not plan.stated.form:
         plan.notices.append(
             info("τ0 is {}, as the file says.", format_quantity(plan.tau0_s or 0, "s", 10), option="--tau0")
         )
 
 
-def _with_unit(plan: Plan, clock: Clock) -> Clock | None:
-    """A lone column of numbers, with its unit settled; None if it turns out not to be the time."""
-    column, step = clock.columns[0], abs(clock.step)
-    if unit := plan.options.time_unit or (None if clock.unit or clock.is_count else plan.stated.time_unit):
-        return clock.in_unit(unit)
-    if clock.unit and not clock.is_count:
-        return clock
+def _settle_time_unit(plan: ReadPlan, time_axis: TimeAxis) -> TimeAxis | None:
+    """Settle the unit of a lone column of numbers. Return None if it turns out not to be the time."""
+    if unit := plan.options.time_unit or (
+        None if time_axis.unit or time_axis.is_count else plan.stated.time_unit
+    ):
+        return time_axis.in_unit(unit)
+    if time_axis.unit and not time_axis.is_count:
+        return time_axis
     if plan.tau0_s:
-        unit = min(
-            TIME_UNITS_S, key=lambda name: abs(math.log(TIME_UNITS_S[name] * step / (plan.tau0_s or 1)))
+        return _unit_from_tau0(plan, time_axis, plan.tau0_s)
+    return _guess_time_unit(plan, time_axis)
+
+
+def _unit_from_tau0(plan: ReadPlan, time_axis: TimeAxis, tau0_s: float) -> TimeAxis | None:
+    """Scale a column of numbers so that it steps by τ0. Return None if it turns out not to be the time."""
+    column, step = time_axis.columns[0], abs(time_axis.step)
+    unit = min(TIME_UNITS_S, key=lambda name: abs(math.log(TIME_UNITS_S[name] * step / tau0_s)))
+    if abs(TIME_UNITS_S[unit] * step / tau0_s - 1) < _STEP_MATCH and not time_axis.is_count:
+        return time_axis.in_unit(unit)
+    if not (plan.options.tau0_s or plan.stated.form or time_axis.is_count):
+        plan.doubts["tau0_s"] = message(
+            "whether τ0 is the header's {} ({--tau0}) or the step of column {}, {:g} ({--time-unit})",
+            format_quantity(tau0_s, "s"),
+            column.title,
+            step,
         )
-        if abs(TIME_UNITS_S[unit] * step / plan.tau0_s - 1) < 0.2 and not clock.is_count:
-            return clock.in_unit(unit)
-        if not (plan.options.tau0_s or plan.stated.form or clock.is_count):
-            plan.doubts["tau0_s"] = message(
-                "whether τ0 is the header's {} ({--tau0}) or the step of column {}, {:g} ({--time-unit})",
-                format_quantity(plan.tau0_s, "s"),
+    _, jitter = centre_and_spread(np.diff(column.values[~np.isnan(column.values)]))
+    unlike_time = jitter > 1e-3 * step and not (column.hint.role or plan.options.time_column)
+    if unlike_time and plan.options.column is None:
+        both = list_columns([column, plan.column])
+        plan.doubts.setdefault("column", message("which column to read ({--column} {})", both))
+    elif unlike_time and column.decimals and not 0.5 < step / tau0_s < 2:
+        plan.notices.append(
+            warning(
+                "Column {} doesn't step by τ0, and was not taken as the time.",
+                column.title,
+                option="--time-column",
+            )
+        )
+        return None
+    elif not time_axis.is_count:
+        plan.notices.append(
+            info(
+                "Column {} was taken as the time, with a step of {:g} for each τ0.",
                 column.title,
                 step,
+                option="--time-column",
             )
-        _, jitter = centre_and_spread(np.diff(column.values[~np.isnan(column.values)]))
-        unlike_time = jitter > 1e-3 * step and not (column.meaning.role or plan.options.time_column)
-        if unlike_time and plan.options.column is None:
-            both = listed([column, plan.column])
-            plan.doubts.setdefault("column", message("which column to read ({--column} {})", both))
-        elif unlike_time and column.decimals and not 0.5 < step / plan.tau0_s < 2:
-            plan.notices.append(
-                warning(
-                    "Column {} doesn't step by τ0, and was not taken as the time.",
-                    column.title,
-                    option="--time-column",
-                )
-            )
-            return None
-        elif not clock.is_count:
-            plan.notices.append(
-                info(
-                    "Column {} was taken as the time, with a step of {:g} for each τ0.",
-                    column.title,
-                    step,
-                    option="--time-column",
-                )
-            )
-        return replace(clock, unit=None, scale_s=plan.tau0_s / step)
+        )
+    return replace(time_axis, unit=None, scale_s=tau0_s / step)
+
+
+def _guess_time_unit(plan: ReadPlan, time_axis: TimeAxis) -> TimeAxis:
+    """Guess the unit of a column of numbers from its step and its size, with a doubt if another is likely."""
+    column, step = time_axis.columns[0], abs(time_axis.step)
     typical = typical_value(column.values)
     from_zero = abs(np.nanmin(column.values)) <= step and np.ptp(np.diff(column.values[:10])) == 0
-    whole_minutes = any(
-        abs(step - 60 * n) <= 1 for n in ((1, 2) if plan.is_printed else (1, 2, 3, 4, 5, 10, 15, 20, 30, 60))
+    minutes = _USUAL_PRINT_MINUTES if plan.is_printed else _USUAL_MINUTES
+    whole_minutes = any(abs(step - 60 * n) <= 1 for n in minutes)
+    maybe_days = _FIRST_MJD < typical < _LAST_MJD and (
+        step in (0.5, 1, 5, 10) or (step < 1 and column.decimals > 3)
     )
-    maybe_days = 40000 < typical < 80000 and (step in (0.5, 1, 5, 10) or (step < 1 and column.decimals > 3))
-    # Elapsed days and hours step by odd figures, such as 0.00027778.
-    odd = step < 0.01 and not round_figure(step, 0.01 * step, 1)
-    long_unit = next(
-        (
-            u
-            for u in ("h", "d")
-            if odd
-            and round_figure(step * TIME_UNITS_S[u], 2e-3 * step * TIME_UNITS_S[u], 1)
-            in (1, 2, 5, 10, 30, 60, 100)
-        ),
-        None,
-    )
-    unit = "ms" if step >= 50 and not whole_minutes else "s"
-    if clock.is_count:
+    long_unit = _hours_or_days(step)
+    unit = "ms" if step >= _SMALLEST_MS_STEP and not whole_minutes else "s"
+    if time_axis.is_count:
         plan.doubts["tau0_s"] = message(
             "the time from one reading to the next ({--tau0}), as column {} only counts", column.title
         )
@@ -328,4 +379,14 @@ def _with_unit(plan: Plan, clock: Clock) -> Clock | None:
             "time_unit",
             info("Column {} was taken as the time in {}; {--time-unit} changes that.", column.title, unit),
         )
-    return clock.in_unit(unit)
+    return time_axis.in_unit(unit)
+
+
+def _hours_or_days(step: float) -> str | None:
+    """Return `h` or `d` if an odd step, such as 0.00027778, is a usual number of seconds in that unit."""
+    if step >= 0.01 or round_figure(step, 0.01 * step, 1):
+        return None
+    for unit in ("h", "d"):
+        if round_figure(step * TIME_UNITS_S[unit], 2e-3 * step * TIME_UNITS_S[unit], 1) in _USUAL_STEPS_S:
+            return unit
+    return None

@@ -1,14 +1,22 @@
-"""What a file's header and comments say about its readings."""
+"""This module reads what a file's header and comments say about its readings."""
 
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.detect.vocabulary import meaning
+from tauscope.core.formats.detect.vocabulary import name_hint
 from tauscope.core.notice import Notice, warning
 from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
-from tauscope.core.units import TIME_UNITS_S, UNITS, parse_positive, parse_quantity, unit_name
+from tauscope.core.units import (
+    LARGEST_SENSIBLE,
+    SMALLEST_SENSIBLE,
+    TIME_UNITS_S,
+    UNITS,
+    parse_positive,
+    parse_quantity,
+    unit_name,
+)
 
 _VALUE = r"([0-9.][0-9.,]*(?: [0-9]{3})*(?:[eE][+-]?[0-9]+)?) ?([a-zA-Zµμ/]*)"
 _TAU0 = (
@@ -26,12 +34,18 @@ _PROSE: dict[Kind, str] = {
     "timestamps": r"\btime ?stamps?\b(?! wrap)",
 }
 
+STABLE32_ZERO = 1e-99
+"""A Stable32 file has this for a true zero, because 0 stands for a gap."""
+_MOST_LINES = _LONGEST_LINE = 500  # These bound the time that the patterns take on a file of prose.
+
 
 @dataclass
-class Stated:
+class HeaderFacts:
+    """These are the facts that a file states. None stands for one that it doesn't state."""
+
     kind: Kind | None = None
     mentioned: set[Kind] = field(default_factory=set)
-    """The kinds that comments speak of: believed only where the numbers bear them out."""
+    """Comments speak of these kinds. One is believed only where the numbers bear it out."""
     unit: str | None = None
     tau0_s: float | None = None
     nominal_hz: float | None = None
@@ -41,7 +55,7 @@ class Stated:
     time_unit: str | None = None
     start_utc_s: float | None = None
     rows: int | None = None
-    """How many readings the header promises."""
+    """The header promises so many readings."""
     end_of_rows: re.Pattern[bytes] | None = None
     """This finds the first line after the rows, in a format where something else follows them."""
     name: str = ""
@@ -49,18 +63,18 @@ class Stated:
     notes: str = ""
     simulated: bool = False
     form: str = ""
-    """`Stable32` or `TimeLab`, for a file with that program's header."""
+    """This is `Stable32` or `TimeLab` for a file with that program's header, and empty for others."""
     notices: list[Notice] = field(default_factory=list)
 
 
-def read_comments(lines: list[str]) -> Stated:
-    """What the lines above the first row say."""
-    lines = [line[:500].strip(' \t#%;!/*",').replace('"', "") for line in lines[:500]]
+def read_comments(lines: list[str]) -> HeaderFacts:
+    """Return what the lines above the first row say."""
+    lines = [line[:_LONGEST_LINE].strip(' \t#%;!/*",').replace('"', "") for line in lines[:_MOST_LINES]]
     lines = [line for line in lines if not line.startswith("edit: ")]
     pairs = (re.fullmatch(r"([A-Za-z][\w ]*?) *[:=,;\t][\s,;]*(.*)", line) for line in lines)
     keys = {pair[1].lower(): pair[2] for pair in pairs if pair}
     text = "\n".join(lines)
-    stated = Stated(
+    stated = HeaderFacts(
         kind=next(filter(None, (_kind(keys.get(key, "")) for key in _KIND_KEYS)), None),
         mentioned={kind for kind, pattern in _PROSE.items() if re.search(pattern, text.lower())},
         unit=_unit(text),
@@ -74,18 +88,20 @@ def read_comments(lines: list[str]) -> Stated:
         period_s = float(f"{1 / rate_hz:.10g}")
         stated.tau0_s = 1 / rate_hz if rate_hz.is_integer() else period_s
     if "Header End" in lines or {"type", "points", "tau"} <= set(keys):
-        _stable32(stated, keys)
+        _add_stable32_facts(stated, keys)
     return stated
 
 
 def _kind(text: str) -> Kind | None:
+    """Return the kind of readings that the value of a line such as `Type: Phase` names."""
     if re.match(r"(?i)time ?stamps?\b", text):
         return "timestamps"
     named = next((kind for kind in KINDS if kind == text.lower()), None)
-    return named or (meaning(text).kind if len(text.split()) < 5 and "period" not in text.lower() else None)
+    return named or (name_hint(text).kind if len(text.split()) < 5 and "period" not in text.lower() else None)
 
 
 def _unit(text: str) -> str | None:
+    """Return the readings' unit, if the text gives exactly one."""
     subject = r"phase|frequency|freq|interval|error|difference|offset|readings?|values?|data"
     lead = rf"\bunits?\b(?: are| is| of)?[ :=,;\t]+|\b(?:{subject})s?(?: are| is)?(?: in |,? ?[(\[])"
     pattern = rf"(?i)(?:{lead})([a-zµμ°]+)\b"
@@ -97,7 +113,7 @@ def _unit(text: str) -> str | None:
 
 
 def _quantity(lines: list[str], key: str, unit: str) -> float | None:
-    """The one value that lines such as `key: 100 ms`, `key (ms) = 100` and `key_s: 0.1` give."""
+    """Return the one value that lines such as `key: 100 ms`, `key (ms) = 100` and `key_s: 0.1` give."""
     pattern = rf"(?i)(?<![\w/-])(?:{key})(?:_([a-z]+)| ?[(\[]([\wµμ/]+)[)\]])?(?: is| of)?[ :=,;\t]+{_VALUE}"
     values = set()
     for match in (match for line in lines for match in re.finditer(pattern, line)):
@@ -109,10 +125,10 @@ def _quantity(lines: list[str], key: str, unit: str) -> float | None:
             with suppress(InputError):
                 values.add(parse_positive(f"{match[3].rstrip('.,')} {name}", unit))
     value = values.pop() if len(values) == 1 else None
-    return value if value and 1e-30 < value < 1e30 else None
+    return value if value and SMALLEST_SENSIBLE < value < LARGEST_SENSIBLE else None
 
 
-def _stable32(stated: Stated, keys: dict[str, str]) -> None:
+def _add_stable32_facts(stated: HeaderFacts, keys: dict[str, str]) -> None:
     def number(key: str) -> float | None:
         with suppress(InputError):
             return parse_quantity(keys.get(key, ""))

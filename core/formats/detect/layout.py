@@ -1,4 +1,4 @@
-"""Works out from the start of a file how its lines are laid out: separator, columns, decimal marks."""
+"""This module works out from the start of a file its separator, its columns and their decimal marks."""
 
 import re
 from collections import Counter
@@ -10,60 +10,70 @@ import numpy as np
 from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.detect.column_names import column_names
-from tauscope.core.formats.detect.vocabulary import meaning
+from tauscope.core.formats.detect.vocabulary import name_hint
 from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions
 from tauscope.core.formats.text.cells import (
     LABELLED,
+    LONGEST_ROW,
     MOST_COLUMNS,
     NUMBERS,
     ONE_COLUMN,
     PRINTED,
     SHAPE,
     Cell,
-    Is,
+    CellKind,
     is_comment,
     split,
 )
+from tauscope.core.formats.text.dates import EARLIEST_UNIX_S
 from tauscope.core.notice import message
 from tauscope.core.units import unit_name
 from tauscope.core.wording import quoted
 
 BANNER = re.compile(r"#\W*TAPR TICC")
+"""A time-stamp log has this line wherever its counter started again."""
 
 _SAMPLE_ROWS = 2000
 _VOTING_SHAPES = 300
 _MOST_STALE_LINES = 100
+_MOST_UNLABELLED_SHARE = 0.1  # With fewer plain lines than this, the labelled ones are the rows.
+_ONE_IN_COMMON_WIDTH = 50  # A width that is rarer than one row in so many belongs to damaged lines.
+_TIED_SCORE = 0.97  # A few torn lines must not decide between two separators.
+_LEAST_EVEN_SHARE = 0.7  # A first column with so many equal steps is a count or a time, gaps and all.
 
 
 @dataclass
 class Layout:
+    """A layout says how the lines of a file are divided, and which of them come before the rows."""
+
     separator: str
     columns: list[Column]
     preamble: list[str]
-    """The lines before the first row."""
+    """These lines come before the first row."""
     widths: set[int]
-    """The numbers of cells that rows commonly have."""
+    """Rows commonly have these numbers of cells."""
     labelled: bool
+    """This is True if the rows themselves start with a label, as in `FREQ: 1.5`."""
     remarks: list[str]
-    """The preamble, without the columns' names."""
+    """This is the preamble without the columns' names."""
     stale: int
-    """How many lines come before the counter's banner."""
+    """So many lines come before the counter's banner."""
     titles: list[int]
-    """The numbers of the lines in the preamble that are neither comments nor the columns' names."""
+    """The lines with these numbers are in the preamble, and are neither comments nor names."""
     doubts: dict[str, str] = field(default_factory=dict)
-    """For a field of `ReadOptions`, why the user has to set it."""
+    """For a field of `ReadOptions`, this says why the user has to set it."""
 
 
-def survey(lines: list[str], options: ReadOptions, name: str, start: int = 0) -> Layout:
-    """The layout of the rows from index `start` of `lines` onward."""
+def find_layout(lines: list[str], options: ReadOptions, name: str, start: int = 0) -> Layout:
+    """Return the layout of the rows from index `start` of `lines` onward."""
     stale = 0 if start else _after_stale_lines(lines)
     start = start or stale
     sample = _sample(lines, start)
     plain = {index: line for index, line in sample.items() if not LABELLED.match(line)}
-    labelled = len(plain) < 0.1 * len(sample)
+    labelled = len(plain) < _MOST_UNLABELLED_SHARE * len(sample)
     sample = sample if labelled else plain
     doubts: dict[str, str] = {}
-    separator = _separator(lines, sample, options, doubts)
+    separator = _choose_separator(lines, sample, options, doubts)
     cells = {i: split(line, separator) for i, line in sample.items() if not is_comment(line, separator)}
     signatures = Counter(_signature(row) for row in cells.values() if _has_number(row))
     if not signatures:
@@ -74,12 +84,14 @@ def survey(lines: list[str], options: ReadOptions, name: str, start: int = 0) ->
     rivals = [
         s for s, rows in signatures.most_common() if len(s) == len(commonest) and 4 * rows >= rows_like_it
     ]
-    usual = min(rivals, key=lambda signature: signature.count(Is.TEXT))
+    usual = min(rivals, key=lambda signature: signature.count(CellKind.TEXT))
     if len(usual) > MOST_COLUMNS:
         raise InputError(f"{name} has more columns than the limit, {MOST_COLUMNS}.")
     rows = {index: row for index, row in cells.items() if _signature(row) == usual}
     counts = Counter(len(row) for row in cells.values())
-    widths = {len(usual)} | {width for width, n in counts.items() if n >= max(3, len(cells) // 50)}
+    widths = {len(usual)} | {
+        width for width, n in counts.items() if n >= max(3, len(cells) // _ONE_IN_COMMON_WIDTH)
+    }
     first = _first_row(lines, cells, rows, widths, separator)
     columns = [
         _column(index, [row[index] for i, row in rows.items() if i >= first]) for index in range(len(usual))
@@ -100,7 +112,7 @@ def survey(lines: list[str], options: ReadOptions, name: str, start: int = 0) ->
     remarks = [
         line
         for index, line in enumerate(lines[:first])
-        if index not in named_at or not any(c.meaning.role for c in columns)
+        if index not in named_at or not any(c.hint.role for c in columns)
     ]
     return Layout(separator, columns, lines[:first], widths, labelled, remarks, stale, titles, doubts)
 
@@ -111,21 +123,23 @@ def _after_stale_lines(lines: list[str]) -> int:
 
 
 def _sample(lines: list[str], start: int) -> dict[int, str]:
+    """Return the first lines that may be rows, by their index."""
     sample = {}
     for index in range(start, len(lines)):
         if re.search("[0-9]", lines[index]) and not is_comment(lines[index], ";"):
-            sample[index] = lines[index][: 40 * MOST_COLUMNS]
+            sample[index] = lines[index][:LONGEST_ROW]
             if len(sample) == _SAMPLE_ROWS:
                 break
     return sample
 
 
-def _signature(cells: list[Cell]) -> tuple[Is, ...]:
-    return tuple(Is.NUMBER if cell.holds is Is.MISSING else cell.holds for cell in cells)
+def _signature(cells: list[Cell]) -> tuple[CellKind, ...]:
+    """Return the kind of each cell. Rows of one form have the same signature, even where a cell is empty."""
+    return tuple(CellKind.NUMBER if cell.holds is CellKind.MISSING else cell.holds for cell in cells)
 
 
 def _has_number(cells: list[Cell]) -> bool:
-    return any(cell.holds is Is.NUMBER for cell in cells)
+    return any(cell.holds is CellKind.NUMBER for cell in cells)
 
 
 def _first_row(
@@ -135,7 +149,7 @@ def _first_row(
     widths: set[int],
     separator: str,
 ) -> int:
-    """The first usual row, or the first of the rows just before it that are ragged or have no reading."""
+    """Find the first usual row, or the first of the rows just before it that are ragged or empty."""
     units = Counter(tuple(bool(cell.unit) for cell in row) for row in rows.values()).most_common(1)[0][0]
     first = next(index for index, row in rows.items() if tuple(bool(cell.unit) for cell in row) == units)
     usual = _signature(rows[first])
@@ -146,7 +160,7 @@ def _first_row(
         shared = min(len(row), len(usual))
         fits = len(row) in widths or (separator != " " and shared > 1)
         starts_alike = _signature(row)[: min(shared, 2)] == usual[: min(shared, 2)]
-        blank_or_words = all(cell.holds in (Is.MISSING, Is.TEXT) for cell in row)
+        blank_or_words = all(cell.holds in (CellKind.MISSING, CellKind.TEXT) for cell in row)
         if (
             row
             and fits
@@ -162,30 +176,33 @@ def _first_row(
 
 
 def _column(index: int, cells: list[Cell]) -> Column:
-    holds = next((cell.holds for cell in cells if cell.holds is not Is.MISSING), Is.MISSING)
+    holds = next((cell.holds for cell in cells if cell.holds is not CellKind.MISSING), CellKind.MISSING)
     return Column(index, "", holds, cells)
 
 
-def _score(shapes: list[tuple[str, int]], separator: str) -> tuple[int, int]:
-    """How many digits this separator explains in lines of one form, and how many numbers that form has."""
-    explained: Counter[tuple[Is, ...]] = Counter()
+def _separator_score(shapes: list[tuple[str, int]], separator: str) -> tuple[int, int]:
+    """Count the digits that this separator explains in lines of one form, and the numbers in that form."""
+    explained: Counter[tuple[CellKind, ...]] = Counter()
     for shape, lines in shapes:
         if _has_number(cells := split(shape, separator)):
-            understood = sum(cell.text.count("0") for cell in cells if cell.holds is not Is.TEXT)
+            understood = sum(cell.text.count("0") for cell in cells if cell.holds is not CellKind.TEXT)
             explained[_signature(cells)] += lines * understood
     signature, score = explained.most_common(1)[0] if explained else ((), 0)
-    return score, signature.count(Is.NUMBER)
+    return score, signature.count(CellKind.NUMBER)
 
 
-def _separator(lines: list[str], sample: dict[int, str], options: ReadOptions, doubts: dict[str, str]) -> str:
+def _choose_separator(
+    lines: list[str], sample: dict[int, str], options: ReadOptions, doubts: dict[str, str]
+) -> str:
+    """Return the separator that explains most. Where two would do, the question goes into `doubts`."""
     if options.separator:
         return SEPARATORS[options.separator]
     rows = list(sample.values())
     shapes = Counter(row.encode().translate(SHAPE).decode() for row in rows).most_common(_VOTING_SHAPES)
     marks = [mark for mark in ";\t|," if 2 * sum(mark in row for row in rows) >= len(rows)]
-    scores = {mark: _score(shapes, mark) for mark in (*marks, " ", ONE_COLUMN)}
+    scores = {mark: _separator_score(shapes, mark) for mark in (*marks, " ", ONE_COLUMN)}
     best = max(score for score, _ in scores.values())
-    tied = [mark for mark, (score, _) in scores.items() if score >= 0.97 * best]
+    tied = [mark for mark, (score, _) in scores.items() if score >= _TIED_SCORE * best]
     choice, example = tied[0], rows[len(rows) // 2] if rows else ""
     if choice == "," and " " in tied and re.search(rf"\s{PRINTED}", example):
         return " "
@@ -207,7 +224,7 @@ def _separator(lines: list[str], sample: dict[int, str], options: ReadOptions, d
     if (
         choice == ","
         and len(names) == width
-        and meaning(names[0]).role in ("time", "index")
+        and name_hint(names[0]).role in ("time", "index")
         and not unit_name(names[-1])
     ):
         return choice
@@ -216,12 +233,12 @@ def _separator(lines: list[str], sample: dict[int, str], options: ReadOptions, d
     leading = _column(0, [row[0] for row in parts]).values
     steps = Counter(np.diff(leading).round(6).tolist())
     step, times = steps.most_common(1)[0] if steps else (0.0, 0)
-    if not (step > 0 and times >= 0.7 * steps.total()):
+    if not (step > 0 and times >= _LEAST_EVEN_SHARE * steps.total()):
         return joined
     if choice == "," and re.search(r"\S\s+\S", example):
         return joined
     # Only phase and time stamps climb by equal whole steps, and phase never as high as a Unix time.
-    may_climb = options.kind in (None, "phase") and not (options.kind and leading[-1] > 6e8)
+    may_climb = options.kind in (None, "phase") and not (options.kind and leading[-1] > EARLIEST_UNIX_S)
     if choice == "," and may_climb and not any("." in row for row in rows[len(rows) // 2 :]):
         doubts["separator"] = message(
             "whether {} is two columns ({--separator} comma) or one ({--separator} space)", quoted(example)
@@ -249,15 +266,15 @@ def _refuse_two_uses_of_commas(columns: list[Column], name: str) -> None:
 def _decimal_marks(
     columns: list[Column], separator: str, options: ReadOptions, doubts: dict[str, str]
 ) -> list[str]:
-    """Each column's own, because a logger's clock and a counter's print line may differ on one line."""
+    """Return each column's own mark, because a logger's time and a print line may differ on one line."""
     if options.decimal:
         return [DECIMAL_MARKS[options.decimal]] * len(columns)
-    votes = [_votes(column) for column in columns]
+    votes = [_decimal_mark_votes(column) for column in columns]
     overall = sum(votes, Counter[str]())
     marks = []
     for column, own in zip(columns, votes, strict=True):
         example = next(
-            (cell.text for cell in column.cells if cell.holds is Is.NUMBER and "," in cell.text), ""
+            (cell.text for cell in column.cells if cell.holds is CellKind.NUMBER and "," in cell.text), ""
         )
         if own or (overall and not column.unit):
             marks.append((own or overall).most_common(1)[0][0])
@@ -272,10 +289,10 @@ def _decimal_marks(
     return marks
 
 
-def _votes(column: Column) -> Counter[str]:
-    """How many of a column's numbers make sense with one decimal mark only."""
+def _decimal_mark_votes(column: Column) -> Counter[str]:
+    """Count, for each decimal mark, the column's numbers that make sense with that mark only."""
     votes: Counter[str] = Counter()
-    for text in (cell.text for cell in column.cells[:500] if cell.holds is Is.NUMBER):
+    for text in (cell.text for cell in column.cells[:500] if cell.holds is CellKind.NUMBER):
         possible = [mark for mark, pattern in NUMBERS.items() if pattern.fullmatch(text)]
         # Neither 0,123 nor 1,234e5 has a thousands mark.
         if sure := re.fullmatch(r"[+-]?0([.,]).*|[^.,]*([.,])[0-9]*[eEdD].*", text):

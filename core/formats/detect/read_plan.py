@@ -1,12 +1,12 @@
-"""What will be read from a file, and what is in doubt about it."""
+"""A plan says what will be read from a file, and what is in doubt about it."""
 
 import re
 from dataclasses import dataclass, field
 
 from tauscope.core.formats.detect.column import Column
-from tauscope.core.formats.detect.header_facts import Stated
+from tauscope.core.formats.detect.header_facts import HeaderFacts
 from tauscope.core.formats.detect.layout import Layout
-from tauscope.core.formats.detect.time_column import Clock
+from tauscope.core.formats.detect.time_column import TimeAxis
 from tauscope.core.formats.options import ReadOptions
 from tauscope.core.notice import Notice
 from tauscope.core.record import Kind
@@ -18,32 +18,40 @@ BASES: dict[Kind, tuple[Base, ...]] = {
     "phase": ("s", *FULL_TURN),
     "timestamps": ("s",),
 }
+"""Each kind of reading may be in these units. The first is taken where nothing gives a unit."""
+
+MOST_TAGS_LISTED = 8
+LARGEST_PHASE_S = 1.5
+"""Phase in seconds stays below this, even between two pulses per second."""
+LARGEST_FRACTION = 1e-2
+"""No oscillator is further from its nominal frequency than this share of it."""
 
 
 @dataclass
-class Plan:
-    """How a file will be read. Where there are `doubts`, it holds the best guesses."""
+class ReadPlan:
+    """A plan says how a file will be read. Where there are `doubts`, it holds the best guesses."""
 
     layout: Layout
-    stated: Stated
+    stated: HeaderFacts
     options: ReadOptions
     column: Column
     kind: Kind = "phase"
     unit_name: str | None = None
-    clock: Clock | None = None
+    time_axis: TimeAxis | None = None
     tags: Column | None = None
     channel: str | None = None
     tau0_s: float | None = None
-    """None where it is to come from the times."""
+    """This is None where τ0 is to come from the times."""
     nominal_hz: float | None = None
     doubts: dict[str, str] = field(default_factory=dict)
-    """For a field of `ReadOptions`, what the user has to settle with it."""
+    """For a field of `ReadOptions`, this says what the user has to settle with it."""
     guessed: set[str] = field(default_factory=set)
-    """The fields that were guessed safely enough to go on, with a notice."""
+    """These fields were guessed safely enough to go on, with a notice."""
     notices: list[Notice] = field(default_factory=list)
 
     @property
     def unit(self) -> Unit:
+        """The readings are taken to be in this unit."""
         return UNITS[self.unit_name] if self.unit_name else Unit(BASES[self.kind][0])
 
     @property
@@ -53,10 +61,11 @@ class Plan:
         return bool(self.column.unit) and any(grouped)
 
     def guess(self, option: str, notice: Notice) -> None:
+        """Note that a field of `ReadOptions` was guessed, with the notice that tells the user."""
         self.guessed.add(option)
         self.notices.append(notice)
 
 
 def tag_name(text: str) -> str:
-    """`A` for `chA`."""
+    """Return a channel's tag in its short form: `A` for `chA`."""
     return re.sub(r"(?i)^ch(?:an(?:nel)?)?[ _]?(?=.$)", "", text.strip()).upper()

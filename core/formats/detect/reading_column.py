@@ -1,4 +1,4 @@
-"""Which column holds the readings, and which the channel tags."""
+"""This module finds the column that holds the readings, and the one that holds the channel tags."""
 
 import re
 from collections import Counter
@@ -8,9 +8,13 @@ import numpy as np
 
 from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.column import Column
-from tauscope.core.formats.detect.read_plan import Plan
-from tauscope.core.formats.detect.time_column import advances, clock_at, typical_value, usual_step
-from tauscope.core.formats.text.cells import Is
+from tauscope.core.formats.detect.read_plan import (
+    LARGEST_FRACTION,
+    LARGEST_PHASE_S,
+    ReadPlan,
+)
+from tauscope.core.formats.detect.time_column import advances, time_axis_at, typical_value, usual_step
+from tauscope.core.formats.text.cells import CellKind
 from tauscope.core.notice import info, message, named_option, warning
 from tauscope.core.record import Floats, Kind
 from tauscope.core.units import UNITS
@@ -19,21 +23,29 @@ from tauscope.core.wording import quoted
 _TAG = re.compile(r"(?i)(?:ch(?:an(?:nel)?)?[ _]?)?[a-h]|ch(?:an(?:nel)?)?[ _]?[0-9]")
 _KIND_OF_UNIT: dict[str, Kind] = {"Hz": "frequency", "1": "fractional"}
 
+_MOST_CHANNELS = 16  # A column with more different values than this is no tag, whatever its name.
+_MOST_COLUMNS_LISTED = 12
+# A time-stamping counter resolves 10 ns or better, and its edges are at least 1 µs apart.
+_FEWEST_STAMP_DECIMALS, _SHORTEST_STAMP_STEP_S = 8, 1e-6
+_LEAST_REGULAR_SHARE = 0.4  # So many steps between time stamps are equal, even with edges missing.
+_MOST_FLAG_VALUES, _LARGEST_FLAG = 4, 1000  # A status flag takes a few small whole values.
+
 
 def tag_column(columns: list[Column]) -> Column | None:
-    """A column that says which channel a row is from."""
+    """Return the column that says which channel a row is from, if there is one."""
     for column in columns if len(columns) > 1 else ():
         texts = [cell.text for cell in column.cells]
-        if column.meaning.role == "tag" and len(set(texts)) <= 16:
+        if column.hint.role == "tag" and len(set(texts)) <= _MOST_CHANNELS:
             return column
-        if column.holds is Is.TEXT:
+        if column.holds is CellKind.TEXT:
             alternates = sum(a != b for a, b in pairwise(texts)) > 0.7 * len(texts) > 2 * len(set(texts))
             if alternates or sum(bool(_TAG.fullmatch(text)) for text in texts) > 0.9 * len(texts):
                 return column
     return None
 
 
-def named(columns: list[Column], wanted: int | str | None, option: str) -> Column:
+def find_column(columns: list[Column], wanted: int | str | None, option: str) -> Column:
+    """Return the column with this number, name or part of a name. A refusal names `option`."""
     if isinstance(wanted, int):
         if wanted > len(columns):
             raise InputError(
@@ -59,19 +71,25 @@ def named(columns: list[Column], wanted: int | str | None, option: str) -> Colum
         )
     problem = "more than one column has" if found else "no column has"
     raise InputError(
-        message("{} {}: {} that name. Choose from {}.", option, wanted, problem, listed(found or columns))
+        message(
+            "{} {}: {} that name. Choose from {}.", option, wanted, problem, list_columns(found or columns)
+        )
     )
 
 
-def listed(columns: list[Column]) -> str:
+def list_columns(columns: list[Column]) -> str:
+    """List columns for a message, each with its name or else with one of its cells."""
+
     def entry(column: Column) -> str:
         return column.title if column.name else f"{column.title} {quoted(column.cells[-1].text, 24)}"
 
-    return ", ".join(map(entry, columns[:12])) + (" …" if len(columns) > 12 else "")
+    return ", ".join(map(entry, columns[:_MOST_COLUMNS_LISTED])) + (
+        " …" if len(columns) > _MOST_COLUMNS_LISTED else ""
+    )
 
 
-def one_channel(plan: Plan, column: Column) -> Floats:
-    """The sample's numbers in `column` that carry the commonest tag."""
+def one_channel_values(plan: ReadPlan, column: Column) -> Floats:
+    """Return the sample's numbers in `column` that carry the commonest tag."""
     values = column.values
     if plan.tags:
         tags = np.array([cell.text for cell in plan.tags.cells])
@@ -79,21 +97,30 @@ def one_channel(plan: Plan, column: Column) -> Floats:
     return values[~np.isnan(values)]
 
 
-def like_time_stamps(plan: Plan, column: Column) -> bool:
-    values = one_channel(plan, column)
+def looks_like_time_stamps(plan: ReadPlan, column: Column) -> bool:
+    """Say whether a column has the many decimals and the even steps of time stamps."""
+    values = one_channel_values(plan, column)
     step = usual_step(values)
-    regular = step >= 1e-6 and np.mean(np.abs(np.diff(values) / step - 1) < 1e-3) > 0.4
-    return bool(column.decimals >= 8 and regular and (column.unit or column.meaning.unit) in (None, "s"))
+    regular = (
+        step >= _SHORTEST_STAMP_STEP_S
+        and np.mean(np.abs(np.diff(values) / step - 1) < 1e-3) > _LEAST_REGULAR_SHARE
+    )
+    return bool(
+        column.decimals >= _FEWEST_STAMP_DECIMALS
+        and regular
+        and (column.unit or column.hint.unit) in (None, "s")
+    )
 
 
-def choose_column(plan: Plan) -> None:
+def choose_column(plan: ReadPlan) -> None:
+    """Set the plan's column of readings, with a doubt if several could be it."""
     options, columns = plan.options, plan.layout.columns
-    numeric = [column for column in columns if column.holds is Is.NUMBER and column is not plan.tags]
-    timed = plan.clock.columns if plan.clock else []
+    numeric = [column for column in columns if column.holds is CellKind.NUMBER and column is not plan.tags]
+    timed = plan.time_axis.columns if plan.time_axis else []
     if options.column is not None:
-        plan.column = named(columns, options.column, named_option("--column"))
+        plan.column = find_column(columns, options.column, named_option("--column"))
         # Whoever counts the columns of an indented file by eye misses the empty one.
-        indented = columns[0].holds is Is.MISSING and options.kind != "timestamps"
+        indented = columns[0].holds is CellKind.MISSING and options.kind != "timestamps"
         beside = [column for column in numeric if column not in timed]
         is_next = [column.index for column in beside] == [options.column]
         if indented and is_next and plan.column in (columns[0], *timed):
@@ -105,12 +132,12 @@ def choose_column(plan: Plan) -> None:
                     option="--column",
                 )
             )
-        if plan.column.holds is not Is.NUMBER:
+        if plan.column.holds is not CellKind.NUMBER:
             raise InputError(
                 message(
                     "Column {} holds no readings: give {--column} one of {}.",
                     plan.column.title,
-                    listed(numeric),
+                    list_columns(numeric),
                 )
             )
     elif not numeric:
@@ -121,16 +148,16 @@ def choose_column(plan: Plan) -> None:
         )
         plan.column = candidates[0]
         if len(candidates) > 1 and plan.stated.form != "TimeLab":
-            plan.doubts["column"] = message("which column to read ({--column} {})", listed(candidates))
+            plan.doubts["column"] = message("which column to read ({--column} {})", list_columns(candidates))
         elif len(numeric) - sum(column in numeric for column in timed) > 1:
             plan.notices.append(
                 info("The readings are from column {}; {--column} chooses another.", plan.column.title)
             )
     if plan.column in timed:
-        plan.clock = None
-        if like_time_stamps(plan, plan.column) or options.kind == "timestamps":
+        plan.time_axis = None
+        if looks_like_time_stamps(plan, plan.column) or options.kind == "timestamps":
             return
-        if options.column is None and plan.column.meaning.role == "time":
+        if options.column is None and plan.column.hint.role == "time":
             raise InputError(
                 f"The only column of numbers, {plan.column.title}, is the time: "
                 "there are no readings beside it."
@@ -145,35 +172,43 @@ def choose_column(plan: Plan) -> None:
             )
 
 
-def _candidates(plan: Plan, columns: list[Column], numeric: list[Column]) -> list[Column]:
-    """`columns`, narrowed by each test in turn that leaves any."""
+def _candidates(plan: ReadPlan, columns: list[Column], numeric: list[Column]) -> list[Column]:
+    """Narrow `columns` by each test in turn that leaves any, and put the likeliest first."""
     options = plan.options
     kind = options.kind or (kind_of_unit(options.unit) if options.unit else plan.stated.kind)
-    stamps = [column for column in numeric if like_time_stamps(plan, column)]
+    stamps = [column for column in numeric if looks_like_time_stamps(plan, column)]
     if kind == "timestamps" or (plan.tags and stamps and kind is None and numeric[-1] in stamps):
-        rising = stamps or [column for column in numeric if advances(one_channel(plan, column))] or columns
+        rising = (
+            stamps or [column for column in numeric if advances(one_channel_values(plan, column))] or columns
+        )
         return [max(reversed(rising), key=lambda column: column.decimals)]
 
     def is_bookkeeping(column: Column) -> bool:
         values = column.values[~np.isnan(column.values)]
-        flag = not column.decimals and np.unique(values).size <= 4 and np.abs(values).max(initial=0) < 1000
+        flag = (
+            not column.decimals
+            and np.unique(values).size <= _MOST_FLAG_VALUES
+            and np.abs(values).max(initial=0) < _LARGEST_FLAG
+        )
         counts = not column.decimals and usual_step(values) == 1 and advances(values, 0.99)
-        dated = (clock := clock_at(plan.layout.columns, column.index)) and clock.epoch_s is not None
-        role = column.meaning.role
+        dated = (
+            time_axis := time_axis_at(plan.layout.columns, column.index)
+        ) and time_axis.epoch_s is not None
+        role = column.hint.role
         return role != "reading" and bool(role or flag or counts or (dated and advances(values, 0.99)))
 
     def is_plausible(column: Column) -> bool:
         size = typical_value(np.abs(column.values))
-        if column.unit or column.meaning.unit or options.unit or plan.stated.unit or kind is None:
+        if column.unit or column.hint.unit or options.unit or plan.stated.unit or kind is None:
             return True
         if kind == "frequency":
-            return abs(size / plan.nominal_hz - 1) < 0.01 if plan.nominal_hz else size > 0
-        return size < (1.5 if kind == "phase" else 1e-2)
+            return abs(size / plan.nominal_hz - 1) < LARGEST_FRACTION if plan.nominal_hz else size > 0
+        return size < (LARGEST_PHASE_S if kind == "phase" else LARGEST_FRACTION)
 
     readings = [column for column in columns if not is_bookkeeping(column)]
     if not readings and stamps:
         return stamps[-1:]
-    columns = readings or [column for column in columns if column.meaning.role != "other"] or columns
+    columns = readings or [column for column in columns if column.hint.role != "other"] or columns
     if kind:
         columns = [column for column in columns if stated_kind(column) == kind] or columns
     columns = [column for column in columns if is_plausible(column)] or columns
@@ -181,9 +216,11 @@ def _candidates(plan: Plan, columns: list[Column], numeric: list[Column]) -> lis
 
 
 def kind_of_unit(name: str) -> Kind:
+    """Return the kind of reading that a unit suggests."""
     return _KIND_OF_UNIT.get(UNITS[name].base, "phase")
 
 
 def stated_kind(column: Column) -> Kind | None:
-    unit = column.unit or column.meaning.unit
-    return column.meaning.kind or (kind_of_unit(unit) if unit in UNITS and unit else None)
+    """Return the kind of reading that a column's name or unit suggests, if any."""
+    unit = column.unit or column.hint.unit
+    return column.hint.kind or (kind_of_unit(unit) if unit in UNITS and unit else None)

@@ -1,16 +1,17 @@
-"""Finds the column or columns that tell the time, and turns them into seconds."""
+"""This module finds the column or columns that tell the time, and turns them into seconds."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import Literal
 
 import numpy as np
 
 from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.text import dates
-from tauscope.core.formats.text.cells import Is
-from tauscope.core.formats.text.dates import UNIX_EPOCH_MJD
+from tauscope.core.formats.text.cells import CellKind
+from tauscope.core.formats.text.dates import EARLIEST_UNIX_S, UNIX_EPOCH_MJD
 from tauscope.core.notice import Notice, info
 from tauscope.core.record import Floats
 from tauscope.core.robust import round_figure
@@ -18,7 +19,7 @@ from tauscope.core.units import SECONDS_IN, SECONDS_PER_DAY, TIME_UNITS_S
 
 Part = Literal["text", "number", "yymmdd", "hhmmss", "yyyymmddhhmmss", "y", "mo", "d", "h", "mi", "s", "mjd"]
 
-_TEXT = (Is.STAMP, Is.DATE, Is.CLOCK)
+_TEXT = (CellKind.STAMP, CellKind.DATE, CellKind.TIME_OF_DAY)
 _RANGES: dict[Part, tuple[float, float]] = {
     "y": (1970, 2100), "mo": (1, 12), "d": (1, 31), "h": (0, 24), "mi": (0, 59), "s": (0, 61),
     "mjd": (40000, 80000),
@@ -34,15 +35,39 @@ _COMPOUNDS: tuple[tuple[Part, ...], ...] = (
     ("hhmmss",),
 )
 
+_MJD_OF_JD_ZERO = -2400000.5
+_FIRST_JD, _LAST_JD = 2.44e6, 2.48e6  # These Julian dates are in 1968 and 2077.
+_FIRST_DAY, _LAST_DAY = 30000, 80000  # A date lies between these, as an MJD or as a spreadsheet counts days.
+_FIRST_UNNAMED_MJD = 50000  # This is in 1995. A smaller number of days may be a spreadsheet's recent date.
+_LAST_UNIX_S = 3e9  # This is in 2065. A larger number of seconds may count from 1900 or 1904.
+_LAST_SECONDS_DATE = 4.2e9  # This leaves room for the dates that do.
+_ROLLOVERS = (SECONDS_PER_DAY, 7 * SECONDS_PER_DAY, 2.0**32)
+"""Seconds of the day, seconds of the GPS week and a 32-bit count start again at these."""
+_PART_S = {"h": SECONDS_IN["h"], "mi": SECONDS_IN["min"], "s": 1}
+_FEWEST_STEPS_TO_FORGIVE = 8  # Among so many steps, one more may go the wrong way.
+
+
+class _Rank(IntEnum):
+    """Where several columns could tell the time, the one of the lowest rank is taken."""
+
+    FINE_DATE = 1
+    NUMBER_WITH_UNIT = 2
+    COARSE_DATE = 3
+    BARE_NUMBER = 4
+    COUNT = 5
+    LIKE_PHASE = 6
+
 
 @dataclass(frozen=True)
-class Clock:
+class TimeAxis:
+    """A time axis is the columns that together tell each row's time, with the part that each one holds."""
+
     parts: tuple[tuple[Column, Part], ...]
     unit: str | None = "s"
-    """Of a lone column of numbers: a key of `TIME_UNITS_S`, or None while it is unknown."""
+    """A lone column of numbers has this unit, a key of `TIME_UNITS_S`. It is None while unknown."""
     scale_s: float = 1.0
     epoch_s: float | None = None
-    """For a lone column of numbers, the Unix time of its zero, where known."""
+    """The zero of a lone column of numbers is at this Unix time, where that is known."""
 
     @property
     def columns(self) -> list[Column]:
@@ -50,48 +75,48 @@ class Clock:
 
     @property
     def is_number(self) -> bool:
+        """This is True for a lone column of plain numbers, and False for any form of date."""
         return [part for _, part in self.parts] == ["number"]
 
     @property
     def step(self) -> float:
-        """The usual step of a lone column of numbers, as written."""
+        """This is the usual step of a lone column of numbers, as written."""
         return usual_step(self.columns[0].values)
 
     @property
     def is_count(self) -> bool:
-        """Whether it may as well number the rows as tell the time."""
+        """This is True if the column may as well number the rows as tell the time."""
         column = self.columns[0]
         counts = self.is_number and self.step == 1 and not column.decimals and self.unit is None
-        return column.meaning.role == "index" or (counts and column.meaning.role != "time")
+        return column.hint.role == "index" or (counts and column.hint.role != "time")
 
     @property
     def resolution_s(self) -> float:
-        """The worth of the last digit written."""
-        column, part = max(self.parts, key=lambda pair: (pair[0].holds is not Is.DATE, pair[0].index))
+        """The last digit written is worth so many seconds."""
+        column, part = max(self.parts, key=lambda pair: (pair[0].holds is not CellKind.DATE, pair[0].index))
         if part != "text":
-            written = [cell.text for cell in column.cells if cell.holds is Is.NUMBER]
+            written = [cell.text for cell in column.cells if cell.holds is CellKind.NUMBER]
             exponent = max((_exponent(text) for text in written[-50:]), default=0)
             return float(10.0 ** np.clip(exponent - column.decimals, -30, 30)) * self.scale_s
         forms = [dates.stamp_parts(cell.text) for cell in column.cells[:200]]
         if any("sec" in form for form in forms):
             return 10.0 ** -max(len(form.get("fraction", ())) for form in forms)
-        return SECONDS_PER_DAY if column.holds is Is.DATE else 60.0
+        return SECONDS_PER_DAY if column.holds is CellKind.DATE else 60.0
 
-    def in_unit(self, unit: str) -> "Clock":
-        """This lone column of numbers, counting `unit`s from the epoch that its size suggests."""
+    def in_unit(self, unit: str) -> "TimeAxis":
+        """Return this lone column of numbers, counting `unit`s from the epoch that its size suggests."""
         typical = typical_value(self.columns[0].values) * TIME_UNITS_S[unit]
-        epoch_s = 0.0 if 6e8 < typical < 3e9 and TIME_UNITS_S[unit] <= 1 else None
-        if unit == "mjd" or (unit == "d" and 50000 < typical / SECONDS_PER_DAY < 80000):
+        epoch_s = 0.0 if EARLIEST_UNIX_S < typical < _LAST_UNIX_S and TIME_UNITS_S[unit] <= 1 else None
+        if unit == "mjd" or (unit == "d" and _FIRST_UNNAMED_MJD < typical / SECONDS_PER_DAY < _LAST_DAY):
             epoch_s = -UNIX_EPOCH_MJD * SECONDS_PER_DAY
-        elif unit == "d" and 2.44e6 < typical / SECONDS_PER_DAY < 2.48e6:
-            epoch_s = -(UNIX_EPOCH_MJD + 2400000.5) * SECONDS_PER_DAY
+        elif unit == "d" and _FIRST_JD < typical / SECONDS_PER_DAY < _LAST_JD:
+            epoch_s = (_MJD_OF_JD_ZERO - UNIX_EPOCH_MJD) * SECONDS_PER_DAY
         return replace(self, unit=unit, scale_s=TIME_UNITS_S[unit], epoch_s=epoch_s)
 
     def seconds(self, read: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, float | None, list[Notice]]:
-        """Each row's time from what `scan` read of each part; the Unix time of their zero; and notices."""
+        """Return each row's time from what was read of each part, the Unix time of zero, and notices."""
         if self.is_number:
-            # Seconds of the day, seconds of the GPS week, and a 32-bit count.
-            times = rolled_over(read[0][0], (SECONDS_PER_DAY, 7 * SECONDS_PER_DAY, 2.0**32))
+            times = rolled_over(read[0][0], _ROLLOVERS)
             return times if self.scale_s == 1 else times * self.scale_s, self.epoch_s, []
         date, seconds, days = np.zeros_like(read[0][0]), np.zeros_like(read[0][0]), None
         for (_, part), (value, of_day) in zip(self.parts, read, strict=True):
@@ -105,12 +130,10 @@ class Clock:
                 date = _yyyymmdd(value)
             elif part in ("y", "mo", "d"):
                 date += value * {"y": 10000, "mo": 100, "d": 1}[part]
+            elif part == "hhmmss":
+                seconds += _hhmmss(value)
             else:
-                seconds += (
-                    _hhmmss(value)
-                    if part == "hhmmss"
-                    else value * {"h": SECONDS_IN["h"], "mi": SECONDS_IN["min"]}.get(part, 1)
-                )
+                seconds += value * _PART_S.get(part, 1)
         if days is not None:
             return days * SECONDS_PER_DAY + seconds, 0.0, []
         if not date.any():
@@ -121,7 +144,7 @@ class Clock:
                 None,
                 [],
             )
-        first = self.columns[0] if self.columns[0].holds is not Is.CLOCK else self.columns[-1]
+        first = self.columns[0] if self.columns[0].holds is not CellKind.TIME_OF_DAY else self.columns[-1]
         text = next(cell.text for cell in first.cells if cell.holds is first.holds)
         if "doubt" not in dates.stamp_parts(text):
             return dates.unix_days(date) * SECONDS_PER_DAY + seconds, 0.0, []
@@ -161,7 +184,7 @@ def _either_order(
 
 
 def rolled_over(times: Floats, moduli: Sequence[float]) -> Floats:
-    """`times` carried on past each place where they reach one of `moduli` and start again."""
+    """Return `times` carried on past each place where they reach one of `moduli` and start again."""
     steps = np.diff(times)
     if not (back := np.flatnonzero(steps < 0)).size:
         return times
@@ -180,45 +203,53 @@ def rolled_over(times: Floats, moduli: Sequence[float]) -> Floats:
 
 
 def typical_value(values: Floats) -> float:
+    """Return the median of the values that are present, or 0 if there are none."""
     present = values[~np.isnan(values)]
     return float(np.median(present)) if present.size else 0.0
 
 
 def usual_step(values: Floats) -> float:
-    """The median of the steps that are not zero; negative where the values fall."""
+    """Return the median of the steps that are not zero. It is negative where the values fall."""
     steps = np.diff(values[~np.isnan(values)])
     return typical_value(steps[steps != 0])
 
 
 def advances(values: Floats, share: float = 0.9) -> bool:
-    """Whether at least about `share` of the changes in `values` go one way."""
+    """Say whether at least about `share` of the changes in `values` go one way."""
     steps = np.diff(values[~np.isnan(values)])
     steps = steps[steps != 0]
-    allowed = (1 - share) * steps.size + (steps.size > 7)
+    allowed = (1 - share) * steps.size
+    if steps.size >= _FEWEST_STEPS_TO_FORGIVE:
+        allowed += 1
     return bool(steps.size) and min(np.sum(steps > 0), np.sum(steps < 0)) <= allowed
 
 
-def clock_at(columns: Sequence[Column], index: int) -> Clock | None:
-    """The clock that starts in this column, if it can be one."""
+def time_axis_at(columns: Sequence[Column], index: int) -> TimeAxis | None:
+    """Return the time axis that starts in this column, if one can."""
     column = columns[index]
     if column.holds in _TEXT:
-        partner = {Is.DATE: Is.CLOCK, Is.CLOCK: Is.DATE}.get(column.holds)
+        partner = {CellKind.DATE: CellKind.TIME_OF_DAY, CellKind.TIME_OF_DAY: CellKind.DATE}.get(column.holds)
         beside = [other for other in columns[max(0, index - 1) : index + 3] if other.holds is partner][:1]
-        return Clock(tuple((one, "text") for one in sorted([column, *beside], key=lambda one: one.index)))
-    if column.holds is not Is.NUMBER:
+        return TimeAxis(tuple((one, "text") for one in sorted([column, *beside], key=lambda one: one.index)))
+    if column.holds is not CellKind.NUMBER:
         return None
     for parts in _COMPOUNDS:
         pairs = tuple(zip(columns[index:], parts, strict=False))
-        if len(pairs) == len(parts) and all(_can_be(*pair) for pair in pairs) and _ticks(Clock(pairs)):
-            return Clock(pairs)
-    clock = Clock(((column, "number"),), unit=None)
-    unit = column.unit or column.meaning.unit
+        if (
+            len(pairs) == len(parts)
+            and all(_can_be(*pair) for pair in pairs)
+            and _parts_advance(TimeAxis(pairs))
+        ):
+            return TimeAxis(pairs)
+    time_axis = TimeAxis(((column, "number"),), unit=None)
+    unit = column.unit or column.hint.unit
     unit = unit if unit in TIME_UNITS_S else _evident_unit(column)
-    return clock.in_unit(unit) if unit else clock
+    return time_axis.in_unit(unit) if unit else time_axis
 
 
 def _can_be(column: Column, part: Part) -> bool:
-    if column.holds is not (Is.CLOCK if part == "text" else Is.NUMBER) or column.unit:
+    """Say whether nearly all of a column's values fit this part of a date or a time."""
+    if column.holds is not (CellKind.TIME_OF_DAY if part == "text" else CellKind.NUMBER) or column.unit:
         return False
     if part == "text":
         return True
@@ -226,7 +257,7 @@ def _can_be(column: Column, part: Part) -> bool:
     widths = {
         len(cell.text.replace(",", ".").partition(".")[0]) for cell in column.cells[1:20] or column.cells
     }
-    if column.meaning.role == "reading" or (
+    if column.hint.role == "reading" or (
         column.decimals and part in ("y", "mo", "d", "h", "mi", "mjd", "yymmdd")
     ):
         return False
@@ -246,27 +277,31 @@ def _can_be(column: Column, part: Part) -> bool:
     return bool(fits.size and fits.mean() > 0.9)
 
 
-def _ticks(clock: Clock) -> bool:
-    """Whether the parts, taken together, advance, and more often than their first part does."""
-    if clock.parts[-1][1] == "text":
+def _parts_advance(time_axis: TimeAxis) -> bool:
+    """Say whether the parts advance when taken together, and more often than their first part does."""
+    if time_axis.parts[-1][1] == "text":
         return True
-    times = clock.seconds([(column.values, column.values) for column in clock.columns])[0]
-    first = clock.columns[0].values
-    if clock.parts[0][1] == "hhmmss":
+    times = time_axis.seconds([(column.values, column.values) for column in time_axis.columns])[0]
+    first = time_axis.columns[0].values
+    if time_axis.parts[0][1] == "hhmmss":
         # Alone, it is known only by a turn of the minute: a leap as written, and an ordinary step as a time.
         steps = np.diff(times)
         turns = (np.abs(np.diff(first) - steps) > 39) & (np.abs(steps) < 1.5 * usual_step(times))
         return bool(turns.any() and advances(times) and not np.isnan(times[~np.isnan(first)]).any())
-    repeats = len(clock.parts) == 1 or np.mean(np.diff(first) == 0) > 0.4 if first.size > 1 else False
+    repeats = len(time_axis.parts) == 1 or np.mean(np.diff(first) == 0) > 0.4 if first.size > 1 else False
     return bool(repeats and advances(times) and abs(usual_step(times)) >= 1e-4)
 
 
 def _evident_unit(column: Column) -> str | None:
-    """The unit of a column whose size shows it to be a date."""
+    """Return the unit of a column whose size shows it to be a date."""
     typical, step = typical_value(column.values), abs(usual_step(column.values))
-    if re.search("(?i)dat(e|um)", column.name) and 30000 < typical < 80000:  # As a spreadsheet counts days.
+    if re.search("(?i)dat(e|um)", column.name) and _FIRST_DAY < typical < _LAST_DAY:
         return "d"
-    if step < 0.3 and column.decimals >= 4 and (30000 < typical < 80000 or 2.44e6 < typical < 2.48e6):
+    if (
+        step < 0.3
+        and column.decimals >= 4
+        and (_FIRST_DAY < typical < _LAST_DAY or _FIRST_JD < typical < _LAST_JD)
+    ):
         # Seconds of the day are of this size too. Which unit makes the step a round figure?
         step_s, rounding_s = step * SECONDS_PER_DAY, max(1.5, 1.5 * SECONDS_PER_DAY * 10.0**-column.decimals)
         in_seconds = round_figure(step, 0.01 * step, 1) or round_figure(step, 1e-9, 2)
@@ -274,33 +309,49 @@ def _evident_unit(column: Column) -> str | None:
         if step < 9e-4 or (in_days and not in_seconds):
             return "d"
     return next(
-        (unit for unit in ("s", "ms", "us", "ns") if 6e8 < typical * TIME_UNITS_S[unit] < 4.2e9), None
+        (
+            unit
+            for unit in ("s", "ms", "us", "ns")
+            if EARLIEST_UNIX_S < typical * TIME_UNITS_S[unit] < _LAST_SECONDS_DATE
+        ),
+        None,
     )
 
 
 def _share_in_order(column: Column) -> float:
-    """Less is asked of a column whose name, or whose mostly equal steps, show it to be the time."""
+    """Return the share of its steps that must go one way for a column to be the time.
+
+    Less is asked of a column whose name, or whose mostly equal steps, show it to be the time.
+    """
     steps = np.diff(column.values)
     even = steps.size > 3 and np.mean(np.abs(steps / (usual_step(column.values) or 1) - 1) < 0.1) > 0.55
-    return 0.7 if even and _evident_unit(column) else 0.8 if column.meaning.role else 0.9
+    return 0.7 if even and _evident_unit(column) else 0.8 if column.hint.role else 0.9
 
 
-def find_clock(columns: Sequence[Column]) -> Clock | None:
-    """The likeliest clock among `columns`: a date, a column named so, or a first column that advances."""
-    ranked: list[tuple[int, int, Clock]] = []
+def _rank(time_axis: TimeAxis) -> _Rank:
+    if not time_axis.is_number:
+        return _Rank.FINE_DATE if time_axis.resolution_s < 1 else _Rank.COARSE_DATE
+    if abs(time_axis.step) * time_axis.scale_s < 1e-6:  # No logger takes a reading every microsecond.
+        return _Rank.LIKE_PHASE
+    if time_axis.is_count:
+        return _Rank.COUNT
+    return _Rank.NUMBER_WITH_UNIT if time_axis.unit else _Rank.BARE_NUMBER
+
+
+def find_time_axis(columns: Sequence[Column]) -> TimeAxis | None:
+    """Return the likeliest time axis: a date, a column named as a time, or a first column that advances."""
+    ranked: list[tuple[int, int, TimeAxis]] = []
     leading = True
     for column in columns:
-        role, clock = column.meaning.role, clock_at(columns, column.index)
-        if clock is None:
+        role, time_axis = column.hint.role, time_axis_at(columns, column.index)
+        if time_axis is None:
             continue
-        if not clock.is_number:
-            ranked.append((1 if clock.resolution_s < 1 else 3, column.index, clock))
+        if not time_axis.is_number:
+            ranked.append((_rank(time_axis), column.index, time_axis))
         elif role in ("time", "index", None) and advances(column.values, _share_in_order(column)):
-            evident = _evident_unit(column) is not None and (leading or abs(clock.step) >= 1e-3)
-            if role or evident or (leading and abs(clock.step) >= 1e-5):
-                like_phase = abs(clock.step) * clock.scale_s < 1e-6
-                rank = 6 if like_phase else 5 if clock.is_count else 2 if clock.unit else 4
-                ranked.append((rank, column.index, clock))
+            evident = _evident_unit(column) is not None and (leading or abs(time_axis.step) >= 1e-3)
+            if role or evident or (leading and abs(time_axis.step) >= 1e-5):
+                ranked.append((_rank(time_axis), column.index, time_axis))
         else:
             leading = False
     return min(ranked, key=lambda entry: entry[:2])[2] if ranked else None

@@ -1,4 +1,4 @@
-"""What a column's name says about it."""
+"""This module knows the words that people use in the names of columns."""
 
 import re
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ _OTHER = (
     r"|set|setpoint|gate|ampl\w*|power|lock\w*|dac|efc|nominal|std\w*|sigma|uncertainty|sats?|tof"
 )
 # The first that matches decides.
-_MEANINGS: tuple[tuple[str, Role, Kind | None], ...] = (
+_HINTS: tuple[tuple[str, Role, Kind | None], ...] = (
     (_OTHER, "other", None),
     (r"frac\w*|[dδ]f f0?|delta f f0?|ffo|(rel|norm)\w* freq\w*|pp[mbt]", "reading", "fractional"),
     (r"fre[qc]\w*|fréq\w*|[kmgt]?hz|^f ?\d*$|period", "reading", "frequency"),
@@ -39,14 +39,17 @@ _MANGLED_MICRO = re.compile(r"(?<!\w)(?:Â[µμ]|[æ?\ufffd])(?=s(?:ec)?\b)")
 
 
 @dataclass(frozen=True)
-class Meaning:
+class NameHint:
+    """A hint is what a column's name suggests about the column. None stands for no suggestion."""
+
     role: Role | None = None
     kind: Kind | None = None
     unit: str | None = None
-    """A key of `UNITS` or of `TIME_UNITS_S`."""
+    """This is a key of `UNITS` or of `TIME_UNITS_S`."""
 
 
-def meaning(name: str) -> Meaning:
+def name_hint(name: str) -> NameHint:
+    """Return what `name` suggests: the column's role, the kind of its readings and their unit."""
     name = _QUANTITY.sub(" ", _MANGLED_MICRO.sub("u", name[:200]))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{4})(?=[0-9])", " ", name)
     words = re.findall(r"(?:[^\W_]|[°#])+", spaced)
@@ -54,11 +57,11 @@ def meaning(name: str) -> Meaning:
     # The unit comes last, unless it is all that there is: `ps` starts other things than picoseconds.
     units = [unit_name(word) for word in words[1:] or words]
     unit = "mjd" if "mjd" in text.split() else next(filter(None, reversed(units)), None)
-    for pattern, role, kind in _MEANINGS:
+    for pattern, role, kind in _HINTS:
         if re.search(rf"(?<![^ ])(?:{pattern})(?![^ ])", text):
             if role == "reading" and unit not in UNITS:
                 unit = None
             if "period" in text and kind == "frequency":
                 unit = unit or "s"
-            return Meaning(role, kind, unit)
-    return Meaning(unit=unit)
+            return NameHint(role, kind, unit)
+    return NameHint(unit=unit)

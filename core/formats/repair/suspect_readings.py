@@ -1,21 +1,24 @@
-"""Readings that parse but are hard to believe: torn at either end of the file, stale, or wild."""
+"""This module points out readings that parse but are hard to believe. It changes none of them."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core import wording
-from tauscope.core.formats.text.decoding import Lines
+from tauscope.core.formats.text.decoding import LineNumbers
 from tauscope.core.notice import Notice, warning
 from tauscope.core.record import Floats
 from tauscope.core.robust import centre_and_spread, rounding_of, thinned
 
-_WILD_SIGMAS = 50
+_WILD_SIGMAS = 50  # Even noise with long tails stays inside this, so a sound log gets no notice.
+_WILD_SHARE_OF_LEVEL = 0.01  # A torn frequency is off by more than this, and an oscillator by less.
+_NEIGHBOURS = 3  # A reading is compared with the median of itself and so many on each side.
+_MOST_JUMPS = 100_000  # This bounds the memory. A notice lists only the first few anyway.
 
 
 def suspect_notices(
-    values: Floats, slots: NDArray[np.intp] | None, lines: Lines, *, is_phase: bool, level: float = 0.0
+    values: Floats, slots: NDArray[np.intp] | None, lines: LineNumbers, *, is_phase: bool, level: float = 0.0
 ) -> list[Notice]:
-    """Notices on readings far from their neighbours, and on phase steps. A reading is `level` + a value."""
+    """Return notices on wild readings and on phase steps. A reading is `level` plus a value."""
     if values.size < 3:
         return []
     steps = np.diff(values)
@@ -27,14 +30,16 @@ def suspect_notices(
     jumps = (steps > rate + limit) | (steps < rate - limit) if spread else np.zeros(steps.size, bool)
     if spans is not None:
         jumps &= spans == 1
-    at = np.flatnonzero(jumps)[:100_000]
+    at = np.flatnonzero(jumps)[:_MOST_JUMPS]
     near = np.unique(np.r_[at, at + 1])
-    around = (near[:, None] - 3).clip(0, max(0, values.size - 7)) + np.arange(min(7, values.size))
+    width = min(2 * _NEIGHBOURS + 1, values.size)
+    around = (near[:, None] - _NEIGHBOURS).clip(0, values.size - width) + np.arange(width)
     places = around - near[:, None] if slots is None else slots[around] - slots[near][:, None]
-    wild = near[np.abs(values[near] - np.median(values[around] - is_phase * rate * places, axis=1)) > limit]
+    expected = values[around] - rate * places if is_phase else values[around]
+    wild = near[np.abs(values[near] - np.median(expected, axis=1)) > limit]
     if level:
         centre, spread = centre_and_spread(thinned(values))
-        limit = max(0.01 * abs(level + centre), 2 * _WILD_SIGMAS * spread)
+        limit = max(_WILD_SHARE_OF_LEVEL * abs(level + centre), 2 * _WILD_SIGMAS * spread)
         wild = np.union1d(wild, np.flatnonzero((values > centre + limit) | (values < centre - limit)))
     notices = []
     if wild.size:

@@ -1,4 +1,4 @@
-"""Puts rows into evenly spaced slots by their times, and finds τ0, in spite of jitter and rounding."""
+"""This module puts rows into evenly spaced slots by their times, and finds τ0 in spite of jitter."""
 
 from dataclasses import dataclass, field
 
@@ -8,49 +8,66 @@ from numpy.typing import NDArray
 from tauscope.core import wording
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import Ambiguous
-from tauscope.core.formats.text.decoding import MAX_LINES, Lines
+from tauscope.core.formats.text.decoding import MAX_LINES, LineNumbers
 from tauscope.core.notice import Notice, info, message, warning
-from tauscope.core.record import Floats
+from tauscope.core.record import EMPTY_SLOTS_PER_READING, MOST_EMPTY_SLOTS, Floats
 from tauscope.core.robust import centre_and_spread, round_figure, shortened, thinned
 from tauscope.core.units import SECONDS_PER_DAY, format_duration, format_quantity
 
 Indices = NDArray[np.intp]
 
-MOST_EMPTY_SLOTS = 20_000_000
-"""Or ten for each reading, if that is more."""
+# These are multiples of the usual step from one row to the next.
+_WILD_STEPS = 10  # A time so far from the times on both sides of it is a misprint, and not jitter.
+_WILD_END_STEPS = 1000  # A first or last time has one side only, where a real pause may be long.
+_COARSE_STEPS = 0.4  # Times that are rounded to more than this can hide a missed reading.
+_EVEN_STEPS = (0.6, 1.4)  # If every step lies between these, no reading is missing.
+_NOTABLE_JITTER_STEPS = 0.02  # Less jitter than this is not worth a notice.
+_BURST_PAUSE_STEPS = 20  # Regular pauses of this length mean that a buffer was stamped at once.
+_LONGEST_COUNTED_STEPS = 5  # A longer gap is counted by the mean period, which is more exact than one step.
 
-_LONG_STRETCH = 20
+_MOST_BACKWARD_SHARE = 0.2  # If more of the steps go back, the column is no time.
+_REGULAR_ROUNDING_SHARE = 0.12  # If more of the steps are doubled at regular places, they are no gaps.
+_HOST_CLOCK_ERROR = 2e-4  # A host's clock may be off by this much from the one that paces the readings.
+_LONG_STRETCH = 20  # So many gaps in a row look like a change of rate.
+_MOST_DROPPED_SHARE = 0.1  # Only so small a part of the rows is skipped for being far from the rest.
+_MOST_NOTICES = 20  # A file that needs more repairs than this is refused.
 
 
 @dataclass
-class Grid:
+class TimeGrid:
+    """A grid says which rows are used, and in which slots they stand."""
+
     rows: Indices | slice
-    """The rows to use, in order of time."""
+    """These rows are used, in order of time."""
     slots: Indices | None = None
-    """The slot of each; None if they fill every slot."""
+    """Each row has its slot here. This is None if the rows fill every slot."""
     period_s: float | None = None
     notices: list[Notice] = field(default_factory=list)
 
 
-def usual(steps: Floats) -> float:
-    """The median of the steps forward; 0 if there are none."""
+def usual_forward_step(steps: Floats) -> float:
+    """Return the median of the steps forward, or 0 if there are none."""
     sample = thinned(steps)
     sample = sample[sample > 0] if np.any(sample > 0) else steps[steps > 0]
     return float(np.median(sample)) if sample.size else 0.0
 
 
-def in_order(times: Floats, values: Floats, lines: Lines, resolution_s: float) -> Grid:
-    """The rows in order of time, but for a clock that was set back; without wild times and repeats."""
+def put_in_order(times: Floats, values: Floats, lines: LineNumbers, resolution_s: float) -> TimeGrid:
+    """Order the rows by time, unless a clock was set back. Leave out wild times and repeated rows."""
     steps = np.diff(times)
-    if steps.size and steps.min() > 0 and max(steps[0], steps[-1]) < 1000 * usual(steps):
-        return Grid(slice(None))
+    if (
+        steps.size
+        and steps.min() > 0
+        and max(steps[0], steps[-1]) < _WILD_END_STEPS * usual_forward_step(steps)
+    ):
+        return TimeGrid(slice(None))
     notices = []
     rows = np.flatnonzero(np.isfinite(times))
     if np.sum(steps < 0) > 2 * np.sum(steps > 0):
         rows = rows[::-1]
         notices.append(info("The rows run backward in time, and were reversed."))
-    step = usual(np.diff(times[rows]))
-    rows = rows[~_wild(times[rows], step)]
+    step = usual_forward_step(np.diff(times[rows]))
+    rows = rows[~_wild_times(times[rows], step)]
     if rows.size < times.size:
         wild = np.delete(lines, rows)
         notices.append(
@@ -61,7 +78,7 @@ def in_order(times: Floats, values: Floats, lines: Lines, resolution_s: float) -
             )
         )
     steps = np.diff(times[rows])
-    fine = resolution_s < 0.4 * step and np.mean(steps == 0) < 0.5 if steps.size else False
+    fine = resolution_s < _COARSE_STEPS * step and np.mean(steps == 0) < 0.5 if steps.size else False
     if (back := steps < 0).any() or fine:
         ordered = rows[np.argsort(times[rows], kind="stable")]
         close = np.diff(times[ordered]) < 0.5 * step
@@ -80,32 +97,36 @@ def in_order(times: Floats, values: Floats, lines: Lines, resolution_s: float) -
                     )
                 )
             rows = ordered[np.r_[True, ~repeats]]
-    return Grid(rows, notices=notices)
+    return TimeGrid(rows, notices=notices)
 
 
-def _wild(times: Floats, step: float) -> NDArray[np.bool_]:
-    """Times far from those on both sides of them, or far from the rest at either end."""
+def _wild_times(times: Floats, step: float) -> NDArray[np.bool_]:
+    """Mark the times that are far from those on both sides of them, or far from the rest at either end."""
     wild = np.zeros(times.size, bool)
     if times.size < 4:
         return wild
     steps = np.diff(times)
-    near = np.unique((np.flatnonzero(steps < -10 * step)[:, None] + np.arange(-2, 4)).clip(0, times.size - 1))
+    near = np.unique(
+        (np.flatnonzero(steps < -_WILD_STEPS * step)[:, None] + np.arange(-2, 4)).clip(0, times.size - 1)
+    )
     around = times[(near[:, None] + np.arange(-3, 4)).clip(0, times.size - 1)]
-    wild[near] = np.abs(times[near] - np.median(around, axis=1)) > 10 * step
+    wild[near] = np.abs(times[near] - np.median(around, axis=1)) > _WILD_STEPS * step
     if (rest := np.flatnonzero(~wild)).size >= 4:
         for end, step_there in ((rest[0], np.diff(times[rest[:2]])), (rest[-1], np.diff(times[rest[-2:]]))):
-            wild[end] = not -10 * step <= step_there[0] <= 1000 * step
+            wild[end] = not -_WILD_STEPS * step <= step_there[0] <= _WILD_END_STEPS * step
     return wild
 
 
-def place(times: Floats, values: Floats, lines: Lines, resolution_s: float, tau0_s: float | None) -> Grid:
-    """Slots and the period for rows with these times. `tau0_s` is a hint, for a case of doubt."""
-    grid = in_order(times, values, lines, resolution_s)
+def place_by_time(
+    times: Floats, values: Floats, lines: LineNumbers, resolution_s: float, tau0_s: float | None
+) -> TimeGrid:
+    """Return the slots and the period for rows with these times. `tau0_s` is a hint for a case of doubt."""
+    grid = put_in_order(times, values, lines, resolution_s)
     times, lines = times[grid.rows], lines[grid.rows]
     steps = np.diff(times)
-    if not (step := usual(steps)):
+    if not (step := usual_forward_step(steps)):
         return grid
-    if np.count_nonzero(steps < 0) > 2 + 0.2 * steps.size:
+    if np.count_nonzero(steps < 0) > 2 + _MOST_BACKWARD_SHARE * steps.size:
         raise InputError(message("The times are in no order: choose another {--time-column}, or none."))
     resolution_s = max(min(resolution_s, step), 2 * float(np.spacing(np.abs(times[[0, -1]]).max())))
     sample = thinned(steps)
@@ -119,13 +140,15 @@ def place(times: Floats, values: Floats, lines: Lines, resolution_s: float, tau0
             warning("The times come in bursts, so the rows were taken as evenly spaced.", option="--tau0")
         )
         return grid
-    if steps.min() > 0.6 * step and steps.max() < 1.4 * step:
+    if steps.min() > _EVEN_STEPS[0] * step and steps.max() < _EVEN_STEPS[1] * step:
         grid.period_s = _period(float(times[-1] - times[0]), steps.size, 1, step, jitter_s, resolution_s)
     else:
-        rounded = resolution_s > 0.4 * step and _only_rounded(steps, step, resolution_s, tau0_s, grid.notices)
+        rounded = resolution_s > _COARSE_STEPS * step and _only_rounded(
+            steps, step, resolution_s, tau0_s, grid.notices
+        )
         counts = _count_slots(grid, steps, step, jitter_s, resolution_s, lines, rounded=rounded)
-        fill(grid, counts, lines, message("{--time-column} none ignores the times"))
-    if jitter_s > 0.02 * step + resolution_s and grid.period_s:
+        assign_slots(grid, counts, lines, message("{--time-column} none ignores the times"))
+    if jitter_s > _NOTABLE_JITTER_STEPS * step + resolution_s and grid.period_s:
         grid.notices.append(
             info(
                 "The times are uneven: steps vary by {:.0f} % about their mean, {}. The readings are "
@@ -138,7 +161,7 @@ def place(times: Floats, values: Floats, lines: Lines, resolution_s: float, tau0
 
 
 def _single_step(steps: Floats, median: float, tau0_s: float | None) -> float:
-    """The step between neighbours, which is below the median where most readings are missed."""
+    """Return the step between neighbours, which is below the median where most readings are missed."""
     steps = steps[steps > 0]
     for step in (tau0_s, float(np.quantile(steps, 0.15)) if steps.size >= 20 else None):
         if step and step < 0.6 * median:
@@ -150,29 +173,31 @@ def _single_step(steps: Floats, median: float, tau0_s: float | None) -> float:
 
 
 def _jitter(steps: Floats, step: float) -> float:
+    """Return the standard deviation of the steps that span one slot."""
     single = steps[np.abs(steps - step) < 0.5 * step]
     return float(single.std()) if single.size else step
 
 
 def _in_bursts(steps: Floats, step: float, jitter_s: float, resolution_s: float) -> bool:
-    if jitter_s < 0.1 * step and resolution_s < 0.4 * step:
+    """Say whether most of the time passes in long, regular pauses between bursts of rows."""
+    if jitter_s < 0.1 * step and resolution_s < _COARSE_STEPS * step:
         return False
-    pauses = steps[steps > 20 * step]
+    pauses = steps[steps > _BURST_PAUSE_STEPS * step]
     centre, spread = centre_and_spread(pauses)
     return bool(pauses.size >= 5 and pauses.sum() > 0.8 * np.abs(steps).sum() and spread < 0.2 * centre)
 
 
 def _count_slots(
-    grid: Grid,
+    grid: TimeGrid,
     steps: Floats,
     step: float,
     jitter_s: float,
     resolution_s: float,
-    lines: Lines,
+    lines: LineNumbers,
     *,
     rounded: bool,
 ) -> Indices:
-    """How many slots each step spans. Sets the grid's period."""
+    """Return how many slots each step spans, and set the grid's period."""
     back = steps < -max(2 * step, resolution_s)
     if rounded:
         single = ~back & (
@@ -189,9 +214,8 @@ def _count_slots(
     else:
         # A late time stamp is followed by early ones, while a missed reading delays all that follow.
         delay = np.r_[0, np.cumsum(np.where(back, 0, steps / step - 1))]
-        np.maximum(
-            delay[1:-1], np.minimum(delay[:-2], delay[2:]), out=delay[1:-1]
-        )  # One early stamp is no sign.
+        # One early stamp alone is no sign of either.
+        np.maximum(delay[1:-1], np.minimum(delay[:-2], delay[2:]), out=delay[1:-1])
         for reach in (1, 2, 4, 8, 16, 32) if resolution_s > 0.9 * step else (1, 2, 4):
             np.minimum(delay[:-reach], delay[reach:].copy(), out=delay[:-reach])
         counts = 1 + np.floor(np.diff(delay) + 0.49).clip(0)
@@ -200,7 +224,7 @@ def _count_slots(
             grid.notices.append(
                 warning("Some readings come less than half a step apart, and each has a slot: {}.", where)
             )
-    short = ~back & (counts <= (1 if rounded else 5))
+    short = ~back & (counts <= (1 if rounded else _LONGEST_COUNTED_STEPS))
     if not short.any() or steps[short].sum() <= 0:
         short = steps > 0
     stretches = 1 + int(np.count_nonzero(~short))
@@ -219,7 +243,7 @@ def _count_slots(
 def _only_rounded(
     steps: Floats, step: float, resolution_s: float, tau0_s: float | None, notices: list[Notice]
 ) -> bool:
-    """Whether steps that are one digit longer come from rounding, and not from missed readings."""
+    """Say whether steps that are one digit longer come from rounding, and not from missed readings."""
     doubled = np.flatnonzero(np.abs(steps - 2 * step) < 0.5 * step)
     if (
         step > 1.5 * resolution_s
@@ -235,7 +259,7 @@ def _only_rounded(
     # Rounding doubles steps at regular places. Where that is rare, calling them gaps bridges nothing.
     apart = np.diff(doubled)
     regular = np.mean(np.abs(apart - np.median(apart)) <= 1) > 0.8
-    if regular and doubled.size > 0.12 * steps.size:
+    if regular and doubled.size > _REGULAR_ROUNDING_SHARE * steps.size:
         return True
     if regular and not tau0_s:
         notices.append(
@@ -247,21 +271,22 @@ def _only_rounded(
 
 
 def _is_part_of_day(resolution_s: float) -> bool:
-    """Whether the last digit is a day's fourth decimal or a later one, which paces nobody's readings."""
+    """Say whether the last digit is a day's fourth decimal or a later one, which paces no readings."""
     return any(abs(resolution_s * 10**decimals / SECONDS_PER_DAY - 1) < 1e-3 for decimals in range(4, 9))
 
 
 def _period(
     span_s: float, slots: float, stretches: int, step: float, jitter_s: float, resolution_s: float
 ) -> float:
-    """The mean step, as the roundest figure that the times allow."""
+    """Return the mean step, as the roundest figure that the times allow."""
     mean = span_s / slots
     # Equal steps of few digits are as written.
     if abs(mean - step) < 1e-9 * mean < 1e-7 * resolution_s and not _is_part_of_day(resolution_s):
         return shortened(mean, 1e-9 * mean)
     tolerance = min((5 * jitter_s + 1.5 * resolution_s) * stretches**0.5 / slots, 0.05 * mean)
-    # A host's clock may be off by parts in 1e4 from the one that paces the readings.
-    figure = round_figure(mean, tolerance + 2e-4 * mean * (jitter_s > 1e-7 * mean), 3 if mean > 100 else 2)
+    stamped_by_host = jitter_s > 1e-7 * mean
+    clock_error_s = _HOST_CLOCK_ERROR * mean if stamped_by_host else 0.0
+    figure = round_figure(mean, tolerance + clock_error_s, 3 if mean > 100 else 2)
     if figure := figure or round_figure(mean, tolerance, 3):
         return figure
     rate = round(1 / mean)
@@ -272,18 +297,23 @@ def _period(
     )
 
 
-def fill(grid: Grid, counts: Indices, lines: Lines, remedy: str) -> None:
-    """Gives the grid its slots from each step's `counts`, unless that would make far too many empty ones."""
-    allowed = min(max(MOST_EMPTY_SLOTS, 10 * lines.size), MAX_LINES - lines.size)
+def assign_slots(grid: TimeGrid, counts: Indices, lines: LineNumbers, remedy: str) -> None:
+    """Give the grid its slots from each step's `counts`, unless that would make far too many empty ones."""
+    allowed = min(max(MOST_EMPTY_SLOTS, EMPTY_SLOTS_PER_READING * lines.size), MAX_LINES - lines.size)
     while counts.sum(dtype=float) - counts.size > allowed:
         at = int(counts.argmax()) + 1
         jump = format_duration(float(counts[at - 1]) * (grid.period_s or 1))
-        if min(at, lines.size - at) > 0.1 * lines.size or len(grid.notices) > 20:
+        if min(at, lines.size - at) > _MOST_DROPPED_SHARE * lines.size or len(grid.notices) > _MOST_NOTICES:
             raise InputError(
-                f"The time jumps by {jump} at line {lines[at]}, too far for one record: "
-                f"split the file ({remedy})."
+                message(
+                    "The time jumps by {} at line {}, too far for one record: split the file ({}).",
+                    jump,
+                    lines[at],
+                    remedy,
+                )
             )
-        kept, dropped = (slice(at, None), slice(at))[:: 1 if at < lines.size - at else -1]
+        before, after = slice(at), slice(at, None)
+        kept, dropped = (after, before) if at < lines.size - at else (before, after)
         grid.notices.append(
             warning("Skipped {}, {} away from the rest.", wording.lines(lines[dropped]), jump)
         )

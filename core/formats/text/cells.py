@@ -1,7 +1,7 @@
-"""Splits a line into cells, and says of each whether it is a number, a time, missing or text.
+"""This module splits a line into cells, and says of each whether it is a number, a time, missing or text.
 
-Nothing here depends on which digit stands where. So it works as well on a line's *shape*, the line with
-every digit made 0, and one look at a shape serves all the lines that have it.
+Nothing here depends on which digit stands where. So it works as well on a line's *shape*, the line with every
+digit made 0, and one look at a shape serves all the lines that have it.
 """
 
 import re
@@ -14,28 +14,34 @@ from tauscope.core.units import UNITS, unit_name
 
 SHAPE = bytes.maketrans(b"123456789", b"000000000")
 ONE_COLUMN = "\n"
-"""As a separator: the line is one cell, in which spaces may group digits."""
+"""With this as the separator the line is one cell, in which spaces may group digits."""
 LABELLED = re.compile(r"\s*[A-Za-z][^:]{0,60}(?<![0-9]):(?![0-9]{2}:)")
-"""A line such as `MEAN: 1.5 s`: a statistic or a setting, unless nearly every line is like it."""
+"""A line such as `MEAN: 1.5 s` is a statistic or a setting, unless nearly every line is like it."""
 MOST_COLUMNS = 1000
+LONGEST_ROW = 40 * MOST_COLUMNS
+"""Only so many characters of a line are looked at in order to find its form."""
 NO_READING = 9e37
 """SCPI instruments send 9.9E37 and 9.91E37 for an overflow and for no reading."""
 
 
-class Is(StrEnum):
+class CellKind(StrEnum):
+    """A cell holds one of these."""
+
     NUMBER = "number"
     DATE = "date"
-    CLOCK = "time of day"
+    TIME_OF_DAY = "time of day"
     STAMP = "date and time"
     MISSING = "empty"
     TEXT = "text"
 
 
 class Cell(NamedTuple):
-    holds: Is
+    """A cell has its kind, the index in its line at which it starts, and its text."""
+
+    holds: CellKind
     start: int
     text: str
-    """Of a number, without its unit."""
+    """The text of a number is without its unit."""
     unit: str | None = None
 
 
@@ -51,7 +57,7 @@ NUMBERS = {
     mark: re.compile(rf"(?:[+-] ?)?{_digits(mark, other + ' _' + chr(39))}{_EXPONENT}")
     for mark, other in (".,", ",.")
 }
-"""What a number looks like with each decimal mark."""
+"""A number looks like this with each decimal mark."""
 
 _WITH_UNIT = re.compile(r"(.*[0-9.*]) *([A-Za-zµμ°]+|u s)")
 _MISSING = re.compile(
@@ -77,15 +83,16 @@ _WORDS = re.compile(
 )
 _PLAIN_LINE = re.compile(r"[-+0-9.,;|eE \t]*")
 _PLAIN_WORDS = re.compile(r"\S+")
-_LONGEST_CELL = 200
+_LONGEST_CELL = 200  # No number or date is longer, and the patterns would be slow on one that is.
 
 
 def is_comment(line: str, separator: str) -> bool:
+    """Say whether a line is a comment. Semicolons before a number may be empty cells instead."""
     return bool(_COMMENT.match(line)) and not (separator == ";" and re.match(r"\s*;+\s*[-+0-9]", line))
 
 
 def split(line: str, separator: str) -> list[Cell]:
-    """The cells of a line; none if it is blank. A space as separator stands for any white space."""
+    """Return the cells of a line, or none if it is blank. The separator " " stands for any white space."""
     plain = _PLAIN_LINE.fullmatch(line)
     if not (plain or _STRAY_INSIDE.search(line)):
         line = _PADDING.sub(lambda match: " " * len(match[0]), line)
@@ -96,10 +103,10 @@ def split(line: str, separator: str) -> list[Cell]:
     cells: list[Cell] = []
     for field in _fields(separator).finditer(line):
         cell = _cell(field[1], field.start(1))
-        if cell.holds is Is.TEXT:
+        if cell.holds is CellKind.TEXT:
             _give_unit(cells, cell)
             words = [] if '"' in field[1] else _words(field[1], field.start(1))
-            if len(words) > 1 and words[0].holds is not Is.TEXT:
+            if len(words) > 1 and words[0].holds is not CellKind.TEXT:
                 cells += words
                 continue
         cells.append(cell)
@@ -119,14 +126,19 @@ def _words(text: str, start: int, *, plain: bool = False) -> list[Cell]:
     cells: list[Cell] = []
     for word in (_PLAIN_WORDS if plain else _WORDS).finditer(text):
         cell = _cell(word[0].rstrip(",;:"), start + word.start())
-        if (cell.text or word[0] == '""') and not (cell.holds is Is.TEXT and _give_unit(cells, cell)):
+        if (cell.text or word[0] == '""') and not (cell.holds is CellKind.TEXT and _give_unit(cells, cell)):
             cells.append(cell)
     return cells
 
 
 def _give_unit(cells: list[Cell], following: Cell) -> bool:
-    """If `following` is the unit of the last of `cells`, gives it to that cell."""
-    if cells and cells[-1].holds is Is.NUMBER and not cells[-1].unit and (unit := _unit(following.text)):
+    """If `following` is the unit of the last of `cells`, give it to that cell and return True."""
+    if (
+        cells
+        and cells[-1].holds is CellKind.NUMBER
+        and not cells[-1].unit
+        and (unit := _unit(following.text))
+    ):
         cells[-1] = cells[-1]._replace(unit=unit)
         return True
     return False
@@ -134,7 +146,7 @@ def _give_unit(cells: list[Cell], following: Cell) -> bool:
 
 def _cell(field: str, start: int) -> Cell:
     if len(field) > _LONGEST_CELL:
-        return Cell(Is.TEXT, start, field)
+        return Cell(CellKind.TEXT, start, field)
     holds, indent, text, unit = _classify(field)
     return Cell(holds, start + indent, text, unit)
 
@@ -152,13 +164,19 @@ def _is_number(text: str) -> bool:
 def _classify(field: str) -> Cell:
     text, indent = field.strip(_EDGES), len(field) - len(field.lstrip(_EDGES))
     if _IN_BRACKETS.fullmatch(field):  # A spreadsheet's way with a negative number, or just brackets.
-        return Cell(Is.TEXT, 0, field)
+        return Cell(CellKind.TEXT, 0, field)
     if parts := stamp_parts(text):
         return Cell(
-            Is.CLOCK if "first" not in parts else Is.STAMP if "hour" in parts else Is.DATE, indent, text
+            CellKind.TIME_OF_DAY
+            if "first" not in parts
+            else CellKind.STAMP
+            if "hour" in parts
+            else CellKind.DATE,
+            indent,
+            text,
         )
     if _is_number(text):
-        return Cell(Is.NUMBER, indent, text)
+        return Cell(CellKind.NUMBER, indent, text)
     if (match := _WITH_UNIT.fullmatch(text)) and (unit := _unit(match[2])) and _is_number(match[1]):
-        return Cell(Is.NUMBER, indent, match[1], unit)
-    return Cell(Is.MISSING if _MISSING.fullmatch(text) else Is.TEXT, indent, text)
+        return Cell(CellKind.NUMBER, indent, match[1], unit)
+    return Cell(CellKind.MISSING if _MISSING.fullmatch(text) else CellKind.TEXT, indent, text)

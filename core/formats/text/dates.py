@@ -1,4 +1,4 @@
-"""Dates and times of day as loggers write them, many of one shape at a time."""
+"""This module reads dates and times of day as loggers write them, many of one shape at a time."""
 
 import re
 from functools import lru_cache
@@ -9,6 +9,8 @@ from tauscope.core.record import Floats
 
 UNIX_EPOCH_MJD = 40587
 """This is the Modified Julian Date of 1970-01-01."""
+EARLIEST_UNIX_S = 6e8
+"""This is in 1989. No log is older, and no elapsed time or phase is as large."""
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAME = rf"(?i:(?:{'|'.join(_MONTHS)})[a-z]{{0,6}})"
@@ -49,12 +51,12 @@ def _unnamed(pattern: str) -> str:
 
 
 DATE, CLOCK = _unnamed("|".join(_DATES)), _unnamed(_CLOCK)
-"""Patterns with no groups, for use inside others."""
+"""These patterns have no groups, so they can be used inside others."""
 
 
 @lru_cache(maxsize=1024)
 def stamp_parts(text: str) -> dict[str, range]:
-    """Where each part of a date, a time of day or both stands in `text`; empty if it is none of them."""
+    """Say where each part of a date or a time of day stands in `text`. Other text has no parts."""
     match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
     return (
         {name: range(*match.span(name)) for name, part in match.groupdict().items() if part} if match else {}
@@ -62,7 +64,7 @@ def stamp_parts(text: str) -> dict[str, range]:
 
 
 def stamps(characters: np.typing.NDArray[np.uint8], shape: str) -> tuple[Floats, Floats]:
-    """Each cell's date as the number YYYYMMDD (0 if it has none), and its seconds from that midnight.
+    """Return each cell's date as the number YYYYMMDD (0 if it has none), and its seconds from midnight.
 
     Where the form leaves the order of month and day in doubt, they are in the order written.
     """
@@ -79,7 +81,8 @@ def stamps(characters: np.typing.NDArray[np.uint8], shape: str) -> tuple[Floats,
     if len(parts.get("year", ())) == 2:
         year = full_year(year)
     if "half" in parts:
-        hour = hour % 12 + 12 * (shape[parts["half"][0]] in "Pp")
+        afternoon = shape[parts["half"][0]] in "Pp"
+        hour = hour % 12 + (12 if afternoon else 0)
     seconds = clock_seconds(hour, minute, second) + part("fraction") / 10.0 ** len(parts.get("fraction", ()))
     if "sign" in parts:
         seconds -= int(f"{shape[parts['sign'][0]]}1") * (3600 * part("zone_h") + 60 * part("zone_min"))
@@ -87,17 +90,21 @@ def stamps(characters: np.typing.NDArray[np.uint8], shape: str) -> tuple[Floats,
 
 
 def full_year(year: Floats) -> Floats:
+    """Take a year of two digits as one from 1970 to 2069."""
     return np.where(year >= 100, year, year + np.where(year < 70, 2000, 1900))
 
 
 def clock_seconds(hour: Floats, minute: Floats, second: Floats) -> Floats:
+    """Return the seconds from midnight, or NaN for an impossible time. Second 60 is a leap second."""
     return np.where((minute < 60) & (second < 61), 3600 * hour + 60 * minute + second, np.nan)
 
 
 def unix_days(dates: Floats, *, day_first: bool = False) -> Floats:
-    """Days from 1970-01-01 of the numbers YYYYMMDD, or YYYYDDMM; NaN for one that is no date."""
+    """Return the days from 1970-01-01 of the numbers YYYYMMDD or YYYYDDMM; NaN for one that is no date."""
     year, rest = np.divmod(np.where((dates >= 0) & (dates < 1e8), dates, 0).astype(np.int64), 10000)
-    month, day = np.divmod(rest, 100)[:: -1 if day_first else 1]
+    month, day = np.divmod(rest, 100)
+    if day_first:
+        month, day = day, month
     months = (year - 1970) * 12 + month - 1
     first, following = (
         m.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) for m in (months, months + 1)

@@ -1,4 +1,4 @@
-"""A file's text, in blocks of whole lines of UTF-8, however it was packed, encoded and ended."""
+"""This module gives a file's text in blocks of whole UTF-8 lines, however it was packed and encoded."""
 
 import bz2
 import codecs
@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.notice import Notice, warning
 
-Lines = NDArray[np.int32]
+LineNumbers = NDArray[np.int32]
 """The lines of a file are numbered from 1."""
 
 MAX_LINES = 200_000_000
@@ -27,7 +27,10 @@ MAX_LINE_BYTES = 1 << 20
 MAX_UNPACKED_BYTES = 32 << 30
 
 _BLOCK_BYTES = 1 << 19
-_MOST_PADDING_BYTES = 1 << 28
+_MOST_PADDING_BYTES = 1 << 28  # Runs of zero bytes are squeezed, so they need a limit of their own.
+_BLOCKS_TO_FORETELL = 16  # Before so many, an unpacker's reading ahead spoils the estimate of the size.
+# Noise on a serial line leaves a few control characters in a log. Random bytes have one in ten.
+_STRAY_CONTROLS, _BYTES_PER_CONTROL = 8, 20
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -54,14 +57,14 @@ _ROW_OF_READINGS = re.compile(rb"[-+0-9.eE]+ ?([,;\t ]) ?(?:[-+0-9.eE]+ ?\1 ?){6
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
 
 
-class Source:
-    """An open file. `head` is its first block; `blocks()` yields that and the rest, once."""
+class TextFile:
+    """This is an open file of text. `head` is its first block; `blocks()` yields that and the rest, once."""
 
     def __init__(self, path: Path, raw: IO[bytes], stream: IO[bytes], progress: Progress | None) -> None:
         self.path = path
         self.notices: list[Notice] = []
         self.unterminated = False
-        """True once the end is reached, if the last line has no line end."""
+        """This becomes True at the end of the file, if the last line has no line end."""
         self._raw, self._stream, self._progress = raw, stream, progress
         self._size = path.stat().st_size if raw.seekable() else 0
         self._bytes = self._lines = 0
@@ -70,7 +73,10 @@ class Source:
         self.head = b""
         while len(self.head) < _BLOCK_BYTES // 2 and (block := next(self._blocks, b"")):
             self.head += block
-        if len(self.head) - len(self.head.translate(None, _CONTROLS)) > 8 + len(self.head) // 20:
+        if (
+            len(self.head) - len(self.head.translate(None, _CONTROLS))
+            > _STRAY_CONTROLS + len(self.head) // _BYTES_PER_CONTROL
+        ):
             raise _not_text(path, "a binary file")
 
     def blocks(self) -> Iterator[bytes]:
@@ -93,9 +99,10 @@ class Source:
         return b"".join(pieces)
 
     def _check_size(self) -> None:
+        """Refuse a file as soon as it is known to be past the limits, and report the progress."""
         done = min(1.0, self._raw.tell() / self._size) if self._size else 0.0
         # What has been read foretells the whole. Where that comes near the limit, the lines are counted.
-        ahead = 1 / done if done and self._bytes > 16 * _BLOCK_BYTES else 1.0
+        ahead = 1 / done if done and self._bytes > _BLOCKS_TO_FORETELL * _BLOCK_BYTES else 1.0
         lines = self._lines * ahead
         if self._counted is None and 0.9 * MAX_LINES < lines < 2 * MAX_LINES and ahead > 1:
             self._counted = self._count_lines(done)
@@ -108,7 +115,7 @@ class Source:
             self._progress(done)
 
     def _count_lines(self, done: float) -> int:
-        """Up to just past the limit, in a pass of its own that keeps nothing."""
+        """Count the lines up to just past the limit, in a pass of its own that keeps nothing."""
         lines = 0
         with self.path.open("rb") as raw, _unpacked(self.path, raw) as stream, suppress(*_DAMAGE):
             while lines <= MAX_LINES and (block := stream.read(_BLOCK_BYTES)):
@@ -128,6 +135,7 @@ class Source:
             block = self._read()
 
     def _whole_lines(self) -> Iterator[bytes]:
+        """Yield blocks that end at a line end, with every kind of line end made a line feed."""
         rest, separator, ended_at = b"", None, 0
         for block in self._utf8():
             block = rest + block
@@ -163,12 +171,13 @@ class Source:
 
 
 @contextmanager
-def open_source(path: Path, progress: Progress | None = None) -> Iterator[Source]:
+def open_text_file(path: Path, progress: Progress | None = None) -> Iterator[TextFile]:
+    """Open a file, which may be packed. An error of the operating system becomes an `InputError`."""
     try:
         with ExitStack() as stack:
             raw = stack.enter_context(path.open("rb"))
             stream = stack.enter_context(_unpacked(path, raw))
-            yield Source(path, raw, stream, progress)
+            yield TextFile(path, raw, stream, progress)
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror or error}.") from error
 
@@ -204,7 +213,7 @@ def _damaged(path: Path, error: Exception) -> InputError:
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, by the byte-order mark or by the zero bytes that go with ASCII."""
+    """Recognise UTF-16 or UTF-32, by the byte-order mark or by the zero bytes that go with ASCII."""
     for mark, encoding in _BOMS.items():
         if head.startswith(mark) and 0 in head[4:]:  # Noise on a serial line can spell a mark too.
             return encoding
@@ -215,14 +224,14 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def _row_separator(head: bytes) -> bytes | None:
-    """The separator, where all the readings are on one line, as a counter's memory is dumped."""
+    """Return the separator if all the readings are on one line, as a counter's memory is dumped."""
     line = head.strip()
     match = None if b"\n" in line else _ROW_OF_READINGS.match(line.removeprefix(codecs.BOM_UTF8))
     return match[1] if match else None
 
 
 def _cleaned(block: bytes) -> bytes:
-    """Valid UTF-8 with plain signs and spaces. The code page of other text matters only to titles."""
+    """Return valid UTF-8 with plain signs and spaces. The code page of other text matters only to titles."""
     if block.isascii():
         return block
     try:

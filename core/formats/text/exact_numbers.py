@@ -1,4 +1,4 @@
-"""Turns many numbers of one shape into floats at once, and loses none of their digits.
+"""This module turns many numbers of one shape into floats at once, and loses none of their digits.
 
 A number comes back as two floats, `high + low`: the nearest float64, and what that leaves over. The pair
 holds 31 digits (Dekker's double-length arithmetic), so a large part can be subtracted afterwards.
@@ -16,16 +16,16 @@ from tauscope.core.formats.text.cells import NUMBERS
 from tauscope.core.record import Floats
 
 Characters = NDArray[np.uint8]
-"""One row of bytes for each cell."""
+"""There is one row of bytes for each cell."""
 
 _DIGITS_IN_INT64 = 18
 _MAX_POWER = 250
 _SHOWN = Context(prec=28)
-EXACT = Context(prec=60)
+_PAIR_PRECISION = 1e-30  # A difference below this share of a pair is its rounding, and no digit of the file.
 
 
 def integers(characters: Characters, places: range | list[int]) -> NDArray[np.int64]:
-    """The whole numbers whose digits, 18 at most, stand at `places`."""
+    """Return the whole numbers whose digits, 18 at most, stand at `places`."""
     total = np.zeros(len(characters), np.int64)
     for place in places:
         total *= 10
@@ -35,8 +35,8 @@ def integers(characters: Characters, places: range | list[int]) -> NDArray[np.in
 
 
 def numbers(characters: Characters, shape: str, decimal_mark: str, exponent: int) -> tuple[Floats, Floats]:
-    """The numbers of this `shape`, times `10**exponent`."""
-    places, exponent_places, exponent_sign, last_power = _anatomy(shape, decimal_mark)
+    """Return the numbers of this `shape`, times `10**exponent`, as pairs."""
+    places, exponent_places, exponent_sign, last_power = _digit_places(shape, decimal_mark)
     power: NDArray[np.int64] | int = exponent + last_power
     if exponent_places:
         power = power + exponent_sign * integers(characters, exponent_places)
@@ -53,13 +53,13 @@ def numbers(characters: Characters, shape: str, decimal_mark: str, exponent: int
 
 
 def decimals(shape: str, decimal_mark: str) -> int:
-    """How many digits follow the decimal mark."""
-    return -_anatomy(shape, decimal_mark)[3]
+    """Count the digits that follow the decimal mark."""
+    return -_digit_places(shape, decimal_mark)[3]
 
 
 @lru_cache(maxsize=1024)
-def _anatomy(shape: str, decimal_mark: str) -> tuple[list[int], list[int], int, int]:
-    """Where the digits and the exponent's digits are, the exponent's sign, and the last digit's power."""
+def _digit_places(shape: str, decimal_mark: str) -> tuple[list[int], list[int], int, int]:
+    """Return the places of the digits and the exponent's digits, its sign, and the last digit's power."""
     if not NUMBERS[decimal_mark].fullmatch(shape):
         decimal_mark = "," if decimal_mark == "." else "."
     mantissa = re.split("[eEdD]", shape)[0]
@@ -72,13 +72,14 @@ def _anatomy(shape: str, decimal_mark: str) -> tuple[list[int], list[int], int, 
 
 @cache
 def _powers_of_ten() -> Floats:
-    """Each power as a pair. Beyond the table lie zero and NaN."""
+    """Return each power as a pair. Beyond the table lie zero and NaN."""
     exact = [Fraction(10) ** power for power in range(-_MAX_POWER, _MAX_POWER)]
     pairs = [(0.0, 0.0), *((float(x), float(x - Fraction(float(x)))) for x in exact), (np.nan, np.nan)]
     return np.array(pairs).T.copy()
 
 
 def _scaled(whole: NDArray[np.int64], power: NDArray[np.int64] | int) -> tuple[Floats, Floats]:
+    """Return `whole * 10**power` as a pair."""
     if isinstance(power, np.ndarray) and power.min() == power.max():
         power = int(power[0])
     ten_high, ten_low = _powers_of_ten().take(np.add(power, _MAX_POWER + 1), axis=1, mode="clip")
@@ -90,35 +91,37 @@ def _scaled(whole: NDArray[np.int64], power: NDArray[np.int64] | int) -> tuple[F
 
 
 def product(a: Floats, b: Floats | float) -> tuple[Floats, Floats]:
-    """`a * b`, and its rounding error."""
+    """Return `a * b`, and its rounding error."""
     (a_top, a_rest), (b_top, b_rest) = _halves(a), _halves(np.asarray(b))
     result = a * b
     return result, ((a_top * b_top - result) + a_top * b_rest + a_rest * b_top) + a_rest * b_rest
 
 
 def _halves(x: Floats) -> tuple[Floats, Floats]:
+    """Split `x` into two parts of 26 bits each, whose products are exact."""
     spread = x * (2.0**27 + 1)
     top = spread - (spread - x)
     return top, x - top
 
 
 def as_pair(value: Decimal) -> tuple[float, float]:
+    """Return the float nearest to `value`, and what that leaves over."""
     return float(value), float(Fraction(value) - Fraction(float(value)))
 
 
 def as_decimal(high: float, low: float) -> Decimal:
-    """The number that a pair was read from."""
+    """Return the number that a pair was read from."""
     value = _SHOWN.add(Decimal(high), Decimal(low)).normalize(_SHOWN)
     return Decimal(int(value)) if value == value.to_integral_value() and abs(value) < 1e20 else value
 
 
 def minus(high: Floats, low: Floats, large: Decimal) -> Floats:
-    """`high + low − large`, rounded only once it is small."""
+    """Return `high + low − large`, rounded only once it is small."""
     if not large:
         return high
     large_high, large_low = as_pair(large)
     result = high - large_high
     result += low - large_low if large_low else low
-    noise = 1e-30 * abs(large_high)
+    noise = _PAIR_PRECISION * abs(large_high)
     result[(result < noise) & (result > -noise)] = 0.0
     return result

@@ -152,10 +152,10 @@ def test_a_file_near_the_limit_is_counted_before_it_is_read(tmp_path, monkeypatc
     path, done = tmp_path / "long.txt", []
     path.write_bytes(pack("".join(f"{x:.15e}\n" for x in noise(30_000)).encode()))
     monkeypatch.setattr(decoding, "MAX_LINES", 30_000)
-    with decoding.open_source(path) as whole:
+    with decoding.open_text_file(path) as whole:
         assert sum(block.count(b"\n") for block in whole.blocks()) == 30_000
     monkeypatch.setattr(decoding, "MAX_LINES", 29_000)
-    with pytest.raises(InputError, match="too large"), decoding.open_source(path, done.append) as long:
+    with pytest.raises(InputError, match="too large"), decoding.open_text_file(path, done.append) as long:
         list(long.blocks())
     assert max(done) < 0.9
 

@@ -1,0 +1,38 @@
+"""What was lost or is in doubt is a warning. How a sound file was read is information."""
+
+import pytest
+
+from support.logs import noise, read
+
+PHASE = [f"{value:.6e}" for value in noise(40, 1e-9)]
+TIMED = [f"{2 * second} {value}" for second, value in enumerate(PHASE)]
+PRINTED = [f"10.000,000,00{digit % 7},2 MHz" for digit in range(40)]
+
+
+@pytest.mark.parametrize(
+    ("lines", "options", "words", "severity", "option"),
+    [
+        ([*PHASE, "read error", *PHASE], {"kind": "phase"}, "Skipped", "warning", ""),
+        ([*PHASE, "1.000000e-03", *PHASE], {"kind": "phase"}, "suspect", "warning", "--outliers"),
+        (["time_s phase_s", *TIMED], {}, "not by 1 s", "warning", "--tau0"),
+        (PRINTED, {}, "print lines", "warning", "--estimator"),
+        (PRINTED, {}, "nominal frequency", "info", "--nominal"),
+    ],
+)
+def test_a_notice_has_its_severity_and_its_option(tmp_path, lines, options, words, severity, option):
+    record = read(tmp_path, lines, tau0_s=1, **options)
+    (notice,) = (notice for notice in record.notices if words in notice)
+    assert (notice.severity, notice.option) == (severity, option)
+
+
+def test_the_words_of_a_columns_name_make_no_warning_and_no_option(tmp_path):
+    record = read(tmp_path, ["time_s skipped --kind,phase_s", *(row.replace(" ", ",") for row in TIMED)])
+    (notice,) = (notice for notice in record.notices if "skipped --kind" in notice)
+    assert (notice.severity, notice.options) == ("info", ())
+
+
+def test_a_notice_stored_in_a_run_file_is_a_warning(tmp_path):
+    header = "kind: phase|unit: s|estimator: pi|gate_s: 1|period_s: 1|nominal_hz: unknown|simulated: no"
+    comments = ["Tauscope run file, version 1", *header.split("|"), "notice: The cable was changed."]
+    (notice,) = read(tmp_path, [*(f"# {line}" for line in comments), "0\t0\t0\t0\t0"]).notices
+    assert (notice, notice.severity) == ("The cable was changed.", "warning")
