@@ -1,7 +1,7 @@
 from .acquisition.gate_sweep import identify_counter
 from .acquisition.run import Run
 from .acquisition.session import Session, Status, acquire
-from .emulation.demo_bench import DemoBench
+from .demo_bench import DemoBench
 from .simulation.simulated_counter import SimulatedRun, Simulation, paper_effect, simulate
 
 __all__ = [

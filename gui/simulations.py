@@ -14,7 +14,7 @@ from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.status import Activity, Banner
 
 if TYPE_CHECKING:
-    from tauscope.drivers.emulation.demo_bench import DemoBench
+    from tauscope.drivers.demo_bench import DemoBench
     from tauscope.drivers.simulation.simulated_counter import SimulatedRun
 
 _PAPER = (
@@ -47,7 +47,7 @@ class Simulations(QObject):
 
     def start_demo(self) -> None:
         """Acquire from the emulators, through the real drivers, on each panel that is free."""
-        from tauscope.drivers.emulation.demo_bench import DemoBench
+        from tauscope.drivers.demo_bench import DemoBench
 
         free = [panel for panel in self._panels if panel.session.status().state == "disconnected"]
         if not free:

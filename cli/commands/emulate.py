@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from tauscope.drivers.clock import Clock
     from tauscope.drivers.counters.setting import checked
+    from tauscope.drivers.demo_bench import demo_oscillator
     from tauscope.drivers.emulation.base import Wiring
-    from tauscope.drivers.emulation.demo_bench import demo_oscillator
     from tauscope.drivers.emulation.server import Server, make_instrument, make_port
 
     if not 0.1 <= args.frequency <= 1.3e9:

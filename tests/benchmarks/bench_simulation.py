@@ -4,7 +4,7 @@ import numpy as np
 from measure import Figure, best_time
 
 from tauscope.core.resolution.noise_floor import counter_floor
-from tauscope.drivers.emulation.demo_bench import demo_oscillator
+from tauscope.drivers.demo_bench import demo_oscillator
 from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
 
 

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 
 from tauscope.core import AnalysisOptions, analyze, read_record
 from tauscope.drivers.acquisition.run_writer import Journal
-from tauscope.drivers.emulation.demo_bench import DemoBench
+from tauscope.drivers.demo_bench import DemoBench
 from tauscope.drivers.links import discovery
 
 

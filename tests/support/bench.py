@@ -16,8 +16,8 @@ from pyvisa.constants import StatusCode
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.clock import Clock
+from tauscope.drivers.demo_bench import demo_oscillator
 from tauscope.drivers.emulation.base import Wiring
-from tauscope.drivers.emulation.demo_bench import demo_oscillator
 from tauscope.drivers.emulation.server import Server, make_instrument, make_port
 from tauscope.drivers.links import visa
 

@@ -11,7 +11,7 @@ import pytest
 from support.bench import PATIENCE_S, wait_for
 from tauscope.cli.main import main
 from tauscope.core.formats.reader import read_record
-from tauscope.drivers.emulation.demo_bench import DemoBench
+from tauscope.drivers.demo_bench import DemoBench
 
 COMMAND = [sys.executable, "-m", "tauscope.cli"]
 

@@ -251,7 +251,7 @@ def test_a_run_does_not_begin_on_a_full_disk(monkeypatch, tmp_path):
 
 SHOWING = """
 import sys
-from tauscope.drivers.emulation.demo_bench import DemoBench
+from tauscope.drivers.demo_bench import DemoBench
 from tauscope.drivers.acquisition.session import Session
 bench, session = DemoBench(speed=1000), Session("sr620")
 session.connect(bench.resources["sr620"])

@@ -7,8 +7,8 @@ from tauscope.drivers.acquisition.session import Session, acquire
 from tauscope.drivers.app_log import log_traffic, start_log
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.setting import COUNTERS, checked, settings_for
+from tauscope.drivers.demo_bench import DemoBench, demo_oscillator
 from tauscope.drivers.emulation.base import Wiring
-from tauscope.drivers.emulation.demo_bench import DemoBench, demo_oscillator
 from tauscope.drivers.emulation.ports import PrologixPort
 from tauscope.drivers.emulation.server import Server, make_instrument
 from tauscope.drivers.links import discovery, visa

@@ -12,8 +12,8 @@ from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition import connection
 from tauscope.drivers.acquisition.session import Session, acquire
 from tauscope.drivers.clock import Clock
+from tauscope.drivers.demo_bench import demo_oscillator
 from tauscope.drivers.emulation.base import Wiring
-from tauscope.drivers.emulation.demo_bench import demo_oscillator
 from tauscope.drivers.emulation.server import Server, make_instrument, make_port
 from tauscope.drivers.links.visa import VisaLink
 
