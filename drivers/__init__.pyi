@@ -1,8 +1,9 @@
 from .acquisition.gate_sweep import identify_counter
 from .acquisition.run import Run
 from .acquisition.session import Session, Status, acquire
+from .acquisition.simulated_run import SimulatedRun
 from .demo_bench import DemoBench
-from .simulation.simulated_counter import SimulatedRun, Simulation, paper_effect, simulate
+from .simulation.simulated_counter import Simulation, paper_effect, simulate
 
 __all__ = [
     "DemoBench",

@@ -4,10 +4,14 @@ from contextlib import ExitStack
 
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.closing import Closing
+from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Value
 from tauscope.drivers.emulation.base import Wiring
-from tauscope.drivers.emulation.server import Server, make_instrument, make_port
+from tauscope.drivers.emulation.ports import DirectPort
+from tauscope.drivers.emulation.server import Server
 from tauscope.drivers.simulation.oscillator import Oscillator
+
+_COUNTERS = ("sr620", "53132a")
 
 
 def demo_oscillator(seed: int = 0, nominal_hz: float = 10e6) -> Oscillator:
@@ -32,9 +36,11 @@ class DemoBench(Closing):
         with ExitStack() as stack:
             self.servers = {
                 counter: stack.enter_context(
-                    Server(make_port(make_instrument(counter, self.wiring, clock, 2 * seed + n), "direct"))
+                    Server(
+                        DirectPort(model_for(counter).emulator(self.wiring, clock, len(_COUNTERS) * seed + n))
+                    )
                 )
-                for n, counter in enumerate(("sr620", "53132a"))
+                for n, counter in enumerate(_COUNTERS)
             }
             self._stack = stack.pop_all()
         self.resources = {counter: server.resource for counter, server in self.servers.items()}

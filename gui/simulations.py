@@ -14,8 +14,8 @@ from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.status import Activity, Banner
 
 if TYPE_CHECKING:
+    from tauscope.drivers.acquisition.simulated_run import SimulatedRun
     from tauscope.drivers.demo_bench import DemoBench
-    from tauscope.drivers.simulation.simulated_counter import SimulatedRun
 
 _PAPER = (
     "The paper's effect, on one simulated oscillator: the Allan formula on the Π counter's readings follows "
@@ -49,21 +49,22 @@ class Simulations(QObject):
         """Acquire from the emulators, through the real drivers, on each panel that is free."""
         from tauscope.drivers.demo_bench import DemoBench
 
-        free = [panel for panel in self._panels if panel.session.status().state == "disconnected"]
-        if not free:
-            self._banner.say(
-                "Both panels are in use: disconnect a counter to make room for the demo.", "warning"
-            )
-            return
         try:
             if self.bench is None:
                 self.bench = DemoBench()
         except (TauscopeError, OSError) as error:
             self._banner.say(f"The demo's emulators can't start: {error}")
             return
+        resources = self.bench.resources
+        emulated = [panel for panel in self._panels if panel.counter in resources]
+        free = [panel for panel in emulated if panel.session.status().state == "disconnected"]
+        if not free:
+            self._banner.say(
+                "Both panels are in use: disconnect a counter to make room for the demo.", "warning"
+            )
         for panel in free:
-            panel.address.setEditText(self.bench.resources[panel.counter])
-            panel.session.connect(self.bench.resources[panel.counter])
+            panel.address.setEditText(resources[panel.counter])
+            panel.session.connect(resources[panel.counter])
             panel.session.configure(**self.bench.settings[panel.counter])
             panel.start()
 

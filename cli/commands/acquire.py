@@ -18,7 +18,8 @@ from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.storage import runs_folder
 from tauscope.core.units import format_quantity, format_reading
 from tauscope.core.wording import count
-from tauscope.drivers.counters.setting import COUNTERS, Setting, settings_for
+from tauscope.drivers.counters.models import all_models, model_for, model_keys
+from tauscope.drivers.counters.setting import Setting
 
 if TYPE_CHECKING:
     from tauscope.drivers.acquisition.run import Run
@@ -28,11 +29,12 @@ _INTERRUPTED = 130
 
 
 def _options() -> dict[str, dict[str, Setting]]:
-    """For each setting's name, that setting on each counter that has it."""
+    """Return, for each setting's name, that setting in each family of counters that has it."""
     options: dict[str, dict[str, Setting]] = {}
-    for counter in ("53132a", "sr620"):
-        for setting in settings_for(counter):
-            options.setdefault(setting.name, {})["SR620" if counter == "sr620" else "5313x"] = setting
+    # The model with the most settings goes first, so that related options stay together in the help.
+    for model in sorted(all_models(), key=lambda model: -len(model.settings)):
+        for setting in model.settings:
+            options.setdefault(setting.name, {})[model.family] = setting
     return options
 
 
@@ -46,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "With no --count or --duration it runs until Ctrl-C. Every reading is on disk as it arrives."
     )
-    parser.add_argument("--counter", required=True, type=str.lower, choices=COUNTERS)
+    parser.add_argument("--counter", required=True, type=str.lower, choices=model_keys())
     parser.add_argument(
         "--resource",
         required=True,
@@ -68,18 +70,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "settings", "The function is frequency; the rest stay as the counter has them."
     )
-    for name, by_counter in _options().items():
-        setting = next(iter(by_counter.values()))
-        legal = "; ".join(f"{counter}: {s.legal}" for counter, s in by_counter.items())
-        if len(by_counter) > 1 and len({s.legal for s in by_counter.values()}) == 1:
-            legal = setting.legal
-        purpose = (
-            "Of an interval's stop input." if name.removeprefix("stop_") in _options().keys() - {name} else ""
-        )
-        default = f" Default: {setting.default if setting.choices else setting.text(setting.default)}."
-        text = f"{purpose or setting.help} ({legal}){default if setting.host else ''}"
-        metavar = {"s": "S", "Hz": "HZ", "V": "V", "Ω": "OHM"}.get(setting.unit, "X")
-        group.add_argument(_flag(name), dest=name, metavar=metavar, help=text.replace("%", "%%"))
+    for name, by_family in _options().items():
+        unit = next(iter(by_family.values())).unit
+        metavar = {"s": "S", "Hz": "HZ", "V": "V", "Ω": "OHM"}.get(unit, "X")
+        group.add_argument(_flag(name), dest=name, metavar=metavar, help=_help(by_family).replace("%", "%%"))
+
+
+def _help(by_family: dict[str, Setting]) -> str:
+    """Describe one setting, with each family's range unless all families have the same."""
+    setting = next(iter(by_family.values()))
+    legal = "; ".join(f"{family}: {each.legal}" for family, each in by_family.items())
+    everywhere = by_family.keys() == {model.family for model in all_models()}
+    if everywhere and len({each.legal for each in by_family.values()}) == 1:
+        legal = setting.legal
+    purpose = setting.help
+    if setting.name.startswith("stop_") and setting.name.removeprefix("stop_") in _options():
+        purpose = "Of an interval's stop input."
+    if setting.wire:
+        return f"{purpose} ({legal})"
+    default = setting.default if setting.choices else setting.text(setting.default)
+    return f"{purpose} ({legal}) Default: {default}."
 
 
 def run(args: argparse.Namespace) -> int:
@@ -92,8 +102,9 @@ def run(args: argparse.Namespace) -> int:
             print(f"Logging to {log}", file=sys.stderr)
     log_traffic(args.log_traffic)
     settings = {name: getattr(args, name) for name in _options() if getattr(args, name) is not None}
-    if lacking := sorted(settings.keys() - {setting.name for setting in settings_for(args.counter)}):
-        raise InputError(f"The {COUNTERS[args.counter]} has no {_flag(lacking[0])}: leave it out.")
+    model = model_for(args.counter)
+    if lacking := sorted(settings.keys() - model.settings_by_name.keys()):
+        raise InputError(f"The {model.name} has no {_flag(lacking[0])}: leave it out.")
     if "gate_s" in settings:
         settings.setdefault("arming", "timed")
     elif "digits" in settings:

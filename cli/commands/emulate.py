@@ -6,17 +6,19 @@ import time
 
 from tauscope.cli.terminal import quantity
 from tauscope.core.errors import InputError
-from tauscope.drivers.counters.setting import COUNTERS
+from tauscope.drivers.counters.models import all_models, model_for, model_keys
+from tauscope.drivers.counters.setting import number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The first line of output is the VISA resource. Ctrl-C ends it."
-    parser.add_argument("counter", type=str.lower, choices=COUNTERS)
+    parser.add_argument("counter", type=str.lower, choices=model_keys())
     parser.add_argument("--port", type=int, default=0, metavar="N", help="TCP port (default: any free one)")
+    printers = ", ".join(model.name for model in all_models() if model.print_port)
     interface = parser.add_mutually_exclusive_group()
     for name, purpose in (
         ("prologix", "put it behind an emulated Prologix GPIB adapter"),
-        ("talk-only", "serve a 5313x's RS-232 print output, and take no commands"),
+        ("talk-only", f"serve the RS-232 print output, and take no commands ({printers})"),
     ):
         interface.add_argument(f"--{name}", dest="interface", action="store_const", const=name, help=purpose)
     parser.add_argument(
@@ -43,10 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from tauscope.drivers.clock import Clock
-    from tauscope.drivers.counters.setting import checked
     from tauscope.drivers.demo_bench import demo_oscillator
     from tauscope.drivers.emulation.base import Wiring
-    from tauscope.drivers.emulation.server import Server, make_instrument, make_port
+    from tauscope.drivers.emulation.ports import Interface, make_port
+    from tauscope.drivers.emulation.server import Server
 
     if not 0.1 <= args.frequency <= 1.3e9:
         raise InputError(f"The frequency can't be {args.frequency:g} Hz: use 0.1 Hz to 1.3 GHz.")
@@ -56,17 +58,16 @@ def run(args: argparse.Namespace) -> int:
         not args.no_signal,
         not args.no_reference,
     )
-    instrument = make_instrument(args.counter, wiring, Clock(args.speed), args.seed)
+    model = model_for(args.counter, talk_only=args.interface == "talk-only")
+    instrument = model.emulator(wiring, Clock(args.speed), args.seed)
     if args.gate is not None:
-        gate_s = checked(args.counter, {"gate_s": args.gate})["gate_s"]
-        instrument.receive(f"GATE {gate_s}" if args.counter == "sr620" else f":FREQ:ARM:STOP:TIM {gate_s}")
-    with Server(make_port(instrument, args.interface or "direct"), args.port) as server:
+        instrument.set_gate(number(model.settings_by_name["gate_s"].check(args.gate)))
+    interface: Interface = "talk-only" if model.talk_only else args.interface or "direct"
+    with Server(make_port(instrument, interface), args.port) as server:
         print(server.resource, flush=True)
         where = f" at GPIB address {instrument.GPIB_ADDRESS}" if args.interface == "prologix" else ""
         try:
-            print(
-                f"Emulating the {COUNTERS[args.counter]}{where}. Ctrl-C ends it.", file=sys.stderr, flush=True
-            )
+            print(f"Emulating the {model.name}{where}. Ctrl-C ends it.", file=sys.stderr, flush=True)
             while True:
                 time.sleep(3600)
         except KeyboardInterrupt:

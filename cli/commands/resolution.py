@@ -16,12 +16,13 @@ from tauscope.core.resolution.calculator import (
 )
 from tauscope.core.resolution.datasheets import ARMINGS, CustomCounter, DataSheet, data_sheet, save_counter
 from tauscope.core.units import format_quantity
+from tauscope.drivers.counters.models import model_keys, model_sheets
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     generic = ", ".join(ESTIMATORS)
-    counters = f"sr620, 53132a, 53131a, one that you saved, or a generic one: {generic}"
+    counters = f"{', '.join(model_keys())}, one that you saved, or a generic one: {generic}"
     add("--counter", required=True, metavar="NAME", help=counters)
     signal = parser.add_mutually_exclusive_group(required=True).add_argument
     signal("--frequency", type=quantity("Hz"), metavar="HZ", help="of the signal, such as 10MHz")
@@ -53,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     if args.gate is None and args.target is None and args.arming != "auto":
         raise InputError("Give --gate, or --target to find the gate.")
     custom = _custom(args)
-    sheet: DataSheet = custom.sheet if custom else data_sheet(args.counter)
+    sheet: DataSheet = custom.sheet if custom else data_sheet(args.counter, model_sheets())
 
     def conditions(gate_s: float) -> Conditions:
         frequency_hz = args.frequency or 1 / args.period

@@ -39,7 +39,7 @@ def _check(name: str, value: float, unit: str = "", *, least: float = _LEAST) ->
         raise InputError(f"The {name} must be from {least:g} to {_MOST:g}{unit}.")
 
 
-Counter = DataSheet | CustomCounter | str
+_SheetOrName = DataSheet | CustomCounter | str
 
 
 @dataclass(frozen=True)
@@ -122,13 +122,13 @@ class Resolution:
     notes: tuple[str, ...]
 
 
-def _sheet_of(counter: Counter) -> DataSheet:
+def _sheet_of(counter: _SheetOrName) -> DataSheet:
     if isinstance(counter, str):
         return data_sheet(counter)
     return counter.sheet if isinstance(counter, CustomCounter) else counter
 
 
-def counter_resolution(counter: Counter, conditions: Conditions) -> Resolution:
+def counter_resolution(counter: _SheetOrName, conditions: Conditions) -> Resolution:
     """The resolution of a counter, given by its name or as a `CustomCounter`."""
     sheet = _sheet_of(counter)
     frequency_hz = conditions.frequency_hz
@@ -178,7 +178,7 @@ def counter_resolution(counter: Counter, conditions: Conditions) -> Resolution:
     )
 
 
-def gate_needed(counter: Counter, conditions: Conditions, sigma_y: float) -> float:
+def gate_needed(counter: _SheetOrName, conditions: Conditions, sigma_y: float) -> float:
     """The shortest gate that gives `sigma_y` or better. An `InputError` says why, if none does."""
     sheet = _sheet_of(counter)
     _check("resolution wanted", sigma_y, least=1e-30)
@@ -225,8 +225,7 @@ def describe(result: Resolution) -> dict[str, str]:
 def _gate(sheet: DataSheet, conditions: Conditions) -> tuple[float, list[str]]:
     period_s = 1 / conditions.frequency_hz
     if conditions.arming == "auto":
-        periods = sheet.auto_periods if conditions.frequency_hz > sheet.auto_periods_above_hz else 1
-        gate_s = periods * period_s
+        gate_s = sheet.auto_gate_s(conditions.frequency_hz)
         return gate_s, [f"Automatic arming makes the gate {format_quantity(gate_s, 's')}."]
     notes = []
     if (

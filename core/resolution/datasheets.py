@@ -1,6 +1,5 @@
 """Counters as their data sheets describe them: the built-in ones, and those that the user has saved."""
 
-import json
 import math
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -10,15 +9,14 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Literal, get_args
 
-from tauscope.core.errors import InputError, TauscopeError
+from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATORS, Estimator, check_estimator
-from tauscope.core.storage import config_folder, make_folder, replacing
+from tauscope.core.storage import VersionedJson, config_folder
 from tauscope.core.theory.reading_windows import AVERAGING_COST
 
 Arming = Literal["timed", "digits", "auto", "external"]
 ARMINGS: tuple[Arming, ...] = get_args(Arming)
 
-_VERSION = 1
 _LONGEST_NAME = 40
 
 
@@ -57,6 +55,11 @@ class DataSheet:
     """How many periods of the signal an automatic gate lasts, above `auto_periods_above_hz`. Below, one."""
     auto_periods_above_hz: float = 0.0
 
+    def auto_gate_s(self, frequency_hz: float) -> float:
+        """Return how long the gate lasts with automatic arming."""
+        periods = self.auto_periods if frequency_hz > self.auto_periods_above_hz else 1
+        return periods / frequency_hz
+
 
 @dataclass(frozen=True)
 class CustomCounter:
@@ -92,6 +95,11 @@ class CustomCounter:
         return DataSheet(self.name, source, both_ends_s, both_ends_s, averaging)
 
 
+_SAVED = VersionedJson(
+    version=1, parse=lambda document: tuple(CustomCounter(**fields) for fields in document["counters"])
+)
+
+
 @cache
 def built_in_sheets() -> Mapping[str, DataSheet]:
     """The data sheets by the key that `Provenance.counter` uses."""
@@ -105,32 +113,24 @@ def built_in_sheets() -> Mapping[str, DataSheet]:
     return sheets
 
 
-def data_sheet(name: str) -> DataSheet:
-    """The built-in or saved counter of this name, in any case."""
-    if _key(name) in built_in_sheets():
-        return built_in_sheets()[_key(name)]
+def data_sheet(name: str, sheets: Mapping[str, DataSheet] | None = None) -> DataSheet:
+    """Return the data sheet of the built-in or saved counter with this name, in upper or lower case.
+
+    `sheets` takes the place of the built-in ones, for a caller that has the list of models.
+    """
+    sheets = built_in_sheets() if sheets is None else sheets
+    if _key(name) in sheets:
+        return sheets[_key(name)]
     saved = saved_counters()
     for counter in saved:
         if _key(counter.name) == _key(name):
             return counter.sheet
-    known = ", ".join([*built_in_sheets(), *(counter.name for counter in saved)])
+    known = ", ".join([*sheets, *(counter.name for counter in saved)])
     raise InputError(f"Unknown counter {name!r}: use one of {known}, or describe your own.")
 
 
 def saved_counters() -> tuple[CustomCounter, ...]:
-    path = _path()
-    try:
-        stored = json.loads(path.read_bytes())
-        version = stored["version"]
-        if version == _VERSION:
-            return tuple(CustomCounter(**fields) for fields in stored["counters"])
-    except FileNotFoundError:
-        return ()
-    except OSError as error:
-        raise TauscopeError(f"Can't read {path}: {error.strerror or error}.") from error
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"{path} is damaged ({error}): mend it or move it away.") from error
-    raise InputError(f"{path} has version {version!r}, which this Tauscope can't read: update Tauscope.")
+    return _SAVED.load(_path()) or ()
 
 
 def save_counter(counter: CustomCounter) -> None:
@@ -149,11 +149,7 @@ def _others(name: str) -> list[CustomCounter]:
 
 
 def _write(counters: Iterable[CustomCounter]) -> None:
-    path = _path()
-    make_folder(path.parent)
-    stored = {"version": _VERSION, "counters": [asdict(counter) for counter in counters]}
-    with replacing(path) as scratch:
-        scratch.write_text(json.dumps(stored, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    _SAVED.save(_path(), {"counters": [asdict(counter) for counter in counters]})
 
 
 def _path() -> Path:

@@ -11,7 +11,8 @@ from tauscope.core.record import Record
 from tauscope.core.resolution.identify import FEWEST_READINGS, Identification, identify_estimator
 from tauscope.core.units import format_quantity
 from tauscope.drivers.acquisition.session import Session, Status
-from tauscope.drivers.counters.setting import Values, checked
+from tauscope.drivers.counters.models import model_for
+from tauscope.drivers.counters.setting import Values
 
 GATES_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
 """Short gates are quick, and they are where averaging stands clear of t_jitter."""
@@ -53,11 +54,11 @@ def identify_counter(
         raise InputError(problem)
     if readings < FEWEST_READINGS or not gates_s:
         raise InputError(f"Identifying a counter takes several gates of {FEWEST_READINGS} readings or more.")
-    mode = {"function": "frequency", "arming": "timed", "nominal_hz": None}
-    steps = [
-        checked(status.counter, {**mode, "channel": channel or status.settings["channel"], "gate_s": gate_s})
-        for gate_s in gates_s
-    ]
+    model = model_for(status.counter)
+    mode: dict[str, object] = {"function": "frequency", "arming": "timed", "nominal_hz": None}
+    if channel or "channel" in status.settings:
+        mode["channel"] = channel or status.settings["channel"]
+    steps = [model.checked({**mode, "gate_s": gate_s}) for gate_s in gates_s]
     sweep = _Sweep(session, readings, gates_s, progress, patience_s)
     try:
         records = [sweep.take(gate_s, step) for gate_s, step in zip(gates_s, steps, strict=True)]
@@ -66,7 +67,7 @@ def identify_counter(
             raise TauscopeError(f"{error} {problem}") from error
         raise
     problem = _restore(session, status.settings)
-    result = identify_estimator(records)
+    result = identify_estimator(records, model.sheet)
     return replace(result, notes=(*result.notes, problem)) if problem else result
 
 
@@ -126,7 +127,7 @@ def _restore(session: Session, settings: Values) -> str | None:
     # only the front panel can set doesn't keep the rest from going back.
     for names in (("gate_s",), ("channel",), ("function", "arming", "nominal_hz")):
         try:
-            session.configure(**{name: settings[name] for name in names}).result()
+            session.configure(**{name: settings[name] for name in names if name in settings}).result()
         except TauscopeError as error:
             problem = f"Your settings could not all be put back, so check them. {error}"
     return problem

@@ -17,9 +17,10 @@ import numpy as np
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats import run_file
 from tauscope.core.formats.run_file import RunHeader
+from tauscope.core.notice import Notice
 from tauscope.core.record import Event, Floats, Record
 from tauscope.core.storage import make_folder, runs_folder
-from tauscope.drivers.acquisition.run_writer import Journal
+from tauscope.drivers.acquisition.run_writer import RunWriter
 
 _EXACT = Context(prec=40)
 _COPY_BYTES = 1 << 22
@@ -30,7 +31,7 @@ class Run:
     """Creates its file at once: at `path`, or under a new name in the runs folder. It never overwrites."""
 
     def __init__(self, header: RunHeader, path: Path | str | None = None) -> None:
-        self._journal = Journal(Path(path)) if path is not None else _new_journal(header)
+        self._writer = RunWriter(Path(path)) if path is not None else _new_writer(header)
         self.header = header
         self.readings = 0
         self.gaps = 0
@@ -54,12 +55,12 @@ class Run:
         self._on_disk = (0, 0, 0)  # Slots, events and notices that the disk has taken.
         self._write(run_file.opening_lines(header))
         if self.disk_error:
-            self._journal.discard()
+            self._writer.discard()
             raise TauscopeError(self.disk_error)
 
     @property
     def path(self) -> Path:
-        return self._journal.path
+        return self._writer.path
 
     @property
     def finished(self) -> bool:
@@ -68,7 +69,7 @@ class Run:
     @property
     def disk_error(self) -> str | None:
         """Why the newest readings are in memory only. `save_as` rescues them."""
-        return self._journal.error
+        return self._writer.error
 
     @property
     def period_s(self) -> float:
@@ -141,7 +142,7 @@ class Run:
             if slot >= self._values.size:
                 self._values, self._times_s = (self._grown(a, slot) for a in (self._values, self._times_s))
             utc_s = self._start_utc_s + elapsed_s if utc_s is None else utc_s
-            self._journal.append((text + run_file.row(utc_s, elapsed_s, slot, value, reading)).encode())
+            self._writer.append((text + run_file.row(utc_s, elapsed_s, slot, value, reading)).encode())
             if skipped:
                 self._values[self.slots : slot] = self._times_s[self.slots : slot] = np.nan
                 self.gaps += 1
@@ -166,7 +167,7 @@ class Run:
         """Record, once, something that whoever analyses the run should know."""
         with self._lock:
             if text not in self._notices and len(self._notices) < _MAX_NOTICES:
-                self._notices += (text,)
+                self._notices += (Notice(text, "warning"),)  # It is one when the file is read, too.
                 self._write(run_file.comment("notice", text))
 
     def finish(self, failure: str | None = None) -> None:
@@ -177,20 +178,20 @@ class Run:
             self.failure = failure
             if self.readings:
                 self._write(run_file.comment("end", failure or f"{self.readings} readings"))
-                self._journal.close()
+                self._writer.close()
             else:
-                self._journal.discard()
+                self._writer.discard()
             self._finished.set()
 
     def save_as(self, path: Path | str) -> None:
         """Write the whole run to a new file, which is the run's file from then on."""
-        old, new = self._journal, Journal(Path(path))
+        old, new = self._writer, RunWriter(Path(path))
         try:
             _copy(old, new)  # The bulk, without holding up the readings.
             with self._lock:
                 if not _copy(old, new):
                     new.discard()
-                    new = Journal(Path(path))
+                    new = RunWriter(Path(path))
                     for text in self._rebuilt():
                         new.append(text.encode())
                 new.append(bytes(old.held))
@@ -200,7 +201,7 @@ class Run:
                 old.close()
                 if self.finished:
                     new.close()
-                self._journal = new
+                self._writer = new
                 self._changed()
         except BaseException:
             new.discard()
@@ -224,12 +225,12 @@ class Run:
         return grown
 
     def _write(self, text: str) -> None:
-        self._journal.append(text.encode())
+        self._writer.append(text.encode())
         self._changed()
 
     def _changed(self) -> None:
         self._snapshot = None
-        if self._journal.error is None:
+        if self._writer.error is None:
             self._on_disk = (self.slots, len(self._events), len(self._notices))
 
     def _rebuilt(self) -> Iterator[str]:
@@ -264,7 +265,7 @@ def round_nominal(measured_hz: float) -> float:
     return float(f"{measured_hz:.6g}")
 
 
-def _copy(old: Journal, new: Journal) -> bool:
+def _copy(old: RunWriter, new: RunWriter) -> bool:
     """Bring `new` level with what `old` has on disk; False if that can't be read."""
     with suppress(OSError), old.path.open("rb") as source:
         source.seek(new.size)
@@ -275,7 +276,7 @@ def _copy(old: Journal, new: Journal) -> bool:
     return new.size == old.size
 
 
-def _new_journal(header: RunHeader) -> Journal:
+def _new_writer(header: RunHeader) -> RunWriter:
     folder = runs_folder()
     make_folder(folder)
     label = re.sub(r"[^\w.]+", "-", header.name or header.counter or "run").strip("-.")[:40]
@@ -284,5 +285,5 @@ def _new_journal(header: RunHeader) -> Journal:
         stem += "_simulated"
     for attempt in itertools.count(1):
         with suppress(InputError):
-            return Journal(folder / (f"{stem}.tsv" if attempt == 1 else f"{stem}_{attempt}.tsv"))
+            return RunWriter(folder / (f"{stem}.tsv" if attempt == 1 else f"{stem}_{attempt}.tsv"))
     raise AssertionError("unreachable")

@@ -15,7 +15,7 @@ _SYNC_S = 10.0
 _log = logging.getLogger(__name__)
 
 
-class Journal:
+class RunWriter:
     """Its owner serialises the calls."""
 
     def __init__(self, path: Path) -> None:

@@ -12,13 +12,15 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
+from tauscope.core.notice import Notice, Severity
 from tauscope.core.record import Estimator
 from tauscope.drivers.acquisition.connection import Connection
-from tauscope.drivers.acquisition.loop import Acquisition, Severity
+from tauscope.drivers.acquisition.loop import Acquisition
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.closing import Closing
-from tauscope.drivers.counters.setting import COUNTERS, Values, checked, defaults, estimator_for, settings_for
+from tauscope.drivers.counters.models import model_for
+from tauscope.drivers.counters.setting import Values
 from tauscope.drivers.faults import Fault
 
 State = Literal["disconnected", "connecting", "ready", "running", "reconnecting"]
@@ -64,10 +66,10 @@ class Session(Closing):
 
     def __init__(self, counter: str, *, timeout_s: float = 3.0, clock: Clock | None = None) -> None:
         self.counter = counter
-        self._status = Status(counter)
-        self._show(defaults(counter))
-        self._timeout_s, self._clock = timeout_s, clock
         self._connection: Connection | None = None
+        self._status = Status(counter)
+        self._show(model_for(counter).defaults())
+        self._timeout_s, self._clock = timeout_s, clock
         self._acquisition: Acquisition | None = None
         self._commands: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._stoppable: set[threading.Event] = set()
@@ -115,8 +117,10 @@ class Session(Closing):
                 raise InputError(f"The count must be 1 or more, not {count}.")
             if duration_s is not None and not (math.isfinite(duration_s) and duration_s > 0):
                 raise InputError(f"The duration must be more than zero, not {duration_s:g} s.")
-            connection = self._use(stop)
-            self._acquisition = Acquisition(connection, self._hear, path, count, duration_s, name, notes)
+            connection = self._connection_for(stop)
+            self._acquisition = Acquisition(
+                connection, self._show_run_notice, path, count, duration_s, name, notes
+            )
             self._show(
                 connection.values, state="running", run=self._acquisition.run, notice="", severity="info"
             )
@@ -155,9 +159,9 @@ class Session(Closing):
                     raise Cancelled
                 future.set_result(work(stop))
             except Exception as error:
-                future.set_exception(self._refuse(error))
+                future.set_exception(self._report_error(error))
             if self._acquisition:
-                self._acquire(self._acquisition)
+                self._take_run(self._acquisition)
             with self._lock:
                 self._stoppable.discard(stop)
 
@@ -183,15 +187,16 @@ class Session(Closing):
         return self._status
 
     def _show(self, values: Values, signal_hz: float | None = None, **changes: Any) -> Status:
-        estimator, reason = estimator_for(changes.get("counter", self._status.counter), values, signal_hz)
+        model = self._connection.model if self._connection else model_for(self.counter)
+        estimator, reason = model.estimator_for(values, signal_hz)
         return self._update(settings=dict(values), estimator=estimator, estimator_reason=reason, **changes)
 
-    def _hear(self, notice: str, severity: Severity, reconnecting: bool) -> None:
+    def _show_run_notice(self, notice: Notice, reconnecting: bool) -> None:
         state = "reconnecting" if reconnecting else "running"
         signal_hz = self._status.run.header.nominal_hz if self._status.run else None
-        self._show(self._status.settings, signal_hz, notice=notice, severity=severity, state=state)
+        self._show(self._status.settings, signal_hz, notice=notice, severity=notice.severity, state=state)
 
-    def _refuse(self, error: Exception) -> TauscopeError:
+    def _report_error(self, error: Exception) -> TauscopeError:
         if isinstance(error, Cancelled):
             return error
         if isinstance(error, TauscopeError):
@@ -208,9 +213,9 @@ class Session(Closing):
             self._show(values, notice=str(refusal), severity="error")
         return refusal
 
-    def _use(self, stop: threading.Event) -> Connection:
+    def _connection_for(self, stop: threading.Event) -> Connection:
         if self._connection is None:
-            raise _NotConnected(f"The {COUNTERS[self.counter]} is not connected: connect it first.")
+            raise _NotConnected(f"The {model_for(self.counter).name} is not connected: connect it first.")
         self._connection.stop = stop
         return self._connection
 
@@ -218,23 +223,23 @@ class Session(Closing):
         self._disconnect()
         self._update(state="connecting", resource=resource)
         try:
-            link = Connection(
+            connection = Connection(
                 self.counter, resource, self._status.settings, stop, self._timeout_s, self._clock
             )
         except BaseException:
             self._update(state="disconnected")
             raise
-        self._connection = link
-        _log.info("Connected to %s at %s", link.identity, resource)
+        self._connection = connection
+        _log.info("Connected to %s at %s", connection.identity, resource)
         return self._show(
-            link.values,
-            counter=link.counter,
+            connection.values,
+            counter=connection.model.key,
             state="ready",
-            identity=link.identity,
-            simulated=link.simulated,
-            talk_only=link.talk_only,
-            notice=link.remark,
-            severity="warning" if link.remark else "info",
+            identity=connection.identity,
+            simulated=connection.simulated,
+            talk_only=connection.model.talk_only,
+            notice=connection.remark,
+            severity="warning" if connection.remark else "info",
         )
 
     def _disconnect(self) -> Status:
@@ -243,24 +248,25 @@ class Session(Closing):
             with suppress(Fault):
                 connection.close()
         blank = Status(self.counter, resource=self._status.resource, run=self._status.run)
-        values = defaults(self.counter) | dict(self._status.settings)
-        estimator, reason = estimator_for(self.counter, values)
+        model = model_for(self.counter)
+        values = model.defaults() | dict(self._status.settings)
+        estimator, reason = model.estimator_for(values)
         self._status = replace(blank, settings=values, estimator=estimator, estimator_reason=reason)
         return self._status
 
     def _configure(self, settings: dict[str, object], stop: threading.Event) -> Status:
-        changes = checked(self._status.counter, settings, self._status.talk_only)
-        connection = self._use(stop)
+        changes = model_for(self._status.counter, self._status.talk_only).checked(settings)
+        connection = self._connection_for(stop)
         connection.configure(changes)
         severity = "warning" if connection.remark else "info"
         return self._show(connection.values, notice=connection.remark, severity=severity)
 
-    def _acquire(self, acquisition: Acquisition) -> None:
+    def _take_run(self, acquisition: Acquisition) -> None:
         failure = None
         try:
             acquisition.take_readings()
         except Exception as error:
-            failure = str(self._refuse(error))
+            failure = str(self._report_error(error))
         self._acquisition = None
         acquisition.finish(failure)
         self._update(state="ready")
@@ -288,7 +294,7 @@ def acquire(
     ends the run cleanly and is raised again.
     See the run's `failure` and `disk_error` for how it went.
     """
-    checked(counter, settings)
+    model_for(counter).checked(settings)
     if path is not None and Path(path).exists():
         raise InputError(f"{path} already exists, and is never overwritten: choose another name.")
     with Session(counter) as session:
@@ -305,15 +311,15 @@ def acquire(
             return future.result()
 
         result(session.connect(resource))
-        _check_choice(result(session.configure(**settings)), settings)
+        _refuse_idle_settings(result(session.configure(**settings)), settings)
         run = result(session.start(path, count, duration_s, name=name, notes=notes))
         watching(run.wait)
     return run
 
 
-def _check_choice(status: Status, given: Mapping[str, object]) -> None:
+def _refuse_idle_settings(status: Status, given: Mapping[str, object]) -> None:
     """With no panel to look at, a setting that would be ignored or assumed is refused."""
-    table = {setting.name: setting for setting in settings_for(status.counter, status.talk_only)}
+    table = model_for(status.counter, status.talk_only).settings_by_name
     for name in given:
         for other, allowed in table[name].when.items():
             if status.settings[other] not in allowed:
@@ -321,6 +327,6 @@ def _check_choice(status: Status, given: Mapping[str, object]) -> None:
                 raise InputError(f"{table[name].label} applies only when {other} is {needed}.")
     if status.talk_only and table["gate_s"].applies(status.settings) and "gate_s" not in given:
         raise InputError(
-            f"{status.resource} answers no commands, as a 5313x's RS-232 port doesn't: "
+            f"{status.resource} answers no commands, so it may be a talk-only RS-232 port: "
             "to listen to its print output, give the gate that is set on the counter."
         )

@@ -1,101 +1,151 @@
-"""Where a run's readings come from: a counter that is started and polled, or one that prints on its own."""
+"""A source hands the acquisition loop batches of readings. There is one for each kind of driver."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from decimal import Decimal
+from typing import Protocol
 
-from tauscope.core.formats.hp5313x_print import parse_print_line
-from tauscope.drivers.clock import Clock
-from tauscope.drivers.counters.base import Counter
-from tauscope.drivers.faults import Fault, LinkFault, Misfit, NoSignal
+from tauscope.drivers.acquisition.connection import Connection
+from tauscope.drivers.acquisition.slot_timing import Timing, Wait
+from tauscope.drivers.counters.base import Batch, Observed
+from tauscope.drivers.counters.common_settings import inputs
+from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver, StreamedDriver
+from tauscope.drivers.faults import Cure, LinkFault, NoSignal
 from tauscope.drivers.links.visa import VisaLink
 
 _WAITED_S = 0.005
 """A line that took this long to read was still on its way, and not in a backlog."""
+_LONGEST_SLEEP_S = 1.0
+"""A look after this much real time finds a lost link early in a long gate."""
+_SHORTEST_POLL_S = 0.002
+_POLL_SHARE = 1 / 4
+"""The pause between polls is this part of how late the reading is, so that it adds little dead time."""
+_BUFFER_POLL_S = 0.02
+"""A buffer is emptied this often, which is quicker than the window redraws."""
+_LINES_AWAITED = 2
+"""A printing counter may skip a line, so it is silent only after the time for two."""
 
 
-@dataclass(frozen=True, slots=True)
-class Sample:
-    """A reading, and what the computer knows of when it was taken: each moment lies between two times."""
+class Source(Protocol):
+    """A source lasts until a fault calls for a cure. The loop then opens a new one."""
 
-    reading: Decimal
-    armed_s: tuple[float, float] | None
-    ready_s: tuple[float, float]
+    least_cure: Cure
+    """Any fault calls for this cure at least."""
 
+    def read(self, *, last: bool, after_fault: bool) -> Batch:
+        """Wait for the next readings, or raise a `Fault`. Every wait can end in `Cancelled`.
 
-@dataclass(frozen=True, slots=True)
-class Wait:
-    """How to wait for a reading."""
-
-    expected_s: float
-    """It can't be ready sooner."""
-    patience_s: float
-    """After this long, it is overdue."""
-    poll_s: float
-    """The longest pause between polls, once it may be ready."""
-    for_ever: bool = False
-    """An overdue reading is reported, and still awaited."""
+        `last` says that only one more reading is wanted, and `after_fault` that the one before was lost.
+        """
 
 
-class Poller:
-    """A counter that takes commands. `sleep` may raise, to abandon the reading."""
+def open_source(connection: Connection, timing: Timing, unit: str, warn: Callable[[str], None]) -> Source:
+    """Return a source for the connected counter. It calls `warn` about a reading that may still come."""
+    match connection.driver:
+        case PolledDriver() as polled:
+            return PolledSource(polled, connection, timing, warn)
+        case BufferedDriver() as buffered:
+            return BufferedSource(buffered, connection, timing)
+        case StreamedDriver() as streamed:
+            return StreamedSource(streamed, connection, timing, unit)
+
+
+class PolledSource:
+    """This source starts, polls and fetches each reading, and notes the computer's time at each step."""
+
+    least_cure = Cure.ABORT  # The counter may have begun its next reading.
 
     def __init__(
-        self, counter: Counter, clock: Clock, sleep: Callable[[float], None], warn: Callable[[str], None]
+        self, driver: PolledDriver, connection: Connection, timing: Timing, warn: Callable[[str], None]
     ) -> None:
-        self._counter, self._clock, self._sleep, self._warn = counter, clock, sleep, warn
+        self._driver, self._timing, self._warn = driver, timing, warn
+        self._clock, self._sleep = connection.clock, connection.sleep
+        _, self._channel = inputs(connection.values)[0]
         self._begun: tuple[float, float, bool] | None = None
+        """This holds when the reading under way was asked for and armed, and whether it was ready at once."""
 
-    def next(self, wait: Wait, restart: bool) -> Sample:
-        """With `restart`, the next reading is begun as this one is fetched, which saves dead time."""
-        clock = self._clock
+    def read(self, *, last: bool, after_fault: bool) -> Batch:
+        """Return one reading. Where it can, the fetch also begins the next, which saves dead time."""
+        clock, driver, timing = self._clock, self._driver, self._timing
         if self._begun is None:
-            asked_s, done = clock.now(), self._counter.start()
+            if (pause_s := timing.pause_s(after_fault)) > 0:
+                self._sleep(pause_s)
+            asked_s, done = clock.now(), driver.start()
             self._begun = (asked_s, clock.now(), done)
         (asked_s, armed_s, done), self._begun = self._begun, None
-        # "Ready" before a reading can have ended would fetch the last one again.
-        due_s = max(asked_s + wait.expected_s, armed_s + self._counter.LAG_S if done else asked_s)
-        believed = done and clock.now() >= due_s
-        ready_s = (
-            (asked_s, armed_s) if believed else self._await(wait, asked_s, due_s, armed_s + wait.patience_s)
-        )
+        wait = timing.wait()
+        # To believe "ready" before a reading can have ended would fetch the last one again.
+        due_s = max(asked_s + wait.expected_s, armed_s + driver.STALE_READY_S if done else asked_s)
+        if done and clock.now() >= due_s:
+            ready_s = (asked_s, armed_s)
+        else:
+            ready_s = self._poll_until_ready(wait, asked_s, due_s, armed_s + wait.patience_s)
+        restart = not (last or timing.paced)
         fetched_s = clock.now()
-        reading, done = self._counter.fetch(restart)
+        reading, done = driver.fetch(restart)
         if restart:
             self._begun = (fetched_s, clock.now(), done)
-        return Sample(reading, (asked_s, armed_s), ready_s)
+        return Batch(self._channel, (reading,), observed=Observed((asked_s, armed_s), ready_s))
 
-    def _await(self, wait: Wait, busy_s: float, due_s: float, overdue_s: float) -> tuple[float, float]:
-        """When the counter was last seen busy, and first seen ready."""
+    def _poll_until_ready(
+        self, wait: Wait, busy_s: float, due_s: float, overdue_s: float
+    ) -> tuple[float, float]:
+        """Return when the counter was last seen busy, and when it was first seen ready."""
         clock = self._clock
         while True:
-            early_s = due_s - clock.now()
-            # A look each second finds a lost link early in a long gate.
-            self._sleep(
-                min(early_s, clock.speed) if early_s > 0 else min(max(-early_s / 4, 0.002), wait.poll_s)
-            )
+            if (early_s := due_s - clock.now()) > 0:
+                self._sleep(min(early_s, _LONGEST_SLEEP_S * clock.speed))
+            else:
+                self._sleep(min(max(-early_s * _POLL_SHARE, _SHORTEST_POLL_S), wait.poll_s))
             polled_s = clock.now()
-            if self._counter.ready():
+            if self._driver.ready():
                 return busy_s, clock.now()
             busy_s = polled_s
             if busy_s > overdue_s:
                 if not wait.for_ever:
-                    raise NoSignal(self._counter.why_waiting())
-                self._warn(self._counter.why_waiting())
+                    raise NoSignal(self._driver.why_waiting())
+                self._warn(self._driver.why_waiting())
                 overdue_s = busy_s + wait.patience_s
 
 
-class Listener:
-    """A 53131A or 53132A that prints each reading on its RS-232 port."""
+class BufferedSource:
+    """This source starts the counter once, and then empties its memory again and again."""
 
-    def __init__(self, link: VisaLink, unit: str, clock: Clock) -> None:
-        self._link, self._unit, self._clock = link, unit, clock
+    least_cure = Cure.NONE  # To abort would lose the readings that the counter holds.
+
+    def __init__(self, driver: BufferedDriver, connection: Connection, timing: Timing) -> None:
+        self._driver, self._connection, self._timing = driver, connection, timing
+        driver.start()
+
+    def read(self, *, last: bool, after_fault: bool) -> Batch:
+        """Return all that the counter has measured since the last batch, as soon as there is anything."""
+        clock = self._connection.clock
+        overdue_s = clock.now() + self._timing.wait().patience_s
+        while True:
+            self._connection.sleep(_BUFFER_POLL_S * clock.speed)
+            polled_s = clock.now()
+            if (batch := self._driver.fetch()).readings:
+                return batch
+            if polled_s > overdue_s:
+                raise NoSignal(self._driver.why_waiting())
+
+
+class StreamedSource:
+    """This source listens to a counter that prints its readings, and notes when each line came."""
+
+    least_cure = Cure.NONE
+
+    def __init__(self, driver: StreamedDriver, connection: Connection, timing: Timing, unit: str) -> None:
+        if not isinstance(driver.link, VisaLink):
+            raise LinkFault("A talk-only counter can't be listened to through a Prologix adapter.")
+        self._driver, self._link, self._clock = driver, driver.link, connection.clock
+        self._timing, self._unit = timing, unit
         self._empty_s = -math.inf
+        """At this time the link was last seen with no line waiting."""
         self._in_step = False
 
-    def next(self, wait: Wait) -> Sample:
-        overdue_s = self._clock.now() + 2 * wait.patience_s
+    def read(self, *, last: bool, after_fault: bool) -> Batch:
+        """Return what the next line of readings holds."""
+        overdue_s = self._clock.now() + _LINES_AWAITED * self._timing.wait().patience_s
         while True:
             self._link.check()
             polled_s = self._clock.now()
@@ -107,18 +157,12 @@ class Listener:
                     raise LinkFault(
                         "The counter prints nothing: check its signal, its print setting and the cable."
                     )
-            elif self._empty_s == -math.inf or ":" in line:
-                continue  # Printed before the run began; or statistics.
+            elif self._empty_s == -math.inf or self._driver.is_remark(line):
+                continue  # It was printed before the run began, or it is no reading.
             elif not self._in_step:
                 self._in_step = True  # The first line may be half of one, or held over from other settings.
             else:
-                return Sample(self._reading(line), None, (self._empty_s, self._clock.now()))
-
-    def _reading(self, line: str) -> Decimal:
-        if (parsed := parse_print_line(line)) is None or not parsed[1]:
-            raise Fault(f"Garbled line {line[:60]!r}: if they all are, check the baud rate.")
-        if parsed[1] != self._unit:
-            raise Misfit(
-                f"The counter prints {line.strip()!r}, which is not in {self._unit}: set Measure to match."
-            )
-        return parsed[0]
+                batch = self._driver.parse(line, self._unit)
+                if batch.slots is None and batch.times_s is None:
+                    batch.observed = Observed(None, (self._empty_s, self._clock.now()))
+                return batch

@@ -1,1 +1,1 @@
-"""Each model of counter has a folder here."""
+"""Each model of counter has a folder here, and `models.MODELS` lists them."""

@@ -1,125 +1,87 @@
-"""What the counter drivers share. Each reads by start, poll and fetch, so that no query ever blocks."""
+"""Every driver has these methods, and hands over its readings in a `Batch`."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
-from tauscope.drivers.counters.dialogue import Dialogue, Field
 from tauscope.drivers.counters.setting import Value, Values
-from tauscope.drivers.faults import CounterFault
-from tauscope.drivers.links.visa import Link
+from tauscope.drivers.links.base import Link
 
 NO_REFERENCE = "The external reference is missing: connect it, or choose the internal one."
 POWER_CYCLED = "The counter was switched off and on, and lost its settings."
 
 
-class Counter(Dialogue, ABC):
-    GPIB_ADDRESS: ClassVar[int]
-    FRAMING: ClassVar[str]
+class Observed(NamedTuple):
+    """The computer knows this much of when one reading was taken. Each moment lies between two times."""
+
+    armed_s: tuple[float, float] | None
+    """This is None if the counter armed itself."""
+    ready_s: tuple[float, float]
+
+
+@dataclass(slots=True)
+class Batch:
+    """A batch holds readings of one input, oldest first, with whatever is known of when they were taken.
+
+    A driver gives `slots`, `times_s` or both wherever the counter knows them. The computer's own delays
+    then make no gap.
+    """
+
+    channel: int
+    readings: Sequence[Decimal]
+    """They are exactly as the counter sent them, in hertz or seconds."""
+    slots: Sequence[int] | None = None
+    """The counter's own count numbers each reading. A number that is skipped is a gap."""
+    times_s: Sequence[float] | None = None
+    """The counter's own clock says when each reading began, from any origin."""
+    observed: Observed | None = None
+    """The source fills this in for a single reading from a counter that has no count and no clock."""
+
+    def __post_init__(self) -> None:
+        for marks in (self.slots, self.times_s):
+            if marks is not None and len(marks) != len(self.readings):
+                raise ValueError(f"A batch of {len(self.readings)} readings has {len(marks)} slots or times.")
+
+
+class Driver(ABC):
+    """A driver speaks one counter's language. Derive from one of the three classes in `driver_kinds`.
+
+    Only the session's thread calls it. No method may wait for a measurement, so that Stop always answers.
+    """
+
     OVERHEAD_S: ClassVar[float]
-    """The least time that a reading takes beyond its gate."""
-    LAG_S: ClassVar[float] = 0.0
-    """For this long after a start, "ready" may still refer to the reading before."""
+    """A reading takes at least this long beyond its gate."""
 
     def __init__(self, link: Link, timeout_s: float) -> None:
-        super().__init__(link, timeout_s)
-        self.foreign: list[str] = []
-        """Settings that the last `read_settings` found in a state that Tauscope doesn't offer."""
-        self._sent: Values = {}
-        self._was_running: bool | None = None
+        self.link = link
+        self.timeout_s = timeout_s
+        self.unsupported: list[str] = []
+        """The last `read_settings` found these settings in a state that Tauscope doesn't offer."""
+        self.unknown_queries: list[str] = []
+        """The counter has said that it doesn't understand these queries. They aren't sent again."""
 
     @abstractmethod
     def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
-        """Those that apply now. It changes none."""
+        """Return the settings that apply now, and change none."""
 
     @abstractmethod
-    def complaints(self) -> list[str]:
-        """The errors that the counter holds. Reading clears them."""
+    def read_errors(self) -> list[str]:
+        """Return the errors that the counter holds, as sentences. Reading them clears them."""
 
     @abstractmethod
     def apply(self, values: Values) -> None:
-        """Send the settings, and raise the counter's objection if it has one."""
+        """Send the settings, and raise `CounterFault` if the counter objects."""
 
     @abstractmethod
     def prepare(self, values: Values) -> None:
-        """As `apply`, from a known state, for single readings."""
+        """Put the counter in a known state for a run, and send the settings."""
 
     @abstractmethod
-    def start(self) -> bool:
-        """Begin a reading; True if it says that it is ready already."""
-
-    @abstractmethod
-    def ready(self) -> bool: ...
-
-    @abstractmethod
-    def fetch(self, restart: bool) -> tuple[Decimal, bool]:
-        """The finished reading. With `restart` the same line begins the next: True if that is ready too."""
-
-    @abstractmethod
-    def why_waiting(self) -> str:
-        """Why a reading is overdue. It raises if the cause is worse than a missing signal."""
-
-    @abstractmethod
-    def abort(self) -> None: ...
+    def abort(self) -> None:
+        """End the measurement under way, without waiting for a reply."""
 
     @abstractmethod
     def hand_back(self) -> None:
         """Return the counter to its front panel, running freely if it was before."""
-
-    @staticmethod
-    def auto_gate_s(signal_hz: float) -> float:
-        return 1 / signal_hz
-
-    def decode(self, found: dict[str, Value], name: str, codes: Mapping[Value, object], code: object) -> None:
-        """Put the value whose code is `code` into `found`, or note the setting as foreign."""
-        values = [value for value, known in codes.items() if known == code]
-        if values:
-            found[name] = values[0]
-        elif code is not None:
-            self.foreign.append(name.replace("_", " "))
-        elif name in self._sent:  # It can't be read back, but the counter took it without complaint.
-            found[name] = self._sent[name]
-
-
-def confirmed(measuring: bool, reading: str, again: str) -> Decimal:
-    """A reading is asked for twice, since RS-232 has no check of its own."""
-    if measuring:
-        raise CounterFault("The counter was still measuring when it was said to be ready.")
-    if reading != again:
-        raise CounterFault(f"Garbled reading: it came as {reading} and as {again}.")
-    return Decimal(reading)
-
-
-def numeric(name: str, field: Field) -> dict[str, Value]:
-    """The setting, if it could be read back."""
-    if isinstance(field, str):
-        raise CounterFault(f"Garbled reply {field[:60]!r}, where a number was due.")
-    return {} if field is None else {name: field}
-
-
-def level(prefix: str, automatic: Field, level_v: Field) -> dict[str, Value]:
-    if automatic is None:
-        return {}
-    return {f"{prefix}level_v": None} if automatic else numeric(f"{prefix}level_v", level_v)
-
-
-def inputs(values: Values, both: bool = False) -> list[tuple[str, int]]:
-    """For each input in use, the prefix of its settings' names and its number."""
-    interval = values.get("function") == "interval"
-    first = ("", 1 if interval else int(number(values.get("channel", 1))))
-    return [first, ("stop_", 2)] if interval or both else [first]
-
-
-def number(value: Value) -> float:
-    if not isinstance(value, int | float):
-        raise TypeError(f"{value!r} is not a number")
-    return value
-
-
-def agrees(name: str, sent: Value, read: Value) -> bool:
-    """Whether a setting was taken, allowing for the counter's own steps."""
-    if isinstance(sent, int | float) and isinstance(read, int | float):
-        return math.isclose(sent, read, rel_tol=0.006, abs_tol=0.03 if name.endswith("_v") else 0.0)
-    return sent == read

@@ -1,34 +1,41 @@
-"""Queries and replies, on a counter that may not take them in quite the form that they are sent."""
+"""This module asks queries of a counter, which may not take them in quite the form that they are sent."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 
+from tauscope.drivers.counters.base import Driver
+from tauscope.drivers.counters.setting import Value, Values
 from tauscope.drivers.faults import CounterFault, Fault, LinkFault
-from tauscope.drivers.links.visa import Link
+from tauscope.drivers.links.base import Link
 
 NUMBER = r"\s*([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?)\s*"
 INTEGER = r"\s*\+?([0-9]{1,5})\s*"
 REGISTER = re.compile(INTEGER)
 
 Field = str | float | None
-"""One answer: a word in capitals, a number, or None if the counter doesn't know the query."""
+"""One answer is a word in capitals, a number, or None if the counter doesn't know the query."""
 
 _FIELD = "([ -:<-~]+)"
 _SWITCH = {"OFF": 0.0, "ON": 1.0}
-_NOT_UNDERSTOOD = 32  # In *ESR?, on both counters.
+_NOT_UNDERSTOOD = 32  # IEEE 488.2 gives this bit of *ESR? to a command error.
+_COMMAS_IN_IDENTITY = 3
 
 
-class Dialogue:
+class Dialogue(Driver):
+    """This is the base of the drivers whose counters take commands and answer queries."""
+
     def __init__(self, link: Link, timeout_s: float) -> None:
-        self.link = link
-        self.timeout_s = timeout_s
-        self.unanswered: list[str] = []
-        """Queries that the counter has said it doesn't understand. They aren't sent again."""
+        super().__init__(link, timeout_s)
+        self._sent: Values = {}
+        """`apply` keeps here the settings that it last sent."""
+        self._was_running: bool | None = None
+        """The first `prepare` notes here whether the counter was running freely."""
         self._answered: set[tuple[str, ...]] = set()
         self._one_by_one = False
 
     def ask(self, line: str, shape: re.Pattern[str]) -> re.Match[str]:
+        """Send a line of queries, and return the reply matched to `shape`. Any other reply is a fault."""
         if self._one_by_one:
             reply = ";".join(filter(None, map(self._exchange, line.split(";"))))
         else:
@@ -38,20 +45,34 @@ class Dialogue:
         return match
 
     def numbers(self, *queries: str) -> list[float]:
+        """Send the queries in one line, and return their answers, each of which must be a number."""
         shape = re.compile(";".join([NUMBER] * len(queries)))
         return [float(text) for text in self.ask(";".join(queries), shape).groups()]
 
     def read_back(self, *queries: str) -> list[Field]:
-        """Settings, which a run can do without. A line that has never worked is taken apart to see why."""
+        """Return the answers to queries of settings. A run can do without those that are unknown.
+
+        If the line has never worked, its queries are tried one by one to see why.
+        """
         try:
-            fields = self._fields(queries)
+            fields = self._ask_fields(queries)
         except Fault:
             if queries in self._answered:
                 raise
-            self._sound_out(queries)
-            fields = self._fields(queries)
+            self._find_unknown_queries(queries)
+            fields = self._ask_fields(queries)
         self._answered.add(queries)
         return fields
+
+    def decode(self, found: dict[str, Value], name: str, codes: Mapping[Value, object], code: object) -> None:
+        """Put the value whose code is `code` into `found`, or note the setting as unsupported."""
+        values = [value for value, known in codes.items() if known == code]
+        if values:
+            found[name] = values[0]
+        elif code is not None:
+            self.unsupported.append(name.replace("_", " "))
+        elif name in self._sent:  # It can't be read back, but the counter took it without an error.
+            found[name] = self._sent[name]
 
     def _exchange(self, line: str) -> str:
         if "?" in line:
@@ -59,41 +80,55 @@ class Dialogue:
         self.link.write(line)
         return ""
 
-    def _fields(self, queries: Sequence[str]) -> list[Field]:
-        known = [query for query in queries if query not in self.unanswered]
+    def _ask_fields(self, queries: Sequence[str]) -> list[Field]:
+        known = [query for query in queries if query not in self.unknown_queries]
         texts = (
             self.ask(";".join(known), re.compile(";".join([_FIELD] * len(known)))).groups() if known else ()
         )
-        fields = dict(zip(known, map(_field, texts), strict=True))
+        fields = dict(zip(known, map(_parse_field, texts), strict=True))
         return [fields.get(query) for query in queries]
 
-    def _sound_out(self, queries: Sequence[str]) -> None:
-        self._get_in_step()
+    def _find_unknown_queries(self, queries: Sequence[str]) -> None:
+        self._drop_stale_replies()
         for query in queries:
             self.ask("*ESR?", REGISTER)
-            if not self._answers([query]):
+            if not self._is_answered([query]):
                 if not int(self.ask("*ESR?", REGISTER)[1]) & _NOT_UNDERSTOOD:
                     raise CounterFault(f"The counter gives no usable reply to {query}")
-                self.unanswered.append(query)
-        self._one_by_one |= not self._answers(queries)
+                self.unknown_queries.append(query)
+        self._one_by_one |= not self._is_answered(queries)
         self.link.write("*CLS")
 
-    def _answers(self, queries: Sequence[str]) -> bool:
+    def _is_answered(self, queries: Sequence[str]) -> bool:
         try:
-            self._fields(queries)
+            self._ask_fields(queries)
         except Fault:
-            self._get_in_step()
+            self._drop_stale_replies()
             return False
         return True
 
-    def _get_in_step(self) -> None:
+    def _drop_stale_replies(self) -> None:
         """Drop every reply that comes before a fresh identity."""
         self.link.clear()
         with closing(self.link.replies("*IDN?", self.timeout_s)) as replies:
-            if not any(reply.count(",") == 3 for reply in replies):
+            if not any(reply.count(",") == _COMMAS_IN_IDENTITY for reply in replies):
                 raise LinkFault(f"{self.link.name} has stopped answering: check the counter and its cable.")
 
 
-def _field(text: str) -> str | float:
+def numeric(name: str, field: Field) -> dict[str, Value]:
+    """Return a numeric setting under its name, or nothing if it couldn't be read back."""
+    if isinstance(field, str):
+        raise CounterFault(f"Garbled reply {field[:60]!r}, where a number was due.")
+    return {} if field is None else {name: field}
+
+
+def level(prefix: str, automatic: Field, level_v: Field) -> dict[str, Value]:
+    """Return an input's trigger level under its name, or nothing if it couldn't be read back."""
+    if automatic is None:
+        return {}
+    return {f"{prefix}level_v": None} if automatic else numeric(f"{prefix}level_v", level_v)
+
+
+def _parse_field(text: str) -> str | float:
     word = text.strip().upper()
     return float(word) if re.fullmatch(NUMBER, word) else _SWITCH.get(word, word)

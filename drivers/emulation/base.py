@@ -38,7 +38,7 @@ class Wiring:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Measurement:
     """A measurement as the settings ask for it."""
 
     source: Oscillator
@@ -48,7 +48,7 @@ class Plan:
     dead_time_s: float
     noise: float
     """The counter's own: fractional for frequency and period, and seconds for an interval."""
-    estimator: Estimator = "pi"
+    estimator: Estimator
     external: bool = False
     samples: int = 1
 
@@ -70,13 +70,16 @@ class Instrument(ABC):
         self.random = random.Random(seed)
         self.own = Oscillator(REFERENCE_HZ)
         self.output: deque[str] = deque()
+        self.prints: deque[str] = deque(maxlen=100)
+        """While `printing`, an instrument that has a print port adds a line here for each reading."""
+        self.printing = False
         self.remote = False
         self.events = 0
         self.continuous = False
         self.samples: list[float] = []
         self._commands: deque[str | None] = deque()
         self._replies: list[str] = []
-        self._plan: Plan | None = None
+        self._plan: Measurement | None = None
         self._opens_s = self._ends_s = math.inf
         self._finished = 0
         self._awaited: int | None = None
@@ -92,14 +95,18 @@ class Instrument(ABC):
     def execute(self, command: str) -> str | None: ...
 
     @abstractmethod
-    def plan(self) -> Plan | None:
+    def plan(self) -> Measurement | None:
         """None: with these settings and cables it never ends."""
 
     @abstractmethod
-    def completed(self, plan: Plan) -> None: ...
+    def completed(self, plan: Measurement) -> None: ...
 
     @abstractmethod
     def status_byte(self) -> int: ...
+
+    @abstractmethod
+    def set_gate(self, gate_s: float) -> None:
+        """Set a timed gate, as the operator would on the front panel."""
 
     def begin_line(self, line: str) -> bool:
         """False: the line is refused whole."""
@@ -202,12 +209,12 @@ class Instrument(ABC):
         if self.measuring:
             self.arm()
 
-    def _grid_s(self, plan: Plan) -> float | None:
+    def _grid_s(self, plan: Measurement) -> float | None:
         if plan.function == "interval":
             return self.wiring.pulse_period_s
         return 2 * plan.gate_s if plan.external else None
 
-    def _step_s(self, plan: Plan) -> float:
+    def _step_s(self, plan: Measurement) -> float:
         busy_s, grid_s = plan.gate_s + plan.dead_time_s, self._grid_s(plan)
         return math.ceil(busy_s / grid_s) * grid_s if grid_s else busy_s
 
@@ -234,7 +241,7 @@ class Instrument(ABC):
         if self.continuous:
             self.arm(ends_s)
 
-    def _read(self, plan: Plan, opens_s: float) -> float:
+    def _read(self, plan: Measurement, opens_s: float) -> float:
         noise, source = self.random.gauss(0, plan.noise), plan.source
         if plan.function == "interval":
             return (_CABLE_S + source.phase_s(opens_s)) % (1 / REFERENCE_HZ) + noise

@@ -2,9 +2,11 @@
 
 import re
 import time
+from typing import Literal
 
-from tauscope.drivers.counters.hp5313x.emulator import HP5313xEmulator
 from tauscope.drivers.emulation.base import Instrument
+
+Interface = Literal["direct", "prologix", "talk-only"]
 
 _LONGEST_INPUT = 1 << 16
 _IDLE_S = 0.05
@@ -152,7 +154,7 @@ class PrologixPort(DirectPort):
 class PrintPort(DirectPort):
     """The RS-232 port of a 5313x, which prints each reading and takes no input."""
 
-    def __init__(self, instrument: HP5313xEmulator) -> None:
+    def __init__(self, instrument: Instrument) -> None:
         super().__init__(instrument)
         self._prints = instrument.prints
         instrument.printing = True
@@ -169,3 +171,8 @@ class PrintPort(DirectPort):
 
     def pause_s(self) -> float:
         return min(max(self.instrument.due_in_s(), 0.0), _IDLE_S)
+
+
+def make_port(instrument: Instrument, interface: Interface) -> DirectPort:
+    """Return a port of this kind for the instrument."""
+    return {"direct": DirectPort, "prologix": PrologixPort, "talk-only": PrintPort}[interface](instrument)

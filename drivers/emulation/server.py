@@ -4,37 +4,13 @@ import logging
 import selectors
 import socket
 import threading
-from typing import Literal
 
 from tauscope.core.errors import InputError, TauscopeError
-from tauscope.drivers.clock import Clock
 from tauscope.drivers.closing import Closing
-from tauscope.drivers.counters.hp5313x.emulator import HP5313xEmulator
-from tauscope.drivers.counters.setting import settings_for
-from tauscope.drivers.counters.sr620.emulator import SR620Emulator
-from tauscope.drivers.emulation.base import Instrument, Wiring
-from tauscope.drivers.emulation.ports import DirectPort, PrintPort, PrologixPort
+from tauscope.drivers.emulation.ports import DirectPort, PrologixPort
 
-Interface = Literal["direct", "prologix", "talk-only"]
 _HOST = "127.0.0.1"
 _log = logging.getLogger(__name__)
-
-
-def make_instrument(counter: str, wiring: Wiring, clock: Clock, seed: int = 0) -> Instrument:
-    settings_for(counter)  # Refuses an unknown one.
-    return (
-        SR620Emulator(wiring, clock, seed)
-        if counter == "sr620"
-        else HP5313xEmulator(counter, wiring, clock, seed)
-    )
-
-
-def make_port(instrument: Instrument, interface: Interface) -> DirectPort:
-    if interface != "talk-only":
-        return PrologixPort(instrument) if interface == "prologix" else DirectPort(instrument)
-    if not isinstance(instrument, HP5313xEmulator):
-        raise InputError("Only the 53131A and 53132A have a talk-only port.")
-    return PrintPort(instrument)
 
 
 class Server(Closing):

@@ -11,7 +11,8 @@ from contextlib import contextmanager
 
 from tauscope.drivers.faults import LinkFault
 from tauscope.drivers.links.address import Address
-from tauscope.drivers.links.visa import Link, VisaLink, open_link
+from tauscope.drivers.links.base import Link
+from tauscope.drivers.links.visa import VisaLink, open_link
 
 _READ_MS = 2800
 _SETUP = ("savecfg 0", "mode 1", "auto 0", "eoi 1", "eos 2", "eot_enable 0", f"read_tmo_ms {_READ_MS}")
@@ -95,7 +96,7 @@ class PrologixLink(Link):
         try:
             if adapter.lost or not self._open:
                 raise LinkFault(f"The link to {self.name} is lost.")
-            adapter.stream.check = check
+            adapter.stream.check, adapter.stream.longest_line = check, self.longest_line
             try:
                 if not self._set_up or adapter.addressed != self._gpib:
                     commands = (*(() if self._set_up else _SETUP), f"addr {self._gpib}")

@@ -10,9 +10,9 @@ import socket
 import threading
 import time
 import warnings
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import pyvisa
@@ -21,46 +21,13 @@ from pyvisa.constants import Parity, RENLineOperation, ResourceAttribute, Status
 from tauscope.drivers.app_log import traffic
 from tauscope.drivers.faults import CounterFault, LinkFault
 from tauscope.drivers.links.address import FORMS, Address
+from tauscope.drivers.links.base import Link
 
 _SLICE_MS = 25
 _BUS_SLICE_MS, _BUS_WRITE_MS, _SERIAL_WRITE_S = 300, 3000, 0.5
-_LONGEST_LINE = 4096
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]+")
 _opening = threading.Lock()
 _in_use: set[str] = set()
-
-
-class Link(ABC):
-    """`check` is called during every wait, and raises to abandon it."""
-
-    gpib = False
-
-    def __init__(self, name: str, check: Callable[[], None]) -> None:
-        self.name = name
-        self.check = check
-
-    @abstractmethod
-    def write(self, line: str) -> None: ...
-
-    @abstractmethod
-    def replies(self, query: str, timeout_s: float) -> Generator[str, None, None]:
-        """Send `query`, and yield the lines that come within `timeout_s`. Close it when done."""
-
-    @abstractmethod
-    def clear(self) -> list[str]:
-        """Clear the device where the link can, and return the lines that were waiting."""
-
-    def local(self) -> None:  # noqa: B027
-        """Send GPIB's go-to-local, where the link has it."""
-
-    @abstractmethod
-    def close(self) -> None: ...
-
-    def query(self, line: str, timeout_s: float) -> str:
-        with closing(self.replies(line, timeout_s)) as replies:
-            for reply in replies:
-                return reply
-        raise LinkFault(f"No reply from {self.name} within {timeout_s:g} s: check the counter and its cable.")
 
 
 class VisaLink(Link):
@@ -121,7 +88,7 @@ class BusLink(VisaLink):
     def poll(self) -> str | None:
         # A write may be held off while the counter resets, and can't be tried again as a read can.
         self._resource.timeout = _BUS_SLICE_MS
-        message = self._receive(_LONGEST_LINE).rstrip(b"\r\n")
+        message = self._receive(self.longest_line).rstrip(b"\r\n")
         self._resource.timeout = _BUS_WRITE_MS
         return self._heard(message) if message else None
 
@@ -150,16 +117,19 @@ class StreamLink(VisaLink):
         self._buffer = b""
 
     def poll(self) -> str | None:
-        while (match := _LINE.match(self._buffer)) is None:
-            if len(self._buffer) > _LONGEST_LINE:
+        match = _LINE.match(self._buffer)
+        while match is None:
+            if len(self._buffer) > self.longest_line:
                 self._buffer = b""
                 raise CounterFault(f"{self.name} sends bytes but no lines: check the baud rate.")
             # A serial read that times out loses what it had, so it never has more than a byte.
-            data = self._receive(_LONGEST_LINE if self._peer else 1)
+            data = self._receive(self.longest_line if self._peer else 1)
             if not data:
                 self._check_peer()
                 return None
             self._buffer += data
+            if b"\n" in data or b"\r" in data:
+                match = _LINE.match(self._buffer)
             self.check()
         self._buffer = self._buffer[match.end() :]
         return self._heard(match[1])

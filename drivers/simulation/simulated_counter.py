@@ -1,23 +1,15 @@
 """A simulated counter of any kind, whose records are like any other, and the paper's effect shown with it."""
 
-import logging
 import math
-import threading
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from decimal import Context, Decimal
-from pathlib import Path
 
 import numpy as np
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.run_file import RunHeader
 from tauscope.core.record import Estimator, Floats, Provenance, Record, Window, check_estimator
 from tauscope.core.theory.power_law import checked_levels, h_from_variance
 from tauscope.core.theory.reading_windows import estimate_from_phase, jitter_deviation, shared_jitter
-from tauscope.drivers.acquisition.run import Run
-from tauscope.drivers.closing import Closing
 from tauscope.drivers.simulation.noise_fft import power_law_readings
 from tauscope.drivers.simulation.oscillator import BANDWIDTH_HZ, Oscillator
 
@@ -25,9 +17,6 @@ IDENTITY = "Simulated counter"
 MOST_READINGS = 100_000_000
 
 _SHORTEST_GATE_S, _LONGEST_GATE_S = 1e-6, 1e6
-_BATCH = 128
-_DISPLAY = Context(prec=18)
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -110,7 +99,7 @@ class Simulation:
         )
 
 
-class _Jitter:
+class CounterJitter:
     """The counter's own errors on one reading after another: in seconds for phase data, else fractional."""
 
     def __init__(self, simulation: Simulation) -> None:
@@ -130,14 +119,14 @@ class _Jitter:
         return np.asarray(simulation.reading_jitter * errors)
 
 
-def _check_count(count: int) -> None:
+def check_count(count: int) -> None:
     if not isinstance(count, int | np.integer) or not 1 <= count <= MOST_READINGS:
         raise InputError(f"The number of readings must be a whole number from 1 to {MOST_READINGS:,}.")
 
 
 def simulate(simulation: Simulation, count: int) -> Record:
     """`count` readings at once, as fractional frequency or phase. The same seed gives the same record."""
-    _check_count(count)
+    check_count(count)
     window = simulation.window
     steps = count - simulation.phase
     random = np.random.default_rng(simulation.seed)
@@ -147,7 +136,7 @@ def simulate(simulation: Simulation, count: int) -> Record:
     if simulation.phase:
         values = np.concatenate([[0.0], np.cumsum(values) * window.period_s])
     if simulation.jitter_s:
-        values += _Jitter(simulation).take(count)
+        values += CounterJitter(simulation).take(count)
     return Record(
         "phase" if simulation.phase else "fractional",
         values,
@@ -156,85 +145,6 @@ def simulate(simulation: Simulation, count: int) -> Record:
         name=simulation.name,
         provenance=Provenance(identity=IDENTITY, settings=simulation.settings(), simulated=True),
     )
-
-
-class SimulatedRun(Closing):
-    """A simulation taken live into a run file, `speed` times faster than real time (`math.inf`: flat out).
-
-    It starts at once, and goes on until `count` readings or `stop`. The same seed gives the same readings at
-    any speed. They have the statistics of `simulate`'s, but are not the same numbers.
-    """
-
-    def __init__(
-        self,
-        simulation: Simulation,
-        speed: float = 1.0,
-        count: int | None = None,
-        path: Path | str | None = None,
-    ) -> None:
-        if not speed > 0:
-            raise InputError(f"The speed must be more than zero, not {speed:g}.")
-        if count is not None:
-            _check_count(count)
-        self.simulation, self.speed, self.count = simulation, speed, count
-        self._oscillator, self._jitter = simulation.oscillator(), _Jitter(simulation)
-        window = simulation.window
-        header = RunHeader(
-            kind="phase" if simulation.phase else "frequency",
-            unit="s" if simulation.phase else "Hz",
-            estimator=window.estimator,
-            gate_s=window.gate_s,
-            period_s=window.period_s,
-            nominal_hz=simulation.nominal_hz,
-            name=simulation.name,
-            identity=IDENTITY,
-            settings=simulation.settings(),
-            simulated=True,
-        )
-        self.run = Run(header, path)
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._serve, name="tauscope-simulator", daemon=True)
-        self._thread.start()
-
-    def stop(self) -> None:
-        """End the run. This returns at once."""
-        self._stop.set()
-
-    def close(self) -> None:
-        """End the run, and wait until its file is closed."""
-        self.stop()
-        self._thread.join()
-
-    def _serve(self) -> None:
-        failure = None
-        try:
-            self._take_readings()
-        except Exception as error:
-            _log.exception("The simulation failed")
-            failure = f"The simulation failed: {error}"
-        self.run.finish(failure)
-
-    def _take_readings(self) -> None:
-        period_s, offset = self.simulation.window.period_s, self.run.header.offset
-        began_s, taken, last = time.monotonic(), 0, self.count or math.inf
-        while taken < last:
-            times_s = period_s * np.arange(taken, min(taken + _BATCH, last))
-            for time_s, value in zip(times_s.tolist(), self._values(times_s).tolist(), strict=True):
-                due_s = began_s + (time_s + period_s) / self.speed
-                while (early_s := due_s - time.monotonic()) > 0 and not self._stop.is_set():
-                    self._stop.wait(min(early_s, 60))
-                if self._stop.is_set():
-                    return
-                self.run.add(_DISPLAY.add(offset, Decimal(repr(value))), time_s, value=value)
-            taken += times_s.size
-            self._stop.wait(0.001)  # Flat out, this lets the window's thread in.
-
-    def _values(self, times_s: Floats) -> Floats:
-        simulation, errors = self.simulation, self._jitter.take(times_s.size)
-        if simulation.phase:
-            return self._oscillator.phases_s(times_s) + errors
-        readings = self._oscillator.read_many(simulation.estimator, times_s, simulation.gate_s)
-        return (readings + errors) * simulation.nominal_hz
 
 
 def paper_effect(seed: int = 0) -> tuple[Record, ...]:
@@ -260,3 +170,10 @@ def paper_effect(seed: int = 0) -> tuple[Record, ...]:
         counter("lambda", "Ideal Λ counter"),
         replace(truth, name="True phase"),
     )
+
+
+def __getattr__(name: str) -> object:
+    """Keep the old import of `SimulatedRun` working."""
+    if name != "SimulatedRun":
+        raise AttributeError(name)
+    return getattr(__import__("tauscope.drivers").drivers, name)

@@ -25,11 +25,12 @@ from tauscope.core.resolution.calculator import (
     describe,
     gate_needed,
 )
-from tauscope.core.resolution.datasheets import DataSheet, built_in_sheets
+from tauscope.core.resolution.datasheets import DataSheet
 from tauscope.core.units import format_quantity
+from tauscope.drivers.counters.models import model_sheets
 from tauscope.gui.dialogs.calculator_inputs import ConditionsForm, CustomCounterForm
 from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, read_only_table
-from tauscope.gui.plots.spec import DOTTED, SHAPES, Chart, Key, Mark, Marker, Scale, Series
+from tauscope.gui.plots.spec import DOTTED, SHAPES, Chart, DataSeries, Key, Mark, Marker, Scale
 from tauscope.gui.widgets.controls import Text, plain_tooltip
 from tauscope.gui.widgets.theme import ink, run_colour
 
@@ -102,7 +103,7 @@ class Calculator(QDialog):
         try:
             conditions = self.inputs.conditions()
             wanted = self.inputs.wanted_sigma_y(conditions.frequency_hz)
-            sheets = [*built_in_sheets().values(), *(counter.sheet for counter in self.custom.counters())]
+            sheets = [*model_sheets().values(), *(counter.sheet for counter in self.custom.counters())]
         except InputError as error:
             self.message.say(str(error), "error")
             for stale in (self.table, self.plot):
@@ -175,12 +176,14 @@ def _chart(
         x, y = np.log10([(point.gate_s, point.sigma_y) for point in curve]).T
         mark = Mark(math.log10(result.gate_s), math.log10(result.sigma_y), marker)
         series += [
-            Series(x, y, colour),
-            Series(np.array([mark.x]), np.array([mark.y]), colour, marks=(mark,)),
+            DataSeries(x, y, colour),
+            DataSeries(np.array([mark.x]), np.array([mark.y]), colour, marks=(mark,)),
         ]
         legend.append((Key(sheet.name, colour, (), marker),))
     if wanted and conditions.arming != "auto":
         ends = np.log10([shortest_s, longest_s])
-        series.append(Series(ends, np.full(2, math.log10(wanted)), ink().name(), DOTTED, sets_range=False))
+        series.append(
+            DataSeries(ends, np.full(2, math.log10(wanted)), ink().name(), DOTTED, sets_range=False)
+        )
         legend.append((Key("wanted", ink().name(), DOTTED),))
     return Chart(Scale("Gate (s)", True), Scale("Resolution σ_y", True), tuple(series), tuple(legend))

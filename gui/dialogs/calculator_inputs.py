@@ -22,7 +22,7 @@ from tauscope.core.resolution.datasheets import (
     saved_counters,
 )
 from tauscope.drivers.acquisition.session import Status
-from tauscope.drivers.counters.setting import COUNTERS
+from tauscope.drivers.counters.models import model_for
 from tauscope.gui.dialogs.forms import form_group
 from tauscope.gui.widgets.controls import Choice, QuantityEdit, plain_tooltip
 
@@ -59,7 +59,7 @@ class ConditionsForm(QWidget):
         self.gate = QuantityEdit("Gate", "s", 1.0)
         self.averaged = QSpinBox(minimum=1, maximum=1_000_000)
         self.averaged.setToolTip(
-            plain_tooltip("Whole readings averaged into one result: the SR620's sample size.")
+            plain_tooltip("Whole readings averaged into one result. Some counters call it the sample size.")
         )
         self.arming = Choice("Arming", [(arming, arming.capitalize()) for arming in ARMINGS])
         self.reference = _field(
@@ -129,7 +129,7 @@ class ConditionsForm(QWidget):
 
     def take(self, status: Status) -> str:
         """Copy a connected counter's settings, and say what was copied."""
-        name, settings = COUNTERS[status.counter], status.settings
+        name, settings = model_for(status.counter).name, status.settings
         if settings.get("function") == "interval":
             raise InputError(f"The {name} is measuring time interval, which has no gate: see that row.")
         record = status.run.snapshot() if status.run else None
@@ -180,7 +180,7 @@ class CustomCounterForm(QWidget):
         self.sample_rate = QuantityEdit("Sample rate", "Hz", 200e3)
         self.sample_rate.setToolTip(plain_tooltip("The most time stamps a second that it averages."))
         self.jitter = _field(
-            "Fixed jitter", "s", "none", "A term that averaging doesn't reduce, like the 53132A's 3 ps."
+            "Fixed jitter", "s", "none", "A term that averaging doesn't reduce, such as 3 ps."
         )
         self.save, self.forget = (
             QPushButton("&Save", autoDefault=False),

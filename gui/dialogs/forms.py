@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 )
 
 from tauscope.drivers.acquisition.session import Session
-from tauscope.drivers.counters.setting import COUNTERS
+from tauscope.gui.panels.counter_panel import counter_title
 from tauscope.gui.plots.canvas import ChartView, Legend
 from tauscope.gui.plots.spec import Chart
 
@@ -114,7 +114,7 @@ class SessionChoice(QComboBox):
             self.clear()
             self._listed = connected
             for status in (session.status() for session in connected):
-                self.addItem(COUNTERS[status.counter] + (" (simulated)" if status.simulated else ""))
+                self.addItem(counter_title(status))
             if connected:
                 self.setCurrentIndex(connected.index(chosen) if chosen in connected else 0)
         self.polled.emit()

@@ -20,9 +20,9 @@ from tauscope.core.resolution.identify import VERDICT_NAMES, Identification
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.drivers.acquisition.gate_sweep import GATES_S, USUAL_DEAD_TIME_S, identify_counter, obstacle
 from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, form_row, read_only_table
-from tauscope.gui.plots.spec import DOTTED, Chart, Key, Mark, Marker, Scale, Series
-from tauscope.gui.state.background_job import Task
+from tauscope.gui.plots.spec import DOTTED, Chart, DataSeries, Key, Mark, Marker, Scale
 from tauscope.gui.widgets.controls import Choice, Text, scaled_font
+from tauscope.gui.widgets.task import Task
 from tauscope.gui.widgets.theme import ink, run_colour, tone_colour
 
 _STEPS = (
@@ -201,7 +201,7 @@ def _chart(result: Identification) -> Chart:
             y = math.log10(point.unrounded_y if point.usable else point.sigma_y)
             bar = point.error / math.log(10)
             marks.append(Mark(math.log10(point.gate_s), y, Marker("circle", point.usable), y - bar, y + bar))
-    series = [Series(np.array([mark.x]), np.array([mark.y]), colour, marks=(mark,)) for mark in marks]
+    series = [DataSeries(np.array([mark.x]), np.array([mark.y]), colour, marks=(mark,)) for mark in marks]
     legend = [Key("measured", colour, None, Marker("circle"))]
     if not all(mark.marker.filled for mark in marks):
         legend.append(Key("left out", colour, None, Marker("circle", False)))
@@ -210,16 +210,16 @@ def _chart(result: Identification) -> Chart:
             np.log10([point.gate_s for point in result.points if point.usable]),
             np.log10(result.fitted),
         )
-        series.append(Series(x, fitted, colour))
+        series.append(DataSeries(x, fitted, colour))
         legend.append(Key("fit", colour, ()))
         for name, slope, dashes, shade in (
             ("Π: −1", -1, DOTTED, ink().name()),
             ("Λ: −1.5", -1.5, (6.0, 4.0), quiet),
         ):
-            series.append(Series(x, fitted[0] + slope * (x - x[0]), shade, dashes, 1.2))
+            series.append(DataSeries(x, fitted[0] + slope * (x - x[0]), shade, dashes, 1.2))
             legend.append(Key(name, shade, dashes))
     if sheet := [(point.gate_s, point.sheet_sigma_y) for point in result.points if point.sheet_sigma_y]:
         x, y = np.log10(sheet).T
-        series.append(Series(x, y, sheet_colour, (3.0, 2.0)))
+        series.append(DataSeries(x, y, sheet_colour, (3.0, 2.0)))
         legend.append(Key("data sheet", sheet_colour, (3.0, 2.0)))
     return Chart(*_AXES, tuple(series), tuple((key,) for key in legend))

@@ -16,8 +16,9 @@ from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.record import ESTIMATOR_NAMES, ESTIMATORS
 from tauscope.core.theory.power_law import ALPHAS, h_from_variance
 from tauscope.core.units import format_duration
+from tauscope.drivers.acquisition.simulated_run import SimulatedRun
 from tauscope.drivers.simulation.oscillator import BANDWIDTH_HZ
-from tauscope.drivers.simulation.simulated_counter import MOST_READINGS, SimulatedRun, Simulation
+from tauscope.drivers.simulation.simulated_counter import MOST_READINGS, Simulation
 from tauscope.gui.dialogs.forms import form_group
 from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text, plain_tooltip
 

@@ -11,10 +11,11 @@ from tauscope.core.errors import InputError
 from tauscope.core.units import format_duration, format_reading, parse_positive
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.acquisition.session import Session, Status
-from tauscope.drivers.counters.setting import COUNTERS, settings_for
+from tauscope.drivers.counters.models import model_for
+from tauscope.drivers.links import discovery
 from tauscope.gui.panels.settings_form import SettingsForm
-from tauscope.gui.state.background_job import Task
 from tauscope.gui.widgets.controls import Choice, Text, action, button, plain_tooltip, row, scaled_font, stack
+from tauscope.gui.widgets.task import Task
 from tauscope.gui.widgets.theme import Tone
 
 _LAMPS: dict[str, tuple[str, Tone]] = {
@@ -30,6 +31,16 @@ _ADDRESS_HELP = """GPIB through a vendor's VISA: GPIB0::16::INSTR
 RS-232: COM3 or /dev/ttyUSB0
 Prologix on USB: COM3,gpib=16
 Prologix on Ethernet: PRLGX-TCPIP::HOST::INTFC,gpib=16"""
+
+
+def counter_title(status: Status) -> str:
+    """Return the counter's name, marked if it is an emulator."""
+    name = model_for(status.counter).name
+    return f"{name} (simulated)" if status.simulated else name
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 class CounterPanel(QFrame):
@@ -49,7 +60,7 @@ class CounterPanel(QFrame):
         self.title, self.lamp = Text(wrap=False), Text(wrap=False)
         self.title.setFont(scaled_font(self, 1.15, bold=True))
         self.address = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
-        self.address.setAccessibleName(f"{COUNTERS[counter]} address")
+        self.address.setAccessibleName(f"{model_for(counter).name} address")
         self.address.setToolTip(plain_tooltip(_ADDRESS_HELP))
         self.address.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.address.setMinimumWidth(110)
@@ -118,7 +129,7 @@ class CounterPanel(QFrame):
 
     def _show_status(self, status: Status) -> None:
         connected = status.connected
-        self.title.say(COUNTERS[status.counter] + " (simulated)" * status.simulated)
+        self.title.say(counter_title(status))
         self.title.setToolTip(plain_tooltip(status.identity))
         self.lamp.say(*_LAMPS[status.state])
         self.address.setEnabled(status.state == "disconnected")
@@ -128,7 +139,7 @@ class CounterPanel(QFrame):
         self.connect_button.setEnabled(not status.running)
         self.start_button.setText("Stop" if status.running else "Start")
         self.start_button.setEnabled(connected)
-        table = settings_for(status.counter, status.talk_only)
+        table = model_for(status.counter, status.talk_only).settings
         self.settings.show_values(
             table, status.settings, connected=connected, editable=status.state == "ready"
         )
@@ -146,11 +157,9 @@ class CounterPanel(QFrame):
         if run is None:
             self.tally.say("", "quiet")
             return
-        words = [
-            f"{run.readings:,} reading{'s' * (run.readings != 1)}",
-            format_duration(run.slots * run.period_s),
-        ]
-        words += [f"{run.gaps:,} gap{'s' * (run.gaps > 1)}"] * bool(run.gaps)
+        words = [_counted(run.readings, "reading"), format_duration(run.slots * run.period_s)]
+        if run.gaps:
+            words.append(_counted(run.gaps, "gap"))
         if status.running and (done := self.session.progress()) is not None:
             words.append(f"{100 * done:.0f} % done")
         waiting = "Waiting for a reading…" if status.running else ""
@@ -206,12 +215,10 @@ class CounterPanel(QFrame):
             self.start(**ending)
 
     def start(self, count: int | None = None, duration_s: float | None = None) -> None:
-        name = f"{COUNTERS[self.session.status().counter]} run {next(self._run_numbers)}"
+        name = f"{model_for(self.session.status().counter).name} run {next(self._run_numbers)}"
         self._starts.append(self.session.start(None, count, duration_s, name=name))
 
     def _find(self) -> None:
-        from tauscope.drivers import discovery  # PyVISA is slow to import.
-
         self._own_notice = ("Looking for instruments…", "quiet")
         task = Task(lambda _: discovery.discover(), self)
         task.done.connect(self._found)

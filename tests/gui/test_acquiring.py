@@ -7,7 +7,7 @@ import pytest
 from PySide6.QtCore import Qt
 
 from tauscope.core import AnalysisOptions, analyze, read_record
-from tauscope.drivers.acquisition.run_writer import Journal
+from tauscope.drivers.acquisition.run_writer import RunWriter
 from tauscope.drivers.demo_bench import DemoBench
 from tauscope.drivers.links import discovery
 
@@ -132,14 +132,14 @@ def test_closing_mid_run_asks_first_and_loses_nothing(operator, panel):
 
 def test_readings_held_through_a_full_disk_can_be_saved_elsewhere(operator, panel, tmp_path, monkeypatch):
     window, entry = operator.window, start(operator, panel, 3)
-    full, write = entry.path, Journal._write
+    full, write = entry.path, RunWriter._write
 
     def refuse(journal, data):
         if journal.path == full:
             raise OSError(errno.ENOSPC, "No space left on device")
         return write(journal, data)
 
-    monkeypatch.setattr(Journal, "_write", refuse)
+    monkeypatch.setattr(RunWriter, "_write", refuse)
     operator.until(lambda: window.disk_banner.isVisible() and entry.run.readings > 12)
     operator.click(panel.start_button)
     operator.until(lambda: not entry.live)

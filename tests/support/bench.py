@@ -16,9 +16,11 @@ from pyvisa.constants import StatusCode
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.clock import Clock
+from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.demo_bench import demo_oscillator
 from tauscope.drivers.emulation.base import Wiring
-from tauscope.drivers.emulation.server import Server, make_instrument, make_port
+from tauscope.drivers.emulation.ports import make_port
+from tauscope.drivers.emulation.server import Server
 from tauscope.drivers.links import visa
 
 LINKS = ("socket", "pty", "prologix", "prologix-usb", "gpib")
@@ -155,7 +157,7 @@ class Bench(ExitStack):
         self.counter = counter
         self.clock = clock or SteppedClock()
         self.wiring = Wiring(oscillator or demo_oscillator(seed))
-        self.instrument = make_instrument(counter, self.wiring, self.clock, seed)
+        self.instrument = model_for(counter).emulator(self.wiring, self.clock, seed)
         self.heard = []
         self._spy()
         patch = self.enter_context(pytest.MonkeyPatch.context())

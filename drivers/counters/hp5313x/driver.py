@@ -1,4 +1,4 @@
-"""Hewlett-Packard (Agilent) 53131A and 53132A, in SCPI over GPIB.
+"""This driver reads a Hewlett-Packard (Agilent) 53131A or 53132A, in SCPI over GPIB.
 
 `:READ?` and `*OPC?` block until a device clear, and `:CONF` and `:MEAS?` change the arming, so none is used.
 A value out of range is clipped and applied, so every setting is read back.
@@ -9,60 +9,47 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from tauscope.core.errors import InputError
-from tauscope.drivers.counters.base import (
-    NO_REFERENCE,
-    POWER_CYCLED,
-    Counter,
-    confirmed,
-    inputs,
-    level,
-    number,
-    numeric,
-)
-from tauscope.drivers.counters.dialogue import INTEGER, NUMBER, REGISTER, Field
-from tauscope.drivers.counters.setting import Value, Values
+from tauscope.drivers.counters.base import NO_REFERENCE, POWER_CYCLED
+from tauscope.drivers.counters.common_settings import inputs
+from tauscope.drivers.counters.dialogue import INTEGER, NUMBER, REGISTER, Field, level, numeric
+from tauscope.drivers.counters.driver_kinds import PolledDriver, confirmed
+from tauscope.drivers.counters.hp5313x.settings import FIRST_SETTINGS, HIGHEST_LEVEL_V, INPUT_SETTINGS
+from tauscope.drivers.counters.setting import Value, Values, number, wires
 from tauscope.drivers.faults import CounterFault, Fault
 
-_Words = Mapping[Value, str]
-_FUNCTIONS: _Words = {"frequency": "FREQ", "period": "PER", "interval": "TINT"}
+_WIRES = wires((*FIRST_SETTINGS, *INPUT_SETTINGS))
+_FUNCTION, _REFERENCE, _ARMING = _WIRES["function"], _WIRES["reference"], _WIRES["arming"]
+_GATE, _DIGITS, _LEVEL = _WIRES["gate_s"], _WIRES["digits"], _WIRES["level_v"]
+_OPENED_BY, _CLOSED_BY = _ARMING.command.format("STAR"), _ARMING.command.format("STOP")
+# Attenuation goes first, because it sets the range of the trigger level.
+_INPUT = {
+    name: _WIRES[name] for name in ("attenuation", "impedance", "coupling", "filter", "slope", "hysteresis")
+}
 # A bare :FETC? would keep to the function of the last one.
-_FETCHES: _Words = {"frequency": ":FETC:FREQ?", "period": ":FETC:PER?", "interval": ":DATA?"}
-_REFERENCES: _Words = {"internal": "INT", "external": "EXT"}
-_ARMING: Mapping[Value, tuple[str, str]] = {
-    "auto": ("IMM", "IMM"),
-    "timed": ("IMM", "TIM"),
-    "digits": ("IMM", "DIG"),
-    "external": ("EXT", "EXT"),
-}
-_INPUT: Mapping[str, tuple[str, Mapping[Value, str | int]]] = {
-    "attenuation": (":INP{}:ATT", {1: 1, 10: 10}),
-    "impedance": (":INP{}:IMP", {50.0: 50, 1e6: 1_000_000}),
-    "coupling": (":INP{}:COUP", {"ac": "AC", "dc": "DC"}),
-    "filter": (":INP{}:FILT", {"off": 0, "on": 1}),
-    "slope": (":EVEN{}:SLOP", {"rising": "POS", "falling": "NEG"}),
-    "hysteresis": (":EVEN{}:HYST:REL", {0: 0, 50: 50, 100: 100}),
-}
-_LEVEL_V = 5.125
+_FETCHES: Mapping[Value, str] = {"frequency": ":FETC:FREQ?", "period": ":FETC:PER?", "interval": ":DATA?"}
+_LARGEST_VALUE = Decimal("9E37")  # SCPI's "no value" is 9.91E37.
 
-# Values in *ESR? and :STAT:OPER:COND?.
+# These are values in *ESR? and :STAT:OPER:COND?, and then codes of :SYST:ERR?.
 _COMPLETE, _ERRORS, _POWER_ON = 1, 4 | 8 | 16 | 32, 128
 _MEASURING, _INTERNAL = 16, 512
 _NO_TIMEBASE, _NO_RESULT = (2009, 2010), -230
 _QUEUE_LENGTH = 30
 
 _START = ":INIT;*OPC;*ESR?"
-_RESULTS = [re.compile(f"{INTEGER};{NUMBER};{NUMBER};{INTEGER}{more}") for more in ("", f";{INTEGER}")]
+_RESULT = re.compile(f"{INTEGER};{NUMBER};{NUMBER};{INTEGER}")
+_RESULT_AND_START = re.compile(f"{_RESULT.pattern};{INTEGER}")
 _ERROR = re.compile(r'\s*([+-]?[0-9]{1,5})\s*(?:,\s*"(.*)")?\s*')
-_FUNCTION = re.compile(r'"?:?(?:XNONE?:)?(FREQ|PER|TINT)[A-Z]* *(?:([0-9])(?:, *2)?)?"?')
+_FUNCTION_REPLY = re.compile(r'"?:?(?:XNONE?:)?(FREQ|PER|TINT)[A-Z]* *(?:([0-9])(?:, *2)?)?"?')
 
 
-class HP5313x(Counter):
-    GPIB_ADDRESS = 3
-    FRAMING = "8N1"
+class HP5313xDriver(PolledDriver):
+    """This driver starts each reading with `:INIT;*OPC`, and polls the event status register."""
+
     OVERHEAD_S = 0.005
+    STALE_READY_S = 0.0
 
     _done = False
-    """Since the last start. The counter says so only once."""
+    """This remembers that the reading has ended, because the counter says so only once."""
 
     @property
     def _external(self) -> bool:
@@ -70,60 +57,63 @@ class HP5313x(Counter):
 
     def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
         found: dict[str, Value] = {}
-        self.foreign = []
-        function, reference = self.read_back(":FUNC?", ":ROSC:SOUR?")
-        match = _FUNCTION.fullmatch(str(function))
-        self.decode(found, "function", _FUNCTIONS, match[1] if match else function)
-        self.decode(found, "reference", _REFERENCES, _short(reference))
+        self.unsupported = []
+        function, reference = self.read_back(f"{_FUNCTION.command}?", f"{_REFERENCE.command}?")
+        match = _FUNCTION_REPLY.fullmatch(str(function))
+        self.decode(found, "function", _FUNCTION.codes, match[1] if match else function)
+        self.decode(found, "reference", _REFERENCE.codes, _short(reference))
         if found.get("function") in ("frequency", "period"):
-            self.decode(found, "channel", {1: "1", 2: "2"}, match and (match[2] or "1"))
-            sources = tuple(map(_short, self.read_back(":FREQ:ARM:STAR:SOUR?", ":FREQ:ARM:STOP:SOUR?")))
-            self.decode(found, "arming", _ARMING, None if None in sources else sources)
+            self.decode(found, "channel", _WIRES["channel"].codes, match and (match[2] or "1"))
+            sources = tuple(map(_short, self.read_back(f"{_OPENED_BY}?", f"{_CLOSED_BY}?")))
+            self.decode(found, "arming", _ARMING.codes, None if None in sources else sources)
             if found.get("arming") == "timed":
-                found |= numeric("gate_s", *self.read_back(":FREQ:ARM:STOP:TIM?"))
+                found |= numeric("gate_s", *self.read_back(f"{_GATE.command}?"))
             elif found.get("arming") == "digits":
-                self.decode(
-                    found, "digits", {n: n for n in range(3, 16)}, *self.read_back(":FREQ:ARM:STOP:DIG?")
-                )
+                self.decode(found, "digits", _DIGITS.codes, *self.read_back(f"{_DIGITS.command}?"))
         for prefix, n in inputs(found, both_inputs):
-            codes = self.read_back(*(f"{header.format(n)}?" for header, _ in _INPUT.values()))
-            for (name, (_, known)), code in zip(_INPUT.items(), codes, strict=True):
-                self.decode(found, prefix + name, known, _short(code))
-            found |= level(prefix, *self.read_back(f":EVEN{n}:LEV:AUTO?", f":EVEN{n}:LEV?"))
+            codes = self.read_back(*(f"{wire.command.format(n)}?" for wire in _INPUT.values()))
+            for (name, wire), code in zip(_INPUT.items(), codes, strict=True):
+                self.decode(found, prefix + name, wire.codes, _short(code))
+            header = _LEVEL.command.format(n)
+            found |= level(prefix, *self.read_back(f"{header}:AUTO?", f"{header}?"))
         return found
 
-    def complaints(self) -> list[str]:
-        return [_explain(code, text) for code, text in self._errors()]
+    def read_errors(self) -> list[str]:
+        return [_explain(code, text) for code, text in self._read_error_queue()]
 
     def apply(self, values: Values) -> None:
         for prefix, _ in inputs(values):
-            level_v, limit_v = values[f"{prefix}level_v"], _LEVEL_V * number(values[f"{prefix}attenuation"])
+            level_v, limit_v = (
+                values[f"{prefix}level_v"],
+                HIGHEST_LEVEL_V * number(values[f"{prefix}attenuation"]),
+            )
             if level_v is not None and abs(number(level_v)) > limit_v:
                 raise InputError(
                     f"Trigger level can't be {level_v} V at this attenuation: use ±{limit_v} V at most."
                 )
         channels = ",".join(str(n) for _, n in inputs(values))
-        commands = ["*CLS", f':FUNC "{_FUNCTIONS[values["function"]]} {channels}"']
+        commands = ["*CLS", f'{_FUNCTION.command} "{_FUNCTION.codes[values["function"]]} {channels}"']
         if values["function"] != "interval":
-            opens, closes = _ARMING[values["arming"]]
-            commands += [f":FREQ:ARM:STAR:SOUR {opens}", f":FREQ:ARM:STOP:SOUR {closes}"]
+            opens, closes = _ARMING.codes[values["arming"]]
+            commands += [f"{_OPENED_BY} {opens}", f"{_CLOSED_BY} {closes}"]
             if values["arming"] == "timed":
-                commands.append(f":FREQ:ARM:STOP:TIM {number(values['gate_s']):.9g}")
+                commands.append(f"{_GATE.command} {number(values['gate_s']):.9g}")
             elif values["arming"] == "digits":
-                commands.append(f":FREQ:ARM:STOP:DIG {values['digits']}")
+                commands.append(f"{_DIGITS.command} {_DIGITS.codes[values['digits']]}")
         self.link.write(";".join(commands))
         for prefix, n in inputs(values):
             commands = [
-                f"{head.format(n)} {codes[values[prefix + name]]}" for name, (head, codes) in _INPUT.items()
+                f"{wire.command.format(n)} {wire.codes[values[prefix + name]]}"
+                for name, wire in _INPUT.items()
             ]
-            level_v = values[f"{prefix}level_v"]
-            commands.append(f":EVEN{n}:LEV:AUTO ON" if level_v is None else f":EVEN{n}:LEV {level_v:.3f}")
+            header, level_v = _LEVEL.command.format(n), values[f"{prefix}level_v"]
+            commands.append(f"{header}:AUTO ON" if level_v is None else f"{header} {level_v:.3f}")
             self.link.write(";".join(commands))
         self._sent = values
         # Naming the source ends the automatic choice, which would fall back to internal without a word.
         check = ";:ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON" if self._external else ""
-        self.link.write(f":ROSC:SOUR {_REFERENCES[values['reference']]}{check}")
-        self._check(int(self.ask("*ESR?", REGISTER)[1]))
+        self.link.write(f"{_REFERENCE.command} {_REFERENCE.codes[values['reference']]}{check}")
+        self._raise_any_fault(int(self.ask("*ESR?", REGISTER)[1]))
 
     def prepare(self, values: Values) -> None:
         if self._was_running is None:
@@ -133,30 +123,30 @@ class HP5313x(Counter):
         self.apply(values)
 
     def start(self) -> bool:
-        self._done = self._complete(_START)
+        self._done = self._ask_if_complete(_START)
         return self._done
 
     def ready(self) -> bool:
-        return self._done or self._complete("*ESR?")
+        return self._done or self._ask_if_complete("*ESR?")
 
     def fetch(self, restart: bool) -> tuple[Decimal, bool]:
         fetch = _FETCHES[self._sent["function"]]
         query = f":STAT:OPER:COND?;{fetch};{fetch};*ESR?"
-        match = self.ask(f"{query};{_START}" if restart else query, _RESULTS[restart])
+        match = self.ask(f"{query};{_START}", _RESULT_AND_START) if restart else self.ask(query, _RESULT)
         state, text, again, events, *next_events = match.groups()
         started = int(next_events[0]) if restart else 0
-        self._check(int(events) | started)
+        self._raise_any_fault(int(events) | started)
         reading = confirmed(bool(int(state) & _MEASURING), text, again)
         if self._external and int(state) & _INTERNAL:
             raise CounterFault(NO_REFERENCE)
-        if abs(reading) > Decimal("9E37"):
+        if abs(reading) > _LARGEST_VALUE:
             raise Fault(_explain(_NO_RESULT, ""))
         self._done = bool(started & _COMPLETE)
         return reading, self._done
 
     def why_waiting(self) -> str:
         if self._external:
-            self._complete(":ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON;*ESR?")
+            self._ask_if_complete(":ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON;*ESR?")
         used = " or ".join(str(n) for _, n in inputs(self._sent))
         return f"No signal on input {used}: check the cable, the coupling, the trigger level and the arming."
 
@@ -168,26 +158,22 @@ class HP5313x(Counter):
             self.link.write(":INIT:CONT ON")
         self.link.local()
 
-    @staticmethod
-    def auto_gate_s(signal_hz: float) -> float:
-        return (4 if signal_hz > 1e6 else 1) / signal_hz
-
-    def _complete(self, query: str) -> bool:
+    def _ask_if_complete(self, query: str) -> bool:
         events = int(self.ask(query, REGISTER)[1])
-        self._check(events)
+        self._raise_any_fault(events)
         return bool(events & _COMPLETE)
 
-    def _check(self, events: int) -> None:
+    def _raise_any_fault(self, events: int) -> None:
         if events & _POWER_ON:
             raise CounterFault(POWER_CYCLED)
         if events & _ERRORS:
-            errors = self._errors()
+            errors = self._read_error_queue()
             text = " ".join(dict.fromkeys(_explain(*error) for error in errors))
             if errors and all(code == _NO_RESULT for code, _ in errors):
                 raise Fault(text)
             raise CounterFault(text or f"The counter reports an error (status {events}) without naming it.")
 
-    def _errors(self) -> list[tuple[int, str]]:
+    def _read_error_queue(self) -> list[tuple[int, str]]:
         errors: list[tuple[int, str]] = []
         while len(errors) < _QUEUE_LENGTH and int((match := self.ask(":SYST:ERR?", _ERROR))[1]):
             errors.append((int(match[1]), match[2] or ""))
@@ -195,7 +181,7 @@ class HP5313x(Counter):
 
 
 def _short(field: Field) -> Field:
-    """A word's short form, which has at most three letters for all those that are read back."""
+    """Return a word's short form, which has at most three letters for all those that are read back."""
     return field[:3] if isinstance(field, str) else field
 
 

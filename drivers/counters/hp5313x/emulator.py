@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.emulation import scpi_parser
-from tauscope.drivers.emulation.base import REFERENCE_HZ, Instrument, Plan, Wiring
+from tauscope.drivers.emulation.base import REFERENCE_HZ, Instrument, Measurement, Wiring
 from tauscope.drivers.emulation.scpi_parser import Command, ScpiError
 from tauscope.drivers.simulation.oscillator import Oscillator
 
@@ -84,9 +84,6 @@ class HP5313xEmulator(Instrument):
         self._resolution, self._loses_digit = _MODELS[model], model == "53132a"
         self.spoil_next = False
         """The next measurement has no valid result."""
-        self.prints: deque[str] = deque(maxlen=100)
-        """What it has sent on its RS-232 port, while `printing`."""
-        self.printing = False
         super().__init__(wiring, clock, seed)
 
     def power_on(self) -> None:
@@ -105,6 +102,9 @@ class HP5313xEmulator(Instrument):
         self._on_trigger = "INIT"
         self._result: tuple[str, float, int] | None = None
 
+    def set_gate(self, gate_s: float) -> None:
+        self.receive(f":FREQ:ARM:STOP:TIM {gate_s}")
+
     def begin_line(self, line: str) -> bool:
         if self.output:
             self.output.clear()
@@ -121,7 +121,7 @@ class HP5313xEmulator(Instrument):
 
     # The measurement.
 
-    def plan(self) -> Plan | None:
+    def plan(self) -> Measurement | None:
         source, sheet = self.source(self.channel), self._resolution
         if source is None or not (self._internal() or self.wiring.external_reference):
             return None
@@ -129,7 +129,7 @@ class HP5313xEmulator(Instrument):
         if function == "interval":
             if self.settings["EVEN2:FEED"] == '"INP1"':  # One edge starts and stops it: only the delay shows.
                 source = self.own
-            return Plan(source, function, 0.0, 0.005, sheet.interval_s)
+            return Measurement(source, function, 0.0, 0.005, sheet.interval_s, "pi")
         hz, closes = source.nominal_hz, self.settings["FREQ:ARM:STOP:SOUR"]
         external = self.settings["FREQ:ARM:STAR:SOUR"] == "EXT"
         gate_s = (4 if hz > 1e6 else 1) / hz
@@ -143,10 +143,10 @@ class HP5313xEmulator(Instrument):
             gate_s = min(max(gate_s, 1e-3, 10.0 ** (float(self.settings["FREQ:ARM:STOP:DIG"]) - 11)), 1000.0)
         dead_time_s = (0.005 if closes == "IMM" else _DEAD_TIME_S) + 2 / hz
         if external or closes not in ("TIM", "DIG") or hz < 100:
-            return Plan(source, function, gate_s, dead_time_s, sheet.plain_s / gate_s, "pi", external)
+            return Measurement(source, function, gate_s, dead_time_s, sheet.plain_s / gate_s, "pi", external)
         averaged_s = 4 * sheet.averaged_s / math.sqrt(max(1.0, gate_s * min(hz, _SAMPLE_RATE_HZ)))
         noise = (averaged_s * (10 if self._in_step_with_clock(source) else 1) + sheet.jitter_s) / gate_s
-        return Plan(source, function, gate_s, dead_time_s, noise, "triangle")
+        return Measurement(source, function, gate_s, dead_time_s, noise, "triangle")
 
     def _in_step_with_clock(self, source: Oscillator) -> bool:
         """Near 10 MHz and its simple ratios, averaging gains a digit less. The band's width is a guess."""
@@ -155,7 +155,7 @@ class HP5313xEmulator(Instrument):
             abs(round(ratio * n) - ratio * n) < 1e-8 * ratio * n for n in (1, 2, 3, 4)
         )
 
-    def completed(self, plan: Plan) -> None:
+    def completed(self, plan: Measurement) -> None:
         value = self.samples[-1]
         self._reduced = plan.estimator == "triangle" and self._in_step_with_clock(plan.source)
         relative = plan.noise / max(abs(value), plan.noise) if plan.function == "interval" else plan.noise

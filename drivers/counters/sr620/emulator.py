@@ -10,7 +10,7 @@ import statistics
 from collections.abc import Callable, Container
 from itertools import pairwise
 
-from tauscope.drivers.emulation.base import Instrument, Plan
+from tauscope.drivers.emulation.base import Instrument, Measurement
 from tauscope.drivers.simulation.oscillator import Oscillator
 
 IDENTITY = "StanfordResearchSystems,SR620,00000,1.48"
@@ -85,12 +85,15 @@ class SR620Emulator(Instrument):
         self.continuous = True
         self.arm()
 
+    def set_gate(self, gate_s: float) -> None:
+        self.receive(f"GATE {gate_s}")
+
     def begin_line(self, line: str) -> bool:
         if len(line) > _BUFFER:
             self.events |= _BAD_SYNTAX
         return len(line) <= _BUFFER
 
-    def plan(self) -> Plan | None:
+    def plan(self) -> Measurement | None:
         mode, arming, samples = (int(self.settings[name]) for name in ("MODE", "ARMM", "SIZE"))
         source = {0: self.source(1), 1: self.own, 2: self._reference_output}.get(int(self.settings["SRCE"]))
         external = arming >= 6
@@ -99,17 +102,17 @@ class SR620Emulator(Instrument):
         if external and self.wiring.external_gate_s is None:
             return None
         if mode == 0:
-            return Plan(source, "interval", 0.0, 750e-6 + _ASCII_S, _JITTER_S, samples=samples)
+            return Measurement(source, "interval", 0.0, 750e-6 + _ASCII_S, _JITTER_S, "pi", samples=samples)
         gate_s = 1 / source.nominal_hz
         if arming == 8:
             gate_s = self.wiring.external_gate_s or gate_s
         elif arming not in (2, 9):
             gate_s = max(gate_s, abs(self.settings["GATE"]))
-        return Plan(
+        return Measurement(
             source, _FUNCTIONS[mode], gate_s, 2600e-6 + _ASCII_S, _JITTER_S / gate_s, "pi", external, samples
         )
 
-    def completed(self, plan: Plan) -> None:
+    def completed(self, plan: Measurement) -> None:
         if self._opc_pending:
             self.events |= _OPERATION_COMPLETE
             self._opc_pending = False

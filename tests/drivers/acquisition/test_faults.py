@@ -177,7 +177,7 @@ class Disk:
 
     def __init__(self, monkeypatch):
         self.room, self.path = None, None
-        write = run_writer.Journal._write
+        write = run_writer.RunWriter._write
 
         def limited(this, data):
             if self.room is None or self.path not in (None, this.path):
@@ -188,7 +188,7 @@ class Disk:
             self.room -= written
             return written
 
-        monkeypatch.setattr(run_writer.Journal, "_write", limited)
+        monkeypatch.setattr(run_writer.RunWriter, "_write", limited)
         monkeypatch.setattr(run_writer, "_RETRY_S", 0)
 
 

@@ -6,11 +6,11 @@ from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition.session import Session, acquire
 from tauscope.drivers.app_log import log_traffic, start_log
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.counters.setting import COUNTERS, checked, settings_for
+from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.demo_bench import DemoBench, demo_oscillator
 from tauscope.drivers.emulation.base import Wiring
 from tauscope.drivers.emulation.ports import PrologixPort
-from tauscope.drivers.emulation.server import Server, make_instrument
+from tauscope.drivers.emulation.server import Server
 from tauscope.drivers.links import discovery, visa
 from tauscope.drivers.links.address import Address, parse_address
 from tauscope.drivers.simulation.oscillator import Oscillator
@@ -39,6 +39,17 @@ def test_the_window_follows_the_counter_and_its_settings(counter, signal_hz, set
         assert record.window.gate_s == pytest.approx(gate_s)
         assert float(record.provenance.settings["gate_s"]) == record.window.gate_s
         assert bench.session.status().estimator == estimator
+
+
+@pytest.mark.parametrize(
+    ("counter", "gate_s", "dead_time_s"), [("sr620", 1.0, 0.009), ("53132a", 0.1, 0.027)]
+)
+def test_the_gate_is_read_and_the_dead_time_measured(counter, gate_s, dead_time_s):
+    with Bench(counter) as bench:
+        status = bench.connect()
+        assert (counter.upper() in status.identity, status.settings["gate_s"]) == (True, gate_s)
+        bench.connect(gate_s=0.1)
+        assert bench.take(12).snapshot().window.dead_time_s == pytest.approx(dead_time_s, abs=0.004)
 
 
 def test_a_run_stops_by_duration_even_without_a_signal():
@@ -133,7 +144,7 @@ def test_a_setting_that_the_counter_does_not_take_is_refused():
 def test_two_counters_share_one_prologix_adapter():
     clocks = {"sr620": SteppedClock(), "53132a": SteppedClock()}
     wirings = {"sr620": Wiring(Oscillator(5e6)), "53132a": Wiring(demo_oscillator())}
-    port = PrologixPort(*(make_instrument(name, wirings[name], clock) for name, clock in clocks.items()))
+    port = PrologixPort(*(model_for(name).emulator(wirings[name], clock) for name, clock in clocks.items()))
     first, second = (Session(name, timeout_s=PATIENCE_S, clock=clock) for name, clock in clocks.items())
     with Server(port) as server, first, second:
         first.connect(server.resource)
@@ -220,13 +231,3 @@ def test_address_forms(text, address):
 def test_bad_addresses(text):
     with pytest.raises(InputError):
         parse_address(text)
-
-
-@pytest.mark.parametrize("counter", COUNTERS)
-def test_every_setting_takes_back_what_it_shows(counter):
-    for setting in settings_for(counter):
-        for value in (setting.default, *(setting.choices or (setting.low, setting.high))):
-            assert checked(counter, {setting.name: setting.text(value)}) == {setting.name: value}
-        for bad in (float("nan"), float("inf"), True, "1;*RST", []):
-            with pytest.raises(InputError, match=" use "):
-                setting.check(bad)

@@ -1,4 +1,4 @@
-"""What every counter must do over every link."""
+"""Every model in the list must do these things over every link. So must the toys that show how to add one."""
 
 import re
 import threading
@@ -6,11 +6,33 @@ import threading
 import numpy as np
 import pytest
 
+from support import toy_counter
 from support.bench import LINKS, PATIENCE_S, Bench, wait_for
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.drivers.clock import Clock
+from tauscope.drivers.counters.driver_kinds import PolledDriver
+from tauscope.drivers.counters.models import all_models
 
-pytestmark = [pytest.mark.parametrize("link", LINKS), pytest.mark.parametrize("counter", ["sr620", "53132a"])]
+TOYS = (toy_counter.TOY, toy_counter.BUFFERED_TOY)
+# The first of each family is tried over every link. Its kin share its driver, so one link does for them.
+FIRST_OF_FAMILY = {model.family: model.key for model in reversed(all_models())}.values()
+CASES = [
+    pytest.param(model, link, id=f"{model.key}-{link}")
+    for model in (*all_models(), *TOYS)
+    for link in (LINKS if model.key in FIRST_OF_FAMILY else ["gpib"])
+]
+pytestmark = pytest.mark.parametrize(("model", "link"), CASES)
+
+
+@pytest.fixture
+def counter(model, monkeypatch):
+    if model in TOYS:
+        toy_counter.install(monkeypatch, model)
+    return model.key
+
+
+def offers(model, name, choice):
+    return name in model.settings_by_name and choice in model.settings_by_name[name].choices
 
 
 @pytest.fixture
@@ -20,23 +42,23 @@ def bench(counter, link):
         assert bench.instrument.calibration_writes == 0
 
 
-def test_connecting_only_asks(bench, counter):
+def test_connecting_only_asks(bench, model):
     before = dict(bench.instrument.settings)
     status = bench.connect()
     assert (status.state, status.simulated, status.notice) == ("ready", True, "")
-    assert counter.upper() in status.identity
-    assert status.settings["gate_s"] == (1.0 if counter == "sr620" else 0.1)
+    assert (status.counter, bench.instrument.GPIB_ADDRESS) == (model.key, model.link.gpib_address)
     assert bench.instrument.settings == before
     assert all("?" in command for line in bench.heard for command in line.split(";"))
 
 
-def test_settings_are_read_back_and_illegal_ones_refused(bench):
+def test_settings_are_read_back_and_illegal_ones_refused(bench, model):
     wanted = {"gate_s": 0.2, "channel": 2, "impedance": 50.0, "coupling": "ac", "slope": "falling"}
-    bench.connect(**wanted, level_v="-1.2512 V", reference="external")
+    wanted |= {"level_v": -1.25, "reference": "external", "beeper": "on"}
+    wanted = {name: value for name, value in wanted.items() if name in model.settings_by_name}
+    bench.connect(**wanted | ({"level_v": "-1.2512 V"} if "level_v" in wanted else {}))
     bench.session.disconnect().result(PATIENCE_S)
     settings = bench.connect().settings
     assert {name: settings[name] for name in wanted} == wanted
-    assert (settings["level_v"], settings["reference"]) == (-1.25, "external")
 
     bench.heard.clear()
     with pytest.raises(InputError, match=r"Gate can't be 5000: use 1 ms"):
@@ -45,29 +67,37 @@ def test_settings_are_read_back_and_illegal_ones_refused(bench):
     assert bench.told("Gate can't be")
 
 
-def test_frequency_period_and_interval(bench, counter):
+def test_frequency_period_and_interval(bench, model):
     bench.connect(gate_s=0.1)
     record = bench.check_truth(bench.take(12), within_slots=0.05)
     assert (record.kind, record.readings, record.gaps, record.nominal_hz) == ("frequency", 12, 0, 10e6)
-    assert record.window.estimator == ("pi" if counter == "sr620" else "triangle")
-    assert record.window.dead_time_s == pytest.approx(0.009 if counter == "sr620" else 0.027, abs=0.004)
-    assert record.provenance.simulated
+    assert record.window.estimator == bench.instrument.plan().estimator
+    if issubclass(model.driver, PolledDriver):
+        assert record.window.dead_time_s == pytest.approx(
+            bench.instrument.plan().dead_time_s + 0.002, abs=0.004
+        )
+    assert (record.provenance.counter, record.provenance.simulated) == (model.key, True)
 
-    bench.session.configure(function="period")
-    run = bench.take(5)
-    assert run.last_reading[1] == "s"
-    assert bench.check_truth(run).fractional() == pytest.approx(2e-8, abs=1.2e-8)
+    if offers(model, "function", "period"):
+        bench.session.configure(function="period")
+        run = bench.take(5)
+        assert run.last_reading[1] == "s"
+        assert bench.check_truth(run).fractional() == pytest.approx(2e-8, abs=1.2e-8)
 
+    if not offers(model, "function", "interval"):
+        return
     bench.session.configure(function="interval")
     record = bench.check_truth(bench.take(12), within_slots=1e-6)
     assert (record.kind, record.tau0_s, record.gaps, record.window.dead_time_s) == ("phase", 1.0, 0, 0)
     truth = [bench.wiring.oscillator.phase_s(began_s) for began_s, _ in list(bench.instrument.history)[-12:]]
     assert np.ptp(truth) > 200e-9  # It wrapped twice.
-    assert np.ptp(record.values - truth) < 2e-9
+    assert np.ptp(record.values - truth) < 6.5 * model.sheet.time_interval_s
     assert not any(re.search(r"\*WAI|MEAS|READ|\*OPC\?", line) for line in bench.heard)
 
 
-def test_a_missing_reference_is_refused(bench):
+def test_a_missing_reference_is_refused(bench, model):
+    if not offers(model, "reference", "external"):
+        pytest.skip("this model has no reference input")
     bench.connect(reference="internal")
     bench.wiring.external_reference = False
     for command in (lambda: bench.session.configure(reference="external"), bench.session.start):

@@ -12,9 +12,11 @@ from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition import connection
 from tauscope.drivers.acquisition.session import Session, acquire
 from tauscope.drivers.clock import Clock
+from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.demo_bench import demo_oscillator
 from tauscope.drivers.emulation.base import Wiring
-from tauscope.drivers.emulation.server import Server, make_instrument, make_port
+from tauscope.drivers.emulation.ports import make_port
+from tauscope.drivers.emulation.server import Server
 from tauscope.drivers.links.visa import VisaLink
 
 
@@ -123,7 +125,7 @@ def test_a_real_capture_is_placed_as_its_time_stamps_say(monkeypatch, reference_
 
 @pytest.mark.parametrize("link", ["socket", "pty"])
 def test_an_emulated_print_port_is_recognised(tmp_path, link):
-    instrument = make_instrument("53132a", Wiring(demo_oscillator()), Clock())
+    instrument = model_for("53132a").emulator(Wiring(demo_oscillator()), Clock())
     with Server(make_port(instrument, "talk-only")) as server:
         pty = Pty(server) if link == "pty" else None
         try:

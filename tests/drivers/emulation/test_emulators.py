@@ -14,8 +14,10 @@ from hypothesis import strategies as st
 from support.bench import SteppedClock
 from tauscope.core.formats.hp5313x_print import parse_print_line
 from tauscope.drivers.clock import Clock
+from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.emulation.base import Wiring
-from tauscope.drivers.emulation.server import Server, make_instrument, make_port
+from tauscope.drivers.emulation.ports import make_port
+from tauscope.drivers.emulation.server import Server
 from tauscope.drivers.simulation.oscillator import Oscillator
 
 PERFECT = Oscillator(offset=1e-6)
@@ -24,7 +26,7 @@ PERFECT = Oscillator(offset=1e-6)
 class Bus:
     def __init__(self, counter, oscillator=PERFECT, interface="direct"):
         self.clock, self.wiring = SteppedClock(), Wiring(oscillator)
-        self.instrument = make_instrument(counter, self.wiring, self.clock)
+        self.instrument = model_for(counter).emulator(self.wiring, self.clock)
         self.port = make_port(self.instrument, interface)
         self("*RST;*CLS;AUTM 0;STOP;SIZE 1" if counter == "sr620" else "*RST;*CLS")
 
@@ -168,7 +170,7 @@ def test_no_bytes_break_an_emulator(counter, pieces):
 
 def test_plain_pyvisa_reaches_both_forms_of_resource():
     manager = pyvisa.ResourceManager("@py")
-    instrument = make_instrument("53132a", Wiring(PERFECT), Clock())
+    instrument = model_for("53132a").emulator(Wiring(PERFECT), Clock())
     with (
         Server(make_port(instrument, "direct")) as server,
         closing(manager.open_resource(server.resource, read_termination="\n", timeout=60_000)) as counter,

@@ -10,7 +10,8 @@ from tauscope.core.formats.reader import read_record
 from tauscope.core.record import ESTIMATORS
 from tauscope.core.theory.power_law import ALPHAS
 from tauscope.core.theory.reading_windows import estimate_from_phase, plain_mean
-from tauscope.drivers.simulation.simulated_counter import SimulatedRun, Simulation, paper_effect, simulate
+from tauscope.drivers.acquisition.simulated_run import SimulatedRun
+from tauscope.drivers.simulation.simulated_counter import Simulation, paper_effect, simulate
 
 NOISY = Simulation("lambda", 0.1, 0.02, jitter_s=1e-10, h={0: 1e-22}, offset=1e-7, seed=5)
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
+from support import toy_counter
 from support.steady_bench import steady_bench
 from support.typing_in import type_in
 from tauscope.core.resolution.datasheets import saved_counters
@@ -104,3 +105,10 @@ def test_it_takes_a_connected_counters_settings(qtbot):
         click(qtbot, calculator.take)
     assert calculator.inputs.signal.text() == "10 MHz"
     assert row(calculator, "Samples in")[1] == "50 000"
+
+
+def test_a_new_model_gets_a_column(qtbot, monkeypatch):
+    toy_counter.install(monkeypatch)
+    calculator = opened(qtbot)
+    assert calculator.table.horizontalHeaderItem(3).text() == "Toy"
+    assert row(calculator, "Resolution")[3] == "1.00e-10"

@@ -1,0 +1,96 @@
+"""The handshake finds out which counter is at the far end of a link, and gets in step with its replies."""
+
+import re
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+
+from tauscope.drivers.counters.driver_kinds import StreamedDriver
+from tauscope.drivers.counters.model import Model
+from tauscope.drivers.counters.models import all_models
+from tauscope.drivers.faults import LinkFault
+from tauscope.drivers.links.address import Address
+from tauscope.drivers.links.base import Link
+
+_ANY_IDENTITY = re.compile(r"[A-Za-z][^,]*,[^,]*[A-Za-z0-9][^,]*,[^,]*,[^,]*")
+
+
+@dataclass(frozen=True)
+class Peer:
+    """This is the counter that answered, or that is being listened to."""
+
+    model: Model
+    identity: str
+    simulated: bool
+    speed: float | None
+    """This is the speed of its clock. None means that it is an emulator which can be asked for it."""
+
+
+def shake_hands(link: Link, address: Address, expected: Model, timeout_s: float, *, first: bool) -> Peer:
+    """Ask for the identity and drop all that comes before it, so that no old reply passes for a new one.
+
+    On the `first` handshake, a port that prints readings, or a silent serial port, is taken to be the
+    counter's print port if it has one. Nothing is sent to a model that is known to be talk-only.
+    """
+    waiting = link.clear()
+    if expected.talk_only:
+        return _talker(expected, waiting)
+    print_port = expected.print_port if first and not link.gpib else None
+    if print_port and any(_is_printed_by(print_port, line) for line in waiting):
+        return _talker(print_port, waiting)
+    if address.transport == "serial" and not link.gpib:
+        link.write("")  # This ends any half line that plugging in the cable left in the counter.
+    heard = ""
+    with closing(link.replies("*IDN?", timeout_s)) as replies:
+        for heard in replies:
+            if "*IDN?" in heard:
+                raise LinkFault(f"{link.name} echoes commands: turn the counter's RS-232 echo off.")
+            if print_port and _is_printed_by(print_port, heard):
+                return _talker(print_port, [heard])
+            if peer := _identified(heard, expected, link):
+                return peer
+    if print_port and address.transport == "serial" and not heard:
+        return _talker(print_port, [])
+    answer = repr(heard[:40]) if heard else "nothing"
+    raise LinkFault(f"{link.name} answers *IDN? with {answer}: {_remedy_for_silence(address)}.")
+
+
+def _identified(line: str, expected: Model, link: Link) -> Peer | None:
+    """Return the counter that the line names, or None if it is no identity. A wrong one is a fault."""
+    for model in all_models():
+        if model.identity and (match := model.identity.search(line)):
+            identity = match[0].strip()
+            if model.family != expected.family:
+                raise _wrong_instrument(identity, expected, link)
+            simulated = bool(model.emulator_mark.search(identity))
+            return Peer(model, identity, simulated, None if simulated else 1.0)
+    if _ANY_IDENTITY.fullmatch(line):
+        raise _wrong_instrument(line, expected, link)
+    return None
+
+
+def _talker(model: Model, heard: Sequence[str]) -> Peer:
+    """Return a talk-only counter. Only an emulator says what it is, in a line that gives its speed."""
+    identity = f"{model.name}, talk-only"
+    for mark in filter(None, map(model.emulator_mark.fullmatch, heard)):
+        with suppress(ValueError):
+            return Peer(model, identity, True, float(mark[1]))
+    return Peer(model, identity, False, 1.0)
+
+
+def _is_printed_by(model: Model, line: str) -> bool:
+    if model.emulator_mark.fullmatch(line):
+        return True
+    return issubclass(model.driver, StreamedDriver) and model.driver.recognises(line)
+
+
+def _wrong_instrument(identity: str, expected: Model, link: Link) -> LinkFault:
+    return LinkFault(f"{link.name} is {identity[:80]!r}, not the {expected.name}: check the address.")
+
+
+def _remedy_for_silence(address: Address) -> str:
+    if address.prologix:
+        return "check the counter's power, and add its GPIB address, as in ,gpib=16"
+    if address.transport == "serial":
+        return f"check the cable, and that the counter is set to {address.baud} baud (or add ,baud=N)"
+    return "check the counter's power and address"

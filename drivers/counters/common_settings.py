@@ -1,0 +1,134 @@
+"""Most counters have these settings. A model takes those that it has, and adds its wire with `sent_as`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+from tauscope.drivers.counters.setting import Setting, Value, Values, number, quantities, words
+
+OWN_SETTING = "Tauscope's own setting"
+_common = partial(Setting, wire=None, source=OWN_SETTING)
+
+COUNTING: Mapping[str, tuple[Value, ...]] = {"function": ("frequency", "period")}
+INTERVAL: Mapping[str, tuple[Value, ...]] = {"function": ("interval",)}
+
+FUNCTION = _common(
+    "function",
+    "Measure",
+    "frequency",
+    "Time interval, from the first input to the second, gives phase with no dead time.",
+    choices={**words("frequency", "period"), "interval": "Time interval"},
+    basic=True,
+)
+GATE = _common(
+    "gate_s",
+    "Gate",
+    1.0,
+    "How long each reading takes. With external arming, give the length of your gate pulse.",
+    unit="s",
+    low=0.001,
+    high=1000.0,
+    when={**COUNTING, "arming": ("timed", "external")},
+    basic=True,
+)
+ARMING = _common(
+    "arming",
+    "Arming",
+    "timed",
+    "What opens and closes the gate. Auto is the shortest gate that the signal allows.",
+    choices=words("timed", "auto", "digits", "external"),
+    when=COUNTING,
+)
+CHANNEL = _common(
+    "channel", "Input", 1, "The input that the signal is on.", choices=quantities("", 1, 2), when=COUNTING
+)
+REFERENCE = _common(
+    "reference",
+    "Reference",
+    "internal",
+    "The counter's time base. A missing external one is reported, and no reading is stored without it.",
+    choices=words("internal", "external"),
+    basic=True,
+)
+IMPEDANCE = _common(
+    "impedance", "Impedance", 1e6, "The input's load.", unit="Ω", choices=quantities("Ω", 50.0, 1e6)
+)
+COUPLING = _common("coupling", "Coupling", "ac", "Use DC for pulses.", choices={"ac": "AC", "dc": "DC"})
+LEVEL = _common(
+    "level_v",
+    "Trigger level",
+    None,
+    "Auto needs a signal above 100 Hz, and adds dead time.",
+    unit="V",
+    automatic=True,
+)
+SLOPE = _common("slope", "Slope", "rising", "The edge that triggers.", choices=words("rising", "falling"))
+
+# The next four are never sent to a counter.
+TAU0 = _common(
+    "tau0_s",
+    "Sample every",
+    1.0,
+    "τ0: the period of the start pulses (1 s for 1 PPS), or how often the computer arms the counter.",
+    unit="s",
+    low=0.05,
+    high=1000.0,
+    when=INTERVAL,
+    basic=True,
+)
+STOP_FREQUENCY = _common(
+    "stop_hz",
+    "Stop signal",
+    10e6,
+    "The frequency on the stop input. Intervals wrap at its period.",
+    unit="Hz",
+    low=0.001,
+    high=300e6,
+    when=INTERVAL,
+    basic=True,
+)
+PACING = _common(
+    "pacing",
+    "Paced by",
+    "pulses",
+    "Start pulses, such as 1 PPS, give an exact τ0. Choose the computer if the start signal is fast.",
+    choices={"pulses": "Start pulses", "computer": "Computer"},
+    when=INTERVAL,
+    basic=True,
+)
+NOMINAL = _common(
+    "nominal_hz",
+    "Nominal",
+    None,
+    "The frequency that the signal should have. Auto rounds the first reading.",
+    unit="Hz",
+    low=0.001,
+    high=1e12,
+    automatic=True,
+    when=COUNTING,
+)
+
+
+def for_both_inputs(*settings: Setting) -> tuple[Setting, ...]:
+    """Return the measured (or start) input's settings, and the same again for an interval's stop input."""
+    stops = (
+        replace(s, name=f"stop_{s.name}", label=f"Stop {s.label[0].lower()}{s.label[1:]}", when=INTERVAL)
+        for s in settings
+    )
+    return (*settings, *stops)
+
+
+def inputs(values: Values, both: bool = False) -> list[tuple[str, int]]:
+    """Return, for each input in use, the prefix of its settings' names and its number."""
+    interval = values.get("function") == "interval"
+    first = ("", 1 if interval else int(number(values.get("channel", 1))))
+    return [first, ("stop_", 2)] if interval or both else [first]
+
+
+def advice_on(values: Values) -> str:
+    """Return a warning about legal settings that are unlikely to work together, or an empty string."""
+    pulses = values["function"] == "interval" and values.get("pacing") == "pulses"
+    automatic_level = "level_v" in values and values["level_v"] is None
+    if pulses and (values.get("coupling") == "ac" or automatic_level):
+        return "Slow start pulses need DC coupling and a fixed trigger level."
+    return ""

@@ -1,0 +1,40 @@
+"""This module lists the counters. Panels, options, help, emulators and the contract tests follow the list.
+
+Other modules call the functions here, and keep no copy of `MODELS`.
+"""
+
+from tauscope.core.errors import InputError
+from tauscope.core.resolution.datasheets import DataSheet
+from tauscope.drivers.counters.hp5313x.model import HP53131A, HP53132A
+from tauscope.drivers.counters.model import Model
+from tauscope.drivers.counters.sr620.model import SR620
+
+MODELS: tuple[Model, ...] = (SR620, HP53132A, HP53131A)
+
+
+def all_models() -> tuple[Model, ...]:
+    """Return every model, in the order to show them."""
+    return MODELS
+
+
+def model_keys() -> list[str]:
+    """Return the key of every model."""
+    return [model.key for model in MODELS]
+
+
+def model_sheets() -> dict[str, DataSheet]:
+    """Return the data sheet of every model, by its key."""
+    return {model.key: model.sheet for model in MODELS}
+
+
+def model_for(key: str, talk_only: bool = False) -> Model:
+    """Return the model with this key, or with `talk_only` the model of its print port."""
+    model = next((model for model in MODELS if model.key == key), None)
+    if model is None:
+        raise InputError(f"Unknown counter {key!r}: use one of {', '.join(model_keys())}.")
+    if model.talk_only or not talk_only:
+        return model
+    if model.print_port is None:
+        printers = " and ".join(other.name for other in MODELS if other.print_port or other.talk_only)
+        raise InputError(f"The {model.name} takes commands. Only the {printers} have a talk-only port.")
+    return model.print_port

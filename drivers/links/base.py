@@ -1,0 +1,45 @@
+"""A driver sees a link through this class alone, so that listing the counters doesn't load PyVISA."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from contextlib import closing
+
+from tauscope.drivers.faults import LinkFault
+
+USUAL_LONGEST_LINE = 4096
+"""This is ample for a counter that sends its readings one at a time."""
+
+
+class Link(ABC):
+    """`check` is called during every wait, and raises to abandon it."""
+
+    gpib = False
+    longest_line = USUAL_LONGEST_LINE
+    """More bytes than this without a line ending are taken for noise."""
+
+    def __init__(self, name: str, check: Callable[[], None]) -> None:
+        self.name = name
+        self.check = check
+
+    @abstractmethod
+    def write(self, line: str) -> None: ...
+
+    @abstractmethod
+    def replies(self, query: str, timeout_s: float) -> Generator[str, None, None]:
+        """Send `query`, and yield the lines that come within `timeout_s`. Close it when done."""
+
+    @abstractmethod
+    def clear(self) -> list[str]:
+        """Clear the device where the link can, and return the lines that were waiting."""
+
+    def local(self) -> None:  # noqa: B027
+        """Send GPIB's go-to-local, where the link has it."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def query(self, line: str, timeout_s: float) -> str:
+        with closing(self.replies(line, timeout_s)) as replies:
+            for reply in replies:
+                return reply
+        raise LinkFault(f"No reply from {self.name} within {timeout_s:g} s: check the counter and its cable.")
