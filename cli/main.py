@@ -35,7 +35,7 @@ def _window_parser() -> _Parser:
     parser = _Parser(
         prog="tauscope",
         usage="tauscope [FILE ...] [--demo]\n       tauscope COMMAND [options]",
-        description="A front panel for SR620 and 53132A counters. With no command, it opens the window.",
+        description="A front panel for frequency counters. With no command, it opens the window.",
         epilog=f"commands (each has its own --help):\n{listing}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

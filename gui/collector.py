@@ -1,4 +1,4 @@
-"""Collects Python's garbage from the event loop, and nowhere else.
+"""This module collects Python's garbage from the event loop, and nowhere else.
 
 Left to itself, Python frees the widgets of closed dialogs on any thread, or inside a Qt call that holds a
 lock which their destructors need. pyqtgraph's own remedy makes a full collection every few minutes, which

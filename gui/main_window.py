@@ -7,13 +7,14 @@ from typing import cast
 
 from PySide6.QtCore import QByteArray, QEvent, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QFrame, QMainWindow, QMessageBox, QScrollArea, QSplitter, QWidget
+from PySide6.QtWidgets import QMainWindow, QMessageBox, QSplitter, QWidget
 
 from tauscope.core.analysis.limits import Mask, parse_mask
 from tauscope.core.errors import TauscopeError
 from tauscope.drivers.acquisition.run import Run
 from tauscope.gui.menus import Menus
 from tauscope.gui.opener import Opener
+from tauscope.gui.panels.counter_list import DEFAULT_COUNTERS, CounterList
 from tauscope.gui.panels.counter_panel import CounterPanel
 from tauscope.gui.panels.run_table import RunsView
 from tauscope.gui.panels.values_table import ValuesView
@@ -52,7 +53,11 @@ class MainWindow(QMainWindow):
         self.banner, self.disk_banner = Banner(), Banner("Save elsewhere…")
         self.activity = Activity(self.banner)
         self.opener = Opener(self, self.workspace, self.activity, self.banner, self.preferences)
-        self.panels = [CounterPanel("sr620"), CounterPanel("53132a")]
+        self.counters = CounterList()
+        self.panels = self.counters.panels
+        self.counters.added.connect(self._watch_panel)
+        for counter in DEFAULT_COUNTERS:
+            self.counters.add(counter)
         self.plots = PlotPanes(self.workspace)
         self.trace_view = cast(TraceView, self.plots.views["trace"])
         self.sigma_view = cast(SigmaView, self.plots.views["sigma"])
@@ -74,18 +79,10 @@ class MainWindow(QMainWindow):
         self.refresh()
 
     def _lay_out(self) -> None:
-        counters = QWidget()
-        stack(counters, *self.panels).addStretch(1)
-        left = QScrollArea(widgetResizable=True)
-        left.setFrameShape(QFrame.Shape.NoFrame)
-        left.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        left.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        left.setWidget(counters)
-        left.setMinimumWidth(counters.minimumSizeHint().width() + 16)
         panes = self.plots.panes
         plots = _split(Qt.Orientation.Vertical, {panes["readings"]: 2300, panes["stability"]: 4300})
         lists = _split(Qt.Orientation.Vertical, {self.runs_view: 1500, self.values_view: 5100})
-        columns = _split(Qt.Orientation.Horizontal, {left: 296, plots: 590, lists: 460})
+        columns = _split(Qt.Orientation.Horizontal, {self.counters: 296, plots: 590, lists: 460})
         columns.setStretchFactor(1, 1)
         self._splitters = (columns, plots, lists)
         centre = QWidget()
@@ -100,8 +97,6 @@ class MainWindow(QMainWindow):
         for view in self.plots.views.values():
             view.refused.connect(self.banner.say)
         self.runs_view.refused.connect(self.banner.say)
-        for panel in self.panels:
-            panel.run_started.connect(lambda run, panel=panel: self._show_run(run, panel))
         self.banner.button.clicked.connect(self.banner.dismiss)
         self.disk_banner.button.clicked.connect(self._choose_rescue)
         self.runs_view.reread.connect(self.opener.read_again)
@@ -110,6 +105,9 @@ class MainWindow(QMainWindow):
     def _follow_stat(self, stat: str) -> None:
         self.sigma_view.stat = stat
         self.workspace.touch()
+
+    def _watch_panel(self, panel: CounterPanel) -> None:
+        panel.run_started.connect(lambda run: self._show_run(run, panel))
 
     def _show_run(self, run: Run, panel: CounterPanel) -> None:
         self.workspace.add(run).stop = panel.session.stop

@@ -13,6 +13,7 @@ from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QMessag
 from tauscope.core.storage import log_folder, runs_folder
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.app_log import log_traffic
+from tauscope.drivers.counters.models import all_models, model_for
 from tauscope.gui.parts import Parts
 from tauscope.gui.plots.kinds import PlotKind, plot_kinds
 from tauscope.gui.widgets.controls import action, button, row
@@ -131,8 +132,11 @@ class Menus(QObject):
         )
         self._add(menu, "&Limits…", self._limits, "Pass or fail against a mask of τ and limits", "Ctrl+L")
         menu.addSeparator()
-        for panel, name, keys in zip(self._parts.panels, ("SR620", "53132A"), ("F5", "F6"), strict=True):
-            self._add(menu, f"Start or stop the {name}", panel.toggle_run, keys=keys)
+        adding = menu.addMenu("&Add counter")
+        for model in all_models():
+            self._add(adding, model.name, partial(self._parts.counters.add, model.key))
+        for panel, keys in zip(self._parts.panels, ("F5", "F6"), strict=False):
+            self._add(menu, f"Start or stop the {model_for(panel.counter).name}", panel.toggle_run, keys=keys)
 
     def _simulate_menu(self) -> None:
         simulations, menu = self._parts.simulations, self._window.menuBar().addMenu("&Simulate")

@@ -4,6 +4,7 @@ from typing import Protocol
 
 from tauscope.core.analysis.limits import Mask
 from tauscope.gui.opener import Opener
+from tauscope.gui.panels.counter_list import CounterList
 from tauscope.gui.panels.counter_panel import CounterPanel
 from tauscope.gui.panels.run_table import RunsView
 from tauscope.gui.panels.values_table import ValuesView
@@ -23,6 +24,7 @@ class Parts(Protocol):
     activity: Activity
     opener: Opener
     simulations: Simulations
+    counters: CounterList
     panels: list[CounterPanel]
     plots: PlotPanes
     trace_view: TraceView

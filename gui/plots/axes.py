@@ -14,10 +14,13 @@ from PySide6.QtGui import QColor
 from tauscope.gui.plots.spec import Scale
 from tauscope.gui.widgets.theme import ink, paper
 
+_TICK_ROOM_PX = {"vertical": 26, "log": 48, "linear": 70}
+"""The room that one tick label needs. Labels on a linear axis have more digits than powers of ten have."""
+
 
 class _Axis(pg.AxisItem):  # type: ignore[misc]
     def __init__(self, side: str, scale: Scale) -> None:
-        self.rule = scale
+        self.scale_spec = scale
         self.blank = False
         self._texts: dict[float, str] = {}
         super().__init__(side)
@@ -25,16 +28,18 @@ class _Axis(pg.AxisItem):  # type: ignore[misc]
         self.setStyle(maxTextLevel=0)
         self.setZValue(-1000)
 
-    def set_rule(self, scale: Scale, blank: bool) -> None:
-        if (scale, blank) != (self.rule, self.blank) or not self.labelText:
-            self.rule, self.blank = scale, blank
+    def set_scale(self, scale: Scale, blank: bool) -> None:
+        if (scale, blank) != (self.scale_spec, self.blank) or not self.labelText:
+            self.scale_spec, self.blank = scale, blank
             self.setLabel(html.escape(scale.label))
 
     def tickValues(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, list[float]]]:
         if self.blank:
             return []
-        room = 26 if self.orientation == "left" else 48 if self.rule.log else 70
-        labelled, plain = self.rule.ticks(min(minVal, maxVal), max(minVal, maxVal), int(size / room))
+        room = _TICK_ROOM_PX[
+            "vertical" if self.orientation == "left" else "log" if self.scale_spec.log else "linear"
+        ]
+        labelled, plain = self.scale_spec.ticks(min(minVal, maxVal), max(minVal, maxVal), int(size / room))
         self._texts = dict(labelled)
         return [(1.0, list(self._texts)), (0.1, plain)]
 
@@ -63,8 +68,8 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
 
     def set_scales(self, x: Scale, y: Scale, *, blank: bool = False) -> None:
         """`blank` leaves the ticks off, for a plot with nothing on it."""
-        self._axes["bottom"].set_rule(x, blank)
-        self._axes["left"].set_rule(y, blank)
+        self._axes["bottom"].set_scale(x, blank)
+        self._axes["left"].set_scale(y, blank)
 
     def _recolour(self) -> None:
         self.setBackground(paper())

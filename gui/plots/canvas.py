@@ -25,6 +25,8 @@ from tauscope.gui.widgets.theme import ink, paper, tone_colour
 
 _MARKER_PX = 9
 _LEGEND_ROWS = 6
+_KEY_ZOOM, _KEY_PAN = 0.7, 0.2
+"""One key press leaves this share of the view, or moves it by this share."""
 
 
 @cache
@@ -170,11 +172,11 @@ class ChartView(Plot):
         width = self.view.viewRect().width()
         match ev.key():
             case Qt.Key.Key_Plus | Qt.Key.Key_Equal | Qt.Key.Key_Up:
-                self.view.scaleBy(x=0.7)
+                self.view.scaleBy(x=_KEY_ZOOM)
             case Qt.Key.Key_Minus | Qt.Key.Key_Down:
-                self.view.scaleBy(x=1 / 0.7)
+                self.view.scaleBy(x=1 / _KEY_ZOOM)
             case Qt.Key.Key_Left | Qt.Key.Key_Right:
-                self.view.translateBy(x=width * (0.2 if ev.key() == Qt.Key.Key_Right else -0.2))
+                self.view.translateBy(x=width * (_KEY_PAN if ev.key() == Qt.Key.Key_Right else -_KEY_PAN))
             case Qt.Key.Key_Home:
                 self.fit()
                 return

@@ -9,11 +9,12 @@ from PySide6.QtGui import QCursor
 from PySide6.QtWidgets import QCheckBox, QMenu, QSizePolicy, QToolButton, QToolTip
 
 from tauscope.core.analysis.analyzer import check_options
-from tauscope.core.analysis.results import AnalysisOptions, Taus
+from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.analysis.summaries import point_lines
 from tauscope.core.errors import InputError
 from tauscope.core.stats.confidence import parse_confidence
 from tauscope.core.stats.statistics import all_statistics, statistic_of
+from tauscope.core.stats.taus import Taus
 from tauscope.core.units import parse_times
 from tauscope.gui.plots.canvas import ChartView, Legend
 from tauscope.gui.plots.look import Layers, Look

@@ -25,8 +25,7 @@ from tauscope.gui.plots.spec import (
 _STAT_DASHES: tuple[Dashes, ...] = ((), (5, 3), (7, 2, 1.5, 2), (11, 3), (2.5, 2), (7, 2, 1.5, 2, 1.5, 2))
 _LONG_DASHES: Dashes = (12, 5)
 # A marker's shape says what the point truly is; the line's dashes say which formula was used.
-_SHAPES = {"adev": "circle", "oadev": "circle", "totdev": "circle", "mdev": "square", "tdev": "square"}
-_SHAPES |= {"pdev": "pentagon", "hdev": "wedge", "ohdev": "wedge", "other": "triangle"}
+_FAMILY_SHAPES = {"allan": "circle", "modified": "square", "parabolic": "pentagon", "hadamard": "wedge"}
 _MOST_MARKS, _MARKS_PER_DECADE = 60, 12
 """A curve with more points than the first has markers only at the second rate, or they would run together."""
 
@@ -36,9 +35,9 @@ def _log(values: Sequence[float | None]) -> Floats:
 
 
 def _shape(point: Point) -> str:
-    if point.truth is Truth.CLOSE:
-        return "diamond"
-    return _SHAPES.get(point.measures, "spark")
+    if point.truth in (Truth.EXACT, Truth.ANOTHER):
+        return _FAMILY_SHAPES.get(statistic_of(point.measures).family, "spark")
+    return "diamond" if point.truth is Truth.CLOSE else "triangle"
 
 
 def sigma_chart(plotted: Sequence[Plotted[Assessment]], look: Look) -> Chart:

@@ -10,7 +10,7 @@ import numpy as np
 from tauscope.core.analysis.summaries import trace_summary
 from tauscope.core.decimation import QUANTITIES, Trace
 from tauscope.core.record import Floats
-from tauscope.core.units import si_prefix
+from tauscope.core.units import SECONDS_PER_DAY, si_prefix
 from tauscope.gui.plots.look import Look, Plotted, simulation_stamp
 from tauscope.gui.plots.spec import Chart, DataSeries, Key, Range, Scale, power_of_ten
 
@@ -20,7 +20,12 @@ AXIS_NAMES = {
     "frequency": "Frequency",
     "phase": "Phase",
 }
-_TIME_AXES = ((4 * 86400, 86400, "d"), (4 * 3600, 3600, "h"), (1200, 60, "min"), (0, 1, "s"))
+_TIME_AXES = (
+    (4 * SECONDS_PER_DAY, SECONDS_PER_DAY, "d"),
+    (4 * 3600, 3600, "h"),
+    (1200, 60, "min"),
+    (0, 1, "s"),
+)
 """The shortest span that is counted in each unit, so that the axis has several whole ticks; then the unit."""
 
 

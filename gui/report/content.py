@@ -155,7 +155,7 @@ def _table(assessment: Assessment, curve: Curve) -> dict[str, object]:
     ]
     return {
         "stat": curve.stat,
-        "heading": summaries.stat_heading(curve.stat),
+        "heading": statistic_of(curve.stat).heading,
         "title": statistic_of(curve.stat).title,
         "summary": curve.summary,
         "level": summaries.level_text(assessment.analysis.options.confidence),

@@ -3,7 +3,7 @@
 import numpy as np
 from PySide6.QtCore import Qt
 
-from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
+from tauscope.drivers import Simulation, simulate
 from tauscope.gui.main_window import MainWindow
 
 PATIENCE_MS = 30_000

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QApplication
 
 from support.window import write_column
 from tauscope.core import read_record
-from tauscope.drivers.simulation.simulated_counter import SimulatedRun, Simulation
+from tauscope.drivers import SimulatedRun, Simulation
 
 
 def test_a_report_is_written_during_a_run(operator, tmp_path):
