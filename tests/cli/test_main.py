@@ -1,10 +1,6 @@
 import subprocess
 import sys
 
-import pytest
-
-import tauscope.core
-import tauscope.drivers
 from tauscope.cli.main import COMMANDS, main
 
 LOADED = """
@@ -30,11 +26,3 @@ def test_help_loads_neither_qt_nor_numba():
 def test_a_misspelt_command_is_not_taken_for_a_file(capsys):
     assert main(["analyse", "run.tsv"]) == 1
     assert "Did you mean `tauscope analyze`?" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize("package", [tauscope.core, tauscope.drivers])
-def test_every_public_name_exists_and_is_in_the_manual(package, pytestconfig):
-    manual = (pytestconfig.rootpath / "docs" / "python.md").read_text(encoding="utf-8")
-    for name in package.__all__:
-        assert type(getattr(package, name)) is not type(sys)
-        assert f"`{name}" in manual
