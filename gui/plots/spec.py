@@ -8,7 +8,6 @@ from decimal import Decimal
 import numpy as np
 
 from tauscope.core.record import Floats
-from tauscope.gui.widgets.colours import colour_of_run
 
 Dashes = tuple[float, ...]
 """Lengths on and off, in line widths; empty for a solid line."""
@@ -189,7 +188,3 @@ def grouped(value: Decimal) -> str:
     if len(fraction) > 4:
         fraction = "\u2009".join(fraction[i : i + 3] for i in range(0, len(fraction), 3))
     return f"{'−' if value < 0 else ''}{whole}{point}{fraction}"
-
-
-Series = DataSeries
-RUN_COLOURS_ON_LIGHT = tuple(map(colour_of_run, range(7)))

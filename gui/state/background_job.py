@@ -50,12 +50,3 @@ class BackgroundJob:
         if self.cancelled.is_set():
             raise Cancelled
         self.fraction = fraction
-
-
-def __getattr__(name: str) -> object:
-    """`Task` has moved to `widgets.task`."""
-    if name != "Task":
-        raise AttributeError(name)
-    from tauscope.gui.widgets.task import Task
-
-    return Task
