@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from tauscope.core.notice import Notice
 from tauscope.core.record import Record
-from tauscope.core.stats.taus import Taus as Taus
+from tauscope.core.stats.taus import Taus
 
 NO_STATISTIC = "other"
 """`Point.measures` has this value where the point is not exactly any statistic."""

@@ -94,11 +94,6 @@ def scientific(value: float | None) -> str:
     return "–" if value is None else f"{value:.4e}"
 
 
-def stat_heading(stat: str) -> str:
-    """Return the heading for a column of this statistic's values."""
-    return statistic_of(stat).heading
-
-
 def level_text(confidence: float) -> str:
     """Write a confidence level as a percentage."""
     return f"{100 * confidence:.4g} %"

@@ -170,6 +170,24 @@ def test_each_statistic_gives_its_equation_and_source():
     assert all(f" {key} " in deviation.__doc__ for key in STATS)
 
 
+def test_no_module_outside_the_families_asks_which_statistic_it_has():
+    """The two default statistics may be named, but not compared with or looked up."""
+    found = []
+    for path in (
+        path for folder in ("core", "cli", "drivers", "gui") for path in (ROOT / folder).rglob("*.py")
+    ):
+        source = path.read_text(encoding="utf-8")
+        if path.parent == FAMILIES or not any(f'"{key}"' in source or f"'{key}'" in source for key in STATS):
+            continue
+        for node in ast.walk(ast.parse(source)):
+            decides = isinstance(node, ast.Compare | ast.MatchValue)
+            parts = ast.walk(node) if decides else node.keys if isinstance(node, ast.Dict) else ()
+            keys = [part for part in parts if isinstance(part, ast.Constant) and part.value in STATS]
+            if keys or (isinstance(node, ast.Constant) and node.value in set(STATS) - {"oadev", "mdev"}):
+                found.append(f"{path.relative_to(ROOT)}:{node.lineno}")
+    assert not found
+
+
 def test_every_public_name_of_the_mathematics_has_a_docstring():
     folders = tuple(
         f"tauscope.core.{name}" for name in ("analysis", "stats", "theory", "resolution.noise_floor")
