@@ -1,4 +1,4 @@
-"""Links, counter drivers, their emulators and the acquisition loop.
+"""This package holds the links, the counters' drivers and emulators, and the acquisition loop.
 
 The public names are those in `__init__.pyi`, each imported on first use. The modules themselves are internal.
 """

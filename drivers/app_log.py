@@ -1,4 +1,4 @@
-"""The log file: errors always, and on request every line to and from the counters."""
+"""The log file always holds errors, and on request every line to and from the counters."""
 
 import logging
 import platform
@@ -9,6 +9,8 @@ from pathlib import Path
 
 from tauscope.core.errors import TauscopeError
 from tauscope.core.storage import log_folder
+
+_PART_BYTES, _OLDER_PARTS = 5_000_000, 2
 
 traffic = logging.getLogger("tauscope.traffic")
 traffic.setLevel(logging.INFO)
@@ -28,7 +30,7 @@ def start_log() -> Path:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         handler = _LogFile(
-            path, maxBytes=5_000_000, backupCount=2, encoding="utf-8", errors="backslashreplace"
+            path, maxBytes=_PART_BYTES, backupCount=_OLDER_PARTS, encoding="utf-8", errors="backslashreplace"
         )
     except OSError as error:
         raise TauscopeError(f"Can't write the log file {path}: {error.strerror or error}.") from error
@@ -47,4 +49,5 @@ def start_log() -> Path:
 
 
 def log_traffic(on: bool) -> None:
+    """Turn the logging of every line to and from the counters on or off."""
     traffic.setLevel(logging.DEBUG if on else logging.INFO)

@@ -1,4 +1,4 @@
-"""Time as the acquisition and the emulators see it, which may run faster than real time."""
+"""The acquisition and the emulators take their time from a `Clock`."""
 
 import math
 import sys
@@ -8,6 +8,9 @@ from collections.abc import Callable
 from functools import partial
 
 from tauscope.core.errors import InputError
+
+_SHORTEST_WAIT_S = 5e-5
+"""No system can wait for less than this, so a shorter sleep is skipped."""
 
 _steady: Callable[[], float]
 # Each of these goes on counting while the computer sleeps, and none jumps when its clock is set.
@@ -20,6 +23,8 @@ else:
 
 
 class Clock:
+    """A clock runs `speed` times faster than real time. Any thread may read it."""
+
     def __init__(self, speed: float = 1.0) -> None:
         if not (math.isfinite(speed) and 0 < speed <= 1e6):
             raise InputError(f"The speed must be more than 0 and at most 1e6, not {speed:g}.")
@@ -28,13 +33,14 @@ class Clock:
         self._origin_utc_s = time.time()
 
     def now(self) -> float:
-        """Steady seconds since the clock was made."""
+        """Return the steady seconds since the clock was made."""
         return (_steady() - self._origin_s) * self.speed
 
     def utc(self) -> float:
-        """Unix time, which may jump."""
+        """Return Unix time, which may jump."""
         return time.time() if self.speed == 1 else self._origin_utc_s + self.now()
 
     def sleep(self, seconds: float, stop: threading.Event) -> None:
-        if (real_s := seconds / self.speed) > 5e-5:
+        """Wait for this many of the clock's seconds, or until `stop` is set."""
+        if (real_s := seconds / self.speed) > _SHORTEST_WAIT_S:
             stop.wait(real_s)

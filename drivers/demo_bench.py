@@ -1,4 +1,4 @@
-"""The demo bench: an emulated SR620 and 53132A, on loopback, that measure one oscillator."""
+"""The demo bench serves an emulated SR620 and 53132A on loopback. Both measure one oscillator."""
 
 from contextlib import ExitStack
 
@@ -15,7 +15,7 @@ _COUNTERS = ("sr620", "53132a")
 
 
 def demo_oscillator(seed: int = 0, nominal_hz: float = 10e6) -> Oscillator:
-    """Like a TCXO, and above both counters' floors.
+    """Return an oscillator that is like a TCXO, and above both counters' floors.
 
     Its Allan deviation falls from 2e-9 at 0.1 s to a flicker floor of 3e-10, and climbs from about 20 s.
     """
@@ -25,9 +25,10 @@ def demo_oscillator(seed: int = 0, nominal_hz: float = 10e6) -> Oscillator:
 
 
 class DemoBench(Closing):
-    """Input 1 (A) of each counter has the oscillator, and input 2 (B) the counter's own reference.
+    """This serves an emulated SR620 and 53132A on loopback, until it is closed.
 
-    A session that connects to it takes on its `speed` by itself.
+    `resources` maps `sr620` and `53132a` to their addresses. Input 1 (A) of each counter has the oscillator,
+    and input 2 (B) the counter's own reference. A session that connects takes on the bench's `speed`.
     """
 
     def __init__(self, speed: float = 1.0, seed: int = 0) -> None:
@@ -49,4 +50,5 @@ class DemoBench(Closing):
         }
 
     def close(self) -> None:
+        """Stop the emulators, and free their ports."""
         self._stack.close()

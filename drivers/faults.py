@@ -1,4 +1,4 @@
-"""What can go wrong while a counter is read, each with the cure that a run then tries."""
+"""These faults can occur while a counter is read. Each names the cure that a run then tries."""
 
 from enum import IntEnum
 
@@ -6,7 +6,7 @@ from tauscope.core.errors import TauscopeError
 
 
 class Cure(IntEnum):
-    """Each includes the ones before it."""
+    """Each cure includes the ones before it."""
 
     NONE = 0
     ABORT = 1
@@ -22,11 +22,11 @@ class Fault(TauscopeError):
 
 
 class Misfit(Fault):
-    """A reading that contradicts the settings. A few of these at the start of a run end it."""
+    """A reading contradicts the settings. A few of these at the start of a run end it."""
 
 
 class NoSignal(Fault):
-    """A reading that is long overdue."""
+    """A reading is long overdue."""
 
 
 class CounterFault(Fault):
@@ -36,4 +36,6 @@ class CounterFault(Fault):
 
 
 class LinkFault(Fault):
+    """The link is lost, or nothing usable answers on it."""
+
     cure = Cure.REOPEN

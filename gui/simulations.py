@@ -1,4 +1,4 @@
-"""What the Simulate menu starts: the demo counters, simulated runs, and the paper's effect."""
+"""The Simulate menu starts the demo counters, simulated runs and the paper's effect from here."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -24,6 +24,8 @@ _PAPER = (
 
 
 class Simulations(QObject):
+    """This owns the demo's emulators and the simulated runs, and ends them when the window closes."""
+
     def __init__(
         self,
         window: QWidget,
@@ -41,7 +43,7 @@ class Simulations(QObject):
 
     @property
     def in_demo(self) -> bool:
-        """Whether a panel has the address of one of the demo's emulators."""
+        """This tells whether a panel has the address of one of the demo's emulators."""
         addresses = self.bench.resources.values() if self.bench else ()
         return any(panel.address.currentText() in addresses for panel in self._panels)
 
@@ -69,10 +71,12 @@ class Simulations(QObject):
             panel.start()
 
     def show_run(self, simulated: "SimulatedRun") -> None:
+        """List a simulated run that has started."""
         self._runs.add(simulated)
         self._workspace.add(simulated.run).stop = simulated.stop
 
     def show_paper_effect(self) -> None:
+        """Simulate the paper's effect in the background, and then show its three records alone."""
         from tauscope.drivers.simulation.simulated_counter import paper_effect
 
         self._activity.run("Simulating", lambda _: paper_effect()).done.connect(self._show_paper)
@@ -87,6 +91,7 @@ class Simulations(QObject):
         self._banner.say(_PAPER, "good")
 
     def close(self) -> None:
+        """End the simulated runs and the emulators."""
         for simulated in self._runs:
             simulated.close()
         if self.bench:

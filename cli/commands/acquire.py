@@ -1,4 +1,4 @@
-"""`tauscope acquire`: record a run from a counter, with no screen."""
+"""`tauscope acquire` records a run from a counter, without the window."""
 
 import argparse
 import signal
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from tauscope.drivers.acquisition.run import Run
     from tauscope.drivers.acquisition.session import Session
 
-_INTERRUPTED = 130
+_INTERRUPTED = 130  # A shell gives this status to a command that Ctrl-C ended.
 
 
 def _options() -> dict[str, dict[str, Setting]]:
@@ -39,12 +39,14 @@ def _options() -> dict[str, dict[str, Setting]]:
 
 
 def _flag(name: str) -> str:
+    """Return the option for a setting, which is its name without the unit."""
     if name in ("reference_hz", "stop_hz"):
         return f"--{name.removesuffix('_hz')}-frequency"
     return "--" + name.removesuffix("_s").removesuffix("_v").removesuffix("_hz").replace("_", "-")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options, with one for each setting that any model has."""
     parser.epilog = (
         "With no --count or --duration it runs until Ctrl-C. Every reading is on disk as it arrives."
     )
@@ -93,6 +95,7 @@ def _help(by_family: dict[str, Setting]) -> str:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Take the run, and return the exit status."""
     from tauscope.drivers.acquisition.session import acquire
     from tauscope.drivers.app_log import log_traffic, start_log
 
@@ -130,7 +133,7 @@ def run(args: argparse.Namespace) -> int:
 
 @contextmanager
 def _interruptions() -> Iterator[threading.Event]:
-    """Ctrl-C and a plain `kill` set the event, so that the run ends in good order."""
+    """Yield an event that Ctrl-C or a plain `kill` sets, so that the run ends in good order."""
     interrupted = threading.Event()
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
 
@@ -147,7 +150,7 @@ def _interruptions() -> Iterator[threading.Event]:
 
 
 class _Display:
-    """A progress bar on a terminal; each new notice on standard error, terminal or not."""
+    """This shows a progress bar on a terminal, and always prints each new notice on standard error."""
 
     def __init__(self, limited: bool, interrupted: threading.Event) -> None:
         self.notice = ""
@@ -201,7 +204,7 @@ def _report(taken: "Run", notice: str) -> None:
 
 
 def _rescue(taken: "Run") -> str:
-    """Nobody is there to choose another disk, so try the ones that Tauscope knows."""
+    """Save the run in one of the folders that Tauscope knows, since nobody is there to choose a disk."""
     for folder in (runs_folder(), Path(tempfile.gettempdir())):
         with suppress(TauscopeError, OSError):
             folder.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""`tauscope emulate`: serve an emulated counter on loopback until interrupted."""
+"""`tauscope emulate` serves an emulated counter on loopback until it is interrupted."""
 
 import argparse
 import sys
@@ -9,8 +9,11 @@ from tauscope.core.errors import InputError
 from tauscope.drivers.counters.models import all_models, model_for, model_keys
 from tauscope.drivers.counters.setting import number
 
+_LOWEST_HZ, _HIGHEST_HZ = 0.1, 1.3e9
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
     parser.epilog = "The first line of output is the VISA resource. Ctrl-C ends it."
     parser.add_argument("counter", type=str.lower, choices=model_keys())
     parser.add_argument("--port", type=int, default=0, metavar="N", help="TCP port (default: any free one)")
@@ -44,13 +47,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Serve the emulator until Ctrl-C, and return the exit status."""
     from tauscope.drivers.clock import Clock
     from tauscope.drivers.demo_bench import demo_oscillator
     from tauscope.drivers.emulation.base import Wiring
     from tauscope.drivers.emulation.ports import Interface, make_port
     from tauscope.drivers.emulation.server import Server
 
-    if not 0.1 <= args.frequency <= 1.3e9:
+    if not _LOWEST_HZ <= args.frequency <= _HIGHEST_HZ:
         raise InputError(f"The frequency can't be {args.frequency:g} Hz: use 0.1 Hz to 1.3 GHz.")
     wiring = Wiring(
         demo_oscillator(args.seed, args.frequency),

@@ -1,4 +1,4 @@
-"""`tauscope resolution`: a counter's resolution by its data sheet."""
+"""`tauscope resolution` works out a counter's resolution from its data sheet."""
 
 import argparse
 import json
@@ -20,6 +20,7 @@ from tauscope.drivers.counters.models import model_keys, model_sheets
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
     add = parser.add_argument
     generic = ", ".join(ESTIMATORS)
     counters = f"{', '.join(model_keys())}, one that you saved, or a generic one: {generic}"
@@ -51,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Print the resolution, and return the exit status."""
     if args.gate is None and args.target is None and args.arming != "auto":
         raise InputError("Give --gate, or --target to find the gate.")
     custom = _custom(args)
@@ -79,6 +81,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _custom(args: argparse.Namespace) -> CustomCounter | None:
+    """Return the generic counter that the options describe, or None if they name a known one."""
     estimator = args.counter.lower()
     averaging = {"sample_rate_hz": args.sample_rate, "jitter_s": args.jitter}
     given = {name: value for name, value in averaging.items() if value is not None}

@@ -1,4 +1,4 @@
-"""A counter's resolution by its data sheet: the classical deviation of a reading of a perfect signal.
+"""A data sheet gives a counter's resolution: the classical deviation of a reading of a perfect signal.
 
     σ_y = √{[k·√(t_res² + 2·TE²)/(τ√n) + t_jitter/τ]² + s²} / √N
 
@@ -32,6 +32,9 @@ TERM_NAMES: Mapping[str, str] = {
 TYPE_NAMES: Mapping[Estimator, str] = {"pi": "Π", "lambda": "Λ", "triangle": "Λ", "omega": "Ω"}
 
 _LEAST, _MOST = 1e-18, 1e18
+"""Inputs within these limits keep every square in the formula finite."""
+_GATE_PRECISION = 1e-9
+"""Gates that differ by less than this fraction are the same."""
 
 
 def _check(name: str, value: float, unit: str = "", *, least: float = _LEAST) -> None:
@@ -44,12 +47,12 @@ _SheetOrName = DataSheet | CustomCounter | str
 
 @dataclass(frozen=True)
 class InputSignal:
-    """What the trigger error is worked out from. Give a sine's amplitude, or any signal's slew rate."""
+    """The trigger error is worked out from this. Give a sine's amplitude, or any signal's slew rate."""
 
     amplitude_v: float | None = None
-    """Of a sine wave, rms, triggered where it crosses zero."""
+    """This is the rms amplitude of a sine wave, which triggers where it crosses zero."""
     noise_v: float = 0.0
-    """The signal's own noise, rms, in the counter's bandwidth."""
+    """This is the signal's own rms noise, in the counter's bandwidth."""
     slew_v_per_s: float | None = None
 
     def __post_init__(self) -> None:
@@ -62,23 +65,23 @@ class InputSignal:
         _check("noise", self.noise_v, " V", least=0)
 
     def trigger_error_s(self, frequency_hz: float, input_noise_v: float = 0.0) -> float:
-        """TE = √(E_input² + E_signal²)/slew rate, where a sine's slew rate is 2πf·√2·V_rms."""
+        """Return TE = √(E_input² + E_signal²)/slew rate, where a sine's slew rate is 2πf·√2·V_rms."""
         slew = self.slew_v_per_s or math.tau * frequency_hz * math.sqrt(2) * (self.amplitude_v or 0)
         return math.hypot(input_noise_v, self.noise_v) / slew
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """How the counter is used. The defaults are the paper's: an ideal reference and no trigger noise."""
+    """This says how the counter is used. By default the reference is ideal, and there is no trigger noise."""
 
     frequency_hz: float
     gate_s: float
     averaged: int = 1
-    """How many readings are averaged into one result: the SR620's sample size."""
+    """This many readings are averaged into one result. The SR620 calls it the sample size."""
     arming: Arming = "timed"
     reference_stability: float = 0.0
     trigger: float | InputSignal = 0.0
-    """The rms trigger error in seconds, or the signal that it follows from."""
+    """This is the rms trigger error in seconds, or the signal that it follows from."""
 
     def __post_init__(self) -> None:
         _check("frequency", self.frequency_hz, " Hz")
@@ -95,30 +98,35 @@ class Conditions:
 
 @dataclass(frozen=True)
 class Resolution:
+    """This is a counter's resolution under some conditions, with the terms that make it up.
+
+    `sigma_y` is the classical deviation of one result, as a fraction. It is not an Allan deviation.
+    """
+
     counter: str
     estimator: Estimator
-    """The counter's type as its formula shows it. A formula can't tell `triangle` from `lambda`."""
+    """This is the counter's type as its formula shows it. A formula can't tell `triangle` from `lambda`."""
     window: Estimator
-    """The window that a run under these conditions is given."""
+    """A run under these conditions is given this window."""
     reason: str
     sigma_y: float
     sigma_hz: float
     sigma_period_s: float
     digits: float
-    """log₁₀(1/σ_y): how many digits of a reading mean something."""
+    """This many digits of a reading mean something: log₁₀(1/σ_y)."""
     gate_s: float
-    """The gate in effect, which automatic arming or a slow signal may change."""
+    """This is the gate in effect, which automatic arming or a slow signal may change."""
     samples: float
-    """n: how many measures the counter averages inside one gate."""
+    """This is n, the number of samples that the counter averages inside one gate."""
     regime: str
-    """What sets `samples`, in a few words."""
+    """This says in a few words what sets `samples`."""
     single_shot_s: float
-    """The frequency formula at one sample, without t_jitter: the paper's single-event figure."""
+    """This is the frequency formula at one sample, without t_jitter: the paper's single-event figure."""
     time_interval_s: float
-    """The data sheet's own figure for one time interval."""
+    """This is the data sheet's own figure for one time interval."""
     trigger_error_s: float
     shares: Mapping[str, float]
-    """Each term's part of σ_y², by the keys of `TERM_NAMES`. They add up to 1."""
+    """This gives each term's part of σ_y², by the keys of `TERM_NAMES`. They add up to 1."""
     notes: tuple[str, ...]
 
 
@@ -129,11 +137,15 @@ def _sheet_of(counter: _SheetOrName) -> DataSheet:
 
 
 def counter_resolution(counter: _SheetOrName, conditions: Conditions) -> Resolution:
-    """The resolution of a counter, given by its name or as a `CustomCounter`."""
+    """Return the resolution of a counter, which is given by its name or as a `CustomCounter`.
+
+    σ_y = √{[k·√(t_res² + 2·TE²)/(τ√n) + t_jitter/τ]² + s²} / √N, for a gate τ, trigger error TE, n samples in
+    the gate, reference stability s and N readings averaged (Rubiola, arXiv physics/0411227).
+    """
     sheet = _sheet_of(counter)
     frequency_hz = conditions.frequency_hz
-    gate_s, notes = _gate(sheet, conditions)
-    averaging, regime, reason = _mode(sheet, conditions)
+    gate_s, notes = _gate_in_effect(sheet, conditions)
+    averaging, regime, reason = _averaging_in_effect(sheet, conditions)
 
     trigger_s = conditions.trigger
     if isinstance(trigger_s, InputSignal):
@@ -179,7 +191,7 @@ def counter_resolution(counter: _SheetOrName, conditions: Conditions) -> Resolut
 
 
 def gate_needed(counter: _SheetOrName, conditions: Conditions, sigma_y: float) -> float:
-    """The shortest gate that gives `sigma_y` or better. An `InputError` says why, if none does."""
+    """Return the shortest gate that gives `sigma_y` or better. An `InputError` says why, if none does."""
     sheet = _sheet_of(counter)
     _check("resolution wanted", sigma_y, least=1e-30)
     if conditions.arming == "auto":
@@ -198,14 +210,14 @@ def gate_needed(counter: _SheetOrName, conditions: Conditions, sigma_y: float) -
     short_s = min(max(sheet.shortest_gate_s, 1 / conditions.frequency_hz), _MOST)
     if enough(short_s):
         return short_s
-    while longest_s > short_s * (1 + 1e-9):
+    while longest_s > short_s * (1 + _GATE_PRECISION):
         middle_s = math.sqrt(short_s * longest_s)
         short_s, longest_s = (short_s, middle_s) if enough(middle_s) else (middle_s, longest_s)
     return longest_s
 
 
 def describe(result: Resolution) -> dict[str, str]:
-    """`result` as labelled lines of text, for the command line and the window alike."""
+    """Return `result` as labelled lines of text, for the command line and the window alike."""
     shares = [f"{TERM_NAMES[term]} {share:.0%}" for term, share in result.shares.items() if share]
     return {
         "Resolution σ_y": f"{result.sigma_y:.2e}",
@@ -222,7 +234,7 @@ def describe(result: Resolution) -> dict[str, str]:
     }
 
 
-def _gate(sheet: DataSheet, conditions: Conditions) -> tuple[float, list[str]]:
+def _gate_in_effect(sheet: DataSheet, conditions: Conditions) -> tuple[float, list[str]]:
     period_s = 1 / conditions.frequency_hz
     if conditions.arming == "auto":
         gate_s = sheet.auto_gate_s(conditions.frequency_hz)
@@ -234,13 +246,13 @@ def _gate(sheet: DataSheet, conditions: Conditions) -> tuple[float, list[str]]:
     ):
         limits = " to ".join(format_quantity(s, "s") for s in (sheet.shortest_gate_s, sheet.longest_gate_s))
         notes.append(f"It can't be set to this gate: its range is {limits}.")
-    if conditions.gate_s < period_s * (1 - 1e-9):
+    if conditions.gate_s < period_s * (1 - _GATE_PRECISION):
         notes.append(f"The gate stretches to one period of the signal, {format_quantity(period_s, 's')}.")
     return max(conditions.gate_s, period_s), notes
 
 
-def _mode(sheet: DataSheet, conditions: Conditions) -> tuple[Averaging | None, str, str]:
-    """The averaging in effect, if any; the regime; and the reason for the estimator."""
+def _averaging_in_effect(sheet: DataSheet, conditions: Conditions) -> tuple[Averaging | None, str, str]:
+    """Return the averaging in effect if there is any, the regime, and the reason for the estimator."""
     averaging = sheet.averaging
     plain = "times one start and one stop, so σ falls as 1/τ."
     if averaging is None:

@@ -1,4 +1,8 @@
-"""Counters as their data sheets describe them: the built-in ones, and those that the user has saved."""
+"""This module holds the counters' data sheets: the built-in ones, and those that the user has saved.
+
+The built-in sheets are data, in `resources/counters.toml`. Both core and the drivers read them there, so a
+run file has its floor in a program that never imports a driver.
+"""
 
 import math
 import tomllib
@@ -22,37 +26,40 @@ _LONGEST_NAME = 40
 
 @dataclass(frozen=True)
 class Averaging:
-    """The formula that holds while a counter averages many time stamps inside its gate."""
+    """This formula holds while a counter averages many time stamps inside its gate."""
 
     window: Estimator
-    """The window that a run on this counter is given."""
+    """A run on this counter is given this window."""
     resolution_s: float
     factor: float
     jitter_s: float
     sample_rate_hz: float
     from_hz: float = 0.0
     armings: tuple[Arming, ...] = ARMINGS
+    """The counter averages only with these armings, and on a signal of `from_hz` or more."""
     loses_digit_at_hz: float | None = None
 
     def loses_digit(self, frequency_hz: float) -> bool:
-        """Whether the signal is at the counter's clock frequency, where σ can be ten times the formula's."""
+        """Tell whether the signal is at the counter's clock frequency, where σ can be ten times larger."""
         return math.isclose(frequency_hz, self.loses_digit_at_hz or 0, rel_tol=1e-6)
 
 
 @dataclass(frozen=True)
 class DataSheet:
+    """This holds a counter's typical resolution, in the terms of the calculator's formula."""
+
     name: str
     source: str
     plain_resolution_s: float
-    """The rms error of one start and stop together, when the counter doesn't average."""
+    """This is the rms error of one start and stop together, when the counter doesn't average."""
     time_interval_s: float
     averaging: Averaging | None = None
     input_noise_v: float | None = None
-    """The noise of the input amplifier, where known."""
+    """This is the noise of the input amplifier, where known."""
     shortest_gate_s: float = 0.0
     longest_gate_s: float = math.inf
     auto_periods: int = 1
-    """How many periods of the signal an automatic gate lasts, above `auto_periods_above_hz`. Below, one."""
+    """An automatic gate lasts this many periods above `auto_periods_above_hz`, and one below it."""
     auto_periods_above_hz: float = 0.0
 
     def auto_gate_s(self, frequency_hz: float) -> float:
@@ -63,16 +70,16 @@ class DataSheet:
 
 @dataclass(frozen=True)
 class CustomCounter:
-    """A counter that follows the paper's generic formula, σ_y = √(2δt²_trigger + 2δt²_interpolator)/(τ√n)."""
+    """This counter follows the generic formula σ_y = √(2δt²_trigger + 2δt²_interpolator)/(τ√n)."""
 
     name: str
     estimator: Estimator
     interpolator_s: float
-    """δt: the rms error of one time stamp."""
+    """This is δt, the rms error of one time stamp."""
     sample_rate_hz: float = 200e3
-    """ν_I: the most time stamps a second. It doesn't apply to `pi`."""
+    """This is ν_I, the most time stamps a second. It doesn't apply to `pi`."""
     jitter_s: float = 0.0
-    """A term like the 53132A's t_jitter, which averaging doesn't reduce. It doesn't apply to `pi`."""
+    """Averaging doesn't reduce this term, t_jitter. It doesn't apply to `pi`."""
 
     def __post_init__(self) -> None:
         name = self.name
@@ -86,6 +93,7 @@ class CustomCounter:
 
     @property
     def sheet(self) -> DataSheet:
+        """This is the same counter as a data sheet, in the terms of the calculator's formula."""
         both_ends_s = math.sqrt(2) * self.interpolator_s
         averaging = None
         if self.estimator != "pi":
@@ -102,7 +110,7 @@ _SAVED = VersionedJson(
 
 @cache
 def built_in_sheets() -> Mapping[str, DataSheet]:
-    """The data sheets by the key that `Provenance.counter` uses."""
+    """Return the built-in data sheets, by the key that `Provenance.counter` uses."""
     text = files("tauscope.resources").joinpath("counters.toml").read_text(encoding="utf-8")
     sheets = {}
     for key, table in tomllib.loads(text).items():
@@ -130,6 +138,7 @@ def data_sheet(name: str, sheets: Mapping[str, DataSheet] | None = None) -> Data
 
 
 def saved_counters() -> tuple[CustomCounter, ...]:
+    """Return the counters that the user has saved. A file that can't be used raises an `InputError`."""
     return _SAVED.load(_path()) or ()
 
 
@@ -141,6 +150,7 @@ def save_counter(counter: CustomCounter) -> None:
 
 
 def forget_counter(name: str) -> None:
+    """Remove the saved counter of this name, if there is one."""
     _write(_others(name))
 
 

@@ -1,4 +1,4 @@
-"""Which estimator a counter uses, from how its noise on its own reference falls with the gate.
+"""The way that a counter's noise on its own reference falls with the gate shows its estimator.
 
 The classical σ_y goes as 1/τ for Π and as 1/τ^1.5 for Λ (Rubiola, arXiv physics/0411227). Rounding of the
 readings, a t_jitter/τ term and noise on the signal all make the slope shallower, and nothing makes it
@@ -20,7 +20,7 @@ from tauscope.core.resolution.calculator import TYPE_NAMES, Conditions, counter_
 from tauscope.core.resolution.datasheets import DataSheet, built_in_sheets
 from tauscope.core.units import format_quantity
 
-Verdict = Literal["pi", "lambda", "unknown"]
+CounterType = Literal["pi", "lambda", "unknown"]
 VERDICT_NAMES = {"pi": "Π counter", "lambda": "Λ counter", "unknown": "Can't tell"}
 
 FEWEST_READINGS = 10
@@ -28,54 +28,72 @@ _FEWEST_GATES = 3
 _MODEL_ERROR = 0.03
 """No real counter follows a formula better than this, so it is added to each gate's uncertainty."""
 _WORST_SLOPE_ERROR = 0.08
-_SLOPE_SLACK = 0.07
+"""With this uncertainty, the slopes −1 and −1.5 are still six standard deviations apart."""
+_SLOPE_SIGMAS, _SLOPE_SLACK = 3, 0.07
+"""A slope matches within this many standard deviations, and always within the slack."""
 _POOR_FIT = 1e-3
+"""A fit is rejected if its χ² is less probable than this."""
 _CLEARLY_BETTER = 2.0
+"""One fit is preferred to another if its χ² is lower by this much."""
 _OUTLIER_SIGMAS = 7
+_SIGMA_PER_MEDIAN_DEVIATION = 1.4826
+_LEAST_NOISE_OVER_ROUNDING = 1.6
+"""Sheppard's correction for rounding holds while the noise spans about half a step."""
+_NOTABLE_RATIO = 2
+"""Data sheets give typical figures, so only a σ this many times larger needs an explanation."""
+_OWN_REFERENCE_ERROR_S = 1e-8
+"""A counter that counts its own reference is out by no more than a few nanoseconds a gate."""
 
 
 @dataclass(frozen=True)
 class GatePoint:
-    """What the readings at one gate showed."""
+    """This is what the readings at one gate showed."""
 
     gate_s: float
     readings: int
     dead_time_s: float
     sigma_y: float
-    """The classical deviation of the readings as they came."""
+    """This is the classical deviation of the readings as they came."""
     rounding_y: float
-    """The deviation that rounding to the last digit adds: its step over √12."""
+    """Rounding to the last digit adds this deviation: its step over √12."""
     error: float
-    """The relative standard uncertainty of `sigma_y`."""
+    """This is the relative standard uncertainty of `sigma_y`."""
     sheet_sigma_y: float | None = None
 
     @property
     def usable(self) -> bool:
-        """Rounding can be taken out (Sheppard's correction) while the noise spans half a step or so."""
-        return self.readings >= FEWEST_READINGS and self.sigma_y > 1.6 * self.rounding_y and self.sigma_y > 0
+        """This tells whether there are enough readings, with noise enough to take the rounding out."""
+        return (
+            self.readings >= FEWEST_READINGS
+            and self.sigma_y > _LEAST_NOISE_OVER_ROUNDING * self.rounding_y
+            and self.sigma_y > 0
+        )
 
     @property
     def unrounded_y(self) -> float:
+        """This is `sigma_y` without the variance that rounding adds (Sheppard's correction)."""
         return math.sqrt(max(0.0, self.sigma_y**2 - self.rounding_y**2))
 
 
 @dataclass(frozen=True)
 class Identification:
-    verdict: Verdict
+    """This is what a sweep showed. `verdict` is `pi`, `lambda` or `unknown`, and `reason` says why."""
+
+    verdict: CounterType
     reason: str
     points: tuple[GatePoint, ...]
     dead_time_s: float
-    """The median over the gates of the time between readings less the gate."""
+    """This is the median over the gates of the time between readings less the gate."""
     slope: float | None = None
-    """Of log σ against log gate, with rounding and the data sheet's t_jitter allowed for."""
+    """This is the slope of log σ against log gate, with rounding and the sheet's t_jitter allowed for."""
     slope_error: float | None = None
-    """The slope's standard uncertainty."""
+    """This is the slope's standard uncertainty."""
     raw_slope: float | None = None
-    """The same with no allowance for t_jitter."""
+    """This is the slope with no allowance for t_jitter."""
     fitted: tuple[float, ...] = ()
-    """The fit that gave `slope`, at each usable point."""
+    """This is the fit that gave `slope`, at each usable point."""
     sheet_ratio: float | None = None
-    """Measured σ over the data sheet's: the geometric mean over the gates."""
+    """This is the measured σ over the data sheet's, as a geometric mean over the gates."""
     against_sheet: str = ""
     notes: tuple[str, ...] = ()
 
@@ -89,11 +107,13 @@ class _Fit:
     good: bool
 
     def slope_is(self, slope: float) -> bool:
-        return self.good and abs(self.parameters[1] - slope) <= max(3 * self.errors[1], _SLOPE_SLACK)
+        return self.good and abs(self.parameters[1] - slope) <= max(
+            _SLOPE_SIGMAS * self.errors[1], _SLOPE_SLACK
+        )
 
 
 def identify_estimator(records: Iterable[Record], sheet: DataSheet | None = None) -> Identification:
-    """Π, Λ or neither, from frequency records of a steady signal at several gates.
+    """Tell Π from Λ, given frequency records of a steady signal at several gates.
 
     What the records say of their own estimator is never looked at. `sheet` defaults to that of the counter
     which they name; it gives the t_jitter to allow for, and the figures to compare with.
@@ -120,7 +140,7 @@ def identify_estimator(records: Iterable[Record], sheet: DataSheet | None = None
         )
         return replace(result, reason=f"Fewer than {_FEWEST_GATES} gates show the counter's noise: {remedy}.")
 
-    result = _judge(result, usable, sheet if averages else None)
+    result = _with_verdict(result, usable, sheet if averages else None)
     if not expected:
         return result
     ratio = math.exp(np.mean([math.log(point.unrounded_y / (point.sheet_sigma_y or 1)) for point in usable]))
@@ -128,15 +148,20 @@ def identify_estimator(records: Iterable[Record], sheet: DataSheet | None = None
     if result.verdict != "unknown":
         against += ", which agrees" if averages == (result.verdict == "lambda") else ", which does not agree"
     against += f". The measured σ is {ratio:.1f} times the sheet's."
-    if ratio > 2 and sheet and sheet.averaging and sheet.averaging.loses_digit(frequency_hz or 0):
+    if (
+        ratio > _NOTABLE_RATIO
+        and sheet
+        and sheet.averaging
+        and sheet.averaging.loses_digit(frequency_hz or 0)
+    ):
         against += " Up to 10 times is normal here, because it loses a digit at its own clock's frequency."
     return replace(result, sheet_ratio=ratio, against_sheet=against)
 
 
-def _judge(
+def _with_verdict(
     result: Identification, points: Sequence[GatePoint], averaging: DataSheet | None
 ) -> Identification:
-    """The verdict. `averaging` is the data sheet, if it says that the counter averages here."""
+    """Add the slope and the verdict. `averaging` is the data sheet, if it says the counter averages here."""
     gates_s = np.array([point.gate_s for point in points])
     sigmas = np.array([point.unrounded_y for point in points])
     errors = np.hypot([p.error * (p.sigma_y / p.unrounded_y) ** 2 for p in points], _MODEL_ERROR)
@@ -176,7 +201,7 @@ def _judge(
             return replace(result, reason=reason)
         return replace(result, verdict="pi", reason="σ falls as 1/τ: it times one start and one stop.")
 
-    steeper = raw_slope + max(3 * raw_error, _SLOPE_SLACK) < -1
+    steeper = raw_slope + max(_SLOPE_SIGMAS * raw_error, _SLOPE_SLACK) < -1
     if steeper and allowed.slope_is(-1.5):
         reason = "σ falls as 1/τ^1.5: it averages many time stamps in each gate."
         return replace(result, verdict="lambda", reason=reason)
@@ -198,7 +223,7 @@ def _judge(
 
 
 def _fit(model: Callable[[Floats], Floats], start: Sequence[float], sigmas: Floats, errors: Floats) -> _Fit:
-    """Weighted least squares on log σ. Scatter beyond the expected widens the uncertainties."""
+    """Fit log σ by weighted least squares. Scatter beyond the expected widens the uncertainties."""
 
     def residuals(parameters: Floats) -> Floats:
         return np.log(model(parameters) / sigmas) / errors
@@ -217,7 +242,9 @@ def _measure(record: Record) -> GatePoint:
     if y.size < FEWEST_READINGS:
         return GatePoint(window.gate_s, y.size, window.dead_time_s, 0.0, 0.0, math.inf)
     y -= np.median(y)
-    if spread := 1.4826 * np.median(np.abs(y)):  # One wild reading would outweigh all the others.
+    if spread := _SIGMA_PER_MEDIAN_DEVIATION * np.median(
+        np.abs(y)
+    ):  # One wild reading would outweigh all the others.
         y = y[np.abs(y) <= _OUTLIER_SIGMAS * spread]
     y -= y.mean()
     power = float(y @ y)
@@ -228,7 +255,7 @@ def _measure(record: Record) -> GatePoint:
 
 
 def _rounding(record: Record) -> float:
-    """The rms error of rounding, from the last digit that the readings use.
+    """Return the rms error of rounding, from the last digit that the readings use.
 
     Each side of nominal is taken apart, because 9.999… has room for one more decimal than 10.000….
     """
@@ -240,7 +267,7 @@ def _rounding(record: Record) -> float:
 
 
 def _step(values: Floats) -> float:
-    """The largest power of ten that divides all of `values`, or 0 if they have more digits than matter."""
+    """Return the largest power of ten that divides all `values`, or 0 if their digits never run out."""
     top = math.floor(math.log10(np.abs(values).min()) + 1e-6)
     for step in 10.0 ** np.arange(top, top - 9, -1):
         if np.allclose(values / step, np.round(values / step), rtol=0, atol=1e-3):
@@ -254,8 +281,7 @@ def _notes(longest: Record, points: Sequence[GatePoint]) -> tuple[str, ...]:
         gates = ", ".join(format_quantity(gate_s, "s") for gate_s in hidden)
         notes.append(f"Left out, because the last digit hides the noise: {gates}.")
     if longest.readings:
-        # Counting its own reference, a counter is out by no more than a few nanoseconds a gate.
         offset = abs(float(np.nanmedian(longest.fractional())))
-        if offset > 1e-8 / longest.window.gate_s + 3 * points[-1].sigma_y:
+        if offset > _OWN_REFERENCE_ERROR_S / longest.window.gate_s + 3 * points[-1].sigma_y:
             notes.append(f"The signal is {offset:.1e} from nominal, so it isn't the counter's own reference.")
     return tuple(notes)

@@ -1,4 +1,4 @@
-"""Steps a connected counter through gate times, to find out which estimator it uses."""
+"""This module steps a connected counter through gate times, to find out which estimator it uses."""
 
 import time
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _T = TypeVar("_T")
 
 
 def obstacle(status: Status) -> str | None:
-    """Why this counter can't be identified now, if it can't."""
+    """Say why this counter can't be identified now, or return None if it can."""
     if status.running:
         return "This counter is taking a run: stop it first."
     if status.state != "ready":
@@ -72,6 +72,8 @@ def identify_counter(
 
 
 class _Sweep:
+    """A sweep takes one run at each gate, and reports its progress over them all."""
+
     def __init__(
         self,
         session: Session,
@@ -120,7 +122,7 @@ class _Sweep:
 
 
 def _restore(session: Session, settings: Values) -> str | None:
-    """Put back what the sweep changed. Returns what went wrong, if anything did."""
+    """Put back what the sweep changed, and return what went wrong, if anything did."""
     problem = None
     session.stop()
     # The gate goes first, while the counter is in a mode that has one, and apart, so that a gate which

@@ -1,4 +1,4 @@
-"""A run being taken: one thread adds readings, which go to the run file and then to memory; any may look."""
+"""One thread adds readings to a run, which go to the run file and then to memory. Any thread may look."""
 
 import itertools
 import math
@@ -25,10 +25,18 @@ from tauscope.drivers.acquisition.run_writer import RunWriter
 _EXACT = Context(prec=40)
 _COPY_BYTES = 1 << 22
 _MAX_NOTICES = 50
+_FIRST_CAPACITY = 1024
+_ROUND_FIGURES = ((1, 1e-3), (2, 1e-4), (3, 1e-4), (4, 2e-5), (5, 2e-5))
+"""A frequency within the tolerance of a figure with these digits is taken to mean that figure. Figures
+with more digits lie closer together, so they need a closer match."""
 
 
 class Run:
-    """Creates its file at once: at `path`, or under a new name in the runs folder. It never overwrites."""
+    """A run holds the readings that are being taken, and writes each to its file as it comes.
+
+    It creates the file at once, at `path` or under a new name in the runs folder, and never overwrites one.
+    `readings`, `gaps` and `slots` count what it has so far. If it couldn't go on, `failure` says why.
+    """
 
     def __init__(self, header: RunHeader, path: Path | str | None = None) -> None:
         self._writer = RunWriter(Path(path)) if path is not None else _new_writer(header)
@@ -36,15 +44,15 @@ class Run:
         self.readings = 0
         self.gaps = 0
         self.slots = 0
-        """One more than the last reading's slot."""
+        """This is one more than the last reading's slot."""
         self.last_reading: tuple[Decimal, str] | None = None
-        """The newest reading as the counter sent it, and its unit."""
+        """This is the newest reading as the counter sent it, and its unit."""
         self.failure: str | None = None
-        """Why the run ended, if it couldn't go on."""
+        """This says why the run ended, if it couldn't go on."""
         self._lock = threading.RLock()
         self._finished = threading.Event()
-        self._values: Floats = np.empty(1024)
-        self._times_s: Floats = np.empty(1024)
+        self._values: Floats = np.empty(_FIRST_CAPACITY)
+        self._times_s: Floats = np.empty(_FIRST_CAPACITY)
         self._events: tuple[Event, ...] = ()
         self._notices: tuple[str, ...] = ()
         self._lineage = object()
@@ -60,27 +68,33 @@ class Run:
 
     @property
     def path(self) -> Path:
+        """This is the path of the run's file. `save_as` changes it."""
         return self._writer.path
 
     @property
     def finished(self) -> bool:
+        """This tells whether the run has ended."""
         return self._finished.is_set()
 
     @property
     def disk_error(self) -> str | None:
-        """Why the newest readings are in memory only. `save_as` rescues them."""
+        """This says why the newest readings are in memory only, or is None. `save_as` rescues them."""
         return self._writer.error
 
     @property
     def period_s(self) -> float:
+        """This is the time between slots: the exact one if it is known, or else the mean so far."""
         return run_file.measured_period_s(self.header, self._steps, self._steps_ns)
 
     def wait(self, timeout_s: float | None = None) -> bool:
-        """Block until the run has finished; False if the time ran out first."""
+        """Block until the run has finished, and return True. Return False if the time runs out first."""
         return self._finished.wait(timeout_s)
 
     def snapshot(self) -> Record | None:
-        """The run so far, uncopied; None before the first reading. The same object until it changes."""
+        """Return the run so far as a record, or None before the first reading.
+
+        Nothing is copied, and it is the same object until the run changes.
+        """
         with self._lock:
             if self._snapshot is None and self.last_reading is not None:
                 self._snapshot = run_file.make_record(
@@ -234,7 +248,7 @@ class Run:
             self._on_disk = (self.slots, len(self._events), len(self._notices))
 
     def _rebuilt(self) -> Iterator[str]:
-        """What the disk had taken, written again from memory because the disk has gone."""
+        """Yield what the disk had taken, written again from memory because the disk has gone."""
         slots, events, notices = self._on_disk
         yield run_file.opening_lines(self.header) + (run_file.window_lines(self.header) if slots else "")
         yield run_file.comment(
@@ -251,22 +265,22 @@ class Run:
 
 
 def frequency_hz(reading: Decimal, unit: str) -> Decimal:
-    """A frequency reading as it is, or the reciprocal of a period."""
+    """Return a frequency reading as it is, or the reciprocal of a period."""
     return _EXACT.divide(1, reading) if unit == "s" else reading
 
 
 def round_nominal(measured_hz: float) -> float:
-    """The round number that `measured_hz` was probably meant to be: 10 MHz, 12.8 MHz, 32.768 kHz."""
+    """Return the round number that `measured_hz` was probably meant to be, such as 10 MHz or 32.768 kHz."""
     if not measured_hz > 0:
         raise InputError(f"A reading of {measured_hz:g} Hz gives no nominal frequency: give one.")
-    for digits, tolerance in ((1, 1e-3), (2, 1e-4), (3, 1e-4), (4, 2e-5), (5, 2e-5)):
+    for digits, tolerance in _ROUND_FIGURES:
         if abs((rounded := float(f"{measured_hz:.{digits}g}")) / measured_hz - 1) <= tolerance:
             return rounded
     return float(f"{measured_hz:.6g}")
 
 
 def _copy(old: RunWriter, new: RunWriter) -> bool:
-    """Bring `new` level with what `old` has on disk; False if that can't be read."""
+    """Bring `new` level with what `old` has on disk. Return False if that can't be read."""
     with suppress(OSError), old.path.open("rb") as source:
         source.seek(new.size)
         while not new.error and (data := source.read(min(_COPY_BYTES, old.size - new.size))):

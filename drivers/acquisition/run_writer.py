@@ -1,4 +1,4 @@
-"""An append-only file that holds its text in memory for as long as the disk refuses it."""
+"""A run's file is only appended to. Its text is held in memory for as long as the disk refuses it."""
 
 import logging
 import os
@@ -12,11 +12,15 @@ from tauscope.core.errors import InputError, TauscopeError
 
 _RETRY_S = 2.0
 _SYNC_S = 10.0
+"""The first write after this long also syncs the file. Nothing is synced while nothing is written."""
 _log = logging.getLogger(__name__)
 
 
 class RunWriter:
-    """Its owner serialises the calls."""
+    """This creates a new file and appends to it. Its owner makes sure that calls don't overlap.
+
+    Writes happen in the caller's thread, so a disk that stalls holds the caller up. Only syncs don't.
+    """
 
     def __init__(self, path: Path) -> None:
         try:
@@ -29,19 +33,20 @@ class RunWriter:
             raise TauscopeError(f"Can't create {path}: {error.strerror or error}.") from error
         self.path = path
         self.size = 0
-        """Bytes on disk, always whole lines."""
+        """This many bytes are on disk. They are always whole lines."""
         self.held = bytearray()
-        """What follows them, while the disk fails."""
+        """These bytes follow them, and wait here while the disk fails."""
         self.error: str | None = None
         self._due_s = time.monotonic() + _SYNC_S
 
     def append(self, data: bytes) -> None:
+        """Write `data`, or hold it if the disk fails. A failing disk is tried again every few seconds."""
         self.held += data
         due = time.monotonic() >= self._due_s
         if self.error is None or due:
             self.flush()
         if due and self.error is None:
-            self._secure()
+            self._check_and_sync()
 
     def flush(self) -> None:
         """Hand everything held to the operating system, after which killing the process loses none of it."""
@@ -74,8 +79,8 @@ class RunWriter:
         self.error = f"Can't write {self.path}: {error.strerror or error}."
         self._due_s = time.monotonic() + _RETRY_S
 
-    def _secure(self) -> None:
-        """Notice a deleted file, and sync against a power cut, aside so that a slow disk holds up nothing."""
+    def _check_and_sync(self) -> None:
+        """Notice a deleted file, and start a thread that syncs the file against a power cut."""
 
         def sync(descriptor: int) -> None:
             with suppress(OSError):
@@ -90,14 +95,16 @@ class RunWriter:
             threading.Thread(target=sync, args=(os.dup(self._file.fileno()),), name="tauscope-sync").start()
 
     def close(self) -> None:
+        """Try once more to write what is held, start a last sync, and close the file."""
         if self.held:
             self.flush()
         if self.error is None and not self._file.closed:
-            self._secure()
+            self._check_and_sync()
         with suppress(OSError):
             self._file.close()
 
     def discard(self) -> None:
+        """Close the file and delete it."""
         with suppress(OSError):
             self._file.close()
             self.path.unlink()

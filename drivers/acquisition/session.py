@@ -1,4 +1,4 @@
-"""A session: one counter, the one thread that owns it, and a status that anyone may poll."""
+"""A session has one counter, the one thread that owns it, and a status that any thread may poll."""
 
 import logging
 import math
@@ -24,41 +24,44 @@ from tauscope.drivers.counters.setting import Values
 from tauscope.drivers.faults import Fault
 
 State = Literal["disconnected", "connecting", "ready", "running", "reconnecting"]
+_WATCH_S = 0.1
 _T = TypeVar("_T")
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Status:
-    """A session at one moment. It is the same object until something changes; readings don't change it."""
+    """This is a session at one moment. It is the same object until something other than a reading comes."""
 
     counter: str
-    """Follows the instrument, if a 53131A answers where a 53132A was expected or the reverse."""
+    """This is the model's key. It follows the instrument, if another of the same family answers."""
     state: State = "disconnected"
     resource: str = ""
     identity: str = ""
     simulated: bool = False
     talk_only: bool = False
     settings: Values = field(default_factory=dict)
-    """As read back, with those that Tauscope keeps itself."""
+    """These are the settings as read back, with those that Tauscope keeps itself."""
     estimator: Estimator = "pi"
     estimator_reason: str = ""
     notice: str = ""
     severity: Severity = "info"
     run: Run | None = None
-    """The run being taken, or the last one."""
+    """This is the run being taken, or the last one."""
 
     @property
     def connected(self) -> bool:
+        """This tells whether a counter is connected. It stays true while a run reconnects."""
         return self.state not in ("disconnected", "connecting")
 
     @property
     def running(self) -> bool:
+        """This tells whether a run is being taken. It stays true while the run reconnects."""
         return self.state in ("running", "reconnecting")
 
 
 class Session(Closing):
-    """Commands return at once and are carried out in order.
+    """A session controls one counter. Its commands return at once, and are carried out in order.
 
     Each returns a future. A refusal is that future's exception, and the status's notice too. `timeout_s` is
     how long the counter may take to answer a query; `clock` is for tests.
@@ -79,12 +82,13 @@ class Session(Closing):
         self._thread.start()
 
     def status(self) -> Status:
+        """Return the session's present state. Any thread may ask, and never has to wait."""
         status = self._status
         ended = status.running and status.run is not None and status.run.finished
         return replace(status, state="ready") if ended else status
 
     def progress(self) -> float | None:
-        """How much of a run with a count or a duration is done, from 0 to 1."""
+        """Return how much of a run with a count or a duration is done, from 0 to 1, or else None."""
         acquisition = self._acquisition
         return acquisition.progress() if acquisition else None
 
@@ -273,7 +277,7 @@ class Session(Closing):
 
 
 class _NotConnected(TauscopeError):
-    pass
+    """A command needs a counter, and none is connected."""
 
 
 def acquire(
@@ -302,7 +306,7 @@ def acquire(
         def watching(done: Callable[[float], bool]) -> None:
             finished = False
             while not finished:
-                finished = done(0.1)
+                finished = done(_WATCH_S)
                 if watch:
                     watch(session)
 
@@ -318,7 +322,7 @@ def acquire(
 
 
 def _refuse_idle_settings(status: Status, given: Mapping[str, object]) -> None:
-    """With no panel to look at, a setting that would be ignored or assumed is refused."""
+    """Refuse a setting that would be ignored or assumed, since a script has no panel to show that."""
     table = model_for(status.counter, status.talk_only).settings_by_name
     for name in given:
         for other, allowed in table[name].when.items():

@@ -18,12 +18,15 @@ from tauscope.drivers.simulation.simulated_counter import IDENTITY, CounterJitte
 
 _BLOCK = 128
 """This many readings are worked out at once, which is quicker than one by one."""
+_LONGEST_WAIT_S = 60
+"""A slow simulation waits in pieces, because a very long time-out overflows."""
+_YIELD_S = 0.001
 _DISPLAY = Context(prec=18)
 _log = logging.getLogger(__name__)
 
 
 class SimulatedRun(Closing):
-    """A simulation taken live into a run file, `speed` times faster than real time (`math.inf`: flat out).
+    """This stores a simulation in a run file, `speed` times faster than real time (`math.inf`: flat out).
 
     It starts at once, and goes on until `count` readings or `stop`. The same seed gives the same readings at
     any speed. They have the statistics of `simulate`'s, but are not the same numbers.
@@ -86,12 +89,12 @@ class SimulatedRun(Closing):
             for time_s, value in zip(times_s.tolist(), self._values(times_s).tolist(), strict=True):
                 due_s = began_s + (time_s + period_s) / self.speed
                 while (early_s := due_s - time.monotonic()) > 0 and not self._stop.is_set():
-                    self._stop.wait(min(early_s, 60))
+                    self._stop.wait(min(early_s, _LONGEST_WAIT_S))
                 if self._stop.is_set():
                     return
                 self.run.add(_DISPLAY.add(offset, Decimal(repr(value))), time_s, value=value)
             taken += times_s.size
-            self._stop.wait(0.001)  # Flat out, this lets the window's thread in.
+            self._stop.wait(_YIELD_S)  # Flat out, this lets the window's thread in.
 
     def _values(self, times_s: Floats) -> Floats:
         simulation, errors = self.simulation, self._jitter.take(times_s.size)

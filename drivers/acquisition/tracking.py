@@ -1,16 +1,28 @@
-"""What a run learns from its readings so far: whether the next is believable, and which wrap it is in."""
+"""A run learns from its readings so far whether the next is believable, and which wrap it is in."""
 
 import math
 from decimal import Context, Decimal
 
 _EXACT = Context(prec=40)
-_MEMORY = 16
+_STEPS_AVERAGED = 16
 _UNKNOWN_OFFSET = 1e-6
-"""The fractional frequency allowed for until it has been measured."""
+"""This much fractional frequency is allowed for until it has been measured."""
+_STEPS_TO_LEARN = 3
+"""It takes this many steps before their mean says anything."""
+_LEAST_JUMP, _LEAST_EARLY_JUMP = 1e-3, 0.05
+"""A smaller relative change is never a miscount. The limit is wider until the usual change is known."""
+_JUMP_FACTOR, _AGREEMENT_FACTOR = 100, 6
+"""A jump is this many usual changes, and two readings agree if they are within that many."""
+_LARGEST_LESSON = 10
+"""One change counts as no more than this many usual ones, so that a step doesn't blunt the test."""
+_SPARE_PERIOD, _COUNTER_DELAY_S = 0.05, 2e-8
+"""An interval may lie outside the stop signal's period by this part of it, plus the counter's delay."""
+_DOUBT_SIGMAS, _CERTAIN_WITHIN = 3, 1 / 4
+"""A wrap is certain if this many deviations of the prediction are within this part of a period."""
 
 
 class Scatter:
-    """The usual change from one reading to the next."""
+    """This learns the usual change from one reading to the next."""
 
     def __init__(self) -> None:
         self._last: float | None = None
@@ -19,31 +31,35 @@ class Scatter:
         self._count = 0
 
     def miscounted(self, value: float) -> bool:
-        """A jump of over 0.1 % in a steady signal: a torn line, or a signal that left during the gate.
+        """Tell whether a steady signal seems to jump, as on a torn line or if it left during the gate.
 
         Two readings that agree are believed, so a real step costs only its first reading.
         """
-        least = 1e-3 if self._count >= 3 else 0.05
-        if self._last is None or abs(value - self._last) <= max(least * self._last, 100 * self._usual):
+        least = _LEAST_JUMP if self._count >= _STEPS_TO_LEARN else _LEAST_EARLY_JUMP
+        if self._last is None or abs(value - self._last) <= max(
+            least * self._last, _JUMP_FACTOR * self._usual
+        ):
             self._doubted = None
             return False
         doubted, self._doubted = self._doubted, value
         return doubted is None or (
-            self._count >= 3 and abs(value - doubted) > max(1e-3 * value, 6 * self._usual)
+            self._count >= _STEPS_TO_LEARN
+            and abs(value - doubted) > max(_LEAST_JUMP * value, _AGREEMENT_FACTOR * self._usual)
         )
 
     def learn(self, value: float) -> None:
+        """Take a stored reading into account."""
         if self._last is not None:
             self._count += 1
             change = abs(value - self._last)
-            if self._count > 3 and self._usual:
-                change = min(change, 10 * self._usual)
-            self._usual += (change - self._usual) / min(self._count, _MEMORY)
+            if self._count > _STEPS_TO_LEARN and self._usual:
+                change = min(change, _LARGEST_LESSON * self._usual)
+            self._usual += (change - self._usual) / min(self._count, _STEPS_AVERAGED)
         self._last = value
 
 
 class Unwrapper:
-    """Turns intervals, which wrap at the stop signal's period, into phase."""
+    """This turns intervals, which wrap at the stop signal's period, into phase."""
 
     def __init__(self, stop_hz: float, tau0_s: float) -> None:
         self._period = _EXACT.divide(1, Decimal(repr(stop_hz)))
@@ -54,11 +70,12 @@ class Unwrapper:
         self._steps = 0
 
     def fits(self, reading: Decimal) -> bool:
-        """Whether the stop signal could have given this interval, allowing for the counter's own delays."""
-        return abs(float(reading) - self.period_s / 2) <= 0.55 * self.period_s + 2e-8
+        """Tell whether the stop signal could have given this interval."""
+        spare_s = _SPARE_PERIOD * self.period_s + _COUNTER_DELAY_S
+        return -spare_s <= float(reading) <= self.period_s + spare_s
 
     def unwrap(self, reading: Decimal, slot: int) -> tuple[float, bool]:
-        """The phase in the wrap nearest to where the last ones point, and whether that wrap is certain.
+        """Return the phase in the wrap nearest to where the last ones point, and whether that is certain.
 
         Over k slots the prediction wanders by about σ(√k + k/4), where σ is the error of one step's
         prediction: a random walk, plus the error of a rate that is a mean of 16 steps.
@@ -73,15 +90,18 @@ class Unwrapper:
         miss_s = phase_s - predicted_s
         if slots == 1:
             doubt_s = abs(miss_s) if self._steps else 0.0
-        elif self._steps < 3:
+        elif self._steps < _STEPS_TO_LEARN:
             doubt_s = slots * self._tau0_s * _UNKNOWN_OFFSET
         else:
-            doubt_s = max(abs(miss_s), 3 * math.sqrt(self._variance_s2) * (math.sqrt(slots) + slots / 4))
-        certain = doubt_s < self.period_s / 4
+            wander = math.sqrt(slots) + slots / math.sqrt(_STEPS_AVERAGED)
+            doubt_s = max(abs(miss_s), _DOUBT_SIGMAS * math.sqrt(self._variance_s2) * wander)
+        certain = doubt_s < _CERTAIN_WITHIN * self.period_s
         if certain or slots == 1:
             if self._steps:
-                self._variance_s2 += (miss_s**2 / slots - self._variance_s2) / min(self._steps, _MEMORY)
+                self._variance_s2 += (miss_s**2 / slots - self._variance_s2) / min(
+                    self._steps, _STEPS_AVERAGED
+                )
             self._steps += 1
-            self._rate_s += miss_s / slots / min(self._steps, _MEMORY)
+            self._rate_s += miss_s / slots / min(self._steps, _STEPS_AVERAGED)
         self._last = (slot, phase_s)
         return phase_s, certain

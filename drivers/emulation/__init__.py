@@ -1,1 +1,1 @@
-"""Emulated counters that serve their real command sets on loopback."""
+"""The counters' emulators are built on these modules, which also serve them on loopback."""

@@ -1,4 +1,4 @@
-"""What the emulated counters share: the cables, a measurement that takes time, and a queue of commands.
+"""The emulated counters share these: the cables, a measurement that takes time, and a queue of commands.
 
 An instrument has no thread. It works out from the clock what has happened whenever it is spoken to.
 """
@@ -16,11 +16,15 @@ from tauscope.drivers.simulation.oscillator import Oscillator
 
 REFERENCE_HZ = 10e6
 _CABLE_S = 37e-9
+"""The start cable has some delay, so that an interval doesn't begin at its wrap."""
+_POWER_ON = 128  # This is its bit in *ESR?.
+_MOST_COMMANDS, _MOST_SAMPLES = 1000, 1000
+"""These bound the memory and the time that a client can make an emulator spend."""
 
 
 @dataclass
 class Wiring:
-    """What is plugged in. Change it at any time.
+    """This says what is plugged in. It may be changed at any time.
 
     Input 1 has the oscillator. Input 2 and the reference input have a perfect 10 MHz, which is also the
     counter's own reference. For a time interval, the oscillator is divided down to start pulses.
@@ -32,32 +36,34 @@ class Wiring:
     signal: bool = True
     external_reference: bool = True
     pulse_period_s: float | None = 1.0
-    """None: the start input has the undivided oscillator."""
+    """With None, the start input has the undivided oscillator."""
     external_gate_s: float | None = None
-    """The length of the pulses on the arming input, which come at twice that. None: no cable."""
+    """The pulses on the arming input are this long, and come at twice that. With None there is no cable."""
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """A measurement as the settings ask for it."""
+    """This describes a measurement as the settings ask for it."""
 
     source: Oscillator
     function: str
-    """`frequency`, `period` or `interval`."""
+    """This is `frequency`, `period` or `interval`."""
     gate_s: float
     dead_time_s: float
     noise: float
-    """The counter's own: fractional for frequency and period, and seconds for an interval."""
+    """The counter's own noise is fractional for frequency and period, and seconds for an interval."""
     estimator: Estimator
     external: bool = False
     samples: int = 1
 
 
 class _Blocked(Exception):
-    """Raised by a command that has to wait for the measurement. It is tried again."""
+    """A command raises this if it has to wait for the measurement. It is tried again later."""
 
 
 class Instrument(ABC):
+    """This is the base of every emulated counter. Whoever speaks to it holds its `lock`."""
+
     GPIB_ADDRESS: int
     SERIAL_ENDING = "\n"
 
@@ -65,7 +71,7 @@ class Instrument(ABC):
         self.wiring, self.clock = wiring, clock
         self.lock = threading.RLock()
         self.history: deque[tuple[float, float]] = deque(maxlen=10_000)
-        """When each recent measurement began, and its result."""
+        """This holds when each recent measurement began, and its result."""
         self.calibration_writes = 0
         self.random = random.Random(seed)
         self.own = Oscillator(REFERENCE_HZ)
@@ -89,42 +95,48 @@ class Instrument(ABC):
     # What a model defines.
 
     @abstractmethod
-    def power_on(self) -> None: ...
+    def power_on(self) -> None:
+        """Take on the settings that the counter has when it is switched on."""
 
     @abstractmethod
-    def execute(self, command: str) -> str | None: ...
+    def execute(self, command: str) -> str | None:
+        """Carry out one command, and return its reply if it has one."""
 
     @abstractmethod
     def plan(self) -> Measurement | None:
-        """None: with these settings and cables it never ends."""
+        """Return the measurement that the settings and cables give, or None if it would never end."""
 
     @abstractmethod
-    def completed(self, plan: Measurement) -> None: ...
+    def completed(self, plan: Measurement) -> None:
+        """Take note that a measurement has ended. Its results are in `samples`."""
 
     @abstractmethod
-    def status_byte(self) -> int: ...
+    def status_byte(self) -> int:
+        """Return what a serial poll would."""
 
     @abstractmethod
     def set_gate(self, gate_s: float) -> None:
         """Set a timed gate, as the operator would on the front panel."""
 
     def begin_line(self, line: str) -> bool:
-        """False: the line is refused whole."""
+        """Prepare for a line of commands. Return False to refuse it whole."""
         return True
 
     def read_with_nothing_to_say(self) -> None:  # noqa: B027
-        pass
+        """React to being read over GPIB when no reply is waiting."""
 
     # The outside.
 
     def power_cycle(self) -> None:
+        """Switch the counter off and on."""
         with self.lock:
             self.device_clear()
             self.abort()
-            self.samples, self.remote, self.events = [], False, 128
+            self.samples, self.remote, self.events = [], False, _POWER_ON
             self.power_on()
 
     def device_clear(self) -> None:
+        """Drop all waiting commands and replies, as GPIB's device clear does."""
         with self.lock:
             self._commands.clear()
             self._replies.clear()
@@ -132,13 +144,14 @@ class Instrument(ABC):
             self._awaited = None
 
     def receive(self, line: str) -> None:
+        """Take one line of commands, and carry out as many as need not wait."""
         with self.lock:
-            if line.strip() and self.begin_line(line) and len(self._commands) < 1000:
+            if line.strip() and self.begin_line(line) and len(self._commands) < _MOST_COMMANDS:
                 self._commands.extend(part for part in map(str.strip, line.split(";")) if part)
                 self._commands.append(None)
-            self.pump()
+            self.catch_up()
 
-    def pump(self) -> None:
+    def catch_up(self) -> None:
         """Catch up with the clock, and carry out commands until one has to wait."""
         with self.lock:
             self._advance()
@@ -160,13 +173,14 @@ class Instrument(ABC):
 
     @property
     def blocked(self) -> bool:
+        """This tells whether a command is waiting for the measurement."""
         return bool(self._commands)
 
     def due_in_s(self) -> float:
-        """Real seconds until the measurement under way ends."""
+        """Return the real seconds until the measurement under way ends."""
         return (self._ends_s - self.clock.now()) / self.clock.speed
 
-    def wait(self) -> None:
+    def wait_for_measurement(self) -> None:
         """Hold the command up until the measurement under way ends, even if another follows at once."""
         if self._awaited is None:
             self._awaited = self._finished
@@ -174,17 +188,19 @@ class Instrument(ABC):
             raise _Blocked
         self._awaited = None
 
-    def then(self, command: str) -> None:
+    def queue_next(self, command: str) -> None:
         """Queue `command` right after the one being carried out."""
         self._commands.insert(1, command)
 
     def drop_rest_of_line(self) -> None:
+        """Drop the commands that follow the present one in its line."""
         while len(self._commands) > 1 and self._commands[1] is not None:
             del self._commands[1]
 
     # The measurement.
 
     def source(self, channel: int) -> Oscillator | None:
+        """Return the oscillator on this input, or None if it is unplugged."""
         if channel == 2:
             return self.own
         if not self.wiring.signal:
@@ -192,6 +208,7 @@ class Instrument(ABC):
         return self.own if self.wiring.own_reference else self.wiring.oscillator
 
     def arm(self, at_s: float | None = None) -> None:
+        """Begin a measurement now, or at `at_s`."""
         self.measuring, self._plan = True, self.plan()
         self._opens_s = self._ends_s = math.inf
         if (plan := self._plan) is None:
@@ -203,9 +220,11 @@ class Instrument(ABC):
         self._ends_s = opens_s + (plan.samples - 1) * self._step_s(plan) + plan.gate_s + plan.dead_time_s
 
     def abort(self) -> None:
+        """End the measurement under way without a result."""
         self.measuring, self._plan, self._ends_s = False, None, math.inf
 
     def settings_changed(self) -> None:
+        """Begin the measurement under way again, with the new settings."""
         if self.measuring:
             self.arm()
 
@@ -233,7 +252,9 @@ class Instrument(ABC):
         if self.continuous:  # Only the latest of the readings that nobody asked for.
             unseen_s = (now_s - self._ends_s) // (plan.samples * step_s) * plan.samples * step_s
         opens_s, ends_s = self._opens_s + unseen_s, self._ends_s + unseen_s
-        self.samples = [self._read(plan, opens_s + n * step_s) for n in range(min(plan.samples, 1000))]
+        self.samples = [
+            self._read(plan, opens_s + n * step_s) for n in range(min(plan.samples, _MOST_SAMPLES))
+        ]
         self.history.append((opens_s, self.samples[-1]))
         self._finished += 1
         self.abort()

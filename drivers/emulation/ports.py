@@ -1,4 +1,4 @@
-"""The ways into an emulated counter. A port turns the bytes that it is fed into the bytes that it sends."""
+"""A port is a way into an emulated counter. It turns the bytes that it is fed into the bytes to send."""
 
 import re
 import time
@@ -13,7 +13,7 @@ _IDLE_S = 0.05
 
 
 class DirectPort:
-    """Commands in and replies out, as on RS-232: there is no device clear."""
+    """This port takes commands and gives replies as RS-232 does, with no device clear."""
 
     _LINE = re.compile(rb"([^\r\n]*)[\r\n]")
 
@@ -22,25 +22,25 @@ class DirectPort:
         self._input = b""
 
     def connected(self) -> bytes:
-        """A new client starts afresh, or a query left blocked by the last would lock everyone out."""
+        """Start afresh for a new client, since a query that the last left blocked would lock it out."""
         self._input = b""
         if self.instrument.blocked:
             self.instrument.device_clear()
         return b""
 
     def feed(self, data: bytes) -> bytes:
-        """Also called with nothing, as time passes."""
+        """Take these bytes and return those to send. The server also feeds it nothing, as time passes."""
         self._input = (self._input + data)[-_LONGEST_INPUT:]
         with self.instrument.lock:
             if not data:
-                self.instrument.pump()
+                self.instrument.catch_up()
             output = self._output()
             while (line := self._next_line()) is not None:
-                output += self._take(line) + self._output()
+                output += self._handle_line(line) + self._output()
         return output.encode("latin-1")
 
     def pause_s(self) -> float:
-        """How long nothing will happen, unless something is fed."""
+        """Return how long nothing will happen, unless something is fed."""
         return min(max(self.instrument.due_in_s(), 0.0), _IDLE_S) if self.instrument.blocked else _IDLE_S
 
     def _next_line(self) -> bytes | None:
@@ -49,7 +49,7 @@ class DirectPort:
         self._input = self._input[match.end() :]
         return match[1]
 
-    def _take(self, line: bytes) -> str:
+    def _handle_line(self, line: bytes) -> str:
         self.instrument.receive(line.decode("latin-1"))
         return ""
 
@@ -59,7 +59,7 @@ class DirectPort:
 
 
 class PrologixPort(DirectPort):
-    """A Prologix adapter with counters on its bus. A read gives up after `++read_tmo_ms`, at most 3 s."""
+    """This is a Prologix adapter with counters on its bus. A read gives up after `++read_tmo_ms` (≤ 3 s)."""
 
     _LINE = re.compile(rb"((?:\x1b.|[^\r\n\x1b])*+)[\r\n]", re.DOTALL)
     _LIMITS = (
@@ -96,18 +96,18 @@ class PrologixPort(DirectPort):
     def _next_line(self) -> bytes | None:
         return super()._next_line() if self._reading_until_s is None else None
 
-    def _take(self, line: bytes) -> str:
+    def _handle_line(self, line: bytes) -> str:
         if line.startswith(b"++"):
-            return self._obey(*[*line[2:].decode("latin-1").lower().split(), "", ""][:2])
+            return self._adapter_command(*[*line[2:].decode("latin-1").lower().split(), "", ""][:2])
         if line and self._addressed:
             self.instrument.remote = True
             for message in re.sub(rb"\x1b(.)", rb"\1", line, flags=re.DOTALL).splitlines():
-                super()._take(message)
+                super()._handle_line(message)
         if line and self.settings["auto"]:
             self._read()
         return ""
 
-    def _obey(self, name: str, argument: str) -> str:
+    def _adapter_command(self, name: str, argument: str) -> str:
         if name in self.settings:
             if not argument:
                 return f"{self.settings[name]}\r\n"
@@ -128,7 +128,7 @@ class PrologixPort(DirectPort):
             elif name == "trg":
                 self.instrument.receive("*TRG")
             elif name == "spoll":
-                self.instrument.pump()
+                self.instrument.catch_up()
                 return f"{self.instrument.status_byte()}\r\n"
         return ""
 
@@ -152,7 +152,7 @@ class PrologixPort(DirectPort):
 
 
 class PrintPort(DirectPort):
-    """The RS-232 port of a 5313x, which prints each reading and takes no input."""
+    """This port prints each reading and takes no input."""
 
     def __init__(self, instrument: Instrument) -> None:
         super().__init__(instrument)
@@ -166,7 +166,7 @@ class PrintPort(DirectPort):
 
     def feed(self, data: bytes) -> bytes:
         with self.instrument.lock:
-            self.instrument.pump()
+            self.instrument.catch_up()
             return "".join(f"{self._prints.popleft()}\r\n" for _ in range(len(self._prints))).encode()
 
     def pause_s(self) -> float:

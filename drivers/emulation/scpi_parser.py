@@ -1,4 +1,4 @@
-"""As much of SCPI's grammar as the emulated 5313x needs: headers in short or long form, and parameters."""
+"""This module parses as much of SCPI as the emulators need: short and long headers, and parameters."""
 
 import re
 from dataclasses import dataclass
@@ -49,22 +49,27 @@ _SUFFIXES |= {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6}
 
 
 class ScpiError(Exception):
+    """A command is refused with this code of `ERRORS`."""
+
     def __init__(self, code: int) -> None:
         self.code = code
 
 
 @dataclass(frozen=True)
 class Command:
+    """This is one command or query, taken apart."""
+
     header: str
-    """In short form without optional words, such as `INP1:IMP`."""
+    """This is in short form without optional words, such as `INP1:IMP`."""
     query: bool
     parameter: str
     path: tuple[str, ...]
-    """Where a following header without a leading colon starts."""
+    """A following header without a leading colon starts here."""
 
 
 @lru_cache(maxsize=512)
 def parse(text: str, path: tuple[str, ...]) -> Command:
+    """Take one command apart. A header without a leading colon starts at `path`."""
     header, parameter = [*text.upper().split(None, 1), ""][:2]
     query, header = header.endswith("?"), header.removesuffix("?")
     if header.startswith("*"):
@@ -80,11 +85,13 @@ def parse(text: str, path: tuple[str, ...]) -> Command:
 
 
 def short(word: str) -> str:
+    """Return a word's short form, with any number that follows it."""
     stem = word.rstrip("0123456789")
     return _SHORT.get(stem, stem) + word[len(stem) :]
 
 
 def number(parameter: str) -> float:
+    """Return a numeric parameter in SI units."""
     if (match := _NUMBER.fullmatch(parameter)) is None:
         raise ScpiError(-104 if parameter else -109)
     if match[2] not in _SUFFIXES:
@@ -93,6 +100,7 @@ def number(parameter: str) -> float:
 
 
 def word(parameter: str, *allowed: str) -> str:
+    """Return a parameter's short form, which must be one of `allowed`."""
     text = parameter.strip("'\"")
     given = short(text) if text == parameter else f'"{short(text)}"'
     if given not in allowed:
@@ -101,17 +109,18 @@ def word(parameter: str, *allowed: str) -> str:
 
 
 def block(parameter: str) -> str:
-    """What a block such as `#15FETC?` holds, if it is one of the commands that a trigger may stand for."""
+    """Return what a block such as `#15FETC?` holds, if a trigger may stand for that command."""
     if parameter not in ("#14INIT", "#15FETC?", "#15READ?"):
         raise ScpiError(-224 if parameter else -109)
     return parameter[3:]
 
 
 def boolean(parameter: str) -> bool:
+    """Return a parameter that is ON, OFF, 1 or 0 as a truth value."""
     return word(parameter, "ON", "OFF", "1", "0") in ("ON", "1")
 
 
 def nr3(value: float, digits: int = 6) -> str:
-    """As in `+1.00000E+007`."""
+    """Format a number as in `+1.00000E+007`."""
     mantissa, exponent = f"{value:+.{digits - 1}E}".split("E")
     return f"{mantissa}E{int(exponent):+04d}"

@@ -1,4 +1,4 @@
-"""Serves an emulated counter on loopback, to one client at a time, from one thread."""
+"""This module serves an emulated counter on loopback, to one client at a time, from one thread."""
 
 import logging
 import selectors
@@ -36,6 +36,7 @@ class Server(Closing):
 
     @property
     def resource(self) -> str:
+        """This is the address to connect to."""
         if isinstance(self.port, PrologixPort):
             return f"PRLGX-TCPIP0::{_HOST}::{self.number}::INTFC"
         return f"TCPIP::{_HOST}::{self.number}::SOCKET"

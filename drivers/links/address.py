@@ -1,4 +1,4 @@
-"""One string that says where a counter is: a VISA resource, then options after commas."""
+"""One string says where a counter is: a VISA resource, and then options after commas."""
 
 import re
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ FORMS = (
     "and for a Prologix adapter COM3,gpib=16 or PRLGX-TCPIP0::HOST::1234::INTFC,gpib=16"
 )
 
+_COUNTER_BAUD, _PROLOGIX_BAUD, _PROLOGIX_PORT = 9600, 115200, 1234
 _OPTIONS = {
     "gpib": r"[12]?[0-9]|30",
     "baud": r"[1-9][0-9]{1,6}",
@@ -28,17 +29,20 @@ _SERIAL_PORTS = (r"PRLGX-ASRL[0-9]*::(.+)::INTFC", r"ASRL(.+?)(?:::INSTR)?", r"(
 
 @dataclass(frozen=True)
 class Address:
+    """This is an address taken apart, with its defaults filled in."""
+
     resource: str
-    """What VISA opens."""
+    """VISA opens this."""
     transport: Literal["socket", "serial", "bus"]
     prologix: bool = False
     gpib: int | None = None
-    baud: int = 9600
+    baud: int = _COUNTER_BAUD
     framing: str | None = None
     talk_only: bool = False
 
 
 def parse_address(text: str) -> Address:
+    """Take an address apart, or refuse it and show the forms that are understood."""
     resource, *words = (part.strip() for part in _OPTION.split(text))
     if not resource or not resource.isprintable():
         raise InputError(f"Give the counter's address, such as {FORMS}.")
@@ -61,7 +65,7 @@ def parse_address(text: str) -> Address:
         transport,
         prologix,
         int(options["gpib"]) if "gpib" in options else None,
-        int(options.get("baud", 115200 if prologix else 9600)),
+        int(options.get("baud", _PROLOGIX_BAUD if prologix else _COUNTER_BAUD)),
         options.get("framing"),
         "talk-only" in options,
     )
@@ -70,7 +74,7 @@ def parse_address(text: str) -> Address:
 def _plain_resource(resource: str) -> tuple[str, Literal["socket", "serial", "bus"]]:
     for form in _SOCKETS:
         if match := re.fullmatch(form, resource, re.IGNORECASE):
-            if not 0 < (port := int(match["port"] or 1234)) < 65536:
+            if not 0 < (port := int(match["port"] or _PROLOGIX_PORT)) < 65536:
                 raise InputError(f"{resource} has no valid port: use 1 to 65535.")
             return f"TCPIP0::{match['host']}::{port}::SOCKET", "socket"
     for form in _SERIAL_PORTS:

@@ -11,7 +11,7 @@ USUAL_LONGEST_LINE = 4096
 
 
 class Link(ABC):
-    """`check` is called during every wait, and raises to abandon it."""
+    """A link carries lines of text. It calls `check` during every wait, which raises to abandon the wait."""
 
     gpib = False
     longest_line = USUAL_LONGEST_LINE
@@ -22,7 +22,8 @@ class Link(ABC):
         self.check = check
 
     @abstractmethod
-    def write(self, line: str) -> None: ...
+    def write(self, line: str) -> None:
+        """Send one line."""
 
     @abstractmethod
     def replies(self, query: str, timeout_s: float) -> Generator[str, None, None]:
@@ -36,9 +37,11 @@ class Link(ABC):
         """Send GPIB's go-to-local, where the link has it."""
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Close the link. Closing it again does nothing."""
 
     def query(self, line: str, timeout_s: float) -> str:
+        """Send a line and return the first line that comes back, or raise `LinkFault` if none does."""
         with closing(self.replies(line, timeout_s)) as replies:
             for reply in replies:
                 return reply

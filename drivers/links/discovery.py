@@ -1,4 +1,4 @@
-"""The addresses that this computer knows of. Asking may broadcast on the network, so ask only on request."""
+"""This module lists instruments. That may broadcast on the network, so it is done only on request."""
 
 import logging
 import warnings
@@ -9,7 +9,7 @@ _log = logging.getLogger(__name__)
 
 
 def discover() -> list[str]:
-    """Serial ports, and the instruments that VISA lists. None is opened. It may take a few seconds."""
+    """Return the serial ports, and the instruments that VISA lists. None is opened. It may take seconds."""
     found: list[str] = []
     for vendor, pattern in ((True, "?*::INSTR"), (False, "ASRL?*::INSTR")):
         try:

@@ -23,14 +23,19 @@ from tauscope.drivers.faults import CounterFault, LinkFault
 from tauscope.drivers.links.address import FORMS, Address
 from tauscope.drivers.links.base import Link
 
-_SLICE_MS = 25
-_BUS_SLICE_MS, _BUS_WRITE_MS, _SERIAL_WRITE_S = 300, 3000, 0.5
+# Reads wait in short slices, so that Stop is noticed between them.
+_SLICE_MS, _BUS_SLICE_MS = 25, 300
+_BUS_WRITE_MS, _SERIAL_WRITE_S = 3000, 0.5
+_MOST_STALE_LINES = 20
+"""A counter that prints all the time never falls silent, so clearing stops after this many lines."""
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]+")
 _opening = threading.Lock()
 _in_use: set[str] = set()
 
 
 class VisaLink(Link):
+    """This link has a VISA resource to itself."""
+
     def __init__(self, resource: Any, name: str, check: Callable[[], None]) -> None:
         super().__init__(name, check)
         self._resource = resource
@@ -39,9 +44,10 @@ class VisaLink(Link):
 
     @abstractmethod
     def poll(self) -> str | None:
-        """The next line, or None if it doesn't come within a fraction of a second."""
+        """Return the next line, or None if it doesn't come within a fraction of a second."""
 
     def lines(self, timeout_s: float) -> Iterator[str]:
+        """Yield the lines that come within `timeout_s`."""
         deadline_s, overdue = time.monotonic() + timeout_s, False
         while not overdue:
             overdue = time.monotonic() > deadline_s  # One last look, in case it was we who were late.
@@ -68,7 +74,7 @@ class VisaLink(Link):
                 return b""
             raise self._lost(error) from error
 
-    def _heard(self, line: bytes) -> str:
+    def _log_and_decode(self, line: bytes) -> str:
         traffic.debug("%s < %r", self.name, line)
         return line.decode("ascii", "replace")
 
@@ -81,7 +87,7 @@ class VisaLink(Link):
 
 
 class BusLink(VisaLink):
-    """GPIB, or a gateway to it: whole messages, and a real device clear."""
+    """This link is GPIB, or a gateway to it. It has whole messages, and a real device clear."""
 
     gpib = True
 
@@ -90,7 +96,7 @@ class BusLink(VisaLink):
         self._resource.timeout = _BUS_SLICE_MS
         message = self._receive(self.longest_line).rstrip(b"\r\n")
         self._resource.timeout = _BUS_WRITE_MS
-        return self._heard(message) if message else None
+        return self._log_and_decode(message) if message else None
 
     def clear(self) -> list[str]:
         traffic.debug("%s > device clear", self.name)
@@ -107,7 +113,7 @@ class BusLink(VisaLink):
 
 
 class StreamLink(VisaLink):
-    """A serial port or a socket."""
+    """This link is a serial port or a socket."""
 
     def __init__(
         self, resource: Any, name: str, check: Callable[[], None], peer: socket.socket | None
@@ -132,7 +138,7 @@ class StreamLink(VisaLink):
                 match = _LINE.match(self._buffer)
             self.check()
         self._buffer = self._buffer[match.end() :]
-        return self._heard(match[1])
+        return self._log_and_decode(match[1])
 
     def _check_peer(self) -> None:
         """To PyVISA-py a closed socket looks like a silent one."""
@@ -148,14 +154,14 @@ class StreamLink(VisaLink):
 
     def clear(self) -> list[str]:
         waiting: list[str] = []
-        while len(waiting) < 20 and (line := self.poll()) is not None:
+        while len(waiting) < _MOST_STALE_LINES and (line := self.poll()) is not None:
             waiting.append(line)
         self._buffer = b""
         return waiting
 
 
 def open_link(address: Address, framing: str, check: Callable[[], None], timeout_s: float) -> VisaLink:
-    """`framing` is the instrument's usual one, for an address that gives none."""
+    """Open the address. `framing` is the instrument's usual one, for an address that gives none."""
     bus = address.transport == "bus"
     with ExitStack() as held:
         held.enter_context(_claimed(address))
@@ -172,7 +178,7 @@ def open_link(address: Address, framing: str, check: Callable[[], None], timeout
 
 
 def manager(vendor: bool) -> pyvisa.ResourceManager:
-    """PyVISA keeps one for each library, so it is never closed: that would close other links."""
+    """Return PyVISA's one manager for a library. It is never closed, as that would close other links."""
     with _opening, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return pyvisa.ResourceManager("" if vendor else "@py")
@@ -180,7 +186,7 @@ def manager(vendor: bool) -> pyvisa.ResourceManager:
 
 @contextmanager
 def _claimed(address: Address) -> Iterator[None]:
-    """Two sessions on one line would take each other's replies."""
+    """Hold the address for one session, since two would take each other's replies."""
     key = address.resource.casefold()
     with _opening:
         if key in _in_use:

@@ -1,1 +1,1 @@
-"""A simulated oscillator, and a simulated counter that needs no link."""
+"""These modules simulate an oscillator, and a counter that needs no link."""

@@ -1,4 +1,4 @@
-"""A whole record of power-law noise at once, drawn from the exact spectrum of a counter's readings.
+"""This module draws a whole record of power-law noise from the exact spectrum of a counter's readings.
 
 Readings T apart have the spectrum Σ_k S_y(f + k/T) |W(f + k/T)|². Drawing from that needs no finer grid,
 so it costs one FFT of the readings whatever the window and dead time are.
@@ -15,6 +15,10 @@ from tauscope.core.theory.reading_windows import window_gain
 _PADDING = 3
 """The noise repeats after this many records' lengths."""
 _ALIASES = 256
+_ENVELOPE_FROM = 200
+"""Above this u the gain swings too fast for the grid, and its mean takes its place."""
+_SHARED_STAMP_CYCLES = 0.25
+"""Two time stamps that are closer than this many cycles of the bandwidth have the same noise."""
 _GRID = np.concatenate([np.geomspace(1e-10, 0.02, 160, endpoint=False), np.linspace(0.02, 0.5, 120)])
 _SINE: Floats = np.sin(np.pi * _GRID)
 # Far above 1/gate, |W|² averages to c/u^p, with u = πf·gate.
@@ -28,17 +32,17 @@ _ENVELOPES: Mapping[Estimator, tuple[float, int]] = {
 
 @lru_cache(maxsize=256)
 def _folded(estimator: Estimator, duty: float, alpha: int, bandwidth: float) -> Floats:
-    """The readings' spectrum on `_GRID` for S_y = f^α, with the period as the unit of time."""
+    """Return the readings' spectrum on `_GRID` for S_y = f^α, with the period as the unit of time."""
     f = np.abs(_GRID[:, None] + np.arange(-_ALIASES, _ALIASES))
     near: Floats = np.sum(f**alpha * window_gain(estimator, f, duty) ** 2, axis=1, where=f <= bandwidth)
     if bandwidth <= _ALIASES:
         return near
     f = np.geomspace(_ALIASES, bandwidth, 8192)
     u, (level, power) = np.pi * f * duty, _ENVELOPES[estimator]
-    gain = np.where(u < 200, window_gain(estimator, f, duty) ** 2, level / u**power)
+    gain = np.where(u < _ENVELOPE_FROM, window_gain(estimator, f, duty) ** 2, level / u**power)
     far = 2 * float(np.trapezoid(f**alpha * gain, f))
     # What lies that far out is white, except where neighbours share their time stamps and so subtract it.
-    if estimator == "pi" and (1 - duty) * bandwidth < 0.25:
+    if estimator == "pi" and (1 - duty) * bandwidth < _SHARED_STAMP_CYCLES:
         return near + far * 2 * _SINE**2
     if estimator == "lambda" and duty == 1:
         return near + far * 8 / 3 * _SINE**4
@@ -48,7 +52,7 @@ def _folded(estimator: Estimator, duty: float, alpha: int, bandwidth: float) -> 
 def power_law_readings(
     window: Window, h: Mapping[int, float], bandwidth_hz: float, count: int, random: np.random.Generator
 ) -> Floats:
-    """`count` fractional frequencies through `window`, for S_y = Σ h[α] f^α up to `bandwidth_hz`."""
+    """Return `count` fractional frequencies through `window`, for S_y = Σ h[α] f^α up to `bandwidth_hz`."""
     from scipy.fft import irfft, next_fast_len  # Slow to load, and the window starts without it.
 
     if not h:

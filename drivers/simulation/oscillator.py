@@ -1,4 +1,4 @@
-"""A simulated oscillator whose phase is a fixed function of time, so that any thread can read any moment.
+"""A simulated oscillator's phase is a fixed function of time, so that any thread can read any moment.
 
 The noise is a sum of layers, one an octave. Each is a quintic B-spline whose coefficients are Gaussian
 numbers looked up by a hash of their place, so nothing is stored and nothing repeats. A layer with knots
@@ -20,7 +20,7 @@ from tauscope.core.record import ESTIMATORS, Estimator, Floats
 from tauscope.core.theory.power_law import checked_levels
 
 BANDWIDTH_HZ = 500e3
-"""The default f_H, above which there is no phase noise."""
+"""This is the default f_H, above which there is no phase noise."""
 
 _ORDER = 6
 _LAYER_RATIO = 1.97  # Not 2, so that no gate keeps step with the knots of several layers.
@@ -44,7 +44,7 @@ _WINDOWS: Mapping[Estimator, tuple[int, Mapping[int, tuple[int, int, int]]]] = {
 
 @cache
 def _spline_derivatives() -> Floats:
-    """[derivative, power of the position between two knots, neighbouring coefficient]."""
+    """Return a table by [derivative, power of the position between two knots, neighbouring coefficient]."""
     pieces = np.zeros((_ORDER, _ORDER))
     for neighbour in range(_ORDER):
         for knot in range(_ORDER - neighbour):
@@ -58,13 +58,13 @@ def _spline_derivatives() -> Floats:
 
 @cache
 def _moment(beta: int) -> float:
-    """∫ u^(β−1) sinc¹²(u) du, which sets the level of a sum of layers."""
+    """Return ∫ u^(β−1) sinc¹²(u) du, which sets the level of a sum of layers."""
     u = np.linspace(0, 20, 4001)
     return float(np.trapezoid(u ** (beta - 1) * np.sinc(u) ** (2 * _ORDER), u))
 
 
 class Oscillator:
-    """Fractional frequency `offset + drift_per_s·t` plus noise with S_y(f) = Σ h[α] f^α, for α from −2 to 2.
+    """Its fractional frequency is `offset + drift_per_s·t`, plus noise of S_y(f) = Σ h[α] f^α (|α| ≤ 2).
 
     It has no state that changes: the same seed and the same moment give the same phase, in any order.
     """
@@ -114,23 +114,23 @@ class Oscillator:
         self._start_offset = offset - float(self._noise(0.0, *self._make_instant(_FREQUENCY, slow)))
 
     def phase_s(self, time_s: float) -> float:
-        """How far the oscillator is ahead of a perfect clock at `time_s`."""
+        """Return how far the oscillator is ahead of a perfect clock at `time_s`."""
         trend = self._start_phase_s + time_s * (self._start_offset + self.drift_per_s * time_s / 2)
         return trend + float(self._noise(time_s, *self._instant))
 
     def read(self, estimator: Estimator, start_s: float, gate_s: float) -> float:
-        """Fractional frequency through a window that opens at `start_s`. `lambda` lasts two gates."""
+        """Return fractional frequency through a window that opens at `start_s`. `lambda` lasts two gates."""
         middle_s, moments, weights = self._window(estimator, gate_s)
         trend = self._start_offset + self.drift_per_s * (start_s + middle_s)
         return trend + float(self._noise(start_s, moments, weights))
 
     def phases_s(self, times_s: Floats) -> Floats:
-        """`phase_s` at each of `times_s`."""
+        """Return `phase_s` at each of `times_s`."""
         trend = self._start_phase_s + times_s * (self._start_offset + self.drift_per_s * times_s / 2)
         return trend + self._noises(times_s, *self._instant)
 
     def read_many(self, estimator: Estimator, starts_s: Floats, gate_s: float) -> Floats:
-        """`read` at each of `starts_s`."""
+        """Return `read` at each of `starts_s`."""
         middle_s, moments, weights = self._window(estimator, gate_s)
         trend = self._start_offset + self.drift_per_s * (starts_s + middle_s)
         return trend + self._noises(starts_s, moments, weights)
@@ -141,7 +141,7 @@ class Oscillator:
         return self._shifts[None], weights
 
     def _make_window(self, estimator: Estimator, gate_s: float) -> tuple[float, Floats, Floats]:
-        """The window's middle; its three moments in knots; and weights [moment, derivative, layer]."""
+        """Return the window's middle, its three moments in knots, and weights [moment, derivative, layer]."""
         if estimator not in ESTIMATORS or not 0 < gate_s < math.inf:
             raise InputError(f"Can't read through {estimator!r} with a gate of {gate_s:g} s.")
         gates, terms = _WINDOWS[estimator]

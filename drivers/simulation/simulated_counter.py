@@ -1,4 +1,4 @@
-"""A simulated counter of any kind, whose records are like any other, and the paper's effect shown with it."""
+"""This module simulates a counter of any kind. Its records are like any other."""
 
 import math
 from collections.abc import Mapping
@@ -21,20 +21,20 @@ _SHORTEST_GATE_S, _LONGEST_GATE_S = 1e-6, 1e6
 
 @dataclass(frozen=True)
 class Simulation:
-    """A counter, and the oscillator on its input."""
+    """This describes a counter, and the oscillator on its input."""
 
     estimator: Estimator = "pi"
     gate_s: float = 1.0
     dead_time_s: float = 0.0
     phase: bool = False
-    """Take phase data instead, one time stamp each gate plus dead time, as time-interval mode does."""
+    """If this is set, it takes phase as time-interval mode does: one time stamp each gate plus dead time."""
     jitter_s: float = 0.0
-    """σ_x: the counter's rms error on one time stamp."""
+    """This is σ_x, the counter's rms error on one time stamp."""
     sample_rate_hz: float = 200e3
-    """ν_I: the most time stamps a second that an averaging counter takes."""
+    """This is ν_I, the most time stamps a second that an averaging counter takes."""
     nominal_hz: float = 10e6
     h: Mapping[int, float] = field(default_factory=dict)
-    """The oscillator's noise: S_y(f) = Σ h[α] f^α, up to `bandwidth_hz`."""
+    """The oscillator's noise is S_y(f) = Σ h[α] f^α, up to `bandwidth_hz`."""
     bandwidth_hz: float = BANDWIDTH_HZ
     drift_per_s: float = 0.0
     offset: float = 0.0
@@ -63,6 +63,7 @@ class Simulation:
 
     @property
     def window(self) -> Window:
+        """This is the window of the simulated readings: their estimator, gate and period."""
         period_s = self.gate_s + self.dead_time_s
         return (
             Window("pi", period_s, period_s) if self.phase else Window(self.estimator, self.gate_s, period_s)
@@ -70,18 +71,19 @@ class Simulation:
 
     @property
     def name(self) -> str:
+        """This is the name that a simulated record is given."""
         letter = {"pi": "Π", "lambda": "Λ", "triangle": "in-gate Λ", "omega": "Ω"}[self.estimator]
         return "Simulated phase" if self.phase else f"Simulated {letter}"
 
     @property
     def reading_jitter(self) -> float:
-        """The classical deviation that the jitter alone gives the readings, or the phase's differences."""
+        """This is the classical deviation that the jitter alone gives a reading, or a step of phase."""
         window = self.window
         samples = window.gate_s * min(self.nominal_hz, self.sample_rate_hz)
         return jitter_deviation(window.estimator, self.jitter_s, window.gate_s, samples)
 
     def settings(self) -> dict[str, str]:
-        """Everything needed to repeat the simulation, as a run's provenance holds it."""
+        """Return everything needed to repeat the simulation, as a run's provenance holds it."""
         numbers = {"gate_s": self.gate_s, "dead_time_s": self.dead_time_s, "jitter_s": self.jitter_s}
         numbers |= {"sample_rate_hz": self.sample_rate_hz, "bandwidth_hz": self.bandwidth_hz}
         numbers |= {f"h{alpha}": level for alpha, level in self.h.items()}
@@ -94,13 +96,14 @@ class Simulation:
         return words | {name: repr(float(value)) for name, value in numbers.items()}
 
     def oscillator(self) -> Oscillator:
+        """Return the simulated oscillator, whose phase can be read at any moment."""
         return Oscillator(
             self.nominal_hz, self.h, self.drift_per_s, self.offset, self.seed, bandwidth_hz=self.bandwidth_hz
         )
 
 
 class CounterJitter:
-    """The counter's own errors on one reading after another: in seconds for phase data, else fractional."""
+    """This draws the counter's own errors, in seconds for phase data and otherwise as fractions."""
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
@@ -108,6 +111,7 @@ class CounterJitter:
         self._edge = self._random.standard_normal(1)
 
     def take(self, count: int) -> Floats:
+        """Return the errors of the next `count` readings."""
         simulation = self._simulation
         own, edges = self._random.standard_normal((count, 2)).T
         if simulation.phase:
@@ -120,15 +124,16 @@ class CounterJitter:
 
 
 def check_count(count: int) -> None:
+    """Refuse a number of readings that can't be simulated."""
     if not isinstance(count, int | np.integer) or not 1 <= count <= MOST_READINGS:
         raise InputError(f"The number of readings must be a whole number from 1 to {MOST_READINGS:,}.")
 
 
 def simulate(simulation: Simulation, count: int) -> Record:
-    """`count` readings at once, as fractional frequency or phase. The same seed gives the same record."""
+    """Return `count` readings at once, as fractional frequency or phase. One seed gives one record."""
     check_count(count)
     window = simulation.window
-    steps = count - simulation.phase
+    steps = count - 1 if simulation.phase else count
     random = np.random.default_rng(simulation.seed)
     values = power_law_readings(window, simulation.h, simulation.bandwidth_hz, steps, random)
     middle_s = window.gate_s if window.estimator == "lambda" else window.gate_s / 2
@@ -148,7 +153,7 @@ def simulate(simulation: Simulation, count: int) -> Record:
 
 
 def paper_effect(seed: int = 0) -> tuple[Record, ...]:
-    """An ideal Π and an ideal Λ counter with 1 s gates on one oscillator, then that oscillator's true phase.
+    """Return records of an ideal Π and Λ counter (1 s gates) on one oscillator, and then its true phase.
 
     The phase is sampled 16 times a gate, so its ADEV and MDEV are the true ones. The Allan formula on the Λ
     readings starts on the true MDEV and ends on the true ADEV.
@@ -170,10 +175,3 @@ def paper_effect(seed: int = 0) -> tuple[Record, ...]:
         counter("lambda", "Ideal Λ counter"),
         replace(truth, name="True phase"),
     )
-
-
-def __getattr__(name: str) -> object:
-    """Keep the old import of `SimulatedRun` working."""
-    if name != "SimulatedRun":
-        raise AttributeError(name)
-    return getattr(__import__("tauscope.drivers").drivers, name)

@@ -1,4 +1,4 @@
-"""The resolution calculator: counters side by side, worked out as the operator types."""
+"""The resolution calculator puts counters side by side, and works as the operator types."""
 
 import math
 from collections.abc import Sequence
@@ -35,10 +35,14 @@ from tauscope.gui.widgets.controls import Text, plain_tooltip
 from tauscope.gui.widgets.theme import ink, run_colour
 
 GATE_NEEDED = "Gate for the resolution wanted"
+_HEADLINE_ROWS = 4
+"""The resolution in its four forms comes first, and then the gate needed and the notes."""
 _PLOTTED_GATES_S = (1e-3, 1e3)
 
 
 class Calculator(QDialog):
+    """This dialog has a column for each model in the list, and for each of the user's own counters."""
+
     def __init__(self, sessions: Sessions, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.setWindowTitle("Resolution calculator")
@@ -149,7 +153,7 @@ def _column(
     except InputError as error:
         needed = str(error)
     lines = list(describe(result).items())
-    lines[4:4] = [(GATE_NEEDED, needed), ("Note", " ".join(result.notes))]
+    lines[_HEADLINE_ROWS:_HEADLINE_ROWS] = [(GATE_NEEDED, needed), ("Note", " ".join(result.notes))]
     column = dict(lines)
     column["Estimator"] += f": {result.reason[0].lower()}{result.reason[1:]}"
     return column
@@ -158,7 +162,7 @@ def _column(
 def _chart(
     sheets: Sequence[DataSheet], results: Sequence[Resolution], conditions: Conditions, wanted: float | None
 ) -> Chart:
-    """Resolution against gate, over the gates that each counter has, with a marker at the one chosen."""
+    """Chart resolution against gate, over the gates that each counter has, and mark the gate chosen."""
     series, legend = [], []
     shortest_s = max(min(_PLOTTED_GATES_S[0], results[0].gate_s), 1 / conditions.frequency_hz)
     longest_s = max(_PLOTTED_GATES_S[1], results[0].gate_s)

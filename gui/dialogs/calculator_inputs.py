@@ -1,4 +1,4 @@
-"""The calculator's fields: the conditions, the trigger error, and a counter of the user's own."""
+"""The calculator's fields take the conditions, the trigger error, and a counter of the user's own."""
 
 from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import (
@@ -44,6 +44,8 @@ def _forward_changes(widget: QWidget, changed: object) -> None:
 
 
 class ConditionsForm(QWidget):
+    """This form takes the signal, the gate and the other conditions of a measurement."""
+
     changed = Signal()
 
     def __init__(self) -> None:
@@ -103,7 +105,7 @@ class ConditionsForm(QWidget):
         self._changed()
 
     def conditions(self) -> Conditions:
-        """What the fields say, or an `InputError` that names the one that is wrong."""
+        """Return what the fields say, or raise an `InputError` that names the one that is wrong."""
         way = self.trigger_way.key()
         trigger: float | InputSignal
         if way == "typed":
@@ -123,6 +125,7 @@ class ConditionsForm(QWidget):
         )
 
     def wanted_sigma_y(self, frequency_hz: float) -> float | None:
+        """Return the resolution wanted as a fraction, or None if the field is empty."""
         self.wanted.unit = "Hz" if self.wanted.text().strip().lower().endswith("hz") else ""
         value = self.wanted.optional_value()
         return value / frequency_hz if value and self.wanted.unit else value
@@ -162,11 +165,11 @@ class ConditionsForm(QWidget):
 
 
 class CustomCounterForm(QWidget):
-    """Edits one counter, new or saved. The saved ones are all compared; this one is shown as it is typed."""
+    """This form edits one counter, new or saved. The calculator shows it as it is typed."""
 
     changed = Signal()
     said = Signal(str, bool)
-    """What came of Save or Forget, and whether it worked."""
+    """It carries what came of Save or Forget, and whether it worked."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -208,11 +211,12 @@ class CustomCounterForm(QWidget):
         self._list("")
 
     def reload(self, chosen: str = "") -> None:
+        """Read the saved counters again, and edit the one called `chosen`."""
         self.saved = saved_counters()
         self._list(chosen)
 
     def counters(self) -> list[CustomCounter]:
-        """The saved counters, with the one being edited in its place."""
+        """Return the saved counters, with the one being edited in its place."""
         typed = self._typed()
         if typed is None:
             return list(self.saved)

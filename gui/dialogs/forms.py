@@ -1,4 +1,4 @@
-"""Pieces that the calculator, simulator, identification and weight-function dialogs share."""
+"""The calculator, simulator, identification and weight-function dialogs share these pieces."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -25,7 +25,7 @@ Sessions = Callable[[], Sequence[Session]]
 
 
 def form_group(title: str, rows: Mapping[str, QWidget]) -> QGroupBox:
-    """A titled box of labelled fields. An & in a label marks the key that goes to its field."""
+    """Return a titled box of labelled fields. An & in a label marks the key that goes to its field."""
     box = QGroupBox(title)
     form = QFormLayout(box)
     form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -36,7 +36,7 @@ def form_group(title: str, rows: Mapping[str, QWidget]) -> QGroupBox:
 
 
 def form_row(fields: Mapping[str, QWidget]) -> QHBoxLayout:
-    """Labelled fields on one line."""
+    """Return labelled fields on one line."""
     row = QHBoxLayout()
     for text, field in fields.items():
         label = QLabel(text)
@@ -47,7 +47,7 @@ def form_row(fields: Mapping[str, QWidget]) -> QHBoxLayout:
 
 
 def read_only_table(name: str) -> QTableWidget:
-    """A table that fills its width, and that Tab leaves instead of stepping through."""
+    """Return a table that fills its width, and that Tab leaves instead of stepping through."""
     table = QTableWidget()
     table.setAccessibleName(name)
     table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
@@ -60,7 +60,7 @@ def read_only_table(name: str) -> QTableWidget:
 
 
 class Figure(QWidget):
-    """A chart with its legend beneath."""
+    """This widget shows a chart with its legend beneath."""
 
     restyled = Signal()
     """The theme has changed, so the chart needs new colours."""
@@ -76,6 +76,7 @@ class Figure(QWidget):
         layout.addWidget(self._legend)
 
     def show_chart(self, chart: Chart) -> None:
+        """Draw the chart, zoomed out to fit."""
         self.view.zoomed = [False, False]
         self.view.draw(chart)
         self._legend.show_keys(chart.legend)
@@ -91,7 +92,7 @@ class Figure(QWidget):
 
 
 class SessionChoice(QComboBox):
-    """The counters that are connected, kept up to date while it is shown."""
+    """This lists the counters that are connected, and keeps the list up to date while it is shown."""
 
     polled = Signal()
 
@@ -105,9 +106,11 @@ class SessionChoice(QComboBox):
         self._timer.timeout.connect(self.refresh)
 
     def session(self) -> Session | None:
+        """Return the chosen session, or None if no counter is connected."""
         return self._listed[self.currentIndex()] if self.currentIndex() >= 0 else None
 
     def refresh(self) -> None:
+        """List the connected counters again, and keep the choice if it is still there."""
         connected = [s for s in self._sessions() if s.status().connected]
         if connected != self._listed:
             chosen = self.session()

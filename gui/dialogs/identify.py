@@ -1,4 +1,4 @@
-"""Identify my counter: guides the measurement, and shows the slope that tells Π from Λ."""
+""" "Identify my counter" guides the measurement, and shows the slope that tells Π from Λ."""
 
 import math
 
@@ -37,6 +37,8 @@ _AXES = Scale("Gate τ (s)", True), Scale("Classical deviation σ_y", True)
 
 
 class IdentifyDialog(QDialog):
+    """This dialog sweeps a connected counter's gate in the background, and shows the result."""
+
     def __init__(self, sessions: Sessions, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.setWindowTitle("Identify my counter")

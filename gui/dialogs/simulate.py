@@ -1,4 +1,4 @@
-"""Sets up a simulated counter and its oscillator, and starts a run on them."""
+"""This dialog sets up a simulated counter and its oscillator, and starts a run on them."""
 
 import math
 
@@ -15,7 +15,7 @@ from tauscope.core.analysis.results import NOISE_NAMES
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.record import ESTIMATOR_NAMES, ESTIMATORS
 from tauscope.core.theory.power_law import ALPHAS, h_from_variance
-from tauscope.core.units import format_duration
+from tauscope.core.units import SECONDS_PER_DAY, format_duration
 from tauscope.drivers.acquisition.simulated_run import SimulatedRun
 from tauscope.drivers.simulation.oscillator import BANDWIDTH_HZ
 from tauscope.drivers.simulation.simulated_counter import MOST_READINGS, Simulation
@@ -28,8 +28,10 @@ _DEFAULT_NOISE = {0: 1e-11, -1: 1e-12}
 
 
 class SimulateDialog(QDialog):
+    """The fields are checked as they are typed, and Start is enabled while they are legal."""
+
     started = Signal(object)
-    """A `SimulatedRun` that is running. Whoever takes it closes it."""
+    """It carries a `SimulatedRun` that is running. Whoever takes it closes it."""
 
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
@@ -96,7 +98,7 @@ class SimulateDialog(QDialog):
         self._check()
 
     def simulation(self) -> Simulation:
-        """What the fields say, or an `InputError` that names the one that is wrong."""
+        """Return what the fields say, or raise an `InputError` that names the one that is wrong."""
         h = {}
         for alpha, edit in self.noises.items():
             deviation = edit.optional_value() or 0.0
@@ -107,13 +109,13 @@ class SimulateDialog(QDialog):
         return Simulation(
             estimator=next((estimator for estimator in ESTIMATORS if estimator == key), "pi"),
             gate_s=self.gate.value(),
-            dead_time_s=(key != "phase" and self.dead_time.optional_value()) or 0.0,
+            dead_time_s=0.0 if key == "phase" else self.dead_time.optional_value() or 0.0,
             phase=key == "phase",
             jitter_s=self.jitter.optional_value() or 0.0,
             sample_rate_hz=self.sample_rate.value() if self.sample_rate.isEnabled() else 200e3,
             nominal_hz=self.nominal.value(),
             h=h,
-            drift_per_s=(self.drift.optional_value() or 0.0) / 86400,
+            drift_per_s=(self.drift.optional_value() or 0.0) / SECONDS_PER_DAY,
             offset=self.offset.optional_value() or 0.0,
             seed=self.seed.value(),
         )

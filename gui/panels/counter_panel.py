@@ -1,4 +1,4 @@
-"""One counter's panel: address, state, readout, settings, Start and Stop."""
+"""A counter's panel shows its address, state, readout and settings, and has Start and Stop."""
 
 import itertools
 from concurrent.futures import Future
@@ -26,6 +26,8 @@ _LAMPS: dict[str, tuple[str, Tone]] = {
     "reconnecting": ("◐ Reconnecting…", "error"),
 }
 _NOTICE_TONES: dict[str, Tone] = {"info": "quiet", "warning": "warning", "error": "error"}
+_READOUT_SCALE, _DIGIT_OVER_MEAN_WIDTH = 1.7, 1.08
+_READOUT_MARGIN_PX, _LEAST_READOUT_PX = 10, 150
 _ENDINGS = (("request", "Until Stop"), ("count", "Readings"), ("duration", "Duration"))
 _ADDRESS_HELP = """GPIB through a vendor's VISA: GPIB0::16::INSTR
 RS-232: COM3 or /dev/ttyUSB0
@@ -44,6 +46,8 @@ def _counted(number: int, noun: str) -> str:
 
 
 class CounterPanel(QFrame):
+    """This panel is built from the model whose key is `counter`. Its owner closes `session`."""
+
     run_started = Signal(object)
 
     def __init__(self, counter: str) -> None:
@@ -71,7 +75,7 @@ class CounterPanel(QFrame):
         self.start_button.setFont(scaled_font(self, 1, bold=True))
         self.readout, self.tally = Text(wrap=False), Text(tone="quiet", wrap=False)
         self.readout.setAccessibleName("Newest reading")
-        self.readout.setFont(scaled_font(self, 1.7))
+        self.readout.setFont(scaled_font(self, _READOUT_SCALE))
         self.readout.setFixedHeight(self.readout.sizeHint().height())
         for label in (self.readout, self.tally):
             label.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -96,11 +100,13 @@ class CounterPanel(QFrame):
         self.refresh()
 
     def restore(self, saved: dict[str, str]) -> None:
+        """Fill in what `remember` saved."""
         self.address.setEditText(saved.get(f"{self.counter}.address", ""))
         self.ending.select(saved.get(f"{self.counter}.ending", ""))
         self.limit.setText(saved.get(f"{self.counter}.limit", ""))
 
     def remember(self, saved: dict[str, str]) -> None:
+        """Add what the operator has typed to `saved`."""
         typed = {
             "address": self.address.currentText(),
             "ending": self.ending.key(),
@@ -114,6 +120,7 @@ class CounterPanel(QFrame):
             self._status = None  # So that the next frame colours the fields again.
 
     def refresh(self) -> None:
+        """Show the session's present state. The window calls this for every frame."""
         self._start_if_set()
         status = self.session.status()
         if status is not self._status:
@@ -151,8 +158,11 @@ class CounterPanel(QFrame):
         run = status.run
         last = run.last_reading if run else None
         text = format_reading(*last) if last else "–"
-        room = max(self.readout.width() - 10, 150) / self.fontMetrics().horizontalAdvance("0" * len(text))
-        self.readout.setFont(scaled_font(self, min(1.7, round(room * 1.08, 1))))
+        # The readout shrinks until a reading fits. Spaces and the point are narrower than digits.
+        room = max(
+            self.readout.width() - _READOUT_MARGIN_PX, _LEAST_READOUT_PX
+        ) / self.fontMetrics().horizontalAdvance("0" * len(text))
+        self.readout.setFont(scaled_font(self, min(_READOUT_SCALE, round(room * _DIGIT_OVER_MEAN_WIDTH, 1))))
         self.readout.say(text, None if status.state == "running" else "quiet")
         if run is None:
             self.tally.say("", "quiet")
@@ -185,6 +195,7 @@ class CounterPanel(QFrame):
         self._changes.append(self.session.configure(**{name: text}))
 
     def toggle_run(self) -> None:
+        """Stop the run, or start one once the settings just typed have been taken."""
         self._own_notice = None
         if self.session.status().running:
             self.session.stop()
@@ -215,6 +226,7 @@ class CounterPanel(QFrame):
             self.start(**ending)
 
     def start(self, count: int | None = None, duration_s: float | None = None) -> None:
+        """Start a run under the next name. `run_started` is emitted once it has begun."""
         name = f"{model_for(self.session.status().counter).name} run {next(self._run_numbers)}"
         self._starts.append(self.session.start(None, count, duration_s, name=name))
 

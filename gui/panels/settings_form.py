@@ -1,4 +1,4 @@
-"""A counter's settings as fields, built from the driver's own table."""
+"""This form shows a counter's settings as fields, which it builds from the model's declarations."""
 
 from collections.abc import Sequence
 
@@ -17,18 +17,18 @@ class _List(QComboBox):
 
 
 class SettingsForm(QWidget):
-    """Shows what the counter reads back. It holds no values of its own."""
+    """The form shows what the counter reads back. It holds no values of its own."""
 
     asked = Signal(str, str)
-    """A setting's name, and the text that the operator chose or typed."""
+    """It carries a setting's name, and the text that the operator chose or typed."""
 
     def __init__(self) -> None:
         super().__init__()
         self.fields: dict[str, QComboBox | QLineEdit] = {}
         self._settings: Sequence[Setting] = ()
         self._basic, self._folded = QWidget(), QWidget()
-        self._forms = {True: QFormLayout(self._basic), False: QFormLayout(self._folded)}
-        for form in self._forms.values():
+        self._basic_form, self._folded_form = QFormLayout(self._basic), QFormLayout(self._folded)
+        for form in (self._basic_form, self._folded_form):
             form.setContentsMargins(0, 0, 0, 0)
             form.setVerticalSpacing(2)
             form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -44,11 +44,12 @@ class SettingsForm(QWidget):
     def show_values(
         self, settings: Sequence[Setting], values: Values, *, connected: bool, editable: bool
     ) -> None:
+        """Show the settings that apply under `values`. Text that is being typed is left alone."""
         if settings is not self._settings:
             self._build(settings)
         for setting in settings:
             field, text = self.fields[setting.name], setting.text(values.get(setting.name, setting.default))
-            self._forms[setting.basic].setRowVisible(field, setting.applies(values))
+            self._form_for(setting).setRowVisible(field, setting.applies(values))
             field.setEnabled(editable)
             field.setPalette(legible_when_disabled() if connected else QPalette())
             if isinstance(field, QComboBox):
@@ -64,9 +65,12 @@ class SettingsForm(QWidget):
                 field.setModified(False)
                 self.asked.emit(name, field.text())
 
+    def _form_for(self, setting: Setting) -> QFormLayout:
+        return self._basic_form if setting.basic else self._folded_form
+
     def _build(self, settings: Sequence[Setting]) -> None:
         self._settings, self.fields = settings, {}
-        for form in self._forms.values():
+        for form in (self._basic_form, self._folded_form):
             while form.rowCount():
                 form.removeRow(0)
         previous: QWidget = self
@@ -74,7 +78,7 @@ class SettingsForm(QWidget):
             field = self.fields[setting.name] = self._field(setting)
             field.setAccessibleName(setting.label)
             field.setToolTip(plain_tooltip(setting.help + ("" if setting.choices else f"\n{setting.legal}")))
-            self._forms[setting.basic].addRow(setting.label, field)
+            self._form_for(setting).addRow(setting.label, field)
             QWidget.setTabOrder(previous, field)
             previous = field
 

@@ -136,7 +136,7 @@ class GpibCard:
         self._instrument.receive(data.decode().strip())
 
     def read(self, *_):
-        self._instrument.pump()
+        self._instrument.catch_up()
         if not self._instrument.output:
             raise VisaIOError(StatusCode.error_timeout)
         return f"{self._instrument.output.popleft()}\n".encode(), StatusCode.success

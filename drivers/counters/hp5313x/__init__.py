@@ -1,1 +1,1 @@
-"""The Hewlett-Packard (Agilent) 53131A and 53132A."""
+"""This folder holds the HP (Agilent) 53131A and 53132A. Their sheets are in `resources/counters.toml`."""

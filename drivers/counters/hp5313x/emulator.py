@@ -1,4 +1,4 @@
-"""An emulated 53131A or 53132A, with the resolution that its operating guide gives.
+"""The emulated 53131A and 53132A have the resolution that their operating guide gives.
 
 With timed or digits arming above 100 Hz a reading is a triangular average inside its gate; otherwise it is a
 plain one. It measures frequency, period and time interval on inputs 1 and 2, and has no maths or statistics.
@@ -25,12 +25,17 @@ class _Resolution:
     interval_s: float
 
 
-_MODELS = {
+_RESOLUTIONS = {
     "53132a": _Resolution(200e-12, 225e-12, 3e-12, 300e-12),
     "53131a": _Resolution(650e-12, 500e-12, 50e-12, 750e-12),
 }
 _SAMPLE_RATE_HZ = 200e3
-_DEAD_TIME_S = 0.024
+_AVERAGES_FROM_HZ = 100
+# Captures of real counters show the first dead time. The second follows from 200 readings a second.
+_DEAD_TIME_S, _LEAST_DEAD_TIME_S = 0.024, 0.005
+_IN_STEP_WITHIN, _LOST_DIGIT = 1e-8, 10
+_QUEUE_LENGTH = 30
+_OPERATION_COMPLETE = 1
 _NO_VALUE = 9.91e37
 _FUNCTIONS = {"FREQ": "frequency", "PER": "period", "TINT": "interval"}
 _CALIBRATION = re.compile(r"CAL:(DATA|SEC).*|DIAG:(CAL:(INP|TINT|ROSC)|OPT).*")
@@ -77,11 +82,13 @@ _MASKS = {"*ESE": (0, 0, 255), "*SRE": (0, 0, 255)}
 
 
 class HP5313xEmulator(Instrument):
+    """This follows the 5313x's documents, and shares no code or table with its driver or data sheet."""
+
     GPIB_ADDRESS = 3
 
     def __init__(self, model: str, wiring: Wiring, clock: Clock, seed: int = 0) -> None:
         self.identity = f"HEWLETT-PACKARD,{model.upper()},0,9999"
-        self._resolution, self._loses_digit = _MODELS[model], model == "53132a"
+        self._resolution, self._loses_digit = _RESOLUTIONS[model], model == "53132a"
         self.spoil_next = False
         """The next measurement has no valid result."""
         super().__init__(wiring, clock, seed)
@@ -129,7 +136,7 @@ class HP5313xEmulator(Instrument):
         if function == "interval":
             if self.settings["EVEN2:FEED"] == '"INP1"':  # One edge starts and stops it: only the delay shows.
                 source = self.own
-            return Measurement(source, function, 0.0, 0.005, sheet.interval_s, "pi")
+            return Measurement(source, function, 0.0, _LEAST_DEAD_TIME_S, sheet.interval_s, "pi")
         hz, closes = source.nominal_hz, self.settings["FREQ:ARM:STOP:SOUR"]
         external = self.settings["FREQ:ARM:STAR:SOUR"] == "EXT"
         gate_s = (4 if hz > 1e6 else 1) / hz
@@ -141,18 +148,20 @@ class HP5313xEmulator(Instrument):
             gate_s = max(gate_s, float(self.settings["FREQ:ARM:STOP:TIM"]))
         elif closes == "DIG":
             gate_s = min(max(gate_s, 1e-3, 10.0 ** (float(self.settings["FREQ:ARM:STOP:DIG"]) - 11)), 1000.0)
-        dead_time_s = (0.005 if closes == "IMM" else _DEAD_TIME_S) + 2 / hz
-        if external or closes not in ("TIM", "DIG") or hz < 100:
+        dead_time_s = (_LEAST_DEAD_TIME_S if closes == "IMM" else _DEAD_TIME_S) + 2 / hz
+        if external or closes not in ("TIM", "DIG") or hz < _AVERAGES_FROM_HZ:
             return Measurement(source, function, gate_s, dead_time_s, sheet.plain_s / gate_s, "pi", external)
         averaged_s = 4 * sheet.averaged_s / math.sqrt(max(1.0, gate_s * min(hz, _SAMPLE_RATE_HZ)))
-        noise = (averaged_s * (10 if self._in_step_with_clock(source) else 1) + sheet.jitter_s) / gate_s
+        noise = (
+            averaged_s * (_LOST_DIGIT if self._in_step_with_clock(source) else 1) + sheet.jitter_s
+        ) / gate_s
         return Measurement(source, function, gate_s, dead_time_s, noise, "triangle")
 
     def _in_step_with_clock(self, source: Oscillator) -> bool:
         """Near 10 MHz and its simple ratios, averaging gains a digit less. The band's width is a guess."""
         ratio = source.nominal_hz * (1 + source.offset) / REFERENCE_HZ
         return self._loses_digit and any(
-            abs(round(ratio * n) - ratio * n) < 1e-8 * ratio * n for n in (1, 2, 3, 4)
+            abs(round(ratio * n) - ratio * n) < _IN_STEP_WITHIN * ratio * n for n in (1, 2, 3, 4)
         )
 
     def completed(self, plan: Measurement) -> None:
@@ -163,7 +172,7 @@ class HP5313xEmulator(Instrument):
         self._result = None if self.spoil_next else (self.function, value, digits)
         self.spoil_next = False
         if self._opc_pending:
-            self.events, self._opc_pending = self.events | 1, False
+            self.events, self._opc_pending = self.events | _OPERATION_COMPLETE, False
         if self.printing and self._result:
             self.prints.append(_print_line(value, "Hz" if self.function == "FREQ" else "s", digits))
 
@@ -201,7 +210,7 @@ class HP5313xEmulator(Instrument):
 
     def _error(self, code: int) -> None:
         self.events |= {1: 32, 2: 16, 4: 4}.get(-code // 100, 8)
-        if len(self.errors) < 30:
+        if len(self.errors) < _QUEUE_LENGTH:
             self.errors.append(code)
         else:
             self.errors[-1] = -350
@@ -237,7 +246,7 @@ class HP5313xEmulator(Instrument):
             code = self.errors.popleft() if self.errors else 0
             return f'{code:+d},"{scpi_parser.ERRORS[code]}"'
         if header == "*OPC" and not self.continuous:
-            self.wait()
+            self.wait_for_measurement()
         self._after_identity = header in ("*IDN", "*OPT")
         replies = {
             "*IDN": self.identity,
@@ -258,12 +267,12 @@ class HP5313xEmulator(Instrument):
     def _measurement(self, root: str, function: str, parameter: str) -> str | None:
         self._fetched = function
         if root == "FETC":
-            self.wait()
+            self.wait_for_measurement()
             return self._value(function)
         if root == "MEAS":
             self._configure(function, parameter)
         self.arm()
-        self.then(":FETC?")
+        self.queue_next(":FETC?")
         return None
 
     def _configure(self, function: str, parameter: str) -> None:
@@ -290,7 +299,7 @@ class HP5313xEmulator(Instrument):
         elif header == "*DDT":
             self._on_trigger = scpi_parser.block(parameter)
         elif header == "*TRG":
-            self.then(f":{self._on_trigger}")
+            self.queue_next(f":{self._on_trigger}")
         elif header.startswith("CONF:") and header[5:] in _FUNCTIONS:
             self._configure(header[5:], parameter)
         elif _CALIBRATION.fullmatch(header):
@@ -311,14 +320,16 @@ class HP5313xEmulator(Instrument):
             self.arm()
         elif header == "ABOR":
             self.abort()
-            self.events, self._opc_pending = self.events | self._opc_pending, False
+            if self._opc_pending:
+                self.events, self._opc_pending = self.events | _OPERATION_COMPLETE, False
             if self.continuous:
                 self.arm()
         elif header == "*OPC":
             self._opc_pending = self.measuring
-            self.events |= not self.measuring
+            if not self.measuring:
+                self.events |= _OPERATION_COMPLETE
         elif header == "*WAI" and not self.continuous:
-            self.wait()
+            self.wait_for_measurement()
         elif header == "*CLS":
             self.errors.clear()
             self.events, self._opc_pending = 0, False
@@ -367,7 +378,7 @@ class HP5313xEmulator(Instrument):
 
 
 def _print_line(value: float, unit: str, digits: int) -> str:
-    """As in `10.000,000,001,2 MHz` and `99,999.999,996 Hz`."""
+    """Format a reading as in `10.000,000,001,2 MHz` and `99,999.999,996 Hz`."""
     if unit == "Hz" and value >= 1e6:
         value, unit = value / 1e6, "MHz"
     elif unit == "s" and value < 0.1:

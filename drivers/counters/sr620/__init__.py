@@ -1,1 +1,1 @@
-"""The Stanford Research Systems SR620."""
+"""This folder holds the Stanford Research Systems SR620. Its data sheet is in `resources/counters.toml`."""

@@ -1,4 +1,4 @@
-"""An emulated SR620: a plain start-stop (Π) counter with 25 ps of jitter.
+"""The emulated SR620 is a plain start-stop (Π) counter with 25 ps of jitter.
 
 It measures time interval, frequency and period. Its other modes can be selected, and then never finish. It
 has no graphs, scans, set-up list or binary dump.
@@ -7,6 +7,7 @@ has no graphs, scans, set-up list or binary dump.
 import math
 import re
 import statistics
+from bisect import bisect_right
 from collections.abc import Callable, Container
 from itertools import pairwise
 
@@ -19,8 +20,14 @@ _JITTER_S = 25e-12
 _ASCII_S = 250e-6 + 5e-3
 _BUFFER = 256
 _OPERATION_COMPLETE, _BAD_VALUE, _BAD_SYNTAX, _KEY = 1, 1 << 4, 1 << 5, 1 << 6
+_NOT_PRINTING, _NOT_SCANNING = 1 << 1, 1 << 7
 _NO_CLOCK, _WARM = 1 << 1, 1 << 6
 _COMMAND = re.compile(r"(\*[A-Z]{3}|[A-Z]{4})(\??)(.*)")
+# These are codes of MODE and ARMM.
+_TIME_MODE, _GATED_MODES = 0, (3, 4, 6)
+_FIRST_EXTERNAL_ARMING, _EXTERNAL_GATE, _ONE_PERIOD = 6, 8, (2, 9)
+# The manual gives these times for each sample.
+_INTERVAL_OVERHEAD_S, _FREQUENCY_OVERHEAD_S = 750e-6, 2600e-6
 _FUNCTIONS = {0: "interval", 3: "frequency", 4: "period"}
 
 
@@ -61,6 +68,8 @@ class _Refused(Exception):
 
 
 class SR620Emulator(Instrument):
+    """This follows the SR620's documents, and shares no code or table with its driver."""
+
     GPIB_ADDRESS = 16
     SERIAL_ENDING = "\r\n"
 
@@ -96,20 +105,29 @@ class SR620Emulator(Instrument):
     def plan(self) -> Measurement | None:
         mode, arming, samples = (int(self.settings[name]) for name in ("MODE", "ARMM", "SIZE"))
         source = {0: self.source(1), 1: self.own, 2: self._reference_output}.get(int(self.settings["SRCE"]))
-        external = arming >= 6
+        external = arming >= _FIRST_EXTERNAL_ARMING
         if source is None or mode not in _FUNCTIONS or self._clock_missing():
             return None
         if external and self.wiring.external_gate_s is None:
             return None
-        if mode == 0:
-            return Measurement(source, "interval", 0.0, 750e-6 + _ASCII_S, _JITTER_S, "pi", samples=samples)
+        if mode == _TIME_MODE:
+            return Measurement(
+                source, "interval", 0.0, _INTERVAL_OVERHEAD_S + _ASCII_S, _JITTER_S, "pi", samples=samples
+            )
         gate_s = 1 / source.nominal_hz
-        if arming == 8:
+        if arming == _EXTERNAL_GATE:
             gate_s = self.wiring.external_gate_s or gate_s
-        elif arming not in (2, 9):
+        elif arming not in _ONE_PERIOD:
             gate_s = max(gate_s, abs(self.settings["GATE"]))
         return Measurement(
-            source, _FUNCTIONS[mode], gate_s, 2600e-6 + _ASCII_S, _JITTER_S / gate_s, "pi", external, samples
+            source,
+            _FUNCTIONS[mode],
+            gate_s,
+            _FREQUENCY_OVERHEAD_S + _ASCII_S,
+            _JITTER_S / gate_s,
+            "pi",
+            external,
+            samples,
         )
 
     def completed(self, plan: Measurement) -> None:
@@ -119,7 +137,8 @@ class SR620Emulator(Instrument):
 
     def status_byte(self) -> int:
         summary = 32 if self.events & int(self.settings["*ESE"]) else 0
-        return (not self.measuring) | 2 | (16 if self.output else 0) | summary | 128
+        idle, reply_waiting = 0 if self.measuring else 1, 16 if self.output else 0
+        return idle | _NOT_PRINTING | reply_waiting | summary | _NOT_SCANNING
 
     def execute(self, command: str) -> str | None:
         if command.upper() == "SIM:SPEED?":
@@ -150,7 +169,7 @@ class SR620Emulator(Instrument):
         if name == "MEAS" and len(numbers) == 1:
             result = ("XAVG", "XJIT", "XMAX", "XMIN")[int(_legal(numbers[0], range(4)))]
             for command in (f"{result}?", "*WAI", "STRT"):
-                self.then(command)
+                self.queue_next(command)
             return None
         if numbers:
             raise _Refused(_BAD_SYNTAX)
@@ -162,7 +181,7 @@ class SR620Emulator(Instrument):
             mean, *rest = (self._query(result, []) or "" for result in _RESULTS)
             return ",".join([mean, _format(0.0), *rest])
         if name == "*OPC":
-            self.wait()
+            self.wait_for_measurement()
         if (reply := {"*IDN": IDENTITY, "*OPC": "1", "*TST": "0", "*CAL": "0"}.get(name)) is None:
             raise _Refused(_BAD_SYNTAX)
         return reply
@@ -207,7 +226,7 @@ class SR620Emulator(Instrument):
         elif name == "STOP":
             self.abort()
         elif name == "*WAI":
-            self.wait()
+            self.wait_for_measurement()
         elif name == "*OPC":
             self._opc_pending = self.measuring
             self.events |= 0 if self.measuring else _OPERATION_COMPLETE
@@ -220,17 +239,18 @@ class SR620Emulator(Instrument):
 
     def _set(self, name: str, value: float) -> None:
         settings = self.settings
-        counting = settings["MODE"] in (3, 4, 6)
+        counting = settings["MODE"] in _GATED_MODES
         if name == "GATE":
             settings[name] = value if counting and abs(value) in _GATES else _legal(value, ())
-            settings["ARMM"] = (3 if value > 0 else 10) + (abs(value) >= 0.1) + (abs(value) >= 1)
+            decade = bisect_right((0.1, 1.0), abs(value))  # A negative gate is triggered externally.
+            settings["ARMM"] = ((3, 4, 5) if value > 0 else (10, 11, 12))[decade]
             return
         _legal(value, _SETTINGS[name][0])
         if name == "ARMM":
             _legal(value, (2, 3, 4, 5, 8, 9, 10, 11, 12) if counting else (0, 1, 6, 7, 8))
             if gate_s := {3: 0.01, 4: 0.1, 5: 1.0, 10: -0.01, 11: -0.1, 12: -1.0}.get(int(value)):
                 settings["GATE"] = gate_s
-        elif name == "MODE" and (value in (3, 4, 6)) != counting:
+        elif name == "MODE" and (value in _GATED_MODES) != counting:
             settings["ARMM"], settings["GATE"] = 1 if counting else 5, 1.0
         elif name == "AUTM":
             self.continuous = bool(value)
@@ -267,6 +287,6 @@ _RESULTS: dict[str, Callable[[list[float], float], float]] = {
 
 
 def _format(value: float) -> str:
-    """As in `1.00000003622E7`, with up to 15 digits."""
+    """Format a number as in `1.00000003622E7`, with up to 15 digits."""
     mantissa, exponent = f"{value:.14E}".split("E")
     return f"{mantissa.rstrip('0').removesuffix('.')}E{int(exponent)}"

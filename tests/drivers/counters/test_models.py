@@ -1,5 +1,7 @@
 """The list of models is complete in itself, and the only place that knows the counters."""
 
+import ast
+import re
 import subprocess
 import sys
 from dataclasses import MISSING, fields, replace
@@ -68,3 +70,36 @@ def test_an_unknown_counter_or_print_port_is_refused():
         model_for("53230")
     with pytest.raises(InputError, match="The SR620 takes commands"):
         model_for("sr620", talk_only=True)
+
+
+def words_of_code(path):
+    """Yield a module's names and strings, without its docstrings and what it imports of a file format."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant) and node not in docstrings:
+            yield str(node.value)
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("tauscope.drivers"):
+            yield node.module
+        elif isinstance(node, ast.Attribute):
+            yield node.attr
+        elif isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.Name) and node.id != "hp5313x_print":
+            yield node.id
+
+
+def test_only_the_demo_and_the_default_panels_name_a_counter(pytestconfig):
+    names = {word for model in all_models() for word in (model.key, model.name, model.family)}
+    pattern, root = re.compile("|".join(map(re.escape, names)), re.IGNORECASE), pytestconfig.rootpath
+    naming = {
+        path.relative_to(root).as_posix()
+        for package in ("cli", "core", "drivers", "gui")
+        for path in (root / package).rglob("*.py")
+        if not path.is_relative_to(root / "drivers" / "counters")
+        and pattern.search(path.read_text(encoding="utf-8"))
+        and any(map(pattern.search, words_of_code(path)))
+    }
+    # The print lines are also a file format, which is read with no counter connected.
+    naming -= {"drivers/demo_bench.py", "core/formats/hp5313x_print.py"}
+    assert [path.partition("/")[0] for path in naming] in ([], ["gui"]), naming
