@@ -81,6 +81,11 @@ def describe_curve(
                 note=" ".join(sentences),
                 truth=meaning.truth,
                 note_sentences=sentences,
+                corrected_low=None if correction.factor is None or low is None else low * correction.factor,
+                corrected_high=None
+                if correction.factor is None or high is None
+                else high * correction.factor,
+                upper_limit=bool(limited),
             )
         )
         if progress is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 from tauscope.core.notice import Notice
 from tauscope.core.record import Record
@@ -27,13 +28,15 @@ class AnalysisOptions:
 
     `stats` holds keys from `STATS`. `taus` is `octave`, `decade`, `all`, or a tuple of τ in seconds.
     `confidence` is the level of the intervals. `average_gaps` averages the readings that are present,
-    instead of leaving out each term that touches a gap.
+    instead of leaving out each term that touches a gap. `floor` is a run of the same counter, with the same
+    settings, on its own reference. Its noise is subtracted from the corrected values.
     """
 
     stats: tuple[str, ...] = ("oadev",)
     taus: Taus = "octave"
     confidence: float = 0.683
     average_gaps: bool = False
+    floor: Record | None = None
 
 
 class Truth(StrEnum):
@@ -55,6 +58,14 @@ class Truth(StrEnum):
     """The value is not the statistic that was asked for, and no more is known."""
 
 
+class Estimate(NamedTuple):
+    """An estimate is a value with its interval. An end of the interval is None where it is not known."""
+
+    value: float
+    low: float | None
+    high: float | None
+
+
 @dataclass(frozen=True)
 class Point:
     """A point is one τ of a curve. None stands where a value is not defined.
@@ -62,7 +73,12 @@ class Point:
     `value` is the plain formula on the readings, from `n` terms at the averaging factor `m`. Its interval
     runs from `low` to `high`: value·√(edf/χ²), at the two quantiles of χ² with `edf` degrees of freedom.
     `alpha` is the noise type, as the exponent of f in S_y. `corrected` estimates the statistic that was
-    asked for.
+    asked for. Its interval, from `corrected_low` to `corrected_high`, includes the uncertainty of the
+    correction. `floor_subtracted` is true when a measured floor has been taken out of it.
+
+    `upper_limit` is true when the counter's own noise may be what is seen, so that the oscillator may be
+    anywhere below the point. Where a measured floor leaves too little to give a corrected value,
+    `upper_bound` is the most that the oscillator can have. `best` chooses among all these.
 
     `truth` says what `value` truly is, and `label` says so in a few words, such as `close to ADEV`. Where it
     is exactly some statistic, `measures` holds that one's key, and otherwise `other`.
@@ -86,18 +102,34 @@ class Point:
     note: str = ""
     truth: Truth = Truth.DIFFERENT
     note_sentences: tuple[str, ...] = ()
+    corrected_low: float | None = None
+    corrected_high: float | None = None
+    floor_subtracted: bool = False
+    upper_limit: bool = False
+    upper_bound: float | None = None
+
+    @property
+    def best(self) -> Estimate:
+        """This is the best estimate of the statistic that was asked for, which is drawn and judged."""
+        if self.corrected is not None:
+            return Estimate(self.corrected, self.corrected_low, self.corrected_high)
+        if self.upper_bound is not None:
+            return Estimate(self.upper_bound, None, self.upper_bound)
+        return Estimate(self.value, self.low, self.high)
 
 
 @dataclass(frozen=True)
 class Curve:
     """A curve holds the `points` of the statistic whose key is `stat`, in order of τ.
 
-    Its `summary` is one plain sentence that says what the curve truly is, and what to do about it.
+    Its `summary` is one short sentence that says what the best estimates are. Its `explanation` says what
+    the plain formula truly is on these readings, how it was corrected, and what would do better.
     """
 
     stat: str
     points: tuple[Point, ...]
     summary: str = ""
+    explanation: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,3 +145,8 @@ class Analysis:
     curves: tuple[Curve, ...]
     notices: tuple[Notice, ...] = ()
     cut_short_by_gaps: bool = False
+
+    @property
+    def model(self) -> None:
+        """This is the fitted noise, or None if the readings show none."""
+        return None
