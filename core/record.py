@@ -76,6 +76,26 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Flag:
+    """A flag marks a reading that is hard to believe. The reading stays until an edit leaves it out."""
+
+    slot: int
+    cause: str
+
+
+@dataclass(frozen=True)
+class Ending:
+    """An ending says how a run ended."""
+
+    how: Literal["clean", "silent", "failed", "interrupted"]
+    """A silent run was waiting for readings that didn't come, and a failed one couldn't go on. An
+    interrupted one has no end line in its file, as after a crash or a power cut."""
+    cause: str = ""
+    silent_s: float = 0.0
+    """A silent run had no reading for this long before its end."""
+
+
+@dataclass(frozen=True)
 class Provenance:
     """The provenance says where a record came from."""
 
@@ -90,6 +110,18 @@ class Provenance:
     simulated: bool = False
     notes: str = ""
     events: tuple[Event, ...] = ()
+    device: str = ""
+    """This is the operator's name for what was measured, such as its serial number."""
+    reference: str = ""
+    """This is the operator's name for what the device was compared with."""
+    flags: tuple[Flag, ...] = ()
+    """They are in the order of their slots, and a slot has one at most."""
+    unplaced: int = 0
+    """This many readings have no slot. The run file keeps them, and an event gives the cause."""
+    phase_breaks: tuple[int, ...] = ()
+    """From each of these slots on, the phase may differ from that before by an unknown step."""
+    ending: Ending | None = None
+    """This is None while the run is being taken, and for a file that is not a run file."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +153,16 @@ class Record:
     """There is one sentence for each edit that made this record from the raw one."""
     lineage: object | None = None
     """Snapshots of one growing run share this token: each one's `values` begin with the earlier ones'."""
+    nominal_assumed: bool = False
+    """This is True if nobody gave a nominal frequency and no round figure is near the readings.
+
+    `nominal_hz` is then only their own level. It scales σ, but no offset from it may be claimed.
+    """
+    unremoved: "Record | None" = None
+    """These are the same readings before an edit removed their offset or drift.
+
+    The mean frequency and the drift are taken from these.
+    """
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
