@@ -1,14 +1,16 @@
 from .analysis.analyzer import Analyzer, analyze
 from .analysis.assessment import Assessment, assess
-from .analysis.limits import Mask, Verdict, parse_mask, read_mask
+from .analysis.headline.result import Result
+from .analysis.limits import Mask, parse_mask, read_mask
 from .analysis.noise_fit import NoiseFit, fit_noise
 from .analysis.results import Analysis, AnalysisOptions, Curve, Point
-from .edits import Keep, LeaveOut, Outliers, RemoveDrift, RemoveOffset, apply_edits
+from .analysis.verdicts.verdict import Verdict
+from .edits import Keep, LeaveOut, LeaveOutFlagged, Outliers, RemoveDrift, RemoveOffset, apply_edits
 from .errors import Cancelled, InputError, TauscopeError
-from .formats.export import write_readings, write_stable32, write_table
+from .formats.export import write_readings, write_results, write_stable32, write_table
 from .formats.options import Ambiguous, ReadOptions
 from .formats.reader import read_record
-from .record import Provenance, Record, Window
+from .record import Ending, Flag, Provenance, Record, Window
 from .resolution.calculator import Conditions, InputSignal, Resolution, counter_resolution, gate_needed
 from .resolution.datasheets import CustomCounter
 from .resolution.identify import Identification, identify_estimator
@@ -42,11 +44,14 @@ __all__ = [
     "Conditions",
     "Curve",
     "CustomCounter",
+    "Ending",
+    "Flag",
     "Identification",
     "InputError",
     "InputSignal",
     "Keep",
     "LeaveOut",
+    "LeaveOutFlagged",
     "Mask",
     "NoiseFit",
     "Outliers",
@@ -57,6 +62,7 @@ __all__ = [
     "RemoveDrift",
     "RemoveOffset",
     "Resolution",
+    "Result",
     "TauscopeError",
     "Verdict",
     "Window",
@@ -91,6 +97,7 @@ __all__ = [
     "window_gain",
     "window_weight",
     "write_readings",
+    "write_results",
     "write_stable32",
     "write_table",
 ]

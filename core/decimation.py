@@ -111,6 +111,10 @@ class Trace:
         value = float(self._levels[0][0][slot]) if 0 <= slot < self.slots else math.nan
         return slot, value * self._gain + self._shift
 
+    def values(self) -> Floats:
+        """Return the value of every slot, with NaN in a gap. This costs a pass over the whole record."""
+        return self._levels[0][0] * self._gain + self._shift
+
     def summary(self) -> Summary | None:
         """Return the mean, the deviation and the drift, or None until there are two values."""
         sums = self._moments

@@ -7,9 +7,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats, Record, end_slots, scale_of
@@ -17,6 +19,8 @@ from tauscope.core.robust import centre_and_spread, rounding_of
 from tauscope.core.units import SECONDS_PER_DAY
 from tauscope.core.wording import count
 
+DRIFT_REMOVED_SETTING = "drift_removed"
+"""A record whose drift was removed has this name among the settings of its provenance."""
 _BLOCK_SLOTS = 1 << 18  # Fits work on so many slots at a time, to spare memory.
 _SLOT_TOLERANCE = 1e-6  # A time such as 0.3 s must reach slot 3 at τ0 = 0.1 s, in spite of rounding.
 _PAST_ANY_SLOT = 1e15  # This stands in for an infinite end, which can't be an index.
@@ -76,6 +80,20 @@ class LeaveOut(_Range):
 
 
 @dataclass(frozen=True)
+class LeaveOutFlagged:
+    """This edit leaves out the readings that were flagged as doubtful when they were taken."""
+
+    def describe(self) -> str:
+        """Say what the edit does, in the words that a list of edits shows."""
+        return "Leave out flagged readings"
+
+    def _apply(self, record: Record) -> tuple[Record, str]:
+        values = record.values.copy()
+        values[[flag.slot for flag in record.provenance.flags if 0 <= flag.slot < values.size]] = np.nan
+        return _with_readings_left_out(record, values)
+
+
+@dataclass(frozen=True)
 class Outliers:
     """This edit leaves out frequencies with |y − median| > threshold · MAD/0.6745.
 
@@ -123,7 +141,8 @@ class RemoveOffset:
         else:
             offset = (trend(0) + record.offset_from_nominal()) / scale_of(record)
         level = Decimal(repr(float(scale_of(record)))) if record.kind == "frequency" else Decimal(0)
-        return replace(record, values=_minus(record.values, trend), offset=level), f"{offset:.4g} removed"
+        edited = replace(_without_trend(record, trend), offset=level)
+        return edited, f"{offset:.4g} removed"
 
 
 @dataclass(frozen=True)
@@ -143,21 +162,39 @@ class RemoveDrift:
         if trend is None or kept is None:
             return record, "too few readings"
         per_s = trend.deriv(degree)(0) / record.tau0_s**degree / scale_of(record)
-        edited = replace(record, values=_minus(record.values, trend - kept))
+        settings = {**record.provenance.settings, DRIFT_REMOVED_SETTING: "yes"}
+        provenance = replace(record.provenance, settings=settings)
+        edited = replace(_without_trend(record, trend - kept), provenance=provenance)
         return edited, f"{per_s:.4g} per second ({per_s * SECONDS_PER_DAY:.4g} per day) removed"
 
 
-Edit = Keep | LeaveOut | Outliers | RemoveOffset | RemoveDrift
+Edit = Keep | LeaveOut | LeaveOutFlagged | Outliers | RemoveOffset | RemoveDrift
 
 
 def apply_edits(record: Record, edits: Iterable[Edit]) -> Record:
     """Return `record` after each edit in turn, with a sentence in its `edits` on what each one did."""
+    return edit_record(record, edits).record
+
+
+class Edited(NamedTuple):
+    """This is an edited `record`, and the slots whose readings were left out of it as outliers, in order."""
+
+    record: Record
+    outlier_slots: NDArray[np.intp]
+
+
+def edit_record(record: Record, edits: Iterable[Edit]) -> Edited:
+    """Do the same as `apply_edits`, and also say which readings were outliers."""
+    outlier_slots = np.empty(0, dtype=np.intp)
     for edit in edits:
         edited, outcome = edit._apply(record)
+        if isinstance(edit, Outliers):
+            left_out = np.flatnonzero(np.isnan(edited.values) & ~np.isnan(record.values))
+            outlier_slots = np.union1d(outlier_slots, left_out)
         sentences = (*record.edits, f"{edit.describe()}: {outcome}.")
         ends = record.ends_as_read if _same_ends(record, edited) else None
         record = replace(edited, edits=sentences, ends_as_read=ends, lineage=None)
-    return record
+    return Edited(record, outlier_slots)
 
 
 def _same_ends(before: Record, after: Record) -> bool:
@@ -169,7 +206,10 @@ def _same_ends(before: Record, after: Record) -> bool:
 
 
 def _with_readings_left_out(record: Record, values: Floats) -> tuple[Record, str]:
-    edited = replace(record, values=values)
+    unremoved = record.unremoved
+    if unremoved is not None:  # It loses the same readings, and the same phase steps.
+        unremoved = replace(unremoved, values=unremoved.values + (values - record.values))
+    edited = replace(record, values=values, unremoved=unremoved)
     return edited, f"{count(record.readings - edited.readings, 'reading')} left out"
 
 
@@ -191,6 +231,11 @@ def _fit(record: Record, degree: int) -> Polynomial | None:
     return Polynomial(coefficients, domain=[middle - half, middle + half])
 
 
+def _without_trend(record: Record, trend: Polynomial) -> Record:
+    unremoved = record.unremoved or replace(record, lineage=None)
+    return replace(record, values=_minus(record.values, trend), unremoved=unremoved)
+
+
 def _minus(values: Floats, trend: Polynomial) -> Floats:
     result = values.copy()
     for start in range(0, values.size, _BLOCK_SLOTS):
@@ -200,7 +245,7 @@ def _minus(values: Floats, trend: Polynomial) -> Floats:
 
 
 def _without_phase_outliers(
-    phase: Floats, wild: np.typing.NDArray[np.bool_], usual_step: float, limit: float
+    phase: Floats, wild: NDArray[np.bool_], usual_step: float, limit: float
 ) -> tuple[Floats, int]:
     """Remove the spikes and steps that `wild` marks among the differences, and count the steps."""
     edges = np.flatnonzero(np.diff(wild, prepend=False, append=False))

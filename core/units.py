@@ -73,6 +73,7 @@ _SPELLINGS = {
 _NAMES = {name.lower(): name for name in (*UNITS, *TIME_UNITS_S) if name != "mHz"}
 _NAMES |= {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 
+_FRACTION_UNITS = {name: unit.exponent for name, unit in UNITS.items() if unit.base == "1"} | {"%": -2}
 _LONG_TIMES = {**SECONDS_IN, "sec": 1}
 _ROUNDS_TO_A_MINUTE_S = 59.95  # Three digits would show this as "60 s".
 _FEWEST_DIGITS = 4
@@ -106,6 +107,32 @@ def parse_positive(text: str, unit: str = "") -> float:
     if value <= 0:
         raise InputError(f"{text.strip()!r} must be more than zero.")
     return value
+
+
+def parse_fraction(text: str, *, allow_zero: bool = False) -> float:
+    """Parse the size of a fractional frequency: `1e-9`, `1 ppb`, `±0.5ppm` or `0.01 %`."""
+    number, power = text.strip().removeprefix("±").removeprefix("+/-"), 0
+    for name, exponent in _FRACTION_UNITS.items():
+        if number.lower().endswith(name):
+            number, power = number[: -len(name)], exponent
+            break
+    try:
+        value = float(Decimal(repr(parse_quantity(number))).scaleb(power))
+    except InputError as error:
+        if _QUANTITY.fullmatch(number.strip()) and "," in number:  # It says which two numbers this could be.
+            raise
+        raise InputError(f"{text.strip()!r} is not a fraction: write it like 1e-9 or 1 ppb.") from error
+    if value < 0 or (value == 0 and not allow_zero):
+        raise InputError(f"{text.strip()!r} must be more than zero.")
+    return value
+
+
+def parse_drift(text: str) -> float:
+    """Parse the size of a drift in a day: `5e-10`, `5e-10/day` or `0.5 ppb per day`."""
+    size, *period = re.split(r"(?<!\+)/|\bper\b", text, maxsplit=1)
+    if period and unit_name(period[0]) != "d":
+        raise InputError(f"{text.strip()!r} is not a drift in a day: write it like 5e-10/day.")
+    return parse_fraction(size)
 
 
 def parse_times(text: str) -> tuple[float, ...]:

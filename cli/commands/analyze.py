@@ -1,4 +1,4 @@
-"""`tauscope analyze` prints the stability of a file of readings, as a table or as JSON."""
+"""`tauscope analyze` prints the result and the stability of a file of readings, as text or as JSON."""
 
 import argparse
 import json
@@ -7,24 +7,20 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import cast
 
-from tauscope.cli.options.limits import add_mask_arguments, exit_status, mask_from
-from tauscope.cli.options.reading import add_read_arguments, load
-from tauscope.cli.terminal import progress_bar
-from tauscope.core.analysis.analyzer import check_options
-from tauscope.core.analysis.assessment import Assessment, assess
-from tauscope.core.analysis.limits import Mask
-from tauscope.core.analysis.results import NOISE_NAMES, Analysis, AnalysisOptions, Curve, Truth
+from tauscope.cli.options import floors, statistics
+from tauscope.cli.options.assessing import add_assessment_arguments, assess_files
+from tauscope.cli.options.limits import exit_status
+from tauscope.core.analysis.assessment import Assessment
+from tauscope.core.analysis.headline.wording import result_facts, uncertainty_statement
+from tauscope.core.analysis.limits import format_margin
+from tauscope.core.analysis.results import NOISE_NAMES, Curve, Truth
 from tauscope.core.analysis.summaries import limited
-from tauscope.core.errors import InputError
+from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Verdict
 from tauscope.core.record import ESTIMATOR_NAMES, Record
-from tauscope.core.stats.confidence import parse_confidence
-from tauscope.core.stats.statistics import statistic_keys, statistic_of
-from tauscope.core.stats.taus import SPACINGS, Taus
-from tauscope.core.units import format_duration, format_quantity, parse_positive
+from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.units import format_duration, format_quantity
 
-_DEFAULTS = AnalysisOptions()
 _NARROWEST_TEXT = 60
 """The table is at least this wide, so narrower sentences would gain nothing."""
 _PIPE_SIZE = (110, 24)
@@ -34,85 +30,28 @@ _PIPE_SIZE = (110, 24)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add all of this command's options."""
     parser.add_argument("file", metavar="FILE", type=Path, help="a run file, or another program's log")
-    add_analysis_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print JSON, in SI units")
-    add_mask_arguments(parser)
-    add_read_arguments(parser)
+    add_assessment_arguments(parser)
 
 
 def add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the options that choose the curves. `report` has them too."""
-    add = parser.add_argument_group("statistics").add_argument
-    add(
-        "--stat",
-        metavar="NAME,...",
-        action="append",
-        help=f"of {', '.join(statistic_keys())} (default: oadev)",
-    )
-    add("--taus", metavar="SPACING|S,S,...", help=f"{', '.join(SPACINGS)}, or a list (default: octave)")
-    add("--confidence", metavar="LEVEL", help="of the intervals, as 0.95 or 95%% (default: 68.3%%)")
-    add("--fit", action="store_true", help="fit the noise levels h_α and a drift")
-    add(
-        "--average-gaps",
-        action="store_true",
-        help="average the readings that are present instead of leaving out terms; approximate",
-    )
+    """`report` uses this until it calls `add_assessment_arguments`."""
+    statistics.add_analysis_arguments(parser)
+    floors.add_floor_arguments(parser)
 
 
-def analysis_options(args: argparse.Namespace) -> AnalysisOptions:
-    """Return the options that `add_analysis_arguments` parsed, checked before any file is read."""
-    options = AnalysisOptions(
-        stats=tuple(_items(",".join(args.stat).lower(), "--stat")) if args.stat else _DEFAULTS.stats,
-        taus=_DEFAULTS.taus if args.taus is None else _taus(args.taus),
-        confidence=_DEFAULTS.confidence if args.confidence is None else _confidence(args.confidence),
-        average_gaps=args.average_gaps,
-    )
-    check_options(options)
-    return options
+analysis_options = statistics.analysis_options
 
 
-def _items(text: str, option: str) -> list[str]:
-    if items := [item.strip() for item in text.split(",") if item.strip()]:
-        return items
-    raise InputError(f"{option} is empty: give one or more values, with commas between.")
-
-
-def _taus(text: str) -> Taus:
-    if text.strip().lower() in SPACINGS:
-        return cast(Taus, text.strip().lower())
-    items = _items(text, "--taus")
-    try:
-        return tuple(parse_positive(item, "s") for item in items)
-    except InputError as error:
-        raise InputError(f"--taus takes {', '.join(SPACINGS)} or a list of times. {error}") from error
-
-
-def _confidence(text: str) -> float:
-    try:
-        return parse_confidence(text)
-    except InputError as error:
-        raise InputError(f"--confidence: {error}") from error
-
-
-def assess_file(
-    path: Path, args: argparse.Namespace, options: AnalysisOptions, mask: Mask | None
-) -> Assessment:
-    """Read, edit and analyse one file as `args` say. A file that gives no point at all is refused."""
-    with progress_bar("Reading") as progress:
-        record = load(path, args, progress)
-    with progress_bar("Analysing") as progress:
-        assessment = assess(record, options, mask, fit=args.fit, progress=progress)
-    # A script may want just the record, and an undecided mask is a result too.
-    useful = mask or (getattr(args, "json", False) and isinstance(options.taus, str) and record.readings > 1)
-    if not (useful or any(curve.points for curve in assessment.analysis.curves)):
-        raise InputError(f"{path.name}: {_nothing_to_show(assessment.analysis)}")
-    return assessment
+def assess_file(path: Path, args: argparse.Namespace, *_: object) -> Assessment:
+    """`report` uses this until it calls `assess_files`."""
+    return assess_files([path], args)[0]
 
 
 def run(args: argparse.Namespace) -> int:
     """Carry out the command, and return its exit status."""
-    options = analysis_options(args)
-    assessment = assess_file(args.file, args, options, mask_from(args, options.stats[0]))
+    # A script may want just the record, even of a file that is too short for a curve.
+    (assessment,) = assess_files([args.file], args, allow_no_points=args.json)
     if args.json:
         print(json.dumps(assessment.as_json(), indent=2, allow_nan=False))
     else:
@@ -121,22 +60,11 @@ def run(args: argparse.Namespace) -> int:
     return exit_status([assessment])
 
 
-def _nothing_to_show(analysis: Analysis) -> str:
-    record, names = analysis.record, " or ".join(statistic_of(curve.stat).name for curve in analysis.curves)
-    where = "" if isinstance(analysis.options.taus, str) else " at these τ"
-    remedy = "; --average-gaps may reach it" if analysis.cut_short_by_gaps else ""
-    return f"Too few readings for {names}{where}: there {_size_of_record(record)}{remedy}."
-
-
-def _size_of_record(record: Record) -> str:
-    verb, noun = ("is", "reading") if record.readings == 1 else ("are", "readings")
-    return f"{verb} {record.readings} {noun} over {format_duration(record.duration_s)}"
-
-
 def _output_lines(assessment: Assessment) -> Iterator[str]:
     analysis = assessment.analysis
     yield from _heading(analysis.record)
-    for curve in analysis.curves:
+    yield from _result_lines(assessment)
+    for curve in assessment.shown_curves():
         if curve.points:
             yield ""
             yield from _curve_lines(assessment, curve)
@@ -149,9 +77,36 @@ def _output_lines(assessment: Assessment) -> Iterator[str]:
         yield from _wrapped(notice, "Note: ")
     if verdict := assessment.verdict:
         yield ""
-        yield from _wrapped(
-            " ".join([f"Limits on {statistic_of(verdict.mask.stat).name}.", verdict.text, *verdict.caveats])
-        )
+        yield from _verdict_lines(verdict)
+
+
+def _result_lines(assessment: Assessment) -> Iterator[str]:
+    if facts := result_facts(assessment.result):
+        width = max(len(label) for label, _ in facts)
+        yield ""
+        yield from (f"{label:<{width}}  {text}" for label, text in facts)
+        yield from _wrapped(uncertainty_statement(assessment.result))
+
+
+def _verdict_lines(verdict: Verdict) -> Iterator[str]:
+    checks = verdict.checks
+    columns = {
+        "limit on": [verdict.check_name(check) for check in checks],
+        "value": [_number(check.value) for check in checks],
+        "low": [_number(check.low) for check in checks],
+        "high": [_number(check.high) for check in checks],
+        "limit": [f"{check.limit:.4g}" for check in checks],
+        "margin": ["-" if check.margin is None else format_margin(check.margin) for check in checks],
+        "outcome": [OUTCOME_NAMES[check.outcome].lower() for check in checks],
+    }
+    yield "Limits"
+    yield from _table(columns, words=("limit on", "outcome"))
+    yield from _wrapped(verdict.rule, "Rule: ")
+    notes = dict.fromkeys(verdict.caveats, "") | {check.reason: check.remedy for check in checks}
+    for note, remedy in notes.items():
+        if note and note != verdict.reason:
+            yield from _wrapped(f"{note} {remedy}", "Note: ")
+    yield from _wrapped(verdict.text)
 
 
 def _heading(record: Record) -> Iterator[str]:
@@ -184,7 +139,7 @@ def _curve_lines(assessment: Assessment, curve: Curve) -> Iterator[str]:
     if has_intervals := any(point.low is not None for point in points):
         columns["low"] = [_number(point.low) for point in points]
         columns["high"] = [_number(point.high) for point in points]
-    if curve.stat in assessment.floors:
+    if all(floor is not None for _, floor in pairs):
         columns["floor"] = [f"{'*' if limited(point, floor) else ''}{floor:.2e}" for point, floor in pairs]
     columns["noise"] = ["-" if point.alpha is None else NOISE_NAMES[point.alpha] for point in points]
     if any(point.truth is not Truth.EXACT or point.corrected != point.value for point in points):

@@ -1,13 +1,18 @@
 """`analyze` and `report` share the options for limits, and the exit status that goes with them."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from tauscope.core.analysis.assessment import Assessment
+from tauscope.core.analysis.headline.result import check_reference_uncertainty
 from tauscope.core.analysis.limits import Mask, parse_mask, read_mask
 from tauscope.core.errors import InputError
 from tauscope.core.stats.statistics import statistic_keys
+from tauscope.core.units import parse_drift, parse_fraction
 
 MASK_FAILED = 3
 MASK_UNDECIDED = 4
@@ -15,7 +20,7 @@ MASK_UNDECIDED = 4
 
 def add_mask_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options that give limits to a command."""
-    title = f"limits (exit status {MASK_FAILED} for a fail, {MASK_UNDECIDED} for not enough data)"
+    title = f"limits (exit status {MASK_FAILED} for a fail, {MASK_UNDECIDED} if it can't be told)"
     group = parser.add_argument_group(title)
     source = group.add_mutually_exclusive_group()
     source.add_argument("--mask", metavar="FILE", type=Path, help="a file with a τ and a limit on each line")
@@ -28,19 +33,55 @@ def add_mask_arguments(parser: argparse.ArgumentParser) -> None:
         choices=statistic_keys(),
         help="the statistic to judge (default: the mask's own `stat:` line, or else the first of --stat)",
     )
+    add = group.add_argument
+    add("--offset-limit", metavar="Y", help="the largest offset from nominal, such as 1e-9 or 1ppb")
+    add("--drift-limit", metavar="Y_PER_DAY", help="the largest drift in a day, such as 5e-10 or 0.5ppb")
+    add("--guard-band", action="store_true", help="pass only what is under its limit with its whole interval")
+    purpose = "the reference's standard uncertainty, which adds to the offset's, such as 1e-9 or 1ppb"
+    add("--reference-uncertainty", metavar="Y", help=purpose)
 
 
 def mask_from(args: argparse.Namespace, first_stat: str) -> Mask | None:
-    """Return the mask that the options give, if any. By default it limits `first_stat`."""
+    """Return the mask that the options give, if any. By default it limits `first_stat`.
+
+    An option wins over the same limit in the mask's file.
+    """
+    given: dict[str, Any] = {}
+    if args.offset_limit is not None:
+        given["offset_limit"] = _parsed("--offset-limit", parse_fraction, args.offset_limit)
+    if args.drift_limit is not None:
+        given["drift_limit"] = _parsed("--drift-limit", parse_drift, args.drift_limit)
     if args.mask:
-        return read_mask(args.mask, args.mask_stat, first_stat)
-    if args.limit:
-        return parse_mask(
-            "\n".join(limit.replace(":", ";") for limit in args.limit), args.mask_stat, first_stat
-        )
-    if args.mask_stat:
+        mask = read_mask(args.mask, args.mask_stat, first_stat)
+    elif args.limit:
+        rows = "\n".join(limit.replace(":", ";") for limit in args.limit)
+        mask = parse_mask(rows, args.mask_stat, first_stat)
+    elif args.mask_stat:
         raise InputError("--mask-stat needs limits: give --mask or --limit too.")
-    return None
+    elif given:
+        mask = Mask(stat=first_stat, **given)
+    elif args.guard_band:
+        raise InputError("--guard-band needs limits: give --mask, --limit, --offset-limit or --drift-limit.")
+    else:
+        return None
+    return replace(mask, guard_band=mask.guard_band or args.guard_band, **given)
+
+
+def reference_uncertainty(args: argparse.Namespace) -> float | None:
+    """Return the fractional uncertainty of the reference, or None if it is not given."""
+    if args.reference_uncertainty is None:
+        return None
+    parse = partial(parse_fraction, allow_zero=True)
+    reference_u = _parsed("--reference-uncertainty", parse, args.reference_uncertainty)
+    check_reference_uncertainty(reference_u)
+    return reference_u
+
+
+def _parsed(option: str, parse: Callable[[str], float], text: str) -> float:
+    try:
+        return parse(text)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from error
 
 
 def exit_status(assessments: Iterable[Assessment]) -> int:

@@ -1,22 +1,37 @@
-"""An assessment adds the counter's floor, a verdict on a mask and a noise fit to an analysis.
+"""An assessment adds the result, the counter's floor, a verdict on a mask and a noise fit to an analysis.
 
 The window, the command line and the reports all get their numbers from here.
 """
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from tauscope.core.analysis.analyzer import Analyzer, as_json
-from tauscope.core.analysis.limits import Mask, Verdict, judge
+from tauscope.core.analysis.any_tau import MeasuredPoints, factors_around
+from tauscope.core.analysis.headline.blocks import RunReducer
+from tauscope.core.analysis.headline.result import (
+    Result,
+    Sigma,
+    check_reference_uncertainty,
+    result_of,
+    round_taus,
+)
+from tauscope.core.analysis.headline.trend import trend_of
+from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.noise_fit import NoiseFit, fit_noise
 from tauscope.core.analysis.results import Analysis, AnalysisOptions, Curve, Point
+from tauscope.core.analysis.verdicts.judge import judge
+from tauscope.core.analysis.verdicts.stability_doubts import Evidence
+from tauscope.core.analysis.verdicts.verdict import Verdict
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.record import Record
+from tauscope.core.resolution.last_digit import hiding_step
 from tauscope.core.resolution.noise_floor import counter_floor, is_limited
+from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_of
 
 _DEFAULTS = AnalysisOptions()
@@ -28,9 +43,10 @@ _CHUNK = 1 << 20
 class Assessment:
     """An assessment holds an `analysis`, and what was worked out from it.
 
-    `floors` gives, by statistic, the counter's floor under each point, where it is known. `verdict` is there
-    if a mask was given. If a fit was asked for, `fit_text` gives it in words or says why `fit` is None, and
-    `fitted` gives, by statistic, the fit's value at each point.
+    `result` has the mean frequency, the drift and σ at round τ. `floors` gives, by statistic, the counter's
+    floor under each point, where it is known. `verdict` is there if a mask was given. If a fit was asked
+    for, `fit_text` gives it in words or says why `fit` is None, and `fitted` gives, by statistic, the fit's
+    value at each point.
     """
 
     analysis: Analysis
@@ -39,6 +55,7 @@ class Assessment:
     fit: NoiseFit | None = None
     fit_text: str = ""
     fitted: Mapping[str, tuple[float | None, ...]] = field(default_factory=dict)
+    result: Result = field(default_factory=Result)
 
     @property
     def record(self) -> Record:
@@ -49,32 +66,48 @@ class Assessment:
         """Return the curve of the statistic `stat`, or None if it was not asked for."""
         return next((curve for curve in self.analysis.curves if curve.stat == stat), None)
 
+    def shown(self, stat: str) -> Curve:
+        """Return the curve that plots and tables show: the statistic's own points, and every one judged.
+
+        The `best` estimates of these points are the very numbers in the verdict. A point between two
+        measured ones has a note that says so, and its `m` is that of the nearer.
+        """
+        curve = self.curve(stat) or Curve(stat, ())
+        if not self.verdict or self.verdict.mask.stat != stat:
+            return curve
+        points = {point.tau_s: point for point in (*curve.points, *self.verdict.points)}
+        return replace(curve, points=tuple(points[tau_s] for tau_s in sorted(points)))
+
+    def shown_curves(self) -> list[Curve]:
+        """Return `shown` for each statistic that was asked for, and for the one that was judged."""
+        judged = [self.verdict.mask.stat] if self.verdict and self.verdict.points else []
+        stats = dict.fromkeys([*(curve.stat for curve in self.analysis.curves), *judged])
+        return [self.shown(stat) for stat in stats]
+
     def with_floors(self, curve: Curve) -> list[tuple[Point, float | None]]:
         """Pair each point of `curve` with the counter's floor there, or with None if that is unknown."""
-        floors = self.floors.get(curve.stat) or [None] * len(curve.points)
+        floors = _floors_under(self.analysis, curve) or [None] * len(curve.points)
         return list(zip(curve.points, floors, strict=True))
 
     def as_json(self) -> dict[str, Any]:
         """Return what `tauscope analyze --json` prints."""
-        document = as_json(self.analysis)
+        document = self._with_curves_as_json(self.analysis.curves)
         document["record"]["sha256"] = readings_hash(self.record)
-        for curve, written in zip(self.analysis.curves, document["curves"], strict=True):
-            for (point, floor), entry in zip(self.with_floors(curve), written["points"], strict=True):
-                entry |= {
-                    "floor": floor,
-                    "limited": None if floor is None else is_limited(point.value, floor),
-                }
+        document["result"] = self.result.as_json()
         if self.fit_text:
             document["fit"] = self.fit and asdict(self.fit)
             document["notices"] += [] if self.fit else [self.fit_text]
         if verdict := self.verdict:
-            document["mask"] = {
-                "stat": verdict.mask.stat,
-                "outcome": verdict.outcome,
-                "margin": verdict.worst.margin if verdict.worst else None,
-                "checks": [asdict(c) | {"margin": c.margin, "outcome": c.outcome} for c in verdict.checks],
-                "caveats": list(verdict.caveats),
-            }
+            judged = self._with_curves_as_json((Curve(verdict.mask.stat, verdict.points),))["curves"][0]
+            document["mask"] = verdict.as_json() | {"points": judged["points"]}
+        return document
+
+    def _with_curves_as_json(self, curves: tuple[Curve, ...]) -> dict[str, Any]:
+        document = as_json(replace(self.analysis, curves=curves))
+        for curve, written in zip(curves, document["curves"], strict=True):
+            for (point, floor), entry in zip(self.with_floors(curve), written["points"], strict=True):
+                entry["floor"] = floor
+                entry["limited"] = None if floor is None else is_limited(point.value, floor)
         return document
 
 
@@ -82,7 +115,7 @@ class Assessor:
     """It assesses snapshots of a growing run. As with `Analyzer`, each costs only its new readings."""
 
     def __init__(self) -> None:
-        self._analyzer = Analyzer()
+        self._analyzer, self._reducer = Analyzer(), RunReducer()
 
     def update(
         self,
@@ -91,33 +124,49 @@ class Assessor:
         mask: Mask | None = None,
         fit: bool = False,
         *,
+        reference_u: float | None = None,
+        running: bool = False,
         progress: Progress | None = None,
     ) -> Assessment:
         """Do the same as `assess`."""
-        if record.lineage is None:  # With a lineage, the mask's τ reuse the series that the curves prepared.
+        check_reference_uncertainty(reference_u)
+        if record.lineage is None:  # With a lineage, the other τ reuse the series that the curves prepared.
             record = replace(record, lineage=object())
         analysis = self._analyzer.update(record, options, progress=progress)
-        floors = {}
-        for curve in analysis.curves:
-            floor = counter_floor(record, curve.stat, [point.m for point in curve.points])
-            if floor is not None:
-                floors[curve.stat] = tuple(floor.tolist())
-        verdict = self._judge(record, options, mask, progress) if mask else None
-        assessment = Assessment(analysis, floors, verdict)
+        step = hiding_step(record.unremoved or record)
+        result, verdict = self._result(analysis, step, reference_u), None
+        if mask:
+            statistic = statistic_of(mask.stat)
+            factors = [statistic.factors.first, *mask.factors(record.tau0_s)] if mask.limits else []
+            measured = self._measured(analysis, statistic, factors)
+            evidence = Evidence(record, statistic, options.confidence, measured.points, step)
+            verdict = judge(mask, evidence, measured.at, result, running)
+            analysis = _reaching(analysis, mask.stat, measured.points)
+        floors = {curve.stat: _floors_under(analysis, curve) for curve in analysis.curves}
+        known = {stat: floor for stat, floor in floors.items() if floor is not None}
+        assessment = Assessment(analysis, known, verdict, result=result)
         return _with_fit(assessment) if fit else assessment
 
-    def _judge(
-        self, record: Record, options: AnalysisOptions, mask: Mask, progress: Progress | None
-    ) -> Verdict:
-        """The verdict doesn't depend on the τ on display, and needs as many terms as a default curve."""
-        points: tuple[Point, ...] = ()
-        statistic = statistic_of(mask.stat)
-        factors = (m for m in mask.factors(record.tau0_s) if m < record.values.size)
-        if taus := tuple(statistic.tau_s(m, record.tau0_s) for m in factors):
-            asked = replace(options, stats=(mask.stat,), taus=taus)
-            points = self._analyzer.update(record, asked, progress=progress).curves[0].points
-        enough = tuple(point for point in points if point.n >= statistic.sums.fewest_terms(point.m))
-        return judge(mask, Curve(mask.stat, enough), record.tau0_s)
+    def _result(self, analysis: Analysis, step: float, reference_u: float | None) -> Result:
+        record = analysis.record
+        statistic = statistic_of((analysis.options.stats or _DEFAULTS.stats)[0])
+        taus = round_taus(record, statistic.factors)
+        factors = [m for tau_s in taus for m in factors_around(statistic.factors, tau_s, record.tau0_s)]
+        measured = self._measured(analysis, statistic, factors)
+        at = [Sigma(tau_s, *point.best, point.upper_limit) for tau_s in taus if (point := measured.at(tau_s))]
+        run = self._reducer.update(record.unremoved or record)
+        return result_of(
+            record.unremoved or record, trend_of(run) if run else None, step, statistic.key, at, reference_u
+        )
+
+    def _measured(self, analysis: Analysis, statistic: Statistic, factors: Iterable[int]) -> MeasuredPoints:
+        """These points don't depend on the τ on display, and need as many terms as a default curve's."""
+        record, points = analysis.record, {}
+        if taus := tuple(statistic.tau_s(m, record.tau0_s) for m in factors if m < record.values.size):
+            asked = replace(analysis.options, stats=(statistic.key,), taus=taus)
+            curve = self._analyzer.update(record, asked).curves[0]
+            points = {each.m: each for each in curve.points if each.n >= statistic.sums.fewest_terms(each.m)}
+        return MeasuredPoints(analysis, statistic, points)
 
 
 def assess(
@@ -126,10 +175,35 @@ def assess(
     mask: Mask | None = None,
     *,
     fit: bool = False,
+    reference_u: float | None = None,
+    running: bool = False,
     progress: Progress | None = None,
 ) -> Assessment:
-    """Analyse `record`, and add the counter's floor, a verdict on `mask`, and a noise fit if asked for."""
-    return Assessor().update(record, options, mask, fit, progress=progress)
+    """Analyse `record`, and add its result, the counter's floor, a verdict on `mask`, and a fit if asked for.
+
+    `reference_u` is the fractional standard uncertainty of the counter's reference. `running` says that the
+    run is still going, which makes its verdict provisional.
+    """
+    return Assessor().update(
+        record, options, mask, fit, reference_u=reference_u, running=running, progress=progress
+    )
+
+
+def _reaching(analysis: Analysis, stat: str, judged: Mapping[int, Point]) -> Analysis:
+    """Continue the judged curve to the longest τ that was judged, unless its τ were listed one by one."""
+    if not isinstance(analysis.options.taus, str):
+        return analysis
+    curves = []
+    for curve in analysis.curves:
+        last_m = curve.points[-1].m if curve.points else 0
+        beyond = [judged[m] for m in sorted(judged) if m > last_m and curve.stat == stat]
+        curves.append(replace(curve, points=(*curve.points, *beyond)))
+    return replace(analysis, curves=tuple(curves))
+
+
+def _floors_under(analysis: Analysis, curve: Curve) -> tuple[float, ...] | None:
+    floors = counter_floor(analysis.record, curve.stat, [point.m for point in curve.points])
+    return None if floors is None else tuple(floors.tolist())
 
 
 def _with_fit(assessment: Assessment) -> Assessment:

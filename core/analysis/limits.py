@@ -1,28 +1,25 @@
-"""A mask sets limits on a statistic against τ, and a verdict says whether a measurement keeps to them."""
+"""A mask sets limits on a statistic against τ, on the offset and on the drift. It is kept as text."""
 
 import itertools
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
-from tauscope.core.analysis.results import Curve, Point
+from tauscope.core.analysis.any_tau import factors_around
 from tauscope.core.errors import InputError
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_keys, statistic_of
-from tauscope.core.stats.taus import LARGEST_M, Factors
-from tauscope.core.units import format_quantity, parse_positive
+from tauscope.core.stats.taus import LARGEST_M
+from tauscope.core.units import format_quantity, parse_drift, parse_fraction, parse_positive, unit_name
 
-Outcome = Literal["pass", "fail", "not enough data"]
-
-_REACH_BELOW_FIRST = 1.15
-"""A counter with a 1 s gate reads every 1.05 s or so, and should still be able to answer for 1 s."""
-_SAME_TAU = 1e-6
-"""Two τ that differ by less than this share differ only by rounding."""
+_VERSION = 2
+"""Version 2 of the text adds the offset, the drift and the guard band. Version 1 has no `version` line."""
 _LONGEST_PLAIN_MARGIN = -100
 """A margin below this would need too many digits as a plain percentage."""
 _MAX_BYTES = 1 << 20
@@ -32,6 +29,12 @@ _QUOTED_CHARACTERS = 60
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # A spreadsheet's error, such as #REF!, is no comment.
 _OTHER_HEADING = re.compile(r"(?i)[;,\t]\s*(tau|τ)|^limit\s+(tau|τ)|[(\[_]([muµnp]s|min|h|d|pp[mbt])\b")
 _STAT_LINE = re.compile(r"#?\s*stat(?:istic)?\s*[:=]\s*(\S+)", re.IGNORECASE)
+_NAMED_LINE = re.compile(r"(?i)(version|offset|drift|guard[ _-]?band)(?:[ _]limit)?\s*[:=;,\t][\s;,]*(.*)")
+_SEPARATORS = (r"\s*[;\t][;\s]*", r",\s+", r"\s+(?=[-+.\d])", ",")
+_REMARK_SEPARATORS = (*_SEPARATORS[:2], ",", r"\s{2,}")
+"""A single space may stand before a unit, so it never begins a remark."""
+_REMARK_HEADING = re.compile(r"(?i)\b(remark|comment|note|source)s?\W*$")
+_YES_OR_NO = {"yes": True, "on": True, "true": True, "no": False, "off": False, "false": False}
 
 
 def _mask_statistic(stat: str) -> Statistic:
@@ -44,19 +47,26 @@ def _mask_statistic(stat: str) -> Statistic:
 
 @dataclass(frozen=True)
 class Mask:
-    """A mask sets upper limits on the statistic `stat`.
+    """A mask sets upper limits on the statistic `stat`, on the offset and on the drift. Any may be absent.
 
     `limits` holds pairs of τ in seconds and the limit there. On logarithmic axes, straight lines join them.
+    `offset_limit` is fractional, and `drift_limit` is fractional per day. Both hold for either sign. With a
+    `guard_band`, only what is under its limit with its whole interval passes.
     """
 
-    limits: tuple[tuple[float, float], ...]
+    limits: tuple[tuple[float, float], ...] = ()
     stat: str = "oadev"
+    _: KW_ONLY
+    offset_limit: float | None = None
+    drift_limit: float | None = None
+    guard_band: bool = False
 
     def __post_init__(self) -> None:
         _mask_statistic(self.stat)
-        if not self.limits:
+        others = [limit for limit in (self.offset_limit, self.drift_limit) if limit is not None]
+        if not (self.limits or others):
             raise InputError("The mask is empty: give a τ and a limit on each line, such as `1 s  1e-11`.")
-        if not all(0 < number < math.inf for pair in self.limits for number in pair):
+        if not all(0 < number < math.inf for number in itertools.chain(others, *self.limits)):
             raise InputError("Every τ and limit of a mask must be a positive number.")
         object.__setattr__(self, "limits", tuple(sorted(self.limits)))
         for (tau_s, _), (next_tau_s, _) in itertools.pairwise(self.limits):
@@ -64,80 +74,40 @@ class Mask:
                 raise InputError(f"The mask gives τ = {format_quantity(tau_s, 's')} twice.")
 
     def limit_at(self, tau_s: float) -> float:
-        """Interpolate log(limit) in log(τ). Beyond either end, the limit at that end holds."""
+        """Interpolate log(limit) in log(τ). Beyond either end, the limit at that end holds.
+
+        The limit is infinite if the mask sets none on the statistic.
+        """
+        if not self.limits:
+            return math.inf
         taus, limits = np.log(self.limits).T
         return float(np.exp(np.interp(math.log(tau_s), taus, limits)))
 
     def factors(self, tau0_s: float) -> list[int]:
         """List the averaging factors that a verdict needs: those around each τ, and the octaves between."""
         factors = statistic_of(self.stat).factors
+        around = (factors_around(factors, tau_s, tau0_s) for tau_s, _ in self.limits)
+        return sorted(set(self.octaves(tau0_s)).union(*around))
+
+    def octaves(self, tau0_s: float) -> list[int]:
+        """List the octaves of the averaging factor that lie between the mask's first τ and its last."""
+        if not self.limits:
+            return []
+        factors = statistic_of(self.stat).factors
         first, last = (factors.unrounded(self.limits[end][0], tau0_s) for end in (0, -1))
-        octaves = (factors.nearest(2**k) for k in range(LARGEST_M.bit_length()))
-        around = (_factors_around(factors, tau_s, tau0_s) for tau_s, _ in self.limits)
-        return sorted({m for m in octaves if first < m < last}.union(*around))
+        octaves = {factors.nearest(2**k) for k in range(LARGEST_M.bit_length())}
+        return sorted(m for m in octaves if first < m < last)
 
     def text(self) -> str:
-        """Write the mask as `parse_mask` reads it."""
-        return f"stat: {self.stat}\n" + "".join(
-            f"{tau_s:.12g}\t{limit:.12g}\n" for tau_s, limit in self.limits
-        )
-
-
-@dataclass(frozen=True)
-class Check:
-    """A check holds the measurement against the mask at one τ. `value` is None beyond the record's reach."""
-
-    tau_s: float
-    limit: float
-    value: float | None
-
-    @property
-    def margin(self) -> float | None:
-        """The margin is 1 − value/limit, so it is negative when the limit is exceeded."""
-        return None if self.value is None else 1 - self.value / self.limit
-
-    @property
-    def outcome(self) -> Outcome:
-        """A value at or under the limit passes."""
-        return "not enough data" if self.margin is None else "pass" if self.margin >= 0 else "fail"
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """A verdict says whether a measurement keeps to a `mask`.
-
-    `checks` holds one check for each τ of the mask, and one more if the worst point lies between them. Each
-    has `tau_s`, `limit`, `value`, `outcome`, and a `margin` of 1 − value/limit. `caveats` holds sentences
-    on what weakens the verdict.
-    """
-
-    mask: Mask
-    checks: tuple[Check, ...]
-    caveats: tuple[str, ...] = ()
-
-    @property
-    def outcome(self) -> Outcome:
-        """The outcome is `fail` if any check fails, `pass` if all pass, and otherwise `not enough data`."""
-        outcomes = {check.outcome for check in self.checks}
-        return "fail" if "fail" in outcomes else "pass" if outcomes == {"pass"} else "not enough data"
-
-    @property
-    def worst(self) -> Check | None:
-        """This is the check with the least margin, or None if no check has a value."""
-        return _worst(self.checks)
-
-    @property
-    def text(self) -> str:
-        """This line gives the outcome and the margin."""
-        clauses = []
-        if unreached := [check.tau_s for check in self.checks if check.value is None]:
-            clauses.append(
-                f"no value for τ = {', '.join(format_quantity(tau_s, 's') for tau_s in unreached)}"
-            )
-        if (worst := self.worst) and worst.margin is not None:
-            margin = f"margin {format_margin(worst.margin)} at τ = {format_quantity(worst.tau_s, 's')}"
-            clauses.insert(0 if self.outcome == "fail" else len(clauses), margin)
-        return f"{self.outcome.capitalize()}: {'; '.join(clauses)}."
+        """Write the mask as `parse_mask` reads it. The first line names the statistic."""
+        added = [] if self.offset_limit is None else [f"offset: {self.offset_limit:.12g}"]
+        if self.drift_limit is not None:
+            added.append(f"drift: {self.drift_limit:.12g}/day")
+        if self.guard_band:
+            added.append("guard band: yes")
+        version = [f"version: {_VERSION}"] if added else []
+        rows = (f"{tau_s:.12g}\t{limit:.12g}" for tau_s, limit in self.limits)
+        return "".join(f"{line}\n" for line in (f"stat: {self.stat}", *version, *added, *rows))
 
 
 def format_margin(margin: float) -> str:
@@ -145,106 +115,105 @@ def format_margin(margin: float) -> str:
     return f"{100 * margin:{'+.1f' if margin > _LONGEST_PLAIN_MARGIN else '.2e'}} %".replace("-", "−")
 
 
-def judge(mask: Mask, curve: Curve, tau0_s: float) -> Verdict:
-    """Hold `curve`, taken at `mask.factors(tau0_s)`, against the mask, corrected where it can be."""
-    points = {point.m: point for point in curve.points}
-    factors = statistic_of(mask.stat).factors
-    checks = [Check(tau_s, limit, _value_at(factors, tau_s, tau0_s, points)) for tau_s, limit in mask.limits]
-    inside = [point for point in curve.points if mask.limits[0][0] < point.tau_s < mask.limits[-1][0]]
-    between = [Check(point.tau_s, mask.limit_at(point.tau_s), _best_value(point)) for point in inside]
-    worst = _worst((*checks, *between))
-    if worst and not any(math.isclose(worst.tau_s, check.tau_s, rel_tol=_SAME_TAU) for check in checks):
-        checks = sorted([*checks, worst], key=lambda check: check.tau_s)
-    return Verdict(mask, tuple(checks), _caveats(mask, curve, tau0_s))
-
-
-def _worst(checks: tuple[Check, ...]) -> Check | None:
-    judged = (check for check in checks if check.value is not None)
-    return min(judged, key=lambda check: check.margin or 0.0, default=None)
-
-
-def _factors_around(factors: Factors, tau_s: float, tau0_s: float) -> tuple[int, ...]:
-    """Return the factor at this τ, or the two either side of it. There is none if τ is too short."""
-    m = factors.unrounded(tau_s, tau0_s)
-    if m < factors.first:
-        return (factors.first,) if m * _REACH_BELOW_FIRST >= factors.first else ()
-    nearest = factors.nearest(m)
-    return (nearest,) if math.isclose(m, nearest, rel_tol=_SAME_TAU) else factors.either_side(m)
-
-
-def _best_value(point: Point) -> float:
-    return point.value if point.corrected is None else point.corrected
-
-
-def _value_at(factors: Factors, tau_s: float, tau0_s: float, points: Mapping[int, Point]) -> float | None:
-    """Interpolate the curve at this τ, along a straight line on logarithmic axes."""
-    around = _factors_around(factors, tau_s, tau0_s)
-    if not around or not all(m in points for m in around):
-        return None
-    below, above = _best_value(points[around[0]]), _best_value(points[around[-1]])
-    if len(around) == 1:
-        return below
-    share = math.log(factors.unrounded(tau_s, tau0_s) / around[0]) / math.log(around[1] / around[0])
-    return float(below ** (1 - share) * above**share)
-
-
-def _caveats(mask: Mask, curve: Curve, tau0_s: float) -> tuple[str, ...]:
-    statistic = statistic_of(mask.stat)
-    name, caveats = statistic.name, []
-    if not _factors_around(statistic.factors, mask.limits[0][0], tau0_s):
-        shortest_s = statistic.tau_s(statistic.factors.first, tau0_s)
-        shortest = "the time between readings" if shortest_s == tau0_s else f"the shortest τ of {name}"
-        caveats.append(f"The mask starts below {shortest}, {format_quantity(shortest_s, 's')}.")
-    if any(point.corrected not in (None, point.value) for point in curve.points):
-        caveats.append("Judged on corrected values where there are any.")
-    if any(point.corrected is None and point.measures != mask.stat for point in curve.points):
-        caveats.append(
-            f"Some points are not truly {name} and have no correction: they are judged as they are."
-        )
-    for point in curve.points:
-        if point.value and point.low is not None and point.high is not None:
-            limit = mask.limit_at(point.tau_s) * point.value / _best_value(point)
-            if point.low < limit < point.high:
-                caveats.append(
-                    f"At τ = {format_quantity(point.tau_s, 's')} the limit lies inside the interval."
-                )
-                break
-    return tuple(caveats)
-
-
 def parse_mask(text: str, stat: str | None = None, default_stat: str = "oadev") -> Mask:
-    """Read a mask from lines that each hold a τ and a limit, such as `1 s  1e-11`.
+    """Read a mask from lines that each hold a τ and a limit, such as `1 s  1e-11`. A remark may follow.
 
-    The argument `stat` wins over a `stat: NAME` line in the text, and that wins over `default_stat`.
+    Lines such as `offset: 5 ppb`, `drift: 5e-10/day` and `guard band: yes` give the rest. The argument `stat`
+    wins over a `stat: NAME` line in the text, and that wins over `default_stat`.
     """
     lines = [line.strip() for line in text.splitlines()]
-    named = [match[1].lower() for line in lines if (match := _STAT_LINE.fullmatch(line))]
-    stat = stat or (named[-1] if named else default_stat)
+    stats = [match[1].lower() for line in lines if (match := _STAT_LINE.fullmatch(line))]
+    stat = stat or (stats[-1] if stats else default_stat)
     unit = _mask_statistic(stat).unit
     limits: list[tuple[float, float]] = []
+    named: dict[str, Any] = {}
+    has_remarks = False
     for number, line in enumerate(lines, 1):
         row = _COMMENT.sub("", line).replace('"', "").strip(" \t;,")
-        heading = not limits and not re.search(r"\d", row)
-        if heading and _OTHER_HEADING.search(row):
-            raise InputError(
-                f"Line {number} of the mask: {row[:_QUOTED_CHARACTERS]!r} must have τ first, and a unit "
-                "other than s beside each number instead."
-            )
-        if not row or heading or _STAT_LINE.fullmatch(line):
-            continue
         try:
-            tau, limit = _two_fields(row)
-            limits.append((parse_positive(tau, "s"), parse_positive(limit, unit)))
+            if not row or _STAT_LINE.fullmatch(line):
+                continue
+            if (match := _NAMED_LINE.fullmatch(row)) and _has_value(match):
+                _read_named(match, named)
+            elif not limits and not re.search(r"\d", row):
+                _check_heading(row)
+                has_remarks = bool(_REMARK_HEADING.search(row))
+            else:
+                limits.append(_read_row(row, unit, has_remarks))
         except InputError as error:
             raise InputError(f"Line {number} of the mask: {error}") from error
-    return Mask(tuple(limits), stat)
+    named.pop("version", None)
+    return Mask(tuple(limits), stat, **named)
 
 
-def _two_fields(row: str) -> list[str]:
-    for separator in (r"\s*[;\t][;\s]*", r",\s+", r"\s+(?=[-+.\d])", ","):
-        if len(fields := re.split(separator, row)) == 2:
-            return fields
-    raise InputError(f"{row[:_QUOTED_CHARACTERS]!r} is not a τ and a limit, such as `1 s  1e-11`.")
+def _check_heading(row: str) -> None:
+    if _OTHER_HEADING.search(row):
+        raise InputError(
+            f"{row[:_QUOTED_CHARACTERS]!r} must have τ first, and a unit other than s beside each number "
+            "instead."
+        )
+
+
+def _has_value(match: re.Match[str]) -> bool:
+    """A heading such as `offset, drift` sets nothing, while `offset: none` is a mistake to be reported."""
+    return bool(re.search(r"[:=\d]", match[0])) or match[1].lower().startswith("guard")
+
+
+def _read_version(text: str) -> int:
+    if text not in ("1", str(_VERSION)):
+        raise InputError(f"It has format version {text[:_QUOTED_CHARACTERS]!r}: update Tauscope.")
+    return int(text)
+
+
+def _read_yes_or_no(text: str) -> bool:
+    if text.lower() not in _YES_OR_NO:
+        raise InputError(f"The guard band is yes or no, and not {text[:_QUOTED_CHARACTERS]!r}.")
+    return _YES_OR_NO[text.lower()]
+
+
+_NAMED: Mapping[str, tuple[str, Callable[[str], object]]] = {
+    "version": ("version", _read_version),
+    "offset": ("offset_limit", parse_fraction),
+    "drift": ("drift_limit", parse_drift),
+    "guardband": ("guard_band", _read_yes_or_no),
+}
+"""Each name that a line may begin with has a field of `Mask`, and a function that reads its value."""
+
+
+def _read_named(match: re.Match[str], named: dict[str, Any]) -> None:
+    field, read = _NAMED[re.sub("[ _-]", "", match[1].casefold())]
+    if field in named:
+        raise InputError(f"The {match[1].lower()} is given twice.")
+    named[field] = read(match[2])
+
+
+def _read_row(row: str, unit: str, has_remarks: bool) -> tuple[float, float]:
+    """Read a τ and a limit. If the row is more than those two, the rest must be a remark."""
+    splits = (re.split(separator, row) for separator in _SEPARATORS)
+    fields = next((fields for fields in splits if len(fields) == 2), None)
+    try:
+        if fields is None:
+            raise InputError(f"{row[:_QUOTED_CHARACTERS]!r} is not a τ and a limit, such as `1 s  1e-11`.")
+        return _read_pair(fields[0], fields[1], unit)
+    except InputError:
+        for separator in _REMARK_SEPARATORS:
+            parts = re.split(separator, row, maxsplit=2)
+            if len(parts) == 3 and _is_remark(parts[2], has_remarks):
+                with suppress(InputError):
+                    return _read_pair(parts[0], parts[1], unit)
+        raise
+
+
+def _read_pair(tau: str, limit: str, unit: str) -> tuple[float, float]:
+    return parse_positive(tau, "s"), parse_positive(limit, unit) if unit else parse_fraction(limit)
+
+
+def _is_remark(text: str, has_remarks: bool) -> bool:
+    """A unit or a number might belong to the limit, so it is no remark unless the heading names one."""
+    first = re.split(r"[\s,;]", text, maxsplit=1)[0]
+    if unit_name(first) or first == "%":
+        return False
+    return not re.match(r"[-+−.]?\d", text) or (has_remarks and bool(re.search(r"[^\W\d_]{3}", text)))
 
 
 def read_mask(path: Path | str, stat: str | None = None, default_stat: str = "oadev") -> Mask:

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 from tauscope.core.analysis.results import NOISE_NAMES, Point
 from tauscope.core.decimation import QUANTITIES, Trace
+from tauscope.core.edits import DRIFT_REMOVED_SETTING
 from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.resolution.noise_floor import is_limited
 from tauscope.core.stats.statistics import statistic_of
@@ -45,7 +46,12 @@ def record_facts(record: Record) -> list[tuple[str, str]]:
             dead_time = "Not known; taken as none"
     facts = [
         ("Instrument", source.identity + (" (simulated)" if source.simulated and source.identity else "")),
-        ("Settings", "; ".join(_setting(name, value) for name, value in source.settings.items())),
+        (
+            "Settings",
+            "; ".join(
+                _setting(*each) for each in source.settings.items() if each[0] != DRIFT_REMOVED_SETTING
+            ),
+        ),
         ("File", source.path.name if source.path else ""),
         ("Start", "" if source.start_utc_s is None else utc_text(source.start_utc_s)),
         ("Duration", format_duration(record.duration_s)),

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import TextIO
 
 from tauscope.core.analysis.assessment import Assessment
+from tauscope.core.analysis.summaries import utc_text
+from tauscope.core.analysis.verdicts.verdict import Verdict
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.formats.detect.header_facts import STABLE32_ZERO
 from tauscope.core.record import Record, end_slots, scale_of
@@ -15,6 +17,17 @@ from tauscope.core.units import one_line
 
 _CHUNK = 50_000
 _POINT_COLUMNS = ("m", "tau_s", "n", "value", "low", "high", "alpha", "measures", "corrected", "approximate")
+_LATER_POINT_COLUMNS = ("corrected_low", "corrected_high", "floor_subtracted", "upper_limit", "upper_bound")
+"""These come last, so that a program which reads the table by position finds the others where they were."""
+_RESULT_COLUMNS = (
+    "frequency_hz",
+    "frequency_u_hz",
+    "offset",
+    "offset_u",
+    "drift_per_day",
+    "drift_u",
+    "reference_u",
+)
 
 
 def check_not_a_source(path: Path | str, records: Iterable[Record]) -> None:
@@ -25,19 +38,82 @@ def check_not_a_source(path: Path | str, records: Iterable[Record]) -> None:
 
 
 def write_table(path: Path | str, assessments: Sequence[Assessment]) -> None:
-    """Write CSV with one row for each point of each curve, in SI units."""
+    """Write CSV with one row for each point of each curve, and each point that was judged, in SI units."""
+    rows: list[list[object]] = []
+    for assessment in assessments:
+        record, level = assessment.record, assessment.analysis.options.confidence
+        for curve in assessment.shown_curves():
+            for point, floor in assessment.with_floors(curve):
+                first, later = (
+                    [getattr(point, name) for name in names]
+                    for names in (_POINT_COLUMNS, _LATER_POINT_COLUMNS)
+                )
+                rows.append(
+                    [record.name, curve.stat, *first, level, floor, record.provenance.simulated, *later]
+                )
+    headings = ["run", "stat", *_POINT_COLUMNS, "confidence", "floor", "simulated", *_LATER_POINT_COLUMNS]
+    _write_csv(path, assessments, [headings, *rows])
+
+
+def write_results(path: Path | str, assessments: Sequence[Assessment], *, device: str = "") -> None:
+    """Write CSV with one row for each run: what it was, its result and its verdict, in SI units.
+
+    `device` names the device of each run that names none itself.
+    """
+    rows = [_result_row(assessment, device) for assessment in assessments]
+    sigmas = sorted({(each.result.stat, sigma.tau_s) for each in assessments for sigma in each.result.at})
+    headings = [*dict.fromkeys(name for row in rows for name in row)]
+    for row, assessment in zip(rows, assessments, strict=True):
+        row |= {
+            _sigma_heading(assessment.result.stat, each.tau_s): each.value for each in assessment.result.at
+        }
+        row["upper_limit_at_s"] = " ".join(
+            f"{each.tau_s:g}" for each in assessment.result.at if each.upper_limit
+        )
+        row |= _verdict_cells(assessment.verdict)
+    headings += [*(_sigma_heading(*sigma) for sigma in sigmas), "upper_limit_at_s", *_verdict_cells(None)]
+    _write_csv(path, assessments, [headings, *([row.get(name) for name in headings] for row in rows)])
+
+
+def _result_row(assessment: Assessment, device: str) -> dict[str, object]:
+    record, source = assessment.record, assessment.record.provenance
+    return {
+        "run": record.name,
+        "device": source.device or device,
+        "reference": source.reference,
+        "counter": source.identity or source.counter,
+        "simulated": source.simulated,
+        "start_utc": None
+        if source.start_utc_s is None
+        else utc_text(source.start_utc_s).removesuffix(" UTC"),
+        "duration_s": record.duration_s,
+        "readings": record.readings,
+        "missing": record.missing,
+        "nominal_hz": None if assessment.result.offset is None else record.nominal_hz,
+    } | {name: getattr(assessment.result, name) for name in _RESULT_COLUMNS}
+
+
+def _sigma_heading(stat: str, tau_s: float) -> str:
+    return f"{stat}_{tau_s:g}s"
+
+
+def _verdict_cells(verdict: Verdict | None) -> dict[str, object]:
+    deciding = verdict.deciding if verdict else None
+    return {
+        "verdict": verdict and verdict.outcome,
+        "provisional": verdict and verdict.provisional,
+        "decided_by": verdict and deciding and verdict.check_name(deciding),
+        "margin": deciding and deciding.margin,
+        "reason": verdict and verdict.reason,
+    }
+
+
+def _write_csv(path: Path | str, assessments: Sequence[Assessment], rows: Iterable[Sequence[object]]) -> None:
     check_not_a_source(path, (assessment.record for assessment in assessments))
     # The byte-order mark is what makes a spreadsheet read accents and Greek letters in names.
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(["run", "stat", *_POINT_COLUMNS, "confidence", "floor", "simulated"])
-        for assessment in assessments:
-            record, level = assessment.record, assessment.analysis.options.confidence
-            for curve in assessment.analysis.curves:
-                for point, floor in assessment.with_floors(curve):
-                    numbers = [getattr(point, column) for column in _POINT_COLUMNS]
-                    name = _as_text(record.name)
-                    writer.writerow([name, curve.stat, *numbers, level, floor, record.provenance.simulated])
+        cells = ([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+        csv.writer(file).writerows(cells)
 
 
 def _as_text(text: str) -> str:

@@ -41,7 +41,7 @@ _LEAST_NOISE_OVER_ROUNDING = 1.6
 """Sheppard's correction for rounding holds while the noise spans about half a step."""
 _NOTABLE_RATIO = 2
 """Data sheets give typical figures, so only a σ this many times larger needs an explanation."""
-_OWN_REFERENCE_ERROR_S = 1e-8
+OWN_REFERENCE_ERROR_S = 1e-8
 """A counter that counts its own reference is out by no more than a few nanoseconds a gate."""
 
 
@@ -282,6 +282,6 @@ def _notes(longest: Record, points: Sequence[GatePoint]) -> tuple[str, ...]:
         notes.append(f"Left out, because the last digit hides the noise: {gates}.")
     if longest.readings:
         offset = abs(float(np.nanmedian(longest.fractional())))
-        if offset > _OWN_REFERENCE_ERROR_S / longest.window.gate_s + 3 * points[-1].sigma_y:
+        if offset > OWN_REFERENCE_ERROR_S / longest.window.gate_s + 3 * points[-1].sigma_y:
             notes.append(f"The signal is {offset:.1e} from nominal, so it isn't the counter's own reference.")
     return tuple(notes)

@@ -1,0 +1,144 @@
+"""This module says how far the true σ(τ) may lie from a point's best estimate, and why."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+from tauscope.core.analysis.results import AnalysisOptions, Point, Truth
+from tauscope.core.analysis.verdicts.decision import LONGER_RUN, Doubt
+from tauscope.core.analysis.verdicts.frequency_checks import MORE_DIGITS
+from tauscope.core.record import Record
+from tauscope.core.resolution.noise_floor import LIMITED_WITHIN, counter_floor, floor_doubt
+from tauscope.core.stats.base import Statistic
+from tauscope.core.stats.expected import response
+from tauscope.core.units import format_quantity
+
+FEW_DEGREES = 20
+"""With fewer degrees of freedom, a value is unsure by over 15 %, so its interval counts against it."""
+TOLERATED = 0.1
+"""A verdict on a corrected value is given unless the truth may well be this share beyond the limit."""
+_WELL_POSSIBLE = 2.5
+"""A truth that is so many standard uncertainties to one side comes up in under 1 % of runs."""
+_FREQUENCY_NOISES = (0, -1, -2)
+_TIME_INTERVAL = "Measure time interval, which needs no correction."
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """This is what the points of one statistic are judged by."""
+
+    record: Record
+    statistic: Statistic
+    confidence: float
+    measured: Mapping[int, Point]
+    """These are the measured points, by their averaging factor. The first factor is among them."""
+    hiding_step: float
+    """This is the fractional step of a last digit that hides the noise, or 0."""
+
+    @property
+    def knows_floor(self) -> bool:
+        """The counter's floor was measured, or its data sheet gives one."""
+        is_measured = any(point.floor_subtracted for point in self.measured.values())
+        return is_measured or counter_floor(self.record, self.statistic.key, [1]) is not None
+
+    def doubts(self, point: Point, limit: float, guard_band: bool) -> Iterator[Doubt]:
+        """Yield each doubt about the point's best estimate."""
+        at = f"At τ = {format_quantity(point.tau_s, 's')}"
+        if self.hiding_step:
+            hidden = self._hidden_by_last_digit(point)
+            yield Doubt(hidden, hidden, f"{at} the last digit of the readings hides the noise.", MORE_DIGITS)
+        if counters_part := self._counters_part(point):
+            yield self._counter_doubt(point, limit, counters_part, at)
+        if is_biased(point):
+            yield self._window_doubt(point, at)
+        if doubt := self._interval_doubt(point, limit, guard_band, at):
+            yield doubt
+
+    def standard_errors(self, point: Point) -> tuple[float, float]:
+        """Return about how far one standard uncertainty reaches below the best estimate, and above it."""
+        value, low, high = point.best
+        if low is None or high is None:
+            return 0.0, 0.0
+        width = NormalDist().inv_cdf((1 + self.confidence) / 2)
+        return max(0.0, value - low) / width, max(0.0, high - value) / width
+
+    def _hidden_by_last_digit(self, point: Point) -> float:
+        """Half a step may hide in every frequency, but only at the two ends of a stretch of phase."""
+        steps = 1 / point.m if self.record.is_phase else 0.5
+        return self.hiding_step * steps * self.statistic.scale(point.tau_s)
+
+    def _counters_part(self, point: Point) -> float:
+        """Return how much of the best estimate may be the counter's own noise."""
+        estimate, first = point.best, self.statistic.factors.first
+        if point.upper_limit:
+            return estimate.value
+        floors = counter_floor(self.record, self.statistic.key, [point.m, first])
+        if floors is None or point.floor_subtracted or not (point.value and floors[1]):
+            return 0.0
+        # A real counter may be noisier than its data sheet, but no noisier than the shortest τ shows.
+        worst = max(LIMITED_WITHIN, floor_doubt(self.record))
+        if first in self.measured:
+            worst = min(worst, self.measured[first].value / floors[1])
+        share = min(1.0, worst * float(floors[0]) / point.value)
+        return estimate.value * (1 - math.sqrt(1 - share**2))
+
+    def _counter_doubt(self, point: Point, limit: float, counters_part: float, at: str) -> Doubt:
+        floors = counter_floor(self.record, self.statistic.key, [point.m])
+        if floors is not None and floors[0] > limit and not point.floor_subtracted:
+            reason = f"{at} the counter's floor, {floors[0]:.2g}, is above the limit."
+        else:
+            reason = f"{at} the counter's own noise may be what is over the limit."
+        cures = ["a counter with less noise" if point.floor_subtracted else "a measured floor"]
+        if not self.record.is_phase and point.m > 1:  # At one gate, neither would lower the floor.
+            cures += ["a longer gate", "time-interval mode"]
+        listed = " or ".join(filter(None, (", ".join(cures[:-1]), cures[-1])))
+        return Doubt(counters_part, 0.0, reason, f"{listed.capitalize()} may settle it.")
+
+    def _window_doubt(self, point: Point, at: str) -> Doubt:
+        """Without a correction, the window's bias may be that of any frequency noise, or none."""
+        window = self.record.window
+        perfect = replace(window, estimator="pi", gate_s=window.period_s)
+        # A statistic that is no linear filter, such as MTIE, is biased about as the Allan deviation is.
+        stat = self.statistic.key if self.statistic.linear_filter else AnalysisOptions.stats[0]
+        factors = [1.0]
+        for alpha in _FREQUENCY_NOISES:
+            true, seen = (response(stat, each, point.m, alpha) for each in (perfect, window))
+            if true and seen:
+                factors.append(math.sqrt(true / seen))
+        below, above = point.value * (1 - min(factors)), point.value * (max(factors) - 1)
+        reason = f"{at} the counter's window biases the value, and this run gives no correction for it."
+        return Doubt(below, above, reason, _TIME_INTERVAL)
+
+    def _interval_doubt(self, point: Point, limit: float, guard_band: bool, at: str) -> Doubt | None:
+        value, low, high = point.best
+        if low is None or high is None:
+            return None
+        errors = self.standard_errors(point)
+        reaches = [(0.0, 0.0, "")]
+        if guard_band:
+            reaches.append((value - low, high - value, "the limit lies inside the interval"))
+        if is_short(point):
+            reaches.append((*errors, "the run has too few averages to tell the value from the limit"))
+        if is_adjusted(point):
+            below, above = (_WELL_POSSIBLE * error - TOLERATED * limit for error in errors)
+            reaches.append((below, above, "the corrected value is too unsure to tell it from the limit"))
+        below, above, reason = max(reaches, key=lambda reach: reach[0] if value > limit else reach[1])
+        return Doubt(below, above, f"{at} {reason}.", LONGER_RUN, passes_with_time=True) if reason else None
+
+
+def is_short(point: Point) -> bool:
+    """Say whether the point has too few averages to be taken as it is."""
+    return point.edf is not None and point.edf < FEW_DEGREES
+
+
+def is_biased(point: Point) -> bool:
+    """Say whether the best estimate is the plain formula, on readings for which that is not the statistic."""
+    is_plain = point.corrected is None and point.upper_bound is None
+    return is_plain and point.truth not in (Truth.EXACT, Truth.CLOSE)
+
+
+def is_adjusted(point: Point) -> bool:
+    """Say whether the best estimate rests on a model, and not only on the readings."""
+    is_corrected = point.corrected is not None and point.truth not in (Truth.EXACT, Truth.CLOSE)
+    return is_corrected or point.floor_subtracted

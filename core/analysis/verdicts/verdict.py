@@ -1,0 +1,145 @@
+"""These classes hold a verdict and its checks, and put them into words."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from tauscope.core.analysis.limits import Mask, format_margin
+from tauscope.core.analysis.results import Point
+from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.units import format_quantity
+
+Outcome = Literal["pass", "fail", "not enough data"]
+CheckKind = Literal["stability", "offset", "drift"]
+
+OUTCOME_NAMES: dict[Outcome, str] = {"pass": "Pass", "fail": "Fail", "not enough data": "Can't tell"}
+_WORST_FIRST: tuple[Outcome, ...] = ("fail", "not enough data", "pass")
+
+
+@dataclass(frozen=True)
+class Check:
+    """A check holds one measured `value` against its `limit`. `value` is None if the run gives none.
+
+    `tau_s` is None unless the `kind` is `stability`. An offset or a drift has its sign, its limit holds for
+    either sign, and its interval from `low` to `high` is the expanded uncertainty (k = 2). A check that
+    can't be decided has a `reason`, and a `remedy` that would settle it.
+    """
+
+    tau_s: float | None
+    limit: float
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+    kind: CheckKind = "stability"
+    reason: str = ""
+    remedy: str = ""
+    provisional: bool = False
+    """The run is so short that more readings may well change the outcome."""
+
+    @property
+    def margin(self) -> float | None:
+        """The margin is 1 − |value|/limit, so it is negative when the limit is exceeded."""
+        return None if self.value is None else max(1 - abs(self.value) / self.limit, -1e300)
+
+    @property
+    def outcome(self) -> Outcome:
+        """A value at or under the limit passes, unless there is a reason to doubt it."""
+        if self.reason or self.margin is None:
+            return "not enough data"
+        return "pass" if self.margin >= 0 else "fail"
+
+    @property
+    def where(self) -> str:
+        """These words follow a margin, such as `at τ = 1 s` or `on the offset`."""
+        return f"on the {self.kind}" if self.tau_s is None else f"at τ = {format_quantity(self.tau_s, 's')}"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A verdict says whether a measurement keeps to a `mask`.
+
+    `checks` holds one check for each τ of the mask, more if a point between them is worse, and then those
+    on the offset and the drift. Each has `kind`, `tau_s`, `limit`, `value`, `low`, `high`, `outcome`, and a
+    `margin` of 1 − |value|/limit. `caveats` holds sentences on what weakens the verdict, and `rule` gives
+    the decision rule in words. `points` holds every point that was judged.
+    """
+
+    mask: Mask
+    checks: tuple[Check, ...]
+    caveats: tuple[str, ...] = ()
+    rule: str = ""
+    points: tuple[Point, ...] = ()
+    running: bool = False
+    """The run is still going."""
+
+    @property
+    def outcome(self) -> Outcome:
+        """The outcome is `fail` if any check fails, `pass` if all pass, and otherwise `not enough data`."""
+        return self.deciding.outcome if self.deciding else "not enough data"
+
+    @property
+    def worst(self) -> Check | None:
+        """This is the check with the least margin, or None if no check has a value."""
+        judged = (check for check in self.checks if check.value is not None)
+        return min(judged, key=lambda check: check.margin or 0.0, default=None)
+
+    @property
+    def deciding(self) -> Check | None:
+        """This check gives the verdict its outcome. Of several, it is the one with the least margin."""
+        return min(self.checks, key=severity, default=None)
+
+    @property
+    def reason(self) -> str:
+        """This sentence says why the verdict can't be told. It is empty for a pass or a fail."""
+        return self.deciding.reason if self.deciding else ""
+
+    @property
+    def remedy(self) -> str:
+        """This sentence says what would settle a verdict that can't be told."""
+        return self.deciding.remedy if self.deciding else ""
+
+    @property
+    def provisional(self) -> bool:
+        """The run is still going, or is so short that more readings may well change the outcome."""
+        agreeing = [check.provisional for check in self.checks if check.outcome == self.outcome]
+        return self.running or (any(agreeing) if self.outcome == "pass" else all(agreeing))
+
+    @property
+    def title(self) -> str:
+        """This is `Pass`, `Fail` or `Can't tell`. A provisional pass or fail says that it is."""
+        is_decided = self.outcome != "not enough data"
+        return OUTCOME_NAMES[self.outcome] + (" (provisional)" if is_decided and self.provisional else "")
+
+    @property
+    def text(self) -> str:
+        """This line gives the outcome with its margin, or with the reason and the remedy."""
+        check = self.deciding
+        if check is None or check.margin is None or check.reason:
+            return f"Not enough data: can't tell. {self.reason} {self.remedy}".strip()
+        return f"{self.title}: margin {format_margin(check.margin)} {check.where}."
+
+    def check_name(self, check: Check) -> str:
+        """Name what a check limits, such as `OADEV at 1 s` or `Drift per day`."""
+        if check.tau_s is None:
+            return "Offset" if check.kind == "offset" else "Drift per day"
+        return f"{statistic_of(self.mask.stat).name} at {format_quantity(check.tau_s, 's')}"
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the `mask` of `tauscope analyze --json`, without its points."""
+        return {
+            "stat": self.mask.stat,
+            "outcome": self.outcome,
+            "reason": self.reason or None,
+            "remedy": self.remedy or None,
+            "provisional": self.provisional,
+            "guard_band": self.mask.guard_band,
+            "rule": self.rule,
+            "margin": self.worst.margin if self.worst else None,
+            "checks": [vars(each) | {"margin": each.margin, "outcome": each.outcome} for each in self.checks],
+            "caveats": list(self.caveats),
+        }
+
+
+def severity(check: Check) -> tuple[int, bool, float]:
+    """Sort checks with the worst first. Of the undecided, those that a longer run won't settle lead."""
+    lasting = check.outcome != "not enough data" or not check.provisional
+    return _WORST_FIRST.index(check.outcome), not lasting, 1.0 if check.margin is None else check.margin

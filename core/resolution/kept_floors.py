@@ -1,0 +1,201 @@
+"""A floor run, which a counter made on its own reference, is kept for that counter and its settings.
+
+Each floor is one JSON file in the settings folder. It holds the readings themselves, and no figure that was
+worked out from them, so it serves every statistic. docs/resolution.md gives the format.
+"""
+
+import hashlib
+import json
+import math
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from tauscope.core.edits import DRIFT_REMOVED_SETTING
+from tauscope.core.errors import InputError, TauscopeError
+from tauscope.core.notice import Notice, info, message, warning
+from tauscope.core.record import Provenance, Record, Window, end_slots, scale_of
+from tauscope.core.resolution.identify import OWN_REFERENCE_ERROR_S
+from tauscope.core.resolution.last_digit import hiding_step
+from tauscope.core.scaling import SCALE_SETTING, scale_applied
+from tauscope.core.storage import Document, UnusableFile, VersionedJson, config_folder
+
+FEWEST_READINGS = 100
+"""So many readings give the floor to about 10 %."""
+_MOST_SLOTS = 100_000
+"""So many readings give the floor to 0.3 %, and more would only be slow to load."""
+_NOT_THE_COUNTERS = (SCALE_SETTING, DRIFT_REMOVED_SETTING)
+"""These settings tell what was done to the readings afterwards."""
+_SAME_PERIOD = 0.1
+"""The dead time varies with the computer and the link, so periods within this share count as the same."""
+_BEYOND_CHANCE = 5
+"""A mean that is so many standard errors from nominal is not there by chance."""
+_FEWEST_AVERAGES = 20
+"""The longest averages that are compared with single readings are this share of the run."""
+_MOST_WANDER = 2.5
+"""White noise comes this many times above its expected fall less than once in a million runs."""
+
+
+@dataclass(frozen=True, eq=False)
+class KeptFloor:
+    """A kept floor is a floor run's `record`, and the `path` of the file that keeps it."""
+
+    record: Record
+    path: Path
+
+
+def floor_objections(record: Record) -> tuple[Notice, ...]:
+    """Give the reasons to doubt that `record` is a counter's run on its own reference, if there are any.
+
+    An objection whose severity is `error` means that subtracting the run would make a device look too good.
+    """
+    if record.readings < FEWEST_READINGS:
+        return (warning("A floor needs {} readings, and this run has {}.", FEWEST_READINGS, record.readings),)
+    if hiding_step(record):
+        return (warning("The last digit hides the counter's noise: set the counter to give more digits."),)
+    fractional = record.fractional()
+    fractional = fractional[~np.isnan(fractional)]
+    if fractional.size < FEWEST_READINGS // 2:
+        return (warning("Too few readings of this run have a neighbour."),)
+    objections = []
+    offset, scatter = abs(float(fractional.mean())), float(fractional.std())
+    systematic = OWN_REFERENCE_ERROR_S / (record.duration_s if record.is_phase else record.window.gate_s)
+    if offset > systematic * abs(scale_applied(record)) + _BEYOND_CHANCE * scatter / math.sqrt(
+        fractional.size
+    ):
+        objections.append(
+            warning("The signal is {:.1e} from nominal, so it isn't the counter's own reference.", offset)
+        )
+    m = fractional.size // _FEWEST_AVERAGES
+    averages = fractional[: m * _FEWEST_AVERAGES].reshape(-1, m).mean(axis=1)
+    if np.std(averages) * math.sqrt(m) > _MOST_WANDER * np.std(np.diff(fractional)) / math.sqrt(2):
+        wanders = "The frequency wanders, as an oscillator's does and a counter's own noise doesn't."
+        objections.append(Notice(wanders, "error"))
+    return tuple(objections)
+
+
+def keep_floor(record: Record) -> KeptFloor:
+    """Keep a floor run in place of any earlier one for its counter and settings, unless it is no floor."""
+    if not (record.provenance.identity or record.provenance.counter):
+        raise InputError(message("A floor is kept for a counter, and this run names none: give {--counter}."))
+    if scale_applied(record) != 1:
+        raise InputError(message("A floor is kept as the counter read it: leave out {--scale}."))
+    if objections := floor_objections(record):
+        raise InputError(f"This run is not kept as a floor. {' '.join(objections)}")
+    path, document = _path_for(record), _document(record)
+    _FORMAT.save(path, document)
+    return KeptFloor(_parse(document), path)
+
+
+def find_floor(record: Record) -> KeptFloor | None:
+    """Return the floor that is kept for the counter and settings of `record`, if there is one.
+
+    A file that is there but can't be used raises `UnusableFile`.
+    """
+    path = _path_for(record)
+    floor = _FORMAT.load(path)
+    if floor is None or not math.isclose(floor.tau0_s, record.tau0_s, rel_tol=_SAME_PERIOD):
+        return None
+    return KeptFloor(floor, path)
+
+
+def floor_for(record: Record) -> tuple[Record | None, tuple[Notice, ...]]:
+    """Return the kept floor to analyse `record` with, if any, and the notices that say so."""
+    try:
+        kept = find_floor(record)
+    except UnusableFile as error:
+        return None, (warning("No floor is subtracted. {}", error),)
+    if kept is None or _is_same_run(kept.record, record):
+        return None, ()
+    floor, started = kept.record, kept.record.provenance.start_utc_s
+    when = ""
+    with suppress(OverflowError, OSError, ValueError):
+        when = "" if started is None else f", measured on {datetime.fromtimestamp(started, UTC):%Y-%m-%d}"
+    template = (
+        "The floor that is kept for this counter and its settings is used: {}{}. {--no-floor} does without."
+    )
+    return floor, (info(template, floor.name, when),)
+
+
+def _is_same_run(floor: Record, record: Record) -> bool:
+    """Nothing would be left of a floor run if it were subtracted from itself."""
+    facts = [(each.name, each.provenance.start_utc_s) for each in (floor, record)]
+    return facts[0] == facts[1] and floor.readings == record.readings
+
+
+def kept_floors() -> list[KeptFloor]:
+    """List every kept floor that can be read."""
+    floors = []
+    for path in sorted(_folder().glob("*.json")):
+        with suppress(UnusableFile):  # `find_floor` reports it when a run needs it.
+            if record := _FORMAT.load(path):
+                floors.append(KeptFloor(record, path))
+    return floors
+
+
+def forget_floor(record: Record) -> bool:
+    """Delete the floor that is kept for the counter and settings of `record`. Say whether there was one."""
+    path = _path_for(record)
+    try:
+        path.unlink()
+    except FileNotFoundError:
+        return False
+    except OSError as error:
+        raise TauscopeError(f"Can't delete {path}: {error.strerror or error}.") from error
+    return True
+
+
+def _folder() -> Path:
+    return config_folder() / "floors"
+
+
+def _path_for(record: Record) -> Path:
+    """The name is a hash of all that a floor depends on, so it must never change within a version."""
+    source, window = record.provenance, record.window
+    settings = sorted(item for item in source.settings.items() if item[0] not in _NOT_THE_COUNTERS)
+    # A gate that a file only implies follows the measured period, so its last digits differ from run to run.
+    seen_through = "phase" if record.is_phase else f"{window.estimator} {window.gate_s:.2g}"
+    facts = [source.counter, source.identity, source.simulated, settings, seen_through]
+    facts.append(f"{record.nominal_hz or 0:.2g}")
+    return _folder() / f"{hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]}.json"
+
+
+def _document(record: Record) -> Document:
+    source, (first, last) = record.provenance, end_slots(record)
+    values = record.values[first : last + 1][:_MOST_SLOTS]
+    readings = (values - values[0]) if record.is_phase else values + record.offset_from_nominal()
+    return {
+        "format": "tauscope floor",
+        "name": record.name,
+        "counter": source.counter,
+        "identity": source.identity,
+        "settings": dict(source.settings),
+        "simulated": source.simulated,
+        "start_utc_s": source.start_utc_s,
+        "kind": "phase" if record.is_phase else "fractional",
+        "window": asdict(record.window),
+        "nominal_hz": record.nominal_hz,
+        "readings": [
+            None if math.isnan(value) else value for value in (readings / scale_of(record)).tolist()
+        ],
+    }
+
+
+def _parse(document: Document) -> Record:
+    start_utc_s = document["start_utc_s"]
+    source = Provenance(
+        counter=str(document["counter"]),
+        identity=str(document["identity"]),
+        settings={name: str(value) for name, value in document["settings"].items()},
+        start_utc_s=None if start_utc_s is None else float(start_utc_s),
+        simulated=bool(document["simulated"]),
+    )
+    values, window = np.array(document["readings"], dtype=np.float64), Window(**document["window"])
+    name = str(document["name"])
+    return Record(document["kind"], values, window, document["nominal_hz"], name=name, provenance=source)
+
+
+_FORMAT = VersionedJson(version=1, parse=_parse)
