@@ -102,7 +102,7 @@ class Trace:
 
     @property
     def summed(self) -> bool:
-        """This is True for phase added up from frequencies, which knows nothing of gaps and dead time."""
+        """This is True for phase added up from frequencies, which only guesses at gaps and dead time."""
         return self.quantity == "phase" and not self.record.is_phase
 
     def at(self, time_s: float) -> tuple[int, float]:
@@ -173,7 +173,8 @@ class Tracer:
     def _restart(self, source: object) -> None:
         self._source = source
         self._done = 0
-        self._sum = 0.0
+        self._sum = self._sum_present = 0.0
+        self._present = 0
         self._derived = _GrowingArray()
         self._levels: list[tuple[_GrowingArray, _GrowingArray]] = []
         self._moments = _Moments()
@@ -202,12 +203,19 @@ class Tracer:
         if record.is_phase:
             piece = np.diff(record.values[start : stop + 1])
         else:
-            steps = record.values[start:stop] + record.offset_from_nominal()
-            piece = self._sum + np.nancumsum(steps)
-            self._sum = float(piece[-1])
-            piece[np.isnan(steps)] = np.nan
+            piece = self._summed(record.values[start:stop] + record.offset_from_nominal())
         self._derived.extend(piece)
         return piece
+
+    def _summed(self, steps: Floats) -> Floats:
+        """The phase goes on through a gap at the mean frequency so far, or its slope would be too low."""
+        missing = np.isnan(steps)
+        totals, counts = self._sum_present + np.nancumsum(steps), self._present + np.cumsum(~missing)
+        self._sum_present, self._present = float(totals[-1]), int(counts[-1])
+        phase = self._sum + np.cumsum(np.where(missing, totals / np.maximum(counts, 1), steps))
+        self._sum = float(phase[-1])
+        phase[missing] = np.nan
+        return phase
 
     def _extend_levels(self, series: Floats) -> tuple[tuple[Floats, Floats], ...]:
         levels = [(series, series)]

@@ -14,8 +14,9 @@ from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError
+from tauscope.core.outliers import find_outliers
 from tauscope.core.record import Floats, Record, end_slots, scale_of
-from tauscope.core.robust import centre_and_spread, rounding_of
+from tauscope.core.robust import rounding_of
 from tauscope.core.units import SECONDS_PER_DAY
 from tauscope.core.wording import count
 
@@ -95,11 +96,14 @@ class LeaveOutFlagged:
 
 @dataclass(frozen=True)
 class Outliers:
-    """This edit leaves out frequencies with |y − median| > threshold · MAD/0.6745.
+    """This edit leaves out frequencies with |y − running median| > threshold · MAD/0.6745.
 
-    MAD is the median absolute deviation. In phase data the test is on the steps between neighbours. A spike,
-    which comes back, loses its reading. A phase step, which stays, loses one reading and is subtracted from
-    all that follow. Nothing is judged across a gap.
+    MAD is the median absolute deviation from the running median. An outlier must also jump away from its
+    neighbours and back, so a warm-up or a frequency step stays.
+
+    In phase data the test is on the steps between neighbours. A spike, which comes back, loses its reading. A
+    phase step, which stays, loses one reading and is subtracted from all that follow. No step of phase is
+    judged across a gap.
     """
 
     threshold: float = 5.0
@@ -110,16 +114,14 @@ class Outliers:
 
     def describe(self) -> str:
         """Say what the edit does, in the words that a list of edits shows."""
-        return f"Leave out outliers beyond {self.threshold:g} σ (from the median absolute deviation)"
+        return f"Leave out outliers beyond {self.threshold:g} σ (from a running median)"
 
     def _apply(self, record: Record) -> tuple[Record, str]:
         tested = np.diff(record.values) if record.is_phase else record.values
-        centre, spread = centre_and_spread(tested[~np.isnan(tested)], rounding_of(record.values))
-        limit = self.threshold * spread
-        wild = np.abs(tested - centre) > limit
+        wild, usual, limit = find_outliers(tested, self.threshold, rounding_of(record.values))
         if not record.is_phase:
             return _with_readings_left_out(record, np.where(wild, np.nan, record.values))
-        values, steps = _without_phase_outliers(record.values, wild, centre, limit)
+        values, steps = _without_phase_outliers(record.values, wild, usual, limit)
         edited, outcome = _with_readings_left_out(record, values)
         return edited, outcome + (f", and {count(steps, 'phase step')} subtracted" if steps else "")
 
@@ -245,12 +247,13 @@ def _minus(values: Floats, trend: Polynomial) -> Floats:
 
 
 def _without_phase_outliers(
-    phase: Floats, wild: NDArray[np.bool_], usual_step: float, limit: float
+    phase: Floats, wild: NDArray[np.bool_], usual_steps: Floats, limit: float
 ) -> tuple[Floats, int]:
     """Remove the spikes and steps that `wild` marks among the differences, and count the steps."""
     edges = np.flatnonzero(np.diff(wild, prepend=False, append=False))
     left, right = edges[::2], edges[1::2]  # The readings on either side of each stretch of wild differences.
-    level = np.pad(phase - usual_step * np.arange(phase.size), 2, constant_values=np.nan)
+    usual_phase = np.concatenate([[0.0], np.cumsum(usual_steps)])[: phase.size]
+    level = np.pad(phase - usual_phase, 2, constant_values=np.nan)
     outward = np.arange(3)
     before, after = level[left[:, None] + 2 - outward], level[right[:, None] + 2 + outward]
     # A reading with no neighbour on its far side has nothing to vouch for it.

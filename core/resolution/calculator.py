@@ -33,6 +33,8 @@ TYPE_NAMES: Mapping[Estimator, str] = {"pi": "Π", "lambda": "Λ", "triangle": "
 
 _LEAST, _MOST = 1e-18, 1e18
 """Inputs within these limits keep every square in the formula finite."""
+_USUAL_INPUT_NOISE_V = 350e-6
+"""This is the 53132A's. It stands in where no noise is known at all, since no trigger is free of error."""
 _GATE_PRECISION = 1e-9
 """Gates that differ by less than this fraction are the same."""
 
@@ -149,9 +151,16 @@ def counter_resolution(counter: _SheetOrName, conditions: Conditions) -> Resolut
 
     trigger_s = conditions.trigger
     if isinstance(trigger_s, InputSignal):
-        trigger_s = trigger_s.trigger_error_s(frequency_hz, sheet.input_noise_v or 0.0)
-        if sheet.input_noise_v is None:
+        input_noise_v = sheet.input_noise_v
+        if input_noise_v is None and trigger_s.noise_v:
             notes.append("Its input noise is not known: add it to the signal's.")
+        elif input_noise_v is None:
+            input_noise_v = _USUAL_INPUT_NOISE_V
+            assumed = format_quantity(input_noise_v, "V")
+            notes.append(
+                f"Its input noise is not known, so {assumed} is assumed. Give a noise to replace it."
+            )
+        trigger_s = trigger_s.trigger_error_s(frequency_hz, input_noise_v or 0.0)
 
     if averaging and averaging.loses_digit(frequency_hz):
         notes.append(f"Very near {format_quantity(frequency_hz, 'Hz')} it can lose a digit.")

@@ -75,10 +75,16 @@ def b_from_h(h: Mapping[int, float], nominal_hz: float) -> dict[int, float]:
     return {alpha - 2: level * nominal_hz**2 for alpha, level in checked_levels(h).items()}
 
 
-def _response(variance: Variance, alpha: int, tau_s: float, bandwidth_hz: float | None) -> float:
+def _response(
+    variance: Variance, alpha: int, tau_s: float, bandwidth_hz: float | None, tau0_s: float | None
+) -> float:
     if variance not in _COEFFICIENTS:
         raise InputError(f"Unknown variance {variance!r}: use one of {', '.join(_COEFFICIENTS)}.")
     _check_alpha(alpha)
+    if (variance, alpha) == ("mvar", 2) and bandwidth_hz is not None and tau0_s is not None:
+        _check_positive("The bandwidth", bandwidth_hz)
+        _check_positive("τ0", tau0_s)
+        return 2 * bandwidth_hz * tau0_s * _COEFFICIENTS[variance][alpha] / tau_s**3
     if alpha in _COEFFICIENTS[variance]:
         return _COEFFICIENTS[variance][alpha] * tau_s ** (-alpha - 1)
     if bandwidth_hz is None or not math.tau * bandwidth_hz * tau_s > 1:
@@ -95,6 +101,7 @@ def variance_from_h(
     *,
     drift_per_s: float = 0.0,
     bandwidth_hz: float | None = None,
+    tau0_s: float | None = None,
 ) -> float:
     """Return the variance at τ of a mix of noises and a drift D: σ² = Σ c_α h_α τ^(−α−1) + D²τ²/2.
 
@@ -103,15 +110,24 @@ def variance_from_h(
     that of flicker PM is (1.038 + 3 ln 2πf_Hτ) h₁/(2πτ)².
 
     Only the AVAR of white and flicker PM needs the bandwidth f_H. MVAR is the limit of many samples in τ.
+
+    The `mvar` of white PM is 3 f_H τ0 h₂/(4π²τ³) for phase that is sampled every `tau0_s`. Unless both that
+    and the bandwidth are given, it assumes τ0 = 1/(2f_H), so that the bandwidth cancels: 3 h₂/(8π²τ³).
     """
     _check_positive("τ", tau_s)
     levels = checked_levels(h).items()
-    noise = sum(level * _response(variance, alpha, tau_s, bandwidth_hz) for alpha, level in levels)
+    noise = sum(level * _response(variance, alpha, tau_s, bandwidth_hz, tau0_s) for alpha, level in levels)
     return noise + (drift_per_s * tau_s) ** 2 / 2
 
 
 def h_from_variance(
-    variance: Variance, alpha: int, value: float, tau_s: float, *, bandwidth_hz: float | None = None
+    variance: Variance,
+    alpha: int,
+    value: float,
+    tau_s: float,
+    *,
+    bandwidth_hz: float | None = None,
+    tau0_s: float | None = None,
 ) -> float:
     """Return the h_α that alone gives the variance `value` at τ: h_α = σ² τ^(α+1) / c_α.
 
@@ -119,7 +135,7 @@ def h_from_variance(
     """
     _check_positive("τ", tau_s)
     _check_variance(value)
-    return value / _response(variance, alpha, tau_s, bandwidth_hz)
+    return value / _response(variance, alpha, tau_s, bandwidth_hz, tau0_s)
 
 
 def drift_from_variance(value: float, tau_s: float) -> float:

@@ -27,7 +27,7 @@ def test_frequency_readings_in_each_quantity():
     assert shown(record, "offset") == (0, pytest.approx(hz, nan_ok=True))
     assert shown(record, "frequency") == (1e7, pytest.approx(hz, nan_ok=True))
     np.testing.assert_allclose(shown(record, "fractional")[1], np.array(hz) / 1e7)
-    np.testing.assert_allclose(shown(record, "phase")[1], np.array([0.25, 1.5, np.nan, 0.75]) * 0.5e-7)
+    np.testing.assert_allclose(shown(record, "phase")[1], np.array([0.25, 1.5, np.nan, 1.5]) * 0.5e-7)
 
 
 def test_phase_readings_give_no_frequency_across_a_gap_and_no_hz_without_a_carrier():

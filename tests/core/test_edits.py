@@ -8,9 +8,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.logs import gaps, noise
-from tauscope.core.edits import Keep, LeaveOut, Outliers, RemoveDrift, RemoveOffset, apply_edits
+from support.realistic import OSCILLATORS, Signal
+from tauscope.core.edits import (
+    Keep,
+    LeaveOut,
+    LeaveOutFlagged,
+    Outliers,
+    RemoveDrift,
+    RemoveOffset,
+    apply_edits,
+    edit_record,
+)
 from tauscope.core.errors import InputError
-from tauscope.core.record import Record, Window
+from tauscope.core.record import Flag, Provenance, Record, Window
 
 TIME_S = 0.1 * np.arange(1000)
 WHITE = np.array(noise(1000))
@@ -49,12 +59,53 @@ def test_the_ends_as_read_last_only_while_they_are_true():
     assert apply_edits(raw, [LeaveOut(0, 0)]).ends() == (2, 3)
 
 
-def test_frequency_outliers_are_those_of_the_textbook_test():
-    values = np.random.default_rng(0).standard_t(2, 1000)
-    values[3] = np.nan
-    departures = np.abs(values - np.nanmedian(values))
-    wild = ~(departures <= 4 * np.nanmedian(departures) / 0.67449)
-    assert gaps(apply_edits(record(values, "frequency"), [Outliers(4)])) == np.flatnonzero(wild).tolist()
+def ocxo(seed, count=30_000):
+    return Signal(OSCILLATORS["ocxo"], count, seed).read("pi").values.copy()
+
+
+def outliers_of(values, kind="fractional"):
+    return edit_record(record(values, kind), [Outliers()]).outlier_slots.tolist()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_spikes_on_a_wandering_ocxo_are_found_and_no_others(seed):
+    values, random = ocxo(seed), np.random.default_rng(seed)
+    spikes = np.sort(random.choice(values.size, 30, replace=False))
+    values[spikes] += random.choice([-20, 20], 30) * 5e-12
+    assert outliers_of(values) == spikes.tolist()
+
+
+@pytest.mark.parametrize("kind", ["fractional", "phase"])
+@pytest.mark.parametrize(("size", "settling", "ringing"), [(1e-7, 300, 0), (1e-9, 3000, 0), (1e-6, 60, 0.03)])
+def test_a_clean_warm_up_loses_nothing(kind, size, settling, ringing):
+    slots = np.arange(10_000)
+    values = ocxo(3, slots.size) + size * np.exp(-slots / settling) * np.cos(ringing * slots)
+    assert outliers_of(np.cumsum(values) if kind == "phase" else values, kind) == []
+
+
+def test_a_spike_on_a_steep_warm_up_loses_only_itself():
+    values = ocxo(4, 3000) + 1e-7 * np.exp(-np.arange(3000) / 300)
+    values[[100, 2500]] += [3e-9, -1e-10]
+    assert outliers_of(values) == [100, 2500]
+
+
+def test_a_long_burst_and_a_stale_first_reading_go_and_a_frequency_step_stays():
+    values = WHITE.copy()
+    values[0], values[200:300] = 50, -1e6
+    values[850:] += 100
+    assert outliers_of(values) == [0, *range(200, 300)]
+
+
+def test_only_outliers_are_named_as_such():
+    values = WHITE.copy()
+    values[[10, 500]], values[700] = 99, np.nan
+    edited = edit_record(record(values, "fractional"), [LeaveOut(0, 2), Outliers()])
+    assert (edited.outlier_slots.tolist(), edited.record.missing) == ([500], 23)
+
+
+def test_flagged_readings_can_be_left_out():
+    raw = replace(record(WHITE), provenance=Provenance(flags=(Flag(3, "overload"), Flag(5000, "late"))))
+    assert gaps(apply_edits(raw, [LeaveOutFlagged()])) == [3]
 
 
 def test_a_counters_last_digit_is_no_outlier():

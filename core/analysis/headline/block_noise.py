@@ -17,11 +17,18 @@ from tauscope.core.theory.power_law import ALPHAS
 _NARROWEST = 0.02
 """A single phase sample is taken as a block of this width, since a narrower one would cancel badly."""
 _MIXES = 4000
-"""With so many mixes to choose from, the uncertainties move by about 2 % if others are drawn."""
-_CHANCE_PRESENT = (0.5, 0.1, 0.5, 0.5, 0.3)
-"""Before the run is seen, each noise of `ALPHAS` is present with this chance."""
-_SLOWEST_CORNER = 1.0
-"""One noise gives way to the next at a mode between this one and the fastest. Mode k has k half cycles."""
+"""With so many mixes to choose from, the uncertainties move by a few per cent if others are drawn."""
+_CHANCE_PRESENT = (0.5, 0.05, 0.3, 0.35, 0.55)
+"""Before the run is seen, each noise of `ALPHAS` is present with this chance.
+
+The chances were chosen by trial. Higher ones for the slow noises make the uncertainty too large for a pure
+noise, and lower ones make it too small for a quartz oscillator whose random walk barely shows.
+"""
+_SLOWEST_CORNER = 3.5
+"""One noise gives way to the next at a mode between this one and the fastest. Mode k has k half cycles.
+
+A run can't show a noise that takes over more slowly, so the uncertainties leave such a noise out.
+"""
 _REFERENCE_MODE = 8
 """The levels of a mix are the variances that its noises give to this mode."""
 _SINGLE_MODES, _BAND_RATIO = 12, 1.2
@@ -33,7 +40,9 @@ _LINE_ABOVE, _LINE_NEIGHBOURS = 25.0, 10
 def _integral(alpha: int, times: int, lag: Floats) -> Floats:
     """Integrate the generalised autocovariance of frequency noise S_y ∝ f^α an even number of `times`."""
     power, distance = times - alpha - 1, np.abs(lag)
-    shape: Floats = distance**power / math.factorial(power)
+    shape = np.full_like(distance, 1 / math.factorial(power))
+    for _ in range(power):  # This is several times faster than `**`.
+        shape *= distance
     if alpha % 2:
         shape *= np.log(np.maximum(distance, 1e-300)) - sum(1 / k for k in range(1, power + 1))
     return shape if alpha >= 0 else -shape
@@ -87,8 +96,10 @@ class LikelyMixes:
     chances: Floats
 
     def variance(self, unit_variances: Floats) -> float:
-        """Return the geometric mean, over the mixes, of a variance that is given for each noise alone."""
-        return math.exp(self.chances @ np.log(np.maximum(self.levels @ unit_variances, 1e-300)))
+        """Return the median, over the mixes, of a variance that is given for each noise alone."""
+        variances = self.levels @ unit_variances
+        order = np.argsort(variances)
+        return max(0.0, float(variances[order[np.searchsorted(np.cumsum(self.chances[order]), 0.5)]]))
 
     def mean_levels(self) -> Floats:
         """Return the level of each noise, averaged over the mixes."""
@@ -98,9 +109,9 @@ class LikelyMixes:
 def likely_mixes(covariances: Floats, residuals: Floats) -> LikelyMixes:
     """Weigh the mixes by the restricted likelihood of `residuals`, which hold no offset and no drift.
 
-    The modes that make white and flicker FM independent do nearly the same for the other noises.
+    The modes that make white PM and flicker FM independent do nearly the same for the other noises.
     """
-    white, flicker = covariances[ALPHAS.index(0)], covariances[ALPHAS.index(-1)]
+    white, flicker = covariances[ALPHAS.index(2)], covariances[ALPHAS.index(-1)]
     whitening = np.linalg.inv(np.linalg.cholesky(white))
     modes = (np.linalg.eigh(whitening @ flicker @ whitening.T)[1].T @ whitening)[::-1]
     expected = np.maximum(((modes @ covariances) * modes).sum(axis=2), 1e-300)
