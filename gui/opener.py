@@ -1,18 +1,20 @@
 """This module opens files: directly where they describe themselves, and through the preview where not."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QDialog, QMenu, QWidget
 
 from tauscope.core import saved_edits
-from tauscope.core.errors import Progress, TauscopeError
+from tauscope.core.errors import InputError, Progress, TauscopeError
 from tauscope.core.formats.options import Ambiguous, ReadOptions
 from tauscope.core.notice import Notice, as_notice, joined, message, warning
 from tauscope.core.record import Record
 from tauscope.core.storage import runs_folder
+from tauscope.gui.state.entry import Entry
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Workspace
 from tauscope.gui.widgets.pickers import pick_files
@@ -48,14 +50,42 @@ class Opener(QObject):
         pick_files(self._window, "Open runs or logs", folder, self.open_all)
 
     def open_all(self, paths: Iterable[Path]) -> None:
-        """Open these files. One that is open already is read again, unless it is live or unsaved."""
+        """Open these files, with each record that was saved for them.
+
+        One that is open already is read again, unless it is live or unsaved.
+        """
         for path in paths:
-            if entry := self._workspace.find(path):
+            if path.name.endswith(saved_edits.SUFFIX):
+                readings = path.name.removesuffix(saved_edits.SUFFIX)
+                self._banner.say(f"{path.name} holds the edits of {readings}: open that file.", "warning")
+                continue
+            shown = [e for e in self._workspace.entries if e.path and e.path.resolve() == path.resolve()]
+            for entry in shown:
                 entry.visible = True
                 self._workspace.select(entry)
-                if entry.live or entry.unsaved:
-                    continue
-            self._start_reading(path.absolute(), None)
+            if not any(entry.live or entry.unsaved for entry in shown):
+                self._start_reading(path, partial(_read_saved, path.absolute()))
+
+    def reopen(
+        self, records: Iterable[tuple[Path, str]], opened: Callable[[Path, str, Entry | None], object]
+    ) -> None:
+        """Open these records one after another. Each is a file and a `ReadOptions.record_key`.
+
+        `opened` is called once for each, with its entry, or with None if it could not be read as it was.
+        """
+        if not (waiting := list(records)):
+            return
+        path, key = waiting.pop(0)
+        entries: list[Entry | None] = [None]
+
+        def go_on() -> None:
+            opened(path, key, entries[-1])
+            self.reopen(waiting, opened)
+
+        task = self._activity.run(f"Reading {path.name}", partial(_read_by_key, path, key))
+        task.done.connect(lambda outcome: entries.append(self._add_or_ask(outcome)))
+        task.cancelled.connect(waiting.clear)
+        task.ended.connect(go_on)
 
     def read_again(self) -> None:
         """Show the preview for the selected run, so that it can be read with other options."""
@@ -67,22 +97,23 @@ class Opener(QObject):
         others = (name for name in self._preferences.recent_files if name != str(path))
         self._preferences.recent_files = [str(path), *others][:_MOST_RECENT_FILES]
 
-    def _start_reading(self, path: Path, chosen: saved_edits.Saved | None) -> None:
-        task = self._activity.run(f"Reading {path.name}", lambda progress: _read_file(path, chosen, progress))
-        task.done.connect(self._add_or_ask)
+    def _start_reading(self, path: Path, read: Callable[[Progress], list[_Outcome]]) -> None:
+        task = self._activity.run(f"Reading {path.name}", read)
+        task.done.connect(lambda outcomes: [self._add_or_ask(outcome) for outcome in outcomes])
 
-    def _add_or_ask(self, outcome: _Outcome) -> None:
+    def _add_or_ask(self, outcome: _Outcome) -> Entry | None:
         path, saved, record = outcome
         if record is None:
             self._ask(path, saved)
-            return
-        self._workspace.add(record, saved)
+            return None
+        entry = self._workspace.add(record, saved)
         self.note_recent(path)
         self._preferences.folder = str(path.parent)
         # Once a file has been edited, its suspect lines have been seen.
         urgent = [] if saved.edits else [n for n in record.notices if as_notice(n).severity != "info"]
         if notices := [*saved.notices, *urgent]:
             self._banner.say(message("{}: {}", path.name, joined(" ", notices)), "warning")
+        return entry
 
     def _ask(self, path: Path, saved: saved_edits.Saved) -> None:
         """Queue a file for the preview."""
@@ -100,7 +131,7 @@ class Opener(QObject):
 
         def answered(accepted: int) -> None:
             if accepted:
-                self._start_reading(path, replace(saved, options=dialog.options()))
+                self._start_reading(path, partial(_read_chosen, path, dialog.all_options(), saved.notices))
             self.preview = None
             self._ask_next()
 
@@ -116,26 +147,67 @@ class Opener(QObject):
             self.recent_menu.addAction("No files yet").setEnabled(False)
 
 
-def _read_file(path: Path, chosen: saved_edits.Saved | None, progress: Progress) -> _Outcome:
-    """Read a file off the window's thread. `chosen` is what the operator accepted in the preview."""
-    from tauscope.core.formats.reader import describes_itself, read_record
+def _read_saved(path: Path, progress: Progress) -> list[_Outcome]:
+    """Read each record that was saved for a file. This and what follows run off the window's thread."""
+    from tauscope.core.formats.reader import describes_itself
 
     try:
-        saved = chosen or saved_edits.load(path)
+        records = saved_edits.load_all(path)
     except TauscopeError as error:
-        saved = saved_edits.Saved(notices=(warning("{} The file is opened without its saved edits.", error),))
-    if not chosen and saved.options == ReadOptions() and not describes_itself(path):
+        records = [_without_edits(ReadOptions(), error)]
+    if not any(saved.options.given() for saved in records) and not describes_itself(path):
         path.open("rb").close()  # A file that isn't there needs a message, not a preview.
-        return path, saved, None
+        return [(path, records[0], None)]
+    return [_read_or_ask(path, saved, progress) for saved in records]
+
+
+def _read_by_key(path: Path, key: str, progress: Progress) -> _Outcome:
     try:
-        record = read_record(path, saved.options, progress=progress)
-    except Ambiguous:
-        if chosen:
-            raise
-        return path, saved, None
-    if chosen:
+        saved = saved_edits.load(path, key)
+    except TauscopeError as error:
+        saved = _without_edits(ReadOptions().for_record(key), error)
+    return _read_or_ask(path, saved, progress)
+
+
+def _read_chosen(
+    path: Path, choices: list[ReadOptions], notices: tuple[Notice, ...], progress: Progress
+) -> list[_Outcome]:
+    """Read the records that the operator accepted in the preview, and save their options.
+
+    The first was on display. One of the others that can't be read with the same options gets its own preview.
+    """
+    from tauscope.core.formats.reader import read_labelled_record
+
+    outcomes: list[_Outcome] = []
+    for options in choices:
         try:
-            saved_edits.save(path, chosen)
+            saved = replace(saved_edits.load_for(path, options), notices=notices)
+        except TauscopeError as error:
+            saved = _without_edits(options, error)
+        try:
+            record = read_labelled_record(path, saved.options, progress=progress)
+        except InputError:
+            if not outcomes:
+                raise
+            outcomes.append((path, saved, None))
+            continue
+        try:
+            saved_edits.save(path, saved)
         except TauscopeError as error:
             saved = replace(saved, notices=(Notice(str(error), "warning"),))
-    return path, saved, record
+        outcomes.append((path, saved, record))
+    return outcomes
+
+
+def _read_or_ask(path: Path, saved: saved_edits.Saved, progress: Progress) -> _Outcome:
+    from tauscope.core.formats.reader import read_labelled_record
+
+    try:
+        return path, saved, read_labelled_record(path, saved.options, progress=progress)
+    except Ambiguous:
+        return path, saved, None
+
+
+def _without_edits(options: ReadOptions, error: TauscopeError) -> saved_edits.Saved:
+    notice = warning("{} The file is opened without its saved edits.", error)
+    return saved_edits.Saved(options=options, notices=(notice,))

@@ -1,21 +1,43 @@
 """Every command that reads a file has these options: how to read it, and which edits to make."""
 
 import argparse
+import itertools
 import math
+import re
 from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 from tauscope.cli.terminal import quantity
 from tauscope.core import saved_edits
-from tauscope.core.edits import Edit, Keep, LeaveOut, Outliers, RemoveDrift, RemoveOffset, apply_edits
+from tauscope.core.edits import (
+    Edit,
+    Keep,
+    LeaveOut,
+    LeaveOutFlagged,
+    Outliers,
+    RemoveDrift,
+    RemoveOffset,
+    apply_edits,
+)
 from tauscope.core.errors import InputError, Progress
-from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions, flag
-from tauscope.core.formats.reader import read_record
+from tauscope.core.formats.options import DECIMAL_MARKS, RECORD_FIELDS, SEPARATORS, ReadOptions, flag
+from tauscope.core.formats.reader import each_choice, read_labelled_record, read_record, same_record
 from tauscope.core.notice import Notice, info, message
 from tauscope.core.record import ESTIMATORS, KINDS, Record
 from tauscope.core.units import TIME_UNITS_S, UNITS, parse_positive, parse_quantity
 from tauscope.core.wording import count
+
+_ALL = "all"
+
+
+class _ChooseRecord(argparse.Action):
+    """This stores an option as usual, and also notes in `chosen` each value that it was given."""
+
+    def __call__(self, parser: object, args: argparse.Namespace, value: Any, option: object = None) -> None:
+        setattr(args, self.dest, value)
+        args.chosen = args.chosen | {self.dest: [*args.chosen.get(self.dest, []), value]}
 
 
 def add_read_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,17 +46,26 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     add("--kind", choices=KINDS, help="what the readings are")
     add("--tau0", dest="tau0_s", metavar="S", type=quantity("s"), help="time from one reading to the next")
     add("--nominal", dest="nominal_hz", metavar="HZ", type=quantity("Hz"), help="nominal frequency")
-    add("--column", metavar="N|NAME", help="the readings' column, counted from 1")
+    parser.set_defaults(chosen={}, labelled=False)
+    add("--sheet", action=_ChooseRecord, metavar="N|NAME", help="the sheet of a spreadsheet")
+    several = "; a report takes several of --sheet, --column and --channel, or `all`"
+    add("--column", action=_ChooseRecord, metavar="N|NAME", help=f"the readings' column, from 1{several}")
     add("--unit", help=f"the readings' unit: {', '.join(UNITS)}")
     add("--estimator", choices=ESTIMATORS, help="how the counter averaged each frequency (default: pi)")
     add("--gate", dest="gate_s", metavar="S", type=quantity("s"), help="gate time (default: τ0)")
     add("--time-column", metavar="N|NAME|none", help="the time column; none takes the rows as evenly spaced")
     add("--time-unit", metavar="UNIT", help=f"the time column's unit: {', '.join(TIME_UNITS_S)}")
-    add("--channel", metavar="TAG", help="which tagged rows to read: A, B, or A-B for time stamps")
+    tags = "which rows to read: a tag or address, A-B for time stamps, 1/2 for every second row, or none"
+    add("--channel", action=_ChooseRecord, metavar="TAG", help=tags)
     wrap = quantity("s", positive=False)
     add("--wrap", dest="wrap_s", metavar="S", type=wrap, help="the period at which phase wraps; 0 for none")
     add("--separator", choices=SEPARATORS, help="what stands between columns")
     add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark")
+    add("--counter", metavar="NAME", help="the counter that made the readings, for its window and its floor")
+    scale = "multiplies phase or fractional frequency: -1 for swapped inputs, 1e-6 for a mixer"
+    add("--scale", metavar="X", type=quantity(positive=False), help=scale)
+    # Before Python 3.14, argparse takes -1e-6 for an option.
+    parser._negative_number_matcher = re.compile(r"-[0-9.]")
 
     group = parser.add_argument_group("edits (made in the order given; the file is never changed)")
 
@@ -54,7 +85,12 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     purpose = "leave out outliers beyond K σ, by the median absolute deviation (default: 5)"
     outliers = add_edit("--outliers", purpose, "K", lambda text: Outliers(parse_positive(text)))
     outliers.nargs, outliers.const = "?", Outliers()
-    for option, edit in (("--remove-offset", RemoveOffset()), ("--remove-drift", RemoveDrift())):
+    plain_edits: dict[str, Edit] = {
+        "--leave-out-flagged": LeaveOutFlagged(),
+        "--remove-offset": RemoveOffset(),
+        "--remove-drift": RemoveDrift(),
+    }
+    for option, edit in plain_edits.items():
         group.add_argument(
             option, dest="edits", action="append_const", const=edit, help=edit.describe().lower()
         )
@@ -63,18 +99,36 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def each_record(path: Path, args: argparse.Namespace) -> list[argparse.Namespace]:
+    """Return arguments for `load`, once for each record that `--sheet`, `--column` and `--channel` name."""
+    choices: list[ReadOptions] = []
+    for values in itertools.product(*args.chosen.values()):
+        named = dict(zip(args.chosen, values, strict=True))
+        every = [name for name, value in named.items() if value == _ALL]
+        options = replace(_given(args), **(named | dict.fromkeys(every)))
+        choices += each_choice(Path(path), options, every) if every else [options]
+    shared = vars(args) | {"chosen": {}, "labelled": len(choices) > 1}
+    return [
+        argparse.Namespace(**(shared | {name: getattr(options, name) for name in RECORD_FIELDS}))
+        for options in choices
+    ]
+
+
 def load(path: Path, args: argparse.Namespace, progress: Progress | None = None) -> Record:
     """Return the record in `path`, read and edited as was saved for it and then as `args` say."""
     path = Path(path)
-    given = ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
+    args, *others = each_record(path, args) if args.chosen else [args]
+    if others:
+        raise InputError(f"This command reads one record of {path.name}: `tauscope report` takes several.")
+    given = _given(args)
     try:
-        saved = saved_edits.Saved() if args.raw else saved_edits.load(path)
+        saved = saved_edits.Saved() if args.raw else _saved_for(path, given)
     except InputError as error:
         raise InputError(message("{} {--raw} reads without it.", error)) from error
-    if any(getattr(given, name) not in (None, getattr(saved.options, name)) for name in ("kind", "column")):
-        # The saved unit was that of other readings.
+    if given.kind not in (None, saved.options.kind):  # The saved unit was that of other readings.
         saved = replace(saved, options=replace(saved.options, unit=None))
-    record = read_record(path, given.over(saved.options), progress=progress)
+    read = read_labelled_record if args.labelled else read_record
+    record = read(path, given.over(saved.options), progress=progress)
     notices = (*record.notices, *saved.notices, *_saved_notice(saved, given))
     record = replace(record, name=saved.name or record.name, notices=notices)
     edited = apply_edits(record, (*saved.edits, *(args.edits or ())))
@@ -83,6 +137,19 @@ def load(path: Path, args: argparse.Namespace, progress: Progress | None = None)
             f"The edits leave no readings: {path.name} runs from 0 s to {record.duration_s:g} s."
         )
     return edited
+
+
+def _given(args: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
+
+
+def _saved_for(path: Path, given: ReadOptions) -> saved_edits.Saved:
+    """Return what was saved for the one record that agrees with `given`. Of several, none is guessed."""
+    records = saved_edits.load_all(path)
+    agreeing = [saved for saved in records if same_record(path, given.over(saved.options), saved.options)]
+    if len(agreeing) > 1:
+        agreeing = [saved for saved in agreeing if saved.options.record_key == given.record_key]
+    return agreeing[0] if agreeing else saved_edits.Saved()
 
 
 def _range(text: str) -> tuple[float, float]:

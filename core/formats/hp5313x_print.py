@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from tauscope.core.notice import warning
+from tauscope.core.notice import message, warning
 from tauscope.core.units import UNITS
 
 IDENTITY = "53131A or 53132A (print lines)"
@@ -13,6 +13,10 @@ UNKNOWN_ARMING = warning(
     "readings are Λ averages: give {--estimator} triangle and the {--gate} that was set."
 )
 """Print lines don't say how the counter was armed, which decides what its frequencies mean."""
+WHICH_ARMING = message(
+    "Choose the {--estimator}. These are print lines of a 53131A or 53132A, so Λ (triangle inside the gate) "
+    "is likely. They are Π only with auto arming, or below 100 Hz."
+)
 
 _UNITS: dict[str, tuple[str, int]] = {
     **{name: UNITS[name] for name in ("Hz", "kHz", "MHz", "GHz", "s", "ms", "us", "ns")},

@@ -1,5 +1,6 @@
 """A user may give these options where a file doesn't say how to read it, or says it wrongly."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -7,11 +8,15 @@ from typing import Any
 from tauscope.core.errors import InputError
 from tauscope.core.notice import message, named_option
 from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
+from tauscope.core.scaling import check_scale
 from tauscope.core.units import LARGEST_SENSIBLE, SMALLEST_SENSIBLE, TIME_UNITS_S, UNITS, unit_name
 
 SEPARATORS: Mapping[str, str] = {"space": " ", "tab": "\t", "comma": ",", "semicolon": ";", "bar": "|"}
 DECIMAL_MARKS: Mapping[str, str] = {"point": ".", "comma": ","}
-NO_COLUMN = "none"
+NONE = "none"
+"""As the time column or the channel, this says that the file has no such thing."""
+RECORD_FIELDS = ("sheet", "column", "channel")
+"""These fields of `ReadOptions` tell one record of a file from another."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,12 @@ class ReadOptions:
     """This is a key of `SEPARATORS`."""
     decimal: str | None = None
     """This is a key of `DECIMAL_MARKS`."""
+    sheet: int | str | None = None
+    """This sheet of a spreadsheet is read. It is given by its name, or by its number from 1."""
+    counter: str | None = None
+    """This built-in or saved counter made the readings, which gives them a window and a noise floor."""
+    scale: float | None = None
+    """The phase or the fractional frequency is multiplied by this."""
 
     def __post_init__(self) -> None:
         choices = {"kind": KINDS, "estimator": ESTIMATORS, "unit": UNITS, "time_unit": TIME_UNITS_S}
@@ -68,6 +79,24 @@ class ReadOptions:
                 )
         if not isinstance(self.channel, str | None):
             raise InputError(message("{--channel} takes a tag such as A or A-B, not {!r}.", self.channel))
+        if not (isinstance(self.sheet, int | str | None) and isinstance(self.counter, str | None)):
+            raise InputError(message("{--sheet} and {--counter} each take a name."))
+        if self.scale is not None:
+            check_scale(self.scale)
+
+    @property
+    def record_key(self) -> str:
+        """This text tells the chosen record from the file's others. It is empty if none is chosen."""
+        chosen = {name: getattr(self, name) for name in RECORD_FIELDS if getattr(self, name) is not None}
+        return json.dumps(chosen) if chosen else ""
+
+    def for_record(self, key: str) -> "ReadOptions":
+        """Return these options, changed to choose the record that has this `record_key`."""
+        try:
+            chosen = json.loads(key or "{}")
+            return replace(self, **{name: chosen.get(name) for name in RECORD_FIELDS})
+        except (ValueError, AttributeError) as error:
+            raise InputError(f"{key!r} names no record of a file.") from error
 
     def given(self) -> dict[str, Any]:
         """Return the options that are set, by field name."""

@@ -1,12 +1,14 @@
 """A preview looks at the start of a file: its columns, the best guesses, and the record that they give."""
 
 from dataclasses import dataclass, replace
+from itertools import islice, permutations, product
 from pathlib import Path
+from typing import Any
 
 from tauscope.core.errors import InputError, Progress
-from tauscope.core.formats import run_file
-from tauscope.core.formats.detect.read_plan import MOST_TAGS_LISTED, ReadPlan, tag_name
-from tauscope.core.formats.options import DECIMAL_MARKS, NO_COLUMN, SEPARATORS, Ambiguous, ReadOptions
+from tauscope.core.formats import hp5313x_print, run_file
+from tauscope.core.formats.detect.read_plan import MOST_TAGS_LISTED, ReadPlan
+from tauscope.core.formats.options import DECIMAL_MARKS, NONE, SEPARATORS, Ambiguous, ReadOptions
 from tauscope.core.formats.reader import plan_for, read_planned, read_run
 from tauscope.core.formats.text.cells import is_comment, split
 from tauscope.core.formats.text.decoding import TextFile, open_text_file
@@ -15,6 +17,7 @@ from tauscope.core.record import Record
 
 _MOST_LINES = 200_000  # So many are read quickly enough to read them again after each change of an option.
 _SHOWN_LINES = 200
+_MOST_OFFERED = 200  # Nobody picks from a longer list.
 
 
 @dataclass(frozen=True)
@@ -29,12 +32,17 @@ class Preview:
     """Each column has a name here, which may be empty."""
     time_columns: tuple[int, ...] = ()
     channels: tuple[str, ...] = ()
+    sheets: tuple[str, ...] = ()
+    others: tuple[tuple[str, str], ...] = ()
+    """The file's other records each have a `ReadOptions.record_key` here, and a label."""
     settled: ReadOptions | None = None
     """The file was read with these options, whether they came from the user, the file or a guess."""
     guessed: frozenset[str] = frozenset()
     """Nothing vouches for these fields of `settled`."""
     needed: frozenset[str] = frozenset()
     """`read_record` has to be given these among the guessed fields."""
+    unanswered: str = ""
+    """The user should answer this before the record is used, because no guess would be safe."""
     record: Record | None = None
     problem: str = ""
     """This says why there is no record."""
@@ -57,7 +65,12 @@ def preview(path: Path, options: ReadOptions, *, progress: Progress | None = Non
             seen = _preview_of_plan(plan, lines)
             if "nominal_hz" in plan.doubts:
                 raise Ambiguous(message("{} doesn't say {}.", path.name, plan.doubts["nominal_hz"]))
-            return _with_record(seen, read_planned(file, plan, _MOST_LINES))
+            seen = _with_record(seen, record := read_planned(file, plan, _MOST_LINES))
+            if plan.is_printed and record.window.assumed:
+                settled = replace(seen.settled or options, estimator=None)
+                needed = seen.needed | {"estimator"}
+                return replace(seen, settled=settled, needed=needed, unanswered=hp5313x_print.WHICH_ARMING)
+            return seen
     except InputError as error:
         return replace(seen, problem=str(error))
 
@@ -79,17 +92,19 @@ def _preview_of_plan(plan: ReadPlan, lines: list[str]) -> Preview:
             return (line,)
         return tuple(f"{cell.text} {cell.unit or ''}".strip() for cell in split(line, layout.separator))
 
-    tags = sorted({tag_name(cell.text) for cell in plan.tags.cells})[:MOST_TAGS_LISTED] if plan.tags else []
-    differences = [f"{a}-{b}" for a in tags for b in tags if a != b and plan.kind == "timestamps"]
+    tags = [str(tag) for tag in plan.offers.get("channel", ())]
+    pairs = permutations(tags[:MOST_TAGS_LISTED], 2)
+    differences = [f"{a}-{b}" for a, b in pairs if plan.kind == "timestamps"]
     settled = ReadOptions(
         kind=plan.kind,
         tau0_s=plan.tau0_s,
         nominal_hz=plan.nominal_hz,
         column=plan.column.index + 1,
         unit=None if plan.kind == "fractional" and not plan.unit_name else plan.unit_name or plan.unit.base,
-        time_column=time_axis.columns[0].index + 1 if time_axis else NO_COLUMN,
+        time_column=time_axis.columns[0].index + 1 if time_axis else NONE,
         time_unit=time_axis.unit if time_axis and time_axis.is_number else None,
         channel=plan.channel,
+        sheet=plan.sheet,
         separator=next((name for name, mark in SEPARATORS.items() if mark == layout.separator), None),
         decimal=next(name for name, mark in DECIMAL_MARKS.items() if mark == plan.column.decimal_mark),
     )
@@ -104,11 +119,26 @@ def _preview_of_plan(plan: ReadPlan, lines: list[str]) -> Preview:
         header=tuple(layout.preamble[:_SHOWN_LINES]),
         names=tuple(column.name for column in layout.columns),
         time_columns=tuple(column.index + 1 for column in time_axis.columns) if time_axis else (),
-        channels=(*tags, *differences),
+        channels=(*tags[:_MOST_OFFERED], *differences),
+        sheets=tuple(map(str, plan.offers.get("sheet", ()))),
+        others=_other_records(plan),
         settled=settled,
         guessed=frozenset(guessed),
         needed=frozenset(plan.doubts),
     )
+
+
+def _other_records(plan: ReadPlan) -> tuple[tuple[str, str], ...]:
+    """List the other columns and channels of this sheet, and then the other sheets."""
+    offers = {name: offered for name, offered in plan.offers.items() if len(offered) > 1}
+    sheets = offers.pop("sheet", {})
+    here: dict[str, Any] = {name: plan.chosen[name] for name in plan.offers if len(plan.offers[name]) > 1}
+    others = []
+    for values in islice(product(*offers.values()), _MOST_OFFERED):
+        if (chosen := here | dict(zip(offers, values, strict=True))) != here:
+            others.append((chosen, ", ".join(offers[name][chosen[name]] for name in offers)))
+    others += [(here | {"sheet": sheet}, f"sheet {sheet}") for sheet in sheets if sheet != plan.sheet]
+    return tuple((ReadOptions(**chosen).over(plan.options).record_key, label) for chosen, label in others)
 
 
 def _with_record(seen: Preview, record: Record) -> Preview:
@@ -117,6 +147,8 @@ def _with_record(seen: Preview, record: Record) -> Preview:
     found = ReadOptions(kind=record.kind, tau0_s=record.tau0_s, nominal_hz=record.nominal_hz)
     if not record.is_phase:
         found = replace(found, estimator=window.estimator, gate_s=window.gate_s)
-    assumed = {"estimator", "gate_s"} if window.assumed else set()
+    assumed = {"estimator"} if window.assumed else set()
+    if window.gate_s == window.period_s and seen.lines:  # A run file, which shows no lines, states its gate.
+        assumed.add("gate_s")
     settled = replace(settled.over(found), tau0_s=record.tau0_s)
     return replace(seen, settled=settled, guessed=seen.guessed | assumed, record=record)

@@ -1,25 +1,27 @@
 """This module opens a file of readings, whatever its form. docs/files.md says what is understood."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tauscope.core.errors import Progress, TauscopeError
-from tauscope.core.formats import run_file, timelab
+from tauscope.core.errors import InputError, Progress, TauscopeError
+from tauscope.core.formats import hp5313x_print, run_file, timelab
 from tauscope.core.formats.assemble.build_record import build_record
 from tauscope.core.formats.assemble.rows import read_rows
 from tauscope.core.formats.detect.guesses import make_plan
 from tauscope.core.formats.detect.header_facts import read_comments
 from tauscope.core.formats.detect.layout import find_layout
 from tauscope.core.formats.detect.read_plan import ReadPlan
-from tauscope.core.formats.options import Ambiguous, ReadOptions, flag
+from tauscope.core.formats.options import RECORD_FIELDS, Ambiguous, ReadOptions, flag
 from tauscope.core.formats.text.decoding import TextFile, open_text_file
 from tauscope.core.notice import info, joined, message, warning
 from tauscope.core.record import Record
+from tauscope.core.resolution.named_counter import with_counter
+from tauscope.core.scaling import scaled
 
 _NO_OPTIONS = ReadOptions()
 
@@ -32,7 +34,58 @@ def read_record(
     A file that can't be read raises `InputError`, which is an `Ambiguous` one if `options` must say more.
     `progress` is called now and then with the fraction done, and may raise `Cancelled`.
     """
+    return _read(Path(path), options, progress, labelled=False)
+
+
+def read_labelled_record(path: Path, options: ReadOptions, *, progress: Progress | None = None) -> Record:
+    """Read as `read_record` does. If the file holds several records, the name says which one this is."""
+    return _read(path, options, progress, labelled=True)
+
+
+def read_records(
+    path: Path | str, options: ReadOptions = _NO_OPTIONS, *, progress: Progress | None = None
+) -> list[Record]:
+    """Return every record in a file: one for each sheet, column and channel that `options` leave open."""
     path = Path(path)
+    return [read_labelled_record(path, one, progress=progress) for one in each_choice(path, options)]
+
+
+def each_choice(
+    path: Path, options: ReadOptions, fields: Collection[str] = RECORD_FIELDS
+) -> list[ReadOptions]:
+    """Return `options` once for each record that the file offers by those of `fields` that are not set."""
+    plan = _first_look(path, options)
+    for name in RECORD_FIELDS:
+        offered = plan.offers.get(name, {}) if plan else {}
+        if name in fields and getattr(options, name) is None and len(offered) > 1:
+            values: list[Any] = list(offered)
+            return [
+                one
+                for value in values
+                for one in each_choice(path, replace(options, **{name: value}), fields)
+            ]
+    return [options]
+
+
+def same_record(path: Path, one: ReadOptions, other: ReadOptions) -> bool:
+    """Say whether both options choose the same record, as a column's name and its number do."""
+    if one.record_key == other.record_key:
+        return True
+    try:
+        plans = [_first_look(path, options) for options in (one, other)]
+    except InputError:
+        return False
+    first, second = (plan.chosen if plan else {} for plan in plans)
+    return first == second
+
+
+def _first_look(path: Path, options: ReadOptions) -> ReadPlan | None:
+    """Return the plan for a file, or None for a run file, which needs none."""
+    with open_text_file(path) as file:
+        return None if run_file.is_run_file(file.head) else plan_for(file, options)
+
+
+def _read(path: Path, options: ReadOptions, progress: Progress | None, *, labelled: bool) -> Record:
     with open_text_file(path, progress) as file:
         if run_file.is_run_file(file.head):
             return read_run(file, options)
@@ -40,16 +93,15 @@ def read_record(
         if plan.doubts:
             wanted = joined(", nor ", plan.doubts.values())
             raise Ambiguous(message("{} doesn't say {}.", path.name, wanted), tuple(plan.doubts))
-        return read_planned(file, plan)
+        record = read_planned(file, plan)
+    return record.renamed(f"{record.name}: {plan.label}") if labelled and plan.label else record
 
 
 def describes_itself(path: Path | str) -> bool:
     """Say whether the start of the file lets it be read with nothing guessed but the nominal frequency."""
     try:
-        with open_text_file(Path(path)) as file:
-            if run_file.is_run_file(file.head):
-                return True
-            plan = plan_for(file, _NO_OPTIONS)
+        if (plan := _first_look(Path(path), _NO_OPTIONS)) is None:
+            return True
     except TauscopeError:
         return False
     # Print lines don't say how the counter was armed, which decides what they mean.
@@ -77,7 +129,10 @@ def read_planned(file: TextFile, plan: ReadPlan, most_lines: int | None = None) 
         rows = read_rows(file, plan, most_lines)
         record = build_record(rows, plan, file.path)
     partial = () if rows.whole else (info("Only the first {} lines have been read so far.", rows.lines[-1]),)
-    return replace(record, notices=(*file.notices, *partial, *record.notices))
+    record = with_counter(record, plan.options.counter)
+    arming = [hp5313x_print.UNKNOWN_ARMING] if plan.is_printed and record.window.assumed else []
+    record = replace(record, notices=(*file.notices, *partial, *record.notices, *arming))
+    return scaled(record, plan.options.scale)
 
 
 def read_run(file: TextFile, options: ReadOptions) -> Record:
@@ -93,16 +148,17 @@ def read_run(file: TextFile, options: ReadOptions) -> Record:
         window = replace(
             window, estimator=options.estimator or window.estimator, gate_s=options.gate_s or window.gate_s
         )
-    used = {"tau0_s", "nominal_hz", *(() if record.is_phase else ("estimator", "gate_s"))}
+    used = {"tau0_s", "nominal_hz", "counter", "scale", *(() if record.is_phase else ("estimator", "gate_s"))}
     if unused := [
         name for name, value in options.given().items() if name not in used and value != record.kind
     ]:
         notices.append(
             warning("A run file describes itself: {} had no effect.", joined(", ", map(flag, unused)))
         )
-    return replace(
-        record, window=window, nominal_hz=options.nominal_hz or record.nominal_hz, notices=tuple(notices)
-    )
+    if options.nominal_hz:
+        record = replace(record, nominal_hz=options.nominal_hz, nominal_assumed=False)
+    record = replace(record, window=window, notices=tuple(notices))
+    return scaled(with_counter(record, options.counter), options.scale)
 
 
 class _BlockStream(io.RawIOBase):

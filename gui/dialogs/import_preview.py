@@ -1,6 +1,7 @@
 """This dialog previews a file that doesn't describe itself: its columns, the guesses, and their trace."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,8 @@ from PySide6.QtWidgets import (
     QGridLayout,
     QHBoxLayout,
     QLabel,
+    QListWidget,
+    QListWidgetItem,
     QPlainTextEdit,
     QProgressBar,
     QPushButton,
@@ -28,9 +31,10 @@ from PySide6.QtWidgets import (
 
 from tauscope.core.decimation import QUANTITIES, Quantity, Trace, Tracer
 from tauscope.core.errors import InputError, Progress
-from tauscope.core.formats.options import DECIMAL_MARKS, NO_COLUMN, SEPARATORS, ReadOptions
+from tauscope.core.formats.options import DECIMAL_MARKS, NONE, SEPARATORS, ReadOptions
 from tauscope.core.formats.preview import Preview, preview
 from tauscope.core.record import ESTIMATOR_NAMES
+from tauscope.core.resolution.datasheets import built_in_sheets, saved_counters
 from tauscope.core.units import (
     TIME_UNITS_S,
     UNITS,
@@ -56,15 +60,18 @@ _KINDS = {
 }
 # For each field of ReadOptions: its choices or its unit, and its tooltip.
 _FIELDS: dict[str, tuple[Iterable[tuple[str, str]] | str, str]] = {
+    "sheet": ((), "The sheet that holds the readings."),
     "column": ((), "The column that holds the readings. A click on a heading chooses it too."),
     "channel": ((), "Which of the tagged rows to read, or the difference of two channels."),
     "kind": (_KINDS.items(), "What the readings are. The wrong kind gives a wrong σ(τ)."),
     "unit": ([(u, u) for u in UNITS], "Frequency readings in a unit of time are taken as periods."),
     "tau0_s": ("s", "The time from one reading to the next, such as 1 s or 100 ms."),
     "nominal_hz": ("Hz", "What the signal's frequency should be, such as 10 MHz."),
+    "counter": ((), "The counter that made the readings. It gives the estimator and the noise floor."),
     "estimator": (ESTIMATOR_NAMES.items(), "How the counter averaged each frequency reading."),
     "gate_s": ("s", "How long each reading took. The rest of τ0 is dead time."),
     "wrap_s": ("s", "The period at which the phase wraps, such as 100 ns; 0 for none."),
+    "scale": ("", "Multiplies phase or fractional frequency: −1 for swapped inputs, 1e-6 for a mixer."),
     "time_column": ((), "The times give τ0 and show missed readings."),
     "time_unit": (
         [(u, u.replace("mjd", "MJD")) for u in TIME_UNITS_S],
@@ -75,6 +82,7 @@ _FIELDS: dict[str, tuple[Iterable[tuple[str, str]] | str, str]] = {
 }
 _TYPING_PAUSE_MS = 300
 _MOST_COLUMNS_SHOWN = 64
+_NOTICE_LINES = 5
 
 
 class ImportDialog(QDialog):
@@ -112,6 +120,15 @@ class ImportDialog(QDialog):
         self.notices = QPlainTextEdit(readOnly=True, placeholderText="No notices.")
         self._busy = QProgressBar(maximum=0, textVisible=False)
         self._busy.setMaximumWidth(120)
+        self.others = QListWidget(flow=QListWidget.Flow.LeftToRight, isWrapping=True, spacing=2)
+        self.others.setResizeMode(QListWidget.ResizeMode.Adjust)
+        self.others.setAccessibleName("Other records")
+        self.others.setFixedHeight(3 * self.fontMetrics().height() + 8)
+        self._others_label = QLabel(
+            "This &file holds other records. Tick those to open beside this one, with the same settings:"
+        )
+        self._others_label.setBuddy(self.others)
+        self._show_others()
         for view, name in ((self.table, "Rows"), (self.header, "Header"), (self.notices, "Notices")):
             view.setAccessibleName(name)
         buttons = QDialogButtonBox(
@@ -122,9 +139,13 @@ class ImportDialog(QDialog):
         buttons.rejected.connect(self.reject)
 
         shown = QVBoxLayout()
+        shown.addWidget(self._others_label)
+        shown.addWidget(self.others)
         for widget in (self._tabs, self.plot):
             widget.setMinimumHeight(120)
-            shown.addWidget(widget, 1)
+            shown.addWidget(widget, 2)
+        self.notices.setFixedHeight(_NOTICE_LINES * self.fontMetrics().lineSpacing() + 12)
+        shown.addWidget(self.notices)
         body, foot, whole = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
         body.addLayout(self._build_form(options or ReadOptions()))
         body.addLayout(shown, 1)
@@ -133,13 +154,25 @@ class ImportDialog(QDialog):
         foot.addWidget(buttons)
         whole.addLayout(body, 1)
         whole.addLayout(foot)
-        self.resize(1120, 660)
+        self.resize(1120, 640)
         self._start_preview()
 
     def options(self) -> ReadOptions:
         """Return what the user set, and the guesses that the file can't be read without."""
         guesses = (self.seen.settled or ReadOptions()).given()
         return self._given.over(ReadOptions(**{k: v for k, v in guesses.items() if k in self.seen.needed}))
+
+    def all_options(self) -> list[ReadOptions]:
+        """Return the options of the record on display, and then of each other one that is ticked."""
+        return [self.options(), *(self.options().for_record(key) for key in self._ticked())]
+
+    def _ticked(self) -> list[str]:
+        items = (self.others.item(row) for row in range(self.others.count()))
+        return [
+            item.data(Qt.ItemDataRole.UserRole)
+            for item in items
+            if item.checkState() is Qt.CheckState.Checked
+        ]
 
     def done(self, result: int) -> None:
         self._pause.stop()
@@ -148,13 +181,14 @@ class ImportDialog(QDialog):
 
     def _build_form(self, options: ReadOptions) -> QGridLayout:
         form = QGridLayout()
+        form.setVerticalSpacing(4)
         form.addWidget(Text("Check the guesses, and change any that are wrong.", "quiet"), 0, 0, 1, 3)
         for row, (name, (choices, tip)) in enumerate(_FIELDS.items(), 1):
             title = READ_OPTION_LABELS[name]
             plain_title, given = title.replace("&", ""), getattr(options, name)
             field: Choice | QuantityEdit
             if isinstance(choices, str):
-                field = QuantityEdit(plain_title, choices, given, positive=name != "wrap_s")
+                field = QuantityEdit(plain_title, choices, given, positive=name not in ("wrap_s", "scale"))
                 field.textChanged.connect(self._wait_for_typing)
             else:
                 field = Choice(plain_title, [("", "Automatic"), *choices])
@@ -171,7 +205,6 @@ class ImportDialog(QDialog):
             self.fields[name], self._labels[name], self.marks[name] = field, label, mark
             for column, widget in enumerate((label, field, mark)):
                 form.addWidget(widget, row, column)
-        form.addWidget(self.notices, len(_FIELDS) + 1, 0, 1, 3)
         form.setRowStretch(len(_FIELDS) + 1, 1)
         return form
 
@@ -219,15 +252,19 @@ class ImportDialog(QDialog):
         record = self.seen.record
         self._show_choices()
         self._show_fields()
+        self._show_others()
         self._show_rows()
         self._show_trace(trace)
         self.notices.setPlainText(
             "\n".join(f"• {for_the_window(notice)}" for notice in record.notices) if record else ""
         )
-        self.open_button.setEnabled(record is not None)
+        self.open_button.setEnabled(record is not None and not self.seen.unanswered)
         self.open_button.setDefault(True)
         if record is None:
             self.summary.say(for_the_window(self.seen.problem), "error")
+            return
+        if self.seen.unanswered:
+            self.summary.say(for_the_window(self.seen.unanswered), "warning")
             return
         words = f"{count(record.readings, 'reading')} over {format_duration(record.duration_s)}"
         words += f", with {count(record.gaps, 'gap')}." if record.gaps else "."
@@ -244,8 +281,13 @@ class ImportDialog(QDialog):
         ]
         lists = {
             "column": columns,
-            "time_column": [(NO_COLUMN, "none (evenly spaced)"), *columns],
-            "channel": [(name, name.replace("-", " − ")) for name in self.seen.channels],
+            "time_column": [(NONE, "none (evenly spaced)"), *columns],
+            "channel": [
+                *((name, one_line(name).replace("-", " − ")) for name in self.seen.channels),
+                (NONE, "none (all rows are one record)"),
+            ],
+            "sheet": [(name, one_line(name)) for name in self.seen.sheets],
+            "counter": _counters(),
         }
         for name, choices in lists.items():
             if isinstance(field := self.fields[name], Choice):
@@ -259,6 +301,16 @@ class ImportDialog(QDialog):
                 field.select(chosen)
                 field.blockSignals(False)
 
+    def _show_others(self) -> None:
+        ticked = self._ticked()
+        self.others.clear()
+        for key, label in self.seen.others:
+            item = QListWidgetItem(one_line(label), self.others)
+            item.setData(Qt.ItemDataRole.UserRole, key)
+            item.setCheckState(Qt.CheckState.Checked if key in ticked else Qt.CheckState.Unchecked)
+        for widget in (self._others_label, self.others):
+            widget.setVisible(bool(self.seen.others))
+
     def _show_fields(self) -> None:
         """Show the fields that apply, each with its value and where that came from."""
         settled, given = (self.seen.settled or ReadOptions()).given(), self._given.given()
@@ -267,6 +319,7 @@ class ImportDialog(QDialog):
             "estimator": averaged,
             "gate_s": averaged,
             "wrap_s": settled.get("kind") == "phase",
+            "sheet": len(self.seen.sheets) > 1,
             "channel": bool(self.seen.channels),
             "time_unit": "time_unit" in settled,
         }
@@ -274,9 +327,10 @@ class ImportDialog(QDialog):
             value = None if name in given else settled.get(name)
             if isinstance(field, Choice):
                 found = field.itemText(field.findData(str(value)))
-                field.setItemText(0, f"Auto: {found}" if found and value is not None else "Automatic")
+                blank = "Not known" if name == "counter" else "Automatic"
+                field.setItemText(0, f"Auto: {found}" if found and value is not None else blank)
             else:
-                blank = "needed" if name in self.seen.needed else "automatic"
+                blank = "needed" if name in self.seen.needed else "1" if name == "scale" else "automatic"
                 field.setPlaceholderText(format_quantity(value, field.unit, 12) if value else blank)
             if name in self.seen.needed and name not in settled:
                 self.marks[name].say("needed", "error")
@@ -330,6 +384,14 @@ class ImportDialog(QDialog):
         self.plot.set_scales(Scale("Time (s)"), Scale(f"{name} ({unit})"))
         self.curve.setData(times_s, values / scale, connect="finite")
         self.plot.autoRange()
+
+
+def _counters() -> list[tuple[str, str]]:
+    """List the built-in counters, and those that the user has saved."""
+    counters = [(key, sheet.name) for key, sheet in built_in_sheets().items()]
+    with suppress(InputError):  # The calculator reports a damaged list, which must not stop a file's opening.
+        counters += [(counter.name, one_line(counter.name)) for counter in saved_counters()]
+    return counters
 
 
 def _preview_with_trace(path: Path, options: ReadOptions, progress: Progress) -> tuple[Preview, Trace | None]:

@@ -4,16 +4,19 @@ from tauscope.core.formats.options import flag
 from tauscope.core.notice import Message
 
 READ_OPTION_LABELS = {
+    "sheet": "Shee&t",
     "column": "&Column",
     "channel": "C&hannel",
     "kind": "&Kind",
     "unit": "&Unit",
     "tau0_s": "&Interval τ0",
     "nominal_hz": "&Nominal frequency",
+    "counter": "Counte&r",
     "estimator": "&Estimator",
     "gate_s": "&Gate",
+    "scale": "Sc&ale",
     "wrap_s": "Phase &wraps at",
-    "time_column": "&Time column",
+    "time_column": "Time co&lumn",
     "time_unit": "Ti&me unit",
     "separator": "&Separator",
     "decimal": "&Decimal mark",

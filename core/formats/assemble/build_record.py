@@ -24,9 +24,10 @@ from tauscope.core.formats.repair.timestamps import Edges, phase_of_edges
 from tauscope.core.formats.repair.unwrap import find_wrap, unwrap
 from tauscope.core.formats.text import exact_numbers
 from tauscope.core.formats.text.cells import NO_READING
+from tauscope.core.nominal import nominal_near
 from tauscope.core.notice import info, message, warning
 from tauscope.core.record import EXACT, Floats, Provenance, Record, Window
-from tauscope.core.robust import centre_and_spread, round_figure, shortened, thinned
+from tauscope.core.robust import centre_and_spread, shortened, thinned
 from tauscope.core.units import (
     FULL_TURN,
     SECONDS_PER_DAY,
@@ -41,8 +42,6 @@ _LARGE_PART_SIGMAS = 1e5  # Readings further from zero than this would lose digi
 _OFFSETS_BELOW, _FAR_ABOVE = 0.5, 1.5  # Outside these shares of nominal, readings are not that frequency.
 _NEAR_ONE_SECOND = (0.9, 1.1)  # Intervals between two pulses per second that nearly coincide lie here.
 _LATEST_START_S = 1e10  # This Unix time is in the year 2286.
-_NOMINAL_FIGURES = ((2e-4, 2), (2e-6, 5))
-"""A nominal frequency is within this share of the readings, if it has at most this many digits."""
 
 
 def build_record(rows: Rows, plan: ReadPlan, path: Path) -> Record:
@@ -58,6 +57,7 @@ class _RecordBuilder:
         self.notices = list(plan.notices)
         self.kind = plan.kind
         self.nominal_hz = plan.nominal_hz
+        self.nominal_assumed = False
         self.offset = Decimal(0)
         self.start_utc_s = plan.stated.start_utc_s
         self.times_s: Floats | None = None
@@ -99,6 +99,7 @@ class _RecordBuilder:
             ),
             times_s=None if self.times_s is None else self._in_slots(self.times_s),
             ends_as_read=ends,
+            nominal_assumed=self.nominal_assumed,
             notices=tuple(self.notices),
         )
 
@@ -378,7 +379,7 @@ class _RecordBuilder:
                 raise Ambiguous(
                     message("The readings are not frequencies above zero: give {--nominal}."), ("nominal_hz",)
                 )
-            self.nominal_hz = _guess_nominal(centre, spread)
+            self.nominal_hz, self.nominal_assumed = nominal_near(centre, spread)
             shown = format_quantity(self.nominal_hz, "Hz", 15)
             self.notices.append(
                 info(
@@ -476,18 +477,7 @@ class _RecordBuilder:
             self.notices.append(
                 warning("The gate is longer than τ0, so the readings overlap: check {--gate} and {--tau0}.")
             )
-        if self.plan.is_printed and window.assumed:
-            self.notices.append(hp5313x_print.UNKNOWN_ARMING)
         return window
-
-
-def _guess_nominal(centre: float, spread: float) -> float:
-    """Return the round figure near the median reading, or else that reading to its last steady digit."""
-    scatter = min(3 * spread, 0.01 * centre)
-    for share, most_digits in _NOMINAL_FIGURES:
-        if figure := round_figure(centre, max(share * centre, scatter), most_digits):
-            return figure
-    return shortened(centre, scatter)
 
 
 def file_title(path: Path) -> str:

@@ -11,11 +11,13 @@ from tauscope.core.formats.detect.vocabulary import NameHint, name_hint
 from tauscope.core.formats.text import exact_numbers
 from tauscope.core.formats.text.cells import NO_READING, NUMBERS, Cell, CellKind
 from tauscope.core.record import Floats
+from tauscope.core.units import one_line
 from tauscope.core.wording import quoted
 
 # These turn a number that has a decimal point, or a decimal comma, into what `float` reads.
 _FROM_POINT = str.maketrans("dD", "ee", ", _'*")
 _FROM_COMMA = str.maketrans("dD,", "ee.", ". _'*")
+_LONGEST_LABEL = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,11 @@ class Column:
         point = (self.decimal_mark == ".") == bool(NUMBERS[self.decimal_mark].fullmatch(cell.text))
         value = float(cell.text.translate(_FROM_POINT if point else _FROM_COMMA))
         return value if abs(value) < NO_READING else np.nan
+
+    @property
+    def label(self) -> str:
+        """The column's record is called this, beside the others of its file."""
+        return " ".join(one_line(self.name).split())[:_LONGEST_LABEL] or f"column {self.index + 1}"
 
     @property
     def title(self) -> str:

@@ -34,7 +34,7 @@ from tauscope.core.formats.detect.time_column import (
     typical_value,
     usual_step,
 )
-from tauscope.core.formats.options import NO_COLUMN, ReadOptions
+from tauscope.core.formats.options import NONE, ReadOptions
 from tauscope.core.notice import info, message, named_option, warning
 from tauscope.core.record import Kind
 from tauscope.core.robust import centre_and_spread, round_figure
@@ -69,7 +69,7 @@ def make_plan(layout: Layout, stated: HeaderFacts, options: ReadOptions) -> Read
     )
     plan.nominal_hz = options.nominal_hz or stated.nominal_hz
     plan.tags = tag_column(columns)
-    if options.time_column not in (None, NO_COLUMN):
+    if options.time_column not in (None, NONE):
         chosen = find_column(columns, options.time_column, named_option("--time-column"))
         if (time_axis := time_axis_at(columns, chosen.index)) is None:
             raise InputError(
@@ -79,7 +79,7 @@ def make_plan(layout: Layout, stated: HeaderFacts, options: ReadOptions) -> Read
     elif stated.form != "TimeLab":
         plan.time_axis = find_time_axis(columns)
     choose_column(plan)
-    if options.time_column == NO_COLUMN:
+    if options.time_column == NONE:
         plan.time_axis = None
     _choose_kind(plan)
     _choose_unit(plan)
@@ -256,6 +256,7 @@ def _choose_channel(plan: ReadPlan) -> None:
         return
     counts = Counter(tag_name(cell.text) for cell in plan.tags.cells)
     names = sorted(name for name, rows in counts.items() if rows > counts.total() // _ONE_IN_RARE_TAG)
+    plan.offers["channel"] = {name: f"channel {name}" for name in names}
     plan.channel = wanted or (names or sorted(counts))[0]
     if wanted or len(names) < 2:
         return

@@ -40,11 +40,14 @@ class ReadPlan:
     time_axis: TimeAxis | None = None
     tags: Column | None = None
     channel: str | None = None
+    sheet: str | None = None
     tau0_s: float | None = None
     """This is None where τ0 is to come from the times."""
     nominal_hz: float | None = None
     doubts: dict[str, str] = field(default_factory=dict)
     """For a field of `ReadOptions`, this says what the user has to settle with it."""
+    offers: dict[str, dict[int | str, str]] = field(default_factory=dict)
+    """For each of `RECORD_FIELDS`, this has the values that the file offers, each with a label."""
     guessed: set[str] = field(default_factory=set)
     """These fields were guessed safely enough to go on, with a notice."""
     notices: list[Notice] = field(default_factory=list)
@@ -59,6 +62,22 @@ class ReadPlan:
         """Say whether the readings are a counter's print lines, with grouped digits and a unit."""
         grouped = (re.search(r"[.,][0-9]{3}[.,][0-9]", cell.text) for cell in self.column.cells[:20])
         return bool(self.column.unit) and any(grouped)
+
+    @property
+    def chosen(self) -> dict[str, int | str | None]:
+        """The record that will be read has these values of `RECORD_FIELDS`."""
+        channel = tag_name(self.channel) if self.channel else None
+        return {"sheet": self.sheet, "column": self.column.index + 1, "channel": channel}
+
+    @property
+    def label(self) -> str:
+        """This tells the record from the others in its file. It is empty if there are none."""
+        labels = []
+        for name, value in self.chosen.items():
+            offered = self.offers.get(name, {})
+            if value is not None and offered and list(offered) != [value]:
+                labels.append(offered.get(value, f"{name} {value}"))
+        return ", ".join(labels)
 
     def guess(self, option: str, notice: Notice) -> None:
         """Note that a field of `ReadOptions` was guessed, with the notice that tells the user."""

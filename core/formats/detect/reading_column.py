@@ -117,6 +117,12 @@ def choose_column(plan: ReadPlan) -> None:
     options, columns = plan.options, plan.layout.columns
     numeric = [column for column in columns if column.holds is CellKind.NUMBER and column is not plan.tags]
     timed = plan.time_axis.columns if plan.time_axis else []
+    if not numeric:
+        raise InputError("The file has no column of readings.")
+    candidates = _candidates(
+        plan, [column for column in numeric if column not in timed] or numeric[-1:], numeric
+    )
+    plan.offers["column"] = {column.index + 1: column.label for column in candidates}
     if options.column is not None:
         plan.column = find_column(columns, options.column, named_option("--column"))
         # Whoever counts the columns of an indented file by eye misses the empty one.
@@ -140,12 +146,7 @@ def choose_column(plan: ReadPlan) -> None:
                     list_columns(numeric),
                 )
             )
-    elif not numeric:
-        raise InputError("The file has no column of readings.")
     else:
-        candidates = _candidates(
-            plan, [column for column in numeric if column not in timed] or numeric[-1:], numeric
-        )
         plan.column = candidates[0]
         if len(candidates) > 1 and plan.stated.form != "TimeLab":
             plan.doubts["column"] = message("which column to read ({--column} {})", list_columns(candidates))
