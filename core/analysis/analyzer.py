@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from tauscope.core.analysis.notices import curve_notices, gap_notices, request_notices
-from tauscope.core.analysis.points import describe_curve
+from tauscope.core.analysis.noise.fitter import NoiseFitter
+from tauscope.core.analysis.notices import curve_notices, floor_notices, gap_notices, request_notices
+from tauscope.core.analysis.points import CurveMaker
 from tauscope.core.analysis.results import Analysis, AnalysisOptions, Curve, Point
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.notice import Notice, as_notice
 from tauscope.core.record import Record
+from tauscope.core.resolution.noise_floor import check_floor
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.confidence import check_confidence
 from tauscope.core.stats.noise_type import NoiseIdentifier
@@ -42,19 +44,24 @@ class Analyzer:
 
     def _start(self, series: Series) -> None:
         self._series, self._store, self._identifier = series, SumStore(series), NoiseIdentifier(series)
+        self._fitter = NoiseFitter(series)
 
     def update(
         self, record: Record, options: AnalysisOptions = _DEFAULTS, *, progress: Progress | None = None
     ) -> Analysis:
         """Do the same as `analyze`. After `progress` has raised, the next call goes on from where it was."""
         check_options(options)
+        if options.floor is not None:
+            check_floor(record, options.floor)
         self._take_in(record, options)
+        fit = self._fitter.fit(record, options.floor)
+        maker = CurveMaker(record, options.confidence, self._store, self._identifier, fit)
         statistics = [statistic_of(stat) for stat in dict.fromkeys(options.stats)]
         curves, cut_short = [], False
         about_curves: list[Notice] = []
         for done, statistic in enumerate(statistics):
             part = _part_of(progress, done / len(statistics), (done + 1) / len(statistics))
-            curve, left_out = self._curve(statistic, record, options, part)
+            curve, left_out = self._curve(statistic, maker, options, part)
             curves.append(curve)
             cut_short |= self._is_cut_short(statistic, curve, left_out, options)
             about_curves += curve_notices(statistic, curve, left_out, options.taus, record.tau0_s)
@@ -62,11 +69,12 @@ class Analyzer:
             *map(as_notice, record.notices),
             *request_notices(record, statistics, options.taus),
             *gap_notices(cut_short, self._series.is_averaged),
+            *floor_notices(record, options.floor, fit.subtracts_floor),
             *about_curves,
         )
         if progress is not None:
             progress(1.0)
-        return Analysis(record, options, tuple(curves), tuple(dict.fromkeys(notices)), cut_short)
+        return Analysis(record, options, tuple(curves), tuple(dict.fromkeys(notices)), cut_short, fit)
 
     def _take_in(self, record: Record, options: AnalysisOptions) -> None:
         series, offset = self._series, 0.0 if record.is_phase else record.offset_from_nominal()
@@ -85,10 +93,10 @@ class Analyzer:
         self._lineage = record.lineage
 
     def _curve(
-        self, statistic: Statistic, record: Record, options: AnalysisOptions, progress: Progress | None
+        self, statistic: Statistic, maker: CurveMaker, options: AnalysisOptions, progress: Progress | None
     ) -> tuple[Curve, list[int]]:
         """Return the curve, and the factors that have too few terms to be on it."""
-        factors = statistic.factors.chosen(options.taus, self._series.points, record.tau0_s)
+        factors = statistic.factors.chosen(options.taus, self._series.points, maker.record.tau0_s)
         measured = statistic.sums.measure(self._store, factors, _part_of(progress, 0, _SUMS_SHARE))
         kept, left_out = {}, []
         for m, (value, terms) in zip(factors, measured, strict=True):
@@ -96,11 +104,7 @@ class Analyzer:
                 left_out.append(m)
             else:
                 kept[m] = value, terms
-        rest = _part_of(progress, _SUMS_SHARE, 1)
-        curve = describe_curve(
-            statistic, record, options.confidence, self._store, self._identifier, kept, rest
-        )
-        return curve, left_out
+        return maker.curve(statistic, kept, _part_of(progress, _SUMS_SHARE, 1)), left_out
 
     def _is_cut_short(
         self, statistic: Statistic, curve: Curve, left_out: Sequence[int], options: AnalysisOptions
@@ -119,6 +123,8 @@ def check_options(options: AnalysisOptions) -> None:
         raise InputError(f"Give the statistics as a tuple of names, such as ({options.stats!r},).")
     for stat in options.stats:
         statistic_of(stat)
+    if not isinstance(options.floor, Record | None):
+        raise InputError("Give the floor as the `Record` of a run on the counter's own reference.")
     check_taus(options.taus)
     check_confidence(options.confidence)
 
@@ -163,7 +169,12 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
         "confidence": analysis.options.confidence,
         "average_gaps": analysis.options.average_gaps,
         "curves": [
-            {"stat": curve.stat, "summary": curve.summary, "points": [*map(_point_as_json, curve.points)]}
+            {
+                "stat": curve.stat,
+                "summary": curve.summary,
+                "explanation": curve.explanation,
+                "points": [*map(_point_as_json, curve.points)],
+            }
             for curve in analysis.curves
         ],
         "notices": [str(notice) for notice in analysis.notices],

@@ -1,37 +1,28 @@
-"""The noise levels h_α and a drift are fitted to the measured curves, through the record's own window."""
+"""`fit_noise` gives the fitted noise of an analysis as levels h_α and a drift, and in words."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import InitVar, dataclass
 
-import numpy as np
-
+from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.analysis.results import NOISE_NAMES, Analysis, Point
 from tauscope.core.errors import InputError
-from tauscope.core.record import Floats, Record, Window
+from tauscope.core.record import Window
 from tauscope.core.stats.expected import drift_response, response
 from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.theory.components import PowerLaw
 from tauscope.core.theory.covariance import Shape
-from tauscope.core.theory.power_law import ALPHAS
-from tauscope.core.units import SECONDS_PER_DAY
+from tauscope.core.units import SECONDS_PER_DAY, format_quantity
 
 FEWEST_TAUS = 4
 """With fewer τ, almost any mix of the noises would fit."""
 _SUBSCRIPTS = str.maketrans("-012", "₋₀₁₂")
-_WORTH_KEEPING = 6.0
-"""A term stays only if leaving it out raises χ² by this much."""
 _MOST_EDF = 20_000.0
 """No point is trusted beyond 0.5 %, or the first τ of a long run would outvote all the others."""
 _ROUGH_ABOVE = 3
 """Points that lie so many standard errors from the fit, rms, show something that the model lacks."""
-_SMALLEST_VALUE = 1e-100
-"""The weight of a smaller value would overflow."""
 _LEAST_STEP = 1.5
 """Points whose m are closer than this ratio repeat each other."""
-_REWEIGHTINGS = 12
-"""The weights depend on the fit, and have settled after so many rounds."""
-_TREND_READINGS = 4096
-"""About so many readings are enough to find the sign of a drift that the curves show."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +31,7 @@ class NoiseFit:
 
     `bandwidth_hz` is the cut-off f_H that the PM levels assume where the window sets none. `misfit` is the
     rms distance of the points from the fit, in standard errors, and is near 1 when the model suits them.
-    `text` gives the fit in words.
+    `text` gives the fit in words, with any lines and humps, which `Analysis.model` has as numbers.
     """
 
     h: Mapping[int, float]
@@ -48,61 +39,67 @@ class NoiseFit:
     bandwidth_hz: float
     misfit: float
     text: str
+    model: InitVar[NoiseModel | None] = None
+
+    def __post_init__(self, model: NoiseModel | None) -> None:
+        object.__setattr__(self, "model", model)  # It is no field, so that the fields stay plain data.
 
     def deviation(self, stat: str, window: Window, m: int) -> float | None:
         """Return what `stat` would be at m on readings through `window`, or None if the model can't say.
 
-        Its square is Σ h[α]·response(stat, window, m, α), plus the drift's: D²τ²/2 in the Allan family.
+        Its square is Σ h[α]·response(stat, window, m, α), plus the drift's: D²τ²/2 in the Allan family. Any
+        lines, humps and measured floor are added to that.
         """
-        levels = [*self.h.values(), self.drift_per_s**2]
-        responses = _responses(stat, window, m, tuple(self.h), self.bandwidth_hz)
-        used = [(level, each) for level, each in zip(levels, responses, strict=True) if level]
-        if any(each is None for _, each in used):
+        statistic = statistic_of(stat)
+        terms = [(h, response(stat, window, m, a, bandwidth_hz=self.bandwidth_hz)) for a, h in self.h.items()]
+        terms.append((self.drift_per_s**2, drift_response(statistic, window.period_s, m)))
+        if statistic.linear_filter is None or any(level and each is None for level, each in terms):
             return None
-        return math.sqrt(sum(level * (each or 0.0) for level, each in used))
-
-
-def _responses(
-    stat: str, window: Window, m: int, alphas: tuple[int, ...], bandwidth_hz: float
-) -> list[float | None]:
-    noises = [response(stat, window, m, alpha, bandwidth_hz=bandwidth_hz) for alpha in alphas]
-    return [*noises, drift_response(statistic_of(stat), window.period_s, m)]
+        variance = sum(level * (each or 0.0) for level, each in terms)
+        if (model := vars(self).get("model")) is not None:
+            stretch = window.period_s / model.period_s
+            each, _ = model.variances(statistic.linear_filter, Shape.of(window), m, stretch)
+            variance += (
+                each @ (model.levels * _beyond_h(model)) * statistic.unit_factor(m, window.period_s) ** 2
+            )
+        return math.sqrt(variance)
 
 
 def fit_noise(analysis: Analysis) -> NoiseFit:
-    """Fit σ²(τ) = Σ h_α·response(α) + D²τ²/2 to the curves, by non-negative least squares.
+    """Return the fit of the whole noise, from which the corrections come, and compare it with the curves.
 
-    The Allan, Hadamard and parabolic curves take part.
-
-    Each point is weighted by its degrees of freedom and the fitted variance; weights from the measured
-    variance would favour the points that happen to be low.
+    The Allan, Hadamard and parabolic curves take part in `misfit`. A measured floor is not in `h`.
     """
     window, points = analysis.record.window, _usable_points(analysis)
-    if len({point.m for _, point in points}) < FEWEST_TAUS:
+    if len({point.m for _, point in points}) < FEWEST_TAUS or (model := analysis.model) is None:
         raise InputError(
             f"A noise fit needs an Allan, Hadamard or parabolic curve with {FEWEST_TAUS} or more τ: "
             "take more readings, or add OADEV or MDEV."
         )
-    bandwidth_hz, sees_pm = 0.5 / min(window.gate_s, window.period_s), Shape.of(window).is_seamless
-    alphas = ALPHAS if sees_pm else tuple(alpha for alpha in ALPHAS if alpha <= 0)
-    design = np.array([_responses(stat, window, p.m, alphas, bandwidth_hz) for stat, p in points], float)
-    measured = np.array([point.value**2 for _, point in points])
-    # The curves come from the same readings, so together they are no surer than one.
-    curves = len({stat for stat, _ in points})
-    edf = np.array([min(point.edf or 1.0, _MOST_EDF) for _, point in points])
-    levels, chi_squared = _simplest_fit(design / measured[:, None], edf / curves)
-    h = dict.fromkeys(ALPHAS, 0.0) | dict(zip(alphas, levels[:-1].tolist(), strict=True))
-    drift_per_s = math.copysign(math.sqrt(levels[-1]), _trend(analysis.record)) if levels[-1] else 0.0
-    misfit = math.sqrt(chi_squared * curves / len(points))
+    bandwidth_hz, sees_pm = 0.5 / min(window.gate_s, window.period_s), model.shape.is_seamless
+    h = {alpha: level if sees_pm or alpha <= 0 else 0.0 for alpha, level in model.h.items()}
+    bare = NoiseFit(h, model.drift_per_s, bandwidth_hz, 0.0, "", model)
+    deviance = 0.0
+    for stat, point in points:
+        ratio = (point.value / (bare.deviation(stat, window, point.m) or point.value)) ** 2
+        deviance += min(point.edf or 1.0, _MOST_EDF) * max(0.0, ratio - math.log(ratio) - 1)
+    misfit = math.sqrt(deviance / len(points))
     names = ", ".join(dict.fromkeys(statistic_of(stat).name for stat, _ in points))
-    text = f"Fit to {names}: {_terms_text(h, drift_per_s)}."
+    text = f"Fit to {names}: {', '.join(_terms(h, model)) or 'nothing above the floor'}."
+    if model.is_floor.any():
+        text += " The measured floor is not in these levels."
     if (h[2] or h[1]) and window.estimator == "pi":
         text += f" The PM levels assume a bandwidth of {bandwidth_hz:.4g} Hz."
     if h[0] and not sees_pm:
         text += " Through this window PM noise looks like white FM, so h₀ includes it."
     if misfit > _ROUGH_ABOVE:
-        text += " Power laws and drift describe this curve only roughly."
-    return NoiseFit(h, drift_per_s, bandwidth_hz, misfit, text)
+        text += " The fit describes this curve only roughly."
+    return NoiseFit(h, model.drift_per_s, bandwidth_hz, misfit, text, model)
+
+
+def _beyond_h(model: NoiseModel) -> list[bool]:
+    """Say of each component whether the levels h_α leave it out."""
+    return [not isinstance(each, PowerLaw) or each.as_read for each in model.components]
 
 
 def _usable_points(analysis: Analysis) -> list[tuple[str, Point]]:
@@ -113,53 +110,26 @@ def _usable_points(analysis: Analysis) -> list[tuple[str, Point]]:
         if linear_filter is None or linear_filter.order == 0:
             continue
         for point in curve.points:
-            if point.edf and point.value > _SMALLEST_VALUE and point.m >= _LEAST_STEP * last_m:
+            if point.edf and point.value > 0 and point.m >= _LEAST_STEP * last_m:
                 points.append((curve.stat, point))
                 last_m = point.m
     return points
 
 
-def _simplest_fit(design: Floats, edf: Floats) -> tuple[Floats, float]:
-    """Fit every term, then drop the least needed one for as long as the fit is hardly worse."""
-    levels, chi_squared = _solve(design, edf)
-    while len(used := np.flatnonzero(levels)) > 1:
-        columns = np.arange(levels.size)
-        trials = [_solve(np.where((levels > 0) & (columns != dropped), design, 0.0), edf) for dropped in used]
-        simpler, worse = min(trials, key=lambda trial: trial[1])
-        if worse - chi_squared > _WORTH_KEEPING:
-            break
-        levels, chi_squared = simpler, worse
-    return levels, chi_squared
-
-
-def _solve(design: Floats, edf: Floats) -> tuple[Floats, float]:
-    """Find the levels that bring `design @ levels` nearest to 1, and the χ² likelihood's deviance there."""
-    from scipy.optimize import nnls  # This is slow to import, and a fit is seldom asked for.
-
-    scales = np.where(design.any(axis=0), design.max(axis=0), 1.0)
-    design, fitted, levels = design / scales, np.ones(edf.size), np.zeros(scales.size)
-    for _ in range(_REWEIGHTINGS):
-        weights = np.sqrt(edf) / fitted
-        levels = nnls(design * weights[:, None], weights, maxiter=200)[0]
-        fitted = np.maximum(design @ levels, 1e-30)
-    return levels / scales, float((edf * (1 / fitted + np.log(fitted) - 1)).sum())
-
-
-def _trend(record: Record) -> float:
-    """Return a number with the sign of the drift, which a variance has lost."""
-    stride = 1 + record.values.size // _TREND_READINGS
-    sample = record.values[::stride]
-    slots = np.flatnonzero(~np.isnan(sample))
-    degree = 2 if record.is_phase else 1
-    return float(np.polyfit(slots / sample.size, sample[slots], degree)[0]) if slots.size > degree else 1.0
-
-
-def _terms_text(h: Mapping[int, float], drift_per_s: float) -> str:
-    terms = [
-        f"{NOISE_NAMES[alpha]} h{str(alpha).translate(_SUBSCRIPTS)} = {level:.3g}"
-        for alpha, level in h.items()
-        if level
-    ]
-    if drift_per_s:
-        terms.append(f"drift {drift_per_s:.3g}/s ({drift_per_s * SECONDS_PER_DAY:.3g}/day)")
-    return ", ".join(terms)
+def _terms(h: Mapping[int, float], model: NoiseModel) -> Iterator[str]:
+    for alpha, level in model.h.items():
+        if h[alpha]:
+            yield f"{NOISE_NAMES[alpha]} h{str(alpha).translate(_SUBSCRIPTS)} = {level:.3g}"
+        elif level:
+            yield f"narrow-band {NOISE_NAMES[alpha]}"
+    for shelf in model.shelves:
+        yield f"white FM of {shelf.s_y:.3g}/Hz above {format_quantity(shelf.frequency_hz, 'Hz', 2)}"
+    if model.humps:
+        places = " and ".join(
+            dict.fromkeys(format_quantity(hump.frequency_hz, "Hz", 2) for hump in model.humps)
+        )
+        yield f"a hump near {places}"
+    for line in model.lines:
+        yield f"a line of {line.peak:.3g} peak with a period of {format_quantity(1 / line.frequency_hz, 's', 4)}"
+    if model.drift_per_s:
+        yield f"drift {model.drift_per_s:.3g}/s ({model.drift_per_s * SECONDS_PER_DAY:.3g}/day)"

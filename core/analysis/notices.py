@@ -1,9 +1,10 @@
 """An analysis tells the user what it assumed, rounded or left out."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from tauscope.core.analysis.results import Curve
-from tauscope.core.notice import Notice, info
+from tauscope.core.notice import Notice, info, warning
 from tauscope.core.record import Record
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.taus import EVERY_M_UP_TO, Taus
@@ -11,6 +12,8 @@ from tauscope.core.units import format_quantity
 
 _ROUNDING_WORTH_SAYING = 1e-3
 """A listed τ that moves by less than this share changes its value by far less than the interval."""
+_SAME_SIGNAL_WITHIN = 0.1
+"""A floor hardly changes while the signal's frequency changes by less than this share."""
 _MOST_LISTED = 5
 """A notice lists no more τ than fit on a line or two."""
 
@@ -56,6 +59,25 @@ def gap_notices(cut_short: bool, averaged: bool) -> Iterator[Notice]:
         )
     if averaged:
         yield Notice("Gaps are averaged over, so the values are approximate.", "warning", "--average-gaps")
+
+
+def floor_notices(record: Record, floor: Record | None, subtracted: bool) -> Iterator[Notice]:
+    """Yield what there is to say about a measured `floor`, which may not have been `subtracted`."""
+    if floor is None:
+        return
+    if not subtracted:
+        yield warning(
+            "The floor run ({--floor}) is noisier than this run, so it is not subtracted. "
+            "Measure it again, with a signal like this run's."
+        )
+    measured_hz, signal_hz = floor.nominal_hz, record.nominal_hz
+    if measured_hz and signal_hz and not math.isclose(measured_hz, signal_hz, rel_tol=_SAME_SIGNAL_WITHIN):
+        yield warning(
+            "The floor ({--floor}) was measured at {}, and this signal is at {}, where the counter's noise "
+            "may be different.",
+            format_quantity(measured_hz, "Hz"),
+            format_quantity(signal_hz, "Hz"),
+        )
 
 
 def curve_notices(

@@ -1,12 +1,17 @@
 """These classes hold what an analysis is asked for, and what it returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
+from numpy.typing import ArrayLike
+
+from tauscope.core.analysis.noise.fitter import Fit
+from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.notice import Notice
-from tauscope.core.record import Record
+from tauscope.core.record import Floats, Record
+from tauscope.core.resolution.noise_floor import counter_floor
 from tauscope.core.stats.taus import Taus
 
 NO_STATISTIC = "other"
@@ -77,8 +82,8 @@ class Point:
     correction. `floor_subtracted` is true when a measured floor has been taken out of it.
 
     `upper_limit` is true when the counter's own noise may be what is seen, so that the oscillator may be
-    anywhere below the point. Where a measured floor leaves too little to give a corrected value,
-    `upper_bound` is the most that the oscillator can have. `best` chooses among all these.
+    anywhere below the point. Where the floor leaves no corrected value to give, `upper_bound` is the
+    most that the oscillator can have. `best` chooses among all these.
 
     `truth` says what `value` truly is, and `label` says so in a few words, such as `close to ADEV`. Where it
     is exactly some statistic, `measures` holds that one's key, and otherwise `other`.
@@ -145,8 +150,15 @@ class Analysis:
     curves: tuple[Curve, ...]
     notices: tuple[Notice, ...] = ()
     cut_short_by_gaps: bool = False
+    _fit: Fit | None = field(default=None, repr=False)
 
     @property
-    def model(self) -> None:
-        """This is the fitted noise, or None if the readings show none."""
-        return None
+    def model(self) -> NoiseModel | None:
+        """This is the fitted noise, or None if the readings show none. It is fitted when it is first needed."""
+        return None if self._fit is None else self._fit.model
+
+    def floor_at(self, stat: str, factors: ArrayLike) -> Floats | None:
+        """Return the counter's floor at each m: the measured one, or else what `counter_floor` gives."""
+        if self._fit is None:
+            return counter_floor(self.record, stat, factors)
+        return self._fit.floor_at(self.record, stat, factors)

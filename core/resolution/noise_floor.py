@@ -5,19 +5,33 @@ that part of σ² is white phase noise; the rest is independent from reading to 
 noise. Each statistic's sum has a closed form on both.
 """
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tauscope.core.record import Floats, Record
+from tauscope.core.errors import InputError
+from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record
 from tauscope.core.resolution.calculator import Conditions, counter_resolution
 from tauscope.core.resolution.datasheets import ARMINGS, Arming, built_in_sheets
 from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.reading_windows import jitter_deviation, shared_jitter
+from tauscope.core.units import format_quantity
 
 LIMITED_WITHIN = 2.0
 """Within this factor of the floor, the counter makes a quarter of the variance or more."""
 _ONE_DIGIT = 10.0
 """A counter that loses a digit is so many times noisier than its data sheet's formula."""
+FEWEST_FLOOR_READINGS = 30
+"""With fewer readings, a floor's variance is not known even to a quarter."""
+_SAME_GATE_WITHIN = 0.02
+"""The floor goes as 1/gate or faster, so a gate that differs by more would show in the subtraction."""
+_SAME_PERIOD_WITHIN = 0.1
+"""The dead time varies from run to run, and hardly changes the noise of a reading."""
+_SETTINGS_OF_THE_FLOOR = ("arming", "channel", "impedance", "coupling", "attenuation", "filter", "hysteresis")
+"""These settings change a counter's own noise. Each may have a twin for the stop input."""
 
 
 def counter_floor(record: Record, stat: str, factors: ArrayLike) -> Floats | None:
@@ -31,13 +45,72 @@ def counter_floor(record: Record, stat: str, factors: ArrayLike) -> Floats | Non
     reference. For `mtie`, an extreme value, it is an estimate good to about 15 %. The result is None if the
     counter is unknown, or if the statistic has no floor.
     """
-    statistic, sigma = statistic_of(stat), reading_deviation(record)
-    if sigma is None or statistic.floor is None:
+    statistic_of(stat)  # An unknown statistic is refused, whether or not the floor is known.
+    sigma = reading_deviation(record)
+    if sigma is None:
         return None
-    shared = shared_jitter(record.window)
+    shared, variance = shared_jitter(record.window), (sigma * applied_scale(record)) ** 2
+    return white_floor(record, stat, factors, shared * variance, (1 - shared) * variance)
+
+
+def white_floor(
+    record: Record, stat: str, factors: ArrayLike, white_pm: float, white_fm: float
+) -> Floats | None:
+    """Return `stat` at each m, if white PM and white FM give one reading these variances."""
+    statistic = statistic_of(stat)
+    if statistic.floor is None:
+        return None
     on_phase, on_frequency = statistic.floor.variances(np.asarray(factors, dtype=np.float64), record)
-    floor: Floats = sigma * np.sqrt(shared / 2 * on_phase + (1 - shared) * on_frequency)
+    floor: Floats = np.sqrt(white_pm / 2 * on_phase + white_fm * on_frequency)
     return floor * record.tau0_s if statistic.in_seconds else floor
+
+
+def applied_scale(record: Record) -> float:
+    """Return the size of the number by which the readings, and so the counter's noise, were multiplied."""
+    try:
+        scale = abs(float(record.provenance.settings.get("scale", 1)))
+    except ValueError:  # A file may have a setting of this name that means something else.
+        return 1.0
+    return scale if 0 < scale < math.inf else 1.0
+
+
+def check_floor(record: Record, floor: Record) -> None:
+    """Raise an `InputError` unless `floor` was taken with the same counter and settings as `record`."""
+    if floor.readings < FEWEST_FLOOR_READINGS:
+        raise InputError(f"A floor run needs {FEWEST_FLOOR_READINGS} or more readings, not {floor.readings}.")
+    for subject, of_floor, of_run in _differences(record, floor):
+        raise InputError(
+            f"The floor run doesn't suit this run: its {subject} is {of_floor}, and this run's is {of_run}. "
+            "Measure the floor with the same counter and settings."
+        )
+
+
+def _differences(record: Record, floor: Record) -> Iterator[tuple[str, str, str]]:
+    """Yield each thing that differs, with the floor run's value and the run's. An unknown one matches."""
+    pair = floor, record
+    named = {
+        "kind of reading": ["phase" if each.is_phase else "frequency" for each in pair],
+        "counter": [each.provenance.counter for each in pair],
+        "estimator": [ESTIMATOR_NAMES[each.window.estimator] for each in pair],
+    }
+    for name in record.provenance.settings:
+        if name.removeprefix("stop_") in _SETTINGS_OF_THE_FLOOR:
+            named[f"setting {name!r}"] = [each.provenance.settings.get(name, "") for each in pair]
+    for subject, (of_floor, of_run) in named.items():
+        if of_floor and of_run and of_floor != of_run:
+            yield subject, of_floor, of_run
+    times = [("time between readings", floor.tau0_s, record.tau0_s, _SAME_PERIOD_WITHIN)]
+    if not record.is_phase:
+        times.insert(0, ("gate", floor.window.gate_s, record.window.gate_s, _SAME_GATE_WITHIN))
+    for subject, floor_s, run_s, tolerance in times:
+        if not math.isclose(floor_s, run_s, rel_tol=tolerance):
+            yield subject, format_quantity(floor_s, "s"), format_quantity(run_s, "s")
+    if (
+        record.window.estimator == "pi"
+        and Shape.of(floor.window).is_plain != Shape.of(record.window).is_plain
+    ):
+        of_floor, of_run = (format_quantity(each.window.dead_time_s, "s") for each in pair)
+        yield "dead time", of_floor, of_run
 
 
 def is_limited(value: float, floor: float) -> bool:

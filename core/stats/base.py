@@ -44,13 +44,6 @@ class Floor(NamedTuple):
     """A rough floor is drawn, but it decides no correction."""
 
 
-class NoCorrection(NamedTuple):
-    """A statistic that can't be corrected for a window gives this in place of a bias."""
-
-    reason: str
-    """The reason completes the sentence "No correction: …", and has no full stop."""
-
-
 class Identities(NamedTuple):
     """Every formula is exact on gap-free Π readings. These are the facts about it on other readings."""
 
@@ -93,16 +86,16 @@ class Statistic:
     sums: Sums
     """The sums work out the plain formula."""
     linear_filter: LinearFilter | None
-    """Without a filter there is no weight function, no `response`, and no part in the noise fit."""
+    """Without a filter there is no weight function, no `response`, and no correction for a window."""
     steepest_alpha: int
     """The statistic can't tell a steeper noise from this one, so it reports none."""
     edf: Callable[[PointFacts], Edf | None] | None
     """Without degrees of freedom, for one point or for all, there is no interval."""
     formula_bias: Callable[[PointFacts], float] | None
     """This returns the formula's variance over the true one on perfect readings. None means no bias."""
-    window_bias: Callable[[Shape, int, int], float | None] | NoCorrection
-    """Given the shape, m and α, this returns the formula's variance on those readings over its variance on
-    perfect ones. It returns None for a noise for which the statistic has no fixed value."""
+    no_correction: str
+    """If the fitted noise, taken through `linear_filter`, can't correct the statistic for a window or a
+    floor, this says why. It completes the sentence "No correction: …". Otherwise it is empty."""
     identities: Identities
     floor: Floor | None
     """Without this, no counter's floor is drawn under the curve."""

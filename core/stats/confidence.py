@@ -57,32 +57,44 @@ def degrees_of_freedom(linear_filter: LinearFilter, shape: Shape, m: int, alpha:
 
     This is Greenhall and Riley's method, with ρ taken through the record's own window.
     """
-    similar = leading_bits(m, _BITS_OF_M) if linear_filter.average == "plain" else min(m, _SETTLED_M)
+    similar = similar_factor(linear_filter, m)
     lags, weights = _squared_correlation(linear_filter, shape, similar, alpha)
     count = terms * similar / m if linear_filter.overlapped else linear_filter.independent(terms)
     return max(1.0, count / float((weights * np.maximum(0.0, 1 - lags / count)).sum()))
+
+
+def similar_factor(linear_filter: LinearFilter, m: int) -> int:
+    """Return a factor whose terms are correlated as those at m are, and which many m share."""
+    return leading_bits(m, _BITS_OF_M) if linear_filter.average == "plain" else min(m, _SETTLED_M)
+
+
+def correlated_lags(linear_filter: LinearFilter, shape: Shape, m: int) -> Floats:
+    """Return enough of the lags, in terms, to trace the correlation of any power-law noise until it dies."""
+    reach = linear_filter.order + 2 + math.ceil(shape.width / m)
+    if not linear_filter.overlapped:
+        return np.arange(reach + 1.0)
+    if m <= _SETTLED_M:
+        return np.arange(reach * m + 1.0)
+    further = np.geomspace(_EVERY_LAG_WITHIN, m / 2, _LAGS_AN_OCTAVE * m.bit_length()).round()
+    offsets = np.concatenate([np.arange(float(_EVERY_LAG_WITHIN)), further])
+    return np.unique(np.abs(np.add.outer(m * np.arange(reach + 1.0), np.concatenate([offsets, -offsets]))))
+
+
+def lag_widths(lags: Floats) -> Floats:
+    """Return the number of lags, on both sides of zero, that each of `lags` stands for."""
+    widths: Floats = 2 * np.gradient(lags)
+    widths[0] = 1
+    return widths
 
 
 @lru_cache(maxsize=4096)
 def _squared_correlation(
     linear_filter: LinearFilter, shape: Shape, m: int, alpha: int
 ) -> tuple[Floats, Floats]:
-    """Return lags in terms, and ρ² at each times the number of lags, on both sides, that it stands for."""
-    reach = linear_filter.order + 2 + math.ceil(shape.width / m)
-    if not linear_filter.overlapped:
-        lags = np.arange(reach + 1.0)
-    elif m <= _SETTLED_M:
-        lags = np.arange(reach * m + 1.0)
-    else:
-        further = np.geomspace(_EVERY_LAG_WITHIN, m / 2, _LAGS_AN_OCTAVE * m.bit_length()).round()
-        offsets = np.concatenate([np.arange(float(_EVERY_LAG_WITHIN)), further])
-        lags = np.unique(
-            np.abs(np.add.outer(m * np.arange(reach + 1.0), np.concatenate([offsets, -offsets])))
-        )
+    """Return lags in terms, and ρ² at each times the number of lags that it stands for."""
+    lags = correlated_lags(linear_filter, shape, m)
     covariance = term_covariance(linear_filter, shape, m, alpha, lags * linear_filter.stride(m))
-    widths = 2 * np.gradient(lags)
-    widths[0] = 1
-    return lags, widths * (covariance / covariance[0]) ** 2
+    return lags, lag_widths(lags) * (covariance / covariance[0]) ** 2
 
 
 def filter_edf(linear_filter: LinearFilter, point: PointFacts) -> Edf | None:

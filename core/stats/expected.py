@@ -5,6 +5,7 @@ from dataclasses import replace
 from tauscope.core.record import Window
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.theory.components import drift_variance
 from tauscope.core.theory.covariance import Shape, converges, variance
 from tauscope.core.theory.response import Weights, filter_weights
 
@@ -38,11 +39,7 @@ def drift_response(statistic: Statistic, period_s: float, m: int) -> float | Non
     """
     if statistic.linear_filter is None or statistic.linear_filter.order == 0:
         return None
-    if statistic.linear_filter.order > 1:
-        return 0.0
-    area = 1 - 1 / m**2 if statistic.linear_filter.at(m).average == "parabola" else 1.0
-    between_averages_s = m * period_s
-    return (area * between_averages_s * statistic.unit_factor(m, period_s)) ** 2 / 2
+    return drift_variance(statistic.linear_filter, m, period_s) * statistic.unit_factor(m, period_s) ** 2
 
 
 def weight_function(stat: str, window: Window, m: int) -> Weights | None:

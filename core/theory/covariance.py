@@ -167,7 +167,7 @@ def converges(linear_filter: LinearFilter, alpha: int) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _tap_correlation(linear_filter: LinearFilter, m: int) -> tuple[Floats, Floats]:
+def tap_correlation(linear_filter: LinearFilter, m: int) -> tuple[Floats, Floats]:
     """Return the lags and values of the autocorrelation of a term's weights on the phase."""
     order = linear_filter.order
     if linear_filter.average == "plain":
@@ -181,7 +181,7 @@ def _tap_correlation(linear_filter: LinearFilter, m: int) -> tuple[Floats, Float
 
 def term_covariance(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int, lags: Floats) -> Floats:
     """Return the covariance of terms that start `lags` readings apart. At lag 0 it is their variance."""
-    offsets, weights = _tap_correlation(linear_filter, m)
+    offsets, weights = tap_correlation(linear_filter, m)
     return np.asarray((phase_covariance(shape, alpha, lags[:, None] + offsets) * weights).sum(axis=1))
 
 

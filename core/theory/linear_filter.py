@@ -1,7 +1,7 @@
 """Most statistics average the readings over τ, difference the averages, and take the mean square."""
 
 from dataclasses import dataclass
-from math import comb
+from math import comb, cos, pi, sin
 from typing import Literal
 
 import numpy as np
@@ -60,6 +60,17 @@ class LinearFilter:
             return np.asarray((m - np.abs(np.arange(1.0 - m, m))) / m**2)
         k = np.arange(1.0, m)
         return np.asarray(6 * k * (m - k) / m**3)
+
+    def gain(self, m: int, frequency: float) -> float:
+        """Return the variance on a sinusoid of variance 1, which has `frequency` cycles a reading."""
+        step = pi * frequency
+        whole = step * m
+        average = sin(whole) / (m * sin(step))
+        if self.average == "staircase":
+            average **= 2
+        elif self.average == "parabola" and m > 1:
+            average = 3 * (average * cos(step) - cos(whole)) / (m * sin(step)) ** 2
+        return float(average**2 * (2 * sin(whole)) ** (2 * self.order) / self.norm)
 
 
 def plain_differences(order: int) -> LinearFilter:

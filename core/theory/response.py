@@ -1,4 +1,4 @@
-"""A linear filter on readings that were taken through a window has a bias, and a weight function on time."""
+"""A linear filter on readings that were taken through a window has a true value, and a weight function on time."""
 
 import math
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tauscope.core.record import Estimator, Floats, Window
-from tauscope.core.theory.covariance import LAMBDA, PLAIN, Shape, converges, variance
+from tauscope.core.theory.covariance import LAMBDA, PLAIN, Shape
 from tauscope.core.theory.linear_filter import Average, LinearFilter, difference_taps
 
 IDEAL_ESTIMATORS: Mapping[Average, Estimator] = {"plain": "pi", "staircase": "lambda", "parabola": "omega"}
@@ -22,17 +22,13 @@ _ACROSS_WINDOW = np.concatenate([np.linspace(-1, 1, 9) * (1 - 1e-6), [-1 - 1e-6,
 """These times, in half widths, lie across a window and just outside it, so that no narrow one is missed."""
 
 
-def filter_bias(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int) -> float | None:
-    """Return the filter's variance on these readings over the true one, or None if it has no fixed value.
+def true_shape(linear_filter: LinearFilter, shape: Shape) -> Shape:
+    """Return the readings on which the filter gives the value that a correction aims at.
 
     The truth is what gap-free phase with the same τ0 gives. For a staircase of Λ readings it is the limit
     of fine sampling, which is what contiguous Λ readings give.
     """
-    if not converges(linear_filter, alpha):
-        return None
-    truth = LAMBDA if shape.estimator == "lambda" and linear_filter.average == "staircase" else PLAIN
-    simplest = linear_filter.at(m)
-    return variance(simplest, shape, m, alpha) / variance(simplest, truth, m, alpha)
+    return LAMBDA if shape.estimator == "lambda" and linear_filter.average == "staircase" else PLAIN
 
 
 @dataclass(frozen=True, eq=False)

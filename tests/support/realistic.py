@@ -167,7 +167,12 @@ def _weights(estimator, gate):
 
 def floor_run(counter, count, jitter_s, seed=0, period_s=1.0):
     """Return a run of the counter on its own reference. Its jitter is not that of any signal's seed."""
-    return Signal(Oscillator(), count, seed + 2**32, period_s).read(counter, jitter_s)
+    return _silence(count, seed, period_s).read(counter, jitter_s)
+
+
+@lru_cache(maxsize=1)
+def _silence(count, seed, period_s):
+    return Signal(Oscillator(), count, seed + 2**32, period_s)
 
 
 @lru_cache(maxsize=4096)

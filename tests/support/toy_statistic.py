@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from tauscope.core.stats import statistics
-from tauscope.core.stats.base import NO_IDENTITIES, NoCorrection, Statistic, fractional
+from tauscope.core.stats.base import NO_IDENTITIES, Statistic, fractional
 from tauscope.core.stats.sums.base import Sums
 from tauscope.core.stats.taus import Factors
 
@@ -49,7 +49,7 @@ TOY = Statistic(
     steepest_alpha=-2,
     edf=None,
     formula_bias=None,
-    window_bias=NoCorrection("nobody has worked out the toy's bias"),
+    no_correction="nobody has worked out the toy's bias",
     identities=NO_IDENTITIES,
     floor=None,
     frequency_notice="",

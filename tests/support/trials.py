@@ -5,10 +5,12 @@
 
 import math
 from collections import defaultdict
+from unittest.mock import patch
 
 import numpy as np
 
 from tauscope.core.analysis.analyzer import analyze
+from tauscope.core.analysis.noise.fitter import Fit
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.stats.expected import response
 from tauscope.core.theory.power_law import variance_from_h
@@ -35,8 +37,12 @@ def simulated(window, alpha, count, seed=0, **more):
     return simulate(Simulation(estimator, gate_s, 1 - gate_s, h={alpha: LEVEL}, seed=seed, **more), count)
 
 
+@patch.object(Fit, "model", None)
 def coverage(window, alpha, trials, stats=("oadev",), taus="octave", count=1000):
-    """For each (stat, m), the share of trials whose interval holds the formula's expected value."""
+    """For each (stat, m), the share of trials whose interval holds the formula's expected value.
+
+    The plain value's interval owes nothing to the noise fit, which is left out to save its time.
+    """
     hits = defaultdict(int)
     for seed in range(trials):
         record = simulated(window, alpha, count, seed)

@@ -15,7 +15,6 @@ from tauscope.core.stats.sums.filtered import FilterSums
 from tauscope.core.stats.taus import every_factor
 from tauscope.core.theory.covariance import LAMBDA, OMEGA
 from tauscope.core.theory.linear_filter import LinearFilter, plain_differences
-from tauscope.core.theory.response import filter_bias
 
 ALLAN_FORMULA_GIVES = {LAMBDA: "mdev", OMEGA: "pdev"}
 """At m = 1 the Allan formula differences single readings, so their window says which statistic it is.
@@ -43,7 +42,7 @@ def _allan(key: str, name: str, title: str, linear_filter: LinearFilter) -> Stat
         steepest_alpha=-2,
         edf=partial(filter_edf, linear_filter),
         formula_bias=None,
-        window_bias=partial(filter_bias, linear_filter),
+        no_correction="",
         identities=Identities(exact_on=(), at_m_1=ALLAN_FORMULA_GIVES, neither_up_to_m=math.inf),
         floor=Floor(_white_noise_variances, is_rough=False),
         frequency_notice="",

@@ -8,7 +8,6 @@ from tauscope.core.stats.confidence import filter_edf
 from tauscope.core.stats.sums.filtered import FilterSums
 from tauscope.core.stats.taus import every_factor
 from tauscope.core.theory.linear_filter import LinearFilter
-from tauscope.core.theory.response import filter_bias
 
 _FILTER = LinearFilter("plain", 0, overlapped=False, about_mean=True)
 
@@ -31,7 +30,7 @@ STD = Statistic(
     steepest_alpha=-2,
     edf=partial(filter_edf, _FILTER),
     formula_bias=None,
-    window_bias=partial(filter_bias, _FILTER),
+    no_correction="",
     identities=NO_IDENTITIES,
     floor=Floor(_white_noise_variances, is_rough=False),
     frequency_notice="",

@@ -8,7 +8,6 @@ from tauscope.core.stats.confidence import filter_edf
 from tauscope.core.stats.sums.filtered import FilterSums
 from tauscope.core.stats.taus import every_factor
 from tauscope.core.theory.linear_filter import LinearFilter, plain_differences
-from tauscope.core.theory.response import filter_bias
 
 
 def _white_noise_variances(m: Floats, record: Record) -> tuple[Floats, Floats]:
@@ -30,7 +29,7 @@ def _hadamard(key: str, name: str, title: str, linear_filter: LinearFilter) -> S
         steepest_alpha=-4,
         edf=partial(filter_edf, linear_filter),
         formula_bias=None,
-        window_bias=partial(filter_bias, linear_filter),
+        no_correction="",
         identities=NO_IDENTITIES,
         floor=Floor(_white_noise_variances, is_rough=False),
         frequency_notice="",

@@ -10,7 +10,6 @@ from tauscope.core.stats.sums.filtered import FilterSums
 from tauscope.core.stats.taus import every_factor
 from tauscope.core.theory.covariance import LAMBDA
 from tauscope.core.theory.linear_filter import LinearFilter
-from tauscope.core.theory.response import filter_bias
 
 _FILTER = LinearFilter("staircase", 1, overlapped=True, about_mean=False)
 """A staircase of contiguous Λ readings is exactly one longer Λ reading, so this filter is exact on them."""
@@ -38,7 +37,7 @@ MDEV = Statistic(
     steepest_alpha=-2,
     edf=partial(filter_edf, _FILTER),
     formula_bias=None,
-    window_bias=partial(filter_bias, _FILTER),
+    no_correction="",
     identities=Identities(exact_on=(LAMBDA,), at_m_1=ALLAN_FORMULA_GIVES, neither_up_to_m=1),
     floor=Floor(_mdev_white_noise_variances, is_rough=False),
     frequency_notice="",
@@ -62,7 +61,7 @@ TDEV = Statistic(
     steepest_alpha=-2,
     edf=partial(filter_edf, _FILTER),
     formula_bias=None,
-    window_bias=partial(filter_bias, _FILTER),
+    no_correction="",
     identities=Identities(exact_on=(LAMBDA,), at_m_1={}, neither_up_to_m=0),
     floor=Floor(_tdev_white_noise_variances, is_rough=False),
     frequency_notice="",

@@ -11,7 +11,6 @@ from tauscope.core.stats.families.allan import ALLAN_FORMULA_GIVES
 from tauscope.core.stats.sums.filtered import FilterSums
 from tauscope.core.stats.taus import every_factor
 from tauscope.core.theory.linear_filter import LinearFilter
-from tauscope.core.theory.response import filter_bias
 
 _FILTER = LinearFilter("parabola", 1, overlapped=True, about_mean=False)
 
@@ -34,7 +33,7 @@ PDEV = Statistic(
     steepest_alpha=-2,
     edf=partial(filter_edf, _FILTER),
     formula_bias=None,
-    window_bias=partial(filter_bias, _FILTER),
+    no_correction="",
     identities=Identities(exact_on=(), at_m_1=ALLAN_FORMULA_GIVES, neither_up_to_m=0),
     floor=Floor(_white_noise_variances, is_rough=False),
     frequency_notice="",

@@ -3,13 +3,13 @@
 import numpy as np
 
 from tauscope.core.record import Floats, Record
-from tauscope.core.stats.base import NO_IDENTITIES, Floor, NoCorrection, Statistic
+from tauscope.core.stats.base import NO_IDENTITIES, Floor, Statistic
 from tauscope.core.stats.sums.excursions import ExcursionSums
 from tauscope.core.stats.sums.filtered import FilterSums
 from tauscope.core.stats.taus import every_factor
 from tauscope.core.theory.linear_filter import plain_differences
 
-_NO_CORRECTION = NoCorrection("time error needs the true phase, which these readings don't add up to")
+_NO_CORRECTION = "time error needs the true phase, which these readings don't add up to"
 _COUNTS_OFFSET = "MTIE and TIE rms count the offset from the nominal frequency, unless it is removed."
 _UNRELATED_IN_A_WINDOW = 20
 """A random walk has about so many unrelated excursions in one window, however long that is."""
@@ -59,7 +59,7 @@ MTIE = Statistic(
     steepest_alpha=-2,
     edf=None,
     formula_bias=None,
-    window_bias=_NO_CORRECTION,
+    no_correction=_NO_CORRECTION,
     identities=NO_IDENTITIES,
     floor=Floor(_mtie_white_noise_variances, is_rough=True),
     frequency_notice=_COUNTS_OFFSET,
@@ -83,7 +83,7 @@ TIE_RMS = Statistic(
     steepest_alpha=-2,
     edf=None,
     formula_bias=None,
-    window_bias=_NO_CORRECTION,
+    no_correction=_NO_CORRECTION,
     identities=NO_IDENTITIES,
     floor=Floor(_rms_white_noise_variances, is_rough=False),
     frequency_notice=_COUNTS_OFFSET,

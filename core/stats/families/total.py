@@ -1,14 +1,11 @@
 """The total deviation reflects the record through its ends, which steadies the Allan deviation at long τ."""
 
-from functools import partial
-
 from tauscope.core.stats.base import Edf, PointFacts, Statistic, fractional
 from tauscope.core.stats.confidence import degrees_of_freedom
 from tauscope.core.stats.families.allan import OADEV
 from tauscope.core.stats.sums.filtered import ReflectedSums
 from tauscope.core.stats.taus import every_factor
 from tauscope.core.theory.linear_filter import plain_differences
-from tauscope.core.theory.response import filter_bias
 
 _FILTER = plain_differences(order=1)
 """The reflected terms are not linear filters of this form, but the model takes them as such."""
@@ -16,33 +13,22 @@ _CUSTOMARY_FIT = {0: (1.5, 0.0), -1: (1.17, 0.22), -2: (0.93, 0.36)}
 """For each FM noise, the customary edf is b·T/τ − c with these b and c, where T is the length of the run."""
 _FIT_HOLDS_FROM_M = 8
 """At shorter τ the customary fit overshoots, and there are too few reflected terms to improve on OADEV."""
-_TOO_NARROW_ABOVE = 1.25
-"""A customary edf that is so many times the sound one makes the interval over 10 % too narrow."""
 
 
-def _customary_and_sound_edf(m: int, alpha: int, terms: int, allan_edf: float) -> tuple[float, float]:
-    """Return the customary edf, which Stable32 gives, and one that holds where that is too high.
+def _edf(point: PointFacts) -> Edf:
+    """Return the customary degrees of freedom where they hold, and fewer where they would not cover.
 
     For the PM noises the custom is OADEV's edf, though each end point, doubled, enters m terms. With white
     PM their squares are 8m/6N of the sum, and have 2 degrees of freedom.
     """
-    if alpha > 0:
-        end_share = 4 * (m - 1) / (3 * terms) if alpha == 2 else 0.0
-        return allan_edf, max(1.0, 1 / (1 / allan_edf + end_share**2 / 2))
-    slope, offset = _CUSTOMARY_FIT[alpha]
-    fitted = max(1.0, slope * (terms + 1) / m - offset)
-    return fitted, fitted if m >= _FIT_HOLDS_FROM_M else allan_edf
-
-
-def _edf(point: PointFacts) -> Edf:
     m, alpha, points = point.m, point.alpha, point.store.series.points
+    if alpha <= 0 and m >= _FIT_HOLDS_FROM_M:
+        slope, offset = _CUSTOMARY_FIT[alpha]
+        return Edf(max(1.0, slope * (point.terms + 1) / m - offset))
     allan_terms = max(1, _FILTER.terms(m, points) * point.terms // (points - 2))
     allan_edf = degrees_of_freedom(_FILTER, point.shape, m, alpha, allan_terms)
-    customary, sound = _customary_and_sound_edf(m, alpha, point.terms, allan_edf)
-    if not point.shape.is_plain:  # Custom has nothing to say about these readings.
-        return Edf(sound)
-    doubt = "This is TOTDEV's customary interval, which is too narrow for this noise at this τ: prefer OADEV."
-    return Edf(customary, doubt if customary > _TOO_NARROW_ABOVE * sound else "")
+    end_share = 4 * (m - 1) / (3 * point.terms) if alpha == 2 else 0.0
+    return Edf(max(1.0, allan_edf / (1 + allan_edf * end_share**2 / 2)))
 
 
 TOTDEV = Statistic(
@@ -59,7 +45,7 @@ TOTDEV = Statistic(
     steepest_alpha=-2,
     edf=_edf,
     formula_bias=None,
-    window_bias=partial(filter_bias, _FILTER),
+    no_correction="",
     identities=OADEV.identities,
     floor=OADEV.floor,
     frequency_notice="",

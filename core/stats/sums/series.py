@@ -137,19 +137,27 @@ class Series:
         gained[self.spoiled(begin, end)] = np.nan
         if self.average_gaps and not self.is_phase:
             steps = _positions(end) - _positions(begin)
-            gained *= steps / np.maximum(steps - self._lost(begin, end), 1)
+            gained *= steps / np.maximum(steps - self.lost(begin, end), 1)
+        return gained
+
+    def measured_gain(self, begin: Index, end: Index) -> Floats:
+        """Do the same as `phase_gained`, but give NaN wherever that would average over a gap."""
+        gained = self.phase_gained(begin, end)
+        if self.is_averaged:
+            gained[self.lost(begin, end) > 0] = np.nan
         return gained
 
     def spoiled(self, begin: Index, end: Index) -> NDArray[np.bool_]:
         """Say whether each stretch lacks a step, or, when gaps are averaged, more than half of its steps."""
         allowed = (_positions(end) - _positions(begin)) // 2 if self.average_gaps else 0
-        return np.asarray(self._lost(begin, end) > allowed)
+        return np.asarray(self.lost(begin, end) > allowed)
 
     def is_broken(self, begin: int, end: int) -> bool:
         """Say whether a step from `begin` to `end` is missing, and not averaged over."""
-        return not self.average_gaps and begin < end and bool(self._lost(begin, end))
+        return not self.average_gaps and begin < end and bool(self.lost(begin, end))
 
-    def _lost(self, begin: Index, end: Index) -> Any:
+    def lost(self, begin: Index, end: Index) -> Any:
+        """Count the missing steps from each `begin` to its `end`."""
         return 0 if self.breaks is None else _take(self.breaks, end) - _take(self.breaks, begin)
 
     def true_phase(self, start: int, stop: int) -> Floats:

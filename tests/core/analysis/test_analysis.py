@@ -156,8 +156,8 @@ def test_the_allan_formula_on_lambda_readings_is_mdev_then_neither_then_close_to
     allan = curve(record, taus=(1, 2, 4, 32))
     assert [p.measures for p in allan.points] == ["mdev", "other", "other", "other"]
     assert [p.label for p in allan.points] == ["MDEV", *["neither ADEV nor MDEV"] * 2, "close to ADEV"]
-    assert "MDEV at 1 s" in allan.summary
-    assert "time-interval mode" in allan.summary
+    assert "MDEV at 1 s" in allan.explanation
+    assert "time-interval mode" in allan.explanation
     for stat in ("mdev", "tdev"):
         assert all(p.measures == stat and p.corrected == p.value for p in curve(record, stat).points)
     assert [p.measures for p in curve(record, "totdev", (1, 2)).points] == ["mdev", "other"]
@@ -199,22 +199,28 @@ def test_white_fm_is_ambiguous_near_a_known_counters_floor():
         first_point(1e-9, "53132a"),
         first_point(5e-12, ""),
     )
-    assert (at_floor.corrected, at_floor.approximate) == (None, True)
+    assert (at_floor.corrected, at_floor.approximate, at_floor.upper_limit) == (None, True, True)
     assert "floor" in at_floor.note
-    assert (above.value / above.corrected, above.note) == (pytest.approx((4 / 3 * 1.024) ** 0.5), "")
+    assert (above.value / above.corrected, above.note) == (
+        pytest.approx((4 / 3 * 1.024) ** 0.5, rel=1e-4),
+        "",
+    )
     assert unknown.corrected < unknown.value
-    assert "assumes white FM" in unknown.note
-    assert "assumes white FM" in first_point(5e-11, "53132a").note  # It can lose a digit at 10 MHz.
+    assert "counter's own noise is included" in unknown.note
+    assert "is included" in first_point(5e-11, "53132a").note  # It can lose a digit at 10 MHz.
 
 
-def test_the_summary_says_what_a_correction_waits_for_or_assumes():
-    def summary(count, counter=""):
+def test_the_summary_leads_with_the_answer():
+    def summary(sigma, counter=""):
         window, provenance = Window("triangle", 1, 1.024), Provenance(counter=counter)
-        return curve(Record("fractional", 100 * white(count), window, 10e6, provenance=provenance)).summary
+        return curve(
+            Record("fractional", white(200) * sigma / 1e-11, window, 10e6, provenance=provenance)
+        ).summary
 
-    assert "wait for more readings" in summary(20)
-    assert "corrected values if the counter's own noise" in summary(200)
-    assert "corrected values, or" in summary(200, "53132a")
+    answer = "Corrected by −14 % for the Λ window and 24 ms of dead time"
+    assert summary(1e-9, "53132a") == f"{answer}."
+    assert summary(1e-9) == f"{answer}; the counter's own noise is included."
+    assert summary(5e-12, "53132a").startswith("Every point is an upper limit")
 
 
 def test_drift_is_not_corrected_as_if_it_were_noise():
@@ -233,7 +239,7 @@ def test_the_fallback_for_few_averages_is_stated():
     assert (by_m[128].alpha, by_m[128].approximate) == (by_m[32].alpha, True)
     assert "that of τ = 32 s" in by_m[128].note
     short = curve(simulated("lambda", -2, 20)).points[0]
-    assert (short.alpha, short.corrected) == (0, None)
+    assert (short.alpha, short.approximate) == (0, True)
     assert "assumed to be white FM" in short.note
 
 

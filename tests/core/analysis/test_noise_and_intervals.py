@@ -81,13 +81,10 @@ def test_intervals_cover_the_truth_for_pm_noise(window, alpha):
     assert 0.60 <= np.mean(list(shares.values())) <= 0.76
 
 
-def test_totdevs_customary_interval_is_marked_where_it_is_too_narrow():
-    def first(window, alpha, stat, m):
-        return analyze(simulated(window, alpha, 4000), AnalysisOptions((stat,), (m,))).curves[0].points[0]
-
-    for alpha, m, marked in [(0, 1, True), (0, 16, False), (2, 4, False), (2, 64, True)]:
-        assert ("too narrow" in first("pi", alpha, "totdev", m).note) == marked
-    assert first("lambda", 0, "totdev", 1).edf == first("lambda", 0, "oadev", 1).edf
+@pytest.mark.parametrize("alpha", [2, 0])
+def test_totdevs_interval_covers_where_the_customary_one_is_too_narrow(alpha):
+    shares = coverage("pi", alpha, 300, ("totdev",), (1, 2, 32, 128), count=512)
+    assert all(0.58 <= share <= 0.78 for share in shares.values()), shares
 
 
 @pytest.mark.parametrize("window", WINDOWS)

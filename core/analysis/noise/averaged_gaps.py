@@ -1,0 +1,51 @@
+"""Averaging over gaps adds noise, because a missing reading is not the mean of those that stand for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tauscope.core.analysis.noise.model import NoiseModel
+from tauscope.core.stats.sums.series import Series
+from tauscope.core.theory.components import WHITE_FM, PowerLaw
+from tauscope.core.theory.covariance import PLAIN
+from tauscope.core.theory.linear_filter import LinearFilter, plain_differences
+
+_SPREAD = np.arange(2048) * (5**0.5 - 1) / 2 % 1
+"""Averages are sampled at these shares of the run. The golden ratio falls in step with no pattern of gaps."""
+
+
+class GapEffect(NamedTuple):
+    """These are shares of the variance that a filter would have with no gap."""
+
+    added: float
+    doubt: float
+    """The gaps may add about so much more or less than `added`, depending on where they fall."""
+
+
+def gap_effect(model: NoiseModel, series: Series, linear_filter: LinearFilter, m: int) -> GapEffect:
+    """Estimate what averaging over the gaps of `series` does to the filter's variance at the factor m."""
+    starts = (_SPREAD * (series.points - m)).astype(np.int64)
+    lost = np.asarray(series.lost(starts, starts + m), dtype=np.float64)[~series.spoiled(starts, starts + m)]
+    read = model.expectation(linear_filter, m).read
+    if not (lost.any() and read > 0):
+        return GapEffect(0.0, 0.0)
+    in_a_row = float(lost.var() / lost.mean())
+    if series.is_phase:
+        # A missing point loses two steps, and the line across a gap is out by the phase's own wander.
+        span, allan = max(1, round(in_a_row - 1)), plain_differences(order=1)
+        across, whole = (model.expectation(allan, k).read * k**2 for k in (span, m))
+        return GapEffect(0.0, float(lost.mean()) / (2 * m) * across / whole)
+    # Each missing reading is out by the spread within its average. For white noise that is all there is to it.
+    mean = plain_differences(order=0)
+    within = [
+        level * (each.variance(mean, model.shape, 1) - each.variance(mean, model.shape, m)) * m / (m - 1)
+        for each, level in zip(model.components, model.levels.tolist(), strict=True)
+    ]
+    white = sum(
+        part
+        for part, each in zip(within, model.components, strict=True)
+        if isinstance(each, PowerLaw) and each.alpha == 0
+    )
+    passed = WHITE_FM.variance(linear_filter, PLAIN, m) / WHITE_FM.variance(mean, PLAIN, 1)
+    share = float((lost / (m - lost)).mean()) * passed / read
+    return GapEffect(share * sum(within), share * (sum(within) - white) * max(1.0, in_a_row))

@@ -1,0 +1,199 @@
+"""A noise model is what a fit has found: the oscillator's components and drift, and the counter's floor."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tauscope.core.record import Floats
+from tauscope.core.stats.confidence import leading_bits
+from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.theory.components import Component, Hump, Line, PowerLaw, Shelf, drift_variance
+from tauscope.core.theory.covariance import Shape
+from tauscope.core.theory.linear_filter import LinearFilter
+from tauscope.core.theory.power_law import ALPHAS
+from tauscope.core.theory.response import true_shape
+
+_BITS_OF_M = 8
+"""A correction hardly changes while m changes by under 1 %, so such neighbours share the work."""
+_LEAST_DRAWN_SHARE = 1e-3
+"""A handful of readings may draw no noise at all, and a ratio needs some."""
+
+
+class Sinusoid(NamedTuple):
+    """A sinusoid swings the fractional frequency by ± `peak`."""
+
+    frequency_hz: float
+    peak: float
+
+
+class Bump(NamedTuple):
+    """A hump adds `s_y` to the spectrum at its peak. A shelf has `s_y` above its corner."""
+
+    frequency_hz: float
+    s_y: float
+
+
+class Expectation(NamedTuple):
+    """The model expects these variances of one filter at one m."""
+
+    true: float
+    """The oscillator alone would give this, if it were measured perfectly."""
+    read: float
+    """The readings give this, with the floor."""
+    floor: float
+    """So much of `read` is the measured floor."""
+    parts: Floats
+    """So much of `read` is each component. The rest is drift."""
+    phase_noise: float
+    """So much of `read` is PM noise that is not the measured floor."""
+    doubt: float
+    """This is the variance of the ratio `true` / `read`, as far as it adds to the value's own uncertainty."""
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseModel:
+    """A model has a level for each component. Its methods and properties are in SI units.
+
+    The fields take the period as the unit of time.
+    """
+
+    shape: Shape
+    period_s: float
+    steps: int
+    """The fit looked at so many readings."""
+    components: tuple[Component, ...]
+    levels: Floats
+    is_floor: np.typing.NDArray[np.bool_]
+    """Each component is either the oscillator's or part of the measured floor."""
+    draws: Floats
+    """Each row holds levels that fit about as well as `levels`."""
+    drift: float
+    _known: dict[tuple[LinearFilter, int], Expectation] = field(default_factory=dict, repr=False)
+
+    @property
+    def h(self) -> Mapping[int, float]:
+        """These are the oscillator's h_α, in S_y = Σ h_α f^α. One that the readings don't call for is 0."""
+        found = {
+            each.alpha: level * self.period_s ** (each.alpha + 1)
+            for each, level in self._oscillator()
+            if isinstance(each, PowerLaw)
+        }
+        return dict.fromkeys(ALPHAS, 0.0) | found
+
+    @property
+    def drift_per_s(self) -> float:
+        """The drift is 0 unless it stands out from the noise."""
+        return self.drift / self.period_s
+
+    @property
+    def lines(self) -> tuple[Sinusoid, ...]:
+        """These are the lines, by frequency. One above the Nyquist frequency is listed at its alias."""
+        found = ((each, level) for each, level in self._oscillator() if isinstance(each, Line))
+        return tuple(
+            sorted(Sinusoid(e.frequency / self.period_s, math.sqrt(2 * level)) for e, level in found)
+        )
+
+    @property
+    def humps(self) -> tuple[Bump, ...]:
+        """These are the humps, by frequency. Several neighbours may make up one real hump."""
+        return tuple(
+            sorted(
+                self._bump(each, level * float(each.spectrum(np.array(each.frequency))))
+                for each, level in self._oscillator()
+                if isinstance(each, Hump)
+            )
+        )
+
+    @property
+    def shelves(self) -> tuple[Bump, ...]:
+        """These are white FM noises that a servo takes away below a corner frequency."""
+        return tuple(sorted(self._bump(e, level) for e, level in self._oscillator() if isinstance(e, Shelf)))
+
+    def spectrum(self, f_hz: ArrayLike) -> Floats:
+        """Return the oscillator's one-sided S_y, in 1/Hz, without its lines."""
+        f = np.asarray(f_hz, dtype=np.float64) * self.period_s
+        parts = (level * each.spectrum(f) for each, level in self._oscillator() if not isinstance(each, Line))
+        return np.asarray(self.period_s * sum(parts, np.zeros_like(f)))
+
+    def readings_spectrum(self, f_hz: ArrayLike) -> Floats:
+        """Return the one-sided S_y of the readings, up to the Nyquist frequency and without the lines.
+
+        It has the window's gain, what the window lets alias, and the measured floor.
+        """
+        f = np.asarray(f_hz, dtype=np.float64) * self.period_s
+        used = zip(self.components, self.levels.tolist(), strict=True)
+        parts = (
+            level * each.readings_spectrum(self.shape, f)
+            for each, level in used
+            if level and not isinstance(each, Line)
+        )
+        return np.asarray(self.period_s * sum(parts, np.zeros_like(f)))
+
+    def true_deviation(self, stat: str, tau_s: float) -> float | None:
+        """Return what `stat` would be at any τ if the oscillator were measured perfectly.
+
+        The result is None for a statistic that has no correction, such as MTIE.
+        """
+        statistic = statistic_of(stat)
+        if statistic.linear_filter is None or statistic.no_correction:
+            return None
+        exact_m = statistic.factors.unrounded(tau_s, self.period_s)
+        m, shape = statistic.factors.nearest(exact_m), true_shape(statistic.linear_filter, self.shape)
+        each, drift = self.variances(statistic.linear_filter, shape, m, exact_m / m)
+        return math.sqrt(each @ (self.levels * ~self.is_floor) + drift) * statistic.scale(tau_s)
+
+    def variances(
+        self, linear_filter: LinearFilter, shape: Shape, m: int, stretch: float = 1.0
+    ) -> tuple[Floats, float]:
+        """Return the filter's variance for each component at the level 1, and for the fitted drift."""
+        simplest = linear_filter.at(m)
+        each = np.array([part.variance(simplest, shape, m, stretch) for part in self.components])
+        if not linear_filter.about_mean:
+            return np.maximum(each, 0.0), self.drift**2 * drift_variance(linear_filter, m, stretch)
+        # The spread about the run's own mean is finite for every noise, though it may grow with the run.
+        whole = max(self.steps, 2 * m)
+        each -= [part.variance(linear_filter, shape, whole) for part in self.components]
+        return np.maximum(each, 0.0), self.drift**2 * (whole**2 - m**2) / 12
+
+    def expectation(self, linear_filter: LinearFilter, m: int) -> Expectation:
+        """Say what the filter gives at the factor m, on these readings and on perfect ones."""
+        has_lines = any(isinstance(each, Line) for each in self.components)
+        key = linear_filter, m if has_lines else leading_bits(m, _BITS_OF_M)
+        if key not in self._known:
+            self._known[key] = self._expect(*key)
+        return self._known[key]
+
+    def _expect(self, linear_filter: LinearFilter, m: int) -> Expectation:
+        as_read, drift = self.variances(linear_filter, self.shape, m)
+        perfect = np.where(
+            self.is_floor, 0.0, self.variances(linear_filter, true_shape(linear_filter, self.shape), m)[0]
+        )
+        parts = as_read * self.levels
+        true, read = float(perfect @ self.levels) + drift, float(parts.sum()) + drift
+        doubt = 0.0
+        if read > 0:
+            # The value and the fit come from the same readings, so their errors are not independent.
+            other_reads = np.maximum(self.draws @ as_read + drift, read * _LEAST_DRAWN_SHARE) / read
+            errors = (self.draws @ perfect + drift) / read / other_reads - true / read
+            shared = 2 * true / read * float(errors @ (np.minimum(other_reads, 2.0) - 1))
+            doubt = max(0.0, float(errors @ errors) + shared) / errors.size
+        pm = np.array([isinstance(each, PowerLaw) and each.alpha > 0 for each in self.components])
+        return Expectation(
+            true=true,
+            read=read,
+            floor=float(parts[self.is_floor].sum()),
+            parts=parts,
+            phase_noise=float(parts[pm & ~self.is_floor].sum()),
+            doubt=doubt,
+        )
+
+    def _oscillator(self) -> Sequence[tuple[Component, float]]:
+        every = zip(self.components, self.levels.tolist(), self.is_floor, strict=True)
+        return [(each, level) for each, level, is_floor in every if level and not is_floor]
+
+    def _bump(self, component: Hump | Shelf, s_y: float) -> Bump:
+        return Bump(component.frequency / self.period_s, s_y * self.period_s)

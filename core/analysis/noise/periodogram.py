@@ -1,0 +1,143 @@
+"""A periodogram holds the power of a run in bands a quarter of an octave wide, and what to expect of it.
+
+The expectation is exact for any window and gaps: it is the transform of the noise's autocovariance times that
+of the taper. So what aliases or leaks into a band is modelled, and biases nothing.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tauscope.core.analysis.noise.tiers import SEGMENT, Tier
+from tauscope.core.record import Floats
+from tauscope.core.theory.components import Component
+from tauscope.core.theory.covariance import Shape
+
+_BAND_RATIO = 2**0.25
+_NARROWEST_BAND = 2
+"""The transform is padded to twice its length, so this many of its points are one independent value."""
+_FIRST_POINT = 3
+"""Taking out the drift takes power from the points below this, which are the main lobe of a sine taper."""
+_DRIFT_FROM = 8
+"""Fewer differences can't spare their lowest frequencies, so no drift is taken out of them."""
+
+
+class _Bands(NamedTuple):
+    step: int
+    power: Floats
+    degrees: Floats
+    kernel: Floats
+    """Each row turns the autocovariance of the tier into the expected power of one band."""
+    at_zero: Floats
+    """This row gives the variance of the tier's weighted mean in the same way."""
+
+
+class Periodogram:
+    """It has the mean `power` in each band, which is distributed as χ² with `degrees` of freedom.
+
+    The `drift`, a period, has been taken out first. `lowest` is the lowest frequency, in cycles a period.
+    """
+
+    def __init__(self, tiers: Sequence[Tier]) -> None:
+        segments = [_Segments(tier) for tier in tiers]
+        last = segments[-1]
+        takes_drift = np.count_nonzero(~np.isnan(tiers[-1].differences)) >= _DRIFT_FROM
+        self.drift = last.mean() / tiers[-1].step if takes_drift else 0.0
+        self._tiers = [each.bands(self.drift, _FIRST_POINT if takes_drift else 0) for each in segments]
+        self.power = np.concatenate([tier.power for tier in self._tiers])
+        self.degrees = np.concatenate([tier.degrees for tier in self._tiers])
+        self.lowest = _FIRST_POINT / (2 * last.length * tiers[-1].step)
+
+    def expected(self, components: Sequence[Component], shape: Shape) -> Floats:
+        """Return the power that each component gives each band, with a column for each component."""
+        rows = [tier.kernel @ _covariances(components, shape, tier) for tier in self._tiers]
+        return np.maximum(np.concatenate(rows), 0.0)
+
+    def drift_variances(self, components: Sequence[Component], shape: Shape) -> Floats:
+        """Return the variance that each component gives `drift`."""
+        last = self._tiers[-1]
+        return np.asarray(last.at_zero @ _covariances(components, shape, last) / last.step**2)
+
+
+class _Segments:
+    """These are the tapered segments of one tier. They overlap by half or more."""
+
+    def __init__(self, tier: Tier) -> None:
+        self._tier = tier
+        rows, count = tier.differences.shape
+        self.length = min(count, SEGMENT)
+        starts = np.linspace(0, count - self.length, math.ceil(2 * count / self.length) - 1).astype(np.int64)
+        self._index = np.add.outer(
+            np.add.outer(count * np.arange(rows), starts).ravel(), np.arange(self.length)
+        )
+        values = tier.differences.ravel()[self._index]
+        missing = np.isnan(values)
+        self._values = np.where(missing, 0.0, values)
+        self._distinct_tapers = _tapers(missing if missing.any() else missing[:1])
+        self._tapers = np.broadcast_to(self._distinct_tapers, values.shape)
+
+    def mean(self) -> float:
+        """Return the tapered mean of the differences, which is nearly the least-squares slope of the means."""
+        return float((self._values * self._tapers).sum() / self._tapers.sum())
+
+    def bands(self, drift: float, first_point: int) -> _Bands:
+        """Take out the drift, and gather the periodogram into bands."""
+        length, tapers = self.length, self._tapers
+        weight = np.bincount(self._index.ravel(), (tapers**2).ravel())
+        power = _summed_power((self._values - drift * self._tier.step) * tapers) / weight.sum()
+        overlap = np.fft.irfft(_summed_power(self._distinct_tapers))[:length]
+        overlap *= np.where(np.arange(length), 2, 1) / overlap[0]
+        low, high = (round(2 * length * edge) for edge in self._tier.band)
+        edges, cosines = _layout(length, max(low, first_point), high + 1 if high == length else high)
+        widths = np.diff(edges)
+        samples = weight.sum() ** 2 / (weight**2).sum()
+        return _Bands(
+            step=self._tier.step,
+            power=np.add.reduceat(power[: edges[-1]], edges[:-1]) / widths,
+            degrees=samples * widths / length,
+            kernel=cosines * overlap,
+            at_zero=overlap * weight.sum() / tapers.sum() ** 2,
+        )
+
+
+def _summed_power(rows: Floats) -> Floats:
+    transform = np.fft.rfft(rows, 2 * rows.shape[1])
+    return np.asarray((transform.real**2 + transform.imag**2).sum(axis=0))
+
+
+def _tapers(missing: np.typing.NDArray[np.bool_]) -> Floats:
+    """Give each stretch between gaps a sine taper. A short one leaks more, so it weighs less."""
+    length = missing.shape[1]
+    position = np.arange(length)
+    before = np.maximum.accumulate(np.where(missing, position, -1), axis=1)
+    after = np.minimum.accumulate(np.where(missing, position, length)[:, ::-1], axis=1)[:, ::-1]
+    span = np.maximum(after - before, 1)
+    return np.asarray(np.sin(np.pi * (position - before) / span) * np.sqrt(span / length))
+
+
+@lru_cache(maxsize=16)
+def _layout(length: int, first: int, stop: int) -> tuple[np.typing.NDArray[np.int64], Floats]:
+    """Return the edges of the bands from the point `first` to `stop`, and each one's mean cosine by lag."""
+    edges = [first]
+    while (
+        edge := max(edges[-1] + _NARROWEST_BAND, round(edges[-1] * _BAND_RATIO))
+    ) <= stop - _NARROWEST_BAND:
+        edges.append(edge)
+    bounds = np.array([*edges, stop])
+    half_turns = np.pi * np.arange(1, length) / (2 * length)
+    sums = np.diff(np.sin(np.outer(2 * bounds - 1, half_turns)), axis=0) / (2 * np.sin(half_turns))
+    return bounds, np.column_stack([np.ones(len(edges)), sums / np.diff(bounds)[:, None]])
+
+
+def _covariances(components: Sequence[Component], shape: Shape, tier: _Bands) -> Floats:
+    lags = tier.kernel.shape[1]
+    return np.array([_covariance(each, shape, tier.step)[:lags] for each in components]).T
+
+
+@lru_cache(maxsize=1024)
+def _covariance(component: Component, shape: Shape, step: int) -> Floats:
+    """Return the autocovariance of a tier's differences, which are second differences of the phase."""
+    return np.diff(component.phase_covariance(shape, step * np.arange(-2.0, SEGMENT + 2)), 4) / step**2
