@@ -78,16 +78,17 @@ class Analyzer:
 
     def _take_in(self, record: Record, options: AnalysisOptions) -> None:
         series, offset = self._series, 0.0 if record.is_phase else record.offset_from_nominal()
+        jumps = record.provenance.phase_breaks if record.is_phase else ()
         continues = (
             record.lineage is not None
             and record.lineage is self._lineage
             and (record.is_phase, options.average_gaps) == (series.is_phase, series.average_gaps)
-            and offset == series.offset
+            and (offset, jumps) == (series.offset, series.jumps)
             and record.values.size >= series.slots
             and series.is_settled
         )
         if not continues:
-            self._start(Series(record.is_phase, options.average_gaps, offset))
+            self._start(Series(record.is_phase, options.average_gaps, offset, jumps))
         self._lineage = None  # If the readings are refused, the next call must start afresh.
         self._series.extend(record.values)
         self._lineage = record.lineage

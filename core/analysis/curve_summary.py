@@ -103,8 +103,8 @@ def _explanation(statistic: Statistic, record: Record, points: Sequence[Point]) 
         yield f"On {readings} the plain formula is {_along_the_curve(wanted, points)}."
         if any(point.corrected for point in points):
             yield (
-                "The whole noise of the run is fitted through this window, and each point is scaled to what a "
-                "perfect counter would give. Its interval includes the uncertainty of the fit."
+                "The whole noise of the run is fitted through this window, and each point is scaled to what "
+                "a perfect counter would give. Its interval includes the uncertainty of the fit."
             )
         mdev_would_do = statistic.linear_filter is not None and statistic.linear_filter.order == 1
         if shape == LAMBDA and mdev_would_do:
@@ -116,8 +116,8 @@ def _explanation(statistic: Statistic, record: Record, points: Sequence[Point]) 
         yield "The counter's own noise is included: only a measured floor is subtracted."
     if any(point.upper_limit for point in points):
         yield (
-            "Where the counter's own noise may be what is seen, the oscillator can be anywhere below the point. "
-            "A longer gate lowers that floor, and a long run on the counter's own reference measures it."
+            "Where the counter's own noise may be what is seen, the oscillator can be anywhere below the "
+            "point. A longer gate lowers that floor, and a run on the counter's own reference measures it."
         )
 
 

@@ -130,6 +130,7 @@ def _terms(h: Mapping[int, float], model: NoiseModel) -> Iterator[str]:
         )
         yield f"a hump near {places}"
     for line in model.lines:
-        yield f"a line of {line.peak:.3g} peak with a period of {format_quantity(1 / line.frequency_hz, 's', 4)}"
+        period = format_quantity(1 / line.frequency_hz, "s", 4)
+        yield f"a line of {line.peak:.3g} peak with a period of {period}"
     if model.drift_per_s:
         yield f"drift {model.drift_per_s:.3g}/s ({model.drift_per_s * SECONDS_PER_DAY:.3g}/day)"

@@ -9,6 +9,7 @@ from tauscope.core.analysis.curve_summary import explain_curve, summarise_curve
 from tauscope.core.analysis.noise.fitter import Fit
 from tauscope.core.analysis.noise.scatter import mixed_degrees
 from tauscope.core.analysis.results import Curve, Point
+from tauscope.core.edits import DRIFT_REMOVED_SETTING
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.record import Record, scale_of
 from tauscope.core.resolution.noise_floor import floor_doubt, is_limited
@@ -149,7 +150,7 @@ class CurveMaker:
     def _lost_with_drift(self, statistic: Statistic, m: int, alpha: int) -> float:
         """Return the share of this noise's variance that an edit took away when it removed the drift."""
         sees_drift = drift_response(statistic, 1.0, m)
-        if not (sees_drift and "drift_removed" in self.record.provenance.settings):
+        if not (sees_drift and DRIFT_REMOVED_SETTING in self.record.provenance.settings):
             return 0.0
         alpha, share_of_run = min(alpha, 0), statistic.tau_s(m, 1.0) / self.store.series.points
         return min(_LARGEST_LOSS, _LOST_WITH_DRIFT[alpha] * share_of_run ** (alpha + 3))

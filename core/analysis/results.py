@@ -154,7 +154,7 @@ class Analysis:
 
     @property
     def model(self) -> NoiseModel | None:
-        """This is the fitted noise, or None if the readings show none. It is fitted when it is first needed."""
+        """This is the fitted noise, or None if the readings show none. It is fitted when first needed."""
         return None if self._fit is None else self._fit.model
 
     def floor_at(self, stat: str, factors: ArrayLike) -> Floats | None:

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record
 from tauscope.core.resolution.calculator import Conditions, counter_resolution
-from tauscope.core.resolution.datasheets import ARMINGS, Arming, built_in_sheets
+from tauscope.core.resolution.datasheets import ARMINGS, Arming, DataSheet, data_sheet
+from tauscope.core.scaling import scale_applied
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.reading_windows import jitter_deviation, shared_jitter
@@ -49,7 +50,7 @@ def counter_floor(record: Record, stat: str, factors: ArrayLike) -> Floats | Non
     sigma = reading_deviation(record)
     if sigma is None:
         return None
-    shared, variance = shared_jitter(record.window), (sigma * applied_scale(record)) ** 2
+    shared, variance = shared_jitter(record.window), (sigma * scale_applied(record)) ** 2
     return white_floor(record, stat, factors, shared * variance, (1 - shared) * variance)
 
 
@@ -63,15 +64,6 @@ def white_floor(
     on_phase, on_frequency = statistic.floor.variances(np.asarray(factors, dtype=np.float64), record)
     floor: Floats = np.sqrt(white_pm / 2 * on_phase + white_fm * on_frequency)
     return floor * record.tau0_s if statistic.in_seconds else floor
-
-
-def applied_scale(record: Record) -> float:
-    """Return the size of the number by which the readings, and so the counter's noise, were multiplied."""
-    try:
-        scale = abs(float(record.provenance.settings.get("scale", 1)))
-    except ValueError:  # A file may have a setting of this name that means something else.
-        return 1.0
-    return scale if 0 < scale < math.inf else 1.0
 
 
 def check_floor(record: Record, floor: Record) -> None:
@@ -120,7 +112,7 @@ def is_limited(value: float, floor: float) -> bool:
 
 def floor_doubt(record: Record) -> float:
     """Say how many times higher than `counter_floor` the counter's noise may be, on a perfect signal."""
-    sheet = built_in_sheets().get(record.provenance.counter)
+    sheet = _sheet_of(record)
     if sheet is None or sheet.averaging is None or record.window.estimator == "pi":
         return 1.0
     if record.provenance.settings.get("arming") == "digits":  # The gate may be far shorter than it seemed.
@@ -136,9 +128,16 @@ def reading_deviation(record: Record) -> float | None:
         return None
 
 
+def _sheet_of(record: Record) -> DataSheet | None:
+    try:
+        return data_sheet(record.provenance.counter) if record.provenance.counter else None
+    except InputError:  # The file may come from a bench that knows more counters than this one.
+        return None
+
+
 def _reading_deviation(record: Record) -> float | None:
     window, settings = record.window, record.provenance.settings
-    sheet = built_in_sheets().get(record.provenance.counter)
+    sheet = _sheet_of(record)
     if sheet is None:
         if not record.provenance.simulated:
             return None

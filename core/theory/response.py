@@ -1,4 +1,4 @@
-"""A linear filter on readings that were taken through a window has a true value, and a weight function on time."""
+"""A linear filter on readings taken through a window has a true value, and a weight function on time."""
 
 import math
 from collections.abc import Mapping

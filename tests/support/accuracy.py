@@ -13,7 +13,7 @@ JITTER_S = 4e-11
 
 @dataclass
 class Score:
-    """It gathers points. An error is from the same run's perfect phase, and cover is of the ensemble's value."""
+    """An error is from the same run's perfect phase, and cover is of the true value over all runs."""
 
     points: int = 0
     errors: list = field(default_factory=list)

@@ -35,7 +35,7 @@ def gap_effect(model: NoiseModel, series: Series, linear_filter: LinearFilter, m
         span, allan = max(1, round(in_a_row - 1)), plain_differences(order=1)
         across, whole = (model.expectation(allan, k).read * k**2 for k in (span, m))
         return GapEffect(0.0, float(lost.mean()) / (2 * m) * across / whole)
-    # Each missing reading is out by the spread within its average. For white noise that is all there is to it.
+    # Each missing reading is out by the spread within its average. This is exact for white noise.
     mean = plain_differences(order=0)
     within = [
         level * (each.variance(mean, model.shape, 1) - each.variance(mean, model.shape, m)) * m / (m - 1)

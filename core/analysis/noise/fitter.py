@@ -1,4 +1,4 @@
-"""The fitter chooses the components that a run's periodogram calls for, and keeps the fit as the run grows."""
+"""The fitter chooses the components that a run's periodogram calls for, and keeps the fit."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,8 @@ from tauscope.core.analysis.noise.periodogram import Periodogram
 from tauscope.core.analysis.noise.tiers import Tier, sample_tiers
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats, Record, scale_of
-from tauscope.core.resolution.noise_floor import applied_scale, counter_floor, white_floor
+from tauscope.core.resolution.noise_floor import counter_floor, white_floor
+from tauscope.core.scaling import scale_applied
 from tauscope.core.stats.confidence import leading_bits
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.stats.sums.series import Series
@@ -40,7 +41,7 @@ _SHAPE_DIGITS = 4
 _FITTED_RANGE = (1e-70, 1e70)
 """Beyond these fractional frequencies, the squares of variances would leave the range of a float."""
 _OVERSTATED_BY, _BY_CHANCE = 1.2, 5.0
-"""A floor run is noisier than the run if its power is so many times higher, and by so many standard errors."""
+"""A floor run is too noisy if its power is so many times the run's, and higher by so many standard errors."""
 
 
 class Floor(NamedTuple):
@@ -51,7 +52,7 @@ class Floor(NamedTuple):
 
 
 class Fit:
-    """A fit holds a sample of one snapshot, and finds the model when that is first asked for, on any thread."""
+    """A fit holds a sample of one snapshot. It finds the model when first asked, on any thread."""
 
     def __init__(
         self, tiers: Sequence[Tier], shape: Shape, period_s: float, steps: int, floor: Floor | None
@@ -77,7 +78,7 @@ class Fit:
         return self._fitted(self._periodogram, [*_FM, *find_lines(self._tiers)], optional)
 
     def as_floor(self) -> Floor | None:
-        """Fit the readings as a counter's own noise. Humps and lines may not come again, so there are none."""
+        """Fit the readings as a counter's own noise. Humps and lines are left out: they may not recur."""
         if self._periodogram is None or not self._periodogram.power.any():
             return None
         white = [PowerLaw(0, as_read=True), PowerLaw(2, as_read=True)]
@@ -119,7 +120,7 @@ class Fit:
     def _fitted(
         self, own: Periodogram, usual: Sequence[Component], optional: dict[Component, float]
     ) -> NoiseModel:
-        """Fit the readings and the floor run together. Both have the floor, and only the readings the rest."""
+        """Fit the readings and the floor run together. The floor run has only the floor's components."""
         floor = self._floor if self.subtracts_floor else None
         of_floor = [] if floor is None else _used(floor.model)
         components = [*of_floor, *usual, *optional]
@@ -155,7 +156,7 @@ class Fit:
 
 
 class NoiseFitter:
-    """It fits one growing series. A fit depends only on the snapshot, so a live run gets its file's result."""
+    """It fits one growing series. A fit depends only on the snapshot, so live and offline agree."""
 
     def __init__(self, series: Series) -> None:
         self._series = series
@@ -175,9 +176,11 @@ class NoiseFitter:
     def _floor_for(self, record: Record, run: Record | None) -> Floor | None:
         if run is None:
             return None
-        unit = (record.tau0_s if run.is_phase else scale_of(run)) * applied_scale(run) / applied_scale(record)
+        unit = (record.tau0_s if run.is_phase else scale_of(run)) * abs(
+            scale_applied(run) / scale_applied(record)
+        )
         if self._floor is None or self._floor[0] != (run, unit):
-            series = Series(run.is_phase)
+            series = Series(run.is_phase, jumps=run.provenance.phase_breaks if run.is_phase else ())
             series.extend(run.values)
             steps = series.points - 1
             floor = Fit(sample_tiers(series, steps, unit), PLAIN, record.tau0_s, steps, None).as_floor()

@@ -74,11 +74,11 @@ class Likelihood:
         return best._replace(levels=best.levels * self._unit)
 
     def draws(self, solution: Solution, possible: Sequence[int]) -> Floats:
-        """Return the levels that other runs might give, a row each, if the `possible` columns stayed in too."""
+        """Return the levels that other runs might give, a row each, with the `possible` columns too."""
         columns = sorted({*solution.used, *possible})
         full = self._solve(columns, solution.fitted)
         weighted, scales = self._weighted(columns, full.fitted)
-        triangle = np.linalg.qr(weighted, mode="r")
+        triangle = np.linalg.qr(weighted).R
         centre = triangle @ (full.levels[columns] * scales)
         found = np.array([_non_negative(triangle, centre + error) for error in _errors(centre.size)])
         levels = np.zeros((len(found), solution.levels.size))

@@ -80,7 +80,7 @@ class _Segments:
         self._tapers = np.broadcast_to(self._distinct_tapers, values.shape)
 
     def mean(self) -> float:
-        """Return the tapered mean of the differences, which is nearly the least-squares slope of the means."""
+        """Return the tapered mean of the differences, which is nearly the means' least-squares slope."""
         return float((self._values * self._tapers).sum() / self._tapers.sum())
 
     def bands(self, drift: float, first_point: int) -> _Bands:

@@ -32,7 +32,7 @@ def mixed_degrees(model: NoiseModel, linear_filter: LinearFilter, m: int, terms:
         if isinstance(each, Line):
             turn = 2 * np.pi * each.frequency * stretch * linear_filter.stride(similar)
             steady += share * np.cos(turn * lags)
-            # The run holds no whole number of cycles, so the line's mean square depends a little on its phase.
+            # The run holds no whole number of cycles, so the mean square depends a little on the phase.
             unfinished += share**2 / (4 + 8 * (count * np.sin(turn)) ** 2)
         elif share:
             own_stretch = 1.0 if isinstance(each, PowerLaw) or linear_filter.average == "plain" else stretch

@@ -1,6 +1,6 @@
 """A run is sampled in tiers: its readings, then their means in sixteens, and so on.
 
-Each tier gives the spectrum in its own band. A tier has a bounded size, so a fit costs no more as a run grows.
+Each tier gives the spectrum in its own band. Its size is bounded, so a fit costs no more as a run grows.
 """
 
 from typing import NamedTuple

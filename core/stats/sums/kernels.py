@@ -5,10 +5,12 @@ Indices are unsigned, since the test for a negative one would stop the loops fro
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy import uintp
 from numpy.typing import NDArray
 
@@ -21,6 +23,18 @@ _TERMS_IN_L1 = 1024
 """The points of so many terms stay in the fastest cache while one lag after another uses them."""
 
 
+class _MendingCache(FunctionCache):
+    """A power cut can leave a cache file empty or torn. This cache then starts afresh, instead of failing."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+        except Exception:  # A damaged pickle can raise almost anything.
+            with suppress(OSError):
+                self.flush()  # type: ignore[no-untyped-call]
+            return None
+
+
 def _compiled(*, reorder: bool) -> Callable[[_Kernel], _Kernel]:
     """`reorder` lets a sum be vectorised. Differences must keep their order, or an offset costs digits."""
     options: dict[str, Any] = {
@@ -29,10 +43,11 @@ def _compiled(*, reorder: bool) -> Callable[[_Kernel], _Kernel]:
     }
 
     def decorate(function: _Kernel) -> Any:
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # No folder can be written to, so each process compiles for itself.
-            return numba.njit(**options)(function)
+        kernel = numba.njit(**options)(function)
+        with suppress(RuntimeError):  # No folder can be written to, so each process compiles for itself.
+            # Numba's `cache=True` does the same with its own class.
+            kernel._cache = _MendingCache(function)  # type: ignore[no-untyped-call]
+        return kernel
 
     return decorate
 

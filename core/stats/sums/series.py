@@ -25,12 +25,16 @@ class Series:
     digits. Phase readings are used where they lie.
     """
 
-    def __init__(self, is_phase: bool, average_gaps: bool = False, offset: float = 0.0) -> None:
+    def __init__(
+        self, is_phase: bool, average_gaps: bool = False, offset: float = 0.0, jumps: tuple[int, ...] = ()
+    ) -> None:
         self.is_phase = is_phase
         self.average_gaps = average_gaps
         self.reference = 0.0
         self.offset = offset
         """The frequency readings themselves lack this offset. Only the time errors need it."""
+        self.jumps = jumps
+        """At each of these slots the phase takes an unknown step. No term spans one, whatever the options."""
         self.slots = 0
         """So many of the record's slots have been taken in."""
         self.x: Floats = np.empty(0)
@@ -79,6 +83,7 @@ class Series:
         # The sum of n frequency readings has n + 1 points.
         slots_taken = self.points if self.is_phase else max(0, self.points - 1)
         has_gaps |= start > self._first + slots_taken
+        has_gaps |= any(self._first < slot < stop for slot in self.jumps)
         if has_gaps or self.breaks is not None:
             self._count_breaks(readings, known)
         if not self.is_phase:
@@ -96,6 +101,7 @@ class Series:
             missing = np.isnan(readings[start - 1 : stop - 1])
             if self.is_phase:
                 missing |= np.isnan(readings[start:stop])
+            missing[[at - start for slot in self.jumps if start <= (at := slot - self._first) < stop]] = True
             store[start:stop] = store[start - 1] + np.cumsum(missing)
         self.breaks = store[:points]
 
@@ -123,6 +129,10 @@ class Series:
                 holes = start + np.flatnonzero(missing[start : start + _CHUNK])
                 near = edges[max(0, edges.searchsorted(start) - 1) : edges.searchsorted(start + _CHUNK) + 1]
                 new[holes] = np.interp(holes, near, new[near])
+            for slot in self.jumps:  # The mean frequency across this gap is not known after all.
+                if 0 < (after := edges.searchsorted(slot - self._first - copied)) < edges.size:
+                    gap = slice(edges[after - 1], edges[after])
+                    new[gap][missing[gap]] = np.nan
         self.x = store[: readings.size]
 
     def phase_gained(self, begin: Index, end: Index) -> Floats:
@@ -132,7 +142,11 @@ class Series:
         everything that spans it, unless gaps are averaged: then the readings present stand for the rest.
         """
         gained: Floats = _take(self.x, end) - _take(self.x, begin)
-        if self.breaks is None or (self.is_phase and not self.average_gaps):
+        if self.breaks is None:
+            return gained
+        if self.is_phase and not self.average_gaps:
+            if self.jumps:
+                gained[self._spans_a_jump(begin, end)] = np.nan
             return gained
         gained[self.spoiled(begin, end)] = np.nan
         if self.average_gaps and not self.is_phase:
@@ -150,7 +164,13 @@ class Series:
     def spoiled(self, begin: Index, end: Index) -> NDArray[np.bool_]:
         """Say whether each stretch lacks a step, or, when gaps are averaged, more than half of its steps."""
         allowed = (_positions(end) - _positions(begin)) // 2 if self.average_gaps else 0
-        return np.asarray(self.lost(begin, end) > allowed)
+        spoiled = np.asarray(self.lost(begin, end) > allowed)
+        return spoiled | self._spans_a_jump(begin, end) if self.jumps else spoiled
+
+    def _spans_a_jump(self, begin: Index, end: Index) -> NDArray[np.bool_]:
+        points = np.sort(self.jumps) - self._first
+        before, after = (points.searchsorted(_positions(index), "right") for index in (begin, end))
+        return np.asarray(before != after)
 
     def is_broken(self, begin: int, end: int) -> bool:
         """Say whether a step from `begin` to `end` is missing, and not averaged over."""
