@@ -212,7 +212,7 @@ class Tracer:
         missing = np.isnan(steps)
         totals, counts = self._sum_present + np.nancumsum(steps), self._present + np.cumsum(~missing)
         self._sum_present, self._present = float(totals[-1]), int(counts[-1])
-        phase = self._sum + np.cumsum(np.where(missing, totals / np.maximum(counts, 1), steps))
+        phase: Floats = self._sum + np.cumsum(np.where(missing, totals / np.maximum(counts, 1), steps))
         self._sum = float(phase[-1])
         phase[missing] = np.nan
         return phase

@@ -14,7 +14,7 @@ from tauscope.cli.options.limits import exit_status
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline.wording import result_facts, uncertainty_statement
 from tauscope.core.analysis.limits import format_margin
-from tauscope.core.analysis.results import NOISE_NAMES, Curve, Truth
+from tauscope.core.analysis.results import NOISE_NAMES, Curve, Point, Truth
 from tauscope.core.analysis.summaries import limited
 from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Verdict
 from tauscope.core.record import ESTIMATOR_NAMES, Record
@@ -51,7 +51,7 @@ def assess_file(path: Path, args: argparse.Namespace, *_: object) -> Assessment:
 def run(args: argparse.Namespace) -> int:
     """Carry out the command, and return its exit status."""
     # A script may want just the record, even of a file that is too short for a curve.
-    (assessment,) = assess_files([args.file], args, allow_no_points=args.json)
+    (assessment,) = assess_files([args.file], args, one_record=True, allow_no_points=args.json)
     if args.json:
         print(json.dumps(assessment.as_json(), indent=2, allow_nan=False))
     else:
@@ -63,6 +63,11 @@ def run(args: argparse.Namespace) -> int:
 def _output_lines(assessment: Assessment) -> Iterator[str]:
     analysis = assessment.analysis
     yield from _heading(analysis.record)
+    # What changes the meaning of the numbers comes before them.
+    notes = [notice for notice in analysis.notices if notice.severity == "info"]
+    for notice in analysis.notices:
+        if notice not in notes:
+            yield from _wrapped(notice, "Warning: ")
     yield from _result_lines(assessment)
     for curve in assessment.shown_curves():
         if curve.points:
@@ -71,9 +76,9 @@ def _output_lines(assessment: Assessment) -> Iterator[str]:
     if assessment.fit_text:
         yield ""
         yield from _wrapped(assessment.fit_text)
-    if analysis.notices:
+    if notes:
         yield ""
-    for notice in analysis.notices:
+    for notice in notes:
         yield from _wrapped(notice, "Note: ")
     if verdict := assessment.verdict:
         yield ""
@@ -142,19 +147,29 @@ def _curve_lines(assessment: Assessment, curve: Curve) -> Iterator[str]:
     if all(floor is not None for _, floor in pairs):
         columns["floor"] = [f"{'*' if limited(point, floor) else ''}{floor:.2e}" for point, floor in pairs]
     columns["noise"] = ["-" if point.alpha is None else NOISE_NAMES[point.alpha] for point in points]
-    if any(point.truth is not Truth.EXACT or point.corrected != point.value for point in points):
-        columns["corrected"] = [_number(point.corrected) for point in points]
+    if any(
+        point.truth is not Truth.EXACT or point.best != (point.value, point.low, point.high)
+        for point in points
+    ):
+        columns["corrected"] = [_corrected(point) for point in points]
+        if any(point.corrected_low is not None for point in points):
+            columns["corr. low"] = [_number(point.corrected_low) for point in points]
+            columns["corr. high"] = [_number(point.corrected_high) for point in points]
         columns["really is"] = [point.label for point in points]
     if notes:
         columns["note"] = ["".join(f"[{notes.index(note) + 1}]" for note in each) for each in sentences]
     intervals = f", with {confidence * 100:.6g} % intervals" if has_intervals else ""
     yield f"{statistic.name}: {statistic.title}{intervals}"
     yield from _table(columns, words=("noise", "really is", "note"))
-    yield from _wrapped(curve.summary)
+    yield from _wrapped(f"{curve.summary} {curve.explanation}")
     if any(limited(*pair) for pair in pairs):
         yield "* The counter's own noise limits this point."
     for number, note in enumerate(notes, 1):
         yield from _wrapped(note, f"[{number}] ")
+
+
+def _corrected(point: Point) -> str:
+    return _number(point.corrected) if point.upper_bound is None else f"≤{_number(point.upper_bound)}"
 
 
 def _number(value: float | None) -> str:

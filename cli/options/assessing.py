@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from tauscope.cli.options.floors import add_floor_arguments, chosen_floor, given_floor
+from tauscope.cli.options.floors import add_floor_arguments, chosen_floor
 from tauscope.cli.options.limits import add_mask_arguments, mask_from, reference_uncertainty
-from tauscope.cli.options.reading import add_read_arguments, load
+from tauscope.cli.options.reading import add_read_arguments, each_record, load
 from tauscope.cli.options.statistics import add_analysis_arguments, analysis_options
 from tauscope.cli.terminal import progress_bar
 from tauscope.core.analysis.assessment import Assessment, assess
@@ -27,22 +27,27 @@ def add_assessment_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def assess_files(
-    paths: Sequence[Path], args: argparse.Namespace, *, allow_no_points: bool = False
+    paths: Sequence[Path],
+    args: argparse.Namespace,
+    *,
+    one_record: bool = False,
+    allow_no_points: bool = False,
 ) -> list[Assessment]:
-    """Read, edit and assess each file as `args` say. The options are checked before any file is read.
+    """Read, edit and assess each record that `args` name. The options are checked before any is read.
 
     The statistic that is judged always has a curve. A file that gives no point at all is refused, unless it
-    gets a verdict or `allow_no_points` is set.
+    gets a verdict or `allow_no_points` is set. With `one_record`, several records of a file are refused.
     """
     options, reference_u = analysis_options(args), reference_uncertainty(args)
     mask = mask_from(args, options.stats[0])
     if mask and mask.limits:
         options = replace(options, stats=tuple(dict.fromkeys((*options.stats, mask.stat))))
-    given, assessments = given_floor(args), []
-    for path in paths:
+    wanted = [(path, one) for path in paths for one in ([args] if one_record else each_record(path, args))]
+    assessments = []
+    for path, one in wanted:
         with progress_bar("Reading") as progress:
-            record = load(path, args, progress)
-        floor, notices = chosen_floor(record, given, args)
+            record = load(path, one, progress)
+        floor, notices = chosen_floor(record, one)
         record, asked = replace(record, notices=(*record.notices, *notices)), replace(options, floor=floor)
         with progress_bar("Analysing") as progress:
             assessment = assess(record, asked, mask, fit=args.fit, reference_u=reference_u, progress=progress)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tauscope.cli.options.reading import load
 from tauscope.core.errors import InputError
-from tauscope.core.notice import Notice, info, warning
+from tauscope.core.notice import Notice, info, message, warning
 from tauscope.core.record import Record
 from tauscope.core.resolution.kept_floors import floor_for, floor_objections, forget_floor, keep_floor
 
@@ -28,28 +28,25 @@ def add_floor_arguments(parser: argparse.ArgumentParser) -> None:
     add("--forget-floor", action="store_true", help="forget the floor of the file's counter and settings")
 
 
-def given_floor(args: argparse.Namespace) -> Record | None:
+def _given_floor(args: argparse.Namespace) -> Record:
     """Read the file of `--floor` with the same read options as the others, but not with their edits."""
-    if args.floor is None:
-        return None
     unedited = vars(args) | {"edits": None}
     try:
         floor = load(args.floor, argparse.Namespace(**unedited))
         if floor.kind == "frequency" and abs(np.nanmean(floor.fractional())) > _ANOTHER_FREQUENCY:
             floor = load(args.floor, argparse.Namespace(**unedited | {"nominal_hz": None}))
     except InputError as error:
-        raise InputError(f"--floor: {error}") from error
+        raise InputError(message("{--floor}: {}", error)) from error
     for objection in floor_objections(floor):
         if objection.severity == "error":
             raise InputError(f"--floor: {args.floor.name} is no floor run. {objection}")
     return floor
 
 
-def chosen_floor(
-    record: Record, given: Record | None, args: argparse.Namespace
-) -> tuple[Record | None, tuple[Notice, ...]]:
+def chosen_floor(record: Record, args: argparse.Namespace) -> tuple[Record | None, tuple[Notice, ...]]:
     """Do with the floors what `args` say. Return the one to subtract, and the notices that tell the user."""
-    if given is not None:
+    if args.floor is not None:
+        given = _given_floor(args)
         doubts = (warning("The floor run is doubtful. {}", each) for each in floor_objections(given))
         return given, (info("The floor is taken from {}.", args.floor.name), *doubts)
     if args.keep_floor:

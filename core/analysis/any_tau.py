@@ -59,10 +59,13 @@ class MeasuredPoints:
 
     def _carried(self, first: Point, tau_s: float) -> float:
         """Return the statistic at this τ over that at the first point."""
-        ratio = tau_s / first.tau_s
-        # The noise type gives the slope: σ² ∝ τ^(−α−1) for frequency noise, and 1/τ² for phase noise.
-        slope = (-min(first.alpha or 0, 1) - 1) / 2
-        return float(ratio**slope * self.statistic.scale(tau_s) / self.statistic.scale(first.tau_s))
+        if model := self.analysis.model:
+            start, stop = (model.true_deviation(self.statistic.key, each) for each in (first.tau_s, tau_s))
+            if start and stop:
+                return stop / start
+        # Without a fit, the noise type gives the slope: σ² ∝ τ^(−α−1), or 1/τ² for either phase noise.
+        slope, scale = (-min(first.alpha or 0, 1) - 1) / 2, self.statistic.scale
+        return float((tau_s / first.tau_s) ** slope * scale(tau_s) / scale(first.tau_s))
 
 
 def _moved(point: Point, tau_s: float, ratio: float, note: str) -> Point:

@@ -24,13 +24,13 @@ from tauscope.core.analysis.headline.trend import trend_of
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.noise_fit import NoiseFit, fit_noise
 from tauscope.core.analysis.results import Analysis, AnalysisOptions, Curve, Point
+from tauscope.core.analysis.summaries import limited
 from tauscope.core.analysis.verdicts.judge import judge
 from tauscope.core.analysis.verdicts.stability_doubts import Evidence
 from tauscope.core.analysis.verdicts.verdict import Verdict
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.record import Record
 from tauscope.core.resolution.last_digit import hiding_step
-from tauscope.core.resolution.noise_floor import counter_floor, is_limited
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_of
 
@@ -107,7 +107,7 @@ class Assessment:
         for curve, written in zip(curves, document["curves"], strict=True):
             for (point, floor), entry in zip(self.with_floors(curve), written["points"], strict=True):
                 entry["floor"] = floor
-                entry["limited"] = None if floor is None else is_limited(point.value, floor)
+                entry["limited"] = None if floor is None else limited(point, floor)
         return document
 
 
@@ -139,8 +139,7 @@ class Assessor:
             statistic = statistic_of(mask.stat)
             factors = [statistic.factors.first, *mask.factors(record.tau0_s)] if mask.limits else []
             measured = self._measured(analysis, statistic, factors)
-            evidence = Evidence(record, statistic, options.confidence, measured.points, step)
-            verdict = judge(mask, evidence, measured.at, result, running)
+            verdict = judge(mask, Evidence(measured, step), result, running)
             analysis = _reaching(analysis, mask.stat, measured.points)
         floors = {curve.stat: _floors_under(analysis, curve) for curve in analysis.curves}
         known = {stat: floor for stat, floor in floors.items() if floor is not None}
@@ -202,7 +201,7 @@ def _reaching(analysis: Analysis, stat: str, judged: Mapping[int, Point]) -> Ana
 
 
 def _floors_under(analysis: Analysis, curve: Curve) -> tuple[float, ...] | None:
-    floors = counter_floor(analysis.record, curve.stat, [point.m for point in curve.points])
+    floors = analysis.floor_at(curve.stat, [point.m for point in curve.points])
     return None if floors is None else tuple(floors.tolist())
 
 

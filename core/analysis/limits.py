@@ -34,6 +34,9 @@ _SEPARATORS = (r"\s*[;\t][;\s]*", r",\s+", r"\s+(?=[-+.\d])", ",")
 _REMARK_SEPARATORS = (*_SEPARATORS[:2], ",", r"\s{2,}")
 """A single space may stand before a unit, so it never begins a remark."""
 _REMARK_HEADING = re.compile(r"(?i)\b(remark|comment|note|source)s?\W*$")
+_QUOTED_LAST_CELL = re.compile(r'(?m)(?<=[,;\t])"((?:[^"]|"")*)"(?=\r?$)')
+_DECIMAL_COMMA = re.compile(r"^[^,]*[;\t]\s*\d+,\d|^\d+,\d+\s*[;\t]")
+_THOUSANDS_POINT = re.compile(r"[1-9]\d{0,2}\.\d{3}(?![\deE])")
 _YES_OR_NO = {"yes": True, "on": True, "true": True, "no": False, "off": False, "false": False}
 
 
@@ -121,7 +124,8 @@ def parse_mask(text: str, stat: str | None = None, default_stat: str = "oadev") 
     Lines such as `offset: 5 ppb`, `drift: 5e-10/day` and `guard band: yes` give the rest. The argument `stat`
     wins over a `stat: NAME` line in the text, and that wins over `default_stat`.
     """
-    lines = [line.strip() for line in text.splitlines()]
+    lines = [line.strip() for line in _QUOTED_LAST_CELL.sub(_plain_remark, text).splitlines()]
+    has_decimal_commas = any(_DECIMAL_COMMA.search(_COMMENT.sub("", line)) for line in lines)
     stats = [match[1].lower() for line in lines if (match := _STAT_LINE.fullmatch(line))]
     stat = stat or (stats[-1] if stats else default_stat)
     unit = _mask_statistic(stat).unit
@@ -138,12 +142,21 @@ def parse_mask(text: str, stat: str | None = None, default_stat: str = "oadev") 
             elif not limits and not re.search(r"\d", row):
                 _check_heading(row)
                 has_remarks = bool(_REMARK_HEADING.search(row))
+            elif has_decimal_commas and (match := _THOUSANDS_POINT.match(row)):
+                either = f"{match[0].replace('.', '')} or {match[0].replace('.', ',')}"
+                raise InputError(f"{match[0]!r} could be {either}: write the one that you mean.")
             else:
                 limits.append(_read_row(row, unit, has_remarks))
         except InputError as error:
             raise InputError(f"Line {number} of the mask: {error}") from error
     named.pop("version", None)
     return Mask(tuple(limits), stat, **named)
+
+
+def _plain_remark(cell: re.Match[str]) -> str:
+    """A spreadsheet quotes a remark that holds a separator or a line break. The lines keep their numbers."""
+    is_remark = "\n" in cell[1] or re.search(r"[,;] \S", cell[1])
+    return "remark" + "".join(re.findall("\n", cell[1])) if is_remark else cell[0]
 
 
 def _check_heading(row: str) -> None:
@@ -213,7 +226,9 @@ def _is_remark(text: str, has_remarks: bool) -> bool:
     first = re.split(r"[\s,;]", text, maxsplit=1)[0]
     if unit_name(first) or first == "%":
         return False
-    return not re.match(r"[-+−.]?\d", text) or (has_remarks and bool(re.search(r"[^\W\d_]{3}", text)))
+    return not re.match(r"[-+−.]?\d", text) or (
+        has_remarks and bool(re.fullmatch(r"[^,;\t]*[^\W\d_]{3}[^,;\t]*", text))
+    )
 
 
 def read_mask(path: Path | str, stat: str | None = None, default_stat: str = "oadev") -> Mask:

@@ -111,7 +111,9 @@ def noise_text(point: Point) -> str:
 
 
 def limited(point: Point, floor: float | None) -> bool:
-    """Say whether the counter's floor is known, and limits this point."""
+    """Say whether the counter's floor is known, and still limits this point after any subtraction."""
+    if point.floor_subtracted and not point.upper_limit:
+        return False
     return floor is not None and is_limited(point.value, floor)
 
 
@@ -130,6 +132,12 @@ def point_lines(stat: str, point: Point, floor: float | None, confidence: float)
         )
     if point.corrected not in (None, point.value):
         lines.append(f"Corrected to {statistic.name}: {scientific(point.corrected)}{unit}")
+        if point.corrected_low is not None:
+            lines.append(
+                f"Its interval: {scientific(point.corrected_low)} to {scientific(point.corrected_high)}"
+            )
+    if point.upper_bound is not None:
+        lines.append(f"Upper limit, with the floor subtracted: {scientific(point.upper_bound)}{unit}")
     if point.alpha is not None:
         lines.append(f"Noise: {noise_text(point)}")
     if floor is not None:

@@ -20,6 +20,7 @@ from tauscope.core.notice import Notice, info, message, warning
 from tauscope.core.record import Provenance, Record, Window, end_slots, scale_of
 from tauscope.core.resolution.identify import OWN_REFERENCE_ERROR_S
 from tauscope.core.resolution.last_digit import hiding_step
+from tauscope.core.resolution.noise_floor import check_floor
 from tauscope.core.scaling import SCALE_SETTING, scale_applied
 from tauscope.core.storage import Document, UnusableFile, VersionedJson, config_folder
 
@@ -105,8 +106,9 @@ def find_floor(record: Record) -> KeptFloor | None:
 def floor_for(record: Record) -> tuple[Record | None, tuple[Notice, ...]]:
     """Return the kept floor to analyse `record` with, if any, and the notices that say so."""
     try:
-        kept = find_floor(record)
-    except UnusableFile as error:
+        if kept := find_floor(record):
+            check_floor(record, kept.record)
+    except InputError as error:
         return None, (warning("No floor is subtracted. {}", error),)
     if kept is None or _is_same_run(kept.record, record):
         return None, ()

@@ -74,3 +74,14 @@ def test_a_growing_run_gives_the_trace_of_the_whole(kind, cuts, quantity):
     direct = Tracer().update(whole, quantity)
     np.testing.assert_allclose(grown.outline(100, 1500, 30), direct.outline(100, 1500, 30), rtol=1e-9)
     assert grown.summary().drift_per_s == pytest.approx(direct.summary().drift_per_s, rel=1e-6)
+
+
+def test_phase_that_is_summed_through_gaps_has_the_slope_of_the_mean_frequency():
+    values = np.random.default_rng(0).normal(scale=1e-3, size=600)
+    values[3::6] = values[200:300] = np.nan
+    record, tracer, lineage = frequency(values), Tracer(), object()
+    for size in (5, 250, 600):
+        live = tracer.update(frequency(values[:size], lineage=lineage), "phase")
+    assert live.summary().drift_per_s == pytest.approx(np.nanmean(record.fractional()), rel=1e-3)
+    np.testing.assert_allclose(live.values(), Tracer().update(record, "phase").values())
+    np.testing.assert_array_equal(np.isnan(live.values()), np.isnan(values))

@@ -18,7 +18,7 @@ _NARROWEST = 0.02
 """A single phase sample is taken as a block of this width, since a narrower one would cancel badly."""
 _MIXES = 4000
 """With so many mixes to choose from, the uncertainties move by a few per cent if others are drawn."""
-_CHANCE_PRESENT = (0.5, 0.05, 0.3, 0.35, 0.55)
+_CHANCE_PRESENT = (0.5, 0.05, 0.4, 0.35, 0.53)
 """Before the run is seen, each noise of `ALPHAS` is present with this chance.
 
 The chances were chosen by trial. Higher ones for the slow noises make the uncertainty too large for a pure
@@ -151,8 +151,12 @@ def _prior_mixes() -> Floats:
     present = present[present.any(axis=1)]
     slowest, fastest = (math.log(mode / _REFERENCE_MODE) for mode in (_SLOWEST_CORNER, MOST_BLOCKS))
     log_corners = random.uniform(slowest, fastest, present.shape)
-    levels = np.zeros(present.shape)
-    for row, chosen, corners in zip(levels, present, log_corners, strict=True):
+    mixes = []
+    for chosen, corners in zip(present, log_corners, strict=True):
         steps = -np.diff(alphas[chosen])
-        row[chosen] = np.exp(np.cumsum([0, *(steps * np.sort(corners[: steps.size])[::-1])]))
-    return levels
+        # A noise between two others must take over from the faster before it yields to the slower.
+        if np.all(np.diff(corners[: steps.size]) < 0):
+            levels = np.zeros(alphas.size)
+            levels[chosen] = np.exp(np.cumsum([0, *(steps * corners[: steps.size])]))
+            mixes.append(levels)
+    return np.array(mixes)

@@ -1,12 +1,13 @@
 """This module gives the verdict on a mask: it checks the points and the result, and states the rule."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from tauscope.core.analysis.any_tau import factors_around
 from tauscope.core.analysis.headline.result import Result
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import Point
+from tauscope.core.analysis.summaries import level_text
 from tauscope.core.analysis.verdicts.decision import LONGER_RUN, decided
 from tauscope.core.analysis.verdicts.frequency_checks import COVERAGE_FACTOR, frequency_checks, frequency_rule
 from tauscope.core.analysis.verdicts.stability_doubts import (
@@ -21,18 +22,16 @@ from tauscope.core.analysis.verdicts.verdict import Check, Verdict, severity
 from tauscope.core.units import format_duration, format_quantity
 
 
-def judge(
-    mask: Mask, evidence: Evidence, point_at: Callable[[float], Point | None], result: Result, running: bool
-) -> Verdict:
+def judge(mask: Mask, evidence: Evidence, result: Result, running: bool) -> Verdict:
     """Hold the result, and the points at the mask's τ and at the octaves between them, against the mask."""
     checks, points = [], {}
     for tau_s, limit in mask.limits:
-        if point := point_at(tau_s):
+        if point := evidence.measured.at(tau_s):
             points[point.tau_s] = point
             checks.append(replace(_check(point, limit, mask, evidence), tau_s=tau_s))
         else:
             checks.append(_unreached(tau_s, limit, evidence))
-    octaves = (evidence.measured.get(m) for m in mask.octaves(evidence.record.tau0_s))
+    octaves = (evidence.measured.points.get(m) for m in mask.octaves(evidence.record.tau0_s))
     inside = {point.tau_s: point for point in octaves if point and point.tau_s not in points}
     between = [_check(point, mask.limit_at(tau_s), mask, evidence) for tau_s, point in inside.items()]
     if between:
@@ -90,10 +89,11 @@ def _starts_too_low(evidence: Evidence) -> str:
 
 def _rule(mask: Mask, evidence: Evidence, points: Sequence[Point]) -> str:
     name, sentences = evidence.statistic.name, []
+    level = level_text(evidence.measured.analysis.options.confidence)
     if mask.limits and mask.guard_band:
         sentences.append(
             f"Guard band: {name} passes only if it is under its limit with its whole "
-            f"{100 * evidence.confidence:.4g} % interval, and fails only if it is over with all of it."
+            f"{level} interval, and fails only if it is over with all of it."
         )
     elif mask.limits:
         sentences.append(f"Simple acceptance: {name} passes if its best estimate is at or under its limit.")
@@ -130,7 +130,7 @@ def _caveats(
     if points and points[0].tau_s < shortest_s:
         start, stop = (format_quantity(tau_s, "s") for tau_s in (shortest_s, points[0].tau_s))
         caveats.append(f"The value at τ = {stop} is carried there from {start} along the fitted noise.")
-    if any(check.outcome == "fail" for check in checks) and not evidence.knows_floor:
+    if any(check.outcome == "fail" for check in checks) and evidence.floor(points[0].m) is None:
         caveats.append("The counter's floor is not known, so its own noise is included in what failed.")
     for check in checks:
         if not check.reason and (check.low or 0.0) < check.limit < (check.high or 0.0):

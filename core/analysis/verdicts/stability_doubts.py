@@ -1,15 +1,16 @@
 """This module says how far the true σ(τ) may lie from a point's best estimate, and why."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 
+from tauscope.core.analysis.any_tau import MeasuredPoints
 from tauscope.core.analysis.results import AnalysisOptions, Point, Truth
 from tauscope.core.analysis.verdicts.decision import LONGER_RUN, Doubt
 from tauscope.core.analysis.verdicts.frequency_checks import MORE_DIGITS
 from tauscope.core.record import Record
-from tauscope.core.resolution.noise_floor import LIMITED_WITHIN, counter_floor, floor_doubt
+from tauscope.core.resolution.noise_floor import LIMITED_WITHIN, floor_doubt
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.expected import response
 from tauscope.core.units import format_quantity
@@ -28,19 +29,25 @@ _TIME_INTERVAL = "Measure time interval, which needs no correction."
 class Evidence:
     """This is what the points of one statistic are judged by."""
 
-    record: Record
-    statistic: Statistic
-    confidence: float
-    measured: Mapping[int, Point]
-    """These are the measured points, by their averaging factor. The first factor is among them."""
+    measured: MeasuredPoints
+    """The point at the statistic's first factor is among these."""
     hiding_step: float
     """This is the fractional step of a last digit that hides the noise, or 0."""
 
     @property
-    def knows_floor(self) -> bool:
-        """The counter's floor was measured, or its data sheet gives one."""
-        is_measured = any(point.floor_subtracted for point in self.measured.values())
-        return is_measured or counter_floor(self.record, self.statistic.key, [1]) is not None
+    def record(self) -> Record:
+        """This is the record that is judged."""
+        return self.measured.analysis.record
+
+    @property
+    def statistic(self) -> Statistic:
+        """This is the statistic that is judged."""
+        return self.measured.statistic
+
+    def floor(self, m: int) -> float | None:
+        """Return the counter's floor at the factor m, measured or from its data sheet, if it is known."""
+        floors = self.measured.analysis.floor_at(self.statistic.key, [m])
+        return None if floors is None else float(floors[0])
 
     def doubts(self, point: Point, limit: float, guard_band: bool) -> Iterator[Doubt]:
         """Yield each doubt about the point's best estimate."""
@@ -60,7 +67,7 @@ class Evidence:
         value, low, high = point.best
         if low is None or high is None:
             return 0.0, 0.0
-        width = NormalDist().inv_cdf((1 + self.confidence) / 2)
+        width = NormalDist().inv_cdf((1 + self.measured.analysis.options.confidence) / 2)
         return max(0.0, value - low) / width, max(0.0, high - value) / width
 
     def _hidden_by_last_digit(self, point: Point) -> float:
@@ -70,26 +77,26 @@ class Evidence:
 
     def _counters_part(self, point: Point) -> float:
         """Return how much of the best estimate may be the counter's own noise."""
-        estimate, first = point.best, self.statistic.factors.first
         if point.upper_limit:
-            return estimate.value
-        floors = counter_floor(self.record, self.statistic.key, [point.m, first])
-        if floors is None or point.floor_subtracted or not (point.value and floors[1]):
+            return point.best.value
+        floor = self.floor(point.m)
+        if not (floor and point.value) or point.floor_subtracted:
             return 0.0
         # A real counter may be noisier than its data sheet, but no noisier than the shortest τ shows.
         worst = max(LIMITED_WITHIN, floor_doubt(self.record))
-        if first in self.measured:
-            worst = min(worst, self.measured[first].value / floors[1])
-        share = min(1.0, worst * float(floors[0]) / point.value)
-        return estimate.value * (1 - math.sqrt(1 - share**2))
+        first = self.measured.points.get(self.statistic.factors.first)
+        if first and (first_floor := self.floor(first.m)):
+            worst = min(worst, first.value / first_floor)
+        share = min(1.0, worst * floor / point.value)
+        return point.best.value * (1 - math.sqrt(1 - share**2))
 
     def _counter_doubt(self, point: Point, limit: float, counters_part: float, at: str) -> Doubt:
-        floors = counter_floor(self.record, self.statistic.key, [point.m])
-        if floors is not None and floors[0] > limit and not point.floor_subtracted:
-            reason = f"{at} the counter's floor, {floors[0]:.2g}, is above the limit."
+        floor = self.floor(point.m)
+        if floor is not None and floor > limit:
+            reason = f"{at} the counter's floor, {floor:.2g}, is above the limit."
         else:
             reason = f"{at} the counter's own noise may be what is over the limit."
-        cures = ["a counter with less noise" if point.floor_subtracted else "a measured floor"]
+        cures = ["a counter with less noise" if self.measured.analysis.options.floor else "a measured floor"]
         if not self.record.is_phase and point.m > 1:  # At one gate, neither would lower the floor.
             cures += ["a longer gate", "time-interval mode"]
         listed = " or ".join(filter(None, (", ".join(cures[:-1]), cures[-1])))

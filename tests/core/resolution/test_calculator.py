@@ -131,3 +131,9 @@ def test_the_gate_needed_at_the_limits():
 def test_refusals(changes):
     with pytest.raises(InputError):
         replace(Conditions(1e7, 1), **changes)
+
+
+def test_a_clean_sine_has_a_trigger_error_on_a_counter_whose_input_noise_is_unknown():
+    result = counter_resolution("sr620", Conditions(1e5, 1, trigger=InputSignal(amplitude_v=1)))
+    assert result.trigger_error_s == close(350e-6 / (2 * 3.141592653589793 * 1e5 * 2**0.5))
+    assert "350 µV is assumed" in result.notes[0]

@@ -64,3 +64,12 @@ def test_noises_and_drift_add():
 def test_refusals(arguments, words):
     with pytest.raises(InputError, match=words):
         power_law.variance_from_h(*arguments)
+
+
+def test_the_mvar_of_white_pm_is_that_of_table_1_for_any_bandwidth():
+    table_1 = 3 * 1e3 * 0.1 / (4 * math.pi**2 * 10**3)
+    sampled = {"bandwidth_hz": 1e3, "tau0_s": 0.1}
+    assert power_law.variance_from_h("mvar", {2: 1}, 10, **sampled) == pytest.approx(table_1)
+    assert power_law.h_from_variance("mvar", 2, table_1, 10, **sampled) == pytest.approx(1)
+    at_nyquist = power_law.variance_from_h("mvar", {2: 1}, 10, bandwidth_hz=1e3, tau0_s=5e-4)
+    assert power_law.variance_from_h("mvar", {2: 1}, 10, bandwidth_hz=1e3) == pytest.approx(at_nyquist)
