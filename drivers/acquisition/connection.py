@@ -2,24 +2,29 @@
 
 import math
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 
-from tauscope.core.errors import Cancelled
+from tauscope.core.errors import Cancelled, InputError
+from tauscope.core.units import format_quantity
 from tauscope.drivers.acquisition.handshake import shake_hands
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.common_settings import advice_on
 from tauscope.drivers.counters.dialogue import Dialogue
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.models import model_for
-from tauscope.drivers.counters.setting import Value, Values
+from tauscope.drivers.counters.setting import Value, Values, number
 from tauscope.drivers.faults import CounterFault, Cure, Fault, LinkFault
 from tauscope.drivers.links.address import parse_address
 from tauscope.drivers.links.base import Link
+from tauscope.drivers.links.ownership import Claim
 from tauscope.drivers.links.prologix import PrologixLink
 from tauscope.drivers.links.visa import open_link
 
 _REOPEN_S = 0.7
 """Opening can't be interrupted, and Stop has to answer within a second."""
+_ABORT_S, _HAND_BACK_S = 0.5, 5.0
+"""A link that is held up for longer than this goes without the abort, or without the hand-back."""
 _ERRORS_SHOWN = 2
 """A counter may hold dozens of old errors, and the panel has room for the newest few."""
 
@@ -44,13 +49,18 @@ class Connection:
         self.clock = clock or Clock()
         self.needs = Cure.NONE
         """This has to be done before the counter can be trusted again."""
-        self._address, self._timeout_s = parse_address(resource), timeout_s
-        expected = model_for(counter, self._address.talk_only)
-        link = self._open(expected, max(timeout_s, _REOPEN_S))
-        try:
-            peer = shake_hands(link, self._address, expected, timeout_s, first=True)
+        self.address, self.timeout_s = parse_address(resource), timeout_s
+        expected = model_for(counter, self.address.talk_only)
+        self._gpib = self.address.gpib
+        if self.address.prologix and self._gpib is None:
+            self._gpib = expected.link.gpib_address
+        with ExitStack() as on_failure:
+            self._claim = on_failure.enter_context(Claim(self.address, self._gpib))
+            link = self._open(expected, max(timeout_s, _REOPEN_S))
+            on_failure.callback(_release, link)
+            peer = shake_hands(link, self.address, expected, timeout_s, self, first=True)
             self.model, self.identity, self.simulated = peer.model, peer.identity, peer.simulated
-            self.driver = self.model.driver(link, timeout_s)
+            self.driver = self.model.driver(link, timeout_s, self)
             if clock is None and self.simulated:
                 self.clock = Clock(self._ask_speed() if peer.speed is None else peer.speed)
             self.values = self.model.defaults()
@@ -59,11 +69,7 @@ class Connection:
             }
             self.remark = self._read_initial_state(expected)
             """The operator should know this about the counter or its settings."""
-        except BaseException:
-            with suppress(Fault):
-                link.local()
-            link.close()
-            raise
+            on_failure.pop_all()
 
     @property
     def link(self) -> Link:
@@ -75,6 +81,25 @@ class Connection:
         """This says which settings can't be read back. It is empty if all can."""
         queries = ", ".join(self.driver.unknown_queries)
         return queries and f"Some settings can't be read back, because the counter doesn't know {queries}"
+
+    @property
+    def speed(self) -> float:
+        """The connection's clock runs this many times faster than real time."""
+        return self.clock.speed
+
+    def now(self) -> float:
+        """Return the time on the connection's clock."""
+        return self.clock.now()
+
+    @contextmanager
+    def despite_stop(self, real_s: float) -> Iterator[None]:
+        """Let the block wait for up to this many real seconds, even though its command has been stopped."""
+        before = self.stop, self.deadline_s
+        self.stop, self.deadline_s = threading.Event(), self.now() + real_s * self.speed
+        try:
+            yield
+        finally:
+            self.stop, self.deadline_s = before
 
     def check(self) -> None:
         """Raise `Cancelled` if the work in hand should end."""
@@ -98,6 +123,12 @@ class Connection:
     def prepare(self) -> None:
         """Make the counter ready for a run, with exactly the settings shown."""
         self._send(self.values, prepare=True)
+        least_s = self.driver.least_period_s
+        if self.values["function"] == "interval" and (tau0_s := number(self.values["tau0_s"])) < least_s:
+            raise InputError(
+                f"This link takes {format_quantity(least_s, 's', 3)} for a reading, so it can't sample every "
+                f"{format_quantity(tau0_s, 's')}: choose a longer τ0, a higher baud rate, or GPIB."
+            )
 
     def recover(self) -> None:
         """Apply the cure that the last fault called for. The run's settings are restored, never changed."""
@@ -114,25 +145,24 @@ class Connection:
         self.deadline_s = math.inf
         if self.needs < Cure.REOPEN:
             try:
-                self.driver.abort()
+                with self.despite_stop(_ABORT_S):
+                    self.driver.abort()
             except Fault as fault:
-                self.needs = fault.cure
+                self.needs = max(self.needs, fault.cure)
+            except Cancelled:
+                self.needs = Cure.RESTORE
 
     def close(self) -> None:
         """Hand the counter back to its front panel, and close the link even if that fails."""
-        try:
+        with self._claim, closing(self.link), suppress(Cancelled), self.despite_stop(_HAND_BACK_S):
             self.driver.hand_back()
-        finally:
-            self.link.close()
 
     def _open(self, model: Model, timeout_s: float) -> Link:
-        address = self._address
         link: Link
-        if address.prologix:
-            gpib = model.link.gpib_address if address.gpib is None else address.gpib
-            link = PrologixLink(address, gpib, self.check, timeout_s)
+        if self._gpib is not None:
+            link = PrologixLink(self.address, self._claim.key, self._gpib, self.check, timeout_s)
         else:
-            link = open_link(address, model.link.framing, self.check, timeout_s)
+            link = open_link(self.address, model.link.framing, self.check, timeout_s)
         link.longest_line = model.link.longest_line
         return link
 
@@ -149,7 +179,12 @@ class Connection:
 
     def _check_identity(self) -> None:
         """Drop stale replies, and make sure that the same counter is still there."""
-        peer = shake_hands(self.link, self._address, self.model, self._timeout_s, first=False)
+        try:
+            peer = shake_hands(self.link, self.address, self.model, self.timeout_s, self, first=False)
+        except LinkFault as fault:
+            if not self.driver.why_silent:
+                raise
+            raise LinkFault(f"{self.link.name} doesn't answer. {self.driver.why_silent}") from fault
         if peer.identity != self.identity:
             raise LinkFault(f"Another counter, {peer.identity}, now answers at {self.link.name}.")
 
@@ -168,11 +203,16 @@ class Connection:
 
     def _send_once(self, wanted: dict[str, Value], prepare: bool) -> None:
         try:
-            (self.driver.prepare if prepare else self.driver.apply)(wanted)
+            if prepare:
+                self.driver.try_out()
+                self.driver.prepare(wanted)
+            else:
+                self.driver.apply(wanted)
         except CounterFault:
-            with suppress(Fault):  # Show what the counter made of them.
-                self._check_identity()
-                self.values = self.values | self.driver.read_settings()
+            if not prepare:  # Show what the counter made of them. After a trial it may hold the trial's.
+                with suppress(Fault):
+                    self._check_identity()
+                    self.values = self.values | self.driver.read_settings()
             raise
         found = self.driver.read_settings()
         self.values = wanted | found
@@ -204,3 +244,9 @@ class Connection:
                 "Start will set what is shown."
             )
         return " ".join(dict.fromkeys(filter(None, [*remarks, self.unverified])))
+
+
+def _release(link: Link) -> None:
+    """Close a link whose counter was not taken over, and give that counter back to its front panel."""
+    with closing(link), suppress(Fault, Cancelled):
+        link.local()

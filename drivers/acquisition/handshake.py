@@ -5,14 +5,18 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 
+from tauscope.drivers.counters.base import DEAF_AFTER_CLEAR_S, Timer
 from tauscope.drivers.counters.driver_kinds import StreamedDriver
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.models import all_models
 from tauscope.drivers.faults import LinkFault
 from tauscope.drivers.links.address import Address
 from tauscope.drivers.links.base import Link
+from tauscope.drivers.links.prologix import PrologixLink
 
 _ANY_IDENTITY = re.compile(r"[A-Za-z][^,]*,[^,]*[A-Za-z0-9][^,]*,[^,]*,[^,]*")
+_TRIES_AFTER_CLEAR = 2
+"""A counter that is deaf for longer than most after a device clear misses the first question."""
 
 
 @dataclass(frozen=True)
@@ -26,33 +30,38 @@ class Peer:
     """This is the speed of its clock. None means that it is an emulator which can be asked for it."""
 
 
-def shake_hands(link: Link, address: Address, expected: Model, timeout_s: float, *, first: bool) -> Peer:
+def shake_hands(
+    link: Link, address: Address, expected: Model, timeout_s: float, timer: Timer, *, first: bool
+) -> Peer:
     """Ask for the identity and drop all that comes before it, so that no old reply passes for a new one.
 
     On the `first` handshake, a port that prints readings, or a silent serial port, is taken to be the
     counter's print port if it has one. Nothing is sent to a model that is known to be talk-only.
     """
-    waiting = link.clear()
     if expected.talk_only:
-        return _talker(expected, waiting)
+        return _talker(expected, link.clear() if first else [])
+    waiting = link.clear()
     print_port = expected.print_port if first and not link.gpib else None
     if print_port and any(_is_printed_by(print_port, line) for line in waiting):
         return _talker(print_port, waiting)
-    if address.transport == "serial" and not link.gpib:
+    if link.gpib:
+        timer.sleep(DEAF_AFTER_CLEAR_S)
+    elif address.transport == "serial":
         link.write("")  # This ends any half line that plugging in the cable left in the counter.
     heard = ""
-    with closing(link.replies("*IDN?", timeout_s)) as replies:
-        for heard in replies:
-            if "*IDN?" in heard:
-                raise LinkFault(f"{link.name} echoes commands: turn the counter's RS-232 echo off.")
-            if print_port and _is_printed_by(print_port, heard):
-                return _talker(print_port, [heard])
-            if peer := _identified(heard, expected, link):
-                return peer
+    for _ in range(_TRIES_AFTER_CLEAR if link.gpib else 1):
+        with closing(link.replies("*IDN?", timeout_s)) as replies:
+            for heard in replies:
+                if "*IDN?" in heard:
+                    raise LinkFault(f"{link.name} echoes commands: turn the counter's RS-232 echo off.")
+                if print_port and _is_printed_by(print_port, heard):
+                    return _talker(print_port, [heard])
+                if peer := _identified(heard, expected, link):
+                    return peer
     if print_port and address.transport == "serial" and not heard:
         return _talker(print_port, [])
     answer = repr(heard[:40]) if heard else "nothing"
-    raise LinkFault(f"{link.name} answers *IDN? with {answer}: {_remedy_for_silence(address)}.")
+    raise LinkFault(f"{link.name} answers *IDN? with {answer}: {_remedy_for_silence(address, link)}.")
 
 
 def _identified(line: str, expected: Model, link: Link) -> Peer | None:
@@ -88,7 +97,9 @@ def _wrong_instrument(identity: str, expected: Model, link: Link) -> LinkFault:
     return LinkFault(f"{link.name} is {identity[:80]!r}, not the {expected.name}: check the address.")
 
 
-def _remedy_for_silence(address: Address) -> str:
+def _remedy_for_silence(address: Address, link: Link) -> str:
+    if isinstance(link, PrologixLink) and not link.adapter_answers:
+        return "the adapter itself doesn't answer either, so check its port and its baud rate"
     if address.prologix:
         return "check the counter's power, and add its GPIB address, as in ,gpib=16"
     if address.transport == "serial":

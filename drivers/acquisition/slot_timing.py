@@ -81,6 +81,10 @@ class Timing(ABC):
     def place(self, reading: Decimal, observed: Observed, after_fault: bool) -> tuple[int, float]:
         """Return the reading's slot and time, or raise a `Fault` if they can't be known."""
 
+    def notice(self, text: str) -> None:
+        """Record something that whoever analyses the run should know."""
+        self._run.notice(text)
+
     def overdue(self) -> None:  # noqa: B027
         """Take note that a reading was given up."""
 

@@ -79,11 +79,15 @@ class PolledSource:
             ready_s = (asked_s, armed_s)
         else:
             ready_s = self._poll_until_ready(wait, asked_s, due_s, armed_s + wait.patience_s)
-        restart = not (last or timing.paced)
+        if driver.starts_late:
+            asked_s = armed_s = max(asked_s, ready_s[0] - wait.expected_s)
+        restart = driver.can_restart and not (last or timing.paced)
         fetched_s = clock.now()
         reading, done = driver.fetch(restart)
         if restart:
             self._begun = (fetched_s, clock.now(), done)
+        while driver.remarks:
+            timing.notice(driver.remarks.pop(0))
         return Batch(self._channel, (reading,), observed=Observed((asked_s, armed_s), ready_s))
 
     def _poll_until_ready(
@@ -149,7 +153,7 @@ class StreamedSource:
         while True:
             self._link.check()
             polled_s = self._clock.now()
-            line = self._link.poll()
+            line = self._link.listen()
             if line is None or self._clock.now() - polled_s > _WAITED_S * self._clock.speed:
                 self._empty_s = polled_s
             if line is None:

@@ -58,7 +58,7 @@ LEVEL = _common(
     "level_v",
     "Trigger level",
     None,
-    "Auto needs a signal above 100 Hz, and adds dead time.",
+    "Auto needs a signal above 100 Hz.",
     unit="V",
     automatic=True,
 )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 
-from tauscope.drivers.counters.base import Driver
+from tauscope.drivers.counters.base import DEAF_AFTER_CLEAR_S, Driver, Timer
 from tauscope.drivers.counters.setting import Value, Values
 from tauscope.drivers.faults import CounterFault, Fault, LinkFault
 from tauscope.drivers.links.base import Link
@@ -25,18 +25,30 @@ _COMMAS_IN_IDENTITY = 3
 class Dialogue(Driver):
     """This is the base of the drivers whose counters take commands and answer queries."""
 
-    def __init__(self, link: Link, timeout_s: float) -> None:
-        super().__init__(link, timeout_s)
+    def __init__(self, link: Link, timeout_s: float, timer: Timer) -> None:
+        super().__init__(link, timeout_s, timer)
         self._sent: Values = {}
         """`apply` keeps here the settings that it last sent."""
         self._was_running: bool | None = None
         """The first `prepare` notes here whether the counter was running freely."""
         self._answered: set[tuple[str, ...]] = set()
-        self._one_by_one = False
+        self.one_a_line = False
+        """The counter has shown that it takes only one command or query a line."""
+
+    def send(self, *commands: str) -> None:
+        """Send commands that have no reply, in one line if the counter takes that."""
+        for line in commands if self.one_a_line else [";".join(commands)]:
+            self.link.write(line)
+
+    def clear_device(self) -> None:
+        """Drop what waits on the link. Over GPIB, also free the counter from any query that holds it."""
+        self.link.clear()
+        if self.link.gpib:
+            self.timer.sleep(DEAF_AFTER_CLEAR_S)
 
     def ask(self, line: str, shape: re.Pattern[str]) -> re.Match[str]:
         """Send a line of queries, and return the reply matched to `shape`. Any other reply is a fault."""
-        if self._one_by_one:
+        if self.one_a_line:
             reply = ";".join(filter(None, map(self._exchange, line.split(";"))))
         else:
             reply = self._exchange(line)
@@ -89,27 +101,27 @@ class Dialogue(Driver):
         return [fields.get(query) for query in queries]
 
     def _find_unknown_queries(self, queries: Sequence[str]) -> None:
-        self._drop_stale_replies()
+        self.drop_stale_replies()
         for query in queries:
             self.ask("*ESR?", REGISTER)
             if not self._is_answered([query]):
                 if not int(self.ask("*ESR?", REGISTER)[1]) & _NOT_UNDERSTOOD:
                     raise CounterFault(f"The counter gives no usable reply to {query}")
                 self.unknown_queries.append(query)
-        self._one_by_one |= not self._is_answered(queries)
+        self.one_a_line |= not self._is_answered(queries)
         self.link.write("*CLS")
 
     def _is_answered(self, queries: Sequence[str]) -> bool:
         try:
             self._ask_fields(queries)
         except Fault:
-            self._drop_stale_replies()
+            self.drop_stale_replies()
             return False
         return True
 
-    def _drop_stale_replies(self) -> None:
+    def drop_stale_replies(self) -> None:
         """Drop every reply that comes before a fresh identity."""
-        self.link.clear()
+        self.clear_device()
         with closing(self.link.replies("*IDN?", self.timeout_s)) as replies:
             if not any(reply.count(",") == _COMMAS_IN_IDENTITY for reply in replies):
                 raise LinkFault(f"{self.link.name} has stopped answering: check the counter and its cable.")

@@ -15,6 +15,10 @@ class PolledDriver(Dialogue):
 
     STALE_READY_S: ClassVar[float]
     """For this long after a start, "ready" may still refer to the reading before."""
+    can_restart = True
+    """While this is false, `fetch` is never asked to begin the next reading."""
+    starts_late = False
+    """While this is true, the gate opens at some unknown time after `start`."""
 
     @abstractmethod
     def start(self) -> bool:

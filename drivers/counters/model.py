@@ -11,6 +11,7 @@ from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver, StreamedDriver
 from tauscope.drivers.counters.setting import Setting, Value, Values
 from tauscope.drivers.emulation.base import Instrument, Wiring
+from tauscope.drivers.emulation.quirks import Quirk
 
 # The acquisition loop reads these settings of every model, and these of one that measures time interval.
 _NEEDED = ("function", "gate_s", "arming", "nominal_hz")
@@ -53,6 +54,8 @@ class Model:
     driver: type[PolledDriver] | type[BufferedDriver] | type[StreamedDriver]
     emulator: Callable[[Wiring, Clock, int], Instrument]
     """The last argument is the seed of the emulator's own noise."""
+    quirks: tuple[Quirk, ...]
+    """The emulator can have each of these, and the contract tests hold the driver to bear with each."""
     print_port: "Model | None"
     """If the counter also has a port that only prints, this is that port's model. It has the same key."""
 

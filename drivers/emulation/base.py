@@ -8,15 +8,20 @@ import random
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 from tauscope.core.record import Estimator
 from tauscope.drivers.clock import Clock
+from tauscope.drivers.emulation.quirks import DEAF_AFTER_CLEAR, Quirk
 from tauscope.drivers.simulation.oscillator import Oscillator
 
 REFERENCE_HZ = 10e6
-_CABLE_S = 37e-9
-"""The start cable has some delay, so that an interval doesn't begin at its wrap."""
+_DEAF_S = 0.1
+_SLOW_SIGNAL_HZ = 100
+"""Below this frequency, the wait for the edges that open and close the gate is long enough to show."""
 _POWER_ON = 128  # This is its bit in *ESR?.
 _MOST_COMMANDS, _MOST_SAMPLES = 1000, 1000
 """These bound the memory and the time that a client can make an emulator spend."""
@@ -39,6 +44,22 @@ class Wiring:
     """With None, the start input has the undivided oscillator."""
     external_gate_s: float | None = None
     """The pulses on the arming input are this long, and come at twice that. With None there is no cable."""
+    stop_hz: float = REFERENCE_HZ
+    """For a time interval, the 10 MHz on input 2 is divided down to this."""
+    delay_s: float = 37e-9
+    """At time zero, the stop edge comes this long after the start edge. If it is negative, stop leads."""
+    middle_v: float = 0.125
+    """This is the middle of each signal's swing, which auto level finds."""
+
+
+class SentReading(NamedTuple):
+    """This is a reading that an emulator has put in a reply, or printed."""
+
+    number: int
+    """Every measurement that ends has the next number, whether it is sent or not."""
+    began_s: float
+    """On the emulator's clock, its gate opened or its start pulse came at this time."""
+    text: str
 
 
 @dataclass(frozen=True)
@@ -55,6 +76,8 @@ class Measurement:
     estimator: Estimator
     external: bool = False
     samples: int = 1
+    least_interval_s: float = 0.0
+    """An interval wraps so that it lies from this up to this plus the stop signal's period."""
 
 
 class _Blocked(Exception):
@@ -66,12 +89,23 @@ class Instrument(ABC):
 
     GPIB_ADDRESS: int
     SERIAL_ENDING = "\n"
+    SERIAL_BITS = 10
+    """A character takes this many bits on its serial port."""
 
     def __init__(self, wiring: Wiring, clock: Clock, seed: int = 0) -> None:
         self.wiring, self.clock = wiring, clock
         self.lock = threading.RLock()
         self.history: deque[tuple[float, float]] = deque(maxlen=10_000)
         """This holds when each recent measurement began, and its result."""
+        self.sent: deque[SentReading] | list[SentReading] = deque(maxlen=10_000)
+        """This holds each recent reading that was sent, once however often it was asked for."""
+        self.take_time: Callable[[float], None] = partial(clock.sleep, stop=threading.Event())
+        """The counter and its port call this to be busy for some seconds."""
+        self.reply_pause_s = 0.005
+        """A reply that comes in pieces pauses for this long."""
+        self._quirks: set[Quirk] = set()
+        self._deaf_until_s = -math.inf
+        self._unsent: tuple[int, float] | None = None
         self.calibration_writes = 0
         self.random = random.Random(seed)
         self.own = Oscillator(REFERENCE_HZ)
@@ -127,6 +161,20 @@ class Instrument(ABC):
 
     # The outside.
 
+    def turn_on(self, quirk: Quirk) -> None:
+        """Have this quirk from now on."""
+        self._quirks.add(quirk)
+
+    def has(self, quirk: Quirk) -> bool:
+        """Tell whether this quirk is turned on."""
+        return bool(self._quirks) and quirk in self._quirks
+
+    def bus_clear(self) -> None:
+        """Take a device clear from GPIB."""
+        self.device_clear()
+        if self.has(DEAF_AFTER_CLEAR):
+            self._deaf_until_s = self.clock.now() + _DEAF_S
+
     def power_cycle(self) -> None:
         """Switch the counter off and on."""
         with self.lock:
@@ -146,6 +194,8 @@ class Instrument(ABC):
     def receive(self, line: str) -> None:
         """Take one line of commands, and carry out as many as need not wait."""
         with self.lock:
+            if self.has(DEAF_AFTER_CLEAR) and self.clock.now() < self._deaf_until_s:
+                return
             if line.strip() and self.begin_line(line) and len(self._commands) < _MOST_COMMANDS:
                 self._commands.extend(part for part in map(str.strip, line.split(";")) if part)
                 self._commands.append(None)
@@ -199,6 +249,13 @@ class Instrument(ABC):
 
     # The measurement.
 
+    def sending(self, text: str) -> str:
+        """Note that the latest result goes out as `text`, and return that."""
+        if self._unsent is not None:
+            self.sent.append(SentReading(*self._unsent, text))
+            self._unsent = None
+        return text
+
     def source(self, channel: int) -> Oscillator | None:
         """Return the oscillator on this input, or None if it is unplugged."""
         if channel == 2:
@@ -217,7 +274,10 @@ class Instrument(ABC):
         if grid_s := self._grid_s(plan):
             opens_s = (math.floor(opens_s / grid_s) + 1) * grid_s
         self._opens_s = opens_s
-        self._ends_s = opens_s + (plan.samples - 1) * self._step_s(plan) + plan.gate_s + plan.dead_time_s
+        counting_s = plan.gate_s
+        if plan.function == "interval" and self.wiring.stop_hz < REFERENCE_HZ:
+            counting_s = max(self._interval_s(plan, opens_s), 0.0)
+        self._ends_s = opens_s + (plan.samples - 1) * self._step_s(plan) + counting_s + plan.dead_time_s
 
     def abort(self) -> None:
         """End the measurement under way without a result."""
@@ -231,7 +291,14 @@ class Instrument(ABC):
     def _grid_s(self, plan: Measurement) -> float | None:
         if plan.function == "interval":
             return self.wiring.pulse_period_s
-        return 2 * plan.gate_s if plan.external else None
+        if plan.external:
+            return 2 * plan.gate_s
+        return 1 / plan.source.nominal_hz if plan.source.nominal_hz < _SLOW_SIGNAL_HZ else None
+
+    def _interval_s(self, plan: Measurement, start_s: float) -> float:
+        wiring, least_s = self.wiring, plan.least_interval_s
+        interval_s = wiring.delay_s + plan.source.phase_s(start_s)
+        return interval_s - math.floor((interval_s - least_s) * wiring.stop_hz) / wiring.stop_hz
 
     def _step_s(self, plan: Measurement) -> float:
         busy_s, grid_s = plan.gate_s + plan.dead_time_s, self._grid_s(plan)
@@ -257,6 +324,7 @@ class Instrument(ABC):
         ]
         self.history.append((opens_s, self.samples[-1]))
         self._finished += 1
+        self._unsent = (self._finished, opens_s)
         self.abort()
         self.completed(plan)
         if self.continuous:
@@ -265,7 +333,7 @@ class Instrument(ABC):
     def _read(self, plan: Measurement, opens_s: float) -> float:
         noise, source = self.random.gauss(0, plan.noise), plan.source
         if plan.function == "interval":
-            return (_CABLE_S + source.phase_s(opens_s)) % (1 / REFERENCE_HZ) + noise
+            return self._interval_s(plan, opens_s) + noise
         hz = source.nominal_hz + source.nominal_hz * (
             source.read(plan.estimator, opens_s, plan.gate_s) + noise
         )

@@ -2,14 +2,19 @@
 
 import re
 import time
+from collections.abc import Iterator
 from typing import Literal
 
 from tauscope.drivers.emulation.base import Instrument
+from tauscope.drivers.emulation.quirks import AR488, NUL_AFTER_REPLY, REPLIES_IN_PIECES
 
 Interface = Literal["direct", "prologix", "talk-only"]
 
 _LONGEST_INPUT = 1 << 16
 _IDLE_S = 0.05
+_HIGHEST = {"addr": 30, "auto": 1, "mode": 1, "eoi": 1, "eos": 3, "eot_enable": 1, "eot_char": 255}
+_HIGHEST |= {"savecfg": 1, "read_tmo_ms": 3000}
+"""An adapter's settings take the values from zero up to these."""
 
 
 class DirectPort:
@@ -19,7 +24,25 @@ class DirectPort:
 
     def __init__(self, instrument: Instrument) -> None:
         self.instrument = instrument
+        self.character_s = 0.0
+        """Each character takes this long on the wire, either way."""
         self._input = b""
+
+    def resource(self, host: str, number: int) -> str:
+        """Return the address of this port, when it is served on that host and TCP port."""
+        return f"TCPIP::{host}::{number}::SOCKET"
+
+    def pieces(self, data: bytes) -> Iterator[bytes]:
+        """Yield the bytes to send, each piece once it would have reached the far end."""
+        instrument = self.instrument
+        if self.character_s:
+            instrument.take_time(len(data) * self.character_s)
+        if instrument.has(REPLIES_IN_PIECES):
+            middle = len(data) // 2
+            yield data[:middle]
+            instrument.take_time(instrument.reply_pause_s)
+            data = data[middle:]
+        yield data
 
     def connected(self) -> bytes:
         """Start afresh for a new client, since a query that the last left blocked would lock it out."""
@@ -36,6 +59,8 @@ class DirectPort:
                 self.instrument.catch_up()
             output = self._output()
             while (line := self._next_line()) is not None:
+                if self.character_s:
+                    self.instrument.take_time((len(line) + 1) * self.character_s)
                 output += self._handle_line(line) + self._output()
         return output.encode("latin-1")
 
@@ -59,31 +84,24 @@ class DirectPort:
 
 
 class PrologixPort(DirectPort):
-    """This is a Prologix adapter with counters on its bus. A read gives up after `++read_tmo_ms` (≤ 3 s)."""
+    """This is a Prologix adapter. A read gives up after `++read_tmo_ms`, which is 3 s at most.
 
+    Until it is sent `++savecfg 0`, it writes each change of a setting to its EEPROM.
+    """
+
+    VERSION = "Prologix GPIB-ETHERNET Controller version 01.06.06.00 (emulated)"
     _LINE = re.compile(rb"((?:\x1b.|[^\r\n\x1b])*+)[\r\n]", re.DOTALL)
-    _LIMITS = (
-        ("addr", 30),
-        ("auto", 1),
-        ("mode", 1),
-        ("eoi", 1),
-        ("eos", 3),
-        ("eot_enable", 1),
-        ("eot_char", 255),
-    )
 
     def __init__(self, instrument: Instrument, *others: Instrument) -> None:
         super().__init__(instrument)
         self._bus = {each.GPIB_ADDRESS: each for each in (instrument, *others)}
-        self._limits = dict(self._LIMITS) | {"savecfg": 1, "read_tmo_ms": 3000}
-        self.settings = dict.fromkeys(self._limits, 0) | {
-            "mode": 1,
-            "eoi": 1,
-            "savecfg": 1,
-            "read_tmo_ms": 500,
-        }
+        self.settings = dict.fromkeys(_HIGHEST, 0) | {"mode": 1, "eoi": 1, "savecfg": 1, "read_tmo_ms": 500}
         self.settings["addr"] = instrument.GPIB_ADDRESS
+        self.eeprom_writes = 0
         self._reading_until_s: float | None = None
+
+    def resource(self, host: str, number: int) -> str:
+        return f"PRLGX-TCPIP0::{host}::{number}::INTFC"
 
     def connected(self) -> bytes:
         self._input, self._reading_until_s = b"", None
@@ -92,6 +110,10 @@ class PrologixPort(DirectPort):
     @property
     def _addressed(self) -> bool:
         return self.settings["addr"] == self.instrument.GPIB_ADDRESS and self.settings["mode"] == 1
+
+    def _real_time_after(self, seconds: float) -> float:
+        """An adapter races the computer's time-outs, so it keeps real time even if the counter doesn't."""
+        return time.monotonic() + seconds / self.instrument.clock.speed
 
     def _next_line(self) -> bytes | None:
         return super()._next_line() if self._reading_until_s is None else None
@@ -111,18 +133,17 @@ class PrologixPort(DirectPort):
         if name in self.settings:
             if not argument:
                 return f"{self.settings[name]}\r\n"
-            if re.fullmatch("[0-9]{1,4}", argument) and int(argument) <= self._limits[name]:
-                self.settings[name] = int(argument)
-                self.instrument = self._bus.get(self.settings["addr"], self.instrument)
+            if re.fullmatch("[0-9]{1,4}", argument) and int(argument) <= _HIGHEST[name]:
+                self._set(name, int(argument))
         elif name == "read":
             self._read()
         elif name == "ver":
-            return "Prologix GPIB-ETHERNET Controller version 01.06.06.00 (emulated)\r\n"
+            return f"{self.VERSION}\r\n"
         elif name not in ("clr", "loc", "llo", "spoll", "trg", "ifc", "rst"):
             return "Unrecognized command\r\n"
         elif self._addressed:
             if name == "clr":
-                self.instrument.device_clear()
+                self.instrument.bus_clear()
             elif name in ("loc", "llo"):
                 self.instrument.remote = name == "llo"
             elif name == "trg":
@@ -132,10 +153,14 @@ class PrologixPort(DirectPort):
                 return f"{self.instrument.status_byte()}\r\n"
         return ""
 
+    def _set(self, name: str, value: int) -> None:
+        changed, self.settings[name] = self.settings[name] != value, value
+        if changed and self.settings["savecfg"]:
+            self.eeprom_writes += 1
+        self.instrument = self._bus.get(self.settings["addr"], self.instrument)
+
     def _read(self) -> None:
-        self._reading_until_s = (
-            time.monotonic() + self.settings["read_tmo_ms"] / 1000 / self.instrument.clock.speed
-        )
+        self._reading_until_s = self._real_time_after(self.settings["read_tmo_ms"] / 1000)
         if self._addressed and not (self.instrument.output or self.instrument.blocked):
             self.instrument.read_with_nothing_to_say()
 
@@ -145,10 +170,64 @@ class PrologixPort(DirectPort):
         if self._addressed and self.instrument.output:
             self._reading_until_s = None
             mark = chr(self.settings["eot_char"]) if self.settings["eot_enable"] else ""
+            if self.instrument.has(NUL_AFTER_REPLY):
+                mark += "\0"
             return f"{self.instrument.output.popleft()}\n{mark}"
         if time.monotonic() > self._reading_until_s:
             self._reading_until_s = None
         return ""
+
+
+class AR488Port(PrologixPort):
+    """This is an AR488 on an Arduino Uno, which restarts when its port is opened.
+
+    While it works on the bus, what it is sent waits in a small buffer, and what doesn't fit there is lost.
+    It writes its EEPROM at every `++savecfg`, whatever the argument, and at no other time.
+    """
+
+    VERSION = "AR488 GPIB controller, ver. 0.51.15, 12/10/2022 (emulated)"
+    _BUFFER_BYTES, _MODE_S = 64, 0.08
+
+    def __init__(self, instrument: Instrument, *others: Instrument) -> None:
+        super().__init__(instrument, *others)
+        self.settings["savecfg"] = 0
+        self._stored = dict(self.settings)
+        self.restart_s = 1.0
+        self.lost_bytes = 0
+        """This counts the bytes that didn't fit in the buffer."""
+        self._starting_until_s = self._busy_until_s = 0.0
+
+    def connected(self) -> bytes:
+        self.settings = dict(self._stored)
+        self._starting_until_s = self._real_time_after(self.restart_s)
+        return super().connected()
+
+    def feed(self, data: bytes) -> bytes:
+        return b"" if time.monotonic() < self._starting_until_s else super().feed(data)
+
+    def _next_line(self) -> bytes | None:
+        if self._reading_until_s is None and time.monotonic() >= self._busy_until_s:
+            return super()._next_line()
+        self._overflow()
+        return None
+
+    def _handle_line(self, line: bytes) -> str:
+        if line and not line.startswith(b"++"):  # The counter takes it more slowly than the next lines come.
+            self._overflow()
+        return super()._handle_line(line)
+
+    def _adapter_command(self, name: str, argument: str) -> str:
+        if name == "savecfg":
+            self._stored = dict(self.settings)
+            self.eeprom_writes += 1
+            return ""
+        if name == "mode" and argument:
+            self._busy_until_s = self._real_time_after(self._MODE_S)
+        return super()._adapter_command(name, argument)
+
+    def _overflow(self) -> None:
+        self.lost_bytes += len(self._input[self._BUFFER_BYTES :])
+        self._input = self._input[: self._BUFFER_BYTES]
 
 
 class PrintPort(DirectPort):
@@ -173,6 +252,10 @@ class PrintPort(DirectPort):
         return min(max(self.instrument.due_in_s(), 0.0), _IDLE_S)
 
 
-def make_port(instrument: Instrument, interface: Interface) -> DirectPort:
-    """Return a port of this kind for the instrument."""
-    return {"direct": DirectPort, "prologix": PrologixPort, "talk-only": PrintPort}[interface](instrument)
+def make_port(instrument: Instrument, interface: Interface, baud: int | None = None) -> DirectPort:
+    """Return a port of this kind for the instrument. Without `baud`, its characters take no time."""
+    adapter = AR488Port if instrument.has(AR488) else PrologixPort
+    port = {"direct": DirectPort, "prologix": adapter, "talk-only": PrintPort}[interface](instrument)
+    if baud is not None:
+        port.character_s = instrument.SERIAL_BITS / baud
+    return port

@@ -7,7 +7,7 @@ import threading
 
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.drivers.closing import Closing
-from tauscope.drivers.emulation.ports import DirectPort, PrologixPort
+from tauscope.drivers.emulation.ports import DirectPort
 
 _HOST = "127.0.0.1"
 _log = logging.getLogger(__name__)
@@ -37,9 +37,7 @@ class Server(Closing):
     @property
     def resource(self) -> str:
         """This is the address to connect to."""
-        if isinstance(self.port, PrologixPort):
-            return f"PRLGX-TCPIP0::{_HOST}::{self.number}::INTFC"
-        return f"TCPIP::{_HOST}::{self.number}::SOCKET"
+        return self.port.resource(_HOST, self.number)
 
     def close(self) -> None:
         self._closing = True
@@ -80,7 +78,8 @@ class Server(Closing):
 
     def _send(self, data: bytes) -> None:
         if data and self._client:
-            self._client.sendall(data)
+            for piece in self.port.pieces(data):
+                self._client.sendall(piece)
 
     def _hang_up(self) -> None:
         if self._client:

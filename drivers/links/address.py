@@ -40,6 +40,15 @@ class Address:
     framing: str | None = None
     talk_only: bool = False
 
+    @property
+    def place(self) -> str:
+        """This is a serial port's name or number, a socket's host and port, or else the whole resource."""
+        if self.transport == "serial":
+            return self.resource.removeprefix("ASRL").removesuffix("::INSTR")
+        if self.transport == "socket":
+            return self.resource.removeprefix("TCPIP0::").removesuffix("::SOCKET")
+        return self.resource
+
 
 def parse_address(text: str) -> Address:
     """Take an address apart, or refuse it and show the forms that are understood."""

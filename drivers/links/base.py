@@ -30,6 +30,13 @@ class Link(ABC):
         """Send `query`, and yield the lines that come within `timeout_s`. Close it when done."""
 
     @abstractmethod
+    def listen(self) -> str | None:
+        """Return the next line, or None if it doesn't come within a fraction of a second.
+
+        It sends no query, so it can wait for a slow reply to one that was written earlier.
+        """
+
+    @abstractmethod
     def clear(self) -> list[str]:
         """Clear the device where the link can, and return the lines that were waiting."""
 

@@ -1,9 +1,13 @@
-"""This module reaches GPIB through a Prologix adapter, which several counters in one program may share.
+"""This module reaches GPIB through a Prologix adapter or a clone, which one program's counters may share.
 
 The adapter is driven by its `++` commands on a plain stream, because PyVISA-py's own support for it spins for
 ever once the adapter has gone. It gives up on a read after 3 s at most, so no query may block.
+
+An AR488 is a common clone. It restarts when its port is opened, and loses whatever doesn't fit its small
+buffer while it is busy. So every adapter is first asked until it answers, and is never sent much at once.
 """
 
+import re
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -16,19 +20,88 @@ from tauscope.drivers.links.visa import VisaLink, open_link
 
 _READ_MS = 2800
 """This is just under the longest time-out that the adapter accepts."""
+_LISTEN_MS, _LISTEN_S = 200, 0.25
+"""A read for a reply that may not be ready yet ends this soon, and is awaited a little longer."""
 _CHECK_EVERY_S = 0.05
-_SETUP = ("savecfg 0", "mode 1", "auto 0", "eoi 1", "eos 2", "eot_enable 0", f"read_tmo_ms {_READ_MS}")
+_SETUP = ("mode 1", "auto 0", "eoi 1", "eos 2", "eot_enable 0")
+_WAKING_TRIES, _WAKING_TRY_S = 12, 0.25
+"""An Arduino takes one or two seconds to restart."""
+_BUFFER_BYTES = 63
+_ECHO, _ECHO_PATIENCE_S = "++read_tmo_ms", 4.0
+"""The adapter answers this once it has dealt with all before it, which a read may hold up for 3 s."""
 
 
 class _Adapter:
+    """This is the stream to one adapter. Whoever uses it holds its `lock`."""
+
     def __init__(self, stream: VisaLink) -> None:
         self.stream = stream
         self.lock = threading.Lock()
-        self.users: set[int] = set()
+        self.users = 0
+        self.version: str | None = None
+        """This is None until the adapter is set up, and empty if it answers no question of its own."""
         self.addressed: int | None = None
         self.lost = False
         self.owed_until_s = 0.0
         """Until then, the reply to an abandoned query may still come."""
+        self.echo_owed = False
+        self._backlog_bytes: int | None = None
+        """This much may wait behind the line that the adapter is busy with. None means that it is idle."""
+
+    def set_up(self) -> None:
+        if self.echo_owed:
+            self.catch_up()
+        version = self._ask_version()
+        # That command spares a Prologix's EEPROM, but makes an AR488 write its own.
+        genuine = re.search("(?i)prologix", version) and not re.search("(?i)AR488", version)
+        if genuine:
+            self.stream.write("++savecfg 0")
+        self.stream.write(f"{_ECHO} {_READ_MS}")
+        if version:
+            self.catch_up()
+        self.stream.write("\n".join(f"++{command}" for command in _SETUP))
+        if version:
+            self.catch_up()
+        self.version = version
+
+    def send(self, *lines: str) -> None:
+        """Send the lines together, once the adapter has room for them."""
+        size = sum(len(line) + 1 for line in lines)
+        room = _BUFFER_BYTES - len(_ECHO) - 1
+        full = self._backlog_bytes is not None and self._backlog_bytes + size > room
+        if self.echo_owed or (self.version and full):
+            self.catch_up()
+        if self._backlog_bytes is None:  # An idle adapter takes the first line as fast as it comes.
+            self._backlog_bytes = -len(lines[0]) - 1
+        self._backlog_bytes += size
+        self.stream.write("\n".join(lines))
+
+    def lines(self, timeout_s: float) -> Iterator[str]:
+        """Yield a counter's replies. Some adapters send a NUL after each."""
+        for line in self.stream.lines(timeout_s):
+            if reply := line.strip("\0"):
+                self._backlog_bytes, self.owed_until_s = None, 0.0
+                yield reply
+
+    def catch_up(self) -> list[str]:
+        """Wait until the adapter is idle, and return the lines that came meanwhile."""
+        if not self.echo_owed:
+            self.stream.write(_ECHO)
+            self.echo_owed = True  # This stays if the wait is abandoned, so the answer passes for no reply.
+        earlier: list[str] = []
+        for line in self.lines(_ECHO_PATIENCE_S):
+            if line.strip() == str(_READ_MS):
+                self.echo_owed = False
+                return earlier
+            earlier.append(line)
+        raise LinkFault(f"The adapter at {self.stream.name} has stopped answering: check its cable.")
+
+    def _ask_version(self) -> str:
+        for _ in range(_WAKING_TRIES):
+            self.stream.write("++ver")
+            for line in self.lines(_WAKING_TRY_S):
+                return " ".join([line, *self.stream.clear()])  # An old reply may have come first.
+        return ""
 
 
 _adapters: dict[str, _Adapter] = {}
@@ -36,52 +109,65 @@ _adapters_lock = threading.Lock()
 
 
 class PrologixLink(Link):
-    """This is the link to one GPIB address. Links that share an adapter take turns."""
+    """This is the link to one GPIB address. Links with the same `key` share an adapter, and take turns."""
 
     gpib = True
 
-    def __init__(self, address: Address, gpib: int, check: Callable[[], None], timeout_s: float) -> None:
+    def __init__(
+        self, address: Address, key: str, gpib: int, check: Callable[[], None], timeout_s: float
+    ) -> None:
         super().__init__(f"{address.resource}, GPIB address {gpib}", check)
-        self._gpib, self._key = gpib, address.resource.casefold()
+        self._gpib, self._key = gpib, key
         with _adapters_lock:
-            if self._key not in _adapters:
-                _adapters[self._key] = _Adapter(open_link(address, "8N1", lambda: None, timeout_s))
-            self._adapter = _adapters[self._key]
-            if gpib in self._adapter.users:
-                raise LinkFault(f"{self.name} is in use by another connection: disconnect that first.")
-            self._adapter.users.add(gpib)
-        self._open, self._set_up = True, False
+            if key not in _adapters:
+                _adapters[key] = _Adapter(open_link(address, "8N1", check, timeout_s))
+            self._adapter = _adapters[key]
+            self._adapter.users += 1
+        self._open = True
+
+    @property
+    def adapter_answers(self) -> bool:
+        """This tells whether the adapter itself has answered, whatever the counter does."""
+        return bool(self._adapter.version)
 
     def write(self, line: str) -> None:
-        with self._exclusive_use(lambda: None) as stream:
-            stream.write(_escaped(line))
+        with self._exclusive_use() as adapter:
+            adapter.send(_escaped(line))
 
     def replies(self, query: str, timeout_s: float) -> Generator[str, None, None]:
-        with self._exclusive_use(self.check) as stream:
-            if (owed_s := self._adapter.owed_until_s - time.monotonic()) > 0:
-                next(stream.lines(owed_s), None)
-            self._adapter.owed_until_s = time.monotonic() + _READ_MS / 1000
-            stream.write(f"{_escaped(query)}\n++read eoi")
-            for line in stream.lines(timeout_s):
-                self._adapter.owed_until_s = 0.0
-                yield line
+        with self._exclusive_use() as adapter:
+            _await_abandoned_reply(adapter)
+            adapter.send(_escaped(query), "++read eoi")
+            adapter.owed_until_s = time.monotonic() + _READ_MS / 1000
+            yield from adapter.lines(timeout_s)
+
+    def listen(self) -> str | None:
+        with self._exclusive_use() as adapter:
+            _await_abandoned_reply(adapter)
+            self.check()
+            adapter.stream.check = lambda: None  # The time-out has to be put back, and this is soon over.
+            adapter.send(f"{_ECHO} {_LISTEN_MS}", "++read eoi")
+            reply = next(adapter.lines(_LISTEN_S), None)
+            adapter.stream.write(f"{_ECHO} {_READ_MS}")
+            late = adapter.catch_up() if adapter.version else []
+            return reply or next(iter(late), None)
 
     def clear(self) -> list[str]:
-        with self._exclusive_use(self.check) as stream:
-            stream.write("++clr")
-            if waiting := stream.clear():
-                self._adapter.owed_until_s = 0.0
+        with self._exclusive_use() as adapter:
+            adapter.send("++clr")
+            if waiting := adapter.stream.clear():
+                adapter.owed_until_s = 0.0
             return waiting
 
     def local(self) -> None:
-        with self._exclusive_use(lambda: None) as stream:
-            stream.write("++loc")
+        with self._exclusive_use() as adapter:
+            adapter.send("++loc")
 
     def close(self) -> None:
         if self._open:
             self._open = False
             with _adapters_lock:
-                self._adapter.users.discard(self._gpib)
+                self._adapter.users -= 1
                 if not self._adapter.users:
                     self._close_adapter()
 
@@ -92,27 +178,35 @@ class PrologixLink(Link):
             del _adapters[self._key]
 
     @contextmanager
-    def _exclusive_use(self, check: Callable[[], None]) -> Iterator[VisaLink]:
-        """Wait until the adapter is free, and yield its stream, addressed to this link's counter."""
+    def _exclusive_use(self) -> Iterator[_Adapter]:
+        """Wait until the adapter is free, and yield it, addressed to this link's counter."""
         adapter = self._adapter
         while not adapter.lock.acquire(timeout=_CHECK_EVERY_S):
-            check()
+            self.check()
         try:
             if adapter.lost or not self._open:
                 raise LinkFault(f"The link to {self.name} is lost.")
-            adapter.stream.check, adapter.stream.longest_line = check, self.longest_line
+            adapter.stream.check, adapter.stream.longest_line = self.check, self.longest_line
             try:
-                if not self._set_up or adapter.addressed != self._gpib:
-                    commands = (*(() if self._set_up else _SETUP), f"addr {self._gpib}")
-                    adapter.stream.write("\n".join(f"++{command}" for command in commands))
-                    self._set_up, adapter.addressed = True, self._gpib
-                yield adapter.stream
+                if adapter.version is None:
+                    adapter.set_up()
+                if adapter.addressed != self._gpib:
+                    adapter.send(f"++addr {self._gpib}")
+                    adapter.addressed = self._gpib
+                yield adapter
             except LinkFault:
                 with _adapters_lock:
                     self._close_adapter()
                 raise
         finally:
             adapter.lock.release()
+
+
+def _await_abandoned_reply(adapter: _Adapter) -> None:
+    if adapter.echo_owed:
+        adapter.catch_up()
+    if (owed_s := adapter.owed_until_s - time.monotonic()) > 0:
+        next(adapter.lines(owed_s), None)
 
 
 def _escaped(line: str) -> str:

@@ -10,27 +10,29 @@ import socket
 import threading
 import time
 import warnings
-from abc import abstractmethod
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import pyvisa
 from pyvisa.constants import Parity, RENLineOperation, ResourceAttribute, StatusCode, StopBits
+from pyvisa_py.highlevel import PyVisaLibrary
 
 from tauscope.drivers.app_log import traffic
 from tauscope.drivers.faults import CounterFault, LinkFault
 from tauscope.drivers.links.address import FORMS, Address
 from tauscope.drivers.links.base import Link
+from tauscope.drivers.links.ownership import lock_device
 
 # Reads wait in short slices, so that Stop is noticed between them.
 _SLICE_MS, _BUS_SLICE_MS = 25, 300
+_BUS_REST_MS = 800
+"""The rest of a reply may take this long, which still lets Stop answer within a second."""
 _BUS_WRITE_MS, _SERIAL_WRITE_S = 3000, 0.5
 _MOST_STALE_LINES = 20
 """A counter that prints all the time never falls silent, so clearing stops after this many lines."""
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]+")
 _opening = threading.Lock()
-_in_use: set[str] = set()
 
 
 class VisaLink(Link):
@@ -42,16 +44,12 @@ class VisaLink(Link):
         self._visa, self._session = resource.visalib, resource.session
         self.closing = ExitStack()
 
-    @abstractmethod
-    def poll(self) -> str | None:
-        """Return the next line, or None if it doesn't come within a fraction of a second."""
-
     def lines(self, timeout_s: float) -> Iterator[str]:
         """Yield the lines that come within `timeout_s`."""
         deadline_s, overdue = time.monotonic() + timeout_s, False
         while not overdue:
             overdue = time.monotonic() > deadline_s  # One last look, in case it was we who were late.
-            if (line := self.poll()) is not None:
+            if (line := self.listen()) is not None:
                 yield line
             self.check()
 
@@ -61,18 +59,28 @@ class VisaLink(Link):
 
     def write(self, line: str) -> None:
         traffic.debug("%s > %r", self.name, line)
+        data = f"{line}\n".encode("ascii")
         try:
-            self._visa.write(self._session, f"{line}\n".encode("ascii"))
-        except (pyvisa.Error, OSError) as error:
+            self._visa.write(self._session, data)
+        except Exception as error:  # PyVISA's back ends raise every type.
             raise self._lost(error) from error
 
     def _receive(self, count: int) -> bytes:
         try:
             return bytes(self._visa.read(self._session, count)[0])
-        except (pyvisa.Error, OSError) as error:
+        except Exception as error:
             if getattr(error, "error_code", None) == StatusCode.error_timeout:
                 return b""
             raise self._lost(error) from error
+
+    @contextmanager
+    def _guarded(self, *harmless: StatusCode) -> Iterator[None]:
+        """Take any error of VISA but these for a lost link."""
+        try:
+            yield
+        except Exception as error:
+            if getattr(error, "error_code", None) not in harmless:
+                raise self._lost(error) from error
 
     def _log_and_decode(self, line: bytes) -> str:
         traffic.debug("%s < %r", self.name, line)
@@ -82,34 +90,81 @@ class VisaLink(Link):
         return LinkFault(f"The link to {self.name} is lost ({_cause(error)}).")
 
     def close(self) -> None:
-        with suppress(pyvisa.Error, OSError):
+        with suppress(LinkFault), self._guarded():
             self.closing.close()
 
 
 class BusLink(VisaLink):
-    """This link is GPIB, or a gateway to it. It has whole messages, and a real device clear."""
+    """This link is GPIB, USB or a gateway. It has whole messages, and mostly a real device clear.
+
+    A read that times out loses what it had. So only a reply's first byte is awaited in short slices, and the
+    rest is given longer. If a reply ever breaks off even so, all later ones are read byte by byte.
+    """
 
     gpib = True
 
-    def poll(self) -> str | None:
-        # A write may be held off while the counter resets, and can't be tried again as a read can.
-        self._resource.timeout = _BUS_SLICE_MS
-        message = self._receive(self.longest_line).rstrip(b"\r\n")
-        self._resource.timeout = _BUS_WRITE_MS
+    def __init__(self, resource: Any, name: str, check: Callable[[], None]) -> None:
+        super().__init__(resource, name, check)
+        self._in_packets = name.upper().startswith("USB")
+        """USB hands over a message in one transfer, which can't be split."""
+        self._byte_by_byte = False
+        self._begun = b""
+
+    def listen(self) -> str | None:
+        try:
+            message = self._read_message()
+        finally:  # A write may be held off while the counter resets, and can't be tried again as a read can.
+            self._set_timeout(_BUS_WRITE_MS)
+        message = message.rstrip(b"\r\n")
         return self._log_and_decode(message) if message else None
+
+    def _read_message(self) -> bytes:
+        self._set_timeout(_BUS_SLICE_MS)
+        if self._byte_by_byte:
+            return self._read_bytes()
+        first = self._receive(self.longest_line if self._in_packets else 1)
+        if len(first) != 1 or first == b"\n":
+            return first
+        self._set_timeout(_BUS_REST_MS)
+        if not (rest := self._receive(self.longest_line)):
+            self._byte_by_byte = True
+            raise CounterFault(f"A reply from {self.name} broke off. Replies are now read a byte at a time.")
+        return first + rest
+
+    def _read_bytes(self) -> bytes:
+        while not self._begun.endswith(b"\n") and len(self._begun) < self.longest_line:
+            if not (data := self._receive(1)):
+                return b""
+            self._begun += data
+            self.check()
+        message, self._begun = self._begun, b""
+        return message
+
+    def _set_timeout(self, milliseconds: int) -> None:
+        with self._guarded():
+            self._resource.timeout = milliseconds
 
     def clear(self) -> list[str]:
         traffic.debug("%s > device clear", self.name)
-        try:
-            self._resource.clear()
-        except (pyvisa.Error, OSError) as error:
-            raise self._lost(error) from error
+        self._begun = b""
+        with self._guarded(StatusCode.error_nonsupported_operation), suppress(NotImplementedError):
+            self._resource.clear()  # PyVISA-py has none for USB. The handshake then drops old replies.
         return []
 
     def local(self) -> None:
         traffic.debug("%s > go to local", self.name)
-        with suppress(pyvisa.Error, OSError, NotImplementedError):
-            self._visa.gpib_control_ren(self._session, RENLineOperation.address_gtl)
+        with suppress(LinkFault), self._guarded():
+            if not isinstance(self._visa, PyVisaLibrary):
+                self._visa.gpib_control_ren(self._session, RENLineOperation.address_gtl)
+                return
+            # PyVISA-py sends nothing for that, or the wrong bytes, but the layers below it can do it.
+            session: Any = self._visa.sessions[self._session]
+            if hasattr(session.interface, "device_local"):  # This is VXI-11.
+                session.interface.device_local(session.link, 0, _BUS_WRITE_MS, _BUS_WRITE_MS)
+            elif hasattr(session.interface, "async_remote_local_control"):  # This is HiSLIP.
+                session.interface.async_remote_local_control("justGTL")
+            elif hasattr(session.interface, "ibloc"):  # This is a GPIB card.
+                session.interface.ibloc()
 
 
 class StreamLink(VisaLink):
@@ -122,7 +177,7 @@ class StreamLink(VisaLink):
         self._peer = peer
         self._buffer = b""
 
-    def poll(self) -> str | None:
+    def listen(self) -> str | None:
         match = _LINE.match(self._buffer)
         while match is None:
             if len(self._buffer) > self.longest_line:
@@ -154,7 +209,7 @@ class StreamLink(VisaLink):
 
     def clear(self) -> list[str]:
         waiting: list[str] = []
-        while len(waiting) < _MOST_STALE_LINES and (line := self.poll()) is not None:
+        while len(waiting) < _MOST_STALE_LINES and (line := self.listen()) is not None:
             waiting.append(line)
         self._buffer = b""
         return waiting
@@ -164,7 +219,7 @@ def open_link(address: Address, framing: str, check: Callable[[], None], timeout
     """Open the address. `framing` is the instrument's usual one, for an address that gives none."""
     bus = address.transport == "bus"
     with ExitStack() as held:
-        held.enter_context(_claimed(address))
+        held.enter_context(lock_device(address))
         try:
             open_ms = 0 if bus else round(timeout_s * 1000)
             resource: Any = manager(vendor=bus).open_resource(address.resource, open_timeout=open_ms)
@@ -182,20 +237,6 @@ def manager(vendor: bool) -> pyvisa.ResourceManager:
     with _opening, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return pyvisa.ResourceManager("" if vendor else "@py")
-
-
-@contextmanager
-def _claimed(address: Address) -> Iterator[None]:
-    """Hold the address for one session, since two would take each other's replies."""
-    key = address.resource.casefold()
-    with _opening:
-        if key in _in_use:
-            raise LinkFault(f"{address.resource} is in use by another connection: disconnect that first.")
-        _in_use.add(key)
-    try:
-        yield
-    finally:
-        _in_use.discard(key)
 
 
 def _make_link(resource: Any, address: Address, framing: str, check: Callable[[], None]) -> VisaLink:
@@ -234,4 +275,6 @@ def _remedy(address: Address) -> str:
         return "check the port's name, that you may use it, and that no other program has it."
     if address.resource.upper().startswith("GPIB"):
         return "a GPIB card needs its vendor's VISA; for a Prologix adapter write PORT,gpib=ADDRESS."
+    if address.resource.upper().startswith("USB"):
+        return "check the cable. USB needs a vendor's VISA, or else the package pyusb and libusb."
     return f"addresses look like {FORMS}."

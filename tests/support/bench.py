@@ -20,6 +20,7 @@ from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.demo_bench import demo_oscillator
 from tauscope.drivers.emulation.base import Wiring
 from tauscope.drivers.emulation.ports import make_port
+from tauscope.drivers.emulation.quirks import OF_THE_ADAPTER, REPLIES_IN_PIECES
 from tauscope.drivers.emulation.server import Server
 from tauscope.drivers.links import visa
 
@@ -118,12 +119,18 @@ class Pty:
 
 
 class GpibCard:
-    """Stands in for a vendor's VISA, with an emulated counter on its bus."""
+    """Stands in for a vendor's VISA, with an emulated counter on its bus.
+
+    As with the real thing, a read that times out loses the bytes that it had taken.
+    """
 
     session = 1
+    timeout = 2000
 
     def __init__(self, instrument):
         self._instrument, self.visalib = instrument, self
+        self._unread = b""
+        self._before_pause, self._pause_s = 0, 0.0
 
     def open_resource(self, *_, **__):
         return self
@@ -135,14 +142,38 @@ class GpibCard:
         self._instrument.remote = True
         self._instrument.receive(data.decode().strip())
 
-    def read(self, *_):
-        self._instrument.catch_up()
-        if not self._instrument.output:
-            raise VisaIOError(StatusCode.error_timeout)
-        return f"{self._instrument.output.popleft()}\n".encode(), StatusCode.success
+    def read(self, _, count):
+        instrument = self._instrument
+        instrument.catch_up()
+        if not self._unread:
+            if not instrument.output:
+                self._wait(self.timeout / 1000)
+            if not instrument.output:
+                raise VisaIOError(StatusCode.error_timeout)
+            self._unread = f"{instrument.output.popleft()}\n".encode()
+            self._before_pause = len(self._unread) // 2
+            self._pause_s = instrument.reply_pause_s if instrument.has(REPLIES_IN_PIECES) else 0.0
+        if self._pause_s and count > self._before_pause:
+            waited_s = min(self._pause_s, self.timeout / 1000)
+            instrument.take_time(waited_s)
+            self._pause_s -= waited_s
+            if self._pause_s:
+                self._unread, self._before_pause = self._unread[self._before_pause :], 0
+                raise VisaIOError(StatusCode.error_timeout)
+        data, self._unread = self._unread[:count], self._unread[count:]
+        self._before_pause -= len(data)
+        return data, StatusCode.success_max_count_read if self._unread else StatusCode.success
+
+    def _wait(self, timeout_s):
+        """Wait for a reply that the measurement holds up."""
+        instrument = self._instrument
+        if instrument.blocked:
+            instrument.take_time(min(timeout_s, instrument.due_in_s() + 1e-6))
+            instrument.catch_up()
 
     def clear(self):
-        self._instrument.device_clear()
+        self._unread = b""
+        self._instrument.bus_clear()
 
     def gpib_control_ren(self, *_):
         self._instrument.remote = False
@@ -152,20 +183,25 @@ class GpibCard:
 
 
 class Bench(ExitStack):
-    def __init__(self, counter, link="socket", *, clock=None, oscillator=None, seed=0):
+    def __init__(self, counter, link="socket", *, clock=None, oscillator=None, seed=0, quirks=(), baud=None):
         super().__init__()
         self.counter = counter
         self.clock = clock or SteppedClock()
         self.wiring = Wiring(oscillator or demo_oscillator(seed))
         self.instrument = model_for(counter).emulator(self.wiring, self.clock, seed)
+        known = {quirk.name: quirk for quirk in (*model_for(counter).quirks, *OF_THE_ADAPTER)}
+        for name in quirks:
+            self.instrument.turn_on(known[name])
+        if isinstance(self.clock, SteppedClock):
+            self.instrument.take_time = self.clock.skip
         self.heard = []
         self._spy()
         patch = self.enter_context(pytest.MonkeyPatch.context())
         if link == "gpib":
             patch.setattr(visa, "manager", lambda vendor: GpibCard(self.instrument))
-            self.resource = "GPIB0::7::INSTR"
+            self.resource = f"GPIB{os.getpid()}::7::INSTR"  # Tests in other processes have other cards.
         else:
-            self._serve(link, patch)
+            self._serve(link, baud, patch)
         self.session = self.enter_context(Session(counter, timeout_s=PATIENCE_S / 2, clock=self.clock))
         self.statuses = []
         update = self.session._update
@@ -175,9 +211,9 @@ class Bench(ExitStack):
         receive = self.instrument.receive
         self.instrument.receive = lambda line: (line and self.heard.append(line), receive(line))
 
-    def _serve(self, link, patch):
+    def _serve(self, link, baud, patch):
         interface = "prologix" if link.startswith("prologix") else "direct"
-        self.server = self.enter_context(FaultyServer(make_port(self.instrument, interface)))
+        self.server = self.enter_context(FaultyServer(make_port(self.instrument, interface, baud)))
         self.resource = self.server.resource
         if link in ("pty", "prologix-usb"):
             pty = Pty(self.server)
@@ -201,6 +237,7 @@ class Bench(ExitStack):
 
     def take(self, count=None, **options):
         self.instrument.history.clear()
+        self.instrument.sent.clear()
         run = self.session.start(count=count, **options).result(PATIENCE_S)
         assert run.wait(PATIENCE_S)
         return run

@@ -18,8 +18,9 @@ from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver
 from tauscope.drivers.counters.model import LinkDefaults, Model
 from tauscope.drivers.counters.setting import Setting, Wire, wires, words
 from tauscope.drivers.demo_bench import demo_oscillator
-from tauscope.drivers.emulation.base import Instrument, Measurement, Wiring
+from tauscope.drivers.emulation.base import Instrument, Measurement, SentReading, Wiring
 from tauscope.drivers.emulation.ports import DirectPort
+from tauscope.drivers.emulation.quirks import OF_ANY_COUNTER
 from tauscope.drivers.emulation.server import Server
 from tauscope.drivers.links.base import USUAL_LONGEST_LINE
 
@@ -111,7 +112,7 @@ class ToyEmulator(Instrument):
             case ["DONE?"]:
                 return str(int(not self.measuring))
             case ["VALUE?"]:
-                return repr(self.samples[-1])
+                return self.sending(repr(self.samples[-1]))
             case ["GATE" | "BEEP" as name, value]:
                 self.settings[name] = float(value)
             case ["GO" | "FREE" as word]:
@@ -147,6 +148,7 @@ TOY = Model(
     sheet=SHEET,
     driver=ToyDriver,
     emulator=ToyEmulator,
+    quirks=OF_ANY_COUNTER,
     print_port=None,
 )
 
@@ -180,9 +182,11 @@ class BufferedToyEmulator(ToyEmulator):
         made = int((self.clock.now() - self._began_s) / gate_s)
         first = made if source is None else max(self._sent, made - self.MEMORY)
         fields, self._sent = [str(first)], made
-        for opens_s in (self._began_s + number * gate_s for number in range(first, made)):
+        for number in range(first, made):
+            opens_s = self._began_s + number * gate_s
             hz = source.nominal_hz * (1 + source.read("pi", opens_s, gate_s))
             self.history.append((opens_s, hz))
+            self.sent.append(SentReading(number, opens_s, repr(hz)))
             fields.append(repr(hz))
         return ",".join(fields)
 

@@ -1,21 +1,24 @@
 """This driver reads a Hewlett-Packard (Agilent) 53131A or 53132A, in SCPI over GPIB.
 
 `:READ?` and `*OPC?` block until a device clear, and `:CONF` and `:MEAS?` change the arming, so none is used.
-A value out of range is clipped and applied, so every setting is read back.
+A value out of range is clipped and applied, so every setting is read back. Auto level would run again
+before each reading, so the level is found once and then held.
 """
 
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 
 from tauscope.core.errors import InputError
-from tauscope.drivers.counters.base import NO_REFERENCE, POWER_CYCLED
+from tauscope.drivers.counters.base import NO_REFERENCE, POWER_CYCLED, Timer
 from tauscope.drivers.counters.common_settings import inputs
 from tauscope.drivers.counters.dialogue import INTEGER, NUMBER, REGISTER, Field, level, numeric
 from tauscope.drivers.counters.driver_kinds import PolledDriver, confirmed
 from tauscope.drivers.counters.hp5313x.settings import FIRST_SETTINGS, HIGHEST_LEVEL_V, INPUT_SETTINGS
 from tauscope.drivers.counters.setting import Value, Values, number, wires
 from tauscope.drivers.faults import CounterFault, Fault
+from tauscope.drivers.links.base import Link
 
 _WIRES = wires((*FIRST_SETTINGS, *INPUT_SETTINGS))
 _FUNCTION, _REFERENCE, _ARMING = _WIRES["function"], _WIRES["reference"], _WIRES["arming"]
@@ -35,7 +38,14 @@ _MEASURING, _INTERNAL = 16, 512
 _NO_TIMEBASE, _NO_RESULT = (2009, 2010), -230
 _QUEUE_LENGTH = 30
 
-_START = ":INIT;*OPC;*ESR?"
+_RESET = ("*RST", "*CLS", "*SRE 0", "*ESE 0", ":STAT:PRES")
+_START, _START_WITHOUT_OPC = ":INIT;*OPC;*ESR?", ":INIT;*ESR?"
+_LEVEL_PATIENCE_S, _LEVEL_POLL_S = 2.5, 0.05
+"""Auto level takes about 0.5 s for each input, and an interval may then wait a second for its pulse."""
+_OPC_S = 0.02
+"""An idle counter is given this long to act on `*OPC`."""
+_LEVEL_STEP_V = 0.05
+"""This is the step of the trigger level with ×10 attenuation."""
 _RESULT = re.compile(f"{INTEGER};{NUMBER};{NUMBER};{INTEGER}")
 _RESULT_AND_START = re.compile(f"{_RESULT.pattern};{INTEGER}")
 _ERROR = re.compile(r'\s*([+-]?[0-9]{1,5})\s*(?:,\s*"(.*)")?\s*')
@@ -48,8 +58,22 @@ class HP5313xDriver(PolledDriver):
     OVERHEAD_S = 0.005
     STALE_READY_S = 0.0
 
-    _done = False
-    """This remembers that the reading has ended, because the counter says so only once."""
+    def __init__(self, link: Link, timeout_s: float, timer: Timer) -> None:
+        super().__init__(link, timeout_s, timer)
+        self.opc_fires = True
+        """On old firmware `*OPC` misses a quick reading, so the operation register is polled instead."""
+        self._done = False
+        """This remembers that the reading has ended, because the counter says so only once."""
+        self._held_v: dict[int, float] = {}
+        """Auto level found these levels, by input, and they are now set as fixed ones."""
+        self._running = False
+        """The run's header has been written, so a level that is found now is recorded in a remark."""
+        self._automatic_reference: Field = None
+        """If the counter was choosing its reference itself, this is the one that it had chosen."""
+
+    @property
+    def _start(self) -> str:
+        return _START if self.opc_fires else _START_WITHOUT_OPC
 
     @property
     def _external(self) -> bool:
@@ -75,7 +99,9 @@ class HP5313xDriver(PolledDriver):
             for (name, wire), code in zip(_INPUT.items(), codes, strict=True):
                 self.decode(found, prefix + name, wire.codes, _short(code))
             header = _LEVEL.command.format(n)
-            found |= level(prefix, *self.read_back(f"{header}:AUTO?", f"{header}?"))
+            automatic, level_v = self.read_back(f"{header}:AUTO?", f"{header}?")
+            held = isinstance(level_v, float) and abs(level_v - self._held_v.get(n, math.inf)) < _LEVEL_STEP_V
+            found |= level(prefix, automatic or held, level_v) if automatic is not None else {}
         return found
 
     def read_errors(self) -> list[str]:
@@ -83,56 +109,54 @@ class HP5313xDriver(PolledDriver):
 
     def apply(self, values: Values) -> None:
         for prefix, _ in inputs(values):
-            level_v, limit_v = (
-                values[f"{prefix}level_v"],
-                HIGHEST_LEVEL_V * number(values[f"{prefix}attenuation"]),
-            )
+            level_v = values[f"{prefix}level_v"]
+            limit_v = HIGHEST_LEVEL_V * number(values[f"{prefix}attenuation"])
             if level_v is not None and abs(number(level_v)) > limit_v:
                 raise InputError(
                     f"Trigger level can't be {level_v} V at this attenuation: use ±{limit_v} V at most."
                 )
-        channels = ",".join(str(n) for _, n in inputs(values))
-        commands = ["*CLS", f'{_FUNCTION.command} "{_FUNCTION.codes[values["function"]]} {channels}"']
-        if values["function"] != "interval":
-            opens, closes = _ARMING.codes[values["arming"]]
-            commands += [f"{_OPENED_BY} {opens}", f"{_CLOSED_BY} {closes}"]
-            if values["arming"] == "timed":
-                commands.append(f"{_GATE.command} {number(values['gate_s']):.9g}")
-            elif values["arming"] == "digits":
-                commands.append(f"{_DIGITS.command} {_DIGITS.codes[values['digits']]}")
-        self.link.write(";".join(commands))
-        for prefix, n in inputs(values):
-            commands = [
-                f"{wire.command.format(n)} {wire.codes[values[prefix + name]]}"
-                for name, wire in _INPUT.items()
-            ]
-            header, level_v = _LEVEL.command.format(n), values[f"{prefix}level_v"]
-            commands.append(f"{header}:AUTO ON" if level_v is None else f"{header} {level_v:.3f}")
-            self.link.write(";".join(commands))
-        self._sent = values
-        # Naming the source ends the automatic choice, which would fall back to internal without a word.
-        check = ";:ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON" if self._external else ""
-        self.link.write(f"{_REFERENCE.command} {_REFERENCE.codes[values['reference']]}{check}")
-        self._raise_any_fault(int(self.ask("*ESR?", REGISTER)[1]))
+        self._note_state()
+        self._release_levels()
+        self._send_settings(values)
+
+    def try_out(self) -> None:
+        self._note_state()
+        self._held_v.clear()
+        self.run_facts.clear()
+        self._running = False
+        self._send_each(_RESET)
+        first, second = 5, 6
+        self.link.write(f"{_DIGITS.command} {first};{_DIGITS.command} {second}")
+        self.one_a_line |= self.read_back(f"{_DIGITS.command}?") != [second]
+        self._send_each(("*CLS", "*OPC"))
+        self.timer.sleep(_OPC_S)
+        self.opc_fires = bool(int(self.ask("*ESR?", REGISTER)[1]) & _COMPLETE)
 
     def prepare(self, values: Values) -> None:
-        if self._was_running is None:
-            self._was_running = bool(self.read_back(":INIT:CONT?")[0])
-        # Also ends statistics, binary replies and interval delays, whose commands vary with the firmware.
-        self.link.write("*RST;*CLS;*SRE 0;*ESE 0;:STAT:PRES")
-        self.apply(values)
+        # This also ends statistics, binary replies and delays, whose commands vary with the firmware.
+        self._send_each(_RESET)
+        if not self.opc_fires:
+            self._send_each((":STAT:OPER:PTR 0", f":STAT:OPER:NTR {_MEASURING}"))
+        if self._on_auto_level(values):
+            self._find_levels(values)
+        self._send_settings(values)
+        self._running = True
 
     def start(self) -> bool:
-        self._done = self._ask_if_complete(_START)
+        self._done = self._ask_if_complete(self._start)
         return self._done
 
     def ready(self) -> bool:
-        return self._done or self._ask_if_complete("*ESR?")
+        if self._done or self.opc_fires:
+            return self._done or self._ask_if_complete("*ESR?")
+        events, operation = map(int, self.numbers("*ESR?", ":STAT:OPER?"))
+        self._raise_any_fault(events)
+        return bool(operation & _MEASURING)
 
     def fetch(self, restart: bool) -> tuple[Decimal, bool]:
         fetch = _FETCHES[self._sent["function"]]
         query = f":STAT:OPER:COND?;{fetch};{fetch};*ESR?"
-        match = self.ask(f"{query};{_START}", _RESULT_AND_START) if restart else self.ask(query, _RESULT)
+        match = self.ask(f"{query};{self._start}", _RESULT_AND_START) if restart else self.ask(query, _RESULT)
         state, text, again, events, *next_events = match.groups()
         started = int(next_events[0]) if restart else 0
         self._raise_any_fault(int(events) | started)
@@ -142,21 +166,82 @@ class HP5313xDriver(PolledDriver):
         if abs(reading) > _LARGEST_VALUE:
             raise Fault(_explain(_NO_RESULT, ""))
         self._done = bool(started & _COMPLETE)
+        if self.starts_late:  # No level was found at Start, but this reading shows that there is one now.
+            self._hold_levels()
         return reading, self._done
 
     def why_waiting(self) -> str:
         if self._external:
             self._ask_if_complete(":ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON;*ESR?")
         used = " or ".join(str(n) for _, n in inputs(self._sent))
-        return f"No signal on input {used}: check the cable, the coupling, the trigger level and the arming."
+        held = " Auto level is found only at Start." if self._held_v else ""
+        return f"No signal on input {used}: check the cable, the coupling and the trigger level.{held}"
 
     def abort(self) -> None:
-        self.link.write(":ABOR;*CLS")  # An abort completes the pending *OPC.
+        self.send(":ABOR", "*CLS")  # An abort completes the pending *OPC.
 
     def hand_back(self) -> None:
+        self._release_levels()
+        # If the operator has chosen the other reference, that choice stays, as all the settings do.
+        if self._sent and _REFERENCE.codes[self._sent["reference"]] == self._automatic_reference:
+            self.link.write(f"{_REFERENCE.command}:AUTO ON")
         if self._was_running:
             self.link.write(":INIT:CONT ON")
         self.link.local()
+
+    def _note_state(self) -> None:
+        """Note what `hand_back` has to restore, before anything has changed it."""
+        if self._was_running is None:
+            queries = (":INIT:CONT?", f"{_REFERENCE.command}:AUTO?", f"{_REFERENCE.command}?")
+            running, automatic, reference = self.read_back(*queries)
+            self._was_running = bool(running)
+            self._automatic_reference = _short(reference) if automatic else None
+
+    def _send_each(self, commands: Iterable[str]) -> None:
+        """Send each command in a line of its own, which every unit takes."""
+        for command in commands:
+            self.link.write(command)
+
+    def _send_settings(self, values: Values) -> None:
+        self._send_each(_setting_commands(values, self._held_v))
+        self._sent = values
+        self.starts_late = bool(self._on_auto_level(values))
+        self.can_restart = not self.starts_late
+        self._raise_any_fault(int(self.ask("*ESR?", REGISTER)[1]))
+
+    def _on_auto_level(self, values: Values) -> list[tuple[str, int]]:
+        """Return the inputs in use whose level has yet to be found."""
+        return [(p, n) for p, n in inputs(values) if values[f"{p}level_v"] is None and n not in self._held_v]
+
+    def _find_levels(self, values: Values) -> None:
+        """Make the quickest measurement there is, and hold the levels that it found. It may find none."""
+        self._send_settings({**values, "arming": "auto"})
+        deadline_s = self.timer.now() + _LEVEL_PATIENCE_S
+        done = self.start()
+        while not done and self.timer.now() < deadline_s:
+            self.timer.sleep(_LEVEL_POLL_S)
+            done = self.ready()
+        self.abort()
+        if done:
+            self._hold_levels()
+
+    def _release_levels(self) -> None:
+        self._send_each(f"{_LEVEL.command.format(n)}:AUTO ON" for n in self._held_v)
+        self._held_v.clear()
+
+    def _hold_levels(self) -> None:
+        for prefix, n in self._on_auto_level(self._sent):
+            header = _LEVEL.command.format(n)
+            (level_v,) = self.read_back(f"{header}?")
+            if isinstance(level_v, float):
+                self.link.write(f"{header} {level_v:.3f}")
+                self._held_v[n] = level_v
+                if self._running:
+                    self.remarks.append(f"Auto level found {level_v:g} V on input {n}, which is held.")
+                else:
+                    self.run_facts[f"held_{prefix}level_v"] = f"{level_v:g}"
+        self.starts_late = bool(self._on_auto_level(self._sent))
+        self.can_restart = not self.starts_late
 
     def _ask_if_complete(self, query: str) -> bool:
         events = int(self.ask(query, REGISTER)[1])
@@ -178,6 +263,29 @@ class HP5313xDriver(PolledDriver):
         while len(errors) < _QUEUE_LENGTH and int((match := self.ask(":SYST:ERR?", _ERROR))[1]):
             errors.append((int(match[1]), match[2] or ""))
         return errors
+
+
+def _setting_commands(values: Values, held_v: Mapping[int, float]) -> Iterator[str]:
+    """Yield the commands that give the counter these settings, with the held levels in place of auto."""
+    yield "*CLS"
+    channels = ",".join(str(n) for _, n in inputs(values))
+    yield f'{_FUNCTION.command} "{_FUNCTION.codes[values["function"]]} {channels}"'
+    if values["function"] != "interval":
+        opens, closes = _ARMING.codes[values["arming"]]
+        yield from (f"{_OPENED_BY} {opens}", f"{_CLOSED_BY} {closes}")
+        if values["arming"] == "timed":
+            yield f"{_GATE.command} {number(values['gate_s']):.9g}"
+        elif values["arming"] == "digits":
+            yield f"{_DIGITS.command} {_DIGITS.codes[values['digits']]}"
+    for prefix, n in inputs(values):
+        for name, wire in _INPUT.items():
+            yield f"{wire.command.format(n)} {wire.codes[values[prefix + name]]}"
+        header, level_v = _LEVEL.command.format(n), held_v.get(n, values[f"{prefix}level_v"])
+        yield f"{header}:AUTO ON" if level_v is None else f"{header} {level_v:.3f}"
+    # Naming the source ends the automatic choice, which would fall back to internal without a word.
+    yield f"{_REFERENCE.command} {_REFERENCE.codes[values['reference']]}"
+    if values["reference"] == "external":
+        yield from (":ROSC:EXT:CHEC ONCE", ":ROSC:EXT:CHEC ON")
 
 
 def _short(field: Field) -> Field:

@@ -13,8 +13,14 @@ from dataclasses import dataclass
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.emulation import scpi_parser
 from tauscope.drivers.emulation.base import REFERENCE_HZ, Instrument, Measurement, Wiring
+from tauscope.drivers.emulation.quirks import OF_ANY_COUNTER, Quirk
 from tauscope.drivers.emulation.scpi_parser import Command, ScpiError
 from tauscope.drivers.simulation.oscillator import Oscillator
+
+OLD_FIRMWARE = Quirk("old-firmware", "*OPC never fires if the measurement has ended before it is sent.")
+ONE_COMMAND = Quirk("one-command-a-line", "It ignores whatever follows a semicolon.")
+LEVEL_HOLDS_COMMANDS = Quirk("level-holds-commands", "It takes no command while it finds its auto level.")
+QUIRKS = (*OF_ANY_COUNTER, OLD_FIRMWARE, ONE_COMMAND, LEVEL_HOLDS_COMMANDS)
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,11 @@ _SAMPLE_RATE_HZ = 200e3
 _AVERAGES_FROM_HZ = 100
 # Captures of real counters show the first dead time. The second follows from 200 readings a second.
 _DEAD_TIME_S, _LEAST_DEAD_TIME_S = 0.024, 0.005
+_AUTO_LEVEL_S = 0.49
+"""One lab's 53131A took this much longer for each reading that it was told to start."""
+_QUICKER_THAN_PARSER_S = 0.006
+"""A measurement that takes no longer than this has ended before the next command is carried out."""
+_MEASURING = 16  # This is its value in the operation registers.
 _IN_STEP_WITHIN, _LOST_DIGIT = 1e-8, 10
 _QUEUE_LENGTH = 30
 _OPERATION_COMPLETE = 1
@@ -78,7 +89,8 @@ _SETTINGS: dict[str, tuple[float | str | bool, ...]] = {
     **_both("EVEN{}:SLOP", "POS", "POS", "NEG"),
     **_both("EVEN{}:HYST:REL", 0, 0, 100),
 }
-_MASKS = {"*ESE": (0, 0, 255), "*SRE": (0, 0, 255)}
+_FILTERS = {"STAT:OPER:PTR": (32767, 0, 32767), "STAT:OPER:NTR": (0, 0, 32767)}
+_MASKS = {"*ESE": (0, 0, 255), "*SRE": (0, 0, 255), **_FILTERS}
 
 
 class HP5313xEmulator(Instrument):
@@ -95,7 +107,8 @@ class HP5313xEmulator(Instrument):
 
     def power_on(self) -> None:
         self.errors: deque[int] = deque()
-        self.settings: dict[str, float | str | bool] = dict.fromkeys(_MASKS, 0)
+        self.settings: dict[str, float | str | bool] = {name: facts[0] for name, facts in _MASKS.items()}
+        self._operation_events = 0
         self._path: tuple[str, ...] = ()
         self._after_identity = False
         self._reset()
@@ -118,6 +131,9 @@ class HP5313xEmulator(Instrument):
             self._error(-410)
         self._path, self._after_identity = (), False
         return True
+
+    def receive(self, line: str) -> None:
+        super().receive(line.partition(";")[0] if self.has(ONE_COMMAND) else line)
 
     def read_with_nothing_to_say(self) -> None:
         self._error(-420)
@@ -157,6 +173,23 @@ class HP5313xEmulator(Instrument):
         ) / gate_s
         return Measurement(source, function, gate_s, dead_time_s, noise, "triangle")
 
+    def _initiate(self) -> None:
+        """Begin a measurement, after finding the level of each input that is on auto."""
+        self._operation_events |= _MEASURING & int(self.settings["STAT:OPER:PTR"])
+        used = (1, 2) if self.function == "TINT" else (self.channel,)
+        automatic = [n for n in used if self.settings[f"EVEN{n}:LEV:AUTO"]]
+        for n in automatic:
+            self.settings[f"EVEN{n}:LEV"] = self.wiring.middle_v
+        levelling_s = _AUTO_LEVEL_S * len(automatic)
+        self.arm(self.clock.now() + levelling_s)
+        if automatic and self.has(LEVEL_HOLDS_COMMANDS):
+            self.take_time(levelling_s)
+
+    def _note_end(self) -> None:
+        self._operation_events |= _MEASURING & int(self.settings["STAT:OPER:NTR"])
+        if self._opc_pending:
+            self.events, self._opc_pending = self.events | _OPERATION_COMPLETE, False
+
     def _in_step_with_clock(self, source: Oscillator) -> bool:
         """Near 10 MHz and its simple ratios, averaging gains a digit less. The band's width is a guess."""
         ratio = source.nominal_hz * (1 + source.offset) / REFERENCE_HZ
@@ -171,10 +204,10 @@ class HP5313xEmulator(Instrument):
         digits = min(15, max(3, 2 + math.ceil(-math.log10(relative))))
         self._result = None if self.spoil_next else (self.function, value, digits)
         self.spoil_next = False
-        if self._opc_pending:
-            self.events, self._opc_pending = self.events | _OPERATION_COMPLETE, False
+        self._note_end()
         if self.printing and self._result:
-            self.prints.append(_print_line(value, "Hz" if self.function == "FREQ" else "s", digits))
+            line = _print_line(value, "Hz" if self.function == "FREQ" else "s", digits)
+            self.prints.append(self.sending(line))
 
     def _internal(self) -> bool:
         if self.settings["ROSC:SOUR:AUTO"]:
@@ -190,7 +223,8 @@ class HP5313xEmulator(Instrument):
             self._error(-230)
         if self.settings["FORM"] == "REAL":
             return "#18" + struct.pack(">d", value).decode("latin-1")
-        return scpi_parser.nr3(value, digits)
+        text = scpi_parser.nr3(value, digits)
+        return text if value == _NO_VALUE else self.sending(text)
 
     # The commands.
 
@@ -227,6 +261,9 @@ class HP5313xEmulator(Instrument):
             return f"{events:+d}"
         if header == "STAT:OPER:COND":
             return f"{(16 if self.measuring and self.plan() else 0) | (512 if self._internal() else 0):+d}"
+        if header in ("STAT:OPER", "STAT:OPER:EVEN"):
+            events, self._operation_events = self._operation_events, 0
+            return f"{events:+d}"
         if header == "DATA":
             return self._value(self.function)
         if header == "ROSC:SOUR":
@@ -271,7 +308,7 @@ class HP5313xEmulator(Instrument):
             return self._value(function)
         if root == "MEAS":
             self._configure(function, parameter)
-        self.arm()
+        self._initiate()
         self.queue_next(":FETC?")
         return None
 
@@ -317,13 +354,15 @@ class HP5313xEmulator(Instrument):
             if self.measuring:
                 raise ScpiError(-213)
             self._result = None
-            self.arm()
+            self._initiate()
         elif header == "ABOR":
+            if self.measuring:
+                self._note_end()
             self.abort()
-            if self._opc_pending:
-                self.events, self._opc_pending = self.events | _OPERATION_COMPLETE, False
             if self.continuous:
                 self.arm()
+        elif header == "*OPC" and self.has(OLD_FIRMWARE):
+            self._opc_pending = self.measuring and self.due_in_s() * self.clock.speed > _QUICKER_THAN_PARSER_S
         elif header == "*OPC":
             self._opc_pending = self.measuring
             if not self.measuring:
@@ -332,7 +371,9 @@ class HP5313xEmulator(Instrument):
             self.wait_for_measurement()
         elif header == "*CLS":
             self.errors.clear()
-            self.events, self._opc_pending = 0, False
+            self.events, self._operation_events, self._opc_pending = 0, 0, False
+        elif header == "STAT:PRES":
+            self.settings |= {name: facts[0] for name, facts in _FILTERS.items()}
         elif header == "*RST":
             self._reset()
 

@@ -8,7 +8,7 @@ from tauscope.core.record import Estimator
 from tauscope.core.resolution.datasheets import Averaging, built_in_sheets
 from tauscope.core.units import format_quantity
 from tauscope.drivers.counters.hp5313x.driver import HP5313xDriver
-from tauscope.drivers.counters.hp5313x.emulator import HP5313xEmulator
+from tauscope.drivers.counters.hp5313x.emulator import QUIRKS, HP5313xEmulator
 from tauscope.drivers.counters.hp5313x.print_port import print_port_of
 from tauscope.drivers.counters.hp5313x.settings import FIRST_SETTINGS, INPUT_SETTINGS, estimator_setting
 from tauscope.drivers.counters.model import LinkDefaults, Model
@@ -50,6 +50,7 @@ def _model(key: str) -> Model:
         sheet=sheet,
         driver=HP5313xDriver,
         emulator=partial(HP5313xEmulator, key),
+        quirks=QUIRKS,
         print_port=None,
     )
     return replace(model, print_port=print_port_of(model))

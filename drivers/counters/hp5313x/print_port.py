@@ -12,6 +12,7 @@ from tauscope.drivers.counters.base import Batch
 from tauscope.drivers.counters.driver_kinds import StreamedDriver
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.setting import words
+from tauscope.drivers.emulation.quirks import REPLIES_IN_PIECES
 from tauscope.drivers.faults import Fault, Misfit
 
 _AS_SET = "As set on the counter, which can't be asked over RS-232."
@@ -57,5 +58,6 @@ def print_port_of(counter: Model) -> Model:
             counter.settings_by_name["estimator"],
         ),
         driver=PrintPortDriver,
+        quirks=(REPLIES_IN_PIECES,),
         print_port=None,
     )

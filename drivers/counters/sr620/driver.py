@@ -1,26 +1,43 @@
 """This driver reads a Stanford Research Systems SR620, over GPIB or RS-232.
 
 It times the first and last edges of its gate to 25 ps. It has status registers and no error queue, and with
-no signal it waits. `*WAI` and `MEAS?` are never used: `STOP` would queue behind them, and RS-232 has no
-device clear.
+no signal it waits. A reading is started with `STRT` and polled with `*STB? 0`, so that `STOP` can end it at
+any time. No code for real units is known to do so, and each Start therefore tries that loop first. If it
+doesn't behave, the driver reads with `MEAS? 0`, as such code does. `STOP` then has to queue behind the
+reading on RS-232, which has no device clear.
 """
 
 import re
 from decimal import Decimal
 
-from tauscope.drivers.counters.base import NO_REFERENCE, POWER_CYCLED
+from tauscope.drivers.counters.base import NO_REFERENCE, POWER_CYCLED, Timer
 from tauscope.drivers.counters.common_settings import inputs
 from tauscope.drivers.counters.dialogue import INTEGER, NUMBER, REGISTER, level, numeric
 from tauscope.drivers.counters.driver_kinds import PolledDriver, confirmed
 from tauscope.drivers.counters.setting import Value, Values, number, wires
 from tauscope.drivers.counters.sr620.settings import SETTINGS
+from tauscope.drivers.counters.sr620.trials import character_time_s, status_loop_problem
 from tauscope.drivers.faults import CounterFault, Fault
+from tauscope.drivers.links.base import Link
 
 _WIRES = wires(SETTINGS)
 _INPUT = {name: _WIRES[name] for name in ("impedance", "coupling", "slope")}
 _LEVEL = _WIRES["level_v"].command
-# These codes of ARMM mean an interval from start to stop, and a timed gate in each of three decades.
-_PLUS_TIME, _TIMED = 1, (3, 4, 5)
+# These codes of ARMM mean ±time, +time, and a timed gate in each of three decades.
+_SIGNED_TIME, _PLUS_TIME, _TIMED = 0, 1, (3, 4, 5)
+_AS_SLOW = 1.5
+"""A stop signal with fewer edges than this between start pulses is as slow as they are."""
+_WRONG_PARITY = 0.6
+"""In ±time, an interval longer than this part of the period is between the wrong pair of pulses."""
+_LOCKING_S, _LOCKING_POLL_S = 1.5, 0.1
+"""The counter may flag a missing clock while it locks to one. It is given this long."""
+_SLOW_CHARACTER_S = 0.4e-3
+"""A link whose characters take longer, as at 19200 baud or less, gets shorter lines."""
+_SLOW_CYCLE_CHARACTERS = 108
+"""A poll, a reading and the status take up to 98 characters in all, and a tenth is kept in hand."""
+_STILL_MEASURING = (
+    "The counter takes no command until its reading ends: wait, give it a signal, or press its RESET key."
+)
 
 # These are bit numbers in *ESR? and ERRS?.
 _KEY, _POWER_ON, _NO_CLOCK, _OVERFLOW = 6, 7, 1, 7
@@ -33,13 +50,27 @@ _HEALTH = {4: "The counter failed its self-test.", 5: "The counter failed its au
 _START, _FETCH = "STRT;*STB? 0", "*STB? 0;XAVG?;XAVG?;*ESR?;ERRS?"
 _RESULT = re.compile(f"{INTEGER};{NUMBER};{NUMBER};{INTEGER};{INTEGER}")
 _RESULT_AND_START = re.compile(f"{_RESULT.pattern};{INTEGER}")
+_SHORT_FETCH, _SHORT_RESULT = "*STB? 0;XAVG?;XAVG?", re.compile(f"{INTEGER};{NUMBER};{NUMBER}")
+_CONFIRM, _CONFIRMATION = "XAVG?;*ESR?;ERRS?", re.compile(f"{NUMBER};{INTEGER};{INTEGER}")
+_PANEL = ("SIZE", "GENA")
+"""A run changes these, which are none of Tauscope's settings, and Disconnect puts them back."""
 
 
 class SR620Driver(PolledDriver):
-    """This driver starts each reading with `STRT`, and polls bit 0 of the status byte."""
+    """This driver polls bit 0 of the status byte where that works, and otherwise waits for `MEAS? 0`."""
 
     OVERHEAD_S = 0.003
     STALE_READY_S = 0.02
+
+    def __init__(self, link: Link, timeout_s: float, timer: Timer) -> None:
+        super().__init__(link, timeout_s, timer)
+        self.loop_problem = ""
+        """This says how the loop of `STRT` and `*STB? 0` misbehaved. It is empty if the loop works."""
+        self.character_s = 0.0
+        """A character takes this long on the link, at most."""
+        self._awaiting_reply = False
+        self._reply = ""
+        self._panel: list[str] = []
 
     def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
         found: dict[str, Value] = {}
@@ -54,7 +85,9 @@ class SR620Driver(PolledDriver):
             self.decode(found, "arming", armings, armings["timed"] if arming in _TIMED else arming)
             if found.get("arming") == "timed":
                 found |= numeric("gate_s", *self.read_back(f"{_WIRES['gate_s'].command}?"))
-        elif "function" in found and not (source in (sources[1], None) and arming in (_PLUS_TIME, None)):
+        elif "function" in found and (
+            source not in (sources[1], None) or arming not in (_SIGNED_TIME, _PLUS_TIME, None)
+        ):
             self.unsupported.append("interval arming")
         for prefix, n in inputs(found, both_inputs):
             queries = [f"{wire.command}? {n}" for wire in _INPUT.values()]
@@ -71,53 +104,88 @@ class SR620Driver(PolledDriver):
     def apply(self, values: Values) -> None:
         commands = ["*CLS", _command("function", values["function"])]
         if values["function"] == "interval":
-            commands += [_command("channel", 1), f"{_WIRES['arming'].command} {_PLUS_TIME}"]
+            arming = _SIGNED_TIME if _is_signed(values) else _PLUS_TIME
+            commands += [_command("channel", 1), f"{_WIRES['arming'].command} {arming}"]
         else:
             commands += [_command(name, values[name]) for name in ("channel", "arming")]
             if values["arming"] == "timed":
                 commands.append(f"{_WIRES['gate_s'].command} {number(values['gate_s']):g}")
         commands += [_command(name, values[name]) for name in ("reference_hz", "reference")]
-        self.link.write(";".join(commands))
+        self.send(*commands)
         for prefix, n in inputs(values):
             commands = [
                 f"{wire.command} {n},{wire.codes[values[prefix + name]]}" for name, wire in _INPUT.items()
             ]
             level_v = values[f"{prefix}level_v"]
             commands += [f"TMOD {n},1"] if level_v is None else [f"TMOD {n},0", f"{_LEVEL} {n},{level_v:.2f}"]
-            self.link.write(";".join(commands))
+            self.send(*commands)
         self._sent = values
         # The first ERRS? drops what was latched under the old settings.
         events, _, errors = map(int, self.numbers("*ESR?", "ERRS?", "ERRS?"))
+        deadline_s = self.timer.now() + _LOCKING_S
+        while errors >> _NO_CLOCK & 1 and self.timer.now() < deadline_s:
+            self.timer.sleep(_LOCKING_POLL_S)
+            errors = int(self.numbers("ERRS?", "ERRS?")[1])
         self._raise_any_fault(events & ~(1 << _KEY), errors)
 
-    def prepare(self, values: Values) -> None:
+    def try_out(self) -> None:
         if self._was_running is None:
-            self._was_running = bool(self.read_back("AUTM?")[0])
+            running, *panel = self.read_back("AUTM?", *(f"{name}?" for name in _PANEL))
+            self._was_running = bool(running)
+            self._panel = [f"{n} {v:g}" for n, v in zip(_PANEL, panel, strict=True) if isinstance(v, float)]
+        self._end_other_work()
+        self.character_s = character_time_s(self, _SLOW_CHARACTER_S)
+        self.least_period_s = _SLOW_CYCLE_CHARACTERS * self.character_s if self._slow else 0.0
+        self.loop_problem = status_loop_problem(self)
+        self.can_restart = not self.loop_problem
+        self.run_facts = {"read_with": "MEAS? 0"} if self.loop_problem else {}
+
+    def prepare(self, values: Values) -> None:
+        self._awaiting_reply, self.why_silent = False, ""
+        self._end_other_work()
         self.apply(values)
-        self.link.write("AUTM 0;STOP;SIZE 1;DREL 0;GENA 0")  # After MODE, in case each mode has its own.
+        self.send("AUTM 0", "STOP", "SIZE 1", "DREL 0", "GENA 0")  # After MODE, in case each has its own.
+        if values["function"] != "interval" and self.read_back("EXPD?")[0]:
+            self.send("EXPD 0")
         self._raise_any_fault(int(self.numbers("*ESR?")[0]) & ~(1 << _KEY), 0)
         size, restarts = self.read_back("SIZE?", "AUTM?")
         if restarts or size not in (1, None):
             raise CounterFault("The counter doesn't take single readings when told to.")
+        if _is_signed(values):
+            self.run_facts["interval_arming"] = "signed"
 
     def start(self) -> bool:
-        return _idle(self.ask(_START, REGISTER)[1])
+        if not self.loop_problem:
+            return _idle(self.ask(_START, REGISTER)[1])
+        self.link.write("MEAS? 0")
+        self._awaiting_reply = True
+        return False
 
     def ready(self) -> bool:
-        return _idle(self.ask("*STB? 0", REGISTER)[1])
+        if not self.loop_problem:
+            return _idle(self.ask("*STB? 0", REGISTER)[1])
+        if (reply := self.link.listen()) is not None:
+            self._awaiting_reply, self._reply = False, reply.strip()
+        return not self._awaiting_reply
 
     def fetch(self, restart: bool) -> tuple[Decimal, bool]:
-        match = self.ask(f"{_FETCH};{_START}", _RESULT_AND_START) if restart else self.ask(_FETCH, _RESULT)
-        done, reading, again, events, errors, *next_done = match.groups()
-        self._raise_any_fault(int(events), int(errors))
-        if int(errors) >> _OVERFLOW & 1:
+        done, text, again, events, errors, next_done = self._ask_for_result(restart)
+        self._raise_any_fault(events, errors)
+        if errors >> _OVERFLOW & 1:
             raise Fault("The counter overflowed.")
         for prefix, n in inputs(self._sent):
-            if int(errors) >> _LEVEL_LOST[n] & 1 and self._sent[f"{prefix}level_v"] is None:
+            if errors >> _LEVEL_LOST[n] & 1 and self._sent[f"{prefix}level_v"] is None:
                 raise Fault(f"Auto level lost the signal on input {_INPUT_NAMES[n]}: set a trigger level.")
-        return confirmed(not _idle(done), reading, again), restart and _idle(next_done[0])
+        reading = confirmed(not done, text, again)
+        if _is_signed(self._sent) and abs(float(reading)) * number(self._sent["stop_hz"]) > _WRONG_PARITY:
+            self.send("STOP", "COMP")
+            next_done = restart and self.start()
+        return reading, next_done
 
     def why_waiting(self) -> str:
+        if self._awaiting_reply:  # It can't be asked now.
+            names = " or ".join(_INPUT_NAMES[n] for _, n in inputs(self._sent))
+            return f"No signal on input {names}, or no reference: check the cables and the trigger level."
         events, errors, _, triggers = map(int, self.numbers("*ESR?", "ERRS?", "STAT?", "STAT?"))
         self._raise_any_fault(events, errors)
         used = [n for _, n in inputs(self._sent)]
@@ -130,15 +198,48 @@ class SR620Driver(PolledDriver):
         return "The counter sees a signal but isn't armed: check the arming."
 
     def abort(self) -> None:
+        if self._awaiting_reply and self.link.gpib:
+            self.clear_device()
+            self._awaiting_reply = False
         self.link.write("STOP")
+        if self._awaiting_reply:  # Its reply is yet to come, and must not pass for another's.
+            self.why_silent = _STILL_MEASURING
+            raise CounterFault(_STILL_MEASURING)
 
     def hand_back(self) -> None:
+        if self._panel:
+            self.send(*self._panel)
         if self._was_running:
-            self.link.write("AUTM 1;STRT")
+            self.send("AUTM 1", "STRT")
         if self.link.gpib:
             self.link.local()
         else:
             self.link.write("LOCL 0")
+
+    @property
+    def _slow(self) -> bool:
+        return self.character_s > _SLOW_CHARACTER_S
+
+    def _end_other_work(self) -> None:
+        """End free running, scans and autoprint. A reset would too, but also wipes the operator's set-up."""
+        self.send("*CLS", "AUTM 0", "STOP", "SCEN 0", "AUTP 0")
+        events = int(self.numbers("*ESR?")[0])
+        if any(events >> bit & 1 for bit in _COMMAND_ERRORS):
+            self.link.write("*RST")
+
+    def _ask_for_result(self, restart: bool) -> tuple[bool, str, str, int, int, bool]:
+        """Return whether it was ready, the reading twice, *ESR?, ERRS?, and whether the next is ready."""
+        if self.loop_problem:
+            again, events, errors = self.ask(_CONFIRM, _CONFIRMATION).groups()
+            return True, self._reply, again, int(events), int(errors), False
+        if self._slow:  # Only what comes before STRT is dead time, so the status is asked for afterwards.
+            line = f"{_SHORT_FETCH};STRT" if restart else _SHORT_FETCH
+            done, text, again = self.ask(line, _SHORT_RESULT).groups()
+            status = self.numbers("*ESR?", "ERRS?")
+            return _idle(done), text, again, int(status[0]), int(status[1]), False
+        match = self.ask(f"{_FETCH};{_START}", _RESULT_AND_START) if restart else self.ask(_FETCH, _RESULT)
+        done, text, again, events, errors, *next_done = match.groups()
+        return _idle(done), text, again, int(events), int(errors), restart and _idle(next_done[0])
 
     def _raise_any_fault(self, events: int, errors: int) -> None:
         if events >> _POWER_ON & 1:
@@ -154,6 +255,15 @@ class SR620Driver(PolledDriver):
 
 def _command(name: str, value: Value) -> str:
     return f"{_WIRES[name].command} {_WIRES[name].codes[value]}"
+
+
+def _is_signed(values: Values) -> bool:
+    """Tell whether these settings call for ±time."""
+    if values["function"] != "interval":
+        return False
+    if values["interval_sign"] != "auto":
+        return values["interval_sign"] == "signed"
+    return values["pacing"] == "pulses" and number(values["stop_hz"]) * number(values["tau0_s"]) < _AS_SLOW
 
 
 def _idle(status: str) -> bool:

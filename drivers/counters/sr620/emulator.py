@@ -1,7 +1,7 @@
 """The emulated SR620 is a plain start-stop (Π) counter with 25 ps of jitter.
 
 It measures time interval, frequency and period. Its other modes can be selected, and then never finish. It
-has no graphs, scans, set-up list or binary dump.
+has no graphs, set-up list or binary dump. Its scans and prints only take time.
 """
 
 import math
@@ -11,11 +11,29 @@ from bisect import bisect_right
 from collections.abc import Callable, Container
 from itertools import pairwise
 
-from tauscope.drivers.emulation.base import Instrument, Measurement
+from tauscope.drivers.clock import Clock
+from tauscope.drivers.emulation.base import REFERENCE_HZ, Instrument, Measurement, Wiring
+from tauscope.drivers.emulation.quirks import OF_ANY_COUNTER, Quirk
 from tauscope.drivers.simulation.oscillator import Oscillator
 
 IDENTITY = "StanfordResearchSystems,SR620,00000,1.48"
 
+SLOW_TO_LOCK = Quirk("slow-to-lock", 'It flags "no clock" for 0.3 s after CLCK 1.')
+ALWAYS_READY = Quirk("always-ready", "*STB? 0 says ready in the middle of a measurement.")
+NEVER_READY = Quirk("never-ready", "*STB? 0 never says ready.")
+STATUS_WAITS = Quirk("status-waits", "*STB? 0 is not answered until the measurement ends.")
+START_IGNORED = Quirk("start-ignored", "STRT starts nothing.")
+LEFT_SCANNING = Quirk("left-scanning", "It was left with scans on, so one start takes many readings.")
+LEFT_PRINTING = Quirk("left-printing", "It was left with autoprint on, and waits for a printer.")
+LEFT_EXPANDED = Quirk("left-expanded", "It was left in ×1000, which scales its replies.")
+_LEFT_ON = {LEFT_SCANNING: "SCEN", LEFT_PRINTING: "AUTP", LEFT_EXPANDED: "EXPD"}
+QUIRKS = (*OF_ANY_COUNTER, SLOW_TO_LOCK, ALWAYS_READY, NEVER_READY, STATUS_WAITS, START_IGNORED, *_LEFT_ON)
+
+# No document says how a unit behaves with these quirks, so their sizes are guesses on the harmful side.
+_LOCKING_S, _SCAN_POINTS, _PRINT_S, _EXPANSION = 0.3, 250, 5.0, 1000
+_LONGEST_HOLD_S = 3.0
+"""An emulator that holds a query back can't be closed meanwhile, so it does so no longer than this."""
+_LEAST_PLUS_TIME_S = -1e-9
 _JITTER_S = 25e-12
 _ASCII_S = 250e-6 + 5e-3
 _BUFFER = 256
@@ -25,7 +43,7 @@ _NO_CLOCK, _WARM = 1 << 1, 1 << 6
 _COMMAND = re.compile(r"(\*[A-Z]{3}|[A-Z]{4})(\??)(.*)")
 # These are codes of MODE and ARMM.
 _TIME_MODE, _GATED_MODES = 0, (3, 4, 6)
-_FIRST_EXTERNAL_ARMING, _EXTERNAL_GATE, _ONE_PERIOD = 6, 8, (2, 9)
+_FIRST_EXTERNAL_ARMING, _EXTERNAL_GATE, _ONE_PERIOD, _SIGNED_TIME = 6, 8, (2, 9), (0, 6)
 # The manual gives these times for each sample.
 _INTERVAL_OVERHEAD_S, _FREQUENCY_OVERHEAD_S = 750e-6, 2600e-6
 _FUNCTIONS = {0: "interval", 3: "frequency", 4: "period"}
@@ -49,6 +67,8 @@ _SETTINGS: dict[str, tuple[Container[float], float]] = {
     "GENA": (range(2), 1),
     "JTTR": (range(2), 0),
     "EXPD": (range(2), 0),
+    "SCEN": (range(3), 0),
+    "AUTP": (range(2), 0),
     "WAIT": (range(26), 0),
     "*ESE": (range(256), 0),
     "*SRE": (range(256), 0),
@@ -72,8 +92,20 @@ class SR620Emulator(Instrument):
 
     GPIB_ADDRESS = 16
     SERIAL_ENDING = "\r\n"
+    SERIAL_BITS = 11
+
+    def __init__(self, wiring: Wiring, clock: Clock, seed: int = 0) -> None:
+        self.complement = bool(seed % 2)
+        """With this parity, which is random at power-up, ±time reads a whole period less."""
+        super().__init__(wiring, clock, seed)
+
+    def turn_on(self, quirk: Quirk) -> None:
+        super().turn_on(quirk)
+        if quirk in _LEFT_ON:
+            self.settings[_LEFT_ON[quirk]] = 1
 
     def power_on(self) -> None:
+        self._locked_s = -math.inf
         self._errors = _WARM
         self._opc_pending = False
         self._reference_output = Oscillator(1e3)
@@ -110,10 +142,15 @@ class SR620Emulator(Instrument):
             return None
         if external and self.wiring.external_gate_s is None:
             return None
+        if self.settings["SCEN"]:
+            samples *= _SCAN_POINTS
+        result_s = _ASCII_S + _PRINT_S if self.settings["AUTP"] else _ASCII_S
         if mode == _TIME_MODE:
-            return Measurement(
-                source, "interval", 0.0, _INTERVAL_OVERHEAD_S + _ASCII_S, _JITTER_S, "pi", samples=samples
-            )
+            least_s = _LEAST_PLUS_TIME_S if self.wiring.stop_hz < REFERENCE_HZ else 0.0
+            if arming in _SIGNED_TIME:
+                least_s = (-1.5 if self.complement else -0.5) / self.wiring.stop_hz
+            dead_time_s = _INTERVAL_OVERHEAD_S + result_s
+            return Measurement(source, "interval", 0.0, dead_time_s, _JITTER_S, "pi", False, samples, least_s)
         gate_s = 1 / source.nominal_hz
         if arming == _EXTERNAL_GATE:
             gate_s = self.wiring.external_gate_s or gate_s
@@ -123,7 +160,7 @@ class SR620Emulator(Instrument):
             source,
             _FUNCTIONS[mode],
             gate_s,
-            _FREQUENCY_OVERHEAD_S + _ASCII_S,
+            _FREQUENCY_OVERHEAD_S + result_s,
             _JITTER_S / gate_s,
             "pi",
             external,
@@ -137,7 +174,8 @@ class SR620Emulator(Instrument):
 
     def status_byte(self) -> int:
         summary = 32 if self.events & int(self.settings["*ESE"]) else 0
-        idle, reply_waiting = 0 if self.measuring else 1, 16 if self.output else 0
+        busy = (self.measuring or self.has(NEVER_READY)) and not self.has(ALWAYS_READY)
+        idle, reply_waiting = 0 if busy else 1, 16 if self.output else 0
         return idle | _NOT_PRINTING | reply_waiting | summary | _NOT_SCANNING
 
     def execute(self, command: str) -> str | None:
@@ -168,7 +206,8 @@ class SR620Emulator(Instrument):
             return f"{self.settings[f'{name}{_legal(numbers[0], range(3)):.0f}']:g}"
         if name == "MEAS" and len(numbers) == 1:
             result = ("XAVG", "XJIT", "XMAX", "XMIN")[int(_legal(numbers[0], range(4)))]
-            for command in (f"{result}?", "*WAI", "STRT"):
+            self.arm()
+            for command in (f"{result}?", "*WAI"):
                 self.queue_next(command)
             return None
         if numbers:
@@ -176,7 +215,10 @@ class SR620Emulator(Instrument):
         if name in self.settings:
             return f"{self.settings[name]:g}"
         if name in _RESULTS:
-            return _format(_RESULTS[name](self.samples or [0.0], self.settings["JTTR"]))
+            value = _RESULTS[name](self.samples or [0.0], self.settings["JTTR"])
+            if self.settings["EXPD"] and self.settings["MODE"] != _TIME_MODE:
+                value *= _EXPANSION
+            return self.sending(_format(value)) if name == "XAVG" else _format(value)
         if name == "XALL":
             mean, *rest = (self._query(result, []) or "" for result in _RESULTS)
             return ",".join([mean, _format(0.0), *rest])
@@ -188,16 +230,17 @@ class SR620Emulator(Instrument):
 
     def _register(self, name: str, mask: int) -> int:
         if name == "*STB":
+            if self.has(STATUS_WAITS) and self.measuring:
+                self.take_time(min(max(self.due_in_s() * self.clock.speed, 0.0), _LONGEST_HOLD_S))
+                self._advance()
             return self.status_byte()
         if name == "STAT":
             return (2 if self.wiring.signal else 0) | 4 | (8 if self.measuring else 0)
         if name == "*ESR":
             events, self.events = self.events, self.events & ~mask
             return events
-        errors, self._errors = (
-            self._errors | (_NO_CLOCK if self._clock_missing() else 0),
-            self._errors & ~mask,
-        )
+        unlocked = self._clock_missing() or (self.has(SLOW_TO_LOCK) and self.clock.now() < self._locked_s)
+        errors, self._errors = self._errors | (_NO_CLOCK if unlocked else 0), self._errors & ~mask
         return errors
 
     def _command(self, name: str, numbers: list[float]) -> None:
@@ -222,7 +265,8 @@ class SR620Emulator(Instrument):
 
     def _action(self, name: str) -> None:
         if name in ("STRT", "*TRG"):
-            self.arm()
+            if not self.has(START_IGNORED):
+                self.arm()
         elif name == "STOP":
             self.abort()
         elif name == "*WAI":
@@ -234,7 +278,9 @@ class SR620Emulator(Instrument):
             self.events = self._errors = 0
         elif name == "*RST":
             self._reset()
-        elif name != "COMP":
+        elif name == "COMP":
+            self.complement = not self.complement
+        else:
             raise _Refused(_BAD_SYNTAX)
 
     def _set(self, name: str, value: float) -> None:
@@ -252,6 +298,8 @@ class SR620Emulator(Instrument):
                 settings["GATE"] = gate_s
         elif name == "MODE" and (value in _GATED_MODES) != counting:
             settings["ARMM"], settings["GATE"] = 1 if counting else 5, 1.0
+        elif name == "CLCK":
+            self._locked_s = self.clock.now() + _LOCKING_S if value else -math.inf
         elif name == "AUTM":
             self.continuous = bool(value)
             if value and not self.measuring:

@@ -7,7 +7,7 @@ from tauscope.core.resolution.datasheets import built_in_sheets
 from tauscope.drivers.counters.model import LinkDefaults, Model
 from tauscope.drivers.counters.setting import Values
 from tauscope.drivers.counters.sr620.driver import SR620Driver
-from tauscope.drivers.counters.sr620.emulator import SR620Emulator
+from tauscope.drivers.counters.sr620.emulator import QUIRKS, SR620Emulator
 from tauscope.drivers.counters.sr620.settings import SETTINGS
 from tauscope.drivers.links.base import USUAL_LONGEST_LINE
 
@@ -28,5 +28,6 @@ SR620 = Model(
     sheet=built_in_sheets()["sr620"],
     driver=SR620Driver,
     emulator=SR620Emulator,
+    quirks=QUIRKS,
     print_port=None,
 )

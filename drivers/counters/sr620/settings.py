@@ -14,6 +14,16 @@ SETTINGS = (
     common.STOP_FREQUENCY,
     common.PACING,
     common.NOMINAL,
+    Setting(
+        "interval_sign",
+        "Interval sign",
+        "auto",
+        "±time lets stop come first, for pulses that cross. Auto takes it if stop is as slow as start.",
+        wire=None,  # The driver sends ARMM for it, since auto depends on other settings.
+        source="SR620 manual, Time mode",
+        choices={"auto": "Auto", "plus": "+time", "signed": "±time"},
+        when=common.INTERVAL,
+    ),
     common.REFERENCE.sent_as(Wire("CLCK", {"internal": 0, "external": 1}), _SR620PY),
     Setting(
         "reference_hz",

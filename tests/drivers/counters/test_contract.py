@@ -1,15 +1,13 @@
 """Every model in the list must do these things over every link. So must the toys that show how to add one."""
 
 import re
-import threading
 
 import numpy as np
 import pytest
 
 from support import toy_counter
-from support.bench import LINKS, PATIENCE_S, Bench, wait_for
+from support.bench import LINKS, PATIENCE_S, Bench, SteppedClock, wait_for
 from tauscope.core.errors import InputError, TauscopeError
-from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.driver_kinds import PolledDriver
 from tauscope.drivers.counters.models import all_models
 
@@ -116,11 +114,15 @@ def test_a_ten_second_gate_arrives(bench):
 def test_stop_waits_for_no_gate_and_the_counter_is_handed_back(counter, link, signal):
     waits_s = []
 
-    class WatchedClock(Clock):
+    class WatchedClock(SteppedClock):
+        """Once the run has begun it stands still, so only Stop can end a wait."""
+
         def sleep(self, seconds, stop):
-            waits_s.append(seconds)
-            assert isinstance(stop, threading.Event)
-            super().sleep(seconds, stop)
+            if bench.session.status().running:
+                waits_s.append(seconds)
+                assert stop.wait(PATIENCE_S)
+            else:
+                super().sleep(seconds, stop)
 
     with Bench(counter, link, clock=WatchedClock()) as bench:
         bench.connect(gate_s=500)

@@ -26,7 +26,7 @@ class Printer(VisaLink):
     def __init__(self, lines, clock):
         self.name, self._lines, self._clock = "printer", list(lines), clock
 
-    def poll(self):
+    def listen(self):
         if not self._lines:
             raise Cancelled
         if self._lines[0][0] > self._clock.now():

@@ -25,13 +25,38 @@ SR620 = f"""
 {SR620_SETTINGS}
 > TERM? 2;TCPL? 2;TSLP? 2;TMOD? 2;LEVL? 2
 < 1;0;0;1;0.00
-> AUTM?
+> AUTM?;SIZE?;GENA?
+< 1;1E1;1
+> *CLS;AUTM 0;STOP;SCEN 0;AUTP 0
+> *ESR?
+< 0
+> *IDN?
+< StanfordResearchSystems,SR620,03715,1.48
+> MODE 3
+> SRCE?;ARMM?;GATE?
+< 0;5;1E0
+> SRCE 2;SIZE 1;AUTM 0;STOP
+> ARMM 5
+> STRT;*STB? 0
+< 0
+> *STB? 0
+< 0
+> STOP;ARMM 3
+> STRT;*STB? 0
+< 0
+> *STB? 0
 < 1
+> STOP;SRCE 0;GATE 1
+> *CLS;AUTM 0;STOP;SCEN 0;AUTP 0
+> *ESR?
+< 0
 > *CLS;MODE 3;SRCE 0;ARMM 5;GATE 1;CLKF 0;CLCK 1
 > TERM 1,0;TCPL 1,1;TSLP 1,0;TMOD 1,0;LEVL 1,0.25
 > *ESR?;ERRS?;ERRS?
 < 0;64;64
 > AUTM 0;STOP;SIZE 1;DREL 0;GENA 0
+> EXPD?
+< 0
 > *ESR?
 < 0
 > SIZE?;AUTM?
@@ -50,6 +75,7 @@ SR620 = f"""
 > *STB? 0;XAVG?;XAVG?;*ESR?;ERRS?
 < 1;1.00000003622E7;1.00000003622E7;0;64
 > STOP
+> SIZE 10;GENA 1
 > AUTM 1;STRT
 """
 
@@ -65,6 +91,13 @@ HP_SETTINGS = """
 > :EVEN1:LEV:AUTO?;:EVEN1:LEV?
 < 0;+2.50000E-001
 """
+HP_RESET = """
+> *RST
+> *CLS
+> *SRE 0
+> *ESE 0
+> :STAT:PRES
+"""
 HP = f"""
 > *IDN?
 < HEWLETT-PACKARD,53132A,0,4613
@@ -75,12 +108,32 @@ HP = f"""
 < +1;+1.00000E+006;AC;0;POS;+0
 > :EVEN2:LEV:AUTO?;:EVEN2:LEV?
 < 1;+0.00000E+000
-> :INIT:CONT?
-< 1
-> *RST;*CLS;*SRE 0;*ESE 0;:STAT:PRES
-> *CLS;:FUNC "FREQ 1";:FREQ:ARM:STAR:SOUR IMM;:FREQ:ARM:STOP:SOUR TIM;:FREQ:ARM:STOP:TIM 1
-> :INP1:ATT 1;:INP1:IMP 50;:INP1:COUP DC;:INP1:FILT 0;:EVEN1:SLOP POS;:EVEN1:HYST:REL 0;:EVEN1:LEV 0.250
-> :ROSC:SOUR EXT;:ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON
+> :INIT:CONT?;:ROSC:SOUR:AUTO?;:ROSC:SOUR?
+< 1;1;EXT
+{HP_RESET}
+> :FREQ:ARM:STOP:DIG 5;:FREQ:ARM:STOP:DIG 6
+> :FREQ:ARM:STOP:DIG?
+< +6
+> *CLS
+> *OPC
+> *ESR?
+< +1
+{HP_RESET}
+> *CLS
+> :FUNC "FREQ 1"
+> :FREQ:ARM:STAR:SOUR IMM
+> :FREQ:ARM:STOP:SOUR TIM
+> :FREQ:ARM:STOP:TIM 1
+> :INP1:ATT 1
+> :INP1:IMP 50
+> :INP1:COUP DC
+> :INP1:FILT 0
+> :EVEN1:SLOP POS
+> :EVEN1:HYST:REL 0
+> :EVEN1:LEV 0.250
+> :ROSC:SOUR EXT
+> :ROSC:EXT:CHEC ONCE
+> :ROSC:EXT:CHEC ON
 > *ESR?
 < +0
 {HP_SETTINGS}
@@ -97,17 +150,20 @@ HP = f"""
 > :STAT:OPER:COND?;:FETC:FREQ?;:FETC:FREQ?;*ESR?
 < +0;+1.00000003622E+007;+1.00000003622E+007;+0
 > :ABOR;*CLS
+> :ROSC:SOUR:AUTO ON
 > :INIT:CONT ON
 """
 
 PROLOGIX = """
+> ++ver
+< Prologix GPIB-USB Controller version 6.107
 > ++savecfg 0
+> ++read_tmo_ms 2800
 > ++mode 1
 > ++auto 0
 > ++eoi 1
 > ++eos 2
 > ++eot_enable 0
-> ++read_tmo_ms 2800
 > ++addr 9
 > ++clr
 """
@@ -127,6 +183,9 @@ class Script:
     def _play(self):
         with self._listener, self._listener.accept()[0] as client, client.makefile("rb") as heard:
             for line in heard:
+                if line == b"++read_tmo_ms\n":  # This only asks whether the adapter has room for more.
+                    client.sendall(b"2800\r\n")
+                    continue
                 self.happened.append(f"> {line.decode().removesuffix(chr(10))}".strip())
                 if self.happened != self._lines[: len(self.happened)]:
                     break
@@ -155,7 +214,7 @@ def test_two_readings_from_connecting_to_handing_back(counter, link):
         session.connect(resource + ",gpib=9" * (link == "prologix"))
         run = session.start(count=2).result(PATIENCE_S)
         run.wait(PATIENCE_S / 10)
-    script.done.wait(PATIENCE_S)
+    script.done.wait(PATIENCE_S / 10)
     if pty:
         pty.close()
     script.thread.join()

@@ -28,7 +28,7 @@ class Bus:
         self.clock, self.wiring = SteppedClock(), Wiring(oscillator)
         self.instrument = model_for(counter).emulator(self.wiring, self.clock)
         self.port = make_port(self.instrument, interface)
-        self("*RST;*CLS;AUTM 0;STOP;SIZE 1" if counter == "sr620" else "*RST;*CLS")
+        self("*RST;*CLS;AUTM 0;STOP;SIZE 1" if counter == "sr620" else "*RST;*CLS;:EVEN:LEV 0")
 
     def __call__(self, line):
         return self.port.feed(f"{line}\n".encode()).decode("latin-1").strip()
