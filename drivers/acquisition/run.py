@@ -20,7 +20,7 @@ from tauscope.core.formats.run_file import RunHeader
 from tauscope.core.notice import Notice
 from tauscope.core.record import Event, Floats, Record
 from tauscope.core.storage import make_folder, runs_folder
-from tauscope.drivers.acquisition.run_writer import RunWriter
+from tauscope.drivers.acquisition.storing.run_writer import RunWriter
 
 _EXACT = Context(prec=40)
 _COPY_BYTES = 1 << 22

@@ -15,7 +15,7 @@ from tauscope.core.errors import Cancelled, InputError, TauscopeError
 from tauscope.core.notice import Notice, Severity
 from tauscope.core.record import Estimator
 from tauscope.drivers.acquisition.connection import Connection
-from tauscope.drivers.acquisition.loop import Acquisition
+from tauscope.drivers.acquisition.loops.recording import Acquisition
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.closing import Closing

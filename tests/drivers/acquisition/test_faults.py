@@ -13,7 +13,7 @@ import pytest
 from support.bench import PATIENCE_S, Bench, assert_same_record, wait_for
 from tauscope.core.errors import TauscopeError
 from tauscope.core.formats.reader import read_record
-from tauscope.drivers.acquisition import run_writer
+from tauscope.drivers.acquisition.storing import run_writer
 from tauscope.drivers.emulation.server import Server
 
 both = pytest.mark.parametrize("counter", ["sr620", "53132a"])

@@ -11,11 +11,11 @@ from tauscope.core.units import format_duration, format_quantity
 from tauscope.core.wording import count as counted
 from tauscope.drivers.acquisition.connection import Connection
 from tauscope.drivers.acquisition.counter_slots import CounterSlots
+from tauscope.drivers.acquisition.loops.run_header import opening_header, settle_header
+from tauscope.drivers.acquisition.loops.tracking import Scatter, Unwrapper
 from tauscope.drivers.acquisition.run import Run
-from tauscope.drivers.acquisition.run_header import opening_header, settle_header
 from tauscope.drivers.acquisition.slot_timing import ComputerPaced, FreeRunning, StartPulses, Timing
 from tauscope.drivers.acquisition.sources import Source, open_source
-from tauscope.drivers.acquisition.tracking import Scatter, Unwrapper
 from tauscope.drivers.counters.base import Batch
 from tauscope.drivers.counters.common_settings import inputs
 from tauscope.drivers.counters.setting import number
