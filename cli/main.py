@@ -2,12 +2,14 @@
 
 import argparse
 import importlib
-import os
+import logging
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from typing import NoReturn
 
+from tauscope.cli.streams import safe_streams
 from tauscope.core.errors import TauscopeError
 from tauscope.core.units import one_line
 
@@ -59,16 +61,26 @@ def _dispatch(words: list[str]) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # A Windows pipe may have no σ or τ.
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
-    except KeyboardInterrupt:
-        return INTERRUPTED
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return REFUSED
-    except (TauscopeError, OSError, MemoryError) as error:
-        print(f"tauscope: {one_line(str(error) or 'Out of memory.')}", file=sys.stderr)
-        return REFUSED
+    """Run the command in `argv`, by default the program's own arguments, and return its exit status."""
+    has_console = sys.stderr is not None
+    with safe_streams():
+        try:
+            return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        except KeyboardInterrupt:
+            return INTERRUPTED
+        except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+            return REFUSED
+        except (TauscopeError, OSError, MemoryError) as error:
+            refusal = one_line(str(error) or "Out of memory.")
+            print(f"tauscope: {refusal}", file=sys.stderr)
+            if not has_console:
+                _log_refusal(refusal)
+            return REFUSED
+
+
+def _log_refusal(refusal: str) -> None:
+    from tauscope.drivers.app_log import start_log
+
+    with suppress(TauscopeError):
+        start_log()
+        logging.getLogger(__name__).error("%s", refusal)

@@ -1,31 +1,30 @@
 """`tauscope acquire` records a run from a counter, without the window."""
 
 import argparse
-import signal
 import sys
-import tempfile
 import threading
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
+from tauscope.cli.streams import flush_or_drop
 from tauscope.cli.terminal import quantity
-from tauscope.core.errors import InputError, TauscopeError
-from tauscope.core.storage import runs_folder
-from tauscope.core.units import format_quantity, format_reading
+from tauscope.core.errors import Cancelled, InputError, TauscopeError
+from tauscope.core.units import format_duration, format_quantity, format_reading
 from tauscope.core.wording import count
+from tauscope.drivers.closing import when_told_to_end
 from tauscope.drivers.counters.models import all_models, model_for, model_keys
 from tauscope.drivers.counters.setting import Setting
 
 if TYPE_CHECKING:
+    from tauscope.core.record import Record
     from tauscope.drivers.acquisition.run import Run
     from tauscope.drivers.acquisition.session import Session
 
 _INTERRUPTED = 130  # A shell gives this status to a command that Ctrl-C ended.
+_ENDLESS_BAR, _LIMITED_BAR = "{elapsed} {desc}", "{percentage:3.0f}%|{bar}| {elapsed}, {desc}"
 
 
 def _options() -> dict[str, dict[str, Setting]]:
@@ -65,6 +64,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--duration", type=quantity("s"), metavar="S", help="stop after this long, such as 12h"
     )
     parser.add_argument("--name", default="", metavar="TEXT", help="the run's name in plots and reports")
+    parser.add_argument(
+        "--device", default="", metavar="TEXT", help="what is measured, such as its serial number"
+    )
+    parser.add_argument(
+        "--compared-with", default="", metavar="TEXT", help="the reference, in your own words"
+    )
+    parser.add_argument(
+        "--warm-up", type=quantity("s"), default=0.0, metavar="S", help="wait this long before recording"
+    )
+    parser.add_argument(
+        "--resume", type=Path, metavar="FILE", help="go on with an interrupted run, after a gap"
+    )
     parser.add_argument("--notes", default="", metavar="TEXT", help="kept in the file's header")
     parser.add_argument(
         "--log-traffic", action="store_true", help="put every command and reply in the log file"
@@ -96,7 +107,7 @@ def _help(by_family: dict[str, Setting]) -> str:
 
 def run(args: argparse.Namespace) -> int:
     """Take the run, and return the exit status."""
-    from tauscope.drivers.acquisition.session import acquire
+    from tauscope.drivers.acquisition.session import acquire, with_implied_settings
     from tauscope.drivers.app_log import log_traffic, start_log
 
     with suppress(TauscopeError):  # A run doesn't need the log.
@@ -104,60 +115,58 @@ def run(args: argparse.Namespace) -> int:
         if args.log_traffic:
             print(f"Logging to {log}", file=sys.stderr)
     log_traffic(args.log_traffic)
-    settings = {name: getattr(args, name) for name in _options() if getattr(args, name) is not None}
+    settings: dict[str, Any] = {
+        name: getattr(args, name) for name in _options() if getattr(args, name) is not None
+    }
     model = model_for(args.counter)
     if lacking := sorted(settings.keys() - model.settings_by_name.keys()):
         raise InputError(f"The {model.name} has no {_flag(lacking[0])}: leave it out.")
-    if "gate_s" in settings:
-        settings.setdefault("arming", "timed")
-    elif "digits" in settings:
-        settings.setdefault("arming", "digits")
-    settings.setdefault("function", "frequency")
+    if args.resume is None:
+        settings = with_implied_settings(settings)
 
-    limited = args.count is not None or args.duration is not None
-    with _interruptions() as interrupted, _Display(limited, interrupted) as display:
-        taken = acquire(
-            args.counter,
-            args.resource,
-            args.output,
-            count=args.count,
-            duration_s=args.duration,
-            name=args.name,
-            notes=args.notes,
-            watch=display.update,
-            **settings,
-        )
-    _report(taken, display.notice)
-    return _INTERRUPTED if interrupted.is_set() and limited else 0
-
-
-@contextmanager
-def _interruptions() -> Iterator[threading.Event]:
-    """Yield an event that Ctrl-C or a plain `kill` sets, so that the run ends in good order."""
     interrupted = threading.Event()
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-
-    def interrupt(number: int, _: object) -> None:
-        interrupted.set()
-        signal.signal(number, earlier[signal.Signals(number)])  # A second one doesn't wait.
-
-    earlier = {number: signal.signal(number, interrupt) for number in numbers}
-    try:
-        yield interrupted
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
+    with when_told_to_end(interrupted.set):
+        display = _Display(interrupted)
+        try:
+            with display:
+                taken = acquire(
+                    args.counter,
+                    args.resource,
+                    args.output,
+                    count=args.count,
+                    duration_s=args.duration,
+                    name=args.name,
+                    notes=args.notes,
+                    device=args.device,
+                    compared_with=args.compared_with,
+                    warm_up_s=args.warm_up,
+                    resume=args.resume,
+                    watch=display.update,
+                    **settings,
+                )
+        except Cancelled:  # The run hadn't begun.
+            return _INTERRUPTED
+        except KeyboardInterrupt:
+            if display.run and display.run.disk_error:
+                print(display.run.rescue(), file=sys.stderr)
+            raise
+        _report(taken, display)
+    limited = display.limited or args.count is not None or args.duration is not None
+    return _INTERRUPTED if interrupted.is_set() and limited else 0
 
 
 class _Display:
     """This shows a progress bar on a terminal, and always prints each new notice on standard error."""
 
-    def __init__(self, limited: bool, interrupted: threading.Event) -> None:
+    def __init__(self, interrupted: threading.Event) -> None:
         self.notice = ""
+        self.run: Run | None = None
+        self.limited = False
+        """The run has been seen to have a count or a duration."""
         self._remarks: dict[str, None] = {}
+        self._said: set[str] = set()
         self._interrupted = interrupted
-        layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}" if limited else "{elapsed} {desc}"
-        self._bar = tqdm(total=1.0, disable=None, leave=False, bar_format=layout, dynamic_ncols=True)
+        self._bar = tqdm(total=1.0, disable=None, leave=False, bar_format=_ENDLESS_BAR, dynamic_ncols=True)
 
     def __enter__(self) -> "_Display":
         return self
@@ -165,49 +174,76 @@ class _Display:
     def __exit__(self, *_: object) -> None:
         self._bar.close()
 
+    def say_once(self, text: str) -> None:
+        """Print a text, unless it is empty or has been printed."""
+        if text and text not in self._said:
+            self._said.add(text)
+            self._bar.write(text, file=sys.stderr)
+
     def update(self, session: "Session") -> None:
+        """Show the session's state, and stop it if the program has been told to end."""
         if self._interrupted.is_set():
             session.stop()
         status = session.status()
-        if status.run is None:
+        self.run = status.run
+        if status.run is None and not status.busy:
             if status.severity == "warning":  # Held back, so that a refusal stays one line.
                 self._remarks[status.notice] = None
             return
         while self._remarks:
-            self._bar.write(self._remarks.popitem()[0], file=sys.stderr)
-        if not status.running:
+            self.say_once(self._remarks.popitem()[0])
+        if not (status.busy and status.live):
             return
         if status.notice and status.notice != self.notice:
-            self._bar.write(status.notice, file=sys.stderr)
+            self._said.discard(status.notice)  # A trouble that comes again is told again.
+            self.say_once(status.notice)
         self.notice = status.notice
-        latest = format_reading(*status.run.last_reading) if status.run.last_reading else "waiting"
-        self._bar.n = session.progress() or self._bar.n
-        self._bar.set_description_str(f"{_tally(status.run, 'reading')}, {latest}")
+        if status.live.latest:
+            self.say_once(status.awake_problem)
+        latest = format_reading(*status.live.latest) if status.live.latest else "waiting"
+        text = f"{_tally(status.run, 'reading') if status.run else 'warming up'}, {latest}"
+        done, left_s = session.progress(), session.time_left_s()
+        if done is None or left_s is None:
+            self._bar.bar_format = _ENDLESS_BAR
+        else:
+            self._bar.bar_format, self._bar.n = _LIMITED_BAR, done
+            self.limited = status.running
+            text = f"{format_duration(round(left_s))} left, {text}"
+        self._bar.set_description_str(text)
 
 
 def _tally(taken: "Run", noun: str) -> str:
     return f"{count(taken.readings, noun)}, {count(taken.gaps, 'gap')}"
 
 
-def _report(taken: "Run", notice: str) -> None:
-    problem = taken.failure
+def _report(taken: "Run", display: _Display) -> None:
+    """Print what is in the file, and raise `TauscopeError` if the run didn't go well."""
+    problems = [taken.failure] if taken.failure else []
     if taken.disk_error:
-        problem = f"{taken.disk_error} {_rescue(taken)}"
-    if (record := taken.snapshot()) and not taken.disk_error:
-        tally = _tally(taken, "simulated reading" if record.provenance.simulated else "reading")
-        pace = f", a reading every {format_quantity(record.tau0_s, 's')}" if taken.readings > 1 else ""
-        print(f"{tally}{pace}: {taken.path}")
-    elif problem is None:
-        problem = f"The run ended before its first reading, so there is no file. {notice}"
-    if problem:
-        raise TauscopeError(problem)
+        problems += [taken.disk_error, taken.rescue()]
+    display.say_once(taken.file_notice)
+    if record := taken.snapshot():
+        if not taken.disk_error:
+            with suppress(OSError):  # The terminal may have gone, and the file is what matters.
+                print(f"{_summary(taken, record)}: {taken.path}")
+            flush_or_drop(sys.stdout)
+    elif taken.unplaced:
+        problems += [f"No reading could be given a slot. What came is in {taken.path}.", display.notice]
+    elif not problems:
+        problems = ["The run ended before its first reading, so there is no file.", display.notice]
+    if problems:
+        raise TauscopeError(" ".join(dict.fromkeys(filter(None, problems))))
 
 
-def _rescue(taken: "Run") -> str:
-    """Save the run in one of the folders that Tauscope knows, since nobody is there to choose a disk."""
-    for folder in (runs_folder(), Path(tempfile.gettempdir())):
-        with suppress(TauscopeError, OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            taken.save_as(folder / f"{taken.path.stem}_rescued_{time.strftime('%H%M%S')}{taken.path.suffix}")
-            return f"The whole run was saved as {taken.path}."
-    return "The readings since then could not be saved anywhere."
+def _summary(taken: "Run", record: "Record") -> str:
+    provenance = record.provenance
+    parts = [_tally(taken, "simulated reading" if provenance.simulated else "reading")]
+    if provenance.flags:
+        parts.append(f"{len(provenance.flags)} flagged")
+    if provenance.unplaced:
+        parts.append(f"{provenance.unplaced} more with no slot")
+    if taken.readings > 1:
+        parts.append(f"a reading every {format_quantity(record.tau0_s, 's')}")
+    if provenance.ending and provenance.ending.how == "silent":
+        parts.append(f"none in the last {format_duration(provenance.ending.silent_s)}")
+    return ", ".join(parts)

@@ -1,45 +1,85 @@
-"""One thread adds readings to a run, which go to the run file and then to memory. Any thread may look."""
+"""One thread adds readings to a run, which go to the run file and to memory. Any thread may look."""
 
-import itertools
+import bisect
 import math
-import re
+import tempfile
 import threading
 import time
-from collections.abc import Iterator
+import weakref
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Context, Decimal
+from io import FileIO
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tauscope.core.errors import InputError, TauscopeError
-from tauscope.core.formats import run_file
-from tauscope.core.formats.run_file import RunHeader
+from tauscope.core.formats.run_file import contents, lines
+from tauscope.core.formats.run_file.contents import RunHeader, RunHistory
+from tauscope.core.nominal import nominal_near
 from tauscope.core.notice import Notice
-from tauscope.core.record import Event, Floats, Record
+from tauscope.core.record import Ending, Event, Flag, Floats, Record
 from tauscope.core.storage import make_folder, runs_folder
+from tauscope.drivers.acquisition.storing.file_names import create, create_numbered, default_name
+from tauscope.drivers.acquisition.storing.journal import Journal
+from tauscope.drivers.acquisition.storing.reopening import Reopened
 from tauscope.drivers.acquisition.storing.run_writer import RunWriter
 
+SETTLING_READINGS = 5
+"""The header may be revised until a run has this many readings. So many outvote two miscounts."""
 _EXACT = Context(prec=40)
-_COPY_BYTES = 1 << 22
 _MAX_NOTICES = 50
 _FIRST_CAPACITY = 1024
-_ROUND_FIGURES = ((1, 1e-3), (2, 1e-4), (3, 1e-4), (4, 2e-5), (5, 2e-5))
-"""A frequency within the tolerance of a figure with these digits is taken to mean that figure. Figures
-with more digits lie closer together, so they need a closer match."""
+_CLOSING_S = 10.0
+"""A run counts as finished this long after its end, even if the disk still hasn't answered."""
+_runs: "weakref.WeakSet[Run]" = weakref.WeakSet()
+
+
+class _Row(NamedTuple):
+    utc_s: float
+    elapsed_s: float
+    slot: int
+    reading: Decimal
+
+
+class _Moment(NamedTuple):
+    """This is what a snapshot is made of. It marks each piece of the journal."""
+
+    number: int
+    header: RunHeader
+    history: RunHistory
+    values: Floats
+    times_s: Floats
+    slots: int
+    readings: int
+    gaps: int
+    steps: int
+    steps_ns: int
+    last_reading: tuple[Decimal, str] | None
+    lineage: object
 
 
 class Run:
     """A run holds the readings that are being taken, and writes each to its file as it comes.
 
-    It creates the file at once, at `path` or under a new name in the runs folder, and never overwrites one.
-    `readings`, `gaps` and `slots` count what it has so far. If it couldn't go on, `failure` says why.
+    It creates the file at once, at `path` or under a new name in `folder` (by default the runs folder), and
+    never overwrites one. `readings`, `gaps` and `slots` count what it has so far. If it couldn't go on, or
+    ended in silence, `failure` says why. With `background` a thread does the writing, so that no method but
+    `save_as` waits for the disk. `reopened` is an interrupted run to go on with.
     """
 
-    def __init__(self, header: RunHeader, path: Path | str | None = None) -> None:
-        self._writer = RunWriter(Path(path)) if path is not None else _new_writer(header)
+    def __init__(
+        self,
+        header: RunHeader,
+        path: Path | str | None = None,
+        *,
+        folder: Path | str | None = None,
+        background: bool = False,
+        reopened: Reopened | None = None,
+    ) -> None:
         self.header = header
         self.readings = 0
         self.gaps = 0
@@ -48,33 +88,51 @@ class Run:
         self.last_reading: tuple[Decimal, str] | None = None
         """This is the newest reading as the counter sent it, and its unit."""
         self.failure: str | None = None
-        """This says why the run ended, if it couldn't go on."""
+        """This says why the run ended, if it couldn't go on or if no readings were coming."""
+        self.file_notice = ""
+        """This tells of the last time that the file had to be mended, or left for a new one."""
         self._lock = threading.RLock()
         self._finished = threading.Event()
+        self._background = background
         self._values: Floats = np.empty(_FIRST_CAPACITY)
         self._times_s: Floats = np.empty(_FIRST_CAPACITY)
-        self._events: tuple[Event, ...] = ()
-        self._notices: tuple[str, ...] = ()
+        self._history = RunHistory()
         self._lineage = object()
-        self._snapshot: Record | None = None
         self._offset = self._first = Decimal(0)
         self._origin_s = self._start_utc_s = self._last_s = 0.0
-        self._steps = self._steps_ns = 0
-        self._on_disk = (0, 0, 0)  # Slots, events and notices that the disk has taken.
-        self._write(run_file.opening_lines(header))
-        if self.disk_error:
-            self._writer.discard()
-            raise TauscopeError(self.disk_error)
+        self._steps = self._steps_ns = self._moments = 0
+        self._early: list[str | _Row] | None = []
+        """This holds the lines so far, for as long as the header may be revised."""
+        self._snapshot: Record | None = None
+        self._shown: _Moment | None = None
+        if reopened:
+            self._writer = self._take_over(reopened)
+        else:
+            journal = Journal(lines.opening_lines(header).encode(), self._moment())
+            self._writer = self._first_write(_create(header, path, folder), journal)
+        if background:
+            self._writer.start()
+        _runs.add(self)
 
     @property
     def path(self) -> Path:
-        """This is the path of the run's file. `save_as` changes it."""
+        """This is the path of the run's file. It changes with `save_as`, or if another program spoils it."""
         return self._writer.path
 
     @property
     def finished(self) -> bool:
-        """This tells whether the run has ended."""
+        """This tells whether the run has ended and its file is closed."""
         return self._finished.is_set()
+
+    @property
+    def ending(self) -> Ending | None:
+        """This says how the run ended. It is None until then."""
+        return self._history.ending
+
+    @property
+    def unplaced(self) -> int:
+        """This many readings are in the file with no slot."""
+        return self._history.unplaced
 
     @property
     def disk_error(self) -> str | None:
@@ -84,7 +142,7 @@ class Run:
     @property
     def period_s(self) -> float:
         """This is the time between slots: the exact one if it is known, or else the mean so far."""
-        return run_file.measured_period_s(self.header, self._steps, self._steps_ns)
+        return contents.measured_period_s(self.header, self._steps, self._steps_ns)
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Block until the run has finished, and return True. Return False if the time runs out first."""
@@ -93,33 +151,46 @@ class Run:
     def snapshot(self) -> Record | None:
         """Return the run so far as a record, or None before the first reading.
 
-        Nothing is copied, and it is the same object until the run changes.
+        It holds only what is in the file, unless there is a `disk_error`. Nothing is copied, and it is the
+        same object until the run changes.
         """
         with self._lock:
-            if self._snapshot is None and self.last_reading is not None:
-                self._snapshot = run_file.make_record(
-                    self.header,
-                    path=self.path,
-                    values=self._values[: self.slots],
-                    times_s=self._times_s[: self.slots],
-                    period_s=self.period_s,
-                    start_utc_s=self._start_utc_s,
-                    ends=(self._first, self.last_reading[0]),
-                    events=self._events,
-                    notices=self._notices,
-                    lineage=self._lineage,
-                )
-                # Known here, and a pass over the whole run if the record had to count them.
-                vars(self._snapshot).update(missing=self.slots - self.readings, gaps=self.gaps)
+            writer = self._writer
+            moment = writer.journal.end[1] if self.finished or writer.error else writer.mark
+            if moment and (self._shown is None or moment.number > self._shown.number):
+                self._shown, self._snapshot = moment, self._record_at(moment)
             return self._snapshot
 
-    # The writer's side.
+    # The side of whoever takes the readings.
 
     def settle(self, **changes: Any) -> None:
         """Change the parts of the header that depend on the first reading, before it is added."""
         if self.readings:
             raise TauscopeError("A run's header can't change after its first reading.")
         self.header = replace(self.header, **changes)
+
+    def revise(self, header: RunHeader) -> None:
+        """Give a frequency run a better header, and write its few lines again. See `SETTLING_READINGS`."""
+        with self._lock:
+            if self._early is None:
+                raise TauscopeError("A run's header can't change after its first few readings.")
+            if header == self.header:
+                return
+            self.header, self._offset = header, header.offset
+            if not self.readings:
+                return
+            self._values, self._lineage = self._values.copy(), object()  # Earlier snapshots stay as they are.
+            text = [lines.opening_lines(header)]
+            for line in self._early:
+                if isinstance(line, str):
+                    text.append(line)
+                    continue
+                value = self._values[line.slot] = self._value(line.reading)
+                if not line.slot:
+                    text.append(lines.window_lines(header))
+                text.append(lines.row(line.utc_s, line.elapsed_s, line.slot, value, line.reading))
+            self._writer.journal = Journal("".join(text).encode(), self._moment())
+            self._writer.notify()
 
     def add(
         self,
@@ -136,7 +207,7 @@ class Run:
         given where it doesn't follow from the reading alone, as with unwrapped phase.
         """
         with self._lock:
-            if self.finished:
+            if self._history.ending:
                 raise TauscopeError("This run has finished.")
             text = ""
             if not self.readings:
@@ -148,15 +219,14 @@ class Run:
                 raise InputError(f"{reading} at {time_s} s is not a reading that can be stored.")
             if skipped := slot - self.slots:
                 missing, seconds = slot - self.readings, elapsed_s - self._last_s
-                if skipped < 0 or not run_file.gap_fits(
+                if skipped < 0 or not contents.gap_fits(
                     self.header, skipped, seconds, missing, self.readings
                 ):
                     raise TauscopeError(f"A run can't hold a gap of {skipped} readings: start a new run.")
-                text = run_file.comment("gap", f"{skipped} missing from slot {self.slots}")
+                self.comment("gap", f"{skipped} missing from slot {self.slots}")
             if slot >= self._values.size:
                 self._values, self._times_s = (self._grown(a, slot) for a in (self._values, self._times_s))
             utc_s = self._start_utc_s + elapsed_s if utc_s is None else utc_s
-            self._writer.append((text + run_file.row(utc_s, elapsed_s, slot, value, reading)).encode())
             if skipped:
                 self._values[self.slots : slot] = self._times_s[self.slots : slot] = np.nan
                 self.gaps += 1
@@ -167,66 +237,162 @@ class Run:
             self.slots, self._last_s = slot + 1, elapsed_s
             self.readings += 1
             self.last_reading = (reading, self.header.unit)
-            self._changed()
+            if self._early is not None:
+                self._early.append(_Row(utc_s, elapsed_s, slot, reading))
+                if self.readings >= SETTLING_READINGS:
+                    self._early = None
+            self._append(text + lines.row(utc_s, elapsed_s, slot, value, reading))
+
+    def add_unplaced(self, reading: Decimal, utc_s: float) -> None:
+        """Keep a reading that can't be given a slot. It is in the file, and not in the record."""
+        with self._lock:
+            self._note(lines.unplaced_line(utc_s, self.slots, reading), unplaced=self.unplaced + 1)
+
+    def flag(self, slot: int, cause: str) -> None:
+        """Mark the reading in `slot` as hard to believe."""
+        with self._lock:
+            flags, flag = self._history.flags, Flag(slot, cause)
+            at = bisect.bisect_left(flags, slot, key=lambda flag: flag.slot)
+            if at == len(flags) or flags[at].slot != slot:
+                self._note(lines.flag_line(flag), flags=(*flags[:at], flag, *flags[at:]))
+
+    def break_phase(self) -> None:
+        """Record that the phase may have an unknown step before the last reading."""
+        with self._lock:
+            slot = self.slots - 1
+            self._note(lines.comment("phase_break", slot), phase_breaks=(*self._history.phase_breaks, slot))
 
     def event(self, text: str, utc_s: float | None = None) -> None:
         """Record something that happened after the last reading, such as the cause of a gap."""
         with self._lock:
             event = Event(self.slots, round(time.time() if utc_s is None else utc_s, 6), text)
-            if len(self._events) < run_file.MAX_EVENTS:
-                self._events += (event,)
-            self._write(run_file.event_line(event))
+            self._note(lines.event_line(event), events=(*self._history.events, event)[: contents.MAX_EVENTS])
 
     def notice(self, text: str) -> None:
         """Record, once, something that whoever analyses the run should know."""
         with self._lock:
-            if text not in self._notices and len(self._notices) < _MAX_NOTICES:
-                self._notices += (Notice(text, "warning"),)  # It is one when the file is read, too.
-                self._write(run_file.comment("notice", text))
+            notices = self._history.notices
+            if text not in notices and len(notices) < _MAX_NOTICES:
+                # It is a warning when the file is read, too.
+                self._note(lines.comment("notice", text), notices=(*notices, Notice(text, "warning")))
+
+    def plan(self, count: int | None, duration_s: float | None, from_s: float) -> None:
+        """Record how much is still to be taken, so that an interrupted run knows what it lacks.
+
+        The duration counts from `from_s`, which is an elapsed time of the run.
+        """
+        with self._lock:
+            self._note(lines.plan_lines(count and self.readings + count, duration_s and from_s + duration_s))
+
+    def comment(self, key: str, text: str) -> None:
+        """Write a `#` line that the record doesn't hold."""
+        with self._lock:
+            self._note(lines.comment(key, text))
 
     def finish(self, failure: str | None = None) -> None:
-        """Close the file. A run that never had a reading leaves none."""
+        """End the run, with the reason if it couldn't go on."""
+        self.end(Ending("failed", failure) if failure else Ending("clean"))
+
+    def end(self, ending: Ending) -> None:
+        """End the run, and close its file. A run that never had a reading leaves none."""
         with self._lock:
-            if self.finished:
+            if self._history.ending:
                 return
-            self.failure = failure
-            if self.readings:
-                self._write(run_file.comment("end", failure or f"{self.readings} readings"))
-                self._writer.close()
+            self.failure = (
+                ending.cause if ending.how == "failed" else contents.describe_ending(ending) or None
+            )
+            self._note(lines.ending_lines(ending, self.readings), ending=ending)
+            finished = self._finished
+            timer = threading.Timer(_CLOSING_S, finished.set)
+            timer.daemon = True
+            timer.start()
+
+            def closed() -> None:
+                timer.cancel()
+                finished.set()
+
+            if self.readings or self.unplaced:
+                self._writer.close(closed)
             else:
-                self._writer.discard()
-            self._finished.set()
+                self._writer.discard(closed)
 
     def save_as(self, path: Path | str) -> None:
         """Write the whole run to a new file, which is the run's file from then on."""
-        old, new = self._writer, RunWriter(Path(path))
-        try:
-            _copy(old, new)  # The bulk, without holding up the readings.
-            with self._lock:
-                if not _copy(old, new):
-                    new.discard()
-                    new = RunWriter(Path(path))
-                    for text in self._rebuilt():
-                        new.append(text.encode())
-                new.append(bytes(old.held))
-                if new.error:
-                    raise TauscopeError(new.error)
-                old.held.clear()
-                old.close()
-                if self.finished:
-                    new.close()
-                self._writer = new
-                self._changed()
-        except BaseException:
-            new.discard()
-            raise
+        new = self._first_write(create(Path(path)), self._writer.journal)
+        with self._lock:
+            if not self.ending:
+                self._change_writer(new)
+                if self._background:
+                    new.start()
+                new.notify()
+                return
+            new.journal = self._writer.journal
+        new.close()
+        if new.error:
+            raise TauscopeError(new.error)
+        with self._lock:
+            self._change_writer(new)
+
+    def rescue(self) -> str:
+        """Save the run in a folder that Tauscope knows, where nobody can choose a disk. Say how that went."""
+        name = f"{self.path.stem}_rescued_{time.strftime('%H%M%S')}{self.path.suffix}"
+        for folder in (runs_folder, tempfile.gettempdir):
+            with suppress(TauscopeError, OSError):
+                make_folder(Path(folder()))
+                self.save_as(Path(folder(), name))
+                return f"The whole run was saved as {self.path}."
+        return "The readings since then could not be saved anywhere."
+
+    def _first_write(self, file: FileIO, journal: Journal[_Moment]) -> RunWriter[_Moment]:
+        writer = RunWriter(file, journal, self._file_listener())
+        writer.notify()
+        if error := writer.error:
+            writer.discard()
+            raise TauscopeError(error)
+        return writer
+
+    def _change_writer(self, new: RunWriter[_Moment]) -> None:
+        old, self._writer = self._writer, new
+        new.journal = old.journal
+        old.abandon()
+        if self._shown:
+            self._snapshot = self._record_at(self._shown)
+
+    def _take_over(self, reopened: Reopened) -> RunWriter[_Moment]:
+        stored = reopened.stored
+        self._values, self._times_s, self._history = (
+            stored.values,
+            stored.times_s,
+            replace(stored.history, ending=None),
+        )
+        self._steps, self._steps_ns, self._last_s = stored.steps, stored.steps_ns, float(stored.times_s[-1])
+        self._offset, self._start_utc_s, self._early = self.header.offset, reopened.start_utc_s, None
+        self._first, self.last_reading = reopened.ends[0], (reopened.ends[1], self.header.unit)
+        empty = np.isnan(stored.values)
+        self.slots, self.readings = empty.size, int(np.count_nonzero(~empty))
+        self.gaps = int(np.count_nonzero(empty[1:] > empty[:-1]))
+        reopened.journal.append(b"", self._moment())
+        writer = RunWriter(reopened.file, reopened.journal, self._file_listener(), reopened.size)
+        writer.notify()
+        return writer
+
+    def _file_listener(self) -> Callable[[str], None]:
+        reference = weakref.ref(self)  # With no cycle, a run is freed as soon as it is dropped.
+
+        def tell(text: str) -> None:
+            if run := reference():
+                run.file_notice = text
+                run.event(text)
+
+        return tell
 
     def _begin(self, reading: Decimal, time_s: float, utc_s: float | None) -> str:
         if self.header.kind == "frequency" and self.header.nominal_hz is None:
-            self.settle(nominal_hz=round_nominal(float(frequency_hz(reading, self.header.unit))))
+            nominal = nominal_near(float(frequency_hz(reading, self.header.unit)))
+            self.settle(nominal_hz=nominal.hz, nominal_assumed=nominal.assumed)
         self._offset, self._first, self._origin_s = self.header.offset, reading, float(time_s)
         self._start_utc_s = round(time.time() if utc_s is None else utc_s, 6)
-        return run_file.window_lines(self.header)
+        return lines.window_lines(self.header)
 
     def _value(self, reading: Decimal) -> float:
         if self.header.kind != "frequency":
@@ -234,34 +400,60 @@ class Run:
         return float(_EXACT.subtract(frequency_hz(reading, self.header.unit), self._offset))
 
     def _grown(self, array: Floats, slot: int) -> Floats:
-        grown = np.empty(slot + slot // 2)
+        grown = np.empty(slot + slot // 2 + 1)
         grown[: self.slots] = array[: self.slots]
         return grown
 
-    def _write(self, text: str) -> None:
-        self._writer.append(text.encode())
-        self._changed()
+    def _note(self, text: str, **history: Any) -> None:
+        if history:
+            self._history = replace(self._history, **history)
+        if self._early is not None:
+            self._early.append(text)
+        self._append(text)
 
-    def _changed(self) -> None:
-        self._snapshot = None
-        if self._writer.error is None:
-            self._on_disk = (self.slots, len(self._events), len(self._notices))
+    def _append(self, text: str) -> None:
+        self._writer.journal.append(text.encode(), self._moment())
+        self._writer.notify()
 
-    def _rebuilt(self) -> Iterator[str]:
-        """Yield what the disk had taken, written again from memory because the disk has gone."""
-        slots, events, notices = self._on_disk
-        yield run_file.opening_lines(self.header) + (run_file.window_lines(self.header) if slots else "")
-        yield run_file.comment(
-            "rebuilt", f"before slot {slots}, utc_s and reading are worked out from the rest"
+    def _moment(self) -> _Moment:
+        self._moments += 1
+        return _Moment(
+            self._moments,
+            self.header,
+            self._history,
+            self._values,
+            self._times_s,
+            self.slots,
+            self.readings,
+            self.gaps,
+            self._steps,
+            self._steps_ns,
+            self.last_reading,
+            self._lineage,
         )
-        yield "".join(map(run_file.event_line, self._events[:events]))
-        yield "".join(run_file.comment("notice", text) for text in self._notices[:notices])
-        for slot in np.flatnonzero(~np.isnan(self._values[:slots])).tolist():
-            value, elapsed_s = float(self._values[slot]), float(self._times_s[slot])
-            reading = _EXACT.add(self._offset, Decimal(repr(value)))
-            if self.header.kind == "frequency":
-                reading = frequency_hz(reading, self.header.unit)
-            yield run_file.row(self._start_utc_s + elapsed_s, elapsed_s, slot, value, reading)
+
+    def _record_at(self, moment: _Moment) -> Record | None:
+        if moment.last_reading is None:
+            return None
+        record = contents.make_record(
+            moment.header,
+            moment.history,
+            path=self.path,
+            values=moment.values[: moment.slots],
+            times_s=moment.times_s[: moment.slots],
+            period_s=contents.measured_period_s(moment.header, moment.steps, moment.steps_ns),
+            start_utc_s=self._start_utc_s,
+            ends=(self._first, moment.last_reading[0]),
+            lineage=moment.lineage,
+        )
+        # These are known here, and would take a pass over the whole run if the record had to count them.
+        vars(record).update(missing=moment.slots - moment.readings, gaps=moment.gaps)
+        return record
+
+
+def runs_in_memory() -> list[Run]:
+    """Return every run that this program still holds, so that none is forgotten when it is told to end."""
+    return list(_runs)
 
 
 def frequency_hz(reading: Decimal, unit: str) -> Decimal:
@@ -269,35 +461,9 @@ def frequency_hz(reading: Decimal, unit: str) -> Decimal:
     return _EXACT.divide(1, reading) if unit == "s" else reading
 
 
-def round_nominal(measured_hz: float) -> float:
-    """Return the round number that `measured_hz` was probably meant to be, such as 10 MHz or 32.768 kHz."""
-    if not measured_hz > 0:
-        raise InputError(f"A reading of {measured_hz:g} Hz gives no nominal frequency: give one.")
-    for digits, tolerance in _ROUND_FIGURES:
-        if abs((rounded := float(f"{measured_hz:.{digits}g}")) / measured_hz - 1) <= tolerance:
-            return rounded
-    return float(f"{measured_hz:.6g}")
-
-
-def _copy(old: RunWriter, new: RunWriter) -> bool:
-    """Bring `new` level with what `old` has on disk. Return False if that can't be read."""
-    with suppress(OSError), old.path.open("rb") as source:
-        source.seek(new.size)
-        while not new.error and (data := source.read(min(_COPY_BYTES, old.size - new.size))):
-            new.append(data)
-    if new.error:
-        raise TauscopeError(new.error)
-    return new.size == old.size
-
-
-def _new_writer(header: RunHeader) -> RunWriter:
-    folder = runs_folder()
+def _create(header: RunHeader, path: Path | str | None, folder: Path | str | None) -> FileIO:
+    if path is not None:
+        return create(Path(path))
+    folder = runs_folder() if folder is None else Path(folder)
     make_folder(folder)
-    label = re.sub(r"[^\w.]+", "-", header.name or header.counter or "run").strip("-.")[:40]
-    stem = f"{time.strftime('%Y-%m-%d_%H%M%S')}_{label}"
-    if header.simulated and "simulated" not in stem.lower():
-        stem += "_simulated"
-    for attempt in itertools.count(1):
-        with suppress(InputError):
-            return RunWriter(folder / (f"{stem}.tsv" if attempt == 1 else f"{stem}_{attempt}.tsv"))
-    raise AssertionError("unreachable")
+    return create_numbered(folder / default_name(header))

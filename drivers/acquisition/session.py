@@ -1,82 +1,74 @@
 """A session has one counter, the one thread that owns it, and a status that any thread may poll."""
 
 import logging
-import math
-import queue
 import threading
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, wait
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
-from tauscope.core.notice import Notice, Severity
-from tauscope.core.record import Estimator
 from tauscope.drivers.acquisition.connection import Connection
-from tauscope.drivers.acquisition.loops.recording import Acquisition
+from tauscope.drivers.acquisition.keep_awake import KeepAwake
+from tauscope.drivers.acquisition.loops.base import News, ReadingLoop
+from tauscope.drivers.acquisition.loops.monitoring import Monitoring
+from tauscope.drivers.acquisition.loops.order import Order
+from tauscope.drivers.acquisition.loops.recording import Recording
+from tauscope.drivers.acquisition.loops.run_header import settings_to_restore
 from tauscope.drivers.acquisition.run import Run
+from tauscope.drivers.acquisition.status import State, Status
+from tauscope.drivers.acquisition.storing.file_names import already_exists
+from tauscope.drivers.acquisition.storing.interrupted import require_interrupted
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.closing import Closing
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Values
 from tauscope.drivers.faults import Fault
 
-State = Literal["disconnected", "connecting", "ready", "running", "reconnecting"]
+__all__ = ["Session", "State", "Status", "acquire", "with_implied_settings"]
+
 _WATCH_S = 0.1
+_FILE_CLOSING_S = 0.8
+"""Stop waits this long for the run's file to be closed, since it has to answer within a second."""
 _T = TypeVar("_T")
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Status:
-    """This is a session at one moment. It is the same object until something other than a reading comes."""
+class _Pending(NamedTuple):
+    """This is a run that has been ordered and hasn't begun, with the future that its caller holds."""
 
-    counter: str
-    """This is the model's key. It follows the instrument, if another of the same family answers."""
-    state: State = "disconnected"
-    resource: str = ""
-    identity: str = ""
-    simulated: bool = False
-    talk_only: bool = False
-    settings: Values = field(default_factory=dict)
-    """These are the settings as read back, with those that Tauscope keeps itself."""
-    estimator: Estimator = "pi"
-    estimator_reason: str = ""
-    notice: str = ""
-    severity: Severity = "info"
-    run: Run | None = None
-    """This is the run being taken, or the last one."""
-
-    @property
-    def connected(self) -> bool:
-        """This tells whether a counter is connected. It stays true while a run reconnects."""
-        return self.state not in ("disconnected", "connecting")
-
-    @property
-    def running(self) -> bool:
-        """This tells whether a run is being taken. It stays true while the run reconnects."""
-        return self.state in ("running", "reconnecting")
+    order: Order
+    future: Future[Run]
 
 
 class Session(Closing):
     """A session controls one counter. Its commands return at once, and are carried out in order.
 
-    Each returns a future. A refusal is that future's exception, and the status's notice too. `timeout_s` is
-    how long the counter may take to answer a query; `clock` is for tests.
+    Each returns a future. A refusal is that future's exception, and the status's notice too. Between commands
+    the session's thread monitors or records. `timeout_s` is how long the counter may take to answer a query;
+    `clock` is for tests.
     """
 
     def __init__(self, counter: str, *, timeout_s: float = 3.0, clock: Clock | None = None) -> None:
         self.counter = counter
         self._connection: Connection | None = None
         self._status = Status(counter)
+        self._status_lock = threading.Lock()
         self._show(model_for(counter).defaults())
         self._timeout_s, self._clock = timeout_s, clock
-        self._acquisition: Acquisition | None = None
-        self._commands: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._loop: ReadingLoop | None = None
+        self._pending: _Pending | None = None
+        self._awake: KeepAwake | None = None
+        self._queue = threading.Condition()
+        """This guards the next five attributes, and is notified of each command."""
+        self._commands: deque[Callable[[], None]] = deque()
         self._stoppable: set[threading.Event] = set()
-        self._lock = threading.Lock()
+        self._pause = threading.Event()
+        """This makes the loop give way to a command."""
+        self._stops_waiting = 0
         self._closed = False
         self._thread = threading.Thread(target=self._serve, name=f"tauscope-{counter}", daemon=True)
         self._thread.start()
@@ -85,25 +77,40 @@ class Session(Closing):
         """Return the session's present state. Any thread may ask, and never has to wait."""
         status = self._status
         ended = status.running and status.run is not None and status.run.finished
-        return replace(status, state="ready") if ended else status
+        return replace(status, state="ready", live=None, silent=False) if ended else status
 
     def progress(self) -> float | None:
-        """Return how much of a run with a count or a duration is done, from 0 to 1, or else None."""
-        acquisition = self._acquisition
-        return acquisition.progress() if acquisition else None
+        """Return how much is done of the warm-up, or of a run with an end, from 0 to 1. Otherwise None."""
+        loop = self._loop
+        return loop.progress() if loop else None
+
+    def time_left_s(self) -> float | None:
+        """Return the seconds left of the warm-up, or of a run with an end. For a count it is an estimate."""
+        loop = self._loop
+        return loop.time_left_s() if loop else None
 
     def connect(self, resource: str) -> Future[Status]:
         """Open the link, check the identity and read the settings. This changes none of them."""
-        return self._submit(lambda stop: self._connect(resource, stop), idle_only=True)
+        return self._submit(lambda stop: self._connect(resource, stop), allowed=_is_idle)
 
     def disconnect(self) -> Future[Status]:
         """Stop, and hand the counter back to its front panel."""
-        self._interrupt()
-        return self._submit(lambda _: self._disconnect(), stoppable=False)
+        return self._submit_stop(self._disconnect)
 
     def configure(self, **settings: object) -> Future[Status]:
-        """Change settings, given as values or as typed text, and read them all back."""
-        return self._submit(lambda stop: self._configure(settings, stop), idle_only=True)
+        """Change settings, given as values or as typed text, and read them all back.
+
+        `Status.changeable` names those that can be changed now. A change during a run is recorded in it.
+        """
+
+        def allowed(status: Status) -> bool:
+            return not status.running or (bool(settings) and settings.keys() <= status.changeable)
+
+        return self._submit(lambda stop: self._configure(settings, stop), allowed=allowed)
+
+    def monitor(self) -> Future[Status]:
+        """Show live readings in `Status.live`, and record nothing, until `stop` or `start`."""
+        return self._submit(self._monitor, allowed=_is_idle)
 
     def start(
         self,
@@ -113,95 +120,167 @@ class Session(Closing):
         *,
         name: str = "",
         notes: str = "",
+        device: str = "",
+        compared_with: str = "",
+        folder: Path | str | None = None,
+        warm_up_s: float = 0.0,
+        resume: Path | str | None = None,
     ) -> Future[Run]:
-        """Begin a run. The future is done once it has begun; `Run.wait` waits for its end."""
+        """Begin a run. The future is done once it has begun; `Run.wait` waits for its end.
 
-        def begin(stop: threading.Event) -> Run:
-            if count is not None and count < 1:
-                raise InputError(f"The count must be 1 or more, not {count}.")
-            if duration_s is not None and not (math.isfinite(duration_s) and duration_s > 0):
-                raise InputError(f"The duration must be more than zero, not {duration_s:g} s.")
+        With no `path` the file gets a new name in `folder`, by default the runs folder. `device` and
+        `compared_with` become `Provenance.device` and `.reference`. The counter is monitored for `warm_up_s`
+        first. `resume` is the file of an earlier run, which then goes on with its own settings, for what
+        was left of its count and duration unless others are given.
+        """
+        order = Order(
+            path=path,
+            folder=folder,
+            count=count,
+            duration_s=duration_s,
+            warm_up_s=warm_up_s,
+            name=name,
+            notes=notes,
+            device=device,
+            compared_with=compared_with,
+            resume=resume,
+        )
+        pending = _Pending(order, _running_future())
+
+        def pass_on_refusal(accepted: Future[None]) -> None:
+            if error := accepted.exception():
+                pending.future.set_exception(error)
+
+        self._submit(lambda stop: self._start(pending, stop), allowed=_is_idle).add_done_callback(
+            pass_on_refusal
+        )
+        return pending.future
+
+    def borrow(self, work: Callable[[Connection], _T]) -> Future[_T]:
+        """Call `work` with the connection, in the session's thread. Monitoring ends first."""
+
+        def lend(stop: threading.Event) -> _T:
+            self._end_loop()
             connection = self._connection_for(stop)
-            self._acquisition = Acquisition(
-                connection, self._show_run_notice, path, count, duration_s, name, notes
-            )
-            self._show(
-                connection.values, state="running", run=self._acquisition.run, notice="", severity="info"
-            )
-            return self._acquisition.run
+            try:
+                return work(connection)
+            finally:
+                self._show(connection.values)
 
-        return self._submit(begin, idle_only=True)
+        return self._submit(lend, allowed=_is_idle)
 
     def stop(self) -> Future[Status]:
-        """End the run, and abandon the commands that were given before this one."""
-        self._interrupt()
-        return self._submit(lambda _: self._status, stoppable=False)
+        """End the run, the warm-up or the monitoring, and abandon the commands given before this one."""
+        return self._submit_stop(lambda: self._status)
 
     def close(self) -> None:
-        """Disconnect, and wait for the thread to end."""
-        self.disconnect()
-        with self._lock:
+        """Disconnect, and wait for the thread to end and the run's file to be closed."""
+        with self._queue:
+            self.disconnect()
             self._closed = True
-            self._commands.put(None)
         self._thread.join()
+        if run := self._status.run:
+            run.wait()
 
-    def _interrupt(self) -> None:
-        with self._lock:
+    def _submit_stop(self, then: Callable[[], Status]) -> Future[Status]:
+        def work(_: threading.Event) -> Status:
+            try:
+                self._end_loop()
+            finally:
+                with self._queue:
+                    self._stops_waiting -= 1
+            return then()
+
+        with self._queue:
             for stop in self._stoppable:
                 stop.set()
+            self._stops_waiting += 1
+            return self._submit(work, allowed=lambda _: True, stoppable=False)
 
     def _submit(
-        self, work: Callable[[threading.Event], _T], *, stoppable: bool = True, idle_only: bool = False
+        self,
+        work: Callable[[threading.Event], _T],
+        *,
+        allowed: Callable[[Status], bool],
+        stoppable: bool = True,
     ) -> Future[_T]:
-        future: Future[_T] = Future()
-        future.set_running_or_notify_cancel()
+        """Queue a command, if it is `allowed` now. That is asked again when its turn comes."""
+        future: Future[_T] = _running_future()
         stop = threading.Event()
 
         def command() -> None:
             try:
                 if stop.is_set():
                     raise Cancelled
-                future.set_result(work(stop))
+                if not allowed(self._status):
+                    raise _Busy
+                result = work(stop)
             except Exception as error:
                 future.set_exception(self._report_error(error))
-            if self._acquisition:
-                self._take_run(self._acquisition)
-            with self._lock:
+            else:
+                future.set_result(result)
+            with self._queue:
                 self._stoppable.discard(stop)
 
-        with self._lock:
+        with self._queue:
             if self._closed:
                 future.set_exception(TauscopeError("This session is closed."))
-            elif idle_only and self.status().running and not all(s.is_set() for s in self._stoppable):
-                future.set_exception(TauscopeError("A run is being taken: stop it first."))
+            elif not (self._stops_waiting or allowed(self.status())):
+                future.set_exception(_Busy())  # The run isn't even paused for it.
             else:
                 if stoppable:
                     self._stoppable.add(stop)
-                self._commands.put(command)
+                self._commands.append(command)
+                self._pause.set()
+                self._queue.notify()
         return future
+
+    def _update(self, **changes: Any) -> Status:
+        with self._status_lock:
+            self._status = replace(self._status, **changes)
+            return self._status
 
     # All that follows runs in the session's thread.
 
     def _serve(self) -> None:
-        while command := self._commands.get():
-            command()
+        while True:
+            with self._queue:
+                self._queue.wait_for(lambda: self._commands or self._loop or self._closed)
+                if self._closed and not self._commands:
+                    return
+                task = self._commands.popleft() if self._commands else self._read
+                self._pause = threading.Event()
+            with self._reporting():
+                task()
 
-    def _update(self, **changes: Any) -> Status:
-        self._status = replace(self._status, **changes)
-        return self._status
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        """Report an error that no caller waits for. The thread must outlive any."""
+        try:
+            yield
+        except Exception as error:
+            self._report_error(error)
 
     def _show(self, values: Values, signal_hz: float | None = None, **changes: Any) -> Status:
         model = self._connection.model if self._connection else model_for(self.counter)
         estimator, reason = model.estimator_for(values, signal_hz)
         return self._update(settings=dict(values), estimator=estimator, estimator_reason=reason, **changes)
 
-    def _show_run_notice(self, notice: Notice, reconnecting: bool) -> None:
-        state = "reconnecting" if reconnecting else "running"
-        signal_hz = self._status.run.header.nominal_hz if self._status.run else None
-        self._show(self._status.settings, signal_hz, notice=notice, severity=notice.severity, state=state)
+    def _show_news(self, news: News) -> None:
+        state = self._status.state
+        if self._status.running:
+            state = "reconnecting" if news.reconnecting else "running"
+        self._show(
+            self._status.settings,
+            self._loop.signal_hz if self._loop else None,
+            state=state,
+            notice=news.notice,
+            severity=news.notice.severity,
+            silent=news.silent,
+        )
 
     def _report_error(self, error: Exception) -> TauscopeError:
-        if isinstance(error, Cancelled):
+        if isinstance(error, Cancelled | _Busy):
             return error
         if isinstance(error, TauscopeError):
             refusal = error
@@ -213,8 +292,10 @@ class Session(Closing):
             _log.error("%s: unexpected error", self.counter, exc_info=error)
         # Why a connection failed matters more than the commands that then found none.
         if not (isinstance(error, _NotConnected) and self._status.severity == "error"):
-            values = self._connection.values if self._connection else self._status.settings
-            self._show(values, notice=str(refusal), severity="error")
+            self._update(notice=str(refusal), severity="error")
+            with suppress(Exception):  # This may be what failed.
+                if self._connection:
+                    self._show(self._connection.values, self._loop.signal_hz if self._loop else None)
         return refusal
 
     def _connection_for(self, stop: threading.Event) -> Connection:
@@ -224,6 +305,7 @@ class Session(Closing):
         return self._connection
 
     def _connect(self, resource: str, stop: threading.Event) -> Status:
+        self._end_loop()
         self._disconnect()
         self._update(state="connecting", resource=resource)
         try:
@@ -248,36 +330,170 @@ class Session(Closing):
 
     def _disconnect(self) -> Status:
         connection, self._connection = self._connection, None
-        if connection:
-            with suppress(Fault):
-                connection.close()
         blank = Status(self.counter, resource=self._status.resource, run=self._status.run)
-        model = model_for(self.counter)
-        values = model.defaults() | dict(self._status.settings)
-        estimator, reason = model.estimator_for(values)
-        self._status = replace(blank, settings=values, estimator=estimator, estimator_reason=reason)
-        return self._status
+        values = model_for(self.counter).defaults() | dict(self._status.settings)
+        try:
+            if connection:
+                with suppress(Fault, Cancelled):
+                    connection.close()
+        finally:
+            self._status = replace(blank, settings=values)
+        return self._show(values)
 
     def _configure(self, settings: dict[str, object], stop: threading.Event) -> Status:
-        changes = model_for(self._status.counter, self._status.talk_only).checked(settings)
+        if self._connection is None:
+            return self._configure_kept(settings, stop)
         connection = self._connection_for(stop)
-        connection.configure(changes)
+        changes, loop = connection.model.checked(settings), self._loop
+        if isinstance(loop, Recording):
+            loop.adjust(changes)
+            return self._show(connection.values, loop.signal_hz)
+        try:
+            connection.configure(changes)
+        finally:
+            if loop and not stop.is_set():
+                self._monitor_anew(connection)
         severity = "warning" if connection.remark else "info"
         return self._show(connection.values, notice=connection.remark, severity=severity)
 
-    def _take_run(self, acquisition: Acquisition) -> None:
-        failure = None
+    def _configure_kept(self, settings: dict[str, object], stop: threading.Event) -> Status:
+        """With no counter, take the settings that Tauscope keeps itself, also those for a print port."""
+        model, changes = model_for(self.counter), {}
+        for name, value in settings.items():
+            if name in self._status.changeable or name not in model.settings_by_name:
+                changes |= model.checked({name: value})
+            elif model.print_port and name in model.print_port.settings_by_name:
+                changes |= model.print_port.checked({name: value})
+            else:
+                self._connection_for(stop)
+        return self._show({**self._status.settings, **changes})
+
+    def _monitor(self, stop: threading.Event) -> Status:
+        self._monitor_anew(self._connection_for(stop))
+        return self._status
+
+    def _monitor_anew(self, connection: Connection) -> None:
+        """Begin to monitor with the present settings. A warm-up that is under way keeps its end."""
+        earlier = self._loop
         try:
-            acquisition.take_readings()
+            loop = Monitoring(connection, self._show_news)
         except Exception as error:
-            failure = str(self._report_error(error))
-        self._acquisition = None
-        acquisition.finish(failure)
-        self._update(state="ready")
+            self._end_loop(self._report_error(error))
+            raise
+        if earlier:
+            loop.started_s, loop.end_s = earlier.started_s, earlier.end_s
+        self._begin_loop(loop, "warming" if self._pending else "monitoring")
+
+    def _start(self, pending: _Pending, stop: threading.Event) -> None:
+        order = pending.order
+        order.check()
+        connection = self._connection_for(stop)
+        interrupted = (
+            None if order.resume is None else require_interrupted(Path(order.resume), even_if_ended=True)
+        )
+        if interrupted:
+            order = order.going_on_with(interrupted, connection)
+        self._end_loop()
+        if interrupted:
+            connection.configure(settings_to_restore(connection.model, interrupted.settings))
+        if order.warm_up_s:
+            loop = Monitoring(connection, self._show_news)
+            loop.end_s = loop.started_s + order.warm_up_s
+            self._pending = _Pending(order, pending.future)
+            self._begin_loop(loop, "warming")
+        else:
+            pending.future.set_result(self._record(order, connection))
+
+    def _record(self, order: Order, connection: Connection) -> Run:
+        loop = Recording(connection, self._show_news, order, self._status.resource)
+        self._begin_loop(loop, "running", run=loop.run)
+        return loop.run
+
+    def _begin_loop(self, loop: ReadingLoop, state: State, **changes: Any) -> None:
+        assert self._connection is not None
+        self._loop = loop
+        changes |= {"state": state, "live": loop.live, "silent": False, "notice": "", "severity": "info"}
+        self._show(self._connection.values, **changes)
+        if self._status.busy and self._awake is None:
+            self._update(awake_problem="")
+            self._awake = KeepAwake(self._warn_of_sleep)
+
+    def _warn_of_sleep(self, text: str) -> None:
+        self._update(awake_problem=text)
+
+    def _read(self) -> None:
+        """Take readings until the loop ends, or a command comes."""
+        assert self._loop is not None
+        loop = self._loop
+        self._connection_for(self._pause)
+        try:
+            loop.take_readings()
+        except Exception as error:
+            self._end_loop(self._report_error(error))
+            return
+        if loop.done and self._pending:
+            self._submit(self._end_warm_up, allowed=lambda _: True)
+        elif loop.done or not self._pause.is_set():
+            self._end_loop()
+
+    def _end_warm_up(self, stop: threading.Event) -> None:
+        if not (self._pending and self._loop and self._loop.done):  # An earlier command has ended it.
+            return
+        order, future = self._pending
+        try:
+            connection = self._connection_for(stop)
+            connection.end_run()
+            run = self._record(order, connection)
+        except Exception as error:
+            self._end_loop(self._report_error(error))
+        else:
+            self._pending = None
+            future.set_result(run)
+
+    def _end_loop(self, failure: TauscopeError | None = None) -> None:
+        """Return to the state `ready`. Each step is taken even if one before it fails."""
+        loop, pending, awake = self._loop, self._pending, self._awake
+        if loop is None:
+            return
+        self._loop = self._pending = self._awake = None
+        if awake:
+            awake.release()
+        if isinstance(loop, Recording):
+            with self._reporting():
+                loop.finish(str(failure) if failure else None)
+        loop.close()
+        with self._reporting(), suppress(Cancelled):
+            if self._connection:
+                self._connection.end_run()
+        if isinstance(loop, Recording):
+            loop.run.wait(_FILE_CLOSING_S)
+            if loop.run.failure and not failure:
+                self._update(notice=loop.run.failure, severity="error")
+        self._update(state="ready", live=None, silent=False)
+        if pending:
+            pending.future.set_exception(failure or Cancelled())
+
+
+def _is_idle(status: Status) -> bool:
+    return not status.busy
+
+
+def _running_future() -> Future[Any]:
+    """Return a future that its holder can't cancel. `Session.stop` is the way to do that."""
+    future: Future[Any] = Future()
+    future.set_running_or_notify_cancel()
+    return future
 
 
 class _NotConnected(TauscopeError):
     """A command needs a counter, and none is connected."""
+
+
+class _Busy(TauscopeError):
+    """A command can't be carried out during a run. The run isn't affected, so the status shows nothing."""
+
+    def __init__(self) -> None:
+        super().__init__("A run is being taken: stop it first.")
 
 
 def acquire(
@@ -289,18 +505,25 @@ def acquire(
     duration_s: float | None = None,
     name: str = "",
     notes: str = "",
+    device: str = "",
+    compared_with: str = "",
+    folder: Path | str | None = None,
+    warm_up_s: float = 0.0,
+    resume: Path | str | None = None,
     watch: Callable[[Session], None] | None = None,
     **settings: object,
 ) -> Run:
     """Take one run and return it, finished: `acquire("sr620", "GPIB0::16::INSTR", count=100, gate_s=0.1)`.
 
-    `watch` is called ten times a second, and may stop the session. Ctrl-C, or any exception from `watch`,
-    ends the run cleanly and is raised again.
-    See the run's `failure` and `disk_error` for how it went.
+    `Session.start` explains the arguments. `watch` is called ten times a second, and may stop the session.
+    Ctrl-C, or any exception from `watch`, ends the run cleanly and is raised again. See the run's `failure`
+    and `disk_error` for how it went.
     """
     model_for(counter).checked(settings)
     if path is not None and Path(path).exists():
-        raise InputError(f"{path} already exists, and is never overwritten: choose another name.")
+        raise already_exists(path)
+    if resume is not None and settings:
+        raise InputError("A run that goes on keeps its settings: leave them out.")
     with Session(counter) as session:
 
         def watching(done: Callable[[float], bool]) -> None:
@@ -315,10 +538,34 @@ def acquire(
             return future.result()
 
         result(session.connect(resource))
-        _refuse_idle_settings(result(session.configure(**settings)), settings)
-        run = result(session.start(path, count, duration_s, name=name, notes=notes))
+        if resume is None:
+            _refuse_idle_settings(result(session.configure(**settings)), settings)
+        run = result(
+            session.start(
+                path,
+                count,
+                duration_s,
+                name=name,
+                notes=notes,
+                device=device,
+                compared_with=compared_with,
+                folder=folder,
+                warm_up_s=warm_up_s,
+                resume=resume,
+            )
+        )
         watching(run.wait)
     return run
+
+
+def with_implied_settings(settings: Mapping[str, object]) -> dict[str, Any]:
+    """Add what a typed list of settings implies: the arming for its gate or digits, and a function."""
+    implied: dict[str, object] = {"function": "frequency"}
+    if "gate_s" in settings:
+        implied["arming"] = "timed"
+    elif "digits" in settings:
+        implied["arming"] = "digits"
+    return implied | dict(settings)
 
 
 def _refuse_idle_settings(status: Status, given: Mapping[str, object]) -> None:

@@ -58,7 +58,7 @@ class SimulatedRun(Closing):
             settings=simulation.settings(),
             simulated=True,
         )
-        self.run = Run(header, path)
+        self.run = Run(header, path, background=True)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="tauscope-simulator", daemon=True)
         self._thread.start()
@@ -71,6 +71,7 @@ class SimulatedRun(Closing):
         """End the run, and wait until its file is closed."""
         self.stop()
         self._thread.join()
+        self.run.wait()
 
     def _serve(self) -> None:
         failure = None

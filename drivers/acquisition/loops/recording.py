@@ -1,229 +1,260 @@
-"""This loop reads batches, checks each reading, finds its slot and stores it. It outlasts every fault."""
+"""This loop stores all that a counter sends in a run, and says there what went wrong and when."""
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
-from tauscope.core.errors import Cancelled, TauscopeError
-from tauscope.core.notice import Notice, Severity
+from tauscope.core.errors import TauscopeError
+from tauscope.core.notice import Severity
+from tauscope.core.record import Ending
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.core.wording import count as counted
 from tauscope.drivers.acquisition.connection import Connection
-from tauscope.drivers.acquisition.counter_slots import CounterSlots
-from tauscope.drivers.acquisition.loops.run_header import opening_header, settle_header
-from tauscope.drivers.acquisition.loops.tracking import Scatter, Unwrapper
-from tauscope.drivers.acquisition.run import Run
-from tauscope.drivers.acquisition.slot_timing import ComputerPaced, FreeRunning, StartPulses, Timing
-from tauscope.drivers.acquisition.sources import Source, open_source
-from tauscope.drivers.counters.base import Batch
-from tauscope.drivers.counters.common_settings import inputs
-from tauscope.drivers.counters.setting import number
-from tauscope.drivers.faults import Cure, Fault, Misfit, NoSignal
+from tauscope.drivers.acquisition.loops.base import News, ReadingLoop
+from tauscope.drivers.acquisition.loops.order import Order
+from tauscope.drivers.acquisition.loops.run_header import (
+    nominal_notice,
+    opening_header,
+    opening_notices,
+    setting_text,
+)
+from tauscope.drivers.acquisition.loops.tracking import LoneJumps, Unwrapper
+from tauscope.drivers.acquisition.run import SETTLING_READINGS, Run
+from tauscope.drivers.acquisition.slot_timing import LEAST_STEP_OVER_GAP
+from tauscope.drivers.acquisition.storing.reopening import reopen
+from tauscope.drivers.counters.base import Batch, Observed
+from tauscope.drivers.counters.setting import Values, number
+from tauscope.drivers.faults import Cure, Fault, Misfit
 
 _TRIAL_READINGS, _TRIAL_MISFITS = 10, 3
 """This many misfits before a run has this many readings show that its settings are wrong."""
-_FIRST_RETRY_S, _LONGEST_RETRY_S, _MOST_DOUBLINGS = 0.1, 2.0, 5
-"""The first cure is tried at once. The pause then doubles, so that a dead link isn't hammered."""
 _CLOCK_STEP_S = 0.5
 """A smaller change of the computer's clock is routine steering, and isn't reported."""
 _LONGEST_CLOCK_READ_S = 0.01
 """If reading both clocks took longer, the thread was interrupted and they can't be compared."""
-_LEAST_READING, _MOST_READING = 1e-15, 1e15
-"""No counter measures a frequency or a period outside these."""
 _NOTABLE_ALIAS = 1e-3
 """A real signal may be this far from nominal, so a smaller ambiguity of its frequency is pointed out."""
 _LONG_INTERVAL = 0.9
 """An interval that fills this part of τ0 leaves no time to arm the counter for the next pulse."""
 _MOST_CAUSES = 10
 """One gap records no more causes than this, so that a garbling link can't fill the file."""
+_SILENT_AFTER_FAULT_S, _SILENT_UNEXPLAINED_S = 0.5, 2.0
+"""A run ends in silence if nothing came for two periods and this much more. One garbled reply takes less."""
+_LONE_JUMP = "It is far from the readings on both sides, as if the counter had miscounted."
 _log = logging.getLogger(__name__)
 
 
-class Acquisition:
-    """This takes one run, in the session's thread.
-
-    It calls `tell(notice, reconnecting)` to inform the operator. An empty notice clears the last one.
-    """
+class Recording(ReadingLoop):
+    """This takes one run, or goes on with an interrupted one."""
 
     def __init__(
-        self,
-        connection: Connection,
-        tell: Callable[[Notice, bool], None],
-        path: Path | str | None,
-        count: int | None,
-        duration_s: float | None,
-        name: str,
-        notes: str,
+        self, connection: Connection, tell: Callable[[News], None], order: Order, resource: str
     ) -> None:
-        self._connection, self._tell, self._count, self._duration_s = connection, tell, count, duration_s
-        self._clock = connection.clock
         connection.prepare()
-        self._values = values = connection.values
-        _, self._channel = inputs(values)[0]
-        self.run = Run(opening_header(connection, name, notes), path)
-        if connection.unverified:
-            self.run.notice(connection.unverified)
-        self._scatter = Scatter()
+        reopened = None if order.resume is None else reopen(Path(order.resume), connection.clock.utc())
+        if reopened:
+            header = reopened.stored.header
+        else:
+            header = replace(opening_header(connection), name=order.name, notes=order.notes)
+            header = replace(header, device=order.device, reference=order.compared_with, resource=resource)
+        super().__init__(connection, tell, header)
+        self._utc_offset_s = self._clock.utc() - self.started_s
+        self.run = Run(header, order.path, folder=order.folder, background=True, reopened=reopened)
+        self._count, self._reopened = order.count, reopened
+        self._jumps = LoneJumps()
         self._unwrapper: Unwrapper | None = None
         """Only a run of time intervals has one."""
-        if values["function"] == "interval":
-            self._unwrapper = Unwrapper(number(values["stop_hz"]), number(values["tau0_s"]))
-        self._timing = self._make_timing()
-        self._counter_slots = CounterSlots(self.run, self._clock)
-        self._source: Source | None = None
-        self._troubles: list[str] = []
-        """These have happened since the last reading was stored."""
-        self._failed_cures = 0
+        if header.kind == "phase":
+            self._unwrapper = Unwrapper(number(connection.values["stop_hz"]), header.gate_s)
         self._misfits = 0
-        self._warned = False
-        self._disk_error: str | None = None
-        self._started_s = self._clock.now()
-        self._utc_offset_s = self._clock.utc() - self._started_s
-        if duration_s is not None:
-            connection.deadline_s = self._started_s + duration_s
+        self._stored_s = self.started_s
+        """The last reading was stored at this time."""
+        self._time_shift_s = 0.0
+        """Adding this to a time of the leg gives that of the run."""
+        self._phase_doubt = ""
+        """This says why the next phase may not continue the last."""
+        self._last_report: tuple[str, Severity] = ("", "info")
+        self._disk_news: tuple[str | None, str] = (None, "")
+        if order.duration_s is not None:
+            self.end_s = self.started_s + order.duration_s
+        self.run.plan(
+            order.count, order.duration_s, reopened.place(self._clock.utc())[1] if reopened else 0.0
+        )
+        if reopened:
+            self._go_on()
+        for text in opening_notices(connection):
+            self.run.notice(text)
         _log.info("Run started: %s", self.run.path)
 
     def progress(self) -> float | None:
-        """Return how much of the run is done, from 0 to 1, or None if it has no end. Any thread may ask."""
-        parts = [self.run.readings / self._count] if self._count else []
-        if self._duration_s:
-            parts.append((self._clock.now() - self._started_s) / self._duration_s)
-        return min(1.0, max(parts)) if parts else None
+        by_time = super().progress()
+        return max(by_time or 0.0, self._leg.readings / self._count) if self._count else by_time
 
-    def take_readings(self) -> None:
-        """Take readings until the count or the duration is reached, or the run is stopped."""
+    def adjust(self, changes: Values) -> None:
+        """Change input settings between two readings, and record that. A failure leaves them as they were."""
         connection = self._connection
+        before, table = connection.values, connection.model.settings_by_name
         try:
-            while not self._has_enough():
-                try:
-                    connection.check()
-                    self._store_batch(self._read_batch())
-                except Fault as fault:
-                    self._record_fault(fault)
-                    if fault.cure >= Cure.RESTORE:
-                        self._pause_before_cure()
-        except Cancelled:
-            connection.needs = max(connection.needs, Cure.RESTORE)  # A reply may be on its way.
+            connection.configure(changes)
+        except BaseException:
+            connection.values = before
+            self._add_trouble("The run paused for a change of settings, which failed.")
+            raise
+        finally:
+            connection.needs = max(connection.needs, Cure.RESTORE)
+        for name in changes:
+            setting, value = table[name], connection.values[name]
+            self.run.comment(f"changed {name}", setting_text(value))
+            text = f"{setting.label} was changed from {setting.text(before[name])} to {setting.text(value)}."
+            self.run.event(text, self._clock.utc())
+            self._troubles.append(text)
+        if self._unwrapper and self.run.readings:
+            self._phase_doubt = "The phase may have stepped when an input setting was changed"
 
     def finish(self, failure: str | None) -> None:
-        """Close the run's file, and abort the counter's reading."""
-        self.run.finish(failure)
-        self._connection.end_run()
+        """End the run, with the reason if it couldn't go on. Its file is closed a moment later."""
+        ending = Ending("failed", failure) if failure else self._ending()
+        try:
+            if self._settling and self._first_hz:
+                self._check_nominal()
+            for slot in self._jumps.at_end():
+                self.run.flag(slot, _LONE_JUMP)
+        finally:
+            self.run.end(ending)
         _log.info("Run ended with %d readings and %d gaps", self.run.readings, self.run.gaps)
 
-    def _make_timing(self) -> Timing:
-        values = self._values
-        if self._unwrapper:
-            kind = ComputerPaced if values.get("pacing") == "computer" else StartPulses
-            return kind(self.run, self._clock, number(values["tau0_s"]), self._unwrapper.period_s)
-        gate_s = number(values["gate_s"]) if values["arming"] in ("timed", "external") else None
-        overhead_s = self._connection.driver.OVERHEAD_S
-        return FreeRunning(self.run, self._clock, gate_s, overhead_s, values["arming"] == "external")
+    def _ending(self) -> Ending:
+        silent_s = self._clock.now() - self._stored_s
+        cause = " ".join(dict.fromkeys(self._troubles[:1] + self._troubles[-1:])) or self._overdue
+        margin_s = _SILENT_AFTER_FAULT_S if cause else _SILENT_UNEXPLAINED_S * self._clock.speed
+        usual_s = LEAST_STEP_OVER_GAP * self._leg.period_s
+        if not cause:  # A slow signal or an arming pulse may take longer, which the timing knows.
+            usual_s = max(usual_s, self._timing.wait().patience_s - _SILENT_UNEXPLAINED_S)
+        if not self.run.readings or silent_s <= usual_s + margin_s:
+            return Ending("clean")
+        cause = cause or "The counter didn't answer, or the computer was busy or asleep."
+        return Ending("silent", cause, round(silent_s, 3))
 
-    def _has_enough(self) -> bool:
-        return self._count is not None and self.run.readings >= self._count
+    def _go_on(self) -> None:
+        """Begin the gap that the interruption has left."""
+        self._settling = False
+        self._add_trouble("The run was interrupted, and went on later.")
+        if self._unwrapper and (record := self.run.snapshot()):
+            self._unwrapper.go_on_from(record.values)
+            self._phase_doubt = "The phase is not certain across the interruption that ends"
 
     def _read_batch(self) -> Batch:
-        connection = self._connection
-        if connection.needs:
-            self._source = None
-            connection.recover()
-        if self._source is None:
-            self._source = open_source(connection, self._timing, self.run.header.unit, self._warn_overdue)
-            self._counter_slots.restart()
-        last = self._count == self.run.readings + 1
-        return self._source.read(last=last, after_fault=bool(self._troubles))
+        if self._reopened and (early_s := self._reopened.too_early_s(self._clock.utc())) > 0:
+            self._connection.sleep(early_s)
+        return super()._read_batch()
 
-    def _store_batch(self, batch: Batch) -> None:
-        """Store the readings in turn. One that is refused doesn't cost those after it."""
-        if batch.channel != self._channel:
-            raise Misfit(f"The counter sent readings of input {batch.channel}, not of input {self._channel}.")
-        for index in range(len(batch.readings)):
-            try:
-                self._store(batch, index)
-            except Fault as fault:
-                if fault.cure:
-                    raise
-                self._record_fault(fault)
-            if self._has_enough():
-                return
+    def _remaining_count(self) -> int | None:
+        return None if self._count is None else self._count - self._leg.readings
 
-    def _store(self, batch: Batch, index: int) -> None:
-        run, reading, observed = self.run, batch.readings[index], batch.observed
-        self._check_plausible(reading)
-        if not (run.readings or self._unwrapper):
-            settle_header(run, self._connection, reading, observed)
-        if observed is None:
-            slot, time_s = self._counter_slots.place(batch, index)
-        else:
-            slot, time_s = self._timing.place(reading, observed, bool(self._troubles))
-        skipped = slot - run.slots
-        if skipped and not self._troubles:
-            self._record_trouble(self._why_skipped(reading, batch))
-        phase_s = self._unwrap(self._unwrapper, reading, slot) if self._unwrapper else None
+    def _notice(self, text: str) -> None:
+        self.run.notice(text)
+
+    def _settle(self, reading: Decimal, observed: Observed | None) -> None:
+        super()._settle(reading, observed)
+        self.live.header = self._leg.header
+        self.run.revise(self._leg.header)
+        if not self._settling:
+            self._check_nominal()
+
+    def _check_nominal(self) -> None:
+        if text := nominal_notice(self.run.header, self._first_hz):
+            self.run.notice(text)
+
+    def _take_unplaced(self, reading: Decimal) -> None:
+        self.run.add_unplaced(reading, self._clock.utc())
+
+    def _take_placed(self, observed: Observed | None, reading: Decimal, slot: int, time_s: float) -> None:
+        run, leg = self.run, self._leg
         self._follow_clock_steps()
-        run.add(reading, time_s, slot=slot, utc_s=time_s + self._utc_offset_s, value=phase_s)
-        self._scatter.learn(float(reading))
-        self._failed_cures = 0
-        self._report_stored(skipped)
-
-    def _report_stored(self, skipped: int) -> None:
-        """Tell the operator of any trouble that the newest reading has ended."""
-        run = self.run
-        if self._troubles:
-            if skipped:
-                self._report(
-                    f"Gap of {counted(skipped, 'reading')}, now over. {self._troubles[0]}", "warning"
-                )
-            else:
-                self._report("", "info")
-            self._troubles.clear()
-        elif run.readings == 1 or self._warned:  # The estimator may have changed with the first reading.
-            self._report("", "info")
-        self._warned = False
-        if run.disk_error != self._disk_error:
-            self._disk_error = run.disk_error
-            self._report(f"Every reading is on disk again, in {run.path}.", "info")
-
-    def _check_plausible(self, reading: Decimal) -> None:
+        utc_s = time_s + self._utc_offset_s
+        if self._reopened:
+            leg.first_slot, elapsed_s = self._reopened.place(utc_s)
+            self._time_shift_s, self._reopened = elapsed_s - time_s, None
+        run_slot = leg.first_slot + slot
+        skipped = run_slot - run.slots
+        if skipped and not self._troubles:
+            self._add_trouble(self._overdue or self._why_skipped(reading, observed))
+        phase_s, certain = self._unwrapper.unwrap(reading, run_slot) if self._unwrapper else (None, True)
+        run.add(reading, time_s + self._time_shift_s, slot=run_slot, utc_s=utc_s, value=phase_s)
+        leg.count(slot, time_s)
+        self.live.add(reading)
+        self._stored_s = self._clock.now()
         if self._unwrapper:
-            if not self._unwrapper.fits(reading):
-                raise Misfit(
-                    f"An interval of {format_quantity(float(reading), 's')} doesn't fit a stop signal of "
-                    f"{format_quantity(1 / self._unwrapper.period_s, 'Hz')}: check it and its setting."
-                )
-        elif not _LEAST_READING < float(reading) < _MOST_READING:
-            raise Fault(f"The counter gave {reading} {self.run.header.unit}, which can't be a reading.")
-        elif self._scatter.miscounted(float(reading)):
-            raise Fault(f"Left out a lone reading of {reading} {self.run.header.unit}, far from the others.")
+            doubt = self._judge_interval(self._unwrapper, reading, run_slot, certain)
+        else:
+            doubt = self._judge_frequency(reading, run_slot)
+        self._report_stored(skipped, doubt)
 
-    def _unwrap(self, unwrapper: Unwrapper, reading: Decimal, slot: int) -> float:
+    def _judge_frequency(self, reading: Decimal, slot: int) -> str:
+        """Flag any reading that this one shows to be a lone jump, and return what to tell the operator."""
+        doubt = ""
+        for lone in self._jumps.add(slot, reading):
+            self.run.flag(lone, _LONE_JUMP)
+            doubt = f"The reading in slot {lone} is flagged, and kept. {_LONE_JUMP}"
+        return doubt
+
+    def _judge_interval(self, unwrapper: Unwrapper, reading: Decimal, slot: int, certain: bool) -> str:
+        """Record what is doubtful about the interval just stored, and return what to tell the operator."""
         run, period_s = self.run, unwrapper.period_s
-        phase_s, certain = unwrapper.unwrap(reading, slot)
-        if not run.readings and (alias := period_s / run.header.gate_s) < _NOTABLE_ALIAS:
+        if run.readings == 1 and (alias := period_s / run.header.gate_s) < _NOTABLE_ALIAS:
             run.notice(
                 f"Phase is unwrapped at {format_quantity(period_s, 's')}, so the mean fractional "
                 f"frequency is known only to a multiple of {alias:.3g}."
             )
-        if not certain:
+        if not unwrapper.fits(reading):
             text = (
-                f"The phase may have slipped by a multiple of {format_quantity(period_s, 's')} at "
-                f"{format_duration(slot * run.header.gate_s)} (slot {slot}): analyse the two sides apart."
+                f"An interval of {format_quantity(float(reading), 's')} doesn't fit a stop signal of "
+                f"{format_quantity(1 / period_s, 'Hz')}: check it and its setting."
             )
-            run.notice(text)
-            self._record_trouble(text)
-            self._troubles.insert(0, text)
-        return phase_s
+            run.flag(slot, text)
+            self._count_misfit(text)
+            return text
+        if certain and not self._phase_doubt:
+            return ""
+        period, when = format_quantity(period_s, "s"), format_duration(slot * run.header.gate_s)
+        what = self._phase_doubt or f"The phase may have slipped by a multiple of {period}"
+        text = f"{what} at {when} (slot {slot}): analyse the two sides apart."
+        self._phase_doubt = ""
+        run.break_phase()
+        run.notice(text)
+        run.event(text, self._clock.utc())
+        return text
 
-    def _why_skipped(self, reading: Decimal, batch: Batch) -> str:
-        if batch.observed is None:
+    def _report_stored(self, skipped: int, doubt: str) -> None:
+        """Tell the operator of any trouble that the newest reading has ended, or has brought."""
+        run, troubles, overdue = self.run, self._troubles, self._overdue
+        if troubles or overdue:
+            self._troubles, self._overdue = [], ""
+        if skipped:
+            self._report(f"Gap of {counted(skipped, 'reading')}, now over. {doubt or troubles[0]}", "warning")
+        elif doubt:
+            self._report(doubt, "warning")
+        elif troubles or overdue:
+            self._report("", "info")
+        elif self._leg.readings <= SETTLING_READINGS:  # The estimator may change with the first readings.
+            self._report(*self._last_report)
+        if (disk_news := (run.disk_error, run.file_notice)) != self._disk_news:
+            mended, self._disk_news = run.file_notice != self._disk_news[1], disk_news
+            if mended:
+                self._report(run.file_notice, "warning")
+            else:
+                self._report(f"Every reading is on disk again, in {run.path}.", "info")
+
+    def _why_skipped(self, reading: Decimal, observed: Observed | None) -> str:
+        if observed is None:
             return "The counter skipped readings: it lost its signal, or its memory overflowed."
         if self._unwrapper and float(reading) > _LONG_INTERVAL * self.run.header.gate_s:
             return "The interval ends too near the next start pulse to catch that: swap the inputs."
         if self._unwrapper:
             return "A sample was missed: a start pulse didn't come, or the computer was busy or asleep."
-        if batch.observed.armed_s is None:
+        if observed.armed_s is None:
             return "The counter skipped a line, or lost its signal."
         return "A reading came late: the computer was busy or asleep, or the signal paused."
 
@@ -238,38 +269,32 @@ class Acquisition:
                 _log.warning("%s", text)
                 self._report(text, "warning")
 
-    def _pause_before_cure(self) -> None:
-        pause_s = _FIRST_RETRY_S * (2 ** min(self._failed_cures, _MOST_DOUBLINGS) - 1)
-        self._connection.sleep(min(pause_s, _LONGEST_RETRY_S) * self._clock.speed)
-        self._failed_cures += 1
-
     def _record_fault(self, fault: Fault) -> None:
-        """Report the fault and note the cure that it calls for. Too many early misfits end the run."""
-        least_cure = self._source.least_cure if self._source else Cure.ABORT
-        self._connection.needs = max(self._connection.needs, fault.cure, least_cure)
-        if isinstance(fault, NoSignal):
-            self._timing.overdue()
-        elif isinstance(fault, Misfit) and self.run.readings < _TRIAL_READINGS:
+        super()._record_fault(fault)
+        if isinstance(fault, Misfit):
+            self._count_misfit(str(fault))
+
+    def _count_misfit(self, text: str) -> None:
+        """End the run if too many of its first readings contradict the settings."""
+        if self._leg.readings < _TRIAL_READINGS:
             self._misfits += 1
             if self._misfits >= _TRIAL_MISFITS:
-                raise TauscopeError(str(fault))
-        self._record_trouble(str(fault))
-
-    def _warn_overdue(self, text: str) -> None:
-        """Warn the operator that a reading is overdue. It may still come."""
-        self._warned = True
-        self._report(text, "warning")
+                raise TauscopeError(text)
 
     def _record_trouble(self, text: str) -> None:
-        """Report a trouble, and record it unless this gap has had it already."""
+        self._add_trouble(text)
+        self._report(text, "error")
+
+    def _add_trouble(self, text: str) -> None:
+        """Record a cause of the present gap, unless the gap has had it already."""
         if text not in self._troubles and len(self._troubles) < _MOST_CAUSES:
             self._troubles.append(text)
             self.run.event(text, self._clock.utc())
             _log.warning("%s: %s", self._connection.model.key, text)
-        self._report(text, "error")
 
     def _report(self, text: str, severity: Severity) -> None:
+        self._last_report = (text, severity)
         if error := self.run.disk_error:
             held = f"{error} New readings are held in memory: free some space, or save the run elsewhere."
             text, severity = f"{held} {text}" if severity != "info" else held, "error"
-        self._tell(Notice(text, severity), self._connection.needs == Cure.REOPEN)
+        super()._report(text, severity)

@@ -1,107 +1,162 @@
-"""A run learns from its readings so far whether the next is believable, and which wrap it is in."""
+"""A run learns from its readings so far whether one is believable, and which wrap an interval is in."""
 
 import math
+from collections import deque
+from collections.abc import Sequence
 from decimal import Context, Decimal
 
+import numpy as np
+
+from tauscope.core.record import Floats
+
 _EXACT = Context(prec=40)
+
+_COMPARED = 5
+"""A reading is compared with two on each side. At the ends of a run, it is with the nearest four."""
+_FEWEST_COMPARED = 3
+_LEAST_JUMP = 1e-3
+"""A smaller relative change is never a miscount."""
+_JUMP_FACTOR = 100
+"""A jump is this many times the range of the other readings."""
+_LEAST_JUMP_DIGITS = 10
+"""A jump is also this many of the reading's last digit, since the others may be equal for lack of digits."""
+
 _STEPS_AVERAGED = 16
 _UNKNOWN_OFFSET = 1e-6
 """This much fractional frequency is allowed for until it has been measured."""
 _STEPS_TO_LEARN = 3
 """It takes this many steps before their mean says anything."""
-_LEAST_JUMP, _LEAST_EARLY_JUMP = 1e-3, 0.05
-"""A smaller relative change is never a miscount. The limit is wider until the usual change is known."""
-_JUMP_FACTOR, _AGREEMENT_FACTOR = 100, 6
-"""A jump is this many usual changes, and two readings agree if they are within that many."""
-_LARGEST_LESSON = 10
-"""One change counts as no more than this many usual ones, so that a step doesn't blunt the test."""
 _SPARE_PERIOD, _COUNTER_DELAY_S = 0.05, 2e-8
-"""An interval may lie outside the stop signal's period by this part of it, plus the counter's delay."""
+"""An interval may be longer than the stop signal's period by this part of it, plus the counter's delay."""
 _DOUBT_SIGMAS, _CERTAIN_WITHIN = 3, 1 / 4
 """A wrap is certain if this many deviations of the prediction are within this part of a period."""
+_NEARLY_HALF = 0.45
+"""A step of this part of a period might as well have gone the other way."""
+_SMOOTHING = 1 / 4
+"""The smoothed phase follows each reading by this part of its distance."""
 
 
-class Scatter:
-    """This learns the usual change from one reading to the next."""
+class LoneJumps:
+    """This finds a frequency that jumps and comes back, as when the signal left during one gate.
+
+    A step, a sweep, keying and noise all move more than one of the readings compared, so they are not found.
+    """
 
     def __init__(self) -> None:
-        self._last: float | None = None
-        self._doubted: float | None = None
-        self._usual = 0.0
+        self._readings: deque[tuple[int, float, Decimal]] = deque(maxlen=_COMPARED)
         self._count = 0
 
-    def miscounted(self, value: float) -> bool:
-        """Tell whether a steady signal seems to jump, as on a torn line or if it left during the gate.
+    def add(self, slot: int, reading: Decimal) -> Sequence[int]:
+        """Take the next reading, and return the slots of earlier ones that are now known to be lone jumps."""
+        readings, middle = self._readings, _COMPARED // 2
+        readings.append((slot, float(reading), reading))
+        self._count += 1
+        if self._count <= _COMPARED:
+            return self._lone(range(middle + 1)) if self._count == _COMPARED else ()
+        value = readings[middle][1]
+        return self._lone((middle,)) if abs(value - readings[0][1]) > _LEAST_JUMP * value / 2 else ()
 
-        Two readings that agree are believed, so a real step costs only its first reading.
-        """
-        least = _LEAST_JUMP if self._count >= _STEPS_TO_LEARN else _LEAST_EARLY_JUMP
-        if self._last is None or abs(value - self._last) <= max(
-            least * self._last, _JUMP_FACTOR * self._usual
-        ):
-            self._doubted = None
-            return False
-        doubted, self._doubted = self._doubted, value
-        return doubted is None or (
-            self._count >= _STEPS_TO_LEARN
-            and abs(value - doubted) > max(_LEAST_JUMP * value, _AGREEMENT_FACTOR * self._usual)
-        )
+    def at_end(self) -> Sequence[int]:
+        """Return the slots of lone jumps among the readings that haven't been judged yet."""
+        if self._count < _FEWEST_COMPARED:
+            return ()
+        return self._lone(range(_COMPARED // 2 + 1 if self._count >= _COMPARED else 0, len(self._readings)))
 
-    def learn(self, value: float) -> None:
-        """Take a stored reading into account."""
-        if self._last is not None:
-            self._count += 1
-            change = abs(value - self._last)
-            if self._count > _STEPS_TO_LEARN and self._usual:
-                change = min(change, _LARGEST_LESSON * self._usual)
-            self._usual += (change - self._usual) / min(self._count, _STEPS_AVERAGED)
-        self._last = value
+    def _lone(self, indices: Sequence[int]) -> list[int]:
+        found = []
+        for index in indices:
+            slot, value, reading = self._readings[index]
+            others = [other for at, (_, other, _) in enumerate(self._readings) if at != index]
+            low, high = min(others), max(others)
+            last_digit = 10.0 ** int(reading.as_tuple().exponent)
+            least = max(_LEAST_JUMP * low, _JUMP_FACTOR * (high - low), _LEAST_JUMP_DIGITS * last_digit)
+            if max(low - value, value - high) > least:
+                found.append(slot)
+        return found
 
 
 class Unwrapper:
-    """This turns intervals, which wrap at the stop signal's period, into phase."""
+    """This turns intervals, which wrap at the stop signal's period, into phase.
+
+    It starts from zero rate. A rate taken from a few noisy steps, such as those of a GPS receiver's sawtooth,
+    would choose wraps that confirm it.
+    """
 
     def __init__(self, stop_hz: float, tau0_s: float) -> None:
         self._period = _EXACT.divide(1, Decimal(repr(stop_hz)))
         self.period_s = float(self._period)
         self._tau0_s = tau0_s
         self._last: tuple[int, float] | None = None
-        self._rate_s = self._variance_s2 = 0.0
         self._steps = 0
+        self._rate_s = self._variance_s2 = 0.0
+        """These are the mean step, and the variance of a prediction from the last phase."""
+        self._smooth_s = self._smooth_variance_s2 = 0.0
+        """These are the same for the smoothed phase, which predicts better where there is jitter."""
 
     def fits(self, reading: Decimal) -> bool:
-        """Tell whether the stop signal could have given this interval."""
-        spare_s = _SPARE_PERIOD * self.period_s + _COUNTER_DELAY_S
-        return -spare_s <= float(reading) <= self.period_s + spare_s
+        """Tell whether the stop signal could have given this interval. The stop pulse may come first."""
+        return abs(float(reading)) <= (1 + _SPARE_PERIOD) * self.period_s + _COUNTER_DELAY_S
+
+    def go_on_from(self, phases_s: Floats) -> None:
+        """Learn from the end of an interrupted run, which has NaN in its empty slots."""
+        for slot in np.flatnonzero(~np.isnan(phases_s))[-4 * _STEPS_AVERAGED :].tolist():
+            self._learn(slot, float(phases_s[slot]), trusted=False)
 
     def unwrap(self, reading: Decimal, slot: int) -> tuple[float, bool]:
         """Return the phase in the wrap nearest to where the last ones point, and whether that is certain.
 
+        An interval that doesn't fit teaches nothing.
+        """
+        phase_s, certain = float(reading), True
+        if self._last is not None:
+            slots = slot - self._last[0]
+            predicted_s = self._predicted_s(phase_s, slots, self._last[1])
+            wraps = round((predicted_s - phase_s) / self.period_s)
+            phase_s = float(_EXACT.fma(self._period, wraps, reading))
+            certain = self._is_certain(abs(phase_s - predicted_s), slots)
+        if self.fits(reading):
+            self._learn(slot, phase_s, trusted=certain)
+        return phase_s, certain
+
+    def _predicted_s(self, reading_s: float, slots: int, last_s: float) -> float:
+        if self._steps >= _STEPS_AVERAGED:
+            from_s = self._smooth_s if self._smooth_variance_s2 < self._variance_s2 else last_s
+            return from_s + slots * self._rate_s
+        if slots > 1:
+            return last_s + slots * self._rate_s
+        # Steps of nearly half a period must at least all go the same way.
+        step_s = abs(math.remainder(reading_s - last_s, self.period_s))
+        return (
+            last_s + self._rate_s if min(step_s, abs(self._rate_s)) > _NEARLY_HALF * self.period_s else last_s
+        )
+
+    def _is_certain(self, miss_s: float, slots: int) -> bool:
+        """Judge a wrap whose phase is `miss_s` from the prediction.
+
         Over k slots the prediction wanders by about σ(√k + k/4), where σ is the error of one step's
         prediction: a random walk, plus the error of a rate that is a mean of 16 steps.
         """
-        if self._last is None:
-            self._last = (slot, float(reading))
-            return self._last[1], True
-        slots, last_s = slot - self._last[0], self._last[1]
-        predicted_s = last_s + slots * self._rate_s
-        wraps = round((predicted_s - float(reading)) / self.period_s)
-        phase_s = float(_EXACT.fma(self._period, wraps, reading))
-        miss_s = phase_s - predicted_s
+        usual_s, room_s = _DOUBT_SIGMAS * math.sqrt(self._variance_s2), _CERTAIN_WITHIN * self.period_s
         if slots == 1:
-            doubt_s = abs(miss_s) if self._steps else 0.0
-        elif self._steps < _STEPS_TO_LEARN:
-            doubt_s = slots * self._tau0_s * _UNKNOWN_OFFSET
-        else:
-            wander = math.sqrt(slots) + slots / math.sqrt(_STEPS_AVERAGED)
-            doubt_s = max(abs(miss_s), _DOUBT_SIGMAS * math.sqrt(self._variance_s2) * wander)
-        certain = doubt_s < _CERTAIN_WITHIN * self.period_s
-        if certain or slots == 1:
-            if self._steps:
-                self._variance_s2 += (miss_s**2 / slots - self._variance_s2) / min(
-                    self._steps, _STEPS_AVERAGED
-                )
-            self._steps += 1
-            self._rate_s += miss_s / slots / min(self._steps, _STEPS_AVERAGED)
-        self._last = (slot, phase_s)
-        return phase_s, certain
+            known = self._steps >= _STEPS_AVERAGED
+            return miss_s < _NEARLY_HALF * self.period_s and not (known and miss_s > max(room_s, usual_s))
+        if self._steps < _STEPS_TO_LEARN:
+            return slots * self._tau0_s * _UNKNOWN_OFFSET < room_s
+        return max(miss_s, usual_s * (math.sqrt(slots) + slots / math.sqrt(_STEPS_AVERAGED))) < room_s
+
+    def _learn(self, slot: int, phase_s: float, *, trusted: bool) -> None:
+        """Take a phase into account. A step over a gap counts only if it is trusted."""
+        last, self._last = self._last, (slot, phase_s)
+        if last is None or not (trusted or slot == last[0] + 1):
+            self._smooth_s = phase_s
+            return
+        slots = slot - last[0]
+        miss_s = phase_s - (last[1] + slots * self._rate_s)
+        smooth_miss_s = phase_s - (self._smooth_s + slots * self._rate_s)
+        if self._steps:
+            weight = 1 / min(self._steps, _STEPS_AVERAGED)
+            self._variance_s2 += weight * (miss_s**2 / slots - self._variance_s2)
+            self._smooth_variance_s2 += weight * (smooth_miss_s**2 / slots - self._smooth_variance_s2)
+        self._smooth_s = phase_s - (1 - _SMOOTHING) * smooth_miss_s if self._steps else phase_s
+        self._steps += 1
+        self._rate_s += miss_s / slots / min(self._steps, _STEPS_AVERAGED)

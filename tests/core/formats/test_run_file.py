@@ -15,9 +15,11 @@ from tauscope.core.formats import run_file
 from tauscope.core.formats.reader import read_record
 from tauscope.core.formats.run_file import RunHeader, is_run_file, read_run_stream
 from tauscope.core.formats.text import decoding
-from tauscope.drivers.acquisition.run import Run, round_nominal
+from tauscope.core.record import Ending
+from tauscope.drivers.acquisition.run import Run
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "run_v1.tsv"
+SAMPLE_2 = SAMPLE.with_name("run_v2.tsv")
 
 
 def read_bytes(data):
@@ -36,6 +38,35 @@ def test_version_1_stays_readable():
     assert [(event.slot, event.text[:9]) for event in record.provenance.events] == [(3, "No signal")]
     assert (record.provenance.simulated, record.provenance.settings["arming"]) == (True, "timed")
     assert np.loadtxt(SAMPLE).shape == (5, 5)
+
+
+def test_version_1_has_nothing_that_came_later():
+    record = read_record(SAMPLE)
+    provenance = record.provenance
+    assert (provenance.device, provenance.flags, provenance.ending.how) == ("", (), "clean")
+    assert (record.notices, record.nominal_assumed) == ((), False)
+    failed = read_bytes(SAMPLE.read_bytes().replace(b"5 readings", b"The pulses are wrong."))
+    assert failed.provenance.ending == Ending("failed", "The pulses are wrong.")
+
+
+def test_version_2_stays_readable():
+    record = read_record(SAMPLE_2)
+    provenance = record.provenance
+    assert (record.readings, record.gaps, record.values[2], record.tau0_s) == (6, 1, 1.01e-7, 1)
+    assert (provenance.device, provenance.reference) == ("SN 0412", "Maser 1")
+    assert ([flag.slot for flag in provenance.flags], provenance.unplaced) == ([3], 1)
+    assert (provenance.phase_breaks, provenance.settings["level_v"]) == ((9,), "0.5")
+    assert [event.slot for event in provenance.events] == [4, 4, 4, 11]
+    assert (provenance.ending.how, provenance.ending.silent_s) == ("silent", 56)
+    assert record.notices[-1].startswith("No reading came in the last 56 s of the run. No signal")
+    assert [notice.severity for notice in record.notices] == ["warning"] * 4
+    assert np.loadtxt(SAMPLE_2, encoding="utf-8").shape == (6, 5)
+
+
+def test_flags_and_events_stay_with_their_rows_when_the_first_rows_are_deleted():
+    data = re.sub(rb"179000000[01]\.0.*\n", b"", SAMPLE_2.read_bytes())
+    provenance = read_bytes(data).provenance
+    assert (provenance.flags[0].slot, provenance.events[0].slot, provenance.phase_breaks) == (1, 2, (7,))
 
 
 STEPS = st.tuples(
@@ -66,14 +97,14 @@ def test_the_file_reads_as_the_last_snapshot(kind_and_unit, steps):
 
 @given(st.text(st.characters() | st.sampled_from('=+-@,;\t\n\r" \\1\ud800\u2028')))
 def test_typed_text_stays_text(text):
-    run = Run(RunHeader(name=f"x{text}", notes=text, identity=text))
+    run = Run(RunHeader(name=f"x{text}", notes=text, identity=text, device=text, reference=text))
     run.add(Decimal(10), 0.0)
     run.event(text)
     run.finish()
     assert_same_record(read_record(run.path), run.snapshot())
     assert np.loadtxt(run.path, encoding="utf-8").shape == (5,)
     comments = [line for line in run.path.read_text(encoding="utf-8").splitlines() if line.startswith("#")]
-    assert len(comments) == 15
+    assert len(comments) == 19
     for separator in ",; \t":
         for cell in (cell for row in csv.reader(comments, delimiter=separator) for cell in row):
             assert not cell.startswith(tuple("=+-@")) or re.fullmatch(r"[-+0-9.eE]+", cell)
@@ -87,7 +118,7 @@ def test_no_digit_of_an_optical_frequency_is_lost():
 
 
 def test_a_long_run_is_read_in_blocks(monkeypatch):
-    monkeypatch.setattr(run_file, "_BLOCK_BYTES", 1000)
+    monkeypatch.setattr(run_file.reading, "_BLOCK_BYTES", 1000)
     monkeypatch.setattr(decoding, "_BLOCK_BYTES", 1000)
     run = Run(RunHeader())
     for slot in range(3000):
@@ -109,7 +140,8 @@ def test_a_file_cut_anywhere_gives_its_whole_rows():
     for size in range(first_row_ends, len(data)):
         record = read_bytes(data[:size])
         assert np.array_equal(record.values, whole.values[: record.values.size], equal_nan=True)
-        assert bool(record.notices) == (data[size - 1 : size] != b"\n")
+        assert record.provenance.ending.how == "interrupted"
+        assert ("incomplete" in record.notices[0]) == (data[size - 1 : size] != b"\n")
     with pytest.raises(InputError, match="no readings"):
         read_bytes(data[: first_row_ends - 1])
 
@@ -127,7 +159,7 @@ def test_windows_line_ends_and_a_byte_order_mark_change_nothing():
         (b"\t2\t", b"\t1\t", "slot of reading 3"),
         (b"\t0.19987\t", b"\tnan\t", "line 18 "),
         (b"\t0.19987\t", b"\t", "line 18 "),
-        (b"version 1", b"version 2", "update Tauscope"),
+        (b"version 1", b"version 3", "update Tauscope"),
         (b"# gate_s", b"# gone", "no gate_s line"),
         (b"triangle", b"square", "Unknown estimator"),
     ],
@@ -139,7 +171,7 @@ def test_damage_is_named(old, new, words):
 
 @given(st.data())
 def test_any_damage_gives_a_record_or_a_refusal(data):
-    damaged = bytearray(SAMPLE.read_bytes())
+    damaged = bytearray(data.draw(st.sampled_from([SAMPLE, SAMPLE_2])).read_bytes())
     for _ in range(data.draw(st.integers(1, 3))):
         at = data.draw(st.integers(0, len(damaged)))
         junk = data.draw(
@@ -162,17 +194,3 @@ def test_no_file_is_overwritten(tmp_path):
     assert runs[1].path.exists()
     for run in runs:
         run.finish()
-
-
-@pytest.mark.parametrize(
-    ("measured_hz", "nominal_hz"),
-    [
-        (9_999_990.3, 10e6),
-        (12_800_031.0, 12.8e6),
-        (32_767.7, 32_768.0),
-        (10.23e6 + 9, 10.23e6),
-        (49.98, 50.0),
-    ],
-)
-def test_the_nominal_frequency_is_the_round_one(measured_hz, nominal_hz):
-    assert round_nominal(measured_hz) == nominal_hz

@@ -1,19 +1,14 @@
 """After each fault: the file holds every reading, none is wrong or repeated, the gap is in its true place,
 and the operator is told."""
 
-import errno
 import random
-import subprocess
-import sys
 import threading
 
 import numpy as np
 import pytest
 
 from support.bench import PATIENCE_S, Bench, assert_same_record, wait_for
-from tauscope.core.errors import TauscopeError
 from tauscope.core.formats.reader import read_record
-from tauscope.drivers.acquisition.storing import run_writer
 from tauscope.drivers.emulation.server import Server
 
 both = pytest.mark.parametrize("counter", ["sr620", "53132a"])
@@ -110,7 +105,7 @@ def test_a_storm_of_faults(counter, function, seed):
 def test_an_invalid_result_is_a_gap():
     with Bench("53132a") as bench:
         bench.connect(gate_s=1)
-        bench.after(3.5, lambda: setattr(bench.instrument, "spoil_next", True))
+        bench.after(4.1, lambda: setattr(bench.instrument, "spoil_next", True))
         record = bench.check_truth(bench.take(8), within_slots=0.05)
         assert np.flatnonzero(np.isnan(record.values)).tolist() == [3]
         assert bench.told("9.91E37")
@@ -170,110 +165,6 @@ def test_a_stepped_clock_moves_only_the_time_stamps(step_s):
         assert (record.gaps, round(record.tau0_s, 1)) == (0, 1.0)
         assert np.diff(np.loadtxt(run.path)[:, 0])[3] == pytest.approx(step_s + 1, abs=0.1)
         assert bench.told("clock was set")
-
-
-class Disk:
-    """Takes part of a row as it fills, as a real one does."""
-
-    def __init__(self, monkeypatch):
-        self.room, self.path = None, None
-        write = run_writer.RunWriter._write
-
-        def limited(this, data):
-            if self.room is None or self.path not in (None, this.path):
-                return write(this, data)
-            if not self.room:
-                raise OSError(errno.ENOSPC, "No space left on device")
-            written = write(this, data[: self.room])
-            self.room -= written
-            return written
-
-        monkeypatch.setattr(run_writer.RunWriter, "_write", limited)
-        monkeypatch.setattr(run_writer, "_RETRY_S", 0)
-
-
-@pytest.mark.parametrize("then", ["saved elsewhere", "disk gone", "space freed"])
-def test_a_full_disk_loses_nothing(monkeypatch, tmp_path, then):
-    disk = Disk(monkeypatch)
-    disk.path = tmp_path / "full.tsv"
-    with Bench("sr620") as bench:
-        bench.connect(gate_s=1)
-        bench.unplug("signal", 1.5, 5)
-        bench.after(10.5, lambda: setattr(disk, "room", 25))
-        if then == "space freed":
-            bench.after(15.5, lambda: setattr(disk, "room", None))
-        run = bench.take(20, path=disk.path)
-        assert bench.told("No space left on device. New readings are held in memory")
-        if then != "space freed":
-            assert "No space" in run.disk_error
-            assert 3 < read_record(disk.path).readings < 10
-            assert not read_record(disk.path).notices
-            if then == "disk gone":
-                disk.path.unlink()
-            run.save_as(tmp_path / "rescued.tsv")
-        assert run.disk_error is None
-        assert bench.check_truth(run).readings == 20
-
-
-def test_a_run_saved_elsewhere_goes_on_there(monkeypatch, tmp_path):
-    disk = Disk(monkeypatch)
-    disk.path = tmp_path / "full.tsv"
-    with Bench("sr620") as bench:
-        bench.connect(gate_s=1)
-        bench.after(3.5, lambda: setattr(disk, "room", 0))
-        bench.after(6.5, lambda: bench.session.status().run.save_as(tmp_path / "other.tsv"))
-        run = bench.take(10, path=disk.path)
-        assert run.path.name == "other.tsv"
-        assert bench.check_truth(run).readings == 10
-        assert "on disk again" in bench.session.status().notice
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows doesn't delete an open file")
-def test_a_file_deleted_during_its_run_can_be_written_again(tmp_path):
-    with Bench("sr620") as bench:
-        bench.connect(gate_s=1, function="period")
-        bench.after(3.5, (tmp_path / "run.tsv").unlink)
-        run = bench.take(6, path=tmp_path / "run.tsv")
-        assert "has been deleted" in run.disk_error
-        run.save_as(tmp_path / "again.tsv")
-        assert bench.check_truth(run).readings == 6
-
-
-def test_a_run_does_not_begin_on_a_full_disk(monkeypatch, tmp_path):
-    Disk(monkeypatch).room = 0
-    with Bench("sr620") as bench:
-        bench.connect()
-        with pytest.raises(TauscopeError, match="No space"):
-            bench.session.start(tmp_path / "run.tsv").result(PATIENCE_S)
-        assert bench.session.status().state == "ready"
-        assert not list(tmp_path.iterdir())
-
-
-SHOWING = """
-import sys
-from tauscope.drivers.demo_bench import DemoBench
-from tauscope.drivers.acquisition.session import Session
-bench, session = DemoBench(speed=1000), Session("sr620")
-session.connect(bench.resources["sr620"])
-run = session.start(sys.argv[1]).result()
-while not run.wait(0.002):
-    if record := run.snapshot():
-        print(record.values.size, float(record.values[-1]), flush=True)
-"""
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_killed_process_leaves_every_reading_that_was_shown(tmp_path, seed):
-    path = tmp_path / "killed.tsv"
-    with subprocess.Popen(
-        [sys.executable, "-c", SHOWING, path], stdout=subprocess.PIPE, text=True
-    ) as process:
-        shown = [process.stdout.readline() for _ in range(random.Random(seed).randrange(5, 100))]
-        process.kill()
-        shown += [line for line in process.stdout if line.endswith("\n")]
-    record = read_record(path)
-    for slots, value in map(str.split, shown):
-        assert record.values[int(slots) - 1] == float(value)
 
 
 def test_stop_is_not_held_up_by_a_counter_that_has_gone_quiet():

@@ -63,7 +63,7 @@ def test_a_wrong_stop_frequency_ends_the_run():
         bench.connect(function="interval", stop_hz="100 MHz")
         run = bench.take(5)
         assert "doesn't fit a stop signal of 100 MHz" in run.failure
-        assert run.snapshot() is None
+        assert [flag.slot for flag in run.snapshot().provenance.flags] == [0, 1, 2]
 
 
 def test_the_computer_paces_two_fast_signals():

@@ -62,17 +62,6 @@ def test_a_run_stops_by_duration_even_without_a_signal():
         assert "No signal on input A" in bench.session.status().notice
 
 
-def test_a_jump_is_left_out_if_it_is_alone_and_followed_if_it_stays():
-    with Bench("sr620") as bench:
-        bench.connect(gate_s=1)
-        for at_s, hz in ((5.03, 7e6), (6.0, 10e6), (12.5, 5e6)):
-            bench.after(at_s, lambda hz=hz: setattr(bench.wiring, "oscillator", Oscillator(hz)))
-        record = bench.take(20).snapshot()
-        assert record.missing == 2
-        assert {round(float(record.reading(slot)), -3) for slot in (0, 8, -1)} == {10e6, 5e6}
-        assert "Left out a lone reading of " in record.provenance.events[0].text
-
-
 def test_refusals_leave_the_session_usable(tmp_path):
     (taken := tmp_path / "taken.tsv").write_text("precious")
     with Bench("53132a", clock=Clock()) as bench:

@@ -1,0 +1,112 @@
+"""This module reads the `#` lines of a run file: its header and its history."""
+
+import re
+from pathlib import Path
+
+from tauscope.core.errors import InputError
+from tauscope.core.formats.run_file.contents import MAX_EVENTS, RunHeader, RunHistory
+from tauscope.core.formats.run_file.lines import unescape
+from tauscope.core.notice import Notice
+from tauscope.core.record import Ending, Event, Flag
+
+_COMMENT = re.compile(r"# ([^:]+):(?: (.*))?")
+_EVENT = re.compile(r"(-?[0-9]{1,12}\.[0-9]+) ([0-9]{1,15}) (.*)", re.DOTALL)
+_SLOT = re.compile(r"[0-9]{1,15}")
+_FLAG = re.compile(r"([0-9]{1,15}) (.*)", re.DOTALL)
+_SILENCE = re.compile(r"([0-9]{1,12}\.[0-9]+) (.*)", re.DOTALL)
+_CLEAN_END = re.compile(r"[0-9]+ readings")
+
+
+def damaged(path: Path, reason: str) -> InputError:
+    """Return the refusal of a damaged run file."""
+    return InputError(f"{path.name} is damaged: {reason}.")
+
+
+class Comments:
+    """This collects the `#` lines of one run file. One that it doesn't understand is ignored."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._fields: dict[str, str] = {}
+        self.newest: dict[str, str] = {}
+        """This holds the last text of each key, where the header goes by the first."""
+        self._events: list[Event] = []
+        self._notices: dict[Notice, None] = {}
+        self._flags: dict[int, str] = {}
+        self._breaks: set[int] = set()
+        self._unplaced = 0
+
+    def add(self, line: str) -> None:
+        """Take the next `#` line."""
+        if (match := _COMMENT.fullmatch(line)) is None:
+            return
+        key, text = unescape(match[1]), unescape(match[2] or "")
+        if key == "notice":
+            # The file holds no severity. A run stores a notice only where it qualifies the readings.
+            self._notices[Notice(text, "warning")] = None
+        elif key == "event":
+            if len(self._events) < MAX_EVENTS and (parts := _EVENT.fullmatch(text)):
+                self._events.append(Event(int(parts[2]), float(parts[1]), parts[3]))
+        elif key == "flag" and (parts := _FLAG.fullmatch(text)):
+            self._flags.setdefault(int(parts[1]), parts[2])
+        elif key == "phase_break" and _SLOT.fullmatch(text):
+            self._breaks.add(int(text))
+        elif key == "unplaced":
+            self._unplaced += 1
+        elif key == "resumed":
+            self.newest.pop("end", None)
+            self.newest.pop("silence", None)
+        else:
+            self._fields.setdefault(key, text)
+            self.newest[key] = text
+
+    def header(self) -> RunHeader:
+        """Return the header. What version 1 didn't have is left empty."""
+        fields = self._fields
+        try:
+            return RunHeader(
+                kind=fields["kind"],  # type: ignore[arg-type]  # Record checks it.
+                unit=fields["unit"],
+                estimator=fields["estimator"],  # type: ignore[arg-type]  # Window checks it.
+                gate_s=float(fields["gate_s"]),
+                period_s=None if fields["period_s"] == "measured" else float(fields["period_s"]),
+                nominal_hz=None if fields["nominal_hz"] == "unknown" else float(fields["nominal_hz"]),
+                settings={
+                    key.removeprefix("setting "): text
+                    for key, text in fields.items()
+                    if key.startswith("setting ")
+                },
+                simulated=fields["simulated"] != "no",
+                name=fields.get("name", ""),
+                counter=fields.get("counter", ""),
+                identity=fields.get("identity", ""),
+                notes=fields.get("notes", ""),
+                device=fields.get("device", ""),
+                reference=fields.get("reference", ""),
+                resource=fields.get("resource", ""),
+                nominal_assumed=fields.get("nominal_assumed") == "yes",
+            )
+        except KeyError as error:
+            raise damaged(self._path, f"its header has no {error.args[0]} line") from None
+        except ValueError:
+            raise damaged(
+                self._path, "gate_s, period_s or nominal_hz in its header is not a number"
+            ) from None
+
+    def history(self) -> RunHistory:
+        """Return the history, with the slots as the file numbers them. With no end line it has no ending."""
+        return RunHistory(
+            events=tuple(self._events),
+            notices=tuple(self._notices),
+            flags=tuple(Flag(slot, cause) for slot, cause in sorted(self._flags.items())),
+            unplaced=self._unplaced,
+            phase_breaks=tuple(sorted(self._breaks)),
+            ending=self._ending(),
+        )
+
+    def _ending(self) -> Ending | None:
+        if (end := self.newest.get("end")) is None:
+            return None
+        if silence := _SILENCE.fullmatch(self.newest.get("silence", "")):
+            return Ending("silent", silence[2], float(silence[1]))
+        return Ending("clean") if _CLEAN_END.fullmatch(end) else Ending("failed", end)
