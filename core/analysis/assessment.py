@@ -12,7 +12,6 @@ import numpy as np
 
 from tauscope.core.analysis.analyzer import Analyzer, as_json
 from tauscope.core.analysis.any_tau import MeasuredPoints, factors_around
-from tauscope.core.analysis.headline.blocks import RunReducer
 from tauscope.core.analysis.headline.result import (
     Result,
     Sigma,
@@ -20,7 +19,7 @@ from tauscope.core.analysis.headline.result import (
     result_of,
     round_taus,
 )
-from tauscope.core.analysis.headline.trend import trend_of
+from tauscope.core.analysis.headline.trend import TrendFollower
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.noise_fit import NoiseFit, fit_noise
 from tauscope.core.analysis.results import Analysis, AnalysisOptions, Curve, Point
@@ -115,7 +114,7 @@ class Assessor:
     """It assesses snapshots of a growing run. As with `Analyzer`, each costs only its new readings."""
 
     def __init__(self) -> None:
-        self._analyzer, self._reducer = Analyzer(), RunReducer()
+        self._analyzer, self._follower = Analyzer(), TrendFollower()
 
     def update(
         self,
@@ -153,10 +152,8 @@ class Assessor:
         factors = [m for tau_s in taus for m in factors_around(statistic.factors, tau_s, record.tau0_s)]
         measured = self._measured(analysis, statistic, factors)
         at = [Sigma(tau_s, *point.best, point.upper_limit) for tau_s in taus if (point := measured.at(tau_s))]
-        run = self._reducer.update(record.unremoved or record)
-        return result_of(
-            record.unremoved or record, trend_of(run) if run else None, step, statistic.key, at, reference_u
-        )
+        whole = record.unremoved or record
+        return result_of(whole, self._follower.update(whole), step, statistic.key, at, reference_u)
 
     def _measured(self, analysis: Analysis, statistic: Statistic, factors: Iterable[int]) -> MeasuredPoints:
         """These points don't depend on the τ on display, and need as many terms as a default curve's."""

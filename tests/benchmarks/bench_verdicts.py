@@ -21,7 +21,7 @@ from support.result_trials import FIVE, NOISES, cover, errors, outcomes
 from tauscope.core import AnalysisOptions, Mask, Record, Window
 from tauscope.core.analysis.assessment import Assessor
 
-FRESH_SEED = 50_000
+FRESH_SEED = 60_000
 """No threshold was chosen on seeds from this one up."""
 OVER, HALF = 1.12, 0.5
 
@@ -43,12 +43,12 @@ def cover_figures(count, trials, seed):
 
 
 def verdict_figures(count, trials, seed):
-    """The noisy counter's jitter is as large as the oscillator's noise at τ0, and its floor is measured."""
+    """The noisy counter has 1, 2 or 5 times the oscillator's noise at τ0, and its floor is measured."""
     for label, is_noisy in (("noiseless counter", False), ("measured floor", True)):
         total = {OVER: Counter(), HALF: Counter()}
         for oscillator in FIVE.values():
             for counter, each in zip(cycle(WINDOWED), range(seed, seed + trials)):
-                jitter_s = _jitter_like(oscillator, counter, count) if is_noisy else 0.0
+                jitter_s = (1, 2, 5)[each % 3] * _jitter_like(oscillator, counter, count) if is_noisy else 0.0
                 for ratio, counts in outcomes(oscillator, counter, count, [each], total, jitter_s).items():
                     total[ratio] += counts
         for ratio, wrong, most in ((OVER, "pass", 0.01), (HALF, "fail", 0)):

@@ -8,9 +8,8 @@ import numpy as np
 from support.realistic import OSCILLATORS, PURE, Oscillator, Signal, floor_run
 from tauscope.core import AnalysisOptions, Mask, deviation
 from tauscope.core.analysis.assessment import Assessor
-from tauscope.core.analysis.headline.blocks import RunReducer
 from tauscope.core.analysis.headline.result import result_of
-from tauscope.core.analysis.headline.trend import trend_of
+from tauscope.core.analysis.headline.trend import TrendFollower
 
 FIVE = {name: OSCILLATORS[name] for name in ("ocxo", "rubidium", "gpsdo", "disturbed", "tcxo")}
 NOISES = PURE | FIVE | {"white pm and fm": Oscillator(white_pm_s=1e-10, white=3e-12)}
@@ -18,7 +17,7 @@ NOISES = PURE | FIVE | {"white pm and fm": Oscillator(white_pm_s=1e-10, white=3e
 
 def result(record):
     """Return the result without its σ, which is several times faster than a whole assessment."""
-    return result_of(record, trend_of(RunReducer().update(record)), 0.0, "oadev", (), None)
+    return result_of(record, TrendFollower().update(record), 0.0, "oadev", (), None)
 
 
 def errors(oscillator, counter, count, seeds, missing=None):

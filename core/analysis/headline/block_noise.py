@@ -24,6 +24,12 @@ _CHANCE_PRESENT = (0.5, 0.05, 0.4, 0.35, 0.53)
 The chances were chosen by trial. Higher ones for the slow noises make the uncertainty too large for a pure
 noise, and lower ones make it too small for a quartz oscillator whose random walk barely shows.
 """
+_CALIBRATION = (1.0, 1.0, 0.95, 0.88, 1.15)
+"""The variance of each noise of `ALPHAS` is multiplied by this factor, which was also found by trial.
+
+White and flicker FM would be covered too often, because a slower noise is sometimes seen where there is none.
+Random-walk FM would be covered too seldom, because part of it is sometimes taken for flicker.
+"""
 _SLOWEST_CORNER = 3.5
 """One noise gives way to the next at a mode between this one and the fastest. Mode k has k half cycles.
 
@@ -97,7 +103,7 @@ class LikelyMixes:
 
     def variance(self, unit_variances: Floats) -> float:
         """Return the median, over the mixes, of a variance that is given for each noise alone."""
-        variances = self.levels @ unit_variances
+        variances = self.levels @ (unit_variances * _CALIBRATION)
         order = np.argsort(variances)
         return max(0.0, float(variances[order[np.searchsorted(np.cumsum(self.chances[order]), 0.5)]]))
 
@@ -140,7 +146,11 @@ def _is_noise(powers: Floats) -> np.typing.NDArray[np.bool_]:
         return np.ones(powers.size, dtype=np.bool_)
     padded = np.pad(powers, _LINE_NEIGHBOURS, mode="reflect")
     usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _LINE_NEIGHBOURS + 1), axis=1)
-    return np.asarray((powers <= _LINE_ABOVE * usual) | (np.arange(powers.size) < _LINE_NEIGHBOURS))
+    is_slow = np.arange(powers.size) < _LINE_NEIGHBOURS
+    is_line = (powers > _LINE_ABOVE * usual) & ~is_slow
+    # A line leaks into the modes around it.
+    is_near_line = np.convolve(is_line, np.ones(2 * _LINE_NEIGHBOURS + 1), mode="same") > 0
+    return np.asarray(is_slow | ~is_near_line)
 
 
 @cache

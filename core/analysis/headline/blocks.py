@@ -66,9 +66,13 @@ class ReducedRun:
 
 
 class RunReducer:
-    """It reduces snapshots of a growing run. Only one thread may use it."""
+    """It reduces snapshots of a growing run. Only one thread may use it.
 
-    def __init__(self) -> None:
+    With `as_steps`, it takes phase as the frequencies between neighbours. Nothing is joined across a gap.
+    """
+
+    def __init__(self, *, as_steps: bool = False) -> None:
+        self._as_steps = as_steps
         self._restart(None)
 
     def _restart(self, source: object) -> None:
@@ -80,10 +84,10 @@ class RunReducer:
 
     def update(self, record: Record) -> ReducedRun | None:
         """Return the reduced run, or None while it has too few readings for a frequency."""
-        breaks = record.provenance.phase_breaks if record.is_phase else ()
+        breaks = record.provenance.phase_breaks if self._as_steps else None
         source = (record.lineage, record.is_phase, record.offset, breaks)
-        # Phase that may have unknown steps is taken as frequencies, with a gap at each step.
-        is_phase, total = record.is_phase and not breaks, record.values.size - (1 if breaks else 0)
+        is_phase = record.is_phase and not self._as_steps
+        total = record.values.size - 1 if self._as_steps else record.values.size
         if record.lineage is None or source != self._source or total < self._done:
             self._restart(source)
         order = 2 if is_phase else 1
@@ -124,9 +128,9 @@ class RunReducer:
         self._bends, self._bend_squares = self._bends + bends.size, self._bend_squares + float(bends @ bends)
 
 
-def _series(record: Record, start: int, stop: int, breaks: tuple[int, ...]) -> Floats:
-    """Return the values of these slots, or, for phase with `breaks`, the step from each slot to the next."""
-    if not breaks:
+def _series(record: Record, start: int, stop: int, breaks: tuple[int, ...] | None) -> Floats:
+    """Return the values of these slots, or, given `breaks`, the step from each slot to the next."""
+    if breaks is None:
         return record.values[start:stop]
     steps = np.diff(record.values[start : stop + 1])
     steps[[slot - 1 - start for slot in breaks if start < slot <= stop]] = np.nan

@@ -16,8 +16,8 @@ from tauscope.core.analysis.headline.block_noise import (
     likely_mixes,
     plain_two_sample_variance,
 )
-from tauscope.core.analysis.headline.blocks import ReducedRun
-from tauscope.core.record import Floats
+from tauscope.core.analysis.headline.blocks import ReducedRun, RunReducer
+from tauscope.core.record import Floats, Record
 from tauscope.core.theory.power_law import ALPHAS
 
 Weighting = Literal["mean", "line"]
@@ -26,6 +26,8 @@ _FEWEST_RESIDUALS = 3
 """With fewer degrees of freedom than this, the scatter says nothing about an uncertainty."""
 _LINE_MUST_GAIN = 0.8
 """The plain mean is what a user expects, so the line is used only if it leaves this share of the variance."""
+_SLIP_SHOWS = 3.0
+"""Joining phase across its gaps seldom makes the mean so many times less sure, unless the phase slipped."""
 _ROUNDING = 1e-14
 """Residuals that are this share of the block means, or less, are rounding errors."""
 
@@ -44,7 +46,34 @@ class Trend:
     weighting: Weighting = "mean"
 
 
-def trend_of(run: ReducedRun) -> Trend:
+class TrendFollower:
+    """It follows the trend of a growing run, at the cost of the new readings. Only one thread may use it."""
+
+    def __init__(self) -> None:
+        self._as_read, self._as_steps = RunReducer(), RunReducer(as_steps=True)
+
+    def update(self, record: Record) -> Trend | None:
+        """Return the trend, or None while the run has too few readings for a frequency."""
+        if record.is_phase and record.provenance.phase_breaks:
+            return self._trend_of_steps(record)
+        run = self._as_read.update(record)
+        if run is None:
+            return None
+        joined = _trend_of(run)
+        if not record.is_phase or run.blocks.counts.sum() > run.span:
+            return joined
+        # Phase may have slipped in a gap. The slip looks like noise, which the steps alone are free of.
+        apart = self._trend_of_steps(record)
+        if apart and apart.mean_u is not None and _SLIP_SHOWS * apart.mean_u < (joined.mean_u or 0.0):
+            return apart
+        return joined
+
+    def _trend_of_steps(self, record: Record) -> Trend | None:
+        run = self._as_steps.update(record)
+        return _trend_of(run) if run else None
+
+
+def _trend_of(run: ReducedRun) -> Trend:
     """Work out the mean frequency and the drift of a run."""
     noise, plain = BlockNoise(run), run.level + run.plain_mean
     columns = [np.ones_like(noise.centres), noise.centres]

@@ -4,7 +4,7 @@
 """
 
 import math
-from decimal import Decimal
+from decimal import Context, Decimal
 
 from tauscope.core.analysis.headline.result import Result, Sigma
 from tauscope.core.record import EXACT
@@ -16,11 +16,11 @@ UNKNOWN = "–"
 _TWO_DIGITS_BELOW = 3
 """An uncertainty that starts with a 1 or a 2 gets two digits, since one would change it by up to a third."""
 _DIGITS_ALONE, _FREQUENCY_DIGITS_ALONE = 4, 12
-"""A value without an uncertainty gets so many digits, and a frequency so many."""
+"""A value without an uncertainty gets at most so many digits, and a frequency so many."""
 _MOST_DIGITS = 22
 """An optical frequency has so many digits down to its tenths of a microhertz."""
-_PARTS = ((1e-6, -6, "ppm"), (0.0, -9, "ppb"))
-"""From each size up, an offset is written in this power of ten, which has this name."""
+_PARTS = ((1e-6, -6, "ppm"), (1e-13, -9, "ppb"))
+"""From each size up, an offset is written in this power of ten, by this name. Smaller ones have none."""
 _WEIGHTINGS = {"mean": "the plain mean", "line": "the slope of a least-squares line through the phase"}
 
 
@@ -38,7 +38,10 @@ def offset_text(result: Result, k: float = 1, *, uncertainty: bool = True) -> st
     if result.offset is None:
         return UNKNOWN
     value, spread = _rounded(Decimal(repr(result.offset)), result.offset_u, k)
-    _, power, name = next(part for part in _PARTS if max(abs(value), spread or 0) >= part[0])
+    part = next((part for part in _PARTS if max(abs(value), spread or 0) >= part[0]), None)
+    if part is None:
+        return _with_exponent(value, spread, uncertainty)
+    _, power, name = part
     text = f"{_signed(f'{value.scaleb(-power):+f}')} {name}"
     return f"{text} ± {spread.scaleb(-power):f} {name}" if spread and uncertainty else text
 
@@ -53,13 +56,7 @@ def drift_text(result: Result, k: float = 1, *, uncertainty: bool = True) -> str
     if not uncertainty and result.drift_u and abs(result.drift_per_day) < 2 * result.drift_u:
         return f"within ±{_short(abs(result.drift_per_day) + 2 * result.drift_u, 1)}/day"
     value, spread = _rounded(Decimal(repr(result.drift_per_day)), result.drift_u, k)
-    power = max(abs(value), spread or Decimal(0)).adjusted() if value or spread else 0
-    digits = _signed(f"{value.scaleb(-power):+f}")
-    return (
-        f"({digits} ± {spread.scaleb(-power):f})e{power}/day"
-        if spread and uncertainty
-        else f"{digits}e{power}/day"
-    )
+    return f"{_with_exponent(value, spread, uncertainty)}/day"
 
 
 def sigma_text(sigma: Sigma, unit: str = "", *, interval: bool = False) -> str:
@@ -100,7 +97,7 @@ def uncertainty_statement(result: Result, k: float = 1) -> str:
     if result.offset is None:
         text += " No offset is given, because the nominal frequency is not known."
     if result.rounding_u == math.inf:
-        return f"{text} It has no uncertainty: all readings are the same, so the last digit hides the noise."
+        return f"{text} Its uncertainty is not known: all readings are the same, so the noise is hidden."
     if result.offset_u is None and result.frequency_u_hz is None:
         return f"{text} There are too few readings for an uncertainty."
     text += (
@@ -117,12 +114,22 @@ def _rounded(
 ) -> tuple[Decimal, Decimal | None]:
     """Round the expanded uncertainty to one or two digits, and the value to the same place."""
     if not standard_u:
-        return EXACT.quantize(value, Decimal(1).scaleb(value.adjusted() - digits_alone + 1)), None
+        return Context(prec=digits_alone).normalize(value), None
     spread = Decimal(f"{k * standard_u:.1e}")
     place = spread.adjusted() - (1 if spread.as_tuple().digits[0] < _TWO_DIGITS_BELOW else 0)
     value_place = max(place, value.adjusted() - _MOST_DIGITS + 1)
     rounded = EXACT.quantize(value, Decimal(1).scaleb(value_place))
     return rounded if rounded else abs(rounded), spread.quantize(Decimal(1).scaleb(place))
+
+
+def _with_exponent(value: Decimal, spread: Decimal | None, uncertainty: bool) -> str:
+    if not (value or spread):
+        return "0"
+    power = max(abs(value), spread or Decimal(0)).adjusted()
+    digits = _signed(f"{value.scaleb(-power):+f}")
+    return (
+        f"({digits} ± {spread.scaleb(-power):f})e{power}" if spread and uncertainty else f"{digits}e{power}"
+    )
 
 
 def _small_hertz(spread: Decimal) -> str:
@@ -134,7 +141,7 @@ def _small_hertz(spread: Decimal) -> str:
 
 def _short(value: float, digits: int) -> str:
     mantissa, power = f"{value:.{digits - 1}e}".split("e")
-    return f"{mantissa}e{int(power)}"
+    return f"{mantissa}e{int(power)}" if value else "0"
 
 
 def _signed(digits: str) -> str:

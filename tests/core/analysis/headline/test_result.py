@@ -89,6 +89,13 @@ def test_an_unknown_step_of_phase_moves_neither_offset_nor_drift():
     assert abs(found.drift_per_day - whole.drift_per_day) < whole.drift_u
 
 
+def test_phase_that_slipped_in_a_gap_is_not_joined_across_it():
+    phase = np.cumsum(1e-11 * WHITE + 2e-8)
+    phase[700:750] = np.nan
+    found = result(Record("phase", phase + 1e-7 * (np.arange(3000) >= 700), SECOND))
+    assert (found.offset, found.offset_u) == (near(2e-8, 5e-5), near(1e-11 / 2950**0.5, 0.3))
+
+
 @pytest.mark.parametrize("counter", ["phase", "pi"])
 def test_a_live_run_gives_the_same_and_takes_in_only_its_new_readings(counter, monkeypatch):
     whole = Signal(NOISES["rubidium"], 2000, 2).read(counter, missing=np.r_[0:3, 1500:1510])
@@ -162,8 +169,7 @@ def test_a_real_log_with_gaps_has_its_mean_frequency_as_offset_and_as_slope(refe
 def test_any_readings_give_finite_figures_or_none(readings, kind, apart):
     values = np.full(len(readings) * apart, np.nan)
     values[::apart] = readings
-    run = blocks.RunReducer().update(record := Record(kind, values, SECOND))
-    found = result(record) if run else assess(record).result
+    found = result(record := Record(kind, values, SECOND))
     figures = (found.offset, found.offset_u, found.drift_per_day, found.drift_u)
     assert all(figure is None or np.isfinite(figure) for figure in figures)
     assert (found.offset is None) == (record.readings < (2 if kind == "phase" else 1))

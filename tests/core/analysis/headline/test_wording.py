@@ -40,6 +40,8 @@ def test_an_expanded_uncertainty_is_twice_as_large_and_says_so():
         (-2.34567e-5, 1.5e-8, "−23.457 ppm ± 0.015 ppm"),
         (-1e-14, 4e-12, "+0.000 ppb ± 0.004 ppb"),
         (1.23456e-9, None, "+1.235 ppb"),
+        (-3e-16, 1.8e-15, "(−0.3 ± 1.8)e-15"),
+        (0.0, None, "0"),
         (None, None, "–"),
     ],
 )
