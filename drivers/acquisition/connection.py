@@ -11,6 +11,7 @@ from tauscope.drivers.acquisition.handshake import shake_hands
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.common_settings import advice_on
 from tauscope.drivers.counters.dialogue import Dialogue
+from tauscope.drivers.counters.driver_kinds import StreamedDriver
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Value, Values, number
@@ -123,6 +124,8 @@ class Connection:
     def prepare(self) -> None:
         """Make the counter ready for a run, with exactly the settings shown."""
         self._send(self.values, prepare=True)
+        if isinstance(self.driver, StreamedDriver):
+            self._follow_printed_unit(self.driver)
         least_s = self.driver.least_period_s
         if self.values["function"] == "interval" and (tau0_s := number(self.values["tau0_s"])) < least_s:
             raise InputError(
@@ -165,6 +168,22 @@ class Connection:
             link = open_link(self.address, model.link.framing, self.check, timeout_s)
         link.longest_line = model.link.longest_line
         return link
+
+    def _follow_printed_unit(self, driver: StreamedDriver) -> None:
+        """Set the function from the unit that a talk-only counter prints, if the two disagree."""
+        expected = "Hz" if self.values["function"] == "frequency" else "s"
+        if driver.printed_unit(expected) == expected:
+            return
+        if expected == "s":
+            function, remark = "frequency", "The counter prints hertz, so Measure is set to Frequency."
+        else:
+            function = "period"
+            remark = (
+                "The counter prints seconds, so Measure is set to Period. "
+                "If they are time intervals, choose Time interval and start again."
+            )
+        self.values = self.values | {"function": function}
+        driver.remarks.append(remark)
 
     def _ask_speed(self) -> float:
         """Ask an emulator how many times faster than real time its clock runs."""

@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import dataclass
 from decimal import Decimal
 
-from tauscope.core.units import format_duration
+from tauscope.core.units import format_duration, format_quantity
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.base import Observed
@@ -18,9 +18,13 @@ SLACK_S = 0.1
 LEAST_STEP_OVER_GAP = 2
 """A gap is at least one whole slot, so the readings on its two sides are at least two slots apart."""
 
-_BUSY = "A reading was dropped: the computer was busy or asleep, so it can't tell when it was taken."
+_BUSY = "A reading has no slot: the computer was busy or asleep, so it can't tell when it was taken."
 _MARGIN_S = 2.0
 """A reading may be this late before it is given up. That allows for auto level and a slow link."""
+SLOW_SIGNAL_MARGIN_S = 25.0
+"""A first reading may be this late, since the signal may be slow. That is five periods of 0.2 Hz."""
+_LINE_MARGIN_S, _LINE_MARGIN = 0.075, 0.05
+"""Printed lines may come this many seconds, plus this part of the gate, further apart than is usual."""
 _LONGEST_MARGIN_S, _LONGEST_MARGIN_WITHOUT_GATE_S = 64.0, 2000.0
 """The margin for a first reading doubles up to this. With digits arming the gate may be 1000 s."""
 _GATE_TOLERANCE = 0.1
@@ -58,6 +62,8 @@ class Wait:
     """This is the longest pause between polls, once it may be ready."""
     for_ever: bool = False
     """An overdue reading is reported, and still awaited."""
+    mention_s: float = math.inf
+    """After this long, the operator is told that a slow signal may be the reason for the wait."""
 
 
 class Timing(ABC):
@@ -81,6 +87,19 @@ class Timing(ABC):
     def place(self, reading: Decimal, observed: Observed, after_fault: bool) -> tuple[int, float]:
         """Return the reading's slot and time, or raise a `Fault` if they can't be known."""
 
+    @property
+    def pace_s(self) -> float | None:
+        """This is the time from one reading to the next, once it is known."""
+        return None
+
+    def is_slow_step(self, step_s: float) -> bool:
+        """Tell whether two printed lines lie further apart than the settings explain."""
+        return False
+
+    def take_pace(self, step_s: float) -> str:
+        """Accept that lines come this slowly, and return what the operator should be asked, if anything."""
+        return ""
+
     def notice(self, text: str) -> None:
         """Record something that whoever analyses the run should know."""
         self._run.notice(text)
@@ -100,7 +119,8 @@ class FreeRunning(Timing):
         self._steps_s: deque[float] = deque(maxlen=_STEPS_REMEMBERED)
         self._typical_s: float | None = None
         self._last_s = 0.0
-        self._margin_s = _MARGIN_S
+        self._signal_hz = run.header.nominal_hz
+        self._margin_s = _MARGIN_S if self._signal_hz else SLOW_SIGNAL_MARGIN_S
         self._wait: Wait | None = None
 
     @property
@@ -111,7 +131,26 @@ class FreeRunning(Timing):
 
     @property
     def _edges_s(self) -> float:
-        return _EDGE_PERIODS / (self._run.header.nominal_hz or math.inf)
+        return _EDGE_PERIODS / (self._signal_hz or math.inf)
+
+    @property
+    def pace_s(self) -> float | None:
+        return self._period_s if self._typical_s else None
+
+    def is_slow_step(self, step_s: float) -> bool:
+        usual_s = (1 + _LINE_MARGIN) * self._run.header.gate_s + self._overhead_s + self._edges_s
+        return not self._external and step_s > usual_s + _LINE_MARGIN_S * self._clock.speed
+
+    def take_pace(self, step_s: float) -> str:
+        self._steps_s.extend([step_s] * _STEPS_FOR_PACE)
+        self._typical_s, self._wait = step_s, None
+        if self._gate_s is None:
+            return ""
+        step, gate = format_quantity(step_s, "s", 3), format_quantity(step_s - self._overhead_s, "s", 2)
+        return (
+            f"Lines come every {step}: is the gate {gate}? The correction for dead time goes by the gate "
+            f"that was entered, {format_quantity(self._gate_s, 's')}, so start again if that is wrong."
+        )
 
     def pause_s(self, after_fault: bool) -> float:
         """A fault leaves a gap, and a gap is at least one whole slot."""
@@ -126,9 +165,14 @@ class FreeRunning(Timing):
             if self._run.readings and (self._external or not gate_s):
                 taking_s = LEAST_STEP_OVER_GAP * self._period_s  # The counter may miss one arming pulse.
             elif self._run.readings:
-                taking_s = self._run.header.gate_s
-            patience_s = (1 + _GATE_TOLERANCE) * taking_s + self._edges_s + self._margin_s
-            self._wait = Wait(gate_s + self._overhead_s, patience_s, _POLL_S, self._external)
+                taking_s = max(self._run.header.gate_s, self._typical_s or 0.0)
+            counting_s = (1 + _GATE_TOLERANCE) * taking_s + self._edges_s
+            patience_s, mention_s = counting_s + self._margin_s, counting_s + _MARGIN_S
+            if self._external:
+                patience_s = mention_s
+            if patience_s <= mention_s:
+                mention_s = math.inf
+            self._wait = Wait(gate_s + self._overhead_s, patience_s, _POLL_S, self._external, mention_s)
         return self._wait
 
     def overdue(self) -> None:
@@ -142,6 +186,8 @@ class FreeRunning(Timing):
         time_s = self._opened_s(observed, slack_s)
         if len(self._steps_s) < _STEPS_FOR_PACE:
             self._margin_s, self._wait = _MARGIN_S, None
+            if reading > 0:
+                self._signal_hz = float(reading if self._run.header.unit == "Hz" else 1 / reading)
         if not self._run.readings:
             self._last_s = time_s
             return 0, time_s
@@ -206,19 +252,23 @@ class StartPulses(Timing):
         """This is when the last reading's pulse came, plus the counter's delay."""
         self._strays = 0
 
+    @property
+    def pace_s(self) -> float | None:
+        return self._tau0_s
+
     def wait(self) -> Wait:
         return self._wait
 
     def place(self, reading: Decimal, observed: Observed, after_fault: bool) -> tuple[int, float]:
-        tau0_s = self._tau0_s
-        low_s, high_s = (moment_s - float(reading) for moment_s in observed.ready_s)
+        tau0_s, lasted_s = self._tau0_s, max(float(reading), 0.0)  # A negative interval ends at its start.
+        low_s, high_s = (moment_s - lasted_s for moment_s in observed.ready_s)
         if not self._run.readings or self._strays >= _STRAYS_FOR_NEW_GRID:
             if high_s - low_s > tau0_s / 2:
                 raise Fault(
                     f"{_BUSY[:-1]}; or the link is too slow for pulses {format_duration(tau0_s)} apart."
                 )
             return self._start_grid((low_s + high_s) / 2)
-        first = max(1, math.ceil((low_s - self._pulse_s) / tau0_s - _PULSE_TOLERANCE))
+        first = math.ceil(max(1, (low_s - self._pulse_s) / tau0_s - _PULSE_TOLERANCE))
         last = math.floor((high_s - self._pulse_s) / tau0_s + _PULSE_TOLERANCE)
         if last > first:
             raise Fault(_BUSY)
@@ -280,7 +330,7 @@ class ComputerPaced(Timing):
             > (self._slot + _LATEST_SAMPLE) * self._tau0_s
         ):
             raise Fault(
-                "A reading was dropped: the computer, the link or the start signal was too late for it."
+                "A reading has no slot: the computer, the link or the start signal was too late for it."
             )
         if not self._run.readings:
             self._run.notice(

@@ -1,19 +1,17 @@
 """A source hands the acquisition loop batches of readings. There is one for each kind of driver."""
 
-import math
 from collections.abc import Callable
 from typing import Protocol
 
 from tauscope.drivers.acquisition.connection import Connection
+from tauscope.drivers.acquisition.listening import StreamedSource
 from tauscope.drivers.acquisition.slot_timing import Timing, Wait
 from tauscope.drivers.counters.base import Batch, Observed
 from tauscope.drivers.counters.common_settings import inputs
 from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver, StreamedDriver
-from tauscope.drivers.faults import Cure, LinkFault, NoSignal
-from tauscope.drivers.links.visa import VisaLink
+from tauscope.drivers.faults import Cure, NoSignal
 
-_WAITED_S = 0.005
-"""A line that took this long to read was still on its way, and not in a backlog."""
+_SLOW_SIGNAL = "Waiting for the first reading, since a slow signal takes several of its periods."
 _LONGEST_SLEEP_S = 1.0
 """A look after this much real time finds a lost link early in a long gate."""
 _SHORTEST_POLL_S = 0.002
@@ -21,8 +19,6 @@ _POLL_SHARE = 1 / 4
 """The pause between polls is this part of how late the reading is, so that it adds little dead time."""
 _BUFFER_POLL_S = 0.02
 """A buffer is emptied this often, which is quicker than the window redraws."""
-_LINES_AWAITED = 2
-"""A printing counter may skip a line, so it is silent only after the time for two."""
 
 
 class Source(Protocol):
@@ -46,7 +42,7 @@ def open_source(connection: Connection, timing: Timing, unit: str, warn: Callabl
         case BufferedDriver() as buffered:
             return BufferedSource(buffered, connection, timing)
         case StreamedDriver() as streamed:
-            return StreamedSource(streamed, connection, timing, unit)
+            return StreamedSource(streamed, connection, timing, unit, warn)
 
 
 class PolledSource:
@@ -94,7 +90,7 @@ class PolledSource:
         self, wait: Wait, busy_s: float, due_s: float, overdue_s: float
     ) -> tuple[float, float]:
         """Return when the counter was last seen busy, and when it was first seen ready."""
-        clock = self._clock
+        clock, mention_s = self._clock, busy_s + wait.mention_s
         while True:
             if (early_s := due_s - clock.now()) > 0:
                 self._sleep(min(early_s, _LONGEST_SLEEP_S * clock.speed))
@@ -109,6 +105,10 @@ class PolledSource:
                     raise NoSignal(self._driver.why_waiting())
                 self._warn(self._driver.why_waiting())
                 overdue_s = busy_s + wait.patience_s
+            elif busy_s > mention_s:
+                why = self._driver.why_waiting()
+                self._warn(f"{_SLOW_SIGNAL} If yours is fast: {why[0].lower()}{why[1:]}")
+                mention_s = busy_s + wait.mention_s
 
 
 class BufferedSource:
@@ -131,42 +131,3 @@ class BufferedSource:
                 return batch
             if polled_s > overdue_s:
                 raise NoSignal(self._driver.why_waiting())
-
-
-class StreamedSource:
-    """This source listens to a counter that prints its readings, and notes when each line came."""
-
-    least_cure = Cure.NONE
-
-    def __init__(self, driver: StreamedDriver, connection: Connection, timing: Timing, unit: str) -> None:
-        if not isinstance(driver.link, VisaLink):
-            raise LinkFault("A talk-only counter can't be listened to through a Prologix adapter.")
-        self._driver, self._link, self._clock = driver, driver.link, connection.clock
-        self._timing, self._unit = timing, unit
-        self._empty_s = -math.inf
-        """At this time the link was last seen with no line waiting."""
-        self._in_step = False
-
-    def read(self, *, last: bool, after_fault: bool) -> Batch:
-        """Return what the next line of readings holds."""
-        overdue_s = self._clock.now() + _LINES_AWAITED * self._timing.wait().patience_s
-        while True:
-            self._link.check()
-            polled_s = self._clock.now()
-            line = self._link.listen()
-            if line is None or self._clock.now() - polled_s > _WAITED_S * self._clock.speed:
-                self._empty_s = polled_s
-            if line is None:
-                if polled_s > overdue_s:
-                    raise LinkFault(
-                        "The counter prints nothing: check its signal, its print setting and the cable."
-                    )
-            elif self._empty_s == -math.inf or self._driver.is_remark(line):
-                continue  # It was printed before the run began, or it is no reading.
-            elif not self._in_step:
-                self._in_step = True  # The first line may be half of one, or held over from other settings.
-            else:
-                batch = self._driver.parse(line, self._unit)
-                if batch.slots is None and batch.times_s is None:
-                    batch.observed = Observed(None, (self._empty_s, self._clock.now()))
-                return batch

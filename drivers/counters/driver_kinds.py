@@ -7,7 +7,12 @@ from typing import ClassVar
 from tauscope.drivers.counters.base import Batch, Driver
 from tauscope.drivers.counters.dialogue import Dialogue
 from tauscope.drivers.counters.setting import Value, Values
-from tauscope.drivers.faults import CounterFault
+from tauscope.drivers.faults import CounterFault, Fault
+
+_LINES_FOR_UNIT = 2
+"""The first line may be held over from other settings, so an unexpected unit is checked against the next."""
+_UNIT_PATIENCE_S, _UNIT_POLL_S = 3.0, 0.01
+"""Start waits no longer than this for a line that shows the unit."""
 
 
 class PolledDriver(Dialogue):
@@ -60,6 +65,11 @@ class BufferedDriver(Dialogue):
 class StreamedDriver(Driver):
     """The counter prints its readings unasked. It takes no commands, so nothing is ever sent to it."""
 
+    in_step = False
+    """A line has come since Start, so the next is whole, and measured with the present settings."""
+    heard_in_run = False
+    """The run has had a line, so whatever waits on the link now belongs to it."""
+
     @staticmethod
     @abstractmethod
     def recognises(line: str) -> bool:
@@ -73,6 +83,27 @@ class StreamedDriver(Driver):
     def parse(self, line: str, unit: str) -> Batch:
         """Return what the line holds. Raise a `Fault` if it is garbled, or a `Misfit` if not in `unit`."""
 
+    def printed_unit(self, expected: str) -> str:
+        """Listen for a short while, and return the unit of the readings. With no line, it is `expected`."""
+        units: list[str] = []
+        deadline_s, fresh = self.timer.now() + _UNIT_PATIENCE_S, False
+        while len(units) < _LINES_FOR_UNIT and expected not in units and self.timer.now() < deadline_s:
+            self.link.check()
+            if (line := self.link.listen()) is None:
+                fresh = True  # All the old lines have been read.
+                self.timer.sleep(_UNIT_POLL_S)
+            elif fresh and not self.is_remark(line):
+                self.in_step = True
+                units.append(next((unit for unit in ("Hz", "s") if self._is_in(line, unit)), expected))
+        return units[-1] if units else expected
+
+    def _is_in(self, line: str, unit: str) -> bool:
+        try:
+            self.parse(line, unit)
+        except Fault:
+            return False
+        return True
+
     def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
         return {}
 
@@ -81,6 +112,9 @@ class StreamedDriver(Driver):
 
     def apply(self, values: Values) -> None:
         pass
+
+    def try_out(self) -> None:
+        self.in_step = self.heard_in_run = False
 
     def prepare(self, values: Values) -> None:
         pass

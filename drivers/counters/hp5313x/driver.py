@@ -66,6 +66,8 @@ class HP5313xDriver(PolledDriver):
         """This remembers that the reading has ended, because the counter says so only once."""
         self._held_v: dict[int, float] = {}
         """Auto level found these levels, by input, and they are now set as fixed ones."""
+        self._level_found = False
+        """No level was found at Start, but the last reading shows that there is one now."""
         self._running = False
         """The run's header has been written, so a level that is found now is recorded in a remark."""
         self._automatic_reference: Field = None
@@ -143,6 +145,8 @@ class HP5313xDriver(PolledDriver):
         self._running = True
 
     def start(self) -> bool:
+        if self._level_found:
+            self._hold_levels()
         self._done = self._ask_if_complete(self._start)
         return self._done
 
@@ -166,8 +170,7 @@ class HP5313xDriver(PolledDriver):
         if abs(reading) > _LARGEST_VALUE:
             raise Fault(_explain(_NO_RESULT, ""))
         self._done = bool(started & _COMPLETE)
-        if self.starts_late:  # No level was found at Start, but this reading shows that there is one now.
-            self._hold_levels()
+        self._level_found = self.starts_late
         return reading, self._done
 
     def why_waiting(self) -> str:
@@ -205,8 +208,7 @@ class HP5313xDriver(PolledDriver):
     def _send_settings(self, values: Values) -> None:
         self._send_each(_setting_commands(values, self._held_v))
         self._sent = values
-        self.starts_late = bool(self._on_auto_level(values))
-        self.can_restart = not self.starts_late
+        self._note_levels()
         self._raise_any_fault(int(self.ask("*ESR?", REGISTER)[1]))
 
     def _on_auto_level(self, values: Values) -> list[tuple[str, int]]:
@@ -240,8 +242,11 @@ class HP5313xDriver(PolledDriver):
                     self.remarks.append(f"Auto level found {level_v:g} V on input {n}, which is held.")
                 else:
                     self.run_facts[f"held_{prefix}level_v"] = f"{level_v:g}"
+        self._note_levels()
+
+    def _note_levels(self) -> None:
         self.starts_late = bool(self._on_auto_level(self._sent))
-        self.can_restart = not self.starts_late
+        self.can_restart, self._level_found = not self.starts_late, False
 
     def _ask_if_complete(self, query: str) -> bool:
         events = int(self.ask(query, REGISTER)[1])

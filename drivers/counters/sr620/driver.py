@@ -70,6 +70,7 @@ class SR620Driver(PolledDriver):
         """A character takes this long on the link, at most."""
         self._awaiting_reply = False
         self._reply = ""
+        self._signed = self._wrong_parity = False
         self._panel: list[str] = []
 
     def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
@@ -151,10 +152,14 @@ class SR620Driver(PolledDriver):
         size, restarts = self.read_back("SIZE?", "AUTM?")
         if restarts or size not in (1, None):
             raise CounterFault("The counter doesn't take single readings when told to.")
-        if _is_signed(values):
+        self._signed, self._wrong_parity = _is_signed(values), False
+        if self._signed:
             self.run_facts["interval_arming"] = "signed"
 
     def start(self) -> bool:
+        if self._wrong_parity:
+            self._wrong_parity = False
+            self.send("STOP", "COMP")
         if not self.loop_problem:
             return _idle(self.ask(_START, REGISTER)[1])
         self.link.write("MEAS? 0")
@@ -162,6 +167,9 @@ class SR620Driver(PolledDriver):
         return False
 
     def ready(self) -> bool:
+        if self._wrong_parity:  # The fetch that showed it has already begun this reading.
+            self.start()
+            return False
         if not self.loop_problem:
             return _idle(self.ask("*STB? 0", REGISTER)[1])
         if (reply := self.link.listen()) is not None:
@@ -177,10 +185,9 @@ class SR620Driver(PolledDriver):
             if errors >> _LEVEL_LOST[n] & 1 and self._sent[f"{prefix}level_v"] is None:
                 raise Fault(f"Auto level lost the signal on input {_INPUT_NAMES[n]}: set a trigger level.")
         reading = confirmed(not done, text, again)
-        if _is_signed(self._sent) and abs(float(reading)) * number(self._sent["stop_hz"]) > _WRONG_PARITY:
-            self.send("STOP", "COMP")
-            next_done = restart and self.start()
-        return reading, next_done
+        if self._signed:
+            self._wrong_parity = abs(float(reading)) * number(self._sent["stop_hz"]) > _WRONG_PARITY
+        return reading, next_done and not self._wrong_parity
 
     def why_waiting(self) -> str:
         if self._awaiting_reply:  # It can't be asked now.

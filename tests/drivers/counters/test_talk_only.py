@@ -86,19 +86,76 @@ def test_stale_torn_and_skipped_lines(monkeypatch):
     assert run.last_reading == (Decimal("10000009.729"), "Hz")
 
 
-def test_lines_that_piled_up_during_a_stall_are_not_misplaced(monkeypatch):
-    lines = sorted([(0.5, "torn"), *printed(range(20)), (3.0, 2.0)], key=lambda pair: pair[0])
-    placed = slots_of(listen(monkeypatch, lines, gate_s=0.3))
+def stalled(lines, at_s, for_s):
+    return sorted([(0.5, "torn"), *lines, (at_s, for_s)], key=lambda pair: pair[0])
+
+
+@pytest.mark.parametrize("stall_s", [0.2, 0.6, 2.5, 2.53, 2.56, 7.0])
+def test_lines_that_piled_up_during_a_stall_are_placed(monkeypatch, stall_s):
+    run = listen(monkeypatch, stalled(printed(range(40)), 3.0, stall_s), gate_s=0.3)
+    assert slots_of(run) == {slot: slot for slot in range(40)}
+    assert np.diff(run.snapshot().times_s) == pytest.approx(0.324, abs=0.03)
+
+
+@pytest.mark.parametrize("stall_s", [2.5, 2.53, 2.56, 2.7])
+def test_a_backlog_that_lacks_a_line_is_kept_but_not_misplaced(monkeypatch, stall_s):
+    lines = printed(slot for slot in range(30) if slot != 9)
+    run = listen(monkeypatch, stalled(lines, 3.0, stall_s), gate_s=0.3)
+    placed = slots_of(run)
     assert all(slot == carried for slot, carried in placed.items())
-    assert len(placed) == 14
+    assert {6, 16} <= placed.keys()
+    text = run.path.read_text(encoding="utf-8")
+    assert all(f"10000009.{700 + slot}" in text for slot in range(30) if slot != 9)
+
+
+def test_a_garbled_line_in_a_backlog_keeps_its_slot(monkeypatch):
+    lines = dict(printed(range(30))) | {1 + 9 * 0.324: "10.000,0\ufffd9,709 MHz"}
+    run = listen(monkeypatch, stalled(lines.items(), 3.0, 2.4), gate_s=0.3)
+    assert slots_of(run) == {slot: slot for slot in range(30) if slot != 9}
 
 
 @pytest.mark.parametrize(
-    ("settings", "words"),
-    [({"gate_s": 1}, "enter the true gate"), ({"function": "period"}, "set Measure to match")],
+    ("entered_s", "period_s", "question"),
+    [
+        (0.2, 0.524, "Lines come every 524 ms: is the gate 500 ms?"),
+        (0.5, 1.024, "Lines come every 1.02 s: is the gate 1 s?"),
+        (0.1, 10.024, "Lines come every 10 s: is the gate 10 s?"),
+    ],
 )
-def test_settings_that_contradict_the_print_end_the_run(monkeypatch, settings, words):
-    assert words in listen(monkeypatch, printed(range(30)), **settings).failure
+def test_a_gate_entered_too_short_is_asked_about_and_makes_no_gaps(
+    monkeypatch, entered_s, period_s, question
+):
+    run = listen(monkeypatch, [(0.5, "torn"), *printed(range(12), period_s)], gate_s=entered_s)
+    assert slots_of(run) == {slot: slot for slot in range(12)}
+    assert any(question in notice for notice in run.snapshot().notices)
+
+
+def test_lines_held_to_check_the_gate_are_stored_if_the_run_ends(monkeypatch):
+    assert listen(monkeypatch, [(0.5, "torn"), *printed(range(3), 0.524)], gate_s=0.2).readings == 3
+
+
+def test_a_gate_entered_too_long_ends_the_run(monkeypatch):
+    assert "enter the true gate" in listen(monkeypatch, printed(range(30)), gate_s=1).failure
+
+
+@pytest.mark.parametrize(
+    ("entered", "line", "function"),
+    [
+        ("period", "10.000,009,7 MHz", "frequency"),
+        ("interval", "10.000,009,7 MHz", "frequency"),
+        ("frequency", "0.100,000,000,1 us", "period"),
+    ],
+)
+def test_the_printed_unit_sets_the_function(monkeypatch, entered, line, function):
+    lines = [(1 + 0.324 * n, line) for n in range(12)]
+    record = listen(monkeypatch, lines, function=entered, gate_s=0.3).snapshot()
+    assert (record.provenance.settings["function"], record.nominal_hz, record.gaps) == (function, 1e7, 0)
+    assert any("so Measure is set to" in notice for notice in record.notices)
+
+
+def test_one_line_held_over_in_another_unit_does_not_set_the_function(monkeypatch):
+    record = listen(monkeypatch, [(0.5, "0.100,000 us"), *printed(range(9))], gate_s=0.3).snapshot()
+    assert record.provenance.settings["function"] == "frequency"
 
 
 def test_intervals_near_one_second_come_every_other_pulse(monkeypatch):
