@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from tauscope.core.units import format_duration, format_quantity
-from tauscope.drivers.acquisition.run import Run
+from tauscope.drivers.acquisition.leg import Leg
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.base import Observed
 from tauscope.drivers.faults import Fault, Misfit
@@ -72,8 +72,8 @@ class Timing(ABC):
     paced = False
     """If this is set, every reading has its pause, and not only the one after a fault."""
 
-    def __init__(self, run: Run, clock: Clock) -> None:
-        self._run, self._clock = run, clock
+    def __init__(self, leg: Leg, clock: Clock) -> None:
+        self._leg, self._clock = leg, clock
 
     def pause_s(self, after_fault: bool) -> float:
         """Return how long to wait before arming the counter."""
@@ -102,7 +102,7 @@ class Timing(ABC):
 
     def notice(self, text: str) -> None:
         """Record something that whoever analyses the run should know."""
-        self._run.notice(text)
+        self._leg.notice(text)
 
     def overdue(self) -> None:  # noqa: B027
         """Take note that a reading was given up."""
@@ -112,21 +112,21 @@ class FreeRunning(Timing):
     """Each frequency or period reading starts when the last has been fetched."""
 
     def __init__(
-        self, run: Run, clock: Clock, gate_s: float | None, overhead_s: float, external: bool
+        self, leg: Leg, clock: Clock, gate_s: float | None, overhead_s: float, external: bool
     ) -> None:
-        super().__init__(run, clock)
+        super().__init__(leg, clock)
         self._gate_s, self._overhead_s, self._external = gate_s, overhead_s, external
         self._steps_s: deque[float] = deque(maxlen=_STEPS_REMEMBERED)
         self._typical_s: float | None = None
         self._last_s = 0.0
-        self._signal_hz = run.header.nominal_hz
+        self._signal_hz = leg.header.nominal_hz
         self._margin_s = _MARGIN_S if self._signal_hz else SLOW_SIGNAL_MARGIN_S
         self._wait: Wait | None = None
 
     @property
     def _period_s(self) -> float:
-        gate_s = self._run.header.gate_s
-        measured_s = self._run.period_s
+        gate_s = self._leg.header.gate_s
+        measured_s = self._leg.period_s
         return measured_s if measured_s > gate_s else self._typical_s or gate_s + self._overhead_s
 
     @property
@@ -138,7 +138,7 @@ class FreeRunning(Timing):
         return self._period_s if self._typical_s else None
 
     def is_slow_step(self, step_s: float) -> bool:
-        usual_s = (1 + _LINE_MARGIN) * self._run.header.gate_s + self._overhead_s + self._edges_s
+        usual_s = (1 + _LINE_MARGIN) * self._leg.header.gate_s + self._overhead_s + self._edges_s
         return not self._external and step_s > usual_s + _LINE_MARGIN_S * self._clock.speed
 
     def take_pace(self, step_s: float) -> str:
@@ -154,7 +154,7 @@ class FreeRunning(Timing):
 
     def pause_s(self, after_fault: bool) -> float:
         """A fault leaves a gap, and a gap is at least one whole slot."""
-        if not (after_fault and self._run.readings) or self._external:
+        if not (after_fault and self._leg.readings) or self._external:
             return 0.0
         return self._last_s + LEAST_STEP_OVER_GAP * self._period_s - self._clock.now()
 
@@ -162,21 +162,21 @@ class FreeRunning(Timing):
         if self._wait is None:
             gate_s = self._gate_s or 0.0
             taking_s = gate_s
-            if self._run.readings and (self._external or not gate_s):
+            if self._leg.readings and (self._external or not gate_s):
                 taking_s = LEAST_STEP_OVER_GAP * self._period_s  # The counter may miss one arming pulse.
-            elif self._run.readings:
-                taking_s = max(self._run.header.gate_s, self._typical_s or 0.0)
+            elif self._leg.readings:
+                taking_s = max(self._leg.header.gate_s, self._typical_s or 0.0)
             counting_s = (1 + _GATE_TOLERANCE) * taking_s + self._edges_s
             patience_s, mention_s = counting_s + self._margin_s, counting_s + _MARGIN_S
             if self._external:
                 patience_s = mention_s
-            if patience_s <= mention_s:
+            if self._external or self._margin_s != SLOW_SIGNAL_MARGIN_S:  # Once given up, it is no signal.
                 mention_s = math.inf
             self._wait = Wait(gate_s + self._overhead_s, patience_s, _POLL_S, self._external, mention_s)
         return self._wait
 
     def overdue(self) -> None:
-        if not self._run.readings:  # The signal may be slow, or the digits many.
+        if not self._leg.readings:  # The signal may be slow, or the digits many.
             longest_s = _LONGEST_MARGIN_S if self._gate_s else _LONGEST_MARGIN_WITHOUT_GATE_S
             self._margin_s = min(2 * self._margin_s, longest_s)
             self._wait = None
@@ -187,12 +187,12 @@ class FreeRunning(Timing):
         if len(self._steps_s) < _STEPS_FOR_PACE:
             self._margin_s, self._wait = _MARGIN_S, None
             if reading > 0:
-                self._signal_hz = float(reading if self._run.header.unit == "Hz" else 1 / reading)
-        if not self._run.readings:
+                self._signal_hz = float(reading if self._leg.header.unit == "Hz" else 1 / reading)
+        if not self._leg.readings:
             self._last_s = time_s
             return 0, time_s
 
-        gate_s, step_s = self._run.header.gate_s, time_s - self._last_s
+        gate_s, step_s = self._leg.header.gate_s, time_s - self._last_s
         doubt_s = observed.ready_s[1] - observed.ready_s[0] + slack_s
         if not observed.armed_s and step_s < (1 - _GATE_TOLERANCE) * gate_s - doubt_s:
             raise Misfit(
@@ -205,11 +205,11 @@ class FreeRunning(Timing):
                 self._typical_s = max(statistics.median_low(self._steps_s), gate_s)
         self._last_s = time_s
         steps = max(LEAST_STEP_OVER_GAP, round(step_s / self._period_s)) if late or after_fault else 1
-        return self._run.slots - 1 + steps, time_s
+        return self._leg.slots - 1 + steps, time_s
 
     def _opened_s(self, observed: Observed, slack_s: float) -> float:
         """Return when the reading's gate opened."""
-        gate_s, (busy_s, ready_s) = self._run.header.gate_s, observed.ready_s
+        gate_s, (busy_s, ready_s) = self._leg.header.gate_s, observed.ready_s
         if observed.armed_s is None:
             if ready_s - busy_s > max(gate_s / 2, slack_s):
                 raise Fault(_BUSY)
@@ -225,7 +225,7 @@ class FreeRunning(Timing):
         if self._typical_s:
             return self._typical_s + max(self._typical_s / 2, slack_s)
         # The pace isn't known yet. A link or a slow signal may add to it, and an arming signal sets it.
-        least_s = self._run.header.gate_s + self._overhead_s
+        least_s = self._leg.header.gate_s + self._overhead_s
         if self._external:
             return math.inf
         if observed.armed_s is None:
@@ -244,8 +244,8 @@ def _interval_wait(tau0_s: float, stop_period_s: float, slots: int) -> Wait:
 class StartPulses(Timing):
     """Pulses `tau0_s` apart start the intervals, so the computer only has to tell which pulse it was."""
 
-    def __init__(self, run: Run, clock: Clock, tau0_s: float, stop_period_s: float) -> None:
-        super().__init__(run, clock)
+    def __init__(self, leg: Leg, clock: Clock, tau0_s: float, stop_period_s: float) -> None:
+        super().__init__(leg, clock)
         self._tau0_s = tau0_s
         self._wait = _interval_wait(tau0_s, stop_period_s, LEAST_STEP_OVER_GAP)  # One pulse may be missed.
         self._pulse_s = 0.0
@@ -262,7 +262,7 @@ class StartPulses(Timing):
     def place(self, reading: Decimal, observed: Observed, after_fault: bool) -> tuple[int, float]:
         tau0_s, lasted_s = self._tau0_s, max(float(reading), 0.0)  # A negative interval ends at its start.
         low_s, high_s = (moment_s - lasted_s for moment_s in observed.ready_s)
-        if not self._run.readings or self._strays >= _STRAYS_FOR_NEW_GRID:
+        if not self._leg.readings or self._strays >= _STRAYS_FOR_NEW_GRID:
             if high_s - low_s > tau0_s / 2:
                 raise Fault(
                     f"{_BUSY[:-1]}; or the link is too slow for pulses {format_duration(tau0_s)} apart."
@@ -279,22 +279,24 @@ class StartPulses(Timing):
                 "or let the computer set the pace if the start signal is fast."
             )
         if first * _CLOCK_ERROR > _PULSE_TOLERANCE:
-            self._run.notice(f"The gap before slot {self._run.slots - 1 + first} may be a few slots out.")
+            slot = self._leg.first_slot + self._leg.slots - 1 + first
+            self._leg.notice(f"The gap before slot {slot} may be a few slots out.")
         expected_s, limit_s = self._pulse_s + first * tau0_s, _FASTEST_PULL * first * tau0_s
         error_s = min(max(expected_s, low_s), high_s) - expected_s
         self._pulse_s, self._strays = expected_s + min(max(error_s, -limit_s), limit_s), 0
-        return self._run.slots - 1 + first, self._pulse_s
+        return self._leg.slots - 1 + first, self._pulse_s
 
     def _start_grid(self, pulse_s: float) -> tuple[int, float]:
         slot = 0
-        if self._run.readings:
+        if self._leg.readings:
             slot = (
-                self._run.slots
+                self._leg.slots
                 - 1
                 + max(LEAST_STEP_OVER_GAP, round((pulse_s - self._pulse_s) / self._tau0_s))
             )
-            self._run.notice(
-                f"Before slot {slot} the start pulses left their grid: they jumped, or τ0 is wrong."
+            self._leg.notice(
+                f"Before slot {self._leg.first_slot + slot} the start pulses left their grid: "
+                "they jumped, or τ0 is wrong."
             )
         self._pulse_s, self._strays = pulse_s, 0
         return slot, pulse_s
@@ -305,8 +307,8 @@ class ComputerPaced(Timing):
 
     paced = True
 
-    def __init__(self, run: Run, clock: Clock, tau0_s: float, stop_period_s: float) -> None:
-        super().__init__(run, clock)
+    def __init__(self, leg: Leg, clock: Clock, tau0_s: float, stop_period_s: float) -> None:
+        super().__init__(leg, clock)
         self._tau0_s = tau0_s
         self._wait = _interval_wait(tau0_s, stop_period_s, 1)
         self._origin_s = 0.0
@@ -314,7 +316,7 @@ class ComputerPaced(Timing):
 
     def pause_s(self, after_fault: bool) -> float:
         now_s = self._clock.now()
-        if not self._run.readings:
+        if not self._leg.readings:
             self._origin_s = now_s
             return 0.0
         self._slot = max(self._slot + 1, math.ceil((now_s - self._origin_s) / self._tau0_s - _LATE_ARMING))
@@ -332,8 +334,8 @@ class ComputerPaced(Timing):
             raise Fault(
                 "A reading has no slot: the computer, the link or the start signal was too late for it."
             )
-        if not self._run.readings:
-            self._run.notice(
+        if not self._leg.readings:
+            self._leg.notice(
                 "The computer timed these samples, to some milliseconds. That error times the fractional "
                 "frequency difference of the two signals adds to the phase: 1 ps for 1 ms and 1e-9."
             )

@@ -80,7 +80,10 @@ def test_stale_torn_and_skipped_lines(monkeypatch):
     lines |= {0.0: "5.000,000,000 MHz", 0.5: "1.000,000,000 MHz", 2.0: "MEAN: 10.000,009,7 MHz"}
     lines |= {1 + 14 * 0.324: "9,714 MHz", 1 + 16 * 0.324: "10.000,0\ufffd9,716 MHz"}
     run = listen(monkeypatch, sorted(lines.items()), gate_s=0.3)
-    assert slots_of(run) == {slot: slot for slot in range(30) if slot not in (1, 9, 10, 14, 16, 20)}
+    placed = slots_of(run)
+    del placed[14]  # That torn line is still a number, so it is stored, and flagged.
+    assert [flag.slot for flag in run.snapshot().provenance.flags] == [14]
+    assert placed == {slot: slot for slot in range(30) if slot not in (1, 9, 10, 14, 16, 20)}
     assert run.snapshot().tau0_s == pytest.approx(0.324)
     assert (run.snapshot().window.estimator, run.snapshot().provenance.simulated) == ("triangle", False)
     assert run.last_reading == (Decimal("10000009.729"), "Hz")
