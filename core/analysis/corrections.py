@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from tauscope.core.analysis.noise.averaged_gaps import GapEffect, gap_effect
 from tauscope.core.analysis.noise.fitter import Fit
-from tauscope.core.analysis.noise.model import NoiseModel
+from tauscope.core.analysis.noise.model import Expectation
+from tauscope.core.analysis.noise.scatter import mixed_degrees
 from tauscope.core.analysis.results import NO_STATISTIC, Truth
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_of
@@ -19,12 +20,18 @@ CLOSE = 0.02
 """A value within this fraction of the statistic that was asked for is called close to it."""
 _MOST_DOUBT_OVER_FLOOR = 0.12
 """If subtracting the floor leaves a deviation less sure than this, the point is only an upper limit."""
+_MOST_UNSEEN = 0.35
+"""So it is if the point by itself, less the floor, is less sure than this: then the fit only extrapolates."""
 _MOST_DOUBT = 0.5
 """A correction for the window alone is given until it is as unsure as this."""
 _MOST_PHASE_NOISE = 0.25
 """With more of the variance in PM noise, the bandwidth that the window hides would decide the true value."""
 _MOST_GAP_DOUBT = 0.08
 """Averaged gaps may leave this share of the variance in doubt, which is 4 % of the deviation."""
+_BY_CHANCE = 1.0
+"""A point's deviance from a fit that is right has this mean."""
+_SURELY = 2.0
+"""An upper limit allows the fit and the floor to be out by so many standard errors."""
 
 
 class Correction(NamedTuple):
@@ -36,9 +43,10 @@ class Correction(NamedTuple):
     """This sentence says why there is no corrected value."""
     doubt: float = 0.0
     """This is the variance of `ratio`."""
-    model: NoiseModel | None = None
-    """The ratio comes from this model. An exact point needs none."""
-    subtracts_floor: bool = False
+    degrees: float | None = None
+    """The filter has these degrees of freedom on the fitted mix of noises. An exact point needs no fit."""
+    least_floor: float | None = None
+    """If a measured floor is subtracted, it has surely at least this variance, in the statistic's unit."""
     upper_limit: bool = False
 
     @property
@@ -46,11 +54,28 @@ class Correction(NamedTuple):
         """The corrected value is the plain value times this."""
         return None if self.ratio is None or self.withheld else math.sqrt(self.ratio)
 
+    def upper_bound(self, value: float, high: float) -> float | None:
+        """Return the most that the oscillator can have, where the floor leaves no corrected value."""
+        if self.ratio is None or not (self.upper_limit and self.withheld):
+            return None
+        fitted = high**2 * self.ratio + value**2 * _SURELY * math.sqrt(self.doubt)
+        # The floor can hide a hump from the fit, so the bound is never below what plain subtraction leaves.
+        return math.sqrt(fitted if self.least_floor is None else max(fitted, high**2 - self.least_floor))
 
-def correction_for(
-    statistic: Statistic, shape: Shape, m: int, fit: Fit, series: Series, near_floor: bool
-) -> Correction:
-    """Work out the correction at the factor m. `near_floor` says that the counter's floor is close below."""
+
+class Plain(NamedTuple):
+    """This is what the plain formula gave at the factor m, in the statistic's unit."""
+
+    m: int
+    value: float
+    terms: int
+    near_floor: bool | None
+    """The counter's floor is close under the value. None means that this is not known."""
+
+
+def correction_for(statistic: Statistic, shape: Shape, plain: Plain, fit: Fit, series: Series) -> Correction:
+    """Work out the correction of one point."""
+    m, near_floor = plain.m, bool(plain.near_floor)
     exact = statistic.measures(shape, m) == statistic.key
     averaged = series.is_averaged and m > 1
     linear_filter = None if statistic.no_correction else statistic.linear_filter
@@ -60,26 +85,32 @@ def correction_for(
         return _none("the gate is out of all proportion to the time between readings", near_floor)
     if linear_filter is None:
         return _none(statistic.no_correction or f"{statistic.name} has no model", near_floor)
-    if fit.model is None or not (expected := fit.model.expectation(linear_filter, m)).read > 0:
+    if not (plain.value and (model := fit.model) and (expected := model.expectation(linear_filter, m)).read):
         return _none("the readings show no noise to fit", near_floor)
-    gaps = gap_effect(fit.model, series, linear_filter, m) if averaged else GapEffect(0.0, 0.0)
-    ratio = expected.true / expected.read / (1 + gaps.added)
-    found = Correction(
-        ratio,
-        doubt=expected.doubt / (1 + gaps.added) ** 2 + (ratio * gaps.doubt / 2) ** 2,
-        model=fit.model,
-        subtracts_floor=fit.subtracts_floor,
-        upper_limit=near_floor and not fit.subtracts_floor,
+
+    gaps = gap_effect(model, series, linear_filter, m) if averaged else GapEffect(0.0, 0.0)
+    # Gaps whose effect is in doubt may have added nothing, so an upper limit takes nothing off for them.
+    with_gaps = 1.0 if gaps.doubt > _MOST_GAP_DOUBT else 1 + gaps.added
+    degrees = mixed_degrees(model, linear_filter, m, plain.terms) if linear_filter.order else None
+    ratio, doubt, least_floor = expected.true / expected.read, expected.doubt, None
+    if fit.subtracts_floor:
+        unit = statistic.unit_factor(m, model.period_s) ** 2
+        ratio, doubt = _with_floor(expected, plain.value**2 / unit / with_gaps, degrees or plain.terms)
+        least_floor = max(0.0, expected.floor - _SURELY * expected.floor_error) * unit
+    unsure = math.sqrt(doubt) / (2 * ratio) if ratio else math.inf
+    unseen = (
+        expected.floor**2
+        > 2 * (degrees or plain.terms) * (_MOST_UNSEEN * (expected.read - expected.floor)) ** 2
     )
-    unsure = math.sqrt(expected.doubt) * expected.read / (2 * expected.true) if expected.true else math.inf
+    under_floor = fit.subtracts_floor and near_floor and (unsure > _MOST_DOUBT_OVER_FLOOR or unseen)
+    upper_limit = under_floor if fit.subtracts_floor else near_floor
+
+    reason = ""
     if gaps.doubt > _MOST_GAP_DOUBT:
-        # The gaps may have added nothing, so an upper limit takes nothing off for them.
-        found = found._replace(ratio=expected.true / expected.read, doubt=expected.doubt)
         reason = "with this noise, what averaging over the gaps adds depends on where they fall"
-    elif fit.subtracts_floor and near_floor and unsure > _MOST_DOUBT_OVER_FLOOR:
-        found = found._replace(upper_limit=True)
+    elif under_floor:
         reason = "too little is left above the measured floor, so this is an upper limit"
-    elif found.upper_limit and not (exact or shape.is_seamless):
+    elif upper_limit and not (exact or shape.is_seamless):
         reason = (
             "this is near the counter's floor, where white PM and white FM look the same through this window"
         )
@@ -87,9 +118,30 @@ def correction_for(
         reason = "with PM noise the true value depends on a bandwidth that these readings hide"
     elif unsure > _MOST_DOUBT:
         reason = "the fit can't tell how much of this is the window's doing"
-    else:
-        return found
-    return found._replace(withheld=f"No correction: {reason}.")
+    doubt += (ratio * min(gaps.doubt, _MOST_GAP_DOUBT) / 2) ** 2
+    withheld = reason and f"No correction: {reason}."
+    return Correction(ratio / with_gaps, withheld, doubt / with_gaps**2, degrees, least_floor, upper_limit)
+
+
+def _with_floor(expected: Expectation, variance: float, degrees: float) -> tuple[float, float]:
+    """Return the ratio for a measured `variance` that includes the floor, and the ratio's own variance.
+
+    The fit's ratio is the surer, as long as the fit is right. The further the point is from the fit, the
+    more the floor is simply subtracted from it, which holds for any noise.
+    """
+    ratio, share, above = (
+        expected.true / expected.read,
+        variance / expected.read,
+        expected.read - expected.floor,
+    )
+    deviance = degrees * (share - math.log(share) - 1) if share > 0 else 0.0
+    if deviance <= _BY_CHANCE or not above > 0:
+        return ratio, expected.doubt
+    weight, for_window = 1 - _BY_CHANCE / deviance, expected.true / above
+    subtracted = for_window * max(0.0, 1 - expected.floor / variance)
+    # What is left scatters by as much as the whole did.
+    doubt = 2 / degrees * (for_window**2 - subtracted**2)
+    return ratio + weight * (subtracted - ratio), expected.doubt + weight * doubt
 
 
 def _none(reason: str, near_floor: bool) -> Correction:

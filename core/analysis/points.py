@@ -4,10 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from tauscope.core.analysis.corrections import Correction, correction_for, what_it_is
+from tauscope.core.analysis.corrections import Correction, Plain, correction_for, what_it_is
 from tauscope.core.analysis.curve_summary import explain_curve, summarise_curve
 from tauscope.core.analysis.noise.fitter import Fit
-from tauscope.core.analysis.noise.scatter import mixed_degrees
 from tauscope.core.analysis.results import Curve, Point
 from tauscope.core.edits import DRIFT_REMOVED_SETTING
 from tauscope.core.errors import InputError, Progress
@@ -27,8 +26,6 @@ _LARGEST_VALUE = 1e150
 """The square of a larger value would soon overflow."""
 _DRIFT_DOMINATES_ABOVE = 0.5
 """Drift that is more than this share of the variance outweighs all the noises together."""
-_BOUND_IN_STANDARD_ERRORS = 2.0
-"""An upper limit allows the floor to be so many standard errors lower than it was measured."""
 _LOST_WITH_DRIFT = {0: 6.0, -1: 3.25, -2: 1.8}
 """A least-squares drift takes this × (τ/T)^(α + 3) of the Allan variance of a run of the length T."""
 _LOSS_WORTH_SAYING, _LARGEST_LOSS = 0.05, 0.75
@@ -97,7 +94,7 @@ class CurveMaker:
         degrees = None if edf is None else edf.degrees
         low, high = (None, None) if degrees is None else interval(value, degrees, self.confidence)
 
-        correction = correction_for(statistic, shape, m, self.fit, series, bool(near_floor))
+        correction = correction_for(statistic, shape, Plain(m, value, terms, near_floor), self.fit, series)
         correction = _with_formula_bias(correction, statistic, facts)
         measures, truth, label = what_it_is(statistic, shape, m, correction.factor)
         corrected = None if correction.factor is None else value * correction.factor
@@ -142,9 +139,9 @@ class CurveMaker:
             note_sentences=sentences,
             corrected_low=corrected_low,
             corrected_high=corrected_high,
-            floor_subtracted=corrected is not None and correction.subtracts_floor,
+            floor_subtracted=corrected is not None and correction.least_floor is not None,
             upper_limit=correction.upper_limit,
-            upper_bound=_upper_bound(value, high or value, correction),
+            upper_bound=correction.upper_bound(value, high or value),
         )
 
     def _lost_with_drift(self, statistic: Statistic, m: int, alpha: int) -> float:
@@ -172,20 +169,12 @@ def _corrected_degrees(
 ) -> float:
     """Return the degrees of freedom of the fitted mix of noises, less what the fit's uncertainty costs."""
     linear_filter, (_, shape, m, alpha, terms) = statistic.linear_filter, facts
-    if correction.model is None or linear_filter is None or not correction.ratio:
+    if not correction.ratio:
         return degrees
-    if linear_filter.order > 0:
+    if correction.degrees is not None and linear_filter is not None:
         # A statistic may have more degrees than its filter, as TOTDEV has, and it keeps that advantage.
-        advantage = degrees / degrees_of_freedom(linear_filter.at(m), shape, m, alpha, terms)
-        degrees = advantage * mixed_degrees(correction.model, linear_filter, m, terms)
+        degrees *= correction.degrees / degrees_of_freedom(linear_filter.at(m), shape, m, alpha, terms)
     return max(1.0, degrees / (1 + degrees * correction.doubt / (2 * correction.ratio**2)))
-
-
-def _upper_bound(value: float, high: float, correction: Correction) -> float | None:
-    if correction.ratio is None or not (correction.upper_limit and correction.withheld):
-        return None
-    margin = _BOUND_IN_STANDARD_ERRORS * math.sqrt(correction.doubt)
-    return math.sqrt(high**2 * correction.ratio + value**2 * margin)
 
 
 def _drift_share(statistic: Statistic, m: int, noise: Noise, raw: float) -> float:

@@ -12,6 +12,8 @@ from tauscope.core.theory.linear_filter import LinearFilter, plain_differences
 
 _SPREAD = np.arange(2048) * (5**0.5 - 1) / 2 % 1
 """Averages are sampled at these shares of the run. The golden ratio falls in step with no pattern of gaps."""
+_LONGEST_BURST = 32
+"""Gaps that come at regular times look even in a long average, so their length is judged in a short one."""
 
 
 class GapEffect(NamedTuple):
@@ -25,16 +27,20 @@ class GapEffect(NamedTuple):
 def gap_effect(model: NoiseModel, series: Series, linear_filter: LinearFilter, m: int) -> GapEffect:
     """Estimate what averaging over the gaps of `series` does to the filter's variance at the factor m."""
     starts = (_SPREAD * (series.points - m)).astype(np.int64)
-    lost = np.asarray(series.lost(starts, starts + m), dtype=np.float64)[~series.spoiled(starts, starts + m)]
-    read = model.expectation(linear_filter, m).read
+    every = np.asarray(series.lost(starts, starts + m), dtype=np.float64)
+    lost, read = every[~series.spoiled(starts, starts + m)], model.expectation(linear_filter, m).read
     if not (lost.any() and read > 0):
         return GapEffect(0.0, 0.0)
-    in_a_row = float(lost.var() / lost.mean())
+    touched = np.asarray(series.lost(starts, starts + min(m, _LONGEST_BURST)), dtype=np.float64)
+    in_a_row = max(
+        float(each.var() / each.mean()) for each in (lost, touched[touched <= m / 2]) if each.any()
+    )
     if series.is_phase:
-        # A missing point loses two steps, and the line across a gap is out by the phase's own wander.
+        # A missing point loses two steps. The line across it is out by the phase's own wander, and that
+        # error goes with the terms' own values while τ is not much longer than the gap.
         span, allan = max(1, round(in_a_row - 1)), plain_differences(order=1)
         across, whole = (model.expectation(allan, k).read * k**2 for k in (span, m))
-        return GapEffect(0.0, float(lost.mean()) / (2 * m) * across / whole)
+        return GapEffect(0.0, float(every[every < m].mean()) / m * (across / whole + span / m))
     # Each missing reading is out by the spread within its average. This is exact for white noise.
     mean = plain_differences(order=0)
     within = [

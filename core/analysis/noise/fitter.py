@@ -26,7 +26,7 @@ from tauscope.core.theory.linear_filter import plain_differences
 
 _FM = (PowerLaw(0), PowerLaw(-1), PowerLaw(-2))
 _PM_ALPHAS = (2, 1)
-_COST_OF_PM, _COST_OF_BUMP = 7.0, 12.0
+_COST_OF_PM, _COST_OF_BUMP = 10.0, 12.0
 """Each must lower the deviance by so much. There are dozens of bumps to try, so chance favours one more."""
 _HIGHEST_HUMP, _HIGHEST_SHELF = 0.25, 1 / 32
 """Above these cycles a period, the window's gain varies too much across a bump to be taken as one number."""
@@ -135,8 +135,7 @@ class Fit:
         if power.any():
             likelihood, always = Likelihood(design, power, degrees), list(range(len(of_floor) + len(usual)))
             solution = likelihood.choose(always, np.array([0.0] * len(always) + list(optional.values())))
-            # The oscillator may have a little of the floor's own PM noise, hidden in the floor's uncertainty.
-            hidden = [PowerLaw(each.alpha) for each in of_floor if each.alpha > 0]
+            hidden = _may_be_hidden(of_floor, [components[index] for index in solution.used])
             possible = always + [components.index(each) for each in hidden if each in optional]
             levels, draws = solution.levels, likelihood.draws(solution, possible)
         kept = np.flatnonzero((levels > 0) | draws.any(axis=0) | (np.arange(levels.size) == 0))
@@ -200,6 +199,15 @@ def _unit(record: Record) -> float:
 def _used(model: NoiseModel) -> list[PowerLaw]:
     levels = zip(model.components, model.levels, strict=True)
     return [each for each, level in levels if level and isinstance(each, PowerLaw)]
+
+
+def _may_be_hidden(of_floor: Sequence[PowerLaw], found: Sequence[Component]) -> list[Component]:
+    """List what the oscillator may have without showing it, which belongs in the fit's uncertainty."""
+    hidden: list[Component] = [PowerLaw(each.alpha) for each in of_floor if each.alpha > 0]
+    if of_floor and any(isinstance(each, Hump | Shelf) for each in found):
+        # A servo takes slow noise away, so that says nothing about the fast noise under the floor.
+        hidden += [Shelf(_HIGHEST_SHELF), Shelf(_HIGHEST_SHELF / 8)]
+    return hidden
 
 
 def _bumps(lowest: float) -> list[Component]:

@@ -46,6 +46,8 @@ class Expectation(NamedTuple):
     """The readings give this, with the floor."""
     floor: float
     """So much of `read` is the measured floor."""
+    floor_error: float
+    """This is the standard error of `floor`."""
     parts: Floats
     """So much of `read` is each component. The rest is drift."""
     phase_noise: float
@@ -186,6 +188,7 @@ class NoiseModel:
             true=true,
             read=read,
             floor=float(parts[self.is_floor].sum()),
+            floor_error=float((self.draws @ (as_read * self.is_floor)).std()),
             parts=parts,
             phase_noise=float(parts[pm & ~self.is_floor].sum()),
             doubt=doubt,
