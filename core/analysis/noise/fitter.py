@@ -125,19 +125,23 @@ class Fit:
         of_floor = [] if floor is None else _used(floor.model)
         components = [*of_floor, *usual, *optional]
         is_floor = np.arange(len(components)) < len(of_floor)
-        design, power, degrees = own.expected(components, self._shape), own.power, own.degrees
+        design = np.column_stack([own.expected(components, self._shape), own.gap_noises()])
+        power, degrees, columns = own.power, own.degrees, design.shape[1]
         if floor is not None:
             other = floor.periodogram
-            rows = np.pad(other.expected(of_floor, PLAIN), ((0, 0), (0, len(components) - len(of_floor))))
+            rows = np.pad(other.expected(of_floor, PLAIN), ((0, 0), (0, columns - len(of_floor))))
             design = np.concatenate([design, rows])
             power, degrees = np.concatenate([power, other.power]), np.concatenate([degrees, other.degrees])
         levels, draws = np.zeros(len(components)), np.zeros((1, len(components)))
         if power.any():
-            likelihood, always = Likelihood(design, power, degrees), list(range(len(of_floor) + len(usual)))
-            solution = likelihood.choose(always, np.array([0.0] * len(always) + list(optional.values())))
-            hidden = _may_be_hidden(of_floor, [components[index] for index in solution.used])
+            costs = np.zeros(columns)
+            costs[len(components) - len(optional) : len(components)] = list(optional.values())
+            likelihood, always = Likelihood(design, power, degrees), np.flatnonzero(costs == 0).tolist()
+            solution = likelihood.choose(always, costs)
+            levels = solution.levels[: len(components)]
+            hidden = _may_be_hidden(of_floor, [components[index] for index in np.flatnonzero(levels)])
             possible = always + [components.index(each) for each in hidden if each in optional]
-            levels, draws = solution.levels, likelihood.draws(solution, possible)
+            draws = likelihood.draws(solution, possible)[:, : len(components)]
         kept = np.flatnonzero((levels > 0) | draws.any(axis=0) | (np.arange(levels.size) == 0))
         chosen = tuple(components[index] for index in kept)
         chance = float(own.drift_variances(chosen, self._shape) @ levels[kept])

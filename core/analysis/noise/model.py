@@ -17,8 +17,8 @@ from tauscope.core.theory.linear_filter import LinearFilter
 from tauscope.core.theory.power_law import ALPHAS
 from tauscope.core.theory.response import true_shape
 
-_BITS_OF_M = 8
-"""A correction hardly changes while m changes by under 1 %, so such neighbours share the work."""
+_BITS_OF_M = 7
+"""A correction hardly changes while m changes by 1 or 2 %, so such neighbours share the work."""
 _LEAST_DRAWN_SHARE = 1e-3
 """A handful of readings may draw no noise at all, and a ratio needs some."""
 
@@ -163,17 +163,23 @@ class NoiseModel:
 
     def expectation(self, linear_filter: LinearFilter, m: int) -> Expectation:
         """Say what the filter gives at the factor m, on these readings and on perfect ones."""
-        has_lines = any(isinstance(each, Line) for each in self.components)
-        key = linear_filter, m if has_lines else leading_bits(m, _BITS_OF_M)
-        if key not in self._known:
-            self._known[key] = self._expect(*key)
-        return self._known[key]
+        if (linear_filter, m) not in self._known:
+            self._known[linear_filter, m] = self._expect(linear_filter, m)
+        return self._known[linear_filter, m]
 
     def _expect(self, linear_filter: LinearFilter, m: int) -> Expectation:
-        as_read, drift = self.variances(linear_filter, self.shape, m)
-        perfect = np.where(
-            self.is_floor, 0.0, self.variances(linear_filter, true_shape(linear_filter, self.shape), m)[0]
-        )
+        similar, lines = leading_bits(m, _BITS_OF_M), [isinstance(each, Line) for each in self.components]
+        if similar != m and not any(lines):
+            return self.expectation(linear_filter, similar)
+        shapes = self.shape, true_shape(linear_filter, self.shape)
+        (as_read, drift), (perfect, _) = (self.variances(linear_filter, shape, similar) for shape in shapes)
+        for index in (
+            np.flatnonzero(lines) if similar != m else ()
+        ):  # A line's share swings with each step of m.
+            as_read[index], perfect[index] = (
+                self.components[index].variance(linear_filter, each, m) for each in shapes
+            )
+        perfect[self.is_floor] = 0.0
         parts = as_read * self.levels
         true, read = float(perfect @ self.levels) + drift, float(parts.sum()) + drift
         doubt = 0.0

@@ -13,8 +13,8 @@ import numpy as np
 
 from tauscope.core.analysis.noise.tiers import SEGMENT, Tier
 from tauscope.core.record import Floats
-from tauscope.core.theory.components import Component
-from tauscope.core.theory.covariance import Shape
+from tauscope.core.theory.components import WHITE_FM, Component
+from tauscope.core.theory.covariance import PLAIN, Shape
 
 _BAND_RATIO = 2**0.25
 _NARROWEST_BAND = 2
@@ -49,12 +49,18 @@ class Periodogram:
         self._tiers = [each.bands(self.drift, _FIRST_POINT if takes_drift else 0) for each in segments]
         self.power = np.concatenate([tier.power for tier in self._tiers])
         self.degrees = np.concatenate([tier.degrees for tier in self._tiers])
+        self._averaged = [tier.step for tier in tiers if tier.is_averaged]
         self.lowest = _FIRST_POINT / (2 * last.length * tiers[-1].step)
 
     def expected(self, components: Sequence[Component], shape: Shape) -> Floats:
         """Return the power that each component gives each band, with a column for each component."""
         rows = [tier.kernel @ _covariances(components, shape, tier) for tier in self._tiers]
         return np.maximum(np.concatenate(rows), 0.0)
+
+    def gap_noises(self) -> Floats:
+        """Return a column for each tier that averages over gaps, with white noise in that tier alone."""
+        steps = np.concatenate([np.full(tier.power.size, tier.step) for tier in self._tiers])
+        return np.where(steps[:, None] == self._averaged, self.expected([WHITE_FM], PLAIN), 0.0)
 
     def drift_variances(self, components: Sequence[Component], shape: Shape) -> Floats:
         """Return the variance that each component gives `drift`."""

@@ -9,13 +9,15 @@ import numpy as np
 
 from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.record import Floats
-from tauscope.core.stats.confidence import correlated_lags, lag_widths, similar_factor
+from tauscope.core.stats.confidence import correlated_lags, lag_widths, leading_bits, similar_factor
 from tauscope.core.theory.components import Component, Hump, Line, PowerLaw
 from tauscope.core.theory.covariance import PLAIN, Shape, tap_correlation
 from tauscope.core.theory.linear_filter import LinearFilter
 
 _FURTHER = 2 ** (np.arange(1, 97) / 12)
 """A hump stays correlated for longer than a power law, so the lags go on to these multiples of the last."""
+_BITS_OF_M = 4
+"""The correlation of terms, in units of τ, is shared by the m that agree in so many binary digits."""
 _MOST_DEGREES = 1e12
 """Even a pure drift is given some scatter, so that its interval is defined."""
 
@@ -23,7 +25,8 @@ _MOST_DEGREES = 1e12
 def mixed_degrees(model: NoiseModel, linear_filter: LinearFilter, m: int, terms: int) -> float:
     """Return the degrees of freedom of the mean square of so many terms of a filter that differences."""
     linear_filter, expected = linear_filter.at(m), model.expectation(linear_filter, m)
-    similar = similar_factor(linear_filter, m)
+    rounded = leading_bits(m, _BITS_OF_M)
+    similar = similar_factor(linear_filter, rounded)
     stretch, count = m / similar, terms * similar / m if linear_filter.overlapped else terms
     lags, widths = _lags(linear_filter, model.shape, similar)
     random, steady = np.zeros(lags.size), np.full(lags.size, 1 - expected.parts.sum() / expected.read)
@@ -35,7 +38,7 @@ def mixed_degrees(model: NoiseModel, linear_filter: LinearFilter, m: int, terms:
             # The run holds no whole number of cycles, so the mean square depends a little on the phase.
             unfinished += share**2 / (4 + 8 * (count * np.sin(turn)) ** 2)
         elif share:
-            own_stretch = 1.0 if isinstance(each, PowerLaw) or linear_filter.average == "plain" else stretch
+            own_stretch = 1.0 if isinstance(each, PowerLaw) else rounded / similar
             random += share * _correlation(each, linear_filter, model.shape, similar, own_stretch)
     weights = widths * np.maximum(0.0, 1 - lags / count) * random / count
     scatter = float(weights @ random) + 2 * max(0.0, float(weights @ steady)) + unfinished

@@ -34,6 +34,8 @@ class Tier(NamedTuple):
     """Each row is one stretch of the run."""
     band: tuple[float, float]
     """The tier answers for these frequencies, in cycles a sample."""
+    is_averaged: bool
+    """Some means stand on only the readings that are present, which adds white noise to this tier alone."""
 
 
 def sample_tiers(series: Series, steps: int, unit: float) -> list[Tier]:
@@ -45,10 +47,10 @@ def sample_tiers(series: Series, steps: int, unit: float) -> list[Tier]:
             index = np.arange(count + 1)[None, :]
         else:
             index = np.linspace(0, count - _BURST, _BURSTS).astype(np.int64)[:, None] + np.arange(_BURST + 1)
-        differences = np.diff(series.measured_gain(index * step, (index + 1) * step)) / (step * unit)
+        differences = np.diff(series.phase_gained(index * step, (index + 1) * step)) / (step * unit)
         if np.count_nonzero(~np.isnan(differences)) < (_FEWEST_SAMPLES if tiers else 1):
             break
-        tiers.append(Tier(step, differences, (_LOWEST, highest)))
+        tiers.append(Tier(step, differences, (_LOWEST, highest), series.is_averaged and step > 1))
         if count <= SEGMENT:
             break
         step, highest = step * _THINNING, _LOWEST * _THINNING

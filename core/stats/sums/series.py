@@ -154,13 +154,6 @@ class Series:
             gained *= steps / np.maximum(steps - self.lost(begin, end), 1)
         return gained
 
-    def measured_gain(self, begin: Index, end: Index) -> Floats:
-        """Do the same as `phase_gained`, but give NaN wherever that would average over a gap."""
-        gained = self.phase_gained(begin, end)
-        if self.is_averaged:
-            gained[self.lost(begin, end) > 0] = np.nan
-        return gained
-
     def spoiled(self, begin: Index, end: Index) -> NDArray[np.bool_]:
         """Say whether each stretch lacks a step, or, when gaps are averaged, more than half of its steps."""
         allowed = (_positions(end) - _positions(begin)) // 2 if self.average_gaps else 0
