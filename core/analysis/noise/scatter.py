@@ -3,6 +3,7 @@
 This is Greenhall and Riley's sum over the correlation of the terms, for all the fitted components together.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -33,10 +34,10 @@ def mixed_degrees(model: NoiseModel, linear_filter: LinearFilter, m: int, terms:
     unfinished = 0.0
     for each, share in zip(model.components, (expected.parts / expected.read).tolist(), strict=True):
         if isinstance(each, Line):
-            turn = 2 * np.pi * each.frequency * stretch * linear_filter.stride(similar)
+            turn = math.tau * each.frequency * stretch * linear_filter.stride(similar)
             steady += share * np.cos(turn * lags)
             # The run holds no whole number of cycles, so the mean square depends a little on the phase.
-            unfinished += share**2 / (4 + 8 * (count * np.sin(turn)) ** 2)
+            unfinished += share**2 / (4 + 8 * (count * math.sin(turn)) ** 2)
         elif share:
             own_stretch = 1.0 if isinstance(each, PowerLaw) else rounded / similar
             random += share * _correlation(each, linear_filter, model.shape, similar, own_stretch)

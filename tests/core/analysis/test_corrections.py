@@ -1,5 +1,6 @@
 """Corrections on realistic oscillators. `tests/benchmarks/bench_accuracy.py` has the full-sized trials."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from support.accuracy import JITTER_S, Score, trial
 from support.realistic import OSCILLATORS, PURE, Oscillator, Signal, floor_run, true_deviation
 from tauscope.core import STATS, AnalysisOptions, Analyzer, InputError, Window, analyze, deviation
+from tauscope.core.analysis.analyzer import as_json
 from tauscope.core.analysis.noise import fitter
 from tauscope.core.edits import RemoveDrift, apply_edits
 from tauscope.core.record import Provenance
@@ -129,6 +131,16 @@ def test_an_oscillator_under_the_floor_gets_upper_limits_that_are_below_the_floo
     assert not curve.points[-1].upper_limit
     assert "the measured floor" in curve.summary
     assert "upper limit" in curve.summary
+
+
+def test_points_beside_a_line_and_a_floor_can_be_written_as_json():
+    record = Signal(OSCILLATORS["disturbed"], 1000).read("triangle", JITTER_S)
+    analysis = analyze(record, AnalysisOptions(floor=floor_run("triangle", 1000, JITTER_S)))
+    assert analysis.model.lines
+    written = json.loads(json.dumps(as_json(analysis), allow_nan=False))["curves"][0]["points"]
+    assert [each["corrected_high"] for each in written] == [
+        p.corrected_high for p in analysis.curves[0].points
+    ]
 
 
 def test_a_data_sheets_floor_is_never_subtracted():
