@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from tauscope.core.errors import InputError, Progress, TauscopeError
-from tauscope.core.formats import hp5313x_print, run_file, timelab
+from tauscope.core.formats import hp5313x_print, run_file
 from tauscope.core.formats.assemble.build_record import build_record
 from tauscope.core.formats.assemble.rows import read_rows
 from tauscope.core.formats.detect.guesses import make_plan
 from tauscope.core.formats.detect.header_facts import read_comments
 from tauscope.core.formats.detect.layout import find_layout
 from tauscope.core.formats.detect.read_plan import ReadPlan
+from tauscope.core.formats.forms import timelab
 from tauscope.core.formats.options import RECORD_FIELDS, Ambiguous, ReadOptions, flag
 from tauscope.core.formats.text.decoding import TextFile, open_text_file
 from tauscope.core.notice import info, joined, message, warning
