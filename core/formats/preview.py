@@ -6,14 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from tauscope.core.errors import InputError, Progress
-from tauscope.core.formats import hp5313x_print, run_file
+from tauscope.core.formats import hp5313x_print
 from tauscope.core.formats.detect.read_plan import MOST_TAGS_LISTED, ReadPlan
+from tauscope.core.formats.detect.split_numbers import digits_of_unit
+from tauscope.core.formats.forms import own_run
 from tauscope.core.formats.options import DECIMAL_MARKS, NONE, SEPARATORS, Ambiguous, ReadOptions
 from tauscope.core.formats.reader import plan_for, read_planned, read_run
 from tauscope.core.formats.text.cells import is_comment, split
 from tauscope.core.formats.text.decoding import TextFile, open_text_file
 from tauscope.core.notice import message
 from tauscope.core.record import Record
+from tauscope.core.units import UNITS
 
 _MOST_LINES = 200_000  # So many are read quickly enough to read them again after each change of an option.
 _SHOWN_LINES = 200
@@ -52,15 +55,16 @@ def preview(path: Path, options: ReadOptions, *, progress: Progress | None = Non
     """Show what `options` and the best guesses make of the start of a file. A refusal is in `problem`."""
     seen = Preview()
     try:
-        with open_text_file(path, progress) as file:
+        with open_text_file(path, progress, options.sheet) as file:
             lines = file.head.decode().split("\n")[:-1]
-            seen = Preview(header=tuple(lines[:_SHOWN_LINES]))
-            if run_file.is_run_file(file.head):
+            sheets = file.table.sheets if file.table else ()
+            seen = Preview(header=tuple(lines[:_SHOWN_LINES]), sheets=sheets)
+            if own_run.is_run(file):
                 return _with_record(replace(seen, settled=options), read_run(file, options))
             try:
                 plan = plan_for(file, options)
             except InputError:
-                seen = _preview_of_columns(file, lines, options)
+                seen = replace(_preview_of_columns(file, lines, options), sheets=sheets)
                 raise
             seen = _preview_of_plan(plan, lines)
             if "nominal_hz" in plan.doubts:
@@ -100,7 +104,7 @@ def _preview_of_plan(plan: ReadPlan, lines: list[str]) -> Preview:
         tau0_s=plan.tau0_s,
         nominal_hz=plan.nominal_hz,
         column=plan.column.index + 1,
-        unit=None if plan.kind == "fractional" and not plan.unit_name else plan.unit_name or plan.unit.base,
+        unit=_settled_unit(plan),
         time_column=time_axis.columns[0].index + 1 if time_axis else NONE,
         time_unit=time_axis.unit if time_axis and time_axis.is_number else None,
         channel=plan.channel,
@@ -128,12 +132,19 @@ def _preview_of_plan(plan: ReadPlan, lines: list[str]) -> Preview:
     )
 
 
+def _settled_unit(plan: ReadPlan) -> str | None:
+    """Return the unit as the user would give it. For split time stamps, that is their decimals' unit."""
+    if plan.fraction and plan.kind == "timestamps":
+        return next((name for name in UNITS if digits_of_unit(name) == plan.fraction[1]), None)
+    return None if plan.kind == "fractional" and not plan.unit_name else plan.unit_name or plan.unit.base
+
+
 def _other_records(plan: ReadPlan) -> tuple[tuple[str, str], ...]:
     """List the other columns and channels of this sheet, and then the other sheets."""
     offers = {name: offered for name, offered in plan.offers.items() if len(offered) > 1}
     sheets = offers.pop("sheet", {})
     here: dict[str, Any] = {name: plan.chosen[name] for name in plan.offers if len(plan.offers[name]) > 1}
-    others = []
+    others: list[tuple[dict[str, Any], str]] = []
     for values in islice(product(*offers.values()), _MOST_OFFERED):
         if (chosen := here | dict(zip(offers, values, strict=True))) != here:
             others.append((chosen, ", ".join(offers[name][chosen[name]] for name in offers)))

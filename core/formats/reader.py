@@ -1,7 +1,6 @@
 """This module opens a file of readings, whatever its form. docs/files.md says what is understood."""
 
-import io
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,20 +8,27 @@ from typing import Any
 import numpy as np
 
 from tauscope.core.errors import InputError, Progress, TauscopeError
-from tauscope.core.formats import hp5313x_print, run_file
+from tauscope.core.formats import hp5313x_print
 from tauscope.core.formats.assemble.build_record import build_record
 from tauscope.core.formats.assemble.rows import read_rows
 from tauscope.core.formats.detect.guesses import make_plan
 from tauscope.core.formats.detect.header_facts import read_comments
 from tauscope.core.formats.detect.layout import find_layout
 from tauscope.core.formats.detect.read_plan import ReadPlan
-from tauscope.core.formats.forms import timelab
-from tauscope.core.formats.options import RECORD_FIELDS, Ambiguous, ReadOptions, flag
+from tauscope.core.formats.forms import labview, own_run, stable32, timelab
+from tauscope.core.formats.options import RECORD_FIELDS, Ambiguous, ReadOptions
 from tauscope.core.formats.text.decoding import TextFile, open_text_file
-from tauscope.core.notice import info, joined, message, warning
+from tauscope.core.notice import info, joined, message
 from tauscope.core.record import Record
 from tauscope.core.resolution.named_counter import with_counter
 from tauscope.core.scaling import scaled
+from tauscope.core.wording import quoted
+
+FORMS = (timelab.plan, labview.plan, stable32.plan)
+"""Each takes a file's first lines, the options and the file's name. It returns a plan if it knows the form.
+
+A run file needs no plan. A file of none of these forms is read as plain columns.
+"""
 
 _NO_OPTIONS = ReadOptions()
 
@@ -82,13 +88,13 @@ def same_record(path: Path, one: ReadOptions, other: ReadOptions) -> bool:
 
 def _first_look(path: Path, options: ReadOptions) -> ReadPlan | None:
     """Return the plan for a file, or None for a run file, which needs none."""
-    with open_text_file(path) as file:
-        return None if run_file.is_run_file(file.head) else plan_for(file, options)
+    with open_text_file(path, None, options.sheet) as file:
+        return None if own_run.is_run(file) else plan_for(file, options)
 
 
 def _read(path: Path, options: ReadOptions, progress: Progress | None, *, labelled: bool) -> Record:
-    with open_text_file(path, progress) as file:
-        if run_file.is_run_file(file.head):
+    with open_text_file(path, progress, options.sheet) as file:
+        if own_run.is_run(file):
             return read_run(file, options)
         plan = plan_for(file, options)
         if plan.doubts:
@@ -114,14 +120,16 @@ def plan_for(file: TextFile, options: ReadOptions) -> ReadPlan:
     lines = file.head.decode().split("\n")[:-1]
     name = file.path.name
     with np.errstate(all="ignore"):
-        if header := timelab.read_header(lines, name):
-            stated, start = header
-            stop = next(
-                (i for i in range(start, len(lines)) if timelab.NEXT_BLOCK.match(lines[i].encode())), None
-            )
-            return make_plan(find_layout(lines[:stop], options, name, start), stated, options)
-        layout = find_layout(lines, options, name)
-        return make_plan(layout, read_comments(layout.remarks), options)
+        if (plan := next(filter(None, (form(lines, options, name) for form in FORMS)), None)) is None:
+            layout = find_layout(lines, options, name)
+            plan = make_plan(layout, read_comments(layout.remarks), options)
+    if file.table and file.table.sheets:
+        sheets = file.table.sheets
+        plan.sheet, plan.offers["sheet"] = file.table.sheet, {sheet: sheet for sheet in sheets}
+        if len(sheets) > 1 and options.sheet is None:
+            which = message("which sheet to read ({--sheet} {})", " or ".join(map(quoted, sheets)))
+            plan.doubts = {"sheet": which} | plan.doubts
+    return plan
 
 
 def read_planned(file: TextFile, plan: ReadPlan, most_lines: int | None = None) -> Record:
@@ -137,51 +145,5 @@ def read_planned(file: TextFile, plan: ReadPlan, most_lines: int | None = None) 
 
 
 def read_run(file: TextFile, options: ReadOptions) -> Record:
-    """Return a run file's record, with those of the options that can apply to one."""
-    stream = io.BufferedReader(_BlockStream(file))
-    record = run_file.read_run_stream(stream, file.path)
-    window, notices = record.window, [*file.notices, *record.notices]
-    if options.tau0_s:
-        window = replace(
-            window, period_s=options.tau0_s, gate_s=options.tau0_s if record.is_phase else window.gate_s
-        )
-    if not record.is_phase:
-        window = replace(
-            window, estimator=options.estimator or window.estimator, gate_s=options.gate_s or window.gate_s
-        )
-    used = {"tau0_s", "nominal_hz", "counter", "scale", *(() if record.is_phase else ("estimator", "gate_s"))}
-    if unused := [
-        name for name, value in options.given().items() if name not in used and value != record.kind
-    ]:
-        notices.append(
-            warning("A run file describes itself: {} had no effect.", joined(", ", map(flag, unused)))
-        )
-    if options.nominal_hz:
-        record = replace(record, nominal_hz=options.nominal_hz, nominal_assumed=False)
-    record = replace(record, window=window, notices=tuple(notices))
-    return scaled(with_counter(record, options.counter), options.scale)
-
-
-class _BlockStream(io.RawIOBase):
-    """This gives a file's text as a stream, in which a last line with no end still has none."""
-
-    def __init__(self, file: TextFile) -> None:
-        self._blocks = self._as_written(file)
-        self._block = io.BytesIO()
-
-    @staticmethod
-    def _as_written(file: TextFile) -> Iterator[bytes]:
-        end = b""
-        for block in file.blocks():
-            yield end + block[:-1]
-            end = b"\n"
-        if not file.unterminated:
-            yield end
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        while not (size := self._block.readinto(buffer)) and (block := next(self._blocks, None)) is not None:
-            self._block = io.BytesIO(block)
-        return size
+    """Return a run file's record, with its counter and its scale."""
+    return scaled(with_counter(own_run.read_run(file, options), options.counter), options.scale)

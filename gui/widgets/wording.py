@@ -25,6 +25,7 @@ READ_OPTION_LABELS = {
 
 _CONTROLS = {flag(field): label.replace("&", "") for field, label in READ_OPTION_LABELS.items()}
 _CONTROLS |= {"--average-gaps": "Average what is present", "--outliers": "Clean > Flag outliers"}
+_CONTROLS |= {"--keep": "Clean > Keep"}
 
 
 def for_the_window(text: str) -> str:

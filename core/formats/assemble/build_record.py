@@ -10,20 +10,22 @@ from tauscope.core import wording
 from tauscope.core.errors import InputError
 from tauscope.core.formats import hp5313x_print
 from tauscope.core.formats.assemble.rows import LineKind, Rows
-from tauscope.core.formats.assemble.torn_ends import torn_ends
-from tauscope.core.formats.detect.header_facts import STABLE32_ZERO
+from tauscope.core.formats.assemble.usable_rows import drop_unusable_rows, mark_gaps, no_readings
 from tauscope.core.formats.detect.read_plan import (
+    FAR_ABOVE_NOMINAL,
+    LARGEST_FRACTION,
     MOST_TAGS_LISTED,
     ReadPlan,
     tag_name,
 )
+from tauscope.core.formats.detect.split_numbers import are_whole_numbers
 from tauscope.core.formats.options import Ambiguous
+from tauscope.core.formats.repair.daylight_saving import without_clock_changes
 from tauscope.core.formats.repair.suspect_readings import suspect_notices
 from tauscope.core.formats.repair.time_grid import Indices, TimeGrid, place_by_time
 from tauscope.core.formats.repair.timestamps import Edges, phase_of_edges
-from tauscope.core.formats.repair.unwrap import find_wrap, unwrap
+from tauscope.core.formats.repair.unwrap import find_wrap, unwrap, unwrap_notice
 from tauscope.core.formats.text import exact_numbers
-from tauscope.core.formats.text.cells import NO_READING
 from tauscope.core.nominal import nominal_near
 from tauscope.core.notice import info, message, warning
 from tauscope.core.record import EXACT, Floats, Provenance, Record, Window
@@ -35,11 +37,14 @@ from tauscope.core.units import (
     format_quantity,
 )
 
-_TOLERATED_SPOILT_LINES = 10  # So many never make a file unreadable, however short it is.
-_SPOILT_PER_TIMED_ROW = 4  # Times put each reading in its place, so a file with them may be mostly spoilt.
 _SAME_PERIOD = 0.01  # Two times that differ by less than this share agree, since a host's clock is rough.
 _LARGE_PART_SIGMAS = 1e5  # Readings further from zero than this would lose digits of their noise in a float.
-_OFFSETS_BELOW, _FAR_ABOVE = 0.5, 1.5  # Outside these shares of nominal, readings are not that frequency.
+_OFFSETS_BELOW = 0.5  # Below this share of the nominal frequency, readings are offsets from it.
+_FEWEST_OF_A_SOURCE = 3  # Fewer readings at one level are strays.
+_STEADY_SHARE = 1e-3  # The steps of steady sources are below this share of the distance between them.
+_LONGEST_TIME_S = 1e18  # A larger time is a misprint, and its differences could overflow.
+_HIGH_QUANTILE = 0.95  # This is near the top of the readings, and below any strays.
+_OFFSET_DIGITS_SIGMAS = 1e3  # The large part keeps the digits that are worth more than so many σ.
 _NEAR_ONE_SECOND = (0.9, 1.1)  # Intervals between two pulses per second that nearly coincide lie here.
 _LATEST_START_S = 1e10  # This Unix time is in the year 2286.
 
@@ -63,11 +68,14 @@ class _RecordBuilder:
         self.times_s: Floats | None = None
         self.slots: Indices | None = None
         self.size = 0
+        self.breaks: tuple[int, ...] = ()
 
     def record(self) -> Record:
         plan, stated = self.plan, self.plan.stated
-        self._drop_unusable_rows()
-        self._mark_gaps()
+        self.notices += drop_unusable_rows(self.rows, plan, self.path.name)
+        if self.kind != "timestamps" or plan.turn:
+            self._keep_channel()
+        self.notices += mark_gaps(self.rows, plan)
         if self.kind == "timestamps":
             values, tau0_s, ends = self._from_edges()
         else:
@@ -96,6 +104,7 @@ class _RecordBuilder:
                 start_utc_s=self.start_utc_s,
                 simulated=stated.simulated,
                 notes=stated.notes,
+                phase_breaks=self.breaks if is_phase else (),
             ),
             times_s=None if self.times_s is None else self._in_slots(self.times_s),
             ends_as_read=ends,
@@ -111,89 +120,8 @@ class _RecordBuilder:
         spread[self.slots] = values
         return spread
 
-    def _drop_unusable_rows(self) -> None:
-        """Leave out torn ends and what lies past the promised count, and list every skipped line."""
-        rows, stated = self.rows, self.plan.stated
-        spoilt = rows.others[LineKind.SPOILT]
-        if stated.form == "TimeLab" and stated.rows:
-            rows.keep(slice(stated.rows))
-        spoilt_per_row = _SPOILT_PER_TIMED_ROW if self.plan.time_axis else 1
-        if spoilt.size > max(_TOLERATED_SPOILT_LINES, rows.high.size * spoilt_per_row):
-            raise InputError(
-                message(
-                    "Most lines of {} are unlike its first rows ({}): split it where its form changes, "
-                    "or give {--separator}.",
-                    self.path.name,
-                    wording.lines(spoilt[:50]),
-                )
-            )
-        if not rows.high.size:
-            raise self._no_readings()
-        first_torn, last_torn = torn_ends(rows, self.plan)
-        for torn, line in ((first_torn, rows.lines[0]), (last_torn, rows.lines[-1])):
-            if torn:
-                self.notices.append(warning("Line {} is torn, and was skipped.", line))
-        # An empty cell before the first reading or after the last is no gap between readings.
-        start, stop = (
-            next((i for i, shape in enumerate(shapes) if shape), 0)
-            for shapes in (rows.first_shapes, rows.last_shapes[::-1])
-        )
-        empty = np.r_[rows.lines[:start], rows.lines[rows.lines.size - stop :]]
-        if first_torn:
-            start = max(start, 1)
-        if last_torn:
-            stop = max(stop, 1)
-        rows.keep(slice(start, rows.lines.size - stop))
-        preamble = self.plan.layout.preamble[: self.plan.layout.stale]
-        if stale := [number for number, line in enumerate(preamble, 1) if line.strip(" #")]:
-            self.notices.append(
-                warning(
-                    "Skipped {} before the counter's banner: {}.",
-                    wording.count(len(stale), "stale line"),
-                    wording.lines(stale),
-                )
-            )
-        titles = [] if stated.form else self.plan.layout.titles
-        if (skipped := np.r_[titles, empty, rows.others[LineKind.WORDS], spoilt].astype(int)).size:
-            self.notices.append(
-                warning(
-                    "Skipped {} with no reading: {}.",
-                    wording.count(skipped.size, "line"),
-                    wording.lines(skipped),
-                )
-            )
-        if stated.rows and stated.rows != rows.high.size and rows.whole:
-            cut = ": the file is cut short" if rows.high.size < stated.rows else ""
-            self.notices.append(
-                warning(
-                    "The header promises {} readings, and there are {}{}.", stated.rows, rows.high.size, cut
-                )
-            )
-
     def _no_readings(self) -> InputError:
-        return InputError(f"{self.path.name} has no readings in column {self.plan.column.title}.")
-
-    def _mark_gaps(self) -> None:
-        """Turn the numbers that stand for no reading into NaN."""
-        high, lines = self.rows.high, self.rows.lines
-        if (overflow := (high > NO_READING) | (high < -NO_READING)).any():
-            high[overflow] = np.nan
-            self.notices.append(
-                info(
-                    "The counter's mark for no reading (9.9E37) is a gap: {}.", wording.lines(lines[overflow])
-                )
-            )
-        if self.plan.stated.form == "Stable32":
-            zero = high == 0
-            if self.kind == "phase":
-                zero[[0, -1]] = False
-            tiny = np.abs(high) == STABLE32_ZERO
-            high[tiny] = self.rows.low[tiny] = 0.0
-            high[zero] = np.nan
-            if zero.any():
-                self.notices.append(
-                    info("In a Stable32 file exactly 0 is a gap: {}.", wording.lines(lines[zero]))
-                )
+        return no_readings(self.plan, self.path.name)
 
     def _rows_of_channel(self, name: str) -> Indices:
         """Return the indices of the rows that have this tag."""
@@ -206,18 +134,39 @@ class _RecordBuilder:
         return np.flatnonzero(rows.tags == rows.tag_names.index(tag_name(name)))
 
     def _note_other_channels(self, names: list[str]) -> None:
+        """Name the other tags. A user who has chosen none may not know of them, and is warned."""
         if others := sorted(set(self.rows.tag_names) - set(map(tag_name, names))):
+            say = info if self.plan.options.channel else warning
             self.notices.append(
-                info(
+                say(
                     "Rows tagged {} were not read; {--channel} chooses.", ", ".join(others[:MOST_TAGS_LISTED])
                 )
             )
+
+    def _keep_channel(self) -> None:
+        rows, plan = self.rows, self.plan
+        if plan.channel:
+            self._note_other_channels([plan.channel])
+            rows.keep(self._rows_of_channel(plan.channel))
+        elif plan.turn and rows.lines.size:  # A spoilt line took a turn too.
+            places = np.arange(rows.lines.size) + np.searchsorted(rows.others[LineKind.SPOILT], rows.lines)
+            rows.keep(places % plan.turn[1] == plan.turn[0] - 1)
+        if not rows.lines.size:
+            raise self._no_readings()
 
     def _use_grid(self, grid: TimeGrid) -> None:
         self.rows.keep(grid.rows)
         self.notices += grid.notices
         self.slots = grid.slots
         self.size = self.rows.high.size if grid.slots is None else int(grid.slots[-1]) + 1
+        if grid.slots is not None and (broken := np.isin(self.rows.lines, grid.break_lines)).any():
+            self.breaks = tuple(grid.slots[broken].tolist())
+            where = wording.lines(self.rows.lines[broken])
+            self.notices.append(
+                info(
+                    "The length of the gap before {} is not known, so no term of a statistic spans it.", where
+                )
+            )
 
     def _times(self) -> tuple[Floats, float | None] | None:
         """Return each row's time in seconds and the Unix time of their zero, or None with no times."""
@@ -226,7 +175,12 @@ class _RecordBuilder:
         times_s, epoch_s, notices = self.plan.time_axis.seconds(self.rows.time_parts)
         self.rows.time_parts = []
         self.notices += notices
-        return np.where(np.abs(times_s) < 1e18, times_s, np.nan), epoch_s
+        times_s = np.where(np.abs(times_s) < _LONGEST_TIME_S, times_s, np.nan)
+        if self.plan.time_axis.may_be_local:
+            times_s, notices, changed = without_clock_changes(times_s, self.rows.lines)
+            self.notices += notices
+            epoch_s = None if changed else epoch_s  # The times are not UTC, and their zone is not known.
+        return times_s, epoch_s
 
     def _set_start_time(self, time_s: float, epoch_s: float | None) -> None:
         if epoch_s is not None and 0 < time_s + epoch_s < _LATEST_START_S:
@@ -235,9 +189,6 @@ class _RecordBuilder:
     def _place_rows(self) -> float:
         """Give each row its slot, and return τ0."""
         rows, plan = self.rows, self.plan
-        if plan.channel:
-            self._note_other_channels([plan.channel])
-            rows.keep(self._rows_of_channel(plan.channel))
         if (timed := self._times()) is None or plan.time_axis is None:
             self._use_grid(self._place_by_line())
             return plan.tau0_s or 1.0
@@ -297,7 +248,9 @@ class _RecordBuilder:
         if not holes.size:
             return TimeGrid(slice(None))
         notice = warning("A gap stands for what is unreadable at {}.", wording.lines(holes))
-        return TimeGrid(slice(None), np.arange(lines.size) + np.searchsorted(holes, lines), notices=[notice])
+        slots = np.arange(lines.size) + np.searchsorted(holes, lines)
+        after_restarts = lines[np.searchsorted(lines, np.intersect1d(holes, others[LineKind.RESTART]))]
+        return TimeGrid(slice(None), slots, notices=[notice], break_lines=after_restarts.tolist())
 
     def _drop_gaps(self) -> None:
         """Drop the rows with no reading, so that from here on each row has one."""
@@ -305,9 +258,6 @@ class _RecordBuilder:
             return
         if absent.all():
             raise self._no_readings()
-        if self.plan.stated.form != "Stable32":
-            where = wording.lines(self.rows.lines[absent])
-            self.notices.append(info("A gap stands for the missing reading at {}.", where))
         present = np.flatnonzero(~absent)
         self.rows.keep(present)
         self.slots = present if self.slots is None else self.slots[present]
@@ -351,7 +301,9 @@ class _RecordBuilder:
         """Move the readings' large common part into the offset, and return what is left."""
         centre, spread = centre_and_spread(thinned(self.rows.high))
         if always or abs(centre) > _LARGE_PART_SIGMAS * spread:
-            self.offset = Decimal(repr(shortened(centre, min(1e3 * spread, 0.01 * abs(centre)))))
+            self.offset = Decimal(
+                repr(shortened(centre, min(_OFFSET_DIGITS_SIGMAS * spread, LARGEST_FRACTION * abs(centre))))
+            )
         return exact_numbers.minus(self.rows.high, self.rows.low, self.offset)
 
     def _frequencies(self, ends: tuple[Decimal, Decimal]) -> tuple[Floats, tuple[Decimal, Decimal]]:
@@ -373,6 +325,8 @@ class _RecordBuilder:
                 info("The readings are periods, and were turned into frequencies.", option="--unit")
             )
         centre, spread = centre_and_spread(thinned(values))
+        if spread > LARGEST_FRACTION * abs(centre + float(self.offset)):
+            centre, spread = _first_source(values) or (centre, spread)
         centre += float(self.offset)
         if self.nominal_hz is None:
             if centre < SMALLEST_SENSIBLE:
@@ -386,7 +340,7 @@ class _RecordBuilder:
                     "The nominal frequency is taken as {}, from the readings; {--nominal} changes it.", shown
                 )
             )
-        elif centre < _OFFSETS_BELOW * self.nominal_hz:
+        elif centre < _OFFSETS_BELOW * self.nominal_hz and not self._some_are_near(self.nominal_hz, values):
             self.offset = EXACT.add(self.offset, Decimal(repr(float(self.nominal_hz))))
             self.notices.append(
                 info(
@@ -394,7 +348,7 @@ class _RecordBuilder:
                     option="--nominal",
                 )
             )
-        elif centre > _FAR_ABOVE * self.nominal_hz:
+        elif centre > FAR_ABOVE_NOMINAL * self.nominal_hz:
             self.notices.append(
                 warning(
                     "The readings, near {}, are far above the nominal frequency.",
@@ -403,6 +357,10 @@ class _RecordBuilder:
                 )
             )
         return values, ends
+
+    def _some_are_near(self, frequency_hz: float, values: Floats) -> bool:
+        near = np.abs(thinned(values) + float(self.offset) - frequency_hz) < LARGEST_FRACTION * frequency_hz
+        return bool(near.sum() >= _FEWEST_OF_A_SOURCE)
 
     def _phase_or_fractional(
         self, ends: tuple[Decimal, Decimal], tau0_s: float
@@ -420,22 +378,18 @@ class _RecordBuilder:
         known = [turn] if turn else [1 / self.nominal_hz] if self.nominal_hz else []
         if not turn and abs(np.median(thinned(high))) < _NEAR_ONE_SECOND[1]:  # Pulses per second.
             known.append(1.0)
-        period = find_wrap(high, known, search=not turn) if given_s is None else given_s * per_second
+        count_s = 10.0**self.plan.unit.exponent if are_whole_numbers(self.plan.column) else None
+        if given_s is None:
+            period = find_wrap(high, known, search=not turn, count=count_s)
+        else:
+            period = given_s * per_second
         if period:
             values, wraps = unwrap(values, self.slots, period)
-            gaps = " Whole periods may be lost in a gap." if self.slots is not None else ""
-            self.notices.append(
-                info(
-                    "The phase was unwrapped at a period of {}, in {}; {--wrap} 0 leaves it as written.{}",
-                    format_quantity(period / per_second, "s", 10),
-                    wording.count(wraps, "place"),
-                    gaps,
-                )
-            )
+            self.notices.append(unwrap_notice(period / per_second, wraps, has_gaps=self.slots is not None))
         if (
             not turn
             and self.plan.time_axis is None
-            and _NEAR_ONE_SECOND[0] < np.quantile(thinned(high), 0.95) < _NEAR_ONE_SECOND[1]
+            and _NEAR_ONE_SECOND[0] < np.quantile(thinned(high), _HIGH_QUANTILE) < _NEAR_ONE_SECOND[1]
             and high.min() >= 0
         ):
             self.notices.append(
@@ -478,6 +432,14 @@ class _RecordBuilder:
                 warning("The gate is longer than τ0, so the readings overlap: check {--gate} and {--tau0}.")
             )
         return window
+
+
+def _first_source(values: Floats) -> tuple[float, float] | None:
+    """Return the level and the noise of the first readings, if one steady source follows another."""
+    steps = np.abs(np.diff(values))
+    if steps.size < _FEWEST_OF_A_SOURCE or (noise := float(np.median(steps))) >= _STEADY_SHARE * steps.max():
+        return None
+    return float(np.median(values[:_FEWEST_OF_A_SOURCE])), noise
 
 
 def file_title(path: Path) -> str:

@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.formats.detect.column import Column
-from tauscope.core.formats.detect.layout import BANNER
 from tauscope.core.formats.detect.read_plan import ReadPlan, tag_name
 from tauscope.core.formats.detect.vocabulary import name_hint
 from tauscope.core.formats.text import dates, exact_numbers
@@ -110,12 +109,17 @@ def _body(file: TextFile, plan: ReadPlan) -> Iterator[bytes]:
 
 
 class _RowReader:
-    """This collects the wanted cells: first the reading, then the parts of the time, then the tag."""
+    """This collects the wanted cells: the reading, the parts of the time, any decimals, and any tag."""
 
     def __init__(self, plan: ReadPlan) -> None:
         self._plan = plan
         self._time_columns = plan.time_axis.columns if plan.time_axis else []
-        self._wanted = [plan.column, *self._time_columns, *([plan.tags] if plan.tags else [])]
+        self._wanted = [
+            plan.column,
+            *self._time_columns,
+            *(plan.fraction or ())[:1],
+            *([plan.tags] if plan.tags else []),
+        ]
         self._classify_cached = lru_cache(maxsize=1 << 16)(self._classify)
         names = (line for line in plan.layout.preamble[-100:] if name_hint(line).role)
         self._header = {line.encode().translate(SHAPE).decode() for line in names}
@@ -202,11 +206,13 @@ class _RowReader:
 
     def _classify(self, shape: bytes) -> tuple[LineKind, list[Cell]]:
         """Return the kind of a line of this shape; for a row also the wanted cells, with starts in bytes."""
-        layout, text = self._plan.layout, shape.decode()
-        if is_comment(text, layout.separator):
-            return LineKind.RESTART if BANNER.search(text) else LineKind.COMMENT, []
+        layout, stated, text = self._plan.layout, self._plan.stated, shape.decode()
+        if is_comment(text, layout.separator) or (stated.remark and stated.remark.match(text)):
+            return LineKind.RESTART if stated.restart.search(text) else LineKind.COMMENT, []
         if not (cells := split(text, layout.separator)):
             return LineKind.BLANK, []
+        if self._plan.in_turn and self._is_another_columns(cells):
+            return LineKind.COMMENT, []
         if (layout.labelled or not LABELLED.match(text)) and self._fits(cells):
             wanted = [cells[column.index] for column in self._wanted]
             if not text.isascii():
@@ -216,6 +222,13 @@ class _RowReader:
         garbled = "0" in text and 2 * figures >= len("".join(text.split())) and not LABELLED.match(text)
         spoilt = garbled or (text not in self._header and _TROUBLE.search(text))
         return LineKind.SPOILT if spoilt else LineKind.WORDS, []
+
+    def _is_another_columns(self, cells: list[Cell]) -> bool:
+        """Say whether a row has no reading, and its time or another reading shows that none was due."""
+        index = self._plan.column.index
+        if index < len(cells) and cells[index].holds is not CellKind.MISSING:
+            return False
+        return any(cell.holds not in (CellKind.MISSING, CellKind.TEXT) for cell in cells)
 
     def _fits(self, cells: list[Cell]) -> bool:
         """Say whether these cells are enough like the file's usual rows to be one."""
@@ -231,12 +244,12 @@ class _RowReader:
         if any(not _alike(cells[part.index].holds, part.holds) for part in self._time_columns):
             return False
         # Between spaces, one cell too many or too few shifts all the rest.
-        spaced = layout.separator in " \n"
+        spaced, full = layout.separator in " \n", len(cells) == len(layout.columns)
         before = zip(cells[: column.index if spaced else 1], layout.columns, strict=False)
         if any(
             (cell.holds is CellKind.TEXT) != (usual.holds is CellKind.TEXT)
             for cell, usual in before
-            if usual.holds is not CellKind.MISSING
+            if usual.holds is not CellKind.MISSING and not (full and _is_code(cell, usual))
         ):
             return False
         if len(cells) in layout.widths:
@@ -255,6 +268,11 @@ class _RowReader:
         high, low = ([pieces.joined() for pieces in part] for part in (self._high, self._low))
         lines = self._lines.pop(LineKind.ROW, _Pieces()).joined(np.int32)
         parts = range(1, 1 + len(self._time_columns))
+        if self._plan.fraction:
+            decimals = high[parts.stop] / 10.0 ** (self._plan.fraction[1] - self._plan.unit.exponent)
+            decimals = np.copysign(decimals, high[0])
+            total = high[0] + decimals
+            high[0], low[0] = total, low[0] + ((high[0] - total) + decimals)
         return Rows(
             high[0],
             low[0],
@@ -268,6 +286,11 @@ class _RowReader:
             open_ended=bool(lines.size and lines[-1] == open_line),
             whole=whole,
         )
+
+
+def _is_code(cell: Cell, column: Column) -> bool:
+    """Say whether a number stands in a column of codes such as `961a`, and is as long as they are."""
+    return column.holds is CellKind.TEXT and len(cell.text) == len(column.cells[0].text)
 
 
 def _alike(cell: CellKind, column: CellKind) -> bool:

@@ -19,8 +19,6 @@ _MOST_DROPPED_ZEROS = 4  # A number that is shorter by more digits than these ha
 
 def torn_ends(rows: Rows, plan: ReadPlan) -> tuple[bool, bool]:
     """Say whether the first reading has lost its beginning, and whether the last has lost its end."""
-    if plan.stated.form == "Stable32" and plan.stated.rows == rows.high.size:
-        return False, False
     filled = [column for column in plan.layout.columns if column.holds is not CellKind.MISSING]
     first, last = (
         [shape.lstrip("+-") for shape in shapes if shape] for shapes in (rows.first_shapes, rows.last_shapes)
@@ -29,9 +27,13 @@ def torn_ends(rows: Rows, plan: ReadPlan) -> tuple[bool, bool]:
         return False, False
     opens = plan.column is filled[0] and rows.lines[0] == len(plan.layout.preamble) + 1
     closes = plan.column is filled[-1] and rows.open_ended and bool(rows.last_shapes[-1])
+    # A header that counts the rows was written with them: the first is whole, and the last if all are there.
+    counted = plan.stated.rows == rows.high.size
     return (
-        opens and not plan.stated.form and _lost_its_start(first, rows.high[:_COMPARED_ROWS], plan),
-        closes and not plan.column.unit and _lost_its_end(last, rows.high[:-_COMPARED_ROWS:-1], plan),
+        opens and not plan.stated.rows and _lost_its_start(first, rows.high[:_COMPARED_ROWS], plan),
+        closes
+        and not (counted or plan.column.unit)
+        and _lost_its_end(last, rows.high[:-_COMPARED_ROWS:-1], plan),
     )
 
 

@@ -13,6 +13,8 @@ from tauscope.core.units import unit_name
 
 _MOST_LINES_ABOVE = 40  # Text that stands further above the rows is not about their columns.
 _CANDIDATE_LINES = 4  # A row of units and a remark or two may stand between the names and the rows.
+_FEWEST_LINED_UP = 3  # Any title has a word over each of two columns.
+_MOST_WORDS = 3  # A line with more words than so many for each column is prose.
 
 
 def column_names(
@@ -69,6 +71,8 @@ def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str
         re.split(r"\s{2,}|\t", text.strip()),
         re.findall(r"\"[^\"]*\"|\S+(?: +[(\[][^)\]]*[)\]])?", text),
     ]
+    if separator == " " and not comment:
+        ways.append(_names_by_place(line[:LONGEST_ROW], columns))
     filled = [column.index for column in columns if column.holds is not CellKind.MISSING]
     # One name may stand over both a date and its time of day.
     merged = [
@@ -94,6 +98,20 @@ def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str
                 by_place = dict(zip(places, names, strict=True))
                 return [by_place.get(index, "") for index in range(len(columns))]
     return None
+
+
+def _names_by_place(line: str, columns: list[Column]) -> list[str]:
+    """Give each word to the column that it stands over, in a table that is lined up with spaces."""
+    words = list(re.finditer(r"\S+", line))
+    if len(columns) < _FEWEST_LINED_UP or "  " not in line.strip() or len(words) > _MOST_WORDS * len(columns):
+        return []
+    starts = np.array([column.cells[0].start for column in columns])
+    stops = starts + [len(column.cells[0].text) for column in columns]
+    names: list[list[str]] = [[] for _ in columns]
+    for word in words:
+        overlaps = np.minimum(stops, word.end()) - np.maximum(starts, word.start())
+        names[int(overlaps.argmax())].append(word[0])
+    return [" ".join(name) for name in names] if all(names) else []
 
 
 def _is_title(words: list[str], first: Column) -> bool:

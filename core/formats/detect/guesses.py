@@ -1,21 +1,20 @@
 """This module settles what to read: by the user's options, then the file's words, then its numbers."""
 
 import math
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from tauscope.core.errors import InputError
+from tauscope.core.formats.detect.channels import MOST_UNTAGGED, choose_channel, is_filled_in_turn, tag_column
 from tauscope.core.formats.detect.header_facts import HeaderFacts
 from tauscope.core.formats.detect.layout import Layout
 from tauscope.core.formats.detect.read_plan import (
     BASES,
+    FAR_ABOVE_NOMINAL,
     LARGEST_FRACTION,
     LARGEST_PHASE_S,
-    MOST_TAGS_LISTED,
     ReadPlan,
-    tag_name,
 )
 from tauscope.core.formats.detect.reading_column import (
     choose_column,
@@ -25,7 +24,6 @@ from tauscope.core.formats.detect.reading_column import (
     looks_like_time_stamps,
     one_channel_values,
     stated_kind,
-    tag_column,
 )
 from tauscope.core.formats.detect.time_column import (
     TimeAxis,
@@ -52,12 +50,22 @@ _FASTEST_PHASE_STEP_S = 5e-4  # A crystal's phase climbs as evenly as time stamp
 _LOWEST_BARE_HZ = 1e-4  # Smaller "frequencies" with no unit are taken for fractions.
 _SMALLEST_BARE_OFFSET = 1e-6  # Smaller ones beside a nominal frequency may be fractions, Hz or periods.
 _PREFIX_MATCH = 1e-3  # Readings this near the nominal frequency in kHz, MHz and so on are in that unit.
-_ONE_IN_RARE_TAG = 50  # A tag that is rarer than one row in so many comes from damaged lines.
 _STEP_MATCH = 0.2  # A time column's step, in its true unit, is within this share of τ0.
 _SMALLEST_MS_STEP = 50  # A larger step is likelier to be in milliseconds, unless it is whole minutes.
 _USUAL_MINUTES = (1, 2, 3, 4, 5, 10, 15, 20, 30, 60)
 _USUAL_PRINT_MINUTES = (1, 2)  # A counter that prints its readings is seldom slower.
 _USUAL_STEPS_S = (1, 2, 5, 10, 30, 60, 100)
+_USUAL_DAY_STEPS = (0.5, 1, 5, 10)
+_MS_IN_SECOND, _USUAL_MS_STEP, _MILLISECOND_DECIMALS = 1000, 100, 3
+_LONGEST_ODD_STEP = 0.01  # A longer step of hours or days is no usual number of seconds.
+_ROUND_STEP_MATCH, _ODD_STEP_MATCH = (
+    0.01,
+    2e-3,
+)  # A step within these shares of a round figure is that figure.
+_MOST_TIME_JITTER = 1e-3  # An unnamed column whose steps vary by more than this share may be phase.
+_SHORTEST_PULSE_PERIOD_S = 0.1  # Tagged time stamps come no faster from the usual time-stamping counters.
+_OFFSET_SIGMAS = 3  # Frequencies within so many σ of zero are offsets from something.
+_STEADY_STEP = 1e-3  # An oscillator's frequency changes by less than this share from reading to reading.
 _FIRST_MJD, _LAST_MJD = 40000, 80000  # These are in 1968 and 2077.
 
 
@@ -68,7 +76,6 @@ def make_plan(layout: Layout, stated: HeaderFacts, options: ReadOptions) -> Read
         layout, stated, options, columns[0], doubts=dict(layout.doubts), notices=list(stated.notices)
     )
     plan.nominal_hz = options.nominal_hz or stated.nominal_hz
-    plan.tags = tag_column(columns)
     if options.time_column not in (None, NONE):
         chosen = find_column(columns, options.time_column, named_option("--time-column"))
         if (time_axis := time_axis_at(columns, chosen.index)) is None:
@@ -76,14 +83,16 @@ def make_plan(layout: Layout, stated: HeaderFacts, options: ReadOptions) -> Read
                 message("Column {} holds no times: choose another with {--time-column}.", chosen.title)
             )
         plan.time_axis = time_axis
-    elif stated.form != "TimeLab":
+    else:
         plan.time_axis = find_time_axis(columns)
+    plan.tags = tag_column(plan)
     choose_column(plan)
     if options.time_column == NONE:
         plan.time_axis = None
+    plan.in_turn = is_filled_in_turn(plan)
     _choose_kind(plan)
     _choose_unit(plan)
-    if plan.nominal_hz and options.nominal_hz is None and not stated.form:
+    if plan.nominal_hz and options.nominal_hz is None:
         plan.notices.append(
             info(
                 "The nominal frequency is {}, as the file says.",
@@ -91,9 +100,15 @@ def make_plan(layout: Layout, stated: HeaderFacts, options: ReadOptions) -> Read
                 option="--nominal",
             )
         )
-    _choose_channel(plan)
+    choose_channel(plan)
     _choose_interval(plan)
     return plan
+
+
+def is_steady_frequency(plan: ReadPlan) -> bool:
+    """Say whether the readings could be an oscillator's frequency in Hz."""
+    centre, spread = centre_and_spread(one_channel_values(plan, plan.column))
+    return centre >= 1 and spread < LARGEST_FRACTION * centre
 
 
 def _choose_kind(plan: ReadPlan) -> None:
@@ -101,16 +116,11 @@ def _choose_kind(plan: ReadPlan) -> None:
     options, stated, column = plan.options, plan.stated, plan.column
     centre, spread = centre_and_spread(one_channel_values(plan, column))
     size = max(abs(centre), spread)
-    steady = centre >= 1 and spread < LARGEST_FRACTION * centre
+    steady = is_steady_frequency(plan)
     unit = options.unit or column.unit or column.hint.unit or stated.unit
     if options.kind:
         plan.kind = options.kind
-        if plan.kind == "frequency" and stated.form == "Stable32" and not (unit or steady):
-            plan.kind = "fractional"
-            plan.notices.append(
-                info("Read as fractional frequency, which is what Stable32 keeps.", option="--kind")
-            )
-        elif plan.kind == "phase" and plan.tags and _advances_like_time(plan):
+        if plan.kind == "phase" and plan.tags and _advances_like_time(plan):
             plan.kind = "timestamps"
             plan.notices.append(
                 info("The rows are time stamps, and the phase was worked out from them.", option="--kind")
@@ -142,14 +152,14 @@ def _choose_kind(plan: ReadPlan) -> None:
         kinds = [kind for kind in stated.mentioned if borne_out.get(kind)]
         near_nominal = plan.nominal_hz and steady and abs(centre / plan.nominal_hz - 1) < LARGEST_FRACTION
         said = "frequency" if near_nominal else kinds[0] if len(kinds) == 1 else None
-    if said == "frequency" and not unit and (size < _LOWEST_BARE_HZ or (stated.form and not steady)):
+    if said == "frequency" and not unit and size < _LOWEST_BARE_HZ:
         said = "fractional"
     plan.kind = said or ("timestamps" if stamps else "frequency" if steady else "phase")
     if said is None:
         plan.doubts["kind"] = message(
             "what the readings are ({--kind} phase, frequency, fractional or timestamps)"
         )
-    elif not stated.form and not options.unit:
+    elif not options.unit:
         periods = (
             message("; if they are periods, give {--kind} frequency")
             if said == "phase" and plan.is_printed
@@ -164,9 +174,8 @@ def _advances_like_time(plan: ReadPlan) -> bool:
     """Say whether the readings advance as fast as time itself, which no phase does."""
     step = usual_step(one_channel_values(plan, plan.column))
     in_seconds = plan.options.unit in (None, "s")
-    return (
-        in_seconds and looks_like_time_stamps(plan, plan.column) and step > 0.5 * (plan.options.tau0_s or 0.1)
-    )
+    half_period_s = (plan.options.tau0_s or _SHORTEST_PULSE_PERIOD_S) / 2
+    return in_seconds and looks_like_time_stamps(plan, plan.column) and step > half_period_s
 
 
 def _choose_unit(plan: ReadPlan) -> None:
@@ -201,7 +210,7 @@ def _choose_unit(plan: ReadPlan) -> None:
     if plan.kind == "frequency":
         _check_frequencies(plan, centre, spread)
     elif plan.kind == "phase" and plan.unit_name is None and max(abs(centre), spread) > LARGEST_PHASE_S:
-        if options.kind or plan.stated.form:
+        if options.kind:
             plan.guess(
                 "unit",
                 warning(
@@ -218,10 +227,12 @@ def _choose_unit(plan: ReadPlan) -> None:
 
 def _check_frequencies(plan: ReadPlan, centre: float, spread: float) -> None:
     """Compare the readings with the nominal frequency, to find their prefix or to raise a doubt."""
-    if plan.options.nominal_hz is None and centre > 1.5 * (plan.nominal_hz or 0):
+    if plan.options.nominal_hz is None and centre > FAR_ABOVE_NOMINAL * (plan.nominal_hz or 0):
         plan.nominal_hz = None  # A comment's figure that can't be meant for these readings.
     if plan.nominal_hz is None:
-        if centre <= 3 * spread or (centre < _LOWEST_BARE_HZ and plan.unit_name is None):
+        if (centre <= _OFFSET_SIGMAS * spread and not _are_steady_sources(plan)) or (
+            centre < _LOWEST_BARE_HZ and plan.unit_name is None
+        ):
             plan.doubts["nominal_hz"] = message(
                 "the frequency that these are offsets from ({--nominal}), unless they are fractions "
                 "({--kind} fractional)"
@@ -231,7 +242,7 @@ def _check_frequencies(plan: ReadPlan, centre: float, spread: float) -> None:
             "whether such small numbers are fractions ({--kind} fractional), offsets from the "
             "nominal frequency ({--unit} Hz) or periods ({--unit} s)"
         )
-    elif plan.unit_name is None and centre > 100 * spread and centre > SMALLEST_SENSIBLE:
+    elif plan.unit_name is None and spread < LARGEST_FRACTION * centre and centre > SMALLEST_SENSIBLE:
         for name in ("kHz", "MHz", "GHz", "THz"):
             if abs(centre * 10.0 ** UNITS[name].exponent / plan.nominal_hz - 1) < _PREFIX_MATCH:
                 plan.unit_name = name
@@ -245,33 +256,11 @@ def _check_frequencies(plan: ReadPlan, centre: float, spread: float) -> None:
                 )
 
 
-def _choose_channel(plan: ReadPlan) -> None:
-    """Settle which of the tagged rows are read."""
-    wanted = plan.options.channel
-    if plan.tags is None:
-        if wanted:
-            raise InputError(
-                message("{--channel} {}: the rows have no channel tags; {--column} chooses a column.", wanted)
-            )
-        return
-    counts = Counter(tag_name(cell.text) for cell in plan.tags.cells)
-    names = sorted(name for name, rows in counts.items() if rows > counts.total() // _ONE_IN_RARE_TAG)
-    plan.offers["channel"] = {name: f"channel {name}" for name in names}
-    plan.channel = wanted or (names or sorted(counts))[0]
-    if wanted or len(names) < 2:
-        return
-    if plan.kind == "timestamps" and (len(names) == 2 or names[:2] == ["A", "B"]):
-        plan.channel = "-".join(names[:2])
-        plan.guess(
-            "channel",
-            info(
-                "Channel {} minus channel {}; {--channel} {} reads one alone.", names[0], names[1], names[0]
-            ),
-        )
-    else:
-        plan.doubts["channel"] = message(
-            "which channel to read ({--channel} {})", " or ".join(names[:MOST_TAGS_LISTED])
-        )
+def _are_steady_sources(plan: ReadPlan) -> bool:
+    """Say whether the readings are far apart only because they are of several sources, each steady."""
+    values = one_channel_values(plan, plan.column)
+    lags = range(1, min(MOST_UNTAGGED, values.size // 2) + 1)
+    return any(np.median(np.abs(values[n:] - values[:-n])) < _STEADY_STEP * values.min() for n in lags)
 
 
 def _choose_interval(plan: ReadPlan) -> None:
@@ -291,7 +280,7 @@ def _choose_interval(plan: ReadPlan) -> None:
     if time_axis is None and plan.tau0_s is None:
         plan.doubts["tau0_s"] = message("the time from one reading to the next ({--tau0})")
         plan.tau0_s = options.gate_s or plan.stated.gate_s or 1.0
-    elif time_axis is None and options.tau0_s is None and not plan.stated.form:
+    elif time_axis is None and options.tau0_s is None:
         plan.notices.append(
             info("τ0 is {}, as the file says.", format_quantity(plan.tau0_s or 0, "s", 10), option="--tau0")
         )
@@ -316,7 +305,7 @@ def _unit_from_tau0(plan: ReadPlan, time_axis: TimeAxis, tau0_s: float) -> TimeA
     unit = min(TIME_UNITS_S, key=lambda name: abs(math.log(TIME_UNITS_S[name] * step / tau0_s)))
     if abs(TIME_UNITS_S[unit] * step / tau0_s - 1) < _STEP_MATCH and not time_axis.is_count:
         return time_axis.in_unit(unit)
-    if not (plan.options.tau0_s or plan.stated.form or time_axis.is_count):
+    if not (plan.options.tau0_s or time_axis.is_count):
         plan.doubts["tau0_s"] = message(
             "whether τ0 is the header's {} ({--tau0}) or the step of column {}, {:g} ({--time-unit})",
             format_quantity(tau0_s, "s"),
@@ -324,11 +313,11 @@ def _unit_from_tau0(plan: ReadPlan, time_axis: TimeAxis, tau0_s: float) -> TimeA
             step,
         )
     _, jitter = centre_and_spread(np.diff(column.values[~np.isnan(column.values)]))
-    unlike_time = jitter > 1e-3 * step and not (column.hint.role or plan.options.time_column)
+    unlike_time = jitter > _MOST_TIME_JITTER * step and not (column.hint.role or plan.options.time_column)
     if unlike_time and plan.options.column is None:
         both = list_columns([column, plan.column])
         plan.doubts.setdefault("column", message("which column to read ({--column} {})", both))
-    elif unlike_time and column.decimals and not 0.5 < step / tau0_s < 2:
+    elif unlike_time and column.decimals and not tau0_s / 2 < step < 2 * tau0_s:
         plan.notices.append(
             warning(
                 "Column {} doesn't step by τ0, and was not taken as the time.",
@@ -357,7 +346,7 @@ def _guess_time_unit(plan: ReadPlan, time_axis: TimeAxis) -> TimeAxis:
     minutes = _USUAL_PRINT_MINUTES if plan.is_printed else _USUAL_MINUTES
     whole_minutes = any(abs(step - 60 * n) <= 1 for n in minutes)
     maybe_days = _FIRST_MJD < typical < _LAST_MJD and (
-        step in (0.5, 1, 5, 10) or (step < 1 and column.decimals > 3)
+        step in _USUAL_DAY_STEPS or (step < 1 and column.decimals > _MILLISECOND_DECIMALS)
     )
     long_unit = _hours_or_days(step)
     unit = "ms" if step >= _SMALLEST_MS_STEP and not whole_minutes else "s"
@@ -368,7 +357,11 @@ def _guess_time_unit(plan: ReadPlan, time_axis: TimeAxis) -> TimeAxis:
     elif (
         maybe_days
         or long_unit
-        or (unit == "ms" and not plan.is_printed and not (from_zero and step < 1000 and step != 100))
+        or (
+            unit == "ms"
+            and not plan.is_printed
+            and not (from_zero and step < _MS_IN_SECOND and step != _USUAL_MS_STEP)
+        )
     ):
         plan.doubts["time_unit"] = message(
             "the unit of column {}, which steps by {:g} ({--time-unit} or {--tau0})", column.title, step
@@ -385,9 +378,12 @@ def _guess_time_unit(plan: ReadPlan, time_axis: TimeAxis) -> TimeAxis:
 
 def _hours_or_days(step: float) -> str | None:
     """Return `h` or `d` if an odd step, such as 0.00027778, is a usual number of seconds in that unit."""
-    if step >= 0.01 or round_figure(step, 0.01 * step, 1):
+    if step >= _LONGEST_ODD_STEP or round_figure(step, _ROUND_STEP_MATCH * step, 1):
         return None
     for unit in ("h", "d"):
-        if round_figure(step * TIME_UNITS_S[unit], 2e-3 * step * TIME_UNITS_S[unit], 1) in _USUAL_STEPS_S:
+        if (
+            round_figure(step * TIME_UNITS_S[unit], _ODD_STEP_MATCH * step * TIME_UNITS_S[unit], 1)
+            in _USUAL_STEPS_S
+        ):
             return unit
     return None

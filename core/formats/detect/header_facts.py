@@ -6,15 +6,13 @@ from dataclasses import dataclass, field
 
 from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.vocabulary import name_hint
-from tauscope.core.notice import Notice, warning
+from tauscope.core.notice import Notice
 from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
 from tauscope.core.units import (
     LARGEST_SENSIBLE,
     SMALLEST_SENSIBLE,
-    TIME_UNITS_S,
     UNITS,
     parse_positive,
-    parse_quantity,
     unit_name,
 )
 
@@ -34,6 +32,8 @@ _PROSE: dict[Kind, str] = {
     "timestamps": r"\btime ?stamps?\b(?! wrap)",
 }
 
+BANNER = re.compile(r"#\W*TAPR TICC")
+"""A time-stamp log has this line wherever its counter started again."""
 STABLE32_ZERO = 1e-99
 """A Stable32 file has this for a true zero, because 0 stands for a gap."""
 _MOST_LINES = _LONGEST_LINE = 500  # These bound the time that the patterns take on a file of prose.
@@ -62,17 +62,32 @@ class HeaderFacts:
     identity: str = ""
     notes: str = ""
     simulated: bool = False
-    form: str = ""
-    """This is `Stable32` or `TimeLab` for a file with that program's header, and empty for others."""
+    most_rows: int | None = None
+    """Only so many rows are readings, and other numbers may follow them."""
+    zero_is_gap: bool = False
+    """This is Stable32's rule. `STABLE32_ZERO` then stands for zero."""
+    remark: re.Pattern[str] | None = None
+    """A line that starts like this is no row, whatever numbers it has."""
+    restart: re.Pattern[str] = BANNER
+    """A comment or a remark like this shows that the readings stopped for an unknown time."""
     notices: list[Notice] = field(default_factory=list)
+
+
+def _bare(lines: list[str]) -> list[str]:
+    """Return the first lines without their comment marks and quotes."""
+    lines = [line[:_LONGEST_LINE].strip(' \t#%;!/*",').replace('"', "") for line in lines[:_MOST_LINES]]
+    return [line for line in lines if not line.startswith("edit: ")]
+
+
+def header_keys(lines: list[str]) -> dict[str, str]:
+    """Return the value of each line such as `Type: Phase`, under its key in lower case. It may be empty."""
+    pairs = (re.fullmatch(r"([A-Za-z][\w ]*?) *(?:[:=,;\t][\s,;]*(.*))?", line) for line in _bare(lines))
+    return {pair[1].lower(): pair[2] or "" for pair in pairs if pair}
 
 
 def read_comments(lines: list[str]) -> HeaderFacts:
     """Return what the lines above the first row say."""
-    lines = [line[:_LONGEST_LINE].strip(' \t#%;!/*",').replace('"', "") for line in lines[:_MOST_LINES]]
-    lines = [line for line in lines if not line.startswith("edit: ")]
-    pairs = (re.fullmatch(r"([A-Za-z][\w ]*?) *[:=,;\t][\s,;]*(.*)", line) for line in lines)
-    keys = {pair[1].lower(): pair[2] for pair in pairs if pair}
+    keys, lines = header_keys(lines), _bare(lines)
     text = "\n".join(lines)
     stated = HeaderFacts(
         kind=next(filter(None, (_kind(keys.get(key, "")) for key in _KIND_KEYS)), None),
@@ -87,8 +102,6 @@ def read_comments(lines: list[str]) -> HeaderFacts:
     if stated.tau0_s is None and (rate_hz := _quantity(lines, _RATE, "Hz")):
         period_s = float(f"{1 / rate_hz:.10g}")
         stated.tau0_s = 1 / rate_hz if rate_hz.is_integer() else period_s
-    if "Header End" in lines or {"type", "points", "tau"} <= set(keys):
-        _add_stable32_facts(stated, keys)
     return stated
 
 
@@ -126,19 +139,3 @@ def _quantity(lines: list[str], key: str, unit: str) -> float | None:
                 values.add(parse_positive(f"{match[3].rstrip('.,')} {name}", unit))
     value = values.pop() if len(values) == 1 else None
     return value if value and SMALLEST_SENSIBLE < value < LARGEST_SENSIBLE else None
-
-
-def _add_stable32_facts(stated: HeaderFacts, keys: dict[str, str]) -> None:
-    def number(key: str) -> float | None:
-        with suppress(InputError):
-            return parse_quantity(keys.get(key, ""))
-        return None
-
-    stated.form = "Stable32"
-    stated.mentioned.clear()
-    stated.rows = int(number("points") or 0) or None
-    stated.time_unit = {TIME_UNITS_S[unit]: unit for unit in ("d", "s")}.get(number("tag scale") or 0.0)
-    if number("addend") or number("multiplier") not in (None, 1.0):
-        stated.notices.append(
-            warning("The header's Addend and Multiplier were not applied: the readings are as written.")
-        )

@@ -10,6 +10,7 @@ import numpy as np
 from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.detect.column_names import column_names
+from tauscope.core.formats.detect.header_facts import BANNER
 from tauscope.core.formats.detect.vocabulary import name_hint
 from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions
 from tauscope.core.formats.text.cells import (
@@ -30,12 +31,14 @@ from tauscope.core.notice import message
 from tauscope.core.units import unit_name
 from tauscope.core.wording import quoted
 
-BANNER = re.compile(r"#\W*TAPR TICC")
-"""A time-stamp log has this line wherever its counter started again."""
-
 _SAMPLE_ROWS = 2000
 _VOTING_SHAPES = 300
+_VOTING_CELLS = 500
 _MOST_STALE_LINES = 100
+_MOST_ROWS_ABOVE_NAMES = 2  # More rows than these are readings, and the names below them a repeated header.
+_LEAST_HOLED_SHARE = 0.1  # Columns are filled in turn only if so many rows skip one.
+_LEAST_RIVAL_SHARE = 0.25  # A form of row may be the usual one if it is this common, beside the commonest.
+_FEWEST_OF_WIDTH = 3  # Fewer rows of one width are damaged, however short the file is.
 _MOST_UNLABELLED_SHARE = 0.1  # With fewer plain lines than this, the labelled ones are the rows.
 _ONE_IN_COMMON_WIDTH = 50  # A width that is rarer than one row in so many belongs to damaged lines.
 _TIED_SCORE = 0.97  # A few torn lines must not decide between two separators.
@@ -75,6 +78,8 @@ def find_layout(lines: list[str], options: ReadOptions, name: str, start: int = 
     doubts: dict[str, str] = {}
     separator = _choose_separator(lines, sample, options, doubts)
     cells = {i: split(line, separator) for i, line in sample.items() if not is_comment(line, separator)}
+    counts = Counter(len(row) for row in cells.values())
+    cells = _with_codes_as_text(_padded(cells, separator))
     signatures = Counter(_signature(row) for row in cells.values() if _has_number(row))
     if not signatures:
         found = next((f"; its first line is {quoted(line)}" for line in lines if line.strip()), "")
@@ -82,17 +87,21 @@ def find_layout(lines: list[str], options: ReadOptions, name: str, start: int = 
     # Most rows may have a word such as OVLD in place of the reading.
     commonest, rows_like_it = signatures.most_common(1)[0]
     rivals = [
-        s for s, rows in signatures.most_common() if len(s) == len(commonest) and 4 * rows >= rows_like_it
+        s
+        for s, rows in signatures.most_common()
+        if len(s) == len(commonest) and rows >= _LEAST_RIVAL_SHARE * rows_like_it
     ]
     usual = min(rivals, key=lambda signature: signature.count(CellKind.TEXT))
     if len(usual) > MOST_COLUMNS:
         raise InputError(f"{name} has more columns than the limit, {MOST_COLUMNS}.")
     rows = {index: row for index, row in cells.items() if _signature(row) == usual}
-    counts = Counter(len(row) for row in cells.values())
     widths = {len(usual)} | {
-        width for width, n in counts.items() if n >= max(3, len(cells) // _ONE_IN_COMMON_WIDTH)
+        width for width, n in counts.items() if n >= max(_FEWEST_OF_WIDTH, len(cells) // _ONE_IN_COMMON_WIDTH)
     }
     first = _first_row(lines, cells, rows, widths, separator)
+    late = _late_names(lines, first, len(usual), separator)
+    if late and (below := {index: row for index, row in rows.items() if index > late}):
+        first = _first_row(lines, cells, below, widths, separator)
     columns = [
         _column(index, [row[index] for i, row in rows.items() if i >= first]) for index in range(len(usual))
     ]
@@ -131,6 +140,43 @@ def _sample(lines: list[str], start: int) -> dict[int, str]:
             if len(sample) == _SAMPLE_ROWS:
                 break
     return sample
+
+
+def _padded(cells: dict[int, list[Cell]], separator: str) -> dict[int, list[Cell]]:
+    """Add the empty cells that a logger left off the ends of rows, where columns are filled in turn."""
+    holed = [
+        len(row)
+        for row in cells.values()
+        if row and row[-1].holds is CellKind.NUMBER and len(row) > 1 and not row[-2].text
+    ]
+    if separator == " " or len(holed) < _LEAST_HOLED_SHARE * len(cells) or not holed:
+        return cells
+    width, empty = min(max(holed), MOST_COLUMNS + 1), Cell(CellKind.MISSING, 0, "")
+    return {index: [*row, *(empty for _ in range(len(row), width))] for index, row in cells.items()}
+
+
+def _with_codes_as_text(cells: dict[int, list[Cell]]) -> dict[int, list[Cell]]:
+    """Make text of a column of status codes, such as `961a` and `1314`, of which some look like numbers."""
+    width = Counter(map(len, cells.values())).most_common(1)[0][0] if cells else 0
+    rows = [row for row in cells.values() if len(row) == width]
+    for place, column in enumerate(zip(*rows, strict=True) if width > 1 else ()):
+        if {cell.holds for cell in column} == {CellKind.TEXT, CellKind.NUMBER}:
+            codes = Counter(len(cell.text) for cell in column if re.fullmatch("[0-9a-fA-F]+", cell.text))
+            words = sum(cell.holds is CellKind.TEXT for cell in column)
+            if words > 1 and max(codes.values(), default=0) >= len(column) - 1:  # One may be the name.
+                for row in rows:
+                    row[place] = row[place]._replace(holds=CellKind.TEXT)
+    return cells
+
+
+def _late_names(lines: list[str], first: int, width: int, separator: str) -> int | None:
+    """Return the index of the columns' names, if they stand just below some numbers that are no readings."""
+    for index, line in enumerate(lines[first + 1 : first + 1 + _MOST_ROWS_ABOVE_NAMES], first + 1):
+        names = [cell.text for cell in split(line[:LONGEST_ROW], separator) if cell.holds is CellKind.TEXT]
+        known = sum(bool(name_hint(name).role) for name in names)
+        if len(names) == width > 1 and 2 * known > width and line not in lines[:first]:
+            return index
+    return None
 
 
 def _signature(cells: list[Cell]) -> tuple[CellKind, ...]:
@@ -292,7 +338,7 @@ def _decimal_marks(
 def _decimal_mark_votes(column: Column) -> Counter[str]:
     """Count, for each decimal mark, the column's numbers that make sense with that mark only."""
     votes: Counter[str] = Counter()
-    for text in (cell.text for cell in column.cells[:500] if cell.holds is CellKind.NUMBER):
+    for text in (cell.text for cell in column.cells[:_VOTING_CELLS] if cell.holds is CellKind.NUMBER):
         possible = [mark for mark, pattern in NUMBERS.items() if pattern.fullmatch(text)]
         # Neither 0,123 nor 1,234e5 has a thousands mark.
         if sure := re.fullmatch(r"[+-]?0([.,]).*|[^.,]*([.,])[0-9]*[eEdD].*", text):

@@ -7,7 +7,7 @@ from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.detect.header_facts import HeaderFacts
 from tauscope.core.formats.detect.layout import Layout
 from tauscope.core.formats.detect.time_column import TimeAxis
-from tauscope.core.formats.options import ReadOptions
+from tauscope.core.formats.options import NONE, ReadOptions
 from tauscope.core.notice import Notice
 from tauscope.core.record import Kind
 from tauscope.core.units import FULL_TURN, UNITS, Base, Unit
@@ -25,6 +25,8 @@ LARGEST_PHASE_S = 1.5
 """Phase in seconds stays below this, even between two pulses per second."""
 LARGEST_FRACTION = 1e-2
 """No oscillator is further from its nominal frequency than this share of it."""
+FAR_ABOVE_NOMINAL = 1.5
+"""Readings above so many times a nominal frequency are not of that frequency."""
 
 
 @dataclass
@@ -40,6 +42,12 @@ class ReadPlan:
     time_axis: TimeAxis | None = None
     tags: Column | None = None
     channel: str | None = None
+    turn: tuple[int, int] | None = None
+    """With (2, 3), only the second row of every three is read."""
+    in_turn: bool = False
+    """This is True if a row that leaves the column empty is another column's, and no gap."""
+    fraction: tuple[Column, int] | None = None
+    """This column holds the reading's decimals as a whole number, and there are so many of them."""
     sheet: str | None = None
     tau0_s: float | None = None
     """This is None where τ0 is to come from the times."""
@@ -66,7 +74,8 @@ class ReadPlan:
     @property
     def chosen(self) -> dict[str, int | str | None]:
         """The record that will be read has these values of `RECORD_FIELDS`."""
-        channel = tag_name(self.channel) if self.channel else None
+        channel = tag_name(self.channel or self.options.channel or "") or None
+        channel = None if self.options.channel == NONE else channel
         return {"sheet": self.sheet, "column": self.column.index + 1, "channel": channel}
 
     @property

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,13 @@ from tauscope.core.formats.detect.read_plan import (
     LARGEST_FRACTION,
     LARGEST_PHASE_S,
     ReadPlan,
+    tag_name,
+)
+from tauscope.core.formats.detect.split_numbers import (
+    NANO_DIGITS,
+    are_whole_numbers,
+    digits_of_unit,
+    fraction_digits,
 )
 from tauscope.core.formats.detect.time_column import advances, time_axis_at, typical_value, usual_step
 from tauscope.core.formats.text.cells import CellKind
@@ -20,28 +28,15 @@ from tauscope.core.record import Floats, Kind
 from tauscope.core.units import UNITS
 from tauscope.core.wording import quoted
 
-_TAG = re.compile(r"(?i)(?:ch(?:an(?:nel)?)?[ _]?)?[a-h]|ch(?:an(?:nel)?)?[ _]?[0-9]")
 _KIND_OF_UNIT: dict[str, Kind] = {"Hz": "frequency", "1": "fractional"}
 
-_MOST_CHANNELS = 16  # A column with more different values than this is no tag, whatever its name.
 _MOST_COLUMNS_LISTED = 12
 # A time-stamping counter resolves 10 ns or better, and its edges are at least 1 µs apart.
 _FEWEST_STAMP_DECIMALS, _SHORTEST_STAMP_STEP_S = 8, 1e-6
 _LEAST_REGULAR_SHARE = 0.4  # So many steps between time stamps are equal, even with edges missing.
+_SAME_STEP = 1e-3  # Steps that differ by less than this share are equal.
+_NEARLY_ALL = 0.99  # A count or a date goes forward in so many of its steps.
 _MOST_FLAG_VALUES, _LARGEST_FLAG = 4, 1000  # A status flag takes a few small whole values.
-
-
-def tag_column(columns: list[Column]) -> Column | None:
-    """Return the column that says which channel a row is from, if there is one."""
-    for column in columns if len(columns) > 1 else ():
-        texts = [cell.text for cell in column.cells]
-        if column.hint.role == "tag" and len(set(texts)) <= _MOST_CHANNELS:
-            return column
-        if column.holds is CellKind.TEXT:
-            alternates = sum(a != b for a, b in pairwise(texts)) > 0.7 * len(texts) > 2 * len(set(texts))
-            if alternates or sum(bool(_TAG.fullmatch(text)) for text in texts) > 0.9 * len(texts):
-                return column
-    return None
 
 
 def find_column(columns: list[Column], wanted: int | str | None, option: str) -> Column:
@@ -89,11 +84,12 @@ def list_columns(columns: list[Column]) -> str:
 
 
 def one_channel_values(plan: ReadPlan, column: Column) -> Floats:
-    """Return the sample's numbers in `column` that carry the commonest tag."""
+    """Return the sample's numbers in `column` that carry the chosen tag, or else the commonest."""
     values = column.values
     if plan.tags:
-        tags = np.array([cell.text for cell in plan.tags.cells])
-        values = values[tags == Counter(tags.tolist()).most_common(1)[0][0]]
+        counts, wanted = Counter(tags := [cell.text for cell in plan.tags.cells]), plan.options.channel or ""
+        tag = max(counts, key=lambda one: (tag_name(one) == tag_name(wanted), counts[one]))
+        values = values[np.array(tags) == tag]
     return values[~np.isnan(values)]
 
 
@@ -103,7 +99,7 @@ def looks_like_time_stamps(plan: ReadPlan, column: Column) -> bool:
     step = usual_step(values)
     regular = (
         step >= _SHORTEST_STAMP_STEP_S
-        and np.mean(np.abs(np.diff(values) / step - 1) < 1e-3) > _LEAST_REGULAR_SHARE
+        and np.mean(np.abs(np.diff(values) / step - 1) < _SAME_STEP) > _LEAST_REGULAR_SHARE
     )
     return bool(
         column.decimals >= _FEWEST_STAMP_DECIMALS
@@ -123,6 +119,9 @@ def choose_column(plan: ReadPlan) -> None:
         plan, [column for column in numeric if column not in timed] or numeric[-1:], numeric
     )
     plan.offers["column"] = {column.index + 1: column.label for column in candidates}
+    if halves := _split_readings(plan):
+        _join(plan, *halves)
+        return
     if options.column is not None:
         plan.column = find_column(columns, options.column, named_option("--column"))
         # Whoever counts the columns of an indented file by eye misses the empty one.
@@ -148,12 +147,13 @@ def choose_column(plan: ReadPlan) -> None:
             )
     else:
         plan.column = candidates[0]
-        if len(candidates) > 1 and plan.stated.form != "TimeLab":
+        if len(candidates) > 1:
             plan.doubts["column"] = message("which column to read ({--column} {})", list_columns(candidates))
         elif len(numeric) - sum(column in numeric for column in timed) > 1:
             plan.notices.append(
                 info("The readings are from column {}; {--column} chooses another.", plan.column.title)
             )
+    _warn_of_unused_half(plan)
     if plan.column in timed:
         plan.time_axis = None
         if looks_like_time_stamps(plan, plan.column) or options.kind == "timestamps":
@@ -170,6 +170,78 @@ def choose_column(plan: ReadPlan) -> None:
                     plan.column.title,
                     option="--column",
                 )
+            )
+
+
+def _split_readings(plan: ReadPlan) -> tuple[Column, Column] | None:
+    """Return the two columns that `2+3` names, or that hold the seconds and the fraction of time stamps."""
+    options, columns = plan.options, plan.layout.columns
+    if named := re.fullmatch(r"([1-9][0-9]{0,3})\+([1-9][0-9]{0,3})", str(options.column)):
+        whole, fraction = (find_column(columns, int(n), named_option("--column")) for n in named.groups())
+        if whole is fraction or not are_whole_numbers(whole, fraction):
+            raise InputError(message("{--column} {} takes two columns of whole numbers.", options.column))
+        return whole, fraction
+    if options.kind != "timestamps" or any(looks_like_time_stamps(plan, column) for column in columns):
+        return None
+    chosen = (
+        None if options.column is None else find_column(columns, options.column, named_option("--column"))
+    )
+    pairs = [
+        (whole, fraction)
+        for whole, fraction in pairwise(columns)
+        if chosen in (None, whole)
+        and plan.tags not in (whole, fraction)
+        and are_whole_numbers(whole, fraction)
+        and advances(whole.values)
+        and (np.nanmax(fraction.values) < 10**NANO_DIGITS or fraction_digits(whole, fraction))
+    ]
+    return max(pairs, key=lambda pair: len(pair[1].cells[-1].text), default=None)
+
+
+def _join(plan: ReadPlan, whole: Column, fraction: Column) -> None:
+    """Read two columns as one number. For time stamps, the user's unit is that of the second column."""
+    width = max(len(cell.text) for cell in fraction.cells)
+    digits = digits_of_unit(fraction.hint.unit) or fraction_digits(whole, fraction)
+    if plan.options.kind == "timestamps":
+        digits = digits_of_unit(plan.options.unit) or digits or (width if width == NANO_DIGITS else None)
+        plan.options = replace(plan.options, unit=None)
+        if digits is None:
+            plan.doubts["unit"] = message(
+                "the unit of column {}, which goes with the seconds in column {} ({--unit} ns or us)",
+                fraction.title,
+                whole.title,
+            )
+        digits = digits or max(width, NANO_DIGITS)
+    if width > (digits := digits or width):
+        raise InputError(
+            message("Column {} has too many digits for its unit: check {--unit}.", fraction.title)
+        )
+    plan.column, plan.fraction = whole, (fraction, digits)
+    plan.offers["column"] = {whole.index + 1: whole.label}
+    if plan.time_axis and whole in plan.time_axis.columns:
+        plan.time_axis = None
+    plan.notices.append(
+        info(
+            "Column {} was read as {} decimals of column {}.",
+            fraction.title,
+            digits,
+            whole.title,
+            option="--column",
+        )
+    )
+
+
+def _warn_of_unused_half(plan: ReadPlan) -> None:
+    for whole, fraction in pairwise(plan.layout.columns):
+        if plan.column in (whole, fraction) and fraction_digits(whole, fraction):
+            first, second = whole.index + 1, fraction.index + 1
+            plan.guess(
+                "column",
+                warning(
+                    "Columns {} and {} look like one number and its decimals: {--column} {}+{} joins them, "
+                    "and so does {--kind} timestamps.",
+                    *(first, second, first, second),
+                ),
             )
 
 
@@ -191,12 +263,12 @@ def _candidates(plan: ReadPlan, columns: list[Column], numeric: list[Column]) ->
             and np.unique(values).size <= _MOST_FLAG_VALUES
             and np.abs(values).max(initial=0) < _LARGEST_FLAG
         )
-        counts = not column.decimals and usual_step(values) == 1 and advances(values, 0.99)
+        counts = not column.decimals and usual_step(values) == 1 and advances(values, _NEARLY_ALL)
         dated = (
             time_axis := time_axis_at(plan.layout.columns, column.index)
         ) and time_axis.epoch_s is not None
         role = column.hint.role
-        return role != "reading" and bool(role or flag or counts or (dated and advances(values, 0.99)))
+        return role != "reading" and bool(role or flag or counts or (dated and advances(values, _NEARLY_ALL)))
 
     def is_plausible(column: Column) -> bool:
         size = typical_value(np.abs(column.values))

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from tauscope.core.formats.detect.column import Column
+from tauscope.core.formats.detect.split_numbers import are_whole_numbers, digits_of_unit, fraction_digits
 from tauscope.core.formats.text import dates
 from tauscope.core.formats.text.cells import CellKind
 from tauscope.core.formats.text.dates import EARLIEST_UNIX_S, UNIX_EPOCH_MJD
@@ -17,7 +18,22 @@ from tauscope.core.record import Floats
 from tauscope.core.robust import round_figure
 from tauscope.core.units import SECONDS_IN, SECONDS_PER_DAY, TIME_UNITS_S
 
-Part = Literal["text", "number", "yymmdd", "hhmmss", "yyyymmddhhmmss", "y", "mo", "d", "h", "mi", "s", "mjd"]
+Part = Literal[
+    "text",
+    "number",
+    "yymmdd",
+    "hhmmss",
+    "yyyymmddhhmmss",
+    "y",
+    "mo",
+    "d",
+    "h",
+    "mi",
+    "s",
+    "mjd",
+    "unix",
+    "decimals",
+]
 
 _TEXT = (CellKind.STAMP, CellKind.DATE, CellKind.TIME_OF_DAY)
 _RANGES: dict[Part, tuple[float, float]] = {
@@ -44,6 +60,24 @@ _LAST_SECONDS_DATE = 4.2e9  # This leaves room for the dates that do.
 _ROLLOVERS = (SECONDS_PER_DAY, 7 * SECONDS_PER_DAY, 2.0**32)
 """Seconds of the day, seconds of the GPS week and a 32-bit count start again at these."""
 _PART_S = {"h": SECONDS_IN["h"], "mi": SECONDS_IN["min"], "s": 1}
+_FIRST_YYYYMMDD, _LAST_YYYYMMDD = 19_700_000, 21_000_000
+_MOST, _MOST_IF_NAMED, _MOST_IF_DATED = 0.9, 0.8, 0.7  # So many of a time column's values behave as times.
+_SAME_STEP, _MOSTLY_EVEN = 0.1, 0.55  # Steps are even if this close to the usual one, in so many rows.
+_EXACTLY = 1e-6  # Steps that differ by less than this share were counted out, and not measured.
+_SHORTEST_STEP_S = 9e-7  # No counter logs much more than a reading every microsecond.
+_SHORTEST_UNEVEN_STEP = 1e-5  # An unnamed column with smaller steps that vary is phase.
+_SHORTEST_DATE_STEP = 1e-3  # A later column of a date's size with smaller steps is a frequency.
+_SHORTEST_PARTS_STEP_S = 1e-4  # What follows a date and steps by less than this is phase, and not seconds.
+_LEAST_REPEATS = 0.4  # The first part of a time, such as the day, stays the same in so many rows.
+_MINUTE_LEAP = 39.5  # Written as hhmmss, a time leaps by 40 at the turn of a minute.
+_LONGEST_DAY_STEP, _FEWEST_DAY_DECIMALS = (
+    0.3,
+    4,
+)  # Only such steps and decimals show that a column counts days.
+_SURE_DAY_STEP = 9e-4  # As seconds of the day, a shorter step would be under a millisecond.
+# A clock that starts again is at most this far past its end, this far into its next turn, and has not leapt.
+_OVERSHOOT, _TURN_SHARE, _LEAP_SHARE = 1.1, 0.02, 0.4
+_FIRST_ROWS = 1000  # So many rows show the usual step.
 _FEWEST_STEPS_TO_FORGIVE = 8  # Among so many steps, one more may go the wrong way.
 
 
@@ -77,6 +111,15 @@ class TimeAxis:
     def is_number(self) -> bool:
         """This is True for a lone column of plain numbers, and False for any form of date."""
         return [part for _, part in self.parts] == ["number"]
+
+    @property
+    def may_be_local(self) -> bool:
+        """This is True for a calendar's dates that name no time zone."""
+        texts = [text for column in self.columns for text in (column.name, column.cells[0].text)]
+        zoned = any(
+            "sign" in dates.stamp_parts(text) or re.search(r"(?i:utc|gmt)|[0-9]Z", text) for text in texts
+        )
+        return self.parts[0][1] not in ("number", "mjd", "unix") and not zoned
 
     @property
     def step(self) -> float:
@@ -124,6 +167,10 @@ class TimeAxis:
                 date, seconds = date + value, seconds + of_day
             elif part == "mjd":
                 days = value - UNIX_EPOCH_MJD
+            elif part == "unix":
+                days, seconds = np.divmod(value, SECONDS_PER_DAY)
+            elif part == "decimals":
+                seconds += value * self.scale_s
             elif part == "yyyymmddhhmmss":
                 date, seconds = value // 1e6, _hhmmss(value % 1e6)
             elif part == "yymmdd":
@@ -195,10 +242,10 @@ def rolled_over(times: Floats, moduli: Sequence[float]) -> Floats:
         # A lone wild time falls too, but a leap comes before or after it.
         turns = (
             (after > 0)
-            & (after < np.maximum(0.02 * modulus, 2 * usual_step(times[:1000])))
-            & (beside < 0.4 * modulus)
+            & (after < np.maximum(_TURN_SHARE * modulus, 2 * usual_step(times[:_FIRST_ROWS])))
+            & (beside < _LEAP_SHARE * modulus)
         )
-        carried[back[turns & (times[back] <= 1.1 * modulus)] + 1] = modulus
+        carried[back[turns & (times[back] <= _OVERSHOOT * modulus)] + 1] = modulus
     return times + np.cumsum(carried)
 
 
@@ -214,7 +261,7 @@ def usual_step(values: Floats) -> float:
     return typical_value(steps[steps != 0])
 
 
-def advances(values: Floats, share: float = 0.9) -> bool:
+def advances(values: Floats, share: float = _MOST) -> bool:
     """Say whether at least about `share` of the changes in `values` go one way."""
     steps = np.diff(values[~np.isnan(values)])
     steps = steps[steps != 0]
@@ -233,6 +280,8 @@ def time_axis_at(columns: Sequence[Column], index: int) -> TimeAxis | None:
         return TimeAxis(tuple((one, "text") for one in sorted([column, *beside], key=lambda one: one.index)))
     if column.holds is not CellKind.NUMBER:
         return None
+    if split := _seconds_and_decimals(columns, index):
+        return split
     for parts in _COMPOUNDS:
         pairs = tuple(zip(columns[index:], parts, strict=False))
         if (
@@ -245,6 +294,19 @@ def time_axis_at(columns: Sequence[Column], index: int) -> TimeAxis | None:
     unit = column.unit or column.hint.unit
     unit = unit if unit in TIME_UNITS_S else _evident_unit(column)
     return time_axis.in_unit(unit) if unit else time_axis
+
+
+def _seconds_and_decimals(columns: Sequence[Column], index: int) -> TimeAxis | None:
+    """Return Unix seconds with their nanoseconds or the like, where a column is left for the readings."""
+    numbers = [column for column in columns if column.holds is CellKind.NUMBER]
+    if len(numbers) < 3 or index + 1 == len(columns) or not are_whole_numbers(*columns[index : index + 2]):
+        return None
+    whole, fraction = columns[index : index + 2]
+    named = digits_of_unit(fraction.hint.unit) if fraction.hint.role in (None, "time") else None
+    digits = named or fraction_digits(whole, fraction)
+    if not (digits and EARLIEST_UNIX_S < typical_value(whole.values) < _LAST_UNIX_S):
+        return None
+    return TimeAxis(((whole, "unix"), (fraction, "decimals")), scale_s=10.0**-digits)
 
 
 def _can_be(column: Column, part: Part) -> bool:
@@ -262,19 +324,19 @@ def _can_be(column: Column, part: Part) -> bool:
     ):
         return False
     if part == "yymmdd":
-        fits = ~np.isnan(dates.unix_days(_yyyymmdd(values))) & (values < 21e6) & (widths <= {6, 8})
+        fits = ~np.isnan(dates.unix_days(_yyyymmdd(values))) & (values < _LAST_YYYYMMDD) & (widths <= {6, 8})
     elif part == "hhmmss":
         fits = ~np.isnan(_hhmmss(values)) & (values >= 0) & (values < 240000) & (widths == {6})
     elif part == "yyyymmddhhmmss":
         fits = (
             ~np.isnan(dates.unix_days(values // 1e6) + _hhmmss(values % 1e6))
-            & (values > 1.97e13)
-            & (values < 2.1e13)
+            & (values // 1e6 > _FIRST_YYYYMMDD)
+            & (values // 1e6 < _LAST_YYYYMMDD)
         )
     else:
         low, high = _RANGES.get(part, (0, SECONDS_PER_DAY))
         fits = (values >= low) & (values <= high)
-    return bool(fits.size and fits.mean() > 0.9)
+    return bool(fits.size and fits.mean() > _MOST)
 
 
 def _parts_advance(time_axis: TimeAxis) -> bool:
@@ -286,10 +348,14 @@ def _parts_advance(time_axis: TimeAxis) -> bool:
     if time_axis.parts[0][1] == "hhmmss":
         # Alone, it is known only by a turn of the minute: a leap as written, and an ordinary step as a time.
         steps = np.diff(times)
-        turns = (np.abs(np.diff(first) - steps) > 39) & (np.abs(steps) < 1.5 * usual_step(times))
+        turns = (np.abs(np.diff(first) - steps) >= _MINUTE_LEAP) & (np.abs(steps) < 1.5 * usual_step(times))
         return bool(turns.any() and advances(times) and not np.isnan(times[~np.isnan(first)]).any())
-    repeats = len(time_axis.parts) == 1 or np.mean(np.diff(first) == 0) > 0.4 if first.size > 1 else False
-    return bool(repeats and advances(times) and abs(usual_step(times)) >= 1e-4)
+    repeats = (
+        len(time_axis.parts) == 1 or np.mean(np.diff(first) == 0) > _LEAST_REPEATS
+        if first.size > 1
+        else False
+    )
+    return bool(repeats and advances(times) and abs(usual_step(times)) >= _SHORTEST_PARTS_STEP_S)
 
 
 def _evident_unit(column: Column) -> str | None:
@@ -298,15 +364,15 @@ def _evident_unit(column: Column) -> str | None:
     if re.search("(?i)dat(e|um)", column.name) and _FIRST_DAY < typical < _LAST_DAY:
         return "d"
     if (
-        step < 0.3
-        and column.decimals >= 4
+        step < _LONGEST_DAY_STEP
+        and column.decimals >= _FEWEST_DAY_DECIMALS
         and (_FIRST_DAY < typical < _LAST_DAY or _FIRST_JD < typical < _LAST_JD)
     ):
         # Seconds of the day are of this size too. Which unit makes the step a round figure?
         step_s, rounding_s = step * SECONDS_PER_DAY, max(1.5, 1.5 * SECONDS_PER_DAY * 10.0**-column.decimals)
         in_seconds = round_figure(step, 0.01 * step, 1) or round_figure(step, 1e-9, 2)
         in_days = round_figure(step_s, rounding_s, 2) or abs(step_s - 300 * round(step_s / 300)) < rounding_s
-        if step < 9e-4 or (in_days and not in_seconds):
+        if step < _SURE_DAY_STEP or (in_days and not in_seconds):
             return "d"
     return next(
         (
@@ -324,14 +390,17 @@ def _share_in_order(column: Column) -> float:
     Less is asked of a column whose name, or whose mostly equal steps, show it to be the time.
     """
     steps = np.diff(column.values)
-    even = steps.size > 3 and np.mean(np.abs(steps / (usual_step(column.values) or 1) - 1) < 0.1) > 0.55
-    return 0.7 if even and _evident_unit(column) else 0.8 if column.hint.role else 0.9
+    even = (
+        steps.size > 3
+        and np.mean(np.abs(steps / (usual_step(column.values) or 1) - 1) < _SAME_STEP) > _MOSTLY_EVEN
+    )
+    return _MOST_IF_DATED if even and _evident_unit(column) else _MOST_IF_NAMED if column.hint.role else _MOST
 
 
 def _rank(time_axis: TimeAxis) -> _Rank:
     if not time_axis.is_number:
         return _Rank.FINE_DATE if time_axis.resolution_s < 1 else _Rank.COARSE_DATE
-    if abs(time_axis.step) * time_axis.scale_s < 1e-6:  # No logger takes a reading every microsecond.
+    if abs(time_axis.step) * time_axis.scale_s < _SHORTEST_STEP_S:
         return _Rank.LIKE_PHASE
     if time_axis.is_count:
         return _Rank.COUNT
@@ -349,8 +418,12 @@ def find_time_axis(columns: Sequence[Column]) -> TimeAxis | None:
         if not time_axis.is_number:
             ranked.append((_rank(time_axis), column.index, time_axis))
         elif role in ("time", "index", None) and advances(column.values, _share_in_order(column)):
-            evident = _evident_unit(column) is not None and (leading or abs(time_axis.step) >= 1e-3)
-            if role or evident or (leading and abs(time_axis.step) >= 1e-5):
+            evident = _evident_unit(column) is not None and (
+                leading or abs(time_axis.step) >= _SHORTEST_DATE_STEP
+            )
+            even = np.ptp(np.diff(column.values)) < _EXACTLY * abs(time_axis.step)
+            shortest = _SHORTEST_STEP_S if even else _SHORTEST_UNEVEN_STEP
+            if role or evident or (leading and abs(time_axis.step) >= shortest):
                 ranked.append((_rank(time_axis), column.index, time_axis))
         else:
             leading = False

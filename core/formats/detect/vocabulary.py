@@ -27,7 +27,7 @@ _HINTS: tuple[tuple[str, Role, Kind | None], ...] = (
         None,
     ),
     (r"^(sec(ond)?s?|millis|ms|hours?|min(ute)?s?|days?)$", "time", None),
-    (r"^(ch|chan|channel|tag|input)$", "tag", None),
+    (r"^(ch|chan|channel|tag|input|source|peer|server|prn)$", "tag", None),
     (r"^(n|i|k|no|nr|#)$|index|idx|seq\w*|^(samples?|count|points?|row)( n\w*)?$|number", "index", None),
 )
 # `OCXO 10 MHz` and `gate 100 ms` say nothing of the readings' unit, as `channel 1 (Hz)` does.
@@ -36,6 +36,8 @@ _QUANTITY = re.compile(
 )
 # What is left of µ after a DOS code page, or a save in the wrong one.
 _MANGLED_MICRO = re.compile(r"(?<!\w)(?:Â[µμ]|[æ?\ufffd])(?=s(?:ec)?\b)")
+# In capitals, `NS` or `MS` may stand for anything, unless a bracket or a quantity shows that it is a unit.
+_INITIALS = re.compile(r"(?<![^ _-])[MUNPF]S(?![^ _-])")
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class NameHint:
 def name_hint(name: str) -> NameHint:
     """Return what `name` suggests: the column's role, the kind of its readings and their unit."""
     name = _QUANTITY.sub(" ", _MANGLED_MICRO.sub("u", name[:200]))
+    if _INITIALS.fullmatch(name.strip()):
+        return NameHint()
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{4})(?=[0-9])", " ", name)
     words = re.findall(r"(?:[^\W_]|[°#])+", spaced)
     text = " ".join(words).lower().replace("temps", "time")
@@ -64,4 +68,4 @@ def name_hint(name: str) -> NameHint:
             if "period" in text and kind == "frequency":
                 unit = unit or "s"
             return NameHint(role, kind, unit)
-    return NameHint(unit=unit)
+    return NameHint(unit=None if _INITIALS.search(name) else unit)

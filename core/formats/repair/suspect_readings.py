@@ -11,6 +11,7 @@ from tauscope.core.robust import centre_and_spread, rounding_of, thinned
 
 _WILD_SIGMAS = 50  # Even noise with long tails stays inside this, so a sound log gets no notice.
 _WILD_SHARE_OF_LEVEL = 0.01  # A torn frequency is off by more than this, and an oscillator by less.
+_FEW_READINGS = 12  # Of fewer steps, most may be alike by chance, so their usual size stands for the noise.
 _NEIGHBOURS = 3  # A reading is compared with the median of itself and so many on each side.
 _MOST_JUMPS = 100_000  # This bounds the memory. A notice lists only the first few anyway.
 
@@ -18,7 +19,7 @@ _MOST_JUMPS = 100_000  # This bounds the memory. A notice lists only the first f
 def suspect_notices(
     values: Floats, slots: NDArray[np.intp] | None, lines: LineNumbers, *, is_phase: bool, level: float = 0.0
 ) -> list[Notice]:
-    """Return notices on wild readings and on phase steps. A reading is `level` plus a value."""
+    """Return notices on wild readings and on lasting jumps. A reading is `level` plus a value."""
     if values.size < 3:
         return []
     steps = np.diff(values)
@@ -26,7 +27,10 @@ def suspect_notices(
     rate, spread = centre_and_spread(
         thinned(steps if spans is None else steps[spans == 1]), rounding_of(values)
     )
+    if values.size < _FEW_READINGS and steps.any():
+        spread = max(spread, float(np.quantile(np.abs(steps[steps != 0]), 0.5, method="lower")))
     limit = _WILD_SIGMAS * spread
+    is_noisy = spread > rounding_of(values)
     jumps = (steps > rate + limit) | (steps < rate - limit) if spread else np.zeros(steps.size, bool)
     if spans is not None:
         jumps &= spans == 1
@@ -37,6 +41,7 @@ def suspect_notices(
     places = around - near[:, None] if slots is None else slots[around] - slots[near][:, None]
     expected = values[around] - rate * places if is_phase else values[around]
     wild = near[np.abs(values[near] - np.median(expected, axis=1)) > limit]
+    stays = at[~np.isin(at, wild) & ~np.isin(at + 1, wild)]
     if level:
         centre, spread = centre_and_spread(thinned(values))
         limit = max(_WILD_SHARE_OF_LEVEL * abs(level + centre), 2 * _WILD_SIGMAS * spread)
@@ -51,11 +56,21 @@ def suspect_notices(
                 wording.lines(lines[wild]),
             )
         )
-    if is_phase and (stays := at[~np.isin(at, wild) & ~np.isin(at + 1, wild)]).size:
+    if is_phase and stays.size:
         notices.append(
             warning(
                 "The phase jumps at {}. Kept: {--outliers} subtracts such steps, and {--wrap} gives "
                 "the period of phase that wraps.",
+                wording.lines(lines[stays + 1]),
+            )
+        )
+    if not is_noisy:  # Readings that are short of digits step by one of them.
+        stays = stays[np.abs(steps[stays]) > _WILD_SHARE_OF_LEVEL * (level or np.inf)]
+    if not is_phase and stays.size:
+        notices.append(
+            warning(
+                "The frequency jumps far beyond its noise at {}, and stays there. If the source was changed, "
+                "{--keep} chooses one stretch, and {--nominal} gives its frequency.",
                 wording.lines(lines[stays + 1]),
             )
         )

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from tauscope.core import wording
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import Ambiguous
+from tauscope.core.formats.repair.steps import MOST_SLOTS, count_in_bursts, single_step, surplus_rows
 from tauscope.core.formats.text.decoding import MAX_LINES, LineNumbers
 from tauscope.core.notice import Notice, info, message, warning
 from tauscope.core.record import EMPTY_SLOTS_PER_READING, MOST_EMPTY_SLOTS, Floats
@@ -26,11 +27,26 @@ _BURST_PAUSE_STEPS = 20  # Regular pauses of this length mean that a buffer was 
 _LONGEST_COUNTED_STEPS = 5  # A longer gap is counted by the mean period, which is more exact than one step.
 
 _MOST_BACKWARD_SHARE = 0.2  # If more of the steps go back, the column is no time.
-_REGULAR_ROUNDING_SHARE = 0.12  # If more of the steps are doubled at regular places, they are no gaps.
 _HOST_CLOCK_ERROR = 2e-4  # A host's clock may be off by this much from the one that paces the readings.
 _LONG_STRETCH = 20  # So many gaps in a row look like a change of rate.
 _MOST_DROPPED_SHARE = 0.1  # Only so small a part of the rows is skipped for being far from the rest.
 _MOST_NOTICES = 20  # A file that needs more repairs than this is refused.
+_FEWEST_GAPS = 5  # So many pauses or gaps are a habit of the log, and no accident.
+_BURST_JITTER, _PAUSE_SHARE, _PAUSE_SPREAD = 0.1, 0.8, 0.2
+"""Within bursts the steps vary by this share. The pauses take this share of the time, and vary by this."""
+_OFF_BEAT_STEPS = 0.25  # Steady times that go on so far from a slot were started afresh.
+_FEWEST_DOUBLED, _REGULAR_SHARE, _SAME_DISTANCE = 3, 0.8, 0.05
+"""Rounding doubles at least so many steps, and so many of those are equally far apart within this share."""
+_NEARER = 0.3  # A given τ0 decides between two periods if it is so much nearer to one.
+_FEWEST_ROWS = 4  # Fewer times can't show which of them is wild.
+_LATE_ROWS, _LATE_COARSE_ROWS = (
+    (1, 2, 4),
+    (1, 2, 4, 8, 16, 32),
+)  # Late stamps catch up within the sum of these.
+_MORE_THAN_A_DIGIT = 1.5  # A step of so many last digits is not one digit.
+
+_IN_BURSTS = warning("The times come in bursts, so the rows were taken as evenly spaced.", option="--tau0")
+_IGNORE_TIMES = message("{--time-column} none ignores the times")
 
 
 @dataclass
@@ -43,6 +59,8 @@ class TimeGrid:
     """Each row has its slot here. This is None if the rows fill every slot."""
     period_s: float | None = None
     notices: list[Notice] = field(default_factory=list)
+    break_lines: list[int] = field(default_factory=list)
+    """Before each of these lines is a gap whose length is not known."""
 
 
 def usual_forward_step(steps: Floats) -> float:
@@ -103,7 +121,7 @@ def put_in_order(times: Floats, values: Floats, lines: LineNumbers, resolution_s
 def _wild_times(times: Floats, step: float) -> NDArray[np.bool_]:
     """Mark the times that are far from those on both sides of them, or far from the rest at either end."""
     wild = np.zeros(times.size, bool)
-    if times.size < 4:
+    if times.size < _FEWEST_ROWS:
         return wild
     steps = np.diff(times)
     near = np.unique(
@@ -111,7 +129,7 @@ def _wild_times(times: Floats, step: float) -> NDArray[np.bool_]:
     )
     around = times[(near[:, None] + np.arange(-3, 4)).clip(0, times.size - 1)]
     wild[near] = np.abs(times[near] - np.median(around, axis=1)) > _WILD_STEPS * step
-    if (rest := np.flatnonzero(~wild)).size >= 4:
+    if (rest := np.flatnonzero(~wild)).size >= _FEWEST_ROWS:
         for end, step_there in ((rest[0], np.diff(times[rest[:2]])), (rest[-1], np.diff(times[rest[-2:]]))):
             wild[end] = not -_WILD_STEPS * step <= step_there[0] <= _WILD_END_STEPS * step
     return wild
@@ -129,16 +147,30 @@ def place_by_time(
     if np.count_nonzero(steps < 0) > 2 + _MOST_BACKWARD_SHARE * steps.size:
         raise InputError(message("The times are in no order: choose another {--time-column}, or none."))
     resolution_s = max(min(resolution_s, step), 2 * float(np.spacing(np.abs(times[[0, -1]]).max())))
-    sample = thinned(steps)
-    step = _single_step(sample, step, tau0_s)
-    jitter_s = _jitter(sample, step)
+    if tau0_s and (counts := count_in_bursts(times, step, tau0_s)) is not None:
+        grid.period_s = tau0_s
+        grid.notices.append(_IN_BURSTS)
+        assign_slots(grid, counts, lines, _IGNORE_TIMES)
+        return grid
+    step = single_step(steps, step, tau0_s)
+    if resolution_s < _COARSE_STEPS * step and (surplus := surplus_rows(times, steps, step)).size:
+        grid.notices.append(
+            warning(
+                "Skipped {} between those that are {} apart: {}. {--time-column} none keeps them.",
+                wording.count(surplus.size, "reading"),
+                format_quantity(step, "s"),
+                wording.lines(lines[surplus]),
+            )
+        )
+        grid.rows = np.delete(np.arange(times.size) if isinstance(grid.rows, slice) else grid.rows, surplus)
+        times, lines = np.delete(times, surplus), np.delete(lines, surplus)
+        steps = np.diff(times)
+    jitter_s = _jitter(thinned(steps), step)
     if _in_bursts(steps, step, jitter_s, resolution_s):
         if tau0_s is None:
             problem = "The times come in bursts, as when a logger stamps a buffer of readings at once"
             raise Ambiguous(message("{}: give {--tau0}.", problem), ("tau0_s",))
-        grid.notices.append(
-            warning("The times come in bursts, so the rows were taken as evenly spaced.", option="--tau0")
-        )
+        grid.notices.append(_IN_BURSTS)
         return grid
     if steps.min() > _EVEN_STEPS[0] * step and steps.max() < _EVEN_STEPS[1] * step:
         grid.period_s = _period(float(times[-1] - times[0]), steps.size, 1, step, jitter_s, resolution_s)
@@ -147,7 +179,7 @@ def place_by_time(
             steps, step, resolution_s, tau0_s, grid.notices
         )
         counts = _count_slots(grid, steps, step, jitter_s, resolution_s, lines, rounded=rounded)
-        assign_slots(grid, counts, lines, message("{--time-column} none ignores the times"))
+        assign_slots(grid, counts, lines, _IGNORE_TIMES)
     if jitter_s > _NOTABLE_JITTER_STEPS * step + resolution_s and grid.period_s:
         grid.notices.append(
             info(
@@ -160,18 +192,6 @@ def place_by_time(
     return grid
 
 
-def _single_step(steps: Floats, median: float, tau0_s: float | None) -> float:
-    """Return the step between neighbours, which is below the median where most readings are missed."""
-    steps = steps[steps > 0]
-    for step in (tau0_s, float(np.quantile(steps, 0.15)) if steps.size >= 20 else None):
-        if step and step < 0.6 * median:
-            multiples = steps / step
-            whole = np.abs(multiples - np.rint(multiples)) < 0.15
-            if np.mean(whole & (multiples > 0.5)) > 0.9 and np.mean(whole & (np.rint(multiples) == 1)) > 0.1:
-                return step
-    return median
-
-
 def _jitter(steps: Floats, step: float) -> float:
     """Return the standard deviation of the steps that span one slot."""
     single = steps[np.abs(steps - step) < 0.5 * step]
@@ -180,11 +200,15 @@ def _jitter(steps: Floats, step: float) -> float:
 
 def _in_bursts(steps: Floats, step: float, jitter_s: float, resolution_s: float) -> bool:
     """Say whether most of the time passes in long, regular pauses between bursts of rows."""
-    if jitter_s < 0.1 * step and resolution_s < _COARSE_STEPS * step:
+    if jitter_s < _BURST_JITTER * step and resolution_s < _COARSE_STEPS * step:
         return False
     pauses = steps[steps > _BURST_PAUSE_STEPS * step]
     centre, spread = centre_and_spread(pauses)
-    return bool(pauses.size >= 5 and pauses.sum() > 0.8 * np.abs(steps).sum() and spread < 0.2 * centre)
+    return bool(
+        pauses.size >= _FEWEST_GAPS
+        and pauses.sum() > _PAUSE_SHARE * np.abs(steps).sum()
+        and spread < _PAUSE_SPREAD * centre
+    )
 
 
 def _count_slots(
@@ -198,11 +222,12 @@ def _count_slots(
     rounded: bool,
 ) -> Indices:
     """Return how many slots each step spans, and set the grid's period."""
-    back = steps < -max(2 * step, resolution_s)
+    back, surplus = steps < -max(2 * step, resolution_s), 0
     if rounded:
         single = ~back & (
             steps
-            <= step * 1.01 + (resolution_s if step > 1.5 * resolution_s or np.mean(steps == 0) < 0.01 else 0)
+            <= step * 1.01
+            + (resolution_s if step > _MORE_THAN_A_DIGIT * resolution_s or np.mean(steps == 0) < 0.01 else 0)
         )
         counts = np.where(single | back, 1, np.rint(steps / steps[single].mean()))
         grid.notices.append(
@@ -216,10 +241,11 @@ def _count_slots(
         delay = np.r_[0, np.cumsum(np.where(back, 0, steps / step - 1))]
         # One early stamp alone is no sign of either.
         np.maximum(delay[1:-1], np.minimum(delay[:-2], delay[2:]), out=delay[1:-1])
-        for reach in (1, 2, 4, 8, 16, 32) if resolution_s > 0.9 * step else (1, 2, 4):
+        for reach in _LATE_COARSE_ROWS if resolution_s > 0.9 * step else _LATE_ROWS:
             np.minimum(delay[:-reach], delay[reach:].copy(), out=delay[:-reach])
         counts = 1 + np.floor(np.diff(delay) + 0.49).clip(0)
         if (early := np.diff(delay) < -0.5).any():
+            surplus = int(np.rint(-np.diff(delay)[early]).sum())  # These must not shorten the period.
             where = wording.lines(lines[1:][early])
             grid.notices.append(
                 warning("Some readings come less than half a step apart, and each has a slot: {}.", where)
@@ -229,15 +255,24 @@ def _count_slots(
         short = steps > 0
     stretches = 1 + int(np.count_nonzero(~short))
     grid.period_s = _period(
-        float(steps[short].sum()), float(counts[short].sum()), stretches, step, jitter_s, resolution_s
+        float(steps[short].sum()),
+        max(1.0, float(counts[short].sum()) - surplus),
+        stretches,
+        step,
+        jitter_s,
+        resolution_s,
     )
     counts[~short] = np.rint(steps[~short] / grid.period_s).clip(1)
+    off_beat = np.abs(steps / grid.period_s - counts) > _OFF_BEAT_STEPS
+    steady = jitter_s < _NOTABLE_JITTER_STEPS * step and not rounded
+    unsure = (counts > 1) & ((off_beat & steady) | (resolution_s > _MORE_THAN_A_DIGIT * grid.period_s))
+    grid.break_lines = lines[1:][back | unsure].tolist()
     if back.any():
         counts[back] = 2
         grid.notices.append(
             warning("The time goes back at {}: a gap was put there.", wording.lines(lines[1:][back]))
         )
-    return np.nan_to_num(counts).clip(1, 1e15).astype(np.intp)
+    return np.nan_to_num(counts).clip(1, MOST_SLOTS).astype(np.intp)
 
 
 def _only_rounded(
@@ -246,28 +281,28 @@ def _only_rounded(
     """Say whether steps that are one digit longer come from rounding, and not from missed readings."""
     doubled = np.flatnonzero(np.abs(steps - 2 * step) < 0.5 * step)
     if (
-        step > 1.5 * resolution_s
+        step > _MORE_THAN_A_DIGIT * resolution_s
         or _is_part_of_day(resolution_s)
         or np.sum(steps == 0) > max(2, 4 * doubled.size)
     ):
         return True
     mean = float(steps[np.abs(steps) < 2.5 * step].mean())
-    if tau0_s and abs(mean - tau0_s) < 0.3 * abs(step - tau0_s):
+    if tau0_s and abs(mean - tau0_s) < _NEARER * abs(step - tau0_s):
         return True
-    if doubled.size < 3:
+    if doubled.size < _FEWEST_DOUBLED or (tau0_s and abs(step - tau0_s) < _NEARER * abs(mean - tau0_s)):
         return False
-    # Rounding doubles steps at regular places. Where that is rare, calling them gaps bridges nothing.
+    # Rounding doubles steps at regular places from the first row to the last, and missed readings don't.
     apart = np.diff(doubled)
-    regular = np.mean(np.abs(apart - np.median(apart)) <= 1) > 0.8
-    if regular and doubled.size > _REGULAR_ROUNDING_SHARE * steps.size:
-        return True
-    if regular and not tau0_s:
+    room = max(1.0, _SAME_DISTANCE * (usual := float(np.median(apart))))
+    throughout = max(doubled[0], steps.size - doubled[-1]) <= usual + room
+    if regular := bool(throughout and np.mean(np.abs(apart - usual) <= room) > _REGULAR_SHARE):
         notices.append(
-            warning(
-                "The gaps are regular, as if the times were only rounded: if so, give {--tau0} {:.4g}.", mean
+            info(
+                "The longer steps come regularly, and were taken as rounding. {--tau0} {:g} makes them gaps.",
+                step,
             )
         )
-    return False
+    return regular
 
 
 def _is_part_of_day(resolution_s: float) -> bool:
@@ -327,6 +362,15 @@ def assign_slots(grid: TimeGrid, counts: Indices, lines: LineNumbers, remedy: st
             where = wording.lines(lines[edges[::2][long]])
             grid.notices.append(
                 warning("The readings come more slowly for a stretch from {}: was the rate changed?", where)
+            )
+        usual_gap = float(np.median(counts[gaps]))
+        if gaps.sum() >= _FEWEST_GAPS and gaps.sum() * (usual_gap - 1) > lines.size:
+            usual = format_quantity(usual_gap * (grid.period_s or 1), "s")
+            grid.notices.append(
+                warning(
+                    "Most slots are empty. If the readings are meant to be {} apart, give that as {--tau0}.",
+                    usual,
+                )
             )
         missed = wording.count(int(counts.sum()) - counts.size, "missed reading")
         where = wording.lines(lines[1:][gaps])

@@ -8,6 +8,7 @@ import numpy as np
 
 from tauscope.core import wording
 from tauscope.core.errors import InputError
+from tauscope.core.formats.repair.steps import MOST_SLOTS
 from tauscope.core.formats.repair.time_grid import (
     Indices,
     TimeGrid,
@@ -23,6 +24,15 @@ from tauscope.core.robust import round_figure, shortened, thinned
 from tauscope.core.units import format_quantity
 
 _OFF_NOMINAL = 1e-4  # A crystal is within 100 ppm of its round period or rate.
+_OFF_LONG_FIGURE = 1e-6  # Figures of four digits lie close together, so a period must be this near to one.
+_LAST_DIGITS = 1e-12  # A mean period is not known more finely than this share.
+_SHORT_QUANTILE, _FEWEST_STEPS, _FIRST_STEPS = 0.25, 4, 1000
+"""The period is sought at this quantile. It is taken if the steps are so few, or else tried on so many."""
+_NEAR_A_TURN, _MOST_EDGES = 0.1, 0.8  # A period fits if so many edges are this near to its multiples.
+_MOST_EDGES_A_PERIOD = 3.5  # With more, the period is wrong, and the edges are not extra.
+_LONGEST_ROLLOVER_STEPS = 5  # The step across a rollover is no longer than so many usual ones.
+_MOST_LAG_PERIODS = 1.5  # An edge that is further from any on the other channel says nothing of their lag.
+_FAR_WORSE, _TIE = 10, 1e-9  # The earlier of two edges is kept unless it fits so many times worse.
 _SAME_STEP = 1e-3  # Steps that differ by less than this share are the same step.
 _ON_THE_BEAT = 0.02  # An edge of the train comes within this share of a period of its time.
 # With fewer steps than these of one period, or of whole periods, the period is wrong.
@@ -63,7 +73,8 @@ def phase_of_edges(edges: Edges, other: Edges | None, tau0_s: float | None) -> t
             warning("The time stamps start again at {}: the phase doesn't carry across that gap.", where)
         )
     grid = TimeGrid(np.arange(phase.size), period_s=period_s, notices=notices)
-    assign_slots(grid, counts.clip(max=1e15).astype(np.intp), edges.lines, "or mend that line")
+    grid.break_lines = edges.lines[1:][back].tolist()
+    assign_slots(grid, counts.clip(max=MOST_SLOTS).astype(np.intp), edges.lines, "or mend that line")
     return phase[grid.rows], replace(grid, rows=edges.rows[grid.rows])
 
 
@@ -77,7 +88,11 @@ def _pulse_train(edges: Edges, tau0_s: float | None, notices: list[Notice]) -> t
     step = usual_forward_step(steps)
     if not (period_s := tau0_s or _nominal_period(steps, step)):
         raise InputError(message("There are too few time stamps to show their period: give {--tau0}."))
-    extra = _extra_edges(edges.high, period_s) if step > period_s / 3.5 else np.zeros(edges.high.size, bool)
+    extra = (
+        _extra_edges(edges.high, period_s)
+        if step > period_s / _MOST_EDGES_A_PERIOD
+        else np.zeros(edges.high.size, bool)
+    )
     multiples = thinned(np.diff(edges.high[~extra])) / period_s
     single, whole = (
         np.abs(multiples - 1) < _ON_THE_BEAT,
@@ -109,7 +124,7 @@ def _without_rollover(edges: Edges) -> Edges:
     if not (back := steps < 0).any() or (top := edges.high.max()) <= 1:
         return edges
     modulus = 10.0 ** math.ceil(math.log10(top))
-    back &= steps + modulus < min(5 * usual_forward_step(steps), modulus / 2)
+    back &= steps + modulus < min(_LONGEST_ROLLOVER_STEPS * usual_forward_step(steps), modulus / 2)
     turns = modulus * np.r_[0, np.cumsum(back)]
     high = turns + edges.high
     return replace(edges, high=high, low=edges.low + (edges.high - (high - turns)))
@@ -120,16 +135,23 @@ def _nominal_period(steps: Floats, step: float) -> float:
     if not step:
         return 0.0
     sample = thinned(steps)
-    shortest = float(np.quantile(sample[sample > 0], 0.25, method="lower")) if np.any(sample > 0) else step
+    shortest = (
+        float(np.quantile(sample[sample > 0], _SHORT_QUANTILE, method="lower"))
+        if np.any(sample > 0)
+        else step
+    )
     # Short steps are the period where edges are missing, but not where nearly all keep to the long one.
-    turns = np.r_[0, np.cumsum(steps[:1000])] / step
-    long_fits = np.mean(np.abs(turns - np.rint(turns)) < 0.1) > 0.8
-    if (abs(step / shortest - round(step / shortest, 0)) < _SAME_STEP and not long_fits) or steps.size < 4:
+    turns = np.r_[0, np.cumsum(steps[:_FIRST_STEPS])] / step
+    long_fits = np.mean(np.abs(turns - np.rint(turns)) < _NEAR_A_TURN) > _MOST_EDGES
+    if (
+        abs(step / shortest - round(step / shortest, 0)) < _SAME_STEP and not long_fits
+    ) or steps.size < _FEWEST_STEPS:
         step = shortest
     single = steps[np.abs(steps - step) <= _SAME_STEP * step]
     mean = float(single.mean()) if single.size else step
     rate = round_figure(1 / mean, _OFF_NOMINAL / mean, 2)
-    return round_figure(mean, _OFF_NOMINAL * mean, 3) or (1 / rate if rate else shortened(mean, 1e-12 * mean))
+    period = round_figure(mean, _OFF_NOMINAL * mean, 3) or (1 / rate if rate else None)
+    return period or round_figure(mean, _OFF_LONG_FIGURE * mean, 4) or shortened(mean, _LAST_DIGITS * mean)
 
 
 def _extra_edges(times: Floats, period_s: float) -> np.typing.NDArray[np.bool_]:
@@ -151,7 +173,7 @@ def _extra_edges(times: Floats, period_s: float) -> np.typing.NDArray[np.bool_]:
             turns = (neighbours - times[kept[edge]][:, None]) / period_s
             misfit = np.where((around < 0) | (around >= kept.size), np.inf, np.abs(turns - np.rint(turns)))
             misfits.append(np.sort(misfit, axis=1)[:, 1])
-        earlier_fits = misfits[0] <= 10 * misfits[1] + 1e-9
+        earlier_fits = misfits[0] <= _FAR_WORSE * misfits[1] + _TIE
         extra[kept[np.where(earlier_fits, close + 1, close)]] = True
     return extra
 
@@ -184,7 +206,7 @@ def _phase_against_channel(
         return np.searchsorted((other.high[1:] + other.high[:-1]) / 2, times)
 
     turns = (edges.high - other.high[nearest(edges.high)]) / period_s
-    near = np.abs(turns) < 1.5
+    near = np.abs(turns) < _MOST_LAG_PERIODS
     if not near.any():
         raise InputError(
             message("The two channels have no time stamps near each other: read one {--channel}.")

@@ -1,23 +1,35 @@
 """This module finds the period at which phase wraps, and undoes the wrapping."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
+from tauscope.core import wording
+from tauscope.core.notice import Notice, info
 from tauscope.core.record import Floats
-from tauscope.core.robust import centre_and_spread, round_figure, thinned
+from tauscope.core.robust import centre_and_spread, round_figure, rounding_of, thinned
+from tauscope.core.units import format_quantity
 
 _FEWEST_TO_SEARCH = 10  # Fewer readings can't show a period that nothing else suggests.
 _FEW_STEPS = 20  # Fewer steps than these may fit a period by chance, so they must fit it closely.
 _MOST_SLIPS = 2  # So few jumps, in phase that doesn't sweep its range, are slipped cycles or a spike.
 _MOST_NOISE_TO_SEARCH = 0.02  # More noise, as a share of a jump, leaves the jump's size too vague.
 _MOST_NOISE_TURNS = 0.1  # With more, the noise itself makes steps of half a period.
+_ROUND_DIGITS = 3  # A signal's period and its frequency have no more digits than these.
+_FEWEST_BINARY_COUNTS = 200  # A binary counter has at least eight bits.
+_EXACTLY, _WHOLE, _NOTHING_LEFT = 1e-9, 1e-6, 1e-12  # Below these shares, differences are only rounding.
+_RANGE_WITH_STRAYS, _NEARLY_ALL = 1.1, 0.99  # So many readings lie within so many periods of their median.
+_SAME_JUMP, _WORST_JUMP = 0.02, 0.25  # A wrap is off its period by the first share, or with noise the second.
+_JUMP_SIGMAS, _USUAL_SIGMAS, _WRAP_SIGMAS = 4, 5, 6  # Noise moves a median jump, a step and any jump so far.
+_CLOSE_FIT_PER_STEP = 0.015  # Few steps must agree within this share of a period, times their number.
 _LEAST_MIDDLE_SHARE = 0.2  # An even sweep has half its readings in the middle half, and a step has none.
 
 
-def find_wrap(phase: Floats, known: list[float], *, search: bool) -> float | None:
+def find_wrap(phase: Floats, known: list[float], *, search: bool, count: float | None = None) -> float | None:
     """Return the period among `known` at which `phase` wraps.
 
-    With `search`, any round frequency's will do.
+    With `search`, any round frequency's will do. So will a power of two, if the phase is in whole `count`s.
     """
     if phase.size < 3:
         return None
@@ -28,25 +40,40 @@ def find_wrap(phase: Floats, known: list[float], *, search: bool) -> float | Non
     sample = thinned(phase)
     jumps = np.abs(steps) > 0.5 * (high - low)
     for turn in known:
-        inside = np.mean(np.abs(sample - np.median(sample)) <= 1.1 * turn) > 0.99
+        inside = np.mean(np.abs(sample - np.median(sample)) <= _RANGE_WITH_STRAYS * turn) > _NEARLY_ALL
         # A slipped cycle or a spike overshoots the range of wrapped phase, and leaves its middle empty.
-        slip = high - low > 1.000001 * turn and jumps.sum() <= _MOST_SLIPS and not _sweeps(sample, low, high)
+        slip = (
+            high - low > (1 + _WHOLE) * turn and jumps.sum() <= _MOST_SLIPS and not _sweeps(sample, low, high)
+        )
         if inside and high - low > 0.5 * turn and not (search and slip) and _wraps_at(steps, turn):
             return turn
     if not search or phase.size < _FEWEST_TO_SEARCH or jumps.all():
         return None
-    rate, noise = centre_and_spread(thinned(steps[~jumps]))
+    rounding = rounding_of(phase)
+    rate, noise = centre_and_spread(thinned(steps[~jumps]), rounding)
     size = float(np.median(np.abs(steps[jumps] - rate)))
-    period = round_figure(size, 4 * noise + 1e-9 * size, 3)
+    room = _JUMP_SIGMAS * noise + _EXACTLY * size
+    period = round_figure(size, room, _ROUND_DIGITS)
+    if period and not round_figure(1 / period, _EXACTLY / period, _ROUND_DIGITS):  # Signals have round rates.
+        period = None
+    if count and size > _FEWEST_BINARY_COUNTS * count:
+        binary = count * 2.0 ** round(math.log2(size / count))
+        if abs(binary - size) <= min(room + count, abs((period or 0) - size)):
+            period = binary
     if not period or noise > _MOST_NOISE_TO_SEARCH * size or not _wraps_at(steps, period):
         return None
-    # Signals have round frequencies; and an exact pattern that repeats was made up, and is meant as written.
-    repeats = noise < 1e-9 * size and (not rate or abs(period / rate - round(period / rate)) < 1e-6)
-    if repeats or not round_figure(1 / period, 1e-9 / period, 3):
+    # An exact pattern that repeats was made up, and is meant as written.
+    exact = np.ptp(steps[~jumps]) < _EXACTLY * size + rounding
+    if exact and (not rate or abs(period / rate - round(period / rate)) < _WHOLE):
         return None
     # A phase step is a jump too. Wrapped phase also sweeps its whole range, or clings to both its ends.
-    sweeps = _sweeps(sample, low, high) and high - low <= 1.02 * period
-    clings = low >= 0 and high <= period and noise > 0 and high - low > period - 4 * noise - 2 * abs(rate)
+    sweeps = _sweeps(sample, low, high) and high - low <= (1 + _SAME_JUMP) * period
+    clings = (
+        low >= 0
+        and high <= period
+        and noise > 0
+        and high - low > period - _JUMP_SIGMAS * noise - 2 * abs(rate)
+    )
     return period if sweeps or clings else None
 
 
@@ -62,13 +89,25 @@ def _wraps_at(steps: Floats, period: float) -> bool:
         return False
     turns = thinned(steps) / period
     rate, noise = centre_and_spread(turns - np.rint(turns))
-    if np.abs(turns - np.rint(turns)).max() < 1e-12:  # Whole numbers: unwrapping would leave nothing.
+    if np.abs(turns - np.rint(turns)).max() < _NOTHING_LEFT:  # Whole numbers: unwrapping would leave nothing.
         return False
-    if steps.size < _FEW_STEPS and np.ptp(turns - np.rint(turns)) > 0.015 * steps.size:
+    if steps.size < _FEW_STEPS and np.ptp(turns - np.rint(turns)) > _CLOSE_FIT_PER_STEP * steps.size:
         return False
-    whole = np.abs(np.abs(jumps - rate) - 1) < min(0.25, 0.02 + 6 * noise)
+    whole = np.abs(np.abs(jumps - rate) - 1) < min(_WORST_JUMP, _SAME_JUMP + _WRAP_SIGMAS * noise)
     return bool(
-        noise < _MOST_NOISE_TURNS and whole.mean() >= 0.5 and (jumps.size < steps.size or abs(rate) < 0.1)
+        noise < _MOST_NOISE_TURNS
+        and whole.mean() >= 0.5
+        and (jumps.size < steps.size or abs(rate) < _MOST_NOISE_TURNS)
+    )
+
+
+def unwrap_notice(period_s: float, wraps: int, *, has_gaps: bool) -> Notice:
+    """Return the notice that phase was unwrapped in so many places."""
+    return info(
+        "The phase was unwrapped at a period of {}, in {}; {--wrap} 0 leaves it as written.{}",
+        format_quantity(period_s, "s", 10),
+        wording.count(wraps, "place"),
+        " Whole periods may be lost in a gap." if has_gaps else "",
     )
 
 
@@ -82,7 +121,7 @@ def unwrap(phase: Floats, slots: NDArray[np.intp] | None, period: float) -> tupl
     single = thinned(steps[spans == 1])
     single = single - np.rint(single)
     rate, noise = centre_and_spread(single)
-    if (usual := np.abs(single - rate) <= 5 * noise).any():
+    if (usual := np.abs(single - rate) <= _USUAL_SIGMAS * noise).any():
         rate = float(single[usual].mean())
     turns = np.rint(steps - rate * spans)
     return phase - period * np.r_[0, np.cumsum(turns)], int(np.count_nonzero(turns))

@@ -40,7 +40,8 @@ _FORMS = [
         r"(?P<minute>[0-9]{2}):(?P<sec>[0-9]{2})[.,](?P<fraction>[0-9]{1,9})",
         *(rf"{_WEEKDAY}{date}(?:(?:[T_-]|,? +| T ){_CLOCK}(?: [A-Z]{{3,4}})?)?" for date in _DATES),
         rf"(?P<year>[0-9]{{4}})-?(?P<first>[0-9]{{2}})-?(?P<second>[0-9]{{2}})[T_-]{_PACKED_CLOCK}",
-        rf"(?P<year>[0-9]{{4}})(?P<first>[0-9]{{2}})(?P<second>[0-9]{{2}})[T_-]{_CLOCK}",
+        rf"{_YEAR}(?P<first>[0-9]{{2}})(?P<second>[0-9]{{2}})[*T_]{_PACKED_CLOCK}",
+        rf"{_YEAR}(?P<first>[0-9]{{2}})(?P<second>[0-9]{{2}})[*T_-]{_CLOCK}",
         rf"{_WEEKDAY}(?P<first>{_NAME}) +(?P<second>[0-9]{{1,2}}) {_CLOCK} (?P<year>[0-9]{{4}})",
     )
 ]

@@ -3,21 +3,22 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from io import BufferedReader
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError, Progress
-from tauscope.core.notice import Notice, warning
+from tauscope.core.formats.text.tables import Table, open_table
+from tauscope.core.notice import Notice, message, warning
 
 LineNumbers = NDArray[np.int32]
 """The lines of a file are numbered from 1."""
@@ -27,6 +28,7 @@ MAX_LINE_BYTES = 1 << 20
 MAX_UNPACKED_BYTES = 32 << 30
 
 _BLOCK_BYTES = 1 << 19
+_MAGIC_BYTES = 10  # So many bytes tell how a file is packed.
 _MOST_PADDING_BYTES = 1 << 28  # Runs of zero bytes are squeezed, so they need a limit of their own.
 _BLOCKS_TO_FORETELL = 16  # Before so many, an unpacker's reading ahead spoils the estimate of the size.
 # Noise on a serial line leaves a few control characters in a log. Random bytes have one in ten.
@@ -45,30 +47,39 @@ _LOOKALIKES = {
 }
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1B)}
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"\xd0\xcf\x11\xe0": "a packed spreadsheet",
     b"\x89HDF": "an HDF5 file",
-    b"\x93NUMPY": "a NumPy array",
+    b"\x93NUMPY": "a packed NumPy array",
     b"MATLAB ": "a MATLAB file",
     b"%PDF-": "a PDF document",
     b"TDSm": "a TDMS file",
 }
 _CONTROLS = bytes(set(range(1, 32)) - set(b"\t\n\r\x0c\x1b"))
-_ROW_OF_READINGS = re.compile(rb"[-+0-9.eE]+ ?([,;\t ]) ?(?:[-+0-9.eE]+ ?\1 ?){63}")
+_ROW_OF_READINGS = re.compile(rb"[-+0-9.eE]+ ?([,;\t ]) ?(?:[-+0-9.eE]+ ?\1 ?){7}")
+# A SCPI block starts with #, a digit that counts the digits of its length, and that length.
+_BLOCK_HEADER = re.compile(
+    rb"(?m)^#(?:%b)(?=[-+]?[0-9]+\.[0-9]+(?:[eE][-+]?[0-9]+)?(?:,[-+0-9]|$))"
+    % b"|".join(b"%d[0-9]{%d}" % (digits, digits) for digits in range(10))
+)
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
 
 
 class TextFile:
     """This is an open file of text. `head` is its first block; `blocks()` yields that and the rest, once."""
 
-    def __init__(self, path: Path, raw: IO[bytes], stream: IO[bytes], progress: Progress | None) -> None:
+    def __init__(
+        self, path: Path, raw: IO[bytes], stream: IO[bytes], progress: Progress | None, table: Table | None
+    ) -> None:
         self.path = path
+        self.table = table
+        """The text is made from this table, where the file is a spreadsheet or an array."""
         self.notices: list[Notice] = []
         self.unterminated = False
         """This becomes True at the end of the file, if the last line has no line end."""
         self._raw, self._stream, self._progress = raw, stream, progress
         self._size = path.stat().st_size if raw.seekable() else 0
         self._bytes = self._lines = 0
-        self._counted: int | None = None
+        self._counted = table.lines if table else None
         self._blocks = self._whole_lines()
         self.head = b""
         while len(self.head) < _BLOCK_BYTES // 2 and (block := next(self._blocks, b"")):
@@ -101,6 +112,8 @@ class TextFile:
     def _check_size(self) -> None:
         """Refuse a file as soon as it is known to be past the limits, and report the progress."""
         done = min(1.0, self._raw.tell() / self._size) if self._size else 0.0
+        if self.table:
+            done = min(1.0, self._lines / max(1, self.table.lines))
         # What has been read foretells the whole. Where that comes near the limit, the lines are counted.
         ahead = 1 / done if done and self._bytes > _BLOCKS_TO_FORETELL * _BLOCK_BYTES else 1.0
         lines = self._lines * ahead
@@ -136,7 +149,7 @@ class TextFile:
 
     def _whole_lines(self) -> Iterator[bytes]:
         """Yield blocks that end at a line end, with every kind of line end made a line feed."""
-        rest, separator, ended_at = b"", None, 0
+        rest, separator, in_blocks, ended_at = b"", None, False, 0
         for block in self._utf8():
             block = rest + block
             if b"\0\0" in block:  # A power cut leaves long runs of them.
@@ -148,7 +161,10 @@ class TextFile:
                 if b"\r" in body:
                     body = body.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             if not self._lines:
-                separator = _row_separator(body)
+                in_blocks = _starts_with_block(body)
+                separator = separator or (b"," if in_blocks else _row_separator(body))
+            if in_blocks:
+                body = _BLOCK_HEADER.sub(b"", body)
             if separator:
                 body = body.replace(separator, b"\n")
             lines, end, rest = body.rpartition(b"\n")
@@ -170,20 +186,41 @@ class TextFile:
             yield _cleaned(rest.rstrip(b"\r") + b"\n")
 
 
+class BlockStream(io.RawIOBase):
+    """This gives blocks of bytes as a stream."""
+
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self._blocks = blocks
+        self._block = io.BytesIO()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        while not (size := self._block.readinto(buffer)) and (block := next(self._blocks, None)) is not None:
+            self._block = io.BytesIO(block)
+        return size
+
+
 @contextmanager
-def open_text_file(path: Path, progress: Progress | None = None) -> Iterator[TextFile]:
-    """Open a file, which may be packed. An error of the operating system becomes an `InputError`."""
+def open_text_file(
+    path: Path, progress: Progress | None = None, sheet: int | str | None = None
+) -> Iterator[TextFile]:
+    """Open a file, which may be packed or a table. An error of the system becomes an `InputError`."""
     try:
         with ExitStack() as stack:
             raw = stack.enter_context(path.open("rb"))
-            stream = stack.enter_context(_unpacked(path, raw))
-            yield TextFile(path, raw, stream, progress)
+            table = open_table(path, raw.peek(_MAGIC_BYTES), sheet, progress)
+            if sheet is not None and not (table and table.sheet):
+                raise InputError(message("{} is no spreadsheet: leave out {--sheet}.", path.name))
+            stream = io.BufferedReader(BlockStream(table.blocks)) if table else _unpacked(path, raw)
+            yield TextFile(path, raw, stack.enter_context(stream), progress, table)
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror or error}.") from error
 
 
-def _unpacked(path: Path, raw: BufferedReader) -> IO[bytes]:
-    magic = raw.peek(10)[:10]
+def _unpacked(path: Path, raw: io.BufferedReader) -> IO[bytes]:
+    magic = raw.peek(_MAGIC_BYTES)[:_MAGIC_BYTES]
     if magic.startswith(b"\x1f\x8b"):
         return cast(IO[bytes], gzip.GzipFile(fileobj=raw))
     if magic.startswith(b"BZh") and magic.endswith(b"1AY&SY"):
@@ -200,7 +237,7 @@ def _unpacked(path: Path, raw: BufferedReader) -> IO[bytes]:
     except (*_DAMAGE, RuntimeError, ValueError) as error:
         raise _damaged(path, error) from error
     if {"[Content_Types].xml", "mimetype"} & set(names):
-        raise _not_text(path, "a spreadsheet or document")
+        raise _not_text(path, "a document, or a spreadsheet of an unknown sort")
     raise InputError(f"{path.name} holds {len(names)} files: unpack it, and open one of them.")
 
 
@@ -221,6 +258,15 @@ def _wide_encoding(head: bytes) -> str | None:
     if min(even, odd) < 0.1 * half and max(even, odd) > 0.7 * half > 1:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _starts_with_block(head: bytes) -> bool:
+    """Tell a SCPI block from a reading that was made a comment: it is signed, or has its stated length."""
+    line = head.partition(b"\n")[0]
+    if not (header := _BLOCK_HEADER.match(line)):
+        return False
+    data = line[header.end() :]
+    return data.startswith((b"+", b"-")) or len(data) - int(header[0][2:] or 0) in (0, -1)
 
 
 def _row_separator(head: bytes) -> bytes | None:

@@ -93,3 +93,37 @@ def test_the_command_names_the_missing_options_and_then_reads(log, capsys):
     assert ("--kind" in message, "--tau0" in message, message.count("\n")) == (True, True, 1)
     assert main(["analyze", str(log), *PHASE, "--leave-out", "10:19", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["record"]["readings"] == 90
+
+
+@pytest.fixture
+def columns(tmp_path):
+    rows = "".join(f"{i},{x:.3f},{2 * x:.3f}\n" for i, x in enumerate(noise(20)))
+    (path := tmp_path / "two.csv").write_text(f"t (s),a (ns),b (ns)\n{rows}")
+    return path
+
+
+@pytest.mark.parametrize("words", ["--column all", "--column a --column 3"])
+def test_several_records_of_a_file_each_have_their_name_and_their_edits(columns, words):
+    saved_edits.save(columns, saved_edits.Saved("", ReadOptions(column="b", scale=-1), (LeaveOut(0, 4),)))
+    reading.add_read_arguments(parser := argparse.ArgumentParser())
+    args = parser.parse_args(words.split())
+    a, b = (reading.load(columns, one) for one in reading.each_record(columns, args))
+    assert [(one.name, one.missing) for one in (a, b)] == [("two: a (ns)", 0), ("two: b (ns)", 5)]
+    assert b.values[6] == pytest.approx(-2 * a.values[6], rel=1e-2)
+    with pytest.raises(InputError, match="reads one record"):
+        reading.load(columns, args)
+
+
+def test_of_several_saved_records_none_is_guessed(columns):
+    saved_edits.save(columns, saved_edits.Saved("A", ReadOptions(column=2)))
+    assert load(columns).name == "A"
+    saved_edits.save(columns, saved_edits.Saved("B", ReadOptions(column=3)))
+    with pytest.raises(InputError, match="which column"):
+        load(columns)
+
+
+def test_a_scale_and_a_counter(log):
+    assert load(log, *PHASE, "--scale", "-1e-6").values[0] == -1e-6 * noise(1, 1e-9)[0]
+    assert (
+        load(log, "--kind", "fractional", "--tau0", "1", "--counter", "53132a").window.estimator == "triangle"
+    )

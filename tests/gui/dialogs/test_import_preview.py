@@ -106,3 +106,20 @@ def test_a_slow_file_does_not_block_the_window_and_closing_cancels_it(qtbot, ope
     assert started.wait(20)
     qtbot.keyClick(dialog, Qt.Key.Key_Escape)
     assert stopped.wait(20)
+
+
+def test_print_lines_do_not_open_until_their_estimator_is_known(qtbot, opened):
+    dialog = opened(f"10.000,000,{i:03} MHz" for i in range(20))
+    refused(qtbot, dialog, "Λ (triangle inside the gate) is likely")
+    assert (dialog.marks["estimator"].text(), dialog.fields["estimator"].key()) == ("needed", "")
+    dialog.fields["counter"].select("53132a")
+    assert read_record(dialog.path, ready(qtbot, dialog).options()).window.estimator == "triangle"
+    assert dialog.marks["gate_s"].text() == "a guess"
+    assert dialog.minimumSizeHint().height() <= 640
+
+
+def test_the_files_other_records_can_be_ticked(qtbot, opened):
+    dialog = ready(qtbot, opened(TABLE))
+    assert [dialog.others.item(row).text() for row in range(dialog.others.count())] == ["b (cycles)"]
+    dialog.others.item(0).setCheckState(Qt.CheckState.Checked)
+    assert dialog.all_options() == [ReadOptions(column=2), ReadOptions(column=3)]

@@ -225,10 +225,14 @@ def test_whole_second_times_that_flicker_about_the_second(tmp_path):
     assert (record.tau0_s, record.missing) == (1, 0)
 
 
-def test_regular_gaps_in_whole_second_times_may_be_rounding(tmp_path):
-    times = np.floor(1.024 * np.arange(2000))
-    assert "--tau0 1.024" in said(timed(tmp_path, times, digits=0))
-    assert timed(tmp_path, times, digits=0, tau0_s=1.024).missing == 0
+@pytest.mark.parametrize(("period_s", "size"), [(1.024, 2000), (1.024, 200), (1.05, 300), (1.1, 100)])
+def test_regular_gaps_in_whole_second_times_are_rounding(tmp_path, period_s, size):
+    times = np.floor(0.3 + period_s * np.arange(size))
+    record = timed(tmp_path, times, digits=0)
+    assert (record.tau0_s, record.missing) == (pytest.approx(period_s, abs=1 / size), 0)
+    assert "--tau0 1 makes them gaps" in said(record)
+    assert timed(tmp_path, times, digits=0, tau0_s=period_s).missing == 0
+    assert timed(tmp_path, times, digits=0, tau0_s=1).values.size == times[-1] + 1
 
 
 def test_a_change_of_rate_is_said(tmp_path):

@@ -1,0 +1,58 @@
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QWidget
+
+from support.logs import noise
+from tauscope.core import saved_edits
+from tauscope.gui.opener import Opener
+from tauscope.gui.state.preferences import Preferences
+from tauscope.gui.widgets.status import Activity, Banner
+
+
+class Shelf:
+    """This stands in for the workspace, and keeps what it is given."""
+
+    entries = ()
+
+    def __init__(self):
+        self.added = []
+
+    def add(self, record, saved):
+        self.added.append((record.name, saved.options.record_key))
+        return record.name
+
+
+@pytest.fixture
+def parts(qtbot, tmp_path):
+    rows = "".join(f"{i},{x:.3f},{2 * x:.3f}\n" for i, x in enumerate(noise(20)))
+    (path := tmp_path / "two.csv").write_text(f"t (s),a (ns),b (ns)\n{rows}")
+    shelf, window, banner = Shelf(), QWidget(), Banner()
+    activity = Activity(banner)
+    for widget in (window, banner, activity):
+        qtbot.addWidget(widget)
+    yield path, shelf, Opener(window, shelf, activity, banner, Preferences()), activity
+    qtbot.waitUntil(lambda: not activity.tasks)
+
+
+def test_two_columns_open_side_by_side_and_come_back(qtbot, parts):
+    path, shelf, opener, _ = parts
+    opener.open_all([path])
+    qtbot.waitUntil(lambda: bool(opener.preview and opener.preview.open_button.isEnabled()), timeout=20_000)
+    opener.preview.others.item(0).setCheckState(Qt.CheckState.Checked)
+    opener.preview.open_button.click()
+    qtbot.waitUntil(lambda: len(shelf.added) == 2, timeout=20_000)
+    (a, key_a), (b, key_b) = shelf.added
+    assert (a, b) == ("two: a (ns)", "two: b (ns)")
+
+    called = []
+    records = [(path, key_b), (path.with_name("gone.csv"), ""), (path, key_a)]
+    opener.reopen(records, lambda path, key, entry: called.append(entry))
+    qtbot.waitUntil(lambda: called == [b, None, a], timeout=20_000)
+    opener.open_all([path])
+    qtbot.waitUntil(lambda: shelf.added[4:] == shelf.added[:2], timeout=20_000)
+
+
+def test_saved_edits_are_not_opened_as_a_log(parts):
+    path, _, opener, activity = parts
+    opener.open_all([path.with_name(path.name + saved_edits.SUFFIX)])
+    assert not activity.tasks
