@@ -1,8 +1,9 @@
 """This module collects Python's garbage from the event loop, and nowhere else.
 
 Left to itself, Python frees the widgets of closed dialogs on any thread, or inside a Qt call that holds a
-lock which their destructors need. pyqtgraph's own remedy makes a full collection every few minutes, which
-stops all threads for long enough to cost a reading.
+lock which their destructors need. A collection also stops every thread, and one that looks at all that the
+libraries have loaded takes long enough to cost a reading. So those objects are frozen, which means that
+collections pass them by.
 """
 
 import gc
@@ -10,16 +11,35 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QObject, QTimer
 
+_TICK_MS = 1000
+_MOST_UNFROZEN = 20_000
+"""A collection of so many objects takes a few milliseconds. More come when a library is loaded late."""
+_TICKS_TO_THAW = 600
+"""A frozen cycle may become garbage, so all are looked at this often, though never during a run."""
+
+
+class Collector:
+    """This collects at each `tick`. `acquiring` tells whether a long pause could cost a reading."""
+
+    def __init__(self, acquiring: Callable[[], bool]) -> None:
+        self._acquiring = acquiring
+        self._ticks = 0
+
+    def tick(self) -> None:
+        """Free all garbage that isn't frozen, and keep the next collection short."""
+        self._ticks += 1
+        if self._ticks >= _TICKS_TO_THAW and not self._acquiring():
+            self._ticks = 0
+            gc.unfreeze()
+        gc.collect()
+        if len(gc.get_objects()) > _MOST_UNFROZEN:
+            gc.freeze()
+
 
 def collect_from_event_loop(owner: QObject, acquiring: Callable[[], bool]) -> None:
+    """Take over from Python's own collector, for as long as `owner` lives."""
     gc.disable()
-    timer = QTimer(owner)
-    timer.timeout.connect(lambda: collect_due(full=not acquiring()))
-    timer.start(1000)
-
-
-def collect_due(*, full: bool) -> None:
-    """Collect the oldest generation that is past its threshold; the oldest of all only if `full`."""
-    counts, thresholds = gc.get_count(), gc.get_threshold()
-    if due := [age for age in range(3 if full else 2) if counts[age] > thresholds[age]]:
-        gc.collect(due[-1])
+    collector, timer = Collector(acquiring), QTimer(owner)
+    collector.tick()
+    timer.timeout.connect(lambda: collector.tick())  # A bound method wouldn't keep the collector alive.
+    timer.start(_TICK_MS)

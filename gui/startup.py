@@ -1,6 +1,6 @@
-"""Opens the window, once it is known that Qt can."""
+"""This module opens the window, once it is known that Qt can, and ends it in good order on a signal."""
 
-import signal
+import logging
 import sys
 import threading
 from collections.abc import Sequence
@@ -10,14 +10,17 @@ from types import TracebackType
 
 from tauscope.core.errors import TauscopeError
 from tauscope.drivers.app_log import start_log
+from tauscope.drivers.closing import when_told_to_end
 from tauscope.gui.platform_check import require_screen
 
 
 def open_window(files: Sequence[Path], *, demo: bool) -> int:
+    """Show the window until it is closed, and return the exit status."""
     require_screen()
     from PySide6.QtGui import QIcon
     from PySide6.QtWidgets import QApplication
 
+    from tauscope.drivers.acquisition.run import Run, runs_in_memory
     from tauscope.gui.collector import collect_from_event_loop
     from tauscope.gui.main_window import MainWindow
     from tauscope.gui.state.background_job import explain
@@ -26,7 +29,7 @@ def open_window(files: Sequence[Path], *, demo: bool) -> int:
     application.setStyle("Fusion")
     application.setWindowIcon(QIcon(str(resources.files("tauscope.resources") / "icon.svg")))
     window = MainWindow()
-    collect_from_event_loop(window, window.acquiring)
+    collect_from_event_loop(window, lambda: not all(run.finished for run in runs_in_memory()))
     try:
         start_log()
     except TauscopeError as error:
@@ -40,12 +43,23 @@ def open_window(files: Sequence[Path], *, demo: bool) -> int:
                 window.banner.say(message)
 
     sys.excepthook = tell
-    for signal_number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(signal_number, lambda *_: window.close_soon())
-    if demo:
-        window.simulations.start_demo()
-    window.show()
-    window.open_files(files if files or demo else map(Path, window.preferences.open_files))
-    status = application.exec()
-    window.close_now()
+    at_risk: set[Run] = set()
+
+    def end() -> None:
+        at_risk.update(runs_in_memory())  # The window lets go of them as it closes.
+        window.close_soon()
+
+    with when_told_to_end(end):
+        if demo:
+            window.simulations.start_demo()
+        window.show()
+        window.open_files(files if files or demo else map(Path, window.preferences.open_files))
+        status = application.exec()
+        window.close_now()
+        # Nobody was asked where to save what the disk refused.
+        rescues = [f"{error} {run.rescue()}" for run in at_risk if (error := run.disk_error)]
+    for text in rescues:
+        logging.getLogger(__name__).error("%s", text)
+    if rescues:
+        raise TauscopeError(" ".join(rescues))
     return status

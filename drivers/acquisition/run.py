@@ -36,6 +36,7 @@ _FIRST_CAPACITY = 1024
 _CLOSING_S = 10.0
 """A run counts as finished this long after its end, even if the disk still hasn't answered."""
 _runs: "weakref.WeakSet[Run]" = weakref.WeakSet()
+_runs_lock = threading.RLock()  # A signal handler may ask while its own thread has the lock.
 
 
 class _Row(NamedTuple):
@@ -112,7 +113,8 @@ class Run:
             self._writer = self._first_write(_create(header, path, folder), journal)
         if background:
             self._writer.start()
-        _runs.add(self)
+        with _runs_lock:
+            _runs.add(self)
 
     @property
     def path(self) -> Path:
@@ -453,7 +455,8 @@ class Run:
 
 def runs_in_memory() -> list[Run]:
     """Return every run that this program still holds, so that none is forgotten when it is told to end."""
-    return list(_runs)
+    with _runs_lock:
+        return list(_runs)
 
 
 def frequency_hz(reading: Decimal, unit: str) -> Decimal:

@@ -25,7 +25,7 @@ from tauscope.drivers.acquisition.storing.interrupted import require_interrupted
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.closing import Closing
 from tauscope.drivers.counters.models import model_for
-from tauscope.drivers.counters.setting import Values
+from tauscope.drivers.counters.setting import Value, Values
 from tauscope.drivers.faults import Fault
 
 __all__ = ["Session", "State", "Status", "acquire", "with_implied_settings"]
@@ -358,7 +358,8 @@ class Session(Closing):
 
     def _configure_kept(self, settings: dict[str, object], stop: threading.Event) -> Status:
         """With no counter, take the settings that Tauscope keeps itself, also those for a print port."""
-        model, changes = model_for(self.counter), {}
+        model = model_for(self.counter)
+        changes: dict[str, Value] = {}
         for name, value in settings.items():
             if name in self._status.changeable or name not in model.settings_by_name:
                 changes |= model.checked({name: value})

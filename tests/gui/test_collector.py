@@ -1,8 +1,12 @@
 import gc
 import subprocess
 import sys
+import weakref
 
-from tauscope.gui.collector import collect_due
+import pytest
+
+from tauscope.gui import collector
+from tauscope.gui.collector import Collector
 
 # A worker drops a cycle, allocates enough to set off Python's own collector, and reports who freed the cycle.
 SCRIPT = """
@@ -31,11 +35,40 @@ def test_garbage_is_collected_by_the_windows_thread_alone():
     assert (done.returncode, done.stdout) == (0, "MainThread\n"), done.stderr
 
 
-def test_a_full_collection_waits_until_it_is_allowed():
-    for _ in range(gc.get_threshold()[2] + 1):
-        gc.collect(1)
-    before = gc.get_stats()[2]["collections"]
-    collect_due(full=False)
-    assert gc.get_stats()[2]["collections"] == before
-    collect_due(full=True)
-    assert gc.get_stats()[2]["collections"] == before + 1
+class Cycle:
+    def __init__(self):
+        self.itself = self
+
+
+@pytest.fixture
+def thawed_afterwards():
+    yield
+    gc.unfreeze()
+
+
+@pytest.mark.usefixtures("thawed_afterwards")
+def test_old_garbage_is_freed_during_a_run_without_a_look_at_the_libraries():
+    collecting = Collector(acquiring=lambda: True)
+    collecting.tick()
+    assert len(gc.get_objects()) < 1000 < gc.get_freeze_count()
+    record = Cycle()
+    freed = weakref.ref(record)
+    for _ in range(20):
+        collecting.tick()
+    del record
+    collecting.tick()
+    assert freed() is None
+
+
+@pytest.mark.usefixtures("thawed_afterwards")
+def test_frozen_garbage_is_freed_only_between_runs(monkeypatch):
+    monkeypatch.setattr(collector, "_TICKS_TO_THAW", 2)
+    runs, dialog = ["going"], Cycle()
+    collecting, freed = Collector(acquiring=lambda: bool(runs)), weakref.ref(dialog)
+    collecting.tick()
+    del dialog
+    collecting.tick()
+    assert freed() is not None
+    runs.clear()
+    collecting.tick()
+    assert freed() is None

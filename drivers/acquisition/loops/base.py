@@ -45,7 +45,7 @@ class ReadingLoop(ABC):
         self.started_s, self.end_s = self._clock.now(), math.inf
         self.live = LiveReadings(header)
         self._opening_header = header
-        self._leg = Leg(header, self._notice)
+        self._leg = Leg(header, self._take_notice)
         self._first_hz: list[float] = []
         self._first_observed: Observed | None = None
         self._settling = header.kind == "frequency"
@@ -58,6 +58,8 @@ class ReadingLoop(ABC):
         """These have happened since the last reading was placed."""
         self._overdue = ""
         """This is the warning about a reading that may still come."""
+        self._standing = ""
+        """The newest notice about the readings stays in view while there is nothing more urgent."""
         self._failed_cures = 0
 
     @property
@@ -211,10 +213,17 @@ class ReadingLoop(ABC):
             self._timing.overdue()
         self._record_trouble(str(fault))
 
+    def _take_notice(self, text: str) -> None:
+        self._notice(text)
+        self._standing = text
+        self._report(text, "warning")
+
     def _warn_overdue(self, text: str) -> None:
         self._overdue = text
         self._report(text, "warning")
 
     def _report(self, text: str, severity: Severity) -> None:
+        if not text and self._standing:
+            text, severity = self._standing, "warning"
         silent = bool(self._troubles or self._overdue)
         self._tell(News(Notice(text, severity), silent, self._connection.needs == Cure.REOPEN))

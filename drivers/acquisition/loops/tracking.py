@@ -20,6 +20,8 @@ _JUMP_FACTOR = 100
 """A jump is this many times the range of the other readings."""
 _LEAST_JUMP_DIGITS = 10
 """A jump is also this many of the reading's last digit, since the others may be equal for lack of digits."""
+_SURE_JUMP = 0.05
+"""Every counter has digits enough to show this relative change, though it may not print its zeros."""
 
 _STEPS_AVERAGED = 16
 _UNKNOWN_OFFSET = 1e-6
@@ -32,6 +34,8 @@ _DOUBT_SIGMAS, _CERTAIN_WITHIN = 3, 1 / 4
 """A wrap is certain if this many deviations of the prediction are within this part of a period."""
 _NEARLY_HALF = 0.45
 """A step of this part of a period might as well have gone the other way."""
+_SMALL_RATE = 0.1
+"""A rate below this part of a period is not believed where it alone would decide a wrap."""
 _SMOOTHING = 1 / 4
 """The smoothed phase follows each reading by this part of its distance."""
 
@@ -69,7 +73,11 @@ class LoneJumps:
             others = [other for at, (_, other, _) in enumerate(self._readings) if at != index]
             low, high = min(others), max(others)
             last_digit = 10.0 ** int(reading.as_tuple().exponent)
-            least = max(_LEAST_JUMP * low, _JUMP_FACTOR * (high - low), _LEAST_JUMP_DIGITS * last_digit)
+            least = max(
+                _LEAST_JUMP * low,
+                _JUMP_FACTOR * (high - low),
+                min(_LEAST_JUMP_DIGITS * last_digit, _SURE_JUMP * low),
+            )
             if max(low - value, value - high) > least:
                 found.append(slot)
         return found
@@ -112,6 +120,8 @@ class Unwrapper:
             slots = slot - self._last[0]
             predicted_s = self._predicted_s(phase_s, slots, self._last[1])
             wraps = round((predicted_s - phase_s) / self.period_s)
+            if slots == 1 and self._is_flyback(phase_s + wraps * self.period_s - predicted_s):
+                wraps = round((self._last[1] - phase_s) / self.period_s)
             phase_s = float(_EXACT.fma(self._period, wraps, reading))
             certain = self._is_certain(abs(phase_s - predicted_s), slots)
         if self.fits(reading):
@@ -130,6 +140,10 @@ class Unwrapper:
             last_s + self._rate_s if min(step_s, abs(self._rate_s)) > _NEARLY_HALF * self.period_s else last_s
         )
 
+    def _is_flyback(self, miss_s: float) -> bool:
+        """Tell whether a small rate may be only the ramp of a sawtooth, which has now jumped back."""
+        return abs(miss_s) > _NEARLY_HALF * self.period_s and abs(self._rate_s) < _SMALL_RATE * self.period_s
+
     def _is_certain(self, miss_s: float, slots: int) -> bool:
         """Judge a wrap whose phase is `miss_s` from the prediction.
 
@@ -138,6 +152,8 @@ class Unwrapper:
         """
         usual_s, room_s = _DOUBT_SIGMAS * math.sqrt(self._variance_s2), _CERTAIN_WITHIN * self.period_s
         if slots == 1:
+            if self._steps < _STEPS_TO_LEARN and abs(self._rate_s) > _NEARLY_HALF * self.period_s:
+                return False
             known = self._steps >= _STEPS_AVERAGED
             return miss_s < _NEARLY_HALF * self.period_s and not (known and miss_s > max(room_s, usual_s))
         if self._steps < _STEPS_TO_LEARN:

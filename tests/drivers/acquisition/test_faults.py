@@ -8,53 +8,11 @@ import numpy as np
 import pytest
 
 from support.bench import PATIENCE_S, Bench, assert_same_record, wait_for
+from support.faults import FAULTS
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.emulation.server import Server
 
 both = pytest.mark.parametrize("counter", ["sr620", "53132a"])
-
-
-def cut_mid_reply(bench):
-    def cut(reply):
-        bench.server.cutting = True
-        return reply[: len(reply) // 2]
-
-    bench.on_next_reading(cut)
-
-
-def answer_late(bench):
-    """The reading comes only after the time-out, ahead of whatever is asked next."""
-
-    def hold(reading):
-        def release(reply):
-            bench.server.tamper = None
-            return reading + reply
-
-        bench.server.tamper = release
-        return b""
-
-    bench.on_next_reading(hold)
-
-
-def change_a_digit(reply):
-    at = reply.index(b"E") - 1
-    return reply[:at] + b"%d" % ((int(reply[at : at + 1]) + 5) % 10) + reply[at + 1 :]
-
-
-# Each fault, and what the operator is told.
-FAULTS = {
-    "signal lost": (lambda bench: bench.unplug("signal", 0, 7), "No signal"),
-    "reference lost": (lambda bench: bench.unplug("external_reference", 0, 7), "reference is missing"),
-    "link cut": (cut_mid_reply, "is lost"),
-    "power cycle": (lambda bench: bench.instrument.power_cycle(), "switched off and on"),
-    "late reply": (answer_late, "No reply"),
-    "no reply": (lambda bench: bench.on_next_reading(lambda reply: b""), "No reply"),
-    "repeated reply": (lambda bench: bench.on_next_reading(lambda reply: reply * 2), "Garbled"),
-    "noise": (lambda bench: bench.on_next_reading(lambda reply: reply[:9] + b"\xfe" + reply[10:]), "Garbled"),
-    "head lost": (lambda bench: bench.on_next_reading(lambda reply: reply[9:]), "Garbled"),
-    "digit changed": (lambda bench: bench.on_next_reading(change_a_digit), "Garbled"),
-    "computer asleep": (lambda bench: bench.clock.skip(600), "asleep"),
-}
 
 
 @both

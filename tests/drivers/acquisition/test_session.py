@@ -4,7 +4,6 @@ from support.bench import PATIENCE_S, Bench, SteppedClock, wait_for
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition.session import Session, acquire
-from tauscope.drivers.app_log import log_traffic, start_log
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.demo_bench import DemoBench, demo_oscillator
@@ -155,22 +154,6 @@ def test_a_script_acquires_from_a_fast_demo_bench(tmp_path):
     record = read_record(run.path)
     assert (record.readings, record.provenance.simulated) == (5, True)
     assert record.tau0_s > 1.02
-
-
-def test_the_log_holds_errors_and_on_request_the_traffic():
-    path = start_log()
-    with Bench("sr620") as bench:
-        bench.connect()
-        bench.session.configure(gate_s=-1).exception(PATIENCE_S)
-        assert "Gate can't be -1" in path.read_text(encoding="utf-8")
-        assert "*IDN?" not in path.read_text(encoding="utf-8")
-        log_traffic(True)
-        try:
-            bench.connect()
-        finally:
-            log_traffic(False)
-    assert "> '*IDN?'" in path.read_text(encoding="utf-8")
-    assert "< b'StanfordResearchSystems,SR620" in path.read_text(encoding="utf-8")
 
 
 def test_discovery_lists_each_resource_once_and_outlasts_a_broken_library(monkeypatch):

@@ -6,7 +6,6 @@ import os
 import random
 import subprocess
 import sys
-import threading
 import weakref
 from decimal import Decimal
 
@@ -15,6 +14,7 @@ import psutil
 import pytest
 
 from support.bench import PATIENCE_S, Bench, assert_same_record, wait_for
+from support.faults import Disk, replace_file
 from tauscope.core.errors import TauscopeError
 from tauscope.core.formats.reader import read_record
 from tauscope.core.formats.run_file import RunHeader
@@ -31,30 +31,6 @@ def impatient(monkeypatch):
     monkeypatch.setattr(run_writer, "_SETTLE_S", 0)
     monkeypatch.setattr(run_writer, "_IDLE_S", 0.01)
     monkeypatch.setattr(journal, "_CHUNK_BYTES", 300)  # Even a short run then uses its temporary file.
-
-
-class Disk:
-    """Takes part of a row as it fills, as a real one does, and may stall."""
-
-    def __init__(self, monkeypatch, path=None):
-        self.room, self.path = None, path
-        self.answering = threading.Event()
-        self.answering.set()
-        write = run_writer.RunWriter._write
-
-        def limited(this, data):
-            if self.path not in (None, this.path):
-                return write(this, data)
-            assert self.answering.wait(PATIENCE_S)
-            if self.room is None:
-                return write(this, data)
-            if not self.room:
-                raise OSError(errno.ENOSPC, "No space left on device")
-            written = write(this, data[: self.room])
-            self.room -= written
-            return written
-
-        monkeypatch.setattr(run_writer.RunWriter, "_write", limited)
 
 
 def level(bench):
@@ -112,11 +88,6 @@ def test_a_run_does_not_begin_on_a_full_disk(bench, monkeypatch, tmp_path):
         bench.session.start(tmp_path / "run.tsv").result(PATIENCE_S)
     assert bench.session.status().state == "ready"
     assert not list(tmp_path.iterdir())
-
-
-def replace_file(path, data):
-    (scratch := path.with_suffix(".new")).write_bytes(data)
-    scratch.replace(path)
 
 
 def edit_in_place(path):
