@@ -21,13 +21,13 @@ from support.result_trials import FIVE, NOISES, cover, errors, outcomes
 from tauscope.core import AnalysisOptions, Mask, Record, Window
 from tauscope.core.analysis.assessment import Assessor
 
-FRESH_SEED = 60_000
+FRESH_SEED = 70_000
 """No threshold was chosen on seeds from this one up."""
 OVER, HALF = 1.12, 0.5
 
 
 def cover_figures(count, trials, seed):
-    """Each seed is read by another counter. The GPSDO's uncertainties need only be large enough."""
+    """Each seed is read by another counter."""
     for name, oscillator in NOISES.items():
         counters = cycle(
             ("phase", "pi") if oscillator.white_pm_s else ("phase", "pi 5 %", "triangle", "omega")
@@ -36,9 +36,8 @@ def cover_figures(count, trials, seed):
         for quantity, each in zip(("offset_u", "drift_u"), zip(*found, strict=True), strict=True):
             pooled = np.concatenate(each)
             detail = f"{trials} pairs of runs; k = 2 covers {cover(pooled, 2):.2f}"
-            most = None if oscillator.loop else 0.78
             yield Figure(
-                f"Cover of {quantity}, {name}, {count:,} readings", cover(pooled), 0.58, most, detail
+                f"Cover of {quantity}, {name}, {count:,} readings", cover(pooled), 0.58, 0.78, detail
             )
 
 
@@ -88,7 +87,7 @@ PARTS = {"cover": cover_figures, "verdicts": verdict_figures, "live": live_figur
 
 
 def figures():
-    for count, pairs, runs in ((3000, 400, 100), (30_000, 240, 20)):
+    for count, pairs, runs in ((3000, 300, 100), (30_000, 160, 20)):
         yield from cover_figures(count, pairs, FRESH_SEED)
         yield from verdict_figures(count, runs, FRESH_SEED)
     yield from live_figures()

@@ -12,11 +12,10 @@ import numpy as np
 
 from tauscope.core.analysis.headline.block_noise import (
     BlockNoise,
-    LikelyMixes,
-    likely_mixes,
     plain_two_sample_variance,
 )
 from tauscope.core.analysis.headline.blocks import ReducedRun, RunReducer
+from tauscope.core.analysis.headline.likely_mixes import LikelyMixes, likely_mixes
 from tauscope.core.record import Floats, Record
 from tauscope.core.theory.power_law import ALPHAS
 
@@ -28,6 +27,8 @@ _LINE_MUST_GAIN = 0.8
 """The plain mean is what a user expects, so the line is used only if it leaves this share of the variance."""
 _SLIP_SHOWS = 3.0
 """Joining phase across its gaps seldom makes the mean so many times less sure, unless the phase slipped."""
+_SHARED_END = 1.5
+"""Two runs back to back share a phase sample, which raises the two-sample variance of phase noise so much."""
 _ROUNDING = 1e-14
 """Residuals that are this share of the block means, or less, are rounding errors."""
 
@@ -89,12 +90,11 @@ def _trend_of(run: ReducedRun) -> Trend:
     drift_unit = unit / noise.slots_per_unit
     drift_weights = np.linalg.pinv(design)[-1]
     contrasts = np.linalg.qr(design, mode="complete")[0][:, terms:]
-    residuals = contrasts.T @ means
-    if np.abs(residuals).max() <= _ROUNDING:
+    if np.abs(contrasts.T @ means).max() <= _ROUNDING:
         return Trend(plain, 0.0, float(drift_weights @ means) * drift_unit, 0.0)
 
     covariances = noise.covariances()
-    mixes = likely_mixes(contrasts.T @ covariances @ contrasts, residuals)
+    mixes = likely_mixes(covariances, contrasts, means)
     # Generalised least squares takes out of the plain fit whatever the residuals can predict of its error.
     crossed = contrasts.T @ np.tensordot(mixes.mean_levels(), covariances, 1)
     drift_weights -= contrasts @ np.linalg.solve(crossed @ contrasts, crossed @ drift_weights)
@@ -116,16 +116,18 @@ def _trend_of(run: ReducedRun) -> Trend:
 
 def _slow_variance(noise: BlockNoise, covariances: Floats, mixes: LikelyMixes) -> float:
     """Return the plain mean's variance, with phase noise as the first and last block means show it."""
-    variances = [plain_two_sample_variance(alpha, noise.span) if alpha <= 0 else 0.0 for alpha in ALPHAS]
     ends = np.zeros(noise.centres.size)
     ends[[0, -1]] = np.array([-1, 1]) / noise.span
-    slow = covariances @ ends @ ends
-    return mixes.variance(np.where(np.array(ALPHAS) > 0, slow, variances))
+    variances = _SHARED_END * (covariances @ ends @ ends)
+    for index, alpha in enumerate(ALPHAS):
+        if alpha <= 0:
+            variances[index] = plain_two_sample_variance(alpha, noise.span)
+    return mixes.variance(variances)
 
 
 def _ends_variance(run: ReducedRun, unit: float) -> float:
     """The plain mean rests on two single phase samples, whose jitter the block means hide."""
-    return 2 * run.jitter_variance / (run.span * unit) ** 2
+    return _SHARED_END * 2 * run.jitter_variance / (run.span * unit) ** 2
 
 
 def _line_weights(noise: BlockNoise) -> Floats:

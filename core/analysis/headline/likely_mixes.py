@@ -1,0 +1,147 @@
+"""This module says which mixes of noises explain a run's block means.
+
+An uncertainty at the run's own length rests on the few slowest wiggles of the run, which can't name one mix
+with confidence. So every likely mix takes part, weighted by its likelihood.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from tauscope.core.analysis.headline.block_noise import HUMP_MODES
+from tauscope.core.analysis.headline.blocks import MOST_BLOCKS
+from tauscope.core.record import Floats
+from tauscope.core.theory.power_law import ALPHAS
+
+_MIXES = 4000
+"""With so many mixes to choose from, the uncertainties move by a few per cent if others are drawn."""
+_CHANCE_PRESENT = (0.5, 0.05, 0.4, 0.35, 0.53)
+"""Before the run is seen, each noise of `ALPHAS` is present with this chance.
+
+The chances were chosen by trial. Higher ones for the slow noises make the uncertainty too large for a pure
+noise, and lower ones make it too small for a quartz oscillator whose random walk barely shows.
+"""
+_CALIBRATION = (1.0, 1.0, 0.95, 0.88, 1.15, *(1.0 for _ in HUMP_MODES))
+"""The variance of each kind of noise is multiplied by this factor, which was also found by trial.
+
+White and flicker FM would be covered too often, because a slower noise is sometimes seen where there is none.
+Random-walk FM would be covered too seldom, because part of it is sometimes taken for flicker.
+"""
+_SLOWEST_CORNER = 3.5
+"""One noise gives way to the next at a mode between this one and the fastest.
+
+A run can't show a noise that takes over more slowly, so the uncertainties leave such a noise out.
+"""
+_CHANCE_STEERED, _MIXES_FOR_A_HUMP = 0.03, 120
+"""A hump has so small a chance that it counts only where the run plainly shows it."""
+_CHANCE_BESIDE, _BESIDE_A_HUMP = 0.3, (1e-3, 1.0)
+"""White PM and white FM each have this chance beside a hump. Their level over the hump's is in this range."""
+_REFERENCE_MODE = 8
+"""The levels of a mix are the variances that its noises give to this mode."""
+_SINGLE_MODES, _BAND_RATIO = 12, 1.2
+"""So many of the slowest modes count one by one. The others are pooled in bands of this ratio."""
+_LINE_ABOVE, _LINE_NEIGHBOURS = 25.0, 10
+"""A mode with so many times the median power of so many neighbours on each side is a line, not noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class LikelyMixes:
+    """Each row of `levels` is a mix of the kinds of noise, and `chances` says how likely it is."""
+
+    levels: Floats
+    chances: Floats
+
+    def variance(self, unit_variances: Floats) -> float:
+        """Return the median, over the mixes, of a variance that is given for each noise alone."""
+        variances = self.levels @ (unit_variances * _CALIBRATION)
+        order = np.argsort(variances)
+        return max(0.0, float(variances[order[np.searchsorted(np.cumsum(self.chances[order]), 0.5)]]))
+
+    def mean_levels(self) -> Floats:
+        """Return the level of each noise, averaged over the mixes."""
+        return np.asarray(self.chances @ self.levels)
+
+
+def likely_mixes(covariances: Floats, contrasts: Floats, means: Floats) -> LikelyMixes:
+    """Weigh the mixes by the likelihood of the `contrasts` of the `means`, which hold no offset or drift.
+
+    The modes that make white PM and flicker FM independent do nearly the same for the other noises.
+    """
+    white, flicker = (contrasts.T @ covariances[ALPHAS.index(alpha)] @ contrasts for alpha in (2, -1))
+    whitening = np.linalg.inv(np.linalg.cholesky(white))
+    modes = (np.linalg.eigh(whitening @ flicker @ whitening.T)[1].T @ whitening)[::-1] @ contrasts.T
+    expected = np.maximum(((modes @ covariances) * modes).sum(axis=2), 1e-300)
+    powers = (modes @ means) ** 2
+    # The offset and the drift have taken the two slowest modes.
+    numbers = np.arange(powers.size) + 2
+    reference = min(_REFERENCE_MODE - 2, powers.size - 1)
+    shapes, priors = _prior_mixes()
+    slopes = np.pad(ALPHAS, (0, len(HUMP_MODES)))
+    shapes = shapes * (numbers[reference] / _REFERENCE_MODE) ** slopes
+    shapes = shapes / expected[:, reference]
+    kept = _is_noise(powers)
+    beyond = np.log(np.maximum(numbers / _SINGLE_MODES, 1)) / math.log(_BAND_RATIO)
+    bands = (np.minimum(numbers, _SINGLE_MODES) + np.ceil(beyond))[kept]
+    members = (bands[:, None] == np.unique(bands)).astype(np.float64)
+    counts, total = members.sum(axis=0), int(kept.sum())
+    variances = shapes @ (expected[:, kept] @ members / counts)
+    scales = (powers[kept] @ members / variances).sum(axis=1) / total
+    log_likelihoods = -0.5 * (np.log(variances) @ counts + total * np.log(scales))
+    chances = priors * np.exp(log_likelihoods - log_likelihoods.max())
+    # With few modes the level itself is unsure. This factor stands in for Student's t.
+    return LikelyMixes(shapes * (scales * total / (total - 1))[:, None], chances / chances.sum())
+
+
+def _is_noise(powers: Floats) -> np.typing.NDArray[np.bool_]:
+    """A periodic disturbance averages out of a long mean, so it must not be taken for noise."""
+    if powers.size <= 2 * _LINE_NEIGHBOURS:
+        return np.ones(powers.size, dtype=np.bool_)
+    padded = np.pad(powers, _LINE_NEIGHBOURS, mode="reflect")
+    usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _LINE_NEIGHBOURS + 1), axis=1)
+    is_slow = np.arange(powers.size) < _LINE_NEIGHBOURS
+    is_line = (powers > _LINE_ABOVE * usual) & ~is_slow
+    # A line leaks into the modes around it.
+    is_near_line = np.convolve(is_line, np.ones(2 * _LINE_NEIGHBOURS + 1), mode="same") > 0
+    return np.asarray(is_slow | ~is_near_line)
+
+
+@cache
+def _prior_mixes() -> tuple[Floats, Floats]:
+    """Return the same mixes every time, and the chance of each before the run is seen."""
+    free, steered = _free_running_mixes(), _steered_mixes()
+    chances = ((1 - _CHANCE_STEERED) / len(free), _CHANCE_STEERED / len(steered))
+    mixes = np.vstack([np.pad(free, ((0, 0), (0, len(HUMP_MODES)))), steered])
+    return mixes, np.repeat(chances, (len(free), len(steered)))
+
+
+def _steered_mixes() -> Floats:
+    """Draw mixes with a hump. Faster humps stand for the oscillator's own noise, which the loop cuts off."""
+    random, modes, (least, most) = np.random.default_rng(1), np.array(HUMP_MODES), _BESIDE_A_HUMP
+    main = np.repeat(modes, _MIXES_FOR_A_HUMP)[:, None]
+    heights = least * (most / least) ** random.random((main.size, 1 + len(ALPHAS)))
+    # The peaks of the faster humps fall off as some noise between white and random-walk FM does.
+    tail = heights[:, :1] * (main / modes) ** random.uniform(0, 2, main.shape)
+    peaks = np.where(modes > main, tail, modes == main)
+    humps = peaks * 2 / ((_REFERENCE_MODE / modes) ** 2 + (modes / _REFERENCE_MODE) ** 2)
+    present = (random.random((main.size, len(ALPHAS))) < _CHANCE_BESIDE) & np.isin(ALPHAS, (2, 0))
+    return np.hstack([np.where(present, heights[:, 1:] * humps.sum(axis=1, keepdims=True), 0.0), humps])
+
+
+def _free_running_mixes() -> Floats:
+    """Draw mixes of power laws: which noises are present, and where each gives way to the next."""
+    random, alphas = np.random.default_rng(0), np.array(ALPHAS)
+    present = random.random((_MIXES, alphas.size)) < _CHANCE_PRESENT
+    present = present[present.any(axis=1)]
+    slowest, fastest = (math.log(mode / _REFERENCE_MODE) for mode in (_SLOWEST_CORNER, MOST_BLOCKS))
+    log_corners = random.uniform(slowest, fastest, present.shape)
+    mixes = []
+    for chosen, corners in zip(present, log_corners, strict=True):
+        steps = -np.diff(alphas[chosen])
+        # A noise between two others must take over from the faster before it yields to the slower.
+        if np.all(np.diff(corners[: steps.size]) < 0):
+            levels = np.zeros(alphas.size)
+            levels[chosen] = np.exp(np.cumsum([0, *(steps * corners[: steps.size])]))
+            mixes.append(levels)
+    return np.array(mixes)
