@@ -22,7 +22,7 @@ from measure import Figure
 sys.path.append(str(Path(__file__).parents[1]))
 os.environ["WAKEPY_FAKE_SUCCESS"] = "yes"
 
-from support.bench import Bench, assert_same_record, wait_for
+from support.bench import Bench, SteppedClock, assert_same_record, wait_for
 from support.faults import FAULTS, Disk, replace_file
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition.storing import run_writer
@@ -30,20 +30,27 @@ from tauscope.drivers.simulation.oscillator import Oscillator
 
 # The counter, the link, the function, and the case's share of the readings. Each has as many faults.
 CASES = (
-    ("sr620", "gpib", "frequency", 0.40),
-    ("53132a", "gpib", "period", 0.34),
-    ("sr620", "socket", "period", 0.08),
-    ("53132a", "socket", "frequency", 0.08),
-    ("sr620", "prologix", "frequency", 0.03),
-    ("53132a", "prologix", "frequency", 0.03),
-    ("sr620", "pty", "frequency", 0.01),
-    ("53132a", "prologix-usb", "frequency", 0.01),
-    ("sr620", "socket", "interval", 0.01),
-    ("53132a", "prologix", "interval", 0.01),
+    ("sr620", "socket", "interval", 0.005),
+    ("53132a", "prologix", "interval", 0.005),
+    ("sr620", "pty", "frequency", 0.005),
+    ("53132a", "prologix-usb", "frequency", 0.005),
+    ("sr620", "prologix", "frequency", 0.01),
+    ("53132a", "prologix", "frequency", 0.01),
+    ("sr620", "socket", "period", 0.03),
+    ("53132a", "socket", "frequency", 0.03),
+    ("53132a", "gpib", "period", 0.3),
+    ("sr620", "gpib", "frequency", 0.6),
 )
 PERIOD_S = 1.0
 OF_REPLIES = ("link cut", "late reply", "no reply", "repeated reply", "noise", "head lost", "digit changed")
 FAILINGS = ("lost", "invented", "repeated", "misplaced", "unexplained gaps", "slips with no break")
+
+
+class CoarseClock(SteppedClock):
+    """Each wait is 30 ms too long, as with a coarse timer. Fewer polls also make the benchmark quicker."""
+
+    def sleep(self, seconds, stop):
+        super().sleep(seconds + 0.03, stop)
 
 
 class Storm:
@@ -227,11 +234,11 @@ def weather(counter, link, function, readings, faults, seed):
     oscillator = Oscillator(offset=1.3e-8)
     with (
         pytest.MonkeyPatch.context() as patch,
-        Bench(counter, link, oscillator=oscillator, seed=seed) as bench,
+        Bench(counter, link, clock=CoarseClock(), oscillator=oscillator, seed=seed) as bench,
     ):
         for name, seconds in (
             ("_RETRY_S", 0.01),
-            ("_SYNC_S", 0.005),
+            ("_SYNC_S", 0.02),
             ("_STALL_S", 0.02),
             ("_SETTLE_S", 0.01),
         ):
