@@ -12,12 +12,11 @@ from pathlib import Path
 _BUSY_ERRORS = (errno.EAGAIN, errno.EACCES, errno.EDEADLK)
 _PATIENCE_S, _RETRY_S = 0.1, 0.002
 """Whoever only tests a lock holds it for a moment, so a lock that is taken is tried again."""
+_LOCKED_BYTE = 1 << 40
+"""Windows and its network shares stop others from reading a locked byte, so this one lies beyond any end."""
 
 if sys.platform == "win32":
     import msvcrt
-
-    _LOCKED_BYTE = 1 << 40
-    """Windows stops others from reading a locked byte, so this one lies beyond the end of any file."""
 
     def _lock(descriptor: int, *, shared: bool) -> None:
         position = os.lseek(descriptor, 0, os.SEEK_CUR)
@@ -26,6 +25,22 @@ if sys.platform == "win32":
             msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
         finally:
             os.lseek(descriptor, position, os.SEEK_SET)
+
+elif sys.platform == "linux":
+    import fcntl
+    import struct
+
+    def _lock(descriptor: int, *, shared: bool) -> None:
+        # This kind of lock belongs to the open file, as that of `flock` does, but can cover a single byte.
+        request = struct.pack(
+            "hhqqi0q", fcntl.F_RDLCK if shared else fcntl.F_WRLCK, os.SEEK_SET, _LOCKED_BYTE, 1, 0
+        )
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_OFD_SETLK, request)
+        except OSError as error:
+            if error.errno != errno.EINVAL:  # With this, the kernel has no such locks.
+                raise
+            fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
 
 else:
     import fcntl

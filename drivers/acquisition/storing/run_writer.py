@@ -274,6 +274,8 @@ class RunWriter(Generic[Mark]):
 
     def _reopen(self) -> bool:
         """Open whatever is at the path, and tell whether it could be locked."""
+        if self._syncer:  # It shares the open file, and with that the lock.
+            self._syncer.join()
         with suppress(OSError):
             self._file.close()
         self._file = FileIO(self._where, "a+")

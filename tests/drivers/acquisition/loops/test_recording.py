@@ -5,6 +5,7 @@ import pytest
 
 from support.bench import PATIENCE_S, Bench, assert_same_record
 from tauscope.core.errors import TauscopeError
+from tauscope.core.formats.options import ReadOptions
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition.slot_timing import FreeRunning
 from tauscope.drivers.faults import Fault
@@ -161,3 +162,14 @@ def test_a_new_trigger_level_breaks_the_phase(bench):
     [change] = [event for event in record.provenance.events if "level was changed" in event.text]
     [slot] = record.provenance.phase_breaks
     assert (slot >= change.slot, np.isnan(record.values[change.slot : slot]).all()) == (True, True)
+
+
+def test_a_run_is_unwrapped_again_from_its_raw_column(bench):
+    """A wrong stop frequency spoils the phase, and the readings still hold the truth."""
+    bench.wiring.oscillator = Oscillator(offset=1.3e-8)
+    bench.connect(function="interval", stop_hz="1 MHz")
+    path = bench.take(30).path
+    assert np.ptp(read_record(path).fractional()) == pytest.approx(1e-7, rel=0.01)
+    assert np.abs(read_record(path, ReadOptions(wrap_s=1e-7)).fractional()) == pytest.approx(
+        1.3e-8, abs=2e-10
+    )
