@@ -22,6 +22,7 @@ COMMANDS = {
     "analyze": "print the stability of a file of readings",
     "report": "write a PDF or HTML report on one or more files",
     "acquire": "record a run from a counter, with no screen",
+    "check": "try what the driver assumes on the counter at hand",
     "emulate": "serve an emulated counter on loopback",
     "resolution": "work out a counter's resolution from its data sheet",
 }

@@ -6,10 +6,15 @@ import time
 
 from tauscope.cli.terminal import quantity
 from tauscope.core.errors import InputError
+from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.models import all_models, model_for, model_keys
 from tauscope.drivers.counters.setting import number
+from tauscope.drivers.emulation.quirks import OF_ANY_COUNTER, OF_THE_ADAPTER, Quirk
 
 _LOWEST_HZ, _HIGHEST_HZ = 0.1, 1.3e9
+_LOWEST_BAUD = 300
+_STOP_LEADS_S = 100e-9
+"""With crossing pulses, stop leads by this much at first. The oscillator makes it up in about 5 s."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,12 +43,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     signal.add_argument(
         "--own-reference", action="store_true", help="measure the counter's own reference instead"
     )
+    parser.add_argument(
+        "--crossing-pulses",
+        action="store_true",
+        help="put 1 PPS on input 2 as well, which the start pulses drift across",
+    )
     parser.add_argument("--no-signal", action="store_true", help="leave input 1 unplugged")
     parser.add_argument("--no-reference", action="store_true", help="leave the external reference unplugged")
     parser.add_argument(
         "--speed", type=quantity(), default=1.0, metavar="X", help="run X times faster than real time"
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the noise (default: 0)")
+    parser.add_argument(
+        "--baud", type=int, metavar="N", help="take the time of an RS-232 port at this rate, such as 9600"
+    )
+    parser.add_argument(
+        "--quirk", action="append", default=[], metavar="NAME", help=f"may be repeated. {_quirks_help()}"
+    )
+
+
+def _quirks_help() -> str:
+    families = {model.family: model.quirks for model in all_models()}
+    common = [quirk for quirk in OF_ANY_COUNTER if all(quirk in quirks for quirks in families.values())]
+    groups = {"Any counter": common, "With --prologix": list(OF_THE_ADAPTER)}
+    groups |= {family: [q for q in quirks if q not in common] for family, quirks in families.items()}
+    return " ".join(
+        f"{name}: {', '.join(quirk.name for quirk in quirks)}." for name, quirks in groups.items() if quirks
+    )
+
+
+def _chosen_quirks(args: argparse.Namespace, model: Model) -> list[Quirk]:
+    known = {quirk.name: quirk for quirk in model.quirks}
+    if args.interface == "prologix":
+        known |= {quirk.name: quirk for quirk in OF_THE_ADAPTER}
+    for name in args.quirk:
+        if name not in known:
+            raise InputError(f"This emulator has no quirk {name!r}: use one of {', '.join(known)}.")
+    return [known[name] for name in args.quirk]
 
 
 def run(args: argparse.Namespace) -> int:
@@ -62,16 +98,24 @@ def run(args: argparse.Namespace) -> int:
         not args.no_signal,
         not args.no_reference,
     )
+    if args.crossing_pulses:
+        wiring.stop_hz, wiring.delay_s = 1.0, -_STOP_LEADS_S
+    if args.baud is not None and args.baud < _LOWEST_BAUD:
+        raise InputError(f"The baud rate can't be {args.baud}: use {_LOWEST_BAUD} or more.")
     model = model_for(args.counter, talk_only=args.interface == "talk-only")
     instrument = model.emulator(wiring, Clock(args.speed), args.seed)
     if args.gate is not None:
         instrument.set_gate(number(model.settings_by_name["gate_s"].check(args.gate)))
+    for quirk in (quirks := _chosen_quirks(args, model)):
+        instrument.turn_on(quirk)
     interface: Interface = "talk-only" if model.talk_only else args.interface or "direct"
-    with Server(make_port(instrument, interface), args.port) as server:
+    with Server(make_port(instrument, interface, args.baud), args.port) as server:
         print(server.resource, flush=True)
         where = f" at GPIB address {instrument.GPIB_ADDRESS}" if args.interface == "prologix" else ""
         try:
             print(f"Emulating the {model.name}{where}. Ctrl-C ends it.", file=sys.stderr, flush=True)
+            for quirk in quirks:
+                print(f"Quirk: {quirk.help}", file=sys.stderr, flush=True)
             while True:
                 time.sleep(3600)
         except KeyboardInterrupt:

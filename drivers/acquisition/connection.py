@@ -136,12 +136,21 @@ class Connection:
     def recover(self) -> None:
         """Apply the cure that the last fault called for. The run's settings are restored, never changed."""
         if self.needs >= Cure.RESTORE:
-            self._get_in_step()
+            self._cure_link()
             self.driver.prepare(self.values)
             self._verify(self.values, self.driver.read_settings())
         elif self.needs == Cure.ABORT:
             self.driver.abort()
         self.needs = Cure.NONE
+
+    def get_in_step(self) -> None:
+        """Make sure that the counter answers, with no old reply on its way. A lost link is opened again."""
+        try:
+            self._cure_link()
+        except LinkFault:
+            self.needs = Cure.REOPEN
+            self._cure_link()
+        self.needs = min(self.needs, Cure.RESTORE)
 
     def end_run(self) -> None:
         """Abort the reading under way. This waits for no reply."""
@@ -189,7 +198,7 @@ class Connection:
         """Ask an emulator how many times faster than real time its clock runs."""
         return self.driver.numbers("SIM:SPEED?")[0] if isinstance(self.driver, Dialogue) else 1.0
 
-    def _get_in_step(self) -> None:
+    def _cure_link(self) -> None:
         if self.needs == Cure.REOPEN:
             self.link.close()
             self.driver.link = self._open(self.model, _REOPEN_S)
@@ -210,7 +219,7 @@ class Connection:
     def _send(self, wanted: dict[str, Value], *, prepare: bool) -> None:
         for last_try in (False, True):  # The link may have dropped, or the counter restarted, while idle.
             try:
-                self._get_in_step()
+                self._cure_link()
                 self.needs = Cure.RESTORE  # This stays if sending fails.
                 self._send_once(wanted, prepare)
                 self.needs = Cure.NONE

@@ -27,8 +27,12 @@ def obstacle(status: Status) -> str | None:
     """Say why this counter can't be identified now, or return None if it can."""
     if status.running:
         return "This counter is taking a run: stop it first."
-    if status.state != "ready":
+    if not status.connected:
         return "Connect a counter first."
+    if status.state != "ready":
+        return (
+            f"This counter is {'warming up' if status.state == 'warming' else status.state}: stop it first."
+        )
     if status.talk_only:
         return "A talk-only port can't set the gate: connect this counter by GPIB."
     return None

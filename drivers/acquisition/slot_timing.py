@@ -183,11 +183,11 @@ class FreeRunning(Timing):
 
     def place(self, reading: Decimal, observed: Observed, after_fault: bool) -> tuple[int, float]:
         slack_s = SLACK_S * self._clock.speed
-        time_s = self._opened_s(observed, slack_s)
         if len(self._steps_s) < _STEPS_FOR_PACE:
             self._margin_s, self._wait = _MARGIN_S, None
             if reading > 0:
                 self._signal_hz = float(reading if self._leg.header.unit == "Hz" else 1 / reading)
+        time_s = self._opened_s(observed, slack_s)
         if not self._leg.readings:
             self._last_s = time_s
             return 0, time_s
@@ -217,7 +217,8 @@ class FreeRunning(Timing):
         asked_s, armed_s = observed.armed_s
         if self._typical_s and armed_s - asked_s > self._typical_s + slack_s:
             raise Fault(_BUSY)
-        waited = self._external or busy_s - asked_s > self._longest_step_s(observed, slack_s)
+        on_an_edge = self._external or self._edges_s > _EDGE_PERIODS * slack_s
+        waited = on_an_edge or busy_s - asked_s > self._longest_step_s(observed, slack_s)
         return max(asked_s, busy_s - gate_s) if waited else asked_s
 
     def _longest_step_s(self, observed: Observed, slack_s: float) -> float:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import Estimator
@@ -10,6 +11,7 @@ from tauscope.core.resolution.datasheets import DataSheet
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver, StreamedDriver
 from tauscope.drivers.counters.setting import Setting, Value, Values
+from tauscope.drivers.counters.trial import Assumption
 from tauscope.drivers.emulation.base import Instrument, Wiring
 from tauscope.drivers.emulation.quirks import Quirk
 
@@ -52,6 +54,8 @@ class Model:
     or period reading, and the reason in plain words."""
     sheet: DataSheet
     driver: type[PolledDriver] | type[BufferedDriver] | type[StreamedDriver]
+    assumptions: tuple[Assumption[Any], ...]
+    """The driver takes these for granted, and `tauscope check` tries them in this order."""
     emulator: Callable[[Wiring, Clock, int], Instrument]
     """The last argument is the seed of the emulator's own noise."""
     quirks: tuple[Quirk, ...]

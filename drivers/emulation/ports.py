@@ -186,20 +186,20 @@ class AR488Port(PrologixPort):
     """
 
     VERSION = "AR488 GPIB controller, ver. 0.51.15, 12/10/2022 (emulated)"
+    RESTART_S = 1.0
     _BUFFER_BYTES, _MODE_S = 64, 0.08
 
     def __init__(self, instrument: Instrument, *others: Instrument) -> None:
         super().__init__(instrument, *others)
         self.settings["savecfg"] = 0
         self._stored = dict(self.settings)
-        self.restart_s = 1.0
         self.lost_bytes = 0
         """This counts the bytes that didn't fit in the buffer."""
         self._starting_until_s = self._busy_until_s = 0.0
 
     def connected(self) -> bytes:
         self.settings = dict(self._stored)
-        self._starting_until_s = self._real_time_after(self.restart_s)
+        self._starting_until_s = self._real_time_after(self.RESTART_S)
         return super().connected()
 
     def feed(self, data: bytes) -> bytes:

@@ -13,6 +13,7 @@ from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters import common_settings as common
 from tauscope.drivers.counters import models
 from tauscope.drivers.counters.base import Batch
+from tauscope.drivers.counters.common_assumptions import JOINED_LINES, SETTINGS_READ_BACK, STEADY_READINGS
 from tauscope.drivers.counters.dialogue import INTEGER, NUMBER, Dialogue
 from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver
 from tauscope.drivers.counters.model import LinkDefaults, Model
@@ -147,6 +148,7 @@ TOY = Model(
     window=lambda values, signal_hz: ("pi", "The toy times two edges: a plain (Π) average."),
     sheet=SHEET,
     driver=ToyDriver,
+    assumptions=(JOINED_LINES, SETTINGS_READ_BACK, STEADY_READINGS),
     emulator=ToyEmulator,
     quirks=OF_ANY_COUNTER,
     print_port=None,

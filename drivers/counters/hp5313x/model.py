@@ -7,6 +7,7 @@ from functools import partial
 from tauscope.core.record import Estimator
 from tauscope.core.resolution.datasheets import Averaging, built_in_sheets
 from tauscope.core.units import format_quantity
+from tauscope.drivers.counters.hp5313x.assumptions import ASSUMPTIONS
 from tauscope.drivers.counters.hp5313x.driver import HP5313xDriver
 from tauscope.drivers.counters.hp5313x.emulator import QUIRKS, HP5313xEmulator
 from tauscope.drivers.counters.hp5313x.print_port import print_port_of
@@ -49,6 +50,7 @@ def _model(key: str) -> Model:
         window=partial(_window, sheet.name, sheet.averaging),
         sheet=sheet,
         driver=HP5313xDriver,
+        assumptions=ASSUMPTIONS,
         emulator=partial(HP5313xEmulator, key),
         quirks=QUIRKS,
         print_port=None,

@@ -9,6 +9,7 @@ from dataclasses import replace
 from tauscope.core.formats.hp5313x_print import parse_print_line
 from tauscope.drivers.counters import common_settings as common
 from tauscope.drivers.counters.base import Batch
+from tauscope.drivers.counters.common_assumptions import PRINTED_LINES
 from tauscope.drivers.counters.driver_kinds import StreamedDriver
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.setting import words
@@ -58,6 +59,7 @@ def print_port_of(counter: Model) -> Model:
             counter.settings_by_name["estimator"],
         ),
         driver=PrintPortDriver,
+        assumptions=(PRINTED_LINES,),
         quirks=(REPLIES_IN_PIECES,),
         print_port=None,
     )

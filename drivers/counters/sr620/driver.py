@@ -33,8 +33,11 @@ _LOCKING_S, _LOCKING_POLL_S = 1.5, 0.1
 """The counter may flag a missing clock while it locks to one. It is given this long."""
 _SLOW_CHARACTER_S = 0.4e-3
 """A link whose characters take longer, as at 19200 baud or less, gets shorter lines."""
-_SLOW_CYCLE_CHARACTERS = 108
-"""A poll, a reading and the status take up to 98 characters in all, and a tenth is kept in hand."""
+_SLOW_CYCLE_CHARACTERS = {"pulses": 108, "computer": 132}
+"""A poll, a reading and the status take up to 98 characters. The computer's own start adds up to 22, and a
+tenth is kept in hand."""
+_LISTEN_EARLY_S = 0.25
+"""To listen for the reply to `MEAS? 0` holds up a shared adapter, so it begins only this long before it."""
 _STILL_MEASURING = (
     "The counter takes no command until its reading ends: wait, give it a signal, or press its RESET key."
 )
@@ -69,7 +72,7 @@ class SR620Driver(PolledDriver):
         self.character_s = 0.0
         """A character takes this long on the link, at most."""
         self._awaiting_reply = False
-        self._reply = ""
+        self._reply, self._listen_from_s = "", 0.0
         self._signed = self._wrong_parity = False
         self._panel: list[str] = []
 
@@ -136,7 +139,7 @@ class SR620Driver(PolledDriver):
             self._panel = [f"{n} {v:g}" for n, v in zip(_PANEL, panel, strict=True) if isinstance(v, float)]
         self._end_other_work()
         self.character_s = character_time_s(self, _SLOW_CHARACTER_S)
-        self.least_period_s = _SLOW_CYCLE_CHARACTERS * self.character_s if self._slow else 0.0
+        self._note_least_period("pulses")
         self.loop_problem = status_loop_problem(self)
         self.can_restart = not self.loop_problem
         self.run_facts = {"read_with": "MEAS? 0"} if self.loop_problem else {}
@@ -152,6 +155,7 @@ class SR620Driver(PolledDriver):
         size, restarts = self.read_back("SIZE?", "AUTM?")
         if restarts or size not in (1, None):
             raise CounterFault("The counter doesn't take single readings when told to.")
+        self._note_least_period(str(values["pacing"]))
         self._signed, self._wrong_parity = _is_signed(values), False
         if self._signed:
             self.run_facts["interval_arming"] = "signed"
@@ -163,7 +167,9 @@ class SR620Driver(PolledDriver):
         if not self.loop_problem:
             return _idle(self.ask(_START, REGISTER)[1])
         self.link.write("MEAS? 0")
-        self._awaiting_reply = True
+        timed = self._sent["function"] != "interval" and self._sent["arming"] == "timed"
+        gate_s = number(self._sent["gate_s"]) if timed else 0.0
+        self._awaiting_reply, self._listen_from_s = True, self.timer.now() + gate_s - _LISTEN_EARLY_S
         return False
 
     def ready(self) -> bool:
@@ -172,7 +178,7 @@ class SR620Driver(PolledDriver):
             return False
         if not self.loop_problem:
             return _idle(self.ask("*STB? 0", REGISTER)[1])
-        if (reply := self.link.listen()) is not None:
+        if self.timer.now() >= self._listen_from_s and (reply := self.link.listen()) is not None:
             self._awaiting_reply, self._reply = False, reply.strip()
         return not self._awaiting_reply
 
@@ -226,6 +232,9 @@ class SR620Driver(PolledDriver):
     @property
     def _slow(self) -> bool:
         return self.character_s > _SLOW_CHARACTER_S
+
+    def _note_least_period(self, pacing: str) -> None:
+        self.least_period_s = _SLOW_CYCLE_CHARACTERS[pacing] * self.character_s if self._slow else 0.0
 
     def _end_other_work(self) -> None:
         """End free running, scans and autoprint. A reset would too, but also wipes the operator's set-up."""

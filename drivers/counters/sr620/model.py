@@ -6,6 +6,7 @@ from tauscope.core.record import Estimator
 from tauscope.core.resolution.datasheets import built_in_sheets
 from tauscope.drivers.counters.model import LinkDefaults, Model
 from tauscope.drivers.counters.setting import Values
+from tauscope.drivers.counters.sr620.assumptions import ASSUMPTIONS
 from tauscope.drivers.counters.sr620.driver import SR620Driver
 from tauscope.drivers.counters.sr620.emulator import QUIRKS, SR620Emulator
 from tauscope.drivers.counters.sr620.settings import SETTINGS
@@ -27,6 +28,7 @@ SR620 = Model(
     window=_window,
     sheet=built_in_sheets()["sr620"],
     driver=SR620Driver,
+    assumptions=ASSUMPTIONS,
     emulator=SR620Emulator,
     quirks=QUIRKS,
     print_port=None,

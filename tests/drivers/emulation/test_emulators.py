@@ -16,7 +16,7 @@ from tauscope.core.formats.hp5313x_print import parse_print_line
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.emulation.base import Wiring
-from tauscope.drivers.emulation.ports import make_port
+from tauscope.drivers.emulation.ports import AR488Port, make_port
 from tauscope.drivers.emulation.server import Server
 from tauscope.drivers.simulation.oscillator import Oscillator
 
@@ -193,3 +193,37 @@ def test_triggers_and_interval_commands():
     assert bus("*DDT #15READ?;*TRG") == ""
     assert (float(bus.wait(1)), bus("*ESR?")) == (pytest.approx(10_000_010), "+0")
     assert Bus("sr620")("*TRG;*STB? 0") == "0"
+
+
+def test_5313x_auto_level_runs_at_each_init_but_not_when_it_runs_freely():
+    bus = Bus("53132a")
+    bus(":EVEN:LEV:AUTO ON")
+    for _ in range(2):
+        assert (bus(":READ:FREQ?"), bus.wait(0.6), bool(bus.wait(0.03))) == ("", "", True)
+    assert (bus(":INIT:CONT ON;:FETC?"), bool(bus.wait(0.13))) == ("", True)
+
+
+def test_a_reading_is_noted_once_with_its_time_and_only_if_it_is_sent():
+    bus = Bus("sr620")
+    for _ in range(3):
+        bus("STRT"), bus.wait(2)
+    text = bus("XAVG?;XAVG?").partition(";")[0]
+    assert list(bus.instrument.sent) == [(3, 4.0, text)]
+
+
+def test_each_character_takes_its_time_at_9600_baud():
+    bus = Bus("sr620")
+    port = make_port(bus.instrument, "direct", 9600)
+    reply = b"".join(port.pieces(port.feed(b"*IDN?\n")))
+    assert bus.clock.now() == pytest.approx((6 + len(reply)) * 1.146e-3, rel=1e-3)
+
+
+def test_an_ar488_restarts_overflows_and_writes_its_eeprom(monkeypatch):
+    port = AR488Port(Bus("53132a").instrument)
+    port.connected()
+    assert port.feed(b"++ver\n") == b""
+    monkeypatch.setattr(AR488Port, "RESTART_S", 0)
+    port.connected()
+    assert port.feed(b"++savecfg 0\n++ver\n").startswith(b"AR488")
+    port.feed(b"++mode 1\n" + 10 * b"++auto 0\n")
+    assert (port.eeprom_writes, port.lost_bytes) == (1, 90 - 64)

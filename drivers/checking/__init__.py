@@ -1,0 +1,1 @@
+"""The check tries what a driver assumes on the counter at hand, and keeps a transcript to replay."""

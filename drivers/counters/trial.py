@@ -1,0 +1,130 @@
+"""With these, `tauscope check` tries each assumption of a driver on a real counter."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import Enum
+from typing import Generic, NamedTuple, TypeVar
+
+from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver, StreamedDriver
+from tauscope.drivers.counters.setting import Setting, Value, Values, number
+from tauscope.drivers.faults import NoSignal
+
+AnyDriver = PolledDriver | BufferedDriver | StreamedDriver
+_Driver = TypeVar("_Driver", bound=AnyDriver)
+
+_PATIENCE_S = 4.0
+"""A reading may take this long beyond its gate. The check needs a signal of 1 Hz or more."""
+_SHORTEST_POLL_S, _POLL_SHARE, _BUFFER_POLL_S = 0.002, 1 / 4, 0.02
+"""The check polls as a run does, so that it measures a run's dead time."""
+
+
+class Grade(Enum):
+    """An assumption gets one of these grades. The value is the word to show."""
+
+    HELD = "held"
+    WORKED_AROUND = "worked around"
+    """It doesn't hold, but the driver notices that, and has another way."""
+    FAILED = "FAILED"
+    NOT_TRIED = "not tried"
+
+
+class Graded(NamedTuple):
+    """This is how an assumption fared, and what was seen."""
+
+    outcome: Grade
+    detail: str = ""
+
+
+class TakenReadings(NamedTuple):
+    """These readings were taken one after another."""
+
+    readings: list[Decimal]
+    period_s: float
+    """This is the mean time from one to the next."""
+
+
+class Trial(Generic[_Driver]):
+    """This is the counter at hand. It has a driver of its own, and the operator's settings to start from."""
+
+    def __init__(self, driver: _Driver, settings: tuple[Setting, ...], values: Values) -> None:
+        self.driver, self.timer, self.values = driver, driver.timer, values
+        self.settings = {setting.name: setting for setting in settings}
+        self.dead_time_s: float | None = None
+        self.period_s: float | None = None
+        """This is the time from one reading to the next, at the gate that the dead time was measured at."""
+
+    def offers(self, name: str, choice: Value) -> bool:
+        """Tell whether the model has this choice for this setting."""
+        return name in self.settings and choice in self.settings[name].choices
+
+    def counting(self, **changes: Value) -> dict[str, Value]:
+        """Return the operator's settings for frequency with a timed gate, with these changes."""
+        return {**self.values, "function": "frequency", "arming": "timed", **changes}
+
+    def take(self, count: int, values: Values) -> TakenReadings:
+        """Take two or more readings with these settings, or raise a `Fault`."""
+        driver: AnyDriver = self.driver
+        driver.prepare(values)
+        timed = values["function"] != "interval" and values["arming"] == "timed"
+        gate_s = number(values["gate_s"]) if timed else 0.0
+        if isinstance(driver, PolledDriver):
+            return self._poll(driver, count, gate_s)
+        if isinstance(driver, BufferedDriver):
+            return self._empty_buffer(driver, count, values)
+        raise TypeError("A talk-only counter can't be told to take readings.")
+
+    def await_reading(self, driver: PolledDriver, due_s: float) -> float:
+        """Poll from `due_s` on, and return when the reading was first seen to be ready."""
+        timer = self.timer
+        timer.sleep(due_s - timer.now())
+        while not driver.ready():
+            if (late_s := timer.now() - due_s) > _PATIENCE_S:
+                raise NoSignal(driver.why_waiting())
+            timer.sleep(max(late_s * _POLL_SHARE, _SHORTEST_POLL_S))
+        return timer.now()
+
+    def _poll(self, driver: PolledDriver, count: int, gate_s: float) -> TakenReadings:
+        readings, times_s = [], []
+        begun_s: float | None = None
+        for n in range(count):
+            if begun_s is None:
+                begun_s = self.timer.now()
+                driver.start()
+            due_s = begun_s + max(gate_s + driver.OVERHEAD_S, driver.STALE_READY_S)
+            times_s.append(self.await_reading(driver, due_s))
+            restart = driver.can_restart and n < count - 1
+            begun_s = self.timer.now() if restart else None
+            readings.append(driver.fetch(restart)[0])
+        return TakenReadings(readings, (times_s[-1] - times_s[0]) / (count - 1))
+
+    def _empty_buffer(self, driver: BufferedDriver, count: int, values: Values) -> TakenReadings:
+        readings: list[Decimal] = []
+        period_s = driver.period_s(values)
+        driver.start()
+        deadline_s = self.timer.now() + count * period_s + _PATIENCE_S
+        while len(readings) < count:
+            if self.timer.now() > deadline_s:
+                raise NoSignal(driver.why_waiting())
+            self.timer.sleep(max(period_s, _BUFFER_POLL_S))
+            readings += driver.fetch().readings
+        driver.abort()
+        return TakenReadings(readings, period_s)
+
+
+@dataclass(frozen=True)
+class Assumption(Generic[_Driver]):
+    """A driver takes this for granted. A `Fault` in `test` means that it failed, but `NoSignal` does not."""
+
+    text: str
+    test: Callable[[Trial[_Driver]], Graded]
+
+
+def held_if(holds: bool, detail: str = "") -> Graded:
+    """Return the grade of an assumption that the driver can't do without."""
+    return Graded(Grade.HELD if holds else Grade.FAILED, detail)
+
+
+def worked_around_if(broken: object, other_way: str) -> Graded:
+    """Return the grade of an assumption that the driver can do without."""
+    return Graded(Grade.WORKED_AROUND, other_way) if broken else Graded(Grade.HELD)

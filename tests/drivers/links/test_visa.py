@@ -1,0 +1,60 @@
+"""A bus link under a vendor's VISA, and under PyVISA-py."""
+
+from types import SimpleNamespace
+from unittest.mock import Mock, create_autospec
+
+import pytest
+from pyvisa import VisaIOError
+from pyvisa.constants import StatusCode
+from pyvisa_py.highlevel import PyVisaLibrary
+from pyvisa_py.protocols import hislip, vxi11
+
+from support.bench import Bench, GpibCard
+from tauscope.drivers.faults import LinkFault
+from tauscope.drivers.links.visa import BusLink
+
+
+@pytest.mark.parametrize("pause_s", [0.35, 0.7, 1.5])
+def test_a_reply_that_pauses_comes_whole(pause_s):
+    with Bench("53132a", "gpib", quirks=["replies-in-pieces"]) as bench:
+        bench.connect(gate_s=10)
+        bench.after(25, lambda: setattr(bench.instrument, "reply_pause_s", pause_s))
+        record = bench.check_truth(bench.take(8))
+        assert record.readings == 8
+        assert not bench.told("Garbled")
+        # A pause that Stop could not wait out costs one reading, and never another.
+        assert record.gaps == (1 if pause_s > 1 else 0)
+
+
+def test_usb_under_pyvisa_py_has_no_device_clear(monkeypatch):
+    def unsupported(_):
+        raise VisaIOError(StatusCode.error_nonsupported_operation)
+
+    monkeypatch.setattr(GpibCard, "clear", unsupported)
+    with Bench("53132a", "gpib") as bench:
+        bench.resource = "USB0::0x0957::0x1907::MY1234::INSTR"
+        bench.connect(gate_s=0.1)
+        assert bench.check_truth(bench.take(3)).readings == 3
+
+
+def test_any_error_of_a_back_end_is_a_lost_link():
+    library = Mock(**{"write.side_effect": Exception("no listeners")})
+    link = BusLink(SimpleNamespace(visalib=library, session=1), "GPIB0::3::INSTR", lambda: None)
+    with pytest.raises(LinkFault, match="no listeners"):
+        link.write("*IDN?")
+
+
+@pytest.mark.parametrize(
+    ("interface", "method"),
+    [
+        (lambda: create_autospec(vxi11.CoreClient, instance=True), "device_local"),
+        (lambda: create_autospec(hislip.Instrument, instance=True), "async_remote_local_control"),
+        (lambda: Mock(spec=["ibloc"]), "ibloc"),
+    ],
+)
+def test_go_to_local_under_pyvisa_py(interface, method):
+    library = Mock(spec=PyVisaLibrary)
+    library.sessions = {1: (session := SimpleNamespace(interface=interface(), link=7))}
+    BusLink(SimpleNamespace(visalib=library, session=1), "GPIB0::3::INSTR", lambda: None).local()
+    getattr(session.interface, method).assert_called_once()
+    library.gpib_control_ren.assert_not_called()
