@@ -71,7 +71,7 @@ def replay(path: Path) -> CheckResult:
     """Run the check again, against a transcript. Raise `Departure` if the driver now does anything else."""
     transcript = load_transcript(path)
     model = model_for(transcript.counter, transcript.talk_only)
-    values = model.defaults() | _usable_settings(transcript, path)
+    values = {**model.defaults(), **_usable_settings(transcript, path)}
     player = Player(transcript.steps, transcript.gpib, transcript.speed)
     trial = Trial(model.driver(player, transcript.timeout_s, player), model.settings, values)
     findings = try_assumptions(model, trial, lambda _: None)

@@ -5,7 +5,7 @@ import select
 import socket
 import threading
 import time
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, nullcontext, suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -36,6 +36,7 @@ class SteppedClock(Clock):
         self.time_s = 0.0
         self.utc_offset_s = 1.8e9
         self._actions = []
+        self.before_sleep = lambda: None
 
     def now(self):
         return self.time_s
@@ -45,6 +46,7 @@ class SteppedClock(Clock):
 
     def sleep(self, seconds, stop):
         end_s = self.time_s + max(seconds, 0)
+        self.before_sleep()
         while self._actions and self._actions[0][0] <= end_s:
             at_s, action = self._actions.pop(0)
             self.time_s = max(self.time_s, at_s)
@@ -65,14 +67,27 @@ class FaultyServer(Server):
     tamper = None
     cutting = False
     withholding = False
+    _listening = False
+
+    def catch_up(self):
+        """Wait until all that was sent has been heard, so that a command with no reply is not overtaken."""
+        deadline_s = time.monotonic() + 1
+        with suppress(OSError, ValueError):  # The client has just gone.
+            while (client := self._client) and time.monotonic() < deadline_s:
+                if not (select.select([client], [], [], 0)[0] or self._listening):
+                    return
+                time.sleep(0)
 
     def _accept(self):
         self.withholding = False
         super()._accept()
 
     def _listen(self, client):
-        self.withholding = False
-        super()._listen(client)
+        self.withholding, self._listening = False, True
+        try:
+            super()._listen(client)
+        finally:
+            self._listening = False
 
     def _send(self, data):
         if data and self.tamper:
@@ -215,6 +230,8 @@ class Bench(ExitStack):
         interface = "prologix" if link.startswith("prologix") else "direct"
         self.server = self.enter_context(FaultyServer(make_port(self.instrument, interface, baud)))
         self.resource = self.server.resource
+        if isinstance(self.clock, SteppedClock):
+            self.clock.before_sleep = self.server.catch_up
         if link in ("pty", "prologix-usb"):
             pty = Pty(self.server)
             self.callback(pty.close)
