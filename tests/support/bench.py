@@ -76,7 +76,7 @@ class FaultyServer(Server):
             while (client := self._client) and time.monotonic() < deadline_s:
                 if not (select.select([client], [], [], 0)[0] or self._listening):
                     return
-                time.sleep(0)
+                time.sleep(0.0002)
 
     def _accept(self):
         self.withholding = False
@@ -90,6 +90,7 @@ class FaultyServer(Server):
             self._listening = False
 
     def _send(self, data):
+        self._listening = False
         if data and self.tamper:
             data = self.tamper(data)
             self.withholding = not data.endswith(b"\n")
