@@ -56,7 +56,11 @@ def replacing(path: Path | str) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
-        scratch.replace(path)
+        try:
+            scratch.replace(path)
+        except PermissionError as error:  # Windows refuses while a viewer or a spreadsheet has the file open.
+            advice = "If it is open in another program, close it there and try again."
+            raise TauscopeError(f"Can't replace {path}: {error.strerror or error}. {advice}") from error
     except OSError as error:
         raise TauscopeError(f"Can't write {path}: {error.strerror or error}.") from error
     finally:

@@ -7,15 +7,21 @@ from typing import Any
 from tauscope.gui.plots.kinds import PlotKind
 from tauscope.gui.plots.look import Look, Plotted
 from tauscope.gui.report.svg import INK, WIDTH, Drawing, draw
-from tauscope.gui.widgets.colours import colour_of_run
 
 PRINT_LOOK = Look(INK, WIDTH)
 
 
 def print_drawing(
-    kind: PlotKind[Any], runs: Sequence[tuple[int, object]], look: Look, *, legend: bool = True
+    kind: PlotKind[Any],
+    runs: Sequence[Plotted[object]],
+    look: Look,
+    *,
+    name_runs: bool = True,
+    height_px: int | None = None,
 ) -> Drawing:
-    """Draw each run's (colour number, product), with the layers and the span of `look`."""
-    plotted = [Plotted(colour_of_run(colour), value) for colour, value in runs]
-    chart = kind.chart(plotted, replace(look, ink=INK, width_px=WIDTH))
-    return draw(chart if legend else replace(chart, legend=()), kind.print_height_px)
+    """Draw the runs with the layers and the span of `look`. On paper, no run is selected."""
+    chart = kind.chart(
+        [replace(run, selected=False) for run in runs], replace(look, ink=INK, width_px=WIDTH, on_dark=False)
+    )
+    legend = tuple(group for group in chart.legend if name_runs or not group[0].names_a_run)
+    return draw(replace(chart, legend=legend), height_px or kind.print_height_px)

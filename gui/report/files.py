@@ -11,6 +11,7 @@ from tauscope.core.storage import replacing
 from tauscope.gui.platform_check import require_qt
 from tauscope.gui.report.content import Report, render
 from tauscope.gui.report.svg import Drawing
+from tauscope.gui.state.lab import load_lab
 
 if TYPE_CHECKING:
     from PySide6.QtGui import QImage
@@ -21,6 +22,13 @@ _PNG_SCALE = 3
 def check_report_path(path: Path) -> None:
     if path.suffix.lower() not in (".pdf", ".html", ".htm"):
         raise InputError(f"Can't tell what kind of report {path.name} should be: end it with .pdf or .html.")
+
+
+def check_can_report(report_format: str) -> None:
+    """Raise now whatever would keep a report of this format from being written later."""
+    load_lab()
+    if report_format == "pdf":
+        _start_qt()
 
 
 def write_report(report: Report, path: Path, progress: Progress = lambda _: None) -> None:

@@ -26,6 +26,10 @@ from tauscope.gui.report.svg import FONTS, WIDTH, Drawing
 
 _DPI = 96
 _TOP_PX, _BOTTOM_PX = 56, 72
+_FIRST_PLOT_PX = (120, 340)
+"""The least and the greatest height of the first page's plot."""
+_SPARE_PX = 24
+"""This much of the first page stays free, because a lower plot may need another row of legend."""
 _PAGE_NUMBER_PX = 230
 """The footer keeps this much room for the page number and the mark of simulated data."""
 _TABLE_START_PX = 90
@@ -104,13 +108,30 @@ class _Figures(QPyTextObject):
             QSvgRenderer(self._drawing(text_format).svg.encode()).render(painter, rect)
 
 
-def _lay_out(report: Report, figures: _Figures, page_height: int) -> QTextDocument:
+def _document(html: str, figures: _Figures) -> QTextDocument:
     document = QTextDocument()
     document.documentLayout().registerHandler(QTextFormat.ObjectTypes.ImageObject, figures)
     document.setDefaultFont(_font(12))
     document.setUseDesignMetrics(True)
     document.setDocumentMargin(0)
-    document.setHtml(render(report, figures.place, paged=True))
+    document.setHtml(html)
+    return document
+
+
+def _plot_height_px(report: Report, figures: _Figures, page_height: int) -> int:
+    """The first page's plot takes the room that is left, so that the signature is on that page too."""
+    least_px, most_px = _FIRST_PLOT_PX
+    trial = _document(
+        render(report, figures.place, paged=True, plot_height_px=least_px, first_page_only=True), figures
+    )
+    trial.setTextWidth(WIDTH)
+    spare_px = int(page_height - trial.size().height()) - _SPARE_PX
+    return min(least_px + max(spare_px, 0), most_px)
+
+
+def _lay_out(report: Report, figures: _Figures, page_height: int) -> QTextDocument:
+    height_px = _plot_height_px(report, figures, page_height)
+    document = _document(render(report, figures.place, paged=True, plot_height_px=height_px), figures)
     document.setPageSize(QSizeF(WIDTH, page_height))
     _keep_headings_with_their_text(document, page_height)
     return document

@@ -51,10 +51,11 @@ def draw(chart: Chart, plot_height: int) -> Drawing:
     parts = _axes(chart, frame, y_ticks)
     for series in chart.series:
         parts += _series(series, frame)
+    for flag in chart.flags:
+        parts.append(_marker(flag.marker, frame.x(flag.x), frame.top + _MARKER_PX * 0.7, flag.colour))
     if chart.stamp:
-        parts.append(
-            _text(frame.right - 6, frame.top + 15, chart.stamp, "end", 'font-weight="bold" fill="#b3261e"')
-        )
+        y = frame.bottom - 6 if chart.flags else frame.top + 15
+        parts.append(_text(frame.right - 6, y, chart.stamp, "end", 'font-weight="bold" fill="#b3261e"'))
     placed = flow_legend(chart.legend, WIDTH - 24, _text_width)
     top = frame.bottom + 52
     for key, x, row in placed:
@@ -102,7 +103,7 @@ def _series(series: DataSeries, frame: _Frame) -> list[str]:
         if inside := frame.holds(x, y):
             steps.append(f"{'L' if drawing else 'M'}{frame.x(x):.2f} {frame.y(y):.2f}")
         drawing = inside
-    parts = [_path(steps, series.colour, series.width * 0.8, series.dashes)]
+    parts = [_path(steps, series.colour, series.width * 0.8, series.dashes)] if series.width else []
     for mark in series.marks:
         x = frame.x(mark.x)
         if mark.low is not None and mark.high is not None:
@@ -131,9 +132,10 @@ def _path(steps: Iterable[str], colour: str, width: float, dashes: Dashes = (), 
 
 
 def _marker(marker: Marker, x: float, y: float, colour: str) -> str:
-    corners = "L".join(
-        f"{x + dx * _MARKER_PX:.2f} {y + dy * _MARKER_PX:.2f}" for dx, dy in SHAPES[marker.shape]
-    )
+    size_px = _MARKER_PX * marker.size
+    corners = "L".join(f"{x + dx * size_px:.2f} {y + dy * size_px:.2f}" for dx, dy in SHAPES[marker.shape])
+    if marker.is_ring:
+        return _path([f"M{corners}Z"], colour, 1.3)
     return _path([f"M{corners}Z"], colour, 0.9, fill=colour if marker.filled else "#ffffff")
 
 

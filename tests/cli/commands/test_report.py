@@ -1,8 +1,10 @@
+import csv
 import hashlib
 import json
 import re
 import subprocess
 import sys
+from decimal import Decimal
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -11,7 +13,8 @@ import pytest
 from pypdf import PdfReader
 
 from tauscope.cli.main import main
-from tauscope.drivers import SimulatedRun, Simulation
+from tauscope.core.formats.run_file.contents import RunHeader
+from tauscope.drivers import Run, SimulatedRun, Simulation
 from tauscope.gui.report import pdf
 
 TYPED = "Étalon σ Ω <script>alert(1)</script> {{ 7*7 }} & <img src=x>"
@@ -66,10 +69,10 @@ def test_the_numbers_are_those_of_analyze(qapp, run_file, tmp_path, capsys):
     page, printed = Page(tmp_path / "r.html"), " ".join(pages(tmp_path / "r.pdf"))
     assert len(page.tables) == 3
     for (heading, *rows), curve in zip(page.tables, result["curves"], strict=True):
-        assert heading[5:7] == ["Corrected", "Floor"]
+        assert heading[5:7] == ["Formula", "Floor"]
         for row, point in zip(rows, curve["points"], strict=True):
-            keys = ("tau_s", "n", "value", "low", "high", "corrected")
-            numbers = [None if cell == "–" else float(cell) for cell in row[:6]]
+            keys = ("tau_s", "n", "corrected", "corrected_low", "corrected_high", "value")
+            numbers = [None if cell == "–" else float(cell.lstrip("≤ ")) for cell in row[:6]]
             assert numbers == [pytest.approx(point[key], rel=5e-5, abs=0) for key in keys]
             assert float(row[6].lstrip("* ")) == pytest.approx(point["floor"], rel=5e-3, abs=0)
             assert row[8].startswith(point["label"])
@@ -98,7 +101,7 @@ def test_long_tables_keep_every_row_and_their_headings_and_plots_are_vectors(qap
     assert all("Terms OADEV Low High" in text for text, found in zip(texts, rows, strict=True) if found)
     assert all(f"Page {n} of {len(texts)}" in text for n, text in enumerate(texts, 1))
     assert not any(page.images for page in PdfReader(tmp_path / "r.pdf").pages)
-    assert "Averaging time τ (s)" in texts[0]
+    assert "Averaging time τ (s)" in texts[1]
 
 
 @pytest.mark.parametrize("command", ["analyze", "report"])
@@ -107,7 +110,7 @@ def test_long_tables_keep_every_row_and_their_headings_and_plots_are_vectors(qap
     [
         ("1 2e-11\n10 1e-11", 0, "Pass: margin +"),
         ("1 5e-12", 3, "Fail: margin −"),
-        ("1 d 1e-11", 4, "Not enough"),
+        ("1 d 1e-11", 4, "t tell."),
     ],
 )
 def test_a_mask_sets_the_exit_status(run_file, tmp_path, capsys, command, limits, status, words):
@@ -148,3 +151,65 @@ def test_a_pdf_needs_no_screen(run_file, tmp_path, monkeypatch):
     ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert (ended.returncode, ended.stderr) == (0, "")
     assert "Frequency stability report" in pages(tmp_path / "r.pdf")[0]
+
+
+def unit_file(folder, serial, seed=0):
+    values = 2e-8 + 1e-11 * np.random.default_rng(seed).standard_normal(1500)
+    header = RunHeader(
+        kind="fractional",
+        unit="",
+        period_s=1.0,
+        nominal_hz=1e7,
+        name=serial,
+        device=serial,
+        reference="Maser 2",
+    )
+    run = Run(header, folder / f"{seed}.tsv")
+    for slot, value in enumerate(values.tolist()):
+        run.add(Decimal(repr(value)), slot, utc_s=1_790_000_000 + slot)
+    run.finish()
+    run.wait()
+    return str(run.path)
+
+
+def test_the_first_page_of_one_unit_can_be_filed_by_itself(qapp, tmp_path, capsys):
+    path = unit_file(tmp_path, "SN 0412")
+    limits = [word for k in range(8) for word in ("--limit", f"{2**k}:3e-11")]
+    options = [path, *limits, "--offset-limit", "50ppb", "--drift-limit", "1e-8"]
+    assert main(["analyze", *options, "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)["result"]
+    assert main(["report", *options, "--notes", "A long note. " * 200, "-o", str(tmp_path / "r.pdf")]) == 0
+    first, *rest = pages(tmp_path / "r.pdf")
+    wanted = [
+        "Device SN 0412",
+        "Reference Maser 2",
+        "2026-09-21 14:13:20 UTC to 2026-09-21 14:38:20 UTC",
+        "(k = 2)",
+    ]
+    wanted += [
+        "Drift",
+        "100 s",
+        "OADEV at 128 s",
+        "Drift per day",
+        "Pass",
+        "Decision rule",
+        "Averaging time",
+        "Signed",
+    ]
+    assert [words for words in wanted if words not in first] == []
+    offset, expanded = re.search(r"Offset \+([\d.]+) ppb ± ([\d.]+) ppb", first).groups()
+    assert float(expanded) == pytest.approx(2e9 * result["offset_u"], rel=0.2)
+    assert float(offset) == pytest.approx(1e9 * result["offset"], abs=float(expanded) / 4)
+    assert " ".join(rest).count("A long note.") >= 199
+
+
+def test_the_first_page_of_several_units_is_one_table_and_so_is_the_csv(qapp, tmp_path):
+    serials = [f"SN {number:04}" for number in range(10)]
+    paths = [unit_file(tmp_path, serial, seed) for seed, serial in enumerate(serials)]
+    for name in ("r.pdf", "r.csv"):
+        assert main(["report", *paths, "--limit", "1:5e-12", "-o", str(tmp_path / name)]) == 3
+    first = pages(tmp_path / "r.pdf")[0]
+    assert re.findall(r"SN \d{4}", first) == serials
+    assert len(re.findall(r"Fail −", first)) == 10 and "Signed" in first
+    with (tmp_path / "r.csv").open(encoding="utf-8-sig") as file:
+        assert [row["device"] for row in csv.DictReader(file)] == serials
