@@ -2,11 +2,13 @@ from .acquisition.gate_sweep import identify_counter
 from .acquisition.run import Run
 from .acquisition.session import Session, Status, acquire
 from .acquisition.simulated_run import SimulatedRun
+from .acquisition.storing.interrupted import InterruptedRun, interrupted_run
 from .demo_bench import DemoBench
 from .simulation.simulated_counter import Simulation, paper_effect, simulate
 
 __all__ = [
     "DemoBench",
+    "InterruptedRun",
     "Run",
     "Session",
     "SimulatedRun",
@@ -14,6 +16,7 @@ __all__ = [
     "Status",
     "acquire",
     "identify_counter",
+    "interrupted_run",
     "paper_effect",
     "simulate",
 ]

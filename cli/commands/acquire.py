@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
+from tauscope.cli.options.setup import add_setup_argument, apply_setup, file_unit
 from tauscope.cli.streams import flush_or_drop
 from tauscope.cli.terminal import quantity
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
@@ -49,10 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "With no --count or --duration it runs until Ctrl-C. Every reading is on disk as it arrives."
     )
-    parser.add_argument("--counter", required=True, type=str.lower, choices=model_keys())
+    parser.add_argument("--counter", type=str.lower, choices=model_keys())
     parser.add_argument(
         "--resource",
-        required=True,
         metavar="VISA",
         help="such as GPIB0::16::INSTR; COM3,baud=9600; /dev/ttyUSB0,gpib=3 (a Prologix adapter)",
     )
@@ -70,9 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--compared-with", default="", metavar="TEXT", help="the reference, in your own words"
     )
-    parser.add_argument(
-        "--warm-up", type=quantity("s"), default=0.0, metavar="S", help="wait this long before recording"
-    )
+    parser.add_argument("--warm-up", type=quantity("s"), metavar="S", help="wait this long before recording")
     parser.add_argument(
         "--resume", type=Path, metavar="FILE", help="go on with an interrupted run, after a gap"
     )
@@ -80,6 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--log-traffic", action="store_true", help="put every command and reply in the log file"
     )
+    add_setup_argument(parser)
     group = parser.add_argument_group(
         "settings", "The function is frequency; the rest stay as the counter has them."
     )
@@ -115,9 +114,9 @@ def run(args: argparse.Namespace) -> int:
         if args.log_traffic:
             print(f"Logging to {log}", file=sys.stderr)
     log_traffic(args.log_traffic)
-    settings: dict[str, Any] = {
-        name: getattr(args, name) for name in _options() if getattr(args, name) is not None
-    }
+    setup = apply_setup(args)
+    settings: dict[str, Any] = dict(setup.settings) if setup and not args.resume else {}
+    settings |= {name: getattr(args, name) for name in _options() if getattr(args, name) is not None}
     model = model_for(args.counter)
     if lacking := sorted(settings.keys() - model.settings_by_name.keys()):
         raise InputError(f"The {model.name} has no {_flag(lacking[0])}: leave it out.")
@@ -139,7 +138,8 @@ def run(args: argparse.Namespace) -> int:
                     notes=args.notes,
                     device=args.device,
                     compared_with=args.compared_with,
-                    warm_up_s=args.warm_up,
+                    warm_up_s=args.warm_up or 0.0,
+                    folder=setup.folder if setup else None,
                     resume=args.resume,
                     watch=display.update,
                     **settings,
@@ -152,7 +152,9 @@ def run(args: argparse.Namespace) -> int:
             raise
         _report(taken, display)
     limited = display.limited or args.count is not None or args.duration is not None
-    return _INTERRUPTED if interrupted.is_set() and limited else 0
+    if interrupted.is_set() and limited:
+        return _INTERRUPTED
+    return file_unit(setup, taken) if setup else 0
 
 
 class _Display:
