@@ -1,75 +1,62 @@
-"""The main window: lays the parts out, and keeps them up to date on one timer."""
+"""The main window lays its parts out, and keeps them up to date on one timer."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+import time
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import cast
 
-from PySide6.QtCore import QByteArray, QEvent, QSize, Qt, QTimer
+from PySide6.QtCore import QByteArray, QEvent, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QMainWindow, QMessageBox, QSplitter, QWidget
+from PySide6.QtWidgets import QMainWindow, QMessageBox
 
 from tauscope.core.analysis.limits import Mask, parse_mask
 from tauscope.core.errors import TauscopeError
+from tauscope.core.units import parse_fraction
 from tauscope.drivers.acquisition.run import Run
+from tauscope.drivers.setup_file import Setup
+from tauscope.gui.dialog_keeper import DialogKeeper
+from tauscope.gui.layout import WindowLayout
+from tauscope.gui.memory import Memory
 from tauscope.gui.menus import Menus
 from tauscope.gui.opener import Opener
-from tauscope.gui.panels.counter_list import DEFAULT_COUNTERS, CounterList
-from tauscope.gui.panels.counter_panel import CounterPanel
-from tauscope.gui.panels.run_table import RunsView
+from tauscope.gui.panels.counter_list import CounterList
+from tauscope.gui.panels.counter_panel import CounterPanel, counter_title
+from tauscope.gui.panels.monitor import Monitors
+from tauscope.gui.panels.result_strip import ResultStrip
+from tauscope.gui.panels.run_table import RunTable
+from tauscope.gui.panels.setup_box import SetupBox
 from tauscope.gui.panels.values_table import ValuesView
 from tauscope.gui.plots.panes import PlotPanes
 from tauscope.gui.plots.sigma import SigmaView
 from tauscope.gui.plots.trace import TraceView
+from tauscope.gui.run_watcher import RunWatcher
 from tauscope.gui.simulations import Simulations
 from tauscope.gui.state import preferences
-from tauscope.gui.state.products import ASSESSMENT
+from tauscope.gui.state.products import ASSESSMENT, TRACE
 from tauscope.gui.state.workspace import Entry, Workspace
-from tauscope.gui.widgets.controls import Text, stack
-from tauscope.gui.widgets.pickers import pick_new_file
-from tauscope.gui.widgets.status import Activity, Banner
+from tauscope.gui.unit_tester import UnitTester
+from tauscope.gui.widgets.banner import Banner
+from tauscope.gui.widgets.controls import tab_in_reading_order
+from tauscope.gui.widgets.status import Activity
 from tauscope.gui.widgets.theme import set_theme
 
 _FRAME_MS = 60
-_WINDOW_FRAME = QSize(6, 34)
-
-
-def _split(orientation: Qt.Orientation, parts: dict[QWidget, int]) -> QSplitter:
-    splitter = QSplitter(orientation, childrenCollapsible=False)
-    for part in parts:
-        splitter.addWidget(part)
-    splitter.setSizes(list(parts.values()))
-    return splitter
+_SAVE_EVERY_S = 1.0
 
 
 class MainWindow(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
-        self.setWindowTitle("Tauscope")
         self.setAcceptDrops(True)
         self.preferences, problem = preferences.load()
         set_theme(self.preferences.theme)
-        self.workspace = Workspace()
-        self.banner, self.disk_banner = Banner(), Banner("Save elsewhere…")
-        self.activity = Activity(self.banner)
-        self.opener = Opener(self, self.workspace, self.activity, self.banner, self.preferences)
-        self.counters = CounterList()
-        self.panels = self.counters.panels
-        self.counters.added.connect(self._watch_panel)
-        for counter in DEFAULT_COUNTERS:
-            self.counters.add(counter)
-        self.plots = PlotPanes(self.workspace)
-        self.trace_view = cast(TraceView, self.plots.views["trace"])
-        self.sigma_view = cast(SigmaView, self.plots.views["sigma"])
-        self.runs_view, self.values_view = RunsView(self.workspace), ValuesView(self.workspace)
-        self.simulations = Simulations(self, self.workspace, self.panels, self.activity, self.banner)
         self.question: QMessageBox | None = None
-        self._where = Text(tone="quiet", wrap=False)
-        self._ended: set[Entry] = set()
-        self._closed = False
-        self._lay_out()
-        self.menus = Menus(self, self)
-        self._connect()
+        self._closed = self._cut_off = False
+        self._next_save_s = 0.0
+        self._make_parts()
+        self.dialogs = DialogKeeper(self, self)
+        self.menus = Menus(self, self, self.dialogs)
+        self._connect_parts()
         self._restore()
         if problem:
             self.banner.say(problem, "warning")
@@ -78,129 +65,154 @@ class MainWindow(QMainWindow):
         self._timer.start()
         self.refresh()
 
-    def _lay_out(self) -> None:
-        panes = self.plots.panes
-        plots = _split(Qt.Orientation.Vertical, {panes["readings"]: 2300, panes["stability"]: 4300})
-        lists = _split(Qt.Orientation.Vertical, {self.runs_view: 1500, self.values_view: 5100})
-        columns = _split(Qt.Orientation.Horizontal, {self.counters: 296, plots: 590, lists: 460})
-        columns.setStretchFactor(1, 1)
-        self._splitters = (columns, plots, lists)
-        centre = QWidget()
-        stack(centre, self.disk_banner, self.banner, columns, grows=columns)
-        self.setCentralWidget(centre)
-        self._where.setMinimumWidth(1)
-        self.statusBar().addWidget(self._where, 1)
-        self.statusBar().addPermanentWidget(self.activity)
-        self.resize((self.screen().availableSize() - _WINDOW_FRAME).boundedTo(QSize(1560, 940)))
+    def _make_parts(self) -> None:
+        workspace = self.workspace = Workspace()
+        self.banner = Banner(self)
+        self.activity = Activity(self.banner)
+        self.opener = Opener(self, workspace, self.activity, self.banner, self.preferences)
+        self.counters, self.setup_box = CounterList(self._next_run_number), SetupBox()
+        self.panels = self.counters.panels
+        self.plots, self.monitors = PlotPanes(workspace), Monitors()
+        self.trace_view = cast(TraceView, self.plots.views["trace"])
+        self.sigma_view = cast(SigmaView, self.plots.views["sigma"])
+        self.strip, self.run_table, self.values_view = (
+            ResultStrip(workspace),
+            RunTable(workspace),
+            ValuesView(workspace),
+        )
+        self.simulations = Simulations(self, workspace, self.panels, self.activity, self.banner)
+        self.watcher = RunWatcher(self, workspace, self.counters, self.opener, self.banner, self.activity)
+        self.tester = UnitTester(self.setup_box, self.counters, self.activity)
+        self.memory = Memory(self.preferences, workspace, self.opener, self.watcher)
+        left = (self.counters, self.setup_box)
+        self.arrangement = WindowLayout(
+            self, left, self.strip, self.plots, self.monitors, self.values_view, self.run_table
+        )
 
-    def _connect(self) -> None:
+    def _connect_parts(self) -> None:
         for view in self.plots.views.values():
             view.refused.connect(self.banner.say)
-        self.runs_view.refused.connect(self.banner.say)
-        self.banner.button.clicked.connect(self.banner.dismiss)
-        self.disk_banner.button.clicked.connect(self._choose_rescue)
-        self.runs_view.reread.connect(self.opener.read_again)
-        self.values_view.stat_chosen.connect(self._follow_stat)
-
-    def _follow_stat(self, stat: str) -> None:
-        self.sigma_view.stat = stat
-        self.workspace.touch()
+        self.run_table.refused.connect(self.banner.say)
+        self.run_table.reread.connect(self.opener.read_again)
+        self.run_table.stop_asked.connect(lambda entry: entry.stop())
+        self.strip.details_asked.connect(self.arrangement.show_details)
+        self.counters.added.connect(self._watch_panel)
+        self.counters.rearranged.connect(lambda: tab_in_reading_order(self.arrangement.whole))
+        self.setup_box.load_asked.connect(self.dialogs.load_setup)
+        self.setup_box.save_asked.connect(self.dialogs.save_setup)
+        self.sigma_view.why_asked.connect(self.dialogs.why)
+        self.values_view.point_chosen.connect(self.dialogs.why)
+        self.tester.applied.connect(self._apply_setup)
 
     def _watch_panel(self, panel: CounterPanel) -> None:
-        panel.run_started.connect(lambda run: self._show_run(run, panel))
+        def started(run: Run) -> None:
+            self.watcher.show_run(run, panel)
+            self.tester.watch(run, panel)
 
-    def _show_run(self, run: Run, panel: CounterPanel) -> None:
-        self.workspace.add(run).stop = panel.session.stop
+        panel.run_started.connect(started)
+        panel.check_asked.connect(lambda: self.dialogs.check(panel.session))
+        panel.floor_asked.connect(lambda: self.dialogs.floor(panel.session))
+
+    def _next_run_number(self) -> int:
+        self.preferences.runs_started += 1
+        return self.preferences.runs_started
+
+    def _apply_setup(self, setup: Setup) -> None:
+        self.set_mask(setup.mask, setup.reference_uncertainty)
+        self.menus.subtract_floor.setChecked(True)
+
+    def begin(self, files: Sequence[Path], *, demo: bool) -> None:
+        """Start the demo and open `files`; with neither, open what was on display last time."""
+        if demo:
+            self.simulations.start_demo()
+        elif not files:
+            self.memory.reopen_runs()
+        self.memory.offer_interrupted_runs()
+        self.open_files(files)
 
     def open_files(self, paths: Iterable[Path]) -> None:
         self.opener.open_all(paths)
 
-    def set_mask(self, mask: Mask | None) -> None:
-        self.workspace.ask(mask=mask)
-        if mask:
-            self.sigma_view.stats[mask.stat].setChecked(True)
+    def set_mask(self, mask: Mask | None, reference_u: float | None = None) -> None:
+        """Judge every run by `mask`, and show the statistic that it judges."""
+        self.workspace.ask(mask=mask, reference_u=reference_u)
+        if mask and mask.limits:
+            self.sigma_view.stat.select(mask.stat)
 
     def refresh(self) -> None:
-        """One frame."""
+        """Draw one frame."""
         for panel in self.panels:
             panel.refresh()
-        self._watch_runs()
+        self._refresh_monitors()
+        self.watcher.refresh()
+        self.tester.refresh()
         changes = self.workspace.tick()
         if changes.runs:
-            self.runs_view.rebuild()
+            self.run_table.rebuild()
+            self.arrangement.fit_run_table()
         if ASSESSMENT in changes.products:
-            self.values_view.refresh()
+            self.strip.refresh()
+            self.dialogs.follow_selection()
+            if self.values_view.isVisible():
+                self.values_view.refresh()
+        if changes.products & {ASSESSMENT, TRACE}:
+            self.run_table.refresh()
         self.plots.refresh(changes)
-        self.runs_view.refresh()
         self.activity.refresh(self.workspace.waiting, self.workspace.cancel_analyses)
-        entry = self.workspace.selected
-        where = str(entry.path) if entry and entry.path else ""
-        self._where.say(f"Saving to {where}" if entry and entry.live else where, "quiet")
+        self.banner.float_over(self.arrangement.under_banner())
         self.setWindowTitle("Tauscope (demo: simulated counters)" if self.simulations.in_demo else "Tauscope")
+        if time.monotonic() > self._next_save_s and not self._closed:
+            self._next_save_s = time.monotonic() + _SAVE_EVERY_S
+            self._remember()
+            self.memory.save_soon()
 
-    def _watch_runs(self) -> None:
-        entries = self.workspace.entries
-        self._ended.intersection_update(entries)
-        for entry in [e for e in entries if e.run and e.run.finished and e not in self._ended]:
-            self._ended.add(entry)
-            if entry.run and entry.run.failure:
-                self.banner.say(f"{entry.name} has ended: {entry.run.failure}")
-            if entry.raw is None:
-                self.workspace.remove(entry)
-            elif entry.path:
-                self.opener.note_recent(entry.path)
-        self.disk_banner.setVisible(bool(failed := self._unsaved()))
-        if failed:
-            self.disk_banner.text.say(
-                f"{failed[0].disk_error} Readings are held in memory until you save them.", "error"
-            )
-
-    def _unsaved(self) -> list[Run]:
-        return [entry.run for entry in self.workspace.entries if entry.run and entry.unsaved]
-
-    def _choose_rescue(self) -> None:
-        if failed := self._unsaved():
-            run = failed[0]
-            pick_new_file(
-                self, "Save the run elsewhere", Path.home() / run.path.name, lambda p: self.rescue(run, p)
-            )
-
-    def rescue(self, run: Run, path: Path) -> None:
-        self.activity.run(f"Saving {path.name}", lambda _: run.save_as(path)).done.connect(self._rescued)
-
-    def _rescued(self) -> None:
-        self.workspace.touch()
-        for entry in self.workspace.entries:
-            if entry.run and not entry.unsaved:
-                with suppress(TauscopeError):
-                    entry.change()  # Its name and edits follow it.
+    def _refresh_monitors(self) -> None:
+        statuses = [(panel.session, panel.session.status()) for panel in self.panels]
+        watched = [
+            (counter_title(status), status, session.time_left_s() if status.state == "warming" else None)
+            for session, status in statuses
+            if status.state in ("monitoring", "warming")
+        ]
+        self.arrangement.show_monitors(bool(watched))
+        self.monitors.show_all(watched)
 
     def _restore(self) -> None:
         saved = self.preferences
         self.restoreGeometry(QByteArray.fromBase64(saved.geometry.encode()))
-        for splitter, state in zip(self._splitters, saved.splitters, strict=False):
-            splitter.restoreState(QByteArray.fromBase64(state.encode()))
-        for view in self.plots.views.values():
-            view.restore(saved)
-        for panel in self.panels:
-            panel.restore(saved.panels)
+        self.counters.restore(saved.panels)
+        self.arrangement.restore(saved)
+        self.plots.restore(saved)
+        self.menus.subtract_floor.setChecked("no_floor" not in saved.switches)
+        if saved.setup:
+            self.tester.load(Path(saved.setup))
         try:
-            self.set_mask(parse_mask(saved.mask) if saved.mask else None)
+            reference_u = parse_fraction(saved.reference_uncertainty) if saved.reference_uncertainty else None
+            if not self.tester.setup:
+                self.workspace.ask(
+                    mask=parse_mask(saved.mask) if saved.mask else None, reference_u=reference_u
+                )
         except TauscopeError as error:
             self.banner.say(f"The saved limits can't be used. {error}", "warning")
+        self._remember()
+        self.memory.settle()
 
     def _remember(self) -> None:
-        saved, mask = self.preferences, self.workspace.request.mask
+        saved, request, in_demo = self.preferences, self.workspace.request, self.simulations.in_demo
         saved.geometry = self.saveGeometry().toBase64().toStdString()
-        saved.splitters = [splitter.saveState().toBase64().toStdString() for splitter in self._splitters]
-        saved.mask = mask.text() if mask else ""
-        for view in self.plots.views.values():
-            view.remember(saved)
-        if not self.simulations.in_demo:  # The demo's addresses and runs mean nothing next time.
-            saved.open_files = [str(entry.path) for entry in self.workspace.shown if entry.path and entry.raw]
-            for panel in self.panels:
-                panel.remember(saved.panels)
-        preferences.save(saved)
+        saved.mask = request.mask.text() if request.mask else ""
+        saved.reference_uncertainty = "" if request.reference_u is None else repr(request.reference_u)
+        saved.setup = str(self.tester.path or "")
+        saved.set_switch("no_floor", not request.subtract_floor)
+        self.arrangement.remember(saved)
+        self.plots.remember(saved)
+
+        def is_worth_keeping(entry: Entry) -> bool:
+            """The demo's runs, like its addresses, mean nothing next time."""
+            return not (in_demo and entry.run and entry.run.header.simulated)
+
+        saved.runs = self.memory.runs(is_worth_keeping)
+        if not in_demo:
+            saved.panels = self.counters.saved()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
@@ -216,10 +228,15 @@ class MainWindow(QMainWindow):
             self.workspace.touch()
 
     def acquiring(self) -> bool:
-        return any(entry.live for entry in self.workspace.entries) or self.menus.identifying
+        counters_busy = any(panel.session.status().busy for panel in self.panels)
+        return (
+            counters_busy
+            or any(entry.live for entry in self.workspace.entries)
+            or self.dialogs.using_a_counter
+        )
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self._closed or not (self.acquiring() or self._unsaved()):
+        if self._closed or not (self.acquiring() or self.watcher.unsaved()):
             self._shut_down()
             return
         event.ignore()
@@ -227,16 +244,16 @@ class MainWindow(QMainWindow):
             self._ask_before_closing()
 
     def _ask_before_closing(self) -> None:
-        unsaved = bool(self._unsaved())
+        unsaved = bool(self.watcher.unsaved())
         text = (
-            "Some readings are in memory only, because the disk failed. Closing now loses them."
+            "Some readings are in memory only, because the disk failed. Closing now may lose them."
             if unsaved
             else "A run is in progress. Its readings so far are safe in its file."
         )
         box = self.question = QMessageBox(QMessageBox.Icon.Question, "Close Tauscope?", text, parent=self)
         box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         leave = box.addButton(
-            "Lose them and close" if unsaved else "Stop and close", QMessageBox.ButtonRole.AcceptRole
+            "Close anyway" if unsaved else "Stop and close", QMessageBox.ButtonRole.AcceptRole
         )
         box.setDefaultButton(box.addButton("Stay open", QMessageBox.ButtonRole.RejectRole))
 
@@ -254,7 +271,11 @@ class MainWindow(QMainWindow):
         self.close()
 
     def close_soon(self) -> None:
-        """`close_now` for a signal handler, which may have interrupted a frame."""
+        """Close from a signal handler, which may have interrupted a frame.
+
+        The operator didn't end the runs, so the next start offers to go on with them.
+        """
+        self._cut_off = True
         QTimer.singleShot(0, self.close_now)
 
     def _shut_down(self) -> None:
@@ -262,13 +283,12 @@ class MainWindow(QMainWindow):
             return
         self._closed = True
         self._timer.stop()
-        self.menus.close_dialogs(but=self.question)
+        self.dialogs.close_all(but=self.question)
         self.activity.cancel_all()
-        for panel in self.panels:
-            panel.session.disconnect()  # Both at once; then wait for each.
-        for panel in self.panels:
-            panel.session.close()
-        with suppress(TauscopeError):  # Nobody is left to tell, and no reading depends on it.
-            self._remember()
+        if not self._cut_off:
+            self.watcher.forget_addresses()
+        self._remember()
+        self.counters.close_sessions()
+        self.memory.save_now()
         self.simulations.close()
         self.workspace.close()

@@ -3,17 +3,21 @@
 from typing import Protocol
 
 from tauscope.core.analysis.limits import Mask
+from tauscope.gui.layout import WindowLayout
 from tauscope.gui.opener import Opener
 from tauscope.gui.panels.counter_list import CounterList
 from tauscope.gui.panels.counter_panel import CounterPanel
-from tauscope.gui.panels.run_table import RunsView
+from tauscope.gui.panels.run_table import RunTable
+from tauscope.gui.panels.setup_box import SetupBox
 from tauscope.gui.panels.values_table import ValuesView
 from tauscope.gui.plots.panes import PlotPanes
 from tauscope.gui.plots.sigma import SigmaView
 from tauscope.gui.plots.trace import TraceView
+from tauscope.gui.run_watcher import RunWatcher
 from tauscope.gui.simulations import Simulations
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Workspace
+from tauscope.gui.unit_tester import UnitTester
 from tauscope.gui.widgets.status import Activity, Banner
 
 
@@ -24,12 +28,16 @@ class Parts(Protocol):
     activity: Activity
     opener: Opener
     simulations: Simulations
+    watcher: RunWatcher
+    tester: UnitTester
+    arrangement: WindowLayout
     counters: CounterList
     panels: list[CounterPanel]
+    setup_box: SetupBox
     plots: PlotPanes
     trace_view: TraceView
     sigma_view: SigmaView
-    runs_view: RunsView
+    run_table: RunTable
     values_view: ValuesView
 
-    def set_mask(self, mask: Mask | None) -> None: ...
+    def set_mask(self, mask: Mask | None, reference_u: float | None = None) -> None: ...

@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from tauscope.drivers.demo_bench import DemoBench
 
 _PAPER = (
-    "The paper's effect, on one simulated oscillator: the Allan formula on the Π counter's readings follows "
-    "the true ADEV. On the Λ counter's it starts on the true MDEV, and nears the true ADEV only at long τ."
+    "The paper's effect, on one simulated oscillator. The Allan formula on the Π counter's readings follows "
+    "the true ADEV. On the Λ counter's (hollow markers) it starts on the true MDEV, and nears the true ADEV "
+    "only at long τ. Corrected (filled markers), it follows the true ADEV too."
 )
 
 
@@ -62,9 +63,10 @@ class Simulations(QObject):
         free = [panel for panel in emulated if panel.session.status().state == "disconnected"]
         if not free:
             self._banner.say(
-                "Both panels are in use: disconnect a counter to make room for the demo.", "warning"
+                f"The demo needs a free panel: add or disconnect one of {', '.join(resources)}.", "warning"
             )
         for panel in free:
+            panel.unfold()
             panel.address.setEditText(resources[panel.counter])
             panel.session.connect(resources[panel.counter])
             panel.session.configure(**self.bench.settings[panel.counter])
@@ -88,7 +90,7 @@ class Simulations(QObject):
                 self._workspace.remove(entry)
         pi, triangular, truth = records  # The truth goes first, so that it is drawn underneath.
         self._paper = [self._workspace.add(record) for record in (truth, pi, triangular)]
-        self._banner.say(_PAPER, "good")
+        self._banner.say(_PAPER, "quiet", about=self)
 
     def close(self) -> None:
         """End the simulated runs and the emulators."""

@@ -50,10 +50,8 @@ def open_window(files: Sequence[Path], *, demo: bool) -> int:
         window.close_soon()
 
     with when_told_to_end(end):
-        if demo:
-            window.simulations.start_demo()
         window.show()
-        window.open_files(files if files or demo else map(Path, window.preferences.open_files))
+        window.begin(files, demo=demo)
         status = application.exec()
         window.close_now()
         # Nobody was asked where to save what the disk refused.

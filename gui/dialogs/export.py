@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Qt, QUrl
+from PySide6.QtCore import QSignalBlocker, Qt, QUrl
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import (
     QDialog,
@@ -23,23 +23,28 @@ from tauscope.core.errors import InputError, Progress
 from tauscope.core.formats import export
 from tauscope.core.storage import runs_folder
 from tauscope.gui.plots.kinds import plot_kinds
+from tauscope.gui.plots.look import Plotted
 from tauscope.gui.plots.view import PlotView
 from tauscope.gui.report.content import DEFAULT_TITLE, Report
 from tauscope.gui.report.drawings import print_drawing
 from tauscope.gui.report.files import write_drawing, write_report
 from tauscope.gui.report.svg import Drawing
+from tauscope.gui.state.lab import load_lab
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import Choice, Text, row
 from tauscope.gui.widgets.pickers import pick_new_file
 from tauscope.gui.widgets.status import Activity
+from tauscope.gui.widgets.wording import for_the_window
+
+_LONGEST_STEM = 60
 
 
 @dataclass(frozen=True)
 class _Form:
     label: str
     content: str
-    """`report`, `table`, `readings`, `stable32`, or the key of a kind of plot."""
+    """`report`, `results`, `table`, `readings`, `stable32`, or the key of a kind of plot."""
     suffix: str
 
 
@@ -52,6 +57,7 @@ def _forms() -> dict[str, _Form]:
     return {
         "pdf": _Form("Report, PDF", "report", ".pdf"),
         "html": _Form("Report, one HTML file", "report", ".html"),
+        "results": _Form("Results, one row a run, CSV", "results", ".csv"),
         **pictures,
         "table": _Form("Table of values, CSV", "table", ".csv"),
         "readings": _Form("Readings of one run, CSV", "readings", ".csv"),
@@ -60,7 +66,7 @@ def _forms() -> dict[str, _Form]:
 
 
 class ExportDialog(QDialog):
-    """Kept from one export to the next, so that what was typed is not lost."""
+    """The title and the operator stay from one export to the next. What describes a unit never does."""
 
     def __init__(
         self,
@@ -75,61 +81,99 @@ class ExportDialog(QDialog):
         self._workspace, self._activity, self._preferences = workspace, activity, preferences
         self._views, self._forms = views, _forms()
         self._listed: list[Entry] = []
+        self._described: list[Entry] = []
         self._suggested = ""
         self._agreed: Path | None = None
         self.form = Choice("What to export", ((key, form.label) for key, form in self._forms.items()))
         self.runs = QListWidget()
         self.runs.setAccessibleName("Runs to export")
-        self.runs.setFixedHeight(5 * (self.fontMetrics().height() + 4))
+        self.runs.setFixedHeight(6 * (self.fontMetrics().height() + 4))
         self.title = QLineEdit(placeholderText=DEFAULT_TITLE)
         self.operator, self.device, self.path = QLineEdit(preferences.operator), QLineEdit(), QLineEdit()
+        self.reference = QLineEdit()
         self.path.setAccessibleName("File")
         self.notes = QPlainTextEdit(tabChangesFocus=True)
-        self.notes.setMaximumHeight(6 * self.fontMetrics().height())
-        self.outcome = Text()
+        self.notes.setMaximumHeight(4 * self.fontMetrics().height())
+        self.outcome, self.every_run = Text(), QPushButton("&All", autoDefault=False)
         browse, self.view, self.export_button, close = (
             QPushButton(text, autoDefault=False) for text in ("&Browse…", "&View", "&Export", "Close")
         )
         self.export_button.setDefault(True)
         self._rows = QFormLayout(self)
-        rows = {"&What": self.form, "&Runs": self.runs, "&Title": self.title, "&Operator": self.operator}
-        rows |= {"&Device": self.device, "&Notes": self.notes, "File": row(self.path, browse)}
+        rows = {
+            "&What": self.form,
+            "Runs": row(self.runs, self.every_run, grows=self.runs),
+            "&Title": self.title,
+            "&Operator": self.operator,
+        }
+        rows |= {
+            "&Device": self.device,
+            "Re&ference": self.reference,
+            "&Notes": self.notes,
+            "File": row(self.path, browse),
+        }
         for label, field in rows.items():
             self._rows.addRow(label, field)
         self._rows.addRow(self.outcome)
         self._rows.addRow(row(self.view, None, self.export_button, close))
         self.setMinimumWidth(560)
         self.form.currentIndexChanged.connect(self._follow_form)
+        self.runs.itemChanged.connect(self._follow_runs)
         self.path.textChanged.connect(self._reset)
         browse.clicked.connect(lambda: pick_new_file(self, "Export as", Path(self.path.text()), self._picked))
         self.view.clicked.connect(lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(self._target())))
         self.export_button.clicked.connect(self._export)
+        self.every_run.clicked.connect(lambda: self._tick(self._listed))
         close.clicked.connect(self.reject)
 
-    def list_runs(self) -> None:
-        """Offer the runs that are on display now."""
-        self._listed = self._workspace.shown
-        self.runs.clear()
-        for entry in self._listed:
-            QListWidgetItem(entry.name, self.runs).setCheckState(Qt.CheckState.Checked)
+    def begin(self) -> None:
+        """Offer every run, with the selected ones ticked, ready for a title or for Enter."""
+        self._listed = list(self._workspace.entries)
+        with QSignalBlocker(self.runs):
+            self.runs.clear()
+            for entry in self._listed:
+                QListWidgetItem(entry.name, self.runs).setCheckState(Qt.CheckState.Unchecked)
+        self._tick(self._workspace.selection)
+        (self.title if self.title.isEnabled() else self.path).setFocus()
+
+    def _tick(self, entries: list[Entry]) -> None:
+        with QSignalBlocker(self.runs):
+            for index, entry in enumerate(self._listed):
+                self.runs.item(index).setCheckState(
+                    Qt.CheckState.Checked if entry in entries else Qt.CheckState.Unchecked
+                )
+                if entry is self._workspace.selected:
+                    self.runs.scrollToItem(self.runs.item(index))
+        self._follow_runs()
+
+    def _ticked(self) -> list[Entry]:
+        states = (self.runs.item(index).checkState() for index in range(len(self._listed)))
+        return [
+            entry for entry, state in zip(self._listed, states, strict=True) if state == Qt.CheckState.Checked
+        ]
+
+    def _follow_runs(self) -> None:
+        """When the runs change, nothing that was typed about the last ones may stay."""
+        if (ticked := self._ticked()) != self._described:
+            self._described = ticked
+            source = ticked[0].raw.provenance if len(ticked) == 1 and ticked[0].raw else None
+            self.device.setText(source.device if source else "")
+            self.reference.setText(source.reference if source else "")
+            self.notes.clear()
+            self.path.clear()
         self._follow_form()
 
     def _follow_form(self) -> None:
         form = self._forms[self.form.key()]
-        for field in (self.title, self.operator, self.device, self.notes):
+        for field in (self.title, self.operator, self.device, self.reference, self.notes):
             field.setEnabled(form.content == "report")
-        if form.content in ("readings", "stable32"):
-            for index, entry in enumerate(self._listed):
-                chosen = entry is self._workspace.selected
-                self.runs.item(index).setCheckState(
-                    Qt.CheckState.Checked if chosen else Qt.CheckState.Unchecked
-                )
         typed = Path(self.path.text())
         if self.path.text() in ("", self._suggested) or not typed.name:
-            selected = self._workspace.selected
-            name = re.sub(r"[^\w.]+", "-", selected.name if selected else "").strip("-.")[:60] or "tauscope"
+            ticked = self._ticked()
+            name = ticked[0].name if len(ticked) == 1 else f"{len(ticked)} runs"
+            stem = re.sub(r"[^\w.]+", "-", name).strip("-.")[:_LONGEST_STEM] or "tauscope"
             self._suggested = str(
-                Path(self._preferences.folder or runs_folder(), f"{name}-{form.content}{form.suffix}")
+                Path(self._preferences.folder or runs_folder(), f"{stem}-{form.content}{form.suffix}")
             )
             self.path.setText(self._suggested)
         else:
@@ -185,15 +229,12 @@ class ExportDialog(QDialog):
         self.view.show()
 
     def _chosen(self) -> list[Entry]:
-        ticked = (
-            self.runs.item(index).checkState() == Qt.CheckState.Checked for index in range(len(self._listed))
-        )
-        chosen = [entry for entry, tick in zip(self._listed, ticked, strict=True) if tick]
+        chosen = self._ticked()
         if not chosen:
             raise InputError("Tick a run to export." if self._listed else "There is no run to export yet.")
         for entry in chosen:
-            if entry not in self._workspace.shown:
-                raise InputError(f"{entry.name} is no longer on display: show it again, or untick it.")
+            if entry not in self._workspace.entries:
+                raise InputError(f"{entry.name} has been removed: untick it.")
             if not entry.is_current(self._workspace.request):
                 raise InputError(
                     f"{entry.name}: {entry.error or 'its results are not ready yet. Try again in a moment.'}"
@@ -206,13 +247,18 @@ class ExportDialog(QDialog):
         runs = [(entry.colour, entry.assessment) for entry in entries if entry.assessment]
         if content == "report":
             typed = (self.title.text(), self.operator.text(), self.device.text(), self.notes.toPlainText())
-            return partial(write_report, Report(runs, *typed, self._workspace.request.quantity), path)
+            report = Report(
+                runs, *typed, self._workspace.request.quantity, self.reference.text(), reword=for_the_window
+            )
+            return lambda progress: write_report(replace(report, lab=load_lab()), path, progress)
+        if content == "results":
+            return lambda _: export.write_results(path, [assessment for _, assessment in runs])
         if content == "table":
             return lambda _: export.write_table(path, [assessment for _, assessment in runs])
         for kind in plot_kinds():
             if content == kind.key:
-                products = [(entry.colour, entry.product(kind.product)) for entry in entries]
-                if not (drawn := [(colour, value) for colour, value in products if value is not None]):
+                products = [Plotted(entry.colour, entry.product(kind.product)) for entry in entries]
+                if not (drawn := [run for run in products if run.value is not None]):
                     raise InputError(f"The {kind.title} plot has nothing to export: show it first.")
                 return partial(_write_picture, print_drawing(kind, drawn, self._views[kind.key].look()), path)
         if len(runs) > 1:

@@ -109,6 +109,12 @@ class SessionChoice(QComboBox):
         """Return the chosen session, or None if no counter is connected."""
         return self._listed[self.currentIndex()] if self.currentIndex() >= 0 else None
 
+    def choose(self, session: Session | None) -> None:
+        """Show `session`, if its counter is connected."""
+        self.refresh()
+        if session in self._listed:
+            self.setCurrentIndex(self._listed.index(session))
+
     def refresh(self) -> None:
         """List the connected counters again, and keep the choice if it is still there."""
         connected = [s for s in self._sessions() if s.status().connected]

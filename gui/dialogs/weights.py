@@ -3,6 +3,7 @@
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
+from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, Window
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.expected import weight_function
@@ -12,10 +13,12 @@ from tauscope.core.theory.linear_filter import Average
 from tauscope.core.units import format_quantity
 from tauscope.gui.dialogs.forms import Figure, form_row
 from tauscope.gui.plots.spec import Chart, DataSeries, Key, Scale
-from tauscope.gui.widgets.controls import Choice, Text
+from tauscope.gui.widgets.controls import Choice, MessageArea, Text
 from tauscope.gui.widgets.theme import ink, run_colour
+from tauscope.gui.widgets.wording import for_the_window
 
 _DASHES = (4.0, 3.0)
+_EXPLANATION_LINES = 5
 _FIRST_FACTORS = 8
 """The shapes change quickly at first, so the list offers so many factors before it goes by octaves."""
 _MARGIN = 0.1
@@ -55,7 +58,7 @@ class WeightsView(QDialog):
 
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
-        self.setWindowTitle("Weight function")
+        self.setWindowTitle("Why this curve")
         self._window: Window | None = None
         self._points = 0
         self.run = Text("Choose a run to see its weight function.")
@@ -63,6 +66,8 @@ class WeightsView(QDialog):
         self.tau = Choice("τ")
         self.tau.setMinimumContentsLength(22)
         self.average, self.term = Figure("One average over τ"), Figure("The term that is squared")
+        self.curve_text = MessageArea(_EXPLANATION_LINES)
+        self._assessment: Assessment | None = None
         self.explanation = Text()
         self.explanation.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
         self.explanation.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -79,16 +84,41 @@ class WeightsView(QDialog):
             plots.addLayout(column, width)
         layout = QVBoxLayout(self)
         layout.addLayout(choosers)
+        layout.addWidget(self.curve_text)
         layout.addLayout(plots, 1)
         layout.addWidget(self.explanation)
         layout.addWidget(buttons)
-        self.resize(960, 500)
+        self.resize(960, 560)
         self.stat.currentIndexChanged.connect(lambda: self._list_taus(int(self.tau.key() or 1)))
         self.term.restyled.connect(self._draw)
         self.tau.currentIndexChanged.connect(self._draw)
 
     def show_point(self, record: Record, stat: str, m: int) -> None:
         """Show `stat` at the factor m of `record`, and bring the window up."""
+        self._assessment = None
+        self._show_record(record, stat, m)
+        self.show()
+        self.raise_()
+        self.tau.setFocus()
+
+    def follow(self, assessment: Assessment) -> None:
+        """Explain this run's curve, at the statistic and the factor that are chosen."""
+        shown, self._assessment = self._assessment, assessment
+        record = assessment.record
+        if shown is None or (shown.record.name, shown.record.window.estimator) != (
+            record.name,
+            record.window.estimator,
+        ):
+            self._show_record(record, self.stat.key(), int(self.tau.key() or 1))
+        self._explain_curve()
+
+    def _explain_curve(self) -> None:
+        curve = self._assessment.curve(self.stat.key()) if self._assessment else None
+        self.curve_text.say(
+            f"{for_the_window(curve.summary)} {for_the_window(curve.explanation)}" if curve else ""
+        )
+
+    def _show_record(self, record: Record, stat: str, m: int) -> None:
         window = self._window = record.window
         self._points = record.values.size if record.is_phase else record.values.size + 1
         readings = "phase data" if record.is_phase else ESTIMATOR_NAMES[window.estimator]
@@ -100,9 +130,6 @@ class WeightsView(QDialog):
         with QSignalBlocker(self.stat):
             self.stat.select(stat)
         self._list_taus(m)
-        self.show()
-        self.raise_()
-        self.tau.setFocus()
 
     def _list_taus(self, chosen: int) -> None:
         if self._window is None:
@@ -122,6 +149,7 @@ class WeightsView(QDialog):
     def _draw(self) -> None:
         if self._window is None:
             return
+        self._explain_curve()
         stat, m = self.stat.key(), int(self.tau.key())
         statistic = statistic_of(stat)
         charts = weight_charts(stat, self._window, m, run_colour(0).name(), ink().name())

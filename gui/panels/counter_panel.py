@@ -1,38 +1,52 @@
-"""A counter's panel shows its address, state, readout and settings, and has Start and Stop."""
+"""One counter's panel: address, state, readout, settings, Monitor, Start and Stop."""
 
 import itertools
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any
 
 from PySide6.QtCore import QEvent, Qt, Signal
-from PySide6.QtWidgets import QComboBox, QFrame, QLabel, QLineEdit, QPushButton, QSizePolicy
+from PySide6.QtWidgets import QFrame, QPushButton, QSizePolicy, QToolButton, QWidget
 
 from tauscope.core.errors import InputError
-from tauscope.core.units import format_duration, format_reading, parse_positive
+from tauscope.core.notice import Notice
+from tauscope.core.units import format_duration
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.acquisition.session import Session, Status
+from tauscope.drivers.acquisition.storing.interrupted import InterruptedRun
 from tauscope.drivers.counters.models import model_for
-from tauscope.drivers.links import discovery
+from tauscope.gui.panels.address_row import ADDRESS_HELP, AddressRow
+from tauscope.gui.panels.readout import reading_text
+from tauscope.gui.panels.run_fields import RunFields
 from tauscope.gui.panels.settings_form import SettingsForm
-from tauscope.gui.widgets.controls import Choice, Text, action, button, plain_tooltip, row, scaled_font, stack
-from tauscope.gui.widgets.task import Task
+from tauscope.gui.state.preferences import SavedPanel
+from tauscope.gui.widgets.controls import (
+    MessageArea,
+    OneLine,
+    Text,
+    action,
+    button,
+    plain_tooltip,
+    row,
+    scaled_font,
+    stack,
+)
 from tauscope.gui.widgets.theme import Tone
+from tauscope.gui.widgets.wording import for_the_window
 
 _LAMPS: dict[str, tuple[str, Tone]] = {
     "disconnected": ("○ Not connected", "quiet"),
     "connecting": ("◐ Connecting…", "warning"),
     "ready": ("● Ready", "good"),
+    "monitoring": ("● Monitoring", "good"),
+    "warming": ("◐ Warming up", "good"),
     "running": ("● Acquiring", "good"),
     "reconnecting": ("◐ Reconnecting…", "error"),
 }
+_SILENT_LAMP: tuple[str, Tone] = ("▲ No readings", "error")
 _NOTICE_TONES: dict[str, Tone] = {"info": "quiet", "warning": "warning", "error": "error"}
-_READOUT_SCALE, _DIGIT_OVER_MEAN_WIDTH = 1.7, 1.08
-_READOUT_MARGIN_PX, _LEAST_READOUT_PX = 10, 150
-_ENDINGS = (("request", "Until Stop"), ("count", "Readings"), ("duration", "Duration"))
-_ADDRESS_HELP = """GPIB through a vendor's VISA: GPIB0::16::INSTR
-RS-232: COM3 or /dev/ttyUSB0
-Prologix on USB: COM3,gpib=16
-Prologix on Ethernet: PRLGX-TCPIP::HOST::INTFC,gpib=16"""
+_READOUT_SCALE = 1.6
+_MESSAGE_LINES = 3
 
 
 def counter_title(status: Status) -> str:
@@ -46,203 +60,268 @@ def _counted(number: int, noun: str) -> str:
 
 
 class CounterPanel(QFrame):
-    """This panel is built from the model whose key is `counter`. Its owner closes `session`."""
+    """The window calls `refresh` on each frame. The panel never waits for its counter."""
 
     run_started = Signal(object)
+    check_asked = Signal()
+    floor_asked = Signal()
+    removal_asked = Signal()
 
-    def __init__(self, counter: str) -> None:
+    def __init__(self, counter: str, next_run_number: Callable[[], int] | None = None) -> None:
         super().__init__(frameShape=QFrame.Shape.StyledPanel)
         self.counter = counter
         self.session = Session(counter)
+        self.start_unit: Callable[[], None] | None = None
+        """While a set-up is loaded, Start and Enter call this instead of starting a plain run."""
+        self.stopped_by_hand = False
+        """True if the operator ended the last run before its count or duration."""
+        self._next_run_number = next_run_number or itertools.count(1).__next__
         self._status: Status | None = None
+        self._was_running = False
         self._starts: list[Future[Run]] = []
-        self._run_numbers = itertools.count(1)
-        self._changes: list[Future[Any]] = []
-        self._start_when_set: dict[str, Any] | None = None
-        self._own_notice: tuple[str, Tone] | None = None
+        self._preparations: list[Future[Any]] = []
+        self._start_when_prepared: dict[str, Any] | None = None
+        self._own_notice: Notice | None = None
+        self._kept_settings: dict[str, str] = {}
+        self._make_widgets()
+        self._connect_widgets()
+        self.refresh()
 
-        self.title, self.lamp = Text(wrap=False), Text(wrap=False)
-        self.title.setFont(scaled_font(self, 1.15, bold=True))
-        self.address = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
-        self.address.setAccessibleName(f"{model_for(counter).name} address")
-        self.address.setToolTip(plain_tooltip(_ADDRESS_HELP))
-        self.address.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.address.setMinimumWidth(110)
-        self.find_action = action(
-            self, "Find", self._find, "List this computer's serial ports and VISA instruments"
+    def _make_widgets(self) -> None:
+        name = model_for(self.counter).name
+        self.fold_button = QToolButton(autoRaise=True)
+        self.fold_button.setCheckable(True)
+        self.fold_button.setStyleSheet("QToolButton:!focus { border: none; }")  # Folded is not pressed.
+        self.fold_button.setAccessibleName(f"Fold the {name}'s panel")
+        self.fold_button.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.title, self.lamp = OneLine(), Text(wrap=False)
+        self.title.setFont(scaled_font(self, 1.05, bold=True))
+        link = AddressRow(name)
+        link.noticed.connect(self.tell)
+        self.address, self.find_action, self.connect_button = (
+            link.address,
+            link.find_action,
+            link.connect_button,
         )
-        self.connect_button, self.start_button = QPushButton("Connect"), QPushButton("Start")
-        self.start_button.setFont(scaled_font(self, 1, bold=True))
-        self.readout, self.tally = Text(wrap=False), Text(tone="quiet", wrap=False)
+        self.readout, self.tally = Text(wrap=False), OneLine(tone="quiet")
         self.readout.setAccessibleName("Newest reading")
         self.readout.setFont(scaled_font(self, _READOUT_SCALE))
         self.readout.setFixedHeight(self.readout.sizeHint().height())
+        self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         for label in (self.readout, self.tally):
             label.setAlignment(Qt.AlignmentFlag.AlignCenter)
-            label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.notice, self.estimator = Text(), Text(tone="quiet")
-        self.settings = SettingsForm()
-        self.ending, self.limit = Choice("Stop the run", _ENDINGS), QLineEdit()
-        self.limit.setAccessibleName("Readings or duration")
-        address_row = row(self.address, button(self.find_action), self.connect_button, grows=self.address)
-        run_row = row(QLabel("Run"), self.ending, self.limit, self.start_button)
-        parts = (self.readout, self.tally, self.notice, self.settings, self.estimator, run_row)
-        stack(self, row(self.title, None, self.lamp), address_row, *parts).setContentsMargins(7, 5, 7, 7)
+        self.fields = RunFields()
+        self.device = self.fields.device
+        tip = "Try each assumption that the driver makes on this counter, in about a minute"
+        self.check_action = action(self, "Check…", self.check_asked.emit, tip)
+        tip = "Measure this counter's own noise with these settings, so that it can be subtracted"
+        self.floor_action = action(self, "Measure floor…", self.floor_asked.emit, tip)
+        self.remove_action = action(self, "Remove", self.removal_asked.emit, "Take this panel away")
+        tools = row(button(self.check_action), button(self.floor_action), None, button(self.remove_action))
+        self.settings = SettingsForm({"Device": self.device}, self.fields.rows(), tools)
+        self.monitor_button, self.start_button = QPushButton("Monitor"), QPushButton("Start")
+        self.monitor_button.setCheckable(True)
+        self.monitor_button.setToolTip(
+            plain_tooltip("Show live readings in large digits, and record nothing")
+        )
+        self.start_button.setFont(scaled_font(self, 1, bold=True))
+        self.notice = MessageArea(_MESSAGE_LINES)
+        self._body = QWidget()
+        buttons = row(self.monitor_button, self.start_button)
+        parts = (link, self.readout, self.tally, buttons, self.notice, self.settings)
+        stack(self._body, *parts, margin_px=0).setSpacing(2)
+        heading = row(self.fold_button, self.title, self.lamp, grows=self.title)
+        stack(self, heading, self._body).setContentsMargins(6, 2, 6, 3)
 
-        if editor := self.address.lineEdit():
-            editor.setPlaceholderText("Address: GPIB0::…")
-            editor.returnPressed.connect(self.connect_button.click)
+    def _connect_widgets(self) -> None:
+        self.fold_button.toggled.connect(self._fold)
+        self._fold(False)
         self.connect_button.clicked.connect(self._toggle_connection)
+        self.monitor_button.clicked.connect(self.toggle_monitor)
         self.start_button.clicked.connect(self.toggle_run)
-        self.settings.asked.connect(self._configure)
-        self.ending.currentIndexChanged.connect(self._show_ending)
-        self._show_ending()
-        self.refresh()
+        self.device.returnPressed.connect(self._enter_device)
+        self.settings.asked.connect(lambda name, text: self.configure({name: text}))
 
-    def restore(self, saved: dict[str, str]) -> None:
-        """Fill in what `remember` saved."""
-        self.address.setEditText(saved.get(f"{self.counter}.address", ""))
-        self.ending.select(saved.get(f"{self.counter}.ending", ""))
-        self.limit.setText(saved.get(f"{self.counter}.limit", ""))
+    def restore(self, saved: SavedPanel) -> None:
+        self.fold_button.setChecked(saved.folded)
+        self.address.setEditText(saved.typed.get("address", ""))
+        self.fields.restore(saved.typed)
+        self._kept_settings = dict(saved.settings)
+        for name, text in saved.settings.items():
+            self.session.configure(**{name: text})
 
-    def remember(self, saved: dict[str, str]) -> None:
-        """Add what the operator has typed to `saved`."""
-        typed = {
-            "address": self.address.currentText(),
-            "ending": self.ending.key(),
-            "limit": self.limit.text(),
-        }
-        saved |= {f"{self.counter}.{name}": text for name, text in typed.items()}
+    def saved(self) -> SavedPanel:
+        typed = {"address": self.address.currentText(), **self.fields.typed()}
+        return SavedPanel(self.counter, self.fold_button.isChecked(), typed, dict(self._kept_settings))
+
+    def tell(self, notice: Notice | None) -> None:
+        """Show `notice` in place of the session's own, until the operator's next command."""
+        self._own_notice = notice
+
+    def unfold(self) -> None:
+        self.fold_button.setChecked(False)
+
+    @property
+    def starting(self) -> bool:
+        """True from the press of Start until the run has begun or been refused. That includes a warm-up."""
+        return bool(self._starts) or self._start_when_prepared is not None
+
+    def connect_counter(self) -> bool:
+        """Connect, unless that is done. Return False, and say why, if there is no address."""
+        if self.session.status().state != "disconnected":
+            return True
+        if address := self.address.currentText().strip():
+            self._prepare(self.session.connect(address))
+        else:
+            self.tell(Notice(f"Type the counter's address, or press Find.\n{ADDRESS_HELP}", "warning"))
+        return bool(address)
+
+    def configure(self, settings: Mapping[str, object]) -> None:
+        self._prepare(self.session.configure(**settings))
+
+    def toggle_monitor(self) -> None:
+        self.tell(None)
+        if self.session.status().state == "monitoring":
+            self.session.stop()
+        else:
+            self.session.monitor()
+        self._status = None  # The button follows the session, and not the click.
+
+    def toggle_run(self) -> None:
+        self.tell(None)
+        if self.session.status().busy:
+            self.stop()
+        elif self.start_unit:
+            self.start_unit()
+        else:
+            try:
+                self.start(**self.fields.end())
+            except InputError as error:
+                self.tell(Notice(str(error), "error"))
+
+    def start(self, count: int | None = None, duration_s: float | None = None, **options: Any) -> None:
+        """Start a run once the settings just typed have been taken, and not if one is refused."""
+        if not self.starting:
+            self.settings.commit()
+            self._start_when_prepared = (
+                self.fields.labels() | {"count": count, "duration_s": duration_s} | options
+            )
+            self._start_if_prepared()
+
+    def resume(self, interrupted: InterruptedRun) -> None:
+        """Go on with a run that was cut off, for what remains of its count or duration."""
+        if not self.starting:
+            self._start_when_prepared = {"resume": interrupted.path}
+            self._start_if_prepared()
+
+    def stop(self) -> None:
+        self.stopped_by_hand, self._start_when_prepared = True, None
+        self.session.stop()
 
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
         if event.type() == QEvent.Type.PaletteChange:
-            self._status = None  # So that the next frame colours the fields again.
+            self._status = None  # The next frame then colours the fields again.
 
     def refresh(self) -> None:
-        """Show the session's present state. The window calls this for every frame."""
-        self._start_if_set()
+        self._start_if_prepared()
         status = self.session.status()
         if status is not self._status:
             self._status = status
             self._show_status(status)
         while self._starts and self._starts[0].done():
             if not (started := self._starts.pop(0)).exception():
+                self._was_running = True
                 self.run_started.emit(started.result())
-        notice, tone = self._own_notice or (status.notice, _NOTICE_TONES[status.severity])
-        self.notice.say(notice, tone)
-        self.notice.setVisible(bool(notice))
+        if self._was_running and not self.session.status().running:
+            self._was_running = False
+            self.fields.forget_unit()
+        self._show_notice(status)
         self._show_reading(status)
 
-    def _show_status(self, status: Status) -> None:
-        connected = status.connected
-        self.title.say(counter_title(status))
-        self.title.setToolTip(plain_tooltip(status.identity))
-        self.lamp.say(*_LAMPS[status.state])
-        self.address.setEnabled(status.state == "disconnected")
-        self.find_action.setEnabled(status.state == "disconnected")
-        words = "Disconnect" if connected else "Cancel" if status.state == "connecting" else "Connect"
-        self.connect_button.setText(words)
-        self.connect_button.setEnabled(not status.running)
-        self.start_button.setText("Stop" if status.running else "Start")
-        self.start_button.setEnabled(connected)
-        table = model_for(status.counter, status.talk_only).settings
-        self.settings.show_values(
-            table, status.settings, connected=connected, editable=status.state == "ready"
-        )
-        self.estimator.say(status.estimator_reason, "quiet")
-        self.ending.setEnabled(not status.running)
-        self._show_ending()
+    def _prepare(self, command: Future[Any]) -> None:
+        self.tell(None)
+        self._preparations.append(command)
 
-    def _show_reading(self, status: Status) -> None:
-        run = status.run
-        last = run.last_reading if run else None
-        text = format_reading(*last) if last else "–"
-        # The readout shrinks until a reading fits. Spaces and the point are narrower than digits.
-        room = max(
-            self.readout.width() - _READOUT_MARGIN_PX, _LEAST_READOUT_PX
-        ) / self.fontMetrics().horizontalAdvance("0" * len(text))
-        self.readout.setFont(scaled_font(self, min(_READOUT_SCALE, round(room * _DIGIT_OVER_MEAN_WIDTH, 1))))
-        self.readout.say(text, None if status.state == "running" else "quiet")
-        if run is None:
-            self.tally.say("", "quiet")
+    def _start_if_prepared(self) -> None:
+        if not all(command.done() for command in self._preparations):
             return
-        words = [_counted(run.readings, "reading"), format_duration(run.slots * run.period_s)]
-        if run.gaps:
-            words.append(_counted(run.gaps, "gap"))
-        if status.running and (done := self.session.progress()) is not None:
-            words.append(f"{100 * done:.0f} % done")
-        waiting = "Waiting for a reading…" if status.running else ""
-        self.tally.say(" · ".join(words) if run.readings else waiting, "warning" if run.gaps else "quiet")
+        refused = any(command.exception() for command in self._preparations)
+        options, self._start_when_prepared, self._preparations = self._start_when_prepared, None, []
+        if options is None or refused:
+            return
+        if "resume" not in options:
+            model_name = model_for(self.session.status().counter).name
+            options["name"] = options["device"] or f"{model_name} run {self._next_run_number()}"
+        self.stopped_by_hand = False
+        self._starts.append(self.session.start(**options))
 
-    def _show_ending(self) -> None:
-        ending = self.ending.key()
-        self.limit.setEnabled(ending != "request" and self.ending.isEnabled())
-        self.limit.setPlaceholderText({"count": "1000", "duration": "10 min"}.get(ending, ""))
+    def _enter_device(self) -> None:
+        if self.start_unit and not self.session.status().busy:
+            self.start_unit()
 
     def _toggle_connection(self) -> None:
-        self._own_notice = None
-        if self.session.status().state != "disconnected":
-            self.session.disconnect()
-        elif address := self.address.currentText().strip():
-            self.session.connect(address)
+        self.tell(None)
+        if self.session.status().state == "disconnected":
+            self.connect_counter()
         else:
-            self._own_notice = (f"Type the counter's address, or press Find.\n{_ADDRESS_HELP}", "warning")
+            self.session.disconnect()
         self.refresh()
 
-    def _configure(self, name: str, text: str) -> None:
-        self._own_notice = None
-        self._changes.append(self.session.configure(**{name: text}))
+    def _fold(self, folded: bool) -> None:
+        self._body.setVisible(not folded)
+        self.fold_button.setArrowType(Qt.ArrowType.RightArrow if folded else Qt.ArrowType.DownArrow)
 
-    def toggle_run(self) -> None:
-        """Stop the run, or start one once the settings just typed have been taken."""
-        self._own_notice = None
-        if self.session.status().running:
-            self.session.stop()
-            return
-        self.settings.commit()
-        try:
-            self._start_when_set = self._ending()
-        except InputError as error:
-            self._own_notice = (str(error), "error")
-
-    def _ending(self) -> dict[str, Any]:
-        text = self.limit.text().strip() or self.limit.placeholderText()
-        if self.ending.key() == "duration":
-            return {"duration_s": parse_positive(text, "s")}
-        if self.ending.key() == "count":
-            if not (count := parse_positive(text)).is_integer():
-                raise InputError(f"The number of readings must be whole, not {text}.")
-            return {"count": int(count)}
-        return {}
-
-    def _start_if_set(self) -> None:
-        """A run starts only once the settings just typed have been taken, and not if one was refused."""
-        if not all(change.done() for change in self._changes):
-            return
-        refused = any(change.exception() for change in self._changes)
-        ending, self._start_when_set, self._changes = self._start_when_set, None, []
-        if ending is not None and not refused:
-            self.start(**ending)
-
-    def start(self, count: int | None = None, duration_s: float | None = None) -> None:
-        """Start a run under the next name. `run_started` is emitted once it has begun."""
-        name = f"{model_for(self.session.status().counter).name} run {next(self._run_numbers)}"
-        self._starts.append(self.session.start(None, count, duration_s, name=name))
-
-    def _find(self) -> None:
-        self._own_notice = ("Looking for instruments…", "quiet")
-        task = Task(lambda _: discovery.discover(), self)
-        task.done.connect(self._found)
-        task.failed.connect(lambda _: self._found([]))
-
-    def _found(self, addresses: list[str]) -> None:
-        typed = self.address.currentText()
-        self.address.clear()
-        self.address.addItems(addresses)
-        self.address.setEditText(typed)
-        self._own_notice = (
-            None if addresses else (f"Nothing was found. Type the address.\n{_ADDRESS_HELP}", "warning")
+    def _show_status(self, status: Status) -> None:
+        self.title.say(counter_title(status))
+        self.title.explain(f"{status.identity}\n{status.estimator_reason}".strip())
+        is_idle = status.state in ("ready", "monitoring")
+        self.lamp.say(
+            *(_SILENT_LAMP if status.silent and status.state != "reconnecting" else _LAMPS[status.state])
         )
-        if addresses and self.address.isEnabled():
-            self.address.showPopup()
+        for part in (self.address, self.find_action):
+            part.setEnabled(status.state == "disconnected")
+        not_connected = "Cancel" if status.state == "connecting" else "Connect"
+        self.connect_button.setText("Disconnect" if status.connected else not_connected)
+        self.connect_button.setEnabled(not status.busy)
+        self.remove_action.setEnabled(not status.busy)
+        for tool in (self.monitor_button, self.check_action, self.floor_action):
+            tool.setEnabled(is_idle)
+        self.monitor_button.setChecked(status.state == "monitoring")
+        self.start_button.setText("Stop" if status.busy else "Start")
+        self.start_button.setEnabled(status.connected)
+        self.fields.set_locked(status.busy)
+        table = model_for(status.counter, status.talk_only).settings
+        self.settings.show_values(table, status.settings, status.changeable, connected=status.connected)
+        for setting in table:
+            if not setting.wire and setting.name in status.settings:
+                self._kept_settings[setting.name] = setting.text(status.settings[setting.name])
+
+    def _show_notice(self, status: Status) -> None:
+        if self._own_notice is not None:
+            self.notice.say(self._own_notice, _NOTICE_TONES[self._own_notice.severity])
+        elif status.notice:
+            self.notice.say(for_the_window(status.notice), _NOTICE_TONES[status.severity])
+        elif status.running and status.awake_problem:
+            self.notice.say(status.awake_problem, "warning")
+        else:
+            self.notice.say(status.estimator_reason, "quiet")
+
+    def _show_reading(self, status: Status) -> None:
+        text = reading_text(status)
+        needed_px = self.fontMetrics().horizontalAdvance("0") * len(text)
+        self.readout.setFont(
+            scaled_font(self, min(_READOUT_SCALE, round(self.readout.width() / needed_px, 1)))
+        )
+        self.readout.say(text, "quiet" if status.silent else None)
+        run, left_s = status.run, self.session.time_left_s()
+        words = []
+        if status.running and run:
+            words.append(_counted(run.readings, "reading") if run.readings else "Waiting for a reading")
+            if run.gaps:
+                words.append(_counted(run.gaps, "gap"))
+            if run.readings and left_s is None:
+                words.append(format_duration(round(run.slots * run.period_s)))
+        if status.busy and left_s is not None:
+            words.append(f"{format_duration(round(left_s))} left")
+        self.tally.say(" · ".join(words), "warning" if status.running and run and run.gaps else "quiet")

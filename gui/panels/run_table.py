@@ -1,10 +1,22 @@
-"""The list of runs: show or hide, rename, stop, remove."""
+"""The table of runs. It has each run's result in one line, and is the legend of the plots."""
 
-from PySide6.QtCore import QModelIndex, QPersistentModelIndex, Qt, Signal
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from PySide6.QtCore import (
+    QItemSelectionModel,
+    QModelIndex,
+    QPersistentModelIndex,
+    QPointF,
+    QSignalBlocker,
+    QSize,
+    Qt,
+    Signal,
+)
 from PySide6.QtGui import QIcon, QPainter, QPixmap
 from PySide6.QtWidgets import (
     QHeaderView,
-    QLabel,
     QStyledItemDelegate,
     QStyleOptionViewItem,
     QTreeWidget,
@@ -12,139 +24,266 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tauscope.core.analysis.headline import wording
 from tauscope.core.errors import TauscopeError
 from tauscope.core.resolution.calculator import TYPE_NAMES
-from tauscope.core.units import one_line
+from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.units import format_duration, format_quantity, one_line
 from tauscope.core.wording import count
+from tauscope.gui.panels.result_strip import OUTCOME_TONES, verdict_words
+from tauscope.gui.plots.painting import paint_sample
+from tauscope.gui.plots.spec import Key, Marker
 from tauscope.gui.state.workspace import Entry, Workspace
-from tauscope.gui.widgets.controls import action, button, plain_tooltip, row, stack
-from tauscope.gui.widgets.theme import paper, run_colour
+from tauscope.gui.widgets.colours import shape_of_run
+from tauscope.gui.widgets.controls import action, plain_tooltip
+from tauscope.gui.widgets.theme import paper, run_colour, tone_colour
+
+_SORT_KEY = Qt.ItemDataRole.UserRole
+_SWATCH = QSize(30, 14)
+_TAUS_S = (1.0, 10.0, 100.0)
+_FEWEST_ROWS, _MOST_ROWS = 3, 12
+"""The table asks for room for all its runs, between these numbers of rows."""
+_PADDING_PX = 12
 
 
-class _ReadOnly(QStyledItemDelegate):
+class _Cell(NamedTuple):
+    text: str
+    sort_key: float = math.inf
+    """A cell with no number sorts after those that have one."""
+
+
+class _Column(NamedTuple):
+    heading: str
+    widest: str
+    """The column is always wide enough for this text, so that it doesn't move as a run grows."""
+    cell: Callable[[Entry], _Cell]
+
+
+def _length(entry: Entry) -> _Cell:
+    raw = entry.raw
+    return _Cell(format_duration(raw.duration_s), raw.duration_s) if raw else _Cell("")
+
+
+def _offset(entry: Entry) -> _Cell:
+    if not entry.assessment or (offset := entry.assessment.result.offset) is None:
+        return _Cell("–")
+    return _Cell(wording.offset_text(entry.assessment.result, uncertainty=False), offset)
+
+
+def _drift(entry: Entry) -> _Cell:
+    if not entry.assessment or (drift := entry.assessment.result.drift_per_day) is None:
+        return _Cell("–")
+    return _Cell(wording.drift_text(entry.assessment.result, uncertainty=False).removesuffix("/day"), drift)
+
+
+def _sigma_at(tau_s: float) -> Callable[[Entry], _Cell]:
+    def cell(entry: Entry) -> _Cell:
+        found = [
+            each for each in (entry.assessment.result.at if entry.assessment else ()) if each.tau_s == tau_s
+        ]
+        return _Cell(wording.sigma_text(found[0]), found[0].value) if found else _Cell("–")
+
+    return cell
+
+
+def _verdict(entry: Entry) -> _Cell:
+    if not (verdict := entry.assessment and entry.assessment.verdict):
+        return _Cell("")
+    is_decided = verdict.outcome != "not enough data"
+    margin = verdict.deciding.margin if verdict.deciding and is_decided else None
+    return _Cell(verdict_words(verdict) + ("*" if is_decided and verdict.provisional else ""), margin or 0.0)
+
+
+def _state(entry: Entry) -> _Cell:
+    raw = entry.raw
+    if raw is None:
+        return _Cell("waiting")
+    marks = {"NOT SAVED": entry.unsaved, "live": entry.live, "edited": bool(entry.saved.edits)}
+    words = [mark for mark, applies in marks.items() if applies]
+    estimator = TYPE_NAMES[raw.window.estimator] + (" assumed" if raw.window.assumed else "")
+    words += [count(raw.gaps, "gap")] if raw.gaps else []
+    words += ["phase" if raw.is_phase else estimator, *(["sim."] if raw.provenance.simulated else [])]
+    return _Cell(" · ".join(words), raw.gaps)
+
+
+_COLUMNS = (
+    _Column("Length", "00 min 00 s", _length),
+    _Column("Offset", "+000.0000 ppb", _offset),
+    _Column("Drift/day", "within ±0e-00", _drift),
+    *(_Column(f"σ({format_quantity(tau_s, 's')})", "≤ 0.00e-00", _sigma_at(tau_s)) for tau_s in _TAUS_S),
+    _Column("Verdict", "FAIL −000.0 %*", _verdict),
+    _Column("Readings", "live · 0 gaps · Λ · sim.", _state),
+)
+_VERDICT = 1 + [column.cell for column in _COLUMNS].index(_verdict)
+
+
+class _Row(QTreeWidgetItem):
+    def __init__(self, entry: Entry) -> None:
+        super().__init__()
+        self.entry = entry
+        self.setFlags(self.flags() | Qt.ItemFlag.ItemIsEditable)
+
+    def __lt__(self, other: QTreeWidgetItem) -> bool:
+        tree = self.treeWidget()
+        if (column := tree.sortColumn() if tree else 0) <= 0:
+            return self.text(0).casefold() < other.text(0).casefold()
+        return bool(self.data(column, _SORT_KEY) < other.data(column, _SORT_KEY))
+
+
+class _OnlyNamesEdited(QStyledItemDelegate):
     def createEditor(  # type: ignore[override]
         self, parent: QWidget, option: QStyleOptionViewItem, index: QModelIndex | QPersistentModelIndex
-    ) -> None:
-        return None
+    ) -> QWidget | None:
+        return super().createEditor(parent, option, index) if index.column() == 0 else None
 
 
-class RunsView(QWidget):
+class RunTable(QTreeWidget):
+    """Rows are sorted when a heading is clicked, and then stay put while live runs change."""
+
     refused = Signal(object)
     reread = Signal()
+    stop_asked = Signal(object)
+    """It carries the entry of a live run."""
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__()
+        super().__init__(columnCount=1 + len(_COLUMNS))
         self._workspace = workspace
-        self._listed: list[Entry] = []
-        self.tree = QTreeWidget(columnCount=2)
-        self.tree.setRootIsDecorated(False)
-        self.tree.setHeaderHidden(True)
-        self.tree.setUniformRowHeights(True)
-        self.tree.setAccessibleName("Runs")
-        self.tree.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-        self.tree.setItemDelegateForColumn(1, _ReadOnly(self))
-        self.tree.header().setStretchLastSection(False)
-        self.tree.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.tree.header().setSectionResizeMode(1, QHeaderView.ResizeMode.ResizeToContents)
-        self.tree.setMinimumHeight(60)
-        self.stop = action(self, "Stop", self._stop, "End this run")
+        self.rows: dict[Entry, _Row] = {}
+        self.setRootIsDecorated(False)
+        self.setUniformRowHeights(True)
+        self.setAccessibleName("Runs")
+        self.setIconSize(_SWATCH)
+        self.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setItemDelegate(_OnlyNamesEdited(self))
+        self.setHeaderLabels(["Run", *(column.heading for column in _COLUMNS)])
+        header = self.header()
+        header.setStretchLastSection(False)
+        header.setSectionsClickable(True)
+        header.setSectionsMovable(False)
+        header.setSortIndicatorShown(True)
+        header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        for index, column in enumerate(_COLUMNS, 1):
+            self.setColumnWidth(index, self.fontMetrics().horizontalAdvance(column.widest) + _PADDING_PX)
+        self.setMinimumHeight(self.height_for(2))
+        self._make_actions()
+        header.sortIndicatorChanged.connect(self.sortItems)
+        self.itemSelectionChanged.connect(self._follow_selection)
+        self.currentItemChanged.connect(self._follow_selection)
+        self.itemChanged.connect(self._follow_edit)
+
+    def _make_actions(self) -> None:
+        workspace = self._workspace
+        tip = "Hide every run but the selected ones"
+        self.show_only = action(
+            self, "Show only this", lambda: workspace.show_only(workspace.selection), tip, "Ctrl+1"
+        )
+        self.show_all = action(
+            self, "Show all runs", lambda: workspace.show_only(workspace.entries), keys="Ctrl+2"
+        )
+        self.stop = action(self, "Stop", lambda: self.stop_asked.emit(workspace.selected), "End this run")
         self.rename = action(self, "Rename", self._rename, "Give this run another name", "F2")
-        self.read_as = action(
-            self, "Read as…", self.reread.emit, "Read the file again: another column, kind or estimator"
-        )
-        self.remove = action(
-            self, "Remove", self._remove, "Take this run off the list. Its file stays.", "Ctrl+W"
-        )
-        actions = [self.stop, self.rename, self.read_as, self.remove]
-        self.tree.addActions(actions)
-        self.tree.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
-        stack(self, row(QLabel("Runs"), None, *map(button, actions)), self.tree, grows=self.tree)
-        self.tree.currentItemChanged.connect(self._chosen)
-        self.tree.itemChanged.connect(self._changed)
+        tip = "Read the file again: another column, kind or estimator"
+        self.read_as = action(self, "Read as…", self.reread.emit, tip)
+        tip = "Take the selected runs off the list. Their files stay."
+        self.remove = action(self, "Remove", self._remove, tip, "Ctrl+W")
+        self.addActions([self.show_only, self.show_all, self.stop, self.rename, self.read_as, self.remove])
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+
+    def height_for(self, rows: int) -> int:
+        row_px = max(self.sizeHintForRow(0), self.fontMetrics().height() + 2)
+        return self.header().sizeHint().height() + rows * row_px + 2 * self.frameWidth()
+
+    def wanted_height(self) -> int:
+        """Return the height at which every run has its line, so that the legend is whole."""
+        return self.height_for(min(max(len(self.rows), _FEWEST_ROWS), _MOST_ROWS))
 
     def rebuild(self) -> None:
-        """Follow a change in which runs there are, or in their names."""
+        """Follow a change in which runs there are, in their names or in the selection."""
         workspace = self._workspace
-        self.tree.blockSignals(True)
-        if self._listed != workspace.entries:
-            self._listed = list(workspace.entries)
-            self.tree.clear()
-            for _ in self._listed:
-                item = QTreeWidgetItem(self.tree)
-                item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
-        for entry, item in self._items():
-            swatch = QPixmap(14, 14)
-            swatch.fill(paper())  # A rim, or a blue swatch would vanish in the selected row.
-            with QPainter(swatch) as painter:
-                painter.fillRect(1, 1, 12, 12, run_colour(entry.colour))
-            icon = QIcon(swatch)
-            icon.addPixmap(swatch, QIcon.Mode.Selected)
-            item.setIcon(0, icon)
-            item.setText(0, entry.name)
-            item.setToolTip(0, plain_tooltip(f"{entry.name}\n{entry.path or 'Not in a file'}"))
-            item.setCheckState(0, Qt.CheckState.Checked if entry.visible else Qt.CheckState.Unchecked)
-            if entry is workspace.selected:
-                self.tree.setCurrentItem(item)
-        self.tree.blockSignals(False)
+        with QSignalBlocker(self):
+            for entry in [entry for entry in self.rows if entry not in workspace.entries]:
+                self.takeTopLevelItem(self.indexOfTopLevelItem(self.rows.pop(entry)))
+            for entry in workspace.entries:
+                if entry not in self.rows:
+                    self.rows[entry] = _Row(entry)
+                    self.addTopLevelItem(self.rows[entry])
+                self._show_name(self.rows[entry])
+            if workspace.selected and self.currentItem() is not self.rows[workspace.selected]:
+                self.setCurrentItem(
+                    self.rows[workspace.selected], 0, QItemSelectionModel.SelectionFlag.NoUpdate
+                )
+            for entry, row in self.rows.items():
+                row.setSelected(entry in workspace.selection)
+        name = statistic_of(workspace.request.options.stats[0]).heading
+        for index, column in enumerate(_COLUMNS, 1):
+            self.headerItem().setToolTip(index, column.heading.replace("σ", f"{name} "))
+        self.headerItem().setToolTip(_VERDICT, "The verdict and its margin. * marks a provisional one.")
 
     def refresh(self) -> None:
         """Follow the runs as they grow."""
-        self.tree.blockSignals(True)
-        for listed, item in self._items():
-            item.setText(1, _state(listed))
-        self.tree.blockSignals(False)
-        entry = self._workspace.selected
+        with QSignalBlocker(self):
+            for row in self.rows.values():
+                self._show_cells(row.entry, row)
+        entry, selection = self._workspace.selected, self._workspace.selection
+        self.show_only.setEnabled(bool(selection))
         self.stop.setEnabled(bool(entry and entry.live and entry.stop))
         self.rename.setEnabled(entry is not None)
         self.read_as.setEnabled(bool(entry and entry.path and not entry.live and not entry.unsaved))
-        self.remove.setEnabled(bool(entry and not entry.live and not entry.unsaved))
+        self.remove.setEnabled(any(not each.live and not each.unsaved for each in selection))
 
-    def _items(self) -> list[tuple[Entry, QTreeWidgetItem]]:
-        items = (self.tree.topLevelItem(index) for index in range(len(self._listed)))
-        return [(entry, item) for entry, item in zip(self._listed, items, strict=True) if item]
+    def _show_name(self, row: _Row) -> None:
+        entry, ratio = row.entry, self.devicePixelRatioF()
+        swatch = QPixmap(_SWATCH * ratio)
+        swatch.setDevicePixelRatio(ratio)
+        swatch.fill(paper())  # On its own ground, a blue swatch doesn't vanish in a selected row.
+        key = Key("", run_colour(entry.colour).name(), (), Marker(shape_of_run(entry.colour)))
+        with QPainter(swatch) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            paint_sample(
+                painter, key, QPointF((_SWATCH.width() - key.sample_width) / 2, _SWATCH.height() / 2)
+            )
+        icon = QIcon(swatch)
+        icon.addPixmap(swatch, QIcon.Mode.Selected)
+        row.setIcon(0, icon)
+        row.setText(0, entry.name)
+        row.setToolTip(0, plain_tooltip(f"{entry.name}\n{entry.path or 'Not in a file'}"))
+        row.setCheckState(0, Qt.CheckState.Checked if entry.visible else Qt.CheckState.Unchecked)
 
-    def _chosen(self, item: QTreeWidgetItem | None) -> None:
-        if item is not None:
-            self._workspace.select(self._listed[self.tree.indexOfTopLevelItem(item)])
+    def _show_cells(self, entry: Entry, row: _Row) -> None:
+        verdict = entry.assessment.verdict if entry.assessment else None
+        for index, column in enumerate(_COLUMNS, 1):
+            cell = column.cell(entry)
+            row.setText(index, cell.text)
+            row.setData(index, _SORT_KEY, float(cell.sort_key))
+            row.setToolTip(index, plain_tooltip(verdict.text if verdict and index == _VERDICT else cell.text))
+        if verdict:
+            row.setForeground(_VERDICT, tone_colour(OUTCOME_TONES[verdict.outcome]))
 
-    def _changed(self, item: QTreeWidgetItem) -> None:
-        entry = self._listed[self.tree.indexOfTopLevelItem(item)]
-        entry.visible = item.checkState(0) == Qt.CheckState.Checked
+    def _follow_selection(self) -> None:
+        chosen = [row.entry for row in self.selectedItems() if isinstance(row, _Row)]
+        current = self.currentItem()
+        if isinstance(current, _Row) and (current.entry in chosen or not chosen):
+            self._workspace.select(current.entry, chosen)
+        elif chosen:
+            self._workspace.select(chosen[-1], chosen)
+
+    def _follow_edit(self, row: _Row) -> None:
+        entry = row.entry
+        entry.visible = row.checkState(0) == Qt.CheckState.Checked
         self._workspace.touch()
-        if (name := one_line(item.text(0))) != entry.name:
+        if (name := one_line(row.text(0))) != entry.name:
             try:
                 entry.change(name=name)
             except TauscopeError as error:
                 self.refused.emit(str(error))
 
-    def _stop(self) -> None:
-        if (entry := self._workspace.selected) and entry.stop:
-            entry.stop()
-
     def _rename(self) -> None:
-        if item := self.tree.currentItem():
-            self.tree.editItem(item, 0)
+        if row := self.currentItem():
+            self.editItem(row, 0)
 
     def _remove(self) -> None:
-        if entry := self._workspace.selected:
-            self._workspace.remove(entry)
-
-
-def _state(entry: Entry) -> str:
-    raw = entry.raw
-    if raw is None:
-        return "waiting"
-    estimator = TYPE_NAMES[raw.window.estimator] + (" assumed" if raw.window.assumed else "")
-    words = ["phase" if raw.is_phase else estimator, f"{raw.readings:,}"]
-    if raw.gaps:
-        words.append(count(raw.gaps, "gap"))
-    marks = {
-        "edited": bool(entry.saved.edits),
-        "simulated": raw.provenance.simulated,
-        "live": entry.live,
-        "NOT SAVED": entry.unsaved,
-    }
-    words += [mark for mark, applies in marks.items() if applies]
-    if entry.visible and entry.assessment and entry.assessment.verdict:
-        words.append(entry.assessment.verdict.outcome.upper())
-    return " · ".join(words)
+        for entry in self._workspace.selection:
+            if not entry.live and not entry.unsaved:
+                self._workspace.remove(entry)

@@ -1,6 +1,6 @@
 """This form shows a counter's settings as fields, which it builds from the model's declarations."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QPalette, QWheelEvent
@@ -21,28 +21,34 @@ class SettingsForm(QWidget):
 
     asked = Signal(str, str)
     """It carries a setting's name, and the text that the operator chose or typed."""
+    rebuilt = Signal()
+    """The form has new fields, so the order of the Tab key has to be set again."""
 
-    def __init__(self) -> None:
+    def __init__(self, first: Mapping[str, QWidget], more: Mapping[str, QWidget], tools: QWidget) -> None:
+        """`first` and `more` are the panel's own rows, above the basic and the folded settings."""
         super().__init__()
         self.fields: dict[str, QComboBox | QLineEdit] = {}
         self._settings: Sequence[Setting] = ()
         self._basic, self._folded = QWidget(), QWidget()
         self._basic_form, self._folded_form = QFormLayout(self._basic), QFormLayout(self._folded)
-        for form in (self._basic_form, self._folded_form):
+        for form, rows in ((self._basic_form, first), (self._folded_form, more)):
             form.setContentsMargins(0, 0, 0, 0)
             form.setVerticalSpacing(2)
             form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+            for label, field in rows.items():
+                form.addRow(label, field)
+        self._tools = tools
         self.more = QToolButton(autoRaise=True)
-        self.more.setText("More settings")
+        self.more.setText("More: notes, end of run, inputs, tools")
         self.more.setCheckable(True)
         self.more.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.more.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.more.toggled.connect(self._unfold)
-        stack(self, self._basic, self.more, self._folded).setContentsMargins(0, 0, 0, 0)
+        stack(self, self._basic, self.more, tools, self._folded, margin_px=0).setSpacing(2)
         self._unfold(False)
 
     def show_values(
-        self, settings: Sequence[Setting], values: Values, *, connected: bool, editable: bool
+        self, settings: Sequence[Setting], values: Values, changeable: Collection[str], *, connected: bool
     ) -> None:
         """Show the settings that apply under `values`. Text that is being typed is left alone."""
         if settings is not self._settings:
@@ -50,7 +56,7 @@ class SettingsForm(QWidget):
         for setting in settings:
             field, text = self.fields[setting.name], setting.text(values.get(setting.name, setting.default))
             self._form_for(setting).setRowVisible(field, setting.applies(values))
-            field.setEnabled(editable)
+            field.setEnabled(setting.name in changeable)
             field.setPalette(legible_when_disabled() if connected else QPalette())
             if isinstance(field, QComboBox):
                 field.setPlaceholderText(text)  # For a state that only the counter's own panel can set.
@@ -69,18 +75,15 @@ class SettingsForm(QWidget):
         return self._basic_form if setting.basic else self._folded_form
 
     def _build(self, settings: Sequence[Setting]) -> None:
+        for setting in self._settings:
+            self._form_for(setting).removeRow(self.fields[setting.name])
         self._settings, self.fields = settings, {}
-        for form in (self._basic_form, self._folded_form):
-            while form.rowCount():
-                form.removeRow(0)
-        previous: QWidget = self
-        for setting in sorted(settings, key=lambda setting: not setting.basic):
+        for setting in settings:
             field = self.fields[setting.name] = self._field(setting)
             field.setAccessibleName(setting.label)
             field.setToolTip(plain_tooltip(setting.help + ("" if setting.choices else f"\n{setting.legal}")))
             self._form_for(setting).addRow(setting.label, field)
-            QWidget.setTabOrder(previous, field)
-            previous = field
+        self.rebuilt.emit()
 
     def _field(self, setting: Setting) -> QComboBox | QLineEdit:
         if not setting.choices:
@@ -94,4 +97,5 @@ class SettingsForm(QWidget):
 
     def _unfold(self, shown: bool) -> None:
         self._folded.setVisible(shown)
+        self._tools.setVisible(shown)
         self.more.setArrowType(Qt.ArrowType.DownArrow if shown else Qt.ArrowType.RightArrow)

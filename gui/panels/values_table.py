@@ -8,9 +8,12 @@ from PySide6.QtGui import QKeySequence, QResizeEvent, QShortcut
 from PySide6.QtWidgets import QApplication, QHeaderView, QTabBar, QTableView, QTextEdit, QWidget
 
 from tauscope.core.analysis import summaries
+from tauscope.core.analysis.limits import format_margin
 from tauscope.core.analysis.results import AnalysisOptions, Point, Truth
+from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Verdict
 from tauscope.core.record import Record
 from tauscope.core.stats.statistics import statistic_of
+from tauscope.gui.panels.result_strip import notices_of, result_lines
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import Text, plain_tooltip, scaled_font, stack
 from tauscope.gui.widgets.wording import for_the_window
@@ -18,7 +21,7 @@ from tauscope.gui.widgets.wording import for_the_window
 _Index = QModelIndex | QPersistentModelIndex
 _ROOT = QModelIndex()
 _SHORT_NOISE = {2: "WPM", 1: "FPM", 0: "WFM", -1: "FFM", -2: "RWFM", -3: "FWFM", -4: "RRFM"}
-_COLUMNS, _TRULY, _CORRECTED = 7, 3, 4
+_COLUMNS, _MEASURED, _TRULY = 7, 3, 4
 _DISPLAY, _TOOLTIP = Qt.ItemDataRole.DisplayRole.value, Qt.ItemDataRole.ToolTipRole.value
 _SHORT_LABELS = {
     Truth.NEITHER: "neither",
@@ -30,6 +33,7 @@ _ROWS_MEASURED = 60
 """The columns are fitted to about so many rows, since measuring thousands would slow a live update."""
 _CELL_PADDING_PX = 10
 _EVENTS_SHOWN = 30
+_LEAST_WIDTH_PX = 300
 
 
 def _percent(value: float) -> str:
@@ -64,21 +68,32 @@ class _Points(QAbstractTableModel):
 
     def headings(self) -> list[str]:
         interval = summaries.level_text(self.confidence)
-        return ["τ (s)", statistic_of(self.stat).heading, interval, "Truly", "Corrected", "Noise", "Terms"]
+        return [
+            "τ (s)",
+            statistic_of(self.stat).heading,
+            interval,
+            "As measured",
+            "Which is",
+            "Noise",
+            "Terms",
+        ]
 
     def cells(self, row: int) -> list[str]:
-        point, floor = self.rows[row]
+        point = self.rows[row][0]
         interval = "–"
-        if point.value and point.low is not None and point.high is not None:
-            below, above = (100 * abs(end / point.value - 1) for end in (point.low, point.high))
+        value, low, high = point.best
+        if value and low is not None and high is not None:
+            below, above = (100 * abs(end / value - 1) for end in (low, high))
             interval = f"{'≈ ' if point.approximate else ''}−{_percent(below)} +{_percent(above)} %"
         short_label = _SHORT_LABELS.get(point.truth)
         return [
             f"{point.tau_s:.0f}" if point.tau_s >= 1000 else f"{point.tau_s:.4g}",
-            summaries.scientific(point.value) + ("*" if summaries.limited(point, floor) else ""),
+            ("≤ " if point.upper_limit else "")
+            + summaries.scientific(value)
+            + ("*" if point.corrected is None else ""),
             interval,
+            summaries.scientific(point.value),
             short_label.format(statistic_of(self.stat).estimates) if short_label else point.label,
-            "–" if point.corrected is None else f"{point.corrected:.3e}",
             "–" if point.alpha is None else _SHORT_NOISE[point.alpha],
             str(point.n),
         ]
@@ -107,7 +122,6 @@ class _Points(QAbstractTableModel):
 class ValuesView(QWidget):
     """The view has a tab for each statistic, and a last one for the details."""
 
-    stat_chosen = Signal(str)
     point_chosen = Signal()
 
     def __init__(self, workspace: Workspace) -> None:
@@ -141,6 +155,9 @@ class ValuesView(QWidget):
         self.footnote = Text(tone="quiet")
         layout = stack(self, self.tabs, self.table, self.details, self.footnote, grows=self.table)
         layout.setStretchFactor(self.details, 1)
+        self.setMinimumWidth(_LEAST_WIDTH_PX)
+        for part in (self.table, self.details):
+            part.setMinimumHeight(1)
         self.tabs.currentChanged.connect(self.refresh)
         self.table.activated.connect(self.point_chosen)
         QShortcut(
@@ -150,6 +167,9 @@ class ValuesView(QWidget):
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._workspace.touch()
 
+    def show_details(self) -> None:
+        self.tabs.setCurrentIndex(self.tabs.count() - 1)
+
     def chosen_factor(self) -> int:
         """Return m of the current row, or 1 if there is none."""
         row = self.table.currentIndex().row()
@@ -157,15 +177,16 @@ class ValuesView(QWidget):
 
     def refresh(self) -> None:
         """Show the workspace's selected run as it is now."""
-        self._name_tabs(self._workspace.request.options.stats)
+        request = self._workspace.request
+        judged = [request.mask.stat] if request.mask and request.mask.limits else []
+        self._name_tabs(tuple(dict.fromkeys([*request.options.stats, *judged])))
         in_table = self.tabs.currentIndex() < len(self._stats)
-        if in_table and self.stat != self._stats[self.tabs.currentIndex()]:
+        if in_table:
             self.stat = self._stats[self.tabs.currentIndex()]
-            self.stat_chosen.emit(self.stat)
         self.table.setVisible(in_table)
         self.details.setVisible(not in_table)
         entry = self._workspace.selected
-        notices = _notices(entry) if entry else []
+        notices = [for_the_window(notice) for notice in notices_of(entry)] if entry else []
         self.tabs.setTabText(len(self._stats), f"Details ({len(notices)})" if notices else "Details")
         self._show_points(entry)
         if not in_table:
@@ -184,8 +205,8 @@ class ValuesView(QWidget):
             self._stats = stats
 
     def _show_points(self, entry: Entry | None) -> None:
-        assessment = entry.assessment if entry and entry.visible else None
-        curve = assessment.curve(self.stat) if assessment else None
+        assessment = entry.assessment if entry else None
+        curve = assessment.shown(self.stat) if assessment else None
         rows = assessment.with_floors(curve) if assessment and curve else []
         self.points.show(self.stat, self._workspace.request.options.confidence, rows)
         sample = [self.points.cells(row) for row in range(0, len(rows), 1 + len(rows) // _ROWS_MEASURED)]
@@ -194,18 +215,20 @@ class ValuesView(QWidget):
             max(map(width, texts)) + _CELL_PADDING_PX
             for texts in zip(self.points.headings(), *sample, strict=True)
         ]
-        plain = all(point.corrected in (None, point.value) for point, _ in rows)
+        plain = all(point.best.value == point.value for point, _ in rows)
         # Words can be cut short where numbers can't, and the row's tooltip has them whole.
-        excess = sum(widths) - (widths[_CORRECTED] if plain else 0) - self.table.viewport().width()
+        excess = sum(widths) - (widths[_MEASURED] if plain else 0) - self.table.viewport().width()
         widths[_TRULY] = max(
             widths[_TRULY] - max(0, excess), min(widths[_TRULY], width("neither") + _CELL_PADDING_PX)
         )
         for column, pixels in enumerate(widths):
             self.table.setColumnWidth(column, pixels)
-        self.table.setColumnHidden(_CORRECTED, plain)
+        self.table.setColumnHidden(_MEASURED, plain)
         marks = []
-        if any(summaries.limited(*pair) for pair in rows):
-            marks.append("* limited by the counter")
+        if any(point.upper_limit for point, _ in rows):
+            marks.append("≤ upper limit")
+        if any(point.corrected is None for point, _ in rows):
+            marks.append("* not corrected")
         if any(point.approximate for point, _ in rows):
             marks.append("≈ approximate")
         self.footnote.say("    ".join([*marks, "Point at a row for more."]))
@@ -225,15 +248,13 @@ class ValuesView(QWidget):
         QApplication.clipboard().setText("\n".join("\t".join(cells) for cells in lines))
 
 
-def _notices(entry: Entry) -> list[str]:
-    own = (
-        entry.assessment.analysis.notices
-        if entry.assessment
-        else entry.record.notices
-        if entry.record
-        else ()
-    )
-    return [for_the_window(notice) for notice in (*entry.saved.notices, *own)]
+def _verdict_lines(verdict: Verdict) -> list[str]:
+    lines = []
+    for check in verdict.checks:
+        margin = "" if check.margin is None else f", margin {format_margin(check.margin)}"
+        outcome = f"{OUTCOME_NAMES[check.outcome]}{margin}. {check.reason} {for_the_window(check.remedy)}"
+        lines.append(f"{verdict.check_name(check)}, limit {check.limit:.3g}: {outcome}")
+    return [*lines, verdict.rule, *verdict.caveats]
 
 
 def _details(entry: Entry, record: Record, notices: Sequence[str]) -> str:
@@ -244,10 +265,9 @@ def _details(entry: Entry, record: Record, notices: Sequence[str]) -> str:
     ]
     sections = {
         "Notices": notices,
+        "Result": result_lines(assessment.result) if assessment else (),
         "Edits": record.edits,
-        "Limits": (assessment.verdict.text, *assessment.verdict.caveats)
-        if assessment and assessment.verdict
-        else (),
+        "Limits": _verdict_lines(assessment.verdict) if assessment and assessment.verdict else (),
         "Fit": (assessment.fit_text,) if assessment and assessment.fit_text else (),
         "Events": summaries.event_lines(record, _EVENTS_SHOWN),
     }

@@ -62,7 +62,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.view: pg.ViewBox = self.plotItem.getViewBox()
         self.plotItem.hideButtons()
         self.plotItem.showGrid(x=True, y=True, alpha=0.16)
-        self.plotItem.layout.setContentsMargins(4, 10, 16, 2)
+        self.plotItem.layout.setContentsMargins(4, 7, 16, 0)
         self.set_scales(*scales)
         self._recolour()
 

@@ -1,57 +1,39 @@
-"""Draws a chart on the screen, with zoom, and its legend beneath."""
+"""This module draws a chart on the screen, where it can be zoomed and pointed at."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import (
-    QColor,
-    QFont,
-    QKeyEvent,
-    QPainter,
-    QPainterPath,
-    QPaintEvent,
-    QPen,
-    QPolygonF,
-    QResizeEvent,
-)
-from PySide6.QtWidgets import QWidget
+from PySide6.QtGui import QContextMenuEvent, QFont, QKeyEvent, QPainter, QPaintEvent, QResizeEvent
+from PySide6.QtWidgets import QMenu, QWidget
 
 from tauscope.gui.plots.axes import Plot
-from tauscope.gui.plots.spec import SHAPES, Chart, Dashes, DataSeries, Key, Range, flow_legend
+from tauscope.gui.plots.axis_limits import AxisLimits
+from tauscope.gui.plots.painting import MARKER_PX, line_pen, paint_keys, paint_marker
+from tauscope.gui.plots.spec import Chart, DataSeries, Flag, Key, Range, flow_legend
+from tauscope.gui.widgets.controls import action
 from tauscope.gui.widgets.theme import ink, paper, tone_colour
 
-_MARKER_PX = 9
-_LEGEND_ROWS = 6
 _KEY_ZOOM, _KEY_PAN = 0.7, 0.2
 """One key press leaves this share of the view, or moves it by this share."""
-
-
-@cache
-def _outline(shape: str) -> QPainterPath:
-    path = QPainterPath()
-    path.addPolygon(QPolygonF([QPointF(*corner) for corner in SHAPES[shape]]))
-    path.closeSubpath()
-    return path
-
-
-def _pen(colour: str, width: float, dashes: Dashes = ()) -> QPen:
-    pen = QPen(QColor(colour), width)
-    pen.setCosmetic(True)
-    if dashes:
-        pen.setCapStyle(Qt.PenCapStyle.FlatCap)
-        pen.setDashPattern(list(dashes))
-    return pen
+_LOG_REACH = 60
+"""A logarithmic axis stays within so many decades of 1. Further out, painting it takes seconds."""
+_MOST_ZOOM_OUT = 100
+"""A linear axis shows at most so many times the span of its data."""
+_LEAST_LINES_HIGH = 6
+_BAR_END_PX = 3
+_KEYS_SHARE = 0.6
+"""The keys inside a plot use at most this share of its width."""
 
 
 class _Marks(pg.GraphicsObject):  # type: ignore[misc]
-    """Markers and error bars, drawn in pixels so that their size doesn't follow the zoom."""
+    """Markers, error bars and flags. They are drawn in pixels, so that their size doesn't follow the zoom."""
 
     def __init__(self) -> None:
         super().__init__()
         self.series: tuple[DataSeries, ...] = ()
+        self.chart_flags: tuple[Flag, ...] = ()
         self.setZValue(10)
 
     def boundingRect(self) -> QRectF:
@@ -62,21 +44,22 @@ class _Marks(pg.GraphicsObject):  # type: ignore[misc]
         self.prepareGeometryChange()
 
     def paint(self, painter: QPainter, *_: object) -> None:
-        to_pixels = painter.transform()
+        to_pixels, top = painter.transform(), self.boundingRect().bottom()
+        painter.resetTransform()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        half_end = QPointF(_BAR_END_PX, 0)
         for series in self.series:
-            painter.setPen(_pen(series.colour, 1.1 * painter.device().devicePixelRatioF()))
+            painter.setPen(line_pen(series.colour, 1.1 * painter.device().devicePixelRatioF()))
             for mark in series.marks:
-                painter.resetTransform()
                 if mark.low is not None and mark.high is not None:
                     ends = [to_pixels.map(QPointF(mark.x, end)) for end in (mark.low, mark.high)]
                     painter.drawLine(*ends)
                     for end in ends:
-                        painter.drawLine(end - QPointF(3, 0), end + QPointF(3, 0))
-                painter.translate(to_pixels.map(QPointF(mark.x, mark.y)))
-                painter.scale(_MARKER_PX, _MARKER_PX)
-                painter.setBrush(QColor(series.colour) if mark.marker.filled else paper())
-                painter.drawPath(_outline(mark.marker.shape))
+                        painter.drawLine(end - half_end, end + half_end)
+                paint_marker(painter, mark.marker, series.colour, to_pixels.map(QPointF(mark.x, mark.y)))
+        for flag in self.chart_flags:
+            at = to_pixels.map(QPointF(flag.x, top)) + QPointF(0, MARKER_PX * 0.7)
+            paint_marker(painter, flag.marker, flag.colour, at)
 
 
 class _View(pg.ViewBox):  # type: ignore[misc]
@@ -97,30 +80,35 @@ class ChartView(Plot):
     """Shows a chart. Its plot items are used again for the next one, so a live plot makes no garbage."""
 
     hovered = Signal(object)
-    """The position under the mouse as a QPointF in the chart's coordinates, or None."""
+    """It carries the position under the mouse as a QPointF in the chart's coordinates, or None."""
     moved = Signal()
-    """The operator zoomed, panned or reset the view."""
+    """The operator has zoomed, panned or reset the view."""
 
-    def __init__(self, name: str, *, time_only: bool = False) -> None:
+    def __init__(self, name: str, *, time_only: bool = False, keys_inside: bool = False) -> None:
+        """With `keys_inside`, the legend's keys that name no run are drawn in a corner of the plot."""
         super().__init__("", "", viewBox=_View(time_only))
         self.chart: Chart | None = None
         self.zoomed = [False, False]
         self.lines: list[pg.PlotCurveItem] = []
-        self._pool: list[pg.PlotCurveItem] = []
-        self._time_only = time_only
-        self._marks = _Marks()
         self.hint = ""
+        self._pool: list[pg.PlotCurveItem] = []
+        self._time_only, self._keys_inside = time_only, keys_inside
+        self._marks = _Marks()
         self.view.addItem(self._marks, ignoreBounds=True)
         self.view.disableAutoRange()
         self.view.sigRangeChangedManually.connect(self._moved_by_hand)
         self.plotItem.getAxis("left").setStyle(autoExpandTextSpace=True, autoReduceTextSpace=True)
         self.scene().sigMouseMoved.connect(self._mouse_moved)
         self.setAccessibleName(name)
-        self.setMinimumHeight(11 * self.fontMetrics().height() + 16)
+        self.setMinimumHeight(_LEAST_LINES_HIGH * self.fontMetrics().height())
+        self.menu_actions = [
+            action(self, "Show all", self.fit, "A double click or the Home key does the same"),
+            action(self, "Axes…", self.ask_limits, "Type the limits of the axes"),
+        ]
 
     def draw(self, chart: Chart, hint: str = "", x_range: Range | None = None) -> None:
         """Show `chart`, and fit each axis that the operator hasn't zoomed. `hint` goes across the middle."""
-        self.chart = chart
+        self.chart, self.hint = chart, hint
         self.set_scales(chart.x, chart.y, blank=not chart.series)
         while len(self._pool) < len(chart.series):
             self._pool.append(pg.PlotCurveItem())
@@ -130,32 +118,61 @@ class ChartView(Plot):
             spare.hide()
         for line, series in zip(self.lines, chart.series, strict=True):
             # Widths are in device pixels. The trace keeps to one, which Qt draws many times faster.
-            pen = _pen(
-                series.colour,
-                series.width * (1 if self._time_only else self.devicePixelRatioF()),
-                series.dashes,
-            )
+            width = series.width * (1 if self._time_only else self.devicePixelRatioF())
+            pen = line_pen(series.colour, width, series.dashes)
             line.setData(series.x, series.y, pen=pen, connect="finite", antialias=not self._time_only)
-            line.setVisible(bool(np.isfinite(series.y).any()))
-        self._marks.series = chart.series
+            line.setVisible(bool(series.width and np.isfinite(series.y).any()))
+        self._marks.series, self._marks.chart_flags = chart.series, chart.flags
         fitted = chart.ranges()
         if x_range or not self.zoomed[0]:
             self.view.setXRange(*(x_range or fitted[0]), padding=0)
         if not self.zoomed[1]:
             self.view.setYRange(*fitted[1], padding=0)
-        self.hint = hint
         self.viewport().update()
 
     def fit(self) -> None:
         self.zoomed = [False, False]
         self.moved.emit()
 
+    def ask_limits(self) -> AxisLimits | None:
+        """Show the dialog in which the axes' limits are typed."""
+        if not (self.chart and self.chart.series):
+            return None
+        x, y = map(tuple, self.view.viewRange())
+        held = (x if self.zoomed[0] else None, y if self.zoomed[1] else None)
+        dialog = AxisLimits((self.chart.x, self.chart.y), held, (x, y), self._hold, self)
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.show()
+        return dialog
+
     def to_pixels(self, x: float, y: float) -> QPointF:
         return QPointF(self.view.mapViewToScene(QPointF(x, y)))
 
+    def _hold(self, ranges: list[Range | None]) -> None:
+        if any(ranges):
+            self.view.setRange(xRange=ranges[0], yRange=ranges[1], padding=0)
+        self.zoomed = [held is not None for held in ranges]
+        self._keep_within_reach()
+        self.moved.emit()
+
     def _moved_by_hand(self, axes: list[bool]) -> None:
         self.zoomed = [before or bool(now) for before, now in zip(self.zoomed, axes, strict=True)]
+        self._keep_within_reach()
         self.moved.emit()
+
+    def _keep_within_reach(self) -> None:
+        if self.chart is None:
+            return
+        setters = (self.view.setXRange, self.view.setYRange)
+        for scale, (low, high), (first, last), set_range in zip(
+            (self.chart.x, self.chart.y), self.view.viewRange(), self.chart.ranges(), setters, strict=True
+        ):
+            room = _MOST_ZOOM_OUT * (last - first)
+            if scale.log and (low < -_LOG_REACH or high > _LOG_REACH):
+                inside = np.clip([low, high], (-_LOG_REACH, 1 - _LOG_REACH), (_LOG_REACH - 1, _LOG_REACH))
+                set_range(*inside, padding=0)
+            elif not scale.log and high - low > 2 * room + last - first:
+                set_range(first - room, last + room, padding=0)
 
     def _mouse_moved(self, position: QPointF) -> None:
         inside = self.view.sceneBoundingRect().contains(position)
@@ -167,6 +184,12 @@ class ChartView(Plot):
 
     def mouseDoubleClickEvent(self, event: QEvent) -> None:
         self.fit()
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        menu.addActions(self.menu_actions)
+        menu.popup(event.globalPos())
 
     def keyPressEvent(self, ev: QKeyEvent) -> None:
         width = self.view.viewRect().width()
@@ -188,21 +211,43 @@ class ChartView(Plot):
     def drawForeground(self, painter: QPainter, _: QRectF) -> None:
         frame = self.view.sceneBoundingRect().adjusted(8, 2, -8, -2)
         painter.setFont(self.font())
+        if self.chart and self._keys_inside:
+            self._paint_keys(painter, self.chart, frame)
         if self.hint:
             flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
             painter.fillRect(painter.boundingRect(frame, flags, self.hint).adjusted(-6, -4, 6, 4), paper())
             painter.setPen(ink())
             painter.drawText(frame, flags, self.hint)
-        bold = QFont(self.font())
-        bold.setBold(True)
-        painter.setFont(bold)
-        painter.setPen(tone_colour("warning"))
-        stamp = self.chart.stamp if self.chart else ""
-        painter.drawText(frame, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignTop, stamp)
+        if self.chart and self.chart.stamp:
+            bold = QFont(self.font())
+            bold.setBold(True)
+            painter.setFont(bold)
+            painter.setPen(tone_colour("warning"))
+            corner = Qt.AlignmentFlag.AlignBottom if self.chart.flags else Qt.AlignmentFlag.AlignTop
+            painter.drawText(frame, Qt.AlignmentFlag.AlignRight | corner, self.chart.stamp)
+
+    def _paint_keys(self, painter: QPainter, chart: Chart, frame: QRectF) -> None:
+        """Paint the keys in the corner where they hide the fewest markers."""
+        groups = [group for group in chart.legend if not group[0].names_a_run]
+        text_width, row_px = self.fontMetrics().horizontalAdvance, self.fontMetrics().height() + 1
+        if not (placed := flow_legend(groups, _KEYS_SHARE * frame.width(), text_width)):
+            return
+        width = max(x + key.sample_width + text_width(key.text) for key, x, _ in placed) + 8
+        height = (placed[-1][2] + 1) * row_px
+        left, right, bottom = frame.left(), frame.right() - width, frame.bottom() - height
+        corners = ((left, bottom), (right, bottom), (right, frame.top() + row_px), (left, frame.top()))
+        to_scene = self.view.childGroup.sceneTransform()
+        marks = [to_scene.map(QPointF(mark.x, mark.y)) for series in chart.series for mark in series.marks]
+        boxes = [QRectF(x, y, width, height) for x, y in corners]
+        box = min(boxes, key=lambda box: sum(map(box.adjusted(-8, -8, 8, 8).contains, marks)))
+        ground = paper()
+        ground.setAlpha(215)
+        painter.fillRect(box.adjusted(-4, 0, 0, 0), ground)
+        paint_keys(painter, placed, box, row_px)
 
 
 class Legend(QWidget):
-    """Under the plot, where it hides no point."""
+    """A legend that goes under a plot, where it hides no point."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -220,12 +265,8 @@ class Legend(QWidget):
         self._arrange()
 
     def _arrange(self) -> None:
-        placed = flow_legend(self.groups, self.width() - 8, self.fontMetrics().horizontalAdvance)
-        if placed and placed[-1][2] >= _LEGEND_ROWS:
-            more = Key("and more: hide some runs, or point at a marker", ink().name())
-            placed = [*(item for item in placed if item[2] < _LEGEND_ROWS - 1), (more, 0, _LEGEND_ROWS - 1)]
-        self._placed = placed
-        self.setFixedHeight((placed[-1][2] + 1) * self._row_px() if placed else 0)
+        self._placed = flow_legend(self.groups, self.width() - 8, self.fontMetrics().horizontalAdvance)
+        self.setFixedHeight((self._placed[-1][2] + 1) * self._row_px() if self._placed else 0)
         self.update()
 
     def _row_px(self) -> int:
@@ -233,19 +274,4 @@ class Legend(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            for key, x, row in self._placed:
-                painter.resetTransform()
-                painter.translate(x + 4, (row + 0.5) * self._row_px())
-                painter.setPen(ink())
-                room = QRectF(key.sample_width + 3, -self._row_px() / 2, self.width(), self._row_px())
-                painter.drawText(room, Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextSingleLine, key.text)
-                if key.dashes is not None:
-                    painter.setPen(_pen(key.colour, 1.5 * self.devicePixelRatioF(), key.dashes))
-                    painter.drawLine(0, 0, key.sample_width, 0)
-                if key.marker:
-                    painter.setPen(_pen(key.colour, 1.1))
-                    painter.setBrush(QColor(key.colour) if key.marker.filled else paper())
-                    painter.translate(key.sample_width / 2, 0)
-                    painter.scale(_MARKER_PX, _MARKER_PX)
-                    painter.drawPath(_outline(key.marker.shape))
+            paint_keys(painter, self._placed, QRectF(self.rect()).adjusted(4, 0, 0, 0), self._row_px())

@@ -7,7 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QLabel, QWidget
 
-from tauscope.core.edits import Edit, Keep, LeaveOut, Outliers, RemoveDrift, RemoveOffset
+from tauscope.core.edits import Edit, Keep, LeaveOut, LeaveOutFlagged, Outliers, RemoveDrift, RemoveOffset
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.gui.plots.canvas import ChartView
 from tauscope.gui.plots.spec import Range
@@ -21,7 +21,8 @@ class CleanBar(QWidget):
     def __init__(self, workspace: Workspace, plot: ChartView) -> None:
         super().__init__()
         self._workspace = workspace
-        self._seconds, self._span_s = 1.0, (0.0, 1.0)
+        self._seconds, self._span_s, self._run_start_s = 1.0, (0.0, 1.0), 0.0
+        self._placed_for = 0
         self.start = QuantityEdit("Range from", "s", positive=False)
         self.stop = QuantityEdit("Range to", "s", positive=False)
         self.threshold = QuantityEdit("Outlier threshold", value=5)
@@ -39,8 +40,11 @@ class CleanBar(QWidget):
             "Keep range", lambda: Keep(*self._range()), "Leave out all that is outside the range"
         )
         self.leave_out = edit("Leave out range", lambda: LeaveOut(*self._range()), "Make the range a gap")
-        tip = "Leave out readings this far from the median, by the median absolute deviation"
-        self.outliers = edit("Flag outliers", lambda: Outliers(self.threshold.value()), tip)
+        tip = "Leave out readings this far from the running median"
+        self.outliers = edit("Leave out outliers", lambda: Outliers(self.threshold.value()), tip)
+        self.flagged = edit(
+            "Leave out flagged", LeaveOutFlagged, "Leave out the readings that were flagged in the run"
+        )
         self.offset = edit("Remove offset", RemoveOffset, "Subtract the mean frequency offset")
         self.drift = edit("Remove drift", RemoveDrift, "Subtract linear frequency drift")
         self.undo = action(self, "&Undo", lambda: self._do(Entry.undo), "Take back the last edit", "Ctrl+Z")
@@ -50,10 +54,23 @@ class CleanBar(QWidget):
         stack(
             self,
             row(
-                QLabel("From"), self.start, QLabel("to"), self.stop, button(self.keep), button(self.leave_out)
+                QLabel("From"),
+                self.start,
+                QLabel("to"),
+                self.stop,
+                button(self.keep),
+                button(self.leave_out),
+                None,
             ),
             row(
-                *(button(self.outliers), QLabel("beyond"), self.threshold, QLabel("σ"), None),
+                *(
+                    button(self.outliers),
+                    QLabel("beyond"),
+                    self.threshold,
+                    QLabel("σ"),
+                    button(self.flagged),
+                    None,
+                ),
                 *(button(does) for does in (self.offset, self.drift, self.undo)),
             ),
         ).setContentsMargins(0, 0, 0, 0)
@@ -64,33 +81,46 @@ class CleanBar(QWidget):
     def open(self, shown: bool) -> None:
         self.setVisible(shown)
         self.region.setVisible(shown)
-        start, stop = self._span_s
-        self._place(start + (stop - start) / 3, stop - (stop - start) / 3)
+        self._mark_middle_third()
 
-    def set_axis(self, seconds: float, span_s: Range) -> None:
-        """Follow the trace, whose time axis counts in units of `seconds`."""
-        marked = [end * self._seconds for end in self.region.getRegion()]
-        self._span_s = span_s
-        if seconds != self._seconds:
-            self._seconds = seconds
+    def set_axis(self, seconds: float, span_s: Range, run_start_s: float) -> None:
+        """Follow the trace, whose axis counts in `seconds` and has the selected run from `run_start_s`."""
+        marked = [end * self._seconds - self._run_start_s for end in self.region.getRegion()]
+        moved = (seconds, run_start_s) != (self._seconds, self._run_start_s)
+        self._seconds, self._span_s, self._run_start_s = seconds, span_s, run_start_s
+        if self._placed_for != id(self._workspace.selected):
+            self._mark_middle_third()
+        elif moved:
             self._place(*marked)
+
+    def _mark_middle_third(self) -> None:
+        """Mark the middle of as much of the selected run as is in view."""
+        entry = self._workspace.selected
+        if entry is None or entry.record is None:
+            return
+        self._placed_for, length_s = id(entry), entry.record.duration_s
+        start, stop = (min(max(end_s - self._run_start_s, 0.0), length_s) for end_s in self._span_s)
+        if start == stop:
+            start, stop = 0.0, length_s
+        self._place(start + (stop - start) / 3, stop - (stop - start) / 3)
 
     def refresh(self) -> None:
         entry = self._workspace.selected
         editable = entry is not None and entry.visible and entry.raw is not None
         for does in (self.keep, self.leave_out, self.outliers, self.offset, self.drift):
             does.setEnabled(editable)
+        self.flagged.setEnabled(bool(editable and entry and entry.raw and entry.raw.provenance.flags))
         self.undo.setEnabled(bool(entry and entry.saved.edits))
         self.redo.setEnabled(bool(entry and entry.undone))
 
     def _place(self, start_s: float, stop_s: float) -> None:
-        self.region.setRegion((start_s / self._seconds, stop_s / self._seconds))
+        self.region.setRegion([(self._run_start_s + end_s) / self._seconds for end_s in (start_s, stop_s)])
 
     def _dragged(self) -> None:
         # Round to about a pixel, so that the fields show no more digits than the mouse can mean.
         step_s = 10.0 ** (int(f"{self._span_s[1] - self._span_s[0]:e}".partition("e")[2]) - 3)
         for field, end in zip((self.start, self.stop), self.region.getRegion(), strict=True):
-            field.set_value(round(end * self._seconds / step_s) * step_s)
+            field.set_value(round((end * self._seconds - self._run_start_s) / step_s) * step_s)
 
     def _typed(self) -> None:
         try:

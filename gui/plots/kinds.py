@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 from tauscope.gui.plots.look import Look, Plotted
 from tauscope.gui.plots.sigma_chart import sigma_chart
 from tauscope.gui.plots.spec import Chart
-from tauscope.gui.plots.trace_chart import trace_caption, trace_chart
-from tauscope.gui.state.products import ASSESSMENT, TRACE, Product
+from tauscope.gui.plots.trace_chart import histogram_chart, trace_caption, trace_chart
+from tauscope.gui.state.products import ASSESSMENT, HISTOGRAM, TRACE, Product
 from tauscope.gui.state.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -45,6 +45,12 @@ def _new_trace_view(workspace: Workspace) -> "PlotView":
     return TraceView(workspace)
 
 
+def _new_histogram_view(workspace: Workspace) -> "PlotView":
+    from tauscope.gui.plots.trace import HistogramView
+
+    return HistogramView(workspace)
+
+
 def _new_sigma_view(workspace: Workspace) -> "PlotView":
     from tauscope.gui.plots.sigma import SigmaView
 
@@ -73,6 +79,17 @@ PLOT_KINDS: tuple[PlotKind[Any], ...] = (
         new_view=_new_trace_view,
         in_report="each run",
         print_height_px=170,
+    ),
+    PlotKind(
+        key="histogram",
+        title="Histogram",
+        pane="readings",
+        product=HISTOGRAM,
+        chart=histogram_chart,
+        caption=lambda _: "",
+        new_view=_new_histogram_view,
+        in_report="each run",
+        print_height_px=130,
     ),
 )
 

@@ -1,30 +1,32 @@
 """What every chart is built from: the runs' results, and the operator's choices about how to draw them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.record import Record
 from tauscope.gui.plots.spec import Range
+from tauscope.gui.widgets.colours import colour_of_run, shape_of_run
 
 _Value_co = TypeVar("_Value_co", covariant=True)
 
 
 @dataclass(frozen=True)
 class Plotted(Generic[_Value_co]):
-    """One run's product, and the colour that it is drawn in."""
+    """One run's product, and the number that chooses the run's colour and marker."""
 
-    colour: str
+    style: int
     value: _Value_co
+    selected: bool = False
 
 
 @dataclass(frozen=True)
 class Layers:
-    """What is drawn besides the curves."""
+    """What is drawn besides each run's best estimate."""
 
     bars: bool = True
-    corrected: bool = False
+    as_measured: bool = False
     floor: bool = False
     fit: bool = False
 
@@ -36,10 +38,19 @@ class Look:
     ink: str
     """The colour of whatever belongs to no one run."""
     width_px: int
-    layers: Layers = Layers()
+    on_dark: bool = False
+    layers: Layers = field(default_factory=Layers)
     mask: Mask | None = None
     span_s: Range | None = None
     """The stretch of time in view, or None for the whole of every run."""
+    utc: bool = False
+    """The time axis shows UTC, where the runs say when they started."""
+
+    def colour(self, run: Plotted[object]) -> str:
+        return colour_of_run(run.style, on_dark=self.on_dark)
+
+    def shape(self, run: Plotted[object]) -> str:
+        return shape_of_run(run.style)
 
 
 def simulation_stamp(records: Sequence[Record]) -> str:

@@ -1,131 +1,177 @@
-"""The chart of σ(τ): each run's curves, with their intervals, corrections, floors and limits."""
+"""The chart of σ(τ). Each run's line is its best estimate, which is also what the verdict judges."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from tauscope.core.analysis.assessment import Assessment
+from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import Curve, Point, Truth
-from tauscope.core.analysis.summaries import limited
 from tauscope.core.record import Floats
 from tauscope.core.stats.statistics import statistic_of
-from tauscope.gui.plots.look import Layers, Look, Plotted, simulation_stamp
-from tauscope.gui.plots.spec import (
-    DOTTED,
-    Chart,
-    Dashes,
-    DataSeries,
-    Key,
-    Mark,
-    Marker,
-    Scale,
-)
+from tauscope.gui.plots.look import Look, Plotted, simulation_stamp
+from tauscope.gui.plots.spec import DOTTED, Chart, Dashes, DataSeries, Key, Mark, Marker, Scale
 
 _STAT_DASHES: tuple[Dashes, ...] = ((), (5, 3), (7, 2, 1.5, 2), (11, 3), (2.5, 2), (7, 2, 1.5, 2, 1.5, 2))
 _LONG_DASHES: Dashes = (12, 5)
-# A marker's shape says what the point truly is; the line's dashes say which formula was used.
 _FAMILY_SHAPES = {"allan": "circle", "modified": "square", "parabolic": "pentagon", "hadamard": "wedge"}
+"""On the curve as measured, a marker's shape says what the point truly is."""
 _MOST_MARKS, _MARKS_PER_DECADE = 60, 12
 """A curve with more points than the first has markers only at the second rate, or they would run together."""
+_UPPER_LIMIT, _DECIDING, _LIMIT = Marker("arrow"), Marker("ring", size=2.3), Marker("wedge")
+_THIN = 0.8
+_LONGEST_NAME = 32
 
 
-def _log(values: Sequence[float | None]) -> Floats:
-    return np.array([math.log10(value) if value else np.nan for value in values], dtype=float)
+class _Weight(NamedTuple):
+    line_width: float
+    marker_size: float
 
 
-def _shape(point: Point) -> str:
+_ALONE, _SELECTED, _OTHER = _Weight(1.6, 1.0), _Weight(2.8, 1.15), _Weight(1.1, 0.75)
+
+
+class _Drawn(NamedTuple):
+    """These are some lines, and the keys that explain them."""
+
+    series: list[DataSeries]
+    keys: list[Key]
+
+
+def sigma_chart(runs: Sequence[Plotted[Assessment]], look: Look) -> Chart:
+    stats = list(dict.fromkeys(curve.stat for run in runs for curve in run.value.shown_curves()))
+    dashes = {stat: _STAT_DASHES[index % len(_STAT_DASHES)] for index, stat in enumerate(stats)}
+    drawn = _Drawn([], [])
+    if len(stats) > 1:
+        drawn.keys.extend(Key(statistic_of(stat).name, look.ink, dashes[stat]) for stat in stats)
+    for run in runs:
+        weight = _ALONE
+        if len(runs) > 1 and any(each.selected for each in runs):
+            weight = _SELECTED if run.selected else _OTHER
+        for curve in run.value.shown_curves():
+            if curve.points:
+                _add_best_estimate(drawn, run, curve, dashes[curve.stat], weight, look)
+                _add_layers(drawn, run, curve, dashes[curve.stat], look)
+    for run in runs:
+        if run.selected or len(runs) == 1:
+            _ring_deciding_point(drawn, run.value, look)
+    if look.mask and look.mask.limits:
+        _add_limits(drawn, look.mask, look)
+    run_keys = [
+        Key(
+            _short_name(run.value.record.name),
+            look.colour(run),
+            (),
+            Marker(look.shape(run)),
+            names_a_run=True,
+        )
+        for run in runs
+    ]
+    return Chart(
+        Scale("Averaging time τ (s)", True),
+        Scale(_sigma_label(stats), True),
+        tuple(drawn.series),
+        tuple((key,) for key in (*run_keys, *dict.fromkeys(drawn.keys))),
+        simulation_stamp([run.value.record for run in runs]),
+    )
+
+
+def _add_best_estimate(
+    drawn: _Drawn, run: Plotted[Assessment], curve: Curve, dashes: Dashes, weight: _Weight, look: Look
+) -> None:
+    marks = []
+    for point in _marked(curve.points):
+        value, low, high = point.best
+        if value <= 0:
+            continue
+        x, y = math.log10(point.tau_s), math.log10(value)
+        if point.upper_limit:
+            marks.append(Mark(x, y, _UPPER_LIMIT))
+            drawn.keys.append(
+                Key("upper limit: the counter's own noise", look.ink, None, Marker("arrow", size=0.6))
+            )
+            continue
+        is_true = point.corrected is not None
+        ends = (math.log10(low), math.log10(high)) if low and high and look.layers.bars else (None, None)
+        marks.append(Mark(x, y, Marker(look.shape(run), is_true, weight.marker_size), *ends))
+        if not is_true and not look.layers.as_measured:
+            drawn.keys.append(Key("can't be corrected", look.ink, None, Marker("circle", filled=False)))
+    values = _logs(point.best.value for point in curve.points)
+    line = DataSeries(_log_taus(curve), values, look.colour(run), dashes, weight.line_width, tuple(marks))
+    drawn.series.append(line)
+
+
+def _add_layers(drawn: _Drawn, run: Plotted[Assessment], curve: Curve, dashes: Dashes, look: Look) -> None:
+    assessment, colour, layers = run.value, look.colour(run), look.layers
+    if layers.as_measured and any(
+        point.value != point.best.value or point.corrected is None for point in curve.points
+    ):
+        marks = []
+        for point in _marked(curve.points):
+            if point.value > 0:
+                marker = Marker(_truth_shape(point), filled=False)
+                marks.append(Mark(math.log10(point.tau_s), math.log10(point.value), marker))
+                drawn.keys.append(Key(f"as measured: {point.label}", look.ink, None, marker))
+        values = _logs(point.value for point in curve.points)
+        drawn.series.append(DataSeries(_log_taus(curve), values, colour, dashes, _THIN, tuple(marks)))
+    if layers.floor and any(floors := [floor for _, floor in assessment.with_floors(curve)]):
+        drawn.series.append(DataSeries(_log_taus(curve), _logs(floors), colour, DOTTED))
+        source = "measured" if assessment.analysis.options.floor else "data sheet"
+        drawn.keys.append(Key(f"counter's floor ({source})", look.ink, DOTTED))
+    if layers.fit and (fitted := assessment.fitted.get(curve.stat)) and (own := assessment.curve(curve.stat)):
+        drawn.series.append(
+            DataSeries(_log_taus(own), _logs(fitted), colour, _LONG_DASHES, _THIN, sets_range=False)
+        )
+        drawn.keys.append(Key("fitted noise, as measured", look.ink, _LONG_DASHES))
+
+
+def _ring_deciding_point(drawn: _Drawn, assessment: Assessment, look: Look) -> None:
+    check = assessment.verdict.deciding if assessment.verdict else None
+    if check and check.tau_s and check.value:
+        x, y = _logs([check.tau_s]), _logs([check.value])
+        drawn.series.append(DataSeries(x, y, look.ink, width=0, marks=(Mark(x[0], y[0], _DECIDING),)))
+        drawn.keys.append(Key("decides the verdict", look.ink, None, Marker("ring", size=1.3)))
+
+
+def _add_limits(drawn: _Drawn, mask: Mask, look: Look) -> None:
+    x, y = np.log10(mask.limits).T
+    corners = tuple(Mark(*corner, _LIMIT) for corner in zip(x, y, strict=True))
+    drawn.series.append(DataSeries(x, y, look.ink, (), 2.0, corners))
+    drawn.keys.append(Key(f"limit on {statistic_of(mask.stat).name}", look.ink, (), _LIMIT))
+
+
+def _marked(points: Sequence[Point]) -> Sequence[Point]:
+    if len(points) <= _MOST_MARKS:
+        return points
+    places = np.floor(_logs(point.tau_s for point in points) * _MARKS_PER_DECADE)
+    return [points[index] for index in np.unique(places, return_index=True)[1]]
+
+
+def _truth_shape(point: Point) -> str:
     if point.truth in (Truth.EXACT, Truth.ANOTHER):
         return _FAMILY_SHAPES.get(statistic_of(point.measures).family, "spark")
     return "diamond" if point.truth is Truth.CLOSE else "triangle"
 
 
-def sigma_chart(plotted: Sequence[Plotted[Assessment]], look: Look) -> Chart:
-    runs, layers, mask, ink = [(run.colour, run.value) for run in plotted], look.layers, look.mask, look.ink
-    series: list[DataSeries] = []
-    legend: list[tuple[Key, ...]] = []
-    for colour, assessment in runs:
-        for index, curve in enumerate(assessment.analysis.curves):
-            if curve.points:
-                dashes = _STAT_DASHES[index % len(_STAT_DASHES)]
-                series += _curve_series(assessment, curve, colour, dashes, layers)
-                legend.append(_curve_keys(assessment.record.name, curve, colour, dashes))
-    stats = list(dict.fromkeys(stat for _, assessment in runs for stat in assessment.analysis.options.stats))
-    markers = {mark.marker for line in series for mark in line.marks}
-    for drawn, key in (
-        (Marker("star") in markers, Key("corrected", ink, None, Marker("star"))),
-        (any(line.dashes == DOTTED for line in series), Key("counter's floor", ink, DOTTED)),
-        (
-            any(not marker.filled for marker in markers),
-            Key("limited by the counter", ink, None, Marker("circle", False)),
-        ),
-        (any(line.dashes == _LONG_DASHES for line in series), Key("fitted noise model", ink, _LONG_DASHES)),
-    ):
-        if drawn:
-            legend.append((key,))
-    if mask:
-        x, y = np.log10(mask.limits).T
-        corners = tuple(Mark(*corner, Marker("wedge")) for corner in zip(x, y, strict=True))
-        series.append(DataSeries(x, y, ink, (), 2.2, corners))
-        legend.append((Key(f"limit on {statistic_of(mask.stat).name}", ink, (), Marker("wedge")),))
-    stamp = simulation_stamp([assessment.record for _, assessment in runs])
-    return Chart(
-        Scale("Averaging time τ (s)", True),
-        Scale(_sigma_label(stats), True),
-        tuple(series),
-        tuple(legend),
-        stamp,
-    )
+def _logs(values: Iterable[float | None]) -> Floats:
+    return np.array([math.log10(value) if value else np.nan for value in values], dtype=float)
+
+
+def _log_taus(curve: Curve) -> Floats:
+    return _logs(point.tau_s for point in curve.points)
+
+
+def _short_name(name: str) -> str:
+    """The end is kept, because a serial number is usually there."""
+    return name if len(name) <= _LONGEST_NAME else f"{name[:19]}…{name[-12:]}"
 
 
 def _sigma_label(stats: Sequence[str]) -> str:
-    in_seconds = ", ".join(statistic_of(stat).name for stat in stats if statistic_of(stat).in_seconds)
+    if len(stats) == 1:
+        return statistic_of(stats[0]).heading
+    in_seconds = [statistic_of(stat).name for stat in stats if statistic_of(stat).in_seconds]
     if not in_seconds:
-        return "σ(τ), fractional frequency"
-    return (
-        f"{in_seconds} (s)"
-        if all(statistic_of(stat).in_seconds for stat in stats)
-        else f"σ(τ), fractional; {in_seconds} in s"
-    )
-
-
-def _curve_series(
-    assessment: Assessment, curve: Curve, colour: str, dashes: Dashes, layers: Layers
-) -> list[DataSeries]:
-    pairs = assessment.with_floors(curve)
-    x = _log([point.tau_s for point in curve.points])
-    spaced = np.unique(np.floor(x * _MARKS_PER_DECADE), return_index=True)[1]
-    marks, stars = [], []
-    for index in spaced if x.size > _MOST_MARKS else range(x.size):
-        point, floor = pairs[index]
-        if point.value <= 0:
-            continue
-        marker = Marker(_shape(point), not limited(point, floor))
-        bar = [math.log10(end) if end and layers.bars else None for end in (point.low, point.high)]
-        marks.append(Mark(x[index], math.log10(point.value), marker, *bar))
-        if point.corrected and point.corrected != point.value:
-            stars.append(Mark(x[index], math.log10(point.corrected), Marker("star")))
-    series = [
-        DataSeries(x, _log([point.value for point in curve.points]), colour, dashes, marks=tuple(marks))
-    ]
-    if layers.corrected and stars:
-        series.append(
-            DataSeries(
-                x, _log([point.corrected for point in curve.points]), colour, dashes, 0.8, tuple(stars)
-            )
-        )
-    if layers.floor and any(floor for _, floor in pairs):
-        series.append(DataSeries(x, _log([floor for _, floor in pairs]), colour, DOTTED))
-    if layers.fit and (fitted := assessment.fitted.get(curve.stat)):
-        series.append(DataSeries(x, _log(fitted), colour, _LONG_DASHES, 0.8, sets_range=False))
-    return series
-
-
-def _curve_keys(name: str, curve: Curve, colour: str, dashes: Dashes) -> tuple[Key, ...]:
-    asked = statistic_of(curve.stat).name
-    name = name if len(name) <= 32 else f"{name[:20]}…{name[-11:]}"
-    kinds = {_shape(point): point.label or asked for point in curve.points}
-    if all(point.truth is Truth.EXACT for point in curve.points):
-        return (Key(f"{name}: {asked}", colour, dashes, Marker(_shape(curve.points[0]))),)
-    truths = (Key(label, colour, None, Marker(shape)) for shape, label in kinds.items())
-    return (Key(f"{name}: {asked} formula, truly", colour, dashes), *truths)
+        return "σ(τ)"
+    return "σ(τ) (s)" if len(in_seconds) == len(stats) else f"σ(τ); {', '.join(in_seconds)} in s"

@@ -8,13 +8,12 @@ from decimal import Decimal
 import numpy as np
 
 from tauscope.core.record import Floats
+from tauscope.gui.plots.ticks import Ticks, linear_ticks, log_ticks, utc_ticks
 
 Dashes = tuple[float, ...]
 """Lengths on and off, in line widths; empty for a solid line."""
 DOTTED: Dashes = (1, 3)
 Range = tuple[float, float]
-
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def _polygon(corners: int, radius: float, turn: float = 0, inner: float = 1) -> list[tuple[float, float]]:
@@ -32,6 +31,12 @@ SHAPES = {
     "pentagon": _polygon(5, 0.54),
     "spark": _polygon(8, 0.7, 1, inner=0.35),
     "star": _polygon(10, 0.66, inner=0.45),
+    "ring": _polygon(32, 0.5),
+    # The bar is at the value, and the arrow says that the truth lies somewhere below it.
+    "arrow": [
+        *((-0.55, -0.08), (0.55, -0.08), (0.55, 0.08), (0.05, 0.08), (0.05, 0.9), (0.38, 0.9)),
+        *((0, 1.6), (-0.38, 0.9), (-0.05, 0.9), (-0.05, 0.08), (-0.55, 0.08)),
+    ],
 }
 """Marker outlines, about one unit across, with y downwards."""
 
@@ -40,6 +45,12 @@ SHAPES = {
 class Marker:
     shape: str
     filled: bool = True
+    size: float = 1.0
+
+    @property
+    def is_ring(self) -> bool:
+        """A ring goes round another marker, so nothing is painted inside it."""
+        return self.shape == "ring"
 
 
 @dataclass(frozen=True)
@@ -61,8 +72,19 @@ class DataSeries:
     colour: str
     dashes: Dashes = ()
     width: float = 1.5
+    """With a width of 0 only the marks are drawn."""
     marks: tuple[Mark, ...] = ()
     sets_range: bool = True
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A marker at the top edge of a chart, for something that happened at `x`."""
+
+    x: float
+    marker: Marker
+    colour: str
+    text: str
 
 
 @dataclass(frozen=True)
@@ -73,6 +95,8 @@ class Key:
     colour: str
     dashes: Dashes | None = None
     marker: Marker | None = None
+    names_a_run: bool = False
+    """The window leaves such a key out, because its table of runs is the legend."""
 
     @property
     def sample_width(self) -> int:
@@ -104,19 +128,33 @@ class Scale:
     label: str
     log: bool = False
     base: Decimal = Decimal(0)
+    clock: "ClockTicks | None" = None
 
-    def ticks(self, low: float, high: float, most: int) -> tuple[list[tuple[float, str]], list[float]]:
-        """About `most` labelled ticks at the most, and the unlabelled ones."""
+    @property
+    def name(self) -> str:
+        """This names the axis in the unit that its limits are typed in."""
+        return self.clock.elapsed_label if self.clock else self.label
+
+    def coordinate(self, value: float) -> float:
+        return math.log10(value) if self.log else float(Decimal(repr(value)) - self.base)
+
+    def ticks(self, low: float, high: float, most: int) -> Ticks:
+        """Return at most about `most` labelled ticks, and the unlabelled ones."""
         if not (math.isfinite(low) and math.isfinite(high) and high > low):
             return [], []
-        if self.log:
-            return _log_ticks(low, high, max(2, most))
-        rough = (high - low) / max(2, most)
-        power = math.floor(math.log10(rough))
-        step = Decimal(next(k for k in (1, 2, 5, 10) if k * 10.0**power >= rough)).scaleb(power).normalize()
-        first, last = ((self.base + Decimal(end)) / step for end in (low, high))
-        values = [k * step for k in range(math.ceil(first), math.floor(last) + 1)]
-        return [(float(value - self.base), grouped(value)) for value in values], []
+        most = max(2, most)
+        if self.clock:
+            return utc_ticks(low, high, most, self.clock.origin_utc_s, self.clock.unit_s)
+        return log_ticks(low, high, most) if self.log else linear_ticks(low, high, most, self.base)
+
+
+@dataclass(frozen=True)
+class ClockTicks:
+    """With this, an axis of elapsed time is labelled in UTC."""
+
+    origin_utc_s: float
+    unit_s: float
+    elapsed_label: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +168,7 @@ class Chart:
     """Groups of keys that belong on one line."""
     stamp: str = ""
     """A word across a corner, such as SIMULATED."""
+    flags: tuple[Flag, ...] = ()
 
     def ranges(self) -> tuple[Range, Range]:
         """What to show: every series that sets the range, with its bars."""
@@ -156,35 +195,3 @@ def _range(columns: Iterable[Floats], log: bool, padding: float) -> Range:
         return low - 0.1, high + 0.1
     room = (high - low) * padding if high > low else max(abs(low) * 1e-6, 0.5)
     return low - room, high + room
-
-
-def _log_ticks(low: float, high: float, most: int) -> tuple[list[tuple[float, str]], list[float]]:
-    decades = range(math.floor(low), math.ceil(high) + 1)
-    stride = math.ceil((high - low) / most)
-    named = (1,) if high - low > 1.15 else (1, 2, 5) if high - low > 0.6 else range(1, 10)
-    labelled, plain = [], []
-    for decade in decades:
-        for digit in range(1, 10 if stride == 1 else 2):
-            if low <= (at := decade + math.log10(digit)) <= high:
-                if digit in named and decade % stride == 0:
-                    small = low >= -3.2 and high <= 4.2
-                    labelled.append(
-                        (at, f"{digit * 10.0**decade:g}" if small else power_of_ten(decade, digit))
-                    )
-                else:
-                    plain.append(at)
-    return labelled, plain
-
-
-def power_of_ten(exponent: int, digit: int = 1) -> str:
-    return f"{'' if digit == 1 else f'{digit}×'}10{str(exponent).translate(_SUPERSCRIPTS)}"
-
-
-def grouped(value: Decimal) -> str:
-    """Plain digits, with thin spaces in a long number, and a true minus sign."""
-    whole, point, fraction = f"{abs(value):f}".partition(".")
-    if len(whole) > 4:
-        whole = f"{int(whole):,}".replace(",", "\u2009")
-    if len(fraction) > 4:
-        fraction = "\u2009".join(fraction[i : i + 3] for i in range(0, len(fraction), 3))
-    return f"{'−' if value < 0 else ''}{whole}{point}{fraction}"

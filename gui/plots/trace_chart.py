@@ -1,4 +1,4 @@
-"""The chart of the readings against time, in units that suit the stretch in view."""
+"""The charts of the readings themselves: against time, and as a histogram."""
 
 import math
 from collections.abc import Sequence
@@ -7,19 +7,18 @@ from decimal import Decimal
 
 import numpy as np
 
-from tauscope.core.analysis.summaries import trace_summary
+from tauscope.core.analysis.summaries import trace_summary, utc_text
 from tauscope.core.decimation import QUANTITIES, Trace
 from tauscope.core.record import Floats
-from tauscope.core.units import SECONDS_PER_DAY, si_prefix
+from tauscope.core.units import SECONDS_PER_DAY, format_quantity, si_prefix
 from tauscope.gui.plots.look import Look, Plotted, simulation_stamp
-from tauscope.gui.plots.spec import Chart, DataSeries, Key, Range, Scale, power_of_ten
+from tauscope.gui.plots.spec import Chart, ClockTicks, DataSeries, Flag, Key, Marker, Range, Scale
+from tauscope.gui.plots.ticks import power_of_ten
+from tauscope.gui.state.histogram import Histogram
+from tauscope.gui.state.shown_trace import ShownTrace
+from tauscope.gui.state.trace_marks import MarkKind
 
-AXIS_NAMES = {
-    "fractional": "Fractional Δf/f",
-    "offset": "Offset Δf",
-    "frequency": "Frequency",
-    "phase": "Phase",
-}
+AXIS_NAMES = {"fractional": "Δf/f", "offset": "Offset Δf", "frequency": "Frequency", "phase": "Phase"}
 _TIME_AXES = (
     (4 * SECONDS_PER_DAY, SECONDS_PER_DAY, "d"),
     (4 * 3600, 3600, "h"),
@@ -27,6 +26,25 @@ _TIME_AXES = (
     (0, 1, "s"),
 )
 """The shortest span that is counted in each unit, so that the axis has several whole ticks; then the unit."""
+_MARKERS: dict[MarkKind, Marker] = {
+    "gap": Marker("wedge"),
+    "event": Marker("diamond", filled=False),
+    "flagged reading": Marker("triangle", filled=False),
+    "outlier": Marker("spark"),
+}
+_MARK_SPACING_PX = 12
+
+
+@dataclass(frozen=True)
+class ValueUnit:
+    """A value stands at the coordinate (value − base) ÷ scale."""
+
+    base: Decimal
+    scale: float
+    name: str
+
+    def coordinates(self, trace: Trace, values: Floats) -> Floats:
+        return (values + float(Decimal(trace.base) - self.base)) / self.scale
 
 
 @dataclass(frozen=True)
@@ -35,61 +53,125 @@ class TraceUnits:
 
     seconds: float
     time_unit: str
-    base: Decimal
-    scale: float
-    unit: str
+    value: ValueUnit
 
 
-def whole_span_s(traces: Sequence[Trace]) -> Range:
-    """Return the time from the first slot to half a slot past the last one of the longest trace."""
-    return 0.0, max((max(trace.slots - 0.5, 1) * trace.record.tau0_s for trace in traces), default=1)
+def starts_s(traces: Sequence[Trace], utc: bool) -> list[float]:
+    """Return where each trace starts on the time axis: in UTC they keep their true distances."""
+    starts = [trace.record.provenance.start_utc_s for trace in traces]
+    known = [start_s for start_s in starts if start_s is not None]
+    if utc and len(known) == len(starts):
+        return [start_s - min(known) for start_s in known]
+    return [0.0] * len(traces)
 
 
-def trace_chart(runs: Sequence[Plotted[Trace]], look: Look) -> Chart:
+def whole_span_s(traces: Sequence[Trace], utc: bool) -> Range:
+    """Return the time from the first slot to half a slot past the last one of any trace."""
+    lengths_s = (max(trace.slots - 0.5, 1) * trace.record.tau0_s for trace in traces)
+    return 0.0, max(map(sum, zip(starts_s(traces, utc), lengths_s, strict=True)), default=1)
+
+
+def trace_chart(runs: Sequence[Plotted[ShownTrace]], look: Look) -> Chart:
     return trace_chart_in_units(runs, look, None)[0]
 
 
-def trace_caption(trace: Trace) -> str:
-    return f"{QUANTITIES[trace.quantity][0]}: {trace_summary(trace)}."
+def trace_caption(shown: ShownTrace) -> str:
+    return f"{QUANTITIES[shown.trace.quantity][0]}: {trace_summary(shown.trace)}."
 
 
 def trace_chart_in_units(
-    runs: Sequence[Plotted[Trace]], look: Look, units: TraceUnits | None
+    runs: Sequence[Plotted[ShownTrace]], look: Look, units: TraceUnits | None
 ) -> tuple[Chart, TraceUnits]:
     """Chart the traces in `units`, or else in those that suit what is in view."""
-    traces = [run.value for run in runs]
-    span_s = look.span_s or whole_span_s(traces)
-    outlines = [trace.outline(*span_s, look.width_px) for trace in traces]
-    units = units or _suitable_units(traces[0], [values for _, values in outlines], span_s)
-    series = []
-    for run, (times_s, values) in zip(runs, outlines, strict=True):
-        shift = float(Decimal(run.value.base) - units.base)
-        series.append(
-            DataSeries(times_s / units.seconds, (values + shift) / units.scale, run.colour, width=1)
-        )
-    name = "Phase, summed" if any(trace.summed for trace in traces) else AXIS_NAMES[traces[0].quantity]
+    traces = [run.value.trace for run in runs]
+    first_s, last_s = look.span_s or whole_span_s(traces, look.utc)
+    starts = starts_s(traces, look.utc)
+    outlines = [
+        trace.outline(first_s - start_s, last_s - start_s, look.width_px)
+        for trace, start_s in zip(traces, starts, strict=True)
+    ]
+    if units is None:
+        seconds, time_unit = next(axis[1:] for axis in _TIME_AXES if abs(last_s - first_s) >= axis[0])
+        units = TraceUnits(seconds, time_unit, _suitable_unit(traces[0], [values for _, values in outlines]))
+    series, flags, kinds = [], [], set()
+    for run, start_s, (times_s, values) in zip(runs, starts, outlines, strict=True):
+        x, y = (start_s + times_s) / units.seconds, units.value.coordinates(run.value.trace, values)
+        series.append(DataSeries(x, y, look.colour(run), width=1))
+        places = look.width_px // _MARK_SPACING_PX
+        for mark in run.value.marks.within(first_s - start_s, last_s - start_s, places):
+            colour = look.colour(run) if len(runs) > 1 else look.ink
+            flags.append(
+                Flag((start_s + mark.time_s) / units.seconds, _MARKERS[mark.kind], colour, mark.text)
+            )
+            kinds.add(mark.kind)
+    keys = [(Key(kind, look.ink, None, marker),) for kind, marker in _MARKERS.items() if kind in kinds]
     chart = Chart(
-        Scale(f"Time from the start ({units.time_unit})"),
-        Scale(f"{name} ({units.unit})" if units.unit else name, base=units.base),
+        _time_scale(runs, look, units),
+        _value_scale(runs[0].value, units.value),
         tuple(series),
-        tuple((Key(run.value.record.name, run.colour, ()),) for run in runs),
+        (*_run_keys(runs, traces, look), *keys),
         simulation_stamp([trace.record for trace in traces]),
+        tuple(flags),
     )
     return chart, units
 
 
-def _suitable_units(first: Trace, values: Sequence[Floats], span_s: Range) -> TraceUnits:
-    seconds, time_unit = next(
-        (size, name) for least, size, name in _TIME_AXES if abs(span_s[1] - span_s[0]) >= least
+def histogram_chart(runs: Sequence[Plotted[Histogram]], look: Look) -> Chart:
+    traces = [run.value.shown.trace for run in runs]
+    unit = _suitable_unit(traces[0], [run.value.edges for run in runs])
+    series = []
+    for run, trace in zip(runs, traces, strict=True):
+        steps = np.pad(np.repeat(run.value.counts, 2), 1)
+        series.append(
+            DataSeries(np.repeat(unit.coordinates(trace, run.value.edges), 2), steps, look.colour(run))
+        )
+    scale = _value_scale(runs[0].value.shown, unit)
+    notes = [_averaging(runs[0].value.shown)]
+    if outside := sum(run.value.outside for run in runs):
+        notes.append(f"{outside:,} further out, not shown")
+    return Chart(
+        Scale(", ".join(filter(None, [scale.label, *notes])), base=scale.base),
+        Scale("Count"),
+        tuple(series),
+        tuple(_run_keys(runs, traces, look)),
+        simulation_stamp([trace.record for trace in traces]),
     )
+
+
+def _run_keys(runs: Sequence[Plotted[object]], traces: Sequence[Trace], look: Look) -> list[tuple[Key, ...]]:
+    pairs = zip(runs, traces, strict=True)
+    return [(Key(trace.record.name, look.colour(run), (), names_a_run=True),) for run, trace in pairs]
+
+
+def _averaging(shown: ShownTrace) -> str:
+    return f"averaged over {format_quantity(shown.trace.record.tau0_s, 's')}" if shown.averaged > 1 else ""
+
+
+def _time_scale(runs: Sequence[Plotted[ShownTrace]], look: Look, units: TraceUnits) -> Scale:
+    elapsed, note = f"Time from the start ({units.time_unit})", _averaging(runs[-1].value)
+    note = f"; readings {note}" if note else ""
+    starts = [run.value.trace.record.provenance.start_utc_s for run in runs]
+    known = [start_s for start_s in starts if start_s is not None]
+    if look.utc and len(known) == len(starts):
+        clock = ClockTicks(min(known), units.seconds, elapsed)
+        return Scale(f"UTC; the run starts at {utc_text(min(known)).removesuffix(' UTC')}{note}", clock=clock)
+    return Scale(f"{elapsed}{'; the file gives no UTC' if look.utc else ''}{note}")
+
+
+def _value_scale(shown: ShownTrace, unit: ValueUnit) -> Scale:
+    name = "Summed phase" if shown.summed else AXIS_NAMES[shown.trace.quantity]
+    if shown.request.residuals:
+        name = "Residual " + {"phase": "phase", "offset": "Δf"}.get(shown.trace.quantity, name)
+    return Scale(f"{name} ({unit.name})" if unit.name else name, base=unit.base)
+
+
+def _suitable_unit(first: Trace, values: Sequence[Floats]) -> ValueUnit:
     if first.quantity == "frequency":
-        return TraceUnits(seconds, time_unit, Decimal(first.base), 1.0, "Hz")
+        return ValueUnit(Decimal(first.base), 1.0, "Hz")
     largest = float(np.fmax.reduce(np.abs(np.concatenate(values)), initial=0.0))
     scale, prefix = si_prefix(largest)
     unit = QUANTITIES[first.quantity][1]
     if (unit and prefix) or not 1e-300 < largest < math.inf or 1 <= largest < 1000:
-        return TraceUnits(seconds, time_unit, Decimal(0), scale, prefix + unit)
+        return ValueUnit(Decimal(0), scale, prefix + unit)
     exponent = 3 * math.floor(math.log10(largest) / 3)
-    return TraceUnits(
-        seconds, time_unit, Decimal(0), 10.0**exponent, f"×{power_of_ten(exponent)} {unit}".strip()
-    )
+    return ValueUnit(Decimal(0), 10.0**exponent, f"×{power_of_ten(exponent)} {unit}".strip())

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, TypeVar
 from tauscope.core import saved_edits
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.decimation import Trace
-from tauscope.core.edits import Edit, apply_edits
+from tauscope.core.edits import Edit, Edited, edit_record
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.record import Record
 from tauscope.drivers.acquisition.run import Run
 from tauscope.gui.state.lane import Lane
-from tauscope.gui.state.products import ASSESSMENT, TRACE, Product, Request, Worker
+from tauscope.gui.state.products import ASSESSMENT, TRACE, Product, Request, Subject, Worker
 
 _Value = TypeVar("_Value")
 
@@ -33,7 +33,7 @@ class _EditedRecord:
     raw: Record
     name: str
     edits: tuple[Edit, ...]
-    record: Record
+    edited: Edited
 
 
 class Entry:
@@ -89,7 +89,8 @@ class Entry:
 
     @property
     def trace(self) -> Trace | None:
-        return self.product(TRACE)
+        shown = self.product(TRACE)
+        return shown.trace if shown else None
 
     @property
     def assessment(self) -> Assessment | None:
@@ -116,7 +117,7 @@ class Entry:
 
     def is_current(self, request: Request) -> bool:
         """Say whether the curves follow the latest name, edits and request, if not the newest readings."""
-        answered = self.lane(ASSESSMENT).answered_request == self._asked(ASSESSMENT, request)
+        answered = self.lane(ASSESSMENT).answered_request == self._asked(ASSESSMENT, request, self.live)
         return self.assessment is not None and not self.error and answered
 
     def change(self, **changes: object) -> None:
@@ -141,11 +142,13 @@ class Entry:
 
     def step(self, products: Iterable[Product[Any]], request: Request) -> set[Product[Any]]:
         """Move the background work on, and return the products that are new."""
+        running = self.live  # It is asked first, so that a run that has finished has its last snapshot.
         raw, new = self.raw, set()
         if raw is not None:
             for product, lane in self.active_lanes(products).items():
-                work = partial(self._work, self._workers[product], raw, self.name, self.saved.edits, request)
-                if lane.step(self._asked(product, request), raw, work):
+                state = (raw, self.name, self.saved.edits, running)
+                work = partial(self._work, self._workers[product], *state, request)
+                if lane.step(self._asked(product, request, running), raw, work):
                     new.add(product)
         return new
 
@@ -153,8 +156,8 @@ class Entry:
         for lane in self._lanes.values():
             lane.cancel()
 
-    def _asked(self, product: Product[Any], request: Request) -> object:
-        return self.name, self.saved.edits, product.depends_on(request)
+    def _asked(self, product: Product[Any], request: Request, running: bool) -> object:
+        return self.name, self.saved.edits, running, product.depends_on(request)
 
     def _work(
         self,
@@ -162,15 +165,19 @@ class Entry:
         raw: Record,
         name: str,
         edits: tuple[Edit, ...],
+        running: bool,
         request: Request,
         progress: Progress,
     ) -> tuple[Record, _Value]:
         """This runs on a pool's thread. All the products of one snapshot share one edited record."""
         with self._editing:
-            edited = self._edited
-            if edited is None or (edited.raw, edited.name, edited.edits) != (raw, name, edits):
-                record = apply_edits(raw, edits).renamed(name)
+            kept = self._edited
+            if kept is None or (kept.raw, kept.name, kept.edits) != (raw, name, edits):
+                record, outlier_slots = edit_record(raw, edits)
                 if edits and not record.readings:
                     raise InputError("The edits leave no readings: undo the last one.")
-                edited = self._edited = _EditedRecord(raw, name, edits, record)
-        return edited.record, worker(edited.record, request, progress)
+                kept = self._edited = _EditedRecord(
+                    raw, name, edits, Edited(record.renamed(name), outlier_slots)
+                )
+        record, outlier_slots = kept.edited
+        return record, worker(Subject(record, raw, outlier_slots, running), request, progress)

@@ -1,31 +1,25 @@
 """A product is something that is worked out from a run for display, such as its trace or its curves."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from tauscope.core.analysis.assessment import Assessment, Assessor
-from tauscope.core.analysis.limits import Mask
-from tauscope.core.analysis.results import AnalysisOptions
-from tauscope.core.decimation import Quantity, Trace, Tracer
 from tauscope.core.errors import Progress
+from tauscope.core.notice import Notice
 from tauscope.core.record import Record
+from tauscope.core.resolution.kept_floors import floor_for
+from tauscope.gui.state.histogram import Histogram, histogram_of
+from tauscope.gui.state.request import Request, Subject
+from tauscope.gui.state.shown_trace import ShownTrace, TraceWorker
+
+__all__ = ["ASSESSMENT", "HISTOGRAM", "TRACE", "Product", "Request", "Subject", "Worker"]
 
 _Value = TypeVar("_Value")
+_SETTLED_READINGS = 64
+"""Until it has so many readings a run's period is still settling, and its floor is looked for again."""
 
-
-@dataclass(frozen=True)
-class Request:
-    """What the operator wants to see of every run."""
-
-    quantity: Quantity | None = "fractional"
-    """What a trace shows. None means phase for phase data, and fractional frequency for the rest."""
-    options: AnalysisOptions = field(default_factory=AnalysisOptions)
-    mask: Mask | None = None
-    fit: bool = False
-
-
-Worker = Callable[[Record, Request, Progress], _Value]
+Worker = Callable[[Subject, Request, Progress], _Value]
 """A worker serves one run on one thread at a time. It may keep its sums for the next snapshot."""
 
 
@@ -41,27 +35,50 @@ class Product(Generic[_Value]):
 
     def work_out(self, record: Record, request: Request) -> _Value:
         """Work the product out once, on the calling thread."""
-        return self.new_worker()(record, request, lambda _: None)
+        return self.new_worker()(Subject(record, record), request, lambda _: None)
 
 
-def own_quantity(record: Record) -> Quantity:
-    """Return the quantity that a record can always show, because it needs no nominal frequency."""
-    return "phase" if record.is_phase else "fractional"
+class _AssessmentWorker:
+    def __init__(self) -> None:
+        self._assessor = Assessor()
+        self._floor: tuple[Record | None, tuple[Notice, ...]] = (None, ())
+        self._floor_is_for: object = None
+
+    def __call__(self, subject: Subject, request: Request, progress: Progress) -> Assessment:
+        floor, notices = self._kept_floor(subject.raw, request) if request.subtract_floor else (None, ())
+        assessment = self._assessor.update(
+            subject.record,
+            replace(request.options, floor=floor),
+            request.mask,
+            request.fit,
+            reference_u=request.reference_u,
+            running=subject.running,
+            progress=progress,
+        )
+        analysis = assessment.analysis
+        return replace(assessment, analysis=replace(analysis, notices=(*analysis.notices, *notices)))
+
+    def _kept_floor(self, record: Record, request: Request) -> tuple[Record | None, tuple[Notice, ...]]:
+        """Looking reads a file, so it is done only when the answer may have changed."""
+        wanted = (request.floors_changed, min(record.values.size, _SETTLED_READINGS), record.nominal_hz)
+        if wanted != self._floor_is_for:
+            self._floor, self._floor_is_for = floor_for(record), wanted
+        return self._floor
 
 
-def _new_tracer() -> Worker[Trace | None]:
-    tracer = Tracer()
-    return lambda record, request, _: tracer.update(record, request.quantity or own_quantity(record))
+def _new_histogram_worker() -> Worker[Histogram | None]:
+    tracer = TraceWorker()
+    return lambda subject, request, progress: histogram_of(tracer(subject, request, progress))
 
 
-def _new_assessor() -> Worker[Assessment]:
-    assessor = Assessor()
-    return lambda record, request, progress: assessor.update(
-        record, request.options, request.mask, request.fit, progress=progress
-    )
+def _trace_choices(request: Request) -> object:
+    return request.quantity, request.residuals, request.average_s
 
 
-TRACE = Product(_new_tracer, lambda request: request.quantity, beat_s=0.2, is_quick=True)
-ASSESSMENT = Product(
-    _new_assessor, lambda request: (request.options, request.mask, request.fit), beat_s=0.6, is_quick=False
-)
+def _analysis_choices(request: Request) -> object:
+    return replace(request, quantity=None, residuals=False, average_s=None)
+
+
+TRACE = Product[ShownTrace | None](TraceWorker, _trace_choices, beat_s=0.2, is_quick=True)
+HISTOGRAM = Product(_new_histogram_worker, _trace_choices, beat_s=0.6, is_quick=False)
+ASSESSMENT = Product[Assessment](_AssessmentWorker, _analysis_choices, beat_s=0.6, is_quick=False)

@@ -1,7 +1,7 @@
 """The workspace holds the runs on display, and keeps what is drawn of them up to date."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -35,7 +35,12 @@ class Workspace:
     def __init__(self) -> None:
         self.entries: list[Entry] = []
         self.selected: Entry | None = None
+        """This is the run that the result strip and the table of values are about."""
+        self.selection: list[Entry] = []
+        """These are all the runs that are highlighted, among them the selected one."""
         self.request = Request()
+        self.overlay = False
+        """The trace and the histogram show every run, and not just those that are highlighted."""
         self.plotted: set[Product[Any]] = set()
         """What the plots on display need. Each run's trace and assessment are kept up to date in any case."""
         self._pools = Pools(
@@ -58,27 +63,39 @@ class Workspace:
         return min((lane.fraction for lane in self._active_lanes() if lane.slow), default=None)
 
     def add(self, source: Run | Record, saved: saved_edits.Saved | None = None) -> Entry:
-        """Show a run. It takes the place, and the colour, of any that came from the same file."""
+        """Show a run. It takes the place, and the colour, of any that is the same record of the same file."""
         used = {entry.colour for entry in self.entries}
         colour = next(index for index in itertools.count() if index not in used)
         entry = Entry(source, saved or saved_edits.Saved(), colour, self._pools)
-        if entry.path and (twin := self.find(entry.path)):
-            entry.colour = twin.colour
+        place = len(self.entries)
+        if entry.path and (twin := self.find(entry.path, entry.saved.options.record_key)):
+            entry.colour, place = twin.colour, self.entries.index(twin)
             self.remove(twin)
-        self.entries.append(entry)
+        self.entries.insert(place, entry)
         self.select(entry)
         return entry
 
-    def find(self, path: Path) -> Entry | None:
-        return next((e for e in self.entries if e.path and e.path.resolve() == path.resolve()), None)
+    def find(self, path: Path, record_key: str = "") -> Entry | None:
+        """Return the entry for this record of this file, if it is listed."""
+        same_record = (entry for entry in self.entries if entry.saved.options.record_key == record_key)
+        return next((e for e in same_record if e.path and e.path.resolve() == path.resolve()), None)
 
     def remove(self, entry: Entry) -> None:
         entry.cancel_work()
         self.entries.remove(entry)
-        self.select(self.selected if self.selected is not entry else next(reversed(self.entries), None))
+        others = [each for each in self.selection if each is not entry]
+        if self.selected is entry:
+            self.selected = next(reversed(others or self.entries), None)
+        self.select(self.selected, others)
 
-    def select(self, entry: Entry | None) -> None:
+    def select(self, entry: Entry | None, also: Sequence[Entry] = ()) -> None:
         self.selected = entry
+        self.selection = [each for each in self.entries if each is entry or each in also]
+        self.touch()
+
+    def show_only(self, entries: Sequence[Entry]) -> None:
+        for entry in self.entries:
+            entry.visible = entry in entries
         self.touch()
 
     def ask(self, **changes: object) -> None:
@@ -91,7 +108,7 @@ class Workspace:
     def cancel_analyses(self) -> None:
         """Abandon the work that is keeping the operator waiting."""
         for entry in self.entries:
-            for product, lane in entry.active_lanes(self._products()).items():
+            for product, lane in entry.active_lanes(self._products(entry)).items():
                 if lane.slow and not product.is_quick:
                     lane.cancel()
                     lane.result = None
@@ -104,11 +121,11 @@ class Workspace:
         self._touched = True
 
     def tick(self) -> Changes:
-        """Move every shown run's background work on."""
-        changes = Changes(self._touched, set(self._products()) if self._touched else set())
+        """Move every run's background work on."""
+        changes = Changes(self._touched, {TRACE, ASSESSMENT, *self.plotted} if self._touched else set())
         self._touched = False
-        for entry in self.shown:
-            changes.products |= entry.step(self._products(), self.request)
+        for entry in self.entries:
+            changes.products |= entry.step(self._products(entry), self.request)
         return changes
 
     def close(self) -> None:
@@ -117,9 +134,10 @@ class Workspace:
         for pool in self._pools:
             pool.shutdown(wait=False, cancel_futures=True)
 
-    def _products(self) -> list[Product[Any]]:
-        return list(dict.fromkeys([TRACE, ASSESSMENT, *self.plotted]))
+    def _products(self, entry: Entry) -> list[Product[Any]]:
+        """A hidden run still has its line in the table of runs."""
+        return list(dict.fromkeys([TRACE, ASSESSMENT, *(self.plotted if entry.visible else ())]))
 
     def _active_lanes(self) -> Iterator[Lane[Any]]:
-        for entry in self.shown:
-            yield from entry.active_lanes(self._products()).values()
+        for entry in self.entries:
+            yield from entry.active_lanes(self._products(entry)).values()

@@ -1,14 +1,28 @@
 """Small widgets that every panel and dialog uses."""
 
 import html
-from collections.abc import Callable, Iterable
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtGui import QAction, QFont, QPalette
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QToolButton, QVBoxLayout, QWidget
+from PySide6.QtGui import QAction, QFont, QPalette, QResizeEvent
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLineEdit,
+    QScrollArea,
+    QSizePolicy,
+    QSplitter,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 from tauscope.core.errors import InputError
-from tauscope.core.units import format_quantity, parse_positive, parse_quantity
+from tauscope.core.units import format_quantity, one_line, parse_positive, parse_quantity
 from tauscope.gui.widgets.theme import Tone, ink, tone_colour
 
 
@@ -52,6 +66,58 @@ class Text(QLabel):
         super().changeEvent(event)
         if event.type() == QEvent.Type.PaletteChange:
             self._recolour()
+
+
+class OneLine(Text):
+    """One line of text that never widens its layout. What doesn't fit is cut short, and is in the tooltip."""
+
+    def __init__(self, text: str = "", tone: Tone | None = None) -> None:
+        self.whole = self._explanation = ""
+        super().__init__(text, tone, wrap=False)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def say(self, text: str, tone: Tone | None = None) -> None:
+        self.whole = one_line(text) if not text.isprintable() else text
+        shown = self.fontMetrics().elidedText(self.whole, Qt.TextElideMode.ElideRight, self.width())
+        super().say(shown, tone)
+        parts = ("" if shown == self.whole else self.whole, self._explanation)
+        self.setToolTip(plain_tooltip("\n".join(filter(None, parts))))
+
+    def explain(self, explanation: str) -> None:
+        """Add this to the tooltip, whatever the text is."""
+        self._explanation = explanation
+        self.say(self.whole, self._tone)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.say(self.whole, self._tone)
+
+
+class MessageArea(QScrollArea):
+    """Text in a space of fixed height, so that nothing moves when it changes. A long text scrolls."""
+
+    def __init__(self, lines: int) -> None:
+        super().__init__(widgetResizable=True)
+        self.label = Text()
+        self.label.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.setWidget(self.label)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setFixedHeight(lines * self.fontMetrics().lineSpacing() + 2)
+
+    def say(self, text: str, tone: Tone | None = None) -> None:
+        self.label.say(text, tone)
+        self.label.setToolTip(plain_tooltip(text))
+
+    def text(self) -> str:
+        return self.label.text()
+
+
+def switch(text: str, tip: str, on_change: Callable[[], object]) -> QCheckBox:
+    box = QCheckBox(text)
+    box.setToolTip(plain_tooltip(tip))
+    box.toggled.connect(lambda: on_change())
+    return box
 
 
 class QuantityEdit(QLineEdit):
@@ -114,10 +180,10 @@ def row(*widgets: QWidget | None, grows: QWidget | None = None) -> QWidget:
     return box
 
 
-def stack(box: QWidget, *widgets: QWidget, grows: QWidget | None = None) -> QVBoxLayout:
+def stack(box: QWidget, *widgets: QWidget, grows: QWidget | None = None, margin_px: int = 2) -> QVBoxLayout:
     """Lay `widgets` out from the top of `box` down, with the spare height going to `grows`."""
     layout = QVBoxLayout(box)
-    layout.setContentsMargins(2, 2, 2, 2)
+    layout.setContentsMargins(margin_px, margin_px, margin_px, margin_px)
     layout.setSpacing(3)
     for widget in widgets:
         layout.addWidget(widget, int(widget is grows))
@@ -136,7 +202,6 @@ def action(
     made = QAction(text, parent, checkable=toggle)
     made.setShortcut(keys)
     made.setToolTip(plain_tooltip(tip))
-    made.setStatusTip(tip)
     (made.toggled if toggle else made.triggered).connect(lambda: on_use())
     return made
 
@@ -146,3 +211,25 @@ def button(does: QAction) -> QToolButton:
     made.setDefaultAction(does)
     made.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
     return made
+
+
+def tab_in_reading_order(root: QWidget) -> None:
+    """Make the Tab key follow the layouts under `root`, and not the order in which the widgets were made."""
+    for first, second in itertools.pairwise(_tab_stops(root)):
+        QWidget.setTabOrder(first, second)
+
+
+def _tab_stops(widget: QWidget) -> Iterator[QWidget]:
+    if isinstance(widget, QScrollArea):
+        children = [widget.widget()]
+    elif isinstance(widget, QSplitter):
+        children = [widget.widget(index) for index in range(widget.count())]
+    elif widget.focusPolicy() & Qt.FocusPolicy.TabFocus:
+        yield widget
+        return
+    else:
+        layout = widget.layout()
+        items = [layout.itemAt(index) for index in range(layout.count())] if layout else []
+        children = [item.widget() for item in items if item]
+    for child in filter(None, children):
+        yield from _tab_stops(child)

@@ -3,8 +3,15 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QSortFilterProxyModel, Qt
 from PySide6.QtWidgets import QFileDialog, QWidget
+
+
+class _WithoutSavedEdits(QSortFilterProxyModel):
+    """The edits that are saved beside a file are no file to open."""
+
+    def filterAcceptsRow(self, row: int, parent: QModelIndex | QPersistentModelIndex) -> bool:
+        return not str(self.sourceModel().index(row, 0, parent).data()).endswith(".tauscope.json")
 
 
 def _dialog(parent: QWidget, title: str, start: str) -> QFileDialog:
@@ -15,6 +22,8 @@ def _dialog(parent: QWidget, title: str, start: str) -> QFileDialog:
 
 def pick_files(parent: QWidget, title: str, folder: str, then: Callable[[list[Path]], object]) -> None:
     dialog = _dialog(parent, title, folder)
+    dialog.setOption(QFileDialog.Option.DontUseNativeDialog)  # No native dialog can leave names out.
+    dialog.setProxyModel(_WithoutSavedEdits(dialog))
     dialog.setFileMode(QFileDialog.FileMode.ExistingFiles)
     dialog.filesSelected.connect(lambda names: then([Path(name) for name in names]))
     dialog.open()

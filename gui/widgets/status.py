@@ -1,41 +1,19 @@
-"""How the window tells the operator things without stopping them: a banner, and a progress bar."""
+"""The activity bar shows the progress of long work, and can cancel it."""
 
 from collections.abc import Callable
 
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QPushButton, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
 from tauscope.core.errors import Progress
-from tauscope.gui.widgets.controls import Text
+from tauscope.gui.widgets.banner import Banner
+from tauscope.gui.widgets.controls import OneLine
 from tauscope.gui.widgets.task import Task
-from tauscope.gui.widgets.theme import Tone
-from tauscope.gui.widgets.wording import for_the_window
 
-_MOST_MESSAGES = 3
+__all__ = ["Activity", "Banner"]
 
 
-class Banner(QFrame):
-    """Messages that stay until they are dismissed, with one button."""
-
-    def __init__(self, button_text: str = "Dismiss") -> None:
-        super().__init__(frameShape=QFrame.Shape.StyledPanel)
-        self.text, self.button = Text(), QPushButton(button_text)
-        self._messages: list[str] = []
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(8, 3, 4, 3)
-        layout.addWidget(self.text, 1)
-        layout.addWidget(self.button)
-        self.hide()
-
-    def say(self, message: str, tone: Tone = "error") -> None:
-        message = for_the_window(message)
-        self._messages = [*(old for old in self._messages if old != message), message][-_MOST_MESSAGES:]
-        self.text.say("\n".join(self._messages), tone)
-        self.show()
-
-    def dismiss(self) -> None:
-        self._messages = []
-        self.text.say("")
-        self.hide()
+_WIDTH_PX = 420
 
 
 class Activity(QWidget):
@@ -46,14 +24,16 @@ class Activity(QWidget):
         self._banner = banner
         self.tasks: dict[Task, str] = {}
         self._cancel: Callable[[], None] | None = None
-        self.label, self.bar, self.cancel_button = Text(wrap=False), QProgressBar(), QPushButton("Cancel")
-        self.bar.setFixedSize(160, self.fontMetrics().height())
+        self.label, self.bar, self.cancel_button = OneLine(), QProgressBar(), QPushButton("Cancel")
+        self.bar.setFixedSize(110, self.fontMetrics().height())
         self.cancel_button.setFixedHeight(self.fontMetrics().height() + 4)
         self.cancel_button.clicked.connect(lambda: self._cancel and self._cancel())
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         for widget in (self.label, self.bar, self.cancel_button):
-            layout.addWidget(widget)
+            layout.addWidget(widget, int(widget is self.label))
+        self.label.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.setFixedWidth(_WIDTH_PX)
         self.hide()
 
     def run(self, label: str, work: Callable[[Progress], object]) -> Task:
@@ -76,6 +56,6 @@ class Activity(QWidget):
             label, done, self._cancel = self.tasks[task], task.fraction, task.cancel
         else:
             label, done, self._cancel = "Analysing", analysis_done or 0.0, cancel_analysis
-        self.label.say(f"{label[:60]}…")
+        self.label.say(f"{label}…")
         self.bar.setValue(round(100 * done))
         self.setVisible(bool(task) or analysis_done is not None)

@@ -16,6 +16,7 @@ _TONES: dict[Tone, tuple[str, str]] = {
     "error": ("#b3261e", "#ff8a80"),
     "quiet": ("#5f6368", "#b8bdc3"),
 }
+_DARK_CHECK_BOX = "#6b7078"
 
 
 def is_dark() -> bool:
@@ -44,6 +45,11 @@ def set_theme(name: str) -> None:
     QApplication.styleHints().setColorScheme(schemes.get(name, Qt.ColorScheme.Unknown))
     # Not every desktop honours the request, so the palette is given outright too.
     QApplication.setPalette(_palette(name == "dark") if name in schemes else QPalette())
+    # Fusion outlines a check box in a shade of the window's colour, in which an empty box can't be seen.
+    boxes = QPalette(QApplication.palette())
+    if is_dark():
+        boxes.setColor(QPalette.ColorRole.Base, QColor(_DARK_CHECK_BOX))
+    QApplication.setPalette(boxes, "QCheckBox")  # type: ignore[arg-type]
 
 
 def legible_when_disabled() -> QPalette:

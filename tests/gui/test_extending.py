@@ -16,9 +16,9 @@ def toys(monkeypatch):
 
 def test_the_toy_counter_records_and_the_toy_statistic_is_plotted_and_reported(toys, operator, tmp_path):
     window = operator.window
-    operator.menu("Toy")
+    next(item for item in window.counters.add_menu.actions() if item.text() == "Toy").trigger()
     panel = window.panels[-1]
-    window.sigma_view.stats[TOY.key].trigger()
+    operator.choose(window.sigma_view.stat, TOY.name)
     with toy_counter.serving() as resource:
         operator.connect(panel, resource)
         panel.session.configure(gate_s=0.01)

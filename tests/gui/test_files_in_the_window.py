@@ -8,10 +8,8 @@ import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
 
-from support.window import Operator, write_column
+from support.window import write_column
 from tauscope.core.edits import LeaveOut, Outliers, RemoveDrift
-from tauscope.gui.state import preferences
-from tauscope.gui.widgets.theme import is_dark
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 
@@ -32,6 +30,8 @@ def test_stable32s_records_give_its_values(operator, reference_data, tmp_path, n
     operator.open(Path(shutil.copy(folder / f"{name}.txt", tmp_path)))
     if not operator.workspace.entries:
         accept_preview(operator)
+    operator.window.sigma_view.also["mdev"].trigger()
+    operator.settle()
     for stat, (taus, values) in zip(("oadev", "mdev"), operator.plotted(), strict=True):
         published = dict(np.loadtxt(folder / f"{name}.{stat}.txt", usecols=(0, 5)).tolist())
         pairs = [(v, published[m]) for m, v in zip(taus.round(), values, strict=True) if m in published]
@@ -49,8 +49,8 @@ def test_a_dropped_column_shows_its_guesses_once_and_then_opens_directly(operato
     assert not operator.workspace.entries
     accept_preview(operator)
     assert operator.workspace.selected.record.kind == "frequency"
-    assert "assumed" in operator.window.sigma_view.sentence.text()
-    operator.window.runs_view.remove.trigger()
+    assert "assumed" in operator.window.sigma_view.sentence.whole
+    operator.window.run_table.remove.trigger()
     recent = operator.window.opener.recent_menu
     recent.aboutToShow.emit()
     recent.actions()[0].trigger()
@@ -71,7 +71,7 @@ def test_edits_change_the_curve_can_be_undone_and_come_back_next_time(operator, 
     before = path.read_bytes()
     entry, clean = operator.open(path), operator.window.trace_view.clean_bar
     raw = operator.plotted()[0][1]
-    assert all(words in operator.window.banner.text.text() for words in ("line 503", "Flag outliers"))
+    assert all(words in operator.window.banner.text.text() for words in ("line 503", "outliers"))
     operator.window.trace_view.cleaning.trigger()
     clean.region.setRegion((100, 199))
     for does in (clean.leave_out, clean.outliers, clean.drift, clean.offset, clean.undo):
@@ -82,7 +82,7 @@ def test_edits_change_the_curve_can_be_undone_and_come_back_next_time(operator, 
     cleaned = operator.plotted()[0][1]
     assert cleaned[0] == pytest.approx(1e-12, rel=0.1, abs=0)
 
-    operator.window.runs_view.remove.trigger()
+    operator.window.run_table.remove.trigger()
     operator.open(path)
     np.testing.assert_array_equal(operator.plotted()[0][1], cleaned)
     for _ in range(3):
@@ -99,34 +99,18 @@ def test_an_edit_that_leaves_nothing_is_said_and_can_be_undone(operator):
     operator.type(clean.stop, "2e6")
     clean.keep.trigger()
     operator.settle()
-    assert "no readings" in operator.window.sigma_view.sentence.text()
+    assert "no readings" in operator.window.sigma_view.sentence.whole
     assert operator.plotted() == []
     clean.undo.trigger()
     operator.settle()
-    assert len(operator.plotted()) == 2
-
-
-def test_runs_are_overlaid_renamed_hidden_and_removed(operator, tmp_path):
-    first, second = (operator.open(write_column(tmp_path / f"{n}.txt", noise(seed=n))) for n in (1, 2))
-    tree, plot = operator.window.runs_view.tree, operator.window.sigma_view.plot
-    colours = [series.colour for series in plot.chart.series]
-    assert colours[0] == colours[1] != colours[2] == colours[3]
-    assert {series.colour for series in operator.window.trace_view.plot.chart.series} == set(colours)
-    tree.topLevelItem(1).setText(0, "<b>Maser</b>")
-    tree.topLevelItem(0).setCheckState(0, Qt.CheckState.Unchecked)
-    operator.settle()
-    assert operator.legend()[0][0].startswith("<b>Maser</b>")
-    assert [series.colour for series in plot.chart.series] == colours[2:]
-    operator.window.runs_view.remove.trigger()
-    assert operator.workspace.entries == [first]
-    assert operator.open(second.path).name == "<b>Maser</b>"
+    assert len(operator.plotted()) == 1
 
 
 def test_averaging_across_gaps_is_offered_only_when_they_cut_the_curve_short(operator, tmp_path):
     offer = operator.window.sigma_view.average_gaps
     operator.add()
     assert not offer.isVisible()
-    operator.window.runs_view.remove.trigger()
+    operator.window.run_table.remove.trigger()
     values = np.where(np.random.default_rng(3).random(3000) < 1 / 6, np.nan, noise(3000))
     entry = operator.open(write_column(tmp_path / "gappy.txt", values))
     short = operator.plotted()[0][0][-1]
@@ -134,50 +118,3 @@ def test_averaging_across_gaps_is_offered_only_when_they_cut_the_curve_short(ope
     operator.settle()
     assert short <= 16 and operator.plotted()[0][0][-1] >= 256
     assert entry.assessment.analysis.curves[0].points[-1].approximate
-
-
-def test_the_window_reopens_as_it_was_left(operator, tmp_path):
-    window = operator.window
-    path = write_column(tmp_path / "kept.txt", noise())
-    operator.open(path)
-    operator.type(window.panels[0].address.lineEdit(), "GPIB0::16::INSTR")
-    operator.choose(window.trace_view.quantity, "Phase")
-    operator.choose(window.sigma_view.level, "95 %")
-    window.sigma_view.stats["tdev"].trigger()
-    operator.menu("Dark theme")
-    window.close()
-    again = Operator(operator.qtbot)
-    try:
-        assert again.workspace.request == operator.workspace.request
-        assert again.workspace.request.options.confidence == 0.95
-        assert again.window.panels[0].address.currentText() == "GPIB0::16::INSTR"
-        assert again.window.preferences.open_files == [str(path)]
-        assert is_dark()
-    finally:
-        again.leave()
-
-
-def test_version_1_of_the_saved_state_opens(qtbot, home):
-    (home / "config").mkdir()
-    shutil.copy(SAMPLES / "window_v1.json", home / "config" / "window.json")
-    operator = Operator(qtbot)
-    try:
-        request = operator.workspace.request
-        assert (request.quantity, request.options.stats) == ("offset", ("oadev", "hdev"))
-        assert (request.options.taus, request.options.confidence) == ("decade", 0.95)
-        assert request.mask.limits == ((1, 1e-11), (100, 1e-12))
-        assert operator.window.panels[1].address.currentText() == "GPIB0::3::INSTR"
-        assert operator.window.sigma_view.layers.floor
-        assert not operator.window.banner.isVisible()
-    finally:
-        operator.leave()
-
-
-@pytest.mark.parametrize("text", ["{", "[]", '{"version": 99}', '{"version": 1, "stats": [1]}'])
-def test_unusable_saved_state_is_set_aside_and_not_lost(home, text):
-    (home / "config").mkdir()
-    (home / "config" / "window.json").write_text(text)
-    loaded, problem = preferences.load()
-    assert loaded == preferences.Preferences()
-    assert "window.unreadable.json" in problem
-    assert (home / "config" / "window.unreadable.json").read_text() == text

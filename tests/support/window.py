@@ -13,7 +13,7 @@ class Operator:
     def __init__(self, qtbot):
         self.qtbot = qtbot
         self.window = MainWindow()
-        self.window.resize(1366, 700)
+        self.window.resize(1366, 768)
         self.window.show()
         self.workspace = self.window.workspace
 
@@ -57,15 +57,17 @@ class Operator:
     def menu(self, name):
         """Use a menu item, and return the dialog that it shows, if any."""
         self.window.menus.actions[name].trigger()
-        return next((d for d in reversed(self.window.menus.dialogs.values()) if d.isVisible()), None)
+        return next((d for d in reversed(self.window.dialogs.made.values()) if d.isVisible()), None)
 
     def connect(self, panel, resource):
+        panel.unfold()
         self.type(panel.address.lineEdit(), resource)
         self.click(panel.connect_button)
         self.until(lambda: "Ready" in panel.lamp.text())
 
-    def add(self, count=2000, **simulation):
-        entry = self.workspace.add(simulate(Simulation(**{"h": {0: 2e-22}, **simulation}), count))
+    def add(self, count=2000, name="Simulated", **simulation):
+        record = simulate(Simulation(**{"h": {0: 2e-22}, **simulation}), count)
+        entry = self.workspace.add(record.renamed(name))
         self.settle()
         return entry
 
@@ -87,7 +89,28 @@ class Operator:
         return [10 ** np.array(line.getData()) for line in self.window.sigma_view.plot.lines]
 
     def legend(self):
-        return [[key.text for key in group] for group in self.window.sigma_view.legend.groups]
+        """The keys that the σ(τ) plot itself shows."""
+        keys = (key for group in self.window.sigma_view.plot.chart.legend for key in group)
+        return [key.text for key in keys if not key.names_a_run]
+
+    def table(self):
+        """The table of runs from the top down, each row by its headings."""
+        tree = self.window.run_table
+        columns = range(tree.columnCount())
+        rows = (tree.topLevelItem(index) for index in range(tree.topLevelItemCount()))
+        return [{tree.headerItem().text(k): row.text(k) for k in columns} for row in rows]
+
+    def set_limits(self, lines, **fields):
+        dialog = self.menu("Limits")
+        dialog.lines.setPlainText(lines)
+        for name, text in fields.items():
+            self.type(getattr(dialog, name), text)
+        self.click(dialog.apply)
+        self.settle()
+        return dialog
+
+    def press(self, widget, key):
+        self.qtbot.keyClick(widget, key)
 
 
 def write_column(path, values, header="# kind: fractional\n# tau0_s: 1\n"):

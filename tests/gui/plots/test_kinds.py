@@ -9,7 +9,7 @@ from tauscope.gui.state.products import Product
 
 
 def sorted_readings_chart(runs, look):
-    series = (DataSeries(np.arange(float(run.value.size)), run.value, run.colour) for run in runs)
+    series = (DataSeries(np.arange(float(run.value.size)), run.value, look.colour(run)) for run in runs)
     return Chart(Scale("Rank"), Scale("Sorted reading"), tuple(series))
 
 
@@ -18,7 +18,7 @@ SORTED = kinds.PlotKind(
     title="Sorted",
     pane="readings",
     product=Product(
-        new_worker=lambda: lambda record, request, progress: np.sort(record.fractional()) * 1e12,
+        new_worker=lambda: lambda subject, request, progress: np.sort(subject.record.fractional()) * 1e12,
         depends_on=lambda request: None,
         beat_s=0.2,
         is_quick=True,
@@ -39,7 +39,7 @@ def with_the_toy(monkeypatch):
 def test_a_new_kind_of_plot_appears_everywhere(with_the_toy, operator, tmp_path):
     entry, plots = operator.add(300), operator.window.plots
     assert entry.product(SORTED.product) is None, "nothing is worked out for a tab that is not on display"
-    plots.panes["readings"].setCurrentWidget(plots.views["sorted"])
+    plots.bring_forward("sorted")
     operator.settle()
     drawn = plots.views["sorted"].plot.lines[0].getData()[1]
     np.testing.assert_array_equal(drawn, np.sort(entry.record.fractional()) * 1e12)

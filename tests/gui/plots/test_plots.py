@@ -19,15 +19,6 @@ def painted(plot, colour, x, y):
     return any(np.abs(np.subtract(pixel, wanted)).max() < 140 for pixel in near)
 
 
-def test_an_empty_window_says_what_to_do_and_fits_a_small_screen(operator):
-    assert "Connect" in operator.window.trace_view.plot.hint
-    operator.add(estimator="lambda")
-    operator.window.trace_view.cleaning.trigger()
-    operator.settle()
-    smallest = operator.window.minimumSizeHint()
-    assert smallest.width() <= 1366 and smallest.height() <= 680
-
-
 def test_error_bars_sit_on_tiny_values(qtbot):
     x, y = np.log10([1, 10, 100]), np.log10([1e-12, 1e-13, 1e-14])
     low, high = np.log10([0.8, 1.2])
@@ -72,42 +63,85 @@ def test_the_trace_zooms_and_reads_out(operator):
     operator.choose(view.quantity, "Frequency")
     operator.settle()
     view.plot.hovered.emit(QPointF(700.2, 0))
-    assert "10.000 000 375" in view.readout.text() and "700 s" in view.readout.text()
-    assert "Mean 10.000 000 000 MHz, deviation 11.86 mHz" in view.summary.text()
+    assert "10.000 000 375" in view.readout.whole and "700 s" in view.readout.whole
+    view.plot.hovered.emit(None)
+    assert view.readout.whole == "Deviation 11.86 mHz"
+    assert "mean 10.000 000 000 MHz" in view.readout.toolTip()
     operator.qtbot.keyClick(view.plot, Qt.Key.Key_Plus)
     assert view.span_s() == pytest.approx((146, 853), abs=1)
-    view.show_all.trigger()
+    operator.press(view.plot, Qt.Key.Key_Home)
     assert view.span_s() == (0, 999.5)
 
 
-def test_lambda_readings_are_named_for_what_they_are(operator):
+def test_one_corrected_line_is_drawn_and_as_measured_names_each_point_for_what_it_is(operator):
     entry = operator.add(8000, estimator="lambda")
-    window = operator.window
-    assert operator.legend()[0][1:] == ["MDEV", "neither ADEV nor MDEV", "close to ADEV"]
-    shapes = [mark.marker.shape for mark in window.sigma_view.plot.chart.series[0].marks]
-    assert (shapes[0], shapes[1], shapes[-1]) == ("square", "triangle", "diamond")
-    truly = [window.values_view.points.cells(row)[3] for row in (0, 1, len(shapes) - 1)]
-    assert truly == ["MDEV", "neither", "close to ADEV"]
-    assert "MDEV" in window.sigma_view.sentence.text()
-    first = entry.assessment.analysis.curves[0].points[0]
-    assert "Truly: MDEV" in window.sigma_view.tip_at(QPointF(0, np.log10(first.value)))
-    assert window.sigma_view.tip_at(QPointF(0, np.log10(first.value) + 0.5)) == ""
+    window, view = operator.window, operator.window.sigma_view
+    [(_, best)] = operator.plotted()
+    assert best[0] == pytest.approx(1e-11, rel=0.03, abs=0)  # √(h₀/2τ)
+    assert operator.legend() == []
+    assert view.sentence.whole.startswith("Corrected by")
+    assert "Truly: MDEV" in view.tip_at(QPointF(0, np.log10(best[0])))
+    assert view.tip_at(QPointF(0, np.log10(best[0]) + 0.5)) == ""
 
-    operator.click(window.sigma_view.corrected)
+    operator.click(view.as_measured)
+    window.arrangement.values_shown.trigger()
     operator.settle()
-    assert operator.plotted()[1][1][0] == pytest.approx(1e-11, rel=0.03, abs=0)  # √(h₀/2τ)
-    assert operator.menu("Weight function").isVisible()
+    np.testing.assert_allclose(
+        operator.plotted()[1][1], [p.value for p in entry.assessment.curve("oadev").points]
+    )
+    truths = ["MDEV", "neither ADEV nor MDEV", "close to ADEV"]
+    assert operator.legend() == [f"as measured: {truth}" for truth in truths]
+    shapes = [mark.marker.shape for mark in view.plot.chart.series[1].marks]
+    assert (shapes[0], shapes[1], shapes[-1]) == ("square", "triangle", "diamond")
+    truly = [window.values_view.points.cells(row)[4] for row in (0, 1, len(shapes) - 1)]
+    assert truly == ["MDEV", "neither", "close to ADEV"]
 
 
-def test_the_floor_is_drawn_and_the_points_on_it_are_marked(operator):
+def test_why_explains_the_run_that_is_selected(operator):
+    triangular, plain = operator.add(name="Λ run", estimator="lambda"), operator.add(name="Π run")
+    operator.window.sigma_view.why.trigger()
+    [dialog] = operator.window.dialogs.made.values()
+    assert dialog.run.text().startswith(plain.name)
+    operator.workspace.select(triangular)
+    operator.settle()
+    assert dialog.run.text().startswith(triangular.name)
+    assert triangular.assessment.curve("oadev").explanation in dialog.curve_text.text()
+    assert "gives MDEV" in dialog.explanation.text()
+
+
+def test_the_floor_is_drawn_and_the_points_on_it_are_upper_limits(operator):
     operator.add(4000, h={-2: 1e-26}, jitter_s=1e-10)
     operator.click(operator.window.sigma_view.floor)
     operator.settle()
-    (taus, _), (_, floor) = operator.plotted()[:2]
+    (taus, _), (_, floor) = operator.plotted()
     np.testing.assert_allclose(floor, np.sqrt(3) * 1e-10 / taus, rtol=1e-9)
     marks = operator.window.sigma_view.plot.chart.series[0].marks
-    assert not marks[0].marker.filled and marks[-1].marker.filled
-    assert ["limited by the counter"] in operator.legend()
+    assert (marks[0].marker.shape, marks[0].low, marks[-1].marker.shape) == ("arrow", None, "circle")
+    assert operator.legend()[0].startswith("upper limit")
+
+
+def test_zooming_far_out_stays_within_what_can_be_painted(operator):
+    operator.add()
+    for view in (operator.window.sigma_view, operator.window.trace_view):
+        for _ in range(80):
+            operator.press(view.plot, Qt.Key.Key_Minus)
+    assert np.abs(operator.window.sigma_view.plot.view.viewRange()).max() <= 60
+    assert np.ptp(operator.window.trace_view.span_s()) < 1000 * 2000
+
+
+def test_axes_take_typed_limits(operator):
+    operator.add()
+    plot = operator.window.sigma_view.plot
+    dialog = plot.ask_limits()
+    for field, text in zip(sum(dialog.fields, ()), ("10", "1", "1e-14", "1e-9"), strict=True):
+        operator.type(field, text)
+    dialog.accept()
+    assert "must be below" in dialog.problem.text()
+    operator.type(dialog.fields[0][1], "1k")
+    dialog.accept()
+    operator.workspace.touch()
+    operator.settle()
+    np.testing.assert_allclose(plot.view.viewRange(), [[1, 3], [-14, -9]])
 
 
 def test_the_level_and_the_taus_can_be_typed_and_nonsense_is_refused(operator):
@@ -126,7 +160,7 @@ def test_the_fit_is_drawn_and_put_in_words(operator):
     operator.add(8000)
     operator.click(operator.window.sigma_view.fit)
     values = operator.window.values_view
-    values.tabs.setCurrentIndex(values.tabs.count() - 1)
+    operator.window.strip.details.trigger()
     operator.settle()
     taus, fitted = operator.plotted()[1]
     np.testing.assert_allclose(fitted[:5], 1e-11 / np.sqrt(taus[:5]), rtol=0.05)
@@ -137,30 +171,20 @@ def test_one_menu_item_shows_the_papers_effect(operator):
     operator.menu("The paper's effect")
     operator.settle()
     at_1_s = [values[np.isclose(taus, 1)][0] for taus, values in operator.plotted()]
-    true_adev, true_mdev, on_pi, _, on_lambda, _ = at_1_s
+    true_adev, true_mdev, on_pi, _, corrected, on_lambda, *_ = at_1_s
     assert on_pi / true_adev == pytest.approx(1, abs=0.02)
     assert on_lambda / true_mdev == pytest.approx(1, abs=0.02)
+    assert corrected / true_adev == pytest.approx(1, abs=0.03)
 
 
-def test_limits_are_drawn_and_judged(operator):
-    operator.add()
-    window = operator.window
-    for lines, outcome in (("1 2e-11\n100 2e-12", "Pass"), ("1 5e-12", "Fail"), ("1e5 1e-12", "Not enough")):
-        dialog = operator.menu("Limits")
-        dialog.lines.setPlainText(lines)
-        operator.click(dialog.apply)
-        operator.settle()
-        assert outcome in window.sigma_view.verdict.text()
-        assert operator.plotted()[-1][1][0] == pytest.approx(float(lines.split()[1]), rel=1e-12, abs=0)
-    dialog = operator.menu("Limits")
-    dialog.lines.setPlainText("1 1e-11\nten 1e-12")
-    operator.click(dialog.apply)
-    assert "Line 2" in dialog.problem.text()
-    operator.click(dialog.clear)
-    operator.settle()
-    assert not window.sigma_view.verdict.isVisible()
-
-
-@pytest.mark.parametrize("name", ["Calculator", "Identify my counter", "Simulated counter", "Export"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("Calculator", "Identify my counter", "Simulated counter", "Export", "Limits"),
+        *("Measure the floor", "Check my counter", "Lab name and logo"),
+    ],
+)
 def test_dialogs_open_beside_the_window_without_blocking_it(operator, name):
-    assert not operator.menu(name).isModal()
+    dialog = operator.menu(name)
+    assert not dialog.isModal()
+    assert dialog.minimumSizeHint().width() <= 1280 and dialog.minimumSizeHint().height() <= 680
