@@ -9,7 +9,7 @@ from .edits import Keep, LeaveOut, LeaveOutFlagged, Outliers, RemoveDrift, Remov
 from .errors import Cancelled, InputError, TauscopeError
 from .formats.export import write_readings, write_results, write_stable32, write_table
 from .formats.options import Ambiguous, ReadOptions
-from .formats.reader import read_record
+from .formats.reader import read_record, read_records
 from .record import Ending, Flag, Provenance, Record, Window
 from .resolution.calculator import Conditions, InputSignal, Resolution, counter_resolution, gate_needed
 from .resolution.datasheets import CustomCounter
@@ -86,6 +86,7 @@ __all__ = [
     "plain_mean",
     "read_mask",
     "read_record",
+    "read_records",
     "response",
     "staircase_mean",
     "variance_from_h",

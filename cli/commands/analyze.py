@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
-from tauscope.cli.options import floors, statistics
 from tauscope.cli.options.assessing import add_assessment_arguments, assess_files
 from tauscope.cli.options.limits import exit_status
 from tauscope.core.analysis.assessment import Assessment
@@ -32,20 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", type=Path, help="a run file, or another program's log")
     parser.add_argument("--json", action="store_true", help="print JSON, in SI units")
     add_assessment_arguments(parser)
-
-
-def add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
-    """`report` uses this until it calls `add_assessment_arguments`."""
-    statistics.add_analysis_arguments(parser)
-    floors.add_floor_arguments(parser)
-
-
-analysis_options = statistics.analysis_options
-
-
-def assess_file(path: Path, args: argparse.Namespace, *_: object) -> Assessment:
-    """`report` uses this until it calls `assess_files`."""
-    return assess_files([path], args)[0]
 
 
 def run(args: argparse.Namespace) -> int:
