@@ -77,6 +77,11 @@ class WindowLayout(QObject):
             self._stability if self._upper.currentWidget() is self._monitors else self._readings
         ).view.plot
 
+    def make_room_above(self, height_px: int) -> None:
+        """Give the upper pane so much more height, or less if it is negative, at the lower one's cost."""
+        upper_px, lower_px = self._plots.sizes()
+        self._plots.setSizes([max(1, upper_px + height_px), max(1, lower_px - height_px)])
+
     def show_details(self) -> None:
         self.values_shown.setChecked(True)
         self._values.refresh()

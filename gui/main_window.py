@@ -96,6 +96,7 @@ class MainWindow(QMainWindow):
         self.run_table.reread.connect(self.opener.read_again)
         self.run_table.stop_asked.connect(lambda entry: entry.stop())
         self.strip.details_asked.connect(self.arrangement.show_details)
+        self.trace_view.cleaning.toggled.connect(self._make_room_for_cleaning)
         self.counters.added.connect(self._watch_panel)
         self.counters.rearranged.connect(lambda: tab_in_reading_order(self.arrangement.whole))
         self.setup_box.load_asked.connect(self.dialogs.load_setup)
@@ -112,6 +113,10 @@ class MainWindow(QMainWindow):
         panel.run_started.connect(started)
         panel.check_asked.connect(lambda: self.dialogs.check(panel.session))
         panel.floor_asked.connect(lambda: self.dialogs.floor(panel.session))
+
+    def _make_room_for_cleaning(self, cleaning: bool) -> None:
+        height_px = self.trace_view.clean_bar.sizeHint().height()
+        self.arrangement.make_room_above(height_px if cleaning else -height_px)
 
     def _next_run_number(self) -> int:
         self.preferences.runs_started += 1
@@ -285,6 +290,7 @@ class MainWindow(QMainWindow):
         self._timer.stop()
         self.dialogs.close_all(but=self.question)
         self.activity.cancel_all()
+        self.trace_view.cleaning.setChecked(False)  # The panes are saved at their usual sizes.
         if not self._cut_off:
             self.watcher.forget_addresses()
         self._remember()

@@ -14,9 +14,10 @@ from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.setup_file import Setup, read_setup
 from tauscope.gui.panels.counter_list import CounterList
 from tauscope.gui.panels.counter_panel import CounterPanel
-from tauscope.gui.panels.result_strip import OUTCOME_TONES, verdict_words
+from tauscope.gui.panels.result_strip import OUTCOME_TONES
 from tauscope.gui.panels.setup_box import SetupBox
 from tauscope.gui.widgets.status import Activity
+from tauscope.gui.widgets.verdict_words import verdict_words
 from tauscope.gui.widgets.wording import for_the_window
 
 if TYPE_CHECKING:

@@ -37,6 +37,7 @@ class CheckDialog(QDialog):
             QPushButton(text, autoDefault=False) for text in ("&Check", "Show the &transcript", "Close")
         )
         self.folder.setEnabled(False)
+        self.bar.setFixedHeight(self.fontMetrics().height() // 2)
         parts = (Text(_PURPOSE), row(self.counter, self.start, grows=self.counter), self.bar, self.findings)
         layout = stack(
             self, *parts, self.message, row(self.folder, None, close), grows=self.findings, margin_px=10

@@ -57,6 +57,7 @@ class FloorDialog(QDialog):
             QListWidget(),
         )
         self.message.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
+        self.bar.setFixedHeight(self.fontMetrics().height() // 2)
         self.kept.setWordWrap(True)
         self.kept.setAccessibleName("Kept floors")
         choices = row(

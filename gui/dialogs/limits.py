@@ -105,11 +105,8 @@ class MaskDialog(QDialog):
         self.lines.setPlainText(
             "".join(f"{tau_s:.12g} s\t{limit:.12g}\n" for tau_s, limit in (mask.limits if mask else ()))
         )
-        for field, limit in (
-            (self.offset, mask and mask.offset_limit),
-            (self.drift, mask and mask.drift_limit),
-        ):
-            field.setText(f"{limit:.12g}" if limit else "")
+        self.offset.setText(f"{mask.offset_limit * 1e9:.12g} ppb" if mask and mask.offset_limit else "")
+        self.drift.setText(f"{mask.drift_limit:.12g}" if mask and mask.drift_limit else "")
         self.guard_band.setChecked(bool(mask and mask.guard_band))
         self.problem.say("")
 

@@ -90,8 +90,6 @@ class CounterPanel(QFrame):
     def _make_widgets(self) -> None:
         name = model_for(self.counter).name
         self.fold_button = QToolButton(autoRaise=True)
-        self.fold_button.setCheckable(True)
-        self.fold_button.setStyleSheet("QToolButton:!focus { border: none; }")  # Folded is not pressed.
         self.fold_button.setAccessibleName(f"Fold the {name}'s panel")
         self.fold_button.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.title, self.lamp = OneLine(), Text(wrap=False)
@@ -134,7 +132,7 @@ class CounterPanel(QFrame):
         stack(self, heading, self._body).setContentsMargins(6, 2, 6, 3)
 
     def _connect_widgets(self) -> None:
-        self.fold_button.toggled.connect(self._fold)
+        self.fold_button.clicked.connect(lambda: self._fold(not self._body.isHidden()))
         self._fold(False)
         self.connect_button.clicked.connect(self._toggle_connection)
         self.monitor_button.clicked.connect(self.toggle_monitor)
@@ -143,7 +141,7 @@ class CounterPanel(QFrame):
         self.settings.asked.connect(lambda name, text: self.configure({name: text}))
 
     def restore(self, saved: SavedPanel) -> None:
-        self.fold_button.setChecked(saved.folded)
+        self._fold(saved.folded)
         self.address.setEditText(saved.typed.get("address", ""))
         self.fields.restore(saved.typed)
         self._kept_settings = dict(saved.settings)
@@ -152,14 +150,14 @@ class CounterPanel(QFrame):
 
     def saved(self) -> SavedPanel:
         typed = {"address": self.address.currentText(), **self.fields.typed()}
-        return SavedPanel(self.counter, self.fold_button.isChecked(), typed, dict(self._kept_settings))
+        return SavedPanel(self.counter, self._body.isHidden(), typed, dict(self._kept_settings))
 
     def tell(self, notice: Notice | None) -> None:
         """Show `notice` in place of the session's own, until the operator's next command."""
         self._own_notice = notice
 
     def unfold(self) -> None:
-        self.fold_button.setChecked(False)
+        self._fold(False)
 
     @property
     def starting(self) -> bool:

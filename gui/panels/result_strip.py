@@ -6,26 +6,18 @@ from PySide6.QtWidgets import QFrame, QGridLayout
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline import wording
 from tauscope.core.analysis.headline.result import Result
-from tauscope.core.analysis.limits import format_margin
-from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Outcome, Verdict
+from tauscope.core.analysis.verdicts.verdict import Outcome
 from tauscope.core.notice import as_notice
 from tauscope.core.wording import count
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import OneLine, action, button, scaled_font
 from tauscope.gui.widgets.theme import Tone
+from tauscope.gui.widgets.verdict_words import verdict_words
 from tauscope.gui.widgets.wording import for_the_window
 
 OUTCOME_TONES: dict[Outcome, Tone] = {"pass": "good", "fail": "error", "not enough data": "warning"}
 _SHARES = (20, 31, 12, 22, 15)
 """The name, frequency, offset, drift and verdict always have these shares of the width, so nothing moves."""
-
-
-def verdict_words(verdict: Verdict) -> str:
-    """Return `PASS +31.0 %`, `FAIL −4.2 %` or `CAN'T TELL`."""
-    check, name = verdict.deciding, OUTCOME_NAMES[verdict.outcome].upper()
-    if check is None or check.margin is None or verdict.outcome == "not enough data":
-        return name
-    return f"{name} {format_margin(check.margin)}"
 
 
 def result_lines(result: Result) -> list[str]:

@@ -30,13 +30,14 @@ from tauscope.core.resolution.calculator import TYPE_NAMES
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity, one_line
 from tauscope.core.wording import count
-from tauscope.gui.panels.result_strip import OUTCOME_TONES, verdict_words
+from tauscope.gui.panels.result_strip import OUTCOME_TONES
 from tauscope.gui.plots.painting import paint_sample
 from tauscope.gui.plots.spec import Key, Marker
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.colours import shape_of_run
 from tauscope.gui.widgets.controls import action, plain_tooltip
 from tauscope.gui.widgets.theme import paper, run_colour, tone_colour
+from tauscope.gui.widgets.verdict_words import verdict_words
 
 _SORT_KEY = Qt.ItemDataRole.UserRole
 _SWATCH = QSize(30, 14)

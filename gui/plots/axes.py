@@ -9,13 +9,13 @@ from typing import Any
 
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QRectF
-from PySide6.QtGui import QColor
+from PySide6.QtGui import QColor, QFontMetrics
 
 from tauscope.gui.plots.spec import Scale
 from tauscope.gui.widgets.theme import ink, paper
 
-_TICK_ROOM_PX = {"vertical": 26, "log": 48, "linear": 70}
-"""The room that one tick label needs. Labels on a linear axis have more digits than powers of ten have."""
+_TICK_ROOM_PX = 26
+"""One label of a vertical axis needs this much room."""
 
 
 class _Axis(pg.AxisItem):  # type: ignore[misc]
@@ -36,10 +36,13 @@ class _Axis(pg.AxisItem):  # type: ignore[misc]
     def tickValues(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, list[float]]]:
         if self.blank:
             return []
-        room = _TICK_ROOM_PX[
-            "vertical" if self.orientation == "left" else "log" if self.scale_spec.log else "linear"
-        ]
-        labelled, plain = self.scale_spec.ticks(min(minVal, maxVal), max(minVal, maxVal), int(size / room))
+        low, high = sorted((minVal, maxVal))
+        if self.orientation == "left":
+            labelled, plain = self.scale_spec.ticks(low, high, int(size / _TICK_ROOM_PX))
+        else:
+            labelled, plain = self.scale_spec.ticks_along(
+                low, high, size, QFontMetrics(self.font()).horizontalAdvance
+            )
         self._texts = dict(labelled)
         return [(1.0, list(self._texts)), (0.1, plain)]
 

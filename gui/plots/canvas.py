@@ -85,7 +85,7 @@ class ChartView(Plot):
     """The operator has zoomed, panned or reset the view."""
 
     def __init__(self, name: str, *, time_only: bool = False, keys_inside: bool = False) -> None:
-        """With `keys_inside`, the legend's keys that name no run are drawn in a corner of the plot."""
+        """With `keys_inside`, the legend's keys that name no run are drawn on the plot itself."""
         super().__init__("", "", viewBox=_View(time_only))
         self.chart: Chart | None = None
         self.zoomed = [False, False]
@@ -223,19 +223,26 @@ class ChartView(Plot):
             bold.setBold(True)
             painter.setFont(bold)
             painter.setPen(tone_colour("warning"))
-            corner = Qt.AlignmentFlag.AlignBottom if self.chart.flags else Qt.AlignmentFlag.AlignTop
-            painter.drawText(frame, Qt.AlignmentFlag.AlignRight | corner, self.chart.stamp)
+            painter.drawText(self._foot(frame), Qt.AlignmentFlag.AlignRight, self.chart.stamp)
+
+    def _foot(self, frame: QRectF) -> QRectF:
+        """Return the row of the x axis's name. At its ends there is room that hides no data."""
+        row_px = self.fontMetrics().height() + 1
+        return QRectF(frame.left(), self.viewport().height() - row_px, frame.width(), row_px)
 
     def _paint_keys(self, painter: QPainter, chart: Chart, frame: QRectF) -> None:
-        """Paint the keys in the corner where they hide the fewest markers."""
+        """Paint the keys beside the x axis's name, or else in the corner where they hide the fewest markers."""
         groups = [group for group in chart.legend if not group[0].names_a_run]
         text_width, row_px = self.fontMetrics().horizontalAdvance, self.fontMetrics().height() + 1
         if not (placed := flow_legend(groups, _KEYS_SHARE * frame.width(), text_width)):
             return
         width = max(x + key.sample_width + text_width(key.text) for key, x, _ in placed) + 8
         height = (placed[-1][2] + 1) * row_px
+        if height == row_px and 2 * width + text_width(chart.x.label) < frame.width():
+            paint_keys(painter, placed, self._foot(frame), row_px)
+            return
         left, right, bottom = frame.left(), frame.right() - width, frame.bottom() - height
-        corners = ((left, bottom), (right, bottom), (right, frame.top() + row_px), (left, frame.top()))
+        corners = ((left, bottom), (right, bottom), (right, frame.top()), (left, frame.top()))
         to_scene = self.view.childGroup.sceneTransform()
         marks = [to_scene.map(QPointF(mark.x, mark.y)) for series in chart.series for mark in series.marks]
         boxes = [QRectF(x, y, width, height) for x, y in corners]

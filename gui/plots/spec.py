@@ -14,6 +14,7 @@ Dashes = tuple[float, ...]
 """Lengths on and off, in line widths; empty for a solid line."""
 DOTTED: Dashes = (1, 3)
 Range = tuple[float, float]
+_LEAST_TICK_ROOM_PX, _LABEL_GAP_PX = 56, 24
 
 
 def _polygon(corners: int, radius: float, turn: float = 0, inner: float = 1) -> list[tuple[float, float]]:
@@ -137,6 +138,14 @@ class Scale:
 
     def coordinate(self, value: float) -> float:
         return math.log10(value) if self.log else float(Decimal(repr(value)) - self.base)
+
+    def ticks_along(
+        self, low: float, high: float, length_px: float, text_width: Callable[[str], float]
+    ) -> Ticks:
+        """Return as many ticks as a horizontal axis of this length can label without crowding."""
+        ticks = self.ticks(low, high, int(length_px / _LEAST_TICK_ROOM_PX))
+        room_px = max((text_width(text) for _, text in ticks[0]), default=0) + _LABEL_GAP_PX
+        return ticks if room_px <= _LEAST_TICK_ROOM_PX else self.ticks(low, high, int(length_px / room_px))
 
     def ticks(self, low: float, high: float, most: int) -> Ticks:
         """Return at most about `most` labelled ticks, and the unlabelled ones."""

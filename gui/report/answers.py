@@ -5,7 +5,6 @@ from collections.abc import Callable
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline import wording
-from tauscope.core.analysis.limits import format_margin
 from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Check, Verdict
 from tauscope.core.notice import as_notice
 from tauscope.core.stats.statistics import statistic_of
@@ -13,6 +12,7 @@ from tauscope.core.units import format_duration, format_quantity
 from tauscope.core.wording import count
 from tauscope.gui.report.svg import Drawing
 from tauscope.gui.state.lab import Lab
+from tauscope.gui.widgets.verdict_words import short_margin
 
 _COVERAGE_FACTOR = 2
 """Reports give the expanded uncertainty, which holds the truth about 95 % of the time."""
@@ -71,7 +71,7 @@ def _verdict(verdict: Verdict, reword: Callable[[str], str]) -> dict[str, object
     return {
         "style": verdict.outcome.replace(" ", "-"),
         "title": verdict.title,
-        "margin": format_margin(check.margin) if check and check.margin is not None and is_decided else "",
+        "margin": short_margin(check.margin) if check and check.margin is not None and is_decided else "",
         "text": verdict.text
         if is_decided
         else f"Can't tell. {reword(verdict.reason)} {reword(verdict.remedy)}",
@@ -82,17 +82,24 @@ def _verdict(verdict: Verdict, reword: Callable[[str], str]) -> dict[str, object
 
 
 def _check(verdict: Verdict, check: Check) -> dict[str, str]:
-    is_signed = check.kind != "stability"
-    unit = "" if is_signed or not statistic_of(verdict.mask.stat).in_seconds else " s"
-    form = "+.3e" if is_signed else ".3e"
+    scale, unit = (1e9, " ppb") if check.kind == "offset" else (1.0, "")
+    if check.kind == "stability" and statistic_of(verdict.mask.stat).in_seconds:
+        unit = " s"
+    value, interval, limit = "–", "–", f"{check.limit * scale:.6g}{unit}"
+    if check.kind == "stability":
+        value = value if check.value is None else f"{check.value:.3e}{unit}"
+        if check.low is not None and check.high is not None:
+            interval = f"{check.low:.2e} to {check.high:.2e}"
+    else:
+        value, limit = value if check.value is None else f"{check.value * scale:+.5g}{unit}", f"±{limit}"
+        if check.low is not None and check.high is not None:
+            interval = f"±{(check.high - check.low) / 2 * scale:.2g}{unit}"
     return {
         "name": verdict.check_name(check),
-        "limit": f"{'±' if is_signed else ''}{check.limit:.4g}{unit}",
-        "value": "–" if check.value is None else f"{check.value:{form}}{unit}",
-        "interval": "–"
-        if check.low is None or check.high is None
-        else f"{check.low:{form}} to {check.high:{form}}",
-        "margin": "–" if check.margin is None else format_margin(check.margin),
+        "limit": limit,
+        "value": value,
+        "interval": interval,
+        "margin": "–" if check.margin is None else short_margin(check.margin),
         "outcome": OUTCOME_NAMES[check.outcome],
         "style": check.outcome.replace(" ", "-"),
     }

@@ -37,8 +37,6 @@ class Report:
     """What the traces show. By default, phase for phase data and fractional frequency for the rest."""
     reference: str = ""
     lab: Lab = field(default_factory=Lab)
-    layers: Layers = field(default_factory=lambda: Layers(floor=True))
-    """What the first page's plot has besides the best estimate."""
     reword: Callable[[str], str] = str
     """A report from the window names the window's controls, where a notice names an option."""
 
@@ -69,7 +67,7 @@ def render(
         version=version("tauscope"),
         written=summaries.utc_text(time.time()),
         logo=logo_drawing(report.lab),
-        overviews=overview_drawings(report.runs, report.layers, plot_height_px if is_single else None),
+        overviews=overview_drawings(report.runs, Layers(), plot_height_px if is_single else None),
         answers=[run_answers(assessment, report.reword) for assessment in assessments],
         details=[]
         if first_page_only

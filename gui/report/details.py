@@ -52,7 +52,9 @@ def run_details(
         if kind.in_report == "each run" and (value := _product(kind, assessment, quantity)) is not None
     ]
     points = [point for curve in assessment.analysis.curves for point in curve.points]
-    has_more = assessment.fitted or any(point.best.value != point.value for point in points)
+    has_more = (
+        assessment.fitted or assessment.floors or any(point.best.value != point.value for point in points)
+    )
     return {
         "facts": summaries.record_facts(record),
         "hashes": [

@@ -54,8 +54,8 @@ def draw(chart: Chart, plot_height: int) -> Drawing:
     for flag in chart.flags:
         parts.append(_marker(flag.marker, frame.x(flag.x), frame.top + _MARKER_PX * 0.7, flag.colour))
     if chart.stamp:
-        y = frame.bottom - 6 if chart.flags else frame.top + 15
-        parts.append(_text(frame.right - 6, y, chart.stamp, "end", 'font-weight="bold" fill="#b3261e"'))
+        y = frame.bottom + 32  # It goes beside the axis's name, where it hides nothing.
+        parts.append(_text(frame.right, y, chart.stamp, "end", 'font-weight="bold" fill="#b3261e"'))
     placed = flow_legend(chart.legend, WIDTH - 24, _text_width)
     top = frame.bottom + 52
     for key, x, row in placed:
@@ -78,7 +78,7 @@ def _text_width(text: str) -> float:
 
 
 def _axes(chart: Chart, frame: _Frame, y_ticks: tuple[list[tuple[float, str]], list[float]]) -> list[str]:
-    x_ticks = chart.x.ticks(*frame.x_range, 10)
+    x_ticks = chart.x.ticks_along(*frame.x_range, frame.right - frame.left, _text_width)
     parts = []
     for xs, ys, shade in (
         (x_ticks[1], y_ticks[1], "#e6e6e6"),
@@ -90,7 +90,8 @@ def _axes(chart: Chart, frame: _Frame, y_ticks: tuple[list[tuple[float, str]], l
     parts.append(
         _path([f"M{frame.left:.1f} {frame.top}H{frame.right}V{frame.bottom}H{frame.left:.1f}Z"], INK, 0.8)
     )
-    parts += [_text(frame.x(at), frame.bottom + 15, text, "middle") for at, text in x_ticks[0]]
+    whole = [(at, text) for at, text in x_ticks[0] if frame.x(at) + _text_width(text) / 2 <= WIDTH + 4]
+    parts += [_text(frame.x(at), frame.bottom + 15, text, "middle") for at, text in whole]
     parts += [_text(frame.left - 5, frame.y(at) + 4, text, "end") for at, text in y_ticks[0]]
     parts.append(_text((frame.left + frame.right) / 2, frame.bottom + 32, chart.x.label, "middle"))
     turn = f'transform="translate(14 {(frame.top + frame.bottom) / 2}) rotate(-90)"'
