@@ -55,7 +55,7 @@ def open_window(files: Sequence[Path], *, demo: bool) -> int:
         status = application.exec()
         window.close_now()
         # Nobody was asked where to save what the disk refused.
-        rescues = [f"{error} {run.rescue()}" for run in at_risk if (error := run.disk_error)]
+        rescues = [f"{problem} {run.rescue()}" for run in at_risk if (problem := run.disk_error)]
     for text in rescues:
         logging.getLogger(__name__).error("%s", text)
     if rescues:

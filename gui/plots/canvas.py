@@ -231,7 +231,7 @@ class ChartView(Plot):
         return QRectF(frame.left(), self.viewport().height() - row_px, frame.width(), row_px)
 
     def _paint_keys(self, painter: QPainter, chart: Chart, frame: QRectF) -> None:
-        """Paint the keys beside the x axis's name, or else in the corner where they hide the fewest markers."""
+        """Paint the keys beside the x axis's name, or else in the corner where they hide fewest markers."""
         groups = [group for group in chart.legend if not group[0].names_a_run]
         text_width, row_px = self.fontMetrics().horizontalAdvance, self.fontMetrics().height() + 1
         if not (placed := flow_legend(groups, _KEYS_SHARE * frame.width(), text_width)):
