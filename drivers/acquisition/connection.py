@@ -50,6 +50,8 @@ class Connection:
         self.clock = clock or Clock()
         self.needs = Cure.NONE
         """This has to be done before the counter can be trusted again."""
+        self._half_prepared = False
+        """Preparing a run was cut short, so the counter may hold the settings of a reset or a trial."""
         self.address, self.timeout_s = parse_address(resource), timeout_s
         expected = model_for(counter, self.address.talk_only)
         self._gpib = self.address.gpib
@@ -137,7 +139,9 @@ class Connection:
         """Apply the cure that the last fault called for. The run's settings are restored, never changed."""
         if self.needs >= Cure.RESTORE:
             self._cure_link()
+            self._half_prepared = True
             self.driver.prepare(self.values)
+            self._half_prepared = False
             self._verify(self.values, self.driver.read_settings())
         elif self.needs == Cure.ABORT:
             self.driver.abort()
@@ -167,6 +171,10 @@ class Connection:
     def close(self) -> None:
         """Hand the counter back to its front panel, and close the link even if that fails."""
         with self._claim, closing(self.link), suppress(Cancelled), self.despite_stop(_HAND_BACK_S):
+            if self._half_prepared and self.needs < Cure.REOPEN:
+                with suppress(CounterFault):
+                    self._check_identity()
+                    self.driver.apply(self.values)
             self.driver.hand_back()
 
     def _open(self, model: Model, timeout_s: float) -> Link:
@@ -232,10 +240,12 @@ class Connection:
     def _send_once(self, wanted: dict[str, Value], prepare: bool) -> None:
         try:
             if prepare:
+                self._half_prepared = True
                 self.driver.try_out()
                 self.driver.prepare(wanted)
             else:
                 self.driver.apply(wanted)
+            self._half_prepared = False
         except CounterFault:
             if not prepare:  # Show what the counter made of them. After a trial it may hold the trial's.
                 with suppress(Fault):

@@ -1,5 +1,6 @@
 """A source hands the acquisition loop batches of readings. There is one for each kind of driver."""
 
+import math
 from collections.abc import Callable
 from typing import Protocol
 
@@ -108,7 +109,7 @@ class PolledSource:
             elif busy_s > mention_s:
                 why = self._driver.why_waiting()
                 self._warn(f"{_SLOW_SIGNAL} If yours is fast: {why[0].lower()}{why[1:]}")
-                mention_s = busy_s + wait.mention_s
+                mention_s = math.inf
 
 
 class BufferedSource:

@@ -121,11 +121,8 @@ def _lock_file(key: str, address: Address) -> ExitStack:
         held.enter_context(filelock.FileLock(folder / f"{_digest(key)}.lock", timeout=0, thread_local=False))
     except filelock.Timeout:
         raise _taken(address) from None
-    except (
-        OSError,
-        KeyError,
-        NotImplementedError,
-    ) as error:  # A full disk must not keep a run from its link.
+    except (OSError, KeyError, ImportError, NotImplementedError) as error:
+        # A full disk, or a user with no name, must not keep a run from its link.
         _log.warning("Other programs are not kept off %s: %s", address.resource, error)
     return held
 

@@ -149,6 +149,7 @@ class PrologixLink(Link):
             adapter.send(f"{_ECHO} {_LISTEN_MS}", "++read eoi")
             reply = next(adapter.lines(_LISTEN_S), None)
             adapter.stream.write(f"{_ECHO} {_READ_MS}")
+            adapter.stream.check = self.check
             late = adapter.catch_up() if adapter.version else []
             return reply or next(iter(late), None)
 

@@ -1,6 +1,7 @@
 """An emulated counter behind any link, with faults to order, on a clock that moves when the driver waits."""
 
 import os
+import re
 import select
 import socket
 import threading
@@ -271,7 +272,7 @@ class Bench(ExitStack):
         """Put `change(reply)` in place of the next reply that holds a reading."""
 
         def tamper(reply):
-            if b"E" not in reply or b";" not in reply:
+            if not re.search(rb"[0-9]E[+-]?[0-9]", reply) or b";" not in reply:
                 return reply
             self.server.tamper = None
             return change(reply)

@@ -175,7 +175,7 @@ class HP5313xDriver(PolledDriver):
 
     def why_waiting(self) -> str:
         if self._external:
-            self._ask_if_complete(":ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON;*ESR?")
+            self._done |= self._ask_if_complete(":ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON;*ESR?")
         used = " or ".join(str(n) for _, n in inputs(self._sent))
         held = " Auto level is found only at Start." if self._held_v else ""
         return f"No signal on input {used}: check the cable, the coupling and the trigger level.{held}"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from support.bench import PATIENCE_S, Bench, wait_for
-from tauscope.core.errors import InputError, TauscopeError
+from tauscope.core.errors import Cancelled, InputError, TauscopeError
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.models import all_models
 from tauscope.drivers.simulation.oscillator import Oscillator
@@ -104,6 +104,17 @@ def test_an_sr620_is_left_as_it_was_found_by_its_trial():
         assert "read_with" not in bench.take(2).snapshot().provenance.settings
         bench.session.disconnect().result(PATIENCE_S)
         assert bench.instrument.settings == before
+
+
+@pytest.mark.parametrize("counter", ["sr620", "53132a"])
+def test_a_start_that_is_stopped_in_its_trial_leaves_the_operators_settings(counter):
+    with Bench(counter, "gpib") as bench:
+        settings = bench.connect(gate_s=5, impedance=50).settings
+        bench.after(0.01, bench.session.stop)
+        assert isinstance(bench.session.start().exception(PATIENCE_S), Cancelled)
+        bench.session.disconnect().result(PATIENCE_S)
+        status = bench.session.connect(bench.resource).result(PATIENCE_S)
+        assert (status.settings, status.notice) == (settings, "")
 
 
 def test_an_sr620_that_refuses_to_end_its_scans_is_reset():
