@@ -1,6 +1,6 @@
 """Takes the screenshots of the README and the manual: `python docs/make_manual_pictures.py`.
 
-It runs the demo for a minute and a half, and needs a display and pdftoppm.
+It runs the demo for two minutes, and needs a display and pdftoppm.
 """
 
 import os
@@ -30,11 +30,14 @@ def save(widget, name):
     widget.grab().save(str(IMAGES / f"{name}.png"))
 
 
-def save_report(pdf):
-    subprocess.run(["pdftoppm", "-r", "80", "-l", "2", "-png", pdf, "page"], check=True)
-    pages = [QImage(str(path)) for path in sorted(Path().glob("page-*.png"))]
+def save_reports(pdfs):
+    """Put the first page of each report side by side."""
+    pages = []
+    for pdf in pdfs:
+        subprocess.run(["pdftoppm", "-r", "80", "-singlefile", "-png", pdf, "page"], check=True)
+        pages.append(QImage("page.png"))
     width = pages[0].width() + 6
-    sheet = QImage(2 * width + 6, pages[0].height() + 12, QImage.Format.Format_RGB32)
+    sheet = QImage(len(pages) * width + 6, pages[0].height() + 12, QImage.Format.Format_RGB32)
     sheet.fill(0xA0A0A0)
     with QPainter(sheet) as painter:
         for number, page in enumerate(pages):
@@ -42,26 +45,44 @@ def save_report(pdf):
     sheet.save(str(IMAGES / "report.png"))
 
 
+def export(window, name):
+    window.menus.actions["Export"].trigger()
+    [dialog] = window.dialogs.made.values()
+    dialog.title.setText("TCXO acceptance test")
+    dialog.path.setText(name)
+    wait(1)
+    picture = dialog.grab()
+    dialog.export_button.click()
+    while window.activity.tasks:
+        wait(0.1)
+    dialog.reject()
+    return Path("Tauscope", "runs", name), picture
+
+
 def take_pictures(window):
     window.resize(1360, 734)
     window.show()
+    for panel, serial in zip(window.panels, ("TCXO SN 0411", "TCXO SN 0412"), strict=True):
+        panel.device.setText(serial)
+        panel.fields.compared_with.setText("The emulator's ideal reference")
     window.simulations.start_demo()
-    wait(90)
+    window.set_mask(parse_mask("0.2 2.5e-9\n1 1.2e-9\n10 8e-10\noffset: 50 ppb"))
+    wait(120)
     save(window, "window")
 
+    for panel in window.panels:
+        panel.stop()
     window.trace_view.cleaning.trigger()
-    save(window.trace_view, "clean")
+    save(window.plots.panes["readings"], "clean")
+    window.trace_view.cleaning.trigger()
+    one, picture = export(window, "one.pdf")
+    picture.save(str(IMAGES / "export.png"))
+    window.workspace.select(window.workspace.selected, window.workspace.entries)
+    save_reports([one, export(window, "several.pdf")[0]])
 
-    window.set_mask(parse_mask("0.2 3e-9\n2 1e-9\n10 1e-9"))
-    window.menus.actions["Export"].trigger()
-    [dialog] = window.menus.dialogs.values()
-    dialog.title.setText("Two counters on one TCXO")
-    dialog.device.setText("The demo's 10 MHz oscillator")
-    dialog.path.setText("tcxo.pdf")
-    save(dialog, "export")
-    dialog.export_button.click()
-    wait(5)
-    save_report(Path("Tauscope", "runs", "tcxo.pdf"))
+    window.panels[1].toggle_monitor()
+    wait(3)
+    save(window.monitors, "monitor")
 
 
 def main():

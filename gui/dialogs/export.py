@@ -1,13 +1,14 @@
 """File > Export: reports, plots, the table and the readings."""
 
 import re
+import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QSignalBlocker, Qt, QUrl
-from PySide6.QtGui import QDesktopServices
+from PySide6.QtGui import QDesktopServices, QHideEvent
 from PySide6.QtWidgets import (
     QDialog,
     QFormLayout,
@@ -81,7 +82,7 @@ class ExportDialog(QDialog):
         self._workspace, self._activity, self._preferences = workspace, activity, preferences
         self._views, self._forms = views, _forms()
         self._listed: list[Entry] = []
-        self._described: list[Entry] = []
+        self._described: list[weakref.ref[Entry]] = []
         self._suggested = ""
         self._agreed: Path | None = None
         self.form = Choice("What to export", ((key, form.label) for key, form in self._forms.items()))
@@ -136,6 +137,12 @@ class ExportDialog(QDialog):
         self._tick(self._workspace.selection)
         (self.title if self.title.isEnabled() else self.path).setFocus()
 
+    def hideEvent(self, event: QHideEvent) -> None:
+        """Let go of the runs, so that those which are removed from now on are freed."""
+        if not event.spontaneous():
+            self._listed = []
+            self.runs.clear()
+
     def _tick(self, entries: list[Entry]) -> None:
         with QSignalBlocker(self.runs):
             for index, entry in enumerate(self._listed):
@@ -154,8 +161,8 @@ class ExportDialog(QDialog):
 
     def _follow_runs(self) -> None:
         """When the runs change, nothing that was typed about the last ones may stay."""
-        if (ticked := self._ticked()) != self._described:
-            self._described = ticked
+        if (ticked := self._ticked()) != [described() for described in self._described]:
+            self._described = [weakref.ref(entry) for entry in ticked]
             source = ticked[0].raw.provenance if len(ticked) == 1 and ticked[0].raw else None
             self.device.setText(source.device if source else "")
             self.reference.setText(source.reference if source else "")

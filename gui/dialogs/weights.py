@@ -1,6 +1,7 @@
 """This dialog draws how one point of a σ(τ) curve weights time, beside how its statistic is defined to."""
 
 from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
 from tauscope.core.analysis.assessment import Assessment
@@ -111,6 +112,9 @@ class WeightsView(QDialog):
         ):
             self._show_record(record, self.stat.key(), int(self.tau.key() or 1))
         self._explain_curve()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._assessment = None  # Or a run that is removed would stay in memory.
 
     def _explain_curve(self) -> None:
         curve = self._assessment.curve(self.stat.key()) if self._assessment else None

@@ -152,9 +152,9 @@ class Entry:
                     new.add(product)
         return new
 
-    def cancel_work(self) -> None:
+    def abandon_work(self) -> None:
         for lane in self._lanes.values():
-            lane.cancel()
+            lane.abandon()
 
     def _asked(self, product: Product[Any], request: Request, running: bool) -> object:
         return self.name, self.saved.edits, running, product.depends_on(request)

@@ -65,6 +65,12 @@ class Lane(Generic[_Result]):
     def cancel(self) -> None:
         self._stale.set()
 
+    def abandon(self) -> None:
+        """Cancel for good. The future is let go, since its traceback would keep the whole run in memory."""
+        self.cancel()
+        self._future = self.result = None
+        self._data = _NOTHING
+
     def _report(self, stale: threading.Event, fraction: float) -> None:
         if stale.is_set():
             raise Cancelled

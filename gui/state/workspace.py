@@ -81,7 +81,7 @@ class Workspace:
         return next((e for e in same_record if e.path and e.path.resolve() == path.resolve()), None)
 
     def remove(self, entry: Entry) -> None:
-        entry.cancel_work()
+        entry.abandon_work()
         self.entries.remove(entry)
         others = [each for each in self.selection if each is not entry]
         if self.selected is entry:
@@ -130,7 +130,7 @@ class Workspace:
 
     def close(self) -> None:
         for entry in self.entries:
-            entry.cancel_work()
+            entry.abandon_work()
         for pool in self._pools:
             pool.shutdown(wait=False, cancel_futures=True)
 

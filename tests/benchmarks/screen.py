@@ -22,7 +22,7 @@ def open_window():
         QApplication([])
     window = MainWindow()
     collect_from_event_loop(window, window.acquiring)
-    window.resize(1366, 700)
+    window.resize(1366, 768)
     window.show()
     try:
         yield window
