@@ -13,6 +13,9 @@ from tauscope.core.units import unit_name
 
 _MOST_LINES_ABOVE = 40  # Text that stands further above the rows is not about their columns.
 _CANDIDATE_LINES = 4  # A row of units and a remark or two may stand between the names and the rows.
+_FIRST_ROWS, _MOST_JITTER = 50, 0.2  # A time steps evenly, to within this share, in so many rows.
+_LONGEST_SYMBOL = 3  # A row of units may have symbols of this length that are not known here.
+_MOST_LONE_WORDS = 4  # A longer line over a single column is a title.
 _FEWEST_LINED_UP = 3  # Any title has a word over each of two columns.
 _MOST_WORDS = 3  # A line with more words than so many for each column is prose.
 
@@ -39,7 +42,7 @@ def column_names(
         if (
             not any(units)
             and index != above[0]
-            and all(len(n) < 4 or unit_name(n) for n in bare)
+            and all(len(n) <= _LONGEST_SYMBOL or unit_name(n) for n in bare)
             and any(map(unit_name, bare))
         ):
             units = bare
@@ -59,7 +62,7 @@ def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str
     text = text[:LONGEST_ROW].replace("\0", "")
     text = text.strip('"') if text.count('"') == 2 and text[0] == text[-1] else text
     if len(columns) == 1:
-        most_words = 1 if name_hint(text) == NameHint() else 4
+        most_words = 1 if name_hint(text) == NameHint() else _MOST_LONE_WORDS
         is_name = not (comment or LABELLED.match(text)) and len(text.split()) <= most_words
         return [text.strip(' \t",;')] if is_name else None
     ways = [
@@ -117,11 +120,11 @@ def _names_by_place(line: str, columns: list[Column]) -> list[str]:
 def _is_title(words: list[str], first: Column) -> bool:
     """`Phase data` and `Frequency, 1 s gate` are titles over a time and a reading, not their names."""
     head, *rest = map(name_hint, words)
-    steps = np.diff(first.values[:50])
+    steps = np.diff(first.values[:_FIRST_ROWS])
     if head.role not in ("reading", "other") or not np.all(steps > 0):
         return False
     paced = steps.size > 1 and (
-        np.ptp(steps) == 0 or (first.values[0] > EARLIEST_UNIX_S and np.ptp(steps) < 0.2 * steps[0])
+        np.ptp(steps) == 0 or (first.values[0] > EARLIEST_UNIX_S and np.ptp(steps) < _MOST_JITTER * steps[0])
     )
     return bool(paced or (head.kind and not any(one.role for one in rest)))
 

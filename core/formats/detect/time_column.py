@@ -1,5 +1,6 @@
 """This module finds the column or columns that tell the time, and turns them into seconds."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -77,6 +78,9 @@ _LONGEST_DAY_STEP, _FEWEST_DAY_DECIMALS = (
 _SURE_DAY_STEP = 9e-4  # As seconds of the day, a shorter step would be under a millisecond.
 # A clock that starts again is at most this far past its end, this far into its next turn, and has not leapt.
 _OVERSHOOT, _TURN_SHARE, _LEAP_SHARE = 1.1, 0.02, 0.4
+_ROUNDING_DIGITS, _ROUND_MATCH = 1.5, 0.01  # A round step is off by so many last digits, or by this share.
+_NANOSECOND, _FIVE_MINUTES_S = 1e-9, 300
+_ORDINARY_STEPS = 1.5  # A step below so many usual ones has missed no reading.
 _FIRST_ROWS = 1000  # So many rows show the usual step.
 _FEWEST_STEPS_TO_FORGIVE = 8  # Among so many steps, one more may go the wrong way.
 
@@ -348,7 +352,9 @@ def _parts_advance(time_axis: TimeAxis) -> bool:
     if time_axis.parts[0][1] == "hhmmss":
         # Alone, it is known only by a turn of the minute: a leap as written, and an ordinary step as a time.
         steps = np.diff(times)
-        turns = (np.abs(np.diff(first) - steps) >= _MINUTE_LEAP) & (np.abs(steps) < 1.5 * usual_step(times))
+        turns = (np.abs(np.diff(first) - steps) >= _MINUTE_LEAP) & (
+            np.abs(steps) < _ORDINARY_STEPS * usual_step(times)
+        )
         return bool(turns.any() and advances(times) and not np.isnan(times[~np.isnan(first)]).any())
     repeats = (
         len(time_axis.parts) == 1 or np.mean(np.diff(first) == 0) > _LEAST_REPEATS
@@ -369,9 +375,12 @@ def _evident_unit(column: Column) -> str | None:
         and (_FIRST_DAY < typical < _LAST_DAY or _FIRST_JD < typical < _LAST_JD)
     ):
         # Seconds of the day are of this size too. Which unit makes the step a round figure?
-        step_s, rounding_s = step * SECONDS_PER_DAY, max(1.5, 1.5 * SECONDS_PER_DAY * 10.0**-column.decimals)
-        in_seconds = round_figure(step, 0.01 * step, 1) or round_figure(step, 1e-9, 2)
-        in_days = round_figure(step_s, rounding_s, 2) or abs(step_s - 300 * round(step_s / 300)) < rounding_s
+        step_s = step * SECONDS_PER_DAY
+        rounding_s = _ROUNDING_DIGITS * max(1.0, SECONDS_PER_DAY * 10.0**-column.decimals)
+        in_seconds = round_figure(step, _ROUND_MATCH * step, 1) or round_figure(step, _NANOSECOND, 2)
+        in_days = (
+            round_figure(step_s, rounding_s, 2) or abs(math.remainder(step_s, _FIVE_MINUTES_S)) < rounding_s
+        )
         if step < _SURE_DAY_STEP or (in_days and not in_seconds):
             return "d"
     return next(

@@ -21,6 +21,7 @@ _STRETCH = 4  # So many half steps in a row are the true pace, and the whole one
 _FAR_LONGER, _FEWEST_LONGER = 4, 3  # A given τ0 of so many medians is a step if the times have it so often.
 _STEADY_SHARE = 0.8  # Unless so many single steps are on the beat, the times are too rough to pick rows by.
 _FEWEST_SURPLUS = 2  # One row too many is likelier a clock that was nudged, and its reading is sound.
+_HABIT = 5  # If so many rows repeat a time, they are rows of another sort, and each is surplus.
 _FEWEST_BURSTS, _BURST_STEP_SHARE = 3, 0.8  # Within bursts the rows are closer than this share of τ0.
 
 
@@ -66,11 +67,12 @@ def surplus_rows(times: Floats, steps: Floats, step: float) -> NDArray[np.intp]:
         return np.array(surplus, np.intp)
     counts = np.rint(steps / step)
     off_beat = (np.abs(steps / step - counts) > _ON_THE_BEAT) | (counts < 1)
-    for first, last in _stretches(off_beat, _FEWEST_SURPLUS):
+    fewest = 1 if np.count_nonzero(steps == 0) >= _HABIT else _FEWEST_SURPLUS
+    for first, last in _stretches(off_beat, fewest):
         # Late stamps crowd together too, but a long step beside them makes room for them.
         before, after = max(0, first - 1), min(last + 1, steps.size)
         room = round((times[after] - times[before]) / step)
-        if after - before - room < _FEWEST_SURPLUS or steps[before:after].min() < 0:
+        if after - before - room < fewest or steps[before:after].min() < 0:
             continue
         places = (times[first : last + 1] - times[first or last]) / step
         misfits = np.abs(places - np.rint(places))

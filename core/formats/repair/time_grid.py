@@ -38,6 +38,18 @@ _OFF_BEAT_STEPS = 0.25  # Steady times that go on so far from a slot were starte
 _FEWEST_DOUBLED, _REGULAR_SHARE, _SAME_DISTANCE = 3, 0.8, 0.05
 """Rounding doubles at least so many steps, and so many of those are equally far apart within this share."""
 _NEARER = 0.3  # A given τ0 decides between two periods if it is so much nearer to one.
+_CROWDED_STEPS, _CROWDED_SHARE = 0.1, 0.2  # An even log seldom has so many steps that are this short.
+_DIGIT_STEPS = 0.9  # Times whose last digit is worth so much of a step may seem late for many rows.
+_SLOT_EDGE = 0.49  # A delay of exactly half a step, as rounded times give, is no missed reading.
+_SAME_STEP = 1.01  # Steps that are equal as written differ by less than this factor as floats.
+_FLICKER_SHARE, _FEWEST_REPEATS, _REPEATS_PER_DOUBLED = 0.01, 2, 4
+"""Times that only flicker about their last digit repeat in this share of rows, or no more than so often."""
+_LONGEST_ROUNDED_STEPS = 2.5  # Rounding can double a step, but not treble it.
+_DAY_DECIMALS, _SAME_DIGIT = range(4, 9), 1e-3  # Logs give days to so many decimals.
+_JITTER_SIGMAS, _ROUNDING_DIGITS = 5, 1.5  # A stretch's length is in doubt by so much jitter and rounding.
+_MOST_PERIOD_DOUBT = 0.05  # A period is never rounded by more than this share.
+_EXACTLY, _NO_JITTER = 1e-9, 1e-7  # Below these shares of a step, differences are the rounding of floats.
+_LONG_PERIOD_S = 100  # A round period that is longer may have three digits, as 960 s and 86400 s do.
 _FEWEST_ROWS = 4  # Fewer times can't show which of them is wild.
 _LATE_ROWS, _LATE_COARSE_ROWS = (
     (1, 2, 4),
@@ -180,6 +192,16 @@ def place_by_time(
         )
         counts = _count_slots(grid, steps, step, jitter_s, resolution_s, lines, rounded=rounded)
         assign_slots(grid, counts, lines, _IGNORE_TIMES)
+    if (
+        resolution_s < _COARSE_STEPS * step
+        and np.mean(thinned(steps) < _CROWDED_STEPS * step) > _CROWDED_SHARE
+    ):
+        grid.notices.append(
+            warning(
+                "Many rows have nearly the time of the row before, so this may be no even record, or several: "
+                "check {--tau0} and {--channel}."
+            )
+        )
     if jitter_s > _NOTABLE_JITTER_STEPS * step + resolution_s and grid.period_s:
         grid.notices.append(
             info(
@@ -226,8 +248,12 @@ def _count_slots(
     if rounded:
         single = ~back & (
             steps
-            <= step * 1.01
-            + (resolution_s if step > _MORE_THAN_A_DIGIT * resolution_s or np.mean(steps == 0) < 0.01 else 0)
+            <= step * _SAME_STEP
+            + (
+                resolution_s
+                if step > _MORE_THAN_A_DIGIT * resolution_s or np.mean(steps == 0) < _FLICKER_SHARE
+                else 0
+            )
         )
         counts = np.where(single | back, 1, np.rint(steps / steps[single].mean()))
         grid.notices.append(
@@ -241,9 +267,9 @@ def _count_slots(
         delay = np.r_[0, np.cumsum(np.where(back, 0, steps / step - 1))]
         # One early stamp alone is no sign of either.
         np.maximum(delay[1:-1], np.minimum(delay[:-2], delay[2:]), out=delay[1:-1])
-        for reach in _LATE_COARSE_ROWS if resolution_s > 0.9 * step else _LATE_ROWS:
+        for reach in _LATE_COARSE_ROWS if resolution_s > _DIGIT_STEPS * step else _LATE_ROWS:
             np.minimum(delay[:-reach], delay[reach:].copy(), out=delay[:-reach])
-        counts = 1 + np.floor(np.diff(delay) + 0.49).clip(0)
+        counts = 1 + np.floor(np.diff(delay) + _SLOT_EDGE).clip(0)
         if (early := np.diff(delay) < -0.5).any():
             surplus = int(np.rint(-np.diff(delay)[early]).sum())  # These must not shorten the period.
             where = wording.lines(lines[1:][early])
@@ -283,10 +309,10 @@ def _only_rounded(
     if (
         step > _MORE_THAN_A_DIGIT * resolution_s
         or _is_part_of_day(resolution_s)
-        or np.sum(steps == 0) > max(2, 4 * doubled.size)
+        or np.sum(steps == 0) > max(_FEWEST_REPEATS, _REPEATS_PER_DOUBLED * doubled.size)
     ):
         return True
-    mean = float(steps[np.abs(steps) < 2.5 * step].mean())
+    mean = float(steps[np.abs(steps) < _LONGEST_ROUNDED_STEPS * step].mean())
     if tau0_s and abs(mean - tau0_s) < _NEARER * abs(step - tau0_s):
         return True
     if doubled.size < _FEWEST_DOUBLED or (tau0_s and abs(step - tau0_s) < _NEARER * abs(mean - tau0_s)):
@@ -307,7 +333,9 @@ def _only_rounded(
 
 def _is_part_of_day(resolution_s: float) -> bool:
     """Say whether the last digit is a day's fourth decimal or a later one, which paces no readings."""
-    return any(abs(resolution_s * 10**decimals / SECONDS_PER_DAY - 1) < 1e-3 for decimals in range(4, 9))
+    return any(
+        abs(resolution_s * 10**decimals / SECONDS_PER_DAY - 1) < _SAME_DIGIT for decimals in _DAY_DECIMALS
+    )
 
 
 def _period(
@@ -316,18 +344,19 @@ def _period(
     """Return the mean step, as the roundest figure that the times allow."""
     mean = span_s / slots
     # Equal steps of few digits are as written.
-    if abs(mean - step) < 1e-9 * mean < 1e-7 * resolution_s and not _is_part_of_day(resolution_s):
-        return shortened(mean, 1e-9 * mean)
-    tolerance = min((5 * jitter_s + 1.5 * resolution_s) * stretches**0.5 / slots, 0.05 * mean)
-    stamped_by_host = jitter_s > 1e-7 * mean
+    if abs(mean - step) < _EXACTLY * mean < _NO_JITTER * resolution_s and not _is_part_of_day(resolution_s):
+        return shortened(mean, _EXACTLY * mean)
+    doubt_s = (_JITTER_SIGMAS * jitter_s + _ROUNDING_DIGITS * resolution_s) * stretches**0.5
+    tolerance = min(doubt_s / slots, _MOST_PERIOD_DOUBT * mean)
+    stamped_by_host = jitter_s > _NO_JITTER * mean
     clock_error_s = _HOST_CLOCK_ERROR * mean if stamped_by_host else 0.0
-    figure = round_figure(mean, tolerance + clock_error_s, 3 if mean > 100 else 2)
+    figure = round_figure(mean, tolerance + clock_error_s, 3 if mean > _LONG_PERIOD_S else 2)
     if figure := figure or round_figure(mean, tolerance, 3):
         return figure
     rate = round(1 / mean)
     return (
         1 / rate
-        if 0 < rate * tolerance < 0.05 * mean and abs(1 / rate - mean) <= tolerance
+        if 0 < rate * tolerance < _MOST_PERIOD_DOUBT * mean and abs(1 / rate - mean) <= tolerance
         else shortened(mean, tolerance)
     )
 

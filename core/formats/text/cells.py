@@ -15,8 +15,11 @@ from tauscope.core.units import UNITS, unit_name
 SHAPE = bytes.maketrans(b"123456789", b"000000000")
 ONE_COLUMN = "\n"
 """With this as the separator the line is one cell, in which spaces may group digits."""
-LABELLED = re.compile(r"\s*[A-Za-z][^:]{0,60}(?<![0-9]):(?![0-9]{2}:)")
-"""A line such as `MEAN: 1.5 s` is a statistic or a setting, unless nearly every line is like it."""
+LABELLED = re.compile(r"(?![^:]{0,60}\.[0-9]{6})\s*[A-Za-z][^:]{0,60}(?<![0-9]):(?![0-9]{2}:)")
+"""A line such as `MEAN: 1.5 s` is a statistic or a setting, unless nearly every line is like it.
+
+A label holds no number with many decimals, which would be a reading.
+"""
 MOST_COLUMNS = 1000
 LONGEST_ROW = 40 * MOST_COLUMNS
 """Only so many characters of a line are looked at in order to find its form."""

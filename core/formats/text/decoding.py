@@ -33,6 +33,9 @@ _MOST_PADDING_BYTES = 1 << 28  # Runs of zero bytes are squeezed, so they need a
 _BLOCKS_TO_FORETELL = 16  # Before so many, an unpacker's reading ahead spoils the estimate of the size.
 # Noise on a serial line leaves a few control characters in a log. Random bytes have one in ten.
 _STRAY_CONTROLS, _BYTES_PER_CONTROL = 8, 20
+_NEAR_LIMIT = (0.9, 2)  # An estimate between these shares of the limit is too rough to decide by.
+# Of so many bytes of UTF-16, every second one is zero at least this often, and the others at most this often.
+_WIDE_SAMPLE_BYTES, _MANY_ZEROS, _FEW_ZEROS = 2000, 0.7, 0.1
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -117,7 +120,7 @@ class TextFile:
         # What has been read foretells the whole. Where that comes near the limit, the lines are counted.
         ahead = 1 / done if done and self._bytes > _BLOCKS_TO_FORETELL * _BLOCK_BYTES else 1.0
         lines = self._lines * ahead
-        if self._counted is None and 0.9 * MAX_LINES < lines < 2 * MAX_LINES and ahead > 1:
+        if self._counted is None and _NEAR_LIMIT[0] < lines / MAX_LINES < _NEAR_LIMIT[1] and ahead > 1:
             self._counted = self._count_lines(done)
         if self._counted is not None:
             lines = max(self._lines, self._counted)
@@ -254,8 +257,9 @@ def _wide_encoding(head: bytes) -> str | None:
     for mark, encoding in _BOMS.items():
         if head.startswith(mark) and 0 in head[4:]:  # Noise on a serial line can spell a mark too.
             return encoding
-    even, odd, half = head[:2000:2].count(0), head[1:2000:2].count(0), len(head[:2000]) / 2
-    if min(even, odd) < 0.1 * half and max(even, odd) > 0.7 * half > 1:
+    head = head[:_WIDE_SAMPLE_BYTES]
+    even, odd, half = head[::2].count(0), head[1::2].count(0), len(head) / 2
+    if min(even, odd) < _FEW_ZEROS * half and max(even, odd) > _MANY_ZEROS * half > 1:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 

@@ -137,3 +137,18 @@ def test_short_sound_logs_raise_no_suspicion(tmp_path):
             tmp_path, [f"10000000.0{n}" for n in digits], kind="frequency", tau0_s=1, nominal_hz=1e7
         )
         assert record.notices == ()
+
+
+def test_rows_that_keep_repeating_a_time_do_not_drag_the_interval(tmp_path):
+    record = timed(tmp_path, np.sort(np.r_[0:40, 3:40:4]))
+    assert (record.tau0_s, record.readings, "Skipped 10 readings" in said(record)) == (1, 40, True)
+
+
+def test_a_table_of_corrections_is_no_even_record(tmp_path):
+    times = np.r_[0, 99.999, 100, 349.999, 350, 579.999, 580, 900]
+    assert "no even record" in said(timed(tmp_path, times))
+
+
+def test_time_stamps_among_words_and_labels(tmp_path):
+    rows = [f"source 0 - assert {1_700_000_000 + i}.00000{i % 3}251, sequence: {i} - clear" for i in range(6)]
+    assert read(tmp_path, ["ok, found 1 source", *rows], kind="timestamps").readings == 6
