@@ -91,11 +91,20 @@ def save(path: Path, saved: Saved) -> None:
 
     A stored file that can't be understood is never overwritten.
     """
+    _store(path, saved.options.record_key, saved)
+
+
+def forget(path: Path, key: str) -> None:
+    """Delete what was saved for the record with this `ReadOptions.record_key`."""
+    _store(path, key, Saved())
+
+
+def _store(path: Path, key: str, saved: Saved) -> None:
     beside, fallback = _places(path)
     existing = [place for place in (beside, fallback) if _exists(place)]
     for place in existing:
         _FORMAT.load(place)
-    by_key = {one.options.record_key: one for one in (*load_all(path), saved)}
+    by_key = {one.options.record_key: one for one in load_all(path)} | {key: saved}
     records = [one for one in by_key.values() if not one.is_empty]
     if not records:
         with suppress(OSError):  # One that can't be deleted is overridden, below.

@@ -1,6 +1,7 @@
 """This module opens files: directly where they describe themselves, and through the preview where not."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,7 @@ from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Workspace
 from tauscope.gui.widgets.pickers import pick_files
 from tauscope.gui.widgets.status import Activity, Banner
+from tauscope.gui.widgets.task import Task
 
 _MOST_RECENT_FILES = 10
 _Outcome = tuple[Path, saved_edits.Saved, Record | None]
@@ -59,7 +61,7 @@ class Opener(QObject):
                 readings = path.name.removesuffix(saved_edits.SUFFIX)
                 self._banner.say(f"{path.name} holds the edits of {readings}: open that file.", "warning")
                 continue
-            shown = [e for e in self._workspace.entries if e.path and e.path.resolve() == path.resolve()]
+            shown = self._entries_of(path)
             for entry in shown:
                 entry.visible = True
                 self._workspace.select(entry)
@@ -97,9 +99,30 @@ class Opener(QObject):
         others = (name for name in self._preferences.recent_files if name != str(path))
         self._preferences.recent_files = [str(path), *others][:_MOST_RECENT_FILES]
 
-    def _start_reading(self, path: Path, read: Callable[[Progress], list[_Outcome]]) -> None:
+    def _start_reading(self, path: Path, read: Callable[[Progress], list[_Outcome]]) -> Task:
         task = self._activity.run(f"Reading {path.name}", read)
         task.done.connect(lambda outcomes: [self._add_or_ask(outcome) for outcome in outcomes])
+        return task
+
+    def _drop_mistake(self, path: Path, before: saved_edits.Saved, outcomes: list[_Outcome]) -> None:
+        """Forget a record that the operator has exchanged for another, unless it was named or edited."""
+        key = before.options.record_key
+        if before.name or before.edits or any(saved.options.record_key == key for _, saved, _ in outcomes):
+            return
+        shown = [entry for entry in self._entries_of(path) if entry.saved.options.record_key == key]
+        if any(entry.live or entry.unsaved or entry.saved != before for entry in shown):
+            return
+        for entry in shown:
+            self._workspace.remove(entry)
+        with suppress(TauscopeError):  # Saving the new record has failed too, and the banner says why.
+            saved_edits.forget(path, key)
+
+    def _entries_of(self, path: Path) -> list[Entry]:
+        return [
+            entry
+            for entry in self._workspace.entries
+            if entry.path and entry.path.resolve() == path.resolve()
+        ]
 
     def _add_or_ask(self, outcome: _Outcome) -> Entry | None:
         path, saved, record = outcome
@@ -131,7 +154,10 @@ class Opener(QObject):
 
         def answered(accepted: int) -> None:
             if accepted:
-                self._start_reading(path, partial(_read_chosen, path, dialog.all_options(), saved.notices))
+                task = self._start_reading(
+                    path, partial(_read_chosen, path, dialog.all_options(), saved.notices)
+                )
+                task.done.connect(partial(self._drop_mistake, path, saved))
             self.preview = None
             self._ask_next()
 
@@ -204,8 +230,11 @@ def _read_or_ask(path: Path, saved: saved_edits.Saved, progress: Progress) -> _O
 
     try:
         return path, saved, read_labelled_record(path, saved.options, progress=progress)
-    except Ambiguous:
-        return path, saved, None
+    except InputError as error:
+        # A saved option may be at fault, such as a counter that has since been deleted.
+        if isinstance(error, Ambiguous) or (saved.options.given() and path.is_file()):
+            return path, saved, None
+        raise
 
 
 def _without_edits(options: ReadOptions, error: TauscopeError) -> saved_edits.Saved:

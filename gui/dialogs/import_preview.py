@@ -33,6 +33,7 @@ from tauscope.core.decimation import QUANTITIES, Quantity, Trace, Tracer
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.formats.options import DECIMAL_MARKS, NONE, SEPARATORS, ReadOptions
 from tauscope.core.formats.preview import Preview, preview
+from tauscope.core.notice import as_notice
 from tauscope.core.record import ESTIMATOR_NAMES
 from tauscope.core.resolution.datasheets import built_in_sheets, saved_counters
 from tauscope.core.units import (
@@ -82,7 +83,6 @@ _FIELDS: dict[str, tuple[Iterable[tuple[str, str]] | str, str]] = {
 }
 _TYPING_PAUSE_MS = 300
 _MOST_COLUMNS_SHOWN = 64
-_NOTICE_LINES = 5
 
 
 class ImportDialog(QDialog):
@@ -147,8 +147,6 @@ class ImportDialog(QDialog):
         for widget in (self._tabs, self.plot):
             widget.setMinimumHeight(120)
             shown.addWidget(widget, 2)
-        self.notices.setFixedHeight(_NOTICE_LINES * self.fontMetrics().lineSpacing() + 12)
-        shown.addWidget(self.notices)
         body, foot, whole = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
         body.addLayout(self._build_form(options or ReadOptions()))
         body.addLayout(shown, 1)
@@ -208,6 +206,7 @@ class ImportDialog(QDialog):
             self.fields[name], self._labels[name], self.marks[name] = field, label, mark
             for column, widget in enumerate((label, field, mark)):
                 form.addWidget(widget, row, column)
+        form.addWidget(self.notices, len(_FIELDS) + 1, 0, 1, 3)
         form.setRowStretch(len(_FIELDS) + 1, 1)
         return form
 
@@ -258,9 +257,8 @@ class ImportDialog(QDialog):
         self._show_others()
         self._show_rows()
         self._show_trace(trace)
-        self.notices.setPlainText(
-            "\n".join(f"• {for_the_window(notice)}" for notice in record.notices) if record else ""
-        )
+        notices = sorted(record.notices if record else (), key=lambda one: as_notice(one).severity == "info")
+        self.notices.setPlainText("\n".join(f"• {for_the_window(notice)}" for notice in notices))
         self.open_button.setEnabled(record is not None and not self.seen.unanswered)
         self.open_button.setDefault(True)
         if record is None:
@@ -330,7 +328,13 @@ class ImportDialog(QDialog):
             value = None if name in given else settled.get(name)
             if isinstance(field, Choice):
                 found = field.itemText(field.findData(str(value)))
-                blank = "Not known" if name == "counter" else "Automatic"
+                blank = (
+                    "Choose…"
+                    if name in self.seen.needed - set(settled)
+                    else "Not known"
+                    if name == "counter"
+                    else "Automatic"
+                )
                 field.setItemText(0, f"Auto: {found}" if found and value is not None else blank)
             else:
                 blank = "needed" if name in self.seen.needed else "1" if name == "scale" else "automatic"
@@ -385,6 +389,7 @@ class ImportDialog(QDialog):
         scale, prefix = si_prefix(float(np.abs(present).max(initial=0)))
         unit = f"{prefix}{unit}" if unit else f"× {Decimal(repr(scale)).normalize():e}"
         self.plot.set_scales(Scale("Time (s)"), Scale(f"{name} ({unit})"))
+        self.plot.getAxis("left").resizeEvent()  # An axis centres its label only when it is resized.
         self.curve.setData(times_s, values / scale, connect="finite")
         self.plot.autoRange()
 

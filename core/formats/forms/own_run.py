@@ -15,7 +15,7 @@ from tauscope.core.formats.text.decoding import BlockStream, TextFile
 from tauscope.core.notice import info, joined, warning
 from tauscope.core.record import Record
 
-_FIRST_LINE = re.compile(rb'"?# Tauscope run file[,;\t"]+ ?version [0-9]+"?([,;\t]*)\n')
+_FIRST_LINE = re.compile(rb'"?# Tauscope run file[,;\t" ]+version [0-9]+([,;\t" ]*)\n')
 _SAVED_AGAIN = warning(
     "A spreadsheet has saved this run file again, and may have rounded its numbers: prefer the original."
 )
@@ -96,11 +96,12 @@ def _restored(file: TextFile, separator: str) -> Iterator[bytes]:
 
 
 def _restored_line(line: str, separator: str) -> str:
-    line = line.rstrip(separator)
     try:
         cells = next(csv.reader([line], delimiter=separator)) if '"' in line else line.split(separator)
     except csv.Error:  # The run file's own reader then names the line.
         cells = [line]
-    if not cells[0].startswith("#"):
-        return "\t".join(cells).replace(",", ".") + "\n"
+    while cells and not cells[-1].strip():
+        cells.pop()
+    if not (cells and cells[0].startswith("#")):
+        return "\t".join(map(str.strip, cells)).replace(",", ".") + "\n"
     return ",".join(cells) + "\n"  # A spreadsheet may have split a comment at its commas.

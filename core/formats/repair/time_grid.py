@@ -198,7 +198,7 @@ def place_by_time(
     ):
         grid.notices.append(
             warning(
-                "Many rows have nearly the time of the row before, so this may be no even record, or several: "
+                "Many rows have nearly the time of the row before, so this may be no even record: "
                 "check {--tau0} and {--channel}."
             )
         )
@@ -288,6 +288,8 @@ def _count_slots(
         jitter_s,
         resolution_s,
     )
+    if rounded and step < _MORE_THAN_A_DIGIT * resolution_s and short.all() and steps.min() > 0:
+        grid.period_s = _period_between_doubled(steps, step) or grid.period_s
     counts[~short] = np.rint(steps[~short] / grid.period_s).clip(1)
     off_beat = np.abs(steps / grid.period_s - counts) > _OFF_BEAT_STEPS
     steady = jitter_s < _NOTABLE_JITTER_STEPS * step and not rounded
@@ -299,6 +301,16 @@ def _count_slots(
             warning("The time goes back at {}: a gap was put there.", wording.lines(lines[1:][back]))
         )
     return np.nan_to_num(counts).clip(1, MOST_SLOTS).astype(np.intp)
+
+
+def _period_between_doubled(steps: Floats, step: float) -> float | None:
+    """Return the mean step from the first doubled one to the last. There a rounded time is nearly exact."""
+    doubled = np.flatnonzero(np.rint(steps / step) == 2)
+    if doubled.size < _FEWEST_DOUBLED:
+        return None
+    between = steps[doubled[0] : doubled[-1]]
+    mean = float(between.mean())
+    return shortened(mean, _ROUNDING_DIGITS * (mean - step) / between.size + _HOST_CLOCK_ERROR * mean)
 
 
 def _only_rounded(

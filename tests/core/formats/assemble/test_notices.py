@@ -34,5 +34,6 @@ def test_the_words_of_a_columns_name_make_no_warning_and_no_option(tmp_path):
 def test_a_notice_stored_in_a_run_file_is_a_warning(tmp_path):
     header = "kind: phase|unit: s|estimator: pi|gate_s: 1|period_s: 1|nominal_hz: unknown|simulated: no"
     comments = ["Tauscope run file, version 1", *header.split("|"), "notice: The cable was changed."]
-    (notice,) = read(tmp_path, [*(f"# {line}" for line in comments), "0\t0\t0\t0\t0"]).notices
+    record = read(tmp_path, [*(f"# {line}" for line in comments), "0\t0\t0\t0\t0"])
+    (notice,) = (one for one in record.notices if one.severity != "info")
     assert (notice, notice.severity) == ("The cable was changed.", "warning")

@@ -16,11 +16,12 @@ def run_text(header, values, readings):
 
 
 @pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ","), ("\t", "."), ("\t", ",")])
-def test_a_run_file_that_a_spreadsheet_saved_again(tmp_path, separator, mark):
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+def test_a_run_file_that_a_spreadsheet_saved_again(tmp_path, separator, mark, quoting):
     values = np.round(noise(20, 1e-3), 9).tolist()
     header = run_file.RunHeader(nominal_hz=1e7, estimator="triangle", gate_s=0.5, name="Rb, left; warm")
     text = run_text(header, values, [1e7 + x for x in values])
-    writer = csv.writer(saved := io.StringIO(), delimiter=separator)
+    writer = csv.writer(saved := io.StringIO(), delimiter=separator, quoting=quoting)
     for cells in (line.split("\t") for line in text.splitlines()):
         if not cells[0].startswith("#"):
             cells = [f"{float(cell):.10g}".replace(".", mark) for cell in cells]

@@ -229,7 +229,7 @@ def test_whole_second_times_that_flicker_about_the_second(tmp_path):
 def test_regular_gaps_in_whole_second_times_are_rounding(tmp_path, period_s, size):
     times = np.floor(0.3 + period_s * np.arange(size))
     record = timed(tmp_path, times, digits=0)
-    assert (record.tau0_s, record.missing) == (pytest.approx(period_s, abs=1 / size), 0)
+    assert (record.tau0_s, record.missing) == (period_s, 0)
     assert "--tau0 1 makes them gaps" in said(record)
     assert timed(tmp_path, times, digits=0, tau0_s=period_s).missing == 0
     assert timed(tmp_path, times, digits=0, tau0_s=1).values.size == times[-1] + 1
