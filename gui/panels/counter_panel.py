@@ -46,7 +46,7 @@ _LAMPS: dict[str, tuple[str, Tone]] = {
 _SILENT_LAMP: tuple[str, Tone] = ("▲ No readings", "error")
 _NOTICE_TONES: dict[str, Tone] = {"info": "quiet", "warning": "warning", "error": "error"}
 _READOUT_SCALE = 1.6
-_MESSAGE_LINES = 3
+_MESSAGE_LINES = 4
 
 
 def counter_title(status: Status) -> str:

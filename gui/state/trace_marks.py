@@ -34,7 +34,7 @@ class TraceMarks:
 
     def within(self, start_s: float, stop_s: float, places: int) -> list[TraceMark]:
         """Return the marks in this stretch: of each kind, the first in each of `places` equal parts."""
-        tau0_s = self.subject.record.tau0_s
+        tau0_s, last_slot = self.subject.record.tau0_s, self.subject.record.values.size - 1
         edges = np.linspace(start_s / tau0_s, stop_s / tau0_s + 1, places + 1)
         kinds: list[tuple[MarkKind, _Slots, Callable[[int], str]]] = [
             ("event", self.event_slots, self._event_text),
@@ -49,7 +49,8 @@ class TraceMarks:
                 index, others = int(firsts[part]), int(firsts[part + 1] - firsts[part]) - 1
                 if text := describe(index):
                     more = f" There are {others:,} more here: zoom in." if others else ""
-                    marks.append(TraceMark(float(slots[index]) * tau0_s, kind, text + more))
+                    slot = min(int(slots[index]), last_slot)  # An event may come after the last reading.
+                    marks.append(TraceMark(slot * tau0_s, kind, text + more))
         return marks
 
     def _gap_text(self, index: int) -> str:
