@@ -21,7 +21,7 @@ CLOSE = 0.02
 _MOST_DOUBT_OVER_FLOOR = 0.12
 """If subtracting the floor leaves a deviation less sure than this, the point is only an upper limit."""
 _MOST_UNSEEN = 0.35
-"""So it is if the point by itself, less the floor, is less sure than this: then the fit only extrapolates."""
+"""If the floor's scatter at a point hides over this share of the deviation, the fit only extrapolates."""
 _MOST_DOUBT = 0.5
 """A correction for the window alone is given until it is as unsure as this."""
 _MOST_PHASE_NOISE = 0.25
@@ -98,10 +98,8 @@ def correction_for(statistic: Statistic, shape: Shape, plain: Plain, fit: Fit, s
         ratio, doubt = _with_floor(expected, plain.value**2 / unit / with_gaps, degrees or plain.terms)
         least_floor = max(0.0, expected.floor - _SURELY * expected.floor_error) * unit
     unsure = math.sqrt(doubt) / (2 * ratio) if ratio else math.inf
-    unseen = (
-        expected.floor**2
-        > 2 * (degrees or plain.terms) * (_MOST_UNSEEN * (expected.read - expected.floor)) ** 2
-    )
+    scatter = expected.floor / math.sqrt(2 * (degrees or plain.terms))
+    unseen = scatter > _MOST_UNSEEN * (expected.read - expected.floor)
     under_floor = fit.subtracts_floor and near_floor and (unsure > _MOST_DOUBT_OVER_FLOOR or unseen)
     upper_limit = under_floor if fit.subtracts_floor else near_floor
 
@@ -129,11 +127,8 @@ def _with_floor(expected: Expectation, variance: float, degrees: float) -> tuple
     The fit's ratio is the surer, as long as the fit is right. The further the point is from the fit, the
     more the floor is simply subtracted from it, which holds for any noise.
     """
-    ratio, share, above = (
-        expected.true / expected.read,
-        variance / expected.read,
-        expected.read - expected.floor,
-    )
+    ratio, share = expected.true / expected.read, variance / expected.read
+    above = expected.read - expected.floor
     deviance = degrees * (share - math.log(share) - 1) if share > 0 else 0.0
     if deviance <= _BY_CHANCE or not above > 0:
         return ratio, expected.doubt

@@ -72,12 +72,13 @@ def _row(window, alphas, stats):
 
 def main():
     stats = ("adev", "oadev", "mdev", "hdev", "ohdev", "pdev", "totdev")
-    print(f"| Window | Noises | {' | '.join(stats)} | Correction |\n|---|---|{'---|' * len(stats)}---|")
+    print(f"| Window | Noises | {' | '.join(stats)} |\n|---|---|{'---|' * len(stats)}")
     for window in WINDOWS:
-        worst = max(np.abs(correction_errors(window, alpha)).max() for alpha in FM)
-        print(f"| {window} | FM | {' | '.join(_row(window, FM, stats))} | {100 * worst:.1f} % |", flush=True)
+        print(f"| {window} | FM | {' | '.join(_row(window, FM, stats))} |", flush=True)
     for window in ("pi", "lambda"):
-        print(f"| {window} | PM | {' | '.join(_row(window, (2, 1), stats))} | |", flush=True)
+        print(f"| {window} | PM | {' | '.join(_row(window, (2, 1), stats))} |", flush=True)
+    worst = max(np.abs(correction_errors(window, alpha)).max() for window in WINDOWS for alpha in FM)
+    print(f"The largest error of corrected OADEV is {100 * worst:.1f} %.")
 
 
 if __name__ == "__main__":
