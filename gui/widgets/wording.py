@@ -24,8 +24,16 @@ READ_OPTION_LABELS = {
 """The preview of a file gives these labels to the fields of `ReadOptions`. `&` marks a shortcut key."""
 
 _CONTROLS = {flag(field): label.replace("&", "") for field, label in READ_OPTION_LABELS.items()}
-_CONTROLS |= {"--average-gaps": "Average what is present", "--outliers": "Clean > Flag outliers"}
-_CONTROLS |= {"--keep": "Clean > Keep"}
+_CONTROLS |= {
+    "--average-gaps": "Average what is present",
+    "--keep": "Clean > Keep range",
+    "--outliers": "Clean > Leave out outliers",
+    "--leave-out-flagged": "Clean > Leave out flagged",
+    "--floor": "Tools > Measure the floor",
+    "--no-floor": "Tools > Subtract a measured floor",
+    "--guard-band": "Guard band",
+    "--reference-uncertainty": "Reference uncertainty",
+}
 
 
 def for_the_window(text: str) -> str:

@@ -68,3 +68,23 @@ def test_saved_options_that_no_longer_work_can_be_exchanged_in_the_preview(qtbot
     opener.preview.open_button.click()
     qtbot.waitUntil(lambda: bool(shelf.added), timeout=20_000)
     assert saved_edits.load_all(path) == [saved_edits.Saved(options=ReadOptions(column=3))]
+
+
+def test_in_the_window_a_mistaken_column_gives_way_and_a_ticked_one_stands_beside(operator, parts):
+    opener = operator.window.opener
+
+    def answer(change):
+        operator.until(lambda: opener.preview and opener.preview.open_button.isEnabled())
+        change(opener.preview)
+        operator.until(opener.preview.open_button.isEnabled)
+        operator.click(opener.preview.open_button)
+        operator.settle()
+        return [entry.name for entry in operator.workspace.entries]
+
+    opener.open_all([parts[0]])
+    assert answer(lambda preview: None) == ["two: a (ns)"]
+    opener.read_again()
+    assert answer(lambda preview: preview.fields["column"].select("3")) == ["two: b (ns)"]
+    opener.read_again()
+    both = answer(lambda preview: preview.others.item(0).setCheckState(Qt.CheckState.Checked))
+    assert sorted(both) == ["two: a (ns)", "two: b (ns)"]
