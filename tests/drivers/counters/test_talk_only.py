@@ -1,5 +1,6 @@
 """Listening to what a 5313x prints."""
 
+import random
 import threading
 from decimal import Decimal
 
@@ -201,3 +202,17 @@ def test_an_emulated_print_port_is_recognised(tmp_path, link):
     assert record.readings == 3
     assert np.nanmax(np.abs(record.fractional() - 2e-8)) < 2e-8
     assert record.provenance.simulated or link == "pty"
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_stalls_among_skipped_and_jittery_lines_misplace_and_lose_nothing(monkeypatch, seed):
+    chance = random.Random(seed)
+    slots = [slot for slot in range(200) if slot < 6 or slot > 195 or chance.random() > 0.1]
+    lines = [(at_s + chance.uniform(0, 0.015), text) for at_s, text in printed(slots)]
+    stalls = [(at_s + chance.uniform(0, 1), chance.uniform(0.05, 3)) for at_s in range(5, 58, 5)]
+    run = listen(monkeypatch, sorted([(0.5, "torn"), *lines, *stalls], key=lambda pair: pair[0]), gate_s=0.3)
+    placed = slots_of(run)
+    assert all(slot == carried for slot, carried in placed.items())
+    assert len(placed) > 0.7 * len(slots)
+    text = run.path.read_text(encoding="utf-8")
+    assert all(f"10000009.{700 + slot}" in text for slot in slots)
