@@ -36,7 +36,7 @@ def summarise_curve(
     elif exact and not subtracted:
         answer = _why_it_is_true(statistic, record)
     else:
-        answer = _what_was_corrected(statistic, record, points, subtracted)
+        answer = _what_was_corrected(statistic, record, points, gaps_averaged)
     if limited := [point for point in points if point.upper_limit]:
         first, last = (_tau(limited[end]) for end in (0, -1))
         where = f"at {first}" if len(limited) == 1 else f"from {first} to {last}"
@@ -59,10 +59,12 @@ def _why_it_is_true(statistic: Statistic, record: Record) -> str:
 
 
 def _what_was_corrected(
-    statistic: Statistic, record: Record, points: Sequence[Point], subtracted: bool
+    statistic: Statistic, record: Record, points: Sequence[Point], gaps_averaged: bool
 ) -> str:
     causes = [] if all(point.truth is Truth.EXACT for point in points) else list(_causes(record))
-    if subtracted:
+    if gaps_averaged:
+        causes.append("averaged gaps")
+    if any(point.floor_subtracted for point in points):
         causes.append("the measured floor")
     listed = " and ".join(filter(None, (", ".join(causes[:-1]), causes[-1])))
     changes = [point.corrected / point.value - 1 for point in points if point.corrected]

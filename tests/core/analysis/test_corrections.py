@@ -202,6 +202,12 @@ def test_averaged_gaps_are_unbiased_within_5_percent_or_withheld(name, counter):
     assert (gapped[-1].corrected is None) == (name == "white pm" and counter != "triangle")
 
 
+def test_the_summary_counts_averaged_gaps_among_the_causes():
+    record = Signal(RUBIDIUM, 1000).read("triangle", missing=np.s_[3::6])
+    summary = analyze(record, AnalysisOptions(average_gaps=True)).curves[0].summary
+    assert "for the Λ window, 50 ms of dead time and averaged gaps" in summary
+
+
 def test_removing_the_drift_marks_the_long_taus_and_raises_their_interval():
     record = Signal(PURE["random-walk fm"], 1024).read("pi")
     removed = apply_edits(record, [RemoveDrift()])
