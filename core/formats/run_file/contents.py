@@ -108,7 +108,7 @@ def _notices(history: RunHistory) -> tuple[str, ...]:
     if history.flags:
         notices.append(
             warning(
-                "The run has {}, the first in slot {}. Kept: {--leave-out-flagged} leaves such readings out.",
+                "The run has {}, the first in slot {}. They count unless left out: {--leave-out-flagged}.",
                 count(len(history.flags), "flagged reading"),
                 history.flags[0].slot,
             )

@@ -1,5 +1,0 @@
-"""This is the old place of `RunWriter`."""
-
-from tauscope.drivers.acquisition.storing.run_writer import RunWriter
-
-__all__ = ["RunWriter"]
