@@ -16,7 +16,7 @@ from typing import Any
 
 import pyvisa
 from pyvisa.constants import Parity, RENLineOperation, ResourceAttribute, StatusCode, StopBits
-from pyvisa_py.highlevel import PyVisaLibrary  # type: ignore[import-untyped]
+from pyvisa_py.highlevel import PyVisaLibrary
 
 from tauscope.drivers.app_log import traffic
 from tauscope.drivers.faults import CounterFault, LinkFault
