@@ -7,7 +7,8 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QDialog, QPlainTextEdit, QProgressBar, QPushButton, QWidget
 
 from tauscope.drivers.acquisition.session import Session
-from tauscope.drivers.checking.check import CheckResult, check_counter, obstacle
+from tauscope.drivers.checking.check import check_counter, obstacle
+from tauscope.drivers.checking.findings import CheckResult
 from tauscope.gui.dialogs.forms import SessionChoice, Sessions
 from tauscope.gui.widgets.controls import Text, row, stack
 from tauscope.gui.widgets.task import Task
