@@ -60,14 +60,12 @@ class Storm:
         self.bench, self.chance, self.caused = bench, chance, Counter()
         self.spoilt = set()
         """These are the numbers of the sent readings whose reply a fault changed or withheld."""
-        self.disowned = []
-        """In these spans of time the counter had lost its settings or its reference, or was interrupted."""
         self.disk, self.sync_fails = Disk(patch), False
         self._spy_on_sync(patch)
         self.kinds = {
             "signal lost": lambda: bench.unplug("signal", 0, chance.uniform(0.2, 30)),
-            "reference lost": self.lose_reference,
-            "power cycle": lambda: self.disown(0, bench.instrument.power_cycle),
+            "reference lost": lambda: bench.unplug("external_reference", 0, chance.uniform(0.2, 30)),
+            "power cycle": bench.instrument.power_cycle,
             "level changed": lambda: bench.session.configure(level_v=chance.choice([0.1, 0.2, 0.3])),
             "computer asleep": lambda: bench.clock.skip(chance.uniform(0.2, 600)),
             "computer stalls in an exchange": self.stall_in_an_exchange,
@@ -104,15 +102,6 @@ class Storm:
         if self.plan:
             lacking = self.plan[0][0] - (run.readings if run else 0)
             self.bench.after(max(0, lacking - 1) * PERIOD_S + self.chance.uniform(0.01, PERIOD_S), self.tick)
-
-    def disown(self, for_s, action):
-        now_s = self.bench.clock.now()
-        self.disowned.append((now_s - 1.2 * PERIOD_S, now_s + for_s))
-        action()
-
-    def lose_reference(self):
-        for_s = self.chance.uniform(0.2, 30)
-        self.disown(for_s, lambda: self.bench.unplug("external_reference", 0, for_s))
 
     def spoil_reply(self, name):
         FAULTS[name][0](self.bench)
@@ -221,8 +210,6 @@ def compare(bench, storm, run, exact):
             continue
         if each.number in storm.spoilt:
             found["spoilt on the link"] += 1
-        elif any(start_s <= each.began_s <= stop_s for start_s, stop_s in storm.disowned):
-            found["disowned by the counter"] += 1
         else:
             found["lost"] += 1
             print(f"  lost: {each}")
