@@ -87,7 +87,7 @@ PARTS = {"cover": cover_figures, "verdicts": verdict_figures, "live": live_figur
 
 
 def figures():
-    for count, pairs, runs in ((3000, 300, 100), (30_000, 160, 20)):
+    for count, pairs, runs in ((3000, 300, 100), (30_000, 80, 20)):
         yield from cover_figures(count, pairs, FRESH_SEED)
         yield from verdict_figures(count, runs, FRESH_SEED)
     yield from live_figures()

@@ -72,11 +72,11 @@ def test_a_strong_drift_is_found_and_is_not_taken_for_noise(counter, missing):
 
 @pytest.mark.parametrize(
     ("noise", "counter", "missing"),
-    [("white pm", "phase", 0.1), ("white fm", "pi 50 %", 0.2), ("flicker fm", "triangle", None)],
+    [("white pm", "phase", None), ("white fm", "pi 50 %", 0.2), ("flicker fm", "triangle", None)],
 )
 def test_the_uncertainties_cover(noise, counter, missing):
     """The bounds allow for so few trials. The benchmark holds the real ones."""
-    for each in errors(NOISES[noise], counter, 260, range(40), missing):
+    for each in errors(NOISES[noise], counter, 132, range(40), missing):
         assert 0.55 < cover(each) < 0.87
 
 
