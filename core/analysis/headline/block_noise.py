@@ -70,7 +70,8 @@ class BlockNoise:
         if shift:
             return apart
         apart = np.triu(apart, 1)
-        return apart + apart.T + np.diag((2 * level * (np.expm1(-across) + across) / across**2).real)
+        within = 2 * level * (np.expm1(-across) + across) / across**2
+        return np.asarray(apart + apart.T + np.diag(within.real))
 
     def _covariance(self, alpha: int, shift: float) -> Floats:
         size, shares = self.counts.size, self.counts / self.slots_per_unit
