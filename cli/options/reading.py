@@ -1,13 +1,11 @@
 """Every command that reads a file has these options: how to read it, and which edits to make."""
 
 import argparse
-import itertools
 import math
 import re
 from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
 
 from tauscope.cli.terminal import quantity
 from tauscope.core import saved_edits
@@ -32,31 +30,27 @@ from tauscope.core.wording import count
 _ALL = "all"
 
 
-class _ChooseRecord(argparse.Action):
-    """This stores an option as usual, and also notes in `chosen` each value that it was given."""
-
-    def __call__(self, parser: object, args: argparse.Namespace, value: Any, option: object = None) -> None:
-        setattr(args, self.dest, value)
-        args.chosen = args.chosen | {self.dest: [*args.chosen.get(self.dest, []), value]}
-
-
 def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     """Add an option for each field of `ReadOptions`, and one for each edit."""
     add = parser.add_argument_group("reading a file (needed only where the file doesn't say)").add_argument
     add("--kind", choices=KINDS, help="what the readings are")
     add("--tau0", dest="tau0_s", metavar="S", type=quantity("s"), help="time from one reading to the next")
     add("--nominal", dest="nominal_hz", metavar="HZ", type=quantity("Hz"), help="nominal frequency")
-    parser.set_defaults(chosen={}, labelled=False)
-    add("--sheet", action=_ChooseRecord, metavar="N|NAME", help="the sheet of a spreadsheet")
-    several = "; a report takes several of --sheet, --column and --channel, or `all`"
-    add("--column", action=_ChooseRecord, metavar="N|NAME", help=f"the readings' column, from 1{several}")
+    parser.set_defaults(labelled=False)
+    add("--sheet", metavar="N|NAME", help="the sheet of a spreadsheet")
+    add(
+        "--column", metavar="N|NAME", help="the readings' column, from 1; 2+3 joins a number and its decimals"
+    )
     add("--unit", help=f"the readings' unit: {', '.join(UNITS)}")
     add("--estimator", choices=ESTIMATORS, help="how the counter averaged each frequency (default: pi)")
     add("--gate", dest="gate_s", metavar="S", type=quantity("s"), help="gate time (default: τ0)")
     add("--time-column", metavar="N|NAME|none", help="the time column; none takes the rows as evenly spaced")
     add("--time-unit", metavar="UNIT", help=f"the time column's unit: {', '.join(TIME_UNITS_S)}")
     tags = "which rows to read: a tag or address, A-B for time stamps, 1/2 for every second row, or none"
-    add("--channel", action=_ChooseRecord, metavar="TAG", help=tags)
+    add("--channel", metavar="TAG", help=tags)
+    for name in RECORD_FIELDS:
+        purpose = f"one more {name} for a report; --{name} {_ALL} takes every one"
+        add(f"--plus-{name}", action="append", default=[], metavar=name.upper(), help=purpose)
     wrap = quantity("s", positive=False)
     add("--wrap", dest="wrap_s", metavar="S", type=wrap, help="the period at which phase wraps; 0 for none")
     add("--separator", choices=SEPARATORS, help="what stands between columns")
@@ -100,33 +94,49 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def each_record(path: Path, args: argparse.Namespace) -> list[argparse.Namespace]:
-    """Return arguments for `load`, once for each record that `--sheet`, `--column` and `--channel` name."""
-    choices: list[ReadOptions] = []
-    for values in itertools.product(*args.chosen.values()):
-        named = dict(zip(args.chosen, values, strict=True))
-        every = [name for name, value in named.items() if value == _ALL]
-        options = replace(_given(args), **(named | dict.fromkeys(every)))
-        choices += each_choice(Path(path), options, every) if every else [options]
-    shared = vars(args) | {"chosen": {}, "labelled": len(choices) > 1}
+    """Return arguments for `load`, once for each record that `all` and the `--plus-` options name."""
+    choices = [_given(args)]
+    for name in RECORD_FIELDS:
+        values = [getattr(args, name), *getattr(args, f"plus_{name}")]
+        if len(values) > 1 and values[0] is None:
+            raise InputError(message("{} adds to {}: give that too.", flag(f"plus_{name}"), flag(name)))
+        choices = [
+            one
+            for options in choices
+            for value in values
+            for one in _spelled_out(Path(path), replace(options, **{name: value}), name)
+        ]
+    shared = vars(args) | {f"plus_{name}": [] for name in RECORD_FIELDS}
+    shared["labelled"] = args.labelled or len(choices) > 1
     return [
         argparse.Namespace(**(shared | {name: getattr(options, name) for name in RECORD_FIELDS}))
         for options in choices
     ]
 
 
+def _spelled_out(path: Path, options: ReadOptions, name: str) -> list[ReadOptions]:
+    """Return `options` once for each record, if the field `name` is `all` and no record is called that."""
+    if getattr(options, name) != _ALL:
+        return [options]
+    later = {other: None for other in RECORD_FIELDS if getattr(options, other) == _ALL and other != name}
+    literal = replace(options, **later)
+    every = each_choice(path, replace(literal, **{name: None}), [name])
+    if any(same_record(path, literal, one) for one in every):
+        return [options]
+    return [replace(options, **{name: getattr(one, name)}) for one in every]
+
+
 def load(path: Path, args: argparse.Namespace, progress: Progress | None = None) -> Record:
     """Return the record in `path`, read and edited as was saved for it and then as `args` say."""
     path = Path(path)
-    args, *others = each_record(path, args) if args.chosen else [args]
+    args, *others = each_record(path, args)
     if others:
         raise InputError(f"This command reads one record of {path.name}: `tauscope report` takes several.")
     given = _given(args)
     try:
-        saved = saved_edits.Saved() if args.raw else _saved_for(path, given)
+        saved = saved_edits.Saved() if args.raw else _saved_for(path, given, one_of_several=args.labelled)
     except InputError as error:
         raise InputError(message("{} {--raw} reads without it.", error)) from error
-    if given.kind not in (None, saved.options.kind):  # The saved unit was that of other readings.
-        saved = replace(saved, options=replace(saved.options, unit=None))
     read = read_labelled_record if args.labelled else read_record
     record = read(path, given.over(saved.options), progress=progress)
     notices = (*record.notices, *saved.notices, *_saved_notice(saved, given))
@@ -143,13 +153,29 @@ def _given(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
 
 
-def _saved_for(path: Path, given: ReadOptions) -> saved_edits.Saved:
-    """Return what was saved for the one record that agrees with `given`. Of several, none is guessed."""
+def _saved_for(path: Path, given: ReadOptions, *, one_of_several: bool) -> saved_edits.Saved:
+    """Return what was saved for the record that `given` chooses, or else what the file's others lend it.
+
+    They lend the options on which they all agree. A lone one lends its name and edits too, unless several
+    records are being read side by side.
+    """
     records = saved_edits.load_all(path)
-    agreeing = [saved for saved in records if same_record(path, given.over(saved.options), saved.options)]
-    if len(agreeing) > 1:
-        agreeing = [saved for saved in agreeing if saved.options.record_key == given.record_key]
-    return agreeing[0] if agreeing else saved_edits.Saved()
+    if records[0].is_empty:  # The file isn't opened to compare records, so it may be a pipe.
+        return records[0]
+    own = [saved for saved in records if same_record(path, given.over(saved.options), saved.options)]
+    if len(own) > 1:
+        own = [saved for saved in own if saved.options.record_key == given.record_key]
+    if own or (len(records) == 1 and not one_of_several):
+        saved = (own or records)[0]
+    else:
+        shared = set.intersection(*(set(one.options.given().items()) for one in records))
+        saved = saved_edits.Saved(options=ReadOptions(**dict(shared)))
+    options = saved.options
+    if not own and given.column not in (None, options.column):  # These described another column's numbers.
+        options = replace(options, unit=None, scale=None)
+    if given.kind not in (None, options.kind):
+        options = replace(options, unit=None)
+    return replace(saved, options=options)
 
 
 def _range(text: str) -> tuple[float, float]:

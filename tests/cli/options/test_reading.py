@@ -1,5 +1,7 @@
 import argparse
 import json
+import os
+from pathlib import Path
 
 import pytest
 
@@ -102,7 +104,7 @@ def columns(tmp_path):
     return path
 
 
-@pytest.mark.parametrize("words", ["--column all", "--column a --column 3"])
+@pytest.mark.parametrize("words", ["--column all", "--column a --plus-column 3"])
 def test_several_records_of_a_file_each_have_their_name_and_their_edits(columns, words):
     saved_edits.save(columns, saved_edits.Saved("", ReadOptions(column="b", scale=-1), (LeaveOut(0, 4),)))
     reading.add_read_arguments(parser := argparse.ArgumentParser())
@@ -120,6 +122,60 @@ def test_of_several_saved_records_none_is_guessed(columns):
     saved_edits.save(columns, saved_edits.Saved("B", ReadOptions(column=3)))
     with pytest.raises(InputError, match="which column"):
         load(columns)
+
+
+def test_the_last_of_a_repeated_option_wins(columns, tmp_path):
+    last = load(columns, "--column", "3").values.tolist()
+    assert load(columns, "--column", "2", "--column", "3").values.tolist() == last
+    table = tmp_path / "out.csv"
+    assert main(["report", str(columns), "--column", "2", "--column", "3", "-o", str(table)]) == 0
+    assert table.read_text(encoding="utf-8").count("\ntwo") == 1
+    (tagged := tmp_path / "tagged.txt").write_text("1e-9 A\n5e-9 B\n2e-9 A\n7e-9 B\n")
+    assert load(tagged, *PHASE, "--channel", "A", "--channel", "B").values.tolist() == [5e-9, 7e-9]
+    with pytest.raises(InputError, match="--plus-column adds to --column"):
+        load(columns, "--plus-column", "3")
+
+
+def test_a_column_that_is_called_all_is_read_alone(columns):
+    columns.write_text(columns.read_text().replace("b (ns)", "overall (ns)"))
+    assert load(columns, "--column", "all").values.tolist() == load(columns, "--column", "3").values.tolist()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("saved_column", [None, 1])
+def test_what_was_saved_applies_to_another_column_but_for_the_unit(tmp_path, version, saved_column):
+    (path := tmp_path / "log.txt").write_text("".join(f"{x:.4f} {x / 1e9:.4e}\n" for x in noise(20)))
+    options = ReadOptions(kind="phase", tau0_s=2, column=saved_column, unit="ns")
+    saved_edits.save(path, saved_edits.Saved("Rb", options, (LeaveOut(0, 4),)))
+    if version == 1:
+        sidecar = path.with_name(path.name + saved_edits.SUFFIX)
+        document = json.loads(sidecar.read_text())
+        sidecar.write_text(json.dumps({"version": 1, "file": document["file"], **document["records"][0]}))
+    record = load(path, "--column", "2")
+    assert (record.name, record.tau0_s, gaps(record)) == ("Rb", 2, [0, 1, 2])
+    assert record.values[5] == pytest.approx(noise(20)[5] / 1e9, rel=1e-4, abs=0)
+    assert "for this file: --kind phase --tau0 2 and 1 edit." in said(record)
+
+
+def test_what_was_saved_applies_to_another_channel_with_the_unit(tmp_path):
+    (path := tmp_path / "log.txt").write_text("1.5 A\n5.5 B\n2.5 A\n7.5 B\n")
+    saved_edits.save(path, saved_edits.Saved("", ReadOptions(kind="phase", tau0_s=1, unit="ns", channel="A")))
+    assert load(path, "--channel", "B").values.tolist() == [5.5e-9, 7.5e-9]
+
+
+def test_a_changed_file_is_noticed_whatever_the_column(columns):
+    saved_edits.save(columns, saved_edits.Saved("A", ReadOptions(column=2)))
+    columns.write_text(columns.read_text().replace("a (ns)", "c (ns)"))
+    assert "has changed since" in said(load(columns, "--column", "3"))
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="This system has no names for pipes.")
+def test_a_column_is_read_from_a_pipe(columns):
+    reading_end, writing_end = os.pipe()
+    with os.fdopen(reading_end, "rb"):
+        with os.fdopen(writing_end, "wb") as pipe:
+            pipe.write(columns.read_bytes())
+        assert load(f"/dev/fd/{reading_end}", "--column", "3").readings == 20
 
 
 def test_a_scale_and_a_counter(log):
