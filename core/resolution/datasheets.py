@@ -21,6 +21,8 @@ from tauscope.core.theory.reading_windows import AVERAGING_COST
 Arming = Literal["timed", "digits", "auto", "external"]
 ARMINGS: tuple[Arming, ...] = get_args(Arming)
 
+OWN_REFERENCE_ERROR_S = 1e-8
+"""A counter that counts its own reference is out by no more than a few nanoseconds a gate."""
 _LONGEST_NAME = 40
 
 

@@ -17,7 +17,7 @@ from scipy.special import chdtrc
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats, Record
 from tauscope.core.resolution.calculator import TYPE_NAMES, Conditions, counter_resolution
-from tauscope.core.resolution.datasheets import DataSheet, built_in_sheets
+from tauscope.core.resolution.datasheets import OWN_REFERENCE_ERROR_S, DataSheet, built_in_sheets
 from tauscope.core.units import format_quantity
 
 CounterType = Literal["pi", "lambda", "unknown"]
@@ -41,8 +41,6 @@ _LEAST_NOISE_OVER_ROUNDING = 1.6
 """Sheppard's correction for rounding holds while the noise spans about half a step."""
 _NOTABLE_RATIO = 2
 """Data sheets give typical figures, so only a σ this many times larger needs an explanation."""
-OWN_REFERENCE_ERROR_S = 1e-8
-"""A counter that counts its own reference is out by no more than a few nanoseconds a gate."""
 
 
 @dataclass(frozen=True)

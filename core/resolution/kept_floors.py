@@ -18,7 +18,7 @@ from tauscope.core.edits import DRIFT_REMOVED_SETTING
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.notice import Notice, info, message, warning
 from tauscope.core.record import Provenance, Record, Window, end_slots, scale_of
-from tauscope.core.resolution.identify import OWN_REFERENCE_ERROR_S
+from tauscope.core.resolution.datasheets import OWN_REFERENCE_ERROR_S
 from tauscope.core.resolution.last_digit import hiding_step
 from tauscope.core.resolution.noise_floor import check_floor
 from tauscope.core.scaling import SCALE_SETTING, scale_applied
