@@ -95,7 +95,6 @@ class CurveMaker:
         low, high = (None, None) if degrees is None else interval(value, degrees, self.confidence)
 
         correction = correction_for(statistic, shape, Plain(m, value, terms, near_floor), self.fit, series)
-        correction = _with_formula_bias(correction, statistic, facts)
         measures, truth, label = what_it_is(statistic, shape, m, correction.factor)
         corrected = None if correction.factor is None else value * correction.factor
         corrected_low = corrected_high = None
@@ -151,17 +150,6 @@ class CurveMaker:
             return 0.0
         alpha, share_of_run = min(alpha, 0), statistic.tau_s(m, 1.0) / self.store.series.points
         return min(_LARGEST_LOSS, _LOST_WITH_DRIFT[alpha] * share_of_run ** (alpha + 3))
-
-
-def _with_formula_bias(correction: Correction, statistic: Statistic, facts: PointFacts | None) -> Correction:
-    if statistic.formula_bias is None or correction.ratio is None:
-        return correction
-    if facts is None:
-        return correction._replace(
-            withheld="No correction: it depends on the noise type, which can't be told."
-        )
-    bias = statistic.formula_bias(facts)
-    return correction._replace(ratio=correction.ratio / bias, doubt=correction.doubt / bias**2)
 
 
 def _corrected_degrees(

@@ -8,15 +8,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from tauscope.core.errors import Progress
 from tauscope.core.record import Floats, Record
 from tauscope.core.stats.sums.base import Sums, SumStore
+from tauscope.core.stats.sums.long_tau.own_ratio import OwnRatio
 from tauscope.core.stats.taus import Factors
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.linear_filter import LinearFilter
 
 
 class PointFacts(NamedTuple):
-    """A point's degrees of freedom, and the bias of its formula, may depend on these facts."""
+    """A point's degrees of freedom may depend on these facts."""
 
     store: SumStore
     """The store holds the series that was measured, and whatever the statistic's sums have kept."""
@@ -42,6 +44,20 @@ class Floor(NamedTuple):
     τ0 = 1. Only a statistic that grows with the length of the run needs to look at the record."""
     is_rough: bool
     """A rough floor is drawn, but it decides no correction."""
+
+
+class FormulaBias(NamedTuple):
+    """A biased formula is an estimate of another statistic. The fitted noise says how far apart they are."""
+
+    target: "Statistic"
+    """The corrected values estimate this statistic, and get its corrections for a window and a floor."""
+    lag_weights: Callable[[int], tuple[Floats, Floats]]
+    """Given m, this returns the weights on the phase's autocovariance, from the lag 0 up, whose sums are
+    the expected variances of the formula and of the target, with τ0 = 1."""
+    corrected_name: str
+    """The corrected curve goes by this name."""
+    own_ratio: Callable[[SumStore, Progress | None], OwnRatio | None] | None
+    """If the definition takes its correction from the record, and not from a fit, this works it out."""
 
 
 class Identities(NamedTuple):
@@ -91,8 +107,8 @@ class Statistic:
     """The statistic can't tell a steeper noise from this one, so it reports none."""
     edf: Callable[[PointFacts], Edf | None] | None
     """Without degrees of freedom, for one point or for all, there is no interval."""
-    formula_bias: Callable[[PointFacts], float] | None
-    """This returns the formula's variance over the true one on perfect readings. None means no bias."""
+    formula_bias: FormulaBias | None
+    """This says how the formula differs from the statistic that it estimates. None means no bias."""
     no_correction: str
     """If the fitted noise, taken through `linear_filter`, can't correct the statistic for a window or a
     floor, this says why. It completes the sentence "No correction: …". Otherwise it is empty."""
@@ -101,6 +117,8 @@ class Statistic:
     """Without this, no counter's floor is drawn under the curve."""
     frequency_notice: str
     """The user is told this when the statistic is taken of frequency readings. It may be empty."""
+    is_slow: bool
+    """The sums can take seconds or more, so the window works the statistic out apart from the others."""
 
     @property
     def in_seconds(self) -> bool:

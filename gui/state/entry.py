@@ -108,6 +108,8 @@ class Entry:
     def lane(self, product: Product[_Value]) -> Lane[tuple[Record, _Value]]:
         if product not in self._lanes:
             pool = self._pools.quick if product.is_quick else self._pools.slow
+            if product.is_long:  # Its thread ends when the lane is let go.
+                pool = ThreadPoolExecutor(1, "tauscope long analysis")
             self._lanes[product], self._workers[product] = Lane(pool, product.beat_s), product.new_worker()
         return self._lanes[product]
 

@@ -32,6 +32,8 @@ class Product(Generic[_Value]):
     """A live run's product is brought up to date at most this often."""
     is_quick: bool
     """Quick products have threads of their own, so that a long analysis never holds them up."""
+    is_long: bool = False
+    """Each run works a long product out on a thread of its own, so that it holds nothing else up."""
 
     def work_out(self, record: Record, request: Request) -> _Value:
         """Work the product out once, on the calling thread."""
@@ -76,7 +78,7 @@ def _trace_choices(request: Request) -> object:
 
 
 def _analysis_choices(request: Request) -> object:
-    return replace(request, quantity=None, residuals=False, average_s=None)
+    return replace(request, quantity=None, residuals=False, average_s=None, dynamic_window_s=None)
 
 
 TRACE = Product[ShownTrace | None](TraceWorker, _trace_choices, beat_s=0.2, is_quick=True)

@@ -23,6 +23,8 @@ class Request:
     residuals: bool = False
     average_s: float | None = None
     """This and `residuals` change only how a trace looks. No result depends on them."""
+    dynamic_window_s: float | None = None
+    """This is the length of the dynamic ADEV's window. None lets the run's length choose it."""
     reference_u: float | None = None
     subtract_floor: bool = True
     """The floor that is kept for a run's counter and settings is subtracted, where there is one."""

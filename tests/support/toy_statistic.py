@@ -53,6 +53,7 @@ TOY = Statistic(
     identities=NO_IDENTITIES,
     floor=None,
     frequency_notice="",
+    is_slow=False,
 )
 """TOYDEV(τ) = ⟨|x[i+m] − 2x[i+m/2] + x[i]|⟩ / mτ0, for even m from 4 up, at τ = 0.75·m·τ0.
 

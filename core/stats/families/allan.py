@@ -46,6 +46,7 @@ def _allan(key: str, name: str, title: str, linear_filter: LinearFilter) -> Stat
         identities=Identities(exact_on=(), at_m_1=ALLAN_FORMULA_GIVES, neither_up_to_m=math.inf),
         floor=Floor(_white_noise_variances, is_rough=False),
         frequency_notice="",
+        is_slow=False,
     )
 
 

@@ -34,6 +34,7 @@ STD = Statistic(
     identities=NO_IDENTITIES,
     floor=Floor(_white_noise_variances, is_rough=False),
     frequency_notice="",
+    is_slow=False,
 )
 """σ²(τ) = Σ_j (ȳ[j] − ⟨ȳ⟩)² / (M − 1), over the M means ȳ[j] = (x[jm+m] − x[jm]) / τ.
 

@@ -33,6 +33,7 @@ def _hadamard(key: str, name: str, title: str, linear_filter: LinearFilter) -> S
         identities=NO_IDENTITIES,
         floor=Floor(_white_noise_variances, is_rough=False),
         frequency_notice="",
+        is_slow=False,
     )
 
 

@@ -41,6 +41,7 @@ MDEV = Statistic(
     identities=Identities(exact_on=(LAMBDA,), at_m_1=ALLAN_FORMULA_GIVES, neither_up_to_m=1),
     floor=Floor(_mdev_white_noise_variances, is_rough=False),
     frequency_notice="",
+    is_slow=False,
 )
 """σ²(τ) = ⟨(Σ_{k<m} x[i+k+2m] − 2x[i+k+m] + x[i+k])²⟩ / 2m²τ², over all N − 3m + 1 values of i.
 
@@ -65,6 +66,7 @@ TDEV = Statistic(
     identities=Identities(exact_on=(LAMBDA,), at_m_1={}, neither_up_to_m=0),
     floor=Floor(_tdev_white_noise_variances, is_rough=False),
     frequency_notice="",
+    is_slow=False,
 )
 """σ_x²(τ) = τ² MDEV²(τ) / 3.
 

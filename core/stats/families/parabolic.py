@@ -37,6 +37,7 @@ PDEV = Statistic(
     identities=Identities(exact_on=(), at_m_1=ALLAN_FORMULA_GIVES, neither_up_to_m=0),
     floor=Floor(_white_noise_variances, is_rough=False),
     frequency_notice="",
+    is_slow=False,
 )
 """σ²(τ) = 72 ⟨(Σ_{k<m} ((m−1)/2 − k)(x[i+k] − x[i+k+m]))²⟩ / m⁴τ², over N − 2m values of i.
 

@@ -63,6 +63,7 @@ MTIE = Statistic(
     identities=NO_IDENTITIES,
     floor=Floor(_mtie_white_noise_variances, is_rough=True),
     frequency_notice=_COUNTS_OFFSET,
+    is_slow=False,
 )
 """MTIE(τ) = max_i (max x[i … i+m] − min x[i … i+m]), over all N − m values of i.
 
@@ -87,6 +88,7 @@ TIE_RMS = Statistic(
     identities=NO_IDENTITIES,
     floor=Floor(_rms_white_noise_variances, is_rough=False),
     frequency_notice=_COUNTS_OFFSET,
+    is_slow=False,
 )
 """TIE_rms²(τ) = ⟨(x[i+m] − x[i])²⟩, over all N − m values of i.
 

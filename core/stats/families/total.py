@@ -49,6 +49,7 @@ TOTDEV = Statistic(
     identities=OADEV.identities,
     floor=OADEV.floor,
     frequency_notice="",
+    is_slow=False,
 )
 """σ²(τ) = ⟨(x*[i+m] − 2x*[i] + x*[i−m])²⟩ / 2τ², over the N − 2 inner points i.
 

@@ -136,12 +136,12 @@ def test_the_toy_gets_nobody_elses_floor_interval_correction_or_model(toy, estim
     assert weight_function("toydev", record.window, 4) is None
 
 
-def test_a_statistic_brings_its_own_interval_bias_and_unit(monkeypatch):
-    own = {"edf": lambda point: Edf(point.terms / point.m), "formula_bias": lambda point: 0.25}
+def test_a_statistic_brings_its_own_interval_and_unit(monkeypatch):
+    own = {"edf": lambda point: Edf(point.terms / point.m)}
     add_toy_statistic(monkeypatch, dataclasses.replace(TOY, unit="s", scale=lambda tau_s: tau_s, **own))
     point = analyze(record_of(PHASE, "phase"), AnalysisOptions(("toydev",))).curves[0].points[0]
     assert point.value / 0.75 / 4 / TAU0_S == toy_sum(PHASE, 4)
-    assert (point.edf, point.corrected) == (196 / 4, 2 * point.value)
+    assert (point.edf, point.corrected) == (196 / 4, point.value)
     assert point.low < point.value < point.high
     assert parse_mask("3 s; 2 ns", "toydev").limits == ((3, 2e-9),)
 
