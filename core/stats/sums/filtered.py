@@ -59,12 +59,14 @@ class FilterSums(Sums):
         counts = {m: count for m in waiting if (count := self._filter.terms(m, len(stretch)))}
         if not counts:
             return
-        from tauscope.core.stats.sums import fast  # This loads numba, which takes longer than a short record.
+        from tauscope.core.stats.sums.compiled import long_stretch
 
         for m in counts:
             add_terms(tallies[m], series, self._filter.at(m), m, stretch.start, tick)
         x, work = series.x[stretch.start : stretch.stop], sum(counts.values())
-        for m, total in fast.squares(x, self._filter, list(counts), lambda share: tick(share * work)).items():
+        for m, total in long_stretch.squares(
+            x, self._filter, list(counts), lambda share: tick(share * work)
+        ).items():
             tally = tallies[m]
             tally.position = stretch.start + counts[m]
             tally.count += counts[m]
@@ -101,7 +103,7 @@ class ReflectedSums(FilterSums):
     def _sum_ends(self, series: Series, factors: Sequence[int], work: int, tick: Tick) -> dict[int, Tally]:
         if not factors or series.breaks is not None or not self._is_compiled(series.points):
             return {m: reflected_terms(series, m, tick) for m in factors}
-        from tauscope.core.stats.sums import fast
+        from tauscope.core.stats.sums.compiled import long_stretch
 
-        sums = fast.reflected_squares(series.x, factors, lambda share: tick(share * work))
+        sums = long_stretch.reflected_squares(series.x, factors, lambda share: tick(share * work))
         return {m: Tally(count=count, total=total) for m, (total, count) in sums.items()}

@@ -3,7 +3,7 @@
 import numba
 import pytest
 
-from tauscope.core.stats.sums import kernels
+from tauscope.core.stats.sums.compiled import kernels
 
 
 def doubled(x):

@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums import kernels
+from tauscope.core.stats.sums.compiled import kernels
 from tauscope.core.stats.sums.terms import reflected_stretches
 from tauscope.core.theory.linear_filter import LinearFilter
 
