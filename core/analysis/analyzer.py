@@ -111,7 +111,7 @@ class Analyzer:
         self, statistic: Statistic, curve: Curve, left_out: Sequence[int], options: AnalysisOptions
     ) -> bool:
         """Say whether the curve's long end lacks a point that it would have without the gaps."""
-        if options.average_gaps or self._series.breaks is None:
+        if options.average_gaps or not self._series.has_gaps:
             return False
         reached = curve.points[-1].m if curve.points else 0
         whole = {m: statistic.sums.terms(m, self._series.points) for m in left_out if m > reached}

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats
 from tauscope.core.stats.statistics import statistic_of
-from tauscope.core.stats.sums.base import Measured, Sums, SumStore
+from tauscope.core.stats.sums.base import SumStore
 from tauscope.core.stats.sums.series import Series
 
 
@@ -37,23 +37,12 @@ def deviation(stat: str, phase_s: ArrayLike, tau0_s: float, factors: ArrayLike) 
         raise InputError(f"τ0 must be a positive number of seconds, not {tau0_s:g}.")
     phase = _column(phase_s, "phase")
     whole = [statistic.factors.checked(m) for m in _column(factors, "averaging factors").tolist()]
-    found = _measure_without_looking_for_gaps(statistic.sums, phase, whole)
-    if found is None:
-        series = Series(is_phase=True)
-        series.extend(phase)
-        found = statistic.sums.measure(SumStore(series), whole, None)
+    series = Series(is_phase=True)
+    series.extend(phase)
+    found = statistic.sums.measure(SumStore(series), whole, None)
     return np.array(
         [raw / tau0_s * statistic.unit_factor(m, tau0_s) for m, (raw, _) in zip(whole, found, strict=True)]
     )
-
-
-def _measure_without_looking_for_gaps(sums: Sums, phase: Floats, factors: list[int]) -> list[Measured] | None:
-    """Try the sums that are so quick that a search for gaps would show. Return None if there is a gap."""
-    if not (sums.reveals_gaps(phase.size) and np.isfinite(phase[[0, -1]]).all()):
-        return None
-    with np.errstate(all="ignore"):
-        found = sums.measure(SumStore(Series.unbroken(phase)), factors, None)
-    return found if all(math.isfinite(value) or not terms for value, terms in found) else None
 
 
 def _column(values: ArrayLike, name: str) -> Floats:

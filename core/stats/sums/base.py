@@ -9,6 +9,10 @@ from tauscope.core.stats.sums.series import Series
 
 BLOCK = 1 << 14
 """So many terms are summed at a time: their arrays fit the cache, and NumPy's overhead doesn't show."""
+COMPILED_FROM = 400_000
+"""A shorter series is summed at a few dozen τ in less time than the compiled kernels take to load."""
+COMPILED_FROM_TERMS = 200_000_000
+"""So many terms take NumPy longer than that, however short the series is."""
 
 Measured = tuple[float, int]
 """A deviation, in the series' unit of phase a step, comes with its number of terms. With none it is NaN."""
@@ -47,9 +51,10 @@ class Sums(ABC):
     def fewest_terms(self, m: int) -> int:
         """Say how many terms a point needs for a spacing to keep it. About two should be independent."""
 
-    def reveals_gaps(self, points: int) -> bool:
-        """Say whether a NaN among so many points is sure to reach the result, so that none need be sought."""
-        return False
+
+def worth_compiling(points: int, terms: int) -> bool:
+    """Say whether so many terms, in a series of so many points, repay loading the compiled kernels."""
+    return terms > 0 and (points >= COMPILED_FROM or terms >= COMPILED_FROM_TERMS)
 
 
 def ticker(progress: Progress | None, work: int) -> Tick:

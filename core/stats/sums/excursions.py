@@ -1,13 +1,22 @@
 """These sums find the largest excursion of the phase inside a moving window, a block at a time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from tauscope.core.errors import Progress
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.base import BLOCK, Measured, Sums, SumStore, Tick, blocks, ticker
+from tauscope.core.stats.sums.base import (
+    BLOCK,
+    Measured,
+    Sums,
+    SumStore,
+    Tick,
+    blocks,
+    ticker,
+    worth_compiling,
+)
 from tauscope.core.stats.sums.series import Series, shifted
 
 _BLOCKS_IN_A_WINDOW = 8
@@ -34,9 +43,24 @@ class ExcursionSums(Sums):
         series = store.series
         peaks = {m: store.kept((_Peak, m), _Peak) for m in factors}
         tick = ticker(progress, sum(self.terms(m, series.points - peaks[m].position) for m in peaks))
+        # The kernel starts from the beginning, which is quicker unless most of the windows are known.
+        fresh = {m: peak for m, peak in peaks.items() if 2 * peak.position < self.terms(m, series.points)}
+        work = sum(self.terms(m, series.points - peak.position) for m, peak in fresh.items())
+        if not series.is_averaged and worth_compiling(series.points, work):
+            _search_afresh(fresh, series, lambda share: tick(share * work))
         for m, peak in peaks.items():
             _catch_up(peak, series, m, tick)
         return [(peaks[m].largest / m if peaks[m].count else math.nan, peaks[m].count) for m in factors]
+
+
+def _search_afresh(peaks: dict[int, _Peak], series: Series, report: Callable[[float], None]) -> None:
+    """Replace the peaks by those that the compiled kernel finds in the whole series."""
+    from tauscope.core.stats.sums.compiled.stretches import excursions
+
+    stretches, slope = series.unbroken_stretches(min(peaks) + 1), series.reference + series.offset
+    for m, (largest, count) in excursions(series.x, slope, stretches, list(peaks), report).items():
+        peak = peaks[m]
+        peak.position, peak.count, peak.largest = series.points - m, count, largest
 
 
 def _catch_up(peak: _Peak, series: Series, m: int, tick: Tick) -> None:
@@ -44,7 +68,7 @@ def _catch_up(peak: _Peak, series: Series, m: int, tick: Tick) -> None:
     for at in blocks(range(peak.position, series.points - m), max(BLOCK, m // _BLOCKS_IN_A_WINDOW)):
         if not series.is_broken(at[-1], at.start + m - 1):
             terms = _excursions(series, m, at)
-            if series.breaks is not None:
+            if series.has_gaps:
                 terms = terms[~np.isnan(terms)]
             peak.largest = float(terms.max(initial=peak.largest))
             peak.count += terms.size
@@ -68,7 +92,7 @@ def _excursions(series: Series, m: int, at: range) -> Floats:
             for extreme in (np.maximum, np.minimum)
         )
     terms = highest - lowest
-    if series.breaks is not None:
+    if series.has_gaps:
         terms[series.spoiled(at, shifted(at, m))] = np.nan
     return terms
 

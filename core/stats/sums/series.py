@@ -1,5 +1,6 @@
 """Readings become a phase series that can grow. The rules for gaps are applied here and nowhere else."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats
 
-Index = int | range | NDArray[np.int64]
+Integers = NDArray[np.int64]
+Index = int | range | Integers
 
 LARGEST = 1e100
 """Squares of sums of anything larger would overflow."""
@@ -16,6 +18,8 @@ _REFERENCE_READINGS = 255
 """The reference is the median of so many readings: enough to ignore outliers, and soon reached live."""
 _CHUNK = 1 << 16
 """So many readings are taken in at a time, so that a long record needs no temporary copy."""
+COMPILED_INTAKE_FROM = 2_000_000
+"""Fewer new readings are taken in before the compiled kernels would have loaded."""
 
 
 class Series:
@@ -38,18 +42,22 @@ class Series:
         self.slots = 0
         """So many of the record's slots have been taken in."""
         self.x: Floats = np.empty(0)
-        self.breaks: NDArray[np.int32] | None = None
-        """This counts the missing steps before each point. It is None while no step is missing."""
+        self.has_gaps = False
+        """A step is missing, or the phase jumps."""
         self._first = 0
+        self._readings: Floats = np.empty(0)
         self._x_store: Floats = np.zeros(1)
         self._break_store: NDArray[np.int32] = np.zeros(1, np.int32)
+        self._counted = 1
 
-    @classmethod
-    def unbroken(cls, phase: Floats) -> "Series":
-        """Make a series of `phase` without checking that it is finite, which saves a pass over it."""
-        series = cls(is_phase=True)
-        series.x, series.slots = phase, phase.size
-        return series
+    @property
+    def breaks(self) -> NDArray[np.int32] | None:
+        """This counts the missing steps before each point. It is None while no step is missing."""
+        if not self.has_gaps:
+            return None
+        if self._counted < self.points:  # Some sums never ask, so the count waits until one does.
+            self._count_breaks(self.points)
+        return self._break_store[: self.points]
 
     @property
     def points(self) -> int:
@@ -59,13 +67,12 @@ class Series:
     @property
     def is_averaged(self) -> bool:
         """There are gaps, and they are averaged over."""
-        return self.average_gaps and self.breaks is not None
+        return self.average_gaps and self.has_gaps
 
     @property
     def is_settled(self) -> bool:
         """The `reference` is final. Until then, a longer record needs a new series."""
-        missing = 0 if self.breaks is None else int(self.breaks[-1])
-        return self.is_phase or self.points - missing > _REFERENCE_READINGS
+        return self.is_phase or self.points - int(self.lost(0, self.points - 1)) > _REFERENCE_READINGS
 
     def extend(self, values: Floats) -> None:
         """Take in the slots of `values` that are new. The earlier ones must not have changed."""
@@ -79,13 +86,11 @@ class Series:
             if not self.is_phase:
                 self.reference = _first_median(values[start:stop])
         known = max(self.points, 1)
-        readings = values[self._first : stop]
+        readings = self._readings = values[self._first : stop]
         # The sum of n frequency readings has n + 1 points.
         slots_taken = self.points if self.is_phase else max(0, self.points - 1)
-        has_gaps |= start > self._first + slots_taken
-        has_gaps |= any(self._first < slot < stop for slot in self.jumps)
-        if has_gaps or self.breaks is not None:
-            self._count_breaks(readings, known)
+        self.has_gaps |= has_gaps or start > self._first + slots_taken
+        self.has_gaps |= any(self._first < slot < stop for slot in self.jumps)
         if not self.is_phase:
             self._integrate(readings, known)
         elif self.is_averaged:
@@ -93,28 +98,45 @@ class Series:
         else:
             self.x = readings
 
-    def _count_breaks(self, readings: Floats, known: int) -> None:
-        points = readings.size if self.is_phase else readings.size + 1
+    def _count_breaks(self, points: int) -> None:
         store = self._break_store = _grown(self._break_store, points)
-        for start in range(known, points, _CHUNK):
-            stop = min(start + _CHUNK, points)
-            missing = np.isnan(readings[start - 1 : stop - 1])
-            if self.is_phase:
-                missing |= np.isnan(readings[start:stop])
-            missing[[at - start for slot in self.jumps if start <= (at := slot - self._first) < stop]] = True
-            store[start:stop] = store[start - 1] + np.cumsum(missing)
-        self.breaks = store[:points]
+        # The step to a point needs the reading before it, and with phase its own too.
+        before, after = self._readings, self._readings[1:] if self.is_phase else self._readings
+        jumps = {at for slot in self.jumps if self._counted <= (at := slot - self._first) < points}
+        count = _count_missing if points - self._counted < COMPILED_INTAKE_FROM else _count_missing_compiled
+        for edge, stop in pairwise(sorted({self._counted, *jumps, points})):
+            start = edge
+            if edge in jumps:
+                store[edge], start = store[edge - 1] + 1, edge + 1
+            steps = slice(start - 1, stop - 1)
+            count(before[steps], after[steps], int(store[start - 1]), store[start:stop])
+        self._counted = points
 
     def _integrate(self, readings: Floats, known: int) -> None:
         points = readings.size + 1
         store = self._x_store = _grown(self._x_store, points)
-        for start in range(known, points, _CHUNK):
-            steps = readings[start - 1 : start - 1 + _CHUNK] - self.reference
-            if self.breaks is not None:
-                steps[np.isnan(steps)] = 0.0
-            steps[0] += store[start - 1]
-            np.cumsum(steps, out=store[start : start + steps.size])
+        if points - known >= COMPILED_INTAKE_FROM:
+            self._integrate_compiled(readings[known - 1 :], known, points)
+        else:
+            for start in range(known, points, _CHUNK):
+                steps = readings[start - 1 : start - 1 + _CHUNK] - self.reference
+                if self.has_gaps:
+                    steps[np.isnan(steps)] = 0.0
+                steps[0] += store[start - 1]
+                np.cumsum(steps, out=store[start : start + steps.size])
         self.x = store[:points]
+
+    def _integrate_compiled(self, new: Floats, known: int, points: int) -> None:
+        """Sum the `new` readings. That can use only one core, so another counts the breaks meanwhile."""
+        from tauscope.core.stats.sums.compiled import intake, jit, threads
+
+        store = self._x_store
+        tasks = [
+            lambda: intake.integrate(jit.frozen(new), self.reference, store[known - 1], store[known:points])
+        ]
+        if self.has_gaps:
+            tasks.append(lambda: self._count_breaks(points))
+        threads.run_in_threads(tasks)
 
     def _interpolate(self, readings: Floats, known: int) -> None:
         """Put missing phase points on the line across their gap, whose mean frequency is known."""
@@ -142,7 +164,7 @@ class Series:
         everything that spans it, unless gaps are averaged: then the readings present stand for the rest.
         """
         gained: Floats = _take(self.x, end) - _take(self.x, begin)
-        if self.breaks is None:
+        if not self.has_gaps:
             return gained
         if self.is_phase and not self.average_gaps:
             if self.jumps:
@@ -171,7 +193,8 @@ class Series:
 
     def lost(self, begin: Index, end: Index) -> Any:
         """Count the missing steps from each `begin` to its `end`."""
-        return 0 if self.breaks is None else _take(self.breaks, end) - _take(self.breaks, begin)
+        breaks = self.breaks
+        return 0 if breaks is None else _take(breaks, end) - _take(breaks, begin)
 
     def true_phase(self, start: int, stop: int) -> Floats:
         """Return the points from `start` to `stop` with the frequency offset put back."""
@@ -179,16 +202,23 @@ class Series:
         slope = self.reference + self.offset
         return x + slope * np.arange(start, start + x.size) if slope else x
 
-    def unbroken_stretches(self, shortest: int) -> list[range]:
-        """List the stretches of at least `shortest` points that have no gap."""
-        if self.breaks is None:
-            stretches = [range(self.points)]
-        else:
-            marks = self.breaks[:: shortest // 2]
-            levels = np.unique(marks[1:][marks[1:] == marks[:-1]])
-            ends = self.breaks.searchsorted(levels), self.breaks.searchsorted(levels, "right")
-            stretches = [range(start, stop) for start, stop in zip(*ends, strict=True)]
-        return [stretch for stretch in stretches if len(stretch) >= shortest]
+    def unbroken_stretches(self, shortest: int) -> Integers:
+        """List the stretches with no gap, each as a start and a stop. Gaps make this load the kernels.
+
+        A stretch has at least `shortest` points, which must be two or more.
+        """
+        if (breaks := self.breaks) is None:
+            return self.stretches_between_jumps(shortest)
+        from tauscope.core.stats.sums.compiled import intake
+
+        stretches = np.empty((min(int(breaks[-1]) + 1, self.points // shortest), 2), np.int64)
+        return stretches[: intake.list_stretches(breaks, shortest, stretches)]
+
+    def stretches_between_jumps(self, shortest: int) -> Integers:
+        """List the stretches of at least `shortest` points that have no jump, though they may have gaps."""
+        inside = {at for slot in self.jumps if 0 < (at := slot - self._first) < self.points}
+        edges = pairwise(sorted({0, *inside, self.points}))
+        return np.array([each for each in edges if each[1] - each[0] >= shortest], np.int64).reshape(-1, 2)
 
 
 def shifted(at: range, by: int) -> range:
@@ -215,6 +245,20 @@ def _grown(store: NDArray[Any], size: int) -> NDArray[Any]:
     return longer
 
 
+def _count_missing(before: Floats, after: Floats, count: int, out: NDArray[np.int32]) -> None:
+    """Write the running count of the steps that lack either end, going on from `count`."""
+    for at in range(0, out.size, _CHUNK):
+        chunk = slice(at, at + _CHUNK)
+        out[chunk] = count + np.cumsum(np.isnan(before[chunk]) | np.isnan(after[chunk]))
+        count = int(out[chunk][-1])
+
+
+def _count_missing_compiled(before: Floats, after: Floats, count: int, out: NDArray[np.int32]) -> None:
+    from tauscope.core.stats.sums.compiled import intake, jit
+
+    intake.count_missing(jit.frozen(before), jit.frozen(after), count, out)
+
+
 def _first_median(values: Floats) -> float:
     """Return the median of the first readings. It is the same for a live run as for its file."""
     first = np.empty(0)
@@ -226,8 +270,23 @@ def _first_median(values: Floats) -> float:
     return float(np.median(first))
 
 
+def _leading_gap(values: Floats) -> int:
+    """Count the empty slots before the first reading. There must be one."""
+    at = 0
+    while (missing := np.isnan(values[at : at + _CHUNK])).all():
+        at += _CHUNK
+    return at + int(missing.argmin())
+
+
 def _present_range(values: Floats, start: int) -> tuple[int, int, bool] | None:
     """From `start` on, find the first slot present, the slot after the last, and whether there is a gap."""
+    if values.size - start >= COMPILED_INTAKE_FROM:
+        from tauscope.core.stats.sums.compiled import intake
+
+        missing, too_large = intake.survey(values[start:], LARGEST)
+        if not too_large and missing < values.size - start:
+            before, after = _leading_gap(values[start:]), _leading_gap(values[::-1])
+            return start + before, values.size - after, missing > before + after
     first, stop, count = None, 0, 0
     for at in range(start, values.size, _CHUNK):
         chunk = values[at : at + _CHUNK]

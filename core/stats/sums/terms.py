@@ -76,7 +76,7 @@ def _dot(a: Floats, b: Floats) -> float:
 
 
 def _add_squares(tally: Tally, series: Series, linear_filter: LinearFilter, terms: Floats) -> None:
-    if series.breaks is not None and (spoiled := np.isnan(terms)).any():
+    if series.has_gaps and (spoiled := np.isnan(terms)).any():
         terms = terms[~spoiled]
     if not terms.size:
         return
@@ -126,7 +126,7 @@ def _moving_terms(
     if parabola:
         leaving, entering = leaving - window.base, entering - window.base
     missing, spoiled = 0, None
-    if series.breaks is not None:
+    if series.has_gaps:
         left, entered = np.isnan(leaving), np.isnan(entering)
         counts = window.missing + np.cumsum(entered.view(np.int8) - left.view(np.int8))
         missing, spoiled = int(counts[-1]), counts + left > 0

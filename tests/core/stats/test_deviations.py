@@ -17,7 +17,7 @@ from tauscope.core.analysis.analyzer import Analyzer, analyze
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.errors import Cancelled, InputError
 from tauscope.core.stats.deviations import deviation
-from tauscope.core.stats.sums import excursions, filtered, terms
+from tauscope.core.stats.sums import base, excursions, terms
 
 COMPILED = ("oadev", "mdev", "ohdev", "totdev")
 
@@ -111,7 +111,7 @@ def test_bad_input_is_refused(arguments, words):
 
 
 @pytest.mark.parametrize("stat", ["oadev", "mdev", "ohdev", "totdev", "pdev", "std"])
-@pytest.mark.parametrize("count", [50_000, filtered.COMPILED_FROM + 1])
+@pytest.mark.parametrize("count", [50_000, base.COMPILED_FROM + 1])
 def test_a_large_offset_of_phase_and_frequency_costs_no_digits(stat, count):
     noise = np.random.default_rng(1).integers(-8, 9, count).astype(float)
     line = 2.0**50 + 1234567891.0 * np.arange(count)  # Whole numbers, so the sum is exact.
@@ -150,7 +150,7 @@ def test_mtie_of_a_long_record_needs_little_memory():
 @pytest.mark.parametrize("stat", COMPILED)
 def test_compiled_sums_agree_with_allantools(stat):
     allantools = pytest.importorskip("allantools")
-    x = 1e-11 * walk(filtered.COMPILED_FROM + 12_345) + 1e-6
+    x = 1e-11 * walk(base.COMPILED_FROM + 12_345) + 1e-6
     wanted = sorted([2**k for k in range(19)] + [3, 10, 1000, 3 * 8192, 100_000])
     taus, expected, *_ = getattr(allantools, stat)(x, taus=np.array(wanted, float))
     assert deviation(stat, x, 1, taus) == pytest.approx(expected, rel=1e-10, abs=0)
@@ -162,7 +162,7 @@ def test_compiled_sums_between_gaps_equal_the_plain_ones(kind, monkeypatch):
     values[[0, 40_000, 40_001, 41_000, 149_990]] = np.nan
     options = AnalysisOptions(COMPILED, (*(2.0**k for k in range(16)), 5, 30_000))
     plain = analyze(record_of(values, kind), options)
-    monkeypatch.setattr(filtered, "COMPILED_FROM", 100_000)
+    monkeypatch.setattr(base, "COMPILED_FROM", 100_000)
     for curve, expected in zip(analyze(record_of(values, kind), options).curves, plain.curves, strict=True):
         assert [(p.m, p.n) for p in curve.points] == [(p.m, p.n) for p in expected.points]
         assert [p.value for p in curve.points] == pytest.approx([p.value for p in expected.points], rel=1e-9)
@@ -173,7 +173,7 @@ def test_compiled_sums_between_gaps_equal_the_plain_ones(kind, monkeypatch):
 
 
 def test_a_long_record_with_an_infinite_point_is_refused():
-    x = walk(filtered.COMPILED_FROM)
+    x = walk(base.COMPILED_FROM)
     x[777] = np.inf
     for stat in COMPILED:
         with pytest.raises(InputError, match="Reading 778"):
@@ -181,14 +181,14 @@ def test_a_long_record_with_an_infinite_point_is_refused():
 
 
 def test_several_threads_may_use_the_compiled_sums_at_once():
-    x, factors = walk(filtered.COMPILED_FROM), [2**k for k in range(17)]
+    x, factors = walk(base.COMPILED_FROM), [2**k for k in range(17)]
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(lambda stat: deviation(stat, x, 1, factors), COMPILED * 2))
     np.testing.assert_array_equal(together, [deviation(stat, x, 1, factors) for stat in COMPILED * 2])
 
 
 def test_cancelling_the_compiled_sums_loses_nothing():
-    record, options = record_of(walk(filtered.COMPILED_FROM), "phase", lineage=object()), AnalysisOptions()
+    record, options = record_of(walk(base.COMPILED_FROM), "phase", lineage=object()), AnalysisOptions()
     analyzer = Analyzer()
 
     def cancel(fraction):

@@ -1,106 +1,200 @@
-"""These compiled kernels sum squared differences over phase that has no gap. Only `fast` imports them.
+"""These kernels work out the statistics' terms.
 
-Each kernel is serial, releases the GIL and writes only to its own arrays, so any threads may call it.
-Indices are unsigned, since the test for a negative one would stop the loops from being vectorised.
+Most take a list of pieces of `x`, and rising lags. A piece is a row of three positions: its terms start
+from the first up to the second, and lie before the third. The kernels that move a window take whole
+stretches only, so they ignore the second. Each adds its result for a lag to what the arrays hold.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, TypeVar
-
-import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numpy import uintp
-from numpy.typing import NDArray
 
 from tauscope.core.record import Floats
-
-Lags = NDArray[np.int64]
-_Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
+from tauscope.core.stats.sums.compiled.jit import compiled
+from tauscope.core.stats.sums.series import Integers
 
 _TERMS_IN_L1 = 1024
 """The points of so many terms stay in the fastest cache while one lag after another uses them."""
+_WINDOWS_TO_A_SUM = 4
+"""PVAR's moving window is summed afresh after so many of its lengths, before rounding errors build up."""
 
 
-class _MendingCache(FunctionCache):
-    """A power cut can leave a cache file empty or torn. This cache then starts afresh, instead of failing."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
-        except Exception:  # A damaged pickle can raise almost anything.
-            with suppress(OSError):
-                self.flush()  # type: ignore[no-untyped-call]
-            return None
-
-
-def _compiled(*, reorder: bool) -> Callable[[_Kernel], _Kernel]:
-    """`reorder` lets a sum be vectorised. Differences must keep their order, or an offset costs digits."""
-    options: dict[str, Any] = {
-        "nogil": True,
-        "fastmath": {"reassoc", "contract"} if reorder else {"contract"},
-    }
-
-    def decorate(function: _Kernel) -> Any:
-        kernel = numba.njit(**options)(function)
-        with suppress(RuntimeError):  # No folder can be written to, so each process compiles for itself.
-            # Numba's `cache=True` does the same with its own class.
-            kernel._cache = _MendingCache(function)  # type: ignore[no-untyped-call]
-        return kernel
-
-    return decorate
-
-
-@_compiled(reorder=False)
+@compiled(reorder=False)
 def _second_difference(a: float, b: float, c: float) -> float:
     return (a - 2.0 * b) + c
 
 
-@_compiled(reorder=False)
+@compiled(reorder=False)
 def _third_difference(a: float, b: float, c: float, d: float) -> float:
     return (d - a) - 3.0 * (c - b)
 
 
-@_compiled(reorder=True)
-def add_plain_squares(x: Floats, start: int, stop: int, lags: Lags, order: int, totals: Floats) -> None:
-    """Add each lag's squared terms from `start` to `stop`, all lags while a stretch is in the cache."""
-    for first in range(start, stop, _TERMS_IN_L1):
-        end, k = min(first + _TERMS_IN_L1, stop), 0
-        while k < lags.size:
-            reach, lag, total, doubled = (order + 1) * lags[k], uintp(lags[k]), 0.0, 0.0
-            a, count = uintp(first), uintp(max(0, min(end, x.size - reach) - first))
-            b, c, d, e, g = (
-                a + lag,
-                a + uintp(2) * lag,
-                a + uintp(3) * lag,
-                a + uintp(4) * lag,
-                a + uintp(6) * lag,
-            )
-            # Loads set the pace, and the next octave uses two of the same points.
-            paired = k + 1 < lags.size and lags[k + 1] == 2 * lags[k] and end + 2 * reach <= x.size
-            if order == 1 and paired:
-                for i in range(count):
-                    total += _second_difference(x[a + i], x[b + i], x[c + i]) ** 2
-                    doubled += _second_difference(x[a + i], x[c + i], x[e + i]) ** 2
-            elif order == 1:
-                for i in range(count):
-                    total += _second_difference(x[a + i], x[b + i], x[c + i]) ** 2
-            elif paired:
-                for i in range(count):
-                    total += _third_difference(x[a + i], x[b + i], x[c + i], x[d + i]) ** 2
-                    doubled += _third_difference(x[a + i], x[c + i], x[e + i], x[g + i]) ** 2
-            else:
-                for i in range(count):
-                    total += _third_difference(x[a + i], x[b + i], x[c + i], x[d + i]) ** 2
-            totals[k] += total
-            k += 1
-            if paired:
-                totals[k] += doubled
-                k += 1
+@compiled(reorder=False)
+def _lesser(a: float, b: float) -> float:
+    return a if a < b else b  # Unlike `min`, this is one instruction.
 
 
-@_compiled(reorder=False)
+@compiled(reorder=False)
+def _greater(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@compiled(reorder=True)
+def _added(total: float, count: int, term: float) -> tuple[float, int]:
+    """Add a term's square and count it, unless it is NaN. This has no branch, so gaps cost no time."""
+    is_present = term == term
+    kept = term if is_present else 0.0
+    return total + kept * kept, count + is_present
+
+
+@compiled(reorder=True)
+def add_allan_squares(x: Floats, pieces: Integers, lags: Integers, totals: Floats, counts: Integers) -> None:
+    """Add the squared second differences that are not NaN, all lags while some points are in the cache."""
+    for piece in range(len(pieces)):
+        start, stop, end = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
+        for first in range(start, stop, _TERMS_IN_L1):
+            last, k = min(first + _TERMS_IN_L1, stop), 0
+            while k < lags.size and first + 2 * lags[k] < end:
+                lag, total, count = lags[k], 0.0, 0
+                a, b, c, e = uintp(first), uintp(first + lag), uintp(first + 2 * lag), uintp(first + 4 * lag)
+                # Loads set the pace, and the next octave uses two of the same points.
+                if k + 1 < lags.size and lags[k + 1] == 2 * lag and last + 4 * lag <= end:
+                    next_total, next_count = 0.0, 0
+                    for i in range(uintp(last - first)):
+                        total, count = _added(total, count, _second_difference(x[a + i], x[b + i], x[c + i]))
+                        term = _second_difference(x[a + i], x[c + i], x[e + i])
+                        next_total, next_count = _added(next_total, next_count, term)
+                    totals[k + 1] += next_total
+                    counts[k + 1] += next_count
+                    taken = 2
+                else:
+                    for i in range(uintp(min(last, end - 2 * lag) - first)):
+                        total, count = _added(total, count, _second_difference(x[a + i], x[b + i], x[c + i]))
+                    taken = 1
+                totals[k] += total
+                counts[k] += count
+                k += taken
+
+
+@compiled(reorder=True)
+def add_hadamard_squares(
+    x: Floats, pieces: Integers, lags: Integers, totals: Floats, counts: Integers
+) -> None:
+    """Add the squared third differences that are not NaN, as `add_allan_squares` adds the second."""
+    for piece in range(len(pieces)):
+        start, stop, end = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
+        for first in range(start, stop, _TERMS_IN_L1):
+            last, k = min(first + _TERMS_IN_L1, stop), 0
+            while k < lags.size and first + 3 * lags[k] < end:
+                lag, total, count = lags[k], 0.0, 0
+                a, b, c, d = uintp(first), uintp(first + lag), uintp(first + 2 * lag), uintp(first + 3 * lag)
+                if k + 1 < lags.size and lags[k + 1] == 2 * lag and last + 6 * lag <= end:
+                    e, g, next_total, next_count = uintp(first + 4 * lag), uintp(first + 6 * lag), 0.0, 0
+                    for i in range(uintp(last - first)):
+                        term = _third_difference(x[a + i], x[b + i], x[c + i], x[d + i])
+                        total, count = _added(total, count, term)
+                        term = _third_difference(x[a + i], x[c + i], x[e + i], x[g + i])
+                        next_total, next_count = _added(next_total, next_count, term)
+                    totals[k + 1] += next_total
+                    counts[k + 1] += next_count
+                    taken = 2
+                else:
+                    for i in range(uintp(min(last, end - 3 * lag) - first)):
+                        term = _third_difference(x[a + i], x[b + i], x[c + i], x[d + i])
+                        total, count = _added(total, count, term)
+                    taken = 1
+                totals[k] += total
+                counts[k] += count
+                k += taken
+
+
+@compiled(reorder=False)
+def add_modified_squares(
+    x: Floats, pieces: Integers, lags: Integers, totals: Floats, counts: Integers
+) -> None:
+    """Add MVAR's squared terms, each from a sum of m second differences that moves along."""
+    for piece in range(len(pieces)):
+        start, end = pieces[piece, 0], pieces[piece, 2]
+        for k in range(lags.size):
+            m = lags[k]
+            count = end - start - 3 * m + 1
+            if count < 1:
+                break
+            a, b, c, d = uintp(start), uintp(start + m), uintp(start + 2 * m), uintp(start + 3 * m)
+            term = 0.0
+            for i in range(uintp(m)):
+                term += _second_difference(x[a + i], x[b + i], x[c + i])
+            total = term * term
+            for i in range(uintp(count - 1)):
+                term += _third_difference(x[a + i], x[b + i], x[c + i], x[d + i])
+                total += term * term
+            totals[k] += total / (float(m) * m)
+            counts[k] += count
+
+
+@compiled(reorder=False)
+def add_parabolic_squares(
+    x: Floats, pieces: Integers, lags: Integers, totals: Floats, counts: Integers
+) -> None:
+    """Add PVAR's squared terms, from the sum and the moment of m first differences that move along.
+
+    The weights sum to zero, so the first difference of each fresh sum is taken off all, to spare digits.
+    """
+    for piece in range(len(pieces)):
+        start, end = pieces[piece, 0], min(pieces[piece, 2], x.size - 1)  # The last point is left spare.
+        for k in range(lags.size):
+            m, total = lags[k], 0.0
+            stop, middle, fresh_every = end - 2 * m + 1, (m - 1) / 2, max(_TERMS_IN_L1, _WINDOWS_TO_A_SUM * m)
+            if stop <= start:
+                break
+            for first in range(start, stop, fresh_every):
+                a, b, c = uintp(first), uintp(first + m), uintp(first + 2 * m)
+                base, window, moment, weight = x[b] - x[a], 0.0, 0.0, -middle
+                for i in range(uintp(m)):
+                    item = (x[b + i] - x[a + i]) - base
+                    window, moment, weight = window + item, moment + weight * item, weight + 1.0
+                total += moment * moment
+                for i in range(uintp(min(fresh_every, stop - first) - 1)):
+                    leaving, entering = (x[b + i] - x[a + i]) - base, (x[c + i] - x[b + i]) - base
+                    window += entering - leaving
+                    moment += (middle + 1.0) * entering + (middle * leaving - window)
+                    total += moment * moment
+            totals[k] += total * (12 / (float(m) * m)) ** 2
+            counts[k] += stop - start
+
+
+@compiled(reorder=False)
+def find_excursions(
+    x: Floats, slope: float, pieces: Integers, lags: Integers, largest: Floats, counts: Integers
+) -> None:
+    """Find the most that two points at most m apart differ by, when `slope` a step is added to `x`.
+
+    A stretch is cut into blocks of m. Two such points are in one block, or else the later is no further
+    into its block than the earlier is into the one before. So one pass backwards finds every pair.
+    """
+    for piece in range(len(pieces)):
+        start, end = pieces[piece, 0], pieces[piece, 2]
+        for k in range(lags.size):
+            m, rise, fall = lags[k], 0.0, 0.0
+            if end - start <= m:
+                break
+            for first in range(start, end, m):
+                size = min(m, end - first)
+                paired, a, b = max(0, min(m, end - first - m)), uintp(first), uintp(first + m)
+                low, high, line = np.inf, -np.inf, slope * m
+                for i in range(size - 1, paired - 1, -1):
+                    point = x[a + uintp(i)] + slope * i
+                    low, high = _lesser(low, point), _greater(high, point)
+                for i in range(paired - 1, -1, -1):
+                    ramp = slope * i
+                    point, later = x[a + uintp(i)] + ramp, x[b + uintp(i)] + (ramp + line)
+                    low, high = _lesser(low, point), _greater(high, point)
+                    rise, fall = _greater(rise, later - low), _greater(fall, high - later)
+                rise = _greater(rise, high - low)
+            largest[k] = _greater(largest[k], _greater(rise, fall))
+            counts[k] += end - start - m
+
+
+@compiled(reorder=False)
 def copy_strip(x: Floats, column: int, width: int, row: int, strip: Floats) -> int:
     """Copy `width` columns of `x`, read as rows of `row` points, into `strip`. Return how many points."""
     size = 0
@@ -112,7 +206,7 @@ def copy_strip(x: Floats, column: int, width: int, row: int, strip: Floats) -> i
     return size
 
 
-@_compiled(reorder=False)
+@compiled(reorder=False)
 def copy_less_line(x: Floats, start: int, origin: float, slope: float, out: Floats) -> int:
     """Copy `x` from `start`, less a straight line, into `out`. Return how many points."""
     size = min(out.size, x.size - start)
@@ -121,7 +215,7 @@ def copy_less_line(x: Floats, start: int, origin: float, slope: float, out: Floa
     return size
 
 
-@_compiled(reorder=False)
+@compiled(reorder=False)
 def copy_strip_of_sums(
     x: Floats, column: int, width: int, row: int, slope: float, marks: Floats, strip: Floats
 ) -> int:
@@ -137,7 +231,7 @@ def copy_strip_of_sums(
     return size
 
 
-@_compiled(reorder=True)
+@compiled(reorder=True)
 def add_modified_octaves(
     sums: Floats, spare: Floats, size: int, terms: int, lag: int, totals: Floats
 ) -> Floats:
@@ -158,29 +252,14 @@ def add_modified_octaves(
     return sums[:size]
 
 
-@_compiled(reorder=False)
-def modified_squares(x: Floats, m: int) -> float:
-    """Sum MVAR's squared terms at any m, from a sum of m second differences that moves along."""
-    b, c, d, term = uintp(m), uintp(2 * m), uintp(3 * m), 0.0
-    for i in range(b):
-        term += _second_difference(x[i], x[b + i], x[c + i])
-    total = term * term
-    for i in range(uintp(x.size - 3 * m)):
-        term += _second_difference(x[b + i], x[c + i], x[d + i]) - _second_difference(
-            x[i], x[b + i], x[c + i]
-        )
-        total += term * term
-    return total
-
-
-@_compiled(reorder=False)
+@compiled(reorder=False)
 def _reflected_term(
     end: float, mirrored: float, centre: float, other: float, other_end: float, sign: float
 ) -> float:
     return (sign * (other - other_end) + (other_end - centre)) - ((centre - end) + (mirrored - end))
 
 
-@_compiled(reorder=True)
+@compiled(reorder=True)
 def squares_past_one_end(end: float, mirrored: Floats, centres: Floats, others: Floats) -> float:
     """Sum TOTVAR's squared terms that reach past one `end`. The `mirrored` points run backwards."""
     total, last = 0.0, uintp(centres.size - 1)
@@ -189,7 +268,7 @@ def squares_past_one_end(end: float, mirrored: Floats, centres: Floats, others: 
     return total
 
 
-@_compiled(reorder=True)
+@compiled(reorder=True)
 def squares_past_both_ends(
     end: float, mirrored: Floats, centres: Floats, others: Floats, other_end: float
 ) -> float:

@@ -3,7 +3,7 @@
 import numba
 import pytest
 
-from tauscope.core.stats.sums.compiled import kernels
+from tauscope.core.stats.sums.compiled import jit
 
 
 def doubled(x):
@@ -13,7 +13,7 @@ def doubled(x):
 @pytest.mark.parametrize("ending", ["nbi", "nbc"])
 def test_an_empty_cache_file_is_compiled_again_and_mended(ending, tmp_path, monkeypatch):
     def loaded_from_the_cache():
-        kernel = kernels._compiled(reorder=False)(doubled)
+        kernel = jit.compiled(reorder=False)(doubled)
         assert kernel(2.0) == 4
         return bool(kernel.stats.cache_hits)
 
