@@ -145,7 +145,8 @@ def _reading_deviation(record: Record) -> float | None:
         sigma = jitter_deviation(window.estimator, float(settings["jitter_s"]), window.gate_s, samples)
         return sigma if 0 < sigma < np.inf else None
     if record.is_phase:
-        return jitter_deviation("pi", sheet.time_interval_s, window.period_s, 1)
+        edges = 1 if record.kind == "timestamps" else 2  # A data sheet's interval has a start and a stop.
+        return jitter_deviation("pi", sheet.time_interval_s * math.sqrt(edges / 2), window.period_s, 1)
     if record.nominal_hz is None:
         return None
     # Readings that are said to be Π, where the settings don't explain it, come from the plain formula too.
