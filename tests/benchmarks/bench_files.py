@@ -1,9 +1,13 @@
-"""Opening a plain file of 1e7 lines, against numpy.loadtxt on the same file."""
+"""Opening a plain file of 1e7 lines against numpy.loadtxt, and analysing a dated CSV against pandas."""
 
+import json
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import psutil
 from measure import Figure, best_time
 
 from tauscope.core.formats.options import ReadOptions
@@ -49,6 +53,54 @@ def compare(name, path, options):
     return Figure(f"Opening ÷ numpy.loadtxt: {name}", min(ours) / min(theirs), at_most=2, detail=detail)
 
 
+CSV_ROWS = 1_000_000
+RIVAL = """
+import sys, allantools, pandas
+table = pandas.read_csv(sys.argv[1], parse_dates=["time"])
+tau0 = table["time"].diff().median().total_seconds()
+y = (table["frequency_hz"].to_numpy() - 1e7) / 1e7
+print(allantools.oadev(y, rate=1 / tau0, data_type="freq", taus="octave")[1][0])
+"""
+
+
+def process_cost(*words):
+    """The CPU time of a Python process (on Windows and macOS the time that passed), and its output."""
+    before = psutil.Process().cpu_times()
+    command = [sys.executable, *map(str, words)]
+    seconds, done = best_time(lambda: subprocess.run(command, capture_output=True, check=True), 1)
+    after = psutil.Process().cpu_times()
+    used = after.children_user + after.children_system - before.children_user - before.children_system
+    return used or seconds, done.stdout
+
+
+def dated_csv(path, random):
+    """Whole processes on ISO dates and five columns of numbers, each of varying width."""
+    offsets_ms = 1000 * np.arange(CSV_ROWS) + random.integers(20, size=CSV_ROWS)
+    noise = random.normal(size=(4, CSV_ROWS))
+    columns = (
+        np.datetime_as_string(np.datetime64("2024-03-01T00:00:00.000") + offsets_ms),
+        (23 + noise[0]).round(2),
+        (1e-9 * noise[1]).round(13),
+        (1e7 + 1e-3 * noise[2]).round(6),
+        (40 * noise[3]).round(3),
+        random.integers(2000, size=CSV_ROWS),
+    )
+    with path.open("w") as file:
+        file.write("time,temperature,phase_s,frequency_hz,voltage,status\n")
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        file.writelines(",".join(map(str, row)) + "\n" for row in rows)
+    ours, theirs = [], []
+    for _ in range(3):
+        seconds, value = process_cost("-c", RIVAL, path)
+        theirs.append(seconds)
+        seconds, text = process_cost("-m", "tauscope.cli", "analyze", path, "--column", "frequency", "--json")
+        ours.append(seconds)
+    np.testing.assert_allclose(json.loads(text)["curves"][0]["points"][0]["value"], float(value), rtol=1e-6)
+    name = "pandas and AllanTools ÷ analyze: a dated CSV of 1e6 ragged rows, whole process"
+    detail = f"{min(ours):.2f} s against {min(theirs):.2f} s"
+    return Figure(name, min(theirs) / min(ours), at_least=1, detail=detail)
+
+
 def figures():
     random = np.random.default_rng(1)
     with tempfile.TemporaryDirectory() as folder:
@@ -58,3 +110,4 @@ def figures():
                 for start in range(0, LINES, _BLOCK):
                     file.writelines(text(range(start, start + _BLOCK), random.normal(size=_BLOCK).tolist()))
             yield compare(name, path, options)
+        yield dated_csv(Path(folder) / "dated.csv", random)

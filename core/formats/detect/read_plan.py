@@ -66,6 +66,11 @@ class ReadPlan:
         return UNITS[self.unit_name] if self.unit_name else Unit(BASES[self.kind][0])
 
     @property
+    def time_columns(self) -> list[Column]:
+        """These columns together tell the time."""
+        return self.time_axis.columns if self.time_axis else []
+
+    @property
     def is_printed(self) -> bool:
         """Say whether the readings are a counter's print lines, with grouped digits and a unit."""
         grouped = (re.search(r"[.,][0-9]{3}[.,][0-9]", cell.text) for cell in self.column.cells[:20])

@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from tauscope.core.formats.text.dates import CLOCK, DATE, stamp_parts
+from tauscope.core.formats.text.exact_numbers import NUMBERS as NUMBERS
 from tauscope.core.units import UNITS, unit_name
 
 SHAPE = bytes.maketrans(b"123456789", b"000000000")
@@ -48,20 +49,6 @@ class Cell(NamedTuple):
     unit: str | None = None
 
 
-def _digits(point: str, group: str) -> str:
-    """Digits go in threes from the decimal mark outward. A counter prints `*` for an insignificant one."""
-    whole = rf"[0-9]{{1,3}}(?:[{group}][0-9]{{3}})+|[0-9]*"
-    fraction = rf"(?:[0-9*]{{3}}[{group}])+[0-9*]{{1,3}}|[0-9]*\**"
-    return rf"(?=[{point}]?[0-9])(?:{whole})(?:[{point}](?:{fraction}))?"
-
-
-_EXPONENT = r"(?:[eEdD][+-]?[0-9]{1,4})?"
-NUMBERS = {
-    mark: re.compile(rf"(?:[+-] ?)?{_digits(mark, other + ' _' + chr(39))}{_EXPONENT}")
-    for mark, other in (".,", ",.")
-}
-"""A number looks like this with each decimal mark."""
-
 _WITH_UNIT = re.compile(r"(.*[0-9.*]) *([A-Za-zµμ°]+|u s)")
 _MISSING = re.compile(
     r"(?i)|[+-]?(?:nan|inf|infinity|[01][.,]#[a-z]{3,4}0*)|n/?a|null|none|[-?*.]{1,8}|#[a-z/0]+[!?]|#n/?[av]"
@@ -85,6 +72,7 @@ _WORDS = re.compile(
     r"|[^\s=\[\]()]+"
 )
 _PLAIN_LINE = re.compile(r"[-+0-9.,;|eE \t]*")
+_CLEAN_LINE = re.compile(r"[-+.,;:|/\w \t]*", re.ASCII)  # Such a line has no padding to look for.
 _PLAIN_WORDS = re.compile(r"\S+")
 _LONGEST_CELL = 200  # No number or date is longer, and the patterns would be slow on one that is.
 
@@ -97,7 +85,7 @@ def is_comment(line: str, separator: str) -> bool:
 def split(line: str, separator: str) -> list[Cell]:
     """Return the cells of a line, or none if it is blank. The separator " " stands for any white space."""
     plain = _PLAIN_LINE.fullmatch(line)
-    if not (plain or _STRAY_INSIDE.search(line)):
+    if not (plain or _CLEAN_LINE.fullmatch(line) or _STRAY_INSIDE.search(line)):
         line = _PADDING.sub(lambda match: " " * len(match[0]), line)
     if separator == " ":
         return _words(line, 0, plain=bool(plain))
@@ -150,8 +138,8 @@ def _give_unit(cells: list[Cell], following: Cell) -> bool:
 def _cell(field: str, start: int) -> Cell:
     if len(field) > _LONGEST_CELL:
         return Cell(CellKind.TEXT, start, field)
-    holds, indent, text, unit = _classify(field)
-    return Cell(holds, start + indent, text, unit)
+    holds, indent, shape, unit = _classify(field.translate(SHAPE))
+    return Cell(holds, start + indent, field[indent : indent + len(shape)], unit)
 
 
 def _unit(text: str) -> str | None:

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from tauscope.core.formats.text.exact_numbers import Characters, integers
 from tauscope.core.record import Floats
 
 UNIX_EPOCH_MJD = 40587
@@ -64,7 +65,7 @@ def stamp_parts(text: str) -> dict[str, range]:
     )
 
 
-def stamps(characters: np.typing.NDArray[np.uint8], shape: str) -> tuple[Floats, Floats]:
+def stamps(characters: Characters, shape: str) -> tuple[Floats, Floats]:
     """Return each cell's date as the number YYYYMMDD (0 if it has none), and its seconds from midnight.
 
     Where the form leaves the order of month and day in doubt, they are in the order written.
@@ -75,8 +76,7 @@ def stamps(characters: np.typing.NDArray[np.uint8], shape: str) -> tuple[Floats,
         places = parts.get(name, range(0))
         if places and shape[places[0]].isalpha():
             return np.full(len(characters), 1.0 + _MONTHS.index(shape[places[0] :][:3].lower()))
-        digits = characters[:, places.start : places.stop] - float(ord("0"))
-        return np.asarray((digits * 10.0 ** np.arange(len(places))[::-1]).sum(axis=1))
+        return integers(characters, places).astype(float)
 
     year, hour, minute, second = part("year"), part("hour"), part("minute"), part("sec")
     if len(parts.get("year", ())) == 2:
@@ -102,6 +102,8 @@ def clock_seconds(hour: Floats, minute: Floats, second: Floats) -> Floats:
 
 def unix_days(dates: Floats, *, day_first: bool = False) -> Floats:
     """Return the days from 1970-01-01 of the numbers YYYYMMDD or YYYYDDMM; NaN for one that is no date."""
+    changes = np.flatnonzero(np.diff(dates, prepend=np.nan))  # A day's rows share one conversion.
+    dates, rows = dates[changes], np.diff(changes, append=dates.size)
     year, rest = np.divmod(np.where((dates >= 0) & (dates < 1e8), dates, 0).astype(np.int64), 10000)
     month, day = np.divmod(rest, 100)
     if day_first:
@@ -111,4 +113,4 @@ def unix_days(dates: Floats, *, day_first: bool = False) -> Floats:
         m.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) for m in (months, months + 1)
     )
     real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
-    return np.where(real, first + day - 1, np.nan)
+    return np.repeat(np.where(real, first + day - 1, np.nan), rows)

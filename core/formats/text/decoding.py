@@ -155,8 +155,8 @@ class TextFile:
         rest, separator, in_blocks, ended_at = b"", None, False, 0
         for block in self._utf8():
             block = rest + block
-            if b"\0\0" in block:  # A power cut leaves long runs of them.
-                block = re.sub(rb"\0+", b"\0", block)
+            if 0 in block:  # A power cut leaves long runs of zero bytes.
+                block = re.sub(rb"\0\0+", b"\0", block)
             body = block.rstrip(b"\r")  # Its LF may be in the next block.
             held = block[len(body) :][:2]
             if b"\r" in body:
@@ -182,7 +182,7 @@ class TextFile:
             rest += held
             if end:
                 ended_at = self._bytes
-                self._lines += lines.count(b"\n") + 1
+                self._lines += int(np.count_nonzero(np.frombuffer(lines, np.uint8) == ord("\n"))) + 1
                 yield _cleaned(lines + end)
         if rest:
             self.unterminated = not rest.endswith(b"\r")

@@ -12,24 +12,49 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from tauscope.core.formats.text.cells import NUMBERS
 from tauscope.core.record import Floats
 
 Characters = NDArray[np.uint8]
 """There is one row of bytes for each cell."""
 
-_DIGITS_IN_INT64 = 18
+_DIGITS_IN_INT64, _DIGITS_IN_INT16 = 18, 4
 _MAX_POWER = 250
 _SHOWN = Context(prec=28)
 _PAIR_PRECISION = 1e-30  # A difference below this share of a pair is its rounding, and no digit of the file.
 
 
+def _digits(point: str, group: str) -> str:
+    """Digits go in threes from the decimal mark outward. A counter prints `*` for an insignificant one."""
+    whole = rf"[0-9]{{1,3}}(?:[{group}][0-9]{{3}})+|[0-9]*"
+    fraction = rf"(?:[0-9*]{{3}}[{group}])+[0-9*]{{1,3}}|[0-9]*\**"
+    return rf"(?=[{point}]?[0-9])(?:{whole})(?:[{point}](?:{fraction}))?"
+
+
+_EXPONENT = r"(?:[eEdD][+-]?[0-9]{1,4})?"
+NUMBERS = {
+    mark: re.compile(rf"(?:[+-] ?)?{_digits(mark, other + ' _' + chr(39))}{_EXPONENT}")
+    for mark, other in (".,", ",.")
+}
+"""A number looks like this with each decimal mark."""
+
+
+def characters_at(text: bytes, starts: NDArray[np.intp], width: int) -> Characters:
+    """Return a copy of the `width` bytes that follow each of `starts`."""
+    windows = np.ndarray(len(text) - width + 1, f"V{width}", text, strides=(1,))
+    return windows[starts].view(np.uint8).reshape(starts.size, width)
+
+
 def integers(characters: Characters, places: range | list[int]) -> NDArray[np.int64]:
     """Return the whole numbers whose digits, 18 at most, stand at `places`."""
     total = np.zeros(len(characters), np.int64)
-    for place in places:
-        total *= 10
-        total += characters[:, place]
+    for start in range(0, len(places), _DIGITS_IN_INT16):  # Short integers are several times quicker.
+        group = places[start : start + _DIGITS_IN_INT16]
+        part = np.zeros(len(characters), np.uint16)
+        for place in group:
+            part *= 10
+            part += characters[:, place]
+        total *= 10 ** len(group)
+        total += part
     total -= ord("0") * (10 ** len(places) // 9)
     return total
 
