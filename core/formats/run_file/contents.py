@@ -28,6 +28,8 @@ from tauscope.core.wording import count
 
 MAX_EVENTS = 10_000
 """A record keeps this many events. The file keeps them all."""
+ASSUMED_WINDOW = {"window": "assumed"}
+"""A header has this among its settings if no document gives the window of its readings."""
 _UNCHECKED_GAP_SLOTS = 1000  # So short a gap costs no memory, so it needn't agree with the elapsed time.
 
 
@@ -140,10 +142,11 @@ def make_record(
 ) -> Record:
     """Return the record of a run, whether it is live or was read from its file."""
     periods = header.kind == "frequency" and header.unit == "s"
+    assumed = ASSUMED_WINDOW.items() <= header.settings.items()
     return Record(
         kind=header.kind,
         values=values,
-        window=Window(header.estimator, header.gate_s, period_s),
+        window=Window(header.estimator, header.gate_s, period_s, assumed),
         nominal_hz=header.nominal_hz,
         offset=header.offset,
         name=header.name or path.stem,
