@@ -1,6 +1,7 @@
 from .acquisition.gate_sweep import identify_counter
+from .acquisition.one_run import acquire
 from .acquisition.run import Run
-from .acquisition.session import Session, Status, acquire
+from .acquisition.session import Session, Status
 from .acquisition.simulated_run import SimulatedRun
 from .acquisition.storing.interrupted import InterruptedRun, interrupted_run
 from .demo_bench import DemoBench

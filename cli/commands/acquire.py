@@ -106,7 +106,7 @@ def _help(by_family: dict[str, Setting]) -> str:
 
 def run(args: argparse.Namespace) -> int:
     """Take the run, and return the exit status."""
-    from tauscope.drivers.acquisition.session import acquire, with_implied_settings
+    from tauscope.drivers.acquisition.one_run import acquire, with_implied_settings
     from tauscope.drivers.app_log import log_traffic, start_log
 
     with suppress(TauscopeError):  # A run doesn't need the log.

@@ -3,14 +3,14 @@
 import logging
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Future, wait
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from tauscope.core.errors import Cancelled, InputError, TauscopeError
+from tauscope.core.errors import Cancelled, TauscopeError
 from tauscope.drivers.acquisition.connection import Connection
 from tauscope.drivers.acquisition.keep_awake import KeepAwake
 from tauscope.drivers.acquisition.loops.base import News, ReadingLoop
@@ -20,7 +20,6 @@ from tauscope.drivers.acquisition.loops.recording import Recording
 from tauscope.drivers.acquisition.loops.run_header import settings_to_restore
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.acquisition.status import State, Status
-from tauscope.drivers.acquisition.storing.file_names import already_exists
 from tauscope.drivers.acquisition.storing.interrupted import require_interrupted
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.closing import Closing
@@ -28,9 +27,8 @@ from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Value, Values
 from tauscope.drivers.faults import Fault
 
-__all__ = ["Session", "State", "Status", "acquire", "with_implied_settings"]
+__all__ = ["Session", "State", "Status"]
 
-_WATCH_S = 0.1
 _FILE_CLOSING_S = 0.8
 """Stop waits this long for the run's file to be closed, since it has to answer within a second."""
 _T = TypeVar("_T")
@@ -495,90 +493,3 @@ class _Busy(TauscopeError):
 
     def __init__(self) -> None:
         super().__init__("A run is being taken: stop it first.")
-
-
-def acquire(
-    counter: str,
-    resource: str,
-    path: Path | str | None = None,
-    *,
-    count: int | None = None,
-    duration_s: float | None = None,
-    name: str = "",
-    notes: str = "",
-    device: str = "",
-    compared_with: str = "",
-    folder: Path | str | None = None,
-    warm_up_s: float = 0.0,
-    resume: Path | str | None = None,
-    watch: Callable[[Session], None] | None = None,
-    **settings: object,
-) -> Run:
-    """Take one run and return it, finished: `acquire("sr620", "GPIB0::16::INSTR", count=100, gate_s=0.1)`.
-
-    `Session.start` explains the arguments. `watch` is called ten times a second, and may stop the session.
-    Ctrl-C, or any exception from `watch`, ends the run cleanly and is raised again. See the run's `failure`
-    and `disk_error` for how it went.
-    """
-    model_for(counter).checked(settings)
-    if path is not None and Path(path).exists():
-        raise already_exists(path)
-    if resume is not None and settings:
-        raise InputError("A run that goes on keeps its settings: leave them out.")
-    with Session(counter) as session:
-
-        def watching(done: Callable[[float], bool]) -> None:
-            finished = False
-            while not finished:
-                finished = done(_WATCH_S)
-                if watch:
-                    watch(session)
-
-        def result(future: Future[_T]) -> _T:
-            watching(lambda seconds: bool(wait([future], seconds).done))
-            return future.result()
-
-        result(session.connect(resource))
-        if resume is None:
-            _refuse_idle_settings(result(session.configure(**settings)), settings)
-        run = result(
-            session.start(
-                path,
-                count,
-                duration_s,
-                name=name,
-                notes=notes,
-                device=device,
-                compared_with=compared_with,
-                folder=folder,
-                warm_up_s=warm_up_s,
-                resume=resume,
-            )
-        )
-        watching(run.wait)
-    return run
-
-
-def with_implied_settings(settings: Mapping[str, object]) -> dict[str, Any]:
-    """Add what a typed list of settings implies: the arming for its gate or digits, and a function."""
-    implied: dict[str, object] = {"function": "frequency"}
-    if "gate_s" in settings:
-        implied["arming"] = "timed"
-    elif "digits" in settings:
-        implied["arming"] = "digits"
-    return implied | dict(settings)
-
-
-def _refuse_idle_settings(status: Status, given: Mapping[str, object]) -> None:
-    """Refuse a setting that would be ignored or assumed, since a script has no panel to show that."""
-    table = model_for(status.counter, status.talk_only).settings_by_name
-    for name in given:
-        for other, allowed in table[name].when.items():
-            if status.settings[other] not in allowed:
-                needed = " or ".join(map(str, allowed))
-                raise InputError(f"{table[name].label} applies only when {other} is {needed}.")
-    if status.talk_only and table["gate_s"].applies(status.settings) and "gate_s" not in given:
-        raise InputError(
-            f"{status.resource} answers no commands, so it may be a talk-only RS-232 port: "
-            "to listen to its print output, give the gate that is set on the counter."
-        )

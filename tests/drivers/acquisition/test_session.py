@@ -3,7 +3,8 @@ import pytest
 from support.bench import PATIENCE_S, Bench, SteppedClock, wait_for
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.reader import read_record
-from tauscope.drivers.acquisition.session import Session, acquire
+from tauscope.drivers.acquisition.one_run import acquire
+from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.demo_bench import DemoBench, demo_oscillator

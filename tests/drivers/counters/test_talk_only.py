@@ -11,7 +11,8 @@ from support.bench import PATIENCE_S, Pty, SteppedClock, assert_same_record
 from tauscope.core.errors import Cancelled, InputError
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition import connection
-from tauscope.drivers.acquisition.session import Session, acquire
+from tauscope.drivers.acquisition.one_run import acquire
+from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.demo_bench import demo_oscillator
