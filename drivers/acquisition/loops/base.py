@@ -17,6 +17,7 @@ from tauscope.drivers.acquisition.loops.run_header import settled_header
 from tauscope.drivers.acquisition.run import SETTLING_READINGS, frequency_hz
 from tauscope.drivers.acquisition.slot_timing import ComputerPaced, FreeRunning, StartPulses, Timing
 from tauscope.drivers.acquisition.sources import Source, open_source
+from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.base import Batch, Observed
 from tauscope.drivers.counters.common_settings import inputs
 from tauscope.drivers.counters.setting import number
@@ -37,12 +38,64 @@ class News(NamedTuple):
     reconnecting: bool
 
 
-class ReadingLoop(ABC):
-    """This takes readings from a prepared counter, in the session's thread, until `end_s` on its clock."""
+class Loop(ABC):
+    """A session runs one loop at a time in its thread, until `end_s` on the connection's clock."""
+
+    live: LiveReadings | None
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.started_s, self.end_s = clock.now(), math.inf
+
+    @property
+    def done(self) -> bool:
+        """This tells whether the loop has reached its end, and was not just interrupted."""
+        return self._remaining_count() == 0 or self._clock.now() >= self.end_s
+
+    @property
+    def signal_hz(self) -> float | None:
+        """This is the nominal frequency of the signal, once it is known."""
+        return None
+
+    def progress(self) -> float | None:
+        """Return how much is done, from 0 to 1, or None if there is no end. Any thread may ask."""
+        if self.end_s == math.inf:
+            return None
+        elapsed_s, whole_s = self._clock.now() - self.started_s, self.end_s - self.started_s
+        return elapsed_s / whole_s if elapsed_s < whole_s else 1.0
+
+    def time_left_s(self) -> float | None:
+        """Return the real seconds until the end, or None if there is none. Any thread may ask."""
+        left_s = self.end_s - self._clock.now()
+        if (count := self._remaining_count()) is not None:
+            left_s = min(left_s, count * self._period_s)
+        return None if left_s == math.inf else max(0.0, left_s) / self._clock.speed
+
+    @abstractmethod
+    def take_readings(self) -> None:
+        """Take readings until the loop is done, or the connection is told to stop. It may be called again."""
+
+    def close(self) -> None:  # noqa: B027
+        """Drop what refers back to the loop, so that its run is freed as soon as nobody wants it."""
+
+    def _remaining_count(self) -> int | None:
+        """Return how many more readings are wanted, or None if there is no count."""
+        return None
+
+    @property
+    def _period_s(self) -> float:
+        """A loop that has a count takes this long for each reading."""
+        return math.inf
+
+
+class ReadingLoop(Loop):
+    """This takes readings from a prepared counter, and finds the slot of each."""
+
+    live: LiveReadings
 
     def __init__(self, connection: Connection, tell: Callable[[News], None], header: RunHeader) -> None:
-        self._connection, self._tell, self._clock = connection, tell, connection.clock
-        self.started_s, self.end_s = self._clock.now(), math.inf
+        super().__init__(connection.clock)
+        self._connection, self._tell = connection, tell
         self.live = LiveReadings(header)
         self._opening_header = header
         self._leg = Leg(header, self._take_notice)
@@ -63,31 +116,14 @@ class ReadingLoop(ABC):
         self._failed_cures = 0
 
     @property
-    def done(self) -> bool:
-        """This tells whether the loop has reached its end, and was not just interrupted."""
-        return self._remaining_count() == 0 or self._clock.now() >= self.end_s
-
-    @property
     def signal_hz(self) -> float | None:
-        """This is the nominal frequency of the signal, once it is known."""
         return self._leg.header.nominal_hz
 
-    def progress(self) -> float | None:
-        """Return how much is done, from 0 to 1, or None if there is no end. Any thread may ask."""
-        if self.end_s == math.inf:
-            return None
-        elapsed_s, whole_s = self._clock.now() - self.started_s, self.end_s - self.started_s
-        return elapsed_s / whole_s if elapsed_s < whole_s else 1.0
-
-    def time_left_s(self) -> float | None:
-        """Return the real seconds until the end, or None if there is none. Any thread may ask."""
-        left_s = self.end_s - self._clock.now()
-        if (count := self._remaining_count()) is not None:
-            left_s = min(left_s, count * self._leg.period_s)
-        return None if left_s == math.inf else max(0.0, left_s) / self._clock.speed
+    @property
+    def _period_s(self) -> float:
+        return self._leg.period_s
 
     def take_readings(self) -> None:
-        """Take readings until the loop is done, or the connection is told to stop. It may be called again."""
         connection = self._connection
         connection.deadline_s = self.end_s
         try:
@@ -105,12 +141,7 @@ class ReadingLoop(ABC):
             connection.deadline_s = math.inf
 
     def close(self) -> None:
-        """Drop what refers back to the loop, so that its run is freed as soon as nobody wants it."""
         self._source, self._leg.notice = None, lambda _: None
-
-    @abstractmethod
-    def _remaining_count(self) -> int | None:
-        """Return how many more readings are wanted, or None if there is no count."""
 
     @abstractmethod
     def _take_placed(self, observed: Observed | None, reading: Decimal, slot: int, time_s: float) -> None:

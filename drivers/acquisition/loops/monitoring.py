@@ -16,9 +16,6 @@ class Monitoring(ReadingLoop):
         connection.prepare()
         super().__init__(connection, tell, opening_header(connection))
 
-    def _remaining_count(self) -> None:
-        return None
-
     def _take_placed(self, observed: Observed | None, reading: Decimal, slot: int, time_s: float) -> None:
         self._leg.count(slot, time_s)
         self.live.add(reading)
