@@ -122,6 +122,8 @@ class Provenance:
     """From each of these slots on, the phase may differ from that before by an unknown step."""
     ending: Ending | None = None
     """This is None while the run is being taken, and for a file that is not a run file."""
+    start_elapsed_s: float | None = None
+    """This is the time of slot 0 by the file's own clock, where its times are not dates."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,14 @@
 """A preview looks at the start of a file: its columns, the best guesses, and the record that they give."""
 
 from dataclasses import dataclass, replace
-from itertools import islice, permutations, product
+from itertools import islice, pairwise, permutations, product
 from pathlib import Path
 from typing import Any
 
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.formats import hp5313x_print
 from tauscope.core.formats.detect.read_plan import MOST_TAGS_LISTED, ReadPlan
-from tauscope.core.formats.detect.split_numbers import digits_of_unit
+from tauscope.core.formats.detect.split_numbers import are_whole_numbers, digits_of_unit
 from tauscope.core.formats.forms import own_run
 from tauscope.core.formats.options import DECIMAL_MARKS, NONE, SEPARATORS, Ambiguous, ReadOptions
 from tauscope.core.formats.reader import plan_for, read_planned, read_run
@@ -34,6 +34,9 @@ class Preview:
     names: tuple[str, ...] = ()
     """Each column has a name here, which may be empty."""
     time_columns: tuple[int, ...] = ()
+    joinable: tuple[int, ...] = ()
+    """Each of these columns and the next have whole numbers, and so may be one number and its decimals."""
+    reading_columns: tuple[int, ...] = ()
     channels: tuple[str, ...] = ()
     sheets: tuple[str, ...] = ()
     others: tuple[tuple[str, str], ...] = ()
@@ -122,7 +125,9 @@ def _preview_of_plan(plan: ReadPlan, lines: list[str]) -> Preview:
         lines=tuple(enumerate(map(cells, lines[first : first + _SHOWN_LINES]), first + 1)),
         header=tuple(layout.preamble[:_SHOWN_LINES]),
         names=tuple(column.name for column in layout.columns),
-        time_columns=tuple(column.index + 1 for column in time_axis.columns) if time_axis else (),
+        time_columns=tuple(column.index + 1 for column in plan.time_columns),
+        joinable=tuple(pair[0].index + 1 for pair in pairwise(layout.columns) if are_whole_numbers(*pair)),
+        reading_columns=tuple(column.index + 1 for column in (plan.column, *(plan.fraction or ())[:1])),
         channels=(*tags[:_MOST_OFFERED], *differences),
         sheets=tuple(map(str, plan.offers.get("sheet", ()))),
         others=_other_records(plan),

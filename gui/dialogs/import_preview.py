@@ -63,7 +63,10 @@ _KINDS = {
 _FIELDS: dict[str, tuple[Iterable[tuple[str, str]] | str, str]] = {
     "sheet": ((), "The sheet that holds the readings."),
     "column": ((), "The column that holds the readings. A click on a heading chooses it too."),
-    "channel": ((), "Which of the tagged rows to read, or the difference of two channels."),
+    "channel": (
+        (),
+        "Which of the tagged rows or which sort of line to read, or the difference of two channels.",
+    ),
     "kind": (_KINDS.items(), "What the readings are. The wrong kind gives a wrong σ(τ)."),
     "unit": ([(u, u) for u in UNITS], "Frequency readings in a unit of time are taken as periods."),
     "tau0_s": ("s", "The time from one reading to the next, such as 1 s or 100 ms."),
@@ -281,7 +284,10 @@ class ImportDialog(QDialog):
             for n, name in enumerate(self.seen.names, 1)
         ]
         lists = {
-            "column": columns,
+            "column": [
+                *columns,
+                *((f"{n}+{n + 1}", f"{n}, with its decimals in {n + 1}") for n in self.seen.joinable),
+            ],
             "time_column": [(NONE, "none (evenly spaced)"), *columns],
             "channel": [
                 *((name, one_line(name).replace("-", " − ")) for name in self.seen.channels),
@@ -355,8 +361,10 @@ class ImportDialog(QDialog):
         if not seen.lines:
             self._tabs.setCurrentWidget(self.header if seen.header else self.table)
         width = min(len(seen.names), _MOST_COLUMNS_SHOWN)
-        reading = seen.settled.column if seen.settled else None
-        roles = dict.fromkeys(seen.time_columns, "time") | {reading: "readings"}
+        readings = seen.reading_columns if seen.settled else ()
+        roles = dict.fromkeys(seen.time_columns, "time") | dict(
+            zip(readings, ("readings", "decimals"), strict=False)
+        )
         table.clear()
         table.setRowCount(len(seen.lines))
         table.setColumnCount(width)
@@ -373,7 +381,7 @@ class ImportDialog(QDialog):
             for column, text in enumerate(cells[:width]):
                 item = QTableWidgetItem(one_line(text[:48]))
                 item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-                if column + 1 == reading:
+                if column + 1 in readings:
                     item.setBackground(tint)
                 table.setItem(row, column, item)
         table.resizeColumnsToContents()

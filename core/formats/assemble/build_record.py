@@ -65,6 +65,7 @@ class _RecordBuilder:
         self.nominal_assumed = False
         self.offset = Decimal(0)
         self.start_utc_s = plan.stated.start_utc_s
+        self.start_elapsed_s: float | None = None
         self.times_s: Floats | None = None
         self.slots: Indices | None = None
         self.size = 0
@@ -105,6 +106,7 @@ class _RecordBuilder:
                 simulated=stated.simulated,
                 notes=stated.notes,
                 phase_breaks=self.breaks if is_phase else (),
+                start_elapsed_s=self.start_elapsed_s,
             ),
             times_s=None if self.times_s is None else self._in_slots(self.times_s),
             ends_as_read=ends,
@@ -179,11 +181,13 @@ class _RecordBuilder:
         if self.plan.time_axis.may_be_local:
             times_s, notices, changed = without_clock_changes(times_s, self.rows.lines)
             self.notices += notices
-            epoch_s = None if changed else epoch_s  # The times are not UTC, and their zone is not known.
+            epoch_s = np.nan if changed else epoch_s  # The times are not UTC, and their zone is not known.
         return times_s, epoch_s
 
     def _set_start_time(self, time_s: float, epoch_s: float | None) -> None:
-        if epoch_s is not None and 0 < time_s + epoch_s < _LATEST_START_S:
+        if epoch_s is None:
+            self.start_elapsed_s = float(time_s)
+        elif 0 < time_s + epoch_s < _LATEST_START_S:
             self.start_utc_s = float(time_s + epoch_s)
 
     def _place_rows(self) -> float:
@@ -283,6 +287,7 @@ class _RecordBuilder:
         if timed := self._times():
             self._set_start_time(timed[0][grid.rows][0], timed[1])
         self._use_grid(grid)
+        self.start_elapsed_s = float(rows.high[0])
         tau0_s = grid.period_s or 1.0
         if self.plan.options.tau0_s is None:
             self.notices.append(

@@ -6,6 +6,7 @@ from enum import IntEnum
 from functools import lru_cache
 
 from tauscope.core.formats.detect.column import Column
+from tauscope.core.formats.detect.line_sorts import signature
 from tauscope.core.formats.detect.read_plan import ReadPlan
 from tauscope.core.formats.detect.vocabulary import name_hint
 from tauscope.core.formats.text.cells import LABELLED, SHAPE, Cell, CellKind, is_comment, split
@@ -51,7 +52,7 @@ class LineClassifier:
             return LineKind.RESTART if stated.restart.search(text) else LineKind.COMMENT, []
         if not (cells := split(text, layout.separator)):
             return LineKind.BLANK, []
-        if self._plan.in_turn and self._is_another_columns(cells):
+        if signature(cells) in layout.other_sorts or (self._plan.in_turn and self._is_another_columns(cells)):
             return LineKind.COMMENT, []
         if (layout.labelled or not LABELLED.match(text)) and self._fits(cells):
             wanted = [cells[column.index] for column in self._wanted]

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -109,6 +110,20 @@ def is_filled_in_turn(plan: ReadPlan) -> bool:
     return bool(np.any(others, axis=0)[empty].mean() > _LEAST_TAG_SHARE)
 
 
+def choose_sort_of_line(plan: ReadPlan) -> None:
+    """Ask which sort of line is wanted, if there are several. The word that chooses it is then a tag."""
+    words, options = plan.layout.sort_words, plan.options
+    offered: dict[int | str, str] = {tag_name(word): f"lines with {word}" for word in words}
+    if not offered:
+        return
+    plan.offers["channel"] = offered
+    which = message("which sort of line to read ({--channel} {})", " or ".join(words[:MOST_TAGS_LISTED]))
+    if options.channel is None and options.column is None:
+        plan.doubts["channel"], plan.options = which, replace(options, channel=tag_name(words[0]))
+    elif tag_name(options.channel or "") not in offered:
+        plan.guess("channel", warning("Only the commonest sort of line was read: say {}.", which))
+
+
 def choose_channel(plan: ReadPlan) -> None:
     """Settle which of the rows are read."""
     wanted = plan.options.channel
@@ -118,7 +133,7 @@ def choose_channel(plan: ReadPlan) -> None:
     counts = Counter(map(tag_name, _texts(plan.tags)))
     names = sorted(name for name, rows in counts.items() if rows > counts.total() // _ONE_IN_RARE_TAG)
     names = names or sorted(counts)
-    plan.offers["channel"] = {name: f"channel {name}" for name in names}
+    plan.offers.setdefault("channel", {name: f"channel {name}" for name in names})
     plan.channel = wanted or names[0]
     if wanted or len(names) < 2:
         return
@@ -137,7 +152,8 @@ def choose_channel(plan: ReadPlan) -> None:
 def _choose_turn(plan: ReadPlan, wanted: str | None) -> None:
     """Channels may take turns in one column with no tag. `2/3` is then the second row of every three."""
     if size := _channels_in_turn(plan):
-        plan.offers["channel"] = {f"{n}/{size}": f"row {n} of every {size}" for n in range(1, size + 1)}
+        turns = range(1, size + 1)
+        plan.offers.setdefault("channel", {f"{n}/{size}": f"row {n} of every {size}" for n in turns})
     if wanted is None and size:
         plan.guess(
             "channel",
@@ -150,9 +166,13 @@ def _choose_turn(plan: ReadPlan, wanted: str | None) -> None:
     if wanted in (None, NONE):
         return
     if not (turn := _TURN.fullmatch(wanted or "")) or int(turn[1]) > int(turn[2]):
-        raise InputError(
-            message("{--channel} {}: the rows have no channel tags; {--column} chooses a column.", wanted)
+        words = " or ".join(plan.layout.sort_words[:MOST_TAGS_LISTED])
+        problem = (
+            f"give {words}"
+            if words
+            else message("the rows have no channel tags; {--column} chooses a column")
         )
+        raise InputError(message("{--channel} {}: {}.", wanted, problem))
     plan.turn = int(turn[1]), int(turn[2])
 
 

@@ -6,7 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.detect.channels import MOST_UNTAGGED, choose_channel, is_filled_in_turn, tag_column
+from tauscope.core.formats.detect.channels import (
+    MOST_UNTAGGED,
+    choose_channel,
+    choose_sort_of_line,
+    is_filled_in_turn,
+    tag_column,
+)
 from tauscope.core.formats.detect.header_facts import HeaderFacts
 from tauscope.core.formats.detect.layout import Layout
 from tauscope.core.formats.detect.read_plan import (
@@ -85,6 +91,7 @@ def make_plan(layout: Layout, stated: HeaderFacts, options: ReadOptions) -> Read
         plan.time_axis = time_axis
     else:
         plan.time_axis = find_time_axis(columns)
+    choose_sort_of_line(plan)
     plan.tags = tag_column(plan)
     choose_column(plan)
     if options.time_column == NONE:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +11,7 @@ from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.detect.column_names import column_names
 from tauscope.core.formats.detect.header_facts import BANNER
+from tauscope.core.formats.detect.line_sorts import LEAST_RIVAL_SHARE, Signature, signature, sorts_of_line
 from tauscope.core.formats.detect.vocabulary import name_hint
 from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions
 from tauscope.core.formats.text.cells import (
@@ -37,7 +38,6 @@ _VOTING_CELLS = 500
 _MOST_STALE_LINES = 100
 _MOST_ROWS_ABOVE_NAMES = 2  # More rows than these are readings, and the names below them a repeated header.
 _LEAST_HOLED_SHARE = 0.1  # Columns are filled in turn only if so many rows skip one.
-_LEAST_RIVAL_SHARE = 0.25  # A form of row may be the usual one if it is this common, beside the commonest.
 _FEWEST_OF_WIDTH = 3  # Fewer rows of one width are damaged, however short the file is.
 _MOST_UNLABELLED_SHARE = 0.1  # With fewer plain lines than this, the labelled ones are the rows.
 _ONE_IN_COMMON_WIDTH = 50  # A width that is rarer than one row in so many belongs to damaged lines.
@@ -63,7 +63,11 @@ class Layout:
     """So many lines come before the counter's banner."""
     titles: list[int]
     """The lines with these numbers are in the preamble, and are neither comments nor names."""
-    doubts: dict[str, str] = field(default_factory=dict)
+    sort_words: list[str]
+    """If the file has several sorts of line, each of these words chooses one."""
+    other_sorts: set[Signature]
+    """Lines with these signatures are not of the chosen sort."""
+    doubts: dict[str, str]
     """For a field of `ReadOptions`, this says why the user has to set it."""
 
 
@@ -78,9 +82,14 @@ def find_layout(lines: list[str], options: ReadOptions, name: str, start: int = 
     doubts: dict[str, str] = {}
     separator = _choose_separator(lines, sample, options, doubts)
     cells = {i: split(line, separator) for i, line in sample.items() if not is_comment(line, separator)}
+    sorts = sorts_of_line(filter(_has_number, cells.values()))
+    wanted = next((word for word in sorts if word.casefold() == (options.channel or "").casefold()), None)
+    sort = sorts[wanted] if wanted else next(iter(sorts.values()), None)
+    other_sorts = set(sorts.values()) - {sort}
+    cells = {index: row for index, row in cells.items() if signature(row) not in other_sorts}
     counts = Counter(len(row) for row in cells.values())
     cells = _with_codes_as_text(_padded(cells, separator))
-    signatures = Counter(_signature(row) for row in cells.values() if _has_number(row))
+    signatures = Counter(signature(row) for row in cells.values() if _has_number(row))
     if not signatures:
         found = next((f"; its first line is {quoted(line)}" for line in lines if line.strip()), "")
         raise InputError(f"{name} has no column of numbers{found}." if found else f"{name} is empty.")
@@ -89,12 +98,12 @@ def find_layout(lines: list[str], options: ReadOptions, name: str, start: int = 
     rivals = [
         s
         for s, rows in signatures.most_common()
-        if len(s) == len(commonest) and rows >= _LEAST_RIVAL_SHARE * rows_like_it
+        if len(s) == len(commonest) and rows >= LEAST_RIVAL_SHARE * rows_like_it
     ]
-    usual = min(rivals, key=lambda signature: signature.count(CellKind.TEXT))
+    usual = min(rivals, key=lambda form: form.count(CellKind.TEXT))
     if len(usual) > MOST_COLUMNS:
         raise InputError(f"{name} has more columns than the limit, {MOST_COLUMNS}.")
-    rows = {index: row for index, row in cells.items() if _signature(row) == usual}
+    rows = {index: row for index, row in cells.items() if signature(row) == usual}
     widths = {len(usual)} | {
         width for width, n in counts.items() if n >= max(_FEWEST_OF_WIDTH, len(cells) // _ONE_IN_COMMON_WIDTH)
     }
@@ -116,14 +125,27 @@ def find_layout(lines: list[str], options: ReadOptions, name: str, start: int = 
         if index >= stale
         and index not in named_at
         and not is_comment(line, separator)
-        and split(line, separator)
+        and (row := split(line, separator))
+        and signature(row) not in other_sorts
     ]
     remarks = [
         line
         for index, line in enumerate(lines[:first])
         if index not in named_at or not any(c.hint.role for c in columns)
     ]
-    return Layout(separator, columns, lines[:first], widths, labelled, remarks, stale, titles, doubts)
+    return Layout(
+        separator,
+        columns,
+        lines[:first],
+        widths,
+        labelled,
+        remarks,
+        stale,
+        titles,
+        list(sorts),
+        other_sorts,
+        doubts,
+    )
 
 
 def _after_stale_lines(lines: list[str]) -> int:
@@ -179,11 +201,6 @@ def _late_names(lines: list[str], first: int, width: int, separator: str) -> int
     return None
 
 
-def _signature(cells: list[Cell]) -> tuple[CellKind, ...]:
-    """Return the kind of each cell. Rows of one form have the same signature, even where a cell is empty."""
-    return tuple(CellKind.NUMBER if cell.holds is CellKind.MISSING else cell.holds for cell in cells)
-
-
 def _has_number(cells: list[Cell]) -> bool:
     return any(cell.holds is CellKind.NUMBER for cell in cells)
 
@@ -198,14 +215,14 @@ def _first_row(
     """Find the first usual row, or the first of the rows just before it that are ragged or empty."""
     units = Counter(tuple(bool(cell.unit) for cell in row) for row in rows.values()).most_common(1)[0][0]
     first = next(index for index, row in rows.items() if tuple(bool(cell.unit) for cell in row) == units)
-    usual = _signature(rows[first])
+    usual = signature(rows[first])
     for index in range(first - 1, -1, -1):
         row = cells.get(index) or (
             [] if is_comment(lines[index], separator) else split(lines[index], separator)
         )
         shared = min(len(row), len(usual))
         fits = len(row) in widths or (separator != " " and shared > 1)
-        starts_alike = _signature(row)[: min(shared, 2)] == usual[: min(shared, 2)]
+        starts_alike = signature(row)[: min(shared, 2)] == usual[: min(shared, 2)]
         blank_or_words = all(cell.holds in (CellKind.MISSING, CellKind.TEXT) for cell in row)
         if (
             row
@@ -232,9 +249,9 @@ def _separator_score(shapes: list[tuple[str, int]], separator: str) -> tuple[int
     for shape, lines in shapes:
         if _has_number(cells := split(shape, separator)):
             understood = sum(cell.text.count("0") for cell in cells if cell.holds is not CellKind.TEXT)
-            explained[_signature(cells)] += lines * understood
-    signature, score = explained.most_common(1)[0] if explained else ((), 0)
-    return score, signature.count(CellKind.NUMBER)
+            explained[signature(cells)] += lines * understood
+    form, score = explained.most_common(1)[0] if explained else ((), 0)
+    return score, form.count(CellKind.NUMBER)
 
 
 def _choose_separator(

@@ -161,7 +161,10 @@ class TimeAxis:
         return replace(self, unit=unit, scale_s=TIME_UNITS_S[unit], epoch_s=epoch_s)
 
     def seconds(self, read: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, float | None, list[Notice]]:
-        """Return each row's time from what was read of each part, the Unix time of zero, and notices."""
+        """Return each row's time from what was read of each part, the Unix time of zero, and notices.
+
+        The Unix time is None if the times are no dates, and NaN if they are dates that leave it in doubt.
+        """
         if self.is_number:
             times = rolled_over(read[0][0], _ROLLOVERS)
             return times if self.scale_s == 1 else times * self.scale_s, self.epoch_s, []
@@ -230,7 +233,7 @@ def _either_order(
     ):
         return times_s, 0.0, []
     if len(set(costs.values())) == 1 and not dotted:
-        return times_s, None, []  # The steps are the same either way, and the start is unknown.
+        return times_s, np.nan, []  # The steps are the same either way, and the start is unknown.
     return times_s, 0.0, [info("The dates were read {}.", order)]
 
 

@@ -7,26 +7,19 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import lru_cache
 from pathlib import Path
-from typing import IO, Any
-from xml.parsers import expat
+from typing import Any
 
 import numpy as np
 
 from tauscope.core.errors import InputError, Progress, TauscopeError
 from tauscope.core.formats.text.cells import MOST_COLUMNS
+from tauscope.core.formats.text.sheet_size import XLS_MARK, check_size
 from tauscope.core.notice import message
 from tauscope.core.wording import quoted
 
-MOST_CELLS = 20_000_000
-"""A sheet is held in memory whole, empty cells too, at some tens of bytes a cell."""
-MOST_WORKBOOK_BYTES = 1 << 30
-"""This limits a workbook's size when it is unpacked."""
-
-_NUMPY_MARK, _XLS_MARK, _ZIP_MARK = b"\x93NUMPY", b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+_NUMPY_MARK, _ZIP_MARK = b"\x93NUMPY", b"PK\x03\x04"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "content.xml"}  # An .xlsx has the first, and an .ods the second.
 _CELLS_IN_BLOCK = 50_000
-_XML_BLOCK_BYTES = 1 << 20
-_CELL_PLACE = re.compile(r"([A-Za-z]*)([0-9]*)")
 
 
 @dataclass
@@ -46,7 +39,7 @@ def open_table(
     """Return the table in a file that starts with `magic`, or None if the file is of another sort."""
     if magic.startswith(_NUMPY_MARK):
         return _array_table(path)
-    if not (magic.startswith(_XLS_MARK) or (magic.startswith(_ZIP_MARK) and _is_workbook(path))):
+    if not (magic.startswith(XLS_MARK) or (magic.startswith(_ZIP_MARK) and _is_workbook(path))):
         return None
     status = path.stat()
     texts = _workbook_texts(_Workbook(path, (status.st_size, status.st_mtime_ns), progress))
@@ -128,7 +121,7 @@ def _workbook_texts(workbook: _Workbook) -> dict[str, bytes]:
 
     path, texts = workbook.path, {}
     try:
-        _check_size(workbook)
+        check_size(path, workbook.pause)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             for sheet in book.sheets_metadata:
                 workbook.pause()
@@ -156,73 +149,3 @@ def _cell_text(cell: object) -> str:
     if isinstance(cell, timedelta):
         return f"{cell.total_seconds()} s"
     return re.sub(r"[\t\r\n]", " ", str(cell))
-
-
-def _check_size(workbook: _Workbook) -> None:
-    """Refuse a workbook that is too large. A tiny file can hold one cell that is billions from the first."""
-    path = workbook.path
-    too_large = InputError(
-        f"{path.name} is too large: the limits are {MOST_CELLS:,} cells from A1 to the last ones, and "
-        f"{MOST_WORKBOOK_BYTES >> 30} GiB unpacked. Save the sheet as CSV."
-    )
-    if path.stat().st_size > MOST_WORKBOOK_BYTES:
-        raise too_large
-    if not _is_workbook(path):  # An .xls sheet has 65,536 rows of 256 cells at most.
-        return
-    with zipfile.ZipFile(path) as archive:
-        if sum(part.file_size for part in archive.infolist()) > MOST_WORKBOOK_BYTES:
-            raise too_large
-        extent = _Extent()
-        for part in archive.infolist():
-            if part.filename.lower().endswith(".xml"):
-                with archive.open(part) as xml:
-                    extent.measure(xml, workbook)
-    if extent.cells > MOST_CELLS:
-        raise too_large
-
-
-class _Extent:
-    """This counts the cells from A1 to the last row and column with a value, in all the sheets."""
-
-    def __init__(self) -> None:
-        self._earlier = self._height = self._width = self._row = self._column = 0
-
-    @property
-    def cells(self) -> int:
-        return self._earlier + self._height * self._width
-
-    def measure(self, xml: IO[bytes], workbook: _Workbook) -> None:
-        parser = expat.ParserCreate()
-        parser.StartElementHandler = self._element
-        while block := xml.read(_XML_BLOCK_BYTES):
-            workbook.pause()
-            parser.Parse(block)
-
-    def _element(self, name: str, attributes: dict[str, str]) -> None:
-        match name.rpartition(":")[2]:
-            case "v" | "is" | "f":
-                self._note_value()
-            case "c":
-                self._column += 1
-                if (place := _CELL_PLACE.match(attributes.get("r", ""))) and place[1]:
-                    self._column, self._row = _column_number(place[1]), int(place[2] or self._row)
-            case "row":
-                self._row, self._column = int(attributes.get("r", self._row + 1)), 0
-            case "table-row":
-                self._row, self._column = self._row + int(attributes.get("table:number-rows-repeated", 1)), 0
-            case "table-cell" | "covered-table-cell":
-                self._column += int(attributes.get("table:number-columns-repeated", 1))
-                if any("value" in key or "formula" in key for key in attributes):
-                    self._note_value()
-            case "sheetData" | "table":
-                self._earlier = self.cells
-                self._height = self._width = self._row = self._column = 0
-
-    def _note_value(self) -> None:
-        self._height, self._width = max(self._height, self._row), max(self._width, self._column)
-
-
-@lru_cache(maxsize=MOST_COLUMNS)
-def _column_number(letters: str) -> int:
-    """Return 1 for A, and 27 for AA."""
-    return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(letters.upper()[::-1]))

@@ -123,3 +123,11 @@ def test_the_files_other_records_can_be_ticked(qtbot, opened):
     assert [dialog.others.item(row).text() for row in range(dialog.others.count())] == ["b (cycles)"]
     dialog.others.item(0).setCheckState(Qt.CheckState.Checked)
     assert dialog.all_options() == [ReadOptions(column=2), ReadOptions(column=3)]
+
+
+def test_a_number_and_its_decimals_in_two_columns_can_be_joined(qtbot, opened):
+    dialog = ready(qtbot, opened(f"{1e7 + x:.6f}".replace(".", "\t") for x in X))
+    dialog.fields["column"].select("1+2")
+    ready(qtbot, dialog).fields["kind"].select("frequency")
+    assert float(ready(qtbot, dialog).seen.record.reading(0)) == round(1e7 + X[0], 6)
+    assert [dialog.table.horizontalHeaderItem(n).text() for n in (0, 1)] == ["1: readings", "2: decimals"]

@@ -59,6 +59,31 @@ def test_a_column_of_codes_loses_no_row_and_need_not_be_a_channel(tmp_path):
     assert read(tmp_path, lines, kind="phase", channel="none").values.tolist() == X
 
 
+@pytest.mark.parametrize("clocks", [["/dev/ptp0"], ["/dev/ptp0", "/dev/ptp1"]])
+def test_a_log_with_two_sorts_of_line(tmp_path, clocks):
+    offsets, lines = [round(9 * x) for x in noise(30)], []
+    for i, offset in enumerate(offsets):
+        start = f"Mar 07 14:07:{i:02} bench ts2phc[5727]:"
+        lines.append(f"{start} nmea delay: {29_645_658 + 7 * offset} ns")
+        lines += [
+            f"{start} {clock} offset {offset + n:10} s2 freq {i - 17080}" for n, clock in enumerate(clocks)
+        ]
+    with pytest.raises(Ambiguous, match="which sort of line to read") as question:
+        read(tmp_path, lines, kind="phase", unit="ns")
+    assert all(word in str(question.value) for word in ("nmea", *clocks))
+    for n, clock in enumerate(clocks):
+        record = read(tmp_path, lines, kind="phase", unit="ns", channel=clock, column=9)
+        assert (record.tau0_s, np.rint(1e9 * record.values - n).tolist()) == (1, offsets)
+        assert all(notice.severity == "info" for notice in record.notices)
+    delays = read(tmp_path, lines, kind="phase", channel="nmea", column=9)
+    assert (delays.readings, delays.reading(0)) == (
+        30,
+        pytest.approx(Decimal(29_645_658 + 7 * offsets[0]) / 10**9),
+    )
+    if len(clocks) == 1:
+        assert "Only the commonest sort" in said(read(tmp_path, lines, kind="phase", column=9))
+
+
 def test_a_source_that_joins_late_is_not_merged(tmp_path):
     lines = [f"{1_700_000_000 + i} 10.0.0.{1 if i < 59 else 2} {x}" for i, x in enumerate(X)]
     record = read(tmp_path, lines, kind="phase")

@@ -265,3 +265,17 @@ def test_dates_that_could_be_either_way_round_give_the_shorter_log(tmp_path, ord
     record = read(tmp_path, rows, kind="phase")
     assert (record.tau0_s, record.missing) == (3600, 0)
     assert "dates were read" in said(record)
+
+
+@pytest.mark.parametrize(
+    ("line", "kind", "start_s"),
+    [
+        ("12:00:{:02} 1e-9", "phase", 43200),
+        ("7{:02}.5 1e-9", "phase", 700.5),
+        ("7{:02}.250000000 chA", "timestamps", 700.25),
+        ("2024-03-01T12:00:{:02} 1e-9", "phase", None),
+        ("01/02/2024 12:00:{:02} 1e-9", "phase", None),
+    ],
+)
+def test_times_that_are_no_dates_give_the_start_by_their_own_clock(tmp_path, line, kind, start_s):
+    assert read(tmp_path, map(line.format, range(20)), kind=kind).provenance.start_elapsed_s == start_s

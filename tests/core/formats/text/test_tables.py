@@ -1,6 +1,7 @@
 """Spreadsheets, arrays and SCPI blocks."""
 
 import io
+import struct
 import zipfile
 
 import numpy as np
@@ -10,7 +11,7 @@ from support.logs import gaps, noise, read, readings
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import Ambiguous, ReadOptions
 from tauscope.core.formats.reader import read_records
-from tauscope.core.formats.text import decoding, tables
+from tauscope.core.formats.text import decoding, sheet_size
 
 HZ = [round(1e7 + x, 6) for x in noise(20, 1e-3)]
 OFFICE = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
@@ -64,6 +65,39 @@ def ods(sheets, more=""):
     )
 
 
+def xls(sheets):
+    """Excel 97's records in a compound file. Each sheet is a dictionary from (row, column) to a number."""
+
+    def record(kind, body=b""):
+        return struct.pack("<HH", kind, len(body)) + body
+
+    def substream(sort, body):
+        return record(0x809, struct.pack("<HH12x", 0x600, sort)) + body + record(0x0A)
+
+    def listing(starts):
+        entries = (
+            struct.pack("<I2xBx", at, 1) + name.encode() for name, at in zip(sheets, starts, strict=False)
+        )
+        return substream(5, b"".join(record(0x85, entry) for entry in entries))
+
+    def entry(name, sort, child, sector, size):
+        name = f"{name}\0".encode("utf-16-le")
+        return struct.pack("<64sHBB3i36xiQ", name, len(name), sort, 1, -1, -1, child, sector, size)
+
+    parts = [
+        substream(16, b"".join(record(0x203, struct.pack("<HH2xd", *at, x)) for at, x in cells.items()))
+        for cells in sheets.values()
+    ]
+    starts = np.cumsum([len(listing([0] * len(sheets))), *map(len, parts)])
+    stream = (listing(starts) + b"".join(parts)).ljust(4096, b"\0")
+    header = bytes.fromhex("d0cf11e0a1b11ae1") + struct.pack(
+        "<16x5H10x9i", 0x3E, 3, 0xFFFE, 9, 6, 1, 1, 0, 4096, -2, 0, -2, 0, 0
+    )
+    chains = struct.pack("<10i", -3, -2, *range(3, 10), -2)
+    folder = entry("Root Entry", 5, 1, -2, 0) + entry("Workbook", 2, -1, 2, len(stream))
+    return header.ljust(512, b"\xff") + chains.ljust(512, b"\xff") + folder.ljust(512, b"\0") + stream
+
+
 def npy(array):
     np.save(content := io.BytesIO(), array)
     return content.getvalue()
@@ -105,13 +139,23 @@ def test_a_small_file_with_a_vast_sheet_is_refused_before_it_is_loaded(tmp_path,
         read(tmp_path, write({"a": [[1.5]]}, more))
 
 
+def test_an_old_workbook_is_read_and_its_cells_are_counted_first(tmp_path):
+    column = {(row, 0): f for row, f in enumerate(HZ)}
+    assert readings(read(tmp_path, xls({"a": column}), kind="frequency", tau0_s=1)).tolist() == HZ
+    vast = {(0, 0): 1.5, (65535, 255): 1.5}
+    with pytest.raises(InputError, match="too large"):
+        read(tmp_path, xls({"a": vast, "b": vast}), "vast.xls")
+    with pytest.raises(InputError, match="can't be read as a spreadsheet"):
+        read(tmp_path, xls({"a": column})[:700], "cut.xls")
+
+
 def test_the_limits_hold_for_tables_and_empty_padding_does_not_count(tmp_path, monkeypatch):
     column, options = {"a": [[f] for f in HZ]}, {"kind": "frequency", "tau0_s": 1}
     assert read(tmp_path, ods(column, FAR_ROW.format(WIDE)), **options).readings == 20
     monkeypatch.setattr(decoding, "MAX_LINES", 19)
     with pytest.raises(InputError, match="too large"):
         read(tmp_path, npy(HZ), **options)
-    monkeypatch.setattr(tables, "MOST_WORKBOOK_BYTES", 1000)
+    monkeypatch.setattr(sheet_size, "MOST_WORKBOOK_BYTES", 1000)
     with pytest.raises(InputError, match="too large"):
         read(tmp_path, xlsx(column), "other.xlsx", **options)
 
