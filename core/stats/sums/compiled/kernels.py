@@ -5,12 +5,17 @@ from the first up to the second, and lie before the third. The kernels that move
 stretches only, so they ignore the second. Each adds its result for a lag to what the arrays hold.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy import uintp
 
 from tauscope.core.record import Floats
 from tauscope.core.stats.sums.compiled.jit import compiled
 from tauscope.core.stats.sums.series import Integers
+
+Kernel = Callable[[Floats, Integers, Integers, Floats, Integers], None]
+"""A kernel takes the phase, pieces of it and lags, and adds to the totals and the counts."""
 
 _TERMS_IN_L1 = 1024
 """The points of so many terms stay in the fastest cache while one lag after another uses them."""
@@ -28,16 +33,6 @@ def _third_difference(a: float, b: float, c: float, d: float) -> float:
     return (d - a) - 3.0 * (c - b)
 
 
-@compiled(reorder=False)
-def _lesser(a: float, b: float) -> float:
-    return a if a < b else b  # Unlike `min`, this is one instruction.
-
-
-@compiled(reorder=False)
-def _greater(a: float, b: float) -> float:
-    return a if a > b else b
-
-
 @compiled(reorder=True)
 def _added(total: float, count: int, term: float) -> tuple[float, int]:
     """Add a term's square and count it, unless it is NaN. This has no branch, so gaps cost no time."""
@@ -46,65 +41,64 @@ def _added(total: float, count: int, term: float) -> tuple[float, int]:
     return total + kept * kept, count + is_present
 
 
-@compiled(reorder=True)
-def add_allan_squares(x: Floats, pieces: Integers, lags: Integers, totals: Floats, counts: Integers) -> None:
-    """Add the squared second differences that are not NaN, all lags while some points are in the cache."""
-    for piece in range(len(pieces)):
-        start, stop, end = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
-        for first in range(start, stop, _TERMS_IN_L1):
-            last, k = min(first + _TERMS_IN_L1, stop), 0
-            while k < lags.size and first + 2 * lags[k] < end:
-                lag, total, count = lags[k], 0.0, 0
-                a, b, c, e = uintp(first), uintp(first + lag), uintp(first + 2 * lag), uintp(first + 4 * lag)
-                # Loads set the pace, and the next octave uses two of the same points.
-                if k + 1 < lags.size and lags[k + 1] == 2 * lag and last + 4 * lag <= end:
-                    next_total, next_count = 0.0, 0
-                    for i in range(uintp(last - first)):
-                        total, count = _added(total, count, _second_difference(x[a + i], x[b + i], x[c + i]))
-                        term = _second_difference(x[a + i], x[c + i], x[e + i])
-                        next_total, next_count = _added(next_total, next_count, term)
-                    totals[k + 1] += next_total
-                    counts[k + 1] += next_count
-                    taken = 2
-                else:
-                    for i in range(uintp(min(last, end - 2 * lag) - first)):
-                        total, count = _added(total, count, _second_difference(x[a + i], x[b + i], x[c + i]))
-                    taken = 1
-                totals[k] += total
-                counts[k] += count
-                k += taken
+@compiled(reorder=False)
+def _difference(x: Floats, at: int, lag: int, order: int) -> float:
+    a, b, c = x[at], x[at + lag], x[at + uintp(2) * lag]
+    return _second_difference(a, b, c) if order == 1 else _third_difference(a, b, c, x[at + uintp(3) * lag])
 
 
-@compiled(reorder=True)
-def add_hadamard_squares(
-    x: Floats, pieces: Integers, lags: Integers, totals: Floats, counts: Integers
-) -> None:
-    """Add the squared third differences that are not NaN, as `add_allan_squares` adds the second."""
-    for piece in range(len(pieces)):
-        start, stop, end = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
-        for first in range(start, stop, _TERMS_IN_L1):
-            last, k = min(first + _TERMS_IN_L1, stop), 0
-            while k < lags.size and first + 3 * lags[k] < end:
-                lag, total, count = lags[k], 0.0, 0
-                a, b, c, d = uintp(first), uintp(first + lag), uintp(first + 2 * lag), uintp(first + 3 * lag)
-                if k + 1 < lags.size and lags[k + 1] == 2 * lag and last + 6 * lag <= end:
-                    e, g, next_total, next_count = uintp(first + 4 * lag), uintp(first + 6 * lag), 0.0, 0
-                    for i in range(uintp(last - first)):
-                        term = _third_difference(x[a + i], x[b + i], x[c + i], x[d + i])
-                        total, count = _added(total, count, term)
-                        term = _third_difference(x[a + i], x[c + i], x[e + i], x[g + i])
-                        next_total, next_count = _added(next_total, next_count, term)
-                    totals[k + 1] += next_total
-                    counts[k + 1] += next_count
-                    taken = 2
-                else:
-                    for i in range(uintp(min(last, end - 3 * lag) - first)):
-                        term = _third_difference(x[a + i], x[b + i], x[c + i], x[d + i])
-                        total, count = _added(total, count, term)
-                    taken = 1
-                totals[k] += total
-                counts[k] += count
-                k += taken
+def _plain_kernel(order: int) -> Kernel:
+    """Make the kernel for Allan's or Hadamard's terms. The compiler takes `order` as a constant."""
+
+    @compiled(reorder=True)
+    def add_plain_squares(
+        x: Floats, pieces: Integers, lags: Integers, totals: Floats, counts: Integers
+    ) -> None:
+        """Add the squared terms that are not NaN, at all lags while some points are in the cache.
+
+        Skipping NaN takes half as long again, so it is done only once a sum has met one.
+        """
+        near_gaps = False
+        for piece in range(len(pieces)):
+            start, stop, end = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
+            for first in range(start, stop, _TERMS_IN_L1):
+                last, k = min(first + _TERMS_IN_L1, stop), 0
+                while k < lags.size and first + (order + 1) * lags[k] < end:
+                    reach, lag, twice = (order + 1) * lags[k], uintp(lags[k]), uintp(2) * uintp(lags[k])
+                    a, size = uintp(first), min(last, end - reach) - first
+                    # Loads set the pace, and the next octave uses two of the same points.
+                    paired = k + 1 < lags.size and lags[k + 1] == 2 * lags[k] and last + 2 * reach <= end
+                    total, next_total, count, next_count = 0.0, 0.0, size, size
+                    if paired and not near_gaps:
+                        for i in range(uintp(size)):
+                            total += _difference(x, a + i, lag, order) ** 2
+                            next_total += _difference(x, a + i, twice, order) ** 2
+                    elif not near_gaps:
+                        for i in range(uintp(size)):
+                            total += _difference(x, a + i, lag, order) ** 2
+                    if near_gaps or np.isnan(total + next_total):
+                        total, next_total, count, next_count = 0.0, 0.0, 0, 0
+                        if paired:
+                            for i in range(uintp(size)):
+                                total, count = _added(total, count, _difference(x, a + i, lag, order))
+                                term = _difference(x, a + i, twice, order)
+                                next_total, next_count = _added(next_total, next_count, term)
+                        else:
+                            for i in range(uintp(size)):
+                                total, count = _added(total, count, _difference(x, a + i, lag, order))
+                        near_gaps = count < size
+                    totals[k] += total
+                    counts[k] += count
+                    k += 1
+                    if paired:
+                        totals[k] += next_total
+                        counts[k] += next_count
+                        k += 1
+
+    return add_plain_squares
+
+
+add_allan_squares, add_hadamard_squares = _plain_kernel(order=1), _plain_kernel(order=2)
 
 
 @compiled(reorder=False)
@@ -163,38 +157,6 @@ def add_parabolic_squares(
 
 
 @compiled(reorder=False)
-def find_excursions(
-    x: Floats, slope: float, pieces: Integers, lags: Integers, largest: Floats, counts: Integers
-) -> None:
-    """Find the most that two points at most m apart differ by, when `slope` a step is added to `x`.
-
-    A stretch is cut into blocks of m. Two such points are in one block, or else the later is no further
-    into its block than the earlier is into the one before. So one pass backwards finds every pair.
-    """
-    for piece in range(len(pieces)):
-        start, end = pieces[piece, 0], pieces[piece, 2]
-        for k in range(lags.size):
-            m, rise, fall = lags[k], 0.0, 0.0
-            if end - start <= m:
-                break
-            for first in range(start, end, m):
-                size = min(m, end - first)
-                paired, a, b = max(0, min(m, end - first - m)), uintp(first), uintp(first + m)
-                low, high, line = np.inf, -np.inf, slope * m
-                for i in range(size - 1, paired - 1, -1):
-                    point = x[a + uintp(i)] + slope * i
-                    low, high = _lesser(low, point), _greater(high, point)
-                for i in range(paired - 1, -1, -1):
-                    ramp = slope * i
-                    point, later = x[a + uintp(i)] + ramp, x[b + uintp(i)] + (ramp + line)
-                    low, high = _lesser(low, point), _greater(high, point)
-                    rise, fall = _greater(rise, later - low), _greater(fall, high - later)
-                rise = _greater(rise, high - low)
-            largest[k] = _greater(largest[k], _greater(rise, fall))
-            counts[k] += end - start - m
-
-
-@compiled(reorder=False)
 def copy_strip(x: Floats, column: int, width: int, row: int, strip: Floats) -> int:
     """Copy `width` columns of `x`, read as rows of `row` points, into `strip`. Return how many points."""
     size = 0
@@ -209,9 +171,9 @@ def copy_strip(x: Floats, column: int, width: int, row: int, strip: Floats) -> i
 @compiled(reorder=False)
 def copy_less_line(x: Floats, start: int, origin: float, slope: float, out: Floats) -> int:
     """Copy `x` from `start`, less a straight line, into `out`. Return how many points."""
-    size = min(out.size, x.size - start)
+    size, level = min(out.size, x.size - start), origin + slope * start
     for i in range(uintp(size)):
-        out[i] = x[uintp(start) + i] - (origin + slope * (start + np.intp(i)))
+        out[i] = x[uintp(start) + i] - (level + slope * np.int32(i))  # Only 32 bits convert in a vector.
     return size
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from tauscope.core.record import Floats
 from tauscope.core.stats.sums.compiled import kernels
 from tauscope.core.stats.sums.compiled.jit import frozen
+from tauscope.core.stats.sums.compiled.kernels import Kernel
 from tauscope.core.stats.sums.compiled.threads import MOST_THREADS, TASK_TERMS, ShareDone, run_in_threads
 from tauscope.core.stats.sums.series import Integers
 from tauscope.core.stats.sums.terms import reflected_stretches
@@ -29,9 +30,6 @@ _REFLECTED_TASK_TERMS = TASK_TERMS // 16
 _CACHE_LINE_BYTES = 64
 _FLOAT_BYTES = 8
 _CACHE_LINE = _CACHE_LINE_BYTES // _FLOAT_BYTES
-
-Kernel = Callable[[Floats, Integers, Integers, Floats, Integers], None]
-"""A kernel takes the phase, pieces of it and lags, and adds to the totals and the counts."""
 
 
 def _add_up(
@@ -117,6 +115,20 @@ def modified_octaves(x: Floats, octaves: int, report: ShareDone) -> Floats:
         rest = _add_up(across, range(0, ROW, WIDTH), x.size * long, report, long / octaves)
         totals = np.concatenate([totals, rest])
     return totals
+
+
+def modified_octaves_in_cache(x: Floats, stretches: Integers, octaves: int, report: ShareDone) -> Floats:
+    """Return what `modified_octaves` does, summed over stretches that each fit the cache."""
+
+    def work(group: range) -> Floats:
+        totals, chosen = np.zeros(octaves), stretches[group.start : group.stop].tolist()
+        sums, spare = (_aligned(max(stop - start for start, stop in chosen)) for _ in range(2))
+        for start, stop in chosen:
+            size = kernels.copy_less_line(x[start:stop], 0, *_exact_line(x[start:stop]), sums)
+            kernels.add_modified_octaves(sums, spare, size, size, 1, totals)
+        return totals
+
+    return _add_up(work, range(len(stretches)), x.size * octaves, report, 1.0)
 
 
 def reflected_squares(x: Floats, factors: Sequence[int], report: ShareDone) -> dict[int, tuple[float, int]]:

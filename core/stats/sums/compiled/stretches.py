@@ -11,19 +11,23 @@ from itertools import pairwise
 import numpy as np
 
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.compiled import kernels, long_stretch
+from tauscope.core.stats.sums.compiled import kernels, long_stretch, ranges
 from tauscope.core.stats.sums.compiled.jit import frozen
-from tauscope.core.stats.sums.compiled.long_stretch import ROW, Kernel
+from tauscope.core.stats.sums.compiled.kernels import Kernel
 from tauscope.core.stats.sums.compiled.threads import MOST_THREADS, TASK_TERMS, ShareDone, run_in_threads
 from tauscope.core.stats.sums.series import Integers
 from tauscope.core.theory.linear_filter import LinearFilter
 
 LONG_FROM = 1 << 19
 """A stretch of so many points no longer fits the cache, and pays for threads of its own."""
+DOUBLED_FROM = 1 << 13
+"""MVAR's octaves of a stretch of so many points are quicker by doubling, though that takes more calls."""
 _FEWEST_LONG_FACTORS = 3
 """Fewer long factors than this don't pay for copying the strips."""
 _OCTAVES_PER_FACTOR = 2
 """One MVAR at any m costs about as much as so many octaves by doubling, and so does preparing for those."""
+_DOUBLED_TOGETHER = 9
+"""MTIE's doubling starts from m = 1 in each task, so a task takes at least so many lags."""
 _KERNELS: dict[tuple[str, int], Kernel] = {
     ("plain", 1): kernels.add_allan_squares,
     ("plain", 2): kernels.add_hadamard_squares,
@@ -40,14 +44,19 @@ def squares(
 ) -> Results:
     """Sum the squared terms that lie within one of the `stretches`. Only a plain filter may meet a NaN."""
     x, lags = frozen(x), np.array(sorted(factors), np.int64)
-    kernel, lengths = _KERNELS[linear_filter.average, linear_filter.order], _lengths(stretches)
-    is_long = (lengths >= LONG_FROM) & (linear_filter.average != "parabola")
-    points = max(1, int(lengths.sum()))
-    short = stretches[~is_long] if is_long.any() else stretches
-    sums = _over_stretches(kernel, np.add, x, short, lags, _part(report, 1 - lengths[is_long].sum() / points))
-    for start, stop in stretches[is_long].tolist():
-        work = _long_plain if linear_filter.average == "plain" else _long_modified
-        sums += work(kernel, x[start:stop], lags, _part(report, (stop - start) / points))
+    kernel = _KERNELS[linear_filter.average, linear_filter.order]
+    if linear_filter.average == "parabola":
+        return _results(lags, _over_stretches(kernel, np.add, x, stretches, lags, report))
+    if linear_filter.average == "plain":
+        return _results(lags, _by_length(kernel, x, stretches, lags, report, LONG_FROM, _long_plain))
+    sums, doubled = np.zeros((2, lags.size)), (lags & (lags - 1) == 0) & (lags <= x.size)
+    doubled &= _OCTAVES_PER_FACTOR * (np.count_nonzero(doubled) - 1) >= _octaves(lags[doubled])
+    if share := float(doubled.mean()):
+        part = _part(report, share)
+        sums[:, doubled] = _by_length(kernel, x, stretches, lags[doubled], part, DOUBLED_FROM, _long_modified)
+    sums[:, ~doubled] = _over_stretches(
+        kernel, np.add, x, stretches, lags[~doubled], _part(report, 1 - share)
+    )
     return _results(lags, sums)
 
 
@@ -56,11 +65,26 @@ def excursions(
 ) -> Results:
     """Find the largest range of m + 1 points within one of the `stretches`, with `slope` a step added."""
 
-    def kernel(x: Floats, pieces: Integers, lags: Integers, largest: Floats, counts: Integers) -> None:
-        kernels.find_excursions(x, float(slope), pieces, lags, largest, counts)
+    def by_doubling(x: Floats, pieces: Integers, lags: Integers, largest: Floats, counts: Integers) -> None:
+        room = np.empty((2, 2, ranges.pass_points(int(lags[-1]))))
+        ranges.by_doubling(x, float(slope), pieces, lags, largest, counts, room)
 
-    lags = np.array(sorted(factors), np.int64)
-    return _results(lags, _over_stretches(kernel, np.maximum, frozen(x), stretches, lags, report))
+    def by_blocks(x: Floats, pieces: Integers, lags: Integers, largest: Floats, counts: Integers) -> None:
+        ranges.by_blocks(x, float(slope), pieces, lags, largest, counts)
+
+    x, lags = frozen(x), np.array(sorted(factors), np.int64)
+    short, long = np.split(lags, [lags.searchsorted(ranges.LONGEST_DOUBLED, "right")])
+    parts = [
+        _over_stretches(
+            kernel, np.maximum, x, stretches, each, _part(report, each.size / lags.size), together
+        )
+        for kernel, each, together in ((by_doubling, short, _DOUBLED_TOGETHER), (by_blocks, long, 1))
+    ]
+    return _results(lags, np.concatenate(parts, axis=1))
+
+
+def _octaves(lags: Integers) -> int:
+    return int(lags.max(initial=1)).bit_length()
 
 
 def _lengths(stretches: Integers) -> Integers:
@@ -76,11 +100,17 @@ def _results(lags: Integers, sums: Floats) -> Results:
 
 
 def _over_stretches(
-    kernel: Kernel, join: np.ufunc, x: Floats, stretches: Integers, lags: Integers, report: ShareDone
+    kernel: Kernel,
+    join: np.ufunc,
+    x: Floats,
+    stretches: Integers,
+    lags: Integers,
+    report: ShareDone,
+    together: int = 1,
 ) -> Floats:
-    """Return a row of totals and a row of counts. A task has some of the stretches and some of the lags."""
+    """Return a row of totals and a row of counts. A task has some stretches, and `together` lags or more."""
     sums = np.zeros((2, lags.size))
-    if not len(stretches):
+    if not (len(stretches) and lags.size):
         return sums
 
     def work(group: Integers, chosen: slice) -> tuple[slice, Floats, Integers]:
@@ -92,7 +122,7 @@ def _over_stretches(
     tasks: list[Callable[[], tuple[slice, Floats, Integers]]] = []
     for first, stop in pairwise(sorted({*stretches[:, 0].searchsorted(marks).tolist(), len(stretches)})):
         group = stretches[first:stop]
-        size = max(1, TASK_TERMS // max(1, int(group[-1, 1] - group[0, 0])))
+        size = max(together, TASK_TERMS // max(1, int(group[-1, 1] - group[0, 0])))
         tasks += [partial(work, group, slice(k, k + size)) for k in range(0, lags.size, size)]
     for chosen, totals, counts in run_in_threads(tasks, report):
         sums[0, chosen] = join(sums[0, chosen], totals)
@@ -100,22 +130,43 @@ def _over_stretches(
     return sums
 
 
-def _long_plain(kernel: Kernel, x: Floats, lags: Integers, report: ShareDone) -> Floats:
-    sums, by_strips = np.zeros((2, lags.size)), lags % ROW == 0
+def _by_length(
+    kernel: Kernel,
+    x: Floats,
+    stretches: Integers,
+    lags: Integers,
+    report: ShareDone,
+    long_from: int,
+    sum_long: Callable[[Kernel, Floats, Integers, Integers, ShareDone], Floats],
+) -> Floats:
+    """Give the stretches of at least `long_from` points to `sum_long`, and the others to the kernel."""
+    lengths = _lengths(stretches)
+    if not (is_long := lengths >= long_from).any():
+        return _over_stretches(kernel, np.add, x, stretches, lags, report)
+    share = float(lengths[is_long].sum() / lengths.sum())
+    sums = _over_stretches(kernel, np.add, x, stretches[~is_long], lags, _part(report, 1 - share))
+    return sums + sum_long(kernel, x, stretches[is_long], lags, _part(report, share))
+
+
+def _long_plain(kernel: Kernel, x: Floats, stretches: Integers, lags: Integers, report: ShareDone) -> Floats:
+    sums, by_strips = np.zeros((2, lags.size)), lags % long_stretch.ROW == 0
     by_strips &= np.count_nonzero(by_strips) >= _FEWEST_LONG_FACTORS
-    for work, chosen in ((long_stretch.plain_along, ~by_strips), (long_stretch.plain_across, by_strips)):
-        if chosen.any():
-            sums[:, chosen] = work(kernel, x, lags[chosen], _part(report, float(chosen.mean())))
+    for start, stop in stretches.tolist():
+        for work, chosen in ((long_stretch.plain_along, ~by_strips), (long_stretch.plain_across, by_strips)):
+            if share := float(chosen.mean() * (stop - start) / _lengths(stretches).sum()):
+                sums[:, chosen] += work(kernel, x[start:stop], lags[chosen], _part(report, share))
     return sums
 
 
-def _long_modified(kernel: Kernel, x: Floats, lags: Integers, report: ShareDone) -> Floats:
-    sums, doubled = np.zeros((2, lags.size)), (lags & (lags - 1) == 0) & (lags <= x.size // 3)
-    octaves = int(lags[doubled].max(initial=1)).bit_length()
-    doubled &= _OCTAVES_PER_FACTOR * (np.count_nonzero(doubled) - 1) >= octaves
-    share, whole = float(doubled.mean()), np.array([[0, x.size]], np.int64)
-    if share:
-        totals, m = long_stretch.modified_octaves(x, octaves, _part(report, share)), lags[doubled]
-        sums[:, doubled] = totals[np.log2(m).round().astype(int)] / m**2, x.size - 3 * m + 1
-    sums[:, ~doubled] = _over_stretches(kernel, np.add, x, whole, lags[~doubled], _part(report, 1 - share))
-    return sums
+def _long_modified(
+    kernel: Kernel, x: Floats, stretches: Integers, lags: Integers, report: ShareDone
+) -> Floats:
+    lengths, totals = _lengths(stretches), np.zeros(_octaves(lags))
+    if (fits := lengths < LONG_FROM).any():
+        part = _part(report, float(lengths[fits].sum() / lengths.sum()))
+        totals += long_stretch.modified_octaves_in_cache(x, stretches[fits], totals.size, part)
+    for start, stop in stretches[~fits].tolist():
+        part = _part(report, (stop - start) / int(lengths.sum()))
+        totals += long_stretch.modified_octaves(x[start:stop], totals.size, part)
+    counts = np.maximum(0, lengths[:, None] - 3 * lags + 1).sum(axis=0)
+    return np.array([totals[np.log2(lags).round().astype(np.intp)] / lags**2, counts])
