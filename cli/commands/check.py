@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tauscope.cli.terminal import progress_bar, quantity
 from tauscope.core.errors import InputError
-from tauscope.drivers.counters.models import model_keys
+from tauscope.drivers.counters.models import model_for, model_keys
 
 NOT_PASSED = 1
 
@@ -44,12 +44,13 @@ def run(args: argparse.Namespace) -> int:
     else:
         with Session(args.counter) as session, progress_bar("Checking") as progress:
             talk_only = session.connect(args.resource).result().talk_only
-            if talk_only and args.gate is None:
+            print_port = talk_only and not model_for(args.counter).talk_only
+            if print_port and args.gate is None:
                 raise InputError(
                     f"{args.resource} answers no commands, so it may be a talk-only RS-232 port: "
                     "to check its print output, give the --gate that is set on the counter."
                 )
-            if talk_only:
+            if print_port:
                 session.configure(gate_s=args.gate).result()
             elif args.gate is not None:
                 raise InputError("--gate is for a talk-only counter. The check sets this one's gate itself.")

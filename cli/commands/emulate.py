@@ -7,7 +7,7 @@ import time
 from tauscope.cli.terminal import quantity
 from tauscope.core.errors import InputError
 from tauscope.drivers.counters.model import Model
-from tauscope.drivers.counters.models import all_models, model_for, model_keys
+from tauscope.drivers.counters.models import all_models, commanded_models, model_for, model_keys
 from tauscope.drivers.counters.setting import number
 from tauscope.drivers.emulation.quirks import OF_ANY_COUNTER, OF_THE_ADAPTER, Quirk
 
@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _quirks_help() -> str:
-    families = {model.family: model.quirks for model in all_models()}
+    families = {model.family: model.quirks for model in commanded_models()}
     common = [quirk for quirk in OF_ANY_COUNTER if all(quirk in quirks for quirks in families.values())]
     groups = {"Any counter": common, "With --prologix": list(OF_THE_ADAPTER)}
     groups |= {family: [q for q in quirks if q not in common] for family, quirks in families.items()}

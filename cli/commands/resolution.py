@@ -16,14 +16,14 @@ from tauscope.core.resolution.calculator import (
 )
 from tauscope.core.resolution.datasheets import ARMINGS, CustomCounter, DataSheet, data_sheet, save_counter
 from tauscope.core.units import format_quantity
-from tauscope.drivers.counters.models import model_keys, model_sheets
+from tauscope.drivers.counters.models import model_sheets
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     add = parser.add_argument
     generic = ", ".join(ESTIMATORS)
-    counters = f"{', '.join(model_keys())}, one that you saved, or a generic one: {generic}"
+    counters = f"{', '.join(model_sheets())}, one that you saved, or a generic one: {generic}"
     add("--counter", required=True, metavar="NAME", help=counters)
     signal = parser.add_mutually_exclusive_group(required=True).add_argument
     signal("--frequency", type=quantity("Hz"), metavar="HZ", help="of the signal, such as 10MHz")
@@ -32,6 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--target", type=quantity(), metavar="SIGMA_Y", help="also find the shortest gate that gives this")
     add("--averaged", type=int, default=1, metavar="N", help="readings averaged into one result (default 1)")
     add("--arming", choices=ARMINGS, default="timed", help="what ends the gate (default timed)")
+    modes = "; ".join(
+        f"{sheet.name}: {', '.join(mode.key for mode in sheet.modes)}"
+        for sheet in model_sheets().values()
+        if sheet.modes
+    )
+    add("--mode", type=str.lower, metavar="NAME", help=f"by default the counter's first ({modes})")
     stability = "the reference's fractional stability over one gate (default 0)"
     add("--reference", type=quantity(positive=False), default=0.0, metavar="SIGMA_Y", help=stability)
     add("--json", action="store_true", help="print JSON, in SI units")
@@ -60,7 +66,9 @@ def run(args: argparse.Namespace) -> int:
 
     def conditions(gate_s: float) -> Conditions:
         frequency_hz = args.frequency or 1 / args.period
-        return Conditions(frequency_hz, gate_s, args.averaged, args.arming, args.reference, _trigger(args))
+        return Conditions(
+            frequency_hz, gate_s, args.averaged, args.arming, args.reference, _trigger(args), args.mode
+        )
 
     needed_s = None if args.target is None else gate_needed(sheet, conditions(1.0), args.target)
     result = counter_resolution(sheet, conditions(args.gate or needed_s or 1.0))
@@ -71,6 +79,8 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps(asdict(result) | {"gate_needed_s": needed_s, "source": sheet.source}, indent=2))
         return 0
     lines = {"Counter": sheet.name, "Gate": format_quantity(result.gate_s, "s")} | describe(result)
+    if sheet.modes:
+        lines = {"Counter": "", "Mode": sheet.mode(args.mode or sheet.modes[0].key).name} | lines
     if needed_s is not None:
         lines[f"Gate needed for {args.target:g}"] = format_quantity(needed_s, "s", 3)
     width = max(map(len, lines))

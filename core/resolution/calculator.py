@@ -84,6 +84,8 @@ class Conditions:
     reference_stability: float = 0.0
     trigger: float | InputSignal = 0.0
     """This is the rms trigger error in seconds, or the signal that it follows from."""
+    mode: str | None = None
+    """This names one of the counter's modes, if it has any. With None it is in its default mode."""
 
     def __post_init__(self) -> None:
         _check("frequency", self.frequency_hz, " Hz")
@@ -144,10 +146,10 @@ def counter_resolution(counter: _SheetOrName, conditions: Conditions) -> Resolut
     σ_y = √{[k·√(t_res² + 2·TE²)/(τ√n) + t_jitter/τ]² + s²} / √N, for a gate τ, trigger error TE, n samples in
     the gate, reference stability s and N readings averaged (Rubiola, arXiv physics/0411227).
     """
-    sheet = _sheet_of(counter)
+    sheet = _sheet_of(counter).in_mode(conditions.mode)
     frequency_hz = conditions.frequency_hz
     gate_s, notes = _gate_in_effect(sheet, conditions)
-    averaging, regime, reason = _averaging_in_effect(sheet, conditions)
+    averaging, regime, reason = _averaging_in_effect(sheet, conditions, gate_s)
 
     trigger_s = conditions.trigger
     if isinstance(trigger_s, InputSignal):
@@ -166,7 +168,7 @@ def counter_resolution(counter: _SheetOrName, conditions: Conditions) -> Resolut
         notes.append(f"Very near {format_quantity(frequency_hz, 'Hz')} it can lose a digit.")
 
     formula = averaging or Averaging("pi", sheet.plain_resolution_s, 1.0, 0.0, 0.0)
-    samples = max(1.0, gate_s * min(frequency_hz, formula.sample_rate_hz))
+    samples = formula.samples(frequency_hz, gate_s)
     stamps = formula.resolution_s**2 + 2 * trigger_s**2
     single_shot_s = formula.factor * math.sqrt(stamps)
     white, fixed = single_shot_s / (gate_s * math.sqrt(samples)), formula.jitter_s / gate_s
@@ -260,10 +262,14 @@ def _gate_in_effect(sheet: DataSheet, conditions: Conditions) -> tuple[float, li
     return max(conditions.gate_s, period_s), notes
 
 
-def _averaging_in_effect(sheet: DataSheet, conditions: Conditions) -> tuple[Averaging | None, str, str]:
+def _averaging_in_effect(
+    sheet: DataSheet, conditions: Conditions, gate_s: float
+) -> tuple[Averaging | None, str, str]:
     """Return the averaging in effect if there is any, the regime, and the reason for the estimator."""
     averaging = sheet.averaging
     plain = "times one start and one stop, so σ falls as 1/τ."
+    if averaging is None and sheet.modes:
+        return None, "no averaging in this mode", f"In this mode it {plain}"
     if averaging is None:
         return None, "never averages", f"It {plain}"
     if conditions.arming not in averaging.armings:
@@ -275,6 +281,8 @@ def _averaging_in_effect(sheet: DataSheet, conditions: Conditions) -> tuple[Aver
     if conditions.frequency_hz < averaging.from_hz:
         limit = format_quantity(averaging.from_hz, "Hz")
         return None, f"no averaging below {limit}", f"Below {limit} it {plain}"
+    if averaging.most_samples:
+        return _limited_averaging(averaging, conditions.frequency_hz, gate_s, plain)
     knee = format_quantity(averaging.sample_rate_hz, "Hz")
     below = conditions.frequency_hz < averaging.sample_rate_hz
     regime = f"{'below' if below else 'at or above'} the {knee} knee"
@@ -284,3 +292,17 @@ def _averaging_in_effect(sheet: DataSheet, conditions: Conditions) -> tuple[Aver
     if averaging.window == "triangle":
         reason += " Runs take it as a triangle inside the gate."
     return averaging, regime, reason
+
+
+def _limited_averaging(
+    averaging: Averaging, frequency_hz: float, gate_s: float, plain: str
+) -> tuple[Averaging | None, str, str]:
+    """Do the same for a counter whose gate holds only so many samples."""
+    samples = averaging.samples(frequency_hz, gate_s)
+    if gate_s < averaging.from_gate_s or samples <= averaging.factor**2:
+        return None, "too few samples to average", f"With this gate and signal it {plain}"
+    by_signal = samples < averaging.samples(math.inf, gate_s)
+    reason = "It averages several time stamps in each gate."
+    if averaging.assumed:
+        reason += " Its weights are not published: runs assume a triangle inside the gate."
+    return averaging, f"samples limited by the {'signal' if by_signal else 'counter'}", reason

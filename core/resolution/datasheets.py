@@ -7,14 +7,16 @@ run file has its floor in a program that never imports a driver.
 import math
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
+
+import numpy as np
 
 from tauscope.core.errors import InputError
-from tauscope.core.record import ESTIMATORS, Estimator, check_estimator
+from tauscope.core.record import ESTIMATORS, Estimator, Record, check_estimator
 from tauscope.core.storage import VersionedJson, config_folder
 from tauscope.core.theory.reading_windows import AVERAGING_COST
 
@@ -40,10 +42,38 @@ class Averaging:
     armings: tuple[Arming, ...] = ARMINGS
     """The counter averages only with these armings, and on a signal of `from_hz` or more."""
     loses_digit_at_hz: float | None = None
+    periods_per_sample: float = 1.0
+    """A sample takes this many periods of the signal, and `spare_samples` of those in a gate are unused."""
+    spare_samples: float = 0.0
+    most_samples: tuple[tuple[float, float], ...] = ()
+    """Each pair is a gate, and the most samples that it holds. Between them the limit is a power law."""
+    from_gate_s: float = 0.0
+    """With a shorter gate the counter doesn't average."""
+    assumed: bool = False
+    """No document gives the weights, so `window` is only assumed."""
+
+    def samples(self, frequency_hz: float, gate_s: float) -> float:
+        """Return n, the number of samples in one gate."""
+        samples = gate_s * min(frequency_hz / self.periods_per_sample, self.sample_rate_hz)
+        samples -= self.spare_samples
+        if self.most_samples:
+            samples = min(samples, math.exp(np.interp(math.log(gate_s), *np.log(self.most_samples).T)))
+        return max(1.0, samples)
 
     def loses_digit(self, frequency_hz: float) -> bool:
         """Tell whether the signal is at the counter's clock frequency, where σ can be ten times larger."""
         return math.isclose(frequency_hz, self.loses_digit_at_hz or 0, rel_tol=1e-6)
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The operator chooses one of these, on a counter that can measure frequency in several ways."""
+
+    key: str
+    """The setting `mode` has this value, so it never changes."""
+    name: str
+    gap_free: bool
+    averaging: Averaging | None
 
 
 @dataclass(frozen=True)
@@ -63,6 +93,27 @@ class DataSheet:
     auto_periods: int = 1
     """An automatic gate lasts this many periods above `auto_periods_above_hz`, and one below it."""
     auto_periods_above_hz: float = 0.0
+    modes: tuple[Mode, ...] = ()
+    """The first is the default, and `averaging` is that mode's."""
+
+    def mode(self, key: object) -> Mode:
+        """Return the mode with this key, or raise an `InputError` that lists the modes."""
+        for mode in self.modes:
+            if mode.key == key:
+                return mode
+        remedy = f"use one of {', '.join(mode.key for mode in self.modes)}" if self.modes else "it has none"
+        raise InputError(f"The {self.name} has no mode {key!r}: {remedy}.")
+
+    def in_mode(self, key: object) -> "DataSheet":
+        """Return the sheet as it is in the mode with this key. With None, it stays as it is."""
+        return self if key is None else replace(self, averaging=self.mode(key).averaging)
+
+    def for_record(self, record: Record) -> "DataSheet":
+        """Return the sheet in the mode that the record names, or else in one that suits its window."""
+        named = [mode for mode in self.modes if mode.key == record.provenance.settings.get("mode")]
+        plain = record.window.estimator == "pi"
+        suitable = named or [mode for mode in self.modes if (mode.averaging is None) == plain]
+        return self.in_mode(suitable[0].key) if suitable else self
 
     def auto_gate_s(self, frequency_hz: float) -> float:
         """Return how long the gate lasts with automatic arming."""
@@ -114,13 +165,21 @@ _SAVED = VersionedJson(
 def built_in_sheets() -> Mapping[str, DataSheet]:
     """Return the built-in data sheets, by the key that `Provenance.counter` uses."""
     text = files("tauscope.resources").joinpath("counters.toml").read_text(encoding="utf-8")
-    sheets = {}
-    for key, table in tomllib.loads(text).items():
-        if key != "version":
-            if averaging := table.get("averaging"):
-                table["averaging"] = Averaging(**averaging | {"armings": tuple(averaging["armings"])})
-            sheets[key] = DataSheet(**table)
-    return sheets
+    return {key: _parse_sheet(table) for key, table in tomllib.loads(text).items() if key != "version"}
+
+
+def _parse_sheet(table: dict[str, Any]) -> DataSheet:
+    averaging = None
+    if terms := table.get("averaging"):
+        armings, most = tuple(terms["armings"]), tuple(map(tuple, terms.get("most_samples", ())))
+        averaging = Averaging(**terms | {"armings": armings, "most_samples": most})
+    modes = []
+    for mode in table.get("modes", ()):
+        from_gate_s = mode.get("averages_from_gate_s")
+        own = replace(averaging, from_gate_s=from_gate_s) if averaging and from_gate_s is not None else None
+        modes.append(Mode(mode["key"], mode["name"], mode["gap_free"], own))
+    default = modes[0].averaging if modes else averaging
+    return DataSheet(**table | {"averaging": default, "modes": tuple(modes)})
 
 
 def data_sheet(name: str, sheets: Mapping[str, DataSheet] | None = None) -> DataSheet:

@@ -120,6 +120,7 @@ def identify_estimator(records: Iterable[Record], sheet: DataSheet | None = None
     if not records or any(record.is_phase for record in records):
         raise InputError("To identify a counter, give its frequency readings at several gates.")
     sheet = sheet or built_in_sheets().get(records[0].provenance.counter)
+    sheet = sheet and sheet.for_record(records[0])
     frequency_hz = records[0].nominal_hz
     points = [_measure(record) for record in records]
     expected = []

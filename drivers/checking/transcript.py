@@ -118,10 +118,12 @@ class Transcriber(Link):
 
     def write(self, line: str) -> None:
         self._note("send", line)
+        self._link.blocks = self.blocks
         self._watch(lambda: self._link.write(line))
 
     def replies(self, query: str, timeout_s: float) -> Generator[str, None, None]:
         self._note("ask", query)
+        self._link.blocks = self.blocks
         with closing(self._link.replies(query, timeout_s)) as replies:
             while (reply := self._watch(lambda: next(replies, None))) is not None:
                 self._note("reply", reply)

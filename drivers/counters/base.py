@@ -56,6 +56,14 @@ class Batch:
     """The source fills this in for a single reading from a counter that has no count and no clock."""
     each_observed: Sequence[Observed] | None = None
     """The source fills this in instead, if it hands over several such readings at once."""
+    began_s: float | None = None
+    """The first reading began at about this time on the driver's timer. It times a gap between series."""
+    new_series: bool = False
+    """The driver has started the counter again, so the slots and times have a new origin."""
+    left_out: Sequence[tuple[Decimal, str]] = ()
+    """These came before the readings, and are known to be wrong. The file keeps each with its reason."""
+    why_unplaced: str = ""
+    """If the driver can't tell when the readings were taken, this says why. They are kept with no slot."""
 
     def observed_for(self, index: int) -> Observed | None:
         """Return what the computer knows of when this reading was taken, or None if the counter knows."""
@@ -108,6 +116,10 @@ class Driver(ABC):
 
     def try_out(self) -> None:  # noqa: B027
         """Find out at Start which way of reading works on this unit. `prepare` always follows."""
+
+    def substitutes(self, values: Values) -> dict[str, Value]:
+        """Return values to use in place of those that `try_out` has found this unit to lack."""
+        return {}
 
     @abstractmethod
     def prepare(self, values: Values) -> None:

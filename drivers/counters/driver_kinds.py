@@ -45,9 +45,16 @@ class PolledDriver(Dialogue):
 class BufferedDriver(Dialogue):
     """The counter measures at its own pace, and keeps the readings until the computer fetches them."""
 
+    behind = False
+    """The last `fetch` left readings in the counter, so the next should follow at once."""
+
     @abstractmethod
-    def period_s(self, values: Values) -> float:
-        """Return the time from one slot to the next under these settings."""
+    def period_s(self, values: Values) -> float | None:
+        """Return the time from one slot to the next, or None if it has dead time and must be measured."""
+
+    def true_gate_s(self, gate_s: float, signal_hz: float) -> float:
+        """Return how long a gap-free reading of this signal lasts, as far as the first readings show."""
+        return max(gate_s, 1 / signal_hz)
 
     @abstractmethod
     def start(self) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import Estimator
@@ -19,6 +19,13 @@ from tauscope.drivers.emulation.quirks import Quirk
 _NEEDED = ("function", "gate_s", "arming", "nominal_hz")
 _NEEDED_FOR_INTERVALS = ("tau0_s", "stop_hz")
 _PHASE_REASON = "Time intervals are samples of phase, with no dead time: every statistic is what it says."
+
+
+class AssumedWindow(NamedTuple):
+    """A model's `window` returns this in place of a plain pair, if no document gives the weights."""
+
+    estimator: Estimator
+    reason: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,3 +107,7 @@ class Model:
             return "pi", _PHASE_REASON
         nominal_hz = signal_hz or values["nominal_hz"]
         return self.window(values, nominal_hz if isinstance(nominal_hz, float) else None)
+
+    def window_is_assumed(self, values: Values, signal_hz: float | None = None) -> bool:
+        """Tell whether the window under these settings is only assumed."""
+        return isinstance(self.estimator_for(values, signal_hz), AssumedWindow)

@@ -4,7 +4,7 @@ Other modules call the functions here, and keep no copy of `MODELS`.
 """
 
 from tauscope.core.errors import InputError
-from tauscope.core.resolution.datasheets import DataSheet
+from tauscope.core.resolution.datasheets import DataSheet, built_in_sheets
 from tauscope.drivers.counters.hp5313x.model import HP53131A, HP53132A
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.sr620.model import SR620
@@ -17,14 +17,19 @@ def all_models() -> tuple[Model, ...]:
     return MODELS
 
 
+def commanded_models() -> list[Model]:
+    """Return the models that take commands."""
+    return [model for model in MODELS if not model.talk_only]
+
+
 def model_keys() -> list[str]:
     """Return the key of every model."""
     return [model.key for model in MODELS]
 
 
 def model_sheets() -> dict[str, DataSheet]:
-    """Return the data sheet of every model, by its key."""
-    return {model.key: model.sheet for model in MODELS}
+    """Return the built-in data sheets, and that of every model that takes commands, by key."""
+    return dict(built_in_sheets()) | {model.key: model.sheet for model in MODELS if not model.talk_only}
 
 
 def model_for(key: str, talk_only: bool = False) -> Model:

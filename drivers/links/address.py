@@ -1,7 +1,7 @@
 """One string says where a counter is: a VISA resource, and then options after commas."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from tauscope.core.errors import InputError
@@ -39,6 +39,7 @@ class Address:
     baud: int = _COUNTER_BAUD
     framing: str | None = None
     talk_only: bool = False
+    baud_given: bool = field(default=False, compare=False)
 
     @property
     def place(self) -> str:
@@ -77,6 +78,7 @@ def parse_address(text: str) -> Address:
         int(options.get("baud", _PROLOGIX_BAUD if prologix else _COUNTER_BAUD)),
         options.get("framing"),
         "talk-only" in options,
+        "baud" in options,
     )
 
 

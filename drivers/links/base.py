@@ -1,5 +1,6 @@
 """A driver sees a link through this class alone, so that listing the counters doesn't load PyVISA."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from contextlib import closing
@@ -8,6 +9,16 @@ from tauscope.drivers.faults import LinkFault
 
 USUAL_LONGEST_LINE = 4096
 """This is ample for a counter that sends its readings one at a time."""
+_BLOCK_HEADER = re.compile(rb"[\r\n\0]*#([1-9])")  # Some adapters put a NUL after the reply before.
+
+
+def block_span(data: bytes) -> tuple[int, int]:
+    """Return where the bytes of a leading IEEE 488.2 block begin and end. With no block, both are zero."""
+    if match := _BLOCK_HEADER.match(data):
+        start = match.end() + int(match[1])
+        if len(data) >= start and (size := data[match.end() : start]).isdigit():
+            return start, start + int(size)
+    return 0, 0
 
 
 class Link(ABC):
@@ -16,6 +27,9 @@ class Link(ABC):
     gpib = False
     longest_line = USUAL_LONGEST_LINE
     """More bytes than this without a line ending are taken for noise."""
+    blocks = False
+    """While this is set, a reply may begin with a binary block such as `#216…`, whose bytes are counted,
+    since any of them may be a line ending. Each byte becomes one character of the reply."""
 
     def __init__(self, name: str, check: Callable[[], None]) -> None:
         self.name = name
@@ -42,6 +56,9 @@ class Link(ABC):
 
     def local(self) -> None:  # noqa: B027
         """Send GPIB's go-to-local, where the link has it."""
+
+    def set_baud(self, baud: int) -> None:  # noqa: B027
+        """Change a serial port's rate, without opening it again. Other links have none."""
 
     @abstractmethod
     def close(self) -> None:

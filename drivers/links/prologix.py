@@ -188,6 +188,7 @@ class PrologixLink(Link):
             if adapter.lost or not self._open:
                 raise LinkFault(f"The link to {self.name} is lost.")
             adapter.stream.check, adapter.stream.longest_line = self.check, self.longest_line
+            adapter.stream.blocks = self.blocks
             try:
                 if adapter.version is None:
                     adapter.set_up()

@@ -21,7 +21,7 @@ from pyvisa_py.highlevel import PyVisaLibrary
 from tauscope.drivers.app_log import traffic
 from tauscope.drivers.faults import CounterFault, LinkFault
 from tauscope.drivers.links.address import FORMS, Address
-from tauscope.drivers.links.base import Link
+from tauscope.drivers.links.base import Link, block_span
 from tauscope.drivers.links.ownership import lock_device
 
 # Reads wait in short slices, so that Stop is noticed between them.
@@ -32,6 +32,7 @@ _BUS_WRITE_MS, _SERIAL_WRITE_S = 3000, 0.5
 _MOST_STALE_LINES = 20
 """A counter that prints all the time never falls silent, so clearing stops after this many lines."""
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]+")
+_REST_OF_LINE = re.compile(rb"([^\r\n]*)[\r\n]+")
 _opening = threading.Lock()
 
 
@@ -84,7 +85,11 @@ class VisaLink(Link):
 
     def _log_and_decode(self, line: bytes) -> str:
         traffic.debug("%s < %r", self.name, line)
-        return line.decode("ascii", "replace")
+        return line.decode("latin-1") if self.blocks else line.decode("ascii", "replace")
+
+    def _block_end(self, data: bytes) -> int:
+        """Return where a leading binary block ends, or zero. No line ending counts before that."""
+        return block_span(data)[1] if self.blocks else 0
 
     def _lost(self, error: object) -> LinkFault:
         return LinkFault(f"The link to {self.name} is lost ({_cause(error)}).")
@@ -115,7 +120,8 @@ class BusLink(VisaLink):
             message = self._read_message()
         finally:  # A write may be held off while the counter resets, and can't be tried again as a read can.
             self._set_timeout(_BUS_WRITE_MS)
-        message = message.rstrip(b"\r\n")
+        end = self._block_end(message)
+        message = message[:end] + message[end:].rstrip(b"\r\n")
         return self._log_and_decode(message) if message else None
 
     def _read_message(self) -> bytes:
@@ -132,7 +138,10 @@ class BusLink(VisaLink):
         return first + rest
 
     def _read_bytes(self) -> bytes:
-        while not self._begun.endswith(b"\n") and len(self._begun) < self.longest_line:
+        while (
+            not self._begun.endswith(b"\n", self._block_end(self._begun))
+            and len(self._begun) < self.longest_line
+        ):
             if not (data := self._receive(1)):
                 return b""
             self._begun += data
@@ -178,8 +187,8 @@ class StreamLink(VisaLink):
         self._buffer = b""
 
     def listen(self) -> str | None:
-        match = _LINE.match(self._buffer)
-        while match is None:
+        line = self._take_line()
+        while line is None:
             if len(self._buffer) > self.longest_line:
                 self._buffer = b""
                 raise CounterFault(f"{self.name} sends bytes but no lines: check the baud rate.")
@@ -190,10 +199,22 @@ class StreamLink(VisaLink):
                 return None
             self._buffer += data
             if b"\n" in data or b"\r" in data:
-                match = _LINE.match(self._buffer)
+                line = self._take_line()
             self.check()
-        self._buffer = self._buffer[match.end() :]
-        return self._log_and_decode(match[1])
+        return self._log_and_decode(line)
+
+    def _take_line(self) -> bytes | None:
+        """Take the first line out of the buffer, if it is whole."""
+        buffer, end = self._buffer, self._block_end(self._buffer)
+        if (match := (_REST_OF_LINE if end else _LINE).match(buffer, end)) is None:
+            return None
+        self._buffer = buffer[match.end() :]
+        return buffer[:end].lstrip(b"\r\n") + match[1]
+
+    def set_baud(self, baud: int) -> None:
+        if not self._peer:
+            with self._guarded():
+                self._resource.baud_rate = baud
 
     def _check_peer(self) -> None:
         """To PyVISA-py a closed socket looks like a silent one."""

@@ -27,7 +27,8 @@ from tauscope.core.resolution.calculator import (
 )
 from tauscope.core.resolution.datasheets import DataSheet
 from tauscope.core.units import format_quantity
-from tauscope.drivers.counters.models import model_sheets
+from tauscope.drivers.acquisition.session import Session
+from tauscope.gui.dialogs.calculator_columns import ColumnChoice
 from tauscope.gui.dialogs.calculator_inputs import ConditionsForm, CustomCounterForm
 from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, read_only_table
 from tauscope.gui.plots.spec import DOTTED, SHAPES, Chart, DataSeries, Key, Mark, Marker, Scale
@@ -41,7 +42,7 @@ _PLOTTED_GATES_S = (1e-3, 1e3)
 
 
 class Calculator(QDialog):
-    """This dialog has a column for each model in the list, and for each of the user's own counters."""
+    """This dialog has a column for each ticked data sheet, and for each of the user's own counters."""
 
     def __init__(self, sessions: Sessions, parent: QWidget | None = None) -> None:
         super().__init__(parent)
@@ -49,6 +50,9 @@ class Calculator(QDialog):
         self.source = SessionChoice(sessions)
         self.take = QPushButton("&Take its settings", autoDefault=False)
         self.inputs, self.custom = ConditionsForm(), CustomCounterForm()
+        self.columns = ColumnChoice()
+        for session in sessions():
+            self._tick(session)
         self.message = Text()
         self.table = read_only_table("Resolution of each counter")
         self.table.horizontalHeader().setMinimumSectionSize(150)
@@ -64,6 +68,7 @@ class Calculator(QDialog):
         top.addWidget(self.source, 1)
         top.addWidget(self.take)
         column.addLayout(top)
+        column.addWidget(self.columns)
         column.addWidget(self.inputs)
         column.addWidget(self.custom)
         column.addStretch()
@@ -82,6 +87,7 @@ class Calculator(QDialog):
         self.source.polled.connect(lambda: self.take.setEnabled(self.source.session() is not None))
         self.take.clicked.connect(self._take)
         self.plot.restyled.connect(self._calculate)
+        self.columns.changed.connect(self._calculate)
         self.inputs.changed.connect(self._calculate)
         self.custom.changed.connect(self._calculate)
         self.custom.said.connect(lambda text, worked: self.message.say(text, "good" if worked else "error"))
@@ -96,8 +102,13 @@ class Calculator(QDialog):
         if event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):  # Enter ends a field, not the dialog.
             super().keyPressEvent(event)
 
+    def _tick(self, session: Session) -> None:
+        status = session.status()
+        self.columns.tick(status.counter, status.settings.get("mode"))
+
     def _take(self) -> None:
         if session := self.source.session():
+            self._tick(session)
             try:
                 self.message.say(self.inputs.take(session.status()), "good")
             except InputError as error:
@@ -107,7 +118,9 @@ class Calculator(QDialog):
         try:
             conditions = self.inputs.conditions()
             wanted = self.inputs.wanted_sigma_y(conditions.frequency_hz)
-            sheets = [*model_sheets().values(), *(counter.sheet for counter in self.custom.counters())]
+            sheets = [*self.columns.sheets(), *(counter.sheet for counter in self.custom.counters())]
+            if not sheets:
+                raise InputError("Tick a counter to compare, or describe your own.")
         except InputError as error:
             self.message.say(str(error), "error")
             for stale in (self.table, self.plot):

@@ -24,7 +24,7 @@ def store(data):
 
 
 def test_every_built_in_sheet_names_its_source():
-    assert list(built_in_sheets()) == ["sr620", "53132a", "53131a"]
+    assert list(built_in_sheets())[:7] == ["sr620", "53132a", "53131a", "53230a", "53220a", "cnt91", "cnt90"]
     assert all(sheet.source for sheet in built_in_sheets().values())
 
 
@@ -35,7 +35,7 @@ def test_a_counter_is_saved_replaced_and_forgotten():
     assert saved_counters() == (other, MINE)
     assert data_sheet("BENCH Λ") == MINE.sheet
     forget_counter("Bench Λ")
-    with pytest.raises(InputError, match="53131a, Old one"):
+    with pytest.raises(InputError, match=r"53131a, .*, Old one"):
         data_sheet("Bench Λ")
 
 

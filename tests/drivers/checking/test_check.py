@@ -13,7 +13,7 @@ from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.checking.check import check_counter, replay
 from tauscope.drivers.checking.transcript import Departure, load_transcript
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.counters.models import all_models, model_for
+from tauscope.drivers.counters.models import commanded_models, model_for
 from tauscope.drivers.counters.trial import Grade
 from tauscope.drivers.demo_bench import demo_oscillator
 from tauscope.drivers.emulation.base import Wiring
@@ -48,7 +48,7 @@ def assert_restored(bench, settings):
     assert bench.instrument.calibration_writes == 0
 
 
-@pytest.mark.parametrize("model", [*all_models(), *TOYS], ids=lambda model: model.key)
+@pytest.mark.parametrize("model", [*commanded_models(), *TOYS], ids=lambda model: model.key)
 def test_every_model_passes_on_its_emulator_and_is_put_back(monkeypatch, model):
     if model in TOYS:
         toy_counter.install(monkeypatch, model)

@@ -9,14 +9,14 @@ from support import toy_counter
 from support.bench import LINKS, PATIENCE_S, Bench, SteppedClock, wait_for
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.drivers.counters.driver_kinds import PolledDriver
-from tauscope.drivers.counters.models import all_models
+from tauscope.drivers.counters.models import commanded_models
 
 TOYS = (toy_counter.TOY, toy_counter.BUFFERED_TOY)
 # The first of each family is tried over every link. Its kin share its driver, so one link does for them.
-FIRST_OF_FAMILY = {model.family: model.key for model in reversed(all_models())}.values()
+FIRST_OF_FAMILY = {model.family: model.key for model in reversed(commanded_models())}.values()
 CASES = [
     pytest.param(model, link, id=f"{model.key}-{link}")
-    for model in (*all_models(), *TOYS)
+    for model in (*commanded_models(), *TOYS)
     for link in (LINKS if model.key in FIRST_OF_FAMILY else ["gpib"])
 ]
 pytestmark = pytest.mark.parametrize(("model", "link"), CASES)

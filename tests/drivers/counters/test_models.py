@@ -13,9 +13,13 @@ from tauscope.core.errors import InputError
 from tauscope.core.resolution.calculator import Conditions, counter_resolution
 from tauscope.core.resolution.datasheets import built_in_sheets
 from tauscope.drivers.counters.model import LinkDefaults, Model
-from tauscope.drivers.counters.models import all_models, model_for, model_sheets
+from tauscope.drivers.counters.models import commanded_models, model_for, model_sheets
 
-WITH_PRINT_PORTS = [*all_models(), *(model.print_port for model in all_models() if model.print_port), TOY]
+WITH_PRINT_PORTS = [
+    *commanded_models(),
+    *(model.print_port for model in commanded_models() if model.print_port),
+    TOY,
+]
 each_model = pytest.mark.parametrize("model", WITH_PRINT_PORTS, ids=lambda model: model.key)
 
 
@@ -90,7 +94,7 @@ def words_of_code(path):
 
 
 def test_only_the_demo_and_the_default_panels_name_a_counter(pytestconfig):
-    names = {word for model in all_models() for word in (model.key, model.name, model.family)}
+    names = {word for model in commanded_models() for word in (model.key, model.name, model.family)}
     pattern, root = re.compile("|".join(map(re.escape, names)), re.IGNORECASE), pytestconfig.rootpath
     naming = {
         path.relative_to(root).as_posix()

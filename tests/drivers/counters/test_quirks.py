@@ -8,10 +8,10 @@ import pytest
 from support.bench import PATIENCE_S, Bench, wait_for
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.counters.models import all_models
+from tauscope.drivers.counters.models import commanded_models
 from tauscope.drivers.simulation.oscillator import Oscillator
 
-FAMILIES = {model.family: model for model in reversed(all_models())}.values()
+FAMILIES = {model.family: model for model in reversed(commanded_models())}.values()
 QUIET = Oscillator(h={0: 1e-22}, offset=1.3e-8)
 
 

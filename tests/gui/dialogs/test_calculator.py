@@ -110,5 +110,17 @@ def test_it_takes_a_connected_counters_settings(qtbot):
 def test_a_new_model_gets_a_column(qtbot, monkeypatch):
     toy_counter.install(monkeypatch)
     calculator = opened(qtbot)
+    calculator.columns.tick("toy", None)
     assert calculator.table.horizontalHeaderItem(3).text() == "Toy"
     assert row(calculator, "Resolution")[3] == "1.00e-10"
+
+
+def test_each_mode_has_a_column_and_none_ticked_is_explained(qtbot):
+    calculator = opened(qtbot)
+    items = {item.text(): item for item in calculator.columns.menu().actions()}
+    for item in items.values():
+        item.setChecked(False)
+    assert "Tick a counter" in calculator.message.text()
+    for name in ("53230A RCON", "53230A CONT", "CNT-90 Regression"):
+        items[name].trigger()
+    assert row(calculator, "Resolution") == ["2.80e-11", "4.67e-12", "8.66e-12"]
