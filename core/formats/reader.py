@@ -11,7 +11,7 @@ from tauscope.core.errors import InputError, Progress, TauscopeError
 from tauscope.core.formats import hp5313x_print
 from tauscope.core.formats.assemble.build_record import build_record
 from tauscope.core.formats.assemble.rows import read_rows
-from tauscope.core.formats.detect.guesses import make_plan
+from tauscope.core.formats.detect.guesses.make_plan import make_plan
 from tauscope.core.formats.detect.header_facts import read_comments
 from tauscope.core.formats.detect.layout import find_layout
 from tauscope.core.formats.detect.read_plan import ReadPlan

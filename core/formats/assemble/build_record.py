@@ -9,7 +9,8 @@ import numpy as np
 from tauscope.core import wording
 from tauscope.core.errors import InputError
 from tauscope.core.formats import hp5313x_print
-from tauscope.core.formats.assemble.rows import LineKind, Rows
+from tauscope.core.formats.assemble.line_kinds import LineKind
+from tauscope.core.formats.assemble.rows import Rows
 from tauscope.core.formats.assemble.usable_rows import drop_unusable_rows, mark_gaps, no_readings
 from tauscope.core.formats.detect.read_plan import (
     FAR_ABOVE_NOMINAL,
@@ -21,8 +22,9 @@ from tauscope.core.formats.detect.read_plan import (
 from tauscope.core.formats.detect.split_numbers import are_whole_numbers
 from tauscope.core.formats.options import Ambiguous
 from tauscope.core.formats.repair.daylight_saving import without_clock_changes
+from tauscope.core.formats.repair.slots import place_by_time
 from tauscope.core.formats.repair.suspect_readings import suspect_notices
-from tauscope.core.formats.repair.time_grid import Indices, TimeGrid, place_by_time
+from tauscope.core.formats.repair.time_grid import Indices, TimeGrid
 from tauscope.core.formats.repair.timestamps import Edges, phase_of_edges
 from tauscope.core.formats.repair.unwrap import find_wrap, unwrap, unwrap_notice
 from tauscope.core.formats.text import exact_numbers

@@ -4,7 +4,8 @@ import numpy as np
 
 from tauscope.core import wording
 from tauscope.core.errors import InputError
-from tauscope.core.formats.assemble.rows import LineKind, Rows
+from tauscope.core.formats.assemble.line_kinds import LineKind
+from tauscope.core.formats.assemble.rows import Rows
 from tauscope.core.formats.assemble.torn_ends import torn_ends
 from tauscope.core.formats.detect.header_facts import STABLE32_ZERO
 from tauscope.core.formats.detect.read_plan import ReadPlan

@@ -9,7 +9,8 @@ import numpy as np
 
 from tauscope.core.formats.detect.vocabulary import NameHint, name_hint
 from tauscope.core.formats.text import exact_numbers
-from tauscope.core.formats.text.cells import NO_READING, NUMBERS, Cell, CellKind
+from tauscope.core.formats.text.cells import NO_READING, Cell, CellKind
+from tauscope.core.formats.text.exact_numbers import NUMBERS
 from tauscope.core.record import Floats
 from tauscope.core.units import one_line
 from tauscope.core.wording import quoted
@@ -68,3 +69,9 @@ class Column:
     def title(self) -> str:
         """A message calls the column this: its number from 1, and its name."""
         return f"{self.index + 1} {quoted(self.name, 30)}" if self.name else str(self.index + 1)
+
+
+def column_of(index: int, cells: list[Cell]) -> Column:
+    """Return the column of these cells, with no name yet."""
+    holds = next((cell.holds for cell in cells if cell.holds is not CellKind.MISSING), CellKind.MISSING)
+    return Column(index, "", holds, cells)

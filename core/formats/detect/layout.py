@@ -3,46 +3,34 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
-
-import numpy as np
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.detect.column import Column
+from tauscope.core.formats.detect.column import Column, column_of
 from tauscope.core.formats.detect.column_names import column_names
 from tauscope.core.formats.detect.header_facts import BANNER
 from tauscope.core.formats.detect.line_sorts import LEAST_RIVAL_SHARE, Signature, signature, sorts_of_line
+from tauscope.core.formats.detect.separators import choose_separator, decimal_marks, refuse_two_uses_of_commas
 from tauscope.core.formats.detect.vocabulary import name_hint
-from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions
+from tauscope.core.formats.options import ReadOptions
 from tauscope.core.formats.text.cells import (
     LABELLED,
     LONGEST_ROW,
     MOST_COLUMNS,
-    NUMBERS,
-    ONE_COLUMN,
-    PRINTED,
-    SHAPE,
     Cell,
     CellKind,
+    has_number,
     is_comment,
     split,
 )
-from tauscope.core.formats.text.dates import EARLIEST_UNIX_S
-from tauscope.core.notice import message
-from tauscope.core.units import unit_name
 from tauscope.core.wording import quoted
 
 _SAMPLE_ROWS = 2000
-_VOTING_SHAPES = 300
-_VOTING_CELLS = 500
 _MOST_STALE_LINES = 100
 _MOST_ROWS_ABOVE_NAMES = 2  # More rows than these are readings, and the names below them a repeated header.
 _LEAST_HOLED_SHARE = 0.1  # Columns are filled in turn only if so many rows skip one.
 _FEWEST_OF_WIDTH = 3  # Fewer rows of one width are damaged, however short the file is.
 _MOST_UNLABELLED_SHARE = 0.1  # With fewer plain lines than this, the labelled ones are the rows.
 _ONE_IN_COMMON_WIDTH = 50  # A width that is rarer than one row in so many belongs to damaged lines.
-_TIED_SCORE = 0.97  # A few torn lines must not decide between two separators.
-_LEAST_EVEN_SHARE = 0.7  # A first column with so many equal steps is a count or a time, gaps and all.
 
 
 @dataclass
@@ -80,16 +68,16 @@ def find_layout(lines: list[str], options: ReadOptions, name: str, start: int = 
     labelled = len(plain) < _MOST_UNLABELLED_SHARE * len(sample)
     sample = sample if labelled else plain
     doubts: dict[str, str] = {}
-    separator = _choose_separator(lines, sample, options, doubts)
+    separator = choose_separator(lines, sample, options, doubts)
     cells = {i: split(line, separator) for i, line in sample.items() if not is_comment(line, separator)}
-    sorts = sorts_of_line(filter(_has_number, cells.values()))
+    sorts = sorts_of_line(filter(has_number, cells.values()))
     wanted = next((word for word in sorts if word.casefold() == (options.channel or "").casefold()), None)
     sort = sorts[wanted] if wanted else next(iter(sorts.values()), None)
     other_sorts = set(sorts.values()) - {sort}
     cells = {index: row for index, row in cells.items() if signature(row) not in other_sorts}
     counts = Counter(len(row) for row in cells.values())
     cells = _with_codes_as_text(_padded(cells, separator))
-    signatures = Counter(signature(row) for row in cells.values() if _has_number(row))
+    signatures = Counter(signature(row) for row in cells.values() if has_number(row))
     if not signatures:
         found = next((f"; its first line is {quoted(line)}" for line in lines if line.strip()), "")
         raise InputError(f"{name} has no column of numbers{found}." if found else f"{name} is empty.")
@@ -112,13 +100,13 @@ def find_layout(lines: list[str], options: ReadOptions, name: str, start: int = 
     if late and (below := {index: row for index, row in rows.items() if index > late}):
         first = _first_row(lines, cells, below, widths, separator)
     columns = [
-        _column(index, [row[index] for i, row in rows.items() if i >= first]) for index in range(len(usual))
+        column_of(index, [row[index] for i, row in rows.items() if i >= first]) for index in range(len(usual))
     ]
     names, named_at = column_names(lines, first, columns, separator)
-    marks = _decimal_marks(columns, separator, options, doubts)
+    marks = decimal_marks(columns, separator, options, doubts)
     columns = [Column(c.index, n, c.holds, c.cells, m) for c, n, m in zip(columns, names, marks, strict=True)]
     if separator == "," and options.separator is None:
-        _refuse_two_uses_of_commas(columns, name)
+        refuse_two_uses_of_commas(columns, name)
     titles = [
         index + 1
         for index, line in enumerate(lines[:first])
@@ -201,10 +189,6 @@ def _late_names(lines: list[str], first: int, width: int, separator: str) -> int
     return None
 
 
-def _has_number(cells: list[Cell]) -> bool:
-    return any(cell.holds is CellKind.NUMBER for cell in cells)
-
-
 def _first_row(
     lines: list[str],
     cells: dict[int, list[Cell]],
@@ -236,130 +220,3 @@ def _first_row(
         elif row or lines[index].strip():
             break
     return first
-
-
-def _column(index: int, cells: list[Cell]) -> Column:
-    holds = next((cell.holds for cell in cells if cell.holds is not CellKind.MISSING), CellKind.MISSING)
-    return Column(index, "", holds, cells)
-
-
-def _separator_score(shapes: list[tuple[str, int]], separator: str) -> tuple[int, int]:
-    """Count the digits that this separator explains in lines of one form, and the numbers in that form."""
-    explained: Counter[tuple[CellKind, ...]] = Counter()
-    for shape, lines in shapes:
-        if _has_number(cells := split(shape, separator)):
-            understood = sum(cell.text.count("0") for cell in cells if cell.holds is not CellKind.TEXT)
-            explained[signature(cells)] += lines * understood
-    form, score = explained.most_common(1)[0] if explained else ((), 0)
-    return score, form.count(CellKind.NUMBER)
-
-
-def _choose_separator(
-    lines: list[str], sample: dict[int, str], options: ReadOptions, doubts: dict[str, str]
-) -> str:
-    """Return the separator that explains most. Where two would do, the question goes into `doubts`."""
-    if options.separator:
-        return SEPARATORS[options.separator]
-    rows = list(sample.values())
-    shapes = Counter(row.encode().translate(SHAPE).decode() for row in rows).most_common(_VOTING_SHAPES)
-    marks = [mark for mark in ";\t|," if 2 * sum(mark in row for row in rows) >= len(rows)]
-    scores = {mark: _separator_score(shapes, mark) for mark in (*marks, " ", ONE_COLUMN)}
-    best = max(score for score, _ in scores.values())
-    tied = [mark for mark, (score, _) in scores.items() if score >= _TIED_SCORE * best]
-    choice, example = tied[0], rows[len(rows) // 2] if rows else ""
-    if choice == "," and " " in tied and re.search(rf"\s{PRINTED}", example):
-        return " "
-    # Commas and spaces also stand inside numbers: 10,000,000.5 and 1,5 and 10 000 000.
-    joined = min(tied, key=lambda mark: scores[mark][1])
-    if not best or choice not in ", " or scores[joined][1] == scores[choice][1]:
-        return choice
-    if choice == "," and (options.decimal == "comma" or options.kind == "timestamps"):
-        return joined
-    if isinstance(options.column, int) and options.column > 1 and len(split(example, joined)) == 1:
-        return choice
-    rows_split = {
-        i: row for i, line in sample.items() if len(row := split(line, choice)) > 1 and _has_number(row)
-    }
-    parts = list(rows_split.values())
-    width = Counter(map(len, parts)).most_common(1)[0][0] if parts else 0
-    first = next((index for index, row in rows_split.items() if len(row) == width), 0)
-    names = next((line for line in reversed(lines[:first]) if line.strip()), "").split(",")
-    if (
-        choice == ","
-        and len(names) == width
-        and name_hint(names[0]).role in ("time", "index")
-        and not unit_name(names[-1])
-    ):
-        return choice
-    if any(re.match("0[0-9]", cell.text) for row in parts for cell in row[1:]):
-        return joined
-    leading = _column(0, [row[0] for row in parts]).values
-    steps = Counter(np.diff(leading).round(6).tolist())
-    step, times = steps.most_common(1)[0] if steps else (0.0, 0)
-    if not (step > 0 and times >= _LEAST_EVEN_SHARE * steps.total()):
-        return joined
-    if choice == "," and re.search(r"\S\s+\S", example):
-        return joined
-    # Only phase and time stamps climb by equal whole steps, and phase never as high as a Unix time.
-    may_climb = options.kind in (None, "phase") and not (options.kind and leading[-1] > EARLIEST_UNIX_S)
-    if choice == "," and may_climb and not any("." in row for row in rows[len(rows) // 2 :]):
-        doubts["separator"] = message(
-            "whether {} is two columns ({--separator} comma) or one ({--separator} space)", quoted(example)
-        )
-    return choice
-
-
-def _refuse_two_uses_of_commas(columns: list[Column], name: str) -> None:
-    """`12:00:01,10000000,0123` has one reading, and would be read as two whole numbers."""
-    for whole, fraction in pairwise(column for column in columns[1:] if not column.name):
-        texts = [f"{a.text},{b.text}" for a, b in zip(whole.cells, fraction.cells, strict=True)]
-        halves = all(re.fullmatch(r"[+-]?[0-9]+,[0-9]{3,}([eE][+-]?[0-9]+)?", text) for text in texts)
-        if halves and any(re.search(",0|[eE]", text) for text in texts):
-            raise InputError(
-                message(
-                    "{} seems to have commas both in numbers ({}) and between them: save it with "
-                    "semicolons or tabs between the columns. If those are two numbers, give "
-                    "{--separator} comma.",
-                    name,
-                    texts[0],
-                )
-            )
-
-
-def _decimal_marks(
-    columns: list[Column], separator: str, options: ReadOptions, doubts: dict[str, str]
-) -> list[str]:
-    """Return each column's own mark, because a logger's time and a print line may differ on one line."""
-    if options.decimal:
-        return [DECIMAL_MARKS[options.decimal]] * len(columns)
-    votes = [_decimal_mark_votes(column) for column in columns]
-    overall = sum(votes, Counter[str]())
-    marks = []
-    for column, own in zip(columns, votes, strict=True):
-        example = next(
-            (cell.text for cell in column.cells if cell.holds is CellKind.NUMBER and "," in cell.text), ""
-        )
-        if own or (overall and not column.unit):
-            marks.append((own or overall).most_common(1)[0][0])
-        elif example and "." not in example:
-            marks.append(",")
-            if separator != ";":
-                doubts["decimal"] = message(
-                    "whether {} has a decimal comma ({--decimal} comma) or not ({--decimal} point)", example
-                )
-        else:
-            marks.append(".")
-    return marks
-
-
-def _decimal_mark_votes(column: Column) -> Counter[str]:
-    """Count, for each decimal mark, the column's numbers that make sense with that mark only."""
-    votes: Counter[str] = Counter()
-    for text in (cell.text for cell in column.cells[:_VOTING_CELLS] if cell.holds is CellKind.NUMBER):
-        possible = [mark for mark, pattern in NUMBERS.items() if pattern.fullmatch(text)]
-        # Neither 0,123 nor 1,234e5 has a thousands mark.
-        if sure := re.fullmatch(r"[+-]?0([.,]).*|[^.,]*([.,])[0-9]*[eEdD].*", text):
-            possible = [sure[1] or sure[2]]
-        if len(possible) == 1:
-            votes[possible[0]] += 1
-    return votes

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.detect.header_facts import HeaderFacts
 from tauscope.core.formats.detect.layout import Layout
-from tauscope.core.formats.detect.time_column import TimeAxis
+from tauscope.core.formats.detect.time_axis import TimeAxis
 from tauscope.core.formats.options import NONE, ReadOptions
 from tauscope.core.notice import Notice
 from tauscope.core.record import Kind

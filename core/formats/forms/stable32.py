@@ -4,7 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.detect.guesses import is_steady_frequency, make_plan
+from tauscope.core.formats.detect.guesses.kind_and_unit import is_steady_frequency
+from tauscope.core.formats.detect.guesses.make_plan import make_plan
 from tauscope.core.formats.detect.header_facts import header_keys, read_comments
 from tauscope.core.formats.detect.layout import find_layout
 from tauscope.core.formats.detect.read_plan import ReadPlan

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.detect.guesses import make_plan
+from tauscope.core.formats.detect.guesses.make_plan import make_plan
 from tauscope.core.formats.detect.header_facts import HeaderFacts
 from tauscope.core.formats.detect.layout import find_layout
 from tauscope.core.formats.detect.read_plan import ReadPlan

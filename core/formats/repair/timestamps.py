@@ -8,14 +8,9 @@ import numpy as np
 
 from tauscope.core import wording
 from tauscope.core.errors import InputError
+from tauscope.core.formats.repair.row_order import put_in_order
 from tauscope.core.formats.repair.steps import MOST_SLOTS
-from tauscope.core.formats.repair.time_grid import (
-    Indices,
-    TimeGrid,
-    assign_slots,
-    put_in_order,
-    usual_forward_step,
-)
+from tauscope.core.formats.repair.time_grid import Indices, TimeGrid, assign_slots, usual_forward_step
 from tauscope.core.formats.text import exact_numbers
 from tauscope.core.formats.text.decoding import LineNumbers
 from tauscope.core.notice import Notice, message, warning

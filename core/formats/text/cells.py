@@ -104,6 +104,11 @@ def split(line: str, separator: str) -> list[Cell]:
     return cells if any(cell.text for cell in cells) or line.strip() == '""' else []
 
 
+def has_number(cells: list[Cell]) -> bool:
+    """Say whether any of these cells is a number."""
+    return any(cell.holds is CellKind.NUMBER for cell in cells)
+
+
 @lru_cache
 def _fields(separator: str) -> re.Pattern[str]:
     mark = re.escape(separator)

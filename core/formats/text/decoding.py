@@ -1,23 +1,27 @@
 """This module gives a file's text in blocks of whole UTF-8 lines, however it was packed and encoded."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import re
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError, Progress
+from tauscope.core.formats.text.encodings import cleaned, wide_encoding
 from tauscope.core.formats.text.tables import Table, open_table
+from tauscope.core.formats.text.unpacking import (
+    DAMAGE_ERRORS,
+    MAGIC_BYTES,
+    OTHER_FORMATS,
+    damaged,
+    not_text,
+    unpacked,
+)
 from tauscope.core.notice import Notice, message, warning
 
 LineNumbers = NDArray[np.int32]
@@ -28,35 +32,11 @@ MAX_LINE_BYTES = 1 << 20
 MAX_UNPACKED_BYTES = 32 << 30
 
 _BLOCK_BYTES = 1 << 19
-_MAGIC_BYTES = 10  # So many bytes tell how a file is packed.
 _MOST_PADDING_BYTES = 1 << 28  # Runs of zero bytes are squeezed, so they need a limit of their own.
 _BLOCKS_TO_FORETELL = 16  # Before so many, an unpacker's reading ahead spoils the estimate of the size.
 # Noise on a serial line leaves a few control characters in a log. Random bytes have one in ten.
 _STRAY_CONTROLS, _BYTES_PER_CONTROL = 8, 20
 _NEAR_LIMIT = (0.9, 2)  # An estimate between these shares of the limit is too rough to decide by.
-# Of so many bytes of UTF-16, every second one is zero at least this often, and the others at most this often.
-_WIDE_SAMPLE_BYTES, _MANY_ZEROS, _FEW_ZEROS = 2000, 0.7, 0.1
-_BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_LOOKALIKES = {
-    "\ufeff\u200b\u200e\u200f": "",
-    "\u2212\u2013": "-",
-    "\xa0\u2007\u2009\u202f\u3000": " ",
-    "’": "'",
-}
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1B)}
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "a packed spreadsheet",
-    b"\x89HDF": "an HDF5 file",
-    b"\x93NUMPY": "a packed NumPy array",
-    b"MATLAB ": "a MATLAB file",
-    b"%PDF-": "a PDF document",
-    b"TDSm": "a TDMS file",
-}
 _CONTROLS = bytes(set(range(1, 32)) - set(b"\t\n\r\x0c\x1b"))
 _ROW_OF_READINGS = re.compile(rb"[-+0-9.eE]+ ?([,;\t ]) ?(?:[-+0-9.eE]+ ?\1 ?){7}")
 # A SCPI block starts with #, a digit that counts the digits of its length, and that length.
@@ -64,7 +44,6 @@ _BLOCK_HEADER = re.compile(
     rb"(?m)^#(?:%b)(?=[-+]?[0-9]+\.[0-9]+(?:[eE][-+]?[0-9]+)?(?:,[-+0-9]|$))"
     % b"|".join(b"%d[0-9]{%d}" % (digits, digits) for digits in range(10))
 )
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
 
 
 class TextFile:
@@ -91,7 +70,7 @@ class TextFile:
             len(self.head) - len(self.head.translate(None, _CONTROLS))
             > _STRAY_CONTROLS + len(self.head) // _BYTES_PER_CONTROL
         ):
-            raise _not_text(path, "a binary file")
+            raise not_text(path, "a binary file")
 
     def blocks(self) -> Iterator[bytes]:
         yield self.head
@@ -104,9 +83,9 @@ class TextFile:
             while wanted > 0 and not self.notices and (piece := read(wanted)):
                 pieces.append(piece)
                 wanted -= len(piece)
-        except _DAMAGE as error:
+        except DAMAGE_ERRORS as error:
             if not isinstance(error, EOFError) or not (pieces or self._bytes):
-                raise _damaged(self.path, error) from error
+                raise damaged(self.path, error) from error
             self.notices.append(warning("The packed file is cut short: only what it still holds was read."))
         self._bytes += _BLOCK_BYTES - wanted
         self._check_size()
@@ -133,7 +112,7 @@ class TextFile:
     def _count_lines(self, done: float) -> int:
         """Count the lines up to just past the limit, in a pass of its own that keeps nothing."""
         lines = 0
-        with self.path.open("rb") as raw, _unpacked(self.path, raw) as stream, suppress(*_DAMAGE):
+        with self.path.open("rb") as raw, unpacked(self.path, raw) as stream, suppress(*DAMAGE_ERRORS):
             while lines <= MAX_LINES and (block := stream.read(_BLOCK_BYTES)):
                 lines += block.count(b"\n") or block.count(b"\r")
                 if self._progress:
@@ -142,9 +121,9 @@ class TextFile:
 
     def _utf8(self) -> Iterator[bytes]:
         block = self._read()
-        if what := next((what for magic, what in _OTHER_FORMATS.items() if block.startswith(magic)), None):
-            raise _not_text(self.path, what)
-        encoding = _wide_encoding(block)
+        if what := next((what for magic, what in OTHER_FORMATS.items() if block.startswith(magic)), None):
+            raise not_text(self.path, what)
+        encoding = wide_encoding(block)
         decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
         while block:
             yield decoder.decode(block).encode() if decoder else block
@@ -183,10 +162,10 @@ class TextFile:
             if end:
                 ended_at = self._bytes
                 self._lines += int(np.count_nonzero(np.frombuffer(lines, np.uint8) == ord("\n"))) + 1
-                yield _cleaned(lines + end)
+                yield cleaned(lines + end)
         if rest:
             self.unterminated = not rest.endswith(b"\r")
-            yield _cleaned(rest.rstrip(b"\r") + b"\n")
+            yield cleaned(rest.rstrip(b"\r") + b"\n")
 
 
 class BlockStream(io.RawIOBase):
@@ -213,55 +192,13 @@ def open_text_file(
     try:
         with ExitStack() as stack:
             raw = stack.enter_context(path.open("rb"))
-            table = open_table(path, raw.peek(_MAGIC_BYTES), sheet, progress)
+            table = open_table(path, raw.peek(MAGIC_BYTES), sheet, progress)
             if sheet is not None and not (table and table.sheet):
                 raise InputError(message("{} is no spreadsheet: leave out {--sheet}.", path.name))
-            stream = io.BufferedReader(BlockStream(table.blocks)) if table else _unpacked(path, raw)
+            stream = io.BufferedReader(BlockStream(table.blocks)) if table else unpacked(path, raw)
             yield TextFile(path, raw, stack.enter_context(stream), progress, table)
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror or error}.") from error
-
-
-def _unpacked(path: Path, raw: io.BufferedReader) -> IO[bytes]:
-    magic = raw.peek(_MAGIC_BYTES)[:_MAGIC_BYTES]
-    if magic.startswith(b"\x1f\x8b"):
-        return cast(IO[bytes], gzip.GzipFile(fileobj=raw))
-    if magic.startswith(b"BZh") and magic.endswith(b"1AY&SY"):
-        return bz2.BZ2File(raw)
-    if magic.startswith(b"\xfd7zXZ"):
-        return lzma.LZMAFile(raw)
-    if not magic.startswith(b"PK\x03\x04"):
-        return raw
-    try:
-        archive = zipfile.ZipFile(raw)
-        names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-        if len(names) == 1:
-            return archive.open(names[0])
-    except (*_DAMAGE, RuntimeError, ValueError) as error:
-        raise _damaged(path, error) from error
-    if {"[Content_Types].xml", "mimetype"} & set(names):
-        raise _not_text(path, "a document, or a spreadsheet of an unknown sort")
-    raise InputError(f"{path.name} holds {len(names)} files: unpack it, and open one of them.")
-
-
-def _not_text(path: Path, what: str) -> InputError:
-    return InputError(f"{path.name} is {what}, not text: export the readings as CSV, and open that.")
-
-
-def _damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path.name} can't be unpacked ({error}): copy or pack it again.")
-
-
-def _wide_encoding(head: bytes) -> str | None:
-    """Recognise UTF-16 or UTF-32, by the byte-order mark or by the zero bytes that go with ASCII."""
-    for mark, encoding in _BOMS.items():
-        if head.startswith(mark) and 0 in head[4:]:  # Noise on a serial line can spell a mark too.
-            return encoding
-    head = head[:_WIDE_SAMPLE_BYTES]
-    even, odd, half = head[::2].count(0), head[1::2].count(0), len(head) / 2
-    if min(even, odd) < _FEW_ZEROS * half and max(even, odd) > _MANY_ZEROS * half > 1:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
 
 
 def _starts_with_block(head: bytes) -> bool:
@@ -278,24 +215,3 @@ def _row_separator(head: bytes) -> bytes | None:
     line = head.strip()
     match = None if b"\n" in line else _ROW_OF_READINGS.match(line.removeprefix(codecs.BOM_UTF8))
     return match[1] if match else None
-
-
-def _cleaned(block: bytes) -> bytes:
-    """Return valid UTF-8 with plain signs and spaces. The code page of other text matters only to titles."""
-    if block.isascii():
-        return block
-    try:
-        text = block.decode()
-    except UnicodeDecodeError:
-        text = "\n".join(map(_decoded, block.split(b"\n")))
-    for lookalikes, plain in _LOOKALIKES.items():
-        for character in lookalikes:
-            text = text.replace(character, plain)
-    return (text.translate(_FULL_WIDTH) if b"\xef\xbc" in block else text).encode()
-
-
-def _decoded(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")

@@ -21,7 +21,8 @@ from tauscope.core.formats.detect.split_numbers import (
     digits_of_unit,
     fraction_digits,
 )
-from tauscope.core.formats.detect.time_column import advances, time_axis_at, typical_value, usual_step
+from tauscope.core.formats.detect.time_axis import advances, typical_value, usual_step
+from tauscope.core.formats.detect.time_column import time_axis_at
 from tauscope.core.formats.text.cells import CellKind
 from tauscope.core.notice import info, message, named_option, warning
 from tauscope.core.record import Floats, Kind

@@ -1,0 +1,1 @@
+"""Each of these modules settles one part of a plan. `make_plan` calls them in order."""

@@ -1,0 +1,198 @@
+"""This module settles what the readings are, and their unit."""
+
+import numpy as np
+
+from tauscope.core.errors import InputError
+from tauscope.core.formats.detect.guesses.channels import (
+    MOST_UNTAGGED,
+)
+from tauscope.core.formats.detect.guesses.reading_column import (
+    kind_of_unit,
+    looks_like_time_stamps,
+    one_channel_values,
+    stated_kind,
+)
+from tauscope.core.formats.detect.read_plan import (
+    BASES,
+    FAR_ABOVE_NOMINAL,
+    LARGEST_FRACTION,
+    LARGEST_PHASE_S,
+    ReadPlan,
+)
+from tauscope.core.formats.detect.time_axis import usual_step
+from tauscope.core.notice import info, message, warning
+from tauscope.core.record import Kind
+from tauscope.core.robust import centre_and_spread
+from tauscope.core.units import (
+    FULL_TURN,
+    SMALLEST_SENSIBLE,
+    UNITS,
+)
+
+_KIND_WORDS = {"fractional": "fractional frequency", "timestamps": "time stamps"}
+
+_FASTEST_PHASE_STEP_S = 5e-4  # A crystal's phase climbs as evenly as time stamps do, but by less than this.
+_LOWEST_BARE_HZ = 1e-4  # Smaller "frequencies" with no unit are taken for fractions.
+_SMALLEST_BARE_OFFSET = 1e-6  # Smaller ones beside a nominal frequency may be fractions, Hz or periods.
+_PREFIX_MATCH = 1e-3  # Readings this near the nominal frequency in kHz, MHz and so on are in that unit.
+_SHORTEST_PULSE_PERIOD_S = 0.1  # Tagged time stamps come no faster from the usual time-stamping counters.
+_OFFSET_SIGMAS = 3  # Frequencies within so many σ of zero are offsets from something.
+_STEADY_STEP = 1e-3  # An oscillator's frequency changes by less than this share from reading to reading.
+
+
+def is_steady_frequency(plan: ReadPlan) -> bool:
+    """Say whether the readings could be an oscillator's frequency in Hz."""
+    centre, spread = centre_and_spread(one_channel_values(plan, plan.column))
+    return centre >= 1 and spread < LARGEST_FRACTION * centre
+
+
+def choose_kind(plan: ReadPlan) -> None:
+    """Settle whether the readings are phase, frequency, fractional frequency or time stamps."""
+    options, stated, column = plan.options, plan.stated, plan.column
+    centre, spread = centre_and_spread(one_channel_values(plan, column))
+    size = max(abs(centre), spread)
+    steady = is_steady_frequency(plan)
+    unit = options.unit or column.unit or column.hint.unit or stated.unit
+    if options.kind:
+        plan.kind = options.kind
+        if plan.kind == "phase" and plan.tags and _advances_like_time(plan):
+            plan.kind = "timestamps"
+            plan.notices.append(
+                info("The rows are time stamps, and the phase was worked out from them.", option="--kind")
+            )
+        return
+    stamps = (
+        looks_like_time_stamps(plan, column)
+        and column.hint.kind is None
+        and stated.kind in (None, "timestamps")
+    )
+    said = stated_kind(column) or stated.kind
+    if options.unit and not (said and UNITS[options.unit].base in BASES[said]):
+        said = kind_of_unit(options.unit)
+    hinted = (plan.tags or plan.time_axis) and usual_step(
+        one_channel_values(plan, column)
+    ) > _FASTEST_PHASE_STEP_S
+    if stamps and (hinted or "timestamps" in stated.mentioned or column.hint.role == "time"):
+        said = "timestamps"
+    elif stamps and stated.kind is None:
+        said = None
+    elif said is None and stated.unit:
+        said = kind_of_unit(stated.unit)
+    elif said is None:
+        borne_out: dict[Kind, bool] = {
+            "fractional": size < LARGEST_FRACTION,
+            "phase": size < LARGEST_PHASE_S,
+            "frequency": steady,
+        }
+        kinds = [kind for kind in stated.mentioned if borne_out.get(kind)]
+        near_nominal = plan.nominal_hz and steady and abs(centre / plan.nominal_hz - 1) < LARGEST_FRACTION
+        said = "frequency" if near_nominal else kinds[0] if len(kinds) == 1 else None
+    if said == "frequency" and not unit and size < _LOWEST_BARE_HZ:
+        said = "fractional"
+    plan.kind = said or ("timestamps" if stamps else "frequency" if steady else "phase")
+    if said is None:
+        plan.doubts["kind"] = message(
+            "what the readings are ({--kind} phase, frequency, fractional or timestamps)"
+        )
+    elif not options.unit:
+        periods = (
+            message("; if they are periods, give {--kind} frequency")
+            if said == "phase" and plan.is_printed
+            else ""
+        )
+        plan.notices.append(
+            info("Read as {}, going by the file{}.", _KIND_WORDS.get(said, said), periods, option="--kind")
+        )
+
+
+def _advances_like_time(plan: ReadPlan) -> bool:
+    """Say whether the readings advance as fast as time itself, which no phase does."""
+    step = usual_step(one_channel_values(plan, plan.column))
+    in_seconds = plan.options.unit in (None, "s")
+    half_period_s = (plan.options.tau0_s or _SHORTEST_PULSE_PERIOD_S) / 2
+    return in_seconds and looks_like_time_stamps(plan, plan.column) and step > half_period_s
+
+
+def choose_unit(plan: ReadPlan) -> None:
+    """Settle the readings' unit: the one beside each reading, or the user's, or the file's."""
+    options, column = plan.options, plan.column
+    bases, words = BASES[plan.kind], _KIND_WORDS.get(plan.kind, plan.kind)
+    if options.unit and UNITS[options.unit].base not in bases:
+        raise InputError(
+            message("{--unit} {} is no unit of {}: change it, or {--kind}.", options.unit, words)
+        )
+    if column.unit and UNITS[column.unit].base not in bases:
+        raise InputError(
+            message("The readings are in {}, which is no unit of {}: change {--kind}.", column.unit, words)
+        )
+    if column.unit and options.unit not in (None, column.unit):
+        plan.notices.append(warning("Each reading carries its own unit, so {--unit} was not used."))
+    said = [name for name in (column.hint.unit, plan.stated.unit) if name in UNITS and name]
+    fitting = [name for name in said if UNITS[name].base in bases]
+    plan.unit_name = column.unit or options.unit or next(iter(fitting), None)
+    if said and not (column.unit or options.unit):
+        if not fitting:
+            plan.notices.append(
+                warning(
+                    "The file gives the unit as {}, which is no unit of {}.", said[0], words, option="--unit"
+                )
+            )
+        elif plan.unit.exponent or plan.unit.base != bases[0]:
+            plan.notices.append(
+                info("The readings are in {}, as the file says.", plan.unit_name, option="--unit")
+            )
+    centre, spread = centre_and_spread(one_channel_values(plan, column))
+    if plan.kind == "frequency":
+        _check_frequencies(plan, centre, spread)
+    elif plan.kind == "phase" and plan.unit_name is None and max(abs(centre), spread) > LARGEST_PHASE_S:
+        if options.kind:
+            plan.guess(
+                "unit",
+                warning(
+                    "The readings are large for phase, and were taken as seconds; {--unit} changes that."
+                ),
+            )
+        elif "kind" not in plan.doubts:
+            plan.doubts["unit"] = message("the unit of the phase ({--unit} s, ns, cycles, deg …)")
+    if plan.unit.base in FULL_TURN and plan.nominal_hz is None:
+        plan.doubts["nominal_hz"] = message(
+            "the frequency whose phase this is, in {} ({--nominal})", plan.unit_name
+        )
+
+
+def _check_frequencies(plan: ReadPlan, centre: float, spread: float) -> None:
+    """Compare the readings with the nominal frequency, to find their prefix or to raise a doubt."""
+    if plan.options.nominal_hz is None and centre > FAR_ABOVE_NOMINAL * (plan.nominal_hz or 0):
+        plan.nominal_hz = None  # A comment's figure that can't be meant for these readings.
+    if plan.nominal_hz is None:
+        if (centre <= _OFFSET_SIGMAS * spread and not _are_steady_sources(plan)) or (
+            centre < _LOWEST_BARE_HZ and plan.unit_name is None
+        ):
+            plan.doubts["nominal_hz"] = message(
+                "the frequency that these are offsets from ({--nominal}), unless they are fractions "
+                "({--kind} fractional)"
+            )
+    elif plan.unit_name is None and 0 < max(abs(centre), spread) < _SMALLEST_BARE_OFFSET:
+        plan.doubts["unit"] = message(
+            "whether such small numbers are fractions ({--kind} fractional), offsets from the "
+            "nominal frequency ({--unit} Hz) or periods ({--unit} s)"
+        )
+    elif plan.unit_name is None and spread < LARGEST_FRACTION * centre and centre > SMALLEST_SENSIBLE:
+        for name in ("kHz", "MHz", "GHz", "THz"):
+            if abs(centre * 10.0 ** UNITS[name].exponent / plan.nominal_hz - 1) < _PREFIX_MATCH:
+                plan.unit_name = name
+                plan.guess(
+                    "unit",
+                    info(
+                        "The readings were taken as {}, to match the nominal frequency.",
+                        name,
+                        option="--unit",
+                    ),
+                )
+
+
+def _are_steady_sources(plan: ReadPlan) -> bool:
+    """Say whether the readings are far apart only because they are of several sources, each steady."""
+    values = one_channel_values(plan, plan.column)
+    lags = range(1, min(MOST_UNTAGGED, values.size // 2) + 1)
+    return any(np.median(np.abs(values[n:] - values[:-n])) < _STEADY_STEP * values.min() for n in lags)
