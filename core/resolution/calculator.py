@@ -298,10 +298,9 @@ def _limited_averaging(
     averaging: Averaging, frequency_hz: float, gate_s: float, plain: str
 ) -> tuple[Averaging | None, str, str]:
     """Do the same for a counter whose gate holds only so many samples."""
-    samples = averaging.samples(frequency_hz, gate_s)
-    if gate_s < averaging.from_gate_s or samples <= averaging.factor**2:
+    if not averaging.gains(frequency_hz, gate_s):
         return None, "too few samples to average", f"With this gate and signal it {plain}"
-    by_signal = samples < averaging.samples(math.inf, gate_s)
+    by_signal = averaging.samples(frequency_hz, gate_s) < averaging.samples(math.inf, gate_s)
     reason = "It averages several time stamps in each gate."
     if averaging.assumed:
         reason += " Its weights are not published: runs assume a triangle inside the gate."

@@ -60,6 +60,10 @@ class Averaging:
             samples = min(samples, math.exp(np.interp(math.log(gate_s), *np.log(self.most_samples).T)))
         return max(1.0, samples)
 
+    def gains(self, frequency_hz: float, gate_s: float) -> bool:
+        """Tell whether the gate is long enough, and holds samples enough, to do better than two edges."""
+        return gate_s >= self.from_gate_s and self.samples(frequency_hz, gate_s) > self.factor**2
+
     def loses_digit(self, frequency_hz: float) -> bool:
         """Tell whether the signal is at the counter's clock frequency, where σ can be ten times larger."""
         return math.isclose(frequency_hz, self.loses_digit_at_hz or 0, rel_tol=1e-6)

@@ -242,6 +242,7 @@ class Connection:
             if prepare:
                 self._half_prepared = True
                 self.driver.try_out()
+                wanted = wanted | self.driver.substitutes(wanted)
                 self.driver.prepare(wanted)
             else:
                 self.driver.apply(wanted)

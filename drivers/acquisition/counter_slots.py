@@ -4,7 +4,7 @@ from tauscope.drivers.acquisition.leg import Leg
 from tauscope.drivers.acquisition.slot_timing import LEAST_STEP_OVER_GAP
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.base import Batch
-from tauscope.drivers.faults import CounterFault
+from tauscope.drivers.faults import CounterFault, Fault
 
 
 class CounterSlots:
@@ -16,44 +16,67 @@ class CounterSlots:
 
     def __init__(self, leg: Leg, clock: Clock) -> None:
         self._leg, self._clock = leg, clock
-        self._started_s = clock.now()
-        self._offset_s: float | None = None
-        """Adding this to a time of the counter's gives the time on the computer's clock."""
+        self._batch: Batch | None = None
+        self._started_s: float | None = clock.now()
+        """If the next reading is the first of a series, it began at this time on the computer's clock."""
+        self._offset_s = 0.0
+        """Adding this to a time of the counter's gives the run's."""
+        self._lead_s = 0.0
+        """The run's time is this far ahead of the computer's, since the two clocks drift apart."""
         self._last_count = self._last_slot = 0
         self._last_s = 0.0
 
     def restart(self) -> None:
         """Note that the counter has just begun a new series."""
-        self._started_s, self._offset_s = self._clock.now(), None
+        self._started_s = self._clock.now()
 
     def place(self, batch: Batch, index: int) -> tuple[int, float]:
         """Return the run's slot and time for one reading of the batch. Call this for each, in order."""
-        period_s = self._leg.header.period_s or self._leg.header.gate_s
-        count = None if batch.slots is None else batch.slots[index]
-        if batch.times_s is not None:
-            own_s = batch.times_s[index]
-        elif count is not None:
-            own_s = count * period_s
-        else:
+        if batch.why_unplaced:
+            raise Fault(batch.why_unplaced)
+        if batch.slots is None and batch.times_s is None:
             raise TypeError("A driver's batch needs the counter's own slots or times.")
+        leg, opens_batch, self._batch = self._leg, batch is not self._batch, batch
+        period_s = leg.header.period_s or leg.period_s
+        began_s = batch.began_s + index * period_s if opens_batch and batch.began_s is not None else None
+        if began_s is not None and (batch.new_series or self._started_s is not None):
+            self._started_s = began_s
 
-        new_series = self._offset_s is None
-        if self._offset_s is None:
-            self._offset_s = self._started_s - own_s
-        time_s = own_s + self._offset_s
-        step = round((time_s - self._last_s) / period_s)
-        if new_series:
-            step = max(step, LEAST_STEP_OVER_GAP)
-            time_s = max(time_s, self._last_s + step * period_s) if self._leg.readings else time_s
-            self._offset_s = time_s - own_s
-        elif count is not None:
-            step = count - self._last_count
+        if self._started_s is not None:
+            step, time_s = self._after_restart(self._started_s + self._lead_s, period_s)
+            if batch.times_s is not None:
+                self._offset_s = time_s - batch.times_s[index]
+        elif batch.times_s is None:
+            assert batch.slots is not None
+            step = batch.slots[index] - self._last_count
+            time_s = self._last_s + step * period_s
+        else:
+            time_s = batch.times_s[index] + self._offset_s
+            by_time = batch.slots is None
+            step = round((time_s - self._last_s) / period_s) if by_time else self._count(batch, index)
         if step < 1:
             raise CounterFault("The counter's readings went back in time: it repeated some, or began again.")
 
-        slot = self._last_slot + step if self._leg.readings else 0
-        if new_series and self._leg.readings:
-            where = f"slot {self._leg.first_slot + slot}"
-            self._leg.notice(f"The counter began again at {where}: the computer timed the gap before it.")
-        self._last_count, self._last_slot, self._last_s = count or 0, slot, time_s
-        return slot, time_s
+        if began_s is not None:
+            self._lead_s = time_s - began_s
+        self._last_count += self._count(batch, index)
+        self._last_slot = self._last_slot + step if leg.readings else 0
+        self._started_s, self._last_s = None, time_s
+        return self._last_slot, time_s
+
+    def _count(self, batch: Batch, index: int) -> int:
+        """Return how far the counter's own count has gone on since the last reading, if it has one."""
+        return 0 if batch.slots is None else batch.slots[index] - self._last_count
+
+    def _after_restart(self, time_s: float, period_s: float) -> tuple[int, float]:
+        """Return the step and the time of a series' first reading. A new start need miss no start pulse."""
+        leg = self._leg
+        if not leg.readings:
+            return 1, time_s
+        pulses = leg.header.kind == "phase"
+        step = max(round((time_s - self._last_s) / period_s), 1 if pulses else LEAST_STEP_OVER_GAP)
+        if step > 1:
+            slot = leg.first_slot + self._last_slot + step
+            leg.notice(f"The counter began again at slot {slot}: the computer timed the gap before it.")
+        on_grid_s = self._last_s + step * period_s
+        return step, on_grid_s if pulses else max(time_s, on_grid_s)

@@ -92,6 +92,18 @@ class Timing(ABC):
         """This is the time from one reading to the next, once it is known."""
         return None
 
+    @property
+    def step_s(self) -> float:
+        """This is the time between slots as the readings so far show it, or the gate before the first."""
+        return self._leg.period_s
+
+    def buffered_wait(self) -> Wait:
+        """Return how to wait for a counter that goes on by itself, whose readings `place` never sees."""
+        if not self._leg.readings:
+            return self.wait()
+        edges_s = _EDGE_PERIODS / (self._leg.header.nominal_hz or math.inf)
+        return Wait(0.0, LEAST_STEP_OVER_GAP * self.step_s + edges_s + _MARGIN_S, _POLL_S)
+
     def is_slow_step(self, step_s: float) -> bool:
         """Tell whether two printed lines lie further apart than the settings explain."""
         return False

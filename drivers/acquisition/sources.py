@@ -18,8 +18,8 @@ _LONGEST_SLEEP_S = 1.0
 _SHORTEST_POLL_S = 0.002
 _POLL_SHARE = 1 / 4
 """The pause between polls is this part of how late the reading is, so that it adds little dead time."""
-_BUFFER_POLL_S = 0.02
-"""A buffer is emptied this often, which is quicker than the window redraws."""
+_BUFFER_POLL_S, _BUFFER_POLL_SHARE = 0.02, 1 / 10
+"""A buffer is emptied more often than the window redraws, or with slow readings ten times for each."""
 
 
 class Source(Protocol):
@@ -41,7 +41,7 @@ def open_source(connection: Connection, timing: Timing, unit: str, warn: Callabl
         case PolledDriver() as polled:
             return PolledSource(polled, connection, timing, warn)
         case BufferedDriver() as buffered:
-            return BufferedSource(buffered, connection, timing)
+            return BufferedSource(buffered, connection, timing, warn)
         case StreamedDriver() as streamed:
             return StreamedSource(streamed, connection, timing, unit, warn)
 
@@ -117,18 +117,27 @@ class BufferedSource:
 
     least_cure = Cure.NONE  # To abort would lose the readings that the counter holds.
 
-    def __init__(self, driver: BufferedDriver, connection: Connection, timing: Timing) -> None:
-        self._driver, self._connection, self._timing = driver, connection, timing
+    def __init__(
+        self, driver: BufferedDriver, connection: Connection, timing: Timing, warn: Callable[[str], None]
+    ) -> None:
+        self._driver, self._connection, self._timing, self._warn = driver, connection, timing, warn
         driver.start()
 
     def read(self, *, last: bool, after_fault: bool) -> Batch:
         """Return all that the counter has measured since the last batch, as soon as there is anything."""
-        clock = self._connection.clock
-        overdue_s = clock.now() + self._timing.wait().patience_s
+        clock, driver, wait = self._connection.clock, self._driver, self._timing.buffered_wait()
+        overdue_s, mention_s = clock.now() + wait.patience_s, clock.now() + wait.mention_s
+        pause_s = max(self._timing.step_s * _BUFFER_POLL_SHARE, _BUFFER_POLL_S * clock.speed)
         while True:
-            self._connection.sleep(_BUFFER_POLL_S * clock.speed)
+            self._connection.sleep(0.0 if driver.behind else min(pause_s, _LONGEST_SLEEP_S * clock.speed))
             polled_s = clock.now()
-            if (batch := self._driver.fetch()).readings:
+            batch = driver.fetch()
+            while driver.remarks:
+                self._timing.notice(driver.remarks.pop(0))
+            if batch.readings or batch.left_out:
                 return batch
             if polled_s > overdue_s:
-                raise NoSignal(self._driver.why_waiting())
+                raise NoSignal(driver.why_waiting())
+            if polled_s > mention_s:
+                self._warn(f"{_SLOW_SIGNAL} If yours is fast, there is no signal: check the cable.")
+                mention_s = math.inf

@@ -6,10 +6,12 @@ Other modules call the functions here, and keep no copy of `MODELS`.
 from tauscope.core.errors import InputError
 from tauscope.core.resolution.datasheets import DataSheet, built_in_sheets
 from tauscope.drivers.counters.hp5313x.model import HP53131A, HP53132A
+from tauscope.drivers.counters.keysight.model import KEYSIGHT_53220A, KEYSIGHT_53230A
 from tauscope.drivers.counters.model import Model
+from tauscope.drivers.counters.pendulum.model import CNT90, CNT91
 from tauscope.drivers.counters.sr620.model import SR620
 
-MODELS: tuple[Model, ...] = (SR620, HP53132A, HP53131A)
+MODELS: tuple[Model, ...] = (SR620, HP53132A, HP53131A, KEYSIGHT_53230A, KEYSIGHT_53220A, CNT91, CNT90)
 
 
 def all_models() -> tuple[Model, ...]:

@@ -1,6 +1,6 @@
 """With these, `tauscope check` tries each assumption of a driver on a real counter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import Enum
@@ -42,6 +42,8 @@ class TakenReadings(NamedTuple):
     readings: list[Decimal]
     period_s: float
     """This is the mean time from one to the next."""
+    left_out: Sequence[Decimal] = ()
+    """The driver took these for wrong."""
 
 
 class Trial(Generic[_Driver]):
@@ -65,6 +67,7 @@ class Trial(Generic[_Driver]):
     def take(self, count: int, values: Values) -> TakenReadings:
         """Take two or more readings with these settings, or raise a `Fault`."""
         driver: AnyDriver = self.driver
+        values = {**values, **driver.substitutes(values)}
         driver.prepare(values)
         timed = values["function"] != "interval" and values["arming"] == "timed"
         gate_s = number(values["gate_s"]) if timed else 0.0
@@ -100,16 +103,23 @@ class Trial(Generic[_Driver]):
 
     def _empty_buffer(self, driver: BufferedDriver, count: int, values: Values) -> TakenReadings:
         readings: list[Decimal] = []
-        period_s = driver.period_s(values)
+        left_out: list[Decimal] = []
+        times_s: list[float] = []
+        period_s = driver.period_s(values) or number(values["gate_s"])
         driver.start()
-        deadline_s = self.timer.now() + count * period_s + _PATIENCE_S
+        deadline_s = self.timer.now() + (count + 1) * period_s + _PATIENCE_S
         while len(readings) < count:
             if self.timer.now() > deadline_s:
                 raise NoSignal(driver.why_waiting())
-            self.timer.sleep(max(period_s, _BUFFER_POLL_S))
-            readings += driver.fetch().readings
+            self.timer.sleep(max(period_s * _POLL_SHARE, _BUFFER_POLL_S))
+            if not (batch := driver.fetch()).why_unplaced:  # Otherwise the next fetch raises the cause.
+                readings += batch.readings
+                left_out += [reading for reading, _ in batch.left_out]
+                times_s += batch.times_s or ()
         driver.abort()
-        return TakenReadings(readings, period_s)
+        if times_s:
+            period_s = (times_s[-1] - times_s[0]) / (len(times_s) - 1)
+        return TakenReadings(readings, period_s, left_out)
 
 
 @dataclass(frozen=True)

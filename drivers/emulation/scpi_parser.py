@@ -30,6 +30,8 @@ COUPling DIAGnostic DIGits DISPlay ENABle ERRor EVENt EXPected EXTernal FETCh FI
 FUNCtion HCOPy HYSTeresis IMMediate IMPedance INITiate INPut INTernal INTerpolator LAYer LEVel LPASs MEASure
 NEGative OPERation OPTion PERiod POSitive PRESet PRESolution QUEStionable RELative ROSCillator SCALar
 SECurity SENSe SLOPe SOURce STARt STATe STATus SYSTem TIMer TINTerval VOLTage
+ACQuisition APERture ARRay BORDer LANGuage MAXimum MINimum NATive NORMal PACKed POINts RANGe RCONtinuous
+RECiprocal REGRession REMove SAMPle SWAPped TIMeout TINFormation TRIGger
 """
 _SHORT = {word.upper(): word.rstrip("abcdefghijklmnopqrstuvwxyz") for word in _WORDS.split()}
 _OPTIONAL = ("SENS", "SCAL", "VOLT", "LPAS")

@@ -56,6 +56,6 @@ def resolution_of(status: Status, reading: float, unit: str) -> float | None:
     rough = float(f"{reading:.{_PREFIX_DIGITS}g}")
     try:
         conditions = Conditions(rough if unit == "Hz" else 1 / rough, gate_s, arming=arming)
-        return counter_resolution(sheet, conditions).sigma_y * rough
+        return counter_resolution(sheet.in_mode(settings.get("mode")), conditions).sigma_y * rough
     except TauscopeError:
         return None

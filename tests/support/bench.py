@@ -167,7 +167,7 @@ class GpibCard:
                 self._wait(self.timeout / 1000)
             if not instrument.output:
                 raise VisaIOError(StatusCode.error_timeout)
-            self._unread = f"{instrument.output.popleft()}\n".encode()
+            self._unread = f"{instrument.output.popleft()}\n".encode("latin-1")
             self._before_pause = len(self._unread) // 2
             self._pause_s = instrument.reply_pause_s if instrument.has(REPLIES_IN_PIECES) else 0.0
         if self._pause_s and count > self._before_pause:
@@ -305,6 +305,13 @@ def assert_same_record(read, live):
     for name in ("kind", "window", "nominal_hz", "offset", "name", "provenance", "notices", "ends_as_read"):
         assert getattr(read, name) == getattr(live, name), name
     assert (read.readings, read.gaps) == (live.readings, live.gaps)
+
+
+def left_out(run):
+    """The readings that the file keeps as known to be wrong."""
+    return [
+        float(text) for text in re.findall(r"(?m)^# left_out: (\S+)", run.path.read_text(encoding="utf-8"))
+    ]
 
 
 def wait_for(condition):

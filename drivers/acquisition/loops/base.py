@@ -151,6 +151,9 @@ class ReadingLoop(Loop):
     def _take_unplaced(self, reading: Decimal) -> None:
         """Take a reading that has no slot."""
 
+    def _take_left_out(self, reading: Decimal, why: str) -> None:
+        """Take a reading that is known to be wrong. Only a run keeps it."""
+
     @abstractmethod
     def _notice(self, text: str) -> None:
         """Take something that qualifies the readings."""
@@ -180,6 +183,8 @@ class ReadingLoop(Loop):
 
     def _take_batch(self, batch: Batch) -> None:
         """Take the readings in turn. None is dropped, whatever is wrong with it or with one before it."""
+        for reading, why in batch.left_out:
+            self._take_left_out(reading, why)
         if batch.channel != self._channel:
             for reading in batch.readings:
                 self._take_unplaced(reading)

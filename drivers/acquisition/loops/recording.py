@@ -170,6 +170,9 @@ class Recording(ReadingLoop):
     def _take_unplaced(self, reading: Decimal) -> None:
         self.run.add_unplaced(reading, self._clock.utc())
 
+    def _take_left_out(self, reading: Decimal, why: str) -> None:
+        self.run.comment("left_out", f"{reading} {why}")
+
     def _take_placed(self, observed: Observed | None, reading: Decimal, slot: int, time_s: float) -> None:
         run, leg = self.run, self._leg
         self._follow_clock_steps()

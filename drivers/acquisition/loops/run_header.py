@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from tauscope.core.formats.run_file import RunHeader
+from tauscope.core.formats.run_file.contents import ASSUMED_WINDOW
 from tauscope.core.nominal import nominal_of
 from tauscope.core.units import format_quantity
 from tauscope.drivers.acquisition.connection import Connection
@@ -56,12 +57,17 @@ def settled_header(
         gate_s = model.sheet.auto_gate_s(found.hz)
     elif arming == "timed" and header.period_s is None:
         gate_s = max(gate_s, 1 / found.hz)  # A gate lasts one period of the signal at least.
+    elif isinstance(connection.driver, BufferedDriver):  # Its readings have no dead time.
+        gate_s = connection.driver.true_gate_s(gate_s, found.hz)
+        header = replace(header, period_s=gate_s)
     elif arming == "digits" and observed and observed.armed_s:
         gate_s = float(f"{max(observed.ready_s[0] - observed.armed_s[1], _SHORTEST_TIMED_GATE_S):.2g}")
     estimator, _ = model.estimator_for(connection.values, statistics.median(first_hz))
     settings = {**header.settings, "gate_s": setting_text(gate_s)}
     if arming == "timed":  # The setting is what the counter was told, and a run that goes on restores it.
         settings = {**header.settings}
+    if model.window_is_assumed(connection.values, statistics.median(first_hz)):
+        settings |= ASSUMED_WINDOW
     return replace(header, gate_s=gate_s, estimator=estimator, settings=settings)
 
 

@@ -44,7 +44,9 @@ def assert_restored(bench, settings):
     assert bench.session.status().settings == settings
     bench.session.disconnect().result(PATIENCE_S)
     assert bench.connect().settings == settings
-    assert bench.instrument.continuous
+    assert (
+        bench.instrument.continuous == model_for(bench.counter).emulator(bench.wiring, Clock(), 0).continuous
+    )
     assert bench.instrument.calibration_writes == 0
 
 

@@ -12,12 +12,22 @@ from tauscope.drivers.counters.driver_kinds import PolledDriver
 from tauscope.drivers.counters.models import commanded_models
 
 TOYS = (toy_counter.TOY, toy_counter.BUFFERED_TOY)
-# The first of each family is tried over every link. Its kin share its driver, so one link does for them.
-FIRST_OF_FAMILY = {model.family: model.key for model in reversed(commanded_models())}.values()
+# The first model with each driver is tried over every link, and one link does for its kin.
+FIRST_OF_FAMILY = {model.driver: model.key for model in reversed(commanded_models())}.values()
+BLIND_TO_ITS_REFERENCE = ("cnt91", "cnt90")  # No source says how to ask them whether it is there.
+
+
+def links_for(model):
+    if model.key not in FIRST_OF_FAMILY:
+        return ["gpib"]
+    # The buffered counters have no serial port. `test_buffered.py` takes them through their other links.
+    return LINKS if issubclass(model.driver, PolledDriver) else ["socket", "gpib"]
+
+
 CASES = [
     pytest.param(model, link, id=f"{model.key}-{link}")
     for model in (*commanded_models(), *TOYS)
-    for link in (LINKS if model.key in FIRST_OF_FAMILY else ["gpib"])
+    for link in links_for(model)
 ]
 pytestmark = pytest.mark.parametrize(("model", "link"), CASES)
 
@@ -59,7 +69,7 @@ def test_settings_are_read_back_and_illegal_ones_refused(bench, model):
     assert {name: settings[name] for name in wanted} == wanted
 
     bench.heard.clear()
-    with pytest.raises(InputError, match=r"Gate can't be 5000: use 1 ms"):
+    with pytest.raises(InputError, match=r"Gate can't be 5000: use (1 ms|100 µs) to"):
         bench.session.configure(gate_s=5000).result(PATIENCE_S)
     assert not bench.heard
     assert bench.told("Gate can't be")
@@ -98,6 +108,11 @@ def test_a_missing_reference_is_refused(bench, model):
         pytest.skip("this model has no reference input")
     bench.connect(reference="internal")
     bench.wiring.external_reference = False
+    if model.key in BLIND_TO_ITS_REFERENCE:
+        bench.session.configure(reference="external", gate_s=1, nominal_hz=1e7)
+        assert not bench.take(duration_s=4).readings
+        assert bench.told("external reference is missing")
+        return
     for command in (lambda: bench.session.configure(reference="external"), bench.session.start):
         with pytest.raises(TauscopeError, match="external reference is missing"):
             command().result(PATIENCE_S)
@@ -125,6 +140,7 @@ def test_stop_waits_for_no_gate_and_the_counter_is_handed_back(counter, link, si
                 super().sleep(seconds, stop)
 
     with Bench(counter, link, clock=WatchedClock()) as bench:
+        was_running = bench.instrument.continuous
         bench.connect(gate_s=500)
         bench.wiring.signal = signal
         run = bench.session.start().result(PATIENCE_S)
@@ -137,4 +153,4 @@ def test_stop_waits_for_no_gate_and_the_counter_is_handed_back(counter, link, si
         assert not run.path.exists()
 
         bench.session.disconnect()
-        wait_for(lambda: bench.instrument.continuous and not bench.instrument.remote)
+        wait_for(lambda: bench.instrument.continuous == was_running and not bench.instrument.remote)

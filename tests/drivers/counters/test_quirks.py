@@ -5,13 +5,13 @@ import time
 import numpy as np
 import pytest
 
-from support.bench import PATIENCE_S, Bench, wait_for
+from support.bench import PATIENCE_S, Bench, left_out, wait_for
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.models import commanded_models
 from tauscope.drivers.simulation.oscillator import Oscillator
 
-FAMILIES = {model.family: model for model in reversed(commanded_models())}.values()
+FAMILIES = {model.driver: model for model in reversed(commanded_models())}.values()
 QUIET = Oscillator(h={0: 1e-22}, offset=1.3e-8)
 
 
@@ -20,8 +20,8 @@ def take_all(bench, count, **tolerance):
     run = bench.take(count)
     record = bench.check_truth(run, **tolerance)
     assert (record.readings, record.gaps) == (count, 0)
-    stored = np.loadtxt(run.path, usecols=4).tolist()
-    assert stored == [float(reading.text) for reading in bench.instrument.sent][:count]
+    stored = left_out(run) + np.loadtxt(run.path, usecols=4).tolist()
+    assert stored == [float(reading.text) for reading in bench.instrument.sent][: len(stored)]
     return record
 
 

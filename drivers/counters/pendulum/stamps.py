@@ -1,0 +1,84 @@
+"""This module unpacks a CNT-9x's readings, and turns their time stamps into slots."""
+
+import math
+import re
+import statistics
+import struct
+from collections import deque
+from typing import NamedTuple
+
+from tauscope.drivers.counters.dialogue import INTEGER
+from tauscope.drivers.counters.scpi_series import pulses_misfit
+from tauscope.drivers.faults import CounterFault
+from tauscope.drivers.links.base import block_span
+
+_PAIR = struct.Struct(">dq")
+_EVENTS = re.compile(rf"\s*;?{INTEGER}".encode())
+_STEPS_REMEMBERED = 15
+_LONGEST_STEP = 1.5
+"""A step of more than this many usual ones is a gap."""
+_FIRST_DEAD_TIME_S, _EDGE_PERIODS = 0.1, 2
+"""Until the usual step is known, it may exceed the gate by this time and this many periods of the signal."""
+_PULSE_TOLERANCE = 0.2
+"""A start pulse may be this many slots away from its place."""
+
+
+class Stamped(NamedTuple):
+    """This is a reading, and when it began on the counter's clock."""
+
+    value: float
+    stamp_ps: int
+
+
+def unpack(reply: str) -> tuple[list[Stamped], int]:
+    """Return the readings and the register in the reply to a packed fetch that `*ESR?` follows.
+
+    No source shows the reply when there are no readings, so a block of none and no block are both taken.
+    """
+    data = reply.encode("latin-1", "replace")
+    start, end = block_span(data)
+    if (end - start) % _PAIR.size or (events := _EVENTS.fullmatch(data, end)) is None:
+        raise CounterFault(f"Garbled reply {reply[:20]!r} to a fetch.")
+    readings = list(map(Stamped._make, _PAIR.iter_unpack(data[start:end])))
+    if not all(math.isfinite(reading.value) for reading in readings):
+        raise CounterFault("Garbled reply to a fetch: it holds something that is no number.")
+    return readings, int(events[1])
+
+
+class StampSlots:
+    """This follows one series. `least_s` is the gate, or with `pulses` the period of the start pulses."""
+
+    def __init__(self, least_s: float, *, pulses: bool, gap_free: bool) -> None:
+        self._least_s, self._pulses, self._gap_free = least_s, pulses, gap_free
+        self.slots = 0
+        """This is one more than the last reading's slot."""
+        self._last_s = 0.0
+        self._steps_s: deque[float] = deque(maxlen=_STEPS_REMEMBERED)
+        self.usual_s: float | None = None
+        """This is the usual time from one reading to the next, once there have been two."""
+
+    def place(self, value: float, time_s: float) -> int:
+        """Return the slot of the next reading, or raise a `Misfit` if its start pulse contradicts τ0."""
+        step_s, self._last_s = time_s - self._last_s, time_s
+        if not self.slots:
+            steps = 1
+        elif self._pulses:
+            steps = round(step_s / self._least_s)
+            if not steps or abs(step_s / self._least_s - steps) > _PULSE_TOLERANCE:
+                raise pulses_misfit(self._least_s)
+        else:
+            steps = self._gates_in(step_s, 1 / value if value > 0 else 0.0)
+        self.slots += steps
+        return self.slots - 1
+
+    def _gates_in(self, step_s: float, signal_period_s: float) -> int:
+        usual_s = self.usual_s
+        if usual_s is None:
+            usual_s = self._least_s + signal_period_s
+            if not self._gap_free:
+                usual_s += _FIRST_DEAD_TIME_S + _EDGE_PERIODS * signal_period_s
+        steps = 1 if step_s <= _LONGEST_STEP * usual_s else max(2, round(step_s / usual_s))
+        self._steps_s.append(step_s)
+        if steps > 1 or self.slots <= _STEPS_REMEMBERED:  # A median at every reading would slow a fast run.
+            self.usual_s = statistics.median_low(self._steps_s)
+        return steps

@@ -1,0 +1,231 @@
+"""This is the base of the drivers whose counters speak SCPI, and take long series into a memory."""
+
+import math
+import re
+from abc import abstractmethod
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+from tauscope.core.errors import InputError
+from tauscope.core.resolution.datasheets import Averaging, DataSheet
+from tauscope.core.units import format_duration
+from tauscope.drivers.counters import common_settings as common
+from tauscope.drivers.counters.base import POWER_CYCLED, Batch, Timer
+from tauscope.drivers.counters.dialogue import REGISTER, Field, level, numeric
+from tauscope.drivers.counters.driver_kinds import BufferedDriver
+from tauscope.drivers.counters.setting import Setting, Value, Values, number, wires, words
+from tauscope.drivers.faults import CounterFault, Fault, Misfit
+from tauscope.drivers.links.base import Link
+
+SHORTEST_GATE_S = 100e-6
+"""Pendulum advises this for an endless series. No source says how fast a Keysight can be emptied."""
+ARMING = replace(common.ARMING, choices=words("timed"), help="The gate is always timed.")
+PACING = replace(
+    common.PACING, choices={"pulses": "Start pulses"}, help="Start pulses, such as 1 PPS.", basic=False
+)
+REFERENCE = replace(
+    common.REFERENCE,
+    choices=words("internal", "external", "automatic"),
+    help="The counter's time base. Automatic may change to the internal one unnoticed, so prefer External.",
+)
+
+_ERRORS, _POWER_ON = 4 | 8 | 16 | 32, 128  # These are values in *ESR?.
+_MOST_ERRORS = 32
+_INPUT_NAMES = ("attenuation", "impedance", "coupling", "slope")
+"""Attenuation goes first, because it sets the range of the trigger level."""
+_ERROR = re.compile(r'\s*([+-]?[0-9]{1,5})\s*(?:,\s*"?(.*?)"?)?\s*')
+_FUNCTION = re.compile(r"""["']?(FREQ|TINT)[A-Z]*(?::BTB)?(?: +(?:\(?@?([0-9]))?.*)?["']?""")
+
+
+def mode_setting(sheet: DataSheet, labels: dict[str, str], purpose: str, source: str) -> Setting:
+    """Return the choice of the sheet's modes. Tauscope keeps it, so the counter's own is never taken over."""
+    choices: dict[Value, str] = {mode.key: labels[mode.key] for mode in sheet.modes}
+    default = sheet.modes[0].key
+    return Setting(
+        "mode",
+        "Mode",
+        default,
+        purpose,
+        wire=None,
+        source=source,
+        choices=choices,
+        when=common.COUNTING,
+        basic=True,
+    )
+
+
+def identity_pattern(names: str) -> re.Pattern[str]:
+    """Return a pattern for an identity whose second field matches `names`. The maker's name varies."""
+    return re.compile(rf"[A-Z][A-Z .&-]*,\s*(?:{names})\s*,[ -~]+,[ -~]+", re.IGNORECASE)
+
+
+def averages(averaging: Averaging, values: Values, signal_hz: float | None) -> bool:
+    """Tell whether the counter averages with this gate. A signal that isn't known yet is taken as fast."""
+    frequency_hz = signal_hz or math.inf
+    return averaging.gains(frequency_hz, max(number(values["gate_s"]), 1 / frequency_hz))
+
+
+def pulses_misfit(tau0_s: float) -> Misfit:
+    """Return the fault of start pulses that contradict τ0."""
+    return Misfit(
+        f"The start pulses are not {format_duration(tau0_s)} apart: enter their period. "
+        "Divide a fast start signal down first."
+    )
+
+
+class ScpiSeriesDriver(BufferedDriver):
+    """This sends and reads the settings, and hands over batches and faults in the order that they arose."""
+
+    OVERHEAD_S = 0.0
+    SETTINGS: ClassVar[Sequence[Setting]]
+    """These are the settings that all the driver's models have."""
+    GAP_FREE_MODES: ClassVar[tuple[str, ...]]
+
+    def __init__(self, link: Link, timeout_s: float, timer: Timer) -> None:
+        super().__init__(link, timeout_s, timer)
+        self._wires = wires(self.SETTINGS)
+        self._waiting: deque[Batch | Fault] = deque()
+        """`fetch` hands these over before it asks the counter for more."""
+
+    @abstractmethod
+    def _begin_series(self) -> None:
+        """End any series, and begin another."""
+
+    @abstractmethod
+    def _collect(self) -> None:
+        """Ask the counter for readings, and add whatever comes of it to `_waiting`."""
+
+    @abstractmethod
+    def _read_reference(self) -> Field:
+        """Return the code of the reference that is chosen."""
+
+    @abstractmethod
+    def _send_reference(self, reference: Value) -> None:
+        """Choose the reference."""
+
+    @property
+    def _channel(self) -> int:
+        return common.inputs(self._sent)[0][1]
+
+    @property
+    def _intervals(self) -> bool:
+        return self._sent["function"] == "interval"
+
+    def period_s(self, values: Values) -> float | None:
+        if values["function"] == "interval":
+            return number(values["tau0_s"])
+        return number(values["gate_s"]) if values["mode"] in self.GAP_FREE_MODES else None
+
+    def start(self) -> None:
+        self._waiting.clear()
+        self._begin_series()
+
+    def fetch(self) -> Batch:
+        if not self._waiting:
+            self.behind = False
+            self._collect()
+        if not self._waiting:
+            return Batch(self._channel, ())
+        if isinstance(news := self._waiting.popleft(), Fault):
+            raise news
+        return news
+
+    def _begin_again(self, cause: Fault) -> None:
+        """Report why there is a gap, and begin a new series. If that fails, the readings so far are kept."""
+        self._waiting.append(cause)
+        try:
+            self._begin_series()
+        except Fault as fault:
+            self._waiting.append(fault)
+
+    def _no_signal(self) -> str:
+        used = " or ".join(str(n) for _, n in common.inputs(self._sent))
+        return f"No signal on input {used}: check the cable, the coupling and the trigger level."
+
+    def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
+        found: dict[str, Value] = {}
+        self.unsupported, table = [], self._wires
+        (function,) = self.read_back(":FUNC?")
+        match = _FUNCTION.fullmatch(str(function))
+        self.decode(found, "function", table["function"].codes, match[1] if match else function)
+        self.decode(found, "reference", table["reference"].codes, self._read_reference())
+        if found.get("function") != "interval":
+            self.decode(found, "channel", table["channel"].codes, match and match[2])
+            found |= numeric("gate_s", *self.read_back(f"{table['gate_s'].command}?"))
+        for prefix, n in common.inputs(found, both_inputs):
+            codes = self.read_back(*(f"{table[name].command.format(n)}?" for name in _INPUT_NAMES))
+            for name, code in zip(_INPUT_NAMES, codes, strict=True):
+                self.decode(found, prefix + name, table[name].codes, code)
+            header = table["level_v"].command.format(n)
+            found |= level(prefix, *self.read_back(f"{header}:AUTO?", f"{header}?"))
+        return found
+
+    def read_errors(self) -> list[str]:
+        errors: list[str] = []
+        while len(errors) < _MOST_ERRORS and int((match := self.ask(":SYST:ERR?", _ERROR))[1]):
+            errors.append(f"The counter reports error {int(match[1]):+d}, {match[2] or 'unnamed'}.")
+        return errors
+
+    def apply(self, values: Values) -> None:
+        self._sent = values
+        self._command(*self._setting_commands(values))
+        self._send_reference(values["reference"])
+
+    def _reset_and_apply(self, values: Values) -> None:
+        """Send the settings after a reset, which ends maths, statistics, delays and external arming."""
+        if values["function"] != "interval" and number(values["gate_s"]) < SHORTEST_GATE_S:
+            raise InputError("The counter's gate is too short for an endless series: use 100 µs or more.")
+        self.link.write("*RST")
+        self.apply(values)
+
+    def _setting_commands(self, values: Values) -> Iterator[str]:
+        """Yield the commands for these settings. `CONF` goes first, because it changes others."""
+        table, inputs = self._wires, common.inputs(values)
+        channels = ",".join(f"(@{n})" for _, n in inputs)
+        yield f"{table['function'].command}:{table['function'].codes[values['function']]} {channels}"
+        if values["function"] != "interval":
+            yield f"{table['gate_s'].command} {number(values['gate_s']):.9g}"
+        for prefix, n in inputs:
+            for name in _INPUT_NAMES:
+                yield from self._choice_command(prefix + name, values[prefix + name], n)
+            header, level_v = table["level_v"].command.format(n), values[f"{prefix}level_v"]
+            if level_v is None:
+                yield f"{header}:AUTO ON"
+            else:
+                yield from (f"{header}:AUTO OFF", f"{header} {level_v:.3f}")
+
+    def _choice_command(self, name: str, value: Value, channel: int = 1) -> Iterator[str]:
+        """Yield the command for a choice. A unit that doesn't know its query is spared the default value."""
+        wire = self._wires[name]
+        header, default = (
+            wire.command.format(channel),
+            next(s.default for s in self.SETTINGS if s.name == name),
+        )
+        if value != default or f"{header}?" not in self.unknown_queries:
+            yield f"{header} {wire.codes[value]}"
+
+    def _command(self, *commands: str) -> None:
+        """Send the commands, and raise a `CounterFault` if the counter objects to any."""
+        for command in ("*CLS", *commands):
+            self.link.write(command)
+        self._raise_any_fault(int(self.ask("*ESR?", REGISTER)[1]))
+
+    def _takes(self, *commands: str) -> bool:
+        """Send the commands, and tell whether the counter took them all."""
+        for command in ("*CLS", *commands):
+            self.link.write(command)
+        events = int(self.ask("*ESR?", REGISTER)[1])
+        self.link.write("*CLS")
+        return not events & _ERRORS
+
+    def _raise_if_power_cycled(self, events: int) -> None:
+        if events & _POWER_ON:
+            raise CounterFault(POWER_CYCLED)
+
+    def _raise_any_fault(self, events: int) -> None:
+        self._raise_if_power_cycled(events)
+        if events & _ERRORS:
+            text = " ".join(dict.fromkeys(self.read_errors()))
+            raise CounterFault(text or f"The counter reports an error (status {events}) without naming it.")
