@@ -1,7 +1,8 @@
 """A confidence interval follows from a level and from the equivalent degrees of freedom, by χ²."""
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -48,8 +49,24 @@ def check_confidence(level: float) -> None:
 
 def leading_bits(number: int, bits: int) -> int:
     """Round `number` down to `bits` binary digits."""
-    spare = max(0, number.bit_length() - bits)
-    return number >> spare << spare
+    spare = number.bit_length() - bits
+    return number >> spare << spare if spare > 0 else number
+
+
+class LagSum:
+    """This gives Σ_j w_j (1 − j/M) over the lags j below M, for any M, without adding it up each time."""
+
+    def __init__(self, lags: Floats, weights: Floats) -> None:
+        self._lags, self._sums, self._moments = lags, weights.cumsum(), (weights * lags).cumsum()
+        self._reach = float(lags[-1 - (weights[::-1] != 0).argmax()])
+        self._sum, self._moment = float(self._sums[-1]), float(self._moments[-1])
+
+    def over(self, count: float) -> float:
+        """Return the sum for M = `count` terms. The first lag must be 0."""
+        if count >= self._reach:
+            return self._sum - self._moment / count
+        last = int(self._lags.searchsorted(count)) - 1
+        return float(self._sums.item(last) - self._moments.item(last) / count)
 
 
 def degrees_of_freedom(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int, terms: int) -> float:
@@ -58,9 +75,8 @@ def degrees_of_freedom(linear_filter: LinearFilter, shape: Shape, m: int, alpha:
     This is Greenhall and Riley's method, with ρ taken through the record's own window.
     """
     similar = similar_factor(linear_filter, m)
-    lags, weights = _squared_correlation(linear_filter, shape, similar, alpha)
     count = terms * similar / m if linear_filter.overlapped else linear_filter.independent(terms)
-    return max(1.0, count / float((weights * np.maximum(0.0, 1 - lags / count)).sum()))
+    return max(1.0, count / _squared_correlation(linear_filter, shape, similar, alpha).over(count))
 
 
 def similar_factor(linear_filter: LinearFilter, m: int) -> int:
@@ -68,6 +84,7 @@ def similar_factor(linear_filter: LinearFilter, m: int) -> int:
     return leading_bits(m, _BITS_OF_M) if linear_filter.average == "plain" else min(m, _SETTLED_M)
 
 
+@lru_cache(maxsize=1024)
 def correlated_lags(linear_filter: LinearFilter, shape: Shape, m: int) -> Floats:
     """Return enough of the lags, in terms, to trace the correlation of any power-law noise until it dies."""
     reach = linear_filter.order + 2 + math.ceil(shape.width / m)
@@ -75,26 +92,26 @@ def correlated_lags(linear_filter: LinearFilter, shape: Shape, m: int) -> Floats
         return np.arange(reach + 1.0)
     if m <= _SETTLED_M:
         return np.arange(reach * m + 1.0)
-    further = np.geomspace(_EVERY_LAG_WITHIN, m / 2, _LAGS_AN_OCTAVE * m.bit_length()).round()
+    count = _LAGS_AN_OCTAVE * m.bit_length()
+    further = (_EVERY_LAG_WITHIN * (m / 2 / _EVERY_LAG_WITHIN) ** (np.arange(count) / (count - 1))).round()
+    further[-1] = round(m / 2)
     offsets = np.concatenate([np.arange(float(_EVERY_LAG_WITHIN)), further])
-    return np.unique(np.abs(np.add.outer(m * np.arange(reach + 1.0), np.concatenate([offsets, -offsets]))))
+    in_a_period = np.unique(np.concatenate([offsets, m - offsets[1:]]))
+    whole = np.add.outer(m * np.arange(float(reach)), in_a_period).ravel()
+    return np.concatenate([whole, reach * m + np.unique(offsets)])
 
 
 def lag_widths(lags: Floats) -> Floats:
     """Return the number of lags, on both sides of zero, that each of `lags` stands for."""
-    widths: Floats = 2 * np.gradient(lags)
-    widths[0] = 1
-    return widths
+    return np.concatenate([[1.0], lags[2:] - lags[:-2], [2 * (lags[-1] - lags[-2])]])
 
 
-@lru_cache(maxsize=4096)
-def _squared_correlation(
-    linear_filter: LinearFilter, shape: Shape, m: int, alpha: int
-) -> tuple[Floats, Floats]:
-    """Return lags in terms, and ρ² at each times the number of lags that it stands for."""
+@lru_cache(maxsize=2048)
+def _squared_correlation(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int) -> LagSum:
+    """Weight each lag, in terms, by ρ² there times the number of lags that it stands for."""
     lags = correlated_lags(linear_filter, shape, m)
     covariance = term_covariance(linear_filter, shape, m, alpha, lags * linear_filter.stride(m))
-    return lags, lag_widths(lags) * (covariance / covariance[0]) ** 2
+    return LagSum(lags, lag_widths(lags) * (covariance / covariance[0]) ** 2)
 
 
 def filter_edf(linear_filter: LinearFilter, point: PointFacts) -> Edf | None:
@@ -103,14 +120,27 @@ def filter_edf(linear_filter: LinearFilter, point: PointFacts) -> Edf | None:
     if not converges(linear_filter, point.alpha):
         return None
     degrees = degrees_of_freedom(linear_filter, point.shape, point.m, point.alpha, point.terms)
-    if point.terms < _SCATTERED_BELOW * linear_filter.terms(point.m, point.store.series.points):
+    series = point.store.series
+    if series.has_gaps and point.terms < _SCATTERED_BELOW * linear_filter.terms(point.m, series.points):
         return Edf(degrees, "Gaps scatter the terms, so the interval errs on the wide side.")
     return Edf(degrees)
 
 
 def interval(value: float, edf: float, confidence: float) -> tuple[float, float]:
     """Return the central interval for a deviation whose square is distributed as χ² with `edf` degrees."""
-    from scipy.special import chdtri  # This is slow to import, and not needed until there is a curve.
+    low, high = _interval_factors(float(edf), confidence)
+    return value * low, value * high
 
-    tail = (1 - confidence) / 2
-    return value * math.sqrt(edf / chdtri(edf, tail)), value * math.sqrt(edf / chdtri(edf, 1 - tail))
+
+@lru_cache(maxsize=1)  # An exact point has the same degrees for its plain and its corrected interval.
+def _interval_factors(edf: float, confidence: float) -> tuple[float, float]:
+    tail, quantile = (1 - confidence) / 2, _chi_squared_quantile()
+    return math.sqrt(edf / quantile(edf, tail)), math.sqrt(edf / quantile(edf, 1 - tail))
+
+
+@cache
+def _chi_squared_quantile() -> Callable[[float, float], float]:
+    """Return SciPy's version for single numbers. It is slow to import, and not needed before a curve is."""
+    from scipy.special.cython_special import chdtri
+
+    return chdtri  # type: ignore[no-any-return]

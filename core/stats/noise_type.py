@@ -5,21 +5,17 @@ then matched with what each noise gives through this window at this m, instead o
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple
 
-import numpy as np
-
-from tauscope.core.record import Floats
+from tauscope.core.stats.autocorrelation import FEWEST_AVERAGES, Sample, sample_averages
 from tauscope.core.stats.confidence import leading_bits
 from tauscope.core.stats.sums.series import Series
 from tauscope.core.theory.covariance import PLAIN, Shape, variance
 from tauscope.core.theory.linear_filter import plain_differences
 
-FEWEST_AVERAGES = 30
-"""With fewer averages than this, r1 scatters too widely to tell neighbouring noises apart."""
-_BURST, _BURSTS = 256, 64
-"""A long record is sampled, in this many stretches of this many averages, so that the cost is bounded."""
 _BITS_OF_LENGTH = 6
 """The number of averages is rounded to so many binary digits, so a live run is sampled again after 3 %."""
 _FITS_WITHIN = 2
@@ -34,8 +30,7 @@ _STEPPED_WALK = 0.25
 """Random-walk FM that steps once a reading, as most generators make it, has an r1 lower by this ÷ m²."""
 
 
-@dataclass(frozen=True)
-class Noise:
+class Noise(NamedTuple):
     """This is the noise that dominates averages of some number of readings."""
 
     alpha: int | None
@@ -46,91 +41,39 @@ class Noise:
     """The drift is in the series' unit a step squared."""
 
 
-@dataclass(frozen=True)
-class _Sample:
-    pairs: int
-    """This counts the pairs of neighbouring averages. Between gaps, a pair needs a third beside it."""
-    r1: tuple[float, ...]
-    """These belong to the averages and to their first and second differences. With no data one is NaN."""
-    r1_phase: float
-    drift: float
-
-
 class NoiseIdentifier:
     """It finds the noise types of one series, and looks again only when the averages have grown by 3 %."""
 
     def __init__(self, series: Series) -> None:
         self._series = series
-        self._samples: dict[int, tuple[int, _Sample]] = {}
-        self._found: dict[int, Noise] = {}
-        self._found_for: tuple[int, Shape] | None = None
+        self._samples: dict[int, tuple[int, Sample | None]] = {}
 
-    def noise(self, shape: Shape, m: int) -> Noise:
-        """Identify the noise in averages of m readings that have this shape."""
-        if self._found_for != (self._series.points, shape):
-            self._found, self._found_for = {}, (self._series.points, shape)
-        if m not in self._found:
-            below = self.noise(shape, 1 << (m - 1).bit_length() - 1) if m > 1 else Noise(0, 0)
-            sample = self._sample(m)
-            if sample is None or sample.pairs < FEWEST_AVERAGES - 1:
-                self._found[m] = below
+    def noises(self, shape: Shape, factors: Sequence[int]) -> list[Noise]:
+        """Identify the noise in averages of each of these numbers of readings, which have this shape."""
+        octaves = [1 << k for k in range(max(factors, default=1).bit_length())]
+        longest = (self._series.points - 1) // FEWEST_AVERAGES
+        sampled = sorted({m for m in (*octaves, *factors) if m <= longest})
+        self._sample(sampled)
+        found: dict[int, Noise] = {}
+        below = Noise(0, 0)  # This is the noise at the last octave so far.
+        for m in sampled:
+            if (sample := self._samples[m][1]) is None:
+                found[m] = below
             else:
-                alpha = _classify(sample, shape, m, below.alpha if below.m else None)
-                self._found[m] = Noise(alpha, m, sample.drift)
-        return self._found[m]
+                found[m] = Noise(
+                    _classify(sample, shape, m, below.alpha if below.m else None), m, sample.drift
+                )
+            if m & (m - 1) == 0:
+                below = found[m]
+        return [found.get(m, below) for m in factors]
 
-    def _sample(self, m: int) -> _Sample | None:
-        averages = (self._series.points - 1) // m
-        if averages < FEWEST_AVERAGES:
-            return None
-        averages = leading_bits(averages, _BITS_OF_LENGTH)
-        if m not in self._samples or self._samples[m][0] != averages:
-            self._samples[m] = averages, _measure(self._series, m, averages)
-        return self._samples[m][1]
-
-
-def _measure(series: Series, m: int, averages: int) -> _Sample:
-    if averages <= _BURST * _BURSTS:
-        index = np.arange(averages)[None, :]
-    else:
-        index = np.linspace(0, averages - _BURST, _BURSTS).astype(np.int64)[:, None] + np.arange(_BURST)
-    gained, time = series.phase_gained(index * m, (index + 1) * m), index / averages
-    residue, slope = _detrended(gained, time, 1)
-    steps = np.diff(residue)
-    r1 = [_lag1(residue), *(_lag1(_detrended(d, d, 0)[0]) for d in (steps, np.diff(steps)))]
-    r1_phase = math.nan
-    if r1[0] < 0:
-        phase = series.phase_gained(0, index * m)
-        if np.count_nonzero(np.isfinite(phase)) >= FEWEST_AVERAGES:
-            r1_phase = _lag1(_detrended(phase, time, 2)[0])
-    pairs = 1 + int(np.count_nonzero(np.isfinite(np.diff(steps))))
-    return _Sample(pairs, tuple(r1), r1_phase, slope / averages / m**2)
-
-
-def _detrended(values: Floats, time: Floats, degree: int) -> tuple[Floats, float]:
-    """Return what a least-squares polynomial leaves of `values`, NaN kept, and its leading coefficient."""
-    present = np.isfinite(values)
-    if np.count_nonzero(present) <= degree + 1:
-        return np.full_like(values, np.nan), 0.0
-    rest, time = values[present], time[present]
-    basis: list[Floats] = []
-    coefficient = 0.0
-    for power in range(degree + 1):
-        column = time**power
-        for earlier in basis:
-            column = column - earlier * (column * earlier).sum() / (earlier * earlier).sum()
-        coefficient = float((rest * column).sum() / (column * column).sum())
-        rest = rest - coefficient * column
-        basis.append(column)
-    residue = np.full_like(values, np.nan)
-    residue[present] = rest
-    return residue, coefficient
-
-
-def _lag1(residue: Floats) -> float:
-    earlier, later = residue[:, :-1], residue[:, 1:]
-    power = float(np.nansum((earlier + later) ** 2 + (earlier - later) ** 2)) / 4
-    return float(np.nansum(earlier * later)) / power if power > 0 else math.nan
+    def _sample(self, factors: Iterable[int]) -> None:
+        """Bring the samples at these rising m up to date."""
+        steps = self._series.points - 1
+        for averages, group in groupby(factors, lambda m: leading_bits(steps // m, _BITS_OF_LENGTH)):
+            if stale := [m for m in group if m not in self._samples or self._samples[m][0] != averages]:
+                for m, sample in zip(stale, sample_averages(self._series, stale, averages), strict=True):
+                    self._samples[m] = averages, sample
 
 
 @lru_cache(maxsize=4096)
@@ -154,7 +97,7 @@ def _flicker_r1(shape: Shape, m: int, averages: int) -> float:
     return 1 - variance(plain_differences(1), shape, m, -1) / spread
 
 
-def _classify(sample: _Sample, shape: Shape, m: int, below: int | None) -> int | None:
+def _classify(sample: Sample, shape: Shape, m: int, below: int | None) -> int | None:
     """Choose the nearest type, unless the one at the octave `below` still fits within two standard errors."""
     if math.isnan(sample.r1[0]):
         return None

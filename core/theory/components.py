@@ -157,7 +157,7 @@ def drift_variance(linear_filter: LinearFilter, m: int, stretch: float = 1.0) ->
     """Return the variance that a drift of 1 a period gives a filter that differences, through any window."""
     if linear_filter.order > 1:
         return 0.0
-    area = 1 - 1 / m**2 if linear_filter.at(m).average == "parabola" else 1.0
+    area = 1 - 1 / m**2 if linear_filter.average == "parabola" and m > 1 else 1.0
     return (area * m * stretch) ** 2 / 2
 
 

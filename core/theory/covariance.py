@@ -9,12 +9,12 @@ a linear filter on the readings. Time is in periods throughout.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from tauscope.core.record import Estimator, Floats, Window
-from tauscope.core.theory.linear_filter import LinearFilter, difference_taps
+from tauscope.core.theory.linear_filter import LinearFilter, difference_taps, plain_differences
 
 GATE_TOLERANCE = 1e-4
 """A gate within this fraction of the period counts as equal to it: a host's clock is no better."""
@@ -34,6 +34,8 @@ _TABLE_LAGS, _TABLE_WIDTHS = 64, 8
 """The phase covariance has reached its asymptote after so many lags plus so many window widths."""
 _LONGEST_EXACT = 256
 """A smooth average costs O(m²) to work out exactly, so beyond this m its variance is extrapolated."""
+_BITS_OF_BATCH = 6
+"""A plain average's variance is worked out for 2 to the power of this many m at once, at the cost of one."""
 _SHORTEST_GATE, _LONGEST_GATE = 1e-12, 1000
 """Outside these shares of the period, a gate is surely a mistake, and the tables overflow or grow huge."""
 _NEARLY_ONE = (0.9, 1.1)
@@ -59,17 +61,17 @@ class Shape:
             return cls(window.estimator, 1.0 + float(f"{gate - 1.0:.{digits - 1}g}"))
         return cls(window.estimator, float(f"{gate:.{digits}g}"))
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """The readings are what every statistic's definition assumes."""
         return self.estimator == "pi" and self.gate == 1
 
-    @property
+    @cached_property
     def is_seamless(self) -> bool:
         """The windows add up to a constant, so that phase errors cancel between neighbours."""
         return self.estimator in ("pi", "lambda") and self.gate % 1 == 0
 
-    @property
+    @cached_property
     def is_modelled(self) -> bool:
         """The gate is in a proportion to the period that the model can handle."""
         return _SHORTEST_GATE <= self.gate <= _LONGEST_GATE
@@ -171,8 +173,10 @@ def tap_correlation(linear_filter: LinearFilter, m: int) -> tuple[Floats, Floats
     """Return the lags and values of the autocorrelation of a term's weights on the phase."""
     order = linear_filter.order
     if linear_filter.average == "plain":
-        taps = difference_taps(order + 1) / m
-        return m * np.arange(-order - 1.0, order + 2), np.correlate(taps, taps, "full") / linear_filter.norm
+        weights = difference_taps(2 * order + 2) * (
+            (-1) ** (order + 1) / (linear_filter.norm * float(m) ** 2)
+        )
+        return m * np.arange(-order - 1.0, order + 2), weights
     comb = np.zeros(order * m + 1)
     comb[::m] = difference_taps(order)
     taps = np.diff(np.convolve(comb, linear_filter.weights(m)), prepend=0, append=0)
@@ -182,13 +186,28 @@ def tap_correlation(linear_filter: LinearFilter, m: int) -> tuple[Floats, Floats
 def term_covariance(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int, lags: Floats) -> Floats:
     """Return the covariance of terms that start `lags` readings apart. At lag 0 it is their variance."""
     offsets, weights = tap_correlation(linear_filter, m)
-    return np.asarray((phase_covariance(shape, alpha, lags[:, None] + offsets) * weights).sum(axis=1))
+    return np.asarray(np.einsum("k,kl", weights, phase_covariance(shape, alpha, offsets[:, None] + lags)))
+
+
+@lru_cache(maxsize=512)
+def _plain_variances(order: int, shape: Shape, alpha: int, zeros: int, batch: int) -> list[float]:
+    """Return the variances at one batch of the m that end in so many binary zeros."""
+    size = 1 << _BITS_OF_BATCH
+    m = np.maximum(1.0, (float(batch * size) + np.arange(size)) * 2.0**zeros)
+    offsets, weights = tap_correlation(plain_differences(order), 1)
+    covariances = phase_covariance(shape, alpha, np.outer(m, offsets))
+    return ((covariances * weights).sum(axis=1) / m**2).tolist()  # type: ignore[no-any-return]
 
 
 @lru_cache(maxsize=4096)
 def variance(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int) -> float:
     """Return the expected variance for S_y = f^α and a period of 1."""
-    if linear_filter.average == "plain" or m <= _LONGEST_EXACT:
+    if linear_filter.average == "plain":
+        # Callers step through every m, or through those that are rounded to a few binary digits.
+        zeros = min((m & -m).bit_length() - 1, max(0, m.bit_length() - _BITS_OF_BATCH - 1))
+        batch, place = divmod(m >> zeros, 1 << _BITS_OF_BATCH)
+        return _plain_variances(linear_filter.order, shape, alpha, zeros, batch)[place]
+    if m <= _LONGEST_EXACT:
         return float(term_covariance(linear_filter, shape, m, alpha, np.zeros(1))[0])
     # A smooth average has by now settled on two powers of m: the noise's own, and either its first
     # correction or the white FM that the holes between windows alias it into.

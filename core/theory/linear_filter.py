@@ -1,6 +1,7 @@
 """Most statistics average the readings over τ, difference the averages, and take the mean square."""
 
 from dataclasses import dataclass
+from functools import cache
 from math import comb, cos, pi, sin
 from typing import Literal
 
@@ -46,7 +47,8 @@ class LinearFilter:
 
     def terms(self, m: int, points: int) -> int:
         """Count the terms that `points` phase points hold when none is missing."""
-        return len(range(0, points - self.span(m), self.stride(m)))
+        starts = max(0, points - self.span(m))
+        return starts if self.overlapped else -(-starts // m)
 
     def independent(self, terms: int) -> int:
         """Count the terms that are free to vary. Taking out their mean uses up one."""
@@ -73,6 +75,7 @@ class LinearFilter:
         return float(average**2 * (2 * sin(whole)) ** (2 * self.order) / self.norm)
 
 
+@cache
 def plain_differences(order: int) -> LinearFilter:
     """Return the filter that takes overlapping differences of plain averages."""
     return LinearFilter("plain", order, overlapped=True, about_mean=False)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,7 @@ class NoiseModel:
     """Each row holds levels that fit about as well as `levels`."""
     drift: float
     _known: dict[tuple[LinearFilter, int], Expectation] = field(default_factory=dict, repr=False)
+    _units: dict[tuple[LinearFilter, int], tuple[Floats, float]] = field(default_factory=dict, repr=False)
 
     @property
     def h(self) -> Mapping[int, float]:
@@ -161,44 +163,60 @@ class NoiseModel:
         each -= [part.variance(linear_filter, shape, whole) for part in self.components]
         return np.maximum(each, 0.0), self.drift**2 * (whole**2 - m**2) / 12
 
+    @cached_property
+    def line_components(self) -> Sequence[tuple[int, Line]]:
+        """These are the components that are lines, each with its place among all."""
+        return [(index, each) for index, each in enumerate(self.components) if isinstance(each, Line)]
+
+    def shared_factor(self, m: int) -> int:
+        """Return the factor whose expectation stands for that at m. A line's share swings with every m."""
+        return m if self.line_components else leading_bits(m, _BITS_OF_M)
+
     def expectation(self, linear_filter: LinearFilter, m: int) -> Expectation:
         """Say what the filter gives at the factor m, on these readings and on perfect ones."""
-        if (linear_filter, m) not in self._known:
-            self._known[linear_filter, m] = self._expect(linear_filter, m)
-        return self._known[linear_filter, m]
+        key = linear_filter, self.shared_factor(m)
+        if (known := self._known.get(key)) is None:
+            known = self._known[key] = self._expect(*key)
+        return known
+
+    def _at_level_one(self, linear_filter: LinearFilter, m: int) -> tuple[Floats, float]:
+        """Return `variances` in two rows: on these readings, and on perfect ones with no floor."""
+        shapes, similar = (self.shape, true_shape(linear_filter, self.shape)), leading_bits(m, _BITS_OF_M)
+        if (known := self._units.get((linear_filter, similar))) is None:
+            (as_read, drift), (perfect, _) = (self.variances(linear_filter, each, similar) for each in shapes)
+            rows = np.array([as_read, np.where(self.is_floor, 0.0, perfect)])
+            known = self._units[linear_filter, similar] = rows, drift
+        if similar == m:
+            return known
+        rows = known[0].copy()
+        for index, line in self.line_components:
+            rows[:, index] = [line.variance(linear_filter, each, m) for each in shapes]
+        return rows, known[1]
+
+    @cached_property
+    def _groups(self) -> Floats:
+        """Each row adds up some of the components: all, the floor, the other PM noise, and each draw."""
+        pm = np.array([isinstance(each, PowerLaw) and each.alpha > 0 for each in self.components])
+        levels = [np.where(chosen, self.levels, 0.0) for chosen in (True, self.is_floor, pm & ~self.is_floor)]
+        return np.concatenate([levels, self.draws])
 
     def _expect(self, linear_filter: LinearFilter, m: int) -> Expectation:
-        similar, lines = leading_bits(m, _BITS_OF_M), [isinstance(each, Line) for each in self.components]
-        if similar != m and not any(lines):
-            return self.expectation(linear_filter, similar)
-        shapes = self.shape, true_shape(linear_filter, self.shape)
-        (as_read, drift), (perfect, _) = (self.variances(linear_filter, shape, similar) for shape in shapes)
-        for index in (
-            np.flatnonzero(lines) if similar != m else ()
-        ):  # A line's share swings with each step of m.
-            as_read[index], perfect[index] = (
-                self.components[index].variance(linear_filter, each, m) for each in shapes
-            )
-        perfect[self.is_floor] = 0.0
-        parts = as_read * self.levels
-        true, read = float(perfect @ self.levels) + drift, float(parts.sum()) + drift
-        doubt = 0.0
+        rows, drift = self._at_level_one(linear_filter, m)
+        as_read, perfect = rows @ self._groups.T
+        noise, floor, phase_noise = as_read[:3].tolist()
+        true, read, doubt = perfect.item(0) + drift, noise + drift, 0.0
         if read > 0:
             # The value and the fit come from the same readings, so their errors are not independent.
-            other_reads = np.maximum(self.draws @ as_read + drift, read * _LEAST_DRAWN_SHARE) / read
-            errors = (self.draws @ perfect + drift) / read / other_reads - true / read
-            shared = 2 * true / read * float(errors @ (np.minimum(other_reads, 2.0) - 1))
+            other_reads = np.maximum(as_read[3:] + drift, read * _LEAST_DRAWN_SHARE)
+            errors = (perfect[3:] + drift) / other_reads - true / read
+            shared = 2 * true / read * float(errors @ np.minimum(other_reads / read - 1, 1.0))
             doubt = max(0.0, float(errors @ errors) + shared) / errors.size
-        pm = np.array([isinstance(each, PowerLaw) and each.alpha > 0 for each in self.components])
-        return Expectation(
-            true=true,
-            read=read,
-            floor=float(parts[self.is_floor].sum()),
-            floor_error=float((self.draws @ (as_read * self.is_floor)).std()),
-            parts=parts,
-            phase_noise=float(parts[pm & ~self.is_floor].sum()),
-            doubt=doubt,
-        )
+        floor_error = float((self.draws @ (rows[0] * self.is_floor)).std()) if self._has_floor else 0.0
+        return Expectation(true, read, floor, floor_error, rows[0] * self.levels, phase_noise, doubt)
+
+    @cached_property
+    def _has_floor(self) -> bool:
+        return bool(self.is_floor.any())
 
     def _oscillator(self) -> Sequence[tuple[Component, float]]:
         every = zip(self.components, self.levels.tolist(), self.is_floor, strict=True)
