@@ -31,7 +31,16 @@ _SAME_GATE_WITHIN = 0.02
 """The floor goes as 1/gate or faster, so a gate that differs by more would show in the subtraction."""
 _SAME_PERIOD_WITHIN = 0.1
 """The dead time varies from run to run, and hardly changes the noise of a reading."""
-_SETTINGS_OF_THE_FLOOR = ("arming", "channel", "impedance", "coupling", "attenuation", "filter", "hysteresis")
+_SETTINGS_OF_THE_FLOOR = (
+    "arming",
+    "mode",
+    "channel",
+    "impedance",
+    "coupling",
+    "attenuation",
+    "filter",
+    "hysteresis",
+)
 """These settings change a counter's own noise. Each may have a twin for the stop input."""
 
 
@@ -130,7 +139,7 @@ def reading_deviation(record: Record) -> float | None:
 
 def _sheet_of(record: Record) -> DataSheet | None:
     try:
-        return data_sheet(record.provenance.counter) if record.provenance.counter else None
+        return data_sheet(record.provenance.counter).for_record(record) if record.provenance.counter else None
     except InputError:  # The file may come from a bench that knows more counters than this one.
         return None
 
