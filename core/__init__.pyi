@@ -4,6 +4,9 @@ from .analysis.headline.result import Result
 from .analysis.limits import Mask, parse_mask, read_mask
 from .analysis.noise_fit import NoiseFit, fit_noise
 from .analysis.results import Analysis, AnalysisOptions, Curve, Point
+from .analysis.spectra.dynamic import DynamicAdev, dynamic_adev
+from .analysis.spectra.results import SpectralLine, Spectrum
+from .analysis.spectra.spectrum import spectrum
 from .analysis.verdicts.verdict import Verdict
 from .edits import Keep, LeaveOut, LeaveOutFlagged, Outliers, RemoveDrift, RemoveOffset, apply_edits
 from .errors import Cancelled, InputError, TauscopeError
@@ -44,6 +47,7 @@ __all__ = [
     "Conditions",
     "Curve",
     "CustomCounter",
+    "DynamicAdev",
     "Ending",
     "Flag",
     "Identification",
@@ -63,6 +67,8 @@ __all__ = [
     "RemoveOffset",
     "Resolution",
     "Result",
+    "SpectralLine",
+    "Spectrum",
     "TauscopeError",
     "Verdict",
     "Window",
@@ -74,6 +80,7 @@ __all__ = [
     "counter_resolution",
     "deviation",
     "drift_from_variance",
+    "dynamic_adev",
     "estimate_from_crossings",
     "estimate_from_phase",
     "fit_noise",
@@ -88,6 +95,7 @@ __all__ = [
     "read_record",
     "read_records",
     "response",
+    "spectrum",
     "staircase_mean",
     "variance_from_h",
     "w_allan",

@@ -1,0 +1,129 @@
+"""A logarithmic axis needs longer segments for each lower band, and gathers their points into bins."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tauscope.core.analysis.spectra.lines import FEWEST_CYCLES, Peak, find_peaks
+from tauscope.core.analysis.spectra.stretches import Stretches, bridged_stretches, unbroken_stretches
+from tauscope.core.analysis.spectra.welch import Welch, welch
+from tauscope.core.errors import Progress
+from tauscope.core.record import Floats, Record
+from tauscope.core.stats.confidence import leading_bits
+
+FEWEST_VALUES = 16
+"""A shorter stretch gives only a handful of points, each with two degrees of freedom."""
+_BINS_A_DECADE = 20
+_SHORTEST, _LONGER_BY = 256, 8
+"""The highest band has segments of the first length, and each lower one has them so many times longer."""
+_FIRST_POINT = 16
+"""A band starts at this point of its segments, where the taper raises random-walk FM by only 0.4 %."""
+_FIRST_OF_QUARTERS, _FIRST_OF_WHOLE = 4, 2
+"""The two lowest bands scatter far more than the taper biases them. The mean spoils points 0 and 1."""
+_WORTH_A_BAND = 3
+"""Segments that are not so many times shorter than the next band's would cost time and add little."""
+_BITS_OF_LENGTH = 5
+"""A length with so few binary digits has a fast transform, and a live run's frequencies seldom move."""
+_ENOUGH = 0.5
+"""Gaps are not bridged for a band whose segments can reach this share of the readings without that."""
+
+
+class _Band(NamedTuple):
+    length: int
+    first_point: int
+    stretches: Stretches
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """These are the bins of a spectrum, from the lowest frequency up, and the lines that were found."""
+
+    f_hz: Floats
+    s_y: Floats
+    edf: Floats
+    bridged: np.typing.NDArray[np.bool_]
+    peaks: list[Peak]
+    longest_unbroken: int
+    longest_used: int
+    """This is the longest stretch, with any bridged gaps in it."""
+    gaps_bridged: int
+
+
+def binned_spectrum(record: Record, average_gaps: bool, progress: Progress) -> Bins:
+    """Estimate S_y of the readings. Gaps in frequency readings are bridged only with `average_gaps`."""
+    unbroken = unbroken_stretches(record)
+    may_bridge = record.missing and (record.is_phase or average_gaps)
+    bridged = (bridged_stretches(record) if may_bridge else None) or unbroken
+    bands = _bands(unbroken, bridged)
+    # Lines are sought in the longest segments that are averaged and unbridged, and below them in the longest.
+    averaged = [band for band in bands[:-1] if not band.stretches.bridged] or bands[:-1]
+    columns, peaks = [np.empty((4, 0))], []
+    top_hz, searched_from_hz = 0.5 / record.tau0_s, math.inf
+    for done, band in enumerate(bands):
+
+        def report(fraction: float, done: int = done) -> None:
+            progress((done + fraction) / len(bands))
+
+        estimate = welch(band.stretches, band.length, record.tau0_s, report)
+        f_hz, s_y, edf = _binned(estimate, band.first_point, top_hz)
+        columns.append(np.array([f_hz, s_y, edf, np.full(f_hz.size, band.stretches.bridged)]))
+        top_hz = (band.first_point - 0.5) * estimate.step_hz
+        if done >= len(averaged) - 1:
+            found = find_peaks(estimate, searched_from_hz)
+            peaks += [peak for peak in found if not _is_listed(peak, peaks, searched_from_hz)]
+            searched_from_hz = FEWEST_CYCLES * estimate.step_hz
+    f_hz, s_y, edf, gaps = np.concatenate(columns[::-1], axis=1)
+    kept = s_y > 0
+    return Bins(
+        f_hz[kept],
+        s_y[kept],
+        edf[kept],
+        gaps[kept] > 0,
+        peaks,
+        unbroken.longest,
+        bridged.longest,
+        int(gaps.max(initial=0)),
+    )
+
+
+def _bands(unbroken: Stretches, bridged: Stretches) -> list[_Band]:
+    """List the bands from the highest down."""
+    if bridged.longest < FEWEST_VALUES:
+        return []
+    whole = leading_bits(bridged.longest, _BITS_OF_LENGTH) // 2 * 2
+    quarter = whole // 8 * 2
+    lengths, length = [], _SHORTEST
+    while length > FEWEST_VALUES and unbroken.within_reach(length) < _ENOUGH * unbroken.within_reach(1):
+        length //= 2  # Where gaps are dense, the highest band still rests on most of the readings.
+    while length * (_WORTH_A_BAND if lengths else 1) < quarter:
+        lengths.append((length, min(_FIRST_POINT, length // 4)))
+        length *= _LONGER_BY
+    if quarter >= FEWEST_VALUES:
+        lengths.append((quarter, _FIRST_OF_QUARTERS))
+    lengths.append((whole, _FIRST_OF_WHOLE))
+    return [
+        _Band(length, first, unbroken if _serves(unbroken, bridged, length) else bridged)
+        for length, first in lengths
+    ]
+
+
+def _serves(unbroken: Stretches, bridged: Stretches, length: int) -> bool:
+    return unbroken.within_reach(length) >= _ENOUGH * bridged.within_reach(length)
+
+
+def _binned(estimate: Welch, first_point: int, top_hz: float) -> tuple[Floats, Floats, Floats]:
+    """Average the power of the points below `top_hz` in bins of equal logarithmic width."""
+    stop = min(math.ceil(top_hz / estimate.step_hz), estimate.length // 2)
+    count = max(1, round(_BINS_A_DECADE * math.log10(stop / first_point)))
+    edges = np.unique(np.geomspace(first_point, stop, count + 1).round().astype(np.int64))
+    points = np.diff(edges)
+    s_y = np.add.reduceat(estimate.s_y[:stop], edges[:-1]) / points
+    return (edges[:-1] + (points - 1) / 2) * estimate.step_hz, s_y, estimate.edf_of_means(points)
+
+
+def _is_listed(peak: Peak, earlier: list[Peak], searched_from_hz: float) -> bool:
+    """A line at the lower edge of one search may be found by the next too."""
+    earlier_step_hz = searched_from_hz / FEWEST_CYCLES
+    return any(abs(peak.frequency_hz - other.frequency_hz) < earlier_step_hz for other in earlier)

@@ -1,0 +1,106 @@
+"""The spectrum of a run is put together here: its bins, intervals and lines, the floor and the fit."""
+
+import math
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from tauscope.core.analysis.analyzer import analyze
+from tauscope.core.analysis.results import Analysis, AnalysisOptions
+from tauscope.core.analysis.spectra import wording
+from tauscope.core.analysis.spectra.bins import binned_spectrum
+from tauscope.core.analysis.spectra.lines import Peak
+from tauscope.core.analysis.spectra.results import SpectralLine, Spectrum, step_gain
+from tauscope.core.errors import Progress
+from tauscope.core.record import Floats, Record
+from tauscope.core.resolution.noise_floor import reading_deviation
+from tauscope.core.scaling import scale_applied
+from tauscope.core.stats.confidence import interval
+from tauscope.core.theory.reading_windows import shared_jitter, window_gain
+
+_DEFAULTS = AnalysisOptions()
+_MOST_LINES = 20
+"""A square wave or a coarse last digit makes hundreds of lines, of which only the largest are of use."""
+
+
+def spectrum(
+    record: Record, options: AnalysisOptions = _DEFAULTS, *, progress: Progress | None = None
+) -> Spectrum:
+    """Work out the spectrum of the readings, by Welch's method in logarithmic bins, and find its lines.
+
+    Of the `options`, it uses `confidence`, `average_gaps` and `floor`. The floor is shown, not subtracted.
+    """
+    return spectrum_of(analyze(record, replace(options, stats=())), progress or (lambda _: None))
+
+
+def spectrum_of(analysis: Analysis, progress: Progress) -> Spectrum:
+    """Do the same as `spectrum`, with the record, the options and the fitted noise of an analysis."""
+    record, options = analysis.record, analysis.options
+    bins, carrier_hz = binned_spectrum(record, options.average_gaps, progress), _carrier_hz(record)
+    ends = [interval(1.0, edf, options.confidence) for edf in bins.edf.tolist()]
+    low, high = bins.s_y * np.reshape(ends, (-1, 2)).T ** 2
+    largest = sorted(bins.peaks, key=lambda peak: -peak.size)[:_MOST_LINES]
+    model = analysis.model if bins.f_hz.size else None
+    floor = _measured_floor(record, options.floor, bins.f_hz) if options.floor else None
+    progress(1.0)
+    return Spectrum(
+        record=record,
+        confidence=options.confidence,
+        carrier_hz=carrier_hz,
+        f_hz=bins.f_hz,
+        s_y=bins.s_y,
+        low=low,
+        high=high,
+        edf=bins.edf,
+        bridged=bins.bridged,
+        response=_response(record, bins.f_hz),
+        floor=_stated_floor(record, bins.f_hz) if floor is None else floor,
+        floor_is_measured=floor is not None,
+        fit=None if model is None else model.readings_spectrum(bins.f_hz),
+        lines=tuple(_line(peak, record, carrier_hz, options.confidence) for peak in sorted(largest)),
+        summary=wording.summary(record, bins),
+        explanation=wording.explanation(record) if bins.f_hz.size else "",
+        notices=tuple(wording.notices(record, bins, options.average_gaps, carrier_hz, len(largest))),
+    )
+
+
+def _carrier_hz(record: Record) -> float | None:
+    """A mixer keeps the phase in radians, so readings that were scaled stand for another carrier."""
+    return record.nominal_hz / abs(scale_applied(record)) if record.nominal_hz else None
+
+
+def _response(record: Record, f_hz: Floats) -> Floats:
+    return window_gain(record.window.estimator, f_hz, record.window.gate_s) ** 2
+
+
+def _stated_floor(record: Record, f_hz: Floats) -> Floats | None:
+    """The jitter that neighbouring readings share is white PM, and the rest is white FM."""
+    if (sigma := reading_deviation(record)) is None:
+        return None
+    shared, white = shared_jitter(record.window), 2 * record.tau0_s * (sigma * scale_applied(record)) ** 2
+    return np.asarray(white * (1 - shared + 2 * shared * np.sin(np.pi * f_hz * record.tau0_s) ** 2))
+
+
+def _measured_floor(record: Record, floor_run: Record, f_hz: Floats) -> Floats | None:
+    own = binned_spectrum(floor_run, False, lambda _: None)
+    if not own.f_hz.size:
+        return None
+    s_y = own.s_y * (scale_applied(record) / scale_applied(floor_run)) ** 2
+    return np.asarray(np.interp(f_hz, own.f_hz, s_y, left=np.nan))
+
+
+def _line(peak: Peak, record: Record, carrier_hz: float | None, confidence: float) -> SpectralLine:
+    f_hz = np.array(peak.frequency_hz)
+    phase_peak_s = peak.size / float(step_gain(f_hz, record.tau0_s))
+    reach = NormalDist().inv_cdf((1 + confidence) / 2) * peak.size_u
+    return SpectralLine(
+        frequency_hz=peak.frequency_hz,
+        period_s=1 / peak.frequency_hz,
+        peak=peak.size,
+        low=max(0.0, peak.size - reach),
+        high=peak.size + reach,
+        phase_peak_s=phase_peak_s,
+        dbc=20 * math.log10(math.pi * carrier_hz * phase_peak_s) if carrier_hz else None,
+        response=float(_response(record, f_hz)),
+    )
