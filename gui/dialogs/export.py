@@ -10,6 +10,7 @@ from pathlib import Path
 from PySide6.QtCore import QSignalBlocker, Qt, QUrl
 from PySide6.QtGui import QDesktopServices, QHideEvent
 from PySide6.QtWidgets import (
+    QCheckBox,
     QDialog,
     QFormLayout,
     QLineEdit,
@@ -95,6 +96,8 @@ class ExportDialog(QDialog):
         self.path.setAccessibleName("File")
         self.notes = QPlainTextEdit(tabChangesFocus=True)
         self.notes.setMaximumHeight(4 * self.fontMetrics().height())
+        on_request = (kind for kind in plot_kinds() if kind.in_report == "on request")
+        self.plots = {kind.key: QCheckBox(kind.heading or kind.title) for kind in on_request}
         self.outcome, self.every_run = Text(), QPushButton("&All", autoDefault=False)
         browse, self.view, self.export_button, close = (
             QPushButton(text, autoDefault=False) for text in ("&Browse…", "&View", "&Export", "Close")
@@ -111,6 +114,7 @@ class ExportDialog(QDialog):
             "&Device": self.device,
             "Re&ference": self.reference,
             "&Notes": self.notes,
+            "Also": row(*self.plots.values(), None),
             "File": row(self.path, browse),
         }
         for label, field in rows.items():
@@ -172,7 +176,14 @@ class ExportDialog(QDialog):
 
     def _follow_form(self) -> None:
         form = self._forms[self.form.key()]
-        for field in (self.title, self.operator, self.device, self.reference, self.notes):
+        for field in (
+            self.title,
+            self.operator,
+            self.device,
+            self.reference,
+            self.notes,
+            *self.plots.values(),
+        ):
             field.setEnabled(form.content == "report")
         typed = Path(self.path.text())
         if self.path.text() in ("", self._suggested) or not typed.name:
@@ -254,8 +265,15 @@ class ExportDialog(QDialog):
         runs = [(entry.colour, entry.assessment) for entry in entries if entry.assessment]
         if content == "report":
             typed = (self.title.text(), self.operator.text(), self.device.text(), self.notes.toPlainText())
+            request = self._workspace.request
             report = Report(
-                runs, *typed, self._workspace.request.quantity, self.reference.text(), reword=for_the_window
+                runs,
+                *typed,
+                request.quantity,
+                self.reference.text(),
+                reword=for_the_window,
+                plots=[key for key, box in self.plots.items() if box.isChecked()],
+                dynamic_window_s=request.dynamic_window_s,
             )
             return lambda progress: write_report(replace(report, lab=load_lab()), path, progress)
         if content == "results":

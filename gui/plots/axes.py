@@ -65,7 +65,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.view: pg.ViewBox = self.plotItem.getViewBox()
         self.plotItem.hideButtons()
         self.plotItem.showGrid(x=True, y=True, alpha=0.16)
-        self.plotItem.layout.setContentsMargins(4, 7, 16, 0)
+        self.keep_room_on_the_right(0)
         self.set_scales(*scales)
         self._recolour()
 
@@ -73,6 +73,10 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         """`blank` leaves the ticks off, for a plot with nothing on it."""
         self._axes["bottom"].set_scale(x, blank)
         self._axes["left"].set_scale(y, blank)
+
+    def keep_room_on_the_right(self, room_px: int) -> None:
+        """Leave so much room beside the plot, besides that for the last label of the x axis."""
+        self.plotItem.layout.setContentsMargins(4, 7, 16 + room_px, 0)
 
     def _recolour(self) -> None:
         self.setBackground(paper())

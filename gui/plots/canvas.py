@@ -10,8 +10,17 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 from tauscope.gui.plots.axes import Plot
 from tauscope.gui.plots.axis_limits import AxisLimits
-from tauscope.gui.plots.painting import MARKER_PX, line_pen, paint_keys, paint_marker
-from tauscope.gui.plots.spec import Chart, DataSeries, Flag, Key, Range, flow_legend
+from tauscope.gui.plots.painting import (
+    MARKER_PX,
+    Cells,
+    colour_bar_room_px,
+    line_pen,
+    paint_band,
+    paint_colour_bar,
+    paint_keys,
+    paint_marker,
+)
+from tauscope.gui.plots.spec import Chart, ColourMap, DataSeries, Flag, Key, Range, flow_legend
 from tauscope.gui.widgets.controls import action
 from tauscope.gui.widgets.theme import ink, paper, tone_colour
 
@@ -49,6 +58,10 @@ class _Marks(pg.GraphicsObject):  # type: ignore[misc]
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         half_end = QPointF(_BAR_END_PX, 0)
         for series in self.series:
+            if series.band:
+                paint_band(
+                    painter, [to_pixels.map(QPointF(*at)) for at in series.band_outline()], series.colour
+                )
             painter.setPen(line_pen(series.colour, 1.1 * painter.device().devicePixelRatioF()))
             for mark in series.marks:
                 if mark.low is not None and mark.high is not None:
@@ -95,6 +108,8 @@ class ChartView(Plot):
         self._time_only, self._keys_inside = time_only, keys_inside
         self._marks = _Marks()
         self.view.addItem(self._marks, ignoreBounds=True)
+        self._cells = Cells()
+        self.view.addItem(self._cells, ignoreBounds=True)
         self.view.disableAutoRange()
         self.view.sigRangeChangedManually.connect(self._moved_by_hand)
         self.plotItem.getAxis("left").setStyle(autoExpandTextSpace=True, autoReduceTextSpace=True)
@@ -109,7 +124,8 @@ class ChartView(Plot):
     def draw(self, chart: Chart, hint: str = "", x_range: Range | None = None) -> None:
         """Show `chart`, and fit each axis that the operator hasn't zoomed. `hint` goes across the middle."""
         self.chart, self.hint = chart, hint
-        self.set_scales(chart.x, chart.y, blank=not chart.series)
+        self.set_scales(chart.x, chart.y, blank=chart.is_blank)
+        self._show_cells(chart.colour_map)
         while len(self._pool) < len(chart.series):
             self._pool.append(pg.PlotCurveItem())
             self.view.addItem(self._pool[-1], ignoreBounds=True)
@@ -130,13 +146,18 @@ class ChartView(Plot):
             self.view.setYRange(*fitted[1], padding=0)
         self.viewport().update()
 
+    def _show_cells(self, cells: ColourMap | None) -> None:
+        if (cells is None) != (self._cells.colour_map is None):
+            self.keep_room_on_the_right(0 if cells is None else colour_bar_room_px(self.fontMetrics()))
+        self._cells.set_map(cells)
+
     def fit(self) -> None:
         self.zoomed = [False, False]
         self.moved.emit()
 
     def ask_limits(self) -> AxisLimits | None:
         """Show the dialog in which the axes' limits are typed."""
-        if not (self.chart and self.chart.series):
+        if self.chart is None or self.chart.is_blank:
             return None
         x, y = map(tuple, self.view.viewRange())
         held = (x if self.zoomed[0] else None, y if self.zoomed[1] else None)
@@ -213,6 +234,8 @@ class ChartView(Plot):
         painter.setFont(self.font())
         if self.chart and self._keys_inside:
             self._paint_keys(painter, self.chart, frame)
+        if self.chart and self.chart.colour_map:
+            paint_colour_bar(painter, self.chart.colour_map, self.view.sceneBoundingRect())
         if self.hint:
             flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
             painter.fillRect(painter.boundingRect(frame, flags, self.hint).adjusted(-6, -4, 6, 4), paper())
@@ -244,7 +267,9 @@ class ChartView(Plot):
         left, right, bottom = frame.left(), frame.right() - width, frame.bottom() - height
         corners = ((left, bottom), (right, bottom), (right, frame.top()), (left, frame.top()))
         to_scene = self.view.childGroup.sceneTransform()
-        marks = [to_scene.map(QPointF(mark.x, mark.y)) for series in chart.series for mark in series.marks]
+        places = [(mark.x, mark.y) for series in chart.series for mark in series.marks]
+        places += [at for each in chart.series if each.band for at in zip(each.x, each.y, strict=True)]
+        marks = [to_scene.map(QPointF(*at)) for at in places]
         boxes = [QRectF(x, y, width, height) for x, y in corners]
         box = min(boxes, key=lambda box: sum(map(box.adjusted(-8, -8, 8, 8).contains, marks)))
         ground = paper()

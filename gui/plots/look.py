@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from tauscope.core.analysis.limits import Mask
+from tauscope.core.analysis.spectra.results import Density
 from tauscope.core.record import Record
 from tauscope.gui.plots.spec import Range
 from tauscope.gui.widgets.colours import colour_of_run, shape_of_run
@@ -29,6 +30,7 @@ class Layers:
     as_measured: bool = False
     floor: bool = False
     fit: bool = False
+    response: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,10 @@ class Look:
     """The stretch of time in view, or None for the whole of every run."""
     utc: bool = False
     """The time axis shows UTC, where the runs say when they started."""
+    density: Density = "s_y"
+    """A spectrum is drawn as this quantity."""
+    relative: bool = False
+    """A map's colours show each cell against the usual value at its τ."""
 
     def colour(self, run: Plotted[object]) -> str:
         return colour_of_run(run.style, on_dark=self.on_dark)

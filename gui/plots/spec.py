@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,8 +14,28 @@ from tauscope.gui.plots.ticks import Ticks, linear_ticks, log_ticks, utc_ticks
 Dashes = tuple[float, ...]
 """Lengths on and off, in line widths; empty for a solid line."""
 DOTTED: Dashes = (1, 3)
+BAND_OPACITY = 0.22
 Range = tuple[float, float]
 _LEAST_TICK_ROOM_PX, _LABEL_GAP_PX = 56, 24
+_VIRIDIS = np.array(
+    [
+        (68, 1, 84),
+        (71, 45, 123),
+        (59, 82, 139),
+        (44, 114, 142),
+        (33, 145, 140),
+        (40, 174, 128),
+        (94, 201, 98),
+        (173, 220, 48),
+        (253, 231, 37),
+    ]
+)
+MAP_COLOURS = tuple(
+    "#" + "".join(f"{round(np.interp(at, range(len(_VIRIDIS)), channel)):02x}" for channel in _VIRIDIS.T)
+    for at in np.linspace(0, len(_VIRIDIS) - 1, 24)
+)
+"""These follow van der Walt and Smith's viridis. They grow lighter all the way, so that colour-blind eyes
+and a grey print keep their order."""
 
 
 def _polygon(corners: int, radius: float, turn: float = 0, inner: float = 1) -> list[tuple[float, float]]:
@@ -76,6 +97,15 @@ class DataSeries:
     """With a width of 0 only the marks are drawn."""
     marks: tuple[Mark, ...] = ()
     sets_range: bool = True
+    band: tuple[Floats, Floats] | None = None
+    """This has the low and the high end of an interval at each x. What lies between them is shaded."""
+
+    def band_outline(self) -> list[tuple[float, float]]:
+        """Return the corners of the band: along its low ends, and back along its high ends."""
+        if self.band is None:
+            return []
+        x, y = np.concatenate([self.x, self.x[::-1]]), np.concatenate([self.band[0], self.band[1][::-1]])
+        return list(zip(x.tolist(), y.tolist(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -167,6 +197,38 @@ class ClockTicks:
 
 
 @dataclass(frozen=True, eq=False)
+class ColourMap:
+    """A grid of cells whose colours stand for their `values`, with a row for each step of y."""
+
+    x_edges: Floats
+    y_edges: Floats
+    values: Floats
+    """They are coordinates on `scale`. A cell with NaN is left empty."""
+    scale: Scale
+    limits: Range
+    """The colours run from one of these to the other. A value outside them gets the nearest colour."""
+
+    def cell_at(self, x: float, y: float) -> tuple[int, int] | None:
+        """Return the row and the column of the cell that holds this point, if one does."""
+        row, column = int(self.y_edges.searchsorted(y)) - 1, int(self.x_edges.searchsorted(x)) - 1
+        return (
+            (row, column) if 0 <= row < self.values.shape[0] and 0 <= column < self.values.shape[1] else None
+        )
+
+    def patches(self) -> dict[str, list[tuple[Range, Range]]]:
+        """Return the rectangles of each colour. Neighbours of one colour are joined, to keep a page small."""
+        steps = np.interp(self.values, self.limits, (0, len(MAP_COLOURS)))
+        shades = np.where(np.isnan(steps), -1, np.minimum(steps, len(MAP_COLOURS) - 1)).astype(int)
+        xs, ys = self.x_edges.tolist(), self.y_edges.tolist()
+        patches: dict[str, list[tuple[Range, Range]]] = {}
+        for row, y_range in zip(shades, pairwise(ys), strict=True):
+            for start, stop in pairwise([0, *(np.flatnonzero(np.diff(row)) + 1).tolist(), row.size]):
+                if row[start] >= 0:
+                    patches.setdefault(MAP_COLOURS[row[start]], []).append(((xs[start], xs[stop]), y_range))
+        return patches
+
+
+@dataclass(frozen=True, eq=False)
 class Chart:
     """Every coordinate is in its scale's terms: already a logarithm on a logarithmic one."""
 
@@ -178,15 +240,24 @@ class Chart:
     stamp: str = ""
     """A word across a corner, such as SIMULATED."""
     flags: tuple[Flag, ...] = ()
+    colour_map: ColourMap | None = None
+
+    @property
+    def is_blank(self) -> bool:
+        return not (self.series or self.colour_map)
 
     def ranges(self) -> tuple[Range, Range]:
         """What to show: every series that sets the range, with its bars."""
         shown = [series for series in self.series if series.sets_range]
+        if cells := self.colour_map:
+            x = np.concatenate([cells.x_edges, *(series.x for series in shown)])
+            return (float(x.min()), float(x.max())), (float(cells.y_edges[0]), float(cells.y_edges[-1]))
         bars = [end for series in shown for mark in series.marks for end in (mark.low, mark.high)]
         ends = np.array([end for end in bars if end is not None])
+        bands = [side for series in shown for side in series.band or ()]
         return (
             _range([series.x for series in shown], self.x.log, 0.005),
-            _range([ends, *(series.y for series in shown)], self.y.log, 0.08),
+            _range([ends, *bands, *(series.y for series in shown)], self.y.log, 0.08),
         )
 
 

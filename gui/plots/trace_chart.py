@@ -56,6 +56,11 @@ class TraceUnits:
     value: ValueUnit
 
 
+def unit_of_time(span_s: float) -> tuple[int, str]:
+    """Return the unit that suits a time axis of this length: its seconds and its name."""
+    return next((seconds, name) for shortest_s, seconds, name in _TIME_AXES if span_s >= shortest_s)
+
+
 def starts_s(traces: Sequence[Trace], utc: bool) -> list[float]:
     """Return where each trace starts on the time axis: in UTC they keep their true distances."""
     starts = [trace.record.provenance.start_utc_s for trace in traces]
@@ -91,7 +96,7 @@ def trace_chart_in_units(
         for trace, start_s in zip(traces, starts, strict=True)
     ]
     if units is None:
-        seconds, time_unit = next(axis[1:] for axis in _TIME_AXES if abs(last_s - first_s) >= axis[0])
+        seconds, time_unit = unit_of_time(abs(last_s - first_s))
         units = TraceUnits(seconds, time_unit, _suitable_unit(traces[0], [values for _, values in outlines]))
     series, flags, kinds = [], [], set()
     for run, start_s, (times_s, values) in zip(runs, starts, outlines, strict=True):

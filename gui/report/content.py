@@ -1,7 +1,7 @@
 """A report, and its HTML. This module needs no Qt, so an HTML report needs none."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
@@ -12,12 +12,14 @@ import jinja2
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.decimation import Quantity
+from tauscope.core.errors import Progress
 from tauscope.core.units import one_line
 from tauscope.gui.plots.look import Layers
 from tauscope.gui.report.answers import logo_drawing, run_answers
-from tauscope.gui.report.details import overview_drawings, run_details
+from tauscope.gui.report.details import overview_drawings, part_of, run_details
 from tauscope.gui.report.svg import Drawing
 from tauscope.gui.state.lab import Lab
+from tauscope.gui.state.request import Request
 
 DEFAULT_TITLE = "Frequency stability report"
 Place = Callable[[Drawing], str]
@@ -39,6 +41,9 @@ class Report:
     lab: Lab = field(default_factory=Lab)
     reword: Callable[[str], str] = str
     """A report from the window names the window's controls, where a notice names an option."""
+    plots: Collection[str] = ()
+    """These are the keys of the plots that are drawn only on request, such as `spectrum`."""
+    dynamic_window_s: float | None = None
 
     @property
     def heading(self) -> str:
@@ -56,6 +61,7 @@ def render(
     paged: bool,
     plot_height_px: int | None = None,
     first_page_only: bool = False,
+    progress: Progress = lambda _: None,
 ) -> str:
     """Return the report as HTML. If it is `paged`, that is the little HTML that Qt's rich text knows."""
     assessments = [assessment for _, assessment in report.runs]
@@ -69,10 +75,16 @@ def render(
         logo=logo_drawing(report.lab),
         overviews=overview_drawings(report.runs, Layers(), plot_height_px if is_single else None),
         answers=[run_answers(assessment, report.reword) for assessment in assessments],
-        details=[]
-        if first_page_only
-        else [run_details(*run, report.quantity, report.reword) for run in report.runs],
+        details=[] if first_page_only else _details(report, progress),
     )
+
+
+def _details(report: Report, progress: Progress) -> list[dict[str, object]]:
+    request = Request(report.quantity, dynamic_window_s=report.dynamic_window_s)
+    return [
+        run_details(*run, request, report.plots, report.reword, part_of(progress, done, len(report.runs)))
+        for done, run in enumerate(report.runs)
+    ]
 
 
 @cache

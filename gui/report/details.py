@@ -1,7 +1,7 @@
 """What follows a report's first page: each run's method, plots and tables."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,13 @@ from typing import Any
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment, readings_hash
 from tauscope.core.analysis.results import Curve
-from tauscope.core.decimation import Quantity
+from tauscope.core.errors import Progress
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.gui.plots.kinds import PlotKind, plot_kinds
 from tauscope.gui.plots.look import Layers, Plotted
 from tauscope.gui.report.drawings import PRINT_LOOK, print_drawing
 from tauscope.gui.report.svg import Drawing
-from tauscope.gui.state.products import ASSESSMENT, Request
+from tauscope.gui.state.products import ASSESSMENT, Request, Subject
 
 _MOST_EVENTS = 40
 _EVERY_LAYER = Layers(as_measured=True, floor=True, fit=True)
@@ -30,7 +30,9 @@ def overview_drawings(
     look, drawings = replace(PRINT_LOOK, layers=layers, mask=mask), []
     for kind in plot_kinds():
         if kind.in_report == "all runs together":
-            products = [Plotted(colour, _product(kind, assessment, None)) for colour, assessment in runs]
+            products = [
+                Plotted(colour, _product(kind, each, Request(None), lambda _: None)) for colour, each in runs
+            ]
             if drawn := [run for run in products if run.value is not None]:
                 drawings.append(
                     print_drawing(kind, drawn, look, name_runs=len(runs) > 1, height_px=height_px)
@@ -39,18 +41,27 @@ def overview_drawings(
 
 
 def run_details(
-    colour: int, assessment: Assessment, quantity: Quantity | None, reword: Callable[[str], str]
+    colour: int,
+    assessment: Assessment,
+    request: Request,
+    asked_for: Collection[str],
+    reword: Callable[[str], str],
+    progress: Progress,
 ) -> dict[str, object]:
+    """`asked_for` has the keys of the plots that are drawn only on request."""
     record = assessment.record
-    plots = [
-        {
-            "title": kind.title,
-            "drawing": print_drawing(kind, [Plotted(colour, value)], PRINT_LOOK, name_runs=False),
-            "caption": kind.caption(value),
-        }
-        for kind in plot_kinds()
-        if kind.in_report == "each run" and (value := _product(kind, assessment, quantity)) is not None
-    ]
+    kinds = [kind for kind in plot_kinds() if kind.in_report == "each run" or kind.key in asked_for]
+    plots: dict[str, list[dict[str, object]]] = {"each run": [], "on request": []}
+    for done, kind in enumerate(kinds):
+        if (value := _product(kind, assessment, request, part_of(progress, done, len(kinds)))) is not None:
+            drawings = [
+                print_drawing(kind, [Plotted(colour, value)], look, name_runs=False)
+                for look in kind.print_looks(value, PRINT_LOOK)
+            ]
+            caption = reword(kind.caption(value)).splitlines()
+            plots[kind.in_report].append(
+                {"title": kind.heading or kind.title, "drawings": drawings, "caption": caption}
+            )
     points = [point for curve in assessment.analysis.curves for point in curve.points]
     has_more = (
         assessment.fitted or assessment.floors or any(point.best.value != point.value for point in points)
@@ -65,7 +76,8 @@ def run_details(
         "notices": [reword(notice) for notice in assessment.analysis.notices],
         "events": summaries.event_lines(record, _MOST_EVENTS),
         "fit": assessment.fit_text,
-        "plots": plots,
+        "plots": plots["each run"],
+        "requested_plots": plots["on request"],
         "as_measured": overview_drawings([(colour, assessment)], _EVERY_LAYER, _METHOD_PLOT_PX)
         if has_more
         else [],
@@ -73,13 +85,22 @@ def run_details(
     }
 
 
-def _product(kind: PlotKind[Any], assessment: Assessment, quantity: Quantity | None) -> object:
+def part_of(progress: Progress, done: int, parts: int) -> Progress:
+    """Return the callback for the next of so many equal parts of the work."""
+    return lambda fraction: progress((done + fraction) / parts)
+
+
+def _product(kind: PlotKind[Any], assessment: Assessment, request: Request, progress: Progress) -> object:
     """Return what `kind` draws of a run. A quantity that the run can't show gives way to its own."""
     if kind.product is ASSESSMENT:
         return assessment
-    record, request = assessment.record, Request(quantity, assessment.analysis.options)
-    value = kind.product.work_out(record, request)
-    return kind.product.work_out(record, replace(request, quantity=None)) if value is None else value
+    subject = Subject(assessment.record, assessment.record)
+    # The run's floor is the one in its options, so no other is looked for.
+    request = replace(request, options=assessment.analysis.options, subtract_floor=False)
+    value = kind.product.new_worker()(subject, request, progress)
+    if value is None:
+        return kind.product.new_worker()(subject, replace(request, quantity=None), progress)
+    return value
 
 
 def _file_hash(path: Path | None) -> list[tuple[str, str, str]]:

@@ -42,7 +42,8 @@ def write_report(report: Report, path: Path, progress: Progress = lambda _: None
 
             write_pdf(report, scratch, progress)
         else:
-            scratch.write_text(render(report, lambda drawing: drawing.svg, paged=False), encoding="utf-8")
+            page = render(report, lambda drawing: drawing.svg, paged=False, progress=progress)
+            scratch.write_text(page, encoding="utf-8")
         progress(1.0)
 
 

@@ -22,6 +22,7 @@ from PySide6.QtSvg import QSvgRenderer
 
 from tauscope.core.errors import Progress, TauscopeError
 from tauscope.gui.report.content import Report, render
+from tauscope.gui.report.details import part_of
 from tauscope.gui.report.svg import FONTS, WIDTH, Drawing
 
 _DPI = 96
@@ -47,13 +48,13 @@ def write_pdf(report: Report, path: Path, progress: Progress) -> None:
     writer.setCreator("Tauscope")
     height = writer.height() - _TOP_PX - _BOTTOM_PX
     figures = _Figures()
-    document = _lay_out(report, figures, height)
+    document = _lay_out(report, figures, height, part_of(progress, 0, 2))
     painter = QPainter()
     if not painter.begin(writer):
         raise TauscopeError(f"Can't write a PDF in {path.parent}.")
     try:
         for page in range(pages := document.pageCount()):
-            progress(page / pages)
+            progress((1 + page / pages) / 2)
             if page:
                 writer.newPage()
             painter.resetTransform()
@@ -129,9 +130,10 @@ def _plot_height_px(report: Report, figures: _Figures, page_height: int) -> int:
     return min(least_px + max(spare_px, 0), most_px)
 
 
-def _lay_out(report: Report, figures: _Figures, page_height: int) -> QTextDocument:
+def _lay_out(report: Report, figures: _Figures, page_height: int, progress: Progress) -> QTextDocument:
     height_px = _plot_height_px(report, figures, page_height)
-    document = _document(render(report, figures.place, paged=True, plot_height_px=height_px), figures)
+    html = render(report, figures.place, paged=True, plot_height_px=height_px, progress=progress)
+    document = _document(html, figures)
     document.setPageSize(QSizeF(WIDTH, page_height))
     _keep_headings_with_their_text(document, page_height)
     return document

@@ -3,17 +3,31 @@
 import html
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from tauscope.core.units import one_line
-from tauscope.gui.plots.spec import SHAPES, Chart, Dashes, DataSeries, Key, Marker, Range, flow_legend
+from tauscope.gui.plots.spec import (
+    BAND_OPACITY,
+    MAP_COLOURS,
+    SHAPES,
+    Chart,
+    ColourMap,
+    Dashes,
+    DataSeries,
+    Key,
+    Marker,
+    Range,
+    flow_legend,
+)
 
 INK = "#1a1a1a"
 WIDTH = 680
 _FONT_PX = 11
 _LINE_PX = 16
 _MARKER_PX = 7.5
+_COLOUR_BAR_ROOM_PX, _COLOUR_BAR_PX = 92, 12
 FONTS = ("Helvetica", "Arial", "Liberation Sans", "DejaVu Sans", "sans-serif")
 
 
@@ -47,8 +61,11 @@ def draw(chart: Chart, plot_height: int) -> Drawing:
     x_range, y_range = chart.ranges()
     y_ticks = chart.y.ticks(*y_range, plot_height // 26)
     left = 30 + max((_text_width(text) for _, text in y_ticks[0]), default=0)
-    frame = _Frame(max(left, 62), 8, WIDTH - 16, 8 + plot_height, x_range, y_range)
+    right = WIDTH - (_COLOUR_BAR_ROOM_PX if chart.colour_map else 16)
+    frame = _Frame(max(left, 62), 8, right, 8 + plot_height, x_range, y_range)
     parts = _axes(chart, frame, y_ticks)
+    if chart.colour_map:
+        parts += [*_cells(chart.colour_map, frame), *_colour_bar(chart.colour_map, frame)]
     for series in chart.series:
         parts += _series(series, frame)
     for flag in chart.flags:
@@ -105,6 +122,9 @@ def _series(series: DataSeries, frame: _Frame) -> list[str]:
             steps.append(f"{'L' if drawing else 'M'}{frame.x(x):.2f} {frame.y(y):.2f}")
         drawing = inside
     parts = [_path(steps, series.colour, series.width * 0.8, series.dashes)] if series.width else []
+    if series.band:
+        corners = "L".join(f"{frame.x(x):.1f} {frame.y(y):.1f}" for x, y in series.band_outline())
+        parts.append(f'<path d="M{corners}Z" fill="{series.colour}" fill-opacity="{BAND_OPACITY}"/>')
     for mark in series.marks:
         x = frame.x(mark.x)
         if mark.low is not None and mark.high is not None:
@@ -113,6 +133,37 @@ def _series(series: DataSeries, frame: _Frame) -> list[str]:
             parts.append(_path([bar], series.colour, 0.8))
         parts.append(_marker(mark.marker, x, frame.y(mark.y), series.colour))
     return parts
+
+
+def _cells(cells: ColourMap, frame: _Frame) -> list[str]:
+    """Each colour is one path. Its thin outline covers the seams that a viewer leaves between cells."""
+    xs = {at: f"{frame.x(at):.1f}" for at in cells.x_edges.tolist()}
+    ys = {at: f"{frame.y(at):.1f}" for at in cells.y_edges.tolist()}
+    return [
+        _path(
+            (f"M{xs[x0]} {ys[y0]}H{xs[x1]}V{ys[y1]}H{xs[x0]}Z" for (x0, x1), (y0, y1) in boxes),
+            colour,
+            0.4,
+            fill=colour,
+        )
+        for colour, boxes in cells.patches().items()
+    ]
+
+
+def _colour_bar(cells: ColourMap, frame: _Frame) -> list[str]:
+    left = frame.right + 10
+    bar = _Frame(left, frame.top, left + _COLOUR_BAR_PX, frame.bottom, (0, 1), cells.limits)
+    edges = np.linspace(bar.bottom, bar.top, len(MAP_COLOURS) + 1)
+    parts = [
+        _path([f"M{bar.left} {low:.1f}H{bar.right}V{high:.1f}H{bar.left}Z"], colour, 0.4, fill=colour)
+        for colour, (low, high) in zip(MAP_COLOURS, pairwise(edges), strict=True)
+    ]
+    labelled, others = cells.scale.ticks(*cells.limits, int(bar.bottom - bar.top) // 26)
+    marks = [f"M{bar.right} {bar.y(at):.1f}h4" for at, _ in labelled]
+    parts.append(_path([*marks, *(f"M{bar.right} {bar.y(at):.1f}h2" for at in others)], INK, 0.6))
+    parts += [_text(bar.right + 6, bar.y(at) + 4, text, "start") for at, text in labelled]
+    turn = f'transform="translate({WIDTH - 5} {(bar.top + bar.bottom) / 2}) rotate(-90)"'
+    return [*parts, _text(0, 0, cells.scale.label, "middle", turn)]
 
 
 def _key(key: Key, x: float, y: float) -> list[str]:
