@@ -2,14 +2,15 @@
 
 import argparse
 import json
-import shutil
-import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
 from tauscope.cli.options.assessing import add_assessment_arguments, assess_files
 from tauscope.cli.options.limits import exit_status
+from tauscope.cli.options.spectra import add_spectra_arguments, plots_asked_for
+from tauscope.cli.spectra import Extra, extra_lines, work_out_extras
+from tauscope.cli.tables import number, table, wrapped
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline.wording import result_facts, uncertainty_statement
 from tauscope.core.analysis.limits import format_margin
@@ -20,39 +21,37 @@ from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity
 
-_NARROWEST_TEXT = 60
-"""The table is at least this wide, so narrower sentences would gain nothing."""
-_PIPE_SIZE = (110, 24)
-"""Output that goes to a file or a pipe is wrapped for so many columns and lines."""
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add all of this command's options."""
     parser.add_argument("file", metavar="FILE", type=Path, help="a run file, or another program's log")
     parser.add_argument("--json", action="store_true", help="print JSON, in SI units")
     add_assessment_arguments(parser)
+    add_spectra_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Carry out the command, and return its exit status."""
     # A script may want just the record, even of a file that is too short for a curve.
     (assessment,) = assess_files([args.file], args, one_record=True, allow_no_points=args.json)
+    extras = work_out_extras(plots_asked_for(args), assessment.analysis, args.dynamic_window_s)
     if args.json:
-        print(json.dumps(assessment.as_json(), indent=2, allow_nan=False))
+        document = assessment.as_json() | {key: extra.as_json() for key, extra in extras.items()}
+        print(json.dumps(document, indent=2, allow_nan=False))
     else:
-        for line in _output_lines(assessment):
+        for line in _output_lines(assessment, extras.values()):
             print("".join(c if c.isprintable() else " " for c in line).rstrip())
     return exit_status([assessment])
 
 
-def _output_lines(assessment: Assessment) -> Iterator[str]:
+def _output_lines(assessment: Assessment, extras: Iterable[Extra]) -> Iterator[str]:
     analysis = assessment.analysis
     yield from _heading(analysis.record)
     # What changes the meaning of the numbers comes before them.
     notes = [notice for notice in analysis.notices if notice.severity == "info"]
     for notice in analysis.notices:
         if notice not in notes:
-            yield from _wrapped(notice, "Warning: ")
+            yield from wrapped(notice, "Warning: ")
     yield from _result_lines(assessment)
     for curve in assessment.shown_curves():
         if curve.points:
@@ -60,11 +59,14 @@ def _output_lines(assessment: Assessment) -> Iterator[str]:
             yield from _curve_lines(assessment, curve)
     if assessment.fit_text:
         yield ""
-        yield from _wrapped(assessment.fit_text)
+        yield from wrapped(assessment.fit_text)
+    for extra in extras:
+        yield ""
+        yield from extra_lines(extra)
     if notes:
         yield ""
     for notice in notes:
-        yield from _wrapped(notice, "Note: ")
+        yield from wrapped(notice, "Note: ")
     if verdict := assessment.verdict:
         yield ""
         yield from _verdict_lines(verdict)
@@ -75,28 +77,28 @@ def _result_lines(assessment: Assessment) -> Iterator[str]:
         width = max(len(label) for label, _ in facts)
         yield ""
         yield from (f"{label:<{width}}  {text}" for label, text in facts)
-        yield from _wrapped(uncertainty_statement(assessment.result))
+        yield from wrapped(uncertainty_statement(assessment.result))
 
 
 def _verdict_lines(verdict: Verdict) -> Iterator[str]:
     checks = verdict.checks
     columns = {
         "limit on": [verdict.check_name(check) for check in checks],
-        "value": [_number(check.value) for check in checks],
-        "low": [_number(check.low) for check in checks],
-        "high": [_number(check.high) for check in checks],
+        "value": [number(check.value) for check in checks],
+        "low": [number(check.low) for check in checks],
+        "high": [number(check.high) for check in checks],
         "limit": [f"{check.limit:.4g}" for check in checks],
         "margin": ["-" if check.margin is None else format_margin(check.margin) for check in checks],
         "outcome": [OUTCOME_NAMES[check.outcome].lower() for check in checks],
     }
     yield "Limits"
-    yield from _table(columns, words=("limit on", "outcome"))
-    yield from _wrapped(verdict.rule, "Rule: ")
+    yield from table(columns, words=("limit on", "outcome"))
+    yield from wrapped(verdict.rule, "Rule: ")
     notes = dict.fromkeys(verdict.caveats, "") | {check.reason: check.remedy for check in checks}
     for note, remedy in notes.items():
         if note and note != verdict.reason:
-            yield from _wrapped(f"{note} {remedy}", "Note: ")
-    yield from _wrapped(verdict.text)
+            yield from wrapped(f"{note} {remedy}", "Note: ")
+    yield from wrapped(verdict.text)
 
 
 def _heading(record: Record) -> Iterator[str]:
@@ -113,7 +115,7 @@ def _heading(record: Record) -> Iterator[str]:
         estimator = ESTIMATOR_NAMES[window.estimator] + (", assumed" if window.assumed else "")
         yield f"Estimator: {estimator}, gate {format_quantity(window.gate_s, 's', 6)}{dead_time}"
     for edit in record.edits:
-        yield from _wrapped(edit, "Edit: ")
+        yield from wrapped(edit, "Edit: ")
 
 
 def _curve_lines(assessment: Assessment, curve: Curve) -> Iterator[str]:
@@ -124,11 +126,11 @@ def _curve_lines(assessment: Assessment, curve: Curve) -> Iterator[str]:
     columns = {
         "τ (s)": [f"{point.tau_s:.8g}" for point in points],
         "terms": [str(point.n) for point in points],
-        statistic.heading: [_number(point.value) for point in points],
+        statistic.heading: [number(point.value) for point in points],
     }
     if has_intervals := any(point.low is not None for point in points):
-        columns["low"] = [_number(point.low) for point in points]
-        columns["high"] = [_number(point.high) for point in points]
+        columns["low"] = [number(point.low) for point in points]
+        columns["high"] = [number(point.high) for point in points]
     if all(floor is not None for _, floor in pairs):
         columns["floor"] = [f"{'*' if limited(point, floor) else ''}{floor:.2e}" for point, floor in pairs]
     columns["noise"] = ["-" if point.alpha is None else NOISE_NAMES[point.alpha] for point in points]
@@ -138,39 +140,20 @@ def _curve_lines(assessment: Assessment, curve: Curve) -> Iterator[str]:
     ):
         columns["corrected"] = [_corrected(point) for point in points]
         if any(point.corrected_low is not None for point in points):
-            columns["corr. low"] = [_number(point.corrected_low) for point in points]
-            columns["corr. high"] = [_number(point.corrected_high) for point in points]
+            columns["corr. low"] = [number(point.corrected_low) for point in points]
+            columns["corr. high"] = [number(point.corrected_high) for point in points]
         columns["really is"] = [point.label for point in points]
     if notes:
         columns["note"] = ["".join(f"[{notes.index(note) + 1}]" for note in each) for each in sentences]
     intervals = f", with {confidence * 100:.6g} % intervals" if has_intervals else ""
     yield f"{statistic.name}: {statistic.title}{intervals}"
-    yield from _table(columns, words=("noise", "really is", "note"))
-    yield from _wrapped(f"{curve.summary} {curve.explanation}")
+    yield from table(columns, words=("noise", "really is", "note"))
+    yield from wrapped(f"{curve.summary} {curve.explanation}")
     if any(limited(*pair) for pair in pairs):
         yield "* The counter's own noise limits this point."
-    for number, note in enumerate(notes, 1):
-        yield from _wrapped(note, f"[{number}] ")
+    for place, note in enumerate(notes, 1):
+        yield from wrapped(note, f"[{place}] ")
 
 
 def _corrected(point: Point) -> str:
-    return _number(point.corrected) if point.upper_bound is None else f"≤{_number(point.upper_bound)}"
-
-
-def _number(value: float | None) -> str:
-    return "-" if value is None else f"{value:.4e}"
-
-
-def _table(columns: dict[str, list[str]], words: Sequence[str]) -> Iterator[str]:
-    padded = []
-    for title, cells in columns.items():
-        width, align = max(map(len, (title, *cells))), str.ljust if title in words else str.rjust
-        padded.append([align(cell, width) for cell in (title, *cells)])
-    return ("  " + "  ".join(row) for row in zip(*padded, strict=True))
-
-
-def _wrapped(text: str, lead: str = "") -> list[str]:
-    width = max(_NARROWEST_TEXT, shutil.get_terminal_size(_PIPE_SIZE).columns - 1)
-    return textwrap.wrap(
-        text, width, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
-    )
+    return number(point.corrected) if point.upper_bound is None else f"≤{number(point.upper_bound)}"
