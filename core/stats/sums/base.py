@@ -18,6 +18,8 @@ Measured = tuple[float, int]
 """A deviation, in the series' unit of phase a step, comes with its number of terms. With none it is NaN."""
 Tick = Callable[[float], None]
 """A tick is told how many more terms are done. It may raise `Cancelled`."""
+ShareDone = Callable[[float], None]
+"""This callback is told the further share of some work that is done. It may raise `Cancelled`."""
 _Kept = TypeVar("_Kept")
 
 

@@ -1,7 +1,7 @@
 """These sums find the largest excursion of the phase inside a moving window, a block at a time."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from tauscope.core.record import Floats
 from tauscope.core.stats.sums.base import (
     BLOCK,
     Measured,
+    ShareDone,
     Sums,
     SumStore,
     Tick,
@@ -53,7 +54,7 @@ class ExcursionSums(Sums):
         return [(peaks[m].largest / m if peaks[m].count else math.nan, peaks[m].count) for m in factors]
 
 
-def _search_afresh(peaks: dict[int, _Peak], series: Series, report: Callable[[float], None]) -> None:
+def _search_afresh(peaks: dict[int, _Peak], series: Series, report: ShareDone) -> None:
     """Replace the peaks by those that the compiled kernel finds in the whole series."""
     from tauscope.core.stats.sums.compiled.stretches import excursions
 

@@ -1,12 +1,14 @@
-"""These sums serve every linear filter. They hand a long record to the compiled kernels, gaps and all."""
+"""These sums serve every linear filter. They choose between NumPy, transforms and compiled kernels."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from tauscope.core.errors import Progress
 from tauscope.core.record import Floats
+from tauscope.core.stats.sums import transforms
 from tauscope.core.stats.sums.base import Measured, Sums, SumStore, Tick, ticker, worth_compiling
 from tauscope.core.stats.sums.series import Integers, Series
 from tauscope.core.stats.sums.terms import ALLAN_FILTER, Tally, add_terms, reflected_terms
@@ -30,8 +32,9 @@ class FilterSums(Sums):
 
     def measure(self, store: SumStore, factors: Sequence[int], progress: Progress | None) -> list[Measured]:
         tallies = self._tallies(store, factors)
-        self._catch_up(store.series, tallies, ticker(progress, self._terms_left(store.series, tallies)))
-        return [self._deviation(m, tallies[m].total, tallies[m].count) for m in factors]
+        left = self._terms_left(store.series, tallies)
+        self._catch_up(store.series, tallies, left, ticker(progress, sum(left.values())))
+        return self._deviations(factors, tallies)
 
     @property
     def _has_kernel(self) -> bool:
@@ -40,41 +43,65 @@ class FilterSums(Sums):
         return each.overlapped and 0 < each.order <= highest_order and not each.about_mean
 
     def _tallies(self, store: SumStore, factors: Sequence[int]) -> dict[int, Tally]:
-        return {m: store.kept((self._filter.at(m), m), Tally) for m in factors}
+        kept: defaultdict[int, Tally] = store.kept((Tally, self._filter), lambda: defaultdict(Tally))
+        return {m: kept[m] for m in factors}
 
-    def _terms_left(self, series: Series, tallies: dict[int, Tally]) -> int:
-        return sum(self._filter.terms(m, series.points - tally.position) for m, tally in tallies.items())
+    def _terms_left(self, series: Series, tallies: dict[int, Tally]) -> dict[int, int]:
+        """Count the terms that are new to each tally that has any."""
+        points, terms = series.points, self._filter.terms
+        return {m: new for m, tally in tallies.items() if (new := terms(m, points - tally.position))}
 
-    def _catch_up(self, series: Series, tallies: dict[int, Tally], tick: Tick) -> None:
-        """Add the terms that are new to each tally."""
-        # The kernels start from the beginning, which is quicker unless most of the terms are known.
-        fresh = {
-            m: tally for m, tally in tallies.items() if 2 * tally.position < self.terms(m, series.points)
-        }
-        if self._has_kernel and worth_compiling(series.points, self._terms_left(series, fresh)):
+    def _catch_up(self, series: Series, tallies: dict[int, Tally], left: dict[int, int], tick: Tick) -> None:
+        """Add the terms that are `left`, each by the quickest way that there is for them."""
+        # The quick ways start from the beginning, which pays unless most of the terms are known.
+        fresh = {m: new for m, new in left.items() if new > tallies[m].position} if self._has_kernel else {}
+        done = self._sum_by_transforms(series, tallies, fresh, tick)
+        fresh = {m: new for m, new in fresh.items() if m not in done}
+        if worth_compiling(series.points, sum(fresh.values())):
             if series.is_averaged:
                 for start, stop in series.unbroken_stretches(_SHORTEST_AVERAGED_STRETCH).tolist():
-                    self._add_stretch(series, fresh, range(start, stop), tick)
+                    self._add_stretch(series, {m: tallies[m] for m in fresh}, range(start, stop), tick)
             else:
-                self._sum_afresh(series, fresh, tick)
-        for m, tally in tallies.items():
-            if tally.position < (stop := series.points - self._filter.span(m)):
-                add_terms(tally, series, self._filter.at(m), m, stop, tick)
+                self._sum_by_kernels(series, tallies, fresh, tick)
+                done.update(fresh)
+        for m in left:
+            if m not in done:
+                add_terms(
+                    tallies[m], series, self._filter.at(m), m, series.points - self._filter.span(m), tick
+                )
 
-    def _sum_afresh(self, series: Series, tallies: dict[int, Tally], tick: Tick) -> None:
+    def _sum_by_transforms(
+        self, series: Series, tallies: dict[int, Tally], fresh: dict[int, int], tick: Tick
+    ) -> set[int]:
+        """Replace the tallies that can be had all at once, and return their factors."""
+        factors = [m for m in fresh if m <= transforms.LONGEST]
+        if len(factors) < transforms.FEWEST_FACTORS or series.has_gaps or self._filter.average == "parabola":
+            return set()
+        # It is not known beforehand which sums will keep their digits, so progress stands still meanwhile.
+        totals = transforms.squares(series.x, self._filter, np.array(factors), lambda: tick(0))
+        found = {m: total for m, total in zip(factors, totals.tolist(), strict=True) if not math.isnan(total)}
+        for m, total in found.items():
+            tally = tallies[m]
+            tally.position += fresh[m]
+            tally.count, tally.total = tally.position, total
+        tick(sum(fresh[m] for m in found))
+        return set(found)
+
+    def _sum_by_kernels(
+        self, series: Series, tallies: dict[int, Tally], fresh: dict[int, int], tick: Tick
+    ) -> None:
         """Replace the tallies by the compiled sums of the whole series."""
-        for linear_filter, factors in self._by_kernel(tallies).items():
-            shortest = max(2, linear_filter.span(min(factors)))
+        for linear_filter, factors in self._by_kernel(fresh).items():
+            shortest, work = max(2, linear_filter.span(min(factors))), sum(fresh[m] for m in factors)
             if series.is_phase and linear_filter.average == "plain":  # These terms step over gaps.
                 stretches = series.stretches_between_jumps(shortest)
             else:
                 stretches = series.unbroken_stretches(shortest)
-            work = self._terms_left(series, {m: tallies[m] for m in factors})
-            for m, (total, count) in _squares(
-                series.x, stretches, linear_filter, factors, tick, work
-            ).items():
+            found = _squares(series.x, stretches, linear_filter, factors, tick, work)
+            for m, (total, count) in found.items():
                 tally = tallies[m]
-                tally.position, tally.count, tally.total = self.terms(m, series.points), count, total
+                tally.position += fresh[m]
+                tally.count, tally.total = count, total
 
     def _add_stretch(self, series: Series, tallies: dict[int, Tally], stretch: range, tick: Tick) -> None:
         """Take the tallies that have not reached a long stretch with no gap up to it, and then through it."""
@@ -92,17 +119,19 @@ class FilterSums(Sums):
 
     def _by_kernel(self, factors: Iterable[int]) -> dict[LinearFilter, list[int]]:
         """Group the factors by the filter that sums them. A parabola of one reading is not that reading."""
-        groups: dict[LinearFilter, list[int]] = {}
-        for m in factors:
-            each = self._filter.at(m) if self._filter.average == "parabola" else self._filter
-            groups.setdefault(each, []).append(m)
-        return groups
+        rest = list(factors)
+        if self._filter.average == "parabola" and 1 in rest:
+            rest.remove(1)
+            return {self._filter.at(1): [1]} | self._by_kernel(rest)
+        return {self._filter: rest} if rest else {}
 
-    def _deviation(self, m: int, total: float, count: int) -> Measured:
-        divisor = self._filter.independent(count)
-        if divisor < 1:
-            return math.nan, count
-        return math.sqrt(total / (divisor * self._filter.norm)) / m, count
+    def _deviations(self, factors: Sequence[int], tallies: dict[int, Tally]) -> list[Measured]:
+        norm, independent, found = self._filter.norm, self._filter.independent, []
+        for m in factors:
+            tally = tallies[m]
+            divisor = norm * independent(tally.count)
+            found.append((math.sqrt(tally.total / divisor) / m if divisor > 0 else math.nan, tally.count))
+        return found
 
 
 def _squares(
@@ -126,13 +155,14 @@ class ReflectedSums(FilterSums):
         series, inside = store.series, self._tallies(store, factors)
         reflected = [m for m in inside if 1 < m < series.points]
         work_at_ends = sum(min(2 * m, series.points) for m in reflected)
-        tick = ticker(progress, self._terms_left(series, inside) + work_at_ends)
-        self._catch_up(series, inside, tick)
-        ends = {m: Tally() for m in inside} | self._sum_ends(series, reflected, work_at_ends, tick)
-        return [
-            self._deviation(m, inside[m].total + ends[m].total, inside[m].count + ends[m].count)
-            for m in factors
-        ]
+        left = self._terms_left(series, inside)
+        tick = ticker(progress, sum(left.values()) + work_at_ends)
+        self._catch_up(series, inside, left, tick)
+        both = {
+            m: Tally(count=inside[m].count + ends.count, total=inside[m].total + ends.total)
+            for m, ends in self._sum_ends(series, reflected, work_at_ends, tick).items()
+        }
+        return self._deviations(factors, inside | both)
 
     def _sum_ends(self, series: Series, factors: Sequence[int], work: int, tick: Tick) -> dict[int, Tally]:
         if series.has_gaps or not worth_compiling(series.points, work):

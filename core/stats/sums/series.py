@@ -1,5 +1,6 @@
 """Readings become a phase series that can grow. The rules for gaps are applied here and nowhere else."""
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -224,6 +225,12 @@ class Series:
 def shifted(at: range, by: int) -> range:
     """Return the same range of positions, `by` points later."""
     return range(at.start + by, at.stop + by, at.step)
+
+
+def exact_line(x: Floats) -> tuple[float, float]:
+    """Return the line through the ends of `x`, rounded so that every point on it is exactly a float."""
+    grid = math.ulp(4 * max(abs(x[0]), abs(x[-1])))
+    return float(x[0] // grid * grid), float((x[-1] - x[0]) / x.size // grid * grid)
 
 
 def _take(array: NDArray[Any], index: Index) -> Any:

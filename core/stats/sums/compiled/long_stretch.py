@@ -5,18 +5,19 @@ points: a term then stays in one column, and a strip of columns, copied out, is 
 with shorter lags.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import chain, starmap
 
 import numpy as np
 
 from tauscope.core.record import Floats
+from tauscope.core.stats.sums.base import ShareDone
 from tauscope.core.stats.sums.compiled import kernels
 from tauscope.core.stats.sums.compiled.jit import frozen
 from tauscope.core.stats.sums.compiled.kernels import Kernel
-from tauscope.core.stats.sums.compiled.threads import MOST_THREADS, TASK_TERMS, ShareDone, run_in_threads
-from tauscope.core.stats.sums.series import Integers
+from tauscope.core.stats.sums.compiled.threads import MOST_THREADS, TASK_TERMS, run_in_threads
+from tauscope.core.stats.sums.series import Integers, exact_line
 from tauscope.core.stats.sums.terms import reflected_stretches
 
 ROW = 1 << 13
@@ -81,15 +82,9 @@ def _whole_sums(kernel: Kernel, x: Floats, starts: range, lags: Integers) -> Flo
     return np.array([totals, counts])
 
 
-def _exact_line(x: Floats) -> tuple[float, float]:
-    """Return the line through the ends of `x`, rounded so that every point on it is exactly a float."""
-    grid = math.ulp(4 * max(abs(x[0]), abs(x[-1])))
-    return float(x[0] // grid * grid), float((x[-1] - x[0]) / x.size // grid * grid)
-
-
 def modified_octaves(x: Floats, octaves: int, report: ShareDone) -> Floats:
     """Return Σ (m × term)² for m = 1, 2, 4, …. A line is taken off first, or the sums would lose digits."""
-    origin, slope = _exact_line(x)
+    origin, slope = exact_line(x)
     short = min(octaves, ROW.bit_length() - 1)
     marks = np.empty(x.size // WIDTH + 1)
 
@@ -124,7 +119,7 @@ def modified_octaves_in_cache(x: Floats, stretches: Integers, octaves: int, repo
         totals, chosen = np.zeros(octaves), stretches[group.start : group.stop].tolist()
         sums, spare = (_aligned(max(stop - start for start, stop in chosen)) for _ in range(2))
         for start, stop in chosen:
-            size = kernels.copy_less_line(x[start:stop], 0, *_exact_line(x[start:stop]), sums)
+            size = kernels.copy_less_line(x[start:stop], 0, *exact_line(x[start:stop]), sums)
             kernels.add_modified_octaves(sums, spare, size, size, 1, totals)
         return totals
 
@@ -152,7 +147,9 @@ def reflected_squares(x: Floats, factors: Sequence[int], report: ShareDone) -> d
         (m, *each) for m in factors for each in reflected_stretches(x.size, m, _REFLECTED_TASK_TERMS)
     ]
     sums = dict.fromkeys(factors, (0.0, 0))
-    results = run_in_threads([partial(work, *stretch) for stretch in stretches], report)
+    size = max(1, len(stretches) * _REFLECTED_TASK_TERMS // max(1, sum(len(each[1]) for each in stretches)))
+    groups = (starmap(work, stretches[at : at + size]) for at in range(0, len(stretches), size))
+    results = chain.from_iterable(run_in_threads([partial(list, group) for group in groups], report))
     for (m, at, _, _), total in zip(stretches, results, strict=True):
         sums[m] = sums[m][0] + total, sums[m][1] + len(at)
     return sums

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from tauscope.core.stats.sums.base import ShareDone
+
 MOST_THREADS = 8
 """Memory sets the pace, so more threads would gain nothing."""
 TASK_TERMS = 1 << 24
 """About so many terms lie between two chances to report progress or to stop."""
 
 _Result = TypeVar("_Result")
-ShareDone = Callable[[float], None]
-"""This callback is told the further share of the work that is done."""
 
 
 def run_in_threads(

@@ -1,0 +1,106 @@
+"""Thousands of m are summed at once by Fourier transforms, where a record has no gap.
+
+A term is Σ_k c_k z[i + k·m], where z is the phase, or for MVAR its running sum. The sum of the squares is
+then made of sums of z[i]·z[i + d·m]: the record's autocorrelation, less a part at each end. These sums cancel
+where z wanders much further than a term does. Such m are left to the plain sums, so no digits are lost.
+"""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from tauscope.core.record import Floats
+from tauscope.core.stats.sums.series import Integers, exact_line
+from tauscope.core.theory.linear_filter import LinearFilter, difference_taps
+
+FEWEST_FACTORS = 512
+"""The transforms cost about as much as the plain sums at so many m."""
+LONGEST = (1 << 15) - 1
+"""The work grows with the longest m, and beyond this one no spacing takes every m."""
+_LEAST_SHARE = 1e-4
+"""A sum that is this share of what cancelled in it is still right to about 1e-11."""
+_BLOCK = 1 << 18
+"""The autocorrelation takes so many points at a time, which bounds its memory."""
+_RUN = 256
+"""A running sum starts afresh after so many items, so that its rounding errors don't build up."""
+
+
+def squares(x: Floats, linear_filter: LinearFilter, m: Integers, pause: Callable[[], None]) -> Floats:
+    """Sum all the squared terms at each m, which must have one. The sum is NaN where digits would be lost.
+
+    `pause` is called now and then, so that it can raise `Cancelled`.
+    """
+    is_staircase = linear_filter.average == "staircase"
+    last = linear_filter.order + (2 if is_staircase else 1)
+    origin, slope = exact_line(x)
+    z = x - (origin + slope * np.arange(x.size))
+    if is_staircase:
+        z = np.concatenate([[0.0], np.cumsum(z - z.mean())])
+    _remove_polynomial(z, degree=last - 1)  # No term changes, and less has to cancel.
+    taps, longest = difference_taps(last), int(m.max())
+    whole = _autocorrelation(z, last * longest + 1, pause)
+    at_start, at_end = (_running_sums(side[: last * longest] ** 2) for side in (z, z[::-1]))
+    totals = np.zeros(m.size)
+    for k, tap in enumerate(taps):
+        totals += tap**2 * (whole[0] - at_start[k * m] - at_end[(last - k) * m])
+    # Seen from the far end, the taps are the same but for their sign.
+    for j, k in combinations(range(last + 1), 2):
+        ends = sum(_end_products(side, j, k - j, longest)[m] for side in (z, z[::-1])) if j else 0.0
+        totals += 2 * taps[j] * taps[k] * (whole[(k - j) * m] - ends)
+        pause()
+    totals[~(totals > _LEAST_SHARE * np.abs(taps).sum() ** 2 * whole[0])] = np.nan
+    return totals / m**2 if is_staircase else totals
+
+
+def _remove_polynomial(z: Floats, degree: int) -> None:
+    time = np.linspace(-1.0, 1.0, z.size)
+    z -= z.mean()
+    for power in range(1, degree + 1):  # Up to a parabola, these columns are orthogonal.
+        column = time**power
+        column -= column.mean()
+        z -= column * ((z * column).sum() / (column * column).sum())
+
+
+def _running_sums(items: Floats) -> Floats:
+    """Return the sums of the first 0, 1, 2, … items."""
+    rows = _padded(items, -(-items.size // _RUN) * _RUN).reshape(-1, _RUN).cumsum(axis=1)
+    rows[1:] += rows[:-1, -1].cumsum()[:, None]
+    return np.concatenate([[0.0], rows.ravel()])
+
+
+def _padded(values: Floats, size: int) -> Floats:
+    return np.concatenate([values[:size], np.zeros(max(0, size - values.size))])
+
+
+def _correlated(earlier: Floats, later: Floats, size: int) -> Floats:
+    """Return Σ_i earlier[i]·later[i + lag] along the last axis, which wraps round after `size` points."""
+    return np.fft.irfft(np.fft.rfft(earlier, size).conj() * np.fft.rfft(later, size), size)
+
+
+def _autocorrelation(z: Floats, lags: int, pause: Callable[[], None]) -> Floats:
+    sums = np.zeros(lags)
+    for start in range(0, z.size, _BLOCK):
+        block = z[start : start + _BLOCK]
+        needed = block.size + lags
+        eighth = 1 << max(0, needed.bit_length() - 3)  # A few times a power of two transforms quickly.
+        sums += _correlated(block, z[start : start + needed], -(-needed // eighth) * eighth)[:lags]
+        pause()
+    return sums
+
+
+def _end_products(z: Floats, length: int, lag: int, longest: int) -> Floats:
+    """Return Σ z[i]·z[i + lag·m] over i < length·m, for each m from 0 to at least `longest`.
+
+    Each binary digit of m that is 1 stands for one block of the i. All the m that agree down to that digit
+    share the block, so one correlation serves them all.
+    """
+    count, both = 1 << longest.bit_length(), length + lag
+    z, sums = _padded(z, (both + lag) * count), np.zeros(count)
+    for half in (1 << digit for digit in range(longest.bit_length())):
+        rows = (longest - half) // (2 * half) + 1
+        earlier = z[: 2 * half * length * rows].reshape(rows, -1)[:, : half * length]
+        later = z[lag * half :][: 2 * half * both * rows].reshape(rows, -1)[:, : half * both]
+        products = _correlated(earlier, later, half * both)
+        sums.reshape(-1, 2 * half)[:rows, half:] += products[:, : lag * half : lag]
+    return sums
