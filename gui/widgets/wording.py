@@ -31,6 +31,8 @@ _CONTROLS |= {
     "--leave-out-flagged": "Clean > Leave out flagged",
     "--floor": "Tools > Measure the floor",
     "--no-floor": "Tools > Subtract a measured floor",
+    "--shift": "Shift",
+    "--swap": "Swap",
     "--guard-band": "Guard band",
     "--reference-uncertainty": "Reference uncertainty",
 }

@@ -7,14 +7,17 @@ converted together, so odd forms are read as quickly and as exactly as plain one
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import count, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tauscope.core.errors import InputError
 from tauscope.core.formats.assemble.line_kinds import LineClassifier, LineKind
 from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.detect.read_plan import ReadPlan, tag_name
+from tauscope.core.formats.repair.time_grid import Indices
 from tauscope.core.formats.text import dates, exact_numbers
 from tauscope.core.formats.text.cells import SHAPE, Cell, CellKind
 from tauscope.core.formats.text.decoding import LineNumbers, TextFile
@@ -47,12 +50,35 @@ class Rows:
     """This is True if the file ends in the last row, with no line end."""
     whole: bool
     """This is False if reading stopped before the end of the file."""
+    file_name: str
+    column_title: str
+    slots: Indices | None = None
+    """This is None until the rows are placed, and also if they fill every slot."""
+    times_s: Floats | None = None
 
     def keep(self, which: NDArray[np.bool_] | NDArray[np.intp] | slice) -> None:
-        """Keep only these rows, in this order."""
+        """Keep only these rows, in this order. If none is left, the file is refused."""
         self.high, self.low, self.lines = self.high[which], self.low[which], self.lines[which]
         self.time_parts = [(a[which], b[which]) for a, b in self.time_parts]
         self.tags = None if self.tags is None else self.tags[which]
+        self.slots = None if self.slots is None else self.slots[which]
+        self.times_s = None if self.times_s is None else self.times_s[which]
+        if not self.lines.size:
+            raise self._no_readings()
+
+    def of_channel(self, *numbers: int) -> NDArray[np.bool_]:
+        """Mark the rows whose tag is one of these `tag_names`. If there are none, the file is refused."""
+        if self.tags is None or not (marked := np.isin(self.tags, numbers)).any():
+            raise self._no_readings()
+        return marked
+
+    def ends(self) -> tuple[Decimal, Decimal]:
+        """Return the first and the last reading, with every digit."""
+        first, last = (exact_numbers.as_decimal(self.high[at], self.low[at]) for at in (0, -1))
+        return first, last
+
+    def _no_readings(self) -> InputError:
+        return InputError(f"{self.file_name} has no readings in column {self.column_title}.")
 
 
 def read_rows(file: TextFile, plan: ReadPlan, most_lines: int | None = None) -> Rows:
@@ -65,7 +91,7 @@ def read_rows(file: TextFile, plan: ReadPlan, most_lines: int | None = None) -> 
             whole = False
             break
         line += reader.add_block(block, line)
-    return reader.rows(line - 1 if file.unterminated else 0, whole)
+    return reader.rows(file.path.name, line - 1 if file.unterminated else 0, whole)
 
 
 def _body(file: TextFile, plan: ReadPlan) -> Iterator[bytes]:
@@ -165,7 +191,7 @@ class _RowReader:
         exponent = unit.exponent if column is self._plan.column else 0
         return exact_numbers.numbers(characters, form.text, column.decimal_mark, exponent)
 
-    def rows(self, open_line: int, whole: bool) -> Rows:
+    def rows(self, file_name: str, open_line: int, whole: bool) -> Rows:
         high, low = ([_joined(pieces) for pieces in part] for part in (self._high, self._low))
         lines = _joined(self._lines[LineKind.ROW], np.int32)
         parts = range(1, 1 + len(self._plan.time_columns))
@@ -186,6 +212,8 @@ class _RowReader:
             last_shapes=self._last_shapes,
             open_ended=bool(lines.size and lines[-1] == open_line),
             whole=whole,
+            file_name=file_name,
+            column_title=self._plan.column.title,
         )
 
 

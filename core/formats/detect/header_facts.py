@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.vocabulary import name_hint
-from tauscope.core.notice import Notice
+from tauscope.core.formats.text.notices import Notices
 from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
 from tauscope.core.units import (
     LARGEST_SENSIBLE,
@@ -70,7 +70,7 @@ class HeaderFacts:
     """A line that starts like this is no row, whatever numbers it has."""
     restart: re.Pattern[str] = BANNER
     """A comment or a remark like this shows that the readings stopped for an unknown time."""
-    notices: list[Notice] = field(default_factory=list)
+    notices: Notices = field(default_factory=Notices)
 
 
 def _bare(lines: list[str]) -> list[str]:

@@ -8,6 +8,7 @@ from tauscope.core.formats.detect.header_facts import HeaderFacts
 from tauscope.core.formats.detect.layout import Layout
 from tauscope.core.formats.detect.time_axis import TimeAxis
 from tauscope.core.formats.options import NONE, ReadOptions
+from tauscope.core.formats.text.notices import Notices
 from tauscope.core.notice import Notice
 from tauscope.core.record import Kind
 from tauscope.core.units import FULL_TURN, UNITS, Base, Unit
@@ -58,7 +59,7 @@ class ReadPlan:
     """For each of `RECORD_FIELDS`, this has the values that the file offers, each with a label."""
     guessed: set[str] = field(default_factory=set)
     """These fields were guessed safely enough to go on, with a notice."""
-    notices: list[Notice] = field(default_factory=list)
+    notices: Notices = field(default_factory=Notices)
 
     @property
     def unit(self) -> Unit:

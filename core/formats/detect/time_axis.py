@@ -11,7 +11,7 @@ from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.text import dates
 from tauscope.core.formats.text.cells import CellKind
 from tauscope.core.formats.text.dates import EARLIEST_UNIX_S, UNIX_EPOCH_MJD
-from tauscope.core.notice import Notice, info
+from tauscope.core.formats.text.notices import Notices
 from tauscope.core.record import Floats
 from tauscope.core.units import SECONDS_IN, SECONDS_PER_DAY, TIME_UNITS_S
 
@@ -111,14 +111,14 @@ class TimeAxis:
             epoch_s = (_MJD_OF_JD_ZERO - UNIX_EPOCH_MJD) * SECONDS_PER_DAY
         return replace(self, unit=unit, scale_s=TIME_UNITS_S[unit], epoch_s=epoch_s)
 
-    def seconds(self, read: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, float | None, list[Notice]]:
-        """Return each row's time from what was read of each part, the Unix time of zero, and notices.
+    def seconds(self, read: Sequence[tuple[Floats, Floats]], notices: Notices) -> tuple[Floats, float | None]:
+        """Return each row's time from what was read of each part, and the Unix time of their zero.
 
         The Unix time is None if the times are no dates, and NaN if they are dates that leave it in doubt.
         """
         if self.is_number:
             times = rolled_over(read[0][0], _ROLLOVERS)
-            return times if self.scale_s == 1 else times * self.scale_s, self.epoch_s, []
+            return times if self.scale_s == 1 else times * self.scale_s, self.epoch_s
         date, seconds, days = np.zeros_like(read[0][0]), np.zeros_like(read[0][0]), None
         for (_, part), (value, of_day) in zip(self.parts, read, strict=True):
             if part == "text":
@@ -140,20 +140,18 @@ class TimeAxis:
             else:
                 seconds += value * _PART_S.get(part, 1)
         if days is not None:
-            return days * SECONDS_PER_DAY + seconds, 0.0, []
+            return days * SECONDS_PER_DAY + seconds, 0.0
         if not date.any():
             column, part = self.parts[0]
             by_minutes = part == "text" and "hour" not in dates.stamp_parts(column.cells[0].text)
-            return (
-                rolled_over(seconds, (3600,) if by_minutes else (SECONDS_PER_DAY / 2, SECONDS_PER_DAY)),
-                None,
-                [],
-            )
+            return rolled_over(
+                seconds, (3600,) if by_minutes else (SECONDS_PER_DAY / 2, SECONDS_PER_DAY)
+            ), None
         first = self.columns[0] if self.columns[0].holds is not CellKind.TIME_OF_DAY else self.columns[-1]
         text = next(cell.text for cell in first.cells if cell.holds is first.holds)
         if "doubt" not in dates.stamp_parts(text):
-            return dates.unix_days(date) * SECONDS_PER_DAY + seconds, 0.0, []
-        return _either_order(date, seconds, dotted="." in text[:3])
+            return dates.unix_days(date) * SECONDS_PER_DAY + seconds, 0.0
+        return _either_order(date, seconds, notices, dotted="." in text[:3])
 
 
 def _exponent(text: str) -> int:
@@ -171,9 +169,7 @@ def with_full_year(value: Floats) -> Floats:
     return dates.full_year(value // 10000) * 10000 + value % 10000
 
 
-def _either_order(
-    date: Floats, seconds: Floats, *, dotted: bool
-) -> tuple[Floats, float | None, list[Notice]]:
+def _either_order(date: Floats, seconds: Floats, notices: Notices, *, dotted: bool) -> tuple[Floats, float]:
     """01/02/2024 is read in the order that makes real dates, and failing that the shorter log."""
     orders = {"day first": dates.unix_days(date, day_first=True), "month first": dates.unix_days(date)}
     costs = {
@@ -184,10 +180,11 @@ def _either_order(
     if len({cost[0] for cost in costs.values()}) > 1 or np.array_equal(
         orders["day first"], orders["month first"]
     ):
-        return times_s, 0.0, []
+        return times_s, 0.0
     if len(set(costs.values())) == 1 and not dotted:
-        return times_s, np.nan, []  # The steps are the same either way, and the start is unknown.
-    return times_s, 0.0, [info("The dates were read {}.", order)]
+        return times_s, np.nan  # The steps are the same either way, and the start is unknown.
+    notices.info("The dates were read {}.", order)
+    return times_s, 0.0
 
 
 def rolled_over(times: Floats, moduli: Sequence[float]) -> Floats:

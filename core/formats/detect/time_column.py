@@ -27,6 +27,7 @@ from tauscope.core.formats.detect.time_axis import (
 from tauscope.core.formats.text import dates
 from tauscope.core.formats.text.cells import CellKind
 from tauscope.core.formats.text.dates import EARLIEST_UNIX_S
+from tauscope.core.formats.text.notices import Notices
 from tauscope.core.robust import round_figure
 from tauscope.core.units import SECONDS_PER_DAY, TIME_UNITS_S
 
@@ -153,7 +154,7 @@ def _parts_advance(time_axis: TimeAxis) -> bool:
     """Say whether the parts advance when taken together, and more often than their first part does."""
     if time_axis.parts[-1][1] == "text":
         return True
-    times = time_axis.seconds([(column.values, column.values) for column in time_axis.columns])[0]
+    times = time_axis.seconds([(column.values, column.values) for column in time_axis.columns], Notices())[0]
     first = time_axis.columns[0].values
     if time_axis.parts[0][1] == "hhmmss":
         # Alone, it is known only by a turn of the minute: a leap as written, and an ordinary step as a time.

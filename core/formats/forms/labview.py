@@ -12,7 +12,6 @@ from tauscope.core.formats.detect.read_plan import ReadPlan
 from tauscope.core.formats.detect.vocabulary import name_hint
 from tauscope.core.formats.options import NONE, SEPARATORS, ReadOptions
 from tauscope.core.formats.text.cells import CellKind
-from tauscope.core.notice import info
 from tauscope.core.units import UNITS, parse_positive, unit_name
 
 _NAMES_KEY = "X_Value"
@@ -57,5 +56,5 @@ def plan(lines: list[str], options: ReadOptions, name: str) -> ReadPlan | None:
     with suppress(InputError):
         stated.tau0_s = parse_positive(entry("Delta_X", index), "s")
     if stated.tau0_s == 1 and options.tau0_s is None:
-        stated.notices.append(info("LabVIEW also writes a Delta_X of 1 where it knows none: check {--tau0}."))
+        stated.notices.info("LabVIEW also writes a Delta_X of 1 where it knows none: check {--tau0}.")
     return make_plan(layout, stated, options.over(ReadOptions(time_column=NONE)))

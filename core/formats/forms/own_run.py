@@ -12,7 +12,8 @@ from tauscope.core.formats import run_file
 from tauscope.core.formats.options import ReadOptions, flag
 from tauscope.core.formats.repair.unwrap import unwrap, unwrap_notice
 from tauscope.core.formats.text.decoding import BlockStream, TextFile
-from tauscope.core.notice import info, joined, warning
+from tauscope.core.formats.text.notices import Notices
+from tauscope.core.notice import as_notice, joined, warning
 from tauscope.core.record import Record
 
 _FIRST_LINE = re.compile(rb'"?# Tauscope run file[,;\t" ]+version [0-9]+([,;\t" ]*)\n')
@@ -32,7 +33,7 @@ def read_run(file: TextFile, options: ReadOptions) -> Record:
     blocks = _restored(file, separator) if separator else _as_written(file)
     stream = io.BufferedReader(BlockStream(blocks))
     record = run_file.read_run_stream(stream, file.path, raw=options.wrap_s is not None)
-    notices = [*file.notices, *record.notices]
+    notices = Notices([*file.notices, *map(as_notice, record.notices)])
     if separator:  # The last column has the most digits to lose.
         record = replace(record, ends_as_read=None)
         notices.append(_SAVED_AGAIN)
@@ -51,18 +52,16 @@ def read_run(file: TextFile, options: ReadOptions) -> Record:
     if unused := [
         name for name, value in options.given().items() if name not in used and value != record.kind
     ]:
-        notices.append(
-            warning("A run file describes itself: {} had no effect.", joined(", ", map(flag, unused)))
-        )
+        notices.warn("A run file describes itself: {} had no effect.", joined(", ", map(flag, unused)))
     if options.nominal_hz:
         record = replace(record, nominal_hz=options.nominal_hz, nominal_assumed=False)
     return replace(record, window=window, notices=tuple(notices))
 
 
-def _unwrapped_again(raw: Record, wrap_s: float, notices: list[str]) -> Record:
+def _unwrapped_again(raw: Record, wrap_s: float, notices: Notices) -> Record:
     """Unwrap a run's raw intervals. Of the doubts about its first unwrapping, only those at gaps remain."""
     values, slots = raw.values.copy(), np.flatnonzero(~np.isnan(raw.values))
-    notices.append(info("The phase was taken afresh from the counter's raw readings.", option="--wrap"))
+    notices.info("The phase was taken afresh from the counter's raw readings.", option="--wrap")
     if wrap_s:
         values[slots], wraps = unwrap(values[slots], slots, wrap_s)
         notices.append(unwrap_notice(wrap_s, wraps, has_gaps=bool(raw.missing)))

@@ -10,7 +10,6 @@ from tauscope.core.formats.detect.header_facts import header_keys, read_comments
 from tauscope.core.formats.detect.layout import find_layout
 from tauscope.core.formats.detect.read_plan import ReadPlan
 from tauscope.core.formats.options import ReadOptions
-from tauscope.core.notice import info, warning
 from tauscope.core.units import TIME_UNITS_S, parse_quantity
 
 
@@ -34,16 +33,16 @@ def plan(lines: list[str], options: ReadOptions, name: str) -> ReadPlan | None:
         zero_is_gap=True,
     )
     if number("addend") or number("multiplier") not in (None, 1.0):
-        stated.notices.append(
-            warning("The header's Addend and Multiplier were not applied: the readings are as written.")
+        stated.notices.warn(
+            "The header's Addend and Multiplier were not applied: the readings are as written."
         )
     draft = make_plan(layout, stated, options)
     kind = None if "kind" in draft.doubts else draft.kind
     if kind == "frequency" and not (draft.unit_name or is_steady_frequency(draft)):
         kind = "fractional"
         if options.kind:
-            stated.notices.append(
-                info("Read as fractional frequency, which is what Stable32 keeps.", option="--kind")
+            stated.notices.info(
+                "Read as fractional frequency, which is what Stable32 keeps.", option="--kind"
             )
     # What this header says is as sure as an option. Only tags in a known unit can show that Tau is wrong.
     tau0_s = None if draft.time_axis and draft.time_axis.unit else stated.tau0_s

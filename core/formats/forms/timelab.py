@@ -14,7 +14,6 @@ from tauscope.core.formats.detect.layout import find_layout
 from tauscope.core.formats.detect.read_plan import ReadPlan
 from tauscope.core.formats.options import NONE, ReadOptions
 from tauscope.core.formats.text.dates import UNIX_EPOCH_MJD
-from tauscope.core.notice import warning
 from tauscope.core.units import LARGEST_SENSIBLE, SECONDS_PER_DAY, SMALLEST_SENSIBLE
 
 _FIELD = re.compile(r'\s*(?:STR|DBL|S32|BLN)\s+0x[0-9A-Fa-f]+\s+"([^"]*)"(.*)')
@@ -80,18 +79,14 @@ def _stated(fields: dict[str, str], rows: int, channels: int) -> HeaderFacts:
     if setting("Unwrapped") in ("0", "false"):
         stated.wrap_s = 1 / stated.nominal_hz if stated.nominal_hz else None
     if (scale := number("Scale Factor")) not in (None, 1.0):
-        stated.notices.append(
-            warning(
-                "The file has a Scale Factor of {:g}. Its use is not known, and it was not applied.", scale
-            )
+        stated.notices.warn(
+            "The file has a Scale Factor of {:g}. Its use is not known, and it was not applied.", scale
         )
     if channels > 1:
-        stated.notices.append(
-            warning(
-                "The file has {} channels. How TimeLab lays them out is not known: {} values were "
-                "read from the start of the block, so check the trace.",
-                channels,
-                rows,
-            )
+        stated.notices.warn(
+            "The file has {} channels. How TimeLab lays them out is not known: {} values were "
+            "read from the start of the block, so check the trace.",
+            channels,
+            rows,
         )
     return stated

@@ -8,7 +8,7 @@ import numpy as np
 from tauscope.core import wording
 from tauscope.core.formats.repair.time_grid import usual_forward_step
 from tauscope.core.formats.text.decoding import LineNumbers
-from tauscope.core.notice import Notice, warning
+from tauscope.core.formats.text.notices import Notices
 from tauscope.core.record import Floats
 
 _HOUR_S = 3600
@@ -24,14 +24,14 @@ _LEAST_ROOM_S, _MOST_ROOM_S = 2, 300  # A step across the change is an hour off 
 _LONGEST_SURE_STEP_S = 1200  # With longer steps, an hour forward may as well be a missed reading or two.
 
 
-def without_clock_changes(times_s: Floats, lines: LineNumbers) -> tuple[Floats, list[Notice], bool]:
-    """Return local times as if the clock had never changed, the notices of that, and whether it had."""
+def undo_clock_changes(times_s: Floats, lines: LineNumbers, notices: Notices) -> bool:
+    """Change local times in place, as if the clock had never been moved. Say whether it had been."""
     steps = np.diff(times_s)
     step = usual_forward_step(steps)
     if not 0 < step <= _HOUR_S + _MOST_ROOM_S:
-        return times_s, [], False
+        return False
     room_s = min(max(step / 2, _LEAST_ROOM_S), _MOST_ROOM_S)
-    notices, changes = [], {}
+    changes = {}
     for at in np.flatnonzero(np.abs(np.abs(steps - step) - _HOUR_S) < room_s).tolist():
         change_s = _HOUR_S if steps[at] > step else -_HOUR_S
         whole_hour_s = (times_s[at] + step + room_s) // _HOUR_S * _HOUR_S
@@ -39,22 +39,20 @@ def without_clock_changes(times_s: Floats, lines: LineNumbers) -> tuple[Floats, 
             continue
         where = wording.lines([lines[at + 1]])
         if change_s > 0 and step > _LONGEST_SURE_STEP_S:
-            notices.append(warning("The gap before {} may be only the start of daylight saving time.", where))
+            notices.warn("The gap before {} may be only the start of daylight saving time.", where)
             continue
-        notices.append(
-            warning(
-                "The clock goes {} an hour at {}, as local time does for daylight saving. The readings were "
-                "taken to go on unbroken.",
-                "forward" if change_s > 0 else "back",
-                where,
-            )
+        notices.warn(
+            "The clock goes {} an hour at {}, as local time does for daylight saving. The readings were "
+            "taken to go on unbroken.",
+            "forward" if change_s > 0 else "back",
+            where,
         )
         changes[at + 1] = change_s
     if changes:
         shifts_s = np.zeros_like(times_s)
         shifts_s[list(changes)] = list(changes.values())
-        times_s = times_s - np.cumsum(shifts_s)
-    return times_s, notices, bool(changes)
+        times_s -= np.cumsum(shifts_s)
+    return bool(changes)
 
 
 def _is_time_of_change(local_s: float, change_s: int) -> bool:

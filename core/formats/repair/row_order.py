@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tauscope.core import wording
 from tauscope.core.formats.repair.time_grid import TimeGrid, usual_forward_step
 from tauscope.core.formats.text.decoding import LineNumbers
-from tauscope.core.notice import info, warning
+from tauscope.core.formats.text.notices import Notices
 from tauscope.core.record import Floats
 
 _WILD_STEPS = 10  # A time so far from the times on both sides of it is a misprint, and not jitter.
@@ -24,22 +23,14 @@ def put_in_order(times: Floats, values: Floats, lines: LineNumbers, resolution_s
         and max(steps[0], steps[-1]) < _WILD_END_STEPS * usual_forward_step(steps)
     ):
         return TimeGrid(slice(None))
-    notices = []
+    notices = Notices()
     rows = np.flatnonzero(np.isfinite(times))
     if np.sum(steps < 0) > 2 * np.sum(steps > 0):
         rows = rows[::-1]
-        notices.append(info("The rows run backward in time, and were reversed."))
+        notices.info("The rows run backward in time, and were reversed.")
     step = usual_forward_step(np.diff(times[rows]))
     rows = rows[~_wild_times(times[rows], step)]
-    if rows.size < times.size:
-        wild = np.delete(lines, rows)
-        notices.append(
-            warning(
-                "Skipped {} with an impossible time: {}.",
-                wording.count(wild.size, "line"),
-                wording.lines(wild),
-            )
-        )
+    notices.skipped(np.delete(lines, rows), "line", "with an impossible time")
     steps = np.diff(times[rows])
     fine = resolution_s < COARSE_STEPS * step and np.mean(steps == 0) < 0.5 if steps.size else False
     if (back := steps < 0).any() or fine:
@@ -48,17 +39,8 @@ def put_in_order(times: Floats, values: Floats, lines: LineNumbers, resolution_s
         repeats = (np.diff(times[ordered]) == 0) & (np.diff(values[ordered]) == 0) & (fine or back.any())
         # A clock that was set back overlaps itself with other readings; rows that were shuffled don't.
         if np.sum(close & ~repeats) <= np.sum(np.abs(steps) < 0.5 * step):
-            if back.any():
-                notices.append(
-                    warning("Rows were put in order of time, at {}.", wording.lines(lines[rows[1:][back]]))
-                )
-            if repeats.any():
-                again = lines[ordered[1:][repeats]]
-                notices.append(
-                    warning(
-                        "Skipped {}: {}.", wording.count(again.size, "repeated row"), wording.lines(again)
-                    )
-                )
+            notices.warn_at(lines[rows[1:][back]], "Rows were put in order of time, at {}.")
+            notices.skipped(lines[ordered[1:][repeats]], "repeated row")
             rows = ordered[np.r_[True, ~repeats]]
     return TimeGrid(rows, notices=notices)
 

@@ -3,17 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from tauscope.core.formats.repair.pace import Pace
+from tauscope.core.formats.repair.time_grid import FEWEST_GAPS, MOST_SLOTS, stretches_of
 from tauscope.core.record import Floats
-from tauscope.core.robust import thinned
-
-MOST_SLOTS = 1e15
-"""A larger count would overflow, and is refused anyway."""
+from tauscope.core.robust import centre_and_spread, thinned
 
 _ON_THE_BEAT = 0.1  # A time within this share of a step from a slot is in that slot.
-_WHOLE, _NEARLY_ALL = (
-    0.15,
-    0.9,
-)  # A step is the single one if so many steps are this near to a multiple of it.
+_WHOLE, _NEARLY_ALL = 0.15, 0.9  # Nearly all steps are this near to a multiple of the single one.
 _SHORTER = 0.6  # A step must be below this share of the median to be another step.
 _SHORT_QUANTILE, _FEWEST_STEPS, _LEAST_SINGLE_SHARE = 0.15, 20, 0.1
 """A shorter step is sought at this quantile of at least so many, and this share of them must be that step."""
@@ -22,6 +18,9 @@ _FAR_LONGER, _FEWEST_LONGER = 4, 3  # A given τ0 of so many medians is a step i
 _STEADY_SHARE = 0.8  # Unless so many single steps are on the beat, the times are too rough to pick rows by.
 _FEWEST_SURPLUS = 2  # One row too many is likelier a clock that was nudged, and its reading is sound.
 _HABIT = 5  # If so many rows repeat a time, they are rows of another sort, and each is surplus.
+_BURST_PAUSE_STEPS = 20  # Regular pauses of this length mean that a buffer was stamped at once.
+_BURST_JITTER, _PAUSE_SHARE, _PAUSE_SPREAD = 0.1, 0.8, 0.2
+"""Within bursts the steps vary by this share. The pauses take this share of the time, and vary by this."""
 _FEWEST_BURSTS, _BURST_STEP_SHARE = 3, 0.8  # Within bursts the rows are closer than this share of τ0.
 
 
@@ -41,7 +40,7 @@ def single_step(steps: Floats, median: float, tau0_s: float | None) -> float:
             if whole.mean() > _NEARLY_ALL and np.mean(whole & (np.rint(multiples) == 1)) > least_share:
                 return step
     if steps.min() < _SHORTER * median:
-        for start, _ in _stretches(_near(steps, median / 2), _STRETCH):
+        for start, _ in stretches_of(_near(steps, median / 2), _STRETCH):
             if not start or steps[start - 1] < (1 + _WHOLE) * median:  # It is no catching up after a delay.
                 return median / 2
     return median
@@ -49,12 +48,6 @@ def single_step(steps: Floats, median: float, tau0_s: float | None) -> float:
 
 def _near(steps: Floats, step: float) -> NDArray[np.bool_]:
     return np.abs(steps - step) < _ON_THE_BEAT * step
-
-
-def _stretches(marked: NDArray[np.bool_], shortest: int) -> list[list[int]]:
-    """Return the start and the stop of each unbroken stretch of marks that is at least so long."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-    return list(edges[edges[:, 1] - edges[:, 0] >= shortest].tolist())
 
 
 def surplus_rows(times: Floats, steps: Floats, step: float) -> NDArray[np.intp]:
@@ -68,7 +61,7 @@ def surplus_rows(times: Floats, steps: Floats, step: float) -> NDArray[np.intp]:
     counts = np.rint(steps / step)
     off_beat = (np.abs(steps / step - counts) > _ON_THE_BEAT) | (counts < 1)
     fewest = 1 if np.count_nonzero(steps == 0) >= _HABIT else _FEWEST_SURPLUS
-    for first, last in _stretches(off_beat, fewest):
+    for first, last in stretches_of(off_beat, fewest):
         # Late stamps crowd together too, but a long step beside them makes room for them.
         before, after = max(0, first - 1), min(last + 1, steps.size)
         room = round((times[after] - times[before]) / step)
@@ -82,6 +75,16 @@ def surplus_rows(times: Floats, steps: Floats, step: float) -> NDArray[np.intp]:
         best = order[np.unique(np.rint(places[order]), return_index=True)[1]]
         surplus += (first + np.setdiff1d(order, best[misfits[best] < _ON_THE_BEAT])).tolist()
     return np.array(surplus, np.intp)
+
+
+def are_in_bursts(pace: Pace) -> bool:
+    """Say whether most of the time passes in long, regular pauses between bursts of rows."""
+    if pace.jitter_s < _BURST_JITTER * pace.step and not pace.is_coarse:
+        return False
+    pauses = pace.steps[pace.steps > _BURST_PAUSE_STEPS * pace.step]
+    centre, spread = centre_and_spread(pauses)
+    most_of_the_time = pauses.sum() > _PAUSE_SHARE * np.abs(pace.steps).sum()
+    return bool(pauses.size >= FEWEST_GAPS and most_of_the_time and spread < _PAUSE_SPREAD * centre)
 
 
 def count_in_bursts(times: Floats, median: float, tau0_s: float) -> NDArray[np.intp] | None:

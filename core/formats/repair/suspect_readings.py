@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from tauscope.core import wording
 from tauscope.core.formats.text.decoding import LineNumbers
-from tauscope.core.notice import Notice, warning
+from tauscope.core.formats.text.notices import Notices
+from tauscope.core.notice import Notice
 from tauscope.core.record import Floats
 from tauscope.core.robust import centre_and_spread, rounding_of, thinned
 
@@ -46,32 +47,26 @@ def suspect_notices(
         centre, spread = centre_and_spread(thinned(values))
         limit = max(_WILD_SHARE_OF_LEVEL * abs(level + centre), 2 * _WILD_SIGMAS * spread)
         wild = np.union1d(wild, np.flatnonzero((values > centre + limit) | (values < centre - limit)))
-    notices = []
+    notices = Notices()
     if wild.size:
-        notices.append(
-            warning(
-                "{}, far from the rest, at {}. Kept: leave out outliers ({--outliers}) to be rid of "
-                "such readings.",
-                wording.count(wild.size, "suspect reading"),
-                wording.lines(lines[wild]),
-            )
+        notices.warn(
+            "{}, far from the rest, at {}. Kept: leave out outliers ({--outliers}) to be rid of "
+            "such readings.",
+            wording.count(wild.size, "suspect reading"),
+            wording.lines(lines[wild]),
         )
-    if is_phase and stays.size:
-        notices.append(
-            warning(
-                "The phase jumps at {}. Kept: {--outliers} subtracts such steps, and {--wrap} gives "
-                "the period of phase that wraps.",
-                wording.lines(lines[stays + 1]),
-            )
+    if is_phase:
+        notices.warn_at(
+            lines[stays + 1],
+            "The phase jumps at {}. Kept: {--outliers} subtracts such steps, and {--wrap} gives "
+            "the period of phase that wraps.",
         )
+        return notices
     if not is_noisy:  # Readings that are short of digits step by one of them.
         stays = stays[np.abs(steps[stays]) > _WILD_SHARE_OF_LEVEL * (level or np.inf)]
-    if not is_phase and stays.size:
-        notices.append(
-            warning(
-                "The frequency jumps far beyond its noise at {}, and stays there. If the source was changed, "
-                "{--keep} chooses one stretch, and {--nominal} gives its frequency.",
-                wording.lines(lines[stays + 1]),
-            )
-        )
+    notices.warn_at(
+        lines[stays + 1],
+        "The frequency jumps far beyond its noise at {}, and stays there. If the source was changed, "
+        "{--keep} chooses one stretch, and {--nominal} gives its frequency.",
+    )
     return notices

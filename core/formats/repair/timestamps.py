@@ -6,14 +6,19 @@ from decimal import Decimal
 
 import numpy as np
 
-from tauscope.core import wording
 from tauscope.core.errors import InputError
 from tauscope.core.formats.repair.row_order import put_in_order
-from tauscope.core.formats.repair.steps import MOST_SLOTS
-from tauscope.core.formats.repair.time_grid import Indices, TimeGrid, assign_slots, usual_forward_step
+from tauscope.core.formats.repair.time_grid import (
+    MOST_SLOTS,
+    Indices,
+    TimeGrid,
+    assign_slots,
+    usual_forward_step,
+)
 from tauscope.core.formats.text import exact_numbers
 from tauscope.core.formats.text.decoding import LineNumbers
-from tauscope.core.notice import Notice, message, warning
+from tauscope.core.formats.text.notices import Notices
+from tauscope.core.notice import Notice, message
 from tauscope.core.record import Floats
 from tauscope.core.robust import round_figure, shortened, thinned
 from tauscope.core.units import format_quantity
@@ -52,7 +57,7 @@ class Edges:
 
 def phase_of_edges(edges: Edges, other: Edges | None, tau0_s: float | None) -> tuple[Floats, TimeGrid]:
     """Return x[n] = t[n] − t[0] − n·τ0 for each edge kept; with `other`, t[n] − its partner there."""
-    notices: list[Notice] = []
+    notices = Notices()
     edges, period_s = _pulse_train(edges, tau0_s, notices)
     if other is None:
         phase = _phase_against_period(edges, period_s)
@@ -61,19 +66,15 @@ def phase_of_edges(edges: Edges, other: Edges | None, tau0_s: float | None) -> t
             edges, _pulse_train(other, period_s, notices)[0], period_s, notices
         )
     counts = np.rint(np.diff(edges.high) / period_s)
-    if (back := counts < 1).any():
-        counts[back] = 2
-        where = wording.lines(edges.lines[1:][back])
-        notices.append(
-            warning("The time stamps start again at {}: the phase doesn't carry across that gap.", where)
-        )
-    grid = TimeGrid(np.arange(phase.size), period_s=period_s, notices=notices)
-    grid.break_lines = edges.lines[1:][back].tolist()
+    counts[back := counts < 1] = 2
+    restarts = edges.lines[1:][back]
+    notices.warn_at(restarts, "The time stamps start again at {}: the phase doesn't carry across that gap.")
+    grid = TimeGrid(np.arange(phase.size), period_s=period_s, notices=notices, break_lines=restarts.tolist())
     assign_slots(grid, counts.clip(max=MOST_SLOTS).astype(np.intp), edges.lines, "or mend that line")
     return phase[grid.rows], replace(grid, rows=edges.rows[grid.rows])
 
 
-def _pulse_train(edges: Edges, tau0_s: float | None, notices: list[Notice]) -> tuple[Edges, float]:
+def _pulse_train(edges: Edges, tau0_s: float | None, notices: Notices) -> tuple[Edges, float]:
     """Return the edges that belong to the pulse train, in order, and its period."""
     edges = _without_rollover(edges)
     order = put_in_order(edges.high, edges.low, edges.lines, 0.0)
@@ -102,14 +103,7 @@ def _pulse_train(edges: Edges, tau0_s: float | None, notices: list[Notice]) -> t
                 format_quantity(step, "s"),
             )
         )
-    if extra.any():
-        notices.append(
-            warning(
-                "Skipped {}: {}.",
-                wording.count(int(extra.sum()), "extra edge"),
-                wording.lines(edges.lines[extra]),
-            )
-        )
+    notices.skipped(edges.lines[extra], "extra edge")
     return edges[~extra], period_s
 
 
@@ -189,7 +183,7 @@ def _phase_against_period(edges: Edges, period_s: float) -> Floats:
 
 
 def _phase_against_channel(
-    edges: Edges, other: Edges, period_s: float, notices: list[Notice]
+    edges: Edges, other: Edges, period_s: float, notices: Notices
 ) -> tuple[Edges, Floats]:
     """Subtract from each edge the partner that continues the phase, which may so grow past a period."""
     if np.any(np.diff(edges.high) < 0) or np.any(np.diff(other.high) < 0):
@@ -210,13 +204,5 @@ def _phase_against_channel(
     partners = other[nearest(edges.high - lag * period_s)]
     phase = (edges.high - partners.high) + (edges.low - partners.low)
     paired = np.abs(phase / period_s - lag) < _PAIRED_PERIODS
-    if not paired.all():
-        alone = edges.lines[~paired]
-        notices.append(
-            warning(
-                "Skipped {} with none on the other channel: {}.",
-                wording.count(alone.size, "edge"),
-                wording.lines(alone),
-            )
-        )
+    notices.skipped(edges.lines[~paired], "edge", "with none on the other channel")
     return edges[paired], phase[paired]

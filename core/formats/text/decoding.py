@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.formats.text.encodings import cleaned, wide_encoding
+from tauscope.core.formats.text.notices import Notices
 from tauscope.core.formats.text.tables import Table, open_table
 from tauscope.core.formats.text.unpacking import (
     DAMAGE_ERRORS,
@@ -22,7 +23,7 @@ from tauscope.core.formats.text.unpacking import (
     not_text,
     unpacked,
 )
-from tauscope.core.notice import Notice, message, warning
+from tauscope.core.notice import message
 
 LineNumbers = NDArray[np.int32]
 """The lines of a file are numbered from 1."""
@@ -55,7 +56,7 @@ class TextFile:
         self.path = path
         self.table = table
         """The text is made from this table, where the file is a spreadsheet or an array."""
-        self.notices: list[Notice] = []
+        self.notices = Notices()
         self.unterminated = False
         """This becomes True at the end of the file, if the last line has no line end."""
         self._raw, self._stream, self._progress = raw, stream, progress
@@ -86,7 +87,7 @@ class TextFile:
         except DAMAGE_ERRORS as error:
             if not isinstance(error, EOFError) or not (pieces or self._bytes):
                 raise damaged(self.path, error) from error
-            self.notices.append(warning("The packed file is cut short: only what it still holds was read."))
+            self.notices.warn("The packed file is cut short: only what it still holds was read.")
         self._bytes += _BLOCK_BYTES - wanted
         self._check_size()
         return b"".join(pieces)

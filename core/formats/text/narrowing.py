@@ -31,12 +31,12 @@ def narrowed(block: bytes, separator: str, kept: Sequence[bool]) -> bytes | None
     lines, ends = np.count_nonzero(is_line_end), np.flatnonzero(is_line_end | (characters == ord(separator)))
     if ends.size != lines * len(kept) or not is_line_end[ends[len(kept) - 1 :: len(kept)]].all():
         return None
-    ends = ends.reshape(lines, len(kept))
+    table = ends.reshape(lines, len(kept))
     padded, parts = block + bytes(_WIDEST_CELL), []
     for index, is_kept in enumerate(kept):
         if is_kept:
-            starts = ends[:, index - 1] + 1 if index else np.r_[0, ends[:-1, -1] + 1]
-            widths = ends[:, index] - starts
+            starts = table[:, index - 1] + 1 if index else np.r_[0, table[:-1, -1] + 1]
+            widths = table[:, index] - starts
             if (width := max(1, int(widths.max()))) > _WIDEST_CELL:
                 return None
             cells = characters_at(padded, starts, width)

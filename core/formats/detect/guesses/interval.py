@@ -12,7 +12,7 @@ from tauscope.core.formats.detect.read_plan import (
     ReadPlan,
 )
 from tauscope.core.formats.detect.time_axis import TimeAxis, typical_value
-from tauscope.core.notice import info, message, warning
+from tauscope.core.notice import info, message
 from tauscope.core.robust import centre_and_spread, round_figure
 from tauscope.core.units import (
     TIME_UNITS_S,
@@ -53,8 +53,8 @@ def choose_interval(plan: ReadPlan) -> None:
         plan.doubts["tau0_s"] = message("the time from one reading to the next ({--tau0})")
         plan.tau0_s = options.gate_s or plan.stated.gate_s or 1.0
     elif time_axis is None and options.tau0_s is None:
-        plan.notices.append(
-            info("τ0 is {}, as the file says.", format_quantity(plan.tau0_s or 0, "s", 10), option="--tau0")
+        plan.notices.info(
+            "τ0 is {}, as the file says.", format_quantity(plan.tau0_s or 0, "s", 10), option="--tau0"
         )
 
 
@@ -90,22 +90,18 @@ def _unit_from_tau0(plan: ReadPlan, time_axis: TimeAxis, tau0_s: float) -> TimeA
         both = list_columns([column, plan.column])
         plan.doubts.setdefault("column", message("which column to read ({--column} {})", both))
     elif unlike_time and column.decimals and not tau0_s / 2 < step < 2 * tau0_s:
-        plan.notices.append(
-            warning(
-                "Column {} doesn't step by τ0, and was not taken as the time.",
-                column.title,
-                option="--time-column",
-            )
+        plan.notices.warn(
+            "Column {} doesn't step by τ0, and was not taken as the time.",
+            column.title,
+            option="--time-column",
         )
         return None
     elif not time_axis.is_count:
-        plan.notices.append(
-            info(
-                "Column {} was taken as the time, with a step of {:g} for each τ0.",
-                column.title,
-                step,
-                option="--time-column",
-            )
+        plan.notices.info(
+            "Column {} was taken as the time, with a step of {:g} for each τ0.",
+            column.title,
+            step,
+            option="--time-column",
         )
     return replace(time_axis, unit=None, scale_s=tau0_s / step)
 

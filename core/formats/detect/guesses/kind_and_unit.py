@@ -57,8 +57,8 @@ def choose_kind(plan: ReadPlan) -> None:
         plan.kind = options.kind
         if plan.kind == "phase" and plan.tags and _advances_like_time(plan):
             plan.kind = "timestamps"
-            plan.notices.append(
-                info("The rows are time stamps, and the phase was worked out from them.", option="--kind")
+            plan.notices.info(
+                "The rows are time stamps, and the phase was worked out from them.", option="--kind"
             )
         return
     stamps = (
@@ -100,8 +100,8 @@ def choose_kind(plan: ReadPlan) -> None:
             if said == "phase" and plan.is_printed
             else ""
         )
-        plan.notices.append(
-            info("Read as {}, going by the file{}.", _KIND_WORDS.get(said, said), periods, option="--kind")
+        plan.notices.info(
+            "Read as {}, going by the file{}.", _KIND_WORDS.get(said, said), periods, option="--kind"
         )
 
 
@@ -126,21 +126,17 @@ def choose_unit(plan: ReadPlan) -> None:
             message("The readings are in {}, which is no unit of {}: change {--kind}.", column.unit, words)
         )
     if column.unit and options.unit not in (None, column.unit):
-        plan.notices.append(warning("Each reading carries its own unit, so {--unit} was not used."))
+        plan.notices.warn("Each reading carries its own unit, so {--unit} was not used.")
     said = [name for name in (column.hint.unit, plan.stated.unit) if name in UNITS and name]
     fitting = [name for name in said if UNITS[name].base in bases]
     plan.unit_name = column.unit or options.unit or next(iter(fitting), None)
     if said and not (column.unit or options.unit):
         if not fitting:
-            plan.notices.append(
-                warning(
-                    "The file gives the unit as {}, which is no unit of {}.", said[0], words, option="--unit"
-                )
+            plan.notices.warn(
+                "The file gives the unit as {}, which is no unit of {}.", said[0], words, option="--unit"
             )
         elif plan.unit.exponent or plan.unit.base != bases[0]:
-            plan.notices.append(
-                info("The readings are in {}, as the file says.", plan.unit_name, option="--unit")
-            )
+            plan.notices.info("The readings are in {}, as the file says.", plan.unit_name, option="--unit")
     centre, spread = centre_and_spread(one_channel_values(plan, column))
     if plan.kind == "frequency":
         _check_frequencies(plan, centre, spread)

@@ -20,7 +20,8 @@ from tauscope.core.formats.detect.read_plan import (
 )
 from tauscope.core.formats.detect.time_column import find_time_axis, time_axis_at
 from tauscope.core.formats.options import NONE, ReadOptions
-from tauscope.core.notice import info, message, named_option
+from tauscope.core.formats.text.notices import Notices
+from tauscope.core.notice import message, named_option
 from tauscope.core.units import (
     format_quantity,
 )
@@ -30,7 +31,7 @@ def make_plan(layout: Layout, stated: HeaderFacts, options: ReadOptions) -> Read
     """Choose the columns, the kind, the unit, the channel and τ0. What stays open goes into the doubts."""
     columns = layout.columns
     plan = ReadPlan(
-        layout, stated, options, columns[0], doubts=dict(layout.doubts), notices=list(stated.notices)
+        layout, stated, options, columns[0], doubts=dict(layout.doubts), notices=Notices(stated.notices)
     )
     plan.nominal_hz = options.nominal_hz or stated.nominal_hz
     if options.time_column not in (None, NONE):
@@ -51,12 +52,10 @@ def make_plan(layout: Layout, stated: HeaderFacts, options: ReadOptions) -> Read
     choose_kind(plan)
     choose_unit(plan)
     if plan.nominal_hz and options.nominal_hz is None:
-        plan.notices.append(
-            info(
-                "The nominal frequency is {}, as the file says.",
-                format_quantity(plan.nominal_hz, "Hz", 15),
-                option="--nominal",
-            )
+        plan.notices.info(
+            "The nominal frequency is {}, as the file says.",
+            format_quantity(plan.nominal_hz, "Hz", 15),
+            option="--nominal",
         )
     choose_channel(plan)
     choose_interval(plan)

@@ -24,7 +24,7 @@ from tauscope.core.formats.detect.split_numbers import (
 from tauscope.core.formats.detect.time_axis import advances, typical_value, usual_step
 from tauscope.core.formats.detect.time_column import time_axis_at
 from tauscope.core.formats.text.cells import CellKind
-from tauscope.core.notice import info, message, named_option, warning
+from tauscope.core.notice import message, named_option, warning
 from tauscope.core.record import Floats, Kind
 from tauscope.core.units import UNITS
 from tauscope.core.wording import quoted
@@ -131,12 +131,8 @@ def choose_column(plan: ReadPlan) -> None:
         is_next = [column.index for column in beside] == [options.column]
         if indented and is_next and plan.column in (columns[0], *timed):
             plan.column = beside[0]
-            plan.notices.append(
-                info(
-                    "Column 1 is empty, so the readings are from column {}.",
-                    plan.column.title,
-                    option="--column",
-                )
+            plan.notices.info(
+                "Column 1 is empty, so the readings are from column {}.", plan.column.title, option="--column"
             )
         if plan.column.holds is not CellKind.NUMBER:
             raise InputError(
@@ -151,8 +147,8 @@ def choose_column(plan: ReadPlan) -> None:
         if len(candidates) > 1:
             plan.doubts["column"] = message("which column to read ({--column} {})", list_columns(candidates))
         elif len(numeric) - sum(column in numeric for column in timed) > 1:
-            plan.notices.append(
-                info("The readings are from column {}; {--column} chooses another.", plan.column.title)
+            plan.notices.info(
+                "The readings are from column {}; {--column} chooses another.", plan.column.title
             )
     _warn_of_unused_half(plan)
     if plan.column in timed:
@@ -165,12 +161,10 @@ def choose_column(plan: ReadPlan) -> None:
                 "there are no readings beside it."
             )
         if len(columns) > 1:
-            plan.notices.append(
-                warning(
-                    "Column {} was read as the readings, but it looks like the time.",
-                    plan.column.title,
-                    option="--column",
-                )
+            plan.notices.warn(
+                "Column {} was read as the readings, but it looks like the time.",
+                plan.column.title,
+                option="--column",
             )
 
 
@@ -221,14 +215,12 @@ def _join(plan: ReadPlan, whole: Column, fraction: Column) -> None:
     plan.offers["column"] = {whole.index + 1: whole.label}
     if plan.time_axis and whole in plan.time_axis.columns:
         plan.time_axis = None
-    plan.notices.append(
-        info(
-            "Column {} was read as {} decimals of column {}.",
-            fraction.title,
-            digits,
-            whole.title,
-            option="--column",
-        )
+    plan.notices.info(
+        "Column {} was read as {} decimals of column {}.",
+        fraction.title,
+        digits,
+        whole.title,
+        option="--column",
     )
 
 
