@@ -10,11 +10,10 @@ from tauscope.core.formats import hp5313x_print
 from tauscope.core.formats.detect.read_plan import MOST_TAGS_LISTED, ReadPlan
 from tauscope.core.formats.detect.split_numbers import are_whole_numbers, digits_of_unit
 from tauscope.core.formats.forms import own_run
-from tauscope.core.formats.options import DECIMAL_MARKS, NONE, SEPARATORS, Ambiguous, ReadOptions
+from tauscope.core.formats.options import DECIMAL_MARKS, NONE, SEPARATORS, ReadOptions
 from tauscope.core.formats.reader import plan_for, read_planned, read_run
 from tauscope.core.formats.text.cells import is_comment, split
 from tauscope.core.formats.text.decoding import TextFile, open_text_file
-from tauscope.core.notice import message
 from tauscope.core.record import Record
 from tauscope.core.units import UNITS
 
@@ -59,7 +58,7 @@ def preview(path: Path, options: ReadOptions, *, progress: Progress | None = Non
     seen = Preview()
     try:
         with open_text_file(path, progress, options.sheet) as file:
-            lines = file.head.decode().split("\n")[:-1]
+            lines = file.first_lines
             sheets = file.table.sheets if file.table else ()
             seen = Preview(header=tuple(lines[:_SHOWN_LINES]), sheets=sheets)
             if own_run.is_run(file):
@@ -67,11 +66,11 @@ def preview(path: Path, options: ReadOptions, *, progress: Progress | None = Non
             try:
                 plan = plan_for(file, options)
             except InputError:
-                seen = replace(_preview_of_columns(file, lines, options), sheets=sheets)
+                seen = replace(_preview_of_columns(file, options), sheets=sheets)
                 raise
             seen = _preview_of_plan(plan, lines)
             if "nominal_hz" in plan.doubts:
-                raise Ambiguous(message("{} doesn't say {}.", path.name, plan.doubts["nominal_hz"]))
+                raise plan.question(path.name, "nominal_hz")
             seen = _with_record(seen, record := read_planned(file, plan, _MOST_LINES))
             if plan.is_printed and record.window.assumed:
                 settled = replace(seen.settled or options, estimator=None)
@@ -82,13 +81,15 @@ def preview(path: Path, options: ReadOptions, *, progress: Progress | None = Non
         return replace(seen, problem=str(error))
 
 
-def _preview_of_columns(file: TextFile, lines: list[str], options: ReadOptions) -> Preview:
+def _preview_of_columns(file: TextFile, options: ReadOptions) -> Preview:
     """Show only the columns to choose from, when the options themselves are at fault."""
     try:
         plan = plan_for(file, ReadOptions(separator=options.separator))
     except InputError:
-        return Preview(header=tuple(lines[:_SHOWN_LINES]))
-    return replace(_preview_of_plan(plan, lines), settled=None, guessed=frozenset(), needed=frozenset())
+        return Preview(header=tuple(file.first_lines[:_SHOWN_LINES]))
+    return replace(
+        _preview_of_plan(plan, file.first_lines), settled=None, guessed=frozenset(), needed=frozenset()
+    )
 
 
 def _preview_of_plan(plan: ReadPlan, lines: list[str]) -> Preview:

@@ -16,9 +16,9 @@ from tauscope.core.formats.detect.header_facts import read_comments
 from tauscope.core.formats.detect.layout import find_layout
 from tauscope.core.formats.detect.read_plan import ReadPlan
 from tauscope.core.formats.forms import labview, own_run, stable32, timelab
-from tauscope.core.formats.options import RECORD_FIELDS, Ambiguous, ReadOptions
+from tauscope.core.formats.options import RECORD_FIELDS, ReadOptions
 from tauscope.core.formats.text.decoding import TextFile, open_text_file
-from tauscope.core.notice import info, joined, message
+from tauscope.core.notice import info, message
 from tauscope.core.record import Record
 from tauscope.core.resolution.named_counter import with_counter
 from tauscope.core.scaling import scaled
@@ -98,8 +98,7 @@ def _read(path: Path, options: ReadOptions, progress: Progress | None, *, labell
             return read_run(file, options)
         plan = plan_for(file, options)
         if plan.doubts:
-            wanted = joined(", nor ", plan.doubts.values())
-            raise Ambiguous(message("{} doesn't say {}.", path.name, wanted), tuple(plan.doubts))
+            raise plan.question(path.name, *plan.doubts)
         record = read_planned(file, plan)
     return record.renamed(f"{record.name}: {plan.label}") if labelled and plan.label else record
 
@@ -117,8 +116,7 @@ def describes_itself(path: Path | str) -> bool:
 
 def plan_for(file: TextFile, options: ReadOptions) -> ReadPlan:
     """Work out from the start of a file how to read it."""
-    lines = file.head.decode().split("\n")[:-1]
-    name = file.path.name
+    lines, name = file.first_lines, file.path.name
     with np.errstate(all="ignore"):
         if (plan := next(filter(None, (form(lines, options, name) for form in FORMS)), None)) is None:
             layout = find_layout(lines, options, name)

@@ -9,7 +9,7 @@ import numpy as np
 
 from tauscope.core.formats.detect.vocabulary import NameHint, name_hint
 from tauscope.core.formats.text import exact_numbers
-from tauscope.core.formats.text.cells import NO_READING, Cell, CellKind
+from tauscope.core.formats.text.cells import NO_READING, SHAPE, Cell, CellKind
 from tauscope.core.formats.text.exact_numbers import NUMBERS
 from tauscope.core.record import Floats
 from tauscope.core.units import one_line
@@ -37,6 +37,21 @@ class Column:
         return name_hint(self.name)
 
     @cached_property
+    def texts(self) -> list[str]:
+        """These are the texts of all the cells."""
+        return [cell.text for cell in self.cells]
+
+    @cached_property
+    def number_texts(self) -> list[str]:
+        """These are the texts of the cells that are numbers."""
+        return [cell.text for cell in self.cells if cell.holds is CellKind.NUMBER]
+
+    @cached_property
+    def present(self) -> Floats:
+        """These are the `values` that are not NaN."""
+        return self.values[~np.isnan(self.values)]
+
+    @cached_property
     def unit(self) -> str | None:
         """Most of the cells carry this unit."""
         units = Counter(cell.unit for cell in self.cells if cell.holds is CellKind.NUMBER)
@@ -45,8 +60,8 @@ class Column:
     @cached_property
     def decimals(self) -> int:
         """This is the largest number of decimals among the first cells."""
-        texts = [cell.text for cell in self.cells[:200] if cell.holds is CellKind.NUMBER]
-        return max((exact_numbers.decimals(text, self.decimal_mark) for text in texts), default=0)
+        shapes = {cell.text.translate(SHAPE) for cell in self.cells[:200] if cell.holds is CellKind.NUMBER}
+        return max((exact_numbers.decimals(shape, self.decimal_mark) for shape in shapes), default=0)
 
     @cached_property
     def values(self) -> Floats:

@@ -1,16 +1,19 @@
 """A plan says what will be read from a file, and what is in doubt about it."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from tauscope.core.formats.detect.column import Column
 from tauscope.core.formats.detect.header_facts import HeaderFacts
 from tauscope.core.formats.detect.layout import Layout
 from tauscope.core.formats.detect.time_axis import TimeAxis
-from tauscope.core.formats.options import NONE, ReadOptions
+from tauscope.core.formats.options import NONE, Ambiguous, ReadOptions
 from tauscope.core.formats.text.notices import Notices
-from tauscope.core.notice import Notice
-from tauscope.core.record import Kind
+from tauscope.core.notice import Notice, joined, message
+from tauscope.core.record import Floats, Kind
 from tauscope.core.units import FULL_TURN, UNITS, Base, Unit
 
 BASES: dict[Kind, tuple[Base, ...]] = {
@@ -93,6 +96,20 @@ class ReadPlan:
             if value is not None and offered and list(offered) != [value]:
                 labels.append(offered.get(value, f"{name} {value}"))
         return ", ".join(labels)
+
+    def sample(self, column: Column | None = None) -> Floats:
+        """Return the first readings, or numbers of `column`, that have the chosen or commonest tag."""
+        values = (column or self.column).values
+        if self.tags:
+            counts, wanted = Counter(self.tags.texts), tag_name(self.options.channel or "")
+            tag = max(counts, key=lambda one: (tag_name(one) == wanted, counts[one]))
+            values = values[np.array(self.tags.texts) == tag]
+        return values[~np.isnan(values)]
+
+    def question(self, file_name: str, *fields: str) -> Ambiguous:
+        """Return the refusal that asks about these of the doubts."""
+        wanted = joined(", nor ", (self.doubts[name] for name in fields))
+        return Ambiguous(message("{} doesn't say {}.", file_name, wanted), fields)
 
     def guess(self, option: str, notice: Notice) -> None:
         """Note that a field of `ReadOptions` was guessed, with the notice that tells the user."""

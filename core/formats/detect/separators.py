@@ -124,9 +124,7 @@ def decimal_marks(
     overall = sum(votes, Counter[str]())
     marks = []
     for column, own in zip(columns, votes, strict=True):
-        example = next(
-            (cell.text for cell in column.cells if cell.holds is CellKind.NUMBER and "," in cell.text), ""
-        )
+        example = next((text for text in column.number_texts if "," in text), "")
         if own or (overall and not column.unit):
             marks.append((own or overall).most_common(1)[0][0])
         elif example and "." not in example:

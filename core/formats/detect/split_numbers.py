@@ -14,7 +14,7 @@ _FEWEST_ROWS = 4
 
 def are_whole_numbers(*columns: Column) -> bool:
     """Say whether these columns hold nothing but digits, and maybe a sign in the first."""
-    texts = (cell.text for column in columns for cell in column.cells if cell.holds is CellKind.NUMBER)
+    texts = (text for column in columns for text in column.number_texts)
     return (
         all(column.holds is CellKind.NUMBER for column in columns)
         and all(text.lstrip("+-").isdigit() for text in texts)
@@ -26,7 +26,7 @@ def fraction_digits(whole: Column, fraction: Column) -> int | None:
     """Return how many decimals of `whole` stand in `fraction`, where its form or its carries show that."""
     if not are_whole_numbers(whole, fraction):
         return None
-    texts = [cell.text for cell in fraction.cells if cell.holds is CellKind.NUMBER]
+    texts = fraction.number_texts
     width = max(map(len, texts))
     if width in _USUAL_DIGITS and min(map(len, texts)) == width and any(text[0] == "0" for text in texts):
         return width

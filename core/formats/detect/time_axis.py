@@ -35,6 +35,7 @@ Part = Literal[
 _MJD_OF_JD_ZERO = -2400000.5
 FIRST_JD, LAST_JD = 2.44e6, 2.48e6  # These Julian dates are in 1968 and 2077.
 FIRST_DAY, LAST_DAY = 30000, 80000  # A date lies between these, as an MJD or as a spreadsheet counts days.
+FIRST_MJD = 40000  # This is in 1968.
 _FIRST_UNNAMED_MJD = 50000  # This is in 1995. A smaller number of days may be a spreadsheet's recent date.
 LAST_UNIX_S = 3e9  # This is in 2065. A larger number of seconds may count from 1900 or 1904.
 _ROLLOVERS = (SECONDS_PER_DAY, 7 * SECONDS_PER_DAY, 2.0**32)
@@ -93,7 +94,7 @@ class TimeAxis:
         """The last digit written is worth so many seconds."""
         column, part = max(self.parts, key=lambda pair: (pair[0].holds is not CellKind.DATE, pair[0].index))
         if part != "text":
-            written = [cell.text for cell in column.cells if cell.holds is CellKind.NUMBER]
+            written = column.number_texts
             exponent = max((_exponent(text) for text in written[-50:]), default=0)
             return float(10.0 ** np.clip(exponent - column.decimals, -30, 30)) * self.scale_s
         forms = [dates.stamp_parts(cell.text) for cell in column.cells[:200]]

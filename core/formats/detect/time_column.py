@@ -12,6 +12,7 @@ from tauscope.core.formats.detect.split_numbers import are_whole_numbers, digits
 from tauscope.core.formats.detect.time_axis import (
     FIRST_DAY,
     FIRST_JD,
+    FIRST_MJD,
     LAST_DAY,
     LAST_JD,
     LAST_UNIX_S,
@@ -34,7 +35,7 @@ from tauscope.core.units import SECONDS_PER_DAY, TIME_UNITS_S
 _TEXT = (CellKind.STAMP, CellKind.DATE, CellKind.TIME_OF_DAY)
 _RANGES: dict[Part, tuple[float, float]] = {
     "y": (1970, 2100), "mo": (1, 12), "d": (1, 31), "h": (0, 24), "mi": (0, 59), "s": (0, 61),
-    "mjd": (40000, 80000),
+    "mjd": (FIRST_MJD, LAST_DAY),
 }  # fmt: skip
 _COMPOUNDS: tuple[tuple[Part, ...], ...] = (
     ("y", "mo", "d", "h", "mi", "s"),
@@ -57,10 +58,7 @@ _SHORTEST_DATE_STEP = 1e-3  # A later column of a date's size with smaller steps
 _SHORTEST_PARTS_STEP_S = 1e-4  # What follows a date and steps by less than this is phase, and not seconds.
 _LEAST_REPEATS = 0.4  # The first part of a time, such as the day, stays the same in so many rows.
 _MINUTE_LEAP = 39.5  # Written as hhmmss, a time leaps by 40 at the turn of a minute.
-_LONGEST_DAY_STEP, _FEWEST_DAY_DECIMALS = (
-    0.3,
-    4,
-)  # Only such steps and decimals show that a column counts days.
+_LONGEST_DAY_STEP, _FEWEST_DAY_DECIMALS = 0.3, 4  # Only such steps and decimals show that days are counted.
 _SURE_DAY_STEP = 9e-4  # As seconds of the day, a shorter step would be under a millisecond.
 _ROUNDING_DIGITS, _ROUND_MATCH = 1.5, 0.01  # A round step is off by so many last digits, or by this share.
 _NANOSECOND, _FIVE_MINUTES_S = 1e-9, 300
@@ -122,7 +120,7 @@ def _can_be(column: Column, part: Part) -> bool:
         return False
     if part == "text":
         return True
-    values = column.values[~np.isnan(column.values)]
+    values = column.present
     widths = {
         len(cell.text.replace(",", ".").partition(".")[0]) for cell in column.cells[1:20] or column.cells
     }

@@ -18,7 +18,7 @@ from tauscope.core.formats.repair.time_grid import (
 from tauscope.core.formats.text import exact_numbers
 from tauscope.core.formats.text.decoding import LineNumbers
 from tauscope.core.formats.text.notices import Notices
-from tauscope.core.notice import Notice, message
+from tauscope.core.notice import message
 from tauscope.core.record import Floats
 from tauscope.core.robust import round_figure, shortened, thinned
 from tauscope.core.units import format_quantity

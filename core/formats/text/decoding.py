@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
@@ -72,6 +73,11 @@ class TextFile:
             > _STRAY_CONTROLS + len(self.head) // _BYTES_PER_CONTROL
         ):
             raise not_text(path, "a binary file")
+
+    @cached_property
+    def first_lines(self) -> list[str]:
+        """These are the lines of `head`."""
+        return self.head.decode().split("\n")[:-1]
 
     def blocks(self) -> Iterator[bytes]:
         yield self.head

@@ -37,11 +37,12 @@ def tag_column(plan: ReadPlan) -> Column | None:
     columns, wanted = plan.layout.columns, plan.options.channel
     if wanted == NONE or len(columns) < 2:
         return None
-    timed = plan.time_axis.columns if plan.time_axis else []
-    numbers = [column for column in columns if column.holds is CellKind.NUMBER and column not in timed]
+    numbers = [
+        column for column in columns if column.holds is CellKind.NUMBER and column not in plan.time_columns
+    ]
     words = [column for column in columns if column.holds is CellKind.TEXT]
     small = [column for column in numbers if len(numbers) > 1 and _may_number_channels(column)]
-    named = [one for one in columns if one.hint.role == "tag" and len(set(_texts(one))) <= _MOST_CHANNELS]
+    named = [one for one in columns if one.hint.role == "tag" and len(set(one.texts)) <= _MOST_CHANNELS]
     found = [
         *sorted([*named, *filter(_look_like_tags, words)], key=lambda column: column.index),
         *(one for one in (*words, *small) if _parts_readings(one, numbers)),
@@ -49,23 +50,19 @@ def tag_column(plan: ReadPlan) -> Column | None:
     ]
     if wanted:  # Any column will do that has the tag which the user names.
         holding = (
-            one for one in (*found, *words, *small) if tag_name(wanted) in map(tag_name, set(_texts(one)))
+            one for one in (*found, *words, *small) if tag_name(wanted) in map(tag_name, set(one.texts))
         )
         return next(holding, None) or next(iter(found), None)
     return next(iter(found), None)
 
 
-def _texts(column: Column) -> list[str]:
-    return [cell.text for cell in column.cells]
-
-
 def _may_number_channels(column: Column) -> bool:
-    whole = all(text.isdigit() for text in set(_texts(column)))
+    whole = all(text.isdigit() for text in set(column.texts))
     return whole and column.hint.role is None and bool(column.values.max() <= _LARGEST_CHANNEL_NUMBER)
 
 
 def _look_like_tags(column: Column) -> bool:
-    texts = _texts(column)
+    texts = column.texts
     alternates = (
         sum(a != b for a, b in pairwise(texts)) > _LEAST_CHANGING_SHARE * len(texts) > 2 * len(set(texts))
     )
@@ -74,14 +71,14 @@ def _look_like_tags(column: Column) -> bool:
 
 def _go_round(column: Column) -> bool:
     """Say whether a few numbers come round in the same order, again and again."""
-    values, size = column.values, len(set(_texts(column)))
+    values, size = column.values, len(set(column.texts))
     enough = 1 < size <= MOST_UNTAGGED and values.size >= _FEWEST_ROUNDS * size
     return enough and bool(np.mean(values[size:] == values[:-size]) > _LEAST_TAG_SHARE)
 
 
 def _parts_readings(column: Column, numbers: list[Column]) -> bool:
     """Say whether some column's numbers leap wherever this column changes, and keep steady for each tag."""
-    names, tags = np.unique(_texts(column), return_inverse=True)
+    names, tags = np.unique(column.texts, return_inverse=True)
     changes = np.diff(tags) != 0
     if names.size > _MOST_CHANNELS or changes.sum() < max(_FEWEST_CHANGES, tags.size // _ONE_IN_RARE_TAG):
         return False
@@ -96,14 +93,14 @@ def _parts_readings(column: Column, numbers: list[Column]) -> bool:
 
 def is_filled_in_turn(plan: ReadPlan) -> bool:
     """Say whether the rows that leave the readings' column empty belong to other columns."""
-    timed = plan.time_axis.columns if plan.time_axis else []
     empty = np.isnan(plan.column.values)
     others = [
         ~np.isnan(column.values)
         for column in plan.layout.columns
-        if column.holds is CellKind.NUMBER and column not in (plan.column, plan.tags, *timed)
+        if column.holds is CellKind.NUMBER and column not in (plan.column, plan.tags, *plan.time_columns)
     ]
-    if not timed:  # With no times to show the gaps, only a column that takes turns with this one counts.
+    # With no times to show the gaps, only a column that takes turns with this one counts.
+    if not plan.time_columns:
         others = [filled for filled in others if not (filled & ~empty).any()]
     if empty.mean() < _LEAST_EMPTY_SHARE or not others:
         return False
@@ -130,7 +127,7 @@ def choose_channel(plan: ReadPlan) -> None:
     if plan.tags is None:
         _choose_turn(plan, wanted)
         return
-    counts = Counter(map(tag_name, _texts(plan.tags)))
+    counts = Counter(map(tag_name, plan.tags.texts))
     names = sorted(name for name, rows in counts.items() if rows > counts.total() // _ONE_IN_RARE_TAG)
     names = names or sorted(counts)
     plan.offers.setdefault("channel", {name: f"channel {name}" for name in names})
@@ -178,7 +175,7 @@ def _choose_turn(plan: ReadPlan, wanted: str | None) -> None:
 
 def _channels_in_turn(plan: ReadPlan) -> int | None:
     """Return n if each reading is far nearer to the nth after it than to the next."""
-    values = plan.column.values[~np.isnan(plan.column.values)]
+    values = plan.column.present
     for size in range(2, min(MOST_UNTAGGED, values.size // _FEWEST_ROUNDS) + 1):
         own_steps = np.abs(values[size:] - values[:-size])
         # An exact pattern was made up, and is meant as written.

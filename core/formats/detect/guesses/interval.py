@@ -11,7 +11,7 @@ from tauscope.core.formats.detect.guesses.reading_column import (
 from tauscope.core.formats.detect.read_plan import (
     ReadPlan,
 )
-from tauscope.core.formats.detect.time_axis import TimeAxis, typical_value
+from tauscope.core.formats.detect.time_axis import FIRST_MJD, LAST_DAY, TimeAxis, typical_value
 from tauscope.core.notice import info, message
 from tauscope.core.robust import centre_and_spread, round_figure
 from tauscope.core.units import (
@@ -27,12 +27,8 @@ _USUAL_STEPS_S = (1, 2, 5, 10, 30, 60, 100)
 _USUAL_DAY_STEPS = (0.5, 1, 5, 10)
 _MS_IN_SECOND, _USUAL_MS_STEP, _MILLISECOND_DECIMALS = 1000, 100, 3
 _LONGEST_ODD_STEP = 0.01  # A longer step of hours or days is no usual number of seconds.
-_ROUND_STEP_MATCH, _ODD_STEP_MATCH = (
-    0.01,
-    2e-3,
-)  # A step within these shares of a round figure is that figure.
+_ROUND_STEP_MATCH, _ODD_STEP_MATCH = 0.01, 2e-3  # A step this near to a round figure is that figure.
 _MOST_TIME_JITTER = 1e-3  # An unnamed column whose steps vary by more than this share may be phase.
-_FIRST_MJD, _LAST_MJD = 40000, 80000  # These are in 1968 and 2077.
 
 
 def choose_interval(plan: ReadPlan) -> None:
@@ -44,7 +40,7 @@ def choose_interval(plan: ReadPlan) -> None:
     if (
         time_axis
         and not time_axis.is_number
-        and len({tuple(c.cells[i].text for c in time_axis.columns) for i in (0, -1)}) == 1
+        and all(one.texts[0] == one.texts[-1] for one in time_axis.columns)
     ):
         time_axis = plan.time_axis = None
     if time_axis and time_axis.is_number:
@@ -84,7 +80,7 @@ def _unit_from_tau0(plan: ReadPlan, time_axis: TimeAxis, tau0_s: float) -> TimeA
             column.title,
             step,
         )
-    _, jitter = centre_and_spread(np.diff(column.values[~np.isnan(column.values)]))
+    _, jitter = centre_and_spread(np.diff(column.present))
     unlike_time = jitter > _MOST_TIME_JITTER * step and not (column.hint.role or plan.options.time_column)
     if unlike_time and plan.options.column is None:
         both = list_columns([column, plan.column])
@@ -113,7 +109,7 @@ def _guess_time_unit(plan: ReadPlan, time_axis: TimeAxis) -> TimeAxis:
     from_zero = abs(np.nanmin(column.values)) <= step and np.ptp(np.diff(column.values[:10])) == 0
     minutes = _USUAL_PRINT_MINUTES if plan.is_printed else _USUAL_MINUTES
     whole_minutes = any(abs(step - 60 * n) <= 1 for n in minutes)
-    maybe_days = _FIRST_MJD < typical < _LAST_MJD and (
+    maybe_days = FIRST_MJD < typical < LAST_DAY and (
         step in _USUAL_DAY_STEPS or (step < 1 and column.decimals > _MILLISECOND_DECIMALS)
     )
     long_unit = _hours_or_days(step)

@@ -9,7 +9,6 @@ from tauscope.core.formats.detect.guesses.channels import (
 from tauscope.core.formats.detect.guesses.reading_column import (
     kind_of_unit,
     looks_like_time_stamps,
-    one_channel_values,
     stated_kind,
 )
 from tauscope.core.formats.detect.read_plan import (
@@ -42,72 +41,68 @@ _STEADY_STEP = 1e-3  # An oscillator's frequency changes by less than this share
 
 def is_steady_frequency(plan: ReadPlan) -> bool:
     """Say whether the readings could be an oscillator's frequency in Hz."""
-    centre, spread = centre_and_spread(one_channel_values(plan, plan.column))
+    centre, spread = centre_and_spread(plan.sample())
     return centre >= 1 and spread < LARGEST_FRACTION * centre
 
 
 def choose_kind(plan: ReadPlan) -> None:
     """Settle whether the readings are phase, frequency, fractional frequency or time stamps."""
-    options, stated, column = plan.options, plan.stated, plan.column
-    centre, spread = centre_and_spread(one_channel_values(plan, column))
-    size = max(abs(centre), spread)
-    steady = is_steady_frequency(plan)
-    unit = options.unit or column.unit or column.hint.unit or stated.unit
-    if options.kind:
-        plan.kind = options.kind
-        if plan.kind == "phase" and plan.tags and _advances_like_time(plan):
-            plan.kind = "timestamps"
-            plan.notices.info(
-                "The rows are time stamps, and the phase was worked out from them.", option="--kind"
-            )
+    if plan.options.kind == "phase" and plan.tags and _advances_like_time(plan):
+        plan.kind = "timestamps"
+        plan.notices.info(
+            "The rows are time stamps, and the phase was worked out from them.", option="--kind"
+        )
         return
-    stamps = (
-        looks_like_time_stamps(plan, column)
-        and column.hint.kind is None
-        and stated.kind in (None, "timestamps")
+    may_be_stamps = plan.column.hint.kind is None and plan.stated.kind in (None, "timestamps")
+    like_stamps = may_be_stamps and looks_like_time_stamps(plan, plan.column)
+    kind = plan.options.kind or _kind_by_the_file(plan, like_stamps=like_stamps)
+    plan.kind = kind or (
+        "timestamps" if like_stamps else "frequency" if is_steady_frequency(plan) else "phase"
     )
-    said = stated_kind(column) or stated.kind
-    if options.unit and not (said and UNITS[options.unit].base in BASES[said]):
-        said = kind_of_unit(options.unit)
-    hinted = (plan.tags or plan.time_axis) and usual_step(
-        one_channel_values(plan, column)
-    ) > _FASTEST_PHASE_STEP_S
-    if stamps and (hinted or "timestamps" in stated.mentioned or column.hint.role == "time"):
-        said = "timestamps"
-    elif stamps and stated.kind is None:
-        said = None
-    elif said is None and stated.unit:
-        said = kind_of_unit(stated.unit)
-    elif said is None:
-        borne_out: dict[Kind, bool] = {
-            "fractional": size < LARGEST_FRACTION,
-            "phase": size < LARGEST_PHASE_S,
-            "frequency": steady,
-        }
-        kinds = [kind for kind in stated.mentioned if borne_out.get(kind)]
-        near_nominal = plan.nominal_hz and steady and abs(centre / plan.nominal_hz - 1) < LARGEST_FRACTION
-        said = "frequency" if near_nominal else kinds[0] if len(kinds) == 1 else None
-    if said == "frequency" and not unit and size < _LOWEST_BARE_HZ:
-        said = "fractional"
-    plan.kind = said or ("timestamps" if stamps else "frequency" if steady else "phase")
-    if said is None:
+    if kind is None:
         plan.doubts["kind"] = message(
             "what the readings are ({--kind} phase, frequency, fractional or timestamps)"
         )
-    elif not options.unit:
-        periods = (
-            message("; if they are periods, give {--kind} frequency")
-            if said == "phase" and plan.is_printed
-            else ""
-        )
+    elif not (plan.options.kind or plan.options.unit):
+        printed = kind == "phase" and plan.is_printed
+        periods = message("; if they are periods, give {--kind} frequency") if printed else ""
         plan.notices.info(
-            "Read as {}, going by the file{}.", _KIND_WORDS.get(said, said), periods, option="--kind"
+            "Read as {}, going by the file{}.", _KIND_WORDS.get(kind, kind), periods, option="--kind"
         )
+
+
+def _kind_by_the_file(plan: ReadPlan, *, like_stamps: bool) -> Kind | None:
+    """Return the kind that a unit, a name or the header shows, or None if the user has to say."""
+    unit, stated, column = plan.options.unit, plan.stated, plan.column
+    if like_stamps:
+        beside_a_clock = (plan.tags or plan.time_axis) and usual_step(plan.sample()) > _FASTEST_PHASE_STEP_S
+        if beside_a_clock or "timestamps" in stated.mentioned or column.hint.role == "time":
+            return "timestamps"
+        if stated.kind is None:
+            return None
+    kind = stated_kind(column) or stated.kind
+    if unit and not (kind and UNITS[unit].base in BASES[kind]):
+        kind = kind_of_unit(unit)
+    centre, spread = centre_and_spread(plan.sample())
+    size = max(abs(centre), spread)
+    kind = kind or (kind_of_unit(stated.unit) if stated.unit else _kind_borne_out(plan, centre, size))
+    is_bare = not (unit or column.unit or column.hint.unit or stated.unit)
+    return "fractional" if kind == "frequency" and is_bare and size < _LOWEST_BARE_HZ else kind
+
+
+def _kind_borne_out(plan: ReadPlan, centre: float, size: float) -> Kind | None:
+    """Return the kind that the nominal frequency or a comment suggests, if the numbers bear it out."""
+    steady = is_steady_frequency(plan)
+    if plan.nominal_hz and steady and abs(centre / plan.nominal_hz - 1) < LARGEST_FRACTION:
+        return "frequency"
+    possible = {"fractional": size < LARGEST_FRACTION, "phase": size < LARGEST_PHASE_S, "frequency": steady}
+    kinds = [kind for kind in plan.stated.mentioned if possible.get(kind)]
+    return kinds[0] if len(kinds) == 1 else None
 
 
 def _advances_like_time(plan: ReadPlan) -> bool:
     """Say whether the readings advance as fast as time itself, which no phase does."""
-    step = usual_step(one_channel_values(plan, plan.column))
+    step = usual_step(plan.sample())
     in_seconds = plan.options.unit in (None, "s")
     half_period_s = (plan.options.tau0_s or _SHORTEST_PULSE_PERIOD_S) / 2
     return in_seconds and looks_like_time_stamps(plan, plan.column) and step > half_period_s
@@ -137,7 +132,7 @@ def choose_unit(plan: ReadPlan) -> None:
             )
         elif plan.unit.exponent or plan.unit.base != bases[0]:
             plan.notices.info("The readings are in {}, as the file says.", plan.unit_name, option="--unit")
-    centre, spread = centre_and_spread(one_channel_values(plan, column))
+    centre, spread = centre_and_spread(plan.sample())
     if plan.kind == "frequency":
         _check_frequencies(plan, centre, spread)
     elif plan.kind == "phase" and plan.unit_name is None and max(abs(centre), spread) > LARGEST_PHASE_S:
@@ -189,6 +184,6 @@ def _check_frequencies(plan: ReadPlan, centre: float, spread: float) -> None:
 
 def _are_steady_sources(plan: ReadPlan) -> bool:
     """Say whether the readings are far apart only because they are of several sources, each steady."""
-    values = one_channel_values(plan, plan.column)
+    values = plan.sample()
     lags = range(1, min(MOST_UNTAGGED, values.size // 2) + 1)
     return any(np.median(np.abs(values[n:] - values[:-n])) < _STEADY_STEP * values.min() for n in lags)

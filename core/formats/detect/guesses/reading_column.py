@@ -1,7 +1,6 @@
 """This module finds the column that holds the readings, and the one that holds the channel tags."""
 
 import re
-from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
@@ -13,7 +12,6 @@ from tauscope.core.formats.detect.read_plan import (
     LARGEST_FRACTION,
     LARGEST_PHASE_S,
     ReadPlan,
-    tag_name,
 )
 from tauscope.core.formats.detect.split_numbers import (
     NANO_DIGITS,
@@ -25,7 +23,7 @@ from tauscope.core.formats.detect.time_axis import advances, typical_value, usua
 from tauscope.core.formats.detect.time_column import time_axis_at
 from tauscope.core.formats.text.cells import CellKind
 from tauscope.core.notice import message, named_option, warning
-from tauscope.core.record import Floats, Kind
+from tauscope.core.record import Kind
 from tauscope.core.units import UNITS
 from tauscope.core.wording import quoted
 
@@ -84,19 +82,9 @@ def list_columns(columns: list[Column]) -> str:
     )
 
 
-def one_channel_values(plan: ReadPlan, column: Column) -> Floats:
-    """Return the sample's numbers in `column` that carry the chosen tag, or else the commonest."""
-    values = column.values
-    if plan.tags:
-        counts, wanted = Counter(tags := [cell.text for cell in plan.tags.cells]), plan.options.channel or ""
-        tag = max(counts, key=lambda one: (tag_name(one) == tag_name(wanted), counts[one]))
-        values = values[np.array(tags) == tag]
-    return values[~np.isnan(values)]
-
-
 def looks_like_time_stamps(plan: ReadPlan, column: Column) -> bool:
     """Say whether a column has the many decimals and the even steps of time stamps."""
-    values = one_channel_values(plan, column)
+    values = plan.sample(column)
     step = usual_step(values)
     regular = (
         step >= _SHORTEST_STAMP_STEP_S
@@ -113,11 +101,10 @@ def choose_column(plan: ReadPlan) -> None:
     """Set the plan's column of readings, with a doubt if several could be it."""
     options, columns = plan.options, plan.layout.columns
     numeric = [column for column in columns if column.holds is CellKind.NUMBER and column is not plan.tags]
-    timed = plan.time_axis.columns if plan.time_axis else []
     if not numeric:
         raise InputError("The file has no column of readings.")
     candidates = _candidates(
-        plan, [column for column in numeric if column not in timed] or numeric[-1:], numeric
+        plan, [column for column in numeric if column not in plan.time_columns] or numeric[-1:], numeric
     )
     plan.offers["column"] = {column.index + 1: column.label for column in candidates}
     if halves := _split_readings(plan):
@@ -127,9 +114,9 @@ def choose_column(plan: ReadPlan) -> None:
         plan.column = find_column(columns, options.column, named_option("--column"))
         # Whoever counts the columns of an indented file by eye misses the empty one.
         indented = columns[0].holds is CellKind.MISSING and options.kind != "timestamps"
-        beside = [column for column in numeric if column not in timed]
+        beside = [column for column in numeric if column not in plan.time_columns]
         is_next = [column.index for column in beside] == [options.column]
-        if indented and is_next and plan.column in (columns[0], *timed):
+        if indented and is_next and plan.column in (columns[0], *plan.time_columns):
             plan.column = beside[0]
             plan.notices.info(
                 "Column 1 is empty, so the readings are from column {}.", plan.column.title, option="--column"
@@ -146,12 +133,12 @@ def choose_column(plan: ReadPlan) -> None:
         plan.column = candidates[0]
         if len(candidates) > 1:
             plan.doubts["column"] = message("which column to read ({--column} {})", list_columns(candidates))
-        elif len(numeric) - sum(column in numeric for column in timed) > 1:
+        elif len(numeric) - sum(column in numeric for column in plan.time_columns) > 1:
             plan.notices.info(
                 "The readings are from column {}; {--column} chooses another.", plan.column.title
             )
     _warn_of_unused_half(plan)
-    if plan.column in timed:
+    if plan.column in plan.time_columns:
         plan.time_axis = None
         if looks_like_time_stamps(plan, plan.column) or options.kind == "timestamps":
             return
@@ -244,13 +231,11 @@ def _candidates(plan: ReadPlan, columns: list[Column], numeric: list[Column]) ->
     kind = options.kind or (kind_of_unit(options.unit) if options.unit else plan.stated.kind)
     stamps = [column for column in numeric if looks_like_time_stamps(plan, column)]
     if kind == "timestamps" or (plan.tags and stamps and kind is None and numeric[-1] in stamps):
-        rising = (
-            stamps or [column for column in numeric if advances(one_channel_values(plan, column))] or columns
-        )
+        rising = stamps or [column for column in numeric if advances(plan.sample(column))] or columns
         return [max(reversed(rising), key=lambda column: column.decimals)]
 
     def is_bookkeeping(column: Column) -> bool:
-        values = column.values[~np.isnan(column.values)]
+        values = column.present
         flag = (
             not column.decimals
             and np.unique(values).size <= _MOST_FLAG_VALUES
