@@ -1,0 +1,1 @@
+"""These emulate the instruments that print lines. They share no pattern and no table with the driver."""
