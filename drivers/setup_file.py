@@ -44,7 +44,7 @@ class Setup:
 
     def counter_settings(self) -> dict[str, object]:
         """Return the settings to send, with those that they imply."""
-        return with_implied_settings(self.settings)
+        return with_implied_settings(self.counter, self.settings)
 
     def text(self) -> str:
         """Return the set-up as `parse_setup` reads it."""

@@ -17,11 +17,14 @@ from tauscope.gui.panels.counter_panel import CounterPanel
 from tauscope.gui.panels.result_strip import OUTCOME_TONES
 from tauscope.gui.panels.setup_box import SetupBox
 from tauscope.gui.widgets.status import Activity
+from tauscope.gui.widgets.theme import Tone
 from tauscope.gui.widgets.verdict_words import verdict_words
 from tauscope.gui.widgets.wording import for_the_window
 
 if TYPE_CHECKING:
     from tauscope.gui.report.filing import Filed
+
+_WORST_FIRST = ("error", "warning", "quiet", "good")
 
 
 class UnitTester(QObject):
@@ -36,13 +39,15 @@ class UnitTester(QObject):
         self.panel: CounterPanel | None = None
         self._awaited = ""
         """This is the device whose run has been asked for, and has not yet begun."""
-        self._run: Run | None = None
+        self._runs: list[Run] = []
+        """These are the unit's runs. A stream has one for each channel, and each gets a report."""
+        self._outcomes: list[tuple[str, Tone]] = []
         box.unload_asked.connect(self.unload)
 
     def load(self, path: Path) -> None:
         """Use the set-up in `path`. If it can't be read, the box says why, and the last one stays."""
         try:
-            if self._awaited or self._run:
+            if self._awaited or self._runs:
                 raise TauscopeError(
                     "A unit is being tested: let it finish, or stop it, before another set-up."
                 )
@@ -66,14 +71,14 @@ class UnitTester(QObject):
         if self.panel and self.panel in self._counters.panels:
             self.panel.start_unit = None
             self.panel.fields.follow_setup(False)
-        self.setup = self.path = self.panel = self._run = None
-        self._awaited = ""
+        self.setup = self.path = self.panel = None
+        self._runs, self._awaited = [], ""
         self._box.show_setup(None)
 
     def watch(self, run: Run, panel: CounterPanel) -> None:
         """Take note of a run that has begun. If it is a unit's, its report is filed when it ends."""
         if panel is self.panel and run.header.device:
-            self._run, self._awaited = run, ""
+            self._runs, self._awaited = [*self._runs, run], ""
 
     def refresh(self) -> None:
         setup, panel = self.setup, self.panel
@@ -81,10 +86,12 @@ class UnitTester(QObject):
             return
         if panel not in self._counters.panels:
             self.unload()
-        elif self._run and self._run.finished:
-            self._finish(setup, panel, self._run)
-        elif self._run or (self._awaited and panel.starting):
-            device = self._run.header.device if self._run else self._awaited
+        elif self._runs and all(run.finished for run in self._runs):
+            runs, self._runs, self._outcomes = self._runs, [], []
+            for run in runs:
+                self._finish(setup, panel, run)
+        elif self._runs or (self._awaited and panel.starting):
+            device = self._runs[0].header.device if self._runs else self._awaited
             doing = {"warming": "warming up", "running": "measuring"}.get(
                 panel.session.status().state, "waiting"
             )
@@ -116,7 +123,7 @@ class UnitTester(QObject):
     def _finish(self, setup: Setup, panel: CounterPanel, run: Run) -> None:
         from tauscope.gui.report.filing import file_report
 
-        self._run, device = None, run.header.device
+        device = run.header.device
         panel.device.setFocus()
         if panel.stopped_by_hand:
             self._box.message.say(f"{device} was stopped early, so no report is filed.", "warning")
@@ -130,9 +137,14 @@ class UnitTester(QObject):
         task.cancelled.connect(lambda: self._box.message.say(f"{device}: no report is filed.", "warning"))
 
     def _show_filed(self, filed: "Filed") -> None:
-        verdict, device = filed.assessment.verdict, filed.assessment.record.provenance.device
+        verdict, provenance = filed.assessment.verdict, filed.assessment.record.provenance
+        tag = provenance.settings.get("tag")
+        device = f"{provenance.device} ch{tag}" if tag else provenance.device
         outcome = f"{verdict_words(verdict)}. " if verdict else ""
-        tone = OUTCOME_TONES[verdict.outcome] if verdict else "good"
-        self._box.message.say(f"{device}: {outcome}Filed as {filed.path.name}", tone)
+        self._outcomes.append((f"{device}: {outcome}", OUTCOME_TONES[verdict.outcome] if verdict else "good"))
+        # One channel's pass must not hide another's failure.
+        worst = min((tone for _, tone in self._outcomes), key=_WORST_FIRST.index)
+        said = "".join(sorted(text for text, _ in self._outcomes))
+        self._box.message.say(f"{said}Filed as {filed.path.name}", worst)
         self._box.offer_report(filed.path)
         QApplication.alert(self._box.window())

@@ -121,7 +121,7 @@ def run(args: argparse.Namespace) -> int:
     if lacking := sorted(settings.keys() - model.settings_by_name.keys()):
         raise InputError(f"The {model.name} has no {_flag(lacking[0])}: leave it out.")
     if args.resume is None:
-        settings = with_implied_settings(settings)
+        settings = with_implied_settings(args.counter, settings)
 
     interrupted = threading.Event()
     with when_told_to_end(interrupted.set):
@@ -147,14 +147,22 @@ def run(args: argparse.Namespace) -> int:
         except Cancelled:  # The run hadn't begun.
             return _INTERRUPTED
         except KeyboardInterrupt:
-            if display.run and display.run.disk_error:
-                print(display.run.rescue(), file=sys.stderr)
+            for each in _with_companions(display.run):
+                if each.disk_error:
+                    print(each.rescue(), file=sys.stderr)
             raise
-        _report(taken, display)
+        problems = [problem for each in _with_companions(taken) for problem in _report(each, display)]
+        if problems:
+            raise TauscopeError(" ".join(dict.fromkeys(filter(None, problems))))
     limited = display.limited or args.count is not None or args.duration is not None
     if interrupted.is_set() and limited:
         return _INTERRUPTED
-    return file_unit(setup, taken) if setup else 0
+    statuses = [file_unit(setup, each) for each in _with_companions(taken)] if setup else []
+    return min(filter(None, statuses), default=0)  # A failure's status is below that of "can't tell".
+
+
+def _with_companions(taken: "Run | None") -> "tuple[Run, ...]":
+    return (taken, *taken.companions) if taken else ()
 
 
 class _Display:
@@ -188,22 +196,26 @@ class _Display:
             session.stop()
         status = session.status()
         self.run = status.run
+        if status.printout and status.run:  # Nobody has told a stream what it measures.
+            self.say_once(f"{status.identity}. {status.estimator_reason}")
         if status.run is None and not status.busy:
             if status.severity == "warning":  # Held back, so that a refusal stays one line.
                 self._remarks[status.notice] = None
             return
         while self._remarks:
             self.say_once(self._remarks.popitem()[0])
-        if not (status.busy and status.live):
+        if not status.busy:
             return
         if status.notice and status.notice != self.notice:
             self._said.discard(status.notice)  # A trouble that comes again is told again.
             self.say_once(status.notice)
         self.notice = status.notice
-        if status.live.latest:
+        newest = status.live.latest if status.live else None
+        if newest:
             self.say_once(status.awake_problem)
-        latest = format_reading(*status.live.latest) if status.live.latest else "waiting"
-        text = f"{_tally(status.run, 'reading') if status.run else 'warming up'}, {latest}"
+        doing = "listening" if status.state == "listening" else "warming up"
+        latest = format_reading(*newest) if newest else "waiting"
+        text = f"{_tally(status.run, 'reading') if status.run else doing}, {latest}"
         done, left_s = session.progress(), session.time_left_s()
         if done is None or left_s is None:
             self._bar.bar_format = _ENDLESS_BAR
@@ -218,8 +230,8 @@ def _tally(taken: "Run", noun: str) -> str:
     return f"{count(taken.readings, noun)}, {count(taken.gaps, 'gap')}"
 
 
-def _report(taken: "Run", display: _Display) -> None:
-    """Print what is in the file, and raise `TauscopeError` if the run didn't go well."""
+def _report(taken: "Run", display: _Display) -> list[str]:
+    """Print what is in the file, and return what didn't go well."""
     problems = [taken.failure] if taken.failure else []
     if taken.disk_error:
         problems += [taken.disk_error, taken.rescue()]
@@ -233,13 +245,14 @@ def _report(taken: "Run", display: _Display) -> None:
         problems += [f"No reading could be given a slot. What came is in {taken.path}.", display.notice]
     elif not problems:
         problems = ["The run ended before its first reading, so there is no file.", display.notice]
-    if problems:
-        raise TauscopeError(" ".join(dict.fromkeys(filter(None, problems))))
+    return problems
 
 
 def _summary(taken: "Run", record: "Record") -> str:
     provenance = record.provenance
     parts = [_tally(taken, "simulated reading" if provenance.simulated else "reading")]
+    if (tag := provenance.settings.get("tag")) and taken.header.name.endswith(f" ch{tag}"):  # One of several.
+        parts[0] = f"Channel {tag}: {parts[0]}"
     if provenance.flags:
         parts.append(f"{len(provenance.flags)} flagged")
     if provenance.unplaced:

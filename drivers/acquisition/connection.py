@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from tauscope.core.errors import Cancelled, InputError
+from tauscope.core.record import Estimator
 from tauscope.core.units import format_quantity
 from tauscope.drivers.acquisition.handshake import shake_hands
 from tauscope.drivers.clock import Clock
@@ -36,6 +37,9 @@ class Connection:
     Every wait ends in `Cancelled` once `stop` is set or the clock passes `deadline_s`. Of the values in
     `kept`, those that Tauscope keeps itself carry over. The others are read from the counter.
     """
+
+    asks = False
+    """`describe` names something that the operator has to say or mend before a run can begin."""
 
     def __init__(
         self,
@@ -84,6 +88,15 @@ class Connection:
         """This says which settings can't be read back. It is empty if all can."""
         queries = ", ".join(self.driver.unknown_queries)
         return queries and f"Some settings can't be read back, because the counter doesn't know {queries}"
+
+    @property
+    def instrument(self) -> str:
+        """This names the instrument where the model stands for several. Otherwise it is empty."""
+        return ""
+
+    def describe(self, values: Values, signal_hz: float | None) -> tuple[Estimator, str]:
+        """Return the window that the readings have under these settings, and the reason in plain words."""
+        return self.model.estimator_for(values, signal_hz)
 
     @property
     def speed(self) -> float:

@@ -37,7 +37,7 @@ def acquire(
 
     `Session.start` explains the arguments. `watch` is called ten times a second, and may stop the session.
     Ctrl-C, or any exception from `watch`, ends the run cleanly and is raised again. See the run's `failure`
-    and `disk_error` for how it went.
+    and `disk_error` for how it went, and its `companions` for the runs of a stream's other channels.
     """
     model_for(counter).checked(settings)
     if path is not None and Path(path).exists():
@@ -78,8 +78,10 @@ def acquire(
     return run
 
 
-def with_implied_settings(settings: Mapping[str, object]) -> dict[str, Any]:
+def with_implied_settings(counter: str, settings: Mapping[str, object]) -> dict[str, Any]:
     """Add what a typed list of settings implies: the arming for its gate or digits, and a function."""
+    if "function" not in model_for(counter).settings_by_name:  # A stream's lines say what it measures.
+        return dict(settings)
     implied: dict[str, object] = {"function": "frequency"}
     if "gate_s" in settings:
         implied["arming"] = "timed"
@@ -96,7 +98,8 @@ def _refuse_idle_settings(status: Status, given: Mapping[str, object]) -> None:
             if status.settings[other] not in allowed:
                 needed = " or ".join(map(str, allowed))
                 raise InputError(f"{table[name].label} applies only when {other} is {needed}.")
-    if status.talk_only and table["gate_s"].applies(status.settings) and "gate_s" not in given:
+    is_print_port = status.talk_only and not model_for(status.counter).talk_only
+    if is_print_port and table["gate_s"].applies(status.settings) and "gate_s" not in given:
         raise InputError(
             f"{status.resource} answers no commands, so it may be a talk-only RS-232 port: "
             "to listen to its print output, give the gate that is set on the counter."

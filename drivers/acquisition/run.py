@@ -92,6 +92,8 @@ class Run:
         """This says why the run ended, if it couldn't go on or if no readings were coming."""
         self.file_notice = ""
         """This tells of the last time that the file had to be mended, or left for a new one."""
+        self.companions: tuple[Run, ...] = ()
+        """These are the runs of a stream's other channels. Only its first run has any."""
         self._lock = threading.RLock()
         self._finished = threading.Event()
         self._background = background

@@ -13,7 +13,10 @@ from typing import Any, NamedTuple, TypeVar
 from tauscope.core.errors import Cancelled, TauscopeError
 from tauscope.drivers.acquisition.connection import Connection
 from tauscope.drivers.acquisition.keep_awake import KeepAwake
-from tauscope.drivers.acquisition.loops.base import News, ReadingLoop
+from tauscope.drivers.acquisition.lines.connection import LineConnection
+from tauscope.drivers.acquisition.lines.listening import Gathering, LineMonitoring
+from tauscope.drivers.acquisition.lines.recording import LineRecording
+from tauscope.drivers.acquisition.loops.base import Loop, News
 from tauscope.drivers.acquisition.loops.monitoring import Monitoring
 from tauscope.drivers.acquisition.loops.order import Order
 from tauscope.drivers.acquisition.loops.recording import Recording
@@ -25,7 +28,8 @@ from tauscope.drivers.clock import Clock
 from tauscope.drivers.closing import Closing
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Value, Values
-from tauscope.drivers.faults import Fault
+from tauscope.drivers.counters.stream.model import STREAM
+from tauscope.drivers.faults import Cure, Fault
 
 __all__ = ["Session", "State", "Status"]
 
@@ -57,7 +61,7 @@ class Session(Closing):
         self._status_lock = threading.Lock()
         self._show(model_for(counter).defaults())
         self._timeout_s, self._clock = timeout_s, clock
-        self._loop: ReadingLoop | None = None
+        self._loop: Loop | None = None
         self._pending: _Pending | None = None
         self._awake: KeepAwake | None = None
         self._queue = threading.Condition()
@@ -102,7 +106,9 @@ class Session(Closing):
         """
 
         def allowed(status: Status) -> bool:
-            return not status.running or (bool(settings) and settings.keys() <= status.changeable)
+            return not (status.running or status.state == "listening") or (
+                bool(settings) and settings.keys() <= status.changeable
+            )
 
         return self._submit(lambda stop: self._configure(settings, stop), allowed=allowed)
 
@@ -129,7 +135,8 @@ class Session(Closing):
         With no `path` the file gets a new name in `folder`, by default the runs folder. `device` and
         `compared_with` become `Provenance.device` and `.reference`. The counter is monitored for `warm_up_s`
         first. `resume` is the file of an earlier run, which then goes on with its own settings, for what
-        was left of its count and duration unless others are given.
+        was left of its count and duration unless others are given. A stream with several channels makes a
+        run of each: the others are the first one's `companions`.
         """
         order = Order(
             path=path,
@@ -178,7 +185,8 @@ class Session(Closing):
             self._closed = True
         self._thread.join()
         if run := self._status.run:
-            run.wait()
+            for each in (run, *run.companions):
+                each.wait()
 
     def _submit_stop(self, then: Callable[[], Status]) -> Future[Status]:
         def work(_: threading.Event) -> Status:
@@ -243,10 +251,14 @@ class Session(Closing):
     def _serve(self) -> None:
         while True:
             with self._queue:
-                self._queue.wait_for(lambda: self._commands or self._loop or self._closed)
+                self._queue.wait_for(
+                    lambda: self._commands or self._loop or self._idle_stream() or self._closed
+                )
                 if self._closed and not self._commands:
                     return
-                task = self._commands.popleft() if self._commands else self._read
+                task = (
+                    self._commands.popleft() if self._commands else self._read if self._loop else self._listen
+                )
                 self._pause = threading.Event()
             with self._reporting():
                 task()
@@ -260,8 +272,13 @@ class Session(Closing):
             self._report_error(error)
 
     def _show(self, values: Values, signal_hz: float | None = None, **changes: Any) -> Status:
-        model = self._connection.model if self._connection else model_for(self.counter)
-        estimator, reason = model.estimator_for(values, signal_hz)
+        if connection := self._connection:
+            estimator, reason = connection.describe(values, signal_hz)
+            changes |= {
+                name: getattr(connection, name) for name in ("identity", "simulated", "instrument", "asks")
+            }
+        else:
+            estimator, reason = model_for(self.counter).estimator_for(values, signal_hz)
         return self._update(settings=dict(values), estimator=estimator, estimator_reason=reason, **changes)
 
     def _show_news(self, news: News) -> None:
@@ -275,6 +292,7 @@ class Session(Closing):
             notice=news.notice,
             severity=news.notice.severity,
             silent=news.silent,
+            live=self._loop.live if self._loop else None,
         )
 
     def _report_error(self, error: Exception) -> TauscopeError:
@@ -306,8 +324,9 @@ class Session(Closing):
         self._end_loop()
         self._disconnect()
         self._update(state="connecting", resource=resource)
+        kind = LineConnection if self.counter == STREAM.key else Connection
         try:
-            connection = Connection(
+            connection = kind(
                 self.counter, resource, self._status.settings, stop, self._timeout_s, self._clock
             )
         except BaseException:
@@ -319,8 +338,7 @@ class Session(Closing):
             connection.values,
             counter=connection.model.key,
             state="ready",
-            identity=connection.identity,
-            simulated=connection.simulated,
+            printout=connection.printout if isinstance(connection, LineConnection) else None,
             talk_only=connection.model.talk_only,
             notice=connection.remark,
             severity="warning" if connection.remark else "info",
@@ -371,11 +389,16 @@ class Session(Closing):
         self._monitor_anew(self._connection_for(stop))
         return self._status
 
+    def _monitoring(self, connection: Connection) -> Loop:
+        if isinstance(connection, LineConnection):
+            return LineMonitoring(connection, self._show_news)
+        return Monitoring(connection, self._show_news)
+
     def _monitor_anew(self, connection: Connection) -> None:
         """Begin to monitor with the present settings. A warm-up that is under way keeps its end."""
         earlier = self._loop
         try:
-            loop = Monitoring(connection, self._show_news)
+            loop = self._monitoring(connection)
         except Exception as error:
             self._end_loop(self._report_error(error))
             raise
@@ -396,19 +419,30 @@ class Session(Closing):
         if interrupted:
             connection.configure(settings_to_restore(connection.model, interrupted.settings))
         if order.warm_up_s:
-            loop = Monitoring(connection, self._show_news)
+            loop = self._monitoring(connection)
             loop.end_s = loop.started_s + order.warm_up_s
             self._pending = _Pending(order, pending.future)
             self._begin_loop(loop, "warming")
         else:
-            pending.future.set_result(self._record(order, connection))
+            self._begin_run(_Pending(order, pending.future), connection)
 
-    def _record(self, order: Order, connection: Connection) -> Run:
-        loop = Recording(connection, self._show_news, order, self._status.resource)
+    def _begin_run(self, pending: _Pending, connection: Connection) -> None:
+        """Begin to record. A stream first gathers some lines, and comes here again when it has them."""
+        loop: Recording | LineRecording
+        if not isinstance(connection, LineConnection):
+            loop = Recording(connection, self._show_news, pending.order, self._status.resource)
+        elif isinstance(self._loop, Gathering):
+            lines = self._loop.lines
+            loop = LineRecording(connection, self._show_news, pending.order, self._status.resource, lines)
+        else:
+            self._begin_loop(Gathering(connection, self._show_news), "listening")
+            self._pending = pending
+            return
         self._begin_loop(loop, "running", run=loop.run)
-        return loop.run
+        self._pending = None
+        pending.future.set_result(loop.run)
 
-    def _begin_loop(self, loop: ReadingLoop, state: State, **changes: Any) -> None:
+    def _begin_loop(self, loop: Loop, state: State, **changes: Any) -> None:
         assert self._connection is not None
         self._loop = loop
         changes |= {"state": state, "live": loop.live, "silent": False, "notice": "", "severity": "info"}
@@ -419,6 +453,23 @@ class Session(Closing):
 
     def _warn_of_sleep(self, text: str) -> None:
         self._update(awake_problem=text)
+
+    def _idle_stream(self) -> LineConnection | None:
+        """Return the connection if it is a stream's, and its link is open."""
+        connection = self._connection
+        return (
+            connection if isinstance(connection, LineConnection) and connection.needs < Cure.REOPEN else None
+        )
+
+    def _listen(self) -> None:
+        """Follow an idle stream until a command comes, so that its banner and its newest lines are known."""
+        if connection := self._idle_stream():
+            connection.stop = self._pause
+            with suppress(Cancelled):
+                while True:
+                    connection.look()
+                    if connection.review():
+                        self._show(connection.values)
 
     def _read(self) -> None:
         """Take readings until the loop ends, or a command comes."""
@@ -431,23 +482,20 @@ class Session(Closing):
             self._end_loop(self._report_error(error))
             return
         if loop.done and self._pending:
-            self._submit(self._end_warm_up, allowed=lambda _: True)
+            self._submit(self._end_wait, allowed=lambda _: True)
         elif loop.done or not self._pause.is_set():
             self._end_loop()
 
-    def _end_warm_up(self, stop: threading.Event) -> None:
+    def _end_wait(self, stop: threading.Event) -> None:
+        """Go on from a warm-up, or from gathering a stream's first lines."""
         if not (self._pending and self._loop and self._loop.done):  # An earlier command has ended it.
             return
-        order, future = self._pending
         try:
             connection = self._connection_for(stop)
             connection.end_run()
-            run = self._record(order, connection)
+            self._begin_run(self._pending, connection)
         except Exception as error:
             self._end_loop(self._report_error(error))
-        else:
-            self._pending = None
-            future.set_result(run)
 
     def _end_loop(self, failure: TauscopeError | None = None) -> None:
         """Return to the state `ready`. Each step is taken even if one before it fails."""
@@ -457,14 +505,14 @@ class Session(Closing):
         self._loop = self._pending = self._awake = None
         if awake:
             awake.release()
-        if isinstance(loop, Recording):
+        if isinstance(loop, Recording | LineRecording):
             with self._reporting():
                 loop.finish(str(failure) if failure else None)
         loop.close()
         with self._reporting(), suppress(Cancelled):
             if self._connection:
                 self._connection.end_run()
-        if isinstance(loop, Recording):
+        if isinstance(loop, Recording | LineRecording):
             loop.run.wait(_FILE_CLOSING_S)
             if loop.run.failure and not failure:
                 self._update(notice=loop.run.failure, severity="error")

@@ -9,8 +9,12 @@ from tauscope.drivers.acquisition.loops.live_readings import LiveReadings
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Values
+from tauscope.drivers.counters.stream.printout import Printout
 
-State = Literal["disconnected", "connecting", "ready", "monitoring", "warming", "running", "reconnecting"]
+State = Literal[
+    "disconnected", "connecting", "ready", "monitoring", "warming", "listening", "running", "reconnecting"
+]
+"""A stream is `listening` from Start until its lines have shown what they are."""
 _INPUT_SETTINGS = ("impedance", "coupling", "level_v", "slope", "attenuation", "filter", "hysteresis")
 """These decide whether the counter triggers, and not what a reading means."""
 
@@ -40,6 +44,12 @@ class Status:
     """The counter should be giving readings, and isn't. The notice says why."""
     awake_problem: str = ""
     """This says that the computer may go to sleep during the run. It is empty if it won't."""
+    instrument: str = ""
+    """A stream has recognised this instrument."""
+    asks: bool = False
+    """`estimator_reason` names something that the operator has to say or mend before a run can begin."""
+    printout: Printout | None = None
+    """This has the newest lines of a stream."""
 
     @property
     def connected(self) -> bool:
@@ -54,7 +64,7 @@ class Status:
     @property
     def busy(self) -> bool:
         """This tells whether Start has been given: a run is being taken, or will be after its warm-up."""
-        return self.running or self.state == "warming"
+        return self.running or self.state in ("warming", "listening")
 
     @property
     def changeable(self) -> frozenset[str]:
@@ -62,10 +72,12 @@ class Status:
         settings = model_for(self.counter, self.talk_only).settings
         if not self.connected:
             return frozenset(setting.name for setting in settings if not setting.wire)
+        if self.state == "listening":
+            return frozenset()
         if not self.running:
             return frozenset(setting.name for setting in settings)
         allowed = set(_INPUT_SETTINGS)
-        if self.settings["function"] == "interval":
+        if self.settings.get("function") == "interval":
             allowed.remove("slope")  # The other edge is another moment, so that would be another phase.
         return frozenset(
             setting.name

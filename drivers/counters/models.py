@@ -10,8 +10,18 @@ from tauscope.drivers.counters.keysight.model import KEYSIGHT_53220A, KEYSIGHT_5
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.pendulum.model import CNT90, CNT91
 from tauscope.drivers.counters.sr620.model import SR620
+from tauscope.drivers.counters.stream.model import STREAM
 
-MODELS: tuple[Model, ...] = (SR620, HP53132A, HP53131A, KEYSIGHT_53230A, KEYSIGHT_53220A, CNT91, CNT90)
+MODELS: tuple[Model, ...] = (
+    SR620,
+    HP53132A,
+    HP53131A,
+    KEYSIGHT_53230A,
+    KEYSIGHT_53220A,
+    CNT91,
+    CNT90,
+    STREAM,
+)
 
 
 def all_models() -> tuple[Model, ...]:
@@ -42,6 +52,6 @@ def model_for(key: str, talk_only: bool = False) -> Model:
     if model.talk_only or not talk_only:
         return model
     if model.print_port is None:
-        printers = " and ".join(other.name for other in MODELS if other.print_port or other.talk_only)
+        printers = " and ".join(other.name for other in MODELS if other.print_port)
         raise InputError(f"The {model.name} takes commands. Only the {printers} have a talk-only port.")
     return model.print_port

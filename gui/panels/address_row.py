@@ -4,25 +4,35 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QPushButton, QSizePolicy, QWidget
 
 from tauscope.core.notice import Notice
+from tauscope.drivers.counters.model import Model
 from tauscope.drivers.links import discovery
 from tauscope.gui.widgets.controls import action, button, plain_tooltip
 from tauscope.gui.widgets.task import Task
 
-ADDRESS_HELP = """GPIB through a vendor's VISA: GPIB0::16::INSTR
+_ADDRESS_HELP = """GPIB through a vendor's VISA: GPIB0::16::INSTR
 RS-232: COM3 or /dev/ttyUSB0
 Prologix on USB: COM3,gpib=16
 Prologix on Ethernet: PRLGX-TCPIP::HOST::INTFC,gpib=16"""
+_STREAM_ADDRESS_HELP = """Serial port: COM3 or /dev/ttyACM0
+With its baud rate: COM3,baud=9600
+Socket: TCPIP::HOST::PORT::SOCKET"""
+
+
+def address_help(model: Model) -> str:
+    """Return examples of the addresses that this model can have."""
+    return _STREAM_ADDRESS_HELP if model.talk_only else _ADDRESS_HELP
 
 
 class AddressRow(QWidget):
     noticed = Signal(object)
     """It carries a `Notice` for the panel to show, or None once there is nothing more to say."""
 
-    def __init__(self, counter_name: str) -> None:
+    def __init__(self, counter_name: str, examples: str) -> None:
         super().__init__()
+        self._examples = examples
         self.address = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
         self.address.setAccessibleName(f"{counter_name} address")
-        self.address.setToolTip(plain_tooltip(ADDRESS_HELP))
+        self.address.setToolTip(plain_tooltip(examples))
         self.address.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.address.setMinimumWidth(100)
         self.find_action = action(
@@ -51,7 +61,7 @@ class AddressRow(QWidget):
         self.address.clear()
         self.address.addItems(addresses)
         self.address.setEditText(typed)
-        nothing = Notice(f"Nothing was found. Type the address.\n{ADDRESS_HELP}", "warning")
+        nothing = Notice(f"Nothing was found. Type the address.\n{self._examples}", "warning")
         self.noticed.emit(None if addresses else nothing)
         if addresses and self.address.isEnabled():
             self.address.showPopup()

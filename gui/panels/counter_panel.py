@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any
+from weakref import WeakSet
 
 from PySide6.QtCore import QEvent, Qt, Signal
 from PySide6.QtWidgets import QFrame, QPushButton, QSizePolicy, QToolButton, QWidget
@@ -15,7 +16,8 @@ from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.acquisition.session import Session, Status
 from tauscope.drivers.acquisition.storing.interrupted import InterruptedRun
 from tauscope.drivers.counters.models import model_for
-from tauscope.gui.panels.address_row import ADDRESS_HELP, AddressRow
+from tauscope.gui.panels.address_row import AddressRow, address_help
+from tauscope.gui.panels.printed_lines import PrintedLines, without_options
 from tauscope.gui.panels.readout import reading_text
 from tauscope.gui.panels.run_fields import RunFields
 from tauscope.gui.panels.settings_form import SettingsForm
@@ -40,6 +42,7 @@ _LAMPS: dict[str, tuple[str, Tone]] = {
     "ready": ("● Ready", "good"),
     "monitoring": ("● Monitoring", "good"),
     "warming": ("◐ Warming up", "good"),
+    "listening": ("◐ Listening…", "good"),
     "running": ("● Acquiring", "good"),
     "reconnecting": ("◐ Reconnecting…", "error"),
 }
@@ -51,7 +54,7 @@ _MESSAGE_LINES = 4
 
 def counter_title(status: Status) -> str:
     """Return the counter's name, marked if it is an emulator."""
-    name = model_for(status.counter).name
+    name = status.instrument or model_for(status.counter).name
     return f"{name} (simulated)" if status.simulated else name
 
 
@@ -71,6 +74,7 @@ class CounterPanel(QFrame):
         super().__init__(frameShape=QFrame.Shape.StyledPanel)
         self.counter = counter
         self.session = Session(counter)
+        self._address_help = address_help(model_for(counter))
         self.start_unit: Callable[[], None] | None = None
         """While a set-up is loaded, Start and Enter call this instead of starting a plain run."""
         self.stopped_by_hand = False
@@ -78,6 +82,7 @@ class CounterPanel(QFrame):
         self._next_run_number = next_run_number or itertools.count(1).__next__
         self._status: Status | None = None
         self._was_running = False
+        self._announced: WeakSet[Run] = WeakSet()
         self._starts: list[Future[Run]] = []
         self._preparations: list[Future[Any]] = []
         self._start_when_prepared: dict[str, Any] | None = None
@@ -94,7 +99,7 @@ class CounterPanel(QFrame):
         self.fold_button.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.title, self.lamp = OneLine(), Text(wrap=False)
         self.title.setFont(scaled_font(self, 1.05, bold=True))
-        link = AddressRow(name)
+        link = AddressRow(name, self._address_help)
         link.noticed.connect(self.tell)
         self.address, self.find_action, self.connect_button = (
             link.address,
@@ -126,8 +131,10 @@ class CounterPanel(QFrame):
         self.notice = MessageArea(_MESSAGE_LINES)
         self._body = QWidget()
         buttons = row(self.monitor_button, self.start_button)
-        parts = (link, self.readout, self.tally, buttons, self.notice, self.settings)
+        self.printed = PrintedLines()
+        parts = (link, self.readout, self.tally, buttons, self.notice, self.printed, self.settings)
         stack(self._body, *parts, margin_px=0).setSpacing(2)
+        self.printed.setVisible(model_for(self.counter).talk_only)
         heading = row(self.fold_button, self.title, self.lamp, grows=self.title)
         stack(self, heading, self._body).setContentsMargins(6, 2, 6, 3)
 
@@ -171,7 +178,7 @@ class CounterPanel(QFrame):
         if address := self.address.currentText().strip():
             self._prepare(self.session.connect(address))
         else:
-            self.tell(Notice(f"Type the counter's address, or press Find.\n{ADDRESS_HELP}", "warning"))
+            self.tell(Notice(f"Type the counter's address, or press Find.\n{self._address_help}", "warning"))
         return bool(address)
 
     def configure(self, settings: Mapping[str, object]) -> None:
@@ -231,11 +238,16 @@ class CounterPanel(QFrame):
             if not (started := self._starts.pop(0)).exception():
                 self._was_running = True
                 self.run_started.emit(started.result())
+        for run in status.run.companions if status.run and self._was_running else ():
+            if run not in self._announced:
+                self._announced.add(run)
+                self.run_started.emit(run)
         if self._was_running and not self.session.status().running:
             self._was_running = False
             self.fields.forget_unit()
         self._show_notice(status)
         self._show_reading(status)
+        self.printed.show_lines(status.printout)
 
     def _prepare(self, command: Future[Any]) -> None:
         self.tell(None)
@@ -249,7 +261,10 @@ class CounterPanel(QFrame):
         if options is None or refused:
             return
         if "resume" not in options:
-            model_name = model_for(self.session.status().counter).name
+            status = self.session.status()
+            model_name = status.instrument or (
+                "Stream" if status.printout else model_for(status.counter).name
+            )
             options["name"] = options["device"] or f"{model_name} run {self._next_run_number()}"
         self.stopped_by_hand = False
         self._starts.append(self.session.start(**options))
@@ -296,14 +311,15 @@ class CounterPanel(QFrame):
                 self._kept_settings[setting.name] = setting.text(status.settings[setting.name])
 
     def _show_notice(self, status: Status) -> None:
+        worded = without_options if status.printout else for_the_window
         if self._own_notice is not None:
             self.notice.say(self._own_notice, _NOTICE_TONES[self._own_notice.severity])
         elif status.notice:
-            self.notice.say(for_the_window(status.notice), _NOTICE_TONES[status.severity])
+            self.notice.say(worded(status.notice), _NOTICE_TONES[status.severity])
         elif status.running and status.awake_problem:
             self.notice.say(status.awake_problem, "warning")
         else:
-            self.notice.say(status.estimator_reason, "quiet")
+            self.notice.say(worded(status.estimator_reason), "warning" if status.asks else "quiet")
 
     def _show_reading(self, status: Status) -> None:
         text = reading_text(status)
@@ -316,6 +332,8 @@ class CounterPanel(QFrame):
         words = []
         if status.running and run:
             words.append(_counted(run.readings, "reading") if run.readings else "Waiting for a reading")
+            if run.companions:
+                words.insert(0, f"{1 + len(run.companions)} runs")
             if run.gaps:
                 words.append(_counted(run.gaps, "gap"))
             if run.readings and left_s is None:

@@ -87,7 +87,7 @@ class Monitors(QWidget):
 
 
 def _offset_text(status: Status) -> str:
-    if not (status.live and status.live.latest) or status.settings.get("function") == "interval":
+    if not (status.live and status.live.latest) or status.live.header.kind != "frequency":
         return ""
     offset, nominal = status.live.offset(), status.live.nominal()
     if offset is None or nominal is None:

@@ -14,6 +14,7 @@ _FIGURE_SPACE = "\u2007"
 """This space is as wide as a digit. It stands for a digit that the counter didn't send."""
 _PREFIX_DIGITS = 3
 """The prefix follows the reading rounded to so many digits, so 999.999 9 kHz and 1.000 1 MHz share one."""
+_FRACTION_PLACES = 4
 _NANOSECONDS_UP_TO_S = 1e-6
 """A shorter interval is always in ns, or the prefix would flicker as two pulses cross."""
 
@@ -23,6 +24,8 @@ def reading_text(status: Status) -> str:
     if not (status.live and status.live.latest):
         return "–"
     reading, unit = status.live.latest
+    if not unit:  # A fractional frequency has no unit to take a prefix.
+        return f"{float(reading):+.{_FRACTION_PLACES}e}".replace("-", "−")
     return steady_digits(reading, unit, resolution_of(status, float(reading), unit))
 
 
@@ -45,6 +48,8 @@ def steady_digits(reading: Decimal, unit: str, resolution: float | None) -> str:
 
 def resolution_of(status: Status, reading: float, unit: str) -> float | None:
     """Return the data sheet's rms error of one reading, in the reading's unit, where the settings give it."""
+    if status.printout:
+        return status.live.last_digit if status.live else None
     sheet, settings = model_for(status.counter).sheet, status.settings
     if settings.get("function") == "interval":
         return sheet.time_interval_s

@@ -19,6 +19,8 @@ class LiveReadings:
         self.header = header
         """Its nominal frequency holds if it has one. Otherwise that follows the newest readings."""
         self.count = 0
+        self.last_digit: float | None = None
+        """Digits below this are noise, in the reading's unit. With None, the settings decide that."""
         self._readings: deque[Decimal] = deque(maxlen=_KEPT)
 
     def add(self, reading: Decimal) -> None:

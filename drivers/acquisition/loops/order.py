@@ -9,6 +9,7 @@ from tauscope.core.storage import make_folder, runs_folder
 from tauscope.drivers.acquisition.connection import Connection
 from tauscope.drivers.acquisition.storing.file_names import already_exists
 from tauscope.drivers.acquisition.storing.interrupted import InterruptedRun
+from tauscope.drivers.counters.stream.model import STREAM, model_key_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +51,9 @@ class Order:
 
     def going_on_with(self, run: InterruptedRun, connection: Connection) -> "Order":
         """Refuse another counter than the run's. With no count or duration, order what the run lacks."""
-        if (run.counter, run.identity) != (connection.model.key, connection.identity):
+        # Only a stream's lines can show which instrument prints them, so its run checks that later.
+        same_unit = run.identity == connection.identity or connection.model is STREAM
+        if model_key_of(run.counter) != connection.model.key or not same_unit:
             raise InputError(
                 f"{run.path.name} was taken with {run.identity or run.counter}, and this is "
                 f"{connection.identity}: connect that counter, or start a new run."

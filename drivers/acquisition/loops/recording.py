@@ -20,7 +20,7 @@ from tauscope.drivers.acquisition.loops.run_header import (
     opening_notices,
     setting_text,
 )
-from tauscope.drivers.acquisition.loops.tracking import LoneJumps, Unwrapper
+from tauscope.drivers.acquisition.loops.tracking import LONE_JUMP, LoneJumps, Unwrapper
 from tauscope.drivers.acquisition.run import SETTLING_READINGS, Run
 from tauscope.drivers.acquisition.slot_timing import LEAST_STEP_OVER_GAP
 from tauscope.drivers.acquisition.storing.reopening import reopen
@@ -42,7 +42,6 @@ _MOST_CAUSES = 10
 """One gap records no more causes than this, so that a garbling link can't fill the file."""
 _SILENT_AFTER_FAULT_S, _SILENT_UNEXPLAINED_S = 0.5, 2.0
 """A run ends in silence if nothing came for two periods and this much more. One garbled reply takes less."""
-_LONE_JUMP = "It is far from the readings on both sides, as if the counter had miscounted."
 _log = logging.getLogger(__name__)
 
 
@@ -120,7 +119,7 @@ class Recording(ReadingLoop):
             if self._settling and self._first_hz:
                 self._check_nominal()
             for slot in self._jumps.at_end():
-                self.run.flag(slot, _LONE_JUMP)
+                self.run.flag(slot, LONE_JUMP)
         finally:
             self.run.end(ending)
         _log.info("Run ended with %d readings and %d gaps", self.run.readings, self.run.gaps)
@@ -199,8 +198,8 @@ class Recording(ReadingLoop):
         """Flag any reading that this one shows to be a lone jump, and return what to tell the operator."""
         doubt = ""
         for lone in self._jumps.add(slot, reading):
-            self.run.flag(lone, _LONE_JUMP)
-            doubt = f"The reading in slot {lone} is flagged, and kept. {_LONE_JUMP}"
+            self.run.flag(lone, LONE_JUMP)
+            doubt = f"The reading in slot {lone} is flagged, and kept. {LONE_JUMP}"
         return doubt
 
     def _judge_interval(self, unwrapper: Unwrapper, reading: Decimal, slot: int, certain: bool) -> str:

@@ -98,10 +98,11 @@ def settings_to_restore(model: Model, stored: Mapping[str, str]) -> dict[str, Va
     """Return those of a run file's settings that had an effect, as values."""
     # A header has a gate and an arming even where they had no effect, and the counter may not offer those.
     mode = model.defaults() | {"function": stored.get("function"), "arming": stored.get("arming")}
-    idle = {name for name in ("gate_s", "arming") if not model.settings_by_name[name].applies(mode)}
-    return model.checked(
-        {name: stored[name] for name in model.settings_by_name.keys() & stored.keys() - idle}
-    )
+    table = model.settings_by_name
+    if "arming" not in table:  # A stream's header leaves out the settings that have their defaults.
+        return model.defaults() | model.checked({name: stored[name] for name in table.keys() & stored.keys()})
+    idle = {name for name in ("gate_s", "arming") if not table[name].applies(mode)}
+    return model.checked({name: stored[name] for name in table.keys() & stored.keys() - idle})
 
 
 def setting_text(value: Value) -> str:

@@ -11,6 +11,7 @@ from tauscope.core.record import Floats
 
 _EXACT = Context(prec=40)
 
+LONE_JUMP = "It is far from the readings on both sides, as if the counter had miscounted."
 _COMPARED = 5
 """A reading is compared with two on each side. At the ends of a run, it is with the nearest four."""
 _FEWEST_COMPARED = 3

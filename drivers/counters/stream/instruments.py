@@ -1,0 +1,104 @@
+"""Tauscope knows the lines of these instruments."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from tauscope.core.record import Estimator
+
+
+@dataclass(frozen=True, kw_only=True)
+class KnownInstrument:
+    """This describes the lines of one instrument."""
+
+    key: str
+    """A run file has this as its counter, so it never changes."""
+    name: str
+    baud: int
+    mark: re.Pattern[str]
+    """A whole line like this can only be this instrument's."""
+    reading: re.Pattern[str]
+    """A whole line like this holds a `number`, and its channel's `tag` if it has one."""
+    remark: re.Pattern[str]
+    """A line that starts like this is no reading, and takes the place of none."""
+    fixed_decimals: bool
+    """Every reading has the same number of decimals, so one with more or fewer is torn."""
+    estimator: Estimator
+    """Its frequency readings are taken to have this window."""
+    last_digit: float | None
+    """The readout shows no digit below this, in hertz or seconds."""
+    rollover_s: int | None
+    """Its time stamps always begin again from zero at this time."""
+
+
+# TAPR/TICC: the firmware of 2017, 2020 and 2025, and the User Manual.
+_DEBUG_FIELDS = r"(?:(?:[0-9]+ +){6}-?[0-9.]+ +)?"
+TICC = KnownInstrument(
+    key="ticc",
+    name="TICC",
+    baud=115200,
+    mark=re.compile(rf"{_DEBUG_FIELDS}-?[0-9]+\.[0-9]{{11,12}} (?:ch\w|TI\(\w+->\w+\))"),
+    reading=re.compile(
+        rf"{_DEBUG_FIELDS}(?P<number>-?[0-9]+(?:\.[0-9]*)?)(?: +(?:(?:ch)?(?P<tag>\w)|TI\(\w+->\w+\)))?"
+    ),
+    remark=re.compile(r"#|No config found|\S+ +(?:ch)?\w \(.*\)$"),  # The last is TimeLab's made-up stamp.
+    fixed_decimals=True,
+    estimator="pi",
+    last_digit=1e-11,
+    rollover_s=None,
+)
+
+
+def _bg7tbl(key: str, name: str, mark: str) -> KnownInstrument:
+    """The marks are from what programs for these counters expect, so the rule for a reading is loose."""
+    return KnownInstrument(
+        key=key,
+        name=name,
+        baud=9600,
+        mark=re.compile(mark),
+        reading=re.compile(
+            r".*?(?:(?:F-CH|\$)(?P<tag>[A-Z0-9](?=:)|[A-Z]):?)?(?P<number>[0-9]{10,}\.[0-9]+).*"
+        ),
+        remark=re.compile(r"#|.*OK$"),  # A reply to another program's command may hold an old reading.
+        fixed_decimals=True,
+        estimator="triangle",
+        last_digit=1e-6,
+        rollover_s=None,
+    )
+
+
+_BG7TBL_HERTZ = r"[0-9]{10,11}\.[0-9]{9}"
+FA2 = _bg7tbl("fa2", "FA-2", rf".{{0,3}}F(?:-CH[0-9])?:{_BG7TBL_HERTZ}")
+FA5 = _bg7tbl("fa5", "FA-5", rf"\$[A-Z]{_BG7TBL_HERTZ},[+-][0-9]+,|.?{_BG7TBL_HERTZ},")
+
+# erikkaashoek/NanoVNA-D, branch DMTD. The user may change `Ch`, and the side channel's lines end in B.
+_PFA_NUMBER = r"(?:ch> )*(?P<number>[+-]?[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]{1,2})?)"
+TINYPFA = KnownInstrument(
+    key="tinypfa",
+    name="tinyPFA",
+    baud=115200,
+    mark=re.compile(rf"{_PFA_NUMBER} +ChA"),
+    reading=re.compile(rf"{_PFA_NUMBER} +\S*A"),
+    remark=re.compile(rf"#|ch>$|{_PFA_NUMBER} +\S*B$"),
+    fixed_decimals=False,
+    estimator="pi",
+    last_digit=None,
+    rollover_s=None,
+)
+
+# leapsecond.com/pic/picpet.htm, and Lady Heather's reader for it.
+_PICPET_LINE = re.compile(r"(?P<number>[0-9]{2}\.[0-9]{7}) [0-9A-Fa-f]{2}")
+PICPET = KnownInstrument(
+    key="picpet",
+    name="picPET",
+    baud=19200,
+    mark=_PICPET_LINE,
+    reading=_PICPET_LINE,
+    remark=re.compile("#"),
+    fixed_decimals=True,
+    estimator="pi",
+    last_digit=1e-7,
+    rollover_s=100,
+)
+
+KNOWN: Mapping[str, KnownInstrument] = {each.key: each for each in (TICC, FA2, FA5, TINYPFA, PICPET)}

@@ -1,0 +1,156 @@
+"""This module works out from some lines which instrument prints them, and how to take a reading from each."""
+
+import statistics
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from decimal import Decimal
+from itertools import pairwise
+from typing import NamedTuple
+
+from tauscope.core.errors import InputError
+from tauscope.drivers.counters.setting import Values
+from tauscope.drivers.counters.stream.instruments import KNOWN, PICPET, TICC, TINYPFA, KnownInstrument
+from tauscope.drivers.counters.stream.printout import Banner
+from tauscope.drivers.counters.stream.settings import AUTO
+
+_FEWEST_MARKED = 2
+"""One line could be noise that happens to look like an instrument's."""
+_LEAST_STAMP_STEP_S = Decimal("5e-4")
+"""A TICC's stamps lie further apart than this, and the periods of a steady signal differ by less."""
+_KIND_WORDS = {
+    "timestamps": "time stamps",
+    "phase": "time intervals",
+    "period": "periods",
+    "frequency": "frequencies",
+}
+
+
+class Question(InputError):
+    """The lines don't say something, so the operator has to."""
+
+
+class Reading(NamedTuple):
+    """A line holds this number, with all its digits."""
+
+    tag: str
+    """This names its channel. It is empty if the line doesn't."""
+    number: Decimal
+
+
+class LineFormat(ABC):
+    """A line format takes the readings out of one instrument's lines."""
+
+    instrument: KnownInstrument | None = None
+    printed_unit: str | None = None
+    """The lines give their numbers in this unit. It is None if they don't say."""
+
+    @abstractmethod
+    def is_remark(self, line: str) -> bool:
+        """Tell whether the line is something that the instrument prints between its readings."""
+
+    @abstractmethod
+    def read(self, line: str) -> Reading | None:
+        """Return the reading in a line that is no remark, or None if the line is garbled."""
+
+    @abstractmethod
+    def kind(self, lines: Sequence[str], chosen: str) -> str:
+        """Return what the numbers are, as a choice of the setting `kind`, or raise a `Question`."""
+
+    def channels(self, lines: Sequence[str]) -> dict[str, list[Decimal]]:
+        """Return the numbers in these lines by their tags, in the order of the tags."""
+        found: dict[str, list[Decimal]] = {}
+        for line in lines:
+            if not self.is_remark(line) and (reading := self.read(line)):
+                found.setdefault(reading.tag, []).append(reading.number)
+        return dict(sorted(found.items()))
+
+
+class KnownFormat(LineFormat):
+    """This reads the lines of an instrument that Tauscope knows."""
+
+    instrument: KnownInstrument
+
+    def __init__(self, instrument: KnownInstrument, lines: Sequence[str], banner: Banner | None) -> None:
+        self.instrument = instrument
+        self._banner = banner if instrument is TICC else None
+        whole = filter(None, (instrument.reading.fullmatch(line.strip()) for line in lines))
+        shapes = Counter((_decimals(match["number"]), match.end("number") < match.end()) for match in whole)
+        self._shape = shapes.most_common(1)[0][0] if shapes and instrument.fixed_decimals else None
+        """A whole line has this many decimals, and has or hasn't something after them."""
+
+    def is_remark(self, line: str) -> bool:
+        if self.instrument.remark.match(line.strip()):
+            return True
+        if self._banner and self._banner.mode == "timelab" and (reading := self.read(line)):
+            return reading.tag == self._banner.made_up_tag
+        return False
+
+    def read(self, line: str) -> Reading | None:
+        if (match := self.instrument.reading.fullmatch(line.strip())) is None:
+            return None
+        if self._shape not in (None, (_decimals(match["number"]), match.end("number") < match.end())):
+            return None
+        return Reading((match.groupdict().get("tag") or "").upper(), Decimal(match["number"]))
+
+    def kind(self, lines: Sequence[str], chosen: str) -> str:
+        stated = self._stated_kind(lines)
+        if stated and chosen not in (AUTO, stated):
+            raise Question(
+                f"The {self.instrument.name} prints {_KIND_WORDS[stated]}: set Kind (--kind) to auto."
+            )
+        if kind := stated or (chosen != AUTO and chosen):
+            return kind
+        if self.instrument is TINYPFA:
+            raise Question(
+                "The tinyPFA doesn't say which log this is. Give Kind (--kind) and Nominal (--nominal): "
+                "frequency for its difference in hertz, or phase with Unit (--unit) cycles for wrapped phase."
+            )
+        return self._guessed_ticc_kind(lines)
+
+    def _stated_kind(self, lines: Sequence[str]) -> str | None:
+        if self.instrument is PICPET:
+            return "timestamps"
+        if self.instrument is TINYPFA:  # Only its unwrapped phase, in seconds, has an exponent.
+            return "phase" if any("e-" in line or "e+" in line for line in lines) else None
+        if self.instrument is not TICC:
+            return "frequency"
+        if self._banner and self._banner.mode:
+            return "timestamps" if self._banner.mode == "timelab" else self._banner.mode
+        return "phase" if "" in self.channels(lines) else None  # Only intervals belong to no channel.
+
+    def _guessed_ticc_kind(self, lines: Sequence[str]) -> str:
+        """With no banner, stamps and periods have the same form. Only stamps grow."""
+        steps = [b - a for numbers in self.channels(lines).values() for a, b in pairwise(numbers)]
+        if not steps:
+            raise Question("More lines must come to show whether they are time stamps or periods.")
+        return "timestamps" if statistics.median_high(steps) > _LEAST_STAMP_STEP_S else "period"
+
+
+def _decimals(number: str) -> int:
+    return len(number.partition(".")[2])
+
+
+def recognise(lines: Sequence[str], banner: Banner | None) -> KnownInstrument | None:
+    """Return the instrument that has printed these lines, if Tauscope knows it."""
+    if banner:
+        return TICC
+    for instrument in KNOWN.values():
+        rows = [line.strip() for line in lines if not instrument.remark.match(line.strip())]
+        marked = sum(bool(instrument.mark.fullmatch(row)) for row in rows)
+        if marked >= _FEWEST_MARKED and 2 * marked > len(rows):
+            return instrument
+    return None
+
+
+def find_format(lines: Sequence[str], banner: Banner | None, values: Values) -> LineFormat:
+    """Return the format of these lines under the settings in effect, or raise a `Question`."""
+    instrument = KNOWN.get(str(values["instrument"]))
+    if values["instrument"] == AUTO and values["column"] is None:
+        instrument = recognise(lines, banner)
+    if instrument:
+        return KnownFormat(instrument, lines, banner)
+    # Every command lists the models, and few need the file reader.
+    from tauscope.drivers.counters.stream.columns import ColumnFormat
+
+    return ColumnFormat(lines, values)
