@@ -4,6 +4,7 @@ Only that ratio comes from the fit. The value itself is measured, so the curve k
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from tauscope.core.analysis.noise.averaged_gaps import GapEffect, gap_effect
@@ -73,35 +74,72 @@ class Plain(NamedTuple):
     """The counter's floor is close under the value. None means that this is not known."""
 
 
-def correction_for(statistic: Statistic, shape: Shape, plain: Plain, fit: Fit, series: Series) -> Correction:
-    """Work out the correction of one point."""
-    m, near_floor = plain.m, bool(plain.near_floor)
-    exact = statistic.measures(shape, m) == statistic.key
-    averaged = series.is_averaged and m > 1
-    linear_filter = None if statistic.no_correction else statistic.linear_filter
-    if exact and (linear_filter is None or not (averaged or fit.subtracts_floor)):
-        return Correction(1.0, upper_limit=near_floor)
-    if not shape.is_modelled:
-        return _none("the gate is out of all proportion to the time between readings", near_floor)
-    if linear_filter is None:
-        return _none(statistic.no_correction or f"{statistic.name} has no model", near_floor)
-    if not (plain.value and (model := fit.model) and (expected := model.expectation(linear_filter, m)).read):
-        return _none("the readings show no noise to fit", near_floor)
+_EXACT, _EXACT_BUT_LIMITED = Correction(1.0), Correction(1.0, upper_limit=True)
+_NO_GAP_EFFECT = GapEffect(0.0, 0.0)
 
-    gaps = gap_effect(model, series, linear_filter, m) if averaged else GapEffect(0.0, 0.0)
+
+def corrections_for(
+    statistic: Statistic, shape: Shape, plains: Sequence[Plain], fit: Fit, series: Series
+) -> list[Correction]:
+    """Work out the correction of each point. None depends on the other points."""
+    linear_filter = None if statistic.no_correction else statistic.linear_filter
+    exact_is_fitted = linear_filter is not None and fit.subtracts_floor
+    gaps_are_fitted = linear_filter is not None and series.is_averaged
+    found: dict[int, Correction] = {}
+    waiting = []
+    for plain in plains:
+        m, near_floor = plain.m, bool(plain.near_floor)
+        if statistic.measures(shape, m) == statistic.key and not (
+            exact_is_fitted or (gaps_are_fitted and m > 1)
+        ):
+            found[m] = _EXACT_BUT_LIMITED if near_floor else _EXACT
+        elif not shape.is_modelled:
+            found[m] = _none("the gate is out of all proportion to the time between readings", near_floor)
+        elif linear_filter is None:
+            found[m] = _none(statistic.no_correction or f"{statistic.name} has no model", near_floor)
+        elif plain.value:
+            waiting.append(plain)
+    if waiting and linear_filter is not None and (model := fit.model):
+        expected = model.expectations(linear_filter, [plain.m for plain in waiting])
+        fitted = [pair for pair in zip(waiting, expected, strict=True) if pair[1].read]
+        degrees: Sequence[float | None] = [None] * len(fitted)
+        if fitted and linear_filter.order:
+            factors, terms = [plain.m for plain, _ in fitted], [plain.terms for plain, _ in fitted]
+            degrees = mixed_degrees(model, linear_filter, factors, terms)
+        for (plain, expectation), own_degrees in zip(fitted, degrees, strict=True):
+            averaged = gaps_are_fitted and plain.m > 1
+            gaps = gap_effect(model, series, linear_filter, plain.m) if averaged else _NO_GAP_EFFECT
+            unit = statistic.unit_factor(plain.m, model.period_s) ** 2 if fit.subtracts_floor else None
+            exact = statistic.measures(shape, plain.m) == statistic.key
+            found[plain.m] = _from_fit(plain, expectation, own_degrees, gaps, unit, shape, exact)
+    return [
+        found.get(plain.m) or _none("the readings show no noise to fit", bool(plain.near_floor))
+        for plain in plains
+    ]
+
+
+def _from_fit(
+    plain: Plain,
+    expected: Expectation,
+    degrees: float | None,
+    gaps: GapEffect,
+    floor_unit: float | None,
+    shape: Shape,
+    exact: bool,
+) -> Correction:
+    """Correct one point. `floor_unit` puts a floor to subtract in the value's unit, or is None."""
+    near_floor, subtracts_floor = bool(plain.near_floor), floor_unit is not None
     # Gaps whose effect is in doubt may have added nothing, so an upper limit takes nothing off for them.
     with_gaps = 1.0 if gaps.doubt > _MOST_GAP_DOUBT else 1 + gaps.added
-    degrees = mixed_degrees(model, linear_filter, m, plain.terms) if linear_filter.order else None
     ratio, doubt, least_floor = expected.true / expected.read, expected.doubt, None
-    if fit.subtracts_floor:
-        unit = statistic.unit_factor(m, model.period_s) ** 2
-        ratio, doubt = _with_floor(expected, plain.value**2 / unit / with_gaps, degrees or plain.terms)
-        least_floor = max(0.0, expected.floor - _SURELY * expected.floor_error) * unit
+    if floor_unit is not None:
+        ratio, doubt = _with_floor(expected, plain.value**2 / floor_unit / with_gaps, degrees or plain.terms)
+        least_floor = max(0.0, expected.floor - _SURELY * expected.floor_error) * floor_unit
     unsure = math.sqrt(doubt) / (2 * ratio) if ratio else math.inf
     scatter = expected.floor / math.sqrt(2 * (degrees or plain.terms))
     unseen = scatter > _MOST_UNSEEN * (expected.read - expected.floor)
-    under_floor = fit.subtracts_floor and near_floor and (unsure > _MOST_DOUBT_OVER_FLOOR or unseen)
-    upper_limit = under_floor if fit.subtracts_floor else near_floor
+    under_floor = subtracts_floor and near_floor and (unsure > _MOST_DOUBT_OVER_FLOOR or unseen)
+    upper_limit = under_floor if subtracts_floor else near_floor
 
     reason = ""
     if gaps.doubt > _MOST_GAP_DOUBT:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from tauscope.core.analysis.corrections import Correction, Plain, correction_for, what_it_is
+from tauscope.core.analysis.corrections import Correction, Plain, corrections_for, what_it_is
 from tauscope.core.analysis.curve_summary import explain_curve, summarise_curve
 from tauscope.core.analysis.noise.fitter import Fit
 from tauscope.core.analysis.results import Curve, Point
@@ -33,7 +33,7 @@ _LOST_WITH_DRIFT = {0: 6.0, -1: 3.25, -2: 1.8}
 _LOSS_WORTH_SAYING, _LARGEST_LOSS = 0.05, 0.75
 """These shares of the variance are 2.5 % and half of the deviation. Beyond the second the formula fails."""
 _POINTS_AT_ONCE = 512
-"""So many points get their noise types together, between two chances to report progress or to stop."""
+"""So many points are made together, between two chances to report progress or to stop."""
 _COUNTER_INCLUDED = "The counter's own noise is included, and its floor is not known."
 _AVERAGED = "Approximate: the readings that are present stand for the missing ones."
 
@@ -104,12 +104,16 @@ class _PointMaker:
             noises = self._curves.identifier.noises(self._coarse, lengths)
         else:
             noises = [Noise(None, length) for length in lengths]
-        return [
-            self._point(Plain(m, value, terms, near), raw, noise if raw > 0 else Noise(None, length), length)
-            for ((m, (raw, terms)), value, near), noise, length in zip(rows, noises, lengths, strict=True)
-        ]
+        plains = [Plain(m, value, terms, near) for (m, (_, terms)), value, near in rows]
+        corrections = corrections_for(self._statistic, self._shape, plains, self._curves.fit, self._series)
+        raws = [raw for (_, (raw, _)), _, _ in rows]
+        return list(map(self._point, plains, raws, noises, lengths, corrections))
 
-    def _point(self, plain: Plain, raw: float, noise: Noise, readings_in_tau: int) -> Point:
+    def _point(
+        self, plain: Plain, raw: float, noise: Noise, readings_in_tau: int, correction: Correction
+    ) -> Point:
+        if not raw > 0:
+            noise = Noise(None, readings_in_tau)
         (m, value, terms, near_floor), statistic, curves = plain, self._statistic, self._curves
         alpha = None if noise.alpha is None else max(noise.alpha, statistic.steepest_alpha)
         facts = None if alpha is None else PointFacts(curves.store, self._coarse, m, alpha, terms)
@@ -117,7 +121,6 @@ class _PointMaker:
         degrees = None if edf is None else edf.degrees
         low, high = (None, None) if degrees is None else interval(value, degrees, curves.confidence)
 
-        correction = correction_for(statistic, self._shape, plain, curves.fit, self._series)
         factor = correction.factor
         measures, truth, label = what_it_is(statistic, self._shape, m, factor)
         corrected = None if factor is None else value * factor

@@ -53,7 +53,7 @@ def leading_bits(number: int, bits: int) -> int:
     return number >> spare << spare if spare > 0 else number
 
 
-class LagSum:
+class _LagSum:
     """This gives Σ_j w_j (1 − j/M) over the lags j below M, for any M, without adding it up each time."""
 
     def __init__(self, lags: Floats, weights: Floats) -> None:
@@ -69,6 +69,7 @@ class LagSum:
         return float(self._sums.item(last) - self._moments.item(last) / count)
 
 
+@lru_cache(maxsize=1)  # A point's corrected interval asks again.
 def degrees_of_freedom(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int, terms: int) -> float:
     """Return edf = M / Σ_j (1 − |j|/M) ρ_j² for the mean square of M Gaussian terms whose correlation is ρ.
 
@@ -95,10 +96,14 @@ def correlated_lags(linear_filter: LinearFilter, shape: Shape, m: int) -> Floats
     count = _LAGS_AN_OCTAVE * m.bit_length()
     further = (_EVERY_LAG_WITHIN * (m / 2 / _EVERY_LAG_WITHIN) ** (np.arange(count) / (count - 1))).round()
     further[-1] = round(m / 2)
-    offsets = np.concatenate([np.arange(float(_EVERY_LAG_WITHIN)), further])
-    in_a_period = np.unique(np.concatenate([offsets, m - offsets[1:]]))
-    whole = np.add.outer(m * np.arange(float(reach)), in_a_period).ravel()
-    return np.concatenate([whole, reach * m + np.unique(offsets)])
+    offsets = _distinct(np.concatenate([np.arange(float(_EVERY_LAG_WITHIN)), further]))
+    within_m = _distinct(np.sort(np.concatenate([offsets, m - offsets[1:]])))
+    return np.concatenate([*(k * m + within_m for k in range(reach)), reach * m + offsets])
+
+
+def _distinct(rising: Floats) -> Floats:
+    """Do what `np.unique` does, several times faster, for values that are in order."""
+    return np.concatenate([rising[:1], rising[1:][rising[1:] > rising[:-1]]])
 
 
 def lag_widths(lags: Floats) -> Floats:
@@ -107,11 +112,11 @@ def lag_widths(lags: Floats) -> Floats:
 
 
 @lru_cache(maxsize=2048)
-def _squared_correlation(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int) -> LagSum:
+def _squared_correlation(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int) -> _LagSum:
     """Weight each lag, in terms, by ρ² there times the number of lags that it stands for."""
     lags = correlated_lags(linear_filter, shape, m)
     covariance = term_covariance(linear_filter, shape, m, alpha, lags * linear_filter.stride(m))
-    return LagSum(lags, lag_widths(lags) * (covariance / covariance[0]) ** 2)
+    return _LagSum(lags, lag_widths(lags) * (covariance / covariance[0]) ** 2)
 
 
 def filter_edf(linear_filter: LinearFilter, point: PointFacts) -> Edf | None:

@@ -1,7 +1,5 @@
 """The model predicts what a statistic's plain formula gives on readings that were taken through a window."""
 
-from dataclasses import replace
-
 from tauscope.core.record import Window
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_of
@@ -27,7 +25,7 @@ def response(
     if linear_filter is None or not (converges(linear_filter, alpha) and shape.is_modelled):
         return None
     if bandwidth_hz is not None and alpha > 0 and shape.estimator == "pi":
-        shape = replace(shape, bandwidth=bandwidth_hz * window.period_s)
+        shape = shape._replace(bandwidth=bandwidth_hz * window.period_s)
     scale = window.period_s ** (-alpha - 1.0) * statistic.unit_factor(m, window.period_s) ** 2
     return float(variance(linear_filter.at(m), shape, m, alpha) * scale)
 

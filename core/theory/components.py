@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tauscope.core.record import Floats
 from tauscope.core.theory import covariance
@@ -145,6 +146,12 @@ class Line:
 
     def variance(self, linear_filter: LinearFilter, shape: Shape, m: int, stretch: float = 1.0) -> float:
         """Return the filter's variance at the factor m, if the period were `stretch` times as long."""
+        return float(self.variances(linear_filter, shape, m, stretch))
+
+    def variances(
+        self, linear_filter: LinearFilter, shape: Shape, m: ArrayLike, stretch: float = 1.0
+    ) -> Floats:
+        """Return `variance` at each of many m."""
         half_turn = math.pi * self.frequency * stretch
         in_plain = (math.sin(half_turn) / half_turn) ** 2 * linear_filter.gain(m, self.frequency * stretch)
         return _gain(shape, self.frequency) * in_plain

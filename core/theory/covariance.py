@@ -8,8 +8,8 @@ a linear filter on the readings. Time is in periods throughout.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,8 +42,7 @@ _NEARLY_ONE = (0.9, 1.1)
 """For a gate in this range it is the dead time whose digits matter, so that is what is rounded."""
 
 
-@dataclass(frozen=True)
-class Shape:
+class Shape(NamedTuple):
     """A shape is a window whose period is 1."""
 
     estimator: Estimator
@@ -61,17 +60,17 @@ class Shape:
             return cls(window.estimator, 1.0 + float(f"{gate - 1.0:.{digits - 1}g}"))
         return cls(window.estimator, float(f"{gate:.{digits}g}"))
 
-    @cached_property
+    @property
     def is_plain(self) -> bool:
         """The readings are what every statistic's definition assumes."""
         return self.estimator == "pi" and self.gate == 1
 
-    @cached_property
+    @property
     def is_seamless(self) -> bool:
         """The windows add up to a constant, so that phase errors cancel between neighbours."""
         return self.estimator in ("pi", "lambda") and self.gate % 1 == 0
 
-    @cached_property
+    @property
     def is_modelled(self) -> bool:
         """The gate is in a proportion to the period that the model can handle."""
         return _SHORTEST_GATE <= self.gate <= _LONGEST_GATE
@@ -140,7 +139,10 @@ def _reading_covariance(shape: Shape, alpha: int, count: int) -> Floats:
 def _asymptote(shape: Shape, alpha: int, lags: Floats) -> Floats:
     """Return the phase covariance at long lags, less the straight line that aliased white noise adds."""
     smoothing = _distance_moments(shape.estimator)[2] * shape.gate**2 - 1 / 12
-    return np.asarray(-_integrated(alpha, 2, lags, shape) - smoothing * _integrated(alpha, 0, lags, shape))
+    smoothed = (
+        0.0 if alpha in (0, 2) else smoothing * _integrated(alpha, 0, lags, shape)
+    )  # White noise is a δ.
+    return np.asarray(-_integrated(alpha, 2, lags, shape) - smoothed)
 
 
 @lru_cache(maxsize=256)
@@ -156,11 +158,13 @@ def phase_covariance(shape: Shape, alpha: int, lags: Floats) -> Floats:
     """Return the generalised autocovariance of the running sum of the readings, at whole lags."""
     table, level, slope = _phase_table(shape, alpha)
     lags, end = np.abs(lags), table.size - 1
-    near = table[np.minimum(lags, end).astype(np.intp)]
-    if lags.max() <= end:
-        return near
+    is_near = lags <= end
+    if is_near.all():
+        return table[lags.astype(np.intp)]
     far = np.maximum(lags, end)
-    return np.where(lags <= end, near, _asymptote(shape, alpha, far) + level + slope * (far - end))
+    covariances = _asymptote(shape, alpha, far) + level + slope * (far - end)
+    covariances[is_near] = table[lags[is_near].astype(np.intp)]
+    return covariances
 
 
 def converges(linear_filter: LinearFilter, alpha: int) -> bool:

@@ -1,11 +1,11 @@
 """Most statistics average the readings over τ, difference the averages, and take the mean square."""
 
-from dataclasses import dataclass
 from functools import cache
-from math import comb, cos, pi, sin
-from typing import Literal
+from math import comb, pi
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tauscope.core.record import Floats
 
@@ -13,8 +13,7 @@ Average = Literal["plain", "staircase", "parabola"]
 """An average weights its readings equally, as 1, 2, …, m, …, 2, 1, or along a parabola."""
 
 
-@dataclass(frozen=True)
-class LinearFilter:
+class LinearFilter(NamedTuple):
     """A term is Δ^order ȳ, where ȳ is an `average` of readings and Δ steps by m readings.
 
     The variance is σ² = ⟨term²⟩ / norm.
@@ -63,16 +62,18 @@ class LinearFilter:
         k = np.arange(1.0, m)
         return np.asarray(6 * k * (m - k) / m**3)
 
-    def gain(self, m: int, frequency: float) -> float:
-        """Return the variance on a sinusoid of variance 1, which has `frequency` cycles a reading."""
-        step = pi * frequency
+    def gain(self, m: ArrayLike, frequency: float) -> Floats:
+        """Return the variance at each m on a sinusoid of variance 1, with `frequency` cycles a reading."""
+        step, m = pi * frequency, np.asarray(m, dtype=np.float64)
         whole = step * m
-        average = sin(whole) / (m * sin(step))
+        average = np.sin(whole) / (m * np.sin(step))
         if self.average == "staircase":
-            average **= 2
-        elif self.average == "parabola" and m > 1:
-            average = 3 * (average * cos(step) - cos(whole)) / (m * sin(step)) ** 2
-        return float(average**2 * (2 * sin(whole)) ** (2 * self.order) / self.norm)
+            average = average**2
+        elif self.average == "parabola":
+            average = np.where(
+                m > 1, 3 * (average * np.cos(step) - np.cos(whole)) / (m * np.sin(step)) ** 2, 1
+            )
+        return np.asarray(average**2 * (2 * np.sin(whole)) ** (2 * self.order) / self.norm)
 
 
 @cache

@@ -1,7 +1,7 @@
 """A noise model is what a fit has found: the oscillator's components and drift, and the counter's floor."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -75,8 +75,7 @@ class NoiseModel:
     draws: Floats
     """Each row holds levels that fit about as well as `levels`."""
     drift: float
-    _known: dict[tuple[LinearFilter, int], Expectation] = field(default_factory=dict, repr=False)
-    _units: dict[tuple[LinearFilter, int], tuple[Floats, float]] = field(default_factory=dict, repr=False)
+    _known: dict[LinearFilter, dict[int, Expectation]] = field(default_factory=dict, repr=False)
 
     @property
     def h(self) -> Mapping[int, float]:
@@ -168,55 +167,58 @@ class NoiseModel:
         """These are the components that are lines, each with its place among all."""
         return [(index, each) for index, each in enumerate(self.components) if isinstance(each, Line)]
 
-    def shared_factor(self, m: int) -> int:
-        """Return the factor whose expectation stands for that at m. A line's share swings with every m."""
-        return m if self.line_components else leading_bits(m, _BITS_OF_M)
-
     def expectation(self, linear_filter: LinearFilter, m: int) -> Expectation:
         """Say what the filter gives at the factor m, on these readings and on perfect ones."""
-        key = linear_filter, self.shared_factor(m)
-        if (known := self._known.get(key)) is None:
-            known = self._known[key] = self._expect(*key)
-        return known
+        return self.expectations(linear_filter, [m])[0]
 
-    def _at_level_one(self, linear_filter: LinearFilter, m: int) -> tuple[Floats, float]:
-        """Return `variances` in two rows: on these readings, and on perfect ones with no floor."""
-        shapes, similar = (self.shape, true_shape(linear_filter, self.shape)), leading_bits(m, _BITS_OF_M)
-        if (known := self._units.get((linear_filter, similar))) is None:
-            (as_read, drift), (perfect, _) = (self.variances(linear_filter, each, similar) for each in shapes)
-            rows = np.array([as_read, np.where(self.is_floor, 0.0, perfect)])
-            known = self._units[linear_filter, similar] = rows, drift
-        if similar == m:
-            return known
-        rows = known[0].copy()
+    def expectations(self, linear_filter: LinearFilter, factors: Sequence[int]) -> list[Expectation]:
+        """Give the `expectation` at each m. Many together cost far less than one at a time."""
+        if not self.line_components:  # A line's share swings with each step of m.
+            factors = [leading_bits(m, _BITS_OF_M) for m in factors]
+        known = self._known.setdefault(linear_filter, {})
+        if new := [m for m in dict.fromkeys(factors) if m not in known]:
+            known.update(zip(new, self._expect(linear_filter, new), strict=True))
+        return [known[m] for m in factors]
+
+    def _at_level_one(
+        self, linear_filter: LinearFilter, factors: Sequence[int]
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return `variances` at each m on these readings, the same on perfect ones, and the drift's."""
+        shapes = self.shape, true_shape(linear_filter, self.shape)
+        similar, which = np.unique([leading_bits(m, _BITS_OF_M) for m in factors], return_inverse=True)
+        found = [[self.variances(linear_filter, shape, m) for m in similar.tolist()] for shape in shapes]
+        as_read, perfect = (np.array([each for each, _ in rows])[which] for rows in found)
+        rounded = similar[which] != factors
         for index, line in self.line_components:
-            rows[:, index] = [line.variance(linear_filter, each, m) for each in shapes]
-        return rows, known[1]
+            for rows, shape in zip((as_read, perfect), shapes, strict=True):
+                rows[rounded, index] = line.variances(linear_filter, shape, factors)[rounded]
+        perfect[:, self.is_floor] = 0.0
+        return as_read, perfect, np.array([drift for _, drift in found[0]])[which]
 
-    @cached_property
-    def _groups(self) -> Floats:
-        """Each row adds up some of the components: all, the floor, the other PM noise, and each draw."""
+    def _expect(self, linear_filter: LinearFilter, factors: Sequence[int]) -> Iterator[Expectation]:
+        as_read, perfect, drift = self._at_level_one(linear_filter, factors)
+        parts = as_read * self.levels
+        true, read = (perfect * self.levels).sum(axis=1) + drift, parts.sum(axis=1) + drift
+        drawn_read, drawn_true, drawn_floor = (
+            np.einsum("mc,dc->md", each, self.draws) for each in (as_read, perfect, as_read * self.is_floor)
+        )
+        # The value and the fit come from the same readings, so their errors are not independent.
+        divisor = np.where(read > 0, read, np.inf)[:, None]
+        other_reads = np.maximum((drawn_read + drift[:, None]) / divisor, _LEAST_DRAWN_SHARE)
+        ratio = true[:, None] / divisor
+        errors = (drawn_true + drift[:, None]) / divisor / other_reads - ratio
+        doubt = (errors * (errors + 2 * ratio * (np.minimum(other_reads, 2.0) - 1))).mean(axis=1)
         pm = np.array([isinstance(each, PowerLaw) and each.alpha > 0 for each in self.components])
-        levels = [np.where(chosen, self.levels, 0.0) for chosen in (True, self.is_floor, pm & ~self.is_floor)]
-        return np.concatenate([levels, self.draws])
-
-    def _expect(self, linear_filter: LinearFilter, m: int) -> Expectation:
-        rows, drift = self._at_level_one(linear_filter, m)
-        as_read, perfect = rows @ self._groups.T
-        noise, floor, phase_noise = as_read[:3].tolist()
-        true, read, doubt = perfect.item(0) + drift, noise + drift, 0.0
-        if read > 0:
-            # The value and the fit come from the same readings, so their errors are not independent.
-            other_reads = np.maximum(as_read[3:] + drift, read * _LEAST_DRAWN_SHARE)
-            errors = (perfect[3:] + drift) / other_reads - true / read
-            shared = 2 * true / read * float(errors @ np.minimum(other_reads / read - 1, 1.0))
-            doubt = max(0.0, float(errors @ errors) + shared) / errors.size
-        floor_error = float((self.draws @ (rows[0] * self.is_floor)).std()) if self._has_floor else 0.0
-        return Expectation(true, read, floor, floor_error, rows[0] * self.levels, phase_noise, doubt)
-
-    @cached_property
-    def _has_floor(self) -> bool:
-        return bool(self.is_floor.any())
+        return map(
+            Expectation,
+            true.tolist(),
+            read.tolist(),
+            parts[:, self.is_floor].sum(axis=1).tolist(),
+            drawn_floor.std(axis=1).tolist(),
+            parts,
+            parts[:, pm & ~self.is_floor].sum(axis=1).tolist(),
+            np.maximum(doubt, 0.0).tolist(),
+        )
 
     def _oscillator(self) -> Sequence[tuple[Component, float]]:
         every = zip(self.components, self.levels.tolist(), self.is_floor, strict=True)

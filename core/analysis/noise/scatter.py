@@ -4,14 +4,15 @@ This is Greenhall and Riley's sum over the correlation of the terms, for all the
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import groupby
 
 import numpy as np
 
 from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.record import Floats
-from tauscope.core.stats.confidence import LagSum, correlated_lags, lag_widths, leading_bits, similar_factor
+from tauscope.core.stats.confidence import correlated_lags, lag_widths, leading_bits, similar_factor
 from tauscope.core.theory.components import Component, Hump, Line, PowerLaw
 from tauscope.core.theory.covariance import PLAIN, Shape, tap_correlation
 from tauscope.core.theory.linear_filter import LinearFilter
@@ -24,54 +25,61 @@ _MOST_DEGREES = 1e12
 """Even a pure drift is given some scatter, so that its interval is defined."""
 
 
-def mixed_degrees(model: NoiseModel, linear_filter: LinearFilter, m: int, terms: int) -> float:
-    """Return the degrees of freedom of the mean square of so many terms of a filter that differences."""
-    linear_filter = linear_filter.at(m)
-    mix = _mix(model, linear_filter, model.shared_factor(m))
-    count = terms * mix.similar / m if linear_filter.overlapped else terms
-    scatter = (mix.random.over(count) + 2 * max(0.0, mix.steady.over(count))) / count
-    # The run holds no whole number of a line's cycles, so the mean square depends a little on the phase.
-    for share, turn in mix.lines:
-        scatter += share**2 / (4 + 8 * (count * math.sin(turn)) ** 2)
-    return max(1.0, 1 / max(scatter, 1 / _MOST_DEGREES))
+def mixed_degrees(
+    model: NoiseModel, linear_filter: LinearFilter, factors: Sequence[int], terms: Sequence[int]
+) -> list[float]:
+    """Return, for each m, the degrees of freedom of the mean square of so many terms.
+
+    The filter must difference, and the model must expect some variance of it.
+    """
+    expected = model.expectations(linear_filter, factors)
+    shares = np.array([each.parts for each in expected]) / np.array([[each.read] for each in expected])
+    m, counts, degrees = np.array(factors, float), np.array(terms, float), []
+    for rounded, group in groupby(leading_bits(each, _BITS_OF_M) for each in factors):
+        rows = slice(len(degrees), len(degrees) + len(list(group)))
+        scatter = _scatter(model, linear_filter.at(rounded), rounded, m[rows], counts[rows], shares[rows])
+        degrees += np.maximum(1.0, 1 / np.maximum(scatter, 1 / _MOST_DEGREES)).tolist()
+    return degrees
 
 
-class _Mix(NamedTuple):
-    """The sums are over lags at the factor `similar`: of the random parts squared, and times the rest."""
+def _scatter(
+    model: NoiseModel, linear_filter: LinearFilter, rounded: int, m: Floats, terms: Floats, shares: Floats
+) -> Floats:
+    """Return 1 ÷ the degrees at each of the m that share one `rounded` factor, and so one set of lags.
 
-    similar: int
-    random: LagSum
-    steady: LagSum
-    lines: list[tuple[float, float]]
-    """Each line has a share of the variance, and an angle by which it turns from one term to the next."""
+    Each m has a row of `shares`, with the share of the variance that each component has.
+    """
+    similar = similar_factor(linear_filter, rounded)
+    lags, widths, correlations = _correlations(model, linear_filter, rounded)
+    count = terms * similar / m if linear_filter.overlapped else terms
+    random = shares @ correlations
+    weights = np.multiply.outer(-1 / count, lags * widths)
+    weights += widths
+    np.maximum(weights, 0.0, out=weights)
+    weights *= random
+    steady, unfinished = weights.sum(axis=1) * (1 - shares.sum(axis=1)), np.zeros(m.size)
+    for index, line in model.line_components:
+        turn = math.tau * line.frequency * (m / similar) * linear_filter.stride(similar)
+        steady += shares[:, index] * np.einsum("ml,ml->m", weights, np.cos(np.multiply.outer(turn, lags)))
+        # The run holds no whole number of cycles, so the mean square depends a little on the phase.
+        unfinished += shares[:, index] ** 2 / (4 + 8 * (count * np.sin(turn)) ** 2)
+    return np.asarray(
+        (np.einsum("ml,ml->m", weights, random) + 2 * np.maximum(steady, 0.0)) / count + unfinished
+    )
 
 
 @lru_cache(maxsize=256)
-def _mix(model: NoiseModel, linear_filter: LinearFilter, m: int) -> _Mix:
-    expected, rounded = model.expectation(linear_filter, m), leading_bits(m, _BITS_OF_M)
-    similar = similar_factor(linear_filter, rounded)
-    lags, widths = _lags(linear_filter, model.shape, similar)
-    shares = expected.parts / expected.read
-    random = shares @ _correlations(model, linear_filter, rounded)
-    steady, lines = 1 - shares.sum(), []
-    for index, line in model.line_components:
-        turn = math.tau * line.frequency * (m / similar) * linear_filter.stride(similar)
-        steady = steady + shares[index] * np.cos(turn * lags)
-        lines.append((float(shares[index]), turn))
-    weights = widths * random
-    return _Mix(similar, LagSum(lags, weights * random), LagSum(lags, weights * steady), lines)
-
-
-@lru_cache(maxsize=16)
-def _correlations(model: NoiseModel, linear_filter: LinearFilter, m: int) -> Floats:
-    """Return a row of correlations for each component. It is 0 for those that don't scatter."""
+def _correlations(model: NoiseModel, linear_filter: LinearFilter, m: int) -> tuple[Floats, Floats, Floats]:
+    """Return the lags at which terms are correlated, their widths, and each component's correlation there."""
     similar = similar_factor(linear_filter, m)
-    rows = np.zeros((len(model.components), _lags(linear_filter, model.shape, similar)[0].size))
+    lags, widths = _lags(linear_filter, model.shape, similar)
+    rows = np.zeros((len(model.components), lags.size))
     for row, each, level in zip(rows, model.components, model.levels, strict=True):
-        if level and not isinstance(each, Line):
+        if level and not isinstance(each, Line):  # A line doesn't scatter.
             stretch = 1.0 if isinstance(each, PowerLaw) else m / similar
             row[:] = _correlation(each, linear_filter, model.shape, similar, stretch)
-    return rows
+    used = rows.any(axis=0)
+    return lags[used], widths[used], rows[:, used]
 
 
 @lru_cache(maxsize=1024)

@@ -230,7 +230,7 @@ def shifted(at: range, by: int) -> range:
 def exact_line(x: Floats) -> tuple[float, float]:
     """Return the line through the ends of `x`, rounded so that every point on it is exactly a float."""
     grid = math.ulp(4 * max(abs(x[0]), abs(x[-1])))
-    return float(x[0] // grid * grid), float((x[-1] - x[0]) / x.size // grid * grid)
+    return float(x[0] // grid * grid), float((x[-1] - x[0]) / (x.size - 1) // grid * grid)
 
 
 def _take(array: NDArray[Any], index: Index) -> Any:

@@ -20,6 +20,8 @@ LONGEST = (1 << 15) - 1
 """The work grows with the longest m, and beyond this one no spacing takes every m."""
 _LEAST_SHARE = 1e-4
 """A sum that is this share of what cancelled in it is still right to about 1e-11."""
+_LEAST_SHARE_OF_TREND = 1e-11
+"""Taking off the trend rounds each point. Terms whose squares are this share of it keep as many digits."""
 _BLOCK = 1 << 18
 """The autocorrelation takes so many points at a time, which bounds its memory."""
 _RUN = 256
@@ -36,7 +38,9 @@ def squares(x: Floats, linear_filter: LinearFilter, m: Integers, pause: Callable
     origin, slope = exact_line(x)
     z = x - (origin + slope * np.arange(x.size))
     if is_staircase:
-        z = np.concatenate([[0.0], np.cumsum(z - z.mean())])
+        _remove_polynomial(z, degree=1)  # A slope would swell the running sum, and its rounding errors.
+        z = np.concatenate([[0.0], np.cumsum(z)])
+    with_trend = float(np.einsum("i,i", z, z))
     _remove_polynomial(z, degree=last - 1)  # No term changes, and less has to cancel.
     taps, longest = difference_taps(last), int(m.max())
     whole = _autocorrelation(z, last * longest + 1, pause)
@@ -49,7 +53,8 @@ def squares(x: Floats, linear_filter: LinearFilter, m: Integers, pause: Callable
         ends = sum(_end_products(side, j, k - j, longest)[m] for side in (z, z[::-1])) if j else 0.0
         totals += 2 * taps[j] * taps[k] * (whole[(k - j) * m] - ends)
         pause()
-    totals[~(totals > _LEAST_SHARE * np.abs(taps).sum() ** 2 * whole[0])] = np.nan
+    least = np.abs(taps).sum() ** 2 * max(_LEAST_SHARE * whole[0], _LEAST_SHARE_OF_TREND * with_trend)
+    totals[~(totals > least)] = np.nan
     return totals / m**2 if is_staircase else totals
 
 
