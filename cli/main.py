@@ -7,8 +7,9 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
+from tauscope.cli.abbreviations import may_be_shortened
 from tauscope.cli.streams import safe_streams
 from tauscope.core.errors import TauscopeError
 from tauscope.core.units import one_line
@@ -21,6 +22,7 @@ INTERRUPTED = 130
 COMMANDS = {
     "analyze": "print the stability of a file of readings",
     "report": "write a PDF or HTML report on one or more files",
+    "hat": "separate three clocks, from runs on their pairs (the three-cornered hat)",
     "acquire": "record a run from a counter, with no screen",
     "check": "try what the driver assumes on the counter at hand",
     "emulate": "serve an emulated counter on loopback",
@@ -54,6 +56,7 @@ def _dispatch(words: list[str]) -> int:
         )
     else:
         name, parser = "window", _window_parser()
+    parser.command = name
     command = importlib.import_module(f"tauscope.cli.commands.{name}")
     command.add_arguments(parser)
     status: int = command.run(parser.parse_args(words))

@@ -61,6 +61,17 @@ def test_a_command_keeps_its_options(today, name, then):
     assert required <= {flag for flag, option in then.items() if option["required"]}
 
 
+@pytest.mark.parametrize(("name", "then"), RELEASES[0]["commands"].items())
+def test_an_option_that_could_be_shortened_still_can(name, then):
+    parser = surface.command_parser([] if name == "window" else [name])
+    flags = [flag for flag in then if flag.startswith("--")]
+    for flag in flags:
+        for short in (flag[:length] for length in range(3, len(flag))):
+            if sum(other.startswith(short) for other in flags) == 1:
+                assert short not in parser._option_string_actions
+                assert [match[1] for match in parser._get_option_tuples(short)] == [flag]
+
+
 @pytest.mark.parametrize(("name", "then"), released("json"))
 def test_a_command_keeps_its_json_keys(today, name, then):
     assert set(then) <= set(today["json"][name])

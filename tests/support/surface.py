@@ -70,8 +70,7 @@ def python_names():
     }
 
 
-def command_options(words):
-    """The options of one command, each with its choices, its number of values and whether it is required."""
+def command_parser(words):
     parsers = []
 
     def catch(parser, *_):
@@ -80,13 +79,18 @@ def command_options(words):
 
     with mock.patch.object(argparse.ArgumentParser, "parse_args", catch), contextlib.suppress(SystemExit):
         main(words)
+    return parsers[0]
+
+
+def command_options(words):
+    """The options of one command, each with its choices, its number of values and whether it is required."""
     return {
         flag: {
             "choices": None if action.choices is None else [str(choice) for choice in action.choices],
             "values": action.nargs,
             "required": action.required,
         }
-        for action in parsers[0]._actions
+        for action in command_parser(words)._actions
         for flag in action.option_strings or [action.metavar or action.dest]
     }
 
