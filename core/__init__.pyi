@@ -8,9 +8,12 @@ from .analysis.spectra.dynamic import DynamicAdev, dynamic_adev
 from .analysis.spectra.results import SpectralLine, Spectrum
 from .analysis.spectra.spectrum import spectrum
 from .analysis.verdicts.verdict import Verdict
+from .comparing.difference import difference
+from .comparing.hat import three_cornered_hat
+from .comparing.hat_results import ClockCurve, ClockPoint, Hat, HatSetup
 from .edits import Keep, LeaveOut, LeaveOutFlagged, Outliers, RemoveDrift, RemoveOffset, apply_edits
 from .errors import Cancelled, InputError, TauscopeError
-from .formats.export import write_readings, write_results, write_stable32, write_table
+from .formats.export import write_hat, write_readings, write_results, write_stable32, write_table
 from .formats.options import Ambiguous, ReadOptions
 from .formats.reader import read_record, read_records
 from .record import Ending, Flag, Provenance, Record, Window
@@ -44,12 +47,16 @@ __all__ = [
     "Analyzer",
     "Assessment",
     "Cancelled",
+    "ClockCurve",
+    "ClockPoint",
     "Conditions",
     "Curve",
     "CustomCounter",
     "DynamicAdev",
     "Ending",
     "Flag",
+    "Hat",
+    "HatSetup",
     "Identification",
     "InputError",
     "InputSignal",
@@ -79,6 +86,7 @@ __all__ = [
     "counter_floor",
     "counter_resolution",
     "deviation",
+    "difference",
     "drift_from_variance",
     "dynamic_adev",
     "estimate_from_crossings",
@@ -97,6 +105,7 @@ __all__ = [
     "response",
     "spectrum",
     "staircase_mean",
+    "three_cornered_hat",
     "variance_from_h",
     "w_allan",
     "w_lambda",
@@ -105,6 +114,7 @@ __all__ = [
     "weight_function",
     "window_gain",
     "window_weight",
+    "write_hat",
     "write_readings",
     "write_results",
     "write_stable32",

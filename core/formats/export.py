@@ -3,12 +3,14 @@
 import csv
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple, fields
 from pathlib import Path
 from typing import TextIO
 
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.summaries import utc_text
 from tauscope.core.analysis.verdicts.verdict import Verdict
+from tauscope.core.comparing.hat_results import ClockPoint, Hat
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.formats.detect.header_facts import STABLE32_ZERO
 from tauscope.core.record import Record, end_slots, scale_of
@@ -52,7 +54,7 @@ def write_table(path: Path | str, assessments: Sequence[Assessment]) -> None:
                     [record.name, curve.stat, *first, level, floor, record.provenance.simulated, *later]
                 )
     headings = ["run", "stat", *_POINT_COLUMNS, "confidence", "floor", "simulated", *_LATER_POINT_COLUMNS]
-    _write_csv(path, assessments, [headings, *rows])
+    _write_csv(path, (each.record for each in assessments), [headings, *rows])
 
 
 def write_results(path: Path | str, assessments: Sequence[Assessment], *, device: str = "") -> None:
@@ -72,7 +74,8 @@ def write_results(path: Path | str, assessments: Sequence[Assessment], *, device
         )
         row |= _verdict_cells(assessment.verdict)
     headings += [*(_sigma_heading(*sigma) for sigma in sigmas), "upper_limit_at_s", *_verdict_cells(None)]
-    _write_csv(path, assessments, [headings, *([row.get(name) for name in headings] for row in rows)])
+    cells = [[row.get(name) for name in headings] for row in rows]
+    _write_csv(path, (each.record for each in assessments), [headings, *cells])
 
 
 def _result_row(assessment: Assessment, device: str) -> dict[str, object]:
@@ -108,8 +111,18 @@ def _verdict_cells(verdict: Verdict | None) -> dict[str, object]:
     }
 
 
-def _write_csv(path: Path | str, assessments: Sequence[Assessment], rows: Iterable[Sequence[object]]) -> None:
-    check_not_a_source(path, (assessment.record for assessment in assessments))
+def write_hat(path: Path | str, hat: Hat) -> None:
+    """Write CSV with one row for each point of each clock of a three-cornered hat, in SI units."""
+    names = [field.name for field in fields(ClockPoint)]
+    shared = [hat.confidence, hat.method, hat.simulated]
+    rows = [
+        [clock.name, hat.stat, *astuple(point), *shared] for clock in hat.clocks for point in clock.points
+    ]
+    _write_csv(path, hat.records, [["clock", "stat", *names, "confidence", "method", "simulated"], *rows])
+
+
+def _write_csv(path: Path | str, sources: Iterable[Record], rows: Iterable[Sequence[object]]) -> None:
+    check_not_a_source(path, sources)
     # The byte-order mark is what makes a spreadsheet read accents and Greek letters in names.
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
         cells = ([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)

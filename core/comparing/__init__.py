@@ -1,0 +1,1 @@
+"""Simultaneous runs are compared here: their difference, and the three-cornered hat."""

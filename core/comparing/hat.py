@@ -1,0 +1,265 @@
+"""The three-cornered hat gives the stability of each of three clocks, from runs on their pairs."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+from tauscope.core.analysis.analyzer import Analyzer, check_options
+from tauscope.core.analysis.any_tau import MeasuredPoints, factors_around
+from tauscope.core.analysis.results import Analysis, AnalysisOptions, Point, Truth
+from tauscope.core.comparing import hat_checks
+from tauscope.core.comparing.corners import Corner, clock_point, covariance_spread, hat_spread
+from tauscope.core.comparing.difference import Continuity, inherited_notices, negated, subtract
+from tauscope.core.comparing.hat_results import ClockCurve, ClockPoint, Hat, HatSetup, Method
+from tauscope.core.comparing.pairing import Paired, Unpairable, pair_readings
+from tauscope.core.comparing.shared_noise import lag_notices
+from tauscope.core.comparing.timing import Timeline, common_timeline
+from tauscope.core.errors import InputError, Progress
+from tauscope.core.notice import Notice, info
+from tauscope.core.record import Record
+from tauscope.core.stats.base import Statistic
+from tauscope.core.stats.statistics import all_statistics, statistic_of
+from tauscope.core.units import format_duration
+
+_OPTIONS, _SETUP = AnalysisOptions(), HatSetup()
+_CORNERS = ((0, 1, 2), (0, 2, 1), (1, 2, 0))
+"""For each clock, these are the two runs that hold it, and then the run that doesn't."""
+_FROM_TWO_RUNS = (
+    "The third pair was worked out from the two runs. The value of {0} is their covariance, which leaves the "
+    "counters' noise out. Those of {1} and {2} include it."
+)
+_BY_COVARIANCE = (
+    "Each value is the Groslambert covariance of the two runs that hold the clock. It leaves out the "
+    "counters' noise."
+)
+_BY_HAT = "Each value is the plain hat of the three runs. It includes half of one counter's noise variance."
+_ASSUMED = "The three clocks are taken to be independent."
+
+
+class _Estimates(NamedTuple):
+    """For each τ, `points` has the points of A, B and C."""
+
+    points: list[list[ClockPoint | None]]
+    method: Method
+    explanation: str
+    notices: list[Notice]
+    unshared: tuple[tuple[float, float], ...] = ()
+
+
+def three_cornered_hat(
+    ab: Record,
+    ac: Record,
+    bc: Record | None = None,
+    options: AnalysisOptions = _OPTIONS,
+    setup: HatSetup = _SETUP,
+    *,
+    progress: Progress | None = None,
+) -> Hat:
+    """Separate three clocks, from simultaneous runs of A − B, A − C and, if it was measured, B − C.
+
+    `options` names one statistic. Only the time that all the runs share is used, and runs that share none
+    raise an `InputError`.
+    """
+    return HatMaker().update([ab, ac] if bc is None else [ab, ac, bc], options, setup, progress)
+
+
+def hat_statistics() -> list[Statistic]:
+    """Return the statistics whose squares add, and whose scatter is known."""
+    return [statistic for statistic in all_statistics() if statistic.edf is not None]
+
+
+def check_hat_options(options: AnalysisOptions) -> None:
+    """Raise an `InputError` if no hat could be made with `options`."""
+    check_options(options)
+    if len(set(options.stats)) != 1:
+        raise InputError("A three-cornered hat is of one statistic at a time.")
+    if options.floor is not None:
+        raise InputError(
+            "A three-cornered hat takes no floor: the covariance leaves the counters' noise out."
+        )
+    if (statistic := statistic_of(options.stats[0])) not in hat_statistics():
+        keys = ", ".join(each.key for each in hat_statistics())
+        raise InputError(f"{statistic.name} can't be shared out among three clocks: use one of {keys}.")
+
+
+class HatMaker:
+    """It follows growing runs, and keeps its sums from one update to the next. Only one thread may use it."""
+
+    def __init__(self) -> None:
+        self._followers: dict[int, tuple[Continuity, Analyzer]] = defaultdict(
+            lambda: (Continuity(), Analyzer())
+        )
+
+    def update(
+        self, records: Sequence[Record], options: AnalysisOptions, setup: HatSetup, progress: Progress | None
+    ) -> Hat:
+        """Do the same as `three_cornered_hat`, on a list of two or three records."""
+        check_hat_options(options)
+        timeline = common_timeline(records, setup.shifts_s[: len(records)])
+        try:
+            paired = pair_readings(timeline)
+        except Unpairable as error:
+            if len(records) < len(_CORNERS):
+                raise InputError(
+                    f"{error} With a third run, of the other two clocks, they may differ."
+                ) from None
+            found = self._from_curves(timeline, options, progress)
+            found.notices.append(info("The runs' curves are combined, since their readings can't be paired."))
+        else:
+            found = self._from_readings(paired, options, setup, progress)
+        duration_s, statistic = timeline.stop_s - timeline.start_s, statistic_of(options.stats[0])
+        clocks = tuple(
+            ClockCurve(name, tuple(point for at_tau in found.points if (point := at_tau[index])))
+            for index, name in enumerate(setup.names)
+        )
+        if not any(clock.points for clock in clocks):
+            raise InputError(
+                f"The runs share {format_duration(duration_s)}, in which they have too few readings, or no "
+                f"noise, to give {statistic.name} at these τ."
+            )
+        notices = (
+            *inherited_notices(records),
+            *timeline.notices,
+            *found.notices,
+            *hat_checks.negative_notices(clocks),
+        )
+        return Hat(
+            stat=statistic.key,
+            confidence=options.confidence,
+            clocks=clocks,
+            method=found.method,
+            explanation=f"{found.explanation} {_ASSUMED}",
+            records=tuple(records),
+            swapped=setup.swapped[: len(records)],
+            duration_s=duration_s,
+            unshared=found.unshared,
+            notices=tuple(dict.fromkeys(notices)),
+        )
+
+    def _analyses(
+        self, records: Sequence[Record], options: AnalysisOptions, progress: Progress | None
+    ) -> list[Analysis]:
+        def part(index: int) -> Progress | None:
+            return progress and (lambda done: progress((index + done) / len(records)))
+
+        return [self._analysis(index, record, options, part(index)) for index, record in enumerate(records)]
+
+    def _analysis(
+        self, index: int, record: Record, options: AnalysisOptions, progress: Progress | None
+    ) -> Analysis:
+        continuity, analyzer = self._followers[index]
+        return analyzer.update(continuity.follow(replace(record, notices=())), options, progress=progress)
+
+    def _from_readings(
+        self, paired: Paired, options: AnalysisOptions, setup: HatSetup, progress: Progress | None
+    ) -> _Estimates:
+        runs = [
+            negated(run) if swap else run for run, swap in zip(paired.records, setup.swapped, strict=False)
+        ]
+        ab, ac, *third = runs
+        # Each clock's opposite pair is also worked out from the clock's own two.
+        worked_out = [subtract(ac, ab)]
+        if third:
+            worked_out += [subtract(ab, negated(third[0])), subtract(ac, third[0])]
+        analyses = self._analyses([*runs, *worked_out], options, progress)
+        _check_not_the_same(analyses, len(runs))
+        rows = _at_each_tau(analyses)
+        lags = [notice for pair in combinations(runs, 2) for notice in lag_notices(*pair)]
+        notices = [*paired.notices, *lags, *analyses[0].notices]
+        truth = _what_the_values_are(analyses[: len(_CORNERS)])
+        measured = [[Corner(*(row[run] for run in runs)) for runs in _CORNERS] for row in rows]
+        if not third:
+            points = [
+                [
+                    clock_point(corner, covariance_spread(corner), options.confidence, has_counter=clock > 0)
+                    for clock, corner in enumerate(corners)
+                ]
+                for corners in measured
+            ]
+            return _Estimates(points, "hat", f"{_FROM_TWO_RUNS.format(*setup.names)} {truth}", notices)
+
+        shared = [
+            [corner._replace(opposite=row[len(runs) + clock]) for clock, corner in enumerate(corners)]
+            for corners, row in zip(measured, rows, strict=True)
+        ]
+        doubts = [] if lags else hat_checks.covariance_doubts(shared, runs)
+        if setup.covariance and paired.are_simultaneous and not (lags or doubts):
+            points = [
+                [clock_point(c, covariance_spread(c), options.confidence, has_counter=False) for c in corners]
+                for corners in shared
+            ]
+            unshared = tuple((at[0].first.tau_s, hat_checks.unshared_variance(at) ** 0.5) for at in shared)
+            notices += hat_checks.unshared_notices(shared)
+            return _Estimates(points, "covariance", f"{_BY_COVARIANCE} {truth}", notices, unshared)
+        points = [
+            _plain_hat(corners, [corner.variance for corner in of_covariance], options.confidence)
+            for corners, of_covariance in zip(measured, shared, strict=True)
+        ]
+        return _Estimates(points, "hat", f"{_BY_HAT} {truth}", [*notices, *doubts])
+
+    def _from_curves(
+        self, timeline: Timeline, options: AnalysisOptions, progress: Progress | None
+    ) -> _Estimates:
+        """Runs with different windows can be combined only once each has been corrected."""
+        records = [run.between(timeline.start_s, timeline.stop_s) for run in timeline.runs]
+        analyses, statistic = self._analyses(records, options, progress), statistic_of(options.stats[0])
+        slowest = max(analyses, key=lambda analysis: analysis.record.tau0_s)
+        taus_s = [point.tau_s for point in slowest.curves[0].points]
+        columns = []
+        for index, record in enumerate(records):
+            factors = {m for tau_s in taus_s for m in factors_around(statistic.factors, tau_s, record.tau0_s)}
+            around = tuple(statistic.tau_s(m, record.tau0_s) for m in sorted(factors))
+            analysis = self._analysis(index, record, replace(options, taus=around or options.taus), None)
+            known = MeasuredPoints(analysis, statistic, {p.m: p for p in analysis.curves[0].points})
+            columns.append([known.at(tau_s) for tau_s in taus_s])
+        points = []
+        for found in zip(*columns, strict=True):
+            row = [_as_corrected(point) for point in found if point and point.corrected is not None]
+            if len(row) == len(records):
+                corners = [Corner(*(row[run] for run in runs)) for runs in _CORNERS]
+                points.append(_plain_hat(corners, [0.0] * len(corners), options.confidence))
+        notices = list(slowest.notices)
+        if left_out := len(taus_s) - len(points):
+            notices.append(
+                info("At {} of the τ, some run has no corrected value, so there is no point.", left_out)
+            )
+        return _Estimates(points, "hat", f"{_BY_HAT} {_what_the_values_are(analyses)}", notices)
+
+
+def _as_corrected(point: Point) -> Point:
+    return replace(point, value=point.best.value)
+
+
+def _at_each_tau(analyses: Sequence[Analysis]) -> list[tuple[Point, ...]]:
+    """The records have the same empty slots, so their curves have the same τ."""
+    return list(zip(*(analysis.curves[0].points for analysis in analyses), strict=True))
+
+
+def _plain_hat(
+    corners: Sequence[Corner], covariances: list[float], confidence: float
+) -> list[ClockPoint | None]:
+    a, b, c = covariances
+    return [
+        clock_point(corner, hat_spread(corner, own_first), confidence, has_counter=True)
+        for corner, own_first in zip(corners, ((a, b, c), (b, a, c), (c, a, b)), strict=True)
+    ]
+
+
+def _check_not_the_same(analyses: Sequence[Analysis], measured: int) -> None:
+    """A run that is given twice would make two of the clocks seem perfect."""
+    noisy = [any(point.value for point in analysis.curves[0].points) for analysis in analyses]
+    if all(noisy[:measured]) and not all(noisy):
+        raise InputError("Two of the runs hold the same readings. Each must be of another pair of clocks.")
+
+
+def _what_the_values_are(analyses: Sequence[Analysis]) -> str:
+    points = [point for analysis in analyses for point in analysis.curves[0].points]
+    name = statistic_of(analyses[0].curves[0].stat).estimates
+    assumed = " The window is assumed." if any(each.record.window.assumed for each in analyses) else ""
+    if all(point.truth is Truth.EXACT for point in points):
+        return f"The values are true {name}.{assumed}"
+    if all(point.corrected is not None for point in points):
+        return f"Each run was first corrected for its window, so the values estimate true {name}.{assumed}"
+    return f"A value estimates true {name} unless it is marked as not corrected.{assumed}"

@@ -1,0 +1,222 @@
+"""Runs are paired reading by reading, on the slots of the slowest. No reading is ever interpolated."""
+
+import math
+from dataclasses import replace
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tauscope.core.comparing.timing import Timed, Timeline
+from tauscope.core.edits import DRIFT_REMOVED_SETTING
+from tauscope.core.errors import InputError
+from tauscope.core.notice import Notice, info, warning
+from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, Window
+from tauscope.core.theory.covariance import Shape
+from tauscope.core.units import format_duration, format_quantity
+
+_SAME_GATE_WITHIN = 0.02
+"""Gates that differ by more than this share would see different noise."""
+_SAME_PERIOD_WITHIN = 0.1
+"""Two counters of one model have dead times that differ a little."""
+_SAME_NOMINAL_WITHIN = 1e-3
+"""Frequencies that are as close as this share are taken to have one nominal value."""
+_IN_STEP_WITHIN = 0.75
+"""Runs are in step if their times stay within this share of τ0. It allows half a slot, and some jitter."""
+_SIMULTANEOUS_WITHIN = 0.1
+"""Readings that are within this share of τ0 see nearly the same noise."""
+_NEARLY_ALL = 0.99
+"""This share of the readings decides, since a busy computer stamps a few of them late."""
+_CANCELS_FROM = 10
+"""Shared noise cancels well at a τ that is so many times the time between the paired readings."""
+
+
+class Unpairable(InputError):
+    """The runs overlap, but their readings can't be paired one by one."""
+
+
+class Paired(NamedTuple):
+    """The `records` have one window and the same empty slots. All are phase, or all fractional frequency."""
+
+    records: tuple[Record, ...]
+    are_simultaneous: bool
+    notices: tuple[Notice, ...]
+
+
+class _Match(NamedTuple):
+    """Each of the leader's slots takes the `step` readings of another run that end at its one of `slots`."""
+
+    slots: NDArray[np.int64]
+    step: int
+    apart_s: float
+    in_step: bool
+
+
+def pair_readings(timeline: Timeline) -> Paired:
+    """Pair the readings that are nearest in time, or raise `Unpairable` with the reason."""
+    runs = _in_one_quantity(timeline.runs)
+    leader = max(runs, key=lambda run: run.record.tau0_s)
+    matches = [_match(leader, run) for run in runs]
+    inside = np.logical_and.reduce(
+        [
+            (match.slots >= _first_usable(run.record, match)) & (match.slots < run.record.values.size)
+            for run, match in zip(runs, matches, strict=True)
+        ]
+    )
+    matches = [match._replace(slots=match.slots[inside]) for match in matches]
+    columns = [_values(run.record, match) for run, match in zip(runs, matches, strict=True)]
+    empty = np.logical_or.reduce([np.isnan(column) for column in columns])
+    if empty.all():
+        raise InputError("The runs overlap, but at no time do they all have a reading.")
+    breaks = {
+        int(np.searchsorted(match.slots, slot))
+        for run, match in zip(runs, matches, strict=True)
+        for slot in run.record.provenance.phase_breaks
+        if run.record.is_phase and match.slots[0] < slot <= match.slots[-1]
+    }
+    window = replace(leader.record.window, assumed=any(run.record.window.assumed for run in runs))
+    origin_s = timeline.origin_utc_s
+    start_utc_s = None if origin_s is None else origin_s + float(leader.times_s[inside.argmax()])
+    records = []
+    for run, match, column in zip(runs, matches, columns, strict=True):
+        record = _without_floor(run.record) if match.step > 1 else run.record
+        source = replace(record.provenance, start_utc_s=start_utc_s, phase_breaks=tuple(sorted(breaks)))
+        records.append(
+            replace(record, values=np.where(empty, np.nan, column), window=window, provenance=source)
+        )
+    apart_s = max(match.apart_s for match in matches)
+    are_simultaneous = apart_s <= _SIMULTANEOUS_WITHIN * window.period_s
+    notices = [
+        notice
+        for run, match in zip(runs, matches, strict=True)
+        for notice in _match_notices(run.record, match, records[0])
+    ]
+    if not are_simultaneous:
+        text = "Paired readings are up to {} apart, so shared noise cancels only in part below τ = {}."
+        notices.append(
+            warning(text, *(format_quantity(s, "s", 2) for s in (apart_s, _CANCELS_FROM * apart_s)))
+        )
+    return Paired(tuple(records), are_simultaneous, tuple(notices))
+
+
+def _in_one_quantity(runs: tuple[Timed, ...]) -> list[Timed]:
+    """Phase stays phase if all the runs have it. Otherwise each becomes fractional frequency."""
+    runs = tuple(Timed(_bare(record), times_s) for record, times_s in runs)
+    if all(run.record.is_phase for run in runs):
+        return [Timed(replace(record, kind="phase"), times_s) for record, times_s in runs]
+    nominal_hz = shared_nominal_hz([run.record for run in runs])
+    return [_as_fractional(run, nominal_hz) for run in runs]
+
+
+def shared_nominal_hz(records: list[Record]) -> float | None:
+    """Return one nominal frequency for all, if some record's was only assumed and theirs are close."""
+    nominals = [record.nominal_hz or 0.0 for record in records]
+    if not any(record.nominal_assumed for record in records) or any(r.kind != "frequency" for r in records):
+        return None
+    return nominals[0] if math.isclose(min(nominals), max(nominals), rel_tol=_SAME_NOMINAL_WITHIN) else None
+
+
+def _bare(record: Record) -> Record:
+    """Drop what refers to the record's own slots."""
+    source = replace(record.provenance, events=(), flags=())
+    return replace(record, provenance=source, times_s=None, ends_as_read=None, unremoved=None, lineage=None)
+
+
+def _without_floor(record: Record) -> Record:
+    """The counter's data sheet says nothing of readings that have been turned into others."""
+    settings = {key: text for key, text in record.provenance.settings.items() if key == DRIFT_REMOVED_SETTING}
+    return replace(record, provenance=replace(record.provenance, counter="", settings=settings))
+
+
+def _as_fractional(run: Timed, nominal_hz: float | None) -> Timed:
+    """A frequency has the time of its gate's end, as it does in a run file."""
+    record = replace(run.record, nominal_hz=nominal_hz or run.record.nominal_hz)
+    values, times_s = record.fractional(), run.times_s
+    if record.is_phase:
+        values[[slot - 1 for slot in record.provenance.phase_breaks if 0 < slot <= values.size]] = np.nan
+        record, times_s = _without_floor(record), times_s[1:]
+    if not values.size:
+        raise InputError(f"{record.name} has only one reading of phase, which gives no frequency.")
+    return Timed(replace(record, kind="fractional", values=values, offset=Decimal(0)), times_s)
+
+
+def _match(leader: Timed, run: Timed) -> _Match:
+    slots = np.arange(leader.times_s.size)
+    if run is leader:
+        return _Match(slots, 1, 0.0, True)
+    period_s, size = run.record.tau0_s, run.times_s.size
+    step = _step(leader.record, run.record)
+    times_s = np.concatenate([[run.times_s[0] - period_s], run.times_s, [run.times_s[-1] + period_s]])
+    places = np.interp(leader.times_s, times_s, np.arange(-1.0, size + 1))
+    inside = (places > -1) & (places < size)
+    if not inside.any():
+        raise InputError(f"{leader.record.name} has no reading while {run.record.name} runs.")
+    lags = (places - step * slots)[inside]
+    shift = round(float(np.median(lags)))
+    apart = float(np.quantile(np.abs(lags - shift), _NEARLY_ALL))
+    if apart <= _IN_STEP_WITHIN * step:
+        return _Match(step * slots + shift, step, apart * period_s, True)
+    if run.record.is_phase or step > 1:
+        slide = format_quantity(float(np.ptp(lags)) * period_s, "s", 2)
+        raise Unpairable(
+            f"The readings of {run.record.name} slide by {slide} against those of {leader.record.name}. "
+            "Trigger both counters from one signal."
+        )
+    return _Match(np.rint(places).astype(np.int64), 1, period_s / 2, False)
+
+
+def _step(leader: Record, record: Record) -> int:
+    """Return how many of the record's readings make one of the leader's."""
+    ours, theirs = record.window, leader.window
+    if Shape.of(ours).is_plain and Shape.of(theirs).is_plain:
+        step = round(theirs.period_s / ours.period_s)
+        if math.isclose(step * ours.period_s, theirs.period_s, rel_tol=_SAME_GATE_WITHIN):
+            return step
+    elif (
+        ours.estimator == theirs.estimator
+        and math.isclose(ours.gate_s, theirs.gate_s, rel_tol=_SAME_GATE_WITHIN)
+        and math.isclose(ours.period_s, theirs.period_s, rel_tol=_SAME_PERIOD_WITHIN)
+    ):
+        return 1
+    raise Unpairable(
+        f"{leader.name} has {_in_words(leader.is_phase, theirs)}, and {record.name} has "
+        f"{_in_words(record.is_phase, ours)}. Readings that average differently can't be subtracted. "
+        "Use the same mode and gate for both, or measure phase."
+    )
+
+
+def _in_words(is_phase: bool, window: Window) -> str:
+    period = format_quantity(window.period_s, "s")
+    if is_phase:
+        return f"phase every {period}"
+    return f"{ESTIMATOR_NAMES[window.estimator]} over {format_quantity(window.gate_s, 's')} every {period}"
+
+
+def _first_usable(record: Record, match: _Match) -> int:
+    return 0 if record.is_phase else match.step - 1
+
+
+def _values(record: Record, match: _Match) -> Floats:
+    slots, step = match.slots, match.step
+    if step > 1 and slots.size and not record.is_phase:
+        means: Floats = record.values[slots[0] - step + 1 : slots[-1] + 1].reshape(-1, step).mean(axis=1)
+        return means
+    values: Floats = record.values[slots]
+    values[1:][slots[1:] == slots[:-1]] = np.nan  # A reading that served twice would correlate two slots.
+    return values
+
+
+def _match_notices(record: Record, match: _Match, paired: Record) -> list[Notice]:
+    notices, unused_s = [], record.duration_s - paired.duration_s
+    if unused_s > paired.tau0_s:
+        text = "{} of {} is outside the time that the runs share, and is not used."
+        notices.append(info(text, format_duration(unused_s), record.name))
+    if match.step > 1:
+        how = "One reading in {} of {} is used" if record.is_phase else "Every {} readings of {} are averaged"
+        notices.append(info(how + ", to match the slower run.", match.step, record.name))
+    if not match.in_step:
+        skipped = int(np.maximum(np.diff(match.slots) - 1, 0).sum())
+        text = "{} keeps its own pace. Readings are paired with the nearest in time, which leaves {} unused."
+        notices.append(info(text, record.name, skipped))
+    return notices
