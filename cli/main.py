@@ -31,6 +31,15 @@ COMMANDS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    command = "window"
+
+    def _get_option_tuples(self, option_string: str) -> list[Any]:
+        """argparse asks this for the options that a word may be short for."""
+        matches = super()._get_option_tuples(option_string)
+        if not option_string.startswith("--"):
+            return matches
+        return [match for match in matches if may_be_shortened(self.command, match[1])]
+
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_USAGE, f"{self.prog}: {one_line(message)}\n")
 

@@ -2,12 +2,18 @@
 
 import shutil
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 _NARROWEST_TEXT = 60
 """The table is at least this wide, so narrower sentences would gain nothing."""
 _PIPE_SIZE = (110, 24)
 """Output that goes to a file or a pipe is wrapped for so many columns and lines."""
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    """Print the lines with no control characters, which a name in a file could bring to the terminal."""
+    for line in lines:
+        print("".join(c if c.isprintable() else " " for c in line).rstrip())
 
 
 def number(value: float | None) -> str:

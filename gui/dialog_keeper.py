@@ -66,6 +66,17 @@ class DialogKeeper(QObject):
 
         self._show(Calculator, self._sessions)
 
+    def difference(self) -> None:
+        from tauscope.gui.dialogs.difference import DifferenceDialog
+
+        self._show(DifferenceDialog, self._parts.workspace).begin()
+
+    def hat(self) -> None:
+        from tauscope.gui.dialogs.hat import HatDialog
+
+        parts = self._parts
+        self._show(HatDialog, parts.workspace, parts.activity, parts.preferences).begin()
+
     def identify(self) -> None:
         from tauscope.gui.dialogs.identify import IdentifyDialog
 

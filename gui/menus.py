@@ -124,6 +124,9 @@ class Menus(QObject):
             menu, "&Calculator…", dialogs.calculator, "A counter's resolution, from its data sheet", "Ctrl+R"
         )
         menu.addSeparator()
+        self._add(menu, "&Difference of two runs…", dialogs.difference, "What two runs share cancels")
+        self._add(menu, "Three-cornered &hat…", dialogs.hat, "The stability of each of three clocks")
+        menu.addSeparator()
         self._add(menu, "Chec&k my counter…", dialogs.check, "Try each assumption that the driver makes")
         self._add(
             menu, "&Identify my counter…", dialogs.identify, "Measure whether it is of the Π or the Λ type"

@@ -10,7 +10,7 @@ from tauscope.cli.options.assessing import add_assessment_arguments, assess_file
 from tauscope.cli.options.limits import exit_status
 from tauscope.cli.options.spectra import add_spectra_arguments, plots_asked_for
 from tauscope.cli.spectra import Extra, extra_lines, work_out_extras
-from tauscope.cli.tables import number, table, wrapped
+from tauscope.cli.tables import number, print_lines, table, wrapped
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline.wording import result_facts, uncertainty_statement
 from tauscope.core.analysis.limits import format_margin
@@ -39,8 +39,7 @@ def run(args: argparse.Namespace) -> int:
         document = assessment.as_json() | {key: extra.as_json() for key, extra in extras.items()}
         print(json.dumps(document, indent=2, allow_nan=False))
     else:
-        for line in _output_lines(assessment, extras.values()):
-            print("".join(c if c.isprintable() else " " for c in line).rstrip())
+        print_lines(_output_lines(assessment, extras.values()))
     return exit_status([assessment])
 
 

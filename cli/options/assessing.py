@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from tauscope.cli.options.difference import add_difference_arguments, subtracted
 from tauscope.cli.options.floors import add_floor_arguments, chosen_floor
 from tauscope.cli.options.limits import add_mask_arguments, mask_from, reference_uncertainty
 from tauscope.cli.options.reading import add_read_arguments, each_record, load
@@ -24,6 +25,7 @@ def add_assessment_arguments(parser: argparse.ArgumentParser) -> None:
     add_mask_arguments(parser)
     add_floor_arguments(parser)
     add_read_arguments(parser)
+    add_difference_arguments(parser)
 
 
 def assess_files(
@@ -47,6 +49,7 @@ def assess_files(
     for path, one in wanted:
         with progress_bar("Reading") as progress:
             record = load(path, one, progress)
+        record = subtracted(record, path, one)
         floor, notices = chosen_floor(record, one)
         record, asked = replace(record, notices=(*record.notices, *notices)), replace(options, floor=floor)
         with progress_bar("Analysing") as progress:

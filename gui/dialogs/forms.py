@@ -75,9 +75,10 @@ class Figure(QWidget):
         layout.addWidget(self.view, 1)
         layout.addWidget(self._legend)
 
-    def show_chart(self, chart: Chart) -> None:
-        """Draw the chart, zoomed out to fit."""
-        self.view.zoomed = [False, False]
+    def show_chart(self, chart: Chart, *, keep_zoom: bool = False) -> None:
+        """Draw the chart, zoomed out to fit unless the operator's zoom is to be kept."""
+        if not keep_zoom:
+            self.view.zoomed = [False, False]
         self.view.draw(chart)
         self._legend.show_keys(chart.legend)
 

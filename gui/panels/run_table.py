@@ -118,6 +118,11 @@ _COLUMNS = (
 _VERDICT = 1 + [column.cell for column in _COLUMNS].index(_verdict)
 
 
+def _can_be_removed(entry: Entry) -> bool:
+    """A live difference can go, since the readings are those of its two runs."""
+    return entry.run is None or not (entry.live or entry.unsaved)
+
+
 class _Row(QTreeWidgetItem):
     def __init__(self, entry: Entry) -> None:
         super().__init__()
@@ -232,7 +237,7 @@ class RunTable(QTreeWidget):
         self.stop.setEnabled(bool(entry and entry.live and entry.stop))
         self.rename.setEnabled(entry is not None)
         self.read_as.setEnabled(bool(entry and entry.path and not entry.live and not entry.unsaved))
-        self.remove.setEnabled(any(not each.live and not each.unsaved for each in selection))
+        self.remove.setEnabled(any(map(_can_be_removed, selection)))
 
     def _show_name(self, row: _Row) -> None:
         entry, ratio = row.entry, self.devicePixelRatioF()
@@ -286,5 +291,5 @@ class RunTable(QTreeWidget):
 
     def _remove(self) -> None:
         for entry in self._workspace.selection:
-            if not entry.live and not entry.unsaved:
+            if _can_be_removed(entry):
                 self._workspace.remove(entry)

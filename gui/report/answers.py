@@ -15,7 +15,7 @@ from tauscope.gui.state.lab import Lab
 from tauscope.gui.widgets.verdict_words import short_margin
 
 _COVERAGE_FACTOR = 2
-"""Reports give the expanded uncertainty, which holds the truth about 95 % of the time."""
+"""Reports give the expanded uncertainty. docs/result.md says how often it holds the truth."""
 _LOGO_ROOM_PX = (180, 48)
 
 

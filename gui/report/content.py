@@ -11,12 +11,14 @@ import jinja2
 
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment
+from tauscope.core.comparing.hat_results import Hat
 from tauscope.core.decimation import Quantity
 from tauscope.core.errors import Progress
 from tauscope.core.units import one_line
 from tauscope.gui.plots.look import Layers
 from tauscope.gui.report.answers import logo_drawing, run_answers
 from tauscope.gui.report.details import overview_drawings, part_of, run_details
+from tauscope.gui.report.hat_page import hat_page
 from tauscope.gui.report.svg import Drawing
 from tauscope.gui.state.lab import Lab
 from tauscope.gui.state.request import Request
@@ -44,6 +46,8 @@ class Report:
     plots: Collection[str] = ()
     """These are the keys of the plots that are drawn only on request, such as `spectrum`."""
     dynamic_window_s: float | None = None
+    hat: Hat | None = None
+    """If the runs make a three-cornered hat, the first page is about its clocks."""
 
     @property
     def heading(self) -> str:
@@ -74,6 +78,7 @@ def render(
         written=summaries.utc_text(time.time()),
         logo=logo_drawing(report.lab),
         overviews=overview_drawings(report.runs, Layers(), plot_height_px if is_single else None),
+        hat=report.hat and hat_page(report.hat, report.reword, plot_height_px),
         answers=[run_answers(assessment, report.reword) for assessment in assessments],
         details=[] if first_page_only else _details(report, progress),
     )

@@ -10,6 +10,7 @@ from typing import Any
 from tauscope.core import saved_edits
 from tauscope.core.record import Record
 from tauscope.drivers.acquisition.run import Run
+from tauscope.gui.state.comparison import DifferenceEntry
 from tauscope.gui.state.entry import Entry, Pools
 from tauscope.gui.state.lane import Lane
 from tauscope.gui.state.products import ASSESSMENT, TRACE, Product, Request
@@ -64,14 +65,22 @@ class Workspace:
 
     def add(self, source: Run | Record, saved: saved_edits.Saved | None = None) -> Entry:
         """Show a run. It takes the place, and the colour, of any that is the same record of the same file."""
-        used = {entry.colour for entry in self.entries}
-        colour = next(index for index in itertools.count() if index not in used)
-        entry = Entry(source, saved or saved_edits.Saved(), colour, self._pools)
+        entry = Entry(source, saved or saved_edits.Saved(), self._free_colour(), self._pools)
         place = len(self.entries)
         if entry.path and (twin := self.find(entry.path, entry.saved.options.record_key)):
             entry.colour, place = twin.colour, self.entries.index(twin)
+            for each in self._differences():
+                each.sources = [entry if source is twin else source for source in each.sources]
             self.remove(twin)
         self.entries.insert(place, entry)
+        self.select(entry)
+        return entry
+
+    def add_difference(self, record: Record, sources: Sequence[Entry], shift_s: float) -> Entry:
+        """Show `record`, which is the difference of the two `sources`, and keep it up to date with them."""
+        listed = sources if all(source in self.entries for source in sources) else ()
+        entry = DifferenceEntry(record, listed, shift_s, self._free_colour(), self._pools)
+        self.entries.append(entry)
         self.select(entry)
         return entry
 
@@ -83,6 +92,9 @@ class Workspace:
     def remove(self, entry: Entry) -> None:
         entry.abandon_work()
         self.entries.remove(entry)
+        for each in self._differences():
+            if entry in each.sources:
+                each.let_go()
         others = [each for each in self.selection if each is not entry]
         if self.selected is entry:
             self.selected = next(reversed(others or self.entries), None)
@@ -134,6 +146,13 @@ class Workspace:
         for pool in self._pools:
             pool.shutdown(wait=False, cancel_futures=True)
 
+    def _free_colour(self) -> int:
+        used = {entry.colour for entry in self.entries}
+        return next(index for index in itertools.count() if index not in used)
+
+    def _differences(self) -> list[DifferenceEntry]:
+        return [entry for entry in self.entries if isinstance(entry, DifferenceEntry)]
+
     def _products(self, entry: Entry) -> list[Product[Any]]:
         """A hidden run still has its line in the table of runs."""
         return list(dict.fromkeys([TRACE, ASSESSMENT, *(self.plotted if entry.visible else ())]))
@@ -141,3 +160,4 @@ class Workspace:
     def _active_lanes(self) -> Iterator[Lane[Any]]:
         for entry in self.entries:
             yield from entry.active_lanes(self._products(entry)).values()
+        yield from (each.follower.lane for each in self._differences())
