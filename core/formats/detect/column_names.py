@@ -2,6 +2,7 @@
 
 import csv
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from tauscope.core.formats.detect.vocabulary import NameHint, name_hint
 from tauscope.core.formats.text.cells import LABELLED, LONGEST_ROW, CellKind, is_comment
 from tauscope.core.formats.text.dates import EARLIEST_UNIX_S
 from tauscope.core.units import unit_name
+
+_COMMENT_LEAD = re.compile(r"(?i)^[ \"]*[#%;!/*]+ *(?:(?:columns?|fields?|format)(?: are)?:? +)?")
+_WORD_WITH_UNIT = re.compile(r"\"[^\"]*\"|\S+(?: +[(\[][^)\]]*[)\]])?")
+_FIGURES = re.compile(r"[-+0-9.,:/ TZeE]*[0-9][-+0-9.,:/ TZeE]*")
 
 _MOST_LINES_ABOVE = 40  # Text that stands further above the rows is not about their columns.
 _CANDIDATE_LINES = 4  # A row of units and a remark or two may stand between the names and the rows.
@@ -54,52 +59,40 @@ def column_names(
 def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str] | None:
     """Return a name for each column if some way of splitting `line` gives that, or else None."""
     comment = is_comment(line, separator)
-    text = (
-        re.sub(r"(?i)^[ \"]*[#%;!/*]+ *(?:(?:columns?|fields?|format)(?: are)?:? +)?", "", line)
-        if comment
-        else line
-    )
-    text = text[:LONGEST_ROW].replace("\0", "")
+    text = (_COMMENT_LEAD.sub("", line) if comment else line)[:LONGEST_ROW].replace("\0", "")
     text = text.strip('"') if text.count('"') == 2 and text[0] == text[-1] else text
     if len(columns) == 1:
         most_words = 1 if name_hint(text) == NameHint() else _MOST_LONE_WORDS
         is_name = not (comment or LABELLED.match(text)) and len(text.split()) <= most_words
         return [text.strip(' \t",;')] if is_name else None
     ways = [
-        next(csv.reader([text], delimiter=mark, skipinitialspace=True), [])
-        for mark in ",;\t|"
-        if mark in text
+        next(csv.reader([text], delimiter=mark, skipinitialspace=True)) for mark in ",;\t|" if mark in text
     ]
-    ways += [
-        re.split(r"\s{2,}|\t", text.strip()),
-        re.findall(r"\"[^\"]*\"|\S+(?: +[(\[][^)\]]*[)\]])?", text),
-    ]
+    ways += [re.split(r"\s{2,}|\t", text.strip()), _WORD_WITH_UNIT.findall(text)]
     if separator == " " and not comment:
         ways.append(_names_by_place(line[:LONGEST_ROW], columns))
-    filled = [column.index for column in columns if column.holds is not CellKind.MISSING]
-    # One name may stand over both a date and its time of day.
-    merged = [
-        i
-        for i in filled
-        if not (i and (columns[i - 1].holds, columns[i].holds) == (CellKind.DATE, CellKind.TIME_OF_DAY))
-    ]
+    may_have_more = separator in text and separator != " " and not comment
     for way in ways:
         names = [name.strip(' \t"') for name in way]
-        while len(names) > len(columns) and (
-            not names[-1] or (separator in text and separator != " " and not comment)
-        ):
+        while len(names) > len(columns) and (may_have_more or not names[-1]):
             names.pop()
-        known = [bool(name_hint(name).role) for name in names]
-        if any(re.fullmatch(r"[-+0-9.,:/ TZeE]*[0-9][-+0-9.,:/ TZeE]*", name[:99]) for name in names[:2]) or (
-            comment and not _comment_holds_names(names, known)
+        placed = _over_columns(names, columns)
+        is_row = any(_FIGURES.fullmatch(name[:99]) for name in names[:2])
+        if placed and not (
+            is_row or _is_title(names, columns[0]) or (comment and _is_remark(names, placed, columns))
         ):
-            continue
-        if names and _is_title(names, columns[0]):
-            continue
-        for places in (range(len(columns)), filled, merged):
-            if len(names) == len(places):
-                by_place = dict(zip(places, names, strict=True))
-                return [by_place.get(index, "") for index in range(len(columns))]
+            return placed
+    return None
+
+
+def _over_columns(names: list[str], columns: list[Column]) -> list[str] | None:
+    """Put the names over the columns. Empty ones may have none, and a date and its time may share one."""
+    filled = [column for column in columns if column.holds is not CellKind.MISSING]
+    clocks = [b for a, b in pairwise(columns) if (a.holds, b.holds) == (CellKind.DATE, CellKind.TIME_OF_DAY)]
+    for named in (columns, filled, [column for column in filled if column not in clocks]):
+        if len(names) == len(named):
+            name_of = dict(zip(named, names, strict=True))
+            return [name_of.get(column, "") for column in columns]
     return None
 
 
@@ -129,6 +122,10 @@ def _is_title(words: list[str], first: Column) -> bool:
     return bool(paced or (head.kind and not any(one.role for one in rest)))
 
 
-def _comment_holds_names(names: list[str], known: list[bool]) -> bool:
-    """Say whether a comment's words are names, and not a remark with as many words by chance."""
-    return bool(names) and (name_hint(names[0]).role in ("time", "index") or 2 * sum(known) > len(names))
+def _is_remark(words: list[str], placed: list[str], columns: list[Column]) -> bool:
+    """Say whether a comment has as many words as there are columns only by chance."""
+    over_text = (name for name, column in zip(placed, columns, strict=True) if column.holds is CellKind.TEXT)
+    if any(name_hint(name).kind for name in over_text) and name_hint(" ".join(words[:2])).kind:
+        return True  # The first words are one term, such as `time interval`.
+    roles = [name_hint(word).role for word in words]
+    return roles[0] not in ("time", "index") and 2 * sum(map(bool, roles)) <= len(words)

@@ -62,78 +62,52 @@ class Layout:
 def find_layout(lines: list[str], options: ReadOptions, name: str, start: int = 0) -> Layout:
     """Return the layout of the rows from index `start` of `lines` onward."""
     stale = 0 if start else _after_stale_lines(lines)
-    start = start or stale
-    sample = _sample(lines, start)
-    plain = {index: line for index, line in sample.items() if not LABELLED.match(line)}
-    labelled = len(plain) < _MOST_UNLABELLED_SHARE * len(sample)
-    sample = sample if labelled else plain
+    sample, labelled = _sample(lines, start or stale)
     doubts: dict[str, str] = {}
     separator = choose_separator(lines, sample, options, doubts)
     cells = {i: split(line, separator) for i, line in sample.items() if not is_comment(line, separator)}
-    sorts = sorts_of_line(filter(has_number, cells.values()))
-    wanted = next((word for word in sorts if word.casefold() == (options.channel or "").casefold()), None)
-    sort = sorts[wanted] if wanted else next(iter(sorts.values()), None)
-    other_sorts = set(sorts.values()) - {sort}
-    cells = {index: row for index, row in cells.items() if signature(row) not in other_sorts}
-    counts = Counter(len(row) for row in cells.values())
-    cells = _with_codes_as_text(_padded(cells, separator))
-    signatures = Counter(signature(row) for row in cells.values() if has_number(row))
-    if not signatures:
-        found = next((f"; its first line is {quoted(line)}" for line in lines if line.strip()), "")
-        raise InputError(f"{name} has no column of numbers{found}." if found else f"{name} is empty.")
-    # Most rows may have a word such as OVLD in place of the reading.
-    commonest, rows_like_it = signatures.most_common(1)[0]
-    rivals = [
-        s
-        for s, rows in signatures.most_common()
-        if len(s) == len(commonest) and rows >= LEAST_RIVAL_SHARE * rows_like_it
-    ]
-    usual = min(rivals, key=lambda form: form.count(CellKind.TEXT))
-    if len(usual) > MOST_COLUMNS:
-        raise InputError(f"{name} has more columns than the limit, {MOST_COLUMNS}.")
-    rows = {index: row for index, row in cells.items() if signature(row) == usual}
-    widths = {len(usual)} | {
-        width for width, n in counts.items() if n >= max(_FEWEST_OF_WIDTH, len(cells) // _ONE_IN_COMMON_WIDTH)
-    }
-    first = _first_row(lines, cells, rows, widths, separator)
-    late = _late_names(lines, first, len(usual), separator)
-    if late and (below := {index: row for index, row in rows.items() if index > late}):
-        first = _first_row(lines, cells, below, widths, separator)
-    columns = [
-        column_of(index, [row[index] for i, row in rows.items() if i >= first]) for index in range(len(usual))
-    ]
+    words, others = sorts_of_line(filter(has_number, cells.values()), options.channel)
+    cells = {index: row for index, row in cells.items() if signature(row) not in others}
+    first, widths, columns = _usual_rows(lines, cells, separator, name)
     names, named_at = column_names(lines, first, columns, separator)
     marks = decimal_marks(columns, separator, options, doubts)
     columns = [Column(c.index, n, c.holds, c.cells, m) for c, n, m in zip(columns, names, marks, strict=True)]
     if separator == "," and options.separator is None:
         refuse_two_uses_of_commas(columns, name)
-    titles = [
-        index + 1
-        for index, line in enumerate(lines[:first])
-        if index >= stale
-        and index not in named_at
-        and not is_comment(line, separator)
-        and (row := split(line, separator))
-        and signature(row) not in other_sorts
-    ]
-    remarks = [
-        line
-        for index, line in enumerate(lines[:first])
-        if index not in named_at or not any(c.hint.role for c in columns)
-    ]
-    return Layout(
-        separator,
-        columns,
-        lines[:first],
-        widths,
-        labelled,
-        remarks,
-        stale,
-        titles,
-        list(sorts),
-        other_sorts,
-        doubts,
-    )
+    above = lines[:first]
+    unnamed = {index: line for index, line in enumerate(above) if index not in named_at}
+    remarks = list(unnamed.values()) if any(column.hint.role for column in columns) else above
+    plain = ((i, split(line, separator)) for i, line in unnamed.items() if not is_comment(line, separator))
+    titles = [index + 1 for index, row in plain if row and index >= stale and signature(row) not in others]
+    return Layout(separator, columns, above, widths, labelled, remarks, stale, titles, words, others, doubts)
+
+
+def _usual_rows(
+    lines: list[str], cells: dict[int, list[Cell]], separator: str, name: str
+) -> tuple[int, set[int], list[Column]]:
+    """Return the index of the first row, the common numbers of cells, and the columns of the usual rows."""
+    fewest = max(_FEWEST_OF_WIDTH, len(cells) // _ONE_IN_COMMON_WIDTH)
+    widths = {width for width, rows in Counter(map(len, cells.values())).items() if rows >= fewest}
+    cells = _with_codes_as_text(_padded(cells, separator))
+    forms = {index: signature(row) for index, row in cells.items()}
+    counts = Counter(forms[index] for index, row in cells.items() if has_number(row)).most_common()
+    if not counts:
+        found = next((f"; its first line is {quoted(line)}" for line in lines if line.strip()), "")
+        raise InputError(f"{name} has no column of numbers{found}." if found else f"{name} is empty.")
+    # Most rows may have a word such as OVLD in place of the reading.
+    width, most = len(counts[0][0]), counts[0][1]
+    rivals = [form for form, rows in counts if len(form) == width and rows >= LEAST_RIVAL_SHARE * most]
+    usual = min(rivals, key=lambda form: form.count(CellKind.TEXT))
+    if width > MOST_COLUMNS:
+        raise InputError(f"{name} has more columns than the limit, {MOST_COLUMNS}.")
+    widths.add(width)
+    rows = {index: row for index, row in cells.items() if forms[index] == usual}
+    first = _first_row(lines, cells, rows, widths, separator)
+    late = _late_names(lines, first, width, separator)
+    if late and (below := {index: row for index, row in rows.items() if index > late}):
+        first = _first_row(lines, cells, below, widths, separator)
+    places = zip(*(row for index, row in rows.items() if index >= first), strict=True)
+    return first, widths, [column_of(index, list(place)) for index, place in enumerate(places)]
 
 
 def _after_stale_lines(lines: list[str]) -> int:
@@ -141,15 +115,16 @@ def _after_stale_lines(lines: list[str]) -> int:
     return next((i for i, line in enumerate(lines[:_MOST_STALE_LINES]) if BANNER.search(line)), 0)
 
 
-def _sample(lines: list[str], start: int) -> dict[int, str]:
-    """Return the first lines that may be rows, by their index."""
+def _sample(lines: list[str], start: int) -> tuple[dict[int, str], bool]:
+    """Return the first lines that may be rows, by their index, and whether they start with labels."""
     sample = {}
     for index in range(start, len(lines)):
         if re.search("[0-9]", lines[index]) and not is_comment(lines[index], ";"):
             sample[index] = lines[index][:LONGEST_ROW]
             if len(sample) == _SAMPLE_ROWS:
                 break
-    return sample
+    plain = {index: line for index, line in sample.items() if not LABELLED.match(line)}
+    return (sample, True) if len(plain) < _MOST_UNLABELLED_SHARE * len(sample) else (plain, False)
 
 
 def _padded(cells: dict[int, list[Cell]], separator: str) -> dict[int, list[Cell]]:

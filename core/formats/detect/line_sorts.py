@@ -19,10 +19,11 @@ def signature(cells: list[Cell]) -> Signature:
     return tuple(CellKind.NUMBER if cell.holds is CellKind.MISSING else cell.holds for cell in cells)
 
 
-def sorts_of_line(rows: Iterable[list[Cell]]) -> dict[str, Signature]:
-    """Return the words that tell the common sorts of line apart, each with its sort, the commonest first.
+def sorts_of_line(rows: Iterable[list[Cell]], wanted: str | None) -> tuple[list[str], set[Signature]]:
+    """Return the words that tell the common sorts of line apart, and the sorts that are not to be read.
 
-    There are none unless two sorts have such words. A word in the place of a reading makes no other sort.
+    The sort with the `wanted` word is read, or else the commonest. Unless two sorts have words of their
+    own, there is nothing to choose: a word in the place of a reading makes no other sort.
     """
     sorts: dict[Signature, list[list[Cell]]] = {}
     for row in rows:
@@ -37,7 +38,10 @@ def sorts_of_line(rows: Iterable[list[Cell]]) -> dict[str, Signature]:
     for sort in common:
         telling = (words for words in places[sort] if words and all(sorts_with[word] == 1 for word in words))
         own |= dict.fromkeys(next(telling, ()), sort)
-    return own if len(set(own.values())) > 1 else {}
+    if len(set(own.values())) < 2:
+        return [], set()
+    chosen = max(own, key=lambda word: word.casefold() == (wanted or "").casefold())
+    return list(own), set(own.values()) - {own[chosen]}
 
 
 def _words(cells: Iterable[Cell], fewest: float) -> list[str]:

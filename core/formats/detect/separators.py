@@ -15,6 +15,7 @@ from tauscope.core.formats.text.cells import (
     ONE_COLUMN,
     PRINTED,
     SHAPE,
+    Cell,
     CellKind,
     has_number,
     split,
@@ -22,6 +23,7 @@ from tauscope.core.formats.text.cells import (
 from tauscope.core.formats.text.dates import EARLIEST_UNIX_S
 from tauscope.core.formats.text.exact_numbers import NUMBERS
 from tauscope.core.notice import message
+from tauscope.core.record import Floats
 from tauscope.core.units import unit_name
 from tauscope.core.wording import quoted
 
@@ -65,36 +67,34 @@ def choose_separator(
         return joined
     if isinstance(options.column, int) and options.column > 1 and len(split(example, joined)) == 1:
         return choice
-    rows_split = {
-        i: row for i, line in sample.items() if len(row := split(line, choice)) > 1 and has_number(row)
-    }
-    parts = list(rows_split.values())
-    width = Counter(map(len, parts)).most_common(1)[0][0] if parts else 0
-    first = next((index for index, row in rows_split.items() if len(row) == width), 0)
-    names = next((line for line in reversed(lines[:first]) if line.strip()), "").split(",")
-    if (
-        choice == ","
-        and len(names) == width
-        and name_hint(names[0]).role in ("time", "index")
-        and not unit_name(names[-1])
-    ):
+    parts = {i: row for i, line in sample.items() if len(row := split(line, choice)) > 1 and has_number(row)}
+    if choice == "," and _are_named_as_a_time_and_more(lines, parts):
         return choice
-    if any(re.match("0[0-9]", cell.text) for row in parts for cell in row[1:]):
-        return joined
-    leading = column_of(0, [row[0] for row in parts]).values
-    steps = Counter(np.diff(leading).round(6).tolist())
-    step, times = steps.most_common(1)[0] if steps else (0.0, 0)
-    if not (step > 0 and times >= _LEAST_EVEN_SHARE * steps.total()):
-        return joined
-    if choice == "," and re.search(r"\S\s+\S", example):
+    leading = column_of(0, [row[0] for row in parts.values()]).values
+    is_padded = any(re.match("0[0-9]", cell.text) for row in parts.values() for cell in row[1:])
+    if is_padded or not _climbs_evenly(leading) or (choice == "," and re.search(r"\S\s+\S", example)):
         return joined
     # Only phase and time stamps climb by equal whole steps, and phase never as high as a Unix time.
-    may_climb = options.kind in (None, "phase") and not (options.kind and leading[-1] > EARLIEST_UNIX_S)
+    may_climb = options.kind is None or (options.kind == "phase" and not leading[-1] > EARLIEST_UNIX_S)
     if choice == "," and may_climb and not any("." in row for row in rows[len(rows) // 2 :]):
         doubts["separator"] = message(
             "whether {} is two columns ({--separator} comma) or one ({--separator} space)", quoted(example)
         )
     return choice
+
+
+def _are_named_as_a_time_and_more(lines: list[str], rows: dict[int, list[Cell]]) -> bool:
+    """Say whether the line above the rows names each of their cells, with a time or a count first."""
+    width = Counter(map(len, rows.values())).most_common(1)[0][0] if rows else 0
+    first = next((index for index, row in rows.items() if len(row) == width), 0)
+    names = next((line for line in reversed(lines[:first]) if line.strip()), "").split(",")
+    return len(names) == width and name_hint(names[0]).role in ("time", "index") and not unit_name(names[-1])
+
+
+def _climbs_evenly(values: Floats) -> bool:
+    steps = Counter(np.diff(values).round(6).tolist())
+    step, times = steps.most_common(1)[0] if steps else (0.0, 0)
+    return step > 0 and times >= _LEAST_EVEN_SHARE * steps.total()
 
 
 def refuse_two_uses_of_commas(columns: list[Column], name: str) -> None:

@@ -65,10 +65,12 @@ _STRAY_INSIDE = re.compile(r"[0-9.,][\x00-\x08\x0b-\x1f\x7f-\x9f\ufffdÿþ]+[0-9
 _EDGES = " \t\"'[](){}=<>"
 _IN_BRACKETS = re.compile(r"[ \"]*\([0-9.,eE-]+\)[ \"]*")
 PRINTED = r"[+-]?[0-9]{1,3}(?:,[0-9]{3})*\.(?:[0-9*]{3},)+[0-9*]{1,3} +(?:[kMG]?Hz|[mun]?s)\b"
+_LETTERS_IN_FRONT = re.compile(r"(?:[A-Z][-A-Z0-9]{0,7}:|[$A-Z]{1,4}:?)(?=[+-]?[0-9]+\.[0-9]{4})")
+"""Some counters send their function's letters just before the reading."""
 _WORDS = re.compile(
     rf"\"[^\"]*\"|(?:[A-Z][a-z]{{2}} +)?[A-Z][a-z]{{2}} +[0-9]{{1,2}} {CLOCK} [0-9]{{4}}\b"
     rf"|(?:{DATE}(?:[T_-]{CLOCK})?|{CLOCK})(?=[,;:]?(?![^\s\])]))|\([0-9.]+\)"
-    r"|[$A-Z]{1,4}:?(?=[+-]?[0-9]+\.[0-9]{4})"  # Older counters send their function's letters first.
+    rf"|{_LETTERS_IN_FRONT.pattern}"
     r"|[^\s=\[\]()]+"
 )
 _PLAIN_LINE = re.compile(r"[-+0-9.,;|eE \t]*")
@@ -100,6 +102,8 @@ def split(line: str, separator: str) -> list[Cell]:
             if len(words) > 1 and words[0].holds is not CellKind.TEXT:
                 cells += words
                 continue
+            if len(words) == 2 and _LETTERS_IN_FRONT.match(field[1].lstrip()):
+                cell = words[1]
         cells.append(cell)
     return cells if any(cell.text for cell in cells) or line.strip() == '""' else []
 

@@ -246,3 +246,18 @@ def test_a_missing_file_or_a_folder_is_refused(tmp_path):
         assert not describes_itself(path)
         with pytest.raises(InputError, match="Can't read"):
             read_record(path)
+
+
+@pytest.mark.parametrize(
+    ("above", "form", "first"),
+    [
+        ([], "$A0010000000.2137595{:02},+00129,", "10000000.213759500"),
+        ([], " F-CH1:0010000000.2139809{:02}", "10000000.213980900"),
+        (["#time interval A->B (seconds with 12 decimal places)"], "0.0000002374{:02} TI(A->B)", "2.374e-7"),
+    ],
+    ids=["FA-5", "FA-2", "TICC interval"],
+)
+def test_readings_with_letters_beside_them(tmp_path, above, form, first):
+    lines = [*above, *(form.format(i * i % 37) for i in range(20))]
+    record = read(tmp_path, lines, kind="phase" if above else "frequency", tau0_s=1)
+    assert (record.readings, record.ends()[0]) == (20, Decimal(first))
