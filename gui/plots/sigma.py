@@ -13,7 +13,7 @@ from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.analysis.summaries import point_lines
 from tauscope.core.errors import InputError
 from tauscope.core.stats.confidence import parse_confidence
-from tauscope.core.stats.statistics import all_statistics
+from tauscope.core.stats.statistics import all_statistics, statistic_of
 from tauscope.core.stats.taus import Taus
 from tauscope.core.units import parse_times
 from tauscope.gui.plots.canvas import ChartView
@@ -128,7 +128,9 @@ class SigmaView(PlotView):
         workspace, runs = self.workspace, self.plotted()
         chart = sigma_chart(runs, self.look())
         has_points = any(curve.points for run in runs for curve in run.value.analysis.curves)
-        self.plot.draw(chart, "" if has_points else "σ(τ) appears after the first few readings.")
+        awaited = dict.fromkeys(statistic_of(stat).name for e in workspace.shown for stat in e.awaited)
+        working = f"Working out {', '.join(awaited)}…" if awaited else ""
+        self.plot.draw(chart, "" if has_points else working or "σ(τ) appears after the first few readings.")
         gappy = any(run.value.analysis.cut_short_by_gaps for run in runs)
         self.average_gaps.setVisible(gappy or self.average_gaps.isChecked())
         entry = workspace.selected
@@ -136,7 +138,8 @@ class SigmaView(PlotView):
         if entry and entry.error and not (entry.live and entry.run and entry.run.readings < _FEWEST_READINGS):
             self.sentence.say(entry.error, "error")
         else:
-            self.sentence.say(for_the_window(curve.summary) if curve and curve.points else "")
+            summary = for_the_window(curve.summary) if curve and curve.points else ""
+            self.sentence.say(f"{working} {summary}".strip())
         self.why.setEnabled(bool(curve and curve.points))
 
     def tip_at(self, position: QPointF) -> str:

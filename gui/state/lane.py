@@ -31,6 +31,8 @@ class Lane(Generic[_Result]):
         self.fraction = 0.0
         self.answered_request: object = _NOTHING
         """The request that `result` or `error` belongs to."""
+        self.cancelled = False
+        """True from `cancel` until the next `step`."""
         self._pool, self._beat_s = pool, beat_s
         self._future: Future[_Result] | None = None
         self._stale = threading.Event()
@@ -50,6 +52,8 @@ class Lane(Generic[_Result]):
 
     def step(self, request: object, data: object, work: Callable[[Progress], _Result]) -> bool:
         """Collect finished work, and start `work` if it is due. Return whether the outcome is new."""
+        if self.cancelled:
+            self.cancelled, self.error, self._request = False, "", _NOTHING
         if request != self._request:
             self._stale.set()
         changed = self._collect()
@@ -63,6 +67,7 @@ class Lane(Generic[_Result]):
         return changed
 
     def cancel(self) -> None:
+        self.cancelled = True
         self._stale.set()
 
     def abandon(self) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Generic, TypeVar
 
 from tauscope.core.analysis.assessment import Assessment, Assessor
@@ -12,8 +13,9 @@ from tauscope.core.resolution.kept_floors import floor_for
 from tauscope.gui.state.histogram import Histogram, histogram_of
 from tauscope.gui.state.request import Request, Subject
 from tauscope.gui.state.shown_trace import ShownTrace, TraceWorker
+from tauscope.gui.state.slow_statistics import only, without_slow_stats
 
-__all__ = ["ASSESSMENT", "HISTOGRAM", "TRACE", "Product", "Request", "Subject", "Worker"]
+__all__ = ["ASSESSMENT", "HISTOGRAM", "TRACE", "Product", "Request", "Subject", "Worker", "slow_assessment"]
 
 _Value = TypeVar("_Value")
 _SETTLED_READINGS = 64
@@ -41,12 +43,14 @@ class Product(Generic[_Value]):
 
 
 class _AssessmentWorker:
-    def __init__(self) -> None:
+    def __init__(self, own_part: Callable[[Request], Request]) -> None:
+        self._own_part = own_part
         self._assessor = Assessor()
         self._floor: tuple[Record | None, tuple[Notice, ...]] = (None, ())
         self._floor_is_for: object = None
 
     def __call__(self, subject: Subject, request: Request, progress: Progress) -> Assessment:
+        request = self._own_part(request)
         floor, notices = self._kept_floor(subject.raw, request) if request.subtract_floor else (None, ())
         assessment = self._assessor.update(
             subject.record,
@@ -83,4 +87,19 @@ def _analysis_choices(request: Request) -> object:
 
 TRACE = Product[ShownTrace | None](TraceWorker, _trace_choices, beat_s=0.2, is_quick=True)
 HISTOGRAM = Product(_new_histogram_worker, _trace_choices, beat_s=0.6, is_quick=False)
-ASSESSMENT = Product[Assessment](_AssessmentWorker, _analysis_choices, beat_s=0.6, is_quick=False)
+ASSESSMENT = Product[Assessment](
+    partial(_AssessmentWorker, without_slow_stats), _analysis_choices, beat_s=0.6, is_quick=False
+)
+"""Its own worker leaves out the slow statistics. An entry adds each from its `slow_assessment`."""
+
+
+@cache
+def slow_assessment(stat: str) -> Product[Assessment]:
+    """Return the product that assesses one slow statistic alone."""
+    return Product(
+        partial(_AssessmentWorker, partial(only, stat)),
+        lambda request: _analysis_choices(only(stat, request)),
+        beat_s=ASSESSMENT.beat_s,
+        is_quick=False,
+        is_long=True,
+    )
