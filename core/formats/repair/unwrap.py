@@ -49,7 +49,14 @@ def find_wrap(phase: Floats, known: list[float], *, search: bool, count: float |
             return turn
     if not search or phase.size < _FEWEST_TO_SEARCH or jumps.all():
         return None
-    rounding = rounding_of(phase)
+    return _round_period(phase, steps, jumps, count)
+
+
+def _round_period(
+    phase: Floats, steps: Floats, jumps: NDArray[np.bool_], count: float | None
+) -> float | None:
+    """Return the round period that the `jumps` among the steps show, if they are wraps."""
+    low, high, rounding = float(phase.min()), float(phase.max()), rounding_of(phase)
     rate, noise = centre_and_spread(thinned(steps[~jumps]), rounding)
     size = float(np.median(np.abs(steps[jumps] - rate)))
     room = _JUMP_SIGMAS * noise + _EXACTLY * size
@@ -67,7 +74,7 @@ def find_wrap(phase: Floats, known: list[float], *, search: bool, count: float |
     if exact and (not rate or abs(period / rate - round(period / rate)) < _WHOLE):
         return None
     # A phase step is a jump too. Wrapped phase also sweeps its whole range, or clings to both its ends.
-    sweeps = _sweeps(sample, low, high) and high - low <= (1 + _SAME_JUMP) * period
+    sweeps = _sweeps(thinned(phase), low, high) and high - low <= (1 + _SAME_JUMP) * period
     clings = (
         low >= 0
         and high <= period

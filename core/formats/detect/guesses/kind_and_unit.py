@@ -26,6 +26,8 @@ from tauscope.core.units import (
     FULL_TURN,
     SMALLEST_SENSIBLE,
     UNITS,
+    Base,
+    Unit,
 )
 
 _KIND_WORDS = {"fractional": "fractional frequency", "timestamps": "time stamps"}
@@ -122,16 +124,7 @@ def choose_unit(plan: ReadPlan) -> None:
         )
     if column.unit and options.unit not in (None, column.unit):
         plan.notices.warn("Each reading carries its own unit, so {--unit} was not used.")
-    said = [name for name in (column.hint.unit, plan.stated.unit) if name in UNITS and name]
-    fitting = [name for name in said if UNITS[name].base in bases]
-    plan.unit_name = column.unit or options.unit or next(iter(fitting), None)
-    if said and not (column.unit or options.unit):
-        if not fitting:
-            plan.notices.warn(
-                "The file gives the unit as {}, which is no unit of {}.", said[0], words, option="--unit"
-            )
-        elif plan.unit.exponent or plan.unit.base != bases[0]:
-            plan.notices.info("The readings are in {}, as the file says.", plan.unit_name, option="--unit")
+    plan.unit_name = column.unit or options.unit or _stated_unit(plan, bases, words)
     centre, spread = centre_and_spread(plan.sample())
     if plan.kind == "frequency":
         _check_frequencies(plan, centre, spread)
@@ -149,6 +142,19 @@ def choose_unit(plan: ReadPlan) -> None:
         plan.doubts["nominal_hz"] = message(
             "the frequency whose phase this is, in {} ({--nominal})", plan.unit_name
         )
+
+
+def _stated_unit(plan: ReadPlan, bases: tuple[Base, ...], words: str) -> str | None:
+    """Return the unit in the column's name or the header, if it has one of these bases."""
+    said = [name for name in (plan.column.hint.unit, plan.stated.unit) if name and name in UNITS]
+    unit = next((name for name in said if UNITS[name].base in bases), None)
+    if unit and UNITS[unit] != Unit(bases[0]):
+        plan.notices.info("The readings are in {}, as the file says.", unit, option="--unit")
+    elif said and not unit:
+        plan.notices.warn(
+            "The file gives the unit as {}, which is no unit of {}.", said[0], words, option="--unit"
+        )
+    return unit
 
 
 def _check_frequencies(plan: ReadPlan, centre: float, spread: float) -> None:

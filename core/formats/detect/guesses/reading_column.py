@@ -1,4 +1,4 @@
-"""This module finds the column that holds the readings, and the one that holds the channel tags."""
+"""This module finds the column that holds the readings, or the two that hold them together."""
 
 import re
 from dataclasses import replace
@@ -103,56 +103,60 @@ def choose_column(plan: ReadPlan) -> None:
     numeric = [column for column in columns if column.holds is CellKind.NUMBER and column is not plan.tags]
     if not numeric:
         raise InputError("The file has no column of readings.")
-    candidates = _candidates(
-        plan, [column for column in numeric if column not in plan.time_columns] or numeric[-1:], numeric
-    )
+    beside = [column for column in numeric if column not in plan.time_columns]
+    candidates = _candidates(plan, beside or numeric[-1:], numeric)
     plan.offers["column"] = {column.index + 1: column.label for column in candidates}
     if halves := _split_readings(plan):
         _join(plan, *halves)
         return
     if options.column is not None:
-        plan.column = find_column(columns, options.column, named_option("--column"))
-        # Whoever counts the columns of an indented file by eye misses the empty one.
-        indented = columns[0].holds is CellKind.MISSING and options.kind != "timestamps"
-        beside = [column for column in numeric if column not in plan.time_columns]
-        is_next = [column.index for column in beside] == [options.column]
-        if indented and is_next and plan.column in (columns[0], *plan.time_columns):
-            plan.column = beside[0]
-            plan.notices.info(
-                "Column 1 is empty, so the readings are from column {}.", plan.column.title, option="--column"
-            )
-        if plan.column.holds is not CellKind.NUMBER:
-            raise InputError(
-                message(
-                    "Column {} holds no readings: give {--column} one of {}.",
-                    plan.column.title,
-                    list_columns(numeric),
-                )
-            )
+        plan.column = _named_column(plan, numeric, beside)
     else:
         plan.column = candidates[0]
         if len(candidates) > 1:
             plan.doubts["column"] = message("which column to read ({--column} {})", list_columns(candidates))
-        elif len(numeric) - sum(column in numeric for column in plan.time_columns) > 1:
+        elif len(beside) > 1:
             plan.notices.info(
                 "The readings are from column {}; {--column} chooses another.", plan.column.title
             )
     _warn_of_unused_half(plan)
     if plan.column in plan.time_columns:
-        plan.time_axis = None
-        if looks_like_time_stamps(plan, plan.column) or options.kind == "timestamps":
-            return
-        if options.column is None and plan.column.hint.role == "time":
-            raise InputError(
-                f"The only column of numbers, {plan.column.title}, is the time: "
-                "there are no readings beside it."
-            )
-        if len(columns) > 1:
-            plan.notices.warn(
-                "Column {} was read as the readings, but it looks like the time.",
-                plan.column.title,
-                option="--column",
-            )
+        _read_the_time_as_readings(plan)
+
+
+def _named_column(plan: ReadPlan, numeric: list[Column], beside_the_time: list[Column]) -> Column:
+    """Return the column that the user has named."""
+    options, columns = plan.options, plan.layout.columns
+    column = find_column(columns, options.column, named_option("--column"))
+    # Whoever counts the columns of an indented file by eye misses the empty one.
+    indented = columns[0].holds is CellKind.MISSING and options.kind != "timestamps"
+    is_next = [one.index for one in beside_the_time] == [options.column]
+    if indented and is_next and column in (columns[0], *plan.time_columns):
+        column = beside_the_time[0]
+        plan.notices.info(
+            "Column 1 is empty, so the readings are from column {}.", column.title, option="--column"
+        )
+    if column.holds is not CellKind.NUMBER:
+        others = list_columns(numeric)
+        raise InputError(
+            message("Column {} holds no readings: give {--column} one of {}.", column.title, others)
+        )
+    return column
+
+
+def _read_the_time_as_readings(plan: ReadPlan) -> None:
+    """Give up the time axis for the readings, which is right without a word only for time stamps."""
+    column, plan.time_axis = plan.column, None
+    if looks_like_time_stamps(plan, column) or plan.options.kind == "timestamps":
+        return
+    if plan.options.column is None and column.hint.role == "time":
+        raise InputError(
+            f"The only column of numbers, {column.title}, is the time: there are no readings beside it."
+        )
+    if len(plan.layout.columns) > 1:
+        plan.notices.warn(
+            "Column {} was read as the readings, but it looks like the time.", column.title, option="--column"
+        )
 
 
 def _split_readings(plan: ReadPlan) -> tuple[Column, Column] | None:
