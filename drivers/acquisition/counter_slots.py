@@ -64,6 +64,21 @@ class CounterSlots:
         self._started_s, self._last_s = None, time_s
         return self._last_slot, time_s
 
+    def place_following(self, batch: Batch, first: int, stop: int) -> list[float]:
+        """Return the times of these readings if they fill the next slots. Otherwise place none of them."""
+        count, after = stop - first, self._last_count + 1
+        if batch.slots is None or list(batch.slots[first:stop]) != list(range(after, after + count)):
+            return []
+        if batch.times_s is None:
+            period_s = self._leg.period_s
+            times_s = [self._last_s + step * period_s for step in range(1, count + 1)]
+        else:
+            times_s = [time_s + self._offset_s for time_s in batch.times_s[first:stop]]
+        self._last_count += count
+        self._last_slot += count
+        self._last_s = times_s[-1]
+        return times_s
+
     def _count(self, batch: Batch, index: int) -> int:
         """Return how far the counter's own count has gone on since the last reading, if it has one."""
         return 0 if batch.slots is None else batch.slots[index] - self._last_count

@@ -25,6 +25,13 @@ class Leg:
         """This is the time between slots: the exact one if it is known, or else the mean so far."""
         return measured_period_s(self.header, self._steps, self._steps_ns)
 
+    def count_following(self, count: int, last_s: float) -> None:
+        """Take note of readings that fill the next slots, of which the last has this time."""
+        time_ns = round(last_s * 1e9)
+        self._steps += count
+        self._steps_ns += time_ns - self._last_ns
+        self.readings, self.slots, self._last_ns = self.readings + count, self.slots + count, time_ns
+
     def count(self, slot: int, time_s: float) -> None:
         """Take note of a reading that has been placed."""
         time_ns = round(time_s * 1e9)

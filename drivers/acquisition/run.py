@@ -6,7 +6,7 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Context, Decimal
@@ -246,6 +246,35 @@ class Run:
                 if self.readings >= SETTLING_READINGS:
                     self._early = None
             self._append(text + lines.row(utc_s, elapsed_s, slot, value, reading))
+
+    def add_following(
+        self, readings: Sequence[Decimal], times_s: Sequence[float], utc_offset_s: float
+    ) -> None:
+        """Store frequencies in the next slots, just as `add` would, at a fraction of its cost.
+
+        The run's header must have settled. Adding `utc_offset_s` to one of `times_s` gives Unix time.
+        """
+        with self._lock:
+            if self._history.ending or self._early is not None:
+                raise TauscopeError("This run has finished, or has hardly begun.")
+            slots = range(self.slots, self.slots + len(readings))
+            elapsed_s = [round(time_s - self._origin_s, 9) for time_s in times_s]
+            values = list(map(self._value, readings))
+            if slots.stop > self._values.size:
+                self._values, self._times_s = (
+                    self._grown(a, slots.stop) for a in (self._values, self._times_s)
+                )
+            self._values[slots.start : slots.stop], self._times_s[slots.start : slots.stop] = (
+                values,
+                elapsed_s,
+            )
+            self._steps += len(slots)
+            self._steps_ns += round(elapsed_s[-1] * 1e9) - round(self._last_s * 1e9)
+            self.slots, self._last_s = slots.stop, elapsed_s[-1]
+            self.readings += len(slots)
+            self.last_reading = (readings[-1], self.header.unit)
+            utc_s = (time_s + utc_offset_s for time_s in times_s)
+            self._append("".join(map(lines.row, utc_s, elapsed_s, slots, values, readings)))
 
     def add_unplaced(self, reading: Decimal, utc_s: float) -> None:
         """Keep a reading that can't be given a slot. It is in the file, and not in the record."""

@@ -27,6 +27,8 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S, _MOST_DOUBLINGS = 0.1, 2.0, 5
 """The first cure is tried at once. The pause then doubles, so that a dead link isn't hammered."""
 _LEAST_READING, _MOST_READING = 1e-15, 1e15
 """No counter measures a frequency or a period outside these."""
+_TAKEN_SINGLY = 8
+"""The first readings of a batch settle the header, end any gap, and judge the end of the batch before."""
 
 
 class News(NamedTuple):
@@ -204,8 +206,14 @@ class ReadingLoop(Loop):
                     for later in batch.readings[index + 1 :]:
                         self._take_unplaced(later)
                     raise
-            if self._remaining_count() == 0:
+            if self._remaining_count() == 0 or (
+                index == _TAKEN_SINGLY - 1 and self._take_rest(batch, index + 1)
+            ):
                 return
+
+    def _take_rest(self, batch: Batch, first: int) -> bool:
+        """Take the rest of a batch at once, if none of it needs a closer look. Tell whether that was so."""
+        return False
 
     def _take_reading(self, batch: Batch, index: int, reading: Decimal) -> None:
         if not self._is_possible(reading):

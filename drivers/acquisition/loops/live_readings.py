@@ -1,6 +1,7 @@
 """This module holds a counter's newest readings for the display."""
 
 from collections import deque
+from collections.abc import Sequence
 from decimal import Decimal
 
 from tauscope.core.formats.run_file import RunHeader
@@ -27,6 +28,11 @@ class LiveReadings:
         """Take the next reading."""
         self._readings.append(reading)
         self.count += 1
+
+    def add_all(self, readings: Sequence[Decimal]) -> None:
+        """Take the next readings."""
+        self._readings.extend(readings[-_KEPT:])
+        self.count += len(readings)
 
     @property
     def latest(self) -> tuple[Decimal, str] | None:

@@ -20,7 +20,7 @@ from tauscope.drivers.acquisition.loops.run_header import (
     opening_notices,
     setting_text,
 )
-from tauscope.drivers.acquisition.loops.tracking import LONE_JUMP, LoneJumps, Unwrapper
+from tauscope.drivers.acquisition.loops.tracking import LONE_JUMP, LoneJumps, Unwrapper, are_steady
 from tauscope.drivers.acquisition.run import SETTLING_READINGS, Run
 from tauscope.drivers.acquisition.slot_timing import LEAST_STEP_OVER_GAP
 from tauscope.drivers.acquisition.storing.reopening import reopen
@@ -193,6 +193,24 @@ class Recording(ReadingLoop):
         else:
             doubt = self._judge_frequency(reading, run_slot)
         self._report_stored(skipped, doubt)
+
+    def _take_rest(self, batch: Batch, first: int) -> bool:
+        leg, stop = self._leg, len(batch.readings)
+        if (wanted := self._remaining_count()) is not None:
+            stop = min(stop, first + wanted)
+        usual = not (self._unwrapper or self._settling or self._troubles or batch.why_unplaced)
+        if not (usual and first < stop and are_steady(batch.readings)):
+            return False
+        if not (times_s := self._counter_slots.place_following(batch, first, stop)):
+            return False
+        readings, shift_s = batch.readings[first:stop], self._time_shift_s
+        self._jumps.add_steady(self.run.slots, readings)
+        self.run.add_following(
+            readings, [time_s + shift_s for time_s in times_s], self._utc_offset_s - shift_s
+        )
+        leg.count_following(len(readings), times_s[-1])
+        self.live.add_all(readings)
+        return True
 
     def _judge_frequency(self, reading: Decimal, slot: int) -> str:
         """Flag any reading that this one shows to be a lone jump, and return what to tell the operator."""

@@ -41,6 +41,12 @@ _SMOOTHING = 1 / 4
 """The smoothed phase follows each reading by this part of its distance."""
 
 
+def are_steady(readings: Sequence[Decimal]) -> bool:
+    """Tell whether these frequencies or periods are too close together for one of them to be a lone jump."""
+    low, high = float(min(readings)), float(max(readings))
+    return high - low < _LEAST_JUMP * low
+
+
 class LoneJumps:
     """This finds a frequency that jumps and comes back, as when the signal left during one gate.
 
@@ -60,6 +66,12 @@ class LoneJumps:
             return self._lone(range(middle + 1)) if self._count == _COMPARED else ()
         value = readings[middle][1]
         return self._lone((middle,)) if abs(value - readings[0][1]) > _LEAST_JUMP * value / 2 else ()
+
+    def add_steady(self, slot: int, readings: Sequence[Decimal]) -> None:
+        """Take readings from `slot` on that are steady, together with the few before them."""
+        for index in range(max(len(readings) - _COMPARED, 0), len(readings)):
+            self._readings.append((slot + index, float(readings[index]), readings[index]))
+        self._count += len(readings)
 
     def at_end(self) -> Sequence[int]:
         """Return the slots of lone jumps among the readings that haven't been judged yet."""

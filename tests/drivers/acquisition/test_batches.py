@@ -8,6 +8,7 @@ import pytest
 from support import toy_counter
 from support.bench import LINKS, Bench
 from support.toy_counter import BUFFERED_TOY, BufferedToyDriver
+from tauscope.drivers.acquisition.loops import base
 from tauscope.drivers.counters.base import Batch
 
 GATE_S = 0.01
@@ -73,6 +74,27 @@ def test_a_refused_reading_costs_none_of_the_rest_of_its_batch(bench, monkeypatc
     stall(bench, 1)
     record = bench.check_truth(bench.take(100), within_slots=1e-6)
     assert np.flatnonzero(np.isnan(record.values)).tolist() == [50]
+
+
+@pytest.mark.parametrize("jump_at", [7, 60, 109, 110, 149])
+def test_a_batch_that_is_taken_at_once_gives_the_same_file_as_one_by_one(monkeypatch, jump_at):
+    def spoil(batch):
+        if jump_at in batch.slots:
+            batch.readings[batch.slots.index(jump_at)] *= 2
+        return batch
+
+    alter_batches(monkeypatch, spoil)
+    files = []
+    for singly in (base._TAKEN_SINGLY, 0):
+        monkeypatch.setattr(base, "_TAKEN_SINGLY", singly)
+        with Bench(BUFFERED_TOY.key, "gpib") as bench:
+            bench.connect(gate_s=GATE_S)
+            for at_s in (0.1, 1.11):
+                bench.after(at_s, lambda bench=bench: bench.clock.skip(1.0))
+            run = bench.take(150)
+        assert [flag.slot for flag in run.snapshot().provenance.flags] == [jump_at]
+        files.append(run.path.read_bytes())
+    assert files[0] == files[1]
 
 
 def test_repeated_readings_are_not_stored_and_the_counter_is_started_again(bench):
