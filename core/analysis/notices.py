@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from tauscope.core.analysis.results import Curve
 from tauscope.core.notice import Notice, info, warning
-from tauscope.core.record import Record
+from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.taus import EVERY_M_UP_TO, Taus
 from tauscope.core.units import format_quantity
@@ -21,7 +21,13 @@ _MOST_LISTED = 5
 def request_notices(record: Record, statistics: Sequence[Statistic], taus: Taus) -> Iterator[Notice]:
     """Yield what there is to say about taking these statistics of this record at these τ."""
     if not record.is_phase:
-        if record.window.assumed:
+        if record.window.assumed and "window" in record.provenance.settings:
+            yield Notice(
+                "No document says how this counter weights its readings, so the window is only assumed: "
+                f"{ESTIMATOR_NAMES[record.window.estimator]}. The corrections rest on that.",
+                "warning",
+            )
+        elif record.window.assumed:
             yield Notice(
                 "Nothing says which estimator made these readings, so Π (a plain average) is assumed. "
                 "If the counter is a Λ or Ω type, give its estimator and gate.",

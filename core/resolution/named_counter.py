@@ -6,7 +6,7 @@ from tauscope.core.errors import InputError
 from tauscope.core.notice import info, message, warning
 from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.resolution.calculator import Conditions, counter_resolution
-from tauscope.core.resolution.datasheets import built_in_sheets, data_sheet
+from tauscope.core.resolution.datasheets import DataSheet, built_in_sheets, data_sheet
 
 _USUAL_FREQUENCY_HZ = 10e6
 """Fractional readings may name no carrier. A counter has the same window for all but the slowest signals."""
@@ -23,6 +23,8 @@ def with_counter(record: Record, name: str | None) -> Record:
     record = replace(record, provenance=replace(record.provenance, counter=key))
     if record.is_phase or not record.window.assumed:
         return record
+    if sheet.modes:
+        return record if "mode" in record.provenance.settings else _asking_for_the_mode(record, sheet)
     conditions = Conditions(record.nominal_hz or _USUAL_FREQUENCY_HZ, record.window.gate_s)
     window = replace(record.window, estimator=counter_resolution(sheet, conditions).window, assumed=False)
     notices = [
@@ -37,3 +39,12 @@ def with_counter(record: Record, name: str | None) -> Record:
             warning("The gate is taken as τ0, with no dead time: give {--gate} if it was shorter.")
         )
     return replace(record, window=window, notices=(*record.notices, *notices))
+
+
+def _asking_for_the_mode(record: Record, sheet: DataSheet) -> Record:
+    """Leave the window assumed, since it depends on a mode that the file doesn't name."""
+    windows = (f"{mode.averaging.window if mode.averaging else 'pi'} for {mode.name}" for mode in sheet.modes)
+    notice = warning(
+        "The {}'s mode decides its window: give {--estimator} {}.", sheet.name, ", ".join(windows)
+    )
+    return replace(record, notices=(*record.notices, notice))

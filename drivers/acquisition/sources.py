@@ -20,6 +20,8 @@ _POLL_SHARE = 1 / 4
 """The pause between polls is this part of how late the reading is, so that it adds little dead time."""
 _BUFFER_POLL_S, _BUFFER_POLL_SHARE = 0.02, 1 / 10
 """A buffer is emptied more often than the window redraws, or with slow readings ten times for each."""
+_SLOWEST_FETCH_S = 0.5
+"""If a poll takes longer than this, the computer was busy or asleep."""
 
 
 class Source(Protocol):
@@ -126,18 +128,21 @@ class BufferedSource:
     def read(self, *, last: bool, after_fault: bool) -> Batch:
         """Return all that the counter has measured since the last batch, as soon as there is anything."""
         clock, driver, wait = self._connection.clock, self._driver, self._timing.buffered_wait()
-        overdue_s, mention_s = clock.now() + wait.patience_s, clock.now() + wait.mention_s
+        polled_s, waited_s, mention_s = clock.now(), 0.0, wait.mention_s
         pause_s = max(self._timing.step_s * _BUFFER_POLL_SHARE, _BUFFER_POLL_S * clock.speed)
+        pause_s = min(pause_s, _LONGEST_SLEEP_S * clock.speed)
         while True:
-            self._connection.sleep(0.0 if driver.behind else min(pause_s, _LONGEST_SLEEP_S * clock.speed))
-            polled_s = clock.now()
+            self._connection.sleep(0.0 if driver.behind else pause_s)
+            # A stall of the computer doesn't count, since the next reply may be from before it.
+            before_s, polled_s = polled_s, clock.now()
+            waited_s += min(polled_s - before_s, pause_s + _SLOWEST_FETCH_S * clock.speed)
             batch = driver.fetch()
             while driver.remarks:
                 self._timing.notice(driver.remarks.pop(0))
             if batch.readings or batch.left_out:
                 return batch
-            if polled_s > overdue_s:
+            if waited_s > wait.patience_s:
                 raise NoSignal(driver.why_waiting())
-            if polled_s > mention_s:
+            if waited_s > mention_s:
                 self._warn(f"{_SLOW_SIGNAL} If yours is fast, there is no signal: check the cable.")
                 mention_s = math.inf

@@ -39,7 +39,7 @@ _ERROR = re.compile(r'\s*([+-]?[0-9]{1,5})\s*(?:,\s*"?(.*?)"?)?\s*')
 _FUNCTION = re.compile(r"""["']?(FREQ|TINT)[A-Z]*(?::BTB)?(?: +(?:\(?@?([0-9]))?.*)?["']?""")
 
 
-def mode_setting(sheet: DataSheet, labels: dict[str, str], purpose: str, source: str) -> Setting:
+def mode_setting(sheet: DataSheet, labels: dict[str, str], source: str) -> Setting:
     """Return the choice of the sheet's modes. Tauscope keeps it, so the counter's own is never taken over."""
     choices: dict[Value, str] = {mode.key: labels[mode.key] for mode in sheet.modes}
     default = sheet.modes[0].key
@@ -47,7 +47,7 @@ def mode_setting(sheet: DataSheet, labels: dict[str, str], purpose: str, source:
         "mode",
         "Mode",
         default,
-        purpose,
+        "How the counter measures frequency. The mode decides the window, and whether there is dead time.",
         wire=None,
         source=source,
         choices=choices,
@@ -139,6 +139,13 @@ class ScpiSeriesDriver(BufferedDriver):
             self._begin_series()
         except Fault as fault:
             self._waiting.append(fault)
+
+    def _raise_if_settings_changed(self) -> None:
+        """Readings also stop when someone uses the front panel. A new series would then be a wrong one."""
+        found = self.read_settings()
+        changed = (not s.agrees(self._sent[s.name], found[s.name]) for s in self.SETTINGS if s.name in found)
+        if self.unsupported or any(changed):
+            raise CounterFault("The counter's settings have changed: its front panel may have been used.")
 
     def _no_signal(self) -> str:
         used = " or ".join(str(n) for _, n in common.inputs(self._sent))

@@ -32,6 +32,8 @@ class Series:
         """These hold the number of each stretch's first reading, and when that began."""
         self._spoiled: dict[int, float] = {}
         self._paused = False
+        self._interval_under_way = (math.nan, 0.0)
+        """This holds when it began, and how long it will last."""
 
     @property
     def ended(self) -> bool:
@@ -88,7 +90,9 @@ class Series:
     def _lasting_s(self) -> float:
         if self.plan.function != "interval":
             return self.plan.gate_s
-        return float(self._intervals_s(np.array([self._began_s(self.made)]))[0])
+        if (began_s := self._began_s(self.made)) != self._interval_under_way[0]:
+            self._interval_under_way = began_s, float(self._intervals_s(np.array([began_s]))[0])
+        return self._interval_under_way[1]
 
     def _began_s(self, number: int) -> float:
         stretch = bisect.bisect_right(self._firsts, number) - 1

@@ -53,6 +53,7 @@ class Calculator(QDialog):
         self.columns = ColumnChoice()
         for session in sessions():
             self._tick(session)
+        self.columns.top_up()
         self.message = Text()
         self.table = read_only_table("Resolution of each counter")
         self.table.horizontalHeader().setMinimumSectionSize(150)

@@ -10,7 +10,7 @@ from tauscope.core.resolution.datasheets import DataSheet
 from tauscope.drivers.counters.models import model_sheets
 
 _TICKED_AT_FIRST = 3
-"""The table has room for about five columns, and the operator's own counters need some."""
+"""The table has room for four columns, and the operator's own counter needs one."""
 
 
 class ColumnChoice(QPushButton):
@@ -31,9 +31,14 @@ class ColumnChoice(QPushButton):
             for mode_key, column in (by_mode or {None: sheet}).items():
                 item = menu.addAction(column.name)
                 item.setCheckable(True)
-                item.setChecked(len(self._items) < _TICKED_AT_FIRST)
                 item.toggled.connect(self.changed)
                 self._items[key, mode_key] = item, column
+
+    def top_up(self) -> None:
+        """Tick items from the top, until there are a few columns to compare."""
+        for item, _ in self._items.values():
+            if len(self.sheets()) < _TICKED_AT_FIRST:
+                item.setChecked(True)
 
     def sheets(self) -> list[DataSheet]:
         """Return a sheet for each item that is ticked."""

@@ -6,7 +6,7 @@ import select
 import socket
 import threading
 import time
-from contextlib import ExitStack, nullcontext, suppress
+from contextlib import ExitStack, closing, nullcontext, suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +14,7 @@ import pytest
 from pyvisa import VisaIOError
 from pyvisa.constants import StatusCode
 
+from support.vxi11 import Vxi11Server
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.clock import Clock
@@ -217,6 +218,11 @@ class Bench(ExitStack):
         if link == "gpib":
             patch.setattr(visa, "manager", lambda vendor: GpibCard(self.instrument))
             self.resource = f"GPIB{os.getpid()}::7::INSTR"  # Tests in other processes have other cards.
+        elif link == "usb":
+            patch.setattr(visa, "manager", lambda vendor: GpibCard(self.instrument))
+            self.resource = f"USB0::0x0957::0x1907::{os.getpid()}::INSTR"
+        elif link == "vxi11":
+            self.resource = self.enter_context(closing(Vxi11Server(self.instrument))).resource
         else:
             self._serve(link, baud, patch)
         self.session = self.enter_context(Session(counter, timeout_s=PATIENCE_S / 2, clock=self.clock))
@@ -312,6 +318,29 @@ def left_out(run):
     return [
         float(text) for text in re.findall(r"(?m)^# left_out: (\S+)", run.path.read_text(encoding="utf-8"))
     ]
+
+
+def assert_holds_what_was_sent(bench, run, within_slots=None):
+    """The file has each reading that was sent, in order, with all its digits and in its true slot."""
+    record, omitted = run.snapshot(), left_out(run)
+    assert_same_record(read_record(run.path), record)
+    slots, readings = np.loadtxt(run.path, usecols=(2, 4), ndmin=2).T
+    sent = [each for each in bench.instrument.sent if each.number or float(each.text) not in omitted]
+    assert len(sent) + len(omitted) == len(bench.instrument.sent)
+    assert readings.tolist() == [float(each.text) for each in sent[: slots.size]]
+    steps = np.diff([each.began_s for each in sent[: slots.size]]) / record.tau0_s
+    assert np.abs(np.diff(slots) - steps).max() < (within_slots or 0.02)
+    return record
+
+
+def asker(instrument):
+    """Return a function that sends the instrument a line, and returns the reply or None."""
+
+    def ask(line):
+        instrument.receive(line)
+        return instrument.output.popleft() if instrument.output else None
+
+    return ask
 
 
 def wait_for(condition):

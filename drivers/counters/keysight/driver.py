@@ -84,8 +84,11 @@ class KeysightDriver(ScpiSeriesDriver):
 
     def prepare(self, values: Values) -> None:
         self._reset_and_apply(values)
-        if not self._intervals and not self.takes_mode(str(values["mode"])):
-            raise CounterFault(f"The counter didn't take the mode {str(values['mode']).upper()}.")
+        self._set_up_series()
+
+    def _set_up_series(self) -> None:
+        if not self._intervals and not self.takes_mode(mode := str(self._sent["mode"])):
+            raise CounterFault(f"The counter didn't take the mode {mode.upper()}.")
         self._command(":FORM ASC", ":TRIG:SOUR IMM", ":TRIG:COUN 1", ":SAMP:COUN MAX")
         length, timeout_s = self.numbers(":SAMP:COUN?", ":SYST:TIM?")
         self._series_length = int(length)
@@ -108,17 +111,19 @@ class KeysightDriver(ScpiSeriesDriver):
             )
             return
         look = None if self._announced else self._look()
-        if look and not look.count:
+        if look and not look.stored:
             self._pace.saw_nothing(look)
             return
-        readings, after = self._remove(min(look.count if look else self._announced, MOST_AT_ONCE))
+        readings, after = self._remove(min(look.stored if look else self._announced, MOST_AT_ONCE))
         if overflowed := bool(self._questionable & _OVERFLOW):
             self._questionable, look = self._questionable & ~_OVERFLOW, after
             self.remarks.append("The counter's memory overflowed. The computer timed that gap.")
         try:
             if look:
-                self._placing = self._pace.place(look, self._lasted_s(readings[-1]), overflowed=overflowed)
-                self._announced = look.count
+                ended = self._taken - len(readings) + look.stored >= self._series_length
+                lasted_s = self._lasted_s(readings[-1])
+                self._placing = self._pace.place(look, lasted_s, overflowed=overflowed, ended=ended)
+                self._announced = look.stored
         except Fault as fault:
             self._give_up(readings, fault)
         else:
@@ -200,6 +205,9 @@ class KeysightDriver(ScpiSeriesDriver):
         return max(whole, 1) / signal_hz
 
     def why_waiting(self) -> str:
+        self._raise_if_settings_changed()
+        self.abort()
+        self._set_up_series()
         self.start()  # The front panel may have ended the series.
         return self._no_signal()
 

@@ -23,11 +23,11 @@ _PAUSED = "The counter paused while it should have been measuring: it may have l
 
 
 class Look(NamedTuple):
-    """The counter said at some moment between these two times that it held `count` new readings."""
+    """The counter said at some moment between these two times that it held `stored` new readings."""
 
     asked_s: float
     answered_s: float
-    count: int
+    stored: int
 
 
 class Placing(NamedTuple):
@@ -60,11 +60,13 @@ class Pace:
         """Note a look that found no new reading."""
         self._looked_s = look.asked_s
 
-    def place(self, look: Look, lasted_s: float, *, overflowed: bool) -> Placing:
+    def place(self, look: Look, lasted_s: float, *, overflowed: bool, ended: bool) -> Placing:
         """Place the new readings, of which the newest took `lasted_s`. Raise a `Fault` if in doubt."""
-        count, first = look.count, not self._slots
+        count, first = look.stored, not self._slots
         looked_s, self._looked_s = self._looked_s - lasted_s, look.asked_s
         asked_s, latest_s = look.asked_s - lasted_s, look.answered_s - lasted_s
+        if ended:  # The last reading of a series may be long past.
+            asked_s = looked_s
         if first and count > 1 and not (self._pulses or overflowed):
             self.step_s = max(self._least_s, (asked_s - looked_s) / count)
         step_s = self.step_s

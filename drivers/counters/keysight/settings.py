@@ -60,6 +60,5 @@ def settings_of(sheet: DataSheet) -> tuple[Setting, ...]:
         "rec": "REC: Π, dead time",
         "auto": "AUTO: Λ, dead time",
     }
-    purpose = "How it measures frequency. Π is a plain average. The weights of its Λ modes are only assumed."
-    mode = series.mode_setting(sheet, labels, purpose, f"{_GUIDE}, p. 83; RCON is from owners' code")
+    mode = series.mode_setting(sheet, labels, f"{_GUIDE}, p. 83; RCON is from owners' code")
     return (SETTINGS[0], mode, *SETTINGS[1:])

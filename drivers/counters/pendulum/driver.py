@@ -53,6 +53,8 @@ class PendulumDriver(ScpiSeriesDriver):
     def __init__(self, link: Link, timeout_s: float, timer: Timer) -> None:
         super().__init__(link, timeout_s, timer)
         self.way = Way.BLOCKS
+        self._tried_out = False
+        """If this is set, the counter's format and its count have been changed."""
         self.wraps_round = False
         """A fetch of all that is new has given old readings, so the newest are asked for by number."""
         self._own_most_at_once: Field = None
@@ -97,6 +99,7 @@ class PendulumDriver(ScpiSeriesDriver):
 
     def try_out(self) -> None:
         self._note_state()
+        self._tried_out = True
         self.way = next((way for way in (Way.ENDLESS, Way.NEWEST) if self._works(way)), Way.BLOCKS)
         self.run_facts["read_with"] = self.way.value
 
@@ -129,8 +132,11 @@ class PendulumDriver(ScpiSeriesDriver):
 
     def prepare(self, values: Values) -> None:
         self._reset_and_apply(values)
+        self._set_up_series()
+
+    def _set_up_series(self) -> None:
         if not self._intervals:
-            self._send_mode(values["mode"])
+            self._send_mode(self._sent["mode"])
         self._command(*_PACKED)
         if self.way is Way.ENDLESS:
             self._own_most_at_once = self._own_most_at_once or self.read_back(":FORM:SMAX?")[0]
@@ -193,6 +199,8 @@ class PendulumDriver(ScpiSeriesDriver):
             return
         if (reply := self._reply_to(amount := self._amount())) is None:
             return
+        if register := REGISTER.fullmatch(reply.rpartition(";")[2]):  # It would have sent text, not a block.
+            self._raise_if_power_cycled(int(register[1]))
         fetched, events = unpack(reply)
         if new := self._new_among(fetched):
             self._hand_over(new)
@@ -269,6 +277,9 @@ class PendulumDriver(ScpiSeriesDriver):
     def why_waiting(self) -> str:
         self.drop_stale_replies()  # This also ends a fetch that waits, which the counter takes for an error.
         self._raise_if_power_cycled(int(self.ask("*ESR?", REGISTER)[1]))
+        self._raise_if_settings_changed()
+        self.abort()
+        self._set_up_series()
         self.start()
         if self._sent["reference"] == "external":
             return f"{self._no_signal()} Or the external reference is missing."
@@ -279,7 +290,7 @@ class PendulumDriver(ScpiSeriesDriver):
         self.send(":INIT:CONT OFF", ":ABOR", "*CLS")
 
     def hand_back(self) -> None:
-        if self.run_facts:  # It has been tried out, so its format and its count have been changed.
+        if self._tried_out:
             self.abort()
             self.send(":FORM ASC", ":FORM:TINF OFF", ":ARM:COUN 1")
         if isinstance(self._own_most_at_once, float):

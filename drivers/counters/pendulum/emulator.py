@@ -130,7 +130,7 @@ class PendulumEmulator(BufferedInstrument):
     def _initiate(self) -> None:
         self._pointer = 0
         self._origin_ps = self.random.randrange(10**15) - round(self.clock.now() * 1e12)
-        self.begin_series(math.inf if self.continuous else float(self.settings["ARM:COUN"]))
+        self.begin_series(math.inf if self.continuous else float(self.settings["ARM:COUN"]), _DEAD_TIME_S)
 
     def _configure(self, function: str, parameter: str, count: int = 1) -> None:
         channels = [int(n) for n in _CHANNEL.findall(parameter)]

@@ -59,6 +59,5 @@ def settings_of(sheet: DataSheet) -> tuple[Setting, ...]:
         "start-stop": "Start-stop: Π",
         "regression": "Regression: Ω",
     }
-    purpose = "How it measures frequency. Only back-to-back has no dead time. Regression is its Smart Freq."
-    mode = series.mode_setting(sheet, labels, purpose, "Programmer's Handbook, p. 182; User Manual, p. 134")
+    mode = series.mode_setting(sheet, labels, "Programmer's Handbook, p. 182; User Manual, p. 134")
     return (SETTINGS[0], mode, *SETTINGS[1:])

@@ -9,8 +9,10 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from support.bench import PATIENCE_S, wait_for
+from support.toy_counter import serving
 from tauscope.cli.main import main
 from tauscope.core.formats.reader import read_record
+from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.demo_bench import DemoBench
 
 COMMAND = [sys.executable, "-m", "tauscope.cli"]
@@ -23,6 +25,17 @@ def emulating(*words):
             yield process.stdout.readline().strip()
         finally:
             process.kill()
+
+
+@pytest.mark.parametrize(
+    ("counter", "mode", "estimator"),
+    [("53230a", "cont", "triangle"), ("53220a", "rec", "pi"), ("cnt91", "regression", "omega")],
+)
+def test_a_buffered_counter_records_in_the_mode_that_is_asked_for(tmp_path, counter, mode, estimator):
+    with serving(model_for(counter)) as resource:
+        words = ["acquire", "--counter", counter, "--resource", resource, "--gate", "10ms", "--count", "5"]
+        assert main([*words, "--mode", mode, "-o", str(tmp_path / "run.tsv")]) == 0
+    assert read_record(tmp_path / "run.tsv").window.estimator == estimator
 
 
 @pytest.mark.parametrize(

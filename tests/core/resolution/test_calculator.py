@@ -137,3 +137,31 @@ def test_a_clean_sine_has_a_trigger_error_on_a_counter_whose_input_noise_is_unkn
     result = counter_resolution("sr620", Conditions(1e5, 1, trigger=InputSignal(amplitude_v=1)))
     assert result.trigger_error_s == close(350e-6 / (2 * 3.141592653589793 * 1e5 * 2**0.5))
     assert "350 µV is assumed" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("counter", "mode", "hz", "gate_s", "sigma_y", "window"),
+    [
+        ("53230a", None, 1e7, 1, 2.8e-11, "pi"),
+        ("53230a", "rec", 1e7, 1, 2.8e-11, "pi"),
+        ("53230a", "auto", 1e7, 1, 4.67e-12, "triangle"),
+        ("53230a", "cont", 1e7, 0.1, 7.0e-11, "triangle"),
+        ("53230a", "cont", 64, 1, 1.4e-11, "triangle"),  # The enhancement is √(64/16).
+        ("53230a", "auto", 1e7, 0.005, 5.6e-9, "pi"),
+        ("53220a", "rec", 1e7, 1, 1.4e-10, "pi"),
+        ("cnt91", None, 1e7, 1, 6.5e-11, "pi"),
+        ("cnt90", "regression", 1e7, 1, 1e-10 * (6 / 800) ** 0.5, "omega"),
+        ("cnt90", "regression", 1e7, 0.1, 1e-9 * (6 / 1000) ** 0.5, "omega"),
+        ("cnt90", "regression", 100, 1, 1e-10 * (6 / 48) ** 0.5, "omega"),
+        ("cnt90", "regression", 10, 1, 1e-10, "pi"),
+    ],
+)
+def test_each_mode_has_its_own_formula(counter, mode, hz, gate_s, sigma_y, window):
+    result = counter_resolution(counter, Conditions(hz, gate_s, mode=mode))
+    assert (result.sigma_y, result.window) == (pytest.approx(sigma_y, rel=1e-3, abs=0), window)
+
+
+def test_a_mode_that_the_counter_lacks_is_refused():
+    for counter, remedy in (("53220a", "use one of rec, auto"), ("sr620", "it has none")):
+        with pytest.raises(InputError, match=remedy):
+            counter_resolution(counter, Conditions(1e7, 1, mode="rcon"))

@@ -1,8 +1,11 @@
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tauscope.core.errors import InputError
+from tauscope.core.record import Record, Window
 from tauscope.core.resolution.datasheets import (
     CustomCounter,
     built_in_sheets,
@@ -11,6 +14,8 @@ from tauscope.core.resolution.datasheets import (
     save_counter,
     saved_counters,
 )
+from tauscope.core.resolution.named_counter import with_counter
+from tauscope.core.resolution.noise_floor import reading_deviation
 from tauscope.core.storage import config_folder
 
 MINE = CustomCounter("Bench Λ", "lambda", 50e-12, 250e3, 1e-12)
@@ -59,3 +64,12 @@ def test_a_file_that_cant_be_read_is_never_overwritten(data):
 def test_names_that_are_refused(name):
     with pytest.raises(InputError, match="name"):
         save_counter(CustomCounter(name, "pi", 1e-9))
+
+
+def test_a_log_that_names_no_mode_keeps_an_assumed_window_and_a_stated_one_picks_the_formula():
+    log = Record("fractional", np.zeros(5), Window("pi", 1.0, 1.0, assumed=True), 1e7)
+    named = with_counter(log, "53230a")
+    assert named.window.assumed
+    assert "triangle for CONT" in named.notices[-1]
+    averaged = replace(named, window=Window("triangle", 1.0, 1.0))
+    assert [reading_deviation(each) * 1e12 for each in (named, averaged)] == pytest.approx([28, 28 / 6])
