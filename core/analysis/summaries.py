@@ -42,7 +42,7 @@ def record_facts(record: Record) -> list[tuple[str, str]]:
         dead_time = (
             f"{format_quantity(window.dead_time_s, 's', 3)}, {share}" if window.dead_time_s else "None"
         )
-        if window.assumed and not window.dead_time_s:
+        if window.assumed and not window.dead_time_s and "window" not in source.settings:
             dead_time = "Not known; taken as none"
     facts = [
         ("Instrument", source.identity + (" (simulated)" if source.simulated and source.identity else "")),

@@ -26,6 +26,8 @@ _WORTH_A_BAND = 3
 """Segments that are not so many times shorter than the next band's would cost time and add little."""
 _BITS_OF_LENGTH = 5
 """A length with so few binary digits has a fast transform, and a live run's frequencies seldom move."""
+_MOST_ADDED, _MOST_ADDED_ON_REQUEST = 0.1, 0.5
+"""Bridging may add this share to the power: 0.4 dB unasked, and 1.8 dB if gaps are to be averaged."""
 _ENOUGH = 0.5
 """Gaps are not bridged for a band whose segments can reach this share of the readings without that."""
 
@@ -45,21 +47,24 @@ class Bins:
     edf: Floats
     bridged: np.typing.NDArray[np.bool_]
     peaks: list[Peak]
-    longest_unbroken: int
     longest_used: int
     """This is the longest stretch, with any bridged gaps in it."""
     gaps_bridged: int
+    added_power: float
+    """Bridging adds this share to the power of white noise, in the bins that are `bridged`."""
 
 
 def binned_spectrum(record: Record, average_gaps: bool, progress: Progress) -> Bins:
     """Estimate S_y of the readings. Gaps in frequency readings are bridged only with `average_gaps`."""
     unbroken = unbroken_stretches(record)
     may_bridge = record.missing and (record.is_phase or average_gaps)
-    bridged = (bridged_stretches(record) if may_bridge else None) or unbroken
+    most_added = _MOST_ADDED_ON_REQUEST if average_gaps else _MOST_ADDED
+    bridged = (bridged_stretches(record, most_added) if may_bridge else None) or unbroken
     bands = _bands(unbroken, bridged)
     # Lines are sought in the longest segments that are averaged and unbridged, and below them in the longest.
     averaged = [band for band in bands[:-1] if not band.stretches.bridged] or bands[:-1]
-    columns, peaks = [np.empty((4, 0))], []
+    columns = [np.empty((4, 0))]
+    peaks: list[Peak] = []
     top_hz, searched_from_hz = 0.5 / record.tau0_s, math.inf
     for done, band in enumerate(bands):
 
@@ -82,9 +87,9 @@ def binned_spectrum(record: Record, average_gaps: bool, progress: Progress) -> B
         edf[kept],
         gaps[kept] > 0,
         peaks,
-        unbroken.longest,
-        bridged.longest,
+        (bands[-1].stretches if bands else bridged).longest,
         int(gaps.max(initial=0)),
+        bridged.added_power,
     )
 
 
@@ -94,7 +99,8 @@ def _bands(unbroken: Stretches, bridged: Stretches) -> list[_Band]:
         return []
     whole = leading_bits(bridged.longest, _BITS_OF_LENGTH) // 2 * 2
     quarter = whole // 8 * 2
-    lengths, length = [], _SHORTEST
+    lengths: list[tuple[int, int]] = []
+    length = _SHORTEST
     while length > FEWEST_VALUES and unbroken.within_reach(length) < _ENOUGH * unbroken.within_reach(1):
         length //= 2  # Where gaps are dense, the highest band still rests on most of the readings.
     while length * (_WORTH_A_BAND if lengths else 1) < quarter:

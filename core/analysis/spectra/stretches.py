@@ -9,9 +9,6 @@ from tauscope.core.record import Floats, Record, scale_of
 
 Indices = NDArray[np.int64]
 
-MOST_ADDED_POWER = 0.1
-"""Gaps are bridged, the shortest first, until they would add this share to the power of white noise."""
-
 
 @dataclass(frozen=True, eq=False)
 class Stretches:
@@ -22,6 +19,8 @@ class Stretches:
     lengths: Indices
     bridged: int
     """So many gaps have been filled in."""
+    added_power: float
+    """That adds this share to the power of white noise, at low frequencies."""
 
     @property
     def longest(self) -> int:
@@ -35,11 +34,11 @@ class Stretches:
 
 def unbroken_stretches(record: Record) -> Stretches:
     """Cut the record at every gap and at every break in its phase."""
-    return _stretches(record, record.values, 0)
+    return _stretches(record, record.values, 0, 0.0)
 
 
-def bridged_stretches(record: Record) -> Stretches | None:
-    """Fill in the shortest gaps, and cut at the others. Return None if no gap can be filled in.
+def bridged_stretches(record: Record, most_added_power: float) -> Stretches | None:
+    """Fill in the shortest gaps, up to `most_added_power`, and cut at the others. Return None if none is.
 
     Phase follows a straight line across its gap. That gives each end of a gap of g points the weight
     1 + g/2, and so adds g + g²/2 to the sum of squares of white PM. A missing frequency is the mean of the g
@@ -54,7 +53,7 @@ def bridged_stretches(record: Record) -> Stretches | None:
     starts, sizes = starts[is_inside], sizes[is_inside]
     order = np.argsort(sizes, kind="stable")
     added = sizes + sizes**2 / 2 if record.is_phase else 1.5 * sizes
-    chosen = order[np.cumsum(added[order]) <= MOST_ADDED_POWER * record.readings]
+    chosen = order[np.cumsum(added[order]) <= most_added_power * record.readings]
     if not chosen.size:
         return None
     starts, sizes = starts[chosen], sizes[chosen]
@@ -72,17 +71,17 @@ def bridged_stretches(record: Record) -> Stretches | None:
             for each in (np.nan_to_num(beside), 1.0 - np.isnan(beside))
         )
         filled[first + offset] = np.repeat(sums / counts, sizes)
-    return _stretches(record, filled, chosen.size)
+    return _stretches(record, filled, chosen.size, float(added[chosen].sum()) / record.readings)
 
 
-def _stretches(record: Record, values: Floats, bridged: int) -> Stretches:
+def _stretches(record: Record, values: Floats, bridged: int, added_power: float) -> Stretches:
     if record.is_phase:
         y = np.diff(values)
         y /= record.tau0_s
         y[[slot - 1 for slot in record.provenance.phase_breaks if 0 < slot < values.size]] = np.nan
     else:
         y = values / scale_of(record)  # The offset has no part in a spectrum, and would only cost digits.
-    return Stretches(y, *_runs_of(~np.isnan(y)), bridged)
+    return Stretches(y, *_runs_of(~np.isnan(y)), bridged, added_power)
 
 
 def _runs_of(is_set: NDArray[np.bool_]) -> tuple[Indices, Indices]:

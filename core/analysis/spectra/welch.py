@@ -53,7 +53,9 @@ def welch(
         rows -= rows[:, :1].copy()  # Readings that are all the same then give exactly no power.
         if remove_drift:
             rows -= np.multiply.outer(rows @ slope_weights, ramp)
-        total += signal.spectrogram(rows, 1 / tau0_s, taper, noverlap=0)[2].sum(axis=(0, 2))
+        # The stubs lack SciPy's taper as an array, which spares making it again for each batch.
+        power = signal.spectrogram(rows, 1 / tau0_s, taper, noverlap=0)[2]  # type: ignore[call-overload]
+        total += power.sum(axis=(0, 2))
     overlapping_pairs = segments - counts.size
     edf = 2 * segments / (1 + 2 * _OVERLAPPING * overlapping_pairs / segments)
     return Welch(length, 1 / (length * tau0_s), total / segments, edf)

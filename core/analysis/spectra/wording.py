@@ -76,16 +76,19 @@ def notices(
 def _gap_notices(record: Record, bins: Bins, average_gaps: bool) -> Iterator[Notice]:
     if bins.bridged.any():
         yield warning(
-            "Up to {} the spectrum is approximate: it bridges {}, with {}.",
+            "Up to {} the spectrum is approximate: it bridges {}, with {}. "
+            "That adds {:.2g} % to the power of {}, and may add more to other noise.",
             format_quantity(float(bins.f_hz[bins.bridged].max()), "Hz", 3),
             count(bins.gaps_bridged, "gap"),
             "a straight line in the phase" if record.is_phase else "the mean of the readings on each side",
+            100 * bins.added_power,
+            "white PM" if record.is_phase else "white FM",
         )
     breaks = len(record.provenance.phase_breaks) if record.is_phase else 0
     cuts = {"gap": record.gaps - bins.gaps_bridged, "phase break": breaks}
     if not (named := " and ".join(count(number, noun) for noun, number in cuts.items() if number)):
         return
-    text = "The spectrum is taken between {}. The longest stretch, {}, sets its lowest frequency."
+    text = "The run is cut at {}. Its longest stretch, {}, limits how low the spectrum reaches."
     facts = named, format_duration(bins.longest_used * record.tau0_s)
     if bins.longest_used >= _CUT_SHORT_BELOW * record.values.size:
         yield info(text, *facts)

@@ -53,7 +53,7 @@ def dynamic_chart(runs: Sequence[Plotted[DynamicAdev]], look: Look) -> Chart:
 def _edges(centres: Floats, lone_reach: float) -> Floats:
     """Cells meet halfway between their centres."""
     if centres.size == 1:
-        return centres + np.array([-lone_reach, lone_reach])
+        return np.array([centres[0] - lone_reach, centres[0] + lone_reach])
     padded = np.pad(centres, 1, "reflect", reflect_type="odd")
     return (padded[:-1] + padded[1:]) / 2
 

@@ -152,6 +152,15 @@ def test_gaps_in_frequency_are_bridged_only_on_request_and_both_are_named():
     assert level(bridged, 2, bridged.bridged) == pytest.approx(1, abs=0.1)
 
 
+def test_dense_gaps_are_bridged_on_request_with_the_error_that_is_named():
+    y = noise(30_000)
+    y[::7] = np.nan
+    assert "needs 16" in spectrum(record_of(y)).summary
+    found = spectrum(record_of(y), AnalysisOptions(average_gaps=True))
+    assert found.bridged.all() and "adds 25 %" in found.notices[0]
+    assert level(found, 2, found.f_hz < 0.03) == pytest.approx(1.25, abs=0.1)
+
+
 def test_short_gaps_in_phase_are_bridged_but_never_a_long_one_or_a_break():
     x = noise(20_000)
     x[150::300] = x[3000:3400] = x[9000] = np.nan
@@ -166,7 +175,7 @@ def test_short_gaps_in_phase_are_bridged_but_never_a_long_one_or_a_break():
 def test_a_bridged_frequency_is_the_mean_of_its_neighbours():
     y = np.arange(100.0) ** 2
     y[[10, 50, 51]] = np.nan
-    filled = bridged_stretches(record_of(y)).y
+    filled = bridged_stretches(record_of(y), 0.1).y
     np.testing.assert_allclose(filled[[10, 50, 51]], [101, *[y[[48, 49, 52, 53]].mean()] * 2])
 
 
