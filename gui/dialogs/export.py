@@ -283,7 +283,8 @@ class ExportDialog(QDialog):
         for kind in plot_kinds():
             if content == kind.key:
                 products = [Plotted(entry.colour, entry.product(kind.product)) for entry in entries]
-                if not (drawn := [run for run in products if run.value is not None]):
+                is_stale = kind.in_report == "on request" and kind.product not in self._workspace.plotted
+                if is_stale or not (drawn := [run for run in products if run.value is not None]):
                     raise InputError(f"The {kind.title} plot has nothing to export: show it first.")
                 return partial(_write_picture, print_drawing(kind, drawn, self._views[kind.key].look()), path)
         if len(runs) > 1:

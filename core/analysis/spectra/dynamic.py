@@ -35,6 +35,8 @@ _DIGITS_OF_M = (1, 2, 3, 5)
 _LEAST_SHARE_OF_TERMS = 0.1
 """A cell is left empty if gaps take away more of its terms than leaves this share."""
 _SHAPE_DIGITS = 3
+_SHORT_WINDOW = 1 / 6
+"""A window under this share of a day or an hour needs the minutes or the seconds of its ends."""
 _FALSE_ALARMS = 0.002
 """By χ², steady noise makes a cell stand out in this share of runs. Real tails are somewhat longer."""
 _WORTH_SAYING = 1.5
@@ -72,7 +74,7 @@ class DynamicAdev:
         """Say from when to when a column's window reaches."""
         centre_s, half_s = float(self.time_s[column]), self.window_s / 2
         start_s = self.record.tau0_s * round((centre_s - half_s) / self.record.tau0_s)
-        return f"{format_duration(start_s)} to {format_duration(centre_s + half_s)}"
+        return " to ".join(_time_text(each, self.window_s) for each in (start_s, centre_s + half_s))
 
     def as_json(self) -> dict[str, Any]:
         """Return what `tauscope analyze --dynamic --json` prints under `dynamic`."""
@@ -143,6 +145,17 @@ def dynamic_adev(
     )
     report(1.0)
     return replace(found, summary=_summary(found, edf))
+
+
+def _time_text(time_s: float, window_s: float) -> str:
+    """Write a time in two units, or in three where two would hardly tell a window's ends apart."""
+    for name in ("d", "h"):
+        whole, rest_s = divmod(round(time_s), SECONDS_IN[name])
+        if whole and rest_s and window_s < SECONDS_IN[name] * _SHORT_WINDOW:
+            return f"{whole} {name} {format_duration(rest_s)}"
+        if whole:
+            break
+    return format_duration(time_s)
 
 
 def _window_steps(run_steps: int, tau0_s: float, window_s: float | None) -> tuple[int, list[Notice]]:

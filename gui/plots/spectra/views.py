@@ -67,6 +67,10 @@ class _ExplainedView(PlotView):
         self.plot.moved.connect(self.refresh)
         self.plot.hovered.connect(self._read_out)
 
+    def entries(self) -> list[Entry]:
+        """While the tab is not on display its results go stale, so then there is nothing to draw or copy."""
+        return super().entries() if self.product in self.workspace.plotted else []
+
     def tip_at(self, position: QPointF) -> str:
         """Return what there is to say about this place on the plot."""
         raise NotImplementedError
@@ -79,15 +83,18 @@ class _ExplainedView(PlotView):
         entry = self.workspace.selected
         if entry is None or not entry.visible:
             return "Select a run that is on display." if self.workspace.entries else "There is no run yet."
-        if entry.paused:
+        if self._was_cancelled(entry):
             return "The work was cancelled."
         return for_the_window(entry.lane(self.product).error) or "Working…"
 
+    def _was_cancelled(self, entry: Entry) -> bool:
+        return entry.paused and entry.lane(self.product).cancelled
+
     def _say(self, sentence: str, notices: tuple[Notice, ...] = (), details: str = "") -> None:
         warnings = [for_the_window(notice) for notice in notices if notice.severity != "info"]
-        self.sentence.say(" ".join([sentence, *warnings]), "warning" if warnings else None)
+        self.sentence.say(" ".join([*warnings, sentence]), "warning" if warnings else None)
         self.details.say(for_the_window(details))
-        self.resume.setVisible(any(entry.paused for entry in self.workspace.shown))
+        self.resume.setVisible(any(map(self._was_cancelled, self.workspace.shown)))
 
     def _show_details(self) -> None:
         self.details.setVisible(self.more.isChecked())

@@ -94,6 +94,7 @@ def test_averaged_gaps_fill_the_map_and_are_named():
 def test_a_window_that_would_skip_readings_is_lengthened():
     found = dynamic_adev(record_of(noise(50_000)), window_s=20)
     assert found.window_s == 250 and "shortest" in found.notices[0]
+    assert found.span_text(-1) == "13 h 49 min 10 s to 13 h 53 min 20 s"
     assert found.time_s.size <= 601 and np.diff(found.time_s).max() <= 251 - 2 * found.tau_s[-1]
 
 

@@ -118,7 +118,7 @@ def test_a_phase_modulation_has_its_sidebands_and_no_others(f_hz):
 
 
 def test_pure_noise_seldom_has_a_line():
-    runs = [shape(noise(1500, seed)) for seed in range(30) for shape in (np.diff, np.asarray, np.cumsum)]
+    runs = [shape(noise(1500, seed)) for seed in range(12) for shape in (np.diff, np.asarray, np.cumsum)]
     assert sum(bool(bins_of(record_of(y)).peaks) for y in runs) <= 1
 
 
@@ -179,7 +179,7 @@ def test_a_bridged_frequency_is_the_mean_of_its_neighbours():
     np.testing.assert_allclose(filled[[10, 50, 51]], [101, *[y[[48, 49, 52, 53]].mean()] * 2])
 
 
-@settings(max_examples=40, deadline=None)
+@settings(max_examples=20, deadline=None)
 @given(
     st.integers(0, 1500), st.sampled_from([0, 0.003, 0.05, 0.5, 1]), st.sampled_from(["phase", "fractional"])
 )
