@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from tauscope.core.analysis.formula_bias import curve_without_bias
 from tauscope.core.analysis.noise.fitter import NoiseFitter
 from tauscope.core.analysis.notices import curve_notices, floor_notices, gap_notices, request_notices
 from tauscope.core.analysis.points import CurveMaker
@@ -98,14 +99,19 @@ class Analyzer:
     ) -> tuple[Curve, list[int]]:
         """Return the curve, and the factors that have too few terms to be on it."""
         factors = statistic.factors.chosen(options.taus, self._series.points, maker.record.tau0_s)
-        measured = statistic.sums.measure(self._store, factors, _part_of(progress, 0, _SUMS_SHARE))
+        bias = statistic.formula_bias
+        share = 1 - _SUMS_SHARE if bias and bias.own_ratio else _SUMS_SHARE  # Such a ratio is the most work.
+        measured = statistic.sums.measure(self._store, factors, _part_of(progress, 0, share))
         kept, left_out = {}, []
         for m, (value, terms) in zip(factors, measured, strict=True):
             if terms < _fewest_terms(statistic, options.taus, m) or math.isnan(value):
                 left_out.append(m)
             else:
                 kept[m] = value, terms
-        return maker.curve(statistic, kept, _part_of(progress, _SUMS_SHARE, 1)), left_out
+        rest = _part_of(progress, share, 1)
+        if bias:
+            return curve_without_bias(maker, statistic, bias, kept, rest), left_out
+        return maker.curve(statistic, kept, rest), left_out
 
     def _is_cut_short(
         self, statistic: Statistic, curve: Curve, left_out: Sequence[int], options: AnalysisOptions

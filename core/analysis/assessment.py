@@ -133,11 +133,13 @@ class Assessor:
             record = replace(record, lineage=object())
         analysis = self._analyzer.update(record, options, progress=progress)
         step = hiding_step(record.unremoved or record)
-        result, verdict = self._result(analysis, step, reference_u), None
+        # The other τ of a slow statistic take time too, and the user must be able to cancel them.
+        still_going = None if progress is None else lambda _: progress(1.0)
+        result, verdict = self._result(analysis, step, reference_u, still_going), None
         if mask:
             statistic = statistic_of(mask.stat)
             factors = [statistic.factors.first, *mask.factors(record.tau0_s)] if mask.limits else []
-            measured = self._measured(analysis, statistic, factors)
+            measured = self._measured(analysis, statistic, factors, still_going)
             verdict = judge(mask, Evidence(measured, step), result, running)
             analysis = _reaching(analysis, mask.stat, measured.points)
         floors = {curve.stat: _floors_under(analysis, curve) for curve in analysis.curves}
@@ -145,22 +147,26 @@ class Assessor:
         assessment = Assessment(analysis, known, verdict, result=result)
         return _with_fit(assessment) if fit else assessment
 
-    def _result(self, analysis: Analysis, step: float, reference_u: float | None) -> Result:
+    def _result(
+        self, analysis: Analysis, step: float, reference_u: float | None, progress: Progress | None
+    ) -> Result:
         record = analysis.record
         statistic = statistic_of((analysis.options.stats or _DEFAULTS.stats)[0])
         taus = round_taus(record, statistic.factors)
         factors = [m for tau_s in taus for m in factors_around(statistic.factors, tau_s, record.tau0_s)]
-        measured = self._measured(analysis, statistic, factors)
+        measured = self._measured(analysis, statistic, factors, progress)
         at = [Sigma(tau_s, *point.best, point.upper_limit) for tau_s in taus if (point := measured.at(tau_s))]
         whole = record.unremoved or record
         return result_of(whole, self._follower.update(whole), step, statistic.key, at, reference_u)
 
-    def _measured(self, analysis: Analysis, statistic: Statistic, factors: Iterable[int]) -> MeasuredPoints:
+    def _measured(
+        self, analysis: Analysis, statistic: Statistic, factors: Iterable[int], progress: Progress | None
+    ) -> MeasuredPoints:
         """These points don't depend on the τ on display, and need as many terms as a default curve's."""
         record, points = analysis.record, {}
         if taus := tuple(statistic.tau_s(m, record.tau0_s) for m in factors if m < record.values.size):
             asked = replace(analysis.options, stats=(statistic.key,), taus=taus)
-            curve = self._analyzer.update(record, asked).curves[0]
+            curve = self._analyzer.update(record, asked, progress=progress).curves[0]
             points = {each.m: each for each in curve.points if each.n >= statistic.sums.fewest_terms(each.m)}
         return MeasuredPoints(analysis, statistic, points)
 

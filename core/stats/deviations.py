@@ -28,6 +28,12 @@ def deviation(stat: str, phase_s: ArrayLike, tau0_s: float, factors: ArrayLike) 
         tierms   ⟨(x[i+m] − x[i])²⟩
         mtie     the largest range of m + 1 consecutive points, squared
         std      the sample variance of (x[i+m] − x[i]) / τ, with i a multiple of m
+        mtotdev  mdev's, at 6m places in each window of 3m points, less its slope and mirrored on both sides
+        ttotdev  τ² mtotdev² / 3
+        htotdev  ohdev's, in the same way on each window of 3m frequencies, and ohdev's own at m = 1
+        theo1    ⟨Σ_{v=1}^{m/2} (x[i] − x[i+v] − x[i+m−v] + x[i+m])² / v⟩ / 0.75(mτ0)²
+
+    The last four are raw, with their bias in. Theo1 needs an even m from 10 up, and its τ is 0.75·m·τ0.
 
     NaN in `phase_s` is a gap, and a term that uses a missing point is left out. The result is NaN where
     no term is left.

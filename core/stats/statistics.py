@@ -2,7 +2,16 @@
 
 from tauscope.core.errors import InputError
 from tauscope.core.stats.base import Statistic
-from tauscope.core.stats.families import allan, classical, hadamard, modified, parabolic, time_error, total
+from tauscope.core.stats.families import (
+    allan,
+    classical,
+    hadamard,
+    modified,
+    parabolic,
+    theo,
+    time_error,
+    total,
+)
 
 STATISTICS: tuple[Statistic, ...] = (
     allan.ADEV,
@@ -16,6 +25,10 @@ STATISTICS: tuple[Statistic, ...] = (
     time_error.MTIE,
     time_error.TIE_RMS,
     classical.STD,
+    total.MTOTDEV,
+    total.TTOTDEV,
+    total.HTOTDEV,
+    theo.THEO1,
 )
 """A new statistic goes at the end, so that the released ones keep their places in `STATS`."""
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from support.long_tau_sums import WINDOWS, window_deviations
 from tauscope.core.record import Record, Window
 
 
@@ -41,6 +42,8 @@ def plain_sum(stat, values, m, is_phase=True):
     terms = []
     if stat == "mtie":
         terms = [np.ptp(x[i : i + m + 1]) for i in range(x.size - m) if not broken[i : i + m].any()]
+    elif stat in WINDOWS:
+        terms = window_deviations(stat, x, m, broken)
     elif stat == "totdev":
         last = x.size - 1
         for i in range(1, last if m <= last else 0):

@@ -101,7 +101,7 @@ def _rule(mask: Mask, evidence: Evidence, points: Sequence[Point]) -> str:
             sentences.append(
                 f"With fewer than {FEW_DEGREES} degrees of freedom, it must be a standard uncertainty away."
             )
-    if any(map(is_adjusted, points)):
+    if any(map(is_adjusted, points)) or (points and evidence.statistic.formula_bias):
         sentences.append(
             "A corrected value decides only if there is under a 1 % chance that the truth lies "
             f"{100 * TOLERATED:g} % beyond the limit on the other side."

@@ -127,7 +127,7 @@ class Evidence:
             reaches.append((value - low, high - value, "the limit lies inside the interval"))
         if is_short(point):
             reaches.append((*errors, "the run has too few averages to tell the value from the limit"))
-        if is_adjusted(point):
+        if is_adjusted(point) or self.statistic.formula_bias:
             below, above = (_WELL_POSSIBLE * error - TOLERATED * limit for error in errors)
             reaches.append((below, above, "the corrected value is too unsure to tell it from the limit"))
         below, above, reason = max(reaches, key=lambda reach: reach[0] if value > limit else reach[1])

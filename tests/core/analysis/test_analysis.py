@@ -140,8 +140,10 @@ def test_averaged_gaps_stay_near_the_whole_record(stat, kind):
 @pytest.mark.parametrize("kind", ["phase", "fractional"])
 def test_ordinary_data_measures_what_was_asked_for(kind):
     for each in analyze(record_of(white(300), kind), AnalysisOptions(STATS)).curves:
-        assert all(p.measures == each.stat and p.corrected == p.value for p in each.points)
-        assert each.summary.startswith("This is true")
+        assert all(p.measures == each.stat for p in each.points)
+        unbiased = each.stat not in ("mtotdev", "ttotdev", "htotdev", "theo1")
+        assert all(p.corrected == p.value for p in each.points) == unbiased
+        assert each.summary.startswith("This is true") == unbiased
 
 
 def test_an_assumed_estimator_is_said_to_be_assumed():

@@ -17,6 +17,9 @@ from tauscope.core.errors import Cancelled, InputError
 from tauscope.core.stats.sums.series import Series
 
 FAMILIES = ("adev", "oadev", "mdev", "tdev", "hdev", "ohdev")
+from tauscope.core.stats.statistics import statistic_of
+
+QUICK = tuple(stat for stat in STATS if not statistic_of(stat).is_slow)
 
 
 def readings(size, kind, seed=0):
@@ -59,7 +62,7 @@ def cancelling(after):
     average_gaps=st.booleans(),
     updates=st.lists(
         st.tuples(
-            st.integers(0, 3) | st.integers(0, 400), st.integers(0, 200), st.sampled_from([STATS, ("mdev",)])
+            st.integers(0, 3) | st.integers(0, 400), st.integers(0, 200), st.sampled_from([QUICK, ("mdev",)])
         ),
         min_size=3,
         max_size=6,
@@ -76,7 +79,7 @@ def test_live_equals_offline_through_gaps_cancels_and_changes(kind, gaps, averag
         options = AnalysisOptions(stats, average_gaps=average_gaps)
         with suppress(Cancelled):
             assert_offline(analyzer.update(record, options, progress=cancelling(cancel_after)))
-    assert_offline(analyzer.update(record, AnalysisOptions(STATS, average_gaps=average_gaps)))
+    assert_offline(analyzer.update(record, AnalysisOptions(QUICK, average_gaps=average_gaps)))
 
 
 @pytest.mark.parametrize("kind", ["phase", "fractional"])
@@ -137,3 +140,15 @@ def test_progress_rises_to_one():
     assert np.diff(fractions).min() > -1e-12
     assert fractions[0] < 0.05
     assert fractions[-1] == 1
+
+
+@pytest.mark.parametrize(("kind", "average_gaps"), [("phase", False), ("fractional", True)])
+def test_the_slow_statistics_live_equal_offline_through_a_gap_and_cancels(kind, average_gaps):
+    values, analyzer, lineage = readings(3000, kind), Analyzer(), object()
+    values[280:282] = np.nan
+    options = AnalysisOptions(tuple(sorted(set(STATS) - set(QUICK))), average_gaps=average_gaps)
+    for size, cancel_after in ((260, 3), (281, 40), (300, 10**6), (400, 7)):
+        record = record_of(values[:size], kind, lineage=lineage)
+        with suppress(Cancelled):
+            analyzer.update(record, options, progress=cancelling(cancel_after))
+    assert_offline(analyzer.update(record, options))

@@ -115,9 +115,9 @@ def test_the_floor_that_is_drawn_is_the_measured_one(counter):
     record, floor = with_jitter(counter, 3000)
     analysis = analyze(record, AnalysisOptions(floor=floor))
     for stat in STATS:
-        measured = [point.value for point in points(floor, stat, (1, 4))]
-        assert analysis.floor_at(stat, [1, 4]) == pytest.approx(
-            measured, rel=0.25 if stat == "mtie" else 0.06, abs=0
+        measured = {point.m: point.value for point in points(floor, stat, (1, 4))}
+        assert analysis.floor_at(stat, list(measured)) == pytest.approx(
+            list(measured.values()), rel=0.25 if stat == "mtie" else 0.06, abs=0
         )
 
 

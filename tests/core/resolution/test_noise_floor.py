@@ -8,6 +8,7 @@ from tauscope.core.errors import InputError
 from tauscope.core.record import Provenance, Record, Window
 from tauscope.core.resolution.noise_floor import counter_floor, is_limited
 from tauscope.core.stats.deviations import deviation
+from tauscope.core.stats.statistics import statistic_of
 from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
 
 FACTORS = [1, 2, 5, 16]
@@ -30,7 +31,8 @@ def test_the_floor_is_what_a_perfect_oscillator_measures(counter):
     record = simulate(replace(counter, jitter_s=1e-10), 60_000)
     phase_s = record.values if record.is_phase else np.cumsum(record.values) * record.tau0_s
     for stat in STATS:
-        ratios = deviation(stat, phase_s, record.tau0_s, FACTORS) / counter_floor(record, stat, FACTORS)
+        factors = [statistic_of(stat).factors.nearest(m) for m in FACTORS]
+        ratios = deviation(stat, phase_s, record.tau0_s, factors) / counter_floor(record, stat, factors)
         assert ratios == pytest.approx(1, abs=0.15 if stat == "mtie" else 0.04), stat
 
 

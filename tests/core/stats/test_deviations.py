@@ -17,6 +17,7 @@ from tauscope.core.analysis.analyzer import Analyzer, analyze
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.errors import Cancelled, InputError
 from tauscope.core.stats.deviations import deviation
+from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.stats.sums import base, excursions, terms
 
 COMPILED = ("oadev", "mdev", "ohdev", "totdev")
@@ -67,19 +68,22 @@ def test_pdev_of_the_nist_set_is_sigma_thetas():
 def test_each_statistic_is_its_textbook_sum_with_or_without_gaps(stat, count, seed, lost, m, is_phase, block):
     values = walk(count, seed) + 3
     values[np.random.default_rng(seed).random(count) < lost] = np.nan
+    factors = statistic_of(stat).factors
+    m = factors.nearest(m)
     expected, n = plain_sum(stat, values, m, is_phase)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(terms, "BLOCK", block)
         patch.setattr(excursions, "BLOCK", block)
         record = record_of(values, "phase" if is_phase else "fractional")
-        points = analyze(record, AnalysisOptions((stat,), (m,))).curves[0].points
+        points = analyze(record, AnalysisOptions((stat,), (factors.tau_s(m, 1),))).curves[0].points
     assert [(p.value, p.n) for p in points] == ([] if np.isnan(expected) else [(pytest.approx(expected), n)])
 
 
 @pytest.mark.parametrize("stat", STATS)
 def test_tau0_scales_fractional_statistics_and_not_times(stat):
-    x, factor = walk(200), 1 if stat in ("tdev", "mtie", "tierms") else 4
-    assert deviation(stat, x, 0.25, [1, 5]) == pytest.approx(factor * deviation(stat, x, 1.0, [1, 5]))
+    x, factor = walk(200), 1 if stat in ("tdev", "ttotdev", "mtie", "tierms") else 4
+    ms = [statistic_of(stat).factors.nearest(m) for m in (1, 5)]
+    assert deviation(stat, x, 0.25, ms) == pytest.approx(factor * deviation(stat, x, 1.0, ms))
 
 
 def test_factors_keep_their_order_and_give_nan_past_the_last_term():

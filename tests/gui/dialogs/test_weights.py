@@ -39,8 +39,9 @@ def test_lambda_readings_go_from_triangle_to_trapezium_by_keyboard(qtbot, view):
 def test_every_statistic_is_drawn_or_explained(view, simulation):
     for stat in STATS:
         view.show_point(simulate(simulation, 20), stat, 3)
-        assert bool(view.term.view.chart.series) == (stat != "mtie")
-        assert ("comb" in view.explanation.text()) == (stat != "mtie" and not simulation.phase)
+        has_weights = stat not in ("mtie", "mtotdev", "ttotdev", "htotdev", "theo1")
+        assert bool(view.term.view.chart.series) == has_weights
+        assert ("comb" in view.explanation.text()) == (has_weights and not simulation.phase)
 
 
 def test_a_comb_too_fine_to_draw_says_so(view):
