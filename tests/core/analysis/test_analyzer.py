@@ -14,11 +14,10 @@ from tauscope.core import STATS
 from tauscope.core.analysis.analyzer import Analyzer, analyze
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.errors import Cancelled, InputError
+from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.stats.sums.series import Series
 
 FAMILIES = ("adev", "oadev", "mdev", "tdev", "hdev", "ohdev")
-from tauscope.core.stats.statistics import statistic_of
-
 QUICK = tuple(stat for stat in STATS if not statistic_of(stat).is_slow)
 
 

@@ -32,6 +32,8 @@ _FILLED_FROM = 8
 """One filling of the gaps serves every m, so it is that of the shortest τ."""
 _WORK_OF_A_LAG, _WORK_OF_AN_FFT, _WORK_OF_A_POINT = 3000, 60_000, 20
 """Work is counted in points of one lag. These are NumPy's overheads, and the cost of a point by FFT."""
+_MOST_SPANS_TOGETHER = 300
+"""All the m together are taken of a whole stretch. If that is more windows long, drift costs digits."""
 _DIRECT_BELOW = 32
 """Pairs of points within so small a block are multiplied directly, which is quicker than an FFT."""
 
@@ -50,9 +52,14 @@ class TheoSums(WindowSums):
 
     def measure(self, store: SumStore, factors: Sequence[int], progress: Progress | None) -> list[Measured]:
         stretches = _stretches(store)
-        if _work_together(stretches, factors) >= _work_singly(stretches, factors):
+        shortest = stretches.lengths.max(initial=0) / _MOST_SPANS_TOGETHER
+        long, short = [m for m in factors if m >= shortest], [m for m in factors if m < shortest]
+        if _work_together(stretches, long) >= _work_singly(stretches, long):
             return super().measure(store, factors, progress)
-        return _together(stretches, factors, progress)
+        still_going = None if progress is None else lambda _: progress(0.0)
+        found = dict(zip(short, super().measure(store, short, still_going), strict=True))
+        found.update(zip(long, _together(stretches, long, progress), strict=True))
+        return [found[m] for m in factors]
 
     def ratio(self, store: SumStore, progress: Progress | None) -> OwnRatio | None:
         """Return R, the mean of AVAR(9 + 3i) / Theo1²(12 + 4i) for i up to N/6 − 3, if the record has one.
