@@ -127,7 +127,8 @@ def identify_estimator(records: Iterable[Record], sheet: DataSheet | None = None
     if sheet and frequency_hz:
         expected = [counter_resolution(sheet, Conditions(frequency_hz, point.gate_s)) for point in points]
         points = [replace(p, sheet_sigma_y=e.sigma_y) for p, e in zip(points, expected, strict=True)]
-    averages = bool(expected) and expected[0].estimator != "pi"
+    # A counter may average only at its longer gates.
+    averages = bool(expected) and expected[-1].estimator != "pi"
 
     usable = [point for point in points if point.usable]
     dead_time_s = float(np.median([point.dead_time_s for point in points]))
@@ -143,7 +144,7 @@ def identify_estimator(records: Iterable[Record], sheet: DataSheet | None = None
     if not expected:
         return result
     ratio = math.exp(np.mean([math.log(point.unrounded_y / (point.sheet_sigma_y or 1)) for point in usable]))
-    against = f"The {expected[0].counter}'s data sheet makes it {TYPE_NAMES[expected[0].estimator]}"
+    against = f"The {expected[0].counter}'s data sheet makes it {TYPE_NAMES[expected[-1].estimator]}"
     if result.verdict != "unknown":
         against += ", which agrees" if averages == (result.verdict == "lambda") else ", which does not agree"
     against += f". The measured σ is {ratio:.1f} times the sheet's."
@@ -197,6 +198,11 @@ def _with_verdict(
                 "σ falls as 1/τ, but is too small for one start and one stop on this counter: a fixed jitter "
                 "hides any averaging. Try a frequency away from 10 MHz and its simple ratios."
             )
+            if averaging.averaging and averaging.averaging.most_samples:
+                reason = (
+                    "σ falls as 1/τ, but is too small for one start and one stop. That fits a counter which "
+                    "averages the same number of time stamps in every gate, so the slope can't show its window."
+                )
             return replace(result, reason=reason)
         return replace(result, verdict="pi", reason="σ falls as 1/τ: it times one start and one stop.")
 
