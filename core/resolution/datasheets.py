@@ -182,8 +182,8 @@ def _parse_sheet(table: dict[str, Any]) -> DataSheet:
         from_gate_s = mode.get("averages_from_gate_s")
         own = replace(averaging, from_gate_s=from_gate_s) if averaging and from_gate_s is not None else None
         modes.append(Mode(mode["key"], mode["name"], mode["gap_free"], own))
-    default = modes[0].averaging if modes else averaging
-    return DataSheet(**table | {"averaging": default, "modes": tuple(modes)})
+    table["averaging"], table["modes"] = modes[0].averaging if modes else averaging, tuple(modes)
+    return DataSheet(**table)
 
 
 def data_sheet(name: str, sheets: Mapping[str, DataSheet] | None = None) -> DataSheet:

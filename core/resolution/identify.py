@@ -201,7 +201,7 @@ def _with_verdict(
             if averaging.averaging and averaging.averaging.most_samples:
                 reason = (
                     "σ falls as 1/τ, but is too small for one start and one stop. That fits a counter which "
-                    "averages the same number of time stamps in every gate, so the slope can't show its window."
+                    "averages the same number of time stamps in each gate. No slope shows its window."
                 )
             return replace(result, reason=reason)
         return replace(result, verdict="pi", reason="σ falls as 1/τ: it times one start and one stop.")

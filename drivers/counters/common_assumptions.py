@@ -121,7 +121,7 @@ def _fresh_readings(trial: _Asked) -> Graded:
 def _shortest_gate(trial: _Asked) -> Graded:
     gate_s = trial.settings["gate_s"].low
     period_s = trial.take(_READINGS, trial.counting(gate_s=gate_s)).period_s
-    rate = f"{1 / period_s:.3g}" if period_s else "very many"
+    rate = f"{float(f'{1 / period_s:.3g}'):g}" if period_s else "very many"
     return Graded(Grade.HELD, f"A gate of {_seconds(gate_s)} gives {rate} readings a second.")
 
 

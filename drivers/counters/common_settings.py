@@ -63,6 +63,9 @@ LEVEL = _common(
     automatic=True,
 )
 SLOPE = _common("slope", "Slope", "rising", "The edge that triggers.", choices=words("rising", "falling"))
+ATTENUATION = _common(
+    "attenuation", "Attenuation", 1, "×10 is for large signals.", choices={1: "×1", 10: "×10"}
+)
 
 # The next four are never sent to a counter.
 TAU0 = _common(

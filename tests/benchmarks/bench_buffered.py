@@ -15,7 +15,7 @@ from screen import open_window, run_until
 
 RATE, SECONDS = 10_000, 30
 EMULATOR = """
-import sys
+import sys, time
 import numpy as np
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.models import model_for
@@ -27,7 +27,9 @@ counter = model_for(sys.argv[1]).emulator(Wiring(demo_oscillator()), Clock(), 0)
 counter.sent = []
 with Server(DirectPort(counter)) as server:
     print(server.resource, flush=True)
+    began_s = time.process_time()
     sys.stdin.read()
+print((time.process_time() - began_s) / len(counter.sent))
 np.save(sys.argv[2], [(each.number, float(each.text)) for each in counter.sent])
 """
 
@@ -56,6 +58,7 @@ def figures():
                 command, text=True, stdin=subprocess.PIPE, stdout=subprocess.PIPE
             ) as emulator:
                 run, taken_s, cpu_s, drawn = record_in_the_window(counter, emulator.stdout.readline())
+                emulator_s = float(emulator.communicate()[0])
             sent = np.load(list_path)
         sent = sent[run.path.read_text(encoding="utf-8").count("# left_out:") :][: RATE * SECONDS]
         stored = np.loadtxt(run.path, usecols=(2, 4))
@@ -64,6 +67,7 @@ def figures():
         detail = f"{right:,} in the file, {drawn:,} in the window, {run.gaps} gaps"
         yield Figure(f"{counter}: readings kept in their slots ÷ sent", whole, at_least=1, detail=detail)
         detail = f"{cpu_s / run.readings * 1e6:.0f} µs of CPU a reading, with the window and its analysis"
+        detail += f"; the emulator takes {emulator_s * 1e6:.0f} µs more"
         yield Figure(
             f"{counter}: time to record ÷ to measure", taken_s / SECONDS, at_most=1.02, detail=detail
         )

@@ -57,15 +57,7 @@ INPUT_SETTINGS = (
             help=f"{common.LEVEL.help} Past ±{HIGHEST_LEVEL_V} V it needs ×10.",
         ),
         common.SLOPE.sent_as(Wire(":EVEN{}:SLOP", {"rising": "POS", "falling": "NEG"}), _NOTES),
-        Setting(
-            "attenuation",
-            "Attenuation",
-            1,
-            "×10 is for large signals.",
-            wire=Wire(":INP{}:ATT", {1: 1, 10: 10}),
-            source=_NOTES,
-            choices={1: "×1", 10: "×10"},
-        ),
+        common.ATTENUATION.sent_as(Wire(":INP{}:ATT", {1: 1, 10: 10}), _NOTES),
         Setting(
             "filter",
             "100 kHz filter",

@@ -39,15 +39,7 @@ SETTINGS = (
             help="Auto needs a signal of 50 Hz or more. The level must lie within the range.",
         ),
         common.SLOPE.sent_as(Wire(":INP{}:SLOP", {"rising": "POS", "falling": "NEG"}), f"{_GUIDE}, p. 133"),
-        Setting(
-            "attenuation",
-            "Attenuation",
-            1,
-            "×10 is for large signals. It is the counter's 50 V range, and ×1 is its 5 V range.",
-            wire=Wire(":INP{}:RANG", {1: 5, 10: 50}),
-            source=f"{_GUIDE}, p. 88",
-            choices={1: "×1", 10: "×10"},
-        ),
+        common.ATTENUATION.sent_as(Wire(":INP{}:RANG", {1: 5, 10: 50}), f"{_GUIDE}, p. 88"),
     ),
 )
 

@@ -39,15 +39,7 @@ SETTINGS = (
             help="Give a level for slow pulses. The counter refuses one that its attenuation doesn't allow.",
         ),
         common.SLOPE.sent_as(Wire(":INP{}:SLOP", {"rising": "POS", "falling": "NEG"}), _UNCONFIRMED),
-        Setting(
-            "attenuation",
-            "Attenuation",
-            1,
-            "×10 is for large signals.",
-            wire=Wire(":INP{}:ATT", {1: 1, 10: 10}),
-            source=_UNCONFIRMED,
-            choices={1: "×1", 10: "×10"},
-        ),
+        common.ATTENUATION.sent_as(Wire(":INP{}:ATT", {1: 1, 10: 10}), _UNCONFIRMED),
     ),
 )
 
