@@ -1,25 +1,29 @@
 """Bare values become a curve when each gets its noise type, interval, correction and notes."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import lru_cache
+from typing import Any
 
-from tauscope.core.analysis.corrections import Correction, Plain, corrections_for, what_it_is
+import numpy as np
+
+from tauscope.core.analysis.corrections import Corrections, Flags, Plain, corrections_for, what_each_is
 from tauscope.core.analysis.curve_summary import explain_curve, summarise_curve
 from tauscope.core.analysis.noise.fitter import Fit
 from tauscope.core.analysis.results import Curve, Point
 from tauscope.core.edits import DRIFT_REMOVED_SETTING
 from tauscope.core.errors import InputError, Progress
-from tauscope.core.record import Record, scale_of
+from tauscope.core.record import Floats, Record, scale_of
 from tauscope.core.resolution.noise_floor import floor_doubt, is_limited
 from tauscope.core.stats.autocorrelation import FEWEST_AVERAGES
-from tauscope.core.stats.base import PointFacts, Statistic
-from tauscope.core.stats.confidence import degrees_of_freedom, interval
+from tauscope.core.stats.base import Statistic
+from tauscope.core.stats.confidence import FilterEdf, curve_edfs, filter_degrees, interval_factors
 from tauscope.core.stats.noise_type import Noise, NoiseIdentifier
 from tauscope.core.stats.sums.base import Measured, SumStore
+from tauscope.core.stats.sums.series import Integers
 from tauscope.core.theory.components import drift_variance
 from tauscope.core.theory.covariance import Shape
+from tauscope.core.theory.linear_filter import LinearFilter
 from tauscope.core.units import format_quantity
 
 _COARSE_DIGITS = 3
@@ -32,9 +36,10 @@ _LOST_WITH_DRIFT = {0: 6.0, -1: 3.25, -2: 1.8}
 """A least-squares drift takes this × (τ/T)^(α + 3) of the Allan variance of a run of the length T."""
 _LOSS_WORTH_SAYING, _LARGEST_LOSS = 0.05, 0.75
 """These shares of the variance are 2.5 % and half of the deviation. Beyond the second the formula fails."""
-_POINTS_AT_ONCE = 512
+_POINTS_AT_ONCE, _POINTS_AT_ONCE_IF_AVERAGED = 2048, 128
 """So many points are made together, between two chances to report progress or to stop."""
 _COUNTER_INCLUDED = "The counter's own noise is included, and its floor is not known."
+_SLOW_NOISE_REMOVED = "Removing the drift also removed slow noise, so this point may be low."
 _AVERAGED = "Approximate: the readings that are present stand for the missing ones."
 
 
@@ -58,15 +63,21 @@ class CurveMaker:
         if not all(value < _LARGEST_VALUE for value in values):
             raise InputError(f"{statistic.name} overflows: check τ0 and the nominal frequency.")
         near_floor = self._near_floor(statistic, list(measured), values)
-        maker, rows = (
-            _PointMaker(self, statistic),
-            list(zip(measured.items(), values, near_floor, strict=True)),
+        raws, terms = np.array(list(measured.values())).reshape(-1, 2).T
+        known = np.array([near is not None for near in near_floor], bool)
+        plain = Plain(
+            np.array(list(measured), np.int64),
+            np.array(values),
+            terms.astype(np.int64),
+            np.array(near_floor, bool),
         )
+        size = _POINTS_AT_ONCE_IF_AVERAGED if self.store.series.is_averaged else _POINTS_AT_ONCE
         points: list[Point] = []
-        for at in range(0, len(rows), _POINTS_AT_ONCE):
-            points += maker.points(rows[at : at + _POINTS_AT_ONCE])
+        for start in range(0, raws.size, size):
+            rows = np.arange(start, min(start + size, raws.size))
+            points += self._points(statistic, plain.only(rows), raws[rows], known[rows])
             if progress is not None:
-                progress(len(points) / len(rows))
+                progress(len(points) / raws.size)
         averaged = self.store.series.is_averaged
         summary = summarise_curve(statistic, record, points, averaged, floor_is_known=None not in near_floor)
         return Curve(statistic.key, tuple(points), summary, explain_curve(statistic, record, points))
@@ -82,122 +93,129 @@ class CurveMaker:
             for value, floor in zip(values, floors.tolist(), strict=True)
         ]
 
+    def _points(self, statistic: Statistic, plain: Plain, raw: Floats, floor_is_known: Flags) -> list[Point]:
+        """Make points a field at a time, since there may be 20 000. NaN stands for None until the end."""
+        (m, value, terms, _), series, period_s = plain, self.store.series, self.record.tau0_s
+        shape, coarse = Shape.of(self.record.window), Shape.of(self.record.window, _COARSE_DIGITS)
+        lengths = np.maximum(1, np.round(statistic.tau_s(1, 1.0) * m)).astype(np.int64).tolist()
+        noises = self._noises(coarse, lengths, (raw > 0) & shape.is_modelled)
+        alpha = np.maximum(np.array([noise.alpha for noise in noises], float), statistic.steepest_alpha)
+        degrees, edf_doubts = curve_edfs(statistic.edf, self.store, coarse, m, alpha, terms)
+        low, high = interval_factors(degrees, self.confidence)
 
-class _PointMaker:
-    """It makes the points of one curve. There may be 20 000, so it works out only once what they share."""
-
-    def __init__(self, curves: CurveMaker, statistic: Statistic) -> None:
-        self._curves, self._statistic, record = curves, statistic, curves.record
-        self._shape, self._coarse = Shape.of(record.window), Shape.of(record.window, _COARSE_DIGITS)
-        self._series, self._period_s = curves.store.series, record.tau0_s
-        self._is_seamless, self._is_averaged = self._shape.is_seamless, self._series.is_averaged
-        each = statistic.linear_filter
-        self._drift_filter = each if each and each.order and drift_variance(each, 1) else None
-        """This is the statistic's filter if it responds to a drift by a known amount."""
-        self._lost_drift = bool(self._drift_filter) and DRIFT_REMOVED_SETTING in record.provenance.settings
-
-    def points(self, rows: Sequence[tuple[tuple[int, Measured], float, bool | None]]) -> list[Point]:
-        """Make a point of each m with its sums, its value, and whether it is near the floor."""
-        tau_ratio = self._statistic.tau_s(1, 1.0)
-        lengths = [round(tau_ratio * m) or 1 for (m, _), _, _ in rows]
-        if self._shape.is_modelled:
-            noises = self._curves.identifier.noises(self._coarse, lengths)
-        else:
-            noises = [Noise(None, length) for length in lengths]
-        plains = [Plain(m, value, terms, near) for (m, (_, terms)), value, near in rows]
-        corrections = corrections_for(self._statistic, self._shape, plains, self._curves.fit, self._series)
-        raws = [raw for (_, (raw, _)), _, _ in rows]
-        return list(map(self._point, plains, raws, noises, lengths, corrections))
-
-    def _point(
-        self, plain: Plain, raw: float, noise: Noise, readings_in_tau: int, correction: Correction
-    ) -> Point:
-        if not raw > 0:
-            noise = Noise(None, readings_in_tau)
-        (m, value, terms, near_floor), statistic, curves = plain, self._statistic, self._curves
-        alpha = None if noise.alpha is None else max(noise.alpha, statistic.steepest_alpha)
-        facts = None if alpha is None else PointFacts(curves.store, self._coarse, m, alpha, terms)
-        edf = None if facts is None or statistic.edf is None else statistic.edf(facts)
-        degrees = None if edf is None else edf.degrees
-        low, high = (None, None) if degrees is None else interval(value, degrees, curves.confidence)
-
-        factor = correction.factor
-        measures, truth, label = what_it_is(statistic, self._shape, m, factor)
-        corrected = None if factor is None else value * factor
-        corrected_low = corrected_high = None
-        if corrected is not None and facts is not None and degrees is not None:
-            fewer = _corrected_degrees(statistic, facts, degrees, correction)
-            corrected_low, corrected_high = interval(corrected, fewer, curves.confidence)
-            if self._lost_drift:
-                corrected_high /= math.sqrt(1 - self._lost_with_drift(m, facts.alpha))
+        corrections = corrections_for(statistic, shape, plain, self.fit, series)
+        factor = corrections.factor
+        corrected, is_corrected = value * factor, np.isfinite(factor)
+        fewer = _corrected_degrees(statistic, coarse, plain, alpha, degrees, corrections)
+        corrected_low, corrected_high, differ = low.copy(), high.copy(), is_corrected & (fewer != degrees)
+        corrected_low[differ], corrected_high[differ] = interval_factors(fewer[differ], self.confidence)
+        corrected_high /= np.sqrt(1 - self._lost_with_drift(statistic, m, np.nan_to_num(alpha)))
 
         # Where readings share no edges, the counter's white PM is corrected as if it were white FM.
-        unknown_floor = not self._is_seamless and near_floor is None and corrected is not None
-        ambiguous = not self._is_seamless and (correction.upper_limit or (unknown_floor and alpha == 0))
+        unknown_floor = ~floor_is_known & is_corrected & (not shape.is_seamless)
+        ambiguous = (corrections.upper_limit & (not shape.is_seamless)) | (unknown_floor & (alpha == 0))
+        most_lost = self._lost_with_drift(statistic, m, np.full(m.size, min(_LOST_WITH_DRIFT)))
         doubts = (
-            _AVERAGED if self._is_averaged and m > 1 else "",
-            "" if noise.m == readings_in_tau else _borrowed_noise_doubt(noise.m, self._period_s),
-            "" if edf is None else edf.doubt,
-            _drift_doubt(self._lost_with_drift(m, min(_LOST_WITH_DRIFT))) if self._lost_drift else "",
+            _said_where((m > 1) & series.is_averaged, _AVERAGED),
+            [
+                "" if noise.m == length else _borrowed_noise_doubt(noise.m, period_s)
+                for noise, length in zip(noises, lengths, strict=True)
+            ],
+            edf_doubts,
+            _said_where(most_lost >= _LOSS_WORTH_SAYING, _SLOW_NOISE_REMOVED),
         )
-        notes = (
-            _COUNTER_INCLUDED if unknown_floor else correction.withheld,
-            *doubts,
-            "Drift dominates here." if self._drift_dominates(m, noise, raw) else "",
-        )
-        sentences = tuple(filter(None, notes))
-        return Point(
-            m=m,
-            tau_s=statistic.factors.tau_s(m, self._period_s),
-            n=terms,
-            value=value,
-            low=low,
-            high=high,
-            alpha=alpha,
-            measures=measures,
-            corrected=corrected,
-            edf=degrees,
-            approximate=ambiguous or any(doubts),
-            label=label,
-            note=" ".join(sentences),
-            truth=truth,
-            note_sentences=sentences,
-            corrected_low=corrected_low,
-            corrected_high=corrected_high,
-            floor_subtracted=corrected is not None and correction.least_floor is not None,
-            upper_limit=correction.upper_limit,
-            upper_bound=correction.upper_bound(value, high or value) if correction.upper_limit else None,
-        )
+        reasons = corrections.withheld.copy()
+        reasons[unknown_floor] = _COUNTER_INCLUDED
+        drift = _said_where(_drift_dominates(statistic, m, noises, raw), "Drift dominates here.")
+        note, sentences, has_doubt = zip(*map(_notes, reasons.tolist(), drift, *doubts), strict=True)
+        measures, truth, label = zip(*what_each_is(statistic, shape, m, factor), strict=True)
+        columns = {
+            "m": m.tolist(),
+            "tau_s": (statistic.tau_s(1, 1.0) * m * period_s).tolist(),
+            "n": terms.tolist(),
+            "value": value.tolist(),
+            "low": _or_none(value * low),
+            "high": _or_none(value * high),
+            "alpha": np.where(np.isnan(alpha), np.array(None), np.nan_to_num(alpha).astype(int)).tolist(),
+            "measures": measures,
+            "corrected": _or_none(corrected),
+            "edf": _or_none(degrees),
+            "approximate": (ambiguous | has_doubt).tolist(),
+            "label": label,
+            "note": note,
+            "truth": truth,
+            "note_sentences": sentences,
+            "corrected_low": _or_none(corrected * corrected_low),
+            "corrected_high": _or_none(corrected * corrected_high),
+            "floor_subtracted": (is_corrected & np.isfinite(corrections.least_floor)).tolist(),
+            "upper_limit": corrections.upper_limit.tolist(),
+            "upper_bound": _or_none(corrections.upper_bound(value, value * np.nan_to_num(high, nan=1.0))),
+        }
+        return list(map(Point, *(columns[field.name] for field in fields(Point))))
 
-    def _lost_with_drift(self, m: int, alpha: int) -> float:
-        """Return the share of this noise's variance that an edit took away when it removed the drift."""
-        alpha, share_of_run = min(alpha, 0), self._statistic.tau_s(m, 1.0) / self._series.points
-        return min(_LARGEST_LOSS, _LOST_WITH_DRIFT[alpha] * share_of_run ** (alpha + 3))
+    def _noises(self, shape: Shape, lengths: list[int], has_noise: Flags) -> list[Noise]:
+        """Identify the noise in averages of so many readings, where there is any."""
+        if has_noise.all():
+            return self.identifier.noises(shape, lengths)
+        found = iter(self.identifier.noises(shape, np.compress(has_noise, lengths).tolist()))
+        return [
+            next(found) if has else Noise(None, length)
+            for length, has in zip(lengths, has_noise, strict=True)
+        ]
 
-    def _drift_dominates(self, m: int, noise: Noise, raw: float) -> bool:
-        if self._drift_filter is None or not raw > 0:
-            return False
-        of_drift = abs(noise.drift) * math.sqrt(drift_variance(self._drift_filter, m))
-        return of_drift > math.sqrt(_DRIFT_DOMINATES_ABOVE) * raw
+    def _lost_with_drift(self, statistic: Statistic, m: Integers, alpha: Floats) -> Floats:
+        """Return the share of each noise's variance that an edit took away when it removed the drift."""
+        if not (_drift_filter(statistic) and DRIFT_REMOVED_SETTING in self.record.provenance.settings):
+            return np.zeros(m.size)
+        alpha, share_of_run = np.minimum(alpha, 0), statistic.tau_s(1, 1.0) * m / self.store.series.points
+        scales = np.array([_LOST_WITH_DRIFT[each] for each in alpha.tolist()])
+        return np.asarray(np.minimum(_LARGEST_LOSS, scales * share_of_run ** (alpha + 3)))
 
 
 def _corrected_degrees(
-    statistic: Statistic, facts: PointFacts, degrees: float, correction: Correction
-) -> float:
+    statistic: Statistic, shape: Shape, plain: Plain, alpha: Floats, degrees: Floats, corrections: Corrections
+) -> Floats:
     """Return the degrees of freedom of the fitted mix of noises, less what the fit's uncertainty costs."""
-    linear_filter, (_, shape, m, alpha, terms) = statistic.linear_filter, facts
-    if not correction.ratio:
-        return degrees
-    if correction.degrees is not None and linear_filter is not None:
-        # A statistic may have more degrees than its filter, as TOTDEV has, and it keeps that advantage.
-        degrees *= correction.degrees / degrees_of_freedom(linear_filter.at(m), shape, m, alpha, terms)
-    return max(1.0, degrees / (1 + degrees * correction.doubt / (2 * correction.ratio**2)))
+    has_ratio, linear_filter = corrections.ratio > 0, statistic.linear_filter
+    mixed, fewer = has_ratio & np.isfinite(corrections.degrees * degrees), degrees.copy()
+    if mixed.any() and linear_filter is not None:
+        fewer[mixed] = corrections.degrees[mixed]
+        if statistic.edf != FilterEdf(linear_filter):
+            # A statistic may have more degrees than its filter, as TOTDEV has, and it keeps that advantage.
+            of_filter = filter_degrees(linear_filter, shape, plain.m[mixed], alpha[mixed], plain.terms[mixed])
+            fewer[mixed] *= degrees[mixed] / of_filter
+    doubt = corrections.doubt / (2 * np.where(has_ratio, corrections.ratio, np.inf) ** 2)
+    return np.where(has_ratio, np.maximum(1.0, fewer / (1 + fewer * doubt)), degrees)
 
 
-def _drift_doubt(most_lost: float) -> str:
-    if most_lost < _LOSS_WORTH_SAYING:
-        return ""
-    return "Removing the drift also removed slow noise, so this point may be low."
+def _drift_filter(statistic: Statistic) -> LinearFilter | None:
+    """Return the statistic's filter, if a drift adds a known amount to it."""
+    each = statistic.linear_filter
+    return each if each and each.order and drift_variance(each, 1) else None
+
+
+def _drift_dominates(statistic: Statistic, m: Integers, noises: Sequence[Noise], raw: Floats) -> Flags:
+    if (linear_filter := _drift_filter(statistic)) is None:
+        return np.zeros(m.size, bool)
+    responses = np.sqrt([drift_variance(linear_filter, each) for each in m.tolist()])
+    return np.asarray(
+        np.abs([noise.drift for noise in noises]) * responses > _DRIFT_DOMINATES_ABOVE**0.5 * raw
+    )
+
+
+def _or_none(values: Floats) -> Any:
+    return np.where(np.isnan(values), np.array(None), values).tolist()
+
+
+def _said_where(holds: Flags, sentence: str) -> list[str]:
+    return [sentence if each else "" for each in holds.tolist()]
+
+
+@lru_cache(maxsize=256)
+def _notes(reason: str, drift: str, *doubts: str) -> tuple[str, tuple[str, ...], bool]:
+    """Return a point's note, its sentences, and whether any is a doubt. Few points differ in these."""
+    sentences = tuple(filter(None, (reason, *doubts, drift)))
+    return " ".join(sentences), sentences, any(doubts)
 
 
 @lru_cache(maxsize=64)

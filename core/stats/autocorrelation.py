@@ -4,14 +4,15 @@ All the m that have the same number of averages are measured together, each in a
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.series import Series
+from tauscope.core.stats.sums.series import Integers, Series
 
 FEWEST_AVERAGES = 30
 """With fewer averages than this, r1 scatters too widely to tell neighbouring noises apart."""
@@ -19,19 +20,6 @@ _BURST, _BURSTS = 256, 64
 """A long record is sampled, in this many stretches of this many averages, so that the cost is bounded."""
 _AVERAGES_AT_ONCE = 1 << 15
 """So many averages fit the cache."""
-
-
-class Sample(NamedTuple):
-    """This is what the averages of some number of readings show."""
-
-    pairs: int
-    """This counts the pairs of neighbouring averages. Between gaps, a pair needs a third beside it."""
-    r1: Sequence[float]
-    """These belong to the averages and to their first and second differences. With no data one is NaN."""
-    r1_phase: float
-    """The phase's own r1 is measured only where that of the averages is negative. Otherwise it is NaN."""
-    drift: float
-    """The drift is in the series' unit a step squared."""
 
 
 class _Rows(NamedTuple):
@@ -46,10 +34,10 @@ class _Rows(NamedTuple):
         present = np.isfinite(values)
         return cls(values, None) if present.all() else cls(np.where(present, values, 0.0), present)
 
-    def counts(self) -> NDArray[np.intp]:
+    def counts(self) -> NDArray[np.integer]:
         if self.present is None:
             return np.full(len(self.values), self.values[0].size)
-        return np.array([np.count_nonzero(row) for row in self.present])
+        return np.asarray(self.present.sum(axis=(1, 2), dtype=np.int32))
 
     def differenced(self) -> "_Rows":
         steps = self.values[..., 1:] - self.values[..., :-1]
@@ -86,31 +74,61 @@ def _dots(a: Floats, b: Floats) -> Floats:
     return np.asarray(np.einsum("mst,mst->m", a, b))
 
 
-def sample_averages(series: Series, factors: Sequence[int], averages: int) -> list[Sample | None]:
-    """Measure the first so many averages at each m. None means that gaps leave too few."""
+class Samples:
+    """These are the first so many averages at several m. Each figure is a list with an item for each m.
+
+    Most noise types are plain from the averages' own r1, so the other figures wait until they are needed.
+    """
+
+    def __init__(self, series: Series, factors: Sequence[int], index: Integers, averages: int) -> None:
+        self.factors = factors
+        self._series, self._averages, self._time = series, averages, index / averages
+        m = np.array(factors)[:, None, None]
+        self._starts = index * m
+        self._gained = _Rows.of(series.phase_gained(self._starts, self._starts + m))
+        self._r1: dict[int, list[float]] = {}
+
+    @cached_property
+    def pairs(self) -> list[int]:
+        """This counts the pairs of neighbouring averages. Between gaps, a pair needs a third beside it."""
+        values, present = self._gained
+        if present is not None:
+            present = present[..., 2:] & present[..., 1:-1] & present[..., :-2]
+        return (1 + _Rows(values[..., 2:], present).counts()).tolist()  # type: ignore[no-any-return]
+
+    @cached_property
+    def drifts(self) -> list[float]:
+        """A drift is in the series' unit a step squared."""
+        slopes = self._fitted[1].tolist()
+        return [slope / self._averages / m**2 for slope, m in zip(slopes, self.factors, strict=True)]
+
+    def r1(self, order: int) -> list[float]:
+        """Return r1 of the averages, or of their first or second differences. With no data it is NaN."""
+        if order not in self._r1:
+            rows = self._fitted[0]
+            for _ in range(order):
+                rows = rows.differenced()
+            self._r1[order] = (rows.detrended()[0] if order else rows).lag1().tolist()
+        return self._r1[order]
+
+    @cached_property
+    def r1_of_phase(self) -> list[float]:
+        """This is NaN where the phase is known at too few points."""
+        phase = _Rows.of(self._series.phase_gained(0, self._starts))
+        r1 = np.where(phase.counts() >= FEWEST_AVERAGES, phase.detrended(self._time, 2)[0].lag1(), math.nan)
+        return r1.tolist()  # type: ignore[no-any-return]
+
+    @cached_property
+    def _fitted(self) -> tuple[_Rows, Floats]:
+        return self._gained.detrended(self._time, 1)
+
+
+def sample_averages(series: Series, factors: Sequence[int], averages: int) -> Iterator[Samples]:
+    """Take the first so many averages at each m, for as many m at a time as fit the cache."""
     if averages <= _BURST * _BURSTS:
         index = np.arange(averages)[None, :]
     else:
         index = np.linspace(0, averages - _BURST, _BURSTS).astype(np.int64)[:, None] + np.arange(_BURST)
-    size, time = max(1, _AVERAGES_AT_ONCE // index.size), index / averages
-    samples: list[Sample | None] = []
+    size = max(1, _AVERAGES_AT_ONCE // index.size)
     for at in range(0, len(factors), size):
-        m = np.array(factors[at : at + size])[:, None, None]
-        starts = index * m
-        gained = _Rows.of(series.phase_gained(starts, starts + m))
-        if (gained.counts() < FEWEST_AVERAGES).all():
-            samples += [None] * m.size
-            continue
-        residue, slopes = gained.detrended(time, 1)
-        first = residue.differenced()
-        second = first.differenced()
-        r1 = np.array([residue.lag1(), first.detrended()[0].lag1(), second.detrended()[0].lag1()])
-        r1_phase = np.full(m.size, math.nan)
-        if (negative := r1[0] < 0).any():
-            phase = _Rows.of(series.phase_gained(0, starts[negative]))
-            enough = phase.counts() >= FEWEST_AVERAGES
-            r1_phase[negative] = np.where(enough, phase.detrended(time, 2)[0].lag1(), math.nan)
-        columns = 1 + second.counts(), r1.T, r1_phase, slopes / averages / m.ravel() ** 2
-        found = map(Sample, *(column.tolist() for column in columns))
-        samples += [each if each.pairs >= FEWEST_AVERAGES - 1 else None for each in found]
-    return samples
+        yield Samples(series, factors[at : at + size], index, averages)

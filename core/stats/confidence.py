@@ -2,14 +2,23 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats
 from tauscope.core.stats.base import Edf, PointFacts
-from tauscope.core.theory.covariance import Shape, converges, term_covariance
+from tauscope.core.stats.sums.base import SumStore
+from tauscope.core.stats.sums.series import Integers, Series
+from tauscope.core.theory.covariance import (
+    Shape,
+    converges,
+    phase_covariance,
+    tap_correlation,
+    term_covariance,
+)
 from tauscope.core.theory.linear_filter import LinearFilter
 from tauscope.core.units import parse_positive
 
@@ -20,6 +29,8 @@ _SETTLED_M = 32
 """From here on, the correlation of smooth averages depends only on their distance in τ."""
 _BITS_OF_M = 7
 """Plain averages whose m agree in so many binary digits, or to 2 %, share one table of correlations."""
+_FEWEST_TOGETHER = 32
+"""So many m of one octave are quicker as arrays. Fewer go singly, and a live run then finds their tables."""
 _SCATTERED_BELOW = 0.9
 """When gaps leave less than this share of the terms, the rest are no longer as correlated as assumed."""
 _EVERY_LAG_WITHIN, _LAGS_AN_OCTAVE = 8, 6
@@ -53,31 +64,89 @@ def leading_bits(number: int, bits: int) -> int:
     return number >> spare << spare if spare > 0 else number
 
 
-class _LagSum:
-    """This gives Σ_j w_j (1 − j/M) over the lags j below M, for any M, without adding it up each time."""
-
-    def __init__(self, lags: Floats, weights: Floats) -> None:
-        self._lags, self._sums, self._moments = lags, weights.cumsum(), (weights * lags).cumsum()
-        self._reach = float(lags[-1 - (weights[::-1] != 0).argmax()])
-        self._sum, self._moment = float(self._sums[-1]), float(self._moments[-1])
-
-    def over(self, count: float) -> float:
-        """Return the sum for M = `count` terms. The first lag must be 0."""
-        if count >= self._reach:
-            return self._sum - self._moment / count
-        last = int(self._lags.searchsorted(count)) - 1
-        return float(self._sums.item(last) - self._moments.item(last) / count)
+def all_leading_bits(numbers: Integers, bits: int) -> Integers:
+    """Round each of `numbers` down to `bits` binary digits."""
+    spare = np.maximum(0, np.frexp(numbers)[1] - bits)
+    return np.asarray(numbers >> spare << spare)
 
 
-@lru_cache(maxsize=1)  # A point's corrected interval asks again.
+class LagSums(NamedTuple):
+    """These give Σ_j w_j (1 − j/M) over the lags j below M, for any M, without adding it up each time.
+
+    Each row holds one set of weights w. The sums and their moments run from no lag to all of them.
+    """
+
+    sums: Floats
+    moments: Floats
+
+    @classmethod
+    def of(cls, lags: Floats, weights: Floats) -> "LagSums":
+        """Tabulate rows of weights, whose lags rise."""
+        tables = np.zeros((2, len(weights), weights.shape[1] + 1))
+        np.cumsum([weights, weights * lags], axis=2, out=tables[..., 1:])
+        return cls(*tables)
+
+    def over(self, count: Floats, rows: Integers | slice, lags_below: Integers) -> Floats:
+        """Return the sums of some rows for each `count` of terms, given how many lags lie below it."""
+        return np.asarray(self.sums[rows, lags_below] - self.moments[rows, lags_below] / count)
+
+
 def degrees_of_freedom(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int, terms: int) -> float:
     """Return edf = M / Σ_j (1 − |j|/M) ρ_j² for the mean square of M Gaussian terms whose correlation is ρ.
 
     This is Greenhall and Riley's method, with ρ taken through the record's own window.
     """
     similar = similar_factor(linear_filter, m)
+    lags, (sums, moments) = _squared_correlation(linear_filter, shape, similar, alpha)
     count = terms * similar / m if linear_filter.overlapped else linear_filter.independent(terms)
-    return max(1.0, count / _squared_correlation(linear_filter, shape, similar, alpha).over(count))
+    below = int(lags.searchsorted(count))
+    return max(1.0, count / float(sums.item(below) - moments.item(below) / count))
+
+
+def filter_degrees(
+    linear_filter: LinearFilter, shape: Shape, m: Integers, alpha: Floats, terms: Integers
+) -> Floats:
+    """Return `degrees_of_freedom` at each m. It is NaN where the noise is NaN, or one that diverges."""
+    degrees, octave = np.full(m.size, np.nan), np.frexp(m)[1]
+    for each in set(alpha[np.isfinite(alpha)].astype(int).tolist()):
+        if not converges(linear_filter, each):
+            continue
+        for bits in set(octave[alpha == each].tolist()):
+            rows = np.flatnonzero((alpha == each) & (octave == bits))
+            if rows.size >= _FEWEST_TOGETHER and bits > _BITS_OF_M and shape.width <= 2**_BITS_OF_M:
+                degrees[rows] = _degrees_in_one_octave(linear_filter, shape, m[rows], each, terms[rows])
+            else:
+                pairs = zip(m[rows].tolist(), terms[rows].tolist(), strict=True)
+                degrees[rows] = [degrees_of_freedom(linear_filter.at(k), shape, k, each, n) for k, n in pairs]
+    return degrees
+
+
+def _degrees_in_one_octave(
+    linear_filter: LinearFilter, shape: Shape, m: Integers, alpha: int, terms: Integers
+) -> Floats:
+    """Work out the degrees at many long m. Each similar factor has a row of lags, and all are as long."""
+    if linear_filter.average == "plain":
+        similar, rows = np.unique(all_leading_bits(m, _BITS_OF_M), return_inverse=True)
+        if linear_filter.overlapped:
+            apart = lags = _lags_near_multiples(similar, _reach(linear_filter, shape, int(m[0])))
+        else:
+            lags = np.tile(correlated_lags(linear_filter, shape, int(m[0])), (similar.size, 1))
+            apart = lags * similar[:, None]
+        taps = zip(*tap_correlation(linear_filter, 1), strict=True)
+        covariance = np.asarray(
+            sum(w * phase_covariance(shape, alpha, apart + k * similar[:, None]) for k, w in taps)
+        )
+        table = LagSums.of(lags, lag_widths(lags) * (covariance / covariance[:, :1]) ** 2)
+    else:
+        similar, rows = np.array([_SETTLED_M]), np.zeros(m.size, np.intp)
+        one_row, table = _squared_correlation(linear_filter, shape, _SETTLED_M, alpha)
+        lags = one_row[None]
+    count = terms * similar[rows] / m if linear_filter.overlapped else terms - float(linear_filter.about_mean)
+    # Rows that are set far enough apart can be searched as one.
+    beyond = lags.max() + 1
+    places = (lags + beyond * np.arange(similar.size)[:, None]).ravel()
+    below = places.searchsorted(np.minimum(np.ceil(count), beyond) + beyond * rows) - rows * lags.shape[1]
+    return np.maximum(1.0, count / table.over(count, rows, below))
 
 
 def similar_factor(linear_filter: LinearFilter, m: int) -> int:
@@ -88,35 +157,43 @@ def similar_factor(linear_filter: LinearFilter, m: int) -> int:
 @lru_cache(maxsize=1024)
 def correlated_lags(linear_filter: LinearFilter, shape: Shape, m: int) -> Floats:
     """Return enough of the lags, in terms, to trace the correlation of any power-law noise until it dies."""
-    reach = linear_filter.order + 2 + math.ceil(shape.width / m)
+    reach = _reach(linear_filter, shape, m)
     if not linear_filter.overlapped:
         return np.arange(reach + 1.0)
     if m <= _SETTLED_M:
         return np.arange(reach * m + 1.0)
-    count = _LAGS_AN_OCTAVE * m.bit_length()
-    further = (_EVERY_LAG_WITHIN * (m / 2 / _EVERY_LAG_WITHIN) ** (np.arange(count) / (count - 1))).round()
-    further[-1] = round(m / 2)
-    offsets = _distinct(np.concatenate([np.arange(float(_EVERY_LAG_WITHIN)), further]))
-    within_m = _distinct(np.sort(np.concatenate([offsets, m - offsets[1:]])))
-    return np.concatenate([*(k * m + within_m for k in range(reach)), reach * m + offsets])
+    return np.unique(_lags_near_multiples(np.array([m]), reach))
 
 
-def _distinct(rising: Floats) -> Floats:
-    """Do what `np.unique` does, several times faster, for values that are in order."""
-    return np.concatenate([rising[:1], rising[1:][rising[1:] > rising[:-1]]])
+def _reach(linear_filter: LinearFilter, shape: Shape, m: int) -> int:
+    return linear_filter.order + 2 + math.ceil(shape.width / m)
+
+
+def _lags_near_multiples(factors: Integers, reach: int) -> Floats:
+    """Return a row of rising lags for each m of one octave. A lag may come twice."""
+    m, count = factors[:, None].astype(np.float64), _LAGS_AN_OCTAVE * int(factors[0]).bit_length()
+    further = _EVERY_LAG_WITHIN * (m / 2 / _EVERY_LAG_WITHIN) ** (np.arange(count - 1) / (count - 1))
+    offsets = np.hstack([np.arange(_EVERY_LAG_WITHIN) + 0 * m, further, m / 2]).round()
+    within_m = np.sort(np.hstack([offsets, m - offsets[:, 1:]]))
+    return np.hstack([*(k * m + within_m for k in range(reach)), reach * m + offsets])
 
 
 def lag_widths(lags: Floats) -> Floats:
     """Return the number of lags, on both sides of zero, that each of `lags` stands for."""
-    return np.concatenate([[1.0], lags[2:] - lags[:-2], [2 * (lags[-1] - lags[-2])]])
+    widths = np.ones_like(lags)
+    widths[..., 1:-1] = lags[..., 2:] - lags[..., :-2]
+    widths[..., -1] = 2 * (lags[..., -1] - lags[..., -2])
+    return widths
 
 
 @lru_cache(maxsize=2048)
-def _squared_correlation(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int) -> _LagSum:
+def _squared_correlation(
+    linear_filter: LinearFilter, shape: Shape, m: int, alpha: int
+) -> tuple[Floats, LagSums]:
     """Weight each lag, in terms, by ρ² there times the number of lags that it stands for."""
     lags = correlated_lags(linear_filter, shape, m)
     covariance = term_covariance(linear_filter, shape, m, alpha, lags * linear_filter.stride(m))
-    return _LagSum(lags, lag_widths(lags) * (covariance / covariance[0]) ** 2)
+    return lags, LagSums.of(lags, lag_widths(lags) * (covariance[None] / covariance[0]) ** 2)
 
 
 def filter_edf(linear_filter: LinearFilter, point: PointFacts) -> Edf | None:
@@ -125,27 +202,55 @@ def filter_edf(linear_filter: LinearFilter, point: PointFacts) -> Edf | None:
     if not converges(linear_filter, point.alpha):
         return None
     degrees = degrees_of_freedom(linear_filter, point.shape, point.m, point.alpha, point.terms)
-    series = point.store.series
-    if series.has_gaps and point.terms < _SCATTERED_BELOW * linear_filter.terms(point.m, series.points):
-        return Edf(degrees, "Gaps scatter the terms, so the interval errs on the wide side.")
-    return Edf(degrees)
+    return Edf(degrees, _scatter_doubt(linear_filter, point.store.series, point.m, point.terms))
+
+
+def _scatter_doubt(linear_filter: LinearFilter, series: Series, m: int, terms: int) -> str:
+    if terms < _SCATTERED_BELOW * linear_filter.terms(m, series.points):
+        return "Gaps scatter the terms, so the interval errs on the wide side."
+    return ""
+
+
+class FilterEdf(NamedTuple):
+    """This is `filter_edf` for one filter, as a statistic's `edf`. It can also take a whole curve at once."""
+
+    linear_filter: LinearFilter
+
+    def __call__(self, point: PointFacts) -> Edf | None:
+        """Return the degrees of freedom of one point."""
+        return filter_edf(self.linear_filter, point)
+
+
+def curve_edfs(
+    edf: Callable[[PointFacts], Edf | None] | None,
+    store: SumStore,
+    shape: Shape,
+    m: Integers,
+    alpha: Floats,
+    terms: Integers,
+) -> tuple[Floats, list[str]]:
+    """Return the degrees that `edf` gives each point, or NaN, and their doubts. An unknown noise is NaN."""
+    degrees, doubts = np.full(m.size, np.nan), [""] * m.size
+    if isinstance(edf, FilterEdf):
+        degrees = filter_degrees(edf.linear_filter, shape, m, alpha, terms)
+        for row in np.flatnonzero(np.isfinite(degrees)).tolist() if store.series.has_gaps else ():
+            doubts[row] = _scatter_doubt(edf.linear_filter, store.series, m.item(row), terms.item(row))
+    elif edf is not None:
+        for row in np.flatnonzero(np.isfinite(alpha)).tolist():
+            if found := edf(PointFacts(store, shape, m.item(row), int(alpha[row]), terms.item(row))):
+                degrees[row], doubts[row] = found
+    return degrees, doubts
 
 
 def interval(value: float, edf: float, confidence: float) -> tuple[float, float]:
     """Return the central interval for a deviation whose square is distributed as χ² with `edf` degrees."""
-    low, high = _interval_factors(float(edf), confidence)
-    return value * low, value * high
+    low, high = interval_factors(np.asarray(edf, np.float64), confidence)
+    return value * float(low), value * float(high)
 
 
-@lru_cache(maxsize=1)  # An exact point has the same degrees for its plain and its corrected interval.
-def _interval_factors(edf: float, confidence: float) -> tuple[float, float]:
-    tail, quantile = (1 - confidence) / 2, _chi_squared_quantile()
-    return math.sqrt(edf / quantile(edf, tail)), math.sqrt(edf / quantile(edf, 1 - tail))
+def interval_factors(edf: Floats, confidence: float) -> tuple[Floats, Floats]:
+    """Return what `interval` multiplies a deviation by, for each of `edf`."""
+    from scipy.special import chdtri  # This is slow to import, and not needed until there is a curve.
 
-
-@cache
-def _chi_squared_quantile() -> Callable[[float, float], float]:
-    """Return SciPy's version for single numbers. It is slow to import, and not needed before a curve is."""
-    from scipy.special.cython_special import chdtri
-
-    return chdtri  # type: ignore[no-any-return]
+    tail = (1 - confidence) / 2
+    return np.sqrt(edf / chdtri(edf, tail)), np.sqrt(edf / chdtri(edf, 1 - tail))

@@ -5,19 +5,23 @@ then matched with what each noise gives through this window at this m, instead o
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
-from tauscope.core.stats.autocorrelation import FEWEST_AVERAGES, Sample, sample_averages
+import numpy as np
+
+from tauscope.core.stats.autocorrelation import FEWEST_AVERAGES, Samples, sample_averages
 from tauscope.core.stats.confidence import leading_bits
 from tauscope.core.stats.sums.series import Series
-from tauscope.core.theory.covariance import PLAIN, Shape, variance
+from tauscope.core.theory.covariance import PLAIN, Shape, plain_variances, variance
 from tauscope.core.theory.linear_filter import plain_differences
 
 _BITS_OF_LENGTH = 6
 """The number of averages is rounded to so many binary digits, so a live run is sampled again after 3 %."""
+_EXPECTED_AT_ONCE = 128
+"""What each noise gives is worked out for so many neighbouring m at the cost of one."""
 _FITS_WITHIN = 2
 """A noise type fits while r1 is within so many standard errors of what that noise gives."""
 _STRONG_EVIDENCE = 1.75
@@ -46,80 +50,89 @@ class NoiseIdentifier:
 
     def __init__(self, series: Series) -> None:
         self._series = series
-        self._samples: dict[int, tuple[int, Sample | None]] = {}
+        self._found: dict[int, tuple[tuple[object, ...], Noise | None]] = {}
+        """Each m has what its noise rests on, and that noise, or None if gaps leave too few averages."""
 
     def noises(self, shape: Shape, factors: Sequence[int]) -> list[Noise]:
         """Identify the noise in averages of each of these numbers of readings, which have this shape."""
-        octaves = [1 << k for k in range(max(factors, default=1).bit_length())]
-        longest = (self._series.points - 1) // FEWEST_AVERAGES
+        steps, octaves = (
+            self._series.points - 1,
+            [1 << k for k in range(max(factors, default=1).bit_length())],
+        )
+        longest = steps // FEWEST_AVERAGES
         sampled = sorted({m for m in (*octaves, *factors) if m <= longest})
-        self._sample(sampled)
-        found: dict[int, Noise] = {}
-        below = Noise(0, 0)  # This is the noise at the last octave so far.
-        for m in sampled:
-            if (sample := self._samples[m][1]) is None:
-                found[m] = below
-            else:
-                found[m] = Noise(
-                    _classify(sample, shape, m, below.alpha if below.m else None), m, sample.drift
-                )
-            if m & (m - 1) == 0:
-                below = found[m]
-        return [found.get(m, below) for m in factors]
+        noises, below = {}, Noise(0, 0)
+        for (averages, octave), group in groupby(
+            sampled, lambda m: (leading_bits(steps // m, _BITS_OF_LENGTH), 1 << (m - 1).bit_length())
+        ):
+            together = list(group)
+            self._identify(shape, together, averages, below.alpha if below.m else None)
+            noises.update({m: self._found[m][1] or below for m in together})
+            below = noises.get(octave, below)
+        return [noises.get(m, below) for m in factors]
 
-    def _sample(self, factors: Iterable[int]) -> None:
-        """Bring the samples at these rising m up to date."""
-        steps = self._series.points - 1
-        for averages, group in groupby(factors, lambda m: leading_bits(steps // m, _BITS_OF_LENGTH)):
-            if stale := [m for m in group if m not in self._samples or self._samples[m][0] != averages]:
-                for m, sample in zip(stale, sample_averages(self._series, stale, averages), strict=True):
-                    self._samples[m] = averages, sample
+    def _identify(self, shape: Shape, factors: Sequence[int], averages: int, below: int | None) -> None:
+        """Bring up to date some m that share their number of averages, and the type at the octave below."""
+        basis = shape, averages, below
+        if stale := [m for m in factors if m not in self._found or self._found[m][0] != basis]:
+            for samples in sample_averages(self._series, stale, averages):
+                for row, m in enumerate(samples.factors):
+                    noise = None
+                    if samples.pairs[row] >= FEWEST_AVERAGES - 1:
+                        noise = Noise(_classify(samples, row, shape, below), m, samples.drifts[row])
+                    self._found[m] = basis, noise
 
 
-@lru_cache(maxsize=4096)
 def expected_r1(shape: Shape, m: int, alpha: int, order: int) -> float:
     """Return r1 of Δ^order of the averages, which is 1 − Var(Δ^(order+1)) / (2 Var(Δ^order))."""
+    batch, place = divmod(m - 1, _EXPECTED_AT_ONCE)
+    return _expected_r1s(shape, batch, alpha, order)[place]
+
+
+@lru_cache(maxsize=512)
+def _expected_r1s(shape: Shape, batch: int, alpha: int, order: int) -> list[float]:
     if alpha > 0 and not shape.is_seamless:
         # Wide-band PM looks like white FM here. What still looks like PM has a narrow band.
         shape = PLAIN
+    m = batch * _EXPECTED_AT_ONCE + np.arange(1.0, _EXPECTED_AT_ONCE + 1)
     own, differenced = (
-        variance(each, shape, m, alpha) * each.norm
-        for each in (plain_differences(order), plain_differences(order + 1))
+        plain_variances(k, shape, m, alpha) * plain_differences(k).norm for k in (order, order + 1)
     )
     allowance = _STEPPED_WALK / m**2 if alpha == -2 and order == 1 and shape.is_plain else 0.0
-    return 1 - differenced / (2 * own) - allowance
+    return (1 - differenced / (2 * own) - allowance).tolist()  # type: ignore[no-any-return]
 
 
 def _flicker_r1(shape: Shape, m: int, averages: int) -> float:
     """Return r1 of flicker FM. It grows with the number of averages; detrending leaves about a third."""
-    mean = plain_differences(0)
-    spread = variance(mean, shape, m, -1) - variance(mean, shape, m * (averages // 3), -1)
-    return 1 - variance(plain_differences(1), shape, m, -1) / spread
+    within, overall = plain_variances(0, shape, np.array([m, m * (averages // 3)], float), -1).tolist()
+    return 1 - variance(plain_differences(1), shape, m, -1) / float(within - overall)
 
 
-def _classify(sample: Sample, shape: Shape, m: int, below: int | None) -> int | None:
+def _classify(samples: Samples, row: int, shape: Shape, below: int | None) -> int | None:
     """Choose the nearest type, unless the one at the octave `below` still fits within two standard errors."""
-    if math.isnan(sample.r1[0]):
+    m, pairs, r1 = samples.factors[row], samples.pairs[row], samples.r1(0)[row]
+    if math.isnan(r1):
         return None
 
     def distance(alpha: int, order: int) -> float:
-        return abs(sample.r1[order] - expected_r1(shape, m, alpha, order))
+        return abs(samples.r1(order)[row] - expected_r1(shape, m, alpha, order))
 
     def nearest(alphas: tuple[int, ...], order: int) -> int:
         return min(alphas, key=lambda alpha: distance(alpha, order))
 
-    tolerance = _FITS_WITHIN / math.sqrt(sample.pairs)
+    tolerance = _FITS_WITHIN / math.sqrt(pairs)
     # Where readings share no edges, wide-band PM can't show as PM, so calling it that takes strong evidence.
-    if not shape.is_seamless and sample.r1[0] < 0 and distance(0, 0) < _STRONG_EVIDENCE * tolerance:
+    if not shape.is_seamless and r1 < 0 and distance(0, 0) < _STRONG_EVIDENCE * tolerance:
         return 0
     if below is not None and distance(below, max(0, (1 - below) // 2)) < tolerance:
         return below
-    if sample.r1[0] < (expected_r1(shape, m, 0, 0) + _flicker_r1(shape, m, sample.pairs)) / 2:
+    white = expected_r1(shape, m, 0, 0)
+    if r1 < white or r1 < (white + _flicker_r1(shape, m, pairs)) / 2:  # Flicker's is the higher, and slower.
         alpha = nearest((0, 1, 2), 0)
         # Slow wander can lift PM noise's r1 to white FM's. The differences are blind to it.
         if alpha == 0 and distance(0, 1) > tolerance:
             return nearest((0, 1, 2), 1)
-        return 2 if alpha == 1 and sample.r1_phase < _WHITE_PHASE_BELOW else alpha
-    if sample.r1[1] > _NOT_STATIONARY_ABOVE:
+        return 2 if alpha == 1 and r1 < 0 and samples.r1_of_phase[row] < _WHITE_PHASE_BELOW else alpha
+    if samples.r1(1)[row] > _NOT_STATIONARY_ABOVE:
         return nearest((-2, -3, -4), 2)
     return nearest((0, -1, -2, 1, 2), 1)

@@ -194,13 +194,17 @@ def term_covariance(linear_filter: LinearFilter, shape: Shape, m: int, alpha: in
 
 
 @lru_cache(maxsize=512)
-def _plain_variances(order: int, shape: Shape, alpha: int, zeros: int, batch: int) -> list[float]:
+def _batch_of_variances(order: int, shape: Shape, alpha: int, zeros: int, batch: int) -> list[float]:
     """Return the variances at one batch of the m that end in so many binary zeros."""
     size = 1 << _BITS_OF_BATCH
     m = np.maximum(1.0, (float(batch * size) + np.arange(size)) * 2.0**zeros)
+    return plain_variances(order, shape, m, alpha).tolist()  # type: ignore[no-any-return]
+
+
+def plain_variances(order: int, shape: Shape, m: Floats, alpha: int) -> Floats:
+    """Return `variance` at each m, for differences of plain averages."""
     offsets, weights = tap_correlation(plain_differences(order), 1)
-    covariances = phase_covariance(shape, alpha, np.outer(m, offsets))
-    return ((covariances * weights).sum(axis=1) / m**2).tolist()  # type: ignore[no-any-return]
+    return np.asarray((phase_covariance(shape, alpha, np.outer(m, offsets)) * weights).sum(axis=1) / m**2)
 
 
 @lru_cache(maxsize=4096)
@@ -210,7 +214,7 @@ def variance(linear_filter: LinearFilter, shape: Shape, m: int, alpha: int) -> f
         # Callers step through every m, or through those that are rounded to a few binary digits.
         zeros = min((m & -m).bit_length() - 1, max(0, m.bit_length() - _BITS_OF_BATCH - 1))
         batch, place = divmod(m >> zeros, 1 << _BITS_OF_BATCH)
-        return _plain_variances(linear_filter.order, shape, alpha, zeros, batch)[place]
+        return _batch_of_variances(linear_filter.order, shape, alpha, zeros, batch)[place]
     if m <= _LONGEST_EXACT:
         return float(term_covariance(linear_filter, shape, m, alpha, np.zeros(1))[0])
     # A smooth average has by now settled on two powers of m: the noise's own, and either its first

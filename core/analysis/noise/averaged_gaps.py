@@ -24,11 +24,13 @@ class GapEffect(NamedTuple):
     """The gaps may add about so much more or less than `added`, depending on where they fall."""
 
 
-def gap_effect(model: NoiseModel, series: Series, linear_filter: LinearFilter, m: int) -> GapEffect:
-    """Estimate what averaging over the gaps of `series` does to the filter's variance at the factor m."""
+def gap_effect(
+    model: NoiseModel, series: Series, linear_filter: LinearFilter, m: int, read: float
+) -> GapEffect:
+    """Estimate what averaging over the gaps does to the filter's variance `read` at the factor m."""
     starts = (_SPREAD * (series.points - m)).astype(np.int64)
     every = np.asarray(series.lost(starts, starts + m), dtype=np.float64)
-    lost, read = every[~series.spoiled(starts, starts + m)], model.expectation(linear_filter, m).read
+    lost = every[~series.spoiled(starts, starts + m)]
     if not (lost.any() and read > 0):
         return GapEffect(0.0, 0.0)
     touched = np.asarray(series.lost(starts, starts + min(m, _LONGEST_BURST)), dtype=np.float64)
@@ -39,7 +41,7 @@ def gap_effect(model: NoiseModel, series: Series, linear_filter: LinearFilter, m
         # A missing point loses two steps. The line across it is out by the phase's own wander, and that
         # error goes with the terms' own values while τ is not much longer than the gap.
         span, allan = max(1, round(in_a_row - 1)), plain_differences(order=1)
-        across, whole = (model.expectation(allan, k).read * k**2 for k in (span, m))
+        across, whole = (model.expectation(allan, [span, m]).read * [span**2, m**2]).tolist()
         return GapEffect(0.0, float(every[every < m].mean()) / m * (across / whole + span / m))
     # Each missing reading is out by the spread within its average. This is exact for white noise.
     mean = plain_differences(order=0)

@@ -1,7 +1,7 @@
 """A noise model is what a fit has found: the oscillator's components and drift, and the counter's floor."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tauscope.core.record import Floats
-from tauscope.core.stats.confidence import leading_bits
+from tauscope.core.stats.confidence import all_leading_bits
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.theory.components import Component, Hump, Line, PowerLaw, Shelf, drift_variance
 from tauscope.core.theory.covariance import Shape
@@ -39,21 +39,21 @@ class Bump(NamedTuple):
 
 
 class Expectation(NamedTuple):
-    """The model expects these variances of one filter at one m."""
+    """The model expects these variances of one filter. Each array has an item or a row for each m."""
 
-    true: float
+    true: Floats
     """The oscillator alone would give this, if it were measured perfectly."""
-    read: float
+    read: Floats
     """The readings give this, with the floor."""
-    floor: float
+    floor: Floats
     """So much of `read` is the measured floor."""
-    floor_error: float
+    floor_error: Floats
     """This is the standard error of `floor`."""
     parts: Floats
     """So much of `read` is each component. The rest is drift."""
-    phase_noise: float
+    phase_noise: Floats
     """So much of `read` is PM noise that is not the measured floor."""
-    doubt: float
+    doubt: Floats
     """This is the variance of the ratio `true` / `read`, as far as it adds to the value's own uncertainty."""
 
 
@@ -75,7 +75,7 @@ class NoiseModel:
     draws: Floats
     """Each row holds levels that fit about as well as `levels`."""
     drift: float
-    _known: dict[LinearFilter, dict[int, Expectation]] = field(default_factory=dict, repr=False)
+    _known: dict[tuple[LinearFilter, int], Floats] = field(default_factory=dict, repr=False)
 
     @property
     def h(self) -> Mapping[int, float]:
@@ -167,36 +167,35 @@ class NoiseModel:
         """These are the components that are lines, each with its place among all."""
         return [(index, each) for index, each in enumerate(self.components) if isinstance(each, Line)]
 
-    def expectation(self, linear_filter: LinearFilter, m: int) -> Expectation:
-        """Say what the filter gives at the factor m, on these readings and on perfect ones."""
-        return self.expectations(linear_filter, [m])[0]
+    def _at_level_one(self, linear_filter: LinearFilter, m: int) -> Floats:
+        """Return `variances` in two rows, on these readings and on perfect ones. The drift's comes last."""
+        if (known := self._known.get((linear_filter, m))) is None:
+            shapes = self.shape, true_shape(linear_filter, self.shape)
+            found = (self.variances(linear_filter, shape, m) for shape in shapes)
+            known = self._known[linear_filter, m] = np.array(
+                [[*each.tolist(), drift] for each, drift in found]
+            )
+        return known
 
-    def expectations(self, linear_filter: LinearFilter, factors: Sequence[int]) -> list[Expectation]:
-        """Give the `expectation` at each m. Many together cost far less than one at a time."""
-        if not self.line_components:  # A line's share swings with each step of m.
-            factors = [leading_bits(m, _BITS_OF_M) for m in factors]
-        known = self._known.setdefault(linear_filter, {})
-        if new := [m for m in dict.fromkeys(factors) if m not in known]:
-            known.update(zip(new, self._expect(linear_filter, new), strict=True))
-        return [known[m] for m in factors]
+    def expectation(self, linear_filter: LinearFilter, factors: ArrayLike) -> Expectation:
+        """Say what the filter gives at each m, on these readings and on perfect ones."""
+        m = np.asarray(factors, np.int64)
+        similar, which = np.unique(all_leading_bits(m, _BITS_OF_M), return_inverse=True)
+        rows = np.array([self._at_level_one(linear_filter, each) for each in similar.tolist()])
+        if not self.line_components:
+            return Expectation(*(each[which] for each in self._expect(rows)))
+        rows, rounded = rows[which], similar[which] != m
+        for index, line in self.line_components:  # A line's share swings with each step of m.
+            for side, shape in enumerate((self.shape, true_shape(linear_filter, self.shape))):
+                rows[rounded, side, index] = line.variances(linear_filter, shape, m[rounded])
+        return self._expect(rows)
 
-    def _at_level_one(
-        self, linear_filter: LinearFilter, factors: Sequence[int]
-    ) -> tuple[Floats, Floats, Floats]:
-        """Return `variances` at each m on these readings, the same on perfect ones, and the drift's."""
-        shapes = self.shape, true_shape(linear_filter, self.shape)
-        similar, which = np.unique([leading_bits(m, _BITS_OF_M) for m in factors], return_inverse=True)
-        found = [[self.variances(linear_filter, shape, m) for m in similar.tolist()] for shape in shapes]
-        as_read, perfect = (np.array([each for each, _ in rows])[which] for rows in found)
-        rounded = similar[which] != factors
-        for index, line in self.line_components:
-            for rows, shape in zip((as_read, perfect), shapes, strict=True):
-                rows[rounded, index] = line.variances(linear_filter, shape, factors)[rounded]
-        perfect[:, self.is_floor] = 0.0
-        return as_read, perfect, np.array([drift for _, drift in found[0]])[which]
-
-    def _expect(self, linear_filter: LinearFilter, factors: Sequence[int]) -> Iterator[Expectation]:
-        as_read, perfect, drift = self._at_level_one(linear_filter, factors)
+    def _expect(self, rows: Floats) -> Expectation:
+        as_read, perfect, drift = (
+            rows[:, 0, :-1],
+            np.where(self.is_floor, 0.0, rows[:, 1, :-1]),
+            rows[:, 0, -1],
+        )
         parts = as_read * self.levels
         true, read = (perfect * self.levels).sum(axis=1) + drift, parts.sum(axis=1) + drift
         drawn_read, drawn_true, drawn_floor = (
@@ -209,15 +208,14 @@ class NoiseModel:
         errors = (drawn_true + drift[:, None]) / divisor / other_reads - ratio
         doubt = (errors * (errors + 2 * ratio * (np.minimum(other_reads, 2.0) - 1))).mean(axis=1)
         pm = np.array([isinstance(each, PowerLaw) and each.alpha > 0 for each in self.components])
-        return map(
-            Expectation,
-            true.tolist(),
-            read.tolist(),
-            parts[:, self.is_floor].sum(axis=1).tolist(),
-            drawn_floor.std(axis=1).tolist(),
-            parts,
-            parts[:, pm & ~self.is_floor].sum(axis=1).tolist(),
-            np.maximum(doubt, 0.0).tolist(),
+        return Expectation(
+            true=true,
+            read=read,
+            floor=parts[:, self.is_floor].sum(axis=1),
+            floor_error=drawn_floor.std(axis=1),
+            parts=parts,
+            phase_noise=parts[:, pm & ~self.is_floor].sum(axis=1),
+            doubt=np.maximum(doubt, 0.0),
         )
 
     def _oscillator(self) -> Sequence[tuple[Component, float]]:

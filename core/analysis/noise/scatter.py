@@ -4,15 +4,22 @@ This is Greenhall and Riley's sum over the correlation of the terms, for all the
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
-from itertools import groupby
+from itertools import pairwise, starmap
+from typing import NamedTuple
 
 import numpy as np
 
 from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.record import Floats
-from tauscope.core.stats.confidence import correlated_lags, lag_widths, leading_bits, similar_factor
+from tauscope.core.stats.confidence import (
+    LagSums,
+    all_leading_bits,
+    correlated_lags,
+    lag_widths,
+    similar_factor,
+)
+from tauscope.core.stats.sums.series import Integers
 from tauscope.core.theory.components import Component, Hump, Line, PowerLaw
 from tauscope.core.theory.covariance import PLAIN, Shape, tap_correlation
 from tauscope.core.theory.linear_filter import LinearFilter
@@ -21,56 +28,83 @@ _FURTHER = 2 ** (np.arange(1, 97) / 12)
 """A hump stays correlated for longer than a power law, so the lags go on to these multiples of the last."""
 _BITS_OF_M = 4
 """The correlation of terms, in units of τ, is shared by the m that agree in so many binary digits."""
+_COSINE_ROWS = 32
+"""So many rows of cosines follow at a time from earlier ones. With few such steps, errors stay small."""
+_EVEN_WITHIN = 1e-14
+"""Steps that differ by less than this share of the last turn differ only by rounding."""
 _MOST_DEGREES = 1e12
 """Even a pure drift is given some scatter, so that its interval is defined."""
 
 
 def mixed_degrees(
-    model: NoiseModel, linear_filter: LinearFilter, factors: Sequence[int], terms: Sequence[int]
-) -> list[float]:
-    """Return, for each m, the degrees of freedom of the mean square of so many terms.
-
-    The filter must difference, and the model must expect some variance of it.
-    """
-    expected = model.expectations(linear_filter, factors)
-    shares = np.array([each.parts for each in expected]) / np.array([[each.read] for each in expected])
-    m, counts, degrees = np.array(factors, float), np.array(terms, float), []
-    for rounded, group in groupby(leading_bits(each, _BITS_OF_M) for each in factors):
-        rows = slice(len(degrees), len(degrees) + len(list(group)))
-        scatter = _scatter(model, linear_filter.at(rounded), rounded, m[rows], counts[rows], shares[rows])
-        degrees += np.maximum(1.0, 1 / np.maximum(scatter, 1 / _MOST_DEGREES)).tolist()
-    return degrees
-
-
-def _scatter(
-    model: NoiseModel, linear_filter: LinearFilter, rounded: int, m: Floats, terms: Floats, shares: Floats
+    model: NoiseModel, linear_filter: LinearFilter, m: Integers, terms: Integers, shares: Floats
 ) -> Floats:
-    """Return 1 ÷ the degrees at each of the m that share one `rounded` factor, and so one set of lags.
+    """Return the degrees of freedom, at each m, of so many terms of a filter that differences.
 
     Each m has a row of `shares`, with the share of the variance that each component has.
     """
-    similar = similar_factor(linear_filter, rounded)
-    lags, widths, correlations = _correlations(model, linear_filter, rounded)
-    count = terms * similar / m if linear_filter.overlapped else terms
-    random = shares @ correlations
-    weights = np.multiply.outer(-1 / count, lags * widths)
-    weights += widths
-    np.maximum(weights, 0.0, out=weights)
-    weights *= random
-    steady, unfinished = weights.sum(axis=1) * (1 - shares.sum(axis=1)), np.zeros(m.size)
-    for index, line in model.line_components:
-        turn = math.tau * line.frequency * (m / similar) * linear_filter.stride(similar)
-        steady += shares[:, index] * np.einsum("ml,ml->m", weights, np.cos(np.multiply.outer(turn, lags)))
-        # The run holds no whole number of cycles, so the mean square depends a little on the phase.
-        unfinished += shares[:, index] ** 2 / (4 + 8 * (count * np.sin(turn)) ** 2)
-    return np.asarray(
-        (np.einsum("ml,ml->m", weights, random) + 2 * np.maximum(steady, 0.0)) / count + unfinished
+    rounded, scatter = all_leading_bits(m, _BITS_OF_M), np.empty(m.size)
+    edges = [0, *(1 + np.flatnonzero(np.diff(rounded))).tolist(), m.size]
+    for rows in starmap(slice, pairwise(edges)):
+        shared = rounded.item(rows.start)
+        scatter[rows] = _scatter(model, linear_filter.at(shared), shared, m[rows], terms[rows], shares[rows])
+    return np.maximum(1.0, 1 / np.maximum(scatter, 1 / _MOST_DEGREES))
+
+
+def _scatter(
+    model: NoiseModel, linear_filter: LinearFilter, rounded: int, m: Integers, terms: Integers, shares: Floats
+) -> Floats:
+    """Return 1 ÷ the degrees at each of the m that share one `rounded` factor, and so one set of lags."""
+    similar, known = similar_factor(linear_filter, rounded), _correlations(model, linear_filter, rounded)
+    count = terms * (similar / m if linear_filter.overlapped else 1.0)
+    random_shares, below = shares[:, known.components], known.lags.searchsorted(count)
+    sums = known.sums.over(count, slice(None), below).reshape(
+        known.components.size + 1, known.components.size, m.size
     )
+    with_each = np.einsum("abm,mb->am", sums, random_shares)
+    random = np.einsum("am,ma->m", with_each[1:], random_shares)
+    steady, unfinished = with_each[0] * (1 - shares.sum(axis=1)), np.zeros(m.size)
+    if model.line_components:
+        weights = (random_shares @ known.weights) * np.maximum(0.0, 1 - known.lags / count[:, None])
+        for index, line in model.line_components:
+            turn = math.tau * line.frequency * (m / similar) * linear_filter.stride(similar)
+            steady += shares[:, index] * np.einsum("ml,ml->m", weights, _cosines(turn, known.lags))
+            # The run holds no whole number of cycles, so the mean square depends a little on the phase.
+            unfinished += shares[:, index] ** 2 / (4 + 8 * (count * np.sin(turn)) ** 2)
+    return np.asarray((random + 2 * np.maximum(steady, 0.0)) / count + unfinished)
+
+
+def _cosines(turn: Floats, lags: Floats) -> Floats:
+    """Return cos(turn × lag), in a row for each turn.
+
+    Where the turns rise evenly, a row follows from two earlier ones many times faster than by cosines.
+    """
+    if turn.size <= 2 * _COSINE_ROWS or np.ptp(np.diff(turn)) > _EVEN_WITHIN * turn[-1]:
+        return np.cos(np.multiply.outer(turn, lags))
+    rows = np.empty((turn.size, lags.size))
+    rows[: 2 * _COSINE_ROWS] = np.cos(np.multiply.outer(turn[: 2 * _COSINE_ROWS], lags))
+    twice = 2 * np.cos((turn[-1] - turn[0]) / (turn.size - 1) * _COSINE_ROWS * lags)
+    for start in range(2 * _COSINE_ROWS, turn.size, _COSINE_ROWS):
+        new = rows[start : start + _COSINE_ROWS]
+        new[:] = (
+            twice * rows[start - _COSINE_ROWS :][: len(new)] - rows[start - 2 * _COSINE_ROWS :][: len(new)]
+        )
+    return rows
+
+
+class _Correlations(NamedTuple):
+    """These are the correlations of the `components` that scatter, at the `lags` where any has one."""
+
+    components: Integers
+    lags: Floats
+    weights: Floats
+    """Each component's row has its correlation times the number of lags that each stands for."""
+    sums: LagSums
+    """Its rows are the weights, and then those times each component's correlation in turn."""
 
 
 @lru_cache(maxsize=256)
-def _correlations(model: NoiseModel, linear_filter: LinearFilter, m: int) -> tuple[Floats, Floats, Floats]:
-    """Return the lags at which terms are correlated, their widths, and each component's correlation there."""
+def _correlations(model: NoiseModel, linear_filter: LinearFilter, m: int) -> _Correlations:
     similar = similar_factor(linear_filter, m)
     lags, widths = _lags(linear_filter, model.shape, similar)
     rows = np.zeros((len(model.components), lags.size))
@@ -78,8 +112,11 @@ def _correlations(model: NoiseModel, linear_filter: LinearFilter, m: int) -> tup
         if level and not isinstance(each, Line):  # A line doesn't scatter.
             stretch = 1.0 if isinstance(each, PowerLaw) else m / similar
             row[:] = _correlation(each, linear_filter, model.shape, similar, stretch)
-    used = rows.any(axis=0)
-    return lags[used], widths[used], rows[:, used]
+    components, used = np.flatnonzero(rows.any(axis=1)), rows.any(axis=0)
+    lags, rows = lags[used], rows[components][:, used]
+    weights = rows * widths[used]
+    products = np.concatenate([weights, *(each * weights for each in rows)])
+    return _Correlations(components, lags, weights, LagSums.of(lags, products))
 
 
 @lru_cache(maxsize=1024)

@@ -1,7 +1,6 @@
 """The Allan deviation compares the mean frequency over τ with the mean over the next τ."""
 
 import math
-from functools import partial
 
 from tauscope.core.record import Floats, Record
 from tauscope.core.stats.base import (
@@ -10,7 +9,7 @@ from tauscope.core.stats.base import (
     Statistic,
     fractional,
 )
-from tauscope.core.stats.confidence import filter_edf
+from tauscope.core.stats.confidence import FilterEdf
 from tauscope.core.stats.sums.filtered import FilterSums
 from tauscope.core.stats.taus import every_factor
 from tauscope.core.theory.covariance import LAMBDA, OMEGA
@@ -40,7 +39,7 @@ def _allan(key: str, name: str, title: str, linear_filter: LinearFilter) -> Stat
         sums=FilterSums(linear_filter),
         linear_filter=linear_filter,
         steepest_alpha=-2,
-        edf=partial(filter_edf, linear_filter),
+        edf=FilterEdf(linear_filter),
         formula_bias=None,
         no_correction="",
         identities=Identities(exact_on=(), at_m_1=ALLAN_FORMULA_GIVES, neither_up_to_m=math.inf),

@@ -1,10 +1,8 @@
 """The classical deviation is the spread of the mean frequencies. With flicker FM it grows with the run."""
 
-from functools import partial
-
 from tauscope.core.record import Floats, Record
 from tauscope.core.stats.base import NO_IDENTITIES, Floor, Statistic, fractional
-from tauscope.core.stats.confidence import filter_edf
+from tauscope.core.stats.confidence import FilterEdf
 from tauscope.core.stats.sums.filtered import FilterSums
 from tauscope.core.stats.taus import every_factor
 from tauscope.core.theory.linear_filter import LinearFilter
@@ -28,7 +26,7 @@ STD = Statistic(
     sums=FilterSums(_FILTER),
     linear_filter=_FILTER,
     steepest_alpha=-2,
-    edf=partial(filter_edf, _FILTER),
+    edf=FilterEdf(_FILTER),
     formula_bias=None,
     no_correction="",
     identities=NO_IDENTITIES,

@@ -1,10 +1,8 @@
 """The Hadamard deviation takes second differences of the mean frequency, so it ignores a steady drift."""
 
-from functools import partial
-
 from tauscope.core.record import Floats, Record
 from tauscope.core.stats.base import NO_IDENTITIES, Floor, Statistic, fractional
-from tauscope.core.stats.confidence import filter_edf
+from tauscope.core.stats.confidence import FilterEdf
 from tauscope.core.stats.sums.filtered import FilterSums
 from tauscope.core.stats.taus import every_factor
 from tauscope.core.theory.linear_filter import LinearFilter, plain_differences
@@ -27,7 +25,7 @@ def _hadamard(key: str, name: str, title: str, linear_filter: LinearFilter) -> S
         sums=FilterSums(linear_filter),
         linear_filter=linear_filter,
         steepest_alpha=-4,
-        edf=partial(filter_edf, linear_filter),
+        edf=FilterEdf(linear_filter),
         formula_bias=None,
         no_correction="",
         identities=NO_IDENTITIES,

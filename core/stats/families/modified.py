@@ -1,10 +1,8 @@
 """The modified Allan deviation averages the phase too, so it tells white PM from flicker PM."""
 
-from functools import partial
-
 from tauscope.core.record import Floats, Record
 from tauscope.core.stats.base import Floor, Identities, Statistic, fractional
-from tauscope.core.stats.confidence import filter_edf
+from tauscope.core.stats.confidence import FilterEdf
 from tauscope.core.stats.families.allan import ALLAN_FORMULA_GIVES
 from tauscope.core.stats.sums.filtered import FilterSums
 from tauscope.core.stats.taus import every_factor
@@ -35,7 +33,7 @@ MDEV = Statistic(
     sums=FilterSums(_FILTER),
     linear_filter=_FILTER,
     steepest_alpha=-2,
-    edf=partial(filter_edf, _FILTER),
+    edf=FilterEdf(_FILTER),
     formula_bias=None,
     no_correction="",
     identities=Identities(exact_on=(LAMBDA,), at_m_1=ALLAN_FORMULA_GIVES, neither_up_to_m=1),
@@ -60,7 +58,7 @@ TDEV = Statistic(
     sums=FilterSums(_FILTER),
     linear_filter=_FILTER,
     steepest_alpha=-2,
-    edf=partial(filter_edf, _FILTER),
+    edf=FilterEdf(_FILTER),
     formula_bias=None,
     no_correction="",
     identities=Identities(exact_on=(LAMBDA,), at_m_1={}, neither_up_to_m=0),

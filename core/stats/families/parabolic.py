@@ -1,12 +1,10 @@
 """The parabolic deviation compares least-squares slopes of the phase, as a regression counter takes them."""
 
-from functools import partial
-
 import numpy as np
 
 from tauscope.core.record import Floats, Record
 from tauscope.core.stats.base import Floor, Identities, Statistic, fractional
-from tauscope.core.stats.confidence import filter_edf
+from tauscope.core.stats.confidence import FilterEdf
 from tauscope.core.stats.families.allan import ALLAN_FORMULA_GIVES
 from tauscope.core.stats.sums.filtered import FilterSums
 from tauscope.core.stats.taus import every_factor
@@ -31,7 +29,7 @@ PDEV = Statistic(
     sums=FilterSums(_FILTER),
     linear_filter=_FILTER,
     steepest_alpha=-2,
-    edf=partial(filter_edf, _FILTER),
+    edf=FilterEdf(_FILTER),
     formula_bias=None,
     no_correction="",
     identities=Identities(exact_on=(), at_m_1=ALLAN_FORMULA_GIVES, neither_up_to_m=0),

@@ -14,6 +14,8 @@ from tauscope.core.stats.sums.series import Integers, Series
 from tauscope.core.stats.sums.terms import ALLAN_FILTER, Tally, add_terms, reflected_terms
 from tauscope.core.theory.linear_filter import LinearFilter
 
+_EFFORT_OF_A_MOVING_WINDOW = 5
+"""NumPy takes so many times longer over a term of MVAR or PVAR than over a plain difference."""
 _SHORTEST_AVERAGED_STRETCH = 50_000
 """Where gaps are averaged, a stretch of so many points between them pays for starting the kernels."""
 
@@ -57,7 +59,8 @@ class FilterSums(Sums):
         fresh = {m: new for m, new in left.items() if new > tallies[m].position} if self._has_kernel else {}
         done = self._sum_by_transforms(series, tallies, fresh, tick)
         fresh = {m: new for m, new in fresh.items() if m not in done}
-        if worth_compiling(series.points, sum(fresh.values())):
+        effort = 1 if self._filter.average == "plain" else _EFFORT_OF_A_MOVING_WINDOW
+        if worth_compiling(series.points, effort * sum(fresh.values())):
             if series.is_averaged:
                 for start, stop in series.unbroken_stretches(_SHORTEST_AVERAGED_STRETCH).tolist():
                     self._add_stretch(series, {m: tallies[m] for m in fresh}, range(start, stop), tick)
