@@ -13,7 +13,8 @@ _PIPE_SIZE = (110, 24)
 def print_lines(lines: Iterable[str]) -> None:
     """Print the lines with no control characters, which a name in a file could bring to the terminal."""
     for line in lines:
-        print("".join(c if c.isprintable() else " " for c in line).rstrip())
+        printable = line if line.isprintable() else "".join(c if c.isprintable() else " " for c in line)
+        print(printable.rstrip())
 
 
 def number(value: float | None) -> str:

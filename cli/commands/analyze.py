@@ -21,6 +21,9 @@ from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity
 
+_MOST_INDENTED_POINTS = 1000
+"""Python indents JSON several times more slowly, and nobody reads so many points by eye."""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add all of this command's options."""
@@ -37,7 +40,8 @@ def run(args: argparse.Namespace) -> int:
     extras = work_out_extras(plots_asked_for(args), assessment.analysis, args.dynamic_window_s)
     if args.json:
         document = assessment.as_json() | {key: extra.as_json() for key, extra in extras.items()}
-        print(json.dumps(document, indent=2, allow_nan=False))
+        points = sum(len(curve.points) for curve in assessment.analysis.curves)
+        print(json.dumps(document, indent=2 if points <= _MOST_INDENTED_POINTS else None, allow_nan=False))
     else:
         print_lines(_output_lines(assessment, extras.values()))
     return exit_status([assessment])

@@ -16,7 +16,8 @@ from tauscope.core.analysis.results import NO_STATISTIC, Truth
 from tauscope.core.record import Floats
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_of
-from tauscope.core.stats.sums.series import Integers, Series
+from tauscope.core.stats.sums.arrays import Integers
+from tauscope.core.stats.sums.series import Series
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.linear_filter import LinearFilter
 

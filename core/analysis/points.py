@@ -19,8 +19,8 @@ from tauscope.core.stats.autocorrelation import FEWEST_AVERAGES
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.confidence import FilterEdf, curve_edfs, filter_degrees, interval_factors
 from tauscope.core.stats.noise_type import Noise, NoiseIdentifier
+from tauscope.core.stats.sums.arrays import Integers
 from tauscope.core.stats.sums.base import Measured, SumStore
-from tauscope.core.stats.sums.series import Integers
 from tauscope.core.theory.components import drift_variance
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.linear_filter import LinearFilter

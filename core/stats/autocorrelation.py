@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.series import Integers, Series
+from tauscope.core.stats.sums.arrays import Integers
+from tauscope.core.stats.sums.series import Series
 
 FEWEST_AVERAGES = 30
 """With fewer averages than this, r1 scatters too widely to tell neighbouring noises apart."""

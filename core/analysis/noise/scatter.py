@@ -19,7 +19,7 @@ from tauscope.core.stats.confidence import (
     lag_widths,
     similar_factor,
 )
-from tauscope.core.stats.sums.series import Integers
+from tauscope.core.stats.sums.arrays import Integers
 from tauscope.core.theory.components import Component, Hump, Line, PowerLaw
 from tauscope.core.theory.covariance import PLAIN, Shape, tap_correlation
 from tauscope.core.theory.linear_filter import LinearFilter

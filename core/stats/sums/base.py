@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from tauscope.core.errors import Progress
@@ -10,16 +12,17 @@ from tauscope.core.stats.sums.series import Series
 BLOCK = 1 << 14
 """So many terms are summed at a time: their arrays fit the cache, and NumPy's overhead doesn't show."""
 COMPILED_FROM = 400_000
-"""A shorter series is summed at a few dozen τ in less time than the compiled kernels take to load."""
+"""From so many points on, loading the compiled kernels is repaid within a few analyses."""
+_COMPILED_FROM_IF_ONCE = 4_000_000
+"""From so many points on, it is repaid by the first."""
+_is_once = ContextVar("is_once", default=False)
 COMPILED_FROM_TERMS = 200_000_000
-"""So many terms take NumPy longer than that, however short the series is."""
+"""So many terms take NumPy longer than the kernels take to load, however short the series is."""
 
 Measured = tuple[float, int]
 """A deviation, in the series' unit of phase a step, comes with its number of terms. With none it is NaN."""
 Tick = Callable[[float], None]
 """A tick is told how many more terms are done. It may raise `Cancelled`."""
-ShareDone = Callable[[float], None]
-"""This callback is told the further share of some work that is done. It may raise `Cancelled`."""
 _Kept = TypeVar("_Kept")
 
 
@@ -56,7 +59,18 @@ class Sums(ABC):
 
 def worth_compiling(points: int, terms: int) -> bool:
     """Say whether so many terms, in a series of so many points, repay loading the compiled kernels."""
-    return terms > 0 and (points >= COMPILED_FROM or terms >= COMPILED_FROM_TERMS)
+    fewest_points = _COMPILED_FROM_IF_ONCE if _is_once.get() else COMPILED_FROM
+    return terms > 0 and (points >= fewest_points or terms >= COMPILED_FROM_TERMS)
+
+
+@contextmanager
+def analysing_once() -> Iterator[None]:
+    """Say that the program ends after this analysis, which must then repay loading the kernels by itself."""
+    token = _is_once.set(True)
+    try:
+        yield
+    finally:
+        _is_once.reset(token)
 
 
 def ticker(progress: Progress | None, work: int) -> Tick:

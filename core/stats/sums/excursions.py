@@ -7,10 +7,10 @@ import numpy as np
 
 from tauscope.core.errors import Progress
 from tauscope.core.record import Floats
+from tauscope.core.stats.sums.arrays import ShareDone
 from tauscope.core.stats.sums.base import (
     BLOCK,
     Measured,
-    ShareDone,
     Sums,
     SumStore,
     Tick,

@@ -9,9 +9,16 @@ import numpy as np
 from tauscope.core.errors import Progress
 from tauscope.core.record import Floats
 from tauscope.core.stats.sums import transforms
+from tauscope.core.stats.sums.arrays import Integers
 from tauscope.core.stats.sums.base import Measured, Sums, SumStore, Tick, ticker, worth_compiling
-from tauscope.core.stats.sums.series import Integers, Series
-from tauscope.core.stats.sums.terms import ALLAN_FILTER, Tally, add_terms, reflected_terms
+from tauscope.core.stats.sums.series import Series
+from tauscope.core.stats.sums.terms import (
+    ALLAN_FILTER,
+    Tally,
+    add_terms,
+    reflected_stretches,
+    reflected_terms,
+)
 from tauscope.core.theory.linear_filter import LinearFilter
 
 _EFFORT_OF_A_MOVING_WINDOW = 5
@@ -172,5 +179,7 @@ class ReflectedSums(FilterSums):
             return {m: reflected_terms(series, m, tick) for m in factors}
         from tauscope.core.stats.sums.compiled import long_stretch
 
-        sums = long_stretch.reflected_squares(series.x, factors, lambda share: tick(share * work))
+        size = long_stretch.REFLECTED_TASK_TERMS
+        stretches = [(m, *each) for m in factors for each in reflected_stretches(series.points, m, size)]
+        sums = long_stretch.reflected_squares(series.x, stretches, lambda share: tick(share * work))
         return {m: Tally(count=count, total=total) for m, (total, count) in sums.items()}

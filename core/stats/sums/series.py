@@ -1,6 +1,5 @@
 """Readings become a phase series that can grow. The rules for gaps are applied here and nowhere else."""
 
-import math
 from itertools import pairwise
 from typing import Any
 
@@ -9,8 +8,8 @@ from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats
+from tauscope.core.stats.sums.arrays import Integers
 
-Integers = NDArray[np.int64]
 Index = int | range | Integers
 
 LARGEST = 1e100
@@ -19,7 +18,7 @@ _REFERENCE_READINGS = 255
 """The reference is the median of so many readings: enough to ignore outliers, and soon reached live."""
 _CHUNK = 1 << 16
 """So many readings are taken in at a time, so that a long record needs no temporary copy."""
-COMPILED_INTAKE_FROM = 2_000_000
+COMPILED_INTAKE_FROM = 4_000_000
 """Fewer new readings are taken in before the compiled kernels would have loaded."""
 
 
@@ -225,12 +224,6 @@ class Series:
 def shifted(at: range, by: int) -> range:
     """Return the same range of positions, `by` points later."""
     return range(at.start + by, at.stop + by, at.step)
-
-
-def exact_line(x: Floats) -> tuple[float, float]:
-    """Return the line through the ends of `x`, rounded so that every point on it is exactly a float."""
-    grid = math.ulp(4 * max(abs(x[0]), abs(x[-1])))
-    return float(x[0] // grid * grid), float((x[-1] - x[0]) / (x.size - 1) // grid * grid)
 
 
 def _take(array: NDArray[Any], index: Index) -> Any:

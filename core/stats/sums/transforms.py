@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.series import Integers, exact_line
+from tauscope.core.stats.sums.arrays import Integers, exact_line
 from tauscope.core.theory.linear_filter import LinearFilter, difference_taps
 
 FEWEST_FACTORS = 512

@@ -11,8 +11,8 @@ import numpy as np
 from numpy import uintp
 
 from tauscope.core.record import Floats
+from tauscope.core.stats.sums.arrays import Integers
 from tauscope.core.stats.sums.compiled.jit import compiled
-from tauscope.core.stats.sums.series import Integers
 
 Kernel = Callable[[Floats, Integers, Integers, Floats, Integers], None]
 """A kernel takes the phase, pieces of it and lags, and adds to the totals and the counts."""

@@ -12,13 +12,11 @@ from itertools import chain, starmap
 import numpy as np
 
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.base import ShareDone
+from tauscope.core.stats.sums.arrays import Integers, ShareDone, exact_line
 from tauscope.core.stats.sums.compiled import kernels
 from tauscope.core.stats.sums.compiled.jit import frozen
 from tauscope.core.stats.sums.compiled.kernels import Kernel
 from tauscope.core.stats.sums.compiled.threads import MOST_THREADS, TASK_TERMS, run_in_threads
-from tauscope.core.stats.sums.series import Integers, exact_line
-from tauscope.core.stats.sums.terms import reflected_stretches
 
 ROW = 1 << 13
 """A lag of so many points no longer finds its partner in the cache, so longer ones go by strips."""
@@ -26,7 +24,7 @@ WIDTH = 1 << 6
 """A strip has so many columns: enough to fill whole cache lines, and few enough to stay in the cache."""
 PASS_POINTS = 1 << 15
 """MVAR's short octaves are all taken of so many points while those are in the cache."""
-_REFLECTED_TASK_TERMS = TASK_TERMS // 16
+REFLECTED_TASK_TERMS = TASK_TERMS // 16
 """Reflected terms are few, so their tasks are smaller, to give every thread some."""
 _CACHE_LINE_BYTES = 64
 _FLOAT_BYTES = 8
@@ -126,8 +124,13 @@ def modified_octaves_in_cache(x: Floats, stretches: Integers, octaves: int, repo
     return _add_up(work, range(len(stretches)), x.size * octaves, report, 1.0)
 
 
-def reflected_squares(x: Floats, factors: Sequence[int], report: ShareDone) -> dict[int, tuple[float, int]]:
-    """Return the sum and the number of TOTVAR's terms that reach past an end of `x`, for each m."""
+def reflected_squares(
+    x: Floats, stretches: Sequence[tuple[int, range, range | None, range | None]], report: ShareDone
+) -> dict[int, tuple[float, int]]:
+    """Return the sum and the number of TOTVAR's terms that reach past an end of `x`, for each m.
+
+    Each of the `stretches` has an m, the centres of some terms, and their mirrored points at either end.
+    """
     x = frozen(x)
 
     def rising(points: range) -> Floats:
@@ -143,11 +146,8 @@ def reflected_squares(x: Floats, factors: Sequence[int], report: ShareDone) -> d
             x[-1], rising(after or at), centres, x[at.start - m : at.stop - m]
         )
 
-    stretches = [
-        (m, *each) for m in factors for each in reflected_stretches(x.size, m, _REFLECTED_TASK_TERMS)
-    ]
-    sums = dict.fromkeys(factors, (0.0, 0))
-    size = max(1, len(stretches) * _REFLECTED_TASK_TERMS // max(1, sum(len(each[1]) for each in stretches)))
+    sums = {m: (0.0, 0) for m, *_ in stretches}
+    size = max(1, len(stretches) * REFLECTED_TASK_TERMS // max(1, sum(len(each[1]) for each in stretches)))
     groups = (starmap(work, stretches[at : at + size]) for at in range(0, len(stretches), size))
     results = chain.from_iterable(run_in_threads([partial(list, group) for group in groups], report))
     for (m, at, _, _), total in zip(stretches, results, strict=True):

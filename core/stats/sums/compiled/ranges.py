@@ -7,8 +7,8 @@ import numpy as np
 from numpy import uintp
 
 from tauscope.core.record import Floats
+from tauscope.core.stats.sums.arrays import Integers
 from tauscope.core.stats.sums.compiled.jit import compiled
-from tauscope.core.stats.sums.series import Integers
 
 LONGEST_DOUBLED = 1 << 16
 """Doubling is several times quicker, but it holds twice its longest window in the cache."""

@@ -11,12 +11,11 @@ from itertools import pairwise
 import numpy as np
 
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.base import ShareDone
+from tauscope.core.stats.sums.arrays import Integers, ShareDone
 from tauscope.core.stats.sums.compiled import kernels, long_stretch, ranges
 from tauscope.core.stats.sums.compiled.jit import frozen
 from tauscope.core.stats.sums.compiled.kernels import Kernel
 from tauscope.core.stats.sums.compiled.threads import MOST_THREADS, TASK_TERMS, run_in_threads
-from tauscope.core.stats.sums.series import Integers
 from tauscope.core.theory.linear_filter import LinearFilter
 
 LONG_FROM = 1 << 19

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from tauscope.core.stats.sums.base import ShareDone
+from tauscope.core.stats.sums.arrays import ShareDone
 
 MOST_THREADS = 8
 """Memory sets the pace, so more threads would gain nothing."""

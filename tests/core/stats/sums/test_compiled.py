@@ -92,6 +92,12 @@ def test_an_offset_costs_no_digits_between_gaps(stat, monkeypatch):
     assert deviation(stat, line + noise, 1, factors) == pytest.approx(expected, rel=1e-11)
 
 
+def test_a_single_analysis_loads_the_kernels_only_for_a_longer_record():
+    with base.analysing_once():
+        assert [base.worth_compiling(points, 20 * points) for points in (10**6, 10**7)] == [False, True]
+    assert base.worth_compiling(10**6, 20 * 10**6)
+
+
 def test_the_compiled_intake_refuses_a_wild_reading_and_takes_an_empty_record():
     with compiling_everything():
         with pytest.raises(InputError, match="Reading 3 is -inf"):
