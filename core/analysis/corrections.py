@@ -124,7 +124,7 @@ def corrections_for(
             ]
             setting = _Setting(model, linear_filter, series, shape, np.array(units) if units else None)
             for column, fitted in zip(found, _from_fit(setting, some, expected, exact[rows]), strict=True):
-                column[rows] = fitted  # type: ignore[index]
+                column[rows] = fitted
     return found
 
 

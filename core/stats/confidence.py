@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats
@@ -87,7 +89,7 @@ class LagSums(NamedTuple):
         np.cumsum([weights, weights * lags], axis=2, out=tables[..., 1:])
         return cls(*tables)
 
-    def over(self, count: Floats, rows: Integers | slice, lags_below: Integers) -> Floats:
+    def over(self, count: NDArray[np.floating], rows: Integers | slice, lags_below: Integers) -> Floats:
         """Return the sums of some rows for each `count` of terms, given how many lags lie below it."""
         return np.asarray(self.sums[rows, lags_below] - self.moments[rows, lags_below] / count)
 
@@ -212,7 +214,8 @@ def _scatter_doubt(linear_filter: LinearFilter, series: Series, m: int, terms: i
     return ""
 
 
-class FilterEdf(NamedTuple):
+@dataclass(frozen=True)
+class FilterEdf:
     """This is `filter_edf` for one filter, as a statistic's `edf`. It can also take a whole curve at once."""
 
     linear_filter: LinearFilter

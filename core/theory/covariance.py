@@ -162,7 +162,7 @@ def phase_covariance(shape: Shape, alpha: int, lags: Floats) -> Floats:
     if is_near.all():
         return table[lags.astype(np.intp)]
     far = np.maximum(lags, end)
-    covariances = _asymptote(shape, alpha, far) + level + slope * (far - end)
+    covariances: Floats = _asymptote(shape, alpha, far) + level + slope * (far - end)
     covariances[is_near] = table[lags[is_near].astype(np.intp)]
     return covariances
 

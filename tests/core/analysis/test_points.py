@@ -21,7 +21,7 @@ WITH_A_LINE = record_of(NOISE + 2e-11 * np.sin(0.03 * np.arange(COUNT)), estimat
 )
 def test_a_point_does_not_depend_on_the_other_taus(stat, record):
     every = {point.m: point for point in analyze(record, AnalysisOptions((stat,), "all")).curves[0].points}
-    few = analyze(record, AnalysisOptions((stat,), (1, 3, 64, 129, 159, 255, 700, 1149))).curves[0].points
+    few = analyze(record, AnalysisOptions((stat,), (1, 3, 64, 129, 159, 255, 700, 999))).curves[0].points
     assert len(few) == 8
     for point in few:
         for name, alone in vars(point).items():

@@ -42,7 +42,7 @@ def _added(total: float, count: int, term: float) -> tuple[float, int]:
 
 
 @compiled(reorder=False)
-def _difference(x: Floats, at: int, lag: int, order: int) -> float:
+def _difference(x: Floats, at: uintp, lag: uintp, order: int) -> float:
     a, b, c = x[at], x[at + lag], x[at + uintp(2) * lag]
     return _second_difference(a, b, c) if order == 1 else _third_difference(a, b, c, x[at + uintp(3) * lag])
 

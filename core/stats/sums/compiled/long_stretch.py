@@ -149,7 +149,8 @@ def reflected_squares(
     sums = {m: (0.0, 0) for m, *_ in stretches}
     size = max(1, len(stretches) * REFLECTED_TASK_TERMS // max(1, sum(len(each[1]) for each in stretches)))
     groups = (starmap(work, stretches[at : at + size]) for at in range(0, len(stretches), size))
-    results = chain.from_iterable(run_in_threads([partial(list, group) for group in groups], report))
+    tasks: list[Callable[[], list[float]]] = [partial(list, group) for group in groups]
+    results = chain.from_iterable(run_in_threads(tasks, report))
     for (m, at, _, _), total in zip(stretches, results, strict=True):
         sums[m] = sums[m][0] + total, sums[m][1] + len(at)
     return sums
