@@ -16,7 +16,7 @@ from tauscope.core.errors import Cancelled, InputError, TauscopeError
 from tauscope.core.units import format_duration, format_quantity, format_reading
 from tauscope.core.wording import count
 from tauscope.drivers.closing import when_told_to_end
-from tauscope.drivers.counters.models import all_models, model_for, model_keys
+from tauscope.drivers.counters.models import all_models, commanded_models, model_for, model_keys
 from tauscope.drivers.counters.setting import Setting
 
 if TYPE_CHECKING:
@@ -80,7 +80,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_setup_argument(parser)
     group = parser.add_argument_group(
-        "settings", "The function is frequency; the rest stay as the counter has them."
+        "settings",
+        "The function is frequency; the rest stay as the counter has them. A stream's are all automatic.",
     )
     for name, by_family in _options().items():
         unit = next(iter(by_family.values())).unit
@@ -89,12 +90,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _help(by_family: dict[str, Setting]) -> str:
-    """Describe one setting, with each family's range unless all families have the same."""
+    """Describe one setting, with each range and the families that have it, unless all have the same."""
     setting = next(iter(by_family.values()))
-    legal = "; ".join(f"{family}: {each.legal}" for family, each in by_family.items())
-    everywhere = by_family.keys() == {model.family for model in all_models()}
-    if everywhere and len({each.legal for each in by_family.values()}) == 1:
-        legal = setting.legal
+    families: dict[str, list[str]] = {}
+    for family, each in by_family.items():
+        families.setdefault(each.legal, []).append(family)
+    commanded = {model.family for model in commanded_models()}
+    legal = "; ".join(
+        text if commanded <= set(names) else f"{', '.join(names)}: {text}" for text, names in families.items()
+    )
     purpose = setting.help
     if setting.name.startswith("stop_") and setting.name.removeprefix("stop_") in _options():
         purpose = "Of an interval's stop input."
@@ -198,6 +202,8 @@ class _Display:
         self.run = status.run
         if status.printout and status.run:  # Nobody has told a stream what it measures.
             self.say_once(f"{status.identity}. {status.estimator_reason}")
+        if status.asks and status.state == "warming":  # The operator shouldn't learn this only an hour later.
+            self.say_once(f"As things are, the run can't begin. {status.estimator_reason}")
         if status.run is None and not status.busy:
             if status.severity == "warning":  # Held back, so that a refusal stays one line.
                 self._remarks[status.notice] = None

@@ -2,8 +2,9 @@
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import TYPE_CHECKING
 
 from tauscope.core.errors import Cancelled, InputError
 from tauscope.core.record import Estimator
@@ -23,6 +24,9 @@ from tauscope.drivers.links.ownership import Claim
 from tauscope.drivers.links.prologix import PrologixLink
 from tauscope.drivers.links.visa import open_link
 
+if TYPE_CHECKING:
+    from tauscope.drivers.counters.stream.printout import Printout
+
 _REOPEN_S = 0.7
 """Opening can't be interrupted, and Stop has to answer within a second."""
 _ABORT_S, _HAND_BACK_S = 0.5, 5.0
@@ -38,6 +42,8 @@ class Connection:
     `kept`, those that Tauscope keeps itself carry over. The others are read from the counter.
     """
 
+    printout: "Printout | None" = None
+    """This has the newest lines of a stream."""
     asks = False
     """`describe` names something that the operator has to say or mend before a run can begin."""
 
@@ -93,6 +99,14 @@ class Connection:
     def instrument(self) -> str:
         """This names the instrument where the model stands for several. Otherwise it is empty."""
         return ""
+
+    @property
+    def is_listening(self) -> bool:
+        """This tells whether `listen` should be called whenever the session is idle."""
+        return False
+
+    def listen(self, changed: Callable[[], object]) -> None:
+        """Follow an idle link until `Cancelled` is raised. Call `changed` when `describe` has more to say."""
 
     def describe(self, values: Values, signal_hz: float | None) -> tuple[Estimator, str]:
         """Return the window that the readings have under these settings, and the reason in plain words."""

@@ -13,12 +13,9 @@ from typing import Any, NamedTuple, TypeVar
 from tauscope.core.errors import Cancelled, TauscopeError
 from tauscope.drivers.acquisition.connection import Connection
 from tauscope.drivers.acquisition.keep_awake import KeepAwake
-from tauscope.drivers.acquisition.lines.connection import LineConnection
-from tauscope.drivers.acquisition.lines.listening import Gathering, LineMonitoring
-from tauscope.drivers.acquisition.lines.recording import LineRecording
 from tauscope.drivers.acquisition.loops.base import Loop, News
-from tauscope.drivers.acquisition.loops.monitoring import Monitoring
 from tauscope.drivers.acquisition.loops.order import Order
+from tauscope.drivers.acquisition.loops.procedure import FOR_COUNTERS, Procedure
 from tauscope.drivers.acquisition.loops.recording import Recording
 from tauscope.drivers.acquisition.loops.run_header import settings_to_restore
 from tauscope.drivers.acquisition.run import Run
@@ -29,7 +26,7 @@ from tauscope.drivers.closing import Closing
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Value, Values
 from tauscope.drivers.counters.stream.model import STREAM
-from tauscope.drivers.faults import Cure, Fault
+from tauscope.drivers.faults import Fault
 
 __all__ = ["Session", "State", "Status"]
 
@@ -60,7 +57,7 @@ class Session(Closing):
         self._status = Status(counter)
         self._status_lock = threading.Lock()
         self._show(model_for(counter).defaults())
-        self._timeout_s, self._clock = timeout_s, clock
+        self._timeout_s, self._clock, self._procedure = timeout_s, clock, _procedure_for(counter)
         self._loop: Loop | None = None
         self._pending: _Pending | None = None
         self._awake: KeepAwake | None = None
@@ -252,7 +249,7 @@ class Session(Closing):
         while True:
             with self._queue:
                 self._queue.wait_for(
-                    lambda: self._commands or self._loop or self._idle_stream() or self._closed
+                    lambda: self._commands or self._loop or self._is_listening() or self._closed
                 )
                 if self._closed and not self._commands:
                     return
@@ -324,9 +321,8 @@ class Session(Closing):
         self._end_loop()
         self._disconnect()
         self._update(state="connecting", resource=resource)
-        kind = LineConnection if self.counter == STREAM.key else Connection
         try:
-            connection = kind(
+            connection = self._procedure.connection(
                 self.counter, resource, self._status.settings, stop, self._timeout_s, self._clock
             )
         except BaseException:
@@ -338,7 +334,7 @@ class Session(Closing):
             connection.values,
             counter=connection.model.key,
             state="ready",
-            printout=connection.printout if isinstance(connection, LineConnection) else None,
+            printout=connection.printout,
             talk_only=connection.model.talk_only,
             notice=connection.remark,
             severity="warning" if connection.remark else "info",
@@ -389,16 +385,11 @@ class Session(Closing):
         self._monitor_anew(self._connection_for(stop))
         return self._status
 
-    def _monitoring(self, connection: Connection) -> Loop:
-        if isinstance(connection, LineConnection):
-            return LineMonitoring(connection, self._show_news)
-        return Monitoring(connection, self._show_news)
-
     def _monitor_anew(self, connection: Connection) -> None:
         """Begin to monitor with the present settings. A warm-up that is under way keeps its end."""
         earlier = self._loop
         try:
-            loop = self._monitoring(connection)
+            loop = self._procedure.monitoring(connection, self._show_news)
         except Exception as error:
             self._end_loop(self._report_error(error))
             raise
@@ -419,7 +410,7 @@ class Session(Closing):
         if interrupted:
             connection.configure(settings_to_restore(connection.model, interrupted.settings))
         if order.warm_up_s:
-            loop = self._monitoring(connection)
+            loop = self._procedure.monitoring(connection, self._show_news)
             loop.end_s = loop.started_s + order.warm_up_s
             self._pending = _Pending(order, pending.future)
             self._begin_loop(loop, "warming")
@@ -428,19 +419,15 @@ class Session(Closing):
 
     def _begin_run(self, pending: _Pending, connection: Connection) -> None:
         """Begin to record. A stream first gathers some lines, and comes here again when it has them."""
-        loop: Recording | LineRecording
-        if not isinstance(connection, LineConnection):
-            loop = Recording(connection, self._show_news, pending.order, self._status.resource)
-        elif isinstance(self._loop, Gathering):
-            lines = self._loop.lines
-            loop = LineRecording(connection, self._show_news, pending.order, self._status.resource, lines)
-        else:
-            self._begin_loop(Gathering(connection, self._show_news), "listening")
+        resource = self._status.resource
+        loop = self._procedure.recording(connection, self._show_news, pending.order, resource, self._loop)
+        if loop.run is None:
+            self._begin_loop(loop, "listening")
             self._pending = pending
-            return
-        self._begin_loop(loop, "running", run=loop.run)
-        self._pending = None
-        pending.future.set_result(loop.run)
+        else:
+            self._begin_loop(loop, "running", run=loop.run)
+            self._pending = None
+            pending.future.set_result(loop.run)
 
     def _begin_loop(self, loop: Loop, state: State, **changes: Any) -> None:
         assert self._connection is not None
@@ -454,22 +441,14 @@ class Session(Closing):
     def _warn_of_sleep(self, text: str) -> None:
         self._update(awake_problem=text)
 
-    def _idle_stream(self) -> LineConnection | None:
-        """Return the connection if it is a stream's, and its link is open."""
-        connection = self._connection
-        return (
-            connection if isinstance(connection, LineConnection) and connection.needs < Cure.REOPEN else None
-        )
+    def _is_listening(self) -> bool:
+        return self._connection is not None and self._connection.is_listening
 
     def _listen(self) -> None:
-        """Follow an idle stream until a command comes, so that its banner and its newest lines are known."""
-        if connection := self._idle_stream():
-            connection.stop = self._pause
-            with suppress(Cancelled):
-                while True:
-                    connection.look()
-                    if connection.review():
-                        self._show(connection.values)
+        """Follow an idle stream until a command comes."""
+        connection = self._connection_for(self._pause)
+        with suppress(Cancelled):
+            connection.listen(lambda: self._show(connection.values))
 
     def _read(self) -> None:
         """Take readings until the loop ends, or a command comes."""
@@ -505,20 +484,27 @@ class Session(Closing):
         self._loop = self._pending = self._awake = None
         if awake:
             awake.release()
-        if isinstance(loop, Recording | LineRecording):
-            with self._reporting():
-                loop.finish(str(failure) if failure else None)
+        with self._reporting():
+            loop.finish(str(failure) if failure else None)
         loop.close()
         with self._reporting(), suppress(Cancelled):
             if self._connection:
                 self._connection.end_run()
-        if isinstance(loop, Recording | LineRecording):
+        if loop.run:
             loop.run.wait(_FILE_CLOSING_S)
             if loop.run.failure and not failure:
                 self._update(notice=loop.run.failure, severity="error")
         self._update(state="ready", live=None, silent=False)
         if pending:
             pending.future.set_exception(failure or Cancelled())
+
+
+def _procedure_for(counter: str) -> Procedure:
+    if counter != STREAM.key:
+        return FOR_COUNTERS
+    from tauscope.drivers.acquisition.lines.procedure import FOR_STREAMS  # Most starts need none of it.
+
+    return FOR_STREAMS
 
 
 def _is_idle(status: Status) -> bool:

@@ -1,7 +1,7 @@
 """A status is what a session shows of itself."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from tauscope.core.notice import Severity
 from tauscope.core.record import Estimator
@@ -9,7 +9,9 @@ from tauscope.drivers.acquisition.loops.live_readings import LiveReadings
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Values
-from tauscope.drivers.counters.stream.printout import Printout
+
+if TYPE_CHECKING:
+    from tauscope.drivers.counters.stream.printout import Printout
 
 State = Literal[
     "disconnected", "connecting", "ready", "monitoring", "warming", "listening", "running", "reconnecting"
@@ -45,10 +47,10 @@ class Status:
     awake_problem: str = ""
     """This says that the computer may go to sleep during the run. It is empty if it won't."""
     instrument: str = ""
-    """A stream has recognised this instrument."""
+    """A connected stream names the instrument that it has recognised, or else itself."""
     asks: bool = False
     """`estimator_reason` names something that the operator has to say or mend before a run can begin."""
-    printout: Printout | None = None
+    printout: "Printout | None" = None
     """This has the newest lines of a stream."""
 
     @property

@@ -262,9 +262,7 @@ class CounterPanel(QFrame):
             return
         if "resume" not in options:
             status = self.session.status()
-            model_name = status.instrument or (
-                "Stream" if status.printout else model_for(status.counter).name
-            )
+            model_name = status.instrument or model_for(status.counter).name
             options["name"] = options["device"] or f"{model_name} run {self._next_run_number()}"
         self.stopped_by_hand = False
         self._starts.append(self.session.start(**options))

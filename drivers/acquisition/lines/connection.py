@@ -13,10 +13,11 @@ from tauscope.drivers.acquisition.lines.placing import Heard
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.setting import Values
-from tauscope.drivers.counters.stream.instruments import KNOWN, TICC, KnownInstrument
-from tauscope.drivers.counters.stream.line_format import LineFormat, Question, find_format
+from tauscope.drivers.counters.stream.detection import find_format
+from tauscope.drivers.counters.stream.instruments import EMULATOR_MARK, KNOWN, TICC, KnownInstrument
+from tauscope.drivers.counters.stream.line_format import LineFormat, Question
 from tauscope.drivers.counters.stream.meaning import Quantity, Sampling, find_quantity, find_sampling
-from tauscope.drivers.counters.stream.printout import EMULATOR_MARK, Printout, begins_banner
+from tauscope.drivers.counters.stream.printout import Printout, begins_banner
 from tauscope.drivers.counters.stream.settings import EVERY_CHANNEL, baud_for, in_effect
 from tauscope.drivers.faults import CounterFault, Cure, LinkFault
 from tauscope.drivers.links.base import Link
@@ -73,6 +74,8 @@ class _ListenOnly(Link):
 
 class LineConnection(Connection):
     """This keeps the newest lines, and what they show of the instrument."""
+
+    printout: Printout
 
     def __init__(
         self,
@@ -134,6 +137,17 @@ class LineConnection(Connection):
 
     def describe(self, values: Values, signal_hz: float | None) -> tuple[Estimator, str]:
         return self._description
+
+    @property
+    def is_listening(self) -> bool:
+        return self.needs < Cure.REOPEN
+
+    def listen(self, changed: Callable[[], object]) -> None:
+        """Follow the lines while nothing else does, so that the banner and the newest lines are known."""
+        while True:
+            self.look()
+            if self.review():
+                changed()
 
     def look(self) -> Heard | None:
         """Return the next line, or None if none comes within a moment."""
@@ -247,7 +261,7 @@ class LineConnection(Connection):
             self._baud = self.address.baud
         self.address = replace(self.address, baud=self._baud)
         link = _ListenOnly(super()._open(model, timeout_s), self._hear)
-        self.opened_s, self.empty_s = self.now(), -math.inf
+        self.opened_s = self.empty_s = self.now()
         return link
 
     def _check_identity(self) -> None:
@@ -259,7 +273,7 @@ class LineConnection(Connection):
             pass
         if self._marked_speed and self._has_own_clock:
             self.clock = Clock(self._marked_speed)
-            self.opened_s, self.empty_s = self.now(), -math.inf
+            self.opened_s = self.empty_s = self.now()
         self.review(at_once=True)
         return ""
 

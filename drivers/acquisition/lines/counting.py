@@ -71,7 +71,8 @@ class LineCounter(Placer):
             enough = len(self._timed_steps_s()) >= _STEPS_FOR_PACE or len(self._held) >= _MOST_LINES_FOR_PACE
             return self._learn_pace() if enough else []
         overdue = heard.by_s - self._held[0].heard.by_s > _LONGEST_HOLD_S * self._speed + 2 * self.pace_s
-        return self._release() if overdue and (self._is_timed(heard) or self._is_never_empty) else []
+        in_bunches = self.pace_s < _ARRIVAL_DOUBT_S * self._speed  # So fast a stream shows no single steps.
+        return self._release() if overdue and (in_bunches or self._comes_live()) else []
 
     def link_was_empty(self, time_s: float) -> list[Placed]:
         if not (self._held and self._knows_pace):
@@ -93,9 +94,10 @@ class LineCounter(Placer):
         if not self._restarted:
             self._lost, self._cause = self._lost + 1, cause
 
-    @property
-    def _is_never_empty(self) -> bool:
-        return self.pace_s < _ARRIVAL_DOUBT_S * self._speed
+    def _comes_live(self) -> bool:
+        """Tell whether the newest held line came a step after the one before, and so not out of a backlog."""
+        earlier, later = (line.heard for line in self._held[-2:])
+        return abs((later.by_s - earlier.by_s) / self.pace_s - 1) < 2 * _PACE_TOLERANCE
 
     def _is_timed(self, heard: Heard) -> bool:
         return heard.by_s - heard.after_s <= SLACK_S * self._speed
@@ -122,7 +124,7 @@ class LineCounter(Placer):
 
     def _place_in_turn(self, lines: list[_Line]) -> list[Placed]:
         """Place lines that were held. One that is late even so is judged with those behind it."""
-        placed = []
+        placed: list[Placed] = []
         for index, line in enumerate(lines):
             if self._is_late(line):
                 self._held = lines[index:]

@@ -16,8 +16,9 @@ from tauscope.drivers.acquisition.lines.connection import (
 from tauscope.drivers.acquisition.lines.display import LiveLines
 from tauscope.drivers.acquisition.lines.placing import Heard
 from tauscope.drivers.acquisition.loops.base import Loop, News
+from tauscope.drivers.counters.stream.detection import find_format
 from tauscope.drivers.counters.stream.instruments import TICC
-from tauscope.drivers.counters.stream.line_format import LineFormat, Question, find_format
+from tauscope.drivers.counters.stream.line_format import LineFormat, Question
 from tauscope.drivers.counters.stream.printout import LINES_FOLLOW, begins_banner
 from tauscope.drivers.counters.stream.settings import given, in_effect
 from tauscope.drivers.faults import Cure, LinkFault

@@ -24,7 +24,8 @@ from tauscope.drivers.acquisition.loops.base import News
 from tauscope.drivers.acquisition.loops.order import Order
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.acquisition.storing.reopening import Reopened, reopen
-from tauscope.drivers.counters.stream.line_format import Question, find_format
+from tauscope.drivers.counters.stream.detection import find_format
+from tauscope.drivers.counters.stream.line_format import Question
 from tauscope.drivers.counters.stream.meaning import find_quantity, find_sampling
 from tauscope.drivers.counters.stream.printout import begins_banner, shown
 from tauscope.drivers.counters.stream.settings import given
@@ -39,6 +40,8 @@ _log = logging.getLogger(__name__)
 
 class LineRecording(LineLoop):
     """This begins with the lines gathered since Start. A channel that begins later gets its run then."""
+
+    run: Run
 
     def __init__(
         self,
@@ -128,7 +131,7 @@ class LineRecording(LineLoop):
         header = make_header(connection, self._form, quantity, sampling, tag, readings)
         name, path, folder = order.name, order.path, order.folder
         if self._channels or self._names_channels:
-            name = f"{name or order.device or (self._form.instrument or connection.model).name} ch{tag}"
+            name = f"{name or order.device or connection.instrument} ch{tag}"
         if self._channels and (path or order.resume):
             path = path_beside(self.run.path, tag)
         header = replace(header, name=name, notes=order.notes, device=order.device)

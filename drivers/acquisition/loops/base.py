@@ -14,7 +14,7 @@ from tauscope.drivers.acquisition.counter_slots import CounterSlots
 from tauscope.drivers.acquisition.leg import Leg
 from tauscope.drivers.acquisition.loops.live_readings import LiveReadings
 from tauscope.drivers.acquisition.loops.run_header import settled_header
-from tauscope.drivers.acquisition.run import SETTLING_READINGS, frequency_hz
+from tauscope.drivers.acquisition.run import SETTLING_READINGS, Run, frequency_hz
 from tauscope.drivers.acquisition.slot_timing import ComputerPaced, FreeRunning, StartPulses, Timing
 from tauscope.drivers.acquisition.sources import Source, open_source
 from tauscope.drivers.clock import Clock
@@ -44,6 +44,8 @@ class Loop(ABC):
     """A session runs one loop at a time in its thread, until `end_s` on the connection's clock."""
 
     live: LiveReadings | None
+    run: Run | None = None
+    """The loop records this run."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
@@ -76,6 +78,9 @@ class Loop(ABC):
     @abstractmethod
     def take_readings(self) -> None:
         """Take readings until the loop is done, or the connection is told to stop. It may be called again."""
+
+    def finish(self, failure: str | None) -> None:  # noqa: B027
+        """End the run if there is one, with the reason if it couldn't go on."""
 
     def close(self) -> None:  # noqa: B027
         """Drop what refers back to the loop, so that its run is freed as soon as nobody wants it."""

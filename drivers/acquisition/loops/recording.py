@@ -48,6 +48,8 @@ _log = logging.getLogger(__name__)
 class Recording(ReadingLoop):
     """This takes one run, or goes on with an interrupted one."""
 
+    run: Run
+
     def __init__(
         self, connection: Connection, tell: Callable[[News], None], order: Order, resource: str
     ) -> None:

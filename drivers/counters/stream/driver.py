@@ -1,10 +1,10 @@
 """The driver for any printer of lines has no command to send. A run's own loop works out their format."""
 
+from decimal import Decimal
+
 from tauscope.drivers.counters.base import Batch
 from tauscope.drivers.counters.driver_kinds import StreamedDriver
 from tauscope.drivers.counters.stream.instruments import KNOWN
-from tauscope.drivers.counters.stream.line_format import KnownFormat
-from tauscope.drivers.counters.stream.printout import shown
 from tauscope.drivers.faults import Fault
 
 
@@ -21,9 +21,10 @@ class LineDriver(StreamedDriver):
         return line.startswith("#")
 
     def parse(self, line: str, unit: str) -> Batch:
+        text = line.strip()
         for instrument in KNOWN.values():
-            if instrument.mark.fullmatch(line.strip()) and (
-                found := KnownFormat(instrument, (), None).read(line)
-            ):
-                return Batch(2 if found.tag in ("B", "2") else 1, (found.number,))
-        raise Fault(f"Tauscope doesn't know the line {shown(line)!r}.")
+            if instrument.mark.fullmatch(text) and (found := instrument.reading.fullmatch(text)):
+                return Batch(
+                    2 if found.groupdict().get("tag") in ("B", "2") else 1, (Decimal(found["number"]),)
+                )
+        raise Fault(f"Tauscope doesn't know the line {text[:60]!r}.")

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from tauscope.core.record import Estimator
 
+EMULATOR_MARK = re.compile(r"# SIMULATED: speed ([0-9.e+-]{1,20})")
+"""An emulator prints this first, and no real instrument does."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class KnownInstrument:

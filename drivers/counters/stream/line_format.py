@@ -1,4 +1,4 @@
-"""This module works out from some lines which instrument prints them, and how to take a reading from each."""
+"""A line format takes the reading out of each line, and says what kind of reading it is."""
 
 import statistics
 from abc import ABC, abstractmethod
@@ -9,13 +9,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tauscope.core.errors import InputError
-from tauscope.drivers.counters.setting import Values
-from tauscope.drivers.counters.stream.instruments import KNOWN, PICPET, TICC, TINYPFA, KnownInstrument
+from tauscope.drivers.counters.stream.instruments import PICPET, TICC, TINYPFA, KnownInstrument
 from tauscope.drivers.counters.stream.printout import Banner
 from tauscope.drivers.counters.stream.settings import AUTO
 
-_FEWEST_MARKED = 2
-"""One line could be noise that happens to look like an instrument's."""
 _LEAST_STAMP_STEP_S = Decimal("5e-4")
 """A TICC's stamps lie further apart than this, and the periods of a steady signal differ by less."""
 _KIND_WORDS = {
@@ -129,28 +126,3 @@ class KnownFormat(LineFormat):
 
 def _decimals(number: str) -> int:
     return len(number.partition(".")[2])
-
-
-def recognise(lines: Sequence[str], banner: Banner | None) -> KnownInstrument | None:
-    """Return the instrument that has printed these lines, if Tauscope knows it."""
-    if banner:
-        return TICC
-    for instrument in KNOWN.values():
-        rows = [line.strip() for line in lines if not instrument.remark.match(line.strip())]
-        marked = sum(bool(instrument.mark.fullmatch(row)) for row in rows)
-        if marked >= _FEWEST_MARKED and 2 * marked > len(rows):
-            return instrument
-    return None
-
-
-def find_format(lines: Sequence[str], banner: Banner | None, values: Values) -> LineFormat:
-    """Return the format of these lines under the settings in effect, or raise a `Question`."""
-    instrument = KNOWN.get(str(values["instrument"]))
-    if values["instrument"] == AUTO and values["column"] is None:
-        instrument = recognise(lines, banner)
-    if instrument:
-        return KnownFormat(instrument, lines, banner)
-    # Every command lists the models, and few need the file reader.
-    from tauscope.drivers.counters.stream.columns import ColumnFormat
-
-    return ColumnFormat(lines, values)

@@ -8,6 +8,8 @@ from decimal import Decimal
 import numpy as np
 
 from tauscope.core.errors import InputError
+from tauscope.core.formats.repair.timestamps import Edges, phase_of_edges
+from tauscope.core.formats.text.exact_numbers import as_pair
 from tauscope.core.nominal import nominal_of
 from tauscope.core.record import ESTIMATOR_NAMES, ESTIMATORS, EXACT, Estimator
 from tauscope.core.units import UNITS, format_quantity
@@ -140,15 +142,13 @@ def _of_stamps(
 
 def _stamp_period_s(stamps: Sequence[Decimal], tau0_s: float | None) -> float:
     """Return the period that the file reader finds in these stamps."""
-    # Every command lists the models, and few need the file reader.
-    from tauscope.core.formats.repair.timestamps import Edges, phase_of_edges
-    from tauscope.core.formats.text.exact_numbers import as_pair
-
     high, low = np.array([as_pair(stamp) for stamp in stamps]).T
     rows = np.arange(len(stamps))
     try:
         with np.errstate(all="ignore"):
-            period_s = phase_of_edges(Edges(high, low, rows + 1, rows), None, tau0_s)[1].period_s
+            period_s = phase_of_edges(Edges(high, low, (rows + 1).astype(np.int32), rows), None, tau0_s)[
+                1
+            ].period_s
     except InputError:
         period_s = None
     if period_s:

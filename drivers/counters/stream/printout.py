@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 from tauscope.core.formats.detect.header_facts import BANNER
 
-EMULATOR_MARK = re.compile(r"# SIMULATED: speed ([0-9.e+-]{1,20})")
 LINES_FOLLOW = " The last lines were "
 """A refusal quotes the newest lines after these words."""
 _LINES_KEPT = 60

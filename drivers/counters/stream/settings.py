@@ -86,8 +86,13 @@ SETTINGS = (
         "Unit",
         AUTO,
         "The unit of the printed numbers. Auto is the unit that the lines give, or else seconds or hertz.",
-        choices={AUTO: "Auto"}
-        | {name: name for name in ("s", "ms", "us", "ns", "ps", "cycles", "Hz", "kHz", "MHz", "ppm", "ppb")},
+        choices={
+            AUTO: "Auto",
+            **{
+                name: name
+                for name in ("s", "ms", "us", "ns", "ps", "cycles", "Hz", "kHz", "MHz", "ppm", "ppb")
+            },
+        },
         when=_for(TINYPFA),
     ),
     _own(

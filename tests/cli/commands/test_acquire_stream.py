@@ -3,6 +3,7 @@
 import pytest
 
 from support.printers import PrinterBench
+from tauscope.cli.commands import acquire as command
 from tauscope.cli.main import main
 from tauscope.core.formats.reader import read_record
 
@@ -50,3 +51,16 @@ def test_a_refusal_shows_the_lines(capsys):
 def test_an_emulator_refuses_what_it_does_not_have(capsys, words, refusal):
     assert main(["emulate", *words.split()]) == 1
     assert refusal in capsys.readouterr().err
+
+
+def test_a_set_up_warms_up_and_judges_each_channel(tmp_path, monkeypatch):
+    judged = []
+    monkeypatch.setattr(
+        command, "file_unit", lambda setup, run: judged.append(run) or (4, 3)[len(judged) - 1]
+    )
+    setup = tmp_path / "pps.txt"
+    setup.write_text("counter: stream\nwarm-up: 15 s\nduration: 9.5 s\n[settings]\nkind: Time stamps\n")
+    with PrinterBench("ticc", speed=60, channels="AB") as bench:
+        assert acquire(bench, "--setup", setup, "--device", "SN 7") == 3
+    assert [run.header.name for run in judged] == ["SN 7 chA", "SN 7 chB"]
+    assert judged[0].snapshot().ends()[0] > 15

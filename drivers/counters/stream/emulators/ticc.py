@@ -10,13 +10,11 @@ from decimal import Decimal
 
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.stream.emulators.printer import Printed, Printer, cut
+from tauscope.drivers.counters.stream.emulators.quirks import JUMPER, STALE_LINES
 from tauscope.drivers.emulation.base import Wiring
-from tauscope.drivers.emulation.quirks import Quirk
 
 MODES = ("timestamp", "interval", "period", "timelab", "debug")
 FIRMWARES = {"2017": "20170108.1", "2020": "20200412.1", "2025-09": "20250930.1", "2025-12": "20251215.1"}
-STALE_LINES = Quirk("stale-lines", "Old readings and torn lines come before its banner.")
-JUMPER = Quirk("jumper", "Jumper JP1 is fitted, so opening the port doesn't reset it, and it has no banner.")
 
 _STAMP_JITTER_S = 40e-12
 """This gives the manual's Allan deviation of 7e-11 at 1 s."""

@@ -80,3 +80,11 @@ def test_a_period_over_a_missed_pulse_is_kept_with_no_slot():
     counter = LineCounter(1.0, 1.0, 1.0, back_to_back=True)
     placed = listen(counter, [1, 2, 4, 5, 5.3, 6, 7], readings=["1", "1", "2", "1", "0.3", "0.7", "1"])
     assert [each.slot for each in placed] == [0, 1, None, 4, None, None, 6]
+
+
+def test_a_pause_shows_in_a_stream_so_fast_that_the_link_is_never_empty():
+    slots = [*range(100), *range(150, 500)]
+    placed = listen(LineCounter(0.01, 0.01, 1.0), [slot / 100 for slot in slots])
+    assert len(placed) == len(slots)
+    assert placed[100].slot - placed[99].slot == pytest.approx(51, abs=1)
+    assert placed[-1].slot - placed[100].slot == 349

@@ -10,7 +10,7 @@ from tauscope.core.resolution.noise_floor import counter_floor
 from tauscope.drivers.acquisition.lines import channel_run, connection, listening
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.checking.check import check_counter, replay
-from tauscope.drivers.counters.stream.emulators.ticc import JUMPER, STALE_LINES
+from tauscope.drivers.counters.stream.emulators.quirks import JUMPER, STALE_LINES
 from tauscope.drivers.counters.stream.model import STREAM
 from tauscope.drivers.links.visa import StreamLink
 

@@ -6,8 +6,8 @@ import pytest
 
 from support.bench import SteppedClock
 from support.printers import printer, printout
+from tauscope.drivers.counters.stream.detection import recognise
 from tauscope.drivers.counters.stream.emulators.printer import PrinterPort
-from tauscope.drivers.counters.stream.line_format import recognise
 from tauscope.drivers.counters.stream.model import STREAM
 
 

@@ -7,11 +7,12 @@ from weakref import WeakKeyDictionary
 
 from tauscope.core.units import format_quantity
 from tauscope.drivers.counters.driver_kinds import StreamedDriver
-from tauscope.drivers.counters.stream.line_format import LineFormat, Question, find_format
+from tauscope.drivers.counters.stream.detection import find_format
+from tauscope.drivers.counters.stream.line_format import LineFormat, Question
 from tauscope.drivers.counters.stream.meaning import find_quantity, find_sampling
 from tauscope.drivers.counters.stream.printout import Printout, begins_banner, shown
 from tauscope.drivers.counters.stream.settings import given, in_effect
-from tauscope.drivers.counters.trial import Assumption, Grade, Graded, Trial, held_if
+from tauscope.drivers.counters.trial import Grade, Graded, Trial, held_if
 from tauscope.drivers.faults import NoSignal
 
 _LISTENING_S, _LISTEN_PAUSE_S = 45.0, 0.02
@@ -61,7 +62,8 @@ def _sample_of(trial: Trial[StreamedDriver]) -> _Sample:
     return _samples[trial]
 
 
-def _whole_lines(trial: Trial[StreamedDriver]) -> Graded:
+def whole_lines(trial: Trial[StreamedDriver]) -> Graded:
+    """Try whether each line is a reading or a remark."""
     sample = _sample_of(trial)
     try:
         form = sample.format()
@@ -73,7 +75,8 @@ def _whole_lines(trial: Trial[StreamedDriver]) -> Graded:
     return Graded(Grade.HELD, f"They are {name}.")
 
 
-def _known_meaning(trial: Trial[StreamedDriver]) -> Graded:
+def known_meaning(trial: Trial[StreamedDriver]) -> Graded:
+    """Try whether a run could begin with no question."""
     sample = _sample_of(trial)
     try:
         form = sample.format()
@@ -84,7 +87,8 @@ def _known_meaning(trial: Trial[StreamedDriver]) -> Graded:
         return Graded(Grade.WORKED_AROUND, f"A run will ask. {question}")
 
 
-def _steady_pace(trial: Trial[StreamedDriver]) -> Graded:
+def steady_pace(trial: Trial[StreamedDriver]) -> Graded:
+    """Try whether one channel's lines come evenly."""
     sample = _sample_of(trial)
     try:
         times_s = _busiest_channel(sample.format(), sample)[0]
@@ -110,10 +114,3 @@ def _busiest_channel(form: LineFormat, sample: _Sample) -> tuple[Sequence[float]
     if len(channels.get(tag, ())) < _FEWEST_LINES:
         raise NoSignal("Too few lines hold a reading.")
     return [time_s for time_s, line in sample.heard if tag in form.channels([line])], channels[tag]
-
-
-ASSUMPTIONS = (
-    Assumption("Each line is a whole reading, or a remark", _whole_lines),
-    Assumption("Tauscope can tell what the readings are", _known_meaning),
-    Assumption("The readings come at a steady pace", _steady_pace),
-)
