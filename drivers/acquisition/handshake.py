@@ -70,11 +70,13 @@ def _identified(line: str, expected: Model, link: Link) -> Peer | None:
         if model.identity and (match := model.identity.search(line)):
             identity = match[0].strip()
             if model.family != expected.family:
-                raise _wrong_instrument(identity, expected, link)
+                raise _wrong_instrument(
+                    identity, expected, link, f"choose the {model.name}, or check the address"
+                )
             simulated = bool(model.emulator_mark.search(identity))
             return Peer(model, identity, simulated, None if simulated else 1.0)
     if _ANY_IDENTITY.fullmatch(line):
-        raise _wrong_instrument(line, expected, link)
+        raise _wrong_instrument(line, expected, link, "check the address")
     return None
 
 
@@ -93,8 +95,8 @@ def _is_printed_by(model: Model, line: str) -> bool:
     return issubclass(model.driver, StreamedDriver) and model.driver.recognises(line)
 
 
-def _wrong_instrument(identity: str, expected: Model, link: Link) -> LinkFault:
-    return LinkFault(f"{link.name} is {identity[:80]!r}, not the {expected.name}: check the address.")
+def _wrong_instrument(identity: str, expected: Model, link: Link, remedy: str) -> LinkFault:
+    return LinkFault(f"{link.name} is {identity[:80]!r}, not the {expected.name}: {remedy}.")
 
 
 def _remedy_for_silence(address: Address, link: Link) -> str:

@@ -4,6 +4,8 @@ import socket
 import threading
 from contextlib import ExitStack, suppress
 
+import pytest
+
 from support.bench import PATIENCE_S, FaultyServer, Pty, wait_for
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.clock import Clock
@@ -12,6 +14,7 @@ from tauscope.drivers.counters.stream.emulators.printer import PrinterPort
 from tauscope.drivers.counters.stream.emulators.ticc import TiccEmulator, TiccOptions
 from tauscope.drivers.demo_bench import demo_oscillator
 from tauscope.drivers.emulation.base import Wiring
+from tauscope.drivers.links import visa
 
 FAST = 300
 
@@ -61,6 +64,8 @@ class Replay(ExitStack):
 
     def __init__(self, speed=FAST, **settings):
         super().__init__()
+        # Each command waits for the link's slice to end, and these tests give many.
+        self.enter_context(pytest.MonkeyPatch.context()).setattr(visa, "_SLICE_MS", 3)
         self.listener = self.enter_context(socket.create_server(("127.0.0.1", 0)))
         self.listener.settimeout(PATIENCE_S)
         self.resource = f"TCPIP::127.0.0.1::{self.listener.getsockname()[1]}::SOCKET"

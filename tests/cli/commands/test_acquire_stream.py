@@ -55,6 +55,7 @@ def test_an_emulator_refuses_what_it_does_not_have(capsys, words, refusal):
 
 def test_a_set_up_warms_up_and_judges_each_channel(tmp_path, monkeypatch):
     judged = []
+    monkeypatch.setattr("tauscope.gui.report.files.check_can_report", lambda _: None)  # It would start Qt.
     monkeypatch.setattr(
         command, "file_unit", lambda setup, run: judged.append(run) or (4, 3)[len(judged) - 1]
     )
