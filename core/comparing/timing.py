@@ -90,10 +90,17 @@ def _starts(records: Sequence[Record]) -> tuple[list[float], bool, list[Notice]]
         return dates, True, []
     elapsed = [source.start_elapsed_s for source in sources if source.start_elapsed_s is not None]
     if len(elapsed) == len(records):
-        return elapsed, False, [info("The runs give no dates. Their times are taken to be by one clock.")]
-    undated = " or ".join(record.name for record in records if record.provenance.start_utc_s is None)
-    text = "Nothing gives the date of {}, so the runs are taken to start together. {--shift} moves one."
-    return [0.0] * len(records), False, [warning(text, undated)]
+        starts_s = elapsed
+        doubt = warning(
+            "The runs give no dates, so their times are taken to share one zero. {--shift} moves one."
+        )
+    else:
+        starts_s = [0.0] * len(records)
+        undated = " or ".join(record.name for record in records if record.provenance.start_utc_s is None)
+        text = "Nothing gives the date of {}, so the runs are taken to start together. {--shift} moves one."
+        doubt = warning(text, undated)
+    in_one_file = sources[0].path is not None and all(source.path == sources[0].path for source in sources)
+    return starts_s, False, [] if in_one_file else [doubt]
 
 
 def _slot_times_s(record: Record) -> Floats:
