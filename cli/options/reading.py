@@ -106,7 +106,7 @@ def each_record(path: Path, args: argparse.Namespace) -> list[argparse.Namespace
             for value in values
             for one in _spelled_out(Path(path), replace(options, **{name: value}), name)
         ]
-    shared = vars(args) | {f"plus_{name}": [] for name in RECORD_FIELDS}
+    shared: dict[str, object] = vars(args) | {f"plus_{name}": [] for name in RECORD_FIELDS}
     shared["labelled"] = args.labelled or len(choices) > 1
     return [
         argparse.Namespace(**(shared | {name: getattr(options, name) for name in RECORD_FIELDS}))

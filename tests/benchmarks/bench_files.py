@@ -1,6 +1,7 @@
 """Opening a plain file of 1e7 lines against numpy.loadtxt, and analysing a dated CSV against pandas."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -63,11 +64,13 @@ print(allantools.oadev(y, rate=1 / tau0, data_type="freq", taus="octave")[1][0])
 """
 
 
-def process_cost(*words):
+def process_cost(folder, *words):
     """The CPU time of a Python process (on Windows and macOS the time that passed), and its output."""
+    # Both sides keep their bytecode, as installed packages do, even where the shell forbids that.
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
     before = psutil.Process().cpu_times()
     command = [sys.executable, *map(str, words)]
-    seconds, done = best_time(lambda: subprocess.run(command, capture_output=True, check=True), 1)
+    seconds, done = best_time(lambda: subprocess.run(command, capture_output=True, check=True, env=env), 1)
     after = psutil.Process().cpu_times()
     used = after.children_user + after.children_system - before.children_user - before.children_system
     return used or seconds, done.stdout
@@ -90,10 +93,12 @@ def dated_csv(path, random):
         rows = zip(*(column.tolist() for column in columns), strict=True)
         file.writelines(",".join(map(str, row)) + "\n" for row in rows)
     ours, theirs = [], []
-    for _ in range(3):
-        seconds, value = process_cost("-c", RIVAL, path)
+    for _ in range(4):  # The first turn fills the caches.
+        seconds, value = process_cost(path.parent, "-c", RIVAL, path)
         theirs.append(seconds)
-        seconds, text = process_cost("-m", "tauscope.cli", "analyze", path, "--column", "frequency", "--json")
+        seconds, text = process_cost(
+            path.parent, "-m", "tauscope.cli", "analyze", path, "--column", "frequency", "--json"
+        )
         ours.append(seconds)
     np.testing.assert_allclose(json.loads(text)["curves"][0]["points"][0]["value"], float(value), rtol=1e-6)
     name = "pandas and AllanTools ÷ analyze: a dated CSV of 1e6 ragged rows, whole process"
