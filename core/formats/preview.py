@@ -7,6 +7,7 @@ from typing import Any
 
 from tauscope.core.errors import InputError, Progress
 from tauscope.core.formats import hp5313x_print
+from tauscope.core.formats.detect.line_sorts import signature
 from tauscope.core.formats.detect.read_plan import MOST_TAGS_LISTED, ReadPlan
 from tauscope.core.formats.detect.split_numbers import are_whole_numbers, digits_of_unit
 from tauscope.core.formats.forms import own_run
@@ -123,7 +124,11 @@ def _preview_of_plan(plan: ReadPlan, lines: list[str]) -> Preview:
         name for name, known in (("unit", plan.unit_name), ("nominal_hz", plan.nominal_hz)) if not known
     }
     return Preview(
-        lines=tuple(enumerate(map(cells, lines[first : first + _SHOWN_LINES]), first + 1)),
+        lines=tuple(
+            (number, cells(line))
+            for number, line in enumerate(lines[first : first + _SHOWN_LINES], first + 1)
+            if signature(split(line, layout.separator)) not in layout.other_sorts
+        ),
         header=tuple(layout.preamble[:_SHOWN_LINES]),
         names=tuple(column.name for column in layout.columns),
         time_columns=tuple(column.index + 1 for column in plan.time_columns),
@@ -149,6 +154,8 @@ def _other_records(plan: ReadPlan) -> tuple[tuple[str, str], ...]:
     """List the other columns and channels of this sheet, and then the other sheets."""
     offers = {name: offered for name, offered in plan.offers.items() if len(offered) > 1}
     sheets = offers.pop("sheet", {})
+    if plan.layout.other_sorts:  # Another sort of line has other columns, and needs other settings.
+        offers.pop("channel")
     here: dict[str, Any] = {name: plan.chosen[name] for name in plan.offers if len(plan.offers[name]) > 1}
     others: list[tuple[dict[str, Any], str]] = []
     for values in islice(product(*offers.values()), _MOST_OFFERED):

@@ -111,8 +111,16 @@ class _RowReader:
 
     def __init__(self, plan: ReadPlan) -> None:
         self._plan = plan
-        more = (plan.fraction[0] if plan.fraction else None, plan.tags)
-        self._wanted = [plan.column, *plan.time_columns, *filter(None, more)]
+        self._exponents = {plan.column: plan.unit.exponent}
+        """Each part of a reading is multiplied by this power of ten."""
+        if plan.fraction:
+            self._exponents[plan.fraction[0]] = plan.unit.exponent - plan.fraction[1]
+        self._wanted = [
+            plan.column,
+            *plan.time_columns,
+            *list(self._exponents)[1:],
+            *filter(None, [plan.tags]),
+        ]
         # The first cell and any words decide whether a line is a row, even where they aren't read.
         self._telling = [
             plan.in_turn or not column.index or column.holds is CellKind.TEXT or column in self._wanted
@@ -175,7 +183,7 @@ class _RowReader:
                 characters = exact_numbers.characters_at(text, starts[rows], len(form.text.encode()))
                 high[rows], low[rows] = self._values(characters, form, self._wanted[place])
         self._high[place].append(high)
-        if not place or self._wanted[place].holds is not CellKind.NUMBER:
+        if self._wanted[place] in self._exponents or self._wanted[place].holds is not CellKind.NUMBER:
             self._low[place].append(low)
 
     def _values(
@@ -187,19 +195,19 @@ class _RowReader:
             return np.array(numbers, float)[which], 0.0
         if form.holds is not CellKind.NUMBER:
             return dates.stamps(characters, form.text)
-        unit = UNITS[form.unit] if form.unit else self._plan.unit
-        exponent = unit.exponent if column is self._plan.column else 0
+        unit = form.unit if column is self._plan.column else None
+        exponent = UNITS[unit].exponent if unit else self._exponents.get(column, 0)
         return exact_numbers.numbers(characters, form.text, column.decimal_mark, exponent)
 
     def rows(self, file_name: str, open_line: int, whole: bool) -> Rows:
         high, low = ([_joined(pieces) for pieces in part] for part in (self._high, self._low))
         lines = _joined(self._lines[LineKind.ROW], np.int32)
         parts = range(1, 1 + len(self._plan.time_columns))
-        if self._plan.fraction:
-            decimals = high[parts.stop] / 10.0 ** (self._plan.fraction[1] - self._plan.unit.exponent)
-            decimals = np.copysign(decimals, high[0])
+        if self._plan.fraction:  # The whole part is zero or the larger, so the sum's error is exact.
+            sign = np.copysign(1, high[0])
+            decimals, rest = sign * high[parts.stop], sign * low[parts.stop]
             total = high[0] + decimals
-            high[0], low[0] = total, low[0] + ((high[0] - total) + decimals)
+            high[0], low[0] = total, low[0] + ((high[0] - total) + decimals) + rest
         return Rows(
             high[0],
             low[0],

@@ -204,7 +204,7 @@ def _join(plan: ReadPlan, whole: Column, fraction: Column) -> None:
         )
     plan.column, plan.fraction = whole, (fraction, digits)
     plan.offers["column"] = {whole.index + 1: whole.label}
-    if plan.time_axis and whole in plan.time_axis.columns:
+    if whole in plan.time_columns or fraction in plan.time_columns:
         plan.time_axis = None
     plan.notices.info(
         "Column {} was read as {} decimals of column {}.",

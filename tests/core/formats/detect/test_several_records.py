@@ -8,6 +8,7 @@ import pytest
 from support.logs import gaps, noise, read, readings, said
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import Ambiguous, ReadOptions
+from tauscope.core.formats.preview import preview
 from tauscope.core.formats.reader import read_records
 
 A, B, C = ([round(level + x, 4) for x in noise(30, 1e-2, seed)] for seed, level in enumerate((1e7, 5e6, 2e6)))
@@ -75,6 +76,8 @@ def test_a_log_with_two_sorts_of_line(tmp_path, clocks):
         record = read(tmp_path, lines, kind="phase", unit="ns", channel=clock, column=9)
         assert (record.tau0_s, np.rint(1e9 * record.values - n).tolist()) == (1, offsets)
         assert all(notice.severity == "info" for notice in record.notices)
+    seen = preview(tmp_path / "log.txt", ReadOptions(channel=clocks[0], column=9))
+    assert {cells[7] for _, cells in seen.lines} == {"offset"}
     delays = read(tmp_path, lines, kind="phase", channel="nmea", column=9)
     assert (delays.readings, delays.reading(0)) == (
         30,
@@ -127,7 +130,12 @@ def test_half_of_a_number_is_not_read_without_a_warning(tmp_path):
     assert "--column 1+2" in said(
         read(tmp_path, lines, kind="frequency", tau0_s=1, column=1, time_column="none")
     )
-    assert readings(read(tmp_path, lines, kind="frequency", tau0_s=1, column="1+2")).tolist() == A
+    record = read(tmp_path, lines, kind="frequency", tau0_s=1, column="1+2")
+    assert readings(record).tolist() == A
+    assert record.ends() == (Decimal(str(A[0])), Decimal(str(A[-1])))
+    lines = ["-0\t250", "-1\t007", "0\t125", "2\t500"]
+    record = read(tmp_path, lines, kind="phase", tau0_s=1, unit="ns", column="1+2", time_column="none")
+    assert record.values.tolist() == [-0.25e-9, -1.007e-9, 0.125e-9, 2.5e-9]
 
 
 def test_seconds_and_nanoseconds_may_be_the_time_of_other_readings(tmp_path):
