@@ -21,7 +21,7 @@ from support.spectra import true_spectrum
 from tauscope.core import Record, Window, dynamic_adev, spectrum
 from tauscope.core.analysis.spectra.bins import binned_spectrum
 
-FRESH_SEED = 60_000
+FRESH_SEED = 70_000
 """No threshold was chosen on seeds from this one up."""
 READINGS = 4000
 NOISES = {name: each for name, each in (PURE | OSCILLATORS | HELD_OUT).items() if not each.lines}

@@ -212,6 +212,8 @@ def _summary(found: DynamicAdev, edf: Floats) -> str:
         return "The readings show no noise."
     if found.record.duration_s < _TAUS_IN_A_WINDOW * found.window_s:
         return "The window is too long for one stretch of the run to stand out from the rest."
+    # A hump passes for PM noise, whose degrees of freedom it lacks. So a cell gets at most one for each τ.
+    edf = np.minimum(edf, 1 + found.n * found.record.tau0_s / found.tau_s[:, None])
     least = found.value * _interval_factors(edf, 1 - 2 * _FALSE_ALARMS / max(1, edf.size))[0]
     usual = np.where(found.usual > 0, found.usual, np.nan)[:, None]
     excess = np.nan_to_num(least / usual)

@@ -96,7 +96,7 @@ class Spectrum:
 
     def as_json(self) -> dict[str, Any]:
         """Return what `tauscope analyze --spectrum --json` prints under `spectrum`."""
-        columns = {
+        columns: dict[str, Floats | None] = {
             "f_hz": self.f_hz,
             **{each: self.convert(each) if self.can_give(each) else None for each in DENSITIES},
             "s_y_low": self.low,

@@ -12,7 +12,7 @@ from tauscope.core.theory.reading_windows import window_gain
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.core.wording import count
 
-FIT_CAVEAT = "The fitted noise is a model, not a measurement. It can be too high below a servo's hump."
+FIT_CAVEAT = "The fitted noise is a model, not a measurement. Below a servo's hump it can be far too high."
 _CUT_SHORT_BELOW = 0.25
 """Gaps are worth a warning once the longest stretch is less than this share of the run."""
 
