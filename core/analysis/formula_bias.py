@@ -13,11 +13,13 @@ import numpy as np
 
 from tauscope.core.analysis.corrections import what_it_is
 from tauscope.core.analysis.noise.model import NoiseModel
+from tauscope.core.analysis.noise.scatter import mixed_degrees
 from tauscope.core.analysis.points import CurveMaker
 from tauscope.core.analysis.results import Curve, Point, Truth
 from tauscope.core.errors import Progress
 from tauscope.core.record import Floats
 from tauscope.core.stats.base import Edf, FormulaBias, PointFacts, Statistic
+from tauscope.core.stats.confidence import degrees_of_freedom, interval
 from tauscope.core.stats.expected import drift_response
 from tauscope.core.stats.sums.base import BLOCK, Measured, blocks
 from tauscope.core.stats.sums.long_tau.own_ratio import OwnRatio
@@ -27,6 +29,7 @@ _RATIOS_MODELLED = 8
 """What a window does to a record's own ratio changes slowly with m, so it is taken at so many factors."""
 _DISAGREEMENT_WORTH_SAYING = 0.1
 """A record's own ratio and the fit may put a deviation this far apart by chance alone."""
+_POOR_RATIO = "R suits this τ poorly."
 _RATIO_SHARE = 0.9
 """A record's own ratio takes about this share of the time that the corrections need."""
 
@@ -69,7 +72,7 @@ def curve_without_bias(
     as_target = maker.curve(target, unbiased, lambda done: report(1 - (1 - _RATIO_SHARE) * (1 - done)))
 
     raw, shape, points = _raw(statistic), Shape.of(maker.record.window), []
-    for m, point in zip(measured, as_target.points, strict=True):
+    for m, point in zip(measured, _for_mixed_noise(maker, target, as_target.points), strict=True):
         point = _as_measured(point, raw, shape, m, maker.record.tau0_s, expected[m])
         if bias.own_ratio:
             ratio = own and own.ratio * _ratio_if_perfect([expected[each] for each in modelled])
@@ -118,6 +121,28 @@ def _covariances(
     return read, perfect
 
 
+def _for_mixed_noise(maker: CurveMaker, target: Statistic, points: Sequence[Point]) -> list[Point]:
+    """Widen each corrected interval where the fitted mix scatters more than the point's one noise type.
+
+    A strong line can pass for PM noise at long τ, whose interval is several times too narrow.
+    """
+    model, linear_filter, widened = maker.fit.model, target.linear_filter, {}
+    if model is None or linear_filter is None:
+        return list(points)
+    expected = model.expectations(linear_filter, [point.m for point in points])
+    fitted = [point for point, each in zip(points, expected, strict=True) if each.read and point.corrected]
+    factors, terms = [point.m for point in fitted], [point.n for point in fitted]
+    for point, mixed in zip(
+        fitted, mixed_degrees(model, linear_filter, factors, terms) if fitted else (), strict=True
+    ):
+        value, low, high = point.best
+        if point.edf and point.alpha is not None and low and high:
+            pure = degrees_of_freedom(linear_filter.at(point.m), model.shape, point.m, point.alpha, point.n)
+            ends = (low, high, *interval(value, max(1.0, point.edf * mixed / pure), maker.confidence))
+            widened[point.m] = replace(point, corrected_low=min(ends), corrected_high=max(ends))
+    return [widened.get(point.m, point) for point in points]
+
+
 def _raw(statistic: Statistic) -> Statistic:
     """Labels compare the plain value with the same formula on perfect readings, and not with its target."""
     return replace(statistic, estimates=f"raw {statistic.name}")
@@ -129,6 +154,7 @@ def _as_measured(
     """Put the plain formula's own value, τ and label on a point that was made as one of its target."""
     window = math.sqrt(expected.window) if point.corrected is not None and expected.window else None
     measures, truth, label = what_it_is(raw, shape, m, window)
+    own_labels = {Truth.EXACT: raw.estimates, Truth.DIFFERENT: f"{raw.estimates}, biased by the window"}
     bias = math.sqrt(expected.bias_as_read)
     return replace(
         point,
@@ -139,7 +165,7 @@ def _as_measured(
         high=point.high and point.high * bias,
         measures=measures,
         truth=truth,
-        label=raw.estimates if truth is Truth.EXACT else label,
+        label=own_labels.get(truth, label),
     )
 
 
@@ -169,8 +195,8 @@ def _by_own_ratio(point: Point, bias: FormulaBias, over_fit: float | None) -> Po
     if abs(1 / factor - 1) <= _DISAGREEMENT_WORTH_SAYING:
         return point
     where = f"{abs(1 / factor - 1) * 100:.0f} % {'lower' if factor > 1 else 'higher'}"
-    note = f"R suits this τ poorly: the fitted noise puts {bias.target.estimates} {where}."
-    return _noted(replace(point, approximate=True), note)
+    note = f"The fitted noise puts {bias.target.estimates} {where}."
+    return _noted(_noted(replace(point, approximate=True), _POOR_RATIO), note)
 
 
 def _noted(point: Point, note: str) -> Point:
@@ -195,6 +221,8 @@ def _summary(
         total = len(own.factors) + own.left_out
         thinned = f", thinned to {len(own.factors)} of its {total} ratios" if own.left_out else ""
         shown = f"This is {bias.corrected_name}, an estimate of {wanted}, with R = {own.ratio:.4g}{thinned}."
+        if poor := sum(_POOR_RATIO in point.note_sentences for point in points):
+            shown += f" R suits {poor} of {len(points)} points poorly."
     else:
         shown = f"This is {bias.corrected_name}, an estimate of {wanted}."
     is_plain = Shape.of(record.window).is_plain and (record.is_phase or not record.window.assumed)

@@ -224,7 +224,8 @@ class ValuesView(QWidget):
         for column, pixels in enumerate(widths):
             self.table.setColumnWidth(column, pixels)
         self.table.setColumnHidden(_MEASURED, plain)
-        marks = []
+        bias = statistic_of(self.stat).formula_bias
+        marks = [f"Shown: {bias.corrected_name}"] if bias else []
         if any(point.upper_limit for point, _ in rows):
             marks.append("≤ upper limit")
         if any(point.corrected is None for point, _ in rows):

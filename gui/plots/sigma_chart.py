@@ -45,7 +45,7 @@ def sigma_chart(runs: Sequence[Plotted[Assessment]], look: Look) -> Chart:
     dashes = {stat: _STAT_DASHES[index % len(_STAT_DASHES)] for index, stat in enumerate(stats)}
     drawn = _Drawn([], [])
     if len(stats) > 1:
-        drawn.keys.extend(Key(statistic_of(stat).name, look.ink, dashes[stat]) for stat in stats)
+        drawn.keys.extend(Key(_line_name(stat), look.ink, dashes[stat]) for stat in stats)
     for run in runs:
         weight = _ALONE
         if len(runs) > 1 and any(each.selected for each in runs):
@@ -168,9 +168,16 @@ def _short_name(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[:19]}…{name[-12:]}"
 
 
+def _line_name(stat: str) -> str:
+    """The line is the best estimate, so that of a biased formula goes by its corrected name."""
+    statistic = statistic_of(stat)
+    return statistic.formula_bias.corrected_name if statistic.formula_bias else statistic.name
+
+
 def _sigma_label(stats: Sequence[str]) -> str:
     if len(stats) == 1:
-        return statistic_of(stats[0]).heading
+        statistic = statistic_of(stats[0])
+        return statistic.heading.replace(statistic.name, _line_name(statistic.key))
     in_seconds = [statistic_of(stat).name for stat in stats if statistic_of(stat).in_seconds]
     if not in_seconds:
         return "σ(τ)"

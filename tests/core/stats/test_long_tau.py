@@ -70,7 +70,7 @@ def test_theobr_of_the_nist_set_is_stable32s_at_the_true_tau():
         (640, 480, "raw Theo1"),
     ]
     assert [p.corrected for p in found.points] == pytest.approx([8.3520e-02, 8.3333e-03], rel=2e-5)
-    assert found.summary == "This is TheoBR, an estimate of ADEV, with R = 0.6028."
+    assert found.summary.startswith("This is TheoBR, an estimate of ADEV, with R = 0.6028. R suits 2 of 2")
     limits = interval(found.points[0].corrected, edf("theo1", 1001, 10, 1), 0.683)
     assert limits == pytest.approx([8.1377e-02, 8.5842e-02], rel=1e-3)
 

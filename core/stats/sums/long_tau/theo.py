@@ -25,7 +25,7 @@ from tauscope.core.stats.sums.long_tau.windows import BlockSum, Transform, Windo
 TAU_RATIO = 0.75
 """Theo1 at the factor m stands for τ = 0.75·m·τ0, where it equals ADEV for white FM."""
 THINNED_TO = 32
-"""A thinned R is the mean of so many ratios. They change smoothly, so that moves R by about 1 %."""
+"""A thinned R is the mean of so many ratios. They change smoothly, so R moves far less than it scatters."""
 MOST_WORK_FOR_RATIO = 1.3e8
 """R is thinned where all its ratios would cost more than those of 10 000 points, which take a second."""
 _FILLED_FROM = 8
