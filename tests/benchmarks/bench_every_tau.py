@@ -37,7 +37,7 @@ def figures():
         "readings through a window": Record("fractional", y, WINDOW),
         "the same, with a line": Record("fractional", y + 1e-11 * np.sin(0.1 * np.arange(y.size)), WINDOW),
     }
-    for stat, names in (("oadev", list(records)), ("mdev", ["phase"])):
+    for stat, names in (("mdev", ["phase"]), ("oadev", list(records))):
         options = AnalysisOptions((stat,), "all")
         points = analyze(records["phase"], options).curves[0].points
         taus = np.array([point.tau_s for point in points])

@@ -229,7 +229,7 @@ def shifted(at: range, by: int) -> range:
 def _take(array: NDArray[Any], index: Index) -> Any:
     if isinstance(index, range):
         return array[index.start : index.stop if index.stop >= 0 else None : index.step]
-    return array[index]
+    return array.take(index)
 
 
 def _positions(index: Index) -> Any:

@@ -19,7 +19,9 @@ from tauscope.core.stats.sums.compiled.threads import MOST_THREADS, TASK_TERMS, 
 from tauscope.core.theory.linear_filter import LinearFilter
 
 LONG_FROM = 1 << 19
-"""A stretch of so many points no longer fits the cache, and pays for threads of its own."""
+"""MVAR's sums of a stretch of so many points no longer fit the cache."""
+STRIPS_FROM = 1 << 21
+"""Plain differences need no working copy, so their stretch can be longer before cutting it up pays."""
 DOUBLED_FROM = 1 << 13
 """MVAR's octaves of a stretch of so many points are quicker by doubling, though that takes more calls."""
 _FEWEST_LONG_FACTORS = 3
@@ -48,7 +50,7 @@ def squares(
     if linear_filter.average == "parabola":
         return _results(lags, _over_stretches(kernel, np.add, x, stretches, lags, report))
     if linear_filter.average == "plain":
-        return _results(lags, _by_length(kernel, x, stretches, lags, report, LONG_FROM, _long_plain))
+        return _results(lags, _by_length(kernel, x, stretches, lags, report, STRIPS_FROM, _long_plain))
     sums, doubled = np.zeros((2, lags.size)), (lags & (lags - 1) == 0) & (lags <= x.size)
     doubled &= _OCTAVES_PER_FACTOR * (np.count_nonzero(doubled) - 1) >= _octaves(lags[doubled])
     if share := float(doubled.mean()):

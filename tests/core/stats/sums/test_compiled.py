@@ -26,7 +26,7 @@ def compiling_everything():
             (base, {"COMPILED_FROM": 0}),
             (series_module, {"COMPILED_INTAKE_FROM": 1}),
             (filtered, {"_SHORTEST_AVERAGED_STRETCH": 20}),
-            (stretches, {"LONG_FROM": 50, "DOUBLED_FROM": 15}),
+            (stretches, {"LONG_FROM": 50, "STRIPS_FROM": 50, "DOUBLED_FROM": 15}),
             (long_stretch, {"ROW": 8, "WIDTH": 4, "PASS_POINTS": 32}),
             (ranges, {"LONGEST_DOUBLED": 8, "_SHORTEST_PASS": 4}),
         ):
