@@ -93,3 +93,13 @@ def test_disconnect_restores_what_a_reset_would_not():
         bench.session.disconnect().result(PATIENCE_S)
         held = bench.instrument.settings
         assert (held["FORM:SMAX"], held["FORM"], held["FORM:TINF"]) == (1234, "ASC", False)
+
+
+def test_binary_replies_that_pause_are_read_a_byte_at_a_time_past_their_line_feeds():
+    with Bench("cnt91", "gpib") as bench:
+        bench.connect(gate_s=0.01)
+        bench.session._connection.link._byte_by_byte = True
+        bench.after(0.5, lambda: bench.clock.skip(1))
+        record = assert_holds_what_was_sent(bench, bench.take(150))
+        assert record.gaps == 0
+        assert any(b"\n" in struct.pack(">d", float(each.text)) for each in bench.instrument.sent)
