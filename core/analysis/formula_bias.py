@@ -129,12 +129,15 @@ def _for_mixed_noise(maker: CurveMaker, target: Statistic, points: Sequence[Poin
     model, linear_filter, widened = maker.fit.model, target.linear_filter, {}
     if model is None or linear_filter is None:
         return list(points)
-    expected = model.expectations(linear_filter, [point.m for point in points])
-    fitted = [point for point, each in zip(points, expected, strict=True) if each.read and point.corrected]
-    factors, terms = [point.m for point in fitted], [point.n for point in fitted]
-    for point, mixed in zip(
-        fitted, mixed_degrees(model, linear_filter, factors, terms) if fitted else (), strict=True
-    ):
+    factors, terms = np.array([(point.m, point.n) for point in points], np.int64).T
+    expected = model.expectation(linear_filter, factors)
+    rows = np.flatnonzero((expected.read > 0) & [bool(point.corrected) for point in points])
+    if not rows.size:
+        return list(points)
+    shares = expected.parts[rows] / expected.read[rows, None]
+    degrees = mixed_degrees(model, linear_filter, factors[rows], terms[rows], shares)
+    for row, mixed in zip(rows.tolist(), degrees.tolist(), strict=True):
+        point = points[row]
         value, low, high = point.best
         if point.edf and point.alpha is not None and low and high:
             pure = degrees_of_freedom(linear_filter.at(point.m), model.shape, point.m, point.alpha, point.n)

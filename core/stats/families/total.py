@@ -126,7 +126,7 @@ def _bias_on_white_noise(bias: FormulaBias, m: int) -> tuple[float, float]:
     """Return the formula's variance over its target's, for white PM and for white FM."""
     own, target = bias.lag_weights(m)
     lags = np.arange(own.size)
-    return own[0] / target[0], (own @ lags) / (target @ lags)
+    return float(own[0] / target[0]), float((own @ lags) / (target @ lags))
 
 
 def _white_noise_variances(

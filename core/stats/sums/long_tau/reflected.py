@@ -83,7 +83,7 @@ class _ReflectedSum:
         sums = np.zeros((u.shape[0], u.shape[1] + 1))
         np.cumsum(u, axis=1, out=sums[:, 1:])
         halves = sums[:, half:] - sums[:, :-half]
-        slopes = (halves[:, size - half :] - halves[:, : half - size]) / (half * (size - half))
+        slopes: Floats = (halves[:, size - half :] - halves[:, : half - size]) / (half * (size - half))
         slopes[np.arange(slopes.shape[1]) > (lengths - size)[:, None]] = 0.0
         return slopes
 
@@ -104,7 +104,7 @@ def _lag_weights(m: int) -> tuple[Floats, Floats]:
     slope[:half], slope[-half:] = np.array([-1, 1]) / (half * (size - half))
     of_slope = transform(slope)
     removed = (form.ramp_squared * of_slope - 2 * transform(form.on_ramp)) * of_slope.conj()
-    mirrored = (form.diagonals + transform.back(removed.real + 0j)[:size]) / (2 * size)
+    mirrored = (form.diagonals + transform.back(removed.real.astype(np.complex128))[:size]) / (2 * size)
     both_signs = np.where(np.arange(size), 2, 1)
     return both_signs * mirrored, both_signs * form.rho
 
