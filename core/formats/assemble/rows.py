@@ -207,7 +207,9 @@ class _RowReader:
             sign = np.copysign(1, high[0])
             decimals, rest = sign * high[parts.stop], sign * low[parts.stop]
             total = high[0] + decimals
-            high[0], low[0] = total, low[0] + ((high[0] - total) + decimals) + rest
+            error = low[0] + ((high[0] - total) + decimals) + rest
+            high[0] = total + error
+            low[0] = error - (high[0] - total)
         return Rows(
             high[0],
             low[0],
