@@ -66,8 +66,15 @@ def three_cornered_hat(
 
 
 def hat_statistics() -> list[Statistic]:
-    """Return the statistics whose squares add, and whose scatter is known."""
-    return [statistic for statistic in all_statistics() if statistic.edf is not None]
+    """Return the statistics whose squares add, and whose scatter is known.
+
+    Squares don't add where each run is corrected by a noisy ratio of its own, as for TheoBR.
+    """
+    return [
+        statistic
+        for statistic in all_statistics()
+        if statistic.edf is not None and not (statistic.formula_bias and statistic.formula_bias.own_ratio)
+    ]
 
 
 def check_hat_options(options: AnalysisOptions) -> None:

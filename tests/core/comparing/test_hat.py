@@ -131,6 +131,8 @@ def test_what_cannot_be_done_is_refused_with_the_cause():
     ab, ac, bc = pair_runs(white_fm_clocks(100))
     with pytest.raises(InputError, match="MTIE can't be shared out"):
         three_cornered_hat(ab, ac, bc, AnalysisOptions(stats=("mtie",)))
+    with pytest.raises(InputError, match="Theo1 can't be shared out"):
+        three_cornered_hat(ab, ac, bc, AnalysisOptions(stats=("theo1",)))
     with pytest.raises(InputError, match="one statistic at a time"):
         three_cornered_hat(ab, ac, bc, AnalysisOptions(stats=("adev", "mdev")))
     with pytest.raises(InputError, match="the same readings"):
