@@ -30,8 +30,6 @@ _MOST_SLOTS = 100_000
 """So many readings give the floor to 0.3 %, and more would only be slow to load."""
 _NOT_THE_COUNTERS = (SCALE_SETTING, DRIFT_REMOVED_SETTING)
 """These settings tell what was done to the readings afterwards."""
-_SAME_PERIOD = 0.1
-"""The dead time varies with the computer and the link, so periods within this share count as the same."""
 _BEYOND_CHANCE = 5
 """A mean that is so many standard errors from nominal is not there by chance."""
 _FEWEST_AVERAGES = 20
@@ -98,9 +96,7 @@ def find_floor(record: Record) -> KeptFloor | None:
     """
     path = _path_for(record)
     floor = _FORMAT.load(path)
-    if floor is None or not math.isclose(floor.tau0_s, record.tau0_s, rel_tol=_SAME_PERIOD):
-        return None
-    return KeptFloor(floor, path)
+    return None if floor is None else KeptFloor(floor, path)
 
 
 def floor_for(record: Record) -> tuple[Record | None, tuple[Notice, ...]]:

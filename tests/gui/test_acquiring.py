@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPointF, Qt
 
+from support.bench import SteppedClock
 from tauscope.core import AnalysisOptions, analyze, read_record
 from tauscope.drivers.acquisition.storing.run_writer import RunWriter
 from tauscope.drivers.demo_bench import DemoBench
@@ -199,7 +200,15 @@ def test_a_timed_run_shows_the_time_left_and_says_when_it_has_ended(operator, pa
     operator.until(lambda: not operator.window.banner.isVisible())
 
 
-def test_a_measured_floor_is_kept_subtracted_and_forgotten(operator, bench, panel):
+@pytest.fixture
+def stepped_time(monkeypatch):
+    """Two runs on the bench then have one pace, however busy the computer is."""
+    clock = SteppedClock()
+    for user in ("demo_bench", "acquisition.connection"):
+        monkeypatch.setattr(f"tauscope.drivers.{user}.Clock", lambda speed=1: clock)
+
+
+def test_a_measured_floor_is_kept_subtracted_and_forgotten(stepped_time, operator, bench, panel):
     bench.wiring.own_reference = True
     panel.configure({"gate_s": 0.01})
     panel.floor_action.trigger()

@@ -49,7 +49,6 @@ def test_a_floor_is_kept_found_and_forgotten():
         {"provenance": replace(SOURCE, identity="StanfordResearchSystems,SR620,00102,1.48")},
         {"provenance": replace(SOURCE, settings={"gate_s": "1", "impedance": "50"})},
         {"provenance": replace(SOURCE, simulated=True)},
-        {"window": Window("pi", 1, 2)},
         {"window": Window("triangle", 1, 1.02)},
         {"nominal_hz": 5e6},
         {"kind": "phase"},
@@ -58,6 +57,13 @@ def test_a_floor_is_kept_found_and_forgotten():
 def test_a_floor_serves_no_other_counter_or_settings(change):
     keep_floor(FLOOR)
     assert find_floor(replace(DEVICE, **change)) is None
+
+
+def test_a_floor_that_was_taken_at_another_pace_is_not_used_and_the_run_says_why():
+    keep_floor(FLOOR)
+    floor, [notice] = floor_for(replace(DEVICE, window=Window("pi", 1, 2)))
+    assert floor is None
+    assert "No floor is subtracted" in notice and "time between readings" in notice
 
 
 def test_a_floor_of_version_1_is_found_under_its_name():

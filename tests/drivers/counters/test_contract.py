@@ -69,7 +69,7 @@ def test_settings_are_read_back_and_illegal_ones_refused(bench, model):
     assert {name: settings[name] for name in wanted} == wanted
 
     bench.heard.clear()
-    with pytest.raises(InputError, match=r"Gate can't be 5000: use (1 ms|100 µs) to"):
+    with pytest.raises(InputError, match=r"Gate can't be 5000: use (1 ms|100 µs)"):
         bench.session.configure(gate_s=5000).result(PATIENCE_S)
     assert not bench.heard
     assert bench.told("Gate can't be")
