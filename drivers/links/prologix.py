@@ -205,9 +205,11 @@ class PrologixLink(Link):
 
 
 def _await_abandoned_reply(adapter: _Adapter) -> None:
-    if adapter.echo_owed:
+    """An adapter that answers can tell when it is done. Only another needs the whole time-out."""
+    owed_s = adapter.owed_until_s - time.monotonic()
+    if adapter.echo_owed or (adapter.version and owed_s > 0):
         adapter.catch_up()
-    if (owed_s := adapter.owed_until_s - time.monotonic()) > 0:
+    elif owed_s > 0:
         next(adapter.lines(owed_s), None)
 
 
