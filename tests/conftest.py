@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and slow the other workers.
 os.environ["WAKEPY_FAKE_SUCCESS"] = "yes"  # No test keeps the computer awake.
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

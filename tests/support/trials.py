@@ -1,7 +1,4 @@
-"""Trials of the intervals and corrections on the simulated counter, whose noise is known.
-
-`python tests/support/trials.py` prints the table of docs/statistics.md.
-"""
+"""Trials of the intervals and corrections on the simulated counter, whose noise is known."""
 
 import math
 from collections import defaultdict
@@ -59,27 +56,3 @@ def correction_errors(window, alpha, count=200_000):
     points = analyze(simulated(window, alpha, count), AnalysisOptions(taus=(1, 2, 4, 8, 16))).curves[0].points
     truths = [math.sqrt(variance_from_h("avar", {alpha: LEVEL}, point.tau_s)) for point in points]
     return np.array([point.corrected for point in points]) / truths - 1
-
-
-def _row(window, alphas, stats):
-    found = [coverage(window, alpha, 1000, stats) for alpha in alphas]
-    for stat in stats:
-        shares = 100 * np.array(
-            [share for each in found for (name, _), share in each.items() if name == stat]
-        )
-        yield f"{shares.mean():.0f} ({shares.min():.0f}–{shares.max():.0f})"
-
-
-def main():
-    stats = ("adev", "oadev", "mdev", "hdev", "ohdev", "pdev", "totdev")
-    print(f"| Window | Noises | {' | '.join(stats)} |\n|---|---|{'---|' * len(stats)}")
-    for window in WINDOWS:
-        print(f"| {window} | FM | {' | '.join(_row(window, FM, stats))} |", flush=True)
-    for window in ("pi", "lambda"):
-        print(f"| {window} | PM | {' | '.join(_row(window, (2, 1), stats))} |", flush=True)
-    worst = max(np.abs(correction_errors(window, alpha)).max() for window in WINDOWS for alpha in FM)
-    print(f"The largest error of corrected OADEV is {100 * worst:.1f} %.")
-
-
-if __name__ == "__main__":
-    main()

@@ -100,7 +100,7 @@ def test_long_tables_keep_every_row_and_their_headings_and_plots_are_vectors(qap
     assert [int(n) for found in rows for n in found] == [1201 - 2 * m for m in range(1, 301)] * 2
     assert all("Terms OADEV Low High" in text for text, found in zip(texts, rows, strict=True) if found)
     assert all(f"Page {n} of {len(texts)}" in text for n, text in enumerate(texts, 1))
-    assert not any(page.images for page in PdfReader(tmp_path / "r.pdf").pages)
+    assert b"/Subtype /Image" not in (tmp_path / "r.pdf").read_bytes()
     assert "Averaging time τ (s)" in texts[1]
 
 

@@ -44,9 +44,9 @@ def test_a_serial_port_gets_back_in_step(counter, fault):
 
 
 @both
-@pytest.mark.parametrize("function", ["frequency", "interval"])
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize(("function", "seed"), [("frequency", 1), ("interval", 2)])
 def test_a_storm_of_faults(counter, function, seed):
+    """The `faults` benchmark is the long form of this."""
     chance = random.Random(seed)
     with Bench(counter, "prologix" if seed % 2 else "socket", seed=seed) as bench:
         bench.connect(function=function, gate_s=1, reference="external")

@@ -51,10 +51,10 @@ def test_a_wrong_pulse_period_ends_the_run(true_period_s):
 
 def test_pulses_may_drift_against_the_computers_clock():
     with Bench("53132a", oscillator=QUIET) as bench:
-        bench.wiring.pulse_period_s = 0.1 * (1 + 3e-4)
+        bench.wiring.pulse_period_s = 0.1 * (1 + 6e-4)
         bench.connect(function="interval", tau0_s=0.1)
         bench.instrument.history.clear()
-        record = bench.take(1000).snapshot()  # By the end they are 0.3 of a period late.
+        record = bench.take(500).snapshot()  # By the end they are 0.3 of a period late.
         assert (record.gaps, record.tau0_s) == (0, 0.1)
 
 
