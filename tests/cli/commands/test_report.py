@@ -94,10 +94,13 @@ def test_typed_text_stays_text_and_the_html_needs_no_other_file(qapp, run_file, 
 
 
 def test_long_tables_keep_every_row_and_their_headings_and_plots_are_vectors(qapp, run_file, tmp_path):
-    assert main(["report", run_file, run_file, "--taus", "all", "-o", str(tmp_path / "r.pdf")]) == 0
+    factors = range(1, 91)  # So many rows fill more than a page.
+    taus = ",".join(f"{1.024 * m:g}" for m in factors)
+    assert main(["report", run_file, run_file, "--taus", taus, "-o", str(tmp_path / "r.pdf")]) == 0
     texts = pages(tmp_path / "r.pdf")
     rows = [re.findall(r"(\d+) \d\.\d{4}e-\d\d \d\.\d{4}e-\d\d \d\.\d{4}e-\d\d", text) for text in texts]
-    assert [int(n) for found in rows for n in found] == [1201 - 2 * m for m in range(1, 301)] * 2
+    assert [int(n) for found in rows for n in found] == [1201 - 2 * m for m in factors] * 2
+    assert max(map(len, rows)) < len(factors)
     assert all("Terms OADEV Low High" in text for text, found in zip(texts, rows, strict=True) if found)
     assert all(f"Page {n} of {len(texts)}" in text for n, text in enumerate(texts, 1))
     assert b"/Subtype /Image" not in (tmp_path / "r.pdf").read_bytes()

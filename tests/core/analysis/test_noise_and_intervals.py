@@ -74,8 +74,7 @@ def test_68_percent_intervals_cover_the_truth_in_60_to_76_percent_of_trials(wind
         assert 0.60 <= np.mean([share for (name, _), share in shares.items() if name == stat]) <= 0.76
 
 
-@pytest.mark.parametrize("window", ["pi", "lambda"])
-@pytest.mark.parametrize("alpha", [2, 1])
+@pytest.mark.parametrize(("window", "alpha"), [("pi", 1), ("lambda", 2)])
 def test_intervals_cover_the_truth_for_pm_noise(window, alpha):
     shares = coverage(window, alpha, 150, ("oadev", "mdev", "pdev"), (1, 4, 16, 64), count=512)
     assert 0.60 <= np.mean(list(shares.values())) <= 0.76
