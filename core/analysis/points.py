@@ -38,6 +38,7 @@ _LOSS_WORTH_SAYING, _LARGEST_LOSS = 0.05, 0.75
 """These shares of the variance are 2.5 % and half of the deviation. Beyond the second the formula fails."""
 _POINTS_AT_ONCE, _POINTS_AT_ONCE_IF_AVERAGED = 2048, 128
 """So many points are made together, between two chances to report progress or to stop."""
+_POINT_FIELDS = tuple(field.name for field in fields(Point))
 _COUNTER_INCLUDED = "The counter's own noise is included, and its floor is not known."
 _SLOW_NOISE_REMOVED = "Removing the drift also removed slow noise, so this point may be low."
 _AVERAGED = "Approximate: the readings that are present stand for the missing ones."
@@ -151,7 +152,7 @@ class CurveMaker:
             "upper_limit": corrections.upper_limit.tolist(),
             "upper_bound": _or_none(corrections.upper_bound(value, value * np.nan_to_num(high, nan=1.0))),
         }
-        return list(map(Point, *(columns[field.name] for field in fields(Point))))
+        return _rows_as_points([columns[name] for name in _POINT_FIELDS])
 
     def _noises(self, shape: Shape, lengths: list[int], has_noise: Flags) -> list[Noise]:
         """Identify the noise in averages of so many readings, where there is any."""
@@ -170,6 +171,16 @@ class CurveMaker:
         alpha, share_of_run = np.minimum(alpha, 0), statistic.tau_s(1, 1.0) * m / self.store.series.points
         scales = np.array([_LOST_WITH_DRIFT[each] for each in alpha.tolist()])
         return np.asarray(np.minimum(_LARGEST_LOSS, scales * share_of_run ** (alpha + 3)))
+
+
+def _rows_as_points(columns: Sequence[Sequence[object]]) -> list[Point]:
+    """A frozen dataclass sets its fields one by one, which takes several times as long as this."""
+    points = []
+    for row in zip(*columns, strict=True):
+        point = object.__new__(Point)
+        vars(point).update(zip(_POINT_FIELDS, row, strict=True))
+        points.append(point)
+    return points
 
 
 def _corrected_degrees(

@@ -136,12 +136,13 @@ def _free_running_mixes() -> Floats:
     present = present[present.any(axis=1)]
     slowest, fastest = (math.log(mode / _REFERENCE_MODE) for mode in (_SLOWEST_CORNER, MOST_BLOCKS))
     log_corners = random.uniform(slowest, fastest, present.shape)
-    mixes = []
-    for chosen, corners in zip(present, log_corners, strict=True):
-        steps = -np.diff(alphas[chosen])
+    mixes, is_possible = np.zeros(present.shape), np.zeros(len(present), np.bool_)
+    pattern = present @ (1 << np.arange(alphas.size))
+    for rows in (np.flatnonzero(pattern == each) for each in set(pattern.tolist())):
+        chosen = np.flatnonzero(present[rows[0]])
+        corners = log_corners[rows, : chosen.size - 1]
         # A noise between two others must take over from the faster before it yields to the slower.
-        if np.all(np.diff(corners[: steps.size]) < 0):
-            levels = np.zeros(alphas.size)
-            levels[chosen] = np.exp(np.cumsum([0, *(steps * corners[: steps.size])]))
-            mixes.append(levels)
-    return np.array(mixes)
+        is_possible[rows] = (np.diff(corners) < 0).all(axis=1)
+        rises = np.pad(-np.diff(alphas[chosen]) * corners, ((0, 0), (1, 0)))
+        mixes[np.ix_(rows, chosen)] = np.exp(rises.cumsum(axis=1))
+    return mixes[is_possible]

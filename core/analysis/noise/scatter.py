@@ -65,7 +65,9 @@ def _scatter(
     random = np.einsum("am,ma->m", with_each[1:], random_shares)
     steady, unfinished = with_each[0] * (1 - shares.sum(axis=1)), np.zeros(m.size)
     if model.line_components:
-        weights = (random_shares @ known.weights) * np.maximum(0.0, 1 - known.lags / count[:, None])
+        weights = np.subtract.outer(count, known.lags)  # This array is large, so the rest is done in place.
+        np.maximum(weights, 0.0, out=weights)
+        weights *= (random_shares / count[:, None]) @ known.weights
         for index, line in model.line_components:
             turn = math.tau * line.frequency * (m / similar) * linear_filter.stride(similar)
             steady += shares[:, index] * np.einsum("ml,ml->m", weights, _cosines(turn, known.lags))
