@@ -84,18 +84,31 @@ class FilterSums(Sums):
         self, series: Series, tallies: dict[int, Tally], fresh: dict[int, int], tick: Tick
     ) -> set[int]:
         """Replace the tallies that can be had all at once, and return their factors."""
-        factors = [m for m in fresh if m <= transforms.LONGEST]
-        if len(factors) < transforms.FEWEST_FACTORS or series.has_gaps or self._filter.average == "parabola":
+        factors = np.array([m for m in fresh if m <= transforms.LONGEST], np.int64)
+        if factors.size < transforms.FEWEST_FACTORS or not self._suits_transforms(series):
             return set()
         # It is not known beforehand which sums will keep their digits, so progress stands still meanwhile.
-        totals = transforms.squares(series.x, self._filter, np.array(factors), lambda: tick(0))
-        found = {m: total for m, total in zip(factors, totals.tolist(), strict=True) if not math.isnan(total)}
-        for m, total in found.items():
+        work = series.x, self._filter, factors, lambda: tick(0)
+        if series.has_gaps:
+            totals, lost = transforms.squares_over_gaps(*work)
+        else:
+            totals, lost = transforms.squares(*work), np.zeros_like(factors)
+        kept = ~np.isnan(totals)
+        found = factors[kept].tolist()
+        for m, total, fewer in zip(found, totals[kept].tolist(), lost[kept].tolist(), strict=True):
             tally = tallies[m]
             tally.position += fresh[m]
-            tally.count, tally.total = tally.position, total
+            tally.count, tally.total = tally.position - fewer, total
         tick(sum(fresh[m] for m in found))
         return set(found)
+
+    def _suits_transforms(self, series: Series) -> bool:
+        if not series.has_gaps:
+            return self._filter.average != "parabola"
+        steps_over_gaps = series.is_phase and self._filter.average == "plain"
+        if not steps_over_gaps or series.is_averaged or series.jumps:
+            return False
+        return int(np.isnan(series.x).sum()) <= transforms.MOST_MISSING * series.points
 
     def _sum_by_kernels(
         self, series: Series, tallies: dict[int, Tally], fresh: dict[int, int], tick: Tick

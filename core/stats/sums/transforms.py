@@ -1,4 +1,4 @@
-"""Thousands of m are summed at once by Fourier transforms, where a record has no gap.
+"""Thousands of m are summed at once by Fourier transforms, where a record has few gaps or none.
 
 A term is Σ_k c_k z[i + k·m], where z is the phase, or for MVAR its running sum. The sum of the squares is
 then made of sums of z[i]·z[i + d·m]: the record's autocorrelation, less a part at each end. These sums cancel
@@ -18,6 +18,10 @@ FEWEST_FACTORS = 512
 """The transforms cost about as much as the plain sums at so many m."""
 LONGEST = (1 << 15) - 1
 """The work grows with the longest m, and beyond this one no spacing takes every m."""
+MOST_MISSING = 0.005
+"""With a larger share of the points missing, the plain sums are quicker than undoing what those spoil."""
+_LEAST_KEPT = 0.5
+"""With a smaller share of a sum left once its spoilt terms are taken out, digits may have been lost."""
 _LEAST_SHARE = 1e-4
 """A sum that is this share of what cancelled in it is still right to about 1e-11."""
 _LEAST_SHARE_OF_TREND = 1e-11
@@ -56,6 +60,34 @@ def squares(x: Floats, linear_filter: LinearFilter, m: Integers, pause: Callable
     least = np.abs(taps).sum() ** 2 * max(_LEAST_SHARE * whole[0], _LEAST_SHARE_OF_TREND * with_trend)
     totals[~(totals > least)] = np.nan
     return totals / m**2 if is_staircase else totals
+
+
+def squares_over_gaps(
+    x: Floats, linear_filter: LinearFilter, m: Integers, pause: Callable[[], None]
+) -> tuple[Floats, Integers]:
+    """Do as `squares` for plain differences of phase with NaN in it, and count the terms that are lost.
+
+    The gaps are filled for the transforms. Every term that uses a filled point is then taken out again.
+    """
+    is_missing = np.isnan(x)
+    missing, present = np.flatnonzero(is_missing), np.flatnonzero(~is_missing)
+    origin, slope = exact_line(x[present[0] : present[-1] + 1])
+    z = x - (origin + slope * (np.arange(x.size) - present[0]))
+    z[missing] = np.interp(missing, present, z[present])
+    totals, taps = squares(z, linear_filter, m, pause), difference_taps(linear_filter.order + 1)
+    spoilt, lost, starts_end = np.zeros(m.size), np.zeros(m.size, np.int64), x.size - (taps.size - 1) * m
+    for place in missing.tolist():
+        for k in range(taps.size):
+            start = place - k * m
+            is_new = (start >= 0) & (start < starts_end)
+            for earlier in range(k):  # A term with several missing points is counted at its first.
+                is_new &= ~is_missing.take(start + earlier * m, mode="clip")
+            if (rows := np.flatnonzero(is_new)).size:
+                start, lag = start[rows], m[rows]
+                spoilt[rows] += sum(tap * z.take(start + j * lag) for j, tap in enumerate(taps.tolist())) ** 2
+                lost += is_new
+        pause()
+    return np.where(totals - spoilt >= _LEAST_KEPT * totals, totals - spoilt, np.nan), lost
 
 
 def _remove_polynomial(z: Floats, degree: int) -> None:

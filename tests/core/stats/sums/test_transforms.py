@@ -47,6 +47,33 @@ def test_no_digits_are_lost_and_other_factors_change_nothing(stat, x):
     assert deviation(stat, x, 1, m)[some - 1] == pytest.approx(deviation(stat, x, 1, some), rel=1e-10)
 
 
+@pytest.mark.parametrize("stat", ["oadev", "ohdev"])
+@settings(max_examples=15)
+@given(gaps=st.sets(st.integers(1, 38), min_size=1, max_size=6), seed=st.integers(0, 99))
+def test_terms_that_use_a_missing_point_are_taken_out_once(stat, gaps, seed):
+    x, linear_filter = np.random.default_rng(seed).standard_normal(40), statistic_of(stat).linear_filter
+    x[list(gaps)] = np.nan
+    m = np.arange(1, 13)
+    totals, lost = transforms.squares_over_gaps(x, linear_filter, m, lambda: None)
+    values, terms = np.array([plain_sum(stat, x, each) for each in m]).T
+    assert ([linear_filter.terms(each, x.size) for each in m] - lost == terms).all()
+    kept = ~np.isnan(totals)
+    assert totals[kept] == pytest.approx(((values * m) ** 2 * terms * linear_filter.norm)[kept], rel=1e-9)
+
+
+@pytest.mark.parametrize("offset", [0, 2.0**50 + 1234567891.0 * TIME])
+def test_a_record_with_a_few_gaps_has_the_same_values_at_all_taus_as_at_some(offset):
+    x = NOISE + offset
+    x[[0, 7, 8, 9, 3000, 3100, 5999]] = np.nan
+    every, few = (
+        analyze(record_of(x, "phase"), AnalysisOptions(taus=taus)) for taus in ("all", (1, 100, 999))
+    )
+    assert [
+        (every.curves[0].points[p.m - 1].n, every.curves[0].points[p.m - 1].value)
+        for p in few.curves[0].points
+    ] == [(p.n, pytest.approx(p.value, rel=1e-10)) for p in few.curves[0].points]
+
+
 def test_a_live_run_goes_on_from_the_transforms():
     analyzer, lineage, options = Analyzer(), object(), AnalysisOptions(("mdev",), "all")
     for size in (2100, 2110):
