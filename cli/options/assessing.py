@@ -16,6 +16,7 @@ from tauscope.core.analysis.results import Analysis
 from tauscope.core.errors import InputError
 from tauscope.core.record import Record
 from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.stats.sums.base import analysing_once
 from tauscope.core.units import format_duration
 
 
@@ -52,7 +53,7 @@ def assess_files(
         record = subtracted(record, path, one)
         floor, notices = chosen_floor(record, one)
         record, asked = replace(record, notices=(*record.notices, *notices)), replace(options, floor=floor)
-        with progress_bar("Analysing") as progress:
+        with progress_bar("Analysing") as progress, analysing_once():
             assessment = assess(record, asked, mask, fit=args.fit, reference_u=reference_u, progress=progress)
         is_wanted = mask or (allow_no_points and isinstance(options.taus, str) and record.readings > 1)
         if not (is_wanted or any(curve.points for curve in assessment.analysis.curves)):

@@ -127,3 +127,10 @@ def test_json_gives_the_record_of_a_file_too_short_for_a_curve(tmp_path, capsys)
     result = json.loads(capsys.readouterr().out)
     assert (result["record"]["last"], result["curves"][0]["points"]) == (2e-9, [])
     assert "too few readings" in result["notices"][-1]
+
+
+def test_one_analysis_of_a_long_file_does_not_wait_for_the_kernels(tmp_path, monkeypatch):
+    monkeypatch.setattr("tauscope.core.stats.sums.base.COMPILED_FROM", 0)
+    monkeypatch.setattr("tauscope.core.stats.sums.filtered._squares", lambda *_: pytest.fail("a kernel ran"))
+    (tmp_path / "x.txt").write_text("".join(f"{n * n % 17}e-9\n" for n in range(200)))
+    assert main(["analyze", str(tmp_path / "x.txt"), "--kind", "phase", "--tau0", "1"]) == 0
