@@ -91,6 +91,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         os.environ["TAUSCOPE_HOME"] = "Tauscope"  # Relative, so that no picture shows a scratch folder.
+        os.environ["WAKEPY_FAKE_SUCCESS"] = "yes"  # A virtual display has no desktop to keep awake.
         window = MainWindow()
         try:
             take_pictures(window)

@@ -1,9 +1,9 @@
-"""How often the plain value's 68 % interval holds the truth, on pure noises through each window."""
+"""On pure noises through each window: the error of a correction, and the cover of the plain interval."""
 
 import numpy as np
 from measure import Figure
 
-from support.trials import FM, WINDOWS, coverage
+from support.trials import FM, WINDOWS, correction_errors, coverage
 
 STATS = ("adev", "oadev", "mdev", "hdev", "ohdev", "pdev", "totdev")
 PM = (2, 1)
@@ -11,6 +11,8 @@ TRIALS = 1000
 
 
 def figures():
+    error = max(np.abs(correction_errors(window, alpha)).max() for window in WINDOWS for alpha in FM)
+    yield Figure("Pure FM noises: the largest error of corrected OADEV", error, at_most=0.03)
     cases = [(window, "FM", FM) for window in WINDOWS] + [(window, "PM", PM) for window in ("pi", "lambda")]
     for window, noises, alphas in cases:
         found = [coverage(window, alpha, TRIALS, STATS) for alpha in alphas]
