@@ -40,6 +40,6 @@ def collect_from_event_loop(owner: QObject, acquiring: Callable[[], bool]) -> No
     """Take over from Python's own collector, for as long as `owner` lives."""
     gc.disable()
     collector, timer = Collector(acquiring), QTimer(owner)
-    collector.tick()
+    gc.freeze()  # Nearly all that exists by now belongs to the libraries and the window.
     timer.timeout.connect(lambda: collector.tick())  # A bound method wouldn't keep the collector alive.
     timer.start(_TICK_MS)

@@ -1,5 +1,6 @@
 """This module opens the window, once it is known that Qt can, and ends it in good order on a signal."""
 
+import gc
 import logging
 import sys
 import threading
@@ -17,6 +18,7 @@ from tauscope.gui.platform_check import require_screen
 def open_window(files: Sequence[Path], *, demo: bool) -> int:
     """Show the window until it is closed, and return the exit status."""
     require_screen()
+    gc.disable()  # Collections would only slow the loading. The window takes them over below.
     from PySide6.QtGui import QIcon
     from PySide6.QtWidgets import QApplication
 
