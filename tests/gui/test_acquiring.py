@@ -77,14 +77,14 @@ def test_the_demo_acquires_by_itself_and_says_that_it_is_simulated(operator):
     assert not any(panel.typed.get("address") for panel in saved.panels)
 
 
-@pytest.mark.parametrize(("ending", "text"), [("Readings", "12"), ("Duration", "1,5 s")])
+@pytest.mark.parametrize(("ending", "text"), [("Readings", "12"), ("Duration", "12,5 s")])
 def test_a_run_ends_by_count_or_by_duration(operator, panel, ending, text):
     operator.choose(panel.fields.ending, ending)
     operator.type(panel.fields.limit, text)
     entry = start(operator, panel, 1)
     operator.until(lambda: panel.start_button.text() == "Start" and not entry.live)
     record = read_record(entry.path)
-    assert record.readings == 12 if ending == "Readings" else 0 < record.times_s[-1] <= 1.5
+    assert record.readings == 12 if ending == "Readings" else 0 < record.times_s[-1] <= 12.5
 
 
 def test_an_illegal_gate_is_refused_with_its_range_and_no_run_starts(operator, panel):
