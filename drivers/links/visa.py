@@ -200,7 +200,8 @@ class StreamLink(VisaLink):
             self._buffer += data
             if b"\n" in data or b"\r" in data:
                 line = self._take_line()
-            self.check()
+            if line is None:  # A line that has left the buffer would be lost if the wait were abandoned now.
+                self.check()
         return self._log_and_decode(line)
 
     def _take_line(self) -> bytes | None:

@@ -11,7 +11,7 @@ from pyvisa_py.protocols import hislip, vxi11
 
 from support.bench import Bench, GpibCard
 from tauscope.drivers.faults import LinkFault
-from tauscope.drivers.links.visa import BusLink
+from tauscope.drivers.links.visa import BusLink, StreamLink
 
 
 @pytest.mark.parametrize("pause_s", [0.35, 0.7, 1.5])
@@ -58,3 +58,17 @@ def test_go_to_local_under_pyvisa_py(interface, method):
     BusLink(SimpleNamespace(visalib=library, session=1), "GPIB0::3::INSTR", lambda: None).local()
     getattr(session.interface, method).assert_called_once()
     library.gpib_control_ren.assert_not_called()
+
+
+@pytest.mark.parametrize("pieces", [[b"2800\r\n"], [b"28", b"00\r\n"]])
+def test_a_stop_that_comes_with_a_line_does_not_lose_it(pieces):
+    """On a shared adapter, the line may be the one for which the other counter's link then waits."""
+    library = Mock(**{"read.side_effect": [(piece, None) for piece in pieces]})
+    stop = Mock(side_effect=InterruptedError)
+    link = StreamLink(SimpleNamespace(visalib=library, session=1), "ASRL1::INSTR", stop, None)
+    heard = []
+    for _ in pieces:
+        with pytest.raises(InterruptedError):
+            for line in link.lines(1):
+                heard.append(line)
+    assert heard == ["2800"]
