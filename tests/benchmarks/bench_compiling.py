@@ -18,7 +18,7 @@ def first_analysis():
     from tauscope.core import Record, Window
 
     with open_window() as window:
-        window.sigma_view.stats["totdev"].setChecked(True)
+        window.sigma_view.also["totdev"].trigger()
         phase = np.cumsum(np.random.default_rng(0).normal(size=10**6)) * 1e-11
         entry, ticks = window.workspace.add(Record("phase", phase, Window("pi", 1, 1))), [time.perf_counter()]
         run_until(lambda: ticks.append(time.perf_counter()) or entry.assessment)
