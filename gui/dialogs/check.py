@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from PySide6.QtCore import QUrl
-from PySide6.QtGui import QDesktopServices
+from PySide6.QtGui import QDesktopServices, QFontDatabase
 from PySide6.QtWidgets import QDialog, QPlainTextEdit, QProgressBar, QPushButton, QWidget
 
 from tauscope.drivers.acquisition.session import Session
@@ -34,6 +34,7 @@ class CheckDialog(QDialog):
         )
         self.findings = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
         self.findings.setAccessibleName("What the check found")
+        self.findings.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.start, self.folder, close = (
             QPushButton(text, autoDefault=False) for text in ("&Check", "Show the &transcript", "Close")
         )

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QFrame, QMenu, QScrollArea, QToolButton, QWidget
 
 from tauscope.drivers.counters.models import all_models, model_for, model_keys
@@ -30,7 +30,7 @@ class CounterList(QScrollArea):
         self._leaving: list[CounterPanel] = []
         self.add_menu = QMenu("&Add counter", self)
         for model in all_models():
-            self.add_menu.addAction(action(self, model.name, partial(self.add, model.key)))
+            self.add_menu.addAction(action(self, model.name, partial(self._add_in_sight, model.key)))
         add_button = QToolButton(popupMode=QToolButton.ToolButtonPopupMode.InstantPopup, autoRaise=True)
         add_button.setText("+ Add counter ")
         add_button.setMenu(self.add_menu)
@@ -56,6 +56,11 @@ class CounterList(QScrollArea):
         self.added.emit(panel)
         self.rearranged.emit()
         return panel
+
+    def _add_in_sight(self, counter: str) -> None:
+        """A new panel comes last, where a short window would hide it. It has a place once Qt lays it out."""
+        panel = self.add(counter)
+        QTimer.singleShot(0, panel, lambda: self.verticalScrollBar().setValue(panel.y()))
 
     def remove(self, panel: CounterPanel) -> None:
         """Take the panel away at once. Its counter is handed back in the background."""

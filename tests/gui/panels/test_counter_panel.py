@@ -24,3 +24,12 @@ def test_a_new_model_is_set_up_and_read_in_a_panel(qtbot, monkeypatch):
         panel.start_button.click()
         wait_until(lambda: runs and "MHz" in panel.readout.text())
     assert (runs[0].header.name, runs[0].header.settings["beeper"]) == ("Toy run 1", "on")
+
+
+def test_a_counter_added_from_the_menu_comes_into_sight(operator):
+    counters = operator.window.counters
+    for add in counters.add_menu.actions()[-3:]:
+        add.trigger()
+        operator.qtbot.wait(20)
+        operator.until(lambda: not counters.panels[-1].start_button.visibleRegion().isEmpty())
+    assert counters.panels[0].start_button.visibleRegion().isEmpty()
