@@ -68,7 +68,8 @@ def test_the_map_has_the_same_colours_on_screen_and_page_and_a_read_out(operator
     assert "interval" in view.tip_at(bad) and "neither ADEV nor MDEV" in view.tip_at(bad)
     assert "too few terms" in view.tip_at(empty) and not view.tip_at(QPointF(-5, 0))
     picture = view.plot.grab().toImage()
-    assert picture.pixelColor(view.plot.to_pixels(bad.x(), 0.05).toPoint()).name() == MAP_COLOURS[-1]
+    at = view.plot.to_pixels(bad.x(), 0.05) * picture.devicePixelRatio()
+    assert picture.pixelColor(at.toPoint()).name() == MAP_COLOURS[-1]
     operator.export("dynamic.svg", tmp_path / "map.svg")
     assert f'fill="{MAP_COLOURS[-1]}"' in (tmp_path / "map.svg").read_text(encoding="utf-8")
 
