@@ -16,6 +16,7 @@ from tauscope.core import Record, Window, deviation, read_record
 
 READINGS = 10**6
 WARM_UP = 10**5
+CACHES_FULL = 3 * 10**5  # The noise fit's caches have a fixed number of entries, and fill until about here.
 REDRAWS = 10**5
 # A value and a time for each reading, and an eighth or so of a value twice over for the trace's levels. The
 # analysis keeps a sum of the readings, and a sum of that for MDEV.
@@ -43,17 +44,23 @@ def soak():
     threads = threading.active_count()
     with acquiring((READINGS + WARM_UP) // 2) as window:
         entries = window.workspace.entries
-        # Measuring memory stops the drivers for long enough to drop a reading. It comes first, so that the
-        # notice of that is already on display when the widgets are counted.
-        run_until(lambda: sum(entry.run.readings for entry in entries) >= WARM_UP - 5000)
-        memory, readings = resident_bytes(), sum(entry.run.readings for entry in entries)
-        run_until(lambda: sum(entry.run.readings for entry in entries) >= WARM_UP)
-        items = things(window)
+
+        def taken():
+            return sum(entry.run.readings for entry in entries)
+
+        # A label makes its text control when it is first shown, and the runs end with a message in this one.
+        window.banner.say("The soak has begun.", "warning")
+        run_until(lambda: taken() >= WARM_UP)
+        items, starts = things(window), {"after the warm-up": (resident_bytes(), taken())}
+        run_until(lambda: taken() >= CACHES_FULL)
+        starts["once the caches are full"] = resident_bytes(), taken()
         run_until(lambda: not (any(entry.live for entry in entries) or window.workspace.busy))
-        added = sum(entry.run.readings for entry in entries) - readings
-        growth = resident_bytes() - memory
-        detail = f"{added + readings:,} readings, {growth / added:.0f} bytes each"
-        yield Figure("Soak: memory growth ÷ data", growth / (added * DATA_BYTES), at_most=1.5, detail=detail)
+        memory_at_end = resident_bytes()
+        for since, (memory, readings) in starts.items():
+            added, growth = taken() - readings, memory_at_end - memory
+            name = f"Soak: memory growth {since} ÷ data"
+            detail = f"{added:,} readings, {growth / added:.0f} bytes each"
+            yield Figure(name, growth / (added * DATA_BYTES), at_most=1.5, detail=detail)
         after = things(window)
         name, detail = "Soak: plot items and widgets, after ÷ before", ", ".join(after - items)
         yield Figure(name, after.total() / items.total(), at_most=1, detail=detail)
