@@ -42,8 +42,6 @@ class Floor(NamedTuple):
     variances: Callable[[Floats, Record], tuple[Floats, Floats]]
     """Given each m, this returns the statistic's square on white PM and on white FM of variance 1, with
     τ0 = 1. Only a statistic that grows with the length of the run needs to look at the record."""
-    is_rough: bool
-    """A rough floor is drawn, but it decides no correction."""
 
 
 class FormulaBias(NamedTuple):

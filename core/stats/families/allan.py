@@ -43,7 +43,7 @@ def _allan(key: str, name: str, title: str, linear_filter: LinearFilter) -> Stat
         formula_bias=None,
         no_correction="",
         identities=Identities(exact_on=(), at_m_1=ALLAN_FORMULA_GIVES, neither_up_to_m=math.inf),
-        floor=Floor(_white_noise_variances, is_rough=False),
+        floor=Floor(_white_noise_variances),
         frequency_notice="",
         is_slow=False,
     )

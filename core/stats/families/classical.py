@@ -30,7 +30,7 @@ STD = Statistic(
     formula_bias=None,
     no_correction="",
     identities=NO_IDENTITIES,
-    floor=Floor(_white_noise_variances, is_rough=False),
+    floor=Floor(_white_noise_variances),
     frequency_notice="",
     is_slow=False,
 )

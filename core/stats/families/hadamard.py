@@ -29,7 +29,7 @@ def _hadamard(key: str, name: str, title: str, linear_filter: LinearFilter) -> S
         formula_bias=None,
         no_correction="",
         identities=NO_IDENTITIES,
-        floor=Floor(_white_noise_variances, is_rough=False),
+        floor=Floor(_white_noise_variances),
         frequency_notice="",
         is_slow=False,
     )

@@ -37,7 +37,7 @@ MDEV = Statistic(
     formula_bias=None,
     no_correction="",
     identities=Identities(exact_on=(LAMBDA,), at_m_1=ALLAN_FORMULA_GIVES, neither_up_to_m=1),
-    floor=Floor(_mdev_white_noise_variances, is_rough=False),
+    floor=Floor(_mdev_white_noise_variances),
     frequency_notice="",
     is_slow=False,
 )
@@ -62,7 +62,7 @@ TDEV = Statistic(
     formula_bias=None,
     no_correction="",
     identities=Identities(exact_on=(LAMBDA,), at_m_1={}, neither_up_to_m=0),
-    floor=Floor(_tdev_white_noise_variances, is_rough=False),
+    floor=Floor(_tdev_white_noise_variances),
     frequency_notice="",
     is_slow=False,
 )

@@ -33,7 +33,7 @@ PDEV = Statistic(
     formula_bias=None,
     no_correction="",
     identities=Identities(exact_on=(), at_m_1=ALLAN_FORMULA_GIVES, neither_up_to_m=0),
-    floor=Floor(_white_noise_variances, is_rough=False),
+    floor=Floor(_white_noise_variances),
     frequency_notice="",
     is_slow=False,
 )

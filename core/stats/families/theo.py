@@ -52,7 +52,7 @@ THEO1 = Statistic(
     formula_bias=FormulaBias(OADEV, theo_lag_weights, "TheoBR", _SUMS.ratio),
     no_correction="",
     identities=NO_IDENTITIES,
-    floor=Floor(_white_noise_variances, is_rough=False),
+    floor=Floor(_white_noise_variances),
     frequency_notice="",
     is_slow=True,
 )

@@ -61,7 +61,7 @@ MTIE = Statistic(
     formula_bias=None,
     no_correction=_NO_CORRECTION,
     identities=NO_IDENTITIES,
-    floor=Floor(_mtie_white_noise_variances, is_rough=True),
+    floor=Floor(_mtie_white_noise_variances),
     frequency_notice=_COUNTS_OFFSET,
     is_slow=False,
 )
@@ -86,7 +86,7 @@ TIE_RMS = Statistic(
     formula_bias=None,
     no_correction=_NO_CORRECTION,
     identities=NO_IDENTITIES,
-    floor=Floor(_rms_white_noise_variances, is_rough=False),
+    floor=Floor(_rms_white_noise_variances),
     frequency_notice=_COUNTS_OFFSET,
     is_slow=False,
 )

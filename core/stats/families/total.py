@@ -163,7 +163,7 @@ def _total_form_of(
         formula_bias=bias,
         no_correction="",
         identities=NO_IDENTITIES,
-        floor=target.floor and Floor(partial(_white_noise_variances, bias, target.floor), is_rough=False),
+        floor=target.floor and Floor(partial(_white_noise_variances, bias, target.floor)),
         frequency_notice="",
         is_slow=True,
     )
