@@ -12,10 +12,11 @@ from tauscope.core import STATS
 from tauscope.core.analysis.analyzer import Analyzer, analyze
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.record import Record, Window
+from tauscope.core.stats.statistics import statistic_of
 
 COMPARED = AnalysisOptions(("oadev", "mdev", "ohdev", "totdev"))
 LIVE = AnalysisOptions(("adev", "oadev", "mdev", "tdev", "hdev", "ohdev"))
-LONG_TAU = ("mtotdev", "ttotdev", "htotdev", "theo1")
+LONG_TAU = tuple(stat for stat in STATS if statistic_of(stat).is_slow)
 """These transform whole windows, so their memory is a figure of its own, on a shorter record."""
 STREAMED = AnalysisOptions(tuple(stat for stat in STATS if stat not in LONG_TAU))
 WINDOW = Window("triangle", 1.0, 1.024)
