@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
+from tauscope.core.progress import Progress
 from tauscope.core.units import parse_positive, parse_quantity
 
 tqdm.monitor_interval = 0  # Its watchdog thread would outlive the bar.

@@ -20,8 +20,6 @@ from tauscope.core.robust import rounding_of
 from tauscope.core.units import SECONDS_PER_DAY
 from tauscope.core.wording import count
 
-DRIFT_REMOVED_SETTING = "drift_removed"
-"""A record whose drift was removed has this name among the settings of its provenance."""
 _BLOCK_SLOTS = 1 << 18  # Fits work on so many slots at a time, to spare memory.
 _SLOT_TOLERANCE = 1e-6  # A time such as 0.3 s must reach slot 3 at τ0 = 0.1 s, in spite of rounding.
 _PAST_ANY_SLOT = 1e15  # This stands in for an infinite end, which can't be an index.
@@ -164,8 +162,7 @@ class RemoveDrift:
         if trend is None or kept is None:
             return record, "too few readings"
         per_s = trend.deriv(degree)(0) / record.tau0_s**degree / scale_of(record)
-        settings = {**record.provenance.settings, DRIFT_REMOVED_SETTING: "yes"}
-        provenance = replace(record.provenance, settings=settings)
+        provenance = replace(record.provenance, drift_removed=True)
         edited = replace(_without_trend(record, trend - kept), provenance=provenance)
         return edited, f"{per_s:.4g} per second ({per_s * SECONDS_PER_DAY:.4g} per day) removed"
 

@@ -1,6 +1,4 @@
-"""This module has the errors that Tauscope raises on purpose, and the callback that long work reports to."""
-
-from collections.abc import Callable
+"""The errors that Tauscope raises on purpose."""
 
 from tauscope.core.notice import Message
 
@@ -24,7 +22,3 @@ class Cancelled(TauscopeError):
 
     def __init__(self) -> None:
         super().__init__("Cancelled.")
-
-
-Progress = Callable[[float], None]
-"""Long work calls this now and then with the fraction done, 0 to 1. It may raise `Cancelled`."""

@@ -72,40 +72,41 @@ def joined(separator: str, texts: Iterable[str]) -> Message:
 
 
 class Notice(Message):
-    """A notice is its own text, so a program may print it, search it or write it to JSON like any string.
+    """A message with a severity and a code. It is a string, so a program can print or search it.
 
-    Code that decides how to show a notice looks at `severity` and `option`, and never at its words.
+    Code that acts on a notice looks at its attributes, never at its words.
     """
 
     severity: Severity
     """A warning changes what a result means, or tells of something lost. An error stops some work."""
+    code: str
+    """Stable name of this kind of notice, such as `tau0_assumed`. The wording may change; the code won't."""
     option: str
-    """This command-line option settles the matter, such as `--tau0`. It is empty if there is none.
+    """The command-line option that settles the matter, or "". By default, the first that the text names."""
 
-    Unless it is given, it is the first option that the text declares.
-    """
-
-    def __new__(cls, text: str, severity: Severity, option: str = "") -> "Notice":
+    def __new__(cls, text: str, severity: Severity, option: str = "", *, code: str = "") -> "Notice":
         notice = super().__new__(cls, text)
         if isinstance(text, Message):
             notice.option_spans = text.option_spans
-        notice.severity, notice.option = severity, option or next(iter(notice.options), "")
+        notice.severity = severity
+        notice.code = code
+        notice.option = option or next(iter(notice.options), "")
         return notice
 
-    def __reduce__(self) -> tuple[type["Notice"], tuple[str, Severity], dict[str, object]]:
-        return Notice, (str(self), self.severity), vars(self)
+    def __reduce__(self) -> tuple[Callable[..., "Notice"], tuple[str], dict[str, object]]:
+        return as_notice, (str(self),), vars(self)
 
 
-def info(template: str, *values: object, option: str = "") -> Notice:
+def info(template: str, *values: object, code: str = "", option: str = "") -> Notice:
     """Return a notice that says how something was done. Its text is made as by `message`."""
-    return Notice(message(template, *values), "info", option)
+    return Notice(message(template, *values), "info", option, code=code)
 
 
-def warning(template: str, *values: object, option: str = "") -> Notice:
+def warning(template: str, *values: object, code: str = "", option: str = "") -> Notice:
     """Return a notice of something lost or doubtful. Its text is made as by `message`."""
-    return Notice(message(template, *values), "warning", option)
+    return Notice(message(template, *values), "warning", option, code=code)
 
 
 def as_notice(text: str) -> Notice:
-    """A program may give a record plain strings as notices. They count as information."""
-    return text if isinstance(text, Notice) else Notice(text, "info")
+    """Return `text` as a notice. A plain string, which a program may put in a record, is information."""
+    return text if isinstance(text, Notice) else Notice(text, "info", code="note")

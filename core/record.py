@@ -31,6 +31,10 @@ MOST_EMPTY_SLOTS = 20_000_000
 EMPTY_SLOTS_PER_READING = 10
 """An empty slot costs memory too, so these two limit what one wrong time or slot number can ask for."""
 
+TAG_SETTING = "tag"
+UNDOCUMENTED_WINDOW = {"window": "assumed"}
+"""How a run file stores `Provenance.window_undocumented` among its settings."""
+
 EXACT = Context(prec=60)
 """This context has room for the sum of a large offset and a small value with all the digits of both."""
 
@@ -124,6 +128,30 @@ class Provenance:
     """This is None while the run is being taken, and for a file that is not a run file."""
     start_elapsed_s: float | None = None
     """This is the time of slot 0 by the file's own clock, where its times are not dates."""
+    scale: float = 1.0
+    """Factor by which the phase or fractional frequency was multiplied after it was read."""
+    drift_removed: bool = False
+    """True if an edit subtracted a fitted drift, which biases σ at long τ."""
+
+    @property
+    def arming(self) -> str:
+        """How the counter's gate was armed, such as `timed` or `digits`. Empty if unknown."""
+        return self.settings.get("arming", "")
+
+    @property
+    def mode(self) -> str:
+        """Key of the counter's frequency mode, for a counter that has several. Empty otherwise."""
+        return self.settings.get("mode", "")
+
+    @property
+    def channel_tag(self) -> str:
+        """Tag of the stream's channel that the readings came from, such as `A`. Empty if there is none."""
+        return self.settings.get(TAG_SETTING, "")
+
+    @property
+    def window_undocumented(self) -> bool:
+        """True if the counter is known, but no document says how it weights its readings."""
+        return UNDOCUMENTED_WINDOW.items() <= self.settings.items()
 
 
 @dataclass(frozen=True, eq=False)

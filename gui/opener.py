@@ -10,9 +10,10 @@ from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QDialog, QMenu, QWidget
 
 from tauscope.core import saved_edits
-from tauscope.core.errors import InputError, Progress, TauscopeError
+from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.options import Ambiguous, ReadOptions
 from tauscope.core.notice import Notice, as_notice, joined, message, warning
+from tauscope.core.progress import Progress
 from tauscope.core.record import Record
 from tauscope.core.storage import runs_folder
 from tauscope.gui.state.entry import Entry

@@ -138,7 +138,7 @@ class UnitTester(QObject):
 
     def _show_filed(self, filed: "Filed") -> None:
         verdict, provenance = filed.assessment.verdict, filed.assessment.record.provenance
-        tag = provenance.settings.get("tag")
+        tag = provenance.channel_tag
         device = f"{provenance.device} ch{tag}" if tag else provenance.device
         outcome = f"{verdict_words(verdict)}. " if verdict else ""
         self._outcomes.append((f"{device}: {outcome}", OUTCOME_TONES[verdict.outcome] if verdict else "good"))

@@ -257,7 +257,7 @@ def _report(taken: "Run", display: _Display) -> list[str]:
 def _summary(taken: "Run", record: "Record") -> str:
     provenance = record.provenance
     parts = [_tally(taken, "simulated reading" if provenance.simulated else "reading")]
-    if (tag := provenance.settings.get("tag")) and taken.header.name.endswith(f" ch{tag}"):  # One of several.
+    if (tag := provenance.channel_tag) and taken.header.name.endswith(f" ch{tag}"):  # One of several.
         parts[0] = f"Channel {tag}: {parts[0]}"
     if provenance.flags:
         parts.append(f"{len(provenance.flags)} flagged")

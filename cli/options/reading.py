@@ -19,10 +19,11 @@ from tauscope.core.edits import (
     RemoveOffset,
     apply_edits,
 )
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
 from tauscope.core.formats.options import DECIMAL_MARKS, RECORD_FIELDS, SEPARATORS, ReadOptions, flag
 from tauscope.core.formats.reader import each_choice, read_labelled_record, read_record, same_record
 from tauscope.core.notice import Notice, info, message
+from tauscope.core.progress import Progress
 from tauscope.core.record import ESTIMATORS, KINDS, Record
 from tauscope.core.units import TIME_UNITS_S, UNITS, parse_positive, parse_quantity
 from tauscope.core.wording import count

@@ -9,8 +9,9 @@ from tauscope.core.analysis.noise.fitter import NoiseFitter
 from tauscope.core.analysis.notices import curve_notices, floor_notices, gap_notices, request_notices
 from tauscope.core.analysis.points import CurveMaker
 from tauscope.core.analysis.results import Analysis, AnalysisOptions, Curve, Point
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, as_notice
+from tauscope.core.progress import Progress, part_of
 from tauscope.core.record import Record
 from tauscope.core.resolution.noise_floor import check_floor
 from tauscope.core.stats.base import Statistic
@@ -61,7 +62,7 @@ class Analyzer:
         curves, cut_short = [], False
         about_curves: list[Notice] = []
         for done, statistic in enumerate(statistics):
-            part = _part_of(progress, done / len(statistics), (done + 1) / len(statistics))
+            part = part_of(progress, done / len(statistics), (done + 1) / len(statistics))
             curve, left_out = self._curve(statistic, maker, options, part)
             curves.append(curve)
             cut_short |= self._is_cut_short(statistic, curve, left_out, options)
@@ -101,14 +102,14 @@ class Analyzer:
         factors = statistic.factors.chosen(options.taus, self._series.points, maker.record.tau0_s)
         bias = statistic.formula_bias
         share = 1 - _SUMS_SHARE if bias and bias.own_ratio else _SUMS_SHARE  # Such a ratio is the most work.
-        measured = statistic.sums.measure(self._store, factors, _part_of(progress, 0, share))
+        measured = statistic.sums.measure(self._store, factors, part_of(progress, 0, share))
         kept, left_out = {}, []
         for m, (value, terms) in zip(factors, measured, strict=True):
             if terms < _fewest_terms(statistic, options.taus, m) or math.isnan(value):
                 left_out.append(m)
             else:
                 kept[m] = value, terms
-        rest = _part_of(progress, share, 1)
+        rest = part_of(progress, share, 1)
         if bias:
             return curve_without_bias(maker, statistic, bias, kept, rest), left_out
         return maker.curve(statistic, kept, rest), left_out
@@ -139,11 +140,6 @@ def check_options(options: AnalysisOptions) -> None:
 def _fewest_terms(statistic: Statistic, taus: Taus, m: int) -> int:
     """A τ that the user has listed needs only one term."""
     return statistic.sums.fewest_terms(m) if isinstance(taus, str) else 1
-
-
-def _part_of(progress: Progress | None, start: float, stop: float) -> Progress | None:
-    """Return the progress callback for the part of the work from the fraction `start` to `stop`."""
-    return None if progress is None else lambda done: progress(min(stop, start + done * (stop - start)))
 
 
 def _point_as_json(point: Point) -> dict[str, Any]:
@@ -185,4 +181,5 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
             for curve in analysis.curves
         ],
         "notices": [str(notice) for notice in analysis.notices],
+        "notice_codes": [notice.code for notice in analysis.notices],
     }

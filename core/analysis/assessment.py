@@ -27,7 +27,8 @@ from tauscope.core.analysis.summaries import limited
 from tauscope.core.analysis.verdicts.judge import judge
 from tauscope.core.analysis.verdicts.stability_doubts import Evidence
 from tauscope.core.analysis.verdicts.verdict import Verdict
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
+from tauscope.core.progress import Progress
 from tauscope.core.record import Record
 from tauscope.core.resolution.last_digit import hiding_step
 from tauscope.core.stats.base import Statistic
@@ -95,7 +96,9 @@ class Assessment:
         document["result"] = self.result.as_json()
         if self.fit_text:
             document["fit"] = self.fit and asdict(self.fit)
-            document["notices"] += [] if self.fit else [self.fit_text]
+            if not self.fit:
+                document["notices"].append(self.fit_text)
+                document["notice_codes"].append("no_noise_fit")
         if verdict := self.verdict:
             judged = self._with_curves_as_json((Curve(verdict.mask.stat, verdict.points),))["curves"][0]
             document["mask"] = verdict.as_json() | {"points": judged["points"]}

@@ -16,7 +16,7 @@ from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.analysis.noise.scatter import mixed_degrees
 from tauscope.core.analysis.points import CurveMaker
 from tauscope.core.analysis.results import Curve, Point, Truth
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.core.record import Floats
 from tauscope.core.stats.base import Edf, FormulaBias, PointFacts, Statistic
 from tauscope.core.stats.confidence import degrees_of_freedom, interval

@@ -21,7 +21,7 @@ _MOST_LISTED = 5
 def request_notices(record: Record, statistics: Sequence[Statistic], taus: Taus) -> Iterator[Notice]:
     """Yield what there is to say about taking these statistics of this record at these τ."""
     if not record.is_phase:
-        if record.window.assumed and "window" in record.provenance.settings:
+        if record.window.assumed and record.provenance.window_undocumented:
             yield Notice(
                 "No document says how this counter weights its readings, so the window is only assumed: "
                 f"{ESTIMATOR_NAMES[record.window.estimator]}. The corrections rest on that.",

@@ -11,8 +11,8 @@ from tauscope.core.analysis.corrections import Corrections, Flags, Plain, correc
 from tauscope.core.analysis.curve_summary import explain_curve, summarise_curve
 from tauscope.core.analysis.noise.fitter import Fit
 from tauscope.core.analysis.results import Curve, Point
-from tauscope.core.edits import DRIFT_REMOVED_SETTING
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
+from tauscope.core.progress import Progress
 from tauscope.core.record import Floats, Record, scale_of
 from tauscope.core.resolution.noise_floor import floor_doubt, is_limited
 from tauscope.core.stats.autocorrelation import FEWEST_AVERAGES
@@ -166,7 +166,7 @@ class CurveMaker:
 
     def _lost_with_drift(self, statistic: Statistic, m: Integers, alpha: Floats) -> Floats:
         """Return the share of each noise's variance that an edit took away when it removed the drift."""
-        if not (_drift_filter(statistic) and DRIFT_REMOVED_SETTING in self.record.provenance.settings):
+        if not (_drift_filter(statistic) and self.record.provenance.drift_removed):
             return np.zeros(m.size)
         alpha, share_of_run = np.minimum(alpha, 0), statistic.tau_s(1, 1.0) * m / self.store.series.points
         scales = np.array([_LOST_WITH_DRIFT[each] for each in alpha.tolist()])

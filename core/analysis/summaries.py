@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 
 from tauscope.core.analysis.results import NOISE_NAMES, Point
 from tauscope.core.decimation import QUANTITIES, Trace
-from tauscope.core.edits import DRIFT_REMOVED_SETTING
 from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.resolution.noise_floor import is_limited
 from tauscope.core.stats.statistics import statistic_of
@@ -42,16 +41,14 @@ def record_facts(record: Record) -> list[tuple[str, str]]:
         dead_time = (
             f"{format_quantity(window.dead_time_s, 's', 3)}, {share}" if window.dead_time_s else "None"
         )
-        if window.assumed and not window.dead_time_s and "window" not in source.settings:
+        if window.assumed and not window.dead_time_s and not source.window_undocumented:
             dead_time = "Not known; taken as none"
+    settings = [_setting(name, text) for name, text in source.settings.items()]
+    if source.scale != 1:
+        settings.append(f"scale {source.scale!r}")
     facts = [
         ("Instrument", source.identity + (" (simulated)" if source.simulated and source.identity else "")),
-        (
-            "Settings",
-            "; ".join(
-                _setting(*each) for each in source.settings.items() if each[0] != DRIFT_REMOVED_SETTING
-            ),
-        ),
+        ("Settings", "; ".join(settings)),
         ("File", source.path.name if source.path else ""),
         ("Start", "" if source.start_utc_s is None else utc_text(source.start_utc_s)),
         ("Duration", format_duration(record.duration_s)),

@@ -8,7 +8,6 @@ import numpy as np
 from tauscope.core.comparing.pairing import pair_readings, shared_nominal_hz
 from tauscope.core.comparing.shared_noise import lag_notices
 from tauscope.core.comparing.timing import common_timeline
-from tauscope.core.edits import DRIFT_REMOVED_SETTING
 from tauscope.core.notice import Notice, as_notice, message, warning
 from tauscope.core.record import EXACT, Provenance, Record
 
@@ -41,10 +40,9 @@ def difference(first: Record, second: Record, *, shift_s: float = 0.0) -> Record
 def subtract(first: Record, second: Record) -> Record:
     """Subtract two records that are paired already."""
     sources = first.provenance, second.provenance
-    drift_removed = any(DRIFT_REMOVED_SETTING in source.settings for source in sources)
     provenance = Provenance(
         identity="; ".join(dict.fromkeys(source.identity for source in sources if source.identity)),
-        settings={DRIFT_REMOVED_SETTING: "yes"} if drift_removed else {},
+        drift_removed=any(source.drift_removed for source in sources),
         start_utc_s=sources[0].start_utc_s,
         simulated=any(source.simulated for source in sources),
         device=sources[0].device,

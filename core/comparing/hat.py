@@ -16,8 +16,9 @@ from tauscope.core.comparing.hat_results import ClockCurve, ClockPoint, Hat, Hat
 from tauscope.core.comparing.pairing import Paired, Unpairable, pair_readings
 from tauscope.core.comparing.shared_noise import lag_notices
 from tauscope.core.comparing.timing import Timeline, common_timeline
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, info
+from tauscope.core.progress import Progress
 from tauscope.core.record import Record
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import all_statistics, statistic_of

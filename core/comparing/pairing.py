@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.comparing.timing import Timed, Timeline
-from tauscope.core.edits import DRIFT_REMOVED_SETTING
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, info, warning
 from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, Window
@@ -125,8 +124,7 @@ def _bare(record: Record) -> Record:
 
 def _without_floor(record: Record) -> Record:
     """The counter's data sheet says nothing of readings that have been turned into others."""
-    settings = {key: text for key, text in record.provenance.settings.items() if key == DRIFT_REMOVED_SETTING}
-    return replace(record, provenance=replace(record.provenance, counter="", settings=settings))
+    return replace(record, provenance=replace(record.provenance, counter="", settings={}, scale=1.0))
 
 
 def _as_fractional(run: Timed, nominal_hz: float | None) -> Timed:

@@ -11,8 +11,9 @@ from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.summaries import utc_text
 from tauscope.core.analysis.verdicts.verdict import Verdict
 from tauscope.core.comparing.hat_results import ClockPoint, Hat
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.header_facts import STABLE32_ZERO
+from tauscope.core.progress import Progress
 from tauscope.core.record import Record, end_slots, scale_of
 from tauscope.core.storage import replacing
 from tauscope.core.units import one_line

@@ -5,7 +5,7 @@ from itertools import islice, pairwise, permutations, product
 from pathlib import Path
 from typing import Any
 
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
 from tauscope.core.formats import hp5313x_print
 from tauscope.core.formats.detect.line_sorts import signature
 from tauscope.core.formats.detect.read_plan import MOST_TAGS_LISTED, ReadPlan
@@ -15,6 +15,7 @@ from tauscope.core.formats.options import DECIMAL_MARKS, NONE, SEPARATORS, ReadO
 from tauscope.core.formats.reader import plan_for, read_planned, read_run
 from tauscope.core.formats.text.cells import is_comment, split
 from tauscope.core.formats.text.decoding import TextFile, open_text_file
+from tauscope.core.progress import Progress
 from tauscope.core.record import Record
 from tauscope.core.units import UNITS
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tauscope.core.errors import InputError, Progress, TauscopeError
+from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats import hp5313x_print
 from tauscope.core.formats.assemble.build_record import build_record
 from tauscope.core.formats.assemble.rows import read_rows
@@ -19,6 +19,7 @@ from tauscope.core.formats.forms import labview, own_run, stable32, timelab
 from tauscope.core.formats.options import RECORD_FIELDS, ReadOptions
 from tauscope.core.formats.text.decoding import TextFile, open_text_file
 from tauscope.core.notice import info, message
+from tauscope.core.progress import Progress
 from tauscope.core.record import Record
 from tauscope.core.resolution.named_counter import with_counter
 from tauscope.core.scaling import scaled

@@ -114,7 +114,7 @@ class DataSheet:
 
     def for_record(self, record: Record) -> "DataSheet":
         """Return the sheet in the mode that the record names, or else in one that suits its window."""
-        named = [mode for mode in self.modes if mode.key == record.provenance.settings.get("mode")]
+        named = [mode for mode in self.modes if mode.key == record.provenance.mode]
         plain = record.window.estimator == "pi"
         suitable = named or [mode for mode in self.modes if (mode.averaging is None) == plain]
         return self.in_mode(suitable[0].key) if suitable else self

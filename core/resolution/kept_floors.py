@@ -14,22 +14,18 @@ from pathlib import Path
 
 import numpy as np
 
-from tauscope.core.edits import DRIFT_REMOVED_SETTING
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.notice import Notice, info, message, warning
 from tauscope.core.record import Provenance, Record, Window, end_slots, scale_of
 from tauscope.core.resolution.datasheets import OWN_REFERENCE_ERROR_S
 from tauscope.core.resolution.last_digit import hiding_step
 from tauscope.core.resolution.noise_floor import check_floor
-from tauscope.core.scaling import SCALE_SETTING, scale_applied
 from tauscope.core.storage import Document, UnusableFile, VersionedJson, config_folder
 
 FEWEST_READINGS = 100
 """So many readings give the floor to about 10 %."""
 _MOST_SLOTS = 100_000
 """So many readings give the floor to 0.3 %, and more would only be slow to load."""
-_NOT_THE_COUNTERS = (SCALE_SETTING, DRIFT_REMOVED_SETTING)
-"""These settings tell what was done to the readings afterwards."""
 _BEYOND_CHANCE = 5
 """A mean that is so many standard errors from nominal is not there by chance."""
 _FEWEST_AVERAGES = 20
@@ -62,7 +58,7 @@ def floor_objections(record: Record) -> tuple[Notice, ...]:
     objections = []
     offset, scatter = abs(float(fractional.mean())), float(fractional.std())
     systematic = OWN_REFERENCE_ERROR_S / (record.duration_s if record.is_phase else record.window.gate_s)
-    if offset > systematic * abs(scale_applied(record)) + _BEYOND_CHANCE * scatter / math.sqrt(
+    if offset > systematic * abs(record.provenance.scale) + _BEYOND_CHANCE * scatter / math.sqrt(
         fractional.size
     ):
         objections.append(
@@ -80,7 +76,7 @@ def keep_floor(record: Record) -> KeptFloor:
     """Keep a floor run in place of any earlier one for its counter and settings, unless it is no floor."""
     if not (record.provenance.identity or record.provenance.counter):
         raise InputError(message("A floor is kept for a counter, and this run names none: give {--counter}."))
-    if scale_applied(record) != 1:
+    if record.provenance.scale != 1:
         raise InputError(message("A floor is kept as the counter read it: leave out {--scale}."))
     if objections := floor_objections(record):
         raise InputError(f"This run is not kept as a floor. {' '.join(objections)}")
@@ -153,7 +149,7 @@ def _folder() -> Path:
 def _path_for(record: Record) -> Path:
     """The name is a hash of all that a floor depends on, so it must never change within a version."""
     source, window = record.provenance, record.window
-    settings = sorted(item for item in source.settings.items() if item[0] not in _NOT_THE_COUNTERS)
+    settings = sorted(source.settings.items())
     # A gate that a file only implies follows the measured period, so its last digits differ from run to run.
     seen_through = "phase" if record.is_phase else f"{window.estimator} {window.gate_s:.2g}"
     facts = [source.counter, source.identity, source.simulated, settings, seen_through]
@@ -170,7 +166,7 @@ def _document(record: Record) -> Document:
         "name": record.name,
         "counter": source.counter,
         "identity": source.identity,
-        "settings": dict(source.settings),
+        "settings": dict(source.settings) | ({"drift_removed": "yes"} if source.drift_removed else {}),
         "simulated": source.simulated,
         "start_utc_s": source.start_utc_s,
         "kind": "phase" if record.is_phase else "fractional",
@@ -184,10 +180,13 @@ def _document(record: Record) -> Document:
 
 def _parse(document: Document) -> Record:
     start_utc_s = document["start_utc_s"]
+    settings = {name: str(value) for name, value in document["settings"].items()}
+    drift_removed = settings.pop("drift_removed", None) is not None
     source = Provenance(
         counter=str(document["counter"]),
         identity=str(document["identity"]),
-        settings={name: str(value) for name, value in document["settings"].items()},
+        settings=settings,
+        drift_removed=drift_removed,
         start_utc_s=None if start_utc_s is None else float(start_utc_s),
         simulated=bool(document["simulated"]),
     )

@@ -6,7 +6,6 @@ import numpy as np
 
 from tauscope.core.record import Record, scale_of
 from tauscope.core.robust import rounding_of
-from tauscope.core.scaling import scale_applied
 
 _NEWEST_SLOTS = 4096
 """So many readings show the step well enough, at a cost that doesn't grow with the run."""
@@ -48,4 +47,4 @@ def _step_of_equal_readings(record: Record) -> float:
     if record.kind != "frequency" or ends is None:
         return math.inf
     step = 10.0 ** int(ends[0].normalize().as_tuple().exponent) / scale_of(record)
-    return step * abs(scale_applied(record)) if step <= _COARSEST_STEP else math.inf
+    return step * abs(record.provenance.scale) if step <= _COARSEST_STEP else math.inf

@@ -24,7 +24,7 @@ def with_counter(record: Record, name: str | None) -> Record:
     if record.is_phase or not record.window.assumed:
         return record
     if sheet.modes:
-        return record if "mode" in record.provenance.settings else _asking_for_the_mode(record, sheet)
+        return record if record.provenance.mode else _asking_for_the_mode(record, sheet)
     conditions = Conditions(record.nominal_hz or _USUAL_FREQUENCY_HZ, record.window.gate_s)
     window = replace(record.window, estimator=counter_resolution(sheet, conditions).window, assumed=False)
     notices = [

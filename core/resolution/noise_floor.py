@@ -15,7 +15,6 @@ from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record
 from tauscope.core.resolution.calculator import Conditions, counter_resolution
 from tauscope.core.resolution.datasheets import ARMINGS, Arming, DataSheet, data_sheet
-from tauscope.core.scaling import scale_applied
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.reading_windows import jitter_deviation, shared_jitter
@@ -59,7 +58,7 @@ def counter_floor(record: Record, stat: str, factors: ArrayLike) -> Floats | Non
     sigma = reading_deviation(record)
     if sigma is None:
         return None
-    shared, variance = shared_jitter(record.window), (sigma * scale_applied(record)) ** 2
+    shared, variance = shared_jitter(record.window), (sigma * record.provenance.scale) ** 2
     return white_floor(record, stat, factors, shared * variance, (1 - shared) * variance)
 
 
@@ -124,7 +123,7 @@ def floor_doubt(record: Record) -> float:
     sheet = _sheet_of(record)
     if sheet is None or sheet.averaging is None or record.window.estimator == "pi":
         return 1.0
-    if record.provenance.settings.get("arming") == "digits":  # The gate may be far shorter than it seemed.
+    if record.provenance.arming == "digits":  # The gate may be far shorter than it seemed.
         return np.inf
     return _ONE_DIGIT if sheet.averaging.loses_digit(record.nominal_hz or np.inf) else 1.0
 
@@ -160,5 +159,5 @@ def _reading_deviation(record: Record) -> float | None:
         return None
     # Readings that are said to be Π, where the settings don't explain it, come from the plain formula too.
     fallback: Arming = "external" if window.estimator == "pi" else "timed"
-    arming = next((arming for arming in ARMINGS if arming == settings.get("arming")), fallback)
+    arming = next((arming for arming in ARMINGS if arming == record.provenance.arming), fallback)
     return counter_resolution(sheet, Conditions(record.nominal_hz, window.gate_s, arming=arming)).sigma_y

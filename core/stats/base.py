@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.core.record import Floats, Record
 from tauscope.core.stats.sums.base import Sums, SumStore
 from tauscope.core.stats.sums.long_tau.own_ratio import OwnRatio

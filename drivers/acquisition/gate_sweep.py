@@ -6,7 +6,8 @@ from concurrent.futures import Future, wait
 from dataclasses import replace
 from typing import TypeVar
 
-from tauscope.core.errors import InputError, Progress, TauscopeError
+from tauscope.core.errors import InputError, TauscopeError
+from tauscope.core.progress import Progress
 from tauscope.core.record import Record
 from tauscope.core.resolution.identify import FEWEST_READINGS, Identification, identify_estimator
 from tauscope.core.units import format_quantity

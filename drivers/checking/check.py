@@ -8,7 +8,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from tauscope.core.errors import Cancelled, InputError, Progress, TauscopeError
+from tauscope.core.errors import Cancelled, InputError, TauscopeError
+from tauscope.core.progress import Progress
 from tauscope.core.storage import make_folder, runs_folder
 from tauscope.drivers.acquisition.connection import Connection
 from tauscope.drivers.acquisition.session import Session

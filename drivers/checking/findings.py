@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.core.units import format_quantity, one_line
 from tauscope.core.wording import count as counted
 from tauscope.drivers.counters.dialogue import Dialogue

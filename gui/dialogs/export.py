@@ -21,8 +21,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
 from tauscope.core.formats import export
+from tauscope.core.progress import Progress
 from tauscope.core.storage import runs_folder
 from tauscope.gui.plots.kinds import plot_kinds
 from tauscope.gui.plots.look import Plotted

@@ -26,8 +26,9 @@ from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.comparing.hat import HatMaker, hat_statistics
 from tauscope.core.comparing.hat_results import PAIRS, Hat, HatSetup
 from tauscope.core.comparing.hat_wording import hat_footnotes, hat_table, hat_title
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
 from tauscope.core.formats.export import check_not_a_source, write_hat
+from tauscope.core.progress import Progress
 from tauscope.core.record import Record
 from tauscope.core.storage import runs_folder
 from tauscope.core.units import one_line

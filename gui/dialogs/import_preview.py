@@ -30,10 +30,11 @@ from PySide6.QtWidgets import (
 )
 
 from tauscope.core.decimation import QUANTITIES, Quantity, Trace, Tracer
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
 from tauscope.core.formats.options import DECIMAL_MARKS, NONE, SEPARATORS, ReadOptions
 from tauscope.core.formats.preview import Preview, preview
 from tauscope.core.notice import as_notice
+from tauscope.core.progress import Progress
 from tauscope.core.record import ESTIMATOR_NAMES
 from tauscope.core.resolution.datasheets import built_in_sheets, saved_counters
 from tauscope.core.units import (

@@ -13,7 +13,7 @@ from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.comparing.hat_results import Hat
 from tauscope.core.decimation import Quantity
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.core.units import one_line
 from tauscope.gui.plots.look import Layers
 from tauscope.gui.report.answers import logo_drawing, run_answers

@@ -9,7 +9,7 @@ from typing import Any
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment, readings_hash
 from tauscope.core.analysis.results import Curve
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.gui.plots.kinds import PlotKind, plot_kinds
 from tauscope.gui.plots.look import Layers, Plotted

@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tauscope.core.errors import InputError, Progress, TauscopeError
+from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.export import check_not_a_source
+from tauscope.core.progress import Progress
 from tauscope.core.storage import replacing
 from tauscope.gui.platform_check import require_qt
 from tauscope.gui.report.content import Report, render

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from tauscope.core.analysis.assessment import Assessment, assess
 from tauscope.core.analysis.results import AnalysisOptions
-from tauscope.core.errors import Progress, TauscopeError
+from tauscope.core.errors import TauscopeError
+from tauscope.core.progress import Progress
 from tauscope.core.resolution.kept_floors import floor_for
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.setup_file import Setup

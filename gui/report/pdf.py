@@ -20,7 +20,8 @@ from PySide6.QtGui import (
 )
 from PySide6.QtSvg import QSvgRenderer
 
-from tauscope.core.errors import Progress, TauscopeError
+from tauscope.core.errors import TauscopeError
+from tauscope.core.progress import Progress
 from tauscope.gui.report.content import Report, render
 from tauscope.gui.report.details import part_of
 from tauscope.gui.report.svg import FONTS, WIDTH, Drawing

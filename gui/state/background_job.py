@@ -4,7 +4,8 @@ import logging
 import threading
 from collections.abc import Callable
 
-from tauscope.core.errors import Cancelled, Progress, TauscopeError
+from tauscope.core.errors import Cancelled, TauscopeError
+from tauscope.core.progress import Progress
 
 _log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from tauscope.core import saved_edits
 from tauscope.core.comparing.difference import Continuity, difference
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.core.record import Record
 from tauscope.gui.state.entry import Entry, Pools
 from tauscope.gui.state.lane import Lane

@@ -12,7 +12,8 @@ from tauscope.core import saved_edits
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.decimation import Trace
 from tauscope.core.edits import Edit, Edited, edit_record
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
+from tauscope.core.progress import Progress
 from tauscope.core.record import Record
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.drivers.acquisition.run import Run

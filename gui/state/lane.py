@@ -8,7 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Generic, TypeVar
 
-from tauscope.core.errors import Cancelled, Progress
+from tauscope.core.errors import Cancelled
+from tauscope.core.progress import Progress
 from tauscope.gui.state.background_job import explain
 
 _Result = TypeVar("_Result")

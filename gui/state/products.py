@@ -6,8 +6,8 @@ from functools import cache, partial
 from typing import Generic, TypeVar
 
 from tauscope.core.analysis.assessment import Assessment, Assessor
-from tauscope.core.errors import Progress
 from tauscope.core.notice import Notice
+from tauscope.core.progress import Progress
 from tauscope.core.record import Record
 from tauscope.core.resolution.kept_floors import floor_for
 from tauscope.gui.state.histogram import Histogram, histogram_of

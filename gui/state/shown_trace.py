@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from tauscope.core.decimation import QUANTITIES, Trace, Tracer
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.core.record import Floats, Record, Window
 from tauscope.gui.state.request import Request, Subject
 from tauscope.gui.state.trace_marks import MarkFinder, TraceMarks

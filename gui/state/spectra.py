@@ -5,7 +5,7 @@ from dataclasses import replace
 from tauscope.core.analysis.spectra.dynamic import DynamicAdev, dynamic_adev
 from tauscope.core.analysis.spectra.results import Spectrum
 from tauscope.core.analysis.spectra.spectrum import spectrum
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.core.resolution.kept_floors import floor_for
 from tauscope.gui.state.products import Product, Request, Subject
 

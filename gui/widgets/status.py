@@ -5,7 +5,7 @@ from collections.abc import Callable
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.gui.widgets.banner import Banner
 from tauscope.gui.widgets.controls import OneLine
 from tauscope.gui.widgets.task import Task

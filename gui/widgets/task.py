@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.gui.state.background_job import BackgroundJob
 
 _POLL_MS = 15

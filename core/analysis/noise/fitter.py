@@ -16,7 +16,6 @@ from tauscope.core.analysis.noise.tiers import Tier, sample_tiers
 from tauscope.core.errors import InputError
 from tauscope.core.record import Floats, Record, scale_of
 from tauscope.core.resolution.noise_floor import counter_floor, white_floor
-from tauscope.core.scaling import scale_applied
 from tauscope.core.stats.confidence import leading_bits
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.stats.sums.series import Series
@@ -180,7 +179,7 @@ class NoiseFitter:
         if run is None:
             return None
         unit = (record.tau0_s if run.is_phase else scale_of(run)) * abs(
-            scale_applied(run) / scale_applied(record)
+            run.provenance.scale / record.provenance.scale
         )
         if self._floor is None or self._floor[0] != (run, unit):
             series = Series(run.is_phase, jumps=run.provenance.phase_breaks if run.is_phase else ())

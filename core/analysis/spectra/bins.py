@@ -9,7 +9,7 @@ import numpy as np
 from tauscope.core.analysis.spectra.lines import FEWEST_CYCLES, Peak, find_peaks
 from tauscope.core.analysis.spectra.stretches import Stretches, bridged_stretches, unbroken_stretches
 from tauscope.core.analysis.spectra.welch import Welch, welch
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.core.record import Floats, Record
 from tauscope.core.stats.confidence import leading_bits
 

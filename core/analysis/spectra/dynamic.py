@@ -13,8 +13,9 @@ from tauscope.core.analysis.results import AnalysisOptions, Point, Truth
 from tauscope.core.analysis.spectra.results import json_list
 from tauscope.core.analysis.spectra.sliding import cell_sums, window_starts
 from tauscope.core.analysis.spectra.stretches import Indices
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, info, warning
+from tauscope.core.progress import Progress
 from tauscope.core.record import Floats, Record, end_slots, scale_of
 from tauscope.core.stats.confidence import degrees_of_freedom, interval
 from tauscope.core.stats.sums.series import Series

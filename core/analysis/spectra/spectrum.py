@@ -12,10 +12,9 @@ from tauscope.core.analysis.spectra import wording
 from tauscope.core.analysis.spectra.bins import binned_spectrum
 from tauscope.core.analysis.spectra.lines import Peak
 from tauscope.core.analysis.spectra.results import SpectralLine, Spectrum, step_gain
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.core.record import Floats, Record
 from tauscope.core.resolution.noise_floor import reading_deviation
-from tauscope.core.scaling import scale_applied
 from tauscope.core.stats.confidence import interval
 from tauscope.core.theory.reading_windows import shared_jitter, window_gain
 
@@ -67,7 +66,7 @@ def spectrum_of(analysis: Analysis, progress: Progress) -> Spectrum:
 
 def _carrier_hz(record: Record) -> float | None:
     """A mixer keeps the phase in radians, so readings that were scaled stand for another carrier."""
-    return record.nominal_hz / abs(scale_applied(record)) if record.nominal_hz else None
+    return record.nominal_hz / abs(record.provenance.scale) if record.nominal_hz else None
 
 
 def _response(record: Record, f_hz: Floats) -> Floats:
@@ -78,7 +77,7 @@ def _stated_floor(record: Record, f_hz: Floats) -> Floats | None:
     """The jitter that neighbouring readings share is white PM, and the rest is white FM."""
     if (sigma := reading_deviation(record)) is None:
         return None
-    shared, white = shared_jitter(record.window), 2 * record.tau0_s * (sigma * scale_applied(record)) ** 2
+    shared, white = shared_jitter(record.window), 2 * record.tau0_s * (sigma * record.provenance.scale) ** 2
     return np.asarray(white * (1 - shared + 2 * shared * np.sin(np.pi * f_hz * record.tau0_s) ** 2))
 
 
@@ -86,7 +85,7 @@ def _measured_floor(record: Record, floor_run: Record, f_hz: Floats) -> Floats |
     own = binned_spectrum(floor_run, False, lambda _: None)
     if not own.f_hz.size:
         return None
-    s_y = own.s_y * (scale_applied(record) / scale_applied(floor_run)) ** 2
+    s_y = own.s_y * (record.provenance.scale / floor_run.provenance.scale) ** 2
     return np.asarray(np.interp(f_hz, own.f_hz, s_y, left=np.nan))
 
 

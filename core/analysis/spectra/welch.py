@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tauscope.core.analysis.spectra.stretches import Indices, Stretches
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.core.record import Floats
 
 _VALUES_AT_A_TIME = 1 << 18

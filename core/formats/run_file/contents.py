@@ -13,6 +13,7 @@ from tauscope.core.notice import Notice, warning
 from tauscope.core.record import (
     EMPTY_SLOTS_PER_READING,
     MOST_EMPTY_SLOTS,
+    UNDOCUMENTED_WINDOW,
     Ending,
     Estimator,
     Event,
@@ -28,8 +29,6 @@ from tauscope.core.wording import count
 
 MAX_EVENTS = 10_000
 """A record keeps this many events. The file keeps them all."""
-ASSUMED_WINDOW = {"window": "assumed"}
-"""A header has this among its settings if no document gives the window of its readings."""
 _UNCHECKED_GAP_SLOTS = 1000  # So short a gap costs no memory, so it needn't agree with the elapsed time.
 
 
@@ -142,7 +141,7 @@ def make_record(
 ) -> Record:
     """Return the record of a run, whether it is live or was read from its file."""
     periods = header.kind == "frequency" and header.unit == "s"
-    assumed = ASSUMED_WINDOW.items() <= header.settings.items()
+    assumed = UNDOCUMENTED_WINDOW.items() <= header.settings.items()
     return Record(
         kind=header.kind,
         values=values,

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tauscope.core.errors import InputError, Progress
+from tauscope.core.errors import InputError
 from tauscope.core.formats.text.encodings import cleaned, wide_encoding
 from tauscope.core.formats.text.notices import Notices
 from tauscope.core.formats.text.tables import Table, open_table
@@ -25,6 +25,7 @@ from tauscope.core.formats.text.unpacking import (
     unpacked,
 )
 from tauscope.core.notice import message
+from tauscope.core.progress import Progress
 
 LineNumbers = NDArray[np.int32]
 """The lines of a file are numbered from 1."""

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from tauscope.core.errors import InputError, Progress, TauscopeError
+from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.text.cells import MOST_COLUMNS
 from tauscope.core.formats.text.sheet_size import XLS_MARK, check_size
 from tauscope.core.notice import message
+from tauscope.core.progress import Progress
 from tauscope.core.wording import quoted
 
 _NUMPY_MARK, _ZIP_MARK = b"\x93NUMPY", b"PK\x03\x04"

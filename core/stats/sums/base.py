@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress
 from tauscope.core.stats.sums.series import Series
 
 BLOCK = 1 << 14
@@ -21,8 +21,6 @@ COMPILED_FROM_TERMS = 200_000_000
 
 Measured = tuple[float, int]
 """A deviation, in the series' unit of phase a step, comes with its number of terms. With none it is NaN."""
-Tick = Callable[[float], None]
-"""A tick is told how many more terms are done. It may raise `Cancelled`."""
 _Kept = TypeVar("_Kept")
 
 
@@ -71,19 +69,6 @@ def analysing_once() -> Iterator[None]:
         yield
     finally:
         _is_once.reset(token)
-
-
-def ticker(progress: Progress | None, work: int) -> Tick:
-    """Return a tick that tells `progress` which share of `work` terms is done."""
-    done = 0.0
-
-    def tick(terms: float) -> None:
-        nonlocal done
-        done += terms
-        if progress is not None:
-            progress(min(1.0, done / max(work, 1)))
-
-    return tick
 
 
 def blocks(whole: range, size: int) -> Iterator[range]:

@@ -5,19 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress, Tick, ticker
 from tauscope.core.record import Floats
 from tauscope.core.stats.sums.arrays import ShareDone
-from tauscope.core.stats.sums.base import (
-    BLOCK,
-    Measured,
-    Sums,
-    SumStore,
-    Tick,
-    blocks,
-    ticker,
-    worth_compiling,
-)
+from tauscope.core.stats.sums.base import BLOCK, Measured, Sums, SumStore, blocks, worth_compiling
 from tauscope.core.stats.sums.series import Series, shifted
 
 _BLOCKS_IN_A_WINDOW = 8

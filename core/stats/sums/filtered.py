@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress, Tick, ticker
 from tauscope.core.record import Floats
 from tauscope.core.stats.sums import transforms
 from tauscope.core.stats.sums.arrays import Integers
-from tauscope.core.stats.sums.base import Measured, Sums, SumStore, Tick, ticker, worth_compiling
+from tauscope.core.stats.sums.base import Measured, Sums, SumStore, worth_compiling
 from tauscope.core.stats.sums.series import Series
 from tauscope.core.stats.sums.terms import (
     ALLAN_FILTER,

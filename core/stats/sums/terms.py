@@ -11,8 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from tauscope.core.progress import Tick
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.base import BLOCK, Tick, blocks
+from tauscope.core.stats.sums.base import BLOCK, blocks
 from tauscope.core.stats.sums.series import Series, shifted
 from tauscope.core.theory.linear_filter import LinearFilter, plain_differences
 

@@ -10,9 +10,8 @@ import numpy as np
 
 from tauscope.core.errors import InputError
 from tauscope.core.formats.run_file import RunHeader
-from tauscope.core.formats.run_file.contents import ASSUMED_WINDOW
 from tauscope.core.nominal import nominal_of
-from tauscope.core.record import KINDS, Ending
+from tauscope.core.record import KINDS, TAG_SETTING, UNDOCUMENTED_WINDOW, Ending
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.core.wording import count as counted
 from tauscope.drivers.acquisition.lines.connection import LineConnection
@@ -28,8 +27,6 @@ from tauscope.drivers.counters.stream.line_format import LineFormat, Question
 from tauscope.drivers.counters.stream.meaning import Quantity, Sampling
 from tauscope.drivers.counters.stream.settings import given, in_effect
 
-TAG_SETTING = "tag"
-"""A header gives its channel's tag under this name."""
 _LEAST_READING, _MOST_READING = Decimal("1e-15"), Decimal("1e15")
 _LINES_AWAITED, _MARGIN_S = 3, 2.0
 """A channel is silent after the time for so many readings, and these real seconds. A TICC may send pairs."""
@@ -59,7 +56,7 @@ def make_header(
     settings = {name: setting_text(value) for name, value in values.items() if value != table[name].default}
     settings |= {"kind": quantity.kind} | ({TAG_SETTING: tag} if tag else {})
     if sampling.assumed:
-        settings |= ASSUMED_WINDOW
+        settings |= UNDOCUMENTED_WINDOW
     header = RunHeader(
         kind=next((kind for kind in KINDS if kind == quantity.kind), "frequency"),
         unit=quantity.unit,

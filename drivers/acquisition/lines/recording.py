@@ -9,8 +9,8 @@ from pathlib import Path
 
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.notice import Notice
+from tauscope.core.record import TAG_SETTING
 from tauscope.drivers.acquisition.lines.channel_run import (
-    TAG_SETTING,
     ChannelRun,
     check_same_readings,
     make_header,

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from tauscope.core.formats.run_file import RunHeader
-from tauscope.core.formats.run_file.contents import ASSUMED_WINDOW
 from tauscope.core.nominal import nominal_of
+from tauscope.core.record import UNDOCUMENTED_WINDOW
 from tauscope.core.units import format_quantity
 from tauscope.drivers.acquisition.connection import Connection
 from tauscope.drivers.counters.base import Observed
@@ -67,7 +67,7 @@ def settled_header(
     if arming == "timed":  # The setting is what the counter was told, and a run that goes on restores it.
         settings = {**header.settings}
     if model.window_is_assumed(connection.values, statistics.median(first_hz)):
-        settings |= ASSUMED_WINDOW
+        settings |= UNDOCUMENTED_WINDOW
     return replace(header, gate_s=gate_s, estimator=estimator, settings=settings)
 
 

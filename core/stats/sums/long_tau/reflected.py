@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress, Tick
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.base import Measured, Sums, SumStore, Tick
+from tauscope.core.stats.sums.base import Measured, Sums, SumStore
 from tauscope.core.stats.sums.long_tau.stretches import Integers, less_line
 from tauscope.core.stats.sums.long_tau.windows import BlockSum, Transform, WindowSums, weighted
 

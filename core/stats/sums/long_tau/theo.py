@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress, Tick, ticker
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.base import Measured, SumStore, Tick, ticker
+from tauscope.core.stats.sums.base import Measured, SumStore
 from tauscope.core.stats.sums.long_tau.own_ratio import OwnRatio
 from tauscope.core.stats.sums.long_tau.stretches import (
     Integers,

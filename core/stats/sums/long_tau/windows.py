@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tauscope.core.errors import Progress
+from tauscope.core.progress import Progress, Tick, ticker
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.base import Measured, Sums, SumStore, Tick, blocks, ticker
+from tauscope.core.stats.sums.base import Measured, Sums, SumStore, blocks
 from tauscope.core.stats.sums.long_tau.stretches import Integers, Stretches, across_short_gaps, between_gaps
 
 Spectra = NDArray[np.complex128]

@@ -14,7 +14,6 @@ from tauscope.core.analysis.spectra.bins import binned_spectrum
 from tauscope.core.analysis.spectra.stretches import bridged_stretches, unbroken_stretches
 from tauscope.core.analysis.spectra.welch import welch
 from tauscope.core.record import Provenance
-from tauscope.core.scaling import SCALE_SETTING
 
 
 def noise(count, seed=0):
@@ -80,7 +79,7 @@ def test_phase_noise_needs_a_carrier_and_follows_a_mixer():
     with pytest.raises(InputError, match="carrier"):
         found.convert("l_dbc")
     beat = replace(record, nominal_hz=10.0)
-    scaled = replace(beat, values=beat.values * 1e-6, provenance=Provenance(settings={SCALE_SETTING: "1e-6"}))
+    scaled = replace(beat, values=beat.values * 1e-6, provenance=Provenance(scale=1e-6))
     np.testing.assert_allclose(spectrum(scaled).convert("l_dbc"), spectrum(beat).convert("l_dbc"))
     assert "carrier of 10 MHz" in spectrum(scaled).notices[0]
 
