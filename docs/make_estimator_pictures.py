@@ -13,15 +13,15 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from tauscope.core import deviation, window_weight
+from tauscope.core.charts.chart import Chart, DataSeries, Key, Mark, Marker, Scale
+from tauscope.core.charts.look import colour_of_run
+from tauscope.core.charts.svg import INK, draw
 from tauscope.drivers import DemoBench, Session
 from tauscope.drivers.simulation.simulated_counter import paper_effect
 from tauscope.gui.dialogs.calculator import Calculator
 from tauscope.gui.dialogs.identify import IdentifyDialog
 from tauscope.gui.dialogs.simulate import SimulateDialog
 from tauscope.gui.dialogs.weights import WeightsView
-from tauscope.gui.plots.spec import Chart, DataSeries, Key, Mark, Marker, Scale
-from tauscope.gui.report.svg import INK, draw
-from tauscope.gui.widgets.colours import colour_of_run
 
 IMAGES = Path(__file__).parent / "images"
 COLOURS = [colour_of_run(index) for index in range(3)]

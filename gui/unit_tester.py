@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QApplication
 from tauscope.core.errors import TauscopeError
 from tauscope.core.notice import Notice
 from tauscope.core.units import format_duration
+from tauscope.core.views.verdict_words import verdict_words
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.setup_file import Setup, read_setup
 from tauscope.gui.panels.counter_list import CounterList
@@ -18,7 +19,6 @@ from tauscope.gui.panels.result_strip import OUTCOME_TONES
 from tauscope.gui.panels.setup_box import SetupBox
 from tauscope.gui.widgets.status import Activity
 from tauscope.gui.widgets.theme import Tone
-from tauscope.gui.widgets.verdict_words import verdict_words
 from tauscope.gui.widgets.wording import for_the_window
 
 if TYPE_CHECKING:

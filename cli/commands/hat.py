@@ -90,9 +90,9 @@ def _write(hat: Hat, options: AnalysisOptions, args: argparse.Namespace) -> None
         write_hat(args.output, hat)
         return
     # A report needs the plots, which are slow to import.
+    from tauscope.core.report.lab import load_lab
     from tauscope.gui.report.content import Report
     from tauscope.gui.report.files import check_report_path, write_report
-    from tauscope.gui.state.lab import load_lab
 
     check_report_path(args.output)
     runs = list(enumerate(assess(record, options, fit=args.fit) for record in hat.records))

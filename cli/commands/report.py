@@ -11,10 +11,10 @@ from tauscope.cli.terminal import progress_bar
 from tauscope.core.decimation import QUANTITIES
 from tauscope.core.errors import InputError
 from tauscope.core.formats.export import write_results
+from tauscope.core.report.lab import load_lab
 from tauscope.core.units import one_line
 from tauscope.gui.report.content import Report
 from tauscope.gui.report.files import check_report_path, write_report
-from tauscope.gui.state.lab import load_lab
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,6 +17,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tauscope.core.charts.chart import DOTTED, SHAPES, Chart, DataSeries, Key, Mark, Marker, Scale
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.resolution.calculator import (
     Conditions,
@@ -31,7 +32,6 @@ from tauscope.drivers.acquisition.session import Session
 from tauscope.gui.dialogs.calculator_columns import ColumnChoice
 from tauscope.gui.dialogs.calculator_inputs import ConditionsForm, CustomCounterForm
 from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, read_only_table
-from tauscope.gui.plots.spec import DOTTED, SHAPES, Chart, DataSeries, Key, Mark, Marker, Scale
 from tauscope.gui.widgets.controls import Text, plain_tooltip
 from tauscope.gui.widgets.theme import ink, run_colour
 

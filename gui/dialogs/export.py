@@ -21,9 +21,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tauscope.core.charts.svg import Drawing
 from tauscope.core.errors import InputError
 from tauscope.core.formats import export
 from tauscope.core.progress import Progress
+from tauscope.core.report.lab import load_lab
 from tauscope.core.storage import runs_folder
 from tauscope.gui.plots.kinds import plot_kinds
 from tauscope.gui.plots.look import Plotted
@@ -31,8 +33,6 @@ from tauscope.gui.plots.view import PlotView
 from tauscope.gui.report.content import DEFAULT_TITLE, Report
 from tauscope.gui.report.drawings import print_drawing
 from tauscope.gui.report.files import write_drawing, write_report
-from tauscope.gui.report.svg import Drawing
-from tauscope.gui.state.lab import load_lab
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import Choice, Text, row

@@ -16,10 +16,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tauscope.core.charts.chart import Chart
 from tauscope.drivers.acquisition.session import Session
 from tauscope.gui.panels.counter_panel import counter_title
 from tauscope.gui.plots.canvas import ChartView, Legend
-from tauscope.gui.plots.spec import Chart
 
 Sessions = Callable[[], Sequence[Session]]
 

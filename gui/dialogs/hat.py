@@ -23,6 +23,7 @@ from PySide6.QtWidgets import (
 
 from tauscope.core.analysis.assessment import assess
 from tauscope.core.analysis.results import AnalysisOptions
+from tauscope.core.charts.chart import Chart, Scale
 from tauscope.core.comparing.hat import HatMaker, hat_statistics
 from tauscope.core.comparing.hat_results import PAIRS, Hat, HatSetup
 from tauscope.core.comparing.hat_wording import hat_footnotes, hat_table, hat_title
@@ -30,18 +31,17 @@ from tauscope.core.errors import InputError
 from tauscope.core.formats.export import check_not_a_source, write_hat
 from tauscope.core.progress import Progress
 from tauscope.core.record import Record
+from tauscope.core.report.lab import load_lab
 from tauscope.core.storage import runs_folder
 from tauscope.core.units import one_line
 from tauscope.gui.dialogs.forms import Figure, read_only_table
 from tauscope.gui.dialogs.run_choice import RunChoice, suggested_runs
 from tauscope.gui.plots.hat_chart import hat_chart
 from tauscope.gui.plots.look import Look
-from tauscope.gui.plots.spec import Chart, Scale
 from tauscope.gui.report.content import Report
 from tauscope.gui.report.files import write_drawing, write_report
 from tauscope.gui.report.hat_page import hat_drawing
 from tauscope.gui.state.comparison import Follower
-from tauscope.gui.state.lab import load_lab
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import Choice, MessageArea, OneLine, QuantityEdit, row, stack

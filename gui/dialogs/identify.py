@@ -15,12 +15,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tauscope.core.charts.chart import DOTTED, Chart, DataSeries, Key, Mark, Marker, Scale
 from tauscope.core.progress import Progress
 from tauscope.core.resolution.identify import VERDICT_NAMES, Identification
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.drivers.acquisition.gate_sweep import GATES_S, USUAL_DEAD_TIME_S, identify_counter, obstacle
 from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, form_row, read_only_table
-from tauscope.gui.plots.spec import DOTTED, Chart, DataSeries, Key, Mark, Marker, Scale
 from tauscope.gui.widgets.controls import Choice, Text, scaled_font
 from tauscope.gui.widgets.task import Task
 from tauscope.gui.widgets.theme import ink, run_colour, tone_colour

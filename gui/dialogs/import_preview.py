@@ -29,6 +29,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tauscope.core.charts.chart import Scale
 from tauscope.core.decimation import QUANTITIES, Quantity, Trace, Tracer
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import DECIMAL_MARKS, NONE, SEPARATORS, ReadOptions
@@ -48,7 +49,6 @@ from tauscope.core.units import (
 )
 from tauscope.core.wording import count
 from tauscope.gui.plots.axes import Plot
-from tauscope.gui.plots.spec import Scale
 from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text, plain_tooltip
 from tauscope.gui.widgets.task import Task
 from tauscope.gui.widgets.theme import run_colour

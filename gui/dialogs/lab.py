@@ -9,7 +9,7 @@ from PySide6.QtGui import QImageReader, QPixmap, QShowEvent
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLabel, QLineEdit, QPushButton, QWidget
 
 from tauscope.core.errors import TauscopeError
-from tauscope.gui.state.lab import Lab, load_lab, save_lab
+from tauscope.core.report.lab import Lab, load_lab, save_lab
 from tauscope.gui.widgets.controls import Text, row
 from tauscope.gui.widgets.pickers import pick_files
 

@@ -5,6 +5,7 @@ from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
 from tauscope.core.analysis.assessment import Assessment
+from tauscope.core.charts.chart import Chart, DataSeries, Key, Scale
 from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, Window
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.expected import weight_function
@@ -13,7 +14,6 @@ from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.linear_filter import Average
 from tauscope.core.units import format_quantity
 from tauscope.gui.dialogs.forms import Figure, form_row
-from tauscope.gui.plots.spec import Chart, DataSeries, Key, Scale
 from tauscope.gui.widgets.controls import Choice, MessageArea, Text
 from tauscope.gui.widgets.theme import ink, run_colour
 from tauscope.gui.widgets.wording import for_the_window

@@ -8,11 +8,11 @@ from tauscope.core.analysis.headline import wording
 from tauscope.core.analysis.headline.result import Result
 from tauscope.core.analysis.verdicts.verdict import Outcome
 from tauscope.core.notice import as_notice
+from tauscope.core.views.verdict_words import verdict_words
 from tauscope.core.wording import count
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import OneLine, action, button, scaled_font
 from tauscope.gui.widgets.theme import Tone
-from tauscope.gui.widgets.verdict_words import verdict_words
 from tauscope.gui.widgets.wording import for_the_window
 
 OUTCOME_TONES: dict[Outcome, Tone] = {"pass": "good", "fail": "error", "not enough data": "warning"}

@@ -25,19 +25,19 @@ from PySide6.QtWidgets import (
 )
 
 from tauscope.core.analysis.headline import wording
+from tauscope.core.charts.chart import Key, Marker
+from tauscope.core.charts.look import shape_of_run
 from tauscope.core.errors import TauscopeError
 from tauscope.core.resolution.calculator import TYPE_NAMES
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity, one_line
+from tauscope.core.views.verdict_words import verdict_words
 from tauscope.core.wording import count
 from tauscope.gui.panels.result_strip import OUTCOME_TONES
 from tauscope.gui.plots.painting import paint_sample
-from tauscope.gui.plots.spec import Key, Marker
 from tauscope.gui.state.workspace import Entry, Workspace
-from tauscope.gui.widgets.colours import shape_of_run
 from tauscope.gui.widgets.controls import action, plain_tooltip
 from tauscope.gui.widgets.theme import paper, run_colour, tone_colour
-from tauscope.gui.widgets.verdict_words import verdict_words
 
 _SORT_KEY = Qt.ItemDataRole.UserRole
 _SWATCH = QSize(30, 14)

@@ -11,7 +11,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QRectF
 from PySide6.QtGui import QColor, QFontMetrics
 
-from tauscope.gui.plots.spec import Scale
+from tauscope.core.charts.chart import Scale
 from tauscope.gui.widgets.theme import ink, paper
 
 _TICK_ROOM_PX = 26

@@ -6,8 +6,8 @@ from decimal import Decimal
 
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QGridLayout, QLabel, QWidget
 
+from tauscope.core.charts.chart import Range, Scale
 from tauscope.core.errors import InputError
-from tauscope.gui.plots.spec import Range, Scale
 from tauscope.gui.widgets.controls import QuantityEdit, Text
 
 _SHOWN_DIGITS = 4

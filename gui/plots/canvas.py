@@ -8,6 +8,7 @@ from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QContextMenuEvent, QFont, QKeyEvent, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QMenu, QWidget
 
+from tauscope.core.charts.chart import Chart, ColourMap, DataSeries, EdgeMark, Key, Range, flow_legend
 from tauscope.gui.plots.axes import Plot
 from tauscope.gui.plots.axis_limits import AxisLimits
 from tauscope.gui.plots.painting import (
@@ -20,7 +21,6 @@ from tauscope.gui.plots.painting import (
     paint_keys,
     paint_marker,
 )
-from tauscope.gui.plots.spec import Chart, ColourMap, DataSeries, Flag, Key, Range, flow_legend
 from tauscope.gui.widgets.controls import action
 from tauscope.gui.widgets.theme import ink, paper, tone_colour
 
@@ -42,7 +42,7 @@ class _Marks(pg.GraphicsObject):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
         self.series: tuple[DataSeries, ...] = ()
-        self.chart_flags: tuple[Flag, ...] = ()
+        self.chart_flags: tuple[EdgeMark, ...] = ()
         self.setZValue(10)
 
     def boundingRect(self) -> QRectF:

@@ -7,10 +7,10 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QLabel, QWidget
 
+from tauscope.core.charts.chart import Range
 from tauscope.core.edits import Edit, Keep, LeaveOut, LeaveOutFlagged, Outliers, RemoveDrift, RemoveOffset
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.gui.plots.canvas import ChartView
-from tauscope.gui.plots.spec import Range
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import QuantityEdit, action, button, row, stack
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from tauscope.core.charts.chart import DOTTED, Chart, DataSeries, Key, Mark, Marker, Scale
 from tauscope.core.comparing.hat_results import ClockPoint, Hat
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.gui.plots.look import Look, Plotted, simulation_stamp
-from tauscope.gui.plots.spec import DOTTED, Chart, DataSeries, Key, Mark, Marker, Scale
 
 _UPPER_LIMIT = Marker("arrow")
 _LONGEST_NAME = 32

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
+from tauscope.core.charts.chart import Chart
 from tauscope.gui.plots.look import Look, Plotted
 from tauscope.gui.plots.sigma_chart import sigma_chart
-from tauscope.gui.plots.spec import Chart
 from tauscope.gui.plots.spectra.dynamic_chart import dynamic_caption, dynamic_chart, dynamic_print_looks
 from tauscope.gui.plots.spectra.spectrum_chart import spectrum_caption, spectrum_chart, spectrum_print_looks
 from tauscope.gui.plots.trace_chart import histogram_chart, trace_caption, trace_chart

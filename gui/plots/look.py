@@ -6,9 +6,9 @@ from typing import Generic, TypeVar
 
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.spectra.results import Density
+from tauscope.core.charts.chart import Range
+from tauscope.core.charts.look import colour_of_run, shape_of_run
 from tauscope.core.record import Record
-from tauscope.gui.plots.spec import Range
-from tauscope.gui.widgets.colours import colour_of_run, shape_of_run
 
 _Value_co = TypeVar("_Value_co", covariant=True)
 

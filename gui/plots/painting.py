@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPainterPath, QPen, QPolygonF
 
-from tauscope.gui.plots.spec import BAND_OPACITY, MAP_COLOURS, SHAPES, ColourMap, Dashes, Key, Marker
+from tauscope.core.charts.chart import BAND_OPACITY, MAP_COLOURS, SHAPES, ColourMap, Dashes, Key, Marker
 from tauscope.gui.widgets.theme import ink, paper
 
 MARKER_PX = 9

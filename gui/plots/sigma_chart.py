@@ -9,10 +9,10 @@ import numpy as np
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import Curve, Point, Truth
+from tauscope.core.charts.chart import DOTTED, Chart, Dashes, DataSeries, Key, Mark, Marker, Scale
 from tauscope.core.record import Floats
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.gui.plots.look import Look, Plotted, simulation_stamp
-from tauscope.gui.plots.spec import DOTTED, Chart, Dashes, DataSeries, Key, Mark, Marker, Scale
 
 _STAT_DASHES: tuple[Dashes, ...] = ((), (5, 3), (7, 2, 1.5, 2), (11, 3), (2.5, 2), (7, 2, 1.5, 2, 1.5, 2))
 _LONG_DASHES: Dashes = (12, 5)

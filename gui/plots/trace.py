@@ -10,13 +10,13 @@ from PySide6.QtGui import QCursor
 from PySide6.QtWidgets import QToolTip
 
 from tauscope.core.analysis.summaries import utc_text
+from tauscope.core.charts.chart import Chart, Range, Scale
 from tauscope.core.decimation import QUANTITIES, Trace
 from tauscope.core.errors import InputError
 from tauscope.core.units import format_quantity, format_value, parse_positive
 from tauscope.gui.plots.canvas import ChartView
 from tauscope.gui.plots.clean_bar import CleanBar
 from tauscope.gui.plots.look import Look
-from tauscope.gui.plots.spec import Chart, Range, Scale
 from tauscope.gui.plots.trace_chart import (
     AXIS_NAMES,
     TraceUnits,

@@ -8,12 +8,12 @@ from decimal import Decimal
 import numpy as np
 
 from tauscope.core.analysis.summaries import trace_summary, utc_text
+from tauscope.core.charts.chart import Chart, ClockTicks, DataSeries, EdgeMark, Key, Marker, Range, Scale
+from tauscope.core.charts.ticks import power_of_ten
 from tauscope.core.decimation import QUANTITIES, Trace
 from tauscope.core.record import Floats
 from tauscope.core.units import SECONDS_PER_DAY, format_quantity, si_prefix
 from tauscope.gui.plots.look import Look, Plotted, simulation_stamp
-from tauscope.gui.plots.spec import Chart, ClockTicks, DataSeries, Flag, Key, Marker, Range, Scale
-from tauscope.gui.plots.ticks import power_of_ten
 from tauscope.gui.state.histogram import Histogram
 from tauscope.gui.state.shown_trace import ShownTrace
 from tauscope.gui.state.trace_marks import MarkKind
@@ -106,7 +106,7 @@ def trace_chart_in_units(
         for mark in run.value.marks.within(first_s - start_s, last_s - start_s, places):
             colour = look.colour(run) if len(runs) > 1 else look.ink
             flags.append(
-                Flag((start_s + mark.time_s) / units.seconds, _MARKERS[mark.kind], colour, mark.text)
+                EdgeMark((start_s + mark.time_s) / units.seconds, _MARKERS[mark.kind], colour, mark.text)
             )
             kinds.add(mark.kind)
     keys = [(Key(kind, look.ink, None, marker),) for kind, marker in _MARKERS.items() if kind in kinds]

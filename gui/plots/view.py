@@ -6,9 +6,9 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
+from tauscope.core.charts.chart import Chart, Scale
 from tauscope.gui.plots.canvas import ChartView
 from tauscope.gui.plots.look import Look, Plotted
-from tauscope.gui.plots.spec import Chart, Scale
 from tauscope.gui.state.entry import Entry
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.products import Product

@@ -6,13 +6,13 @@ from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline import wording
 from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Check, Verdict
+from tauscope.core.charts.svg import Drawing
 from tauscope.core.notice import as_notice
+from tauscope.core.report.lab import Lab
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity
+from tauscope.core.views.verdict_words import short_margin
 from tauscope.core.wording import count
-from tauscope.gui.report.svg import Drawing
-from tauscope.gui.state.lab import Lab
-from tauscope.gui.widgets.verdict_words import short_margin
 
 _COVERAGE_FACTOR = 2
 """Reports give the expanded uncertainty. docs/result.md says how often it holds the truth."""

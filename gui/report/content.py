@@ -11,16 +11,16 @@ import jinja2
 
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment
+from tauscope.core.charts.svg import Drawing
 from tauscope.core.comparing.hat_results import Hat
 from tauscope.core.decimation import Quantity
 from tauscope.core.progress import Progress
+from tauscope.core.report.lab import Lab
 from tauscope.core.units import one_line
 from tauscope.gui.plots.look import Layers
 from tauscope.gui.report.answers import logo_drawing, run_answers
 from tauscope.gui.report.details import overview_drawings, part_of, run_details
 from tauscope.gui.report.hat_page import hat_page
-from tauscope.gui.report.svg import Drawing
-from tauscope.gui.state.lab import Lab
 from tauscope.gui.state.request import Request
 
 DEFAULT_TITLE = "Frequency stability report"

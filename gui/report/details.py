@@ -9,12 +9,12 @@ from typing import Any
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment, readings_hash
 from tauscope.core.analysis.results import Curve
+from tauscope.core.charts.svg import Drawing
 from tauscope.core.progress import Progress
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.gui.plots.kinds import PlotKind, plot_kinds
 from tauscope.gui.plots.look import Layers, Plotted
 from tauscope.gui.report.drawings import PRINT_LOOK, print_drawing
-from tauscope.gui.report.svg import Drawing
 from tauscope.gui.state.products import ASSESSMENT, Request, Subject
 
 _MOST_EVENTS = 40

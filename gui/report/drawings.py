@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from tauscope.core.charts.svg import INK, WIDTH, Drawing, draw
 from tauscope.gui.plots.kinds import PlotKind
 from tauscope.gui.plots.look import Look, Plotted
-from tauscope.gui.report.svg import INK, WIDTH, Drawing, draw
 
 PRINT_LOOK = Look(INK, WIDTH)
 

@@ -5,14 +5,14 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tauscope.core.charts.svg import Drawing
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.export import check_not_a_source
 from tauscope.core.progress import Progress
+from tauscope.core.report.lab import load_lab
 from tauscope.core.storage import replacing
 from tauscope.gui.platform_check import require_qt
 from tauscope.gui.report.content import Report, render
-from tauscope.gui.report.svg import Drawing
-from tauscope.gui.state.lab import load_lab
 
 if TYPE_CHECKING:
     from PySide6.QtGui import QImage

@@ -9,12 +9,12 @@ from tauscope.core.analysis.assessment import Assessment, assess
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.errors import TauscopeError
 from tauscope.core.progress import Progress
+from tauscope.core.report.lab import load_lab
 from tauscope.core.resolution.kept_floors import floor_for
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.setup_file import Setup
 from tauscope.gui.report.content import Report
 from tauscope.gui.report.files import write_report
-from tauscope.gui.state.lab import load_lab
 
 
 class Filed(NamedTuple):

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
+from tauscope.core.charts.svg import Drawing, draw
 from tauscope.core.comparing.hat_results import Hat
 from tauscope.core.comparing.hat_wording import hat_footnotes, hat_runs, hat_table, hat_title
 from tauscope.gui.plots.hat_chart import hat_chart
 from tauscope.gui.report.drawings import PRINT_LOOK
-from tauscope.gui.report.svg import Drawing, draw
 
 _HEIGHT_PX = 330
 

@@ -20,11 +20,11 @@ from PySide6.QtGui import (
 )
 from PySide6.QtSvg import QSvgRenderer
 
+from tauscope.core.charts.svg import FONTS, WIDTH, Drawing
 from tauscope.core.errors import TauscopeError
 from tauscope.core.progress import Progress
 from tauscope.gui.report.content import Report, render
 from tauscope.gui.report.details import part_of
-from tauscope.gui.report.svg import FONTS, WIDTH, Drawing
 
 _DPI = 96
 _TOP_PX, _BOTTOM_PX = 56, 72

@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
-from tauscope.gui.widgets.colours import colour_of_run
+from tauscope.core.charts.look import colour_of_run
 
 Tone = Literal["good", "warning", "error", "quiet"]
 

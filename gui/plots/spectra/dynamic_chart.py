@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from tauscope.core.analysis.spectra.dynamic import DynamicAdev
+from tauscope.core.charts.chart import Chart, ColourMap, DataSeries, Key, Range, Scale
 from tauscope.core.notice import joined
 from tauscope.core.record import Floats
 from tauscope.core.units import format_duration
 from tauscope.gui.plots.look import Look, Plotted, simulation_stamp
-from tauscope.gui.plots.spec import Chart, ColourMap, DataSeries, Key, Range, Scale
 from tauscope.gui.plots.trace_chart import unit_of_time
 
 _RELATIVE_LIMITS = (math.log10(0.45), math.log10(5.5))

@@ -9,10 +9,10 @@ import numpy as np
 from tauscope.core.analysis.spectra.results import DENSITIES, Density, Spectrum
 from tauscope.core.analysis.spectra.wording import FIT_CAVEAT, line_name, line_sentences
 from tauscope.core.analysis.summaries import level_text
+from tauscope.core.charts.chart import DOTTED, Chart, Dashes, DataSeries, EdgeMark, Key, Mark, Marker, Scale
 from tauscope.core.notice import joined
 from tauscope.core.record import Floats
 from tauscope.gui.plots.look import Layers, Look, Plotted, simulation_stamp
-from tauscope.gui.plots.spec import DOTTED, Chart, Dashes, DataSeries, Flag, Key, Mark, Marker, Scale
 
 _FIT_DASHES: Dashes = (12, 5)
 _RESPONSE_DASHES: Dashes = (7, 2, 1.5, 2)
@@ -26,7 +26,7 @@ _DB_A_DECADE = 10
 def spectrum_chart(runs: Sequence[Plotted[Spectrum]], look: Look) -> Chart:
     drawn = [run for run in runs if run.value.f_hz.size and run.value.can_give(look.density)]
     series: list[DataSeries] = []
-    flags: list[Flag] = []
+    flags: list[EdgeMark] = []
     keys: list[Key] = []
     for run in drawn:
         found, colour = run.value, look.colour(run)
@@ -37,7 +37,9 @@ def spectrum_chart(runs: Sequence[Plotted[Spectrum]], look: Look) -> Chart:
         low, high = (coordinates(found, look.density, end) for end in (found.low, found.high))
         marks = tuple(Mark(*at, _BRIDGED) for at in zip(x[found.bridged], y[found.bridged], strict=True))
         series.append(DataSeries(x, y, colour, width=width, marks=marks, band=(low, high)))
-        flags += [Flag(math.log10(line.frequency_hz), _LINE, colour, line_name(line)) for line in found.lines]
+        flags += [
+            EdgeMark(math.log10(line.frequency_hz), _LINE, colour, line_name(line)) for line in found.lines
+        ]
         if found.lines:
             keys.append(Key("line", look.ink, None, _LINE))
         if marks:

@@ -12,6 +12,7 @@ from tauscope.core.analysis.spectra.dynamic import DynamicAdev
 from tauscope.core.analysis.spectra.results import DENSITIES, NO_CARRIER, Density, Spectrum
 from tauscope.core.analysis.spectra.wording import FIT_CAVEAT, line_name, line_text
 from tauscope.core.analysis.summaries import level_text
+from tauscope.core.charts.chart import Chart, Scale
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice
 from tauscope.core.record import Floats
@@ -19,7 +20,6 @@ from tauscope.core.units import format_quantity, parse_positive
 from tauscope.core.wording import count
 from tauscope.gui.plots.canvas import ChartView
 from tauscope.gui.plots.look import Layers, Look
-from tauscope.gui.plots.spec import Chart, Scale
 from tauscope.gui.plots.spectra.dynamic_chart import dynamic_caption, dynamic_chart
 from tauscope.gui.plots.spectra.spectrum_chart import coordinates, spectrum_caption, spectrum_chart
 from tauscope.gui.plots.view import PlotView

@@ -17,8 +17,8 @@ from PySide6.QtWidgets import QApplication
 from support.window import write_column
 from tauscope.cli.main import main
 from tauscope.core import read_record
+from tauscope.core.report.lab import load_lab
 from tauscope.drivers import SimulatedRun, Simulation, simulate
-from tauscope.gui.state.lab import load_lab
 
 
 def test_a_report_is_written_during_a_run(operator, tmp_path):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from tauscope.core.charts.chart import Chart, DataSeries, Scale
 from tauscope.gui.plots import kinds
-from tauscope.gui.plots.spec import Chart, DataSeries, Scale
 from tauscope.gui.state.products import Product
 
 

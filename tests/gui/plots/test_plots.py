@@ -5,9 +5,9 @@ import pytest
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor
 
+from tauscope.core.charts.chart import Chart, DataSeries, Mark, Marker, Scale
 from tauscope.core.record import Record, Window
 from tauscope.gui.plots.canvas import ChartView
-from tauscope.gui.plots.spec import Chart, DataSeries, Mark, Marker, Scale
 
 
 def painted(plot, colour, x, y):

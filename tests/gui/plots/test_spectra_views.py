@@ -7,8 +7,8 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor
 
 from support.plain_sums import record_of
+from tauscope.core.charts.chart import MAP_COLOURS, ColourMap, Scale
 from tauscope.drivers import SimulatedRun, Simulation
-from tauscope.gui.plots.spec import MAP_COLOURS, ColourMap, Scale
 from tauscope.gui.state import spectra
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.spectra import DYNAMIC, SPECTRUM

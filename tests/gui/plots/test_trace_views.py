@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from PySide6.QtCore import QPointF, Qt
 
 from tauscope.core import Flag, Provenance, Record, Window
-from tauscope.gui.plots.ticks import utc_ticks
+from tauscope.core.charts.ticks import utc_ticks
 from tauscope.gui.state.products import HISTOGRAM, Request, Subject
 from tauscope.gui.state.trace_marks import MarkFinder
 

@@ -1,4 +1,4 @@
-"""Draws a chart as SVG, black on white. Browsers and Qt's SVG Tiny renderer both read what it writes."""
+"""Charts as SVG, black on white, in the subset that browsers, Typst and Qt all read."""
 
 import html
 from collections.abc import Iterable
@@ -7,8 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tauscope.core.units import one_line
-from tauscope.gui.plots.spec import (
+from tauscope.core.charts.chart import (
     BAND_OPACITY,
     MAP_COLOURS,
     SHAPES,
@@ -21,13 +20,15 @@ from tauscope.gui.plots.spec import (
     Range,
     flow_legend,
 )
+from tauscope.core.units import one_line
 
 INK = "#1a1a1a"
 WIDTH = 680
 _FONT_PX = 11
 _LINE_PX = 16
 _MARKER_PX = 7.5
-_COLOUR_BAR_ROOM_PX, _COLOUR_BAR_PX = 92, 12
+_COLOUR_BAR_ROOM_PX = 92
+_COLOUR_BAR_PX = 12
 FONTS = ("Helvetica", "Arial", "Liberation Sans", "DejaVu Sans", "sans-serif")
 
 
@@ -88,7 +89,7 @@ def draw(chart: Chart, plot_height: int) -> Drawing:
 
 
 def _text_width(text: str) -> float:
-    """Generous, because the reader's font is not known."""
+    """Estimate a width generously, because the reader's font is not known."""
     return _FONT_PX * sum(
         0.34 if c in " .,:;'iljtfrI()\u2009" else 0.74 if c.isupper() else 0.62 for c in text
     )
@@ -116,7 +117,8 @@ def _axes(chart: Chart, frame: _Frame, y_ticks: tuple[list[tuple[float, str]], l
 
 
 def _series(series: DataSeries, frame: _Frame) -> list[str]:
-    steps, drawing = [], False
+    steps = []
+    drawing = False
     for x, y in zip(series.x.tolist(), series.y.tolist(), strict=True):
         if inside := frame.holds(x, y):
             steps.append(f"{'L' if drawing else 'M'}{frame.x(x):.2f} {frame.y(y):.2f}")
@@ -128,7 +130,8 @@ def _series(series: DataSeries, frame: _Frame) -> list[str]:
     for mark in series.marks:
         x = frame.x(mark.x)
         if mark.low is not None and mark.high is not None:
-            low, high = frame.y(mark.low), frame.y(mark.high)
+            low = frame.y(mark.low)
+            high = frame.y(mark.high)
             bar = f"M{x:.2f} {low:.2f}V{high:.2f}M{x - 2.5:.2f} {low:.2f}h5M{x - 2.5:.2f} {high:.2f}h5"
             parts.append(_path([bar], series.colour, 0.8))
         parts.append(_marker(mark.marker, x, frame.y(mark.y), series.colour))
@@ -136,7 +139,7 @@ def _series(series: DataSeries, frame: _Frame) -> list[str]:
 
 
 def _cells(cells: ColourMap, frame: _Frame) -> list[str]:
-    """Each colour is one path. Its thin outline covers the seams that a viewer leaves between cells."""
+    """Draw one path a colour. Its thin outline covers the seams that a viewer leaves between cells."""
     xs = {at: f"{frame.x(at):.1f}" for at in cells.x_edges.tolist()}
     ys = {at: f"{frame.y(at):.1f}" for at in cells.y_edges.tolist()}
     return [

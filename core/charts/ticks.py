@@ -1,4 +1,4 @@
-"""This module chooses the ticks of an axis and writes their labels: linear, logarithmic or in UTC."""
+"""Ticks and labels of an axis: linear, logarithmic or in UTC."""
 
 import math
 from datetime import UTC, datetime
@@ -30,7 +30,8 @@ def log_ticks(low: float, high: float, most: int) -> Ticks:
     stride = math.ceil((high - low) / most)
     named = (1,) if high - low > 1.15 else (1, 2, 5) if high - low > 0.6 else range(1, 10)
     is_plain = low >= _PLAIN_DECADES[0] and high <= _PLAIN_DECADES[1]
-    labelled, others = [], []
+    labelled = []
+    others = []
     for decade in range(math.floor(low), math.ceil(high) + 1):
         for digit in range(1, 10 if stride == 1 else 2):
             if not low <= (at := decade + math.log10(digit)) <= high:

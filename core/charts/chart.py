@@ -1,4 +1,4 @@
-"""A plot described with no toolkit, so that the screen and the printed page draw the same thing."""
+"""The parts of a chart: scales, series, markers, a legend and a colour map."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -8,15 +8,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from tauscope.core.charts.ticks import Ticks, linear_ticks, log_ticks, utc_ticks
 from tauscope.core.record import Floats
-from tauscope.gui.plots.ticks import Ticks, linear_ticks, log_ticks, utc_ticks
 
 Dashes = tuple[float, ...]
 """Lengths on and off, in line widths; empty for a solid line."""
 DOTTED: Dashes = (1, 3)
 BAND_OPACITY = 0.22
 Range = tuple[float, float]
-_LEAST_TICK_ROOM_PX, _LABEL_GAP_PX = 56, 24
+_LEAST_TICK_ROOM_PX = 56
+_LABEL_GAP_PX = 24
 _VIRIDIS = np.array(
     [
         (68, 1, 84),
@@ -34,8 +35,7 @@ MAP_COLOURS = tuple(
     "#" + "".join(f"{round(np.interp(at, range(len(_VIRIDIS)), channel)):02x}" for channel in _VIRIDIS.T)
     for at in np.linspace(0, len(_VIRIDIS) - 1, 24)
 )
-"""These follow van der Walt and Smith's viridis. They grow lighter all the way, so that colour-blind eyes
-and a grey print keep their order."""
+"""After van der Walt and Smith's viridis, whose order survives colour blindness and a grey print."""
 
 
 def _polygon(corners: int, radius: float, turn: float = 0, inner: float = 1) -> list[tuple[float, float]]:
@@ -71,7 +71,7 @@ class Marker:
 
     @property
     def is_ring(self) -> bool:
-        """A ring goes round another marker, so nothing is painted inside it."""
+        """True for a marker that goes round another, and so has nothing painted inside."""
         return self.shape == "ring"
 
 
@@ -98,18 +98,19 @@ class DataSeries:
     marks: tuple[Mark, ...] = ()
     sets_range: bool = True
     band: tuple[Floats, Floats] | None = None
-    """This has the low and the high end of an interval at each x. What lies between them is shaded."""
+    """Low and high ends of an interval at each x, with shading between them."""
 
     def band_outline(self) -> list[tuple[float, float]]:
         """Return the corners of the band: along its low ends, and back along its high ends."""
         if self.band is None:
             return []
-        x, y = np.concatenate([self.x, self.x[::-1]]), np.concatenate([self.band[0], self.band[1][::-1]])
+        x = np.concatenate([self.x, self.x[::-1]])
+        y = np.concatenate([self.band[0], self.band[1][::-1]])
         return list(zip(x.tolist(), y.tolist(), strict=True))
 
 
 @dataclass(frozen=True)
-class Flag:
+class EdgeMark:
     """A marker at the top edge of a chart, for something that happened at `x`."""
 
     x: float
@@ -137,15 +138,19 @@ class Key:
 def flow_legend(
     legend: Iterable[tuple[Key, ...]], width: float, text_width: Callable[[str], float]
 ) -> list[tuple[Key, float, int]]:
-    """Each key with its x and its row. A group starts a new row unless all of it fits on this one."""
-    placed, x, row = [], 0.0, 0
+    """Give each key its x and its row. A group starts a new row unless all of it fits."""
+    placed = []
+    x = 0.0
+    row = 0
     for group in legend:
         widths = [key.sample_width + text_width(key.text) + 10 for key in group]
         if x and x + sum(widths) > width:
-            x, row = 0.0, row + 1
+            x = 0.0
+            row = row + 1
         for key, needed in zip(group, widths, strict=True):
             if x and x + needed > width:
-                x, row = 29.0, row + 1
+                x = 29.0
+                row = row + 1
             placed.append((key, x, row))
             x += needed
         x += 8
@@ -163,7 +168,7 @@ class Scale:
 
     @property
     def name(self) -> str:
-        """This names the axis in the unit that its limits are typed in."""
+        """Name of the axis, in the unit that its limits are typed in."""
         return self.clock.elapsed_label if self.clock else self.label
 
     def coordinate(self, value: float) -> float:
@@ -189,7 +194,7 @@ class Scale:
 
 @dataclass(frozen=True)
 class ClockTicks:
-    """With this, an axis of elapsed time is labelled in UTC."""
+    """What is needed to label an axis of elapsed time in UTC."""
 
     origin_utc_s: float
     unit_s: float
@@ -203,14 +208,15 @@ class ColourMap:
     x_edges: Floats
     y_edges: Floats
     values: Floats
-    """They are coordinates on `scale`. A cell with NaN is left empty."""
+    """Coordinates on `scale`. A cell with NaN is left empty."""
     scale: Scale
     limits: Range
-    """The colours run from one of these to the other. A value outside them gets the nearest colour."""
+    """Values of the first and last colours. A value outside them gets the nearest colour."""
 
     def cell_at(self, x: float, y: float) -> tuple[int, int] | None:
         """Return the row and the column of the cell that holds this point, if one does."""
-        row, column = int(self.y_edges.searchsorted(y)) - 1, int(self.x_edges.searchsorted(x)) - 1
+        row = int(self.y_edges.searchsorted(y)) - 1
+        column = int(self.x_edges.searchsorted(x)) - 1
         return (
             (row, column) if 0 <= row < self.values.shape[0] and 0 <= column < self.values.shape[1] else None
         )
@@ -219,7 +225,8 @@ class ColourMap:
         """Return the rectangles of each colour. Neighbours of one colour are joined, to keep a page small."""
         steps = np.interp(self.values, self.limits, (0, len(MAP_COLOURS)))
         shades = np.where(np.isnan(steps), -1, np.minimum(steps, len(MAP_COLOURS) - 1)).astype(int)
-        xs, ys = self.x_edges.tolist(), self.y_edges.tolist()
+        xs = self.x_edges.tolist()
+        ys = self.y_edges.tolist()
         patches: dict[str, list[tuple[Range, Range]]] = {}
         for row, y_range in zip(shades, pairwise(ys), strict=True):
             for start, stop in pairwise([0, *(np.flatnonzero(np.diff(row)) + 1).tolist(), row.size]):
@@ -230,7 +237,7 @@ class ColourMap:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """Every coordinate is in its scale's terms: already a logarithm on a logarithmic one."""
+    """A chart. Coordinates are in their scale's terms: already logarithms on a logarithmic one."""
 
     x: Scale
     y: Scale
@@ -239,7 +246,7 @@ class Chart:
     """Groups of keys that belong on one line."""
     stamp: str = ""
     """A word across a corner, such as SIMULATED."""
-    flags: tuple[Flag, ...] = ()
+    flags: tuple[EdgeMark, ...] = ()
     colour_map: ColourMap | None = None
 
     @property
@@ -247,7 +254,7 @@ class Chart:
         return not (self.series or self.colour_map)
 
     def ranges(self) -> tuple[Range, Range]:
-        """What to show: every series that sets the range, with its bars."""
+        """Return the x and y ranges that hold every series that sets the range, with its bars."""
         shown = [series for series in self.series if series.sets_range]
         if cells := self.colour_map:
             x = np.concatenate([cells.x_edges, *(series.x for series in shown)])
@@ -266,12 +273,15 @@ def _range(columns: Iterable[Floats], log: bool, padding: float) -> Range:
     values = values[np.isfinite(values)]
     if not values.size:
         return 0.0, 1.0
-    low, high = float(values.min()), float(values.max())
+    low = float(values.min())
+    high = float(values.max())
     if log:
         # Out to a half decade, so that a live plot seldom jumps; and always across two decade marks.
-        low, high = math.floor(2 * low + 0.1) / 2, math.ceil(2 * high - 0.1) / 2
+        low = math.floor(2 * low + 0.1) / 2
+        high = math.ceil(2 * high - 0.1) / 2
         if math.floor(high) <= math.ceil(low):
-            low, high = min(low, math.floor(high - 0.5)), max(high, math.floor(high - 0.5) + 1)
+            low = min(low, math.floor(high - 0.5))
+            high = max(high, math.floor(high - 0.5) + 1)
         return low - 0.1, high + 0.1
     room = (high - low) * padding if high > low else max(abs(low) * 1e-6, 0.5)
     return low - room, high + room

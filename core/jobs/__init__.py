@@ -1,0 +1,1 @@
+"""Jobs: what the answer for a run rests on, how that is saved, and how the run is assessed."""

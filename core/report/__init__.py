@@ -1,0 +1,1 @@
+"""Reports: lists of sections, rendered as PDF or HTML."""
