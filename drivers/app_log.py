@@ -1,4 +1,4 @@
-"""The log file always holds errors, and on request every line to and from the counters."""
+"""The log file: errors always, and on request every line to and from the counters."""
 
 import logging
 import os
@@ -14,11 +14,10 @@ from tauscope.core.errors import TauscopeError
 from tauscope.core.file_lock import lock
 from tauscope.core.storage import log_folder
 
-_PART_BYTES, _OLDER_PARTS = 5_000_000, 2
-_MOST_WAITING = 100_000
-"""While the log's disk stalls, this many records wait in memory. Beyond that the oldest are lost."""
-_FLUSH_S = 2.0
-"""A program that is ending waits no longer than this for its log."""
+_PART_BYTES = 5_000_000
+_OLDER_PARTS = 2
+_MOST_WAITING = 100_000  # Records kept in memory while the log's disk stalls. Beyond it the oldest are lost.
+_FLUSH_S = 2.0  # The longest that an ending program waits for its log.
 
 traffic = logging.getLogger("tauscope.traffic")
 traffic.setLevel(logging.INFO)
@@ -28,7 +27,7 @@ _root.addHandler(logging.NullHandler())
 
 
 class _SharedLog(logging.Handler):
-    """Several processes can write this log, because each opens it only for a moment, under a lock.
+    """A log that several processes can write, because each opens it only for a moment, under a lock.
 
     A thread does the writing while there is any, so that no reading waits for the log's disk.
     """
@@ -98,9 +97,8 @@ def start_log() -> Path:
         _root.removeHandler(earlier)
     _root.addHandler(handler)
     _root.setLevel(logging.INFO)
-    _root.info(
-        "Tauscope %s, Python %s, %s", version("tauscope"), platform.python_version(), platform.system()
-    )
+    versions = (version("tauscope"), platform.python_version(), platform.system())
+    _root.info("Tauscope %s, Python %s, %s", *versions)
     return path
 
 

@@ -1,6 +1,5 @@
-"""The acquisition and the emulators take their time from a `Clock`."""
+"""The source of time for acquisition and for the emulators."""
 
-import math
 import sys
 import threading
 import time
@@ -9,8 +8,7 @@ from functools import partial
 
 from tauscope.core.errors import InputError
 
-_SHORTEST_WAIT_S = 5e-5
-"""No system can wait for less than this, so a shorter sleep is skipped."""
+_SHORTEST_WAIT_S = 5e-5  # No system can wait for less, so a shorter sleep is skipped.
 
 _steady: Callable[[], float]
 # Each of these goes on counting while the computer sleeps, and none jumps when its clock is set.
@@ -23,10 +21,10 @@ else:
 
 
 class Clock:
-    """A clock runs `speed` times faster than real time. Any thread may read it."""
+    """A clock that runs `speed` times faster than real time. Any thread may read it."""
 
     def __init__(self, speed: float = 1.0) -> None:
-        if not (math.isfinite(speed) and 0 < speed <= 1e6):
+        if not 0 < speed <= 1e6:
             raise InputError(f"The speed must be more than 0 and at most 1e6, not {speed:g}.")
         self.speed = speed
         self._origin_s = _steady()

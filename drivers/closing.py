@@ -1,4 +1,4 @@
-"""Whatever owns a thread or a port has to be closed, also when the system tells the program to end."""
+"""Closing of threads and ports, also when the system tells the program to end."""
 
 import signal
 import threading
@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from typing import Self
 
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-"""These come from Ctrl-C, `kill`, a terminal that closes, and Ctrl-Break. No system has all four."""
+"""Signals of Ctrl-C, `kill`, a terminal that closes, and Ctrl-Break. No system has all four."""
 
 
 class Closing(ABC):
-    """An object of this class closes itself at the end of a `with` block."""
+    """Base of the objects that close themselves at the end of a `with` block."""
 
     @abstractmethod
     def close(self) -> None:
@@ -27,7 +27,7 @@ class Closing(ABC):
 
 @contextmanager
 def when_told_to_end(react: Callable[[], None]) -> Iterator[None]:
-    """Within the block, a signal that would end the program calls `react` in the main thread instead.
+    """Within the block, have a signal that would end the program call `react` in the main thread instead.
 
     A second Ctrl-C doesn't wait. The other signals often come twice by themselves, so they always do.
     """

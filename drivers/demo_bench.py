@@ -1,4 +1,4 @@
-"""The demo bench serves an emulated SR620 and 53132A on loopback. Both measure one oscillator."""
+"""The demo bench: two emulated counters that measure one oscillator."""
 
 from contextlib import ExitStack
 
@@ -25,7 +25,7 @@ def demo_oscillator(seed: int = 0, nominal_hz: float = 10e6) -> Oscillator:
 
 
 class DemoBench(Closing):
-    """This serves an emulated SR620 and 53132A on loopback, until it is closed.
+    """An emulated SR620 and 53132A, served on loopback until the bench is closed.
 
     `resources` maps `sr620` and `53132a` to their addresses. Input 1 (A) of each counter has the oscillator,
     and input 2 (B) the counter's own reference. A session that connects takes on the bench's `speed`.
@@ -34,15 +34,11 @@ class DemoBench(Closing):
     def __init__(self, speed: float = 1.0, seed: int = 0) -> None:
         clock = Clock(speed)
         self.wiring = Wiring(demo_oscillator(seed))
+        self.servers: dict[str, Server] = {}
         with ExitStack() as stack:
-            self.servers = {
-                counter: stack.enter_context(
-                    Server(
-                        DirectPort(model_for(counter).emulator(self.wiring, clock, len(_COUNTERS) * seed + n))
-                    )
-                )
-                for n, counter in enumerate(_COUNTERS)
-            }
+            for n, counter in enumerate(_COUNTERS):
+                emulator = model_for(counter).emulator(self.wiring, clock, len(_COUNTERS) * seed + n)
+                self.servers[counter] = stack.enter_context(Server(DirectPort(emulator)))
             self._stack = stack.pop_all()
         self.resources = {counter: server.resource for counter, server in self.servers.items()}
         self.settings: dict[str, dict[str, Value]] = {

@@ -1,4 +1,4 @@
-"""These faults can occur while a counter is read. Each names the cure that a run then tries."""
+"""Faults that can occur while a counter is read, each with the cure that a run then tries."""
 
 from enum import IntEnum
 
@@ -6,7 +6,7 @@ from tauscope.core.errors import TauscopeError
 
 
 class Cure(IntEnum):
-    """Each cure includes the ones before it."""
+    """What a run does after a fault. Each cure includes the ones before it."""
 
     NONE = 0
     ABORT = 1

@@ -1,1 +1,1 @@
-"""The check tries what a driver assumes on the counter at hand, and keeps a transcript to replay."""
+"""The check of a driver's assumptions on a connected counter, and its replayable transcript."""

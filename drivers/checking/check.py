@@ -1,31 +1,32 @@
-"""This module checks a connected counter, puts its settings back, and replays a saved check."""
+"""Checking of a connected counter, restoring of its settings, and replay of a saved check."""
 
 import itertools
 import platform
 import time
 from concurrent.futures import wait
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
-from tauscope.core.progress import Progress
+from tauscope.core.progress import Progress, no_progress
 from tauscope.core.storage import make_folder, runs_folder
 from tauscope.drivers.acquisition.connection import Connection
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.acquisition.status import Status
 from tauscope.drivers.checking.findings import CheckResult, Finding, try_assumptions
-from tauscope.drivers.checking.transcript import Player, Transcriber, Transcript, load_transcript
+from tauscope.drivers.checking.transcript import Transcriber, Transcript, TranscriptPlayer, load_transcript
 from tauscope.drivers.counters.base import Driver
 from tauscope.drivers.counters.common_settings import inputs
+from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Values
 from tauscope.drivers.counters.trial import Grade, Trial
 from tauscope.drivers.faults import Cure, Fault
 
 _POLL_S = 0.05
-_RESTORING_S = 20.0
-"""Putting the settings back may take this long, which allows for opening the link again."""
+_RESTORING_S = 20.0  # Time allowed for putting the settings back, which may include reopening the link.
 _RESTORED = "The settings are put back"
 
 
@@ -43,22 +44,21 @@ def check_counter(
 ) -> CheckResult:
     """Try each assumption of the driver on the session's counter, which should have a steady signal.
 
-    This blocks for up to a minute, and calls `progress` in the calling thread. The settings are put back
-    however it ends. The transcript goes to `path`, or else under a new name in the runs folder.
+    It takes up to a minute, during which `progress` is called in the calling thread. The settings are put
+    back however it ends. The transcript goes to `path`, or else under a new name in the runs folder.
     """
     if problem := obstacle(session.status()):
         raise InputError(problem)
-    if path is None:
-        path = _new_path(session.status().counter)
-    elif path.exists():
+    path = path or _new_path(session.status().counter)
+    if path.exists():
         raise InputError(f"{path} already exists, and is never overwritten: choose another name.")
     make_folder(path.parent)
-    check = _Check(path)
+    check = _RunningCheck(path)
+    report = progress or no_progress
     future = session.borrow(check.run)
     try:
         while wait([future], _POLL_S).not_done:
-            if progress:
-                progress(check.done)
+            report(check.done)
     except BaseException as error:
         session.stop()
         wait([future])
@@ -72,25 +72,26 @@ def replay(path: Path) -> CheckResult:
     """Run the check again, against a transcript. Raise `Departure` if the driver now does anything else."""
     transcript = load_transcript(path)
     model = model_for(transcript.counter, transcript.talk_only)
-    values = {**model.defaults(), **_usable_settings(transcript, path)}
-    player = Player(transcript.steps, transcript.gpib, transcript.speed)
+    values = {**model.defaults(), **_usable_settings(model, transcript, path)}
+    player = TranscriptPlayer(transcript)
     trial = Trial(model.driver(player, transcript.timeout_s, player), model.settings, values)
-    findings = try_assumptions(model, trial, lambda _: None)
+    findings = try_assumptions(model, trial, no_progress)
     player.close()
     restoring = tuple(finding for finding in transcript.findings if finding.assumption == _RESTORED)
     return _result(transcript.identity, findings + restoring, trial, path)
 
 
-class _Check:
-    """This is one check. It runs in the session's thread, and any thread may read how much is `done`."""
+@dataclass
+class _RunningCheck:
+    """A check under way in the session's thread. Any thread may read the fraction that is `done`."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self.done = 0.0
-        self.restoring_problem = ""
+    path: Path
+    done: float = 0.0
+    restoring_problem: str = ""
 
     def run(self, connection: Connection) -> CheckResult:
-        model, values = connection.model, dict(connection.values)
+        model = connection.model
+        values = dict(connection.values)
         connection.get_in_step()
         transcriber = Transcriber(connection.link, connection)
         trial = Trial(model.driver(transcriber, connection.timeout_s, transcriber), model.settings, values)
@@ -101,12 +102,10 @@ class _Check:
         if not model.talk_only:
             outcome = Grade.FAILED if self.restoring_problem else Grade.HELD
             findings += (Finding(_RESTORED, outcome, self.restoring_problem),)
-        about = _about(connection)
         peer = (model.key, model.talk_only, connection.identity, transcriber.gpib, transcriber.speed)
-        Transcript(*peer, connection.timeout_s, values, findings, tuple(transcriber.steps), about).save(
-            self._path
-        )
-        return _result(connection.identity, findings, trial, self._path)
+        steps = tuple(transcriber.steps)
+        Transcript(*peer, connection.timeout_s, values, findings, steps, _about(connection)).save(self.path)
+        return _result(connection.identity, findings, trial, self.path)
 
     def _advance(self, done: float) -> None:
         self.done = done
@@ -130,7 +129,8 @@ class _Check:
                 for step in _restoring_steps(connection, values):
                     connection.configure(step)
         except TauscopeError as error:
-            connection.values, connection.needs = dict(values), max(connection.needs, Cure.RESTORE)
+            connection.values = dict(values)
+            connection.needs = max(connection.needs, Cure.RESTORE)
             self.restoring_problem = f"Your settings could not all be put back, so check them. {error}"
 
 
@@ -144,9 +144,8 @@ def _restoring_steps(connection: Connection, values: Values) -> list[Values]:
     return [*(step for step in steps if inputs(step)[0] == inputs(values)[0]), values]
 
 
-def _usable_settings(transcript: Transcript, path: Path) -> Values:
+def _usable_settings(model: Model, transcript: Transcript, path: Path) -> Values:
     """Return the transcript's settings. A number may be one that only the counter's front panel can set."""
-    model = model_for(transcript.counter, transcript.talk_only)
     table = model.settings_by_name
     try:
         return {

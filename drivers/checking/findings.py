@@ -1,4 +1,4 @@
-"""This module tries a model's assumptions in turn, on a link that may be real or replayed."""
+"""Findings from trying a model's assumptions in turn, on a real or a replayed link."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +9,15 @@ from tauscope.core.units import format_quantity, one_line
 from tauscope.core.wording import count as counted
 from tauscope.drivers.counters.dialogue import Dialogue
 from tauscope.drivers.counters.model import Model
-from tauscope.drivers.counters.trial import Assumption, Grade, Graded, Trial
+from tauscope.drivers.counters.trial import Grade, Graded, Trial
 from tauscope.drivers.faults import Fault, NoSignal
+
+_AFTER_LOSS = Graded(Grade.NOT_TRIED, "The counter had stopped answering.")
 
 
 @dataclass(frozen=True)
 class Finding:
-    """This is how one assumption fared."""
+    """The grade of one assumption, and what was seen."""
 
     assumption: str
     outcome: Grade
@@ -24,21 +26,19 @@ class Finding:
 
 @dataclass(frozen=True)
 class CheckResult:
-    """This is all that a check found."""
+    """All that a check found."""
 
     identity: str
     findings: tuple[Finding, ...]
     dead_time_s: float | None
-    """This was measured on a series of readings. It is None if the counter gave none."""
-    readings_per_s: float | None
-    """This is the rate of that same series."""
+    """Dead time measured on a series of readings, or None if the counter gave none."""
+    readings_per_s: float | None  # The rate of that same series.
     transcript: Path
 
     @property
     def passed(self) -> bool:
-        """This tells whether readings came, and nothing failed that the driver can't work around."""
-        failed = any(finding.outcome is Grade.FAILED for finding in self.findings)
-        return not failed and self.readings_per_s is not None
+        """Whether readings came, and nothing failed that the driver can't work around."""
+        return not self._failures() and self.readings_per_s is not None
 
     def text(self) -> str:
         """Return the findings as lines of plain text."""
@@ -56,9 +56,12 @@ class CheckResult:
             lines.append(f"{rate}.")
         return "\n".join([*lines, self._conclusion(), f"Transcript: {self.transcript}"])
 
+    def _failures(self) -> int:
+        return sum(finding.outcome is Grade.FAILED for finding in self.findings)
+
     def _conclusion(self) -> str:
-        if failed := sum(finding.outcome is Grade.FAILED for finding in self.findings):
-            assumptions = counted(failed, "assumption")
+        if failures := self._failures():
+            assumptions = counted(failures, "assumption")
             return f"{assumptions} failed, so a run may be wrong. Please send us the transcript."
         if not self.passed:
             return "No readings came, so the check is not complete. Connect a signal, and check again."
@@ -67,27 +70,25 @@ class CheckResult:
 
 def try_assumptions(model: Model, trial: Trial[Any], progress: Progress) -> tuple[Finding, ...]:
     """Try each assumption. A fault fails only the one that met it, unless the counter stops answering."""
-    findings, lost = [], False
+    findings = []
+    lost = False
     for done, assumption in enumerate(model.assumptions):
         progress(done / len(model.assumptions))
-        if lost:
-            graded = Graded(Grade.NOT_TRIED, "The counter had stopped answering.")
-        else:
-            graded, lost = _try(assumption, trial)
+        try:
+            graded = _AFTER_LOSS if lost else assumption.test(trial)
+        except Fault as fault:
+            graded = Graded(Grade.NOT_TRIED if isinstance(fault, NoSignal) else Grade.FAILED, str(fault))
+            lost = not _recovers(trial)
         findings.append(Finding(assumption.text, *graded))
     return tuple(findings)
 
 
-def _try(assumption: Assumption[Any], trial: Trial[Any]) -> tuple[Graded, bool]:
-    """Return the grade, and whether the counter has been lost."""
-    try:
-        return assumption.test(trial), False
-    except Fault as fault:
-        graded = Graded(Grade.NOT_TRIED if isinstance(fault, NoSignal) else Grade.FAILED, str(fault))
+def _recovers(trial: Trial[Any]) -> bool:
+    """Get back in step with the counter after a fault, and tell whether it still answers."""
     try:
         if isinstance(trial.driver, Dialogue):
             trial.driver.abort()
             trial.driver.drop_stale_replies()
     except Fault:
-        return graded, True
-    return graded, False
+        return False
+    return True

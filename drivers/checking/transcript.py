@@ -1,11 +1,11 @@
-"""A transcript holds all that passed between a driver and a counter during a check, with the times.
+"""Timed transcript of all that passed between a driver and a counter during a check.
 
 During a check the driver's time moves only at each step of the transcript. So the driver takes exactly the
 same decisions when the transcript is played back to it.
 """
 
 import re
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,7 +27,7 @@ _STEP = re.compile(rf"([0-9]{{1,15}}\.[0-9]{{6}}) ({'|'.join(_KINDS)})(?: (.*))?
 
 
 class Step(NamedTuple):
-    """The driver sends, asks, listens, clears, goes to local or waits. Then replies come, up to an end."""
+    """One action of the driver (send, ask, listen, clear, local, wait), or a reply, their end or a fault."""
 
     time_s: float
     kind: str
@@ -39,7 +39,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Transcript:
-    """This is a check as it is stored."""
+    """A check as it is stored."""
 
     counter: str
     talk_only: bool
@@ -50,8 +50,7 @@ class Transcript:
     settings: dict[str, Value]
     findings: tuple[Finding, ...]
     steps: tuple[Step, ...]
-    about: dict[str, str]
-    """These are for whoever reads it: the date, the address, and the versions of the software."""
+    about: dict[str, str]  # For people: the date, the address, and the versions of the software.
 
     def save(self, path: Path) -> None:
         """Write the transcript as JSON, with one step a line."""
@@ -99,13 +98,16 @@ _FILE = VersionedJson(1, _parse)
 
 
 class Transcriber(Link):
-    """This stands between a driver and its link and timer, and notes every step."""
+    """A wrapper of a driver's link and timer that notes every step."""
 
     def __init__(self, link: Link, timer: Timer) -> None:
         super().__init__("the counter", link.check)
-        self.gpib, self.speed = link.gpib, timer.speed
+        self.gpib = link.gpib
+        self.speed = timer.speed
         self.steps: list[Step] = []
-        self._link, self._timer, self._origin_s = link, timer, timer.now()
+        self._link = link
+        self._timer = timer
+        self._origin_s = timer.now()
 
     def now(self) -> float:
         """Return the time of the last step."""
@@ -165,13 +167,15 @@ class Departure(TauscopeError):
     """The driver has done something other than what the transcript holds."""
 
 
-class Player(Link):
-    """This stands in for a driver's link and timer, and answers as the counter once did."""
+class TranscriptPlayer(Link):
+    """A stand-in for a driver's link and timer that answers from a transcript."""
 
-    def __init__(self, steps: Iterable[Step], gpib: bool, speed: float) -> None:
+    def __init__(self, transcript: Transcript) -> None:
         super().__init__("the counter", lambda: None)
-        self.gpib, self.speed = gpib, speed
-        self._steps, self._played = list(steps), 0
+        self.gpib = transcript.gpib
+        self.speed = transcript.speed
+        self._steps = transcript.steps
+        self._played = 0
 
     def now(self) -> float:
         """Return the time of the last step."""

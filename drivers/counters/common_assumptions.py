@@ -1,4 +1,4 @@
-"""Most drivers make these assumptions. A model lists those that its driver makes, and adds its own."""
+"""Assumptions that most drivers make. A model lists those that its driver makes, and adds its own."""
 
 import statistics
 from collections.abc import Iterator
@@ -9,29 +9,23 @@ from tauscope.drivers.counters.common_settings import inputs
 from tauscope.drivers.counters.dialogue import REGISTER
 from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver, StreamedDriver
 from tauscope.drivers.counters.setting import Value, number
-from tauscope.drivers.counters.trial import (
-    Assumption,
-    Grade,
-    Graded,
-    Trial,
-    held_if,
-    worked_around_if,
-)
+from tauscope.drivers.counters.trial import Assumption, Grade, Graded, Trial, held_if, worked_around_if
 from tauscope.drivers.faults import CounterFault, Fault, NoSignal
 
 _Asked = Trial[PolledDriver | BufferedDriver]
 
 _LEFT_ALONE = ("impedance", "attenuation", "coupling", "channel", "reference", "reference_hz")
-"""Another value of these could overload an input, or would need another cable."""
+"""Settings that are never varied: another value could overload an input, or would need another cable."""
 _NUMBERS_TO_TRY = {"gate_s": (0.01, 10.0), "level_v": (-0.5, 0.5)}
-_GATE_S, _LONG_GATE_S, _READINGS = 0.1, 2.0, 20
-_TIMER_ERROR = 0.02
-"""A gate may seem shorter than it was set by this part."""
-_AGREEMENT = 1e-3
-"""Two readings of a working oscillator agree to this fraction."""
+_GATE_S = 0.1
+_LONG_GATE_S = 2.0
+_READINGS = 20
+_TIMER_ERROR = 0.02  # The fraction by which a gate may seem shorter than it was set.
+_AGREEMENT = 1e-3  # Two readings of a working oscillator agree to this fraction.
 _STOP_S = 1.0
-_NOT_UNDERSTOOD = 32  # IEEE 488.2 gives this bit of *ESR? to a command error.
-_LINES, _LISTENING_S, _LISTEN_PAUSE_S = 20, 45.0, 0.001
+_COMMAND_ERROR = 32  # Its bit in *ESR?, by IEEE 488.2.
+_LISTENING_S = 45.0
+_LISTEN_PAUSE_S = 0.001
 _PACE_TOLERANCE = 0.1
 
 
@@ -54,16 +48,18 @@ def _variations(trial: _Asked) -> Iterator[tuple[str, dict[str, Value]]]:
 
 
 def _settings_read_back(trial: _Asked) -> Graded:
-    driver, wrong, count = trial.driver, [], 0
-    for name, values in _variations(trial):
-        setting, count = trial.settings[name], count + 1
+    driver = trial.driver
+    wrong = []
+    variations = list(_variations(trial))
+    for name, values in variations:
+        setting = trial.settings[name]
         driver.apply(values)
         read = driver.read_settings().get(name, values[name])
         if driver.unsupported or not setting.agrees(values[name], read):
             wrong.append(f"{setting.label} {setting.text(values[name])} reads back as {setting.text(read)}.")
     if driver.unknown_queries and not wrong:
         return Graded(Grade.WORKED_AROUND, f"It doesn't know {', '.join(driver.unknown_queries)}")
-    return held_if(not wrong, " ".join(wrong) or f"{count} values were tried.")
+    return held_if(not wrong, " ".join(wrong) or f"{len(variations)} values were tried.")
 
 
 def _bad_command_reported(trial: _Asked) -> Graded:
@@ -72,7 +68,7 @@ def _bad_command_reported(trial: _Asked) -> Graded:
     driver.send("XYZZ")
     events, again = (int(driver.ask("*ESR?", REGISTER)[1]) for _ in range(2))
     driver.send("*CLS")
-    holds = bool(events & _NOT_UNDERSTOOD) and not again & _NOT_UNDERSTOOD
+    holds = bool(events & _COMMAND_ERROR) and not again & _COMMAND_ERROR
     return held_if(holds, "" if holds else f"*ESR? gave {events}, and then {again}.")
 
 
@@ -84,7 +80,8 @@ def _answers_after_clear(trial: _Asked) -> Graded:
 
 
 def _takes_its_gate(trial: Trial[PolledDriver]) -> Graded:
-    driver, timer = trial.driver, trial.timer
+    driver = trial.driver
+    timer = trial.timer
     driver.prepare(trial.counting(gate_s=_LONG_GATE_S))
     began_s = timer.now()
     driver.start()
@@ -100,7 +97,8 @@ def _takes_its_gate(trial: Trial[PolledDriver]) -> Graded:
 
 def _steady_readings(trial: _Asked) -> Graded:
     series = trial.take(_READINGS, trial.counting(gate_s=_GATE_S))
-    trial.period_s, trial.dead_time_s = series.period_s, max(series.period_s - _GATE_S, 0.0)
+    trial.period_s = series.period_s
+    trial.dead_time_s = max(series.period_s - _GATE_S, 0.0)
     hz = float(statistics.median(series.readings))
     spread = float(max(series.readings) - min(series.readings))
     detail = f"They are {format_quantity(hz, 'Hz', 10)}, within {format_quantity(spread, 'Hz', 2)}."
@@ -126,18 +124,18 @@ def _shortest_gate(trial: _Asked) -> Graded:
 
 
 def _can_be_stopped(trial: Trial[PolledDriver]) -> Graded:
-    driver, timer = trial.driver, trial.timer
+    driver = trial.driver
     driver.prepare(trial.counting(gate_s=_LONG_GATE_S))
     driver.start()
-    began_s = timer.now()
+    began_s = trial.timer.now()
     try:
         driver.abort()
     except CounterFault as fault:
-        timer.sleep(_LONG_GATE_S)
+        trial.timer.sleep(_LONG_GATE_S)
         driver.drop_stale_replies()
         return Graded(Grade.WORKED_AROUND, f"Stop ends the run at once. {fault}")
     driver.read_errors()
-    taken_s = (timer.now() - began_s) / timer.speed
+    taken_s = (trial.timer.now() - began_s) / trial.timer.speed
     return held_if(taken_s < _STOP_S, f"It answered again after {_seconds(taken_s)}.")
 
 
@@ -150,11 +148,12 @@ def _intervals(trial: _Asked) -> Graded:
 
 
 def _printed_lines(trial: Trial[StreamedDriver]) -> Graded:
-    driver, timer = trial.driver, trial.timer
+    driver = trial.driver
+    timer = trial.timer
     unit = driver.printed_unit("Hz")
     times_s: list[float] = []
     deadline_s = timer.now() + _LISTENING_S
-    while len(times_s) < _LINES and timer.now() < deadline_s:
+    while len(times_s) < _READINGS and timer.now() < deadline_s:
         if (line := driver.link.listen()) is None:
             timer.sleep(_LISTEN_PAUSE_S)
         elif not driver.is_remark(line):
@@ -182,7 +181,7 @@ def _seconds(seconds: float) -> str:
 
 
 JOINED_LINES = Assumption("It takes several commands in one line", _joined_lines)
-"""This comes first for a counter that takes commands, because it lets the driver try the counter out."""
+"""The first assumption of a counter that takes commands, because it lets the driver try the counter out."""
 SETTINGS_READ_BACK = Assumption("Each setting reads back as it was sent", _settings_read_back)
 BAD_COMMAND_REPORTED = Assumption("It reports a bad command, once", _bad_command_reported)
 ANSWERS_AFTER_CLEAR = Assumption("It answers soon after a device clear", _answers_after_clear)

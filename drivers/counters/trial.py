@@ -1,4 +1,4 @@
-"""With these, `tauscope check` tries each assumption of a driver on a real counter."""
+"""Means by which `tauscope check` tries a driver's assumptions on a real counter."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,52 +13,47 @@ from tauscope.drivers.faults import NoSignal
 AnyDriver = PolledDriver | BufferedDriver | StreamedDriver
 _Driver = TypeVar("_Driver", bound=AnyDriver)
 
-_PATIENCE_S = 4.0
-"""A reading may take this long beyond its gate. The check needs a signal of 1 Hz or more."""
-_SHORTEST_POLL_S, _POLL_SHARE, _BUFFER_POLL_S = 0.002, 1 / 4, 0.02
-"""The check polls as a run does, so that it measures a run's dead time."""
+_PATIENCE_S = 4.0  # Time allowed beyond the gate, so the check needs a signal of 1 Hz or more.
+# The check polls as a run does, so that it measures a run's dead time.
+_SHORTEST_POLL_S = 0.002
+_POLL_SHARE = 1 / 4
+_BUFFER_POLL_S = 0.02
 
 
 class Grade(Enum):
-    """An assumption gets one of these grades. The value is the word to show."""
+    """How an assumption fared. The value is the word to show."""
 
     HELD = "held"
-    WORKED_AROUND = "worked around"
-    """It doesn't hold, but the driver notices that, and has another way."""
+    WORKED_AROUND = "worked around"  # It doesn't hold, but the driver notices, and has another way.
     FAILED = "FAILED"
     NOT_TRIED = "not tried"
 
 
 class Graded(NamedTuple):
-    """This is how an assumption fared, and what was seen."""
+    """A grade, and what was seen."""
 
     outcome: Grade
     detail: str = ""
 
 
 class TakenReadings(NamedTuple):
-    """These readings were taken one after another."""
+    """Readings taken one after another."""
 
     readings: list[Decimal]
-    period_s: float
-    """This is the mean time from one to the next."""
-    left_out: Sequence[Decimal] = ()
-    """The driver took these for wrong."""
+    period_s: float  # The mean time from one to the next.
+    left_out: Sequence[Decimal] = ()  # Those that the driver took for wrong.
 
 
 class Trial(Generic[_Driver]):
-    """This is the counter at hand. It has a driver of its own, and the operator's settings to start from."""
+    """The counter under check, with a driver of its own, and the operator's settings to start from."""
 
     def __init__(self, driver: _Driver, settings: tuple[Setting, ...], values: Values) -> None:
-        self.driver, self.timer, self.values = driver, driver.timer, values
+        self.driver = driver
+        self.timer = driver.timer
+        self.values = values
         self.settings = {setting.name: setting for setting in settings}
         self.dead_time_s: float | None = None
-        self.period_s: float | None = None
-        """This is the time from one reading to the next, at the gate that the dead time was measured at."""
-
-    def offers(self, name: str, choice: Value) -> bool:
-        """Tell whether the model has this choice for this setting."""
-        return name in self.settings and choice in self.settings[name].choices
+        self.period_s: float | None = None  # Between readings, at the gate that gave the dead time.
 
     def counting(self, **changes: Value) -> dict[str, Value]:
         """Return the operator's settings for frequency with a timed gate, with these changes."""
@@ -88,7 +83,8 @@ class Trial(Generic[_Driver]):
         return timer.now()
 
     def _poll(self, driver: PolledDriver, count: int, gate_s: float) -> TakenReadings:
-        readings, times_s = [], []
+        readings = []
+        times_s = []
         begun_s: float | None = None
         for n in range(count):
             if begun_s is None:
@@ -124,7 +120,7 @@ class Trial(Generic[_Driver]):
 
 @dataclass(frozen=True)
 class Assumption(Generic[_Driver]):
-    """A driver takes this for granted. A `Fault` in `test` means that it failed, but `NoSignal` does not."""
+    """What a driver takes for granted. A `Fault` in `test` fails it, except for `NoSignal`."""
 
     text: str
     test: Callable[[Trial[_Driver]], Graded]

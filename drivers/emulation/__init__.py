@@ -1,1 +1,1 @@
-"""The counters' emulators are built on these modules, which also serve them on loopback."""
+"""What the counters' emulators are built on, and their server on loopback."""

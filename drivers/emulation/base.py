@@ -1,4 +1,4 @@
-"""The emulated counters share these: the cables, a measurement that takes time, and a queue of commands.
+"""Base of the emulated counters: the cables, a measurement that takes time, and a queue of commands.
 
 An instrument has no thread. It works out from the clock what has happened whenever it is spoken to.
 """
@@ -20,89 +20,78 @@ from tauscope.drivers.simulation.oscillator import Oscillator
 
 REFERENCE_HZ = 10e6
 _DEAF_S = 0.1
-_SLOW_SIGNAL_HZ = 100
-"""Below this frequency, the wait for the edges that open and close the gate is long enough to show."""
-_POWER_ON = 128  # This is its bit in *ESR?.
-_MOST_COMMANDS, _MOST_SAMPLES = 1000, 1000
-"""These bound the memory and the time that a client can make an emulator spend."""
+_SLOW_SIGNAL_HZ = 100  # Below it, the wait for the edges that open and close the gate shows.
+_OPERATION_COMPLETE = 1  # Its bit in *ESR?.
+_POWER_ON = 128  # Its bit in *ESR?.
+_MOST_COMMANDS = 1000  # Bounds the memory that a client can make an emulator spend.
+_MOST_SAMPLES = 1000  # Bounds the time, likewise.
 
 
 @dataclass
 class Wiring:
-    """This says what is plugged in. It may be changed at any time.
+    """What is plugged in, which may be changed at any time.
 
     Input 1 has the oscillator. Input 2 and the reference input have a perfect 10 MHz, which is also the
     counter's own reference. For a time interval, the oscillator is divided down to start pulses.
     """
 
     oscillator: Oscillator
-    own_reference: bool = False
-    """Input 1 has the counter's own reference instead."""
+    own_reference: bool = False  # Input 1 has the counter's own reference instead.
     signal: bool = True
     external_reference: bool = True
-    pulse_period_s: float | None = 1.0
-    """With None, the start input has the undivided oscillator."""
+    pulse_period_s: float | None = 1.0  # With None, the start input has the undivided oscillator.
     external_gate_s: float | None = None
-    """The pulses on the arming input are this long, and come at twice that. With None there is no cable."""
-    stop_hz: float = REFERENCE_HZ
-    """For a time interval, the 10 MHz on input 2 is divided down to this."""
-    delay_s: float = 37e-9
-    """At time zero, the stop edge comes this long after the start edge. If it is negative, stop leads."""
-    middle_v: float = 0.125
-    """This is the middle of each signal's swing, which auto level finds."""
+    """Length of the pulses on the arming input, whose period is twice that. With None there is no cable."""
+    stop_hz: float = REFERENCE_HZ  # For a time interval, the 10 MHz on input 2 is divided down to this.
+    delay_s: float = 37e-9  # From the start edge to the stop edge at time zero; negative if stop leads.
+    middle_v: float = 0.125  # The middle of each signal's swing, which auto level finds.
 
 
 class SentReading(NamedTuple):
-    """This is a reading that an emulator has put in a reply, or printed."""
+    """A reading that an emulator has put in a reply, or printed."""
 
-    number: int
-    """Every measurement that ends has the next number, whether it is sent or not."""
-    began_s: float
-    """On the emulator's clock, its gate opened or its start pulse came at this time."""
+    number: int  # Counts every measurement that ends, whether it is sent or not.
+    began_s: float  # When its gate opened or its start pulse came, on the emulator's clock.
     text: str
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """This describes a measurement as the settings ask for it."""
+    """A measurement as the settings ask for it."""
 
     source: Oscillator
-    function: str
-    """This is `frequency`, `period` or `interval`."""
+    function: str  # `frequency`, `period` or `interval`.
     gate_s: float
     dead_time_s: float
-    noise: float
-    """The counter's own noise is fractional for frequency and period, and seconds for an interval."""
+    noise: float  # The counter's own: fractional for frequency and period, and seconds for an interval.
     estimator: Estimator
     external: bool = False
     samples: int = 1
-    least_interval_s: float = 0.0
-    """An interval wraps so that it lies from this up to this plus the stop signal's period."""
+    least_interval_s: float = 0.0  # An interval wraps to lie within one period of the stop signal above this.
 
 
 class _Blocked(Exception):
-    """A command raises this if it has to wait for the measurement. It is tried again later."""
+    """Signal that a command has to wait for the measurement, and is to be tried again later."""
 
 
 class Instrument(ABC):
-    """This is the base of every emulated counter. Whoever speaks to it holds its `lock`."""
+    """Base of every emulated counter. Whoever speaks to it holds its `lock`."""
 
     GPIB_ADDRESS: int
+    GATE_COMMAND: str  # Sets a timed gate, given in seconds.
     SERIAL_ENDING = "\n"
-    SERIAL_BITS = 10
-    """A character takes this many bits on its serial port."""
+    SERIAL_BITS = 10  # Bits in a character on its serial port.
 
     def __init__(self, wiring: Wiring, clock: Clock, seed: int = 0) -> None:
-        self.wiring, self.clock = wiring, clock
+        self.wiring = wiring
+        self.clock = clock
         self.lock = threading.RLock()
-        self.history: deque[tuple[float, float]] = deque(maxlen=10_000)
-        """This holds when each recent measurement began, and its result."""
+        self.history: deque[tuple[float, float]] = deque(maxlen=10_000)  # Recent start times and results.
         self.sent: deque[SentReading] | list[SentReading] = deque(maxlen=10_000)
-        """This holds each recent reading that was sent, once however often it was asked for."""
+        """Recent readings that were sent, each once however often it was asked for."""
         self.take_time: Callable[[float], None] = partial(clock.sleep, stop=threading.Event())
-        """The counter and its port call this to be busy for some seconds."""
-        self.reply_pause_s = 0.005
-        """A reply that comes in pieces pauses for this long."""
+        """Called by the counter and its port to be busy for some seconds."""
+        self.reply_pause_s = 0.005  # Of a reply that comes in pieces.
         self._quirks: set[Quirk] = set()
         self._deaf_until_s = -math.inf
         self._unsent: tuple[int, float] | None = None
@@ -110,20 +99,14 @@ class Instrument(ABC):
         self.random = random.Random(seed)
         self.own = Oscillator(REFERENCE_HZ)
         self.output: deque[str] = deque()
-        self.prints: deque[str] = deque(maxlen=100)
-        """While `printing`, an instrument that has a print port adds a line here for each reading."""
+        self.prints: deque[str] = deque(maxlen=100)  # A line for each reading, while `printing`.
         self.printing = False
-        self.remote = False
-        self.events = 0
         self.continuous = False
-        self.samples: list[float] = []
         self._commands: deque[str | None] = deque()
         self._replies: list[str] = []
         self._plan: Measurement | None = None
-        self._opens_s = self._ends_s = math.inf
+        self._opens_s = math.inf
         self._finished = 0
-        self._awaited: int | None = None
-        self.measuring = False
         self.power_cycle()
 
     # What a model defines.
@@ -140,17 +123,17 @@ class Instrument(ABC):
     def plan(self) -> Measurement | None:
         """Return the measurement that the settings and cables give, or None if it would never end."""
 
-    @abstractmethod
     def completed(self, plan: Measurement) -> None:
         """Take note that a measurement has ended. Its results are in `samples`."""
+        self.fire_opc()
 
-    @abstractmethod
     def status_byte(self) -> int:
         """Return what a serial poll would."""
+        return 0
 
-    @abstractmethod
     def set_gate(self, gate_s: float) -> None:
         """Set a timed gate, as the operator would on the front panel."""
+        self.receive(f"{self.GATE_COMMAND} {gate_s}")
 
     def begin_line(self, line: str) -> bool:
         """Prepare for a line of commands. Return False to refuse it whole."""
@@ -180,7 +163,10 @@ class Instrument(ABC):
         with self.lock:
             self.device_clear()
             self.abort()
-            self.samples, self.remote, self.events = [], False, _POWER_ON
+            self.samples: list[float] = []
+            self.remote = False
+            self.events = _POWER_ON
+            self.opc_pending = False
             self.power_on()
 
     def device_clear(self) -> None:
@@ -189,7 +175,7 @@ class Instrument(ABC):
             self._commands.clear()
             self._replies.clear()
             self.output.clear()
-            self._awaited = None
+            self._awaited: int | None = None
 
     def receive(self, line: str) -> None:
         """Take one line of commands, and carry out as many as need not wait."""
@@ -223,7 +209,7 @@ class Instrument(ABC):
 
     @property
     def blocked(self) -> bool:
-        """This tells whether a command is waiting for the measurement."""
+        """Whether a command is waiting for the measurement."""
         return bool(self._commands)
 
     def due_in_s(self) -> float:
@@ -237,6 +223,18 @@ class Instrument(ABC):
         if self.measuring and self._awaited == self._finished:
             raise _Blocked
         self._awaited = None
+
+    def arm_opc(self) -> None:
+        """Carry out `*OPC`: flag the end of the measurement under way, or flag at once if there is none."""
+        self.opc_pending = True
+        if not self.measuring:
+            self.fire_opc()
+
+    def fire_opc(self) -> None:
+        """Flag that the operation is complete, if an `*OPC` is pending."""
+        if self.opc_pending:
+            self.events |= _OPERATION_COMPLETE
+            self.opc_pending = False
 
     def queue_next(self, command: str) -> None:
         """Queue `command` right after the one being carried out."""
@@ -256,19 +254,20 @@ class Instrument(ABC):
             self._unsent = None
         return text
 
+    def wired_to(self, channel: int) -> Oscillator:
+        """Return the oscillator that is wired to this input, whether or not its signal is there."""
+        return self.wiring.oscillator if channel == 1 and not self.wiring.own_reference else self.own
+
     def source(self, channel: int) -> Oscillator | None:
         """Return the oscillator on this input, or None if it is unplugged."""
-        if channel == 2:
-            return self.own
-        if not self.wiring.signal:
-            return None
-        return self.own if self.wiring.own_reference else self.wiring.oscillator
+        return self.wired_to(channel) if channel != 1 or self.wiring.signal else None
 
     def arm(self, at_s: float | None = None) -> None:
         """Begin a measurement now, or at `at_s`."""
-        self.measuring, self._plan = True, self.plan()
-        self._opens_s = self._ends_s = math.inf
-        if (plan := self._plan) is None:
+        self.measuring = True
+        self._ends_s = math.inf
+        self._plan = plan = self.plan()
+        if plan is None:
             return
         opens_s = self.clock.now() if at_s is None else at_s
         if grid_s := self._grid_s(plan):
@@ -281,7 +280,9 @@ class Instrument(ABC):
 
     def abort(self) -> None:
         """End the measurement under way without a result."""
-        self.measuring, self._plan, self._ends_s = False, None, math.inf
+        self.measuring = False
+        self._plan = None
+        self._ends_s = math.inf
 
     def settings_changed(self) -> None:
         """Begin the measurement under way again, with the new settings."""
@@ -296,29 +297,31 @@ class Instrument(ABC):
         return 1 / plan.source.nominal_hz if plan.source.nominal_hz < _SLOW_SIGNAL_HZ else None
 
     def _interval_s(self, plan: Measurement, start_s: float) -> float:
-        wiring, least_s = self.wiring, plan.least_interval_s
-        interval_s = wiring.delay_s + plan.source.phase_s(start_s)
-        return interval_s - math.floor((interval_s - least_s) * wiring.stop_hz) / wiring.stop_hz
+        stop_hz = self.wiring.stop_hz
+        interval_s = self.wiring.delay_s + plan.source.phase_s(start_s)
+        return interval_s - math.floor((interval_s - plan.least_interval_s) * stop_hz) / stop_hz
 
     def _step_s(self, plan: Measurement) -> float:
-        busy_s, grid_s = plan.gate_s + plan.dead_time_s, self._grid_s(plan)
+        busy_s = plan.gate_s + plan.dead_time_s
+        grid_s = self._grid_s(plan)
         return math.ceil(busy_s / grid_s) * grid_s if grid_s else busy_s
 
     def _advance(self) -> None:
         if not self.measuring:
             return
-        now_s, plan = self.clock.now(), self._plan
-        if plan is None or not self.wiring.signal or not self.wiring.external_reference:
-            if (self.plan() is None) != (plan is None):  # A cable has come or gone.
-                self.arm()
-            plan = self._plan
+        now_s = self.clock.now()
+        unplugged = self._plan is None or not self.wiring.signal or not self.wiring.external_reference
+        if unplugged and (self.plan() is None) != (self._plan is None):  # A cable has come or gone.
+            self.arm()
+        plan = self._plan
         if plan is None or now_s < self._ends_s:
             return
         step_s = self._step_s(plan)
         unseen_s = 0.0
         if self.continuous:  # Only the latest of the readings that nobody asked for.
             unseen_s = (now_s - self._ends_s) // (plan.samples * step_s) * plan.samples * step_s
-        opens_s, ends_s = self._opens_s + unseen_s, self._ends_s + unseen_s
+        opens_s = self._opens_s + unseen_s
+        ends_s = self._ends_s + unseen_s
         self.samples = [
             self._read(plan, opens_s + n * step_s) for n in range(min(plan.samples, _MOST_SAMPLES))
         ]
@@ -331,10 +334,9 @@ class Instrument(ABC):
             self.arm(ends_s)
 
     def _read(self, plan: Measurement, opens_s: float) -> float:
-        noise, source = self.random.gauss(0, plan.noise), plan.source
+        noise = self.random.gauss(0, plan.noise)
         if plan.function == "interval":
             return self._interval_s(plan, opens_s) + noise
-        hz = source.nominal_hz + source.nominal_hz * (
-            source.read(plan.estimator, opens_s, plan.gate_s) + noise
-        )
+        offset = plan.source.read(plan.estimator, opens_s, plan.gate_s) + noise
+        hz = plan.source.nominal_hz + plan.source.nominal_hz * offset
         return hz if plan.function == "frequency" else 1 / hz

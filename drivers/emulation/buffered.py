@@ -1,30 +1,132 @@
-"""This is the base of the emulated SCPI counters that measure at their own pace, into a memory."""
+"""Base of the emulated SCPI counters that measure at their own pace, into a memory."""
 
+import bisect
 import math
+import re
 from abc import abstractmethod
-from collections import deque
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
-from tauscope.drivers.clock import Clock
-from tauscope.drivers.emulation import scpi_parser
-from tauscope.drivers.emulation.base import Instrument, Measurement, SentReading, Wiring
-from tauscope.drivers.emulation.scpi_parser import Command, ScpiError
-from tauscope.drivers.emulation.series import Series
+import numpy as np
 
-State = float | str | bool
-Table = Mapping[str, tuple[State, ...]]
-"""Each header has its value after `*RST`, and then its legal words, or its limits."""
+from tauscope.core.record import Floats
+from tauscope.drivers.emulation.base import Measurement, SentReading, Wiring
+from tauscope.drivers.emulation.scpi import NO_VALUE, ScpiError, ScpiInstrument, defaults
 
-_QUEUE_LENGTH = 20
-_OPERATION_COMPLETE = 1
-_EVENT_OF_ERROR = {1: 32, 2: 16, 4: 4}
-"""An error sets this value in `*ESR?`, by the hundreds of its code."""
-_DEVICE_ERROR = 8
+_CHANNEL = re.compile(r"\(@([0-9])\)")
+_NOISE_BLOCK = 1024
+_ROUNDING = 1e-9  # A reading ends this part of a step early, so that rounding can't hold it back.
 
 
-def for_each_input(header: str, *facts: State) -> dict[str, tuple[State, ...]]:
-    """Return the entries of a table for a setting that both inputs have."""
-    return {header.format(n): facts for n in (1, 2)}
+class BufferedSeries:
+    """Up to `limit` readings after one start, which pause while the signal or the reference is away.
+
+    Only the start of each stretch of steady readings is stored. A reading is worked out when it is asked for,
+    and is the same each time, so a million of them cost nothing until they are fetched.
+    """
+
+    def __init__(self, plan: Measurement, wiring: Wiring, began_s: float, limit: float, seed: int) -> None:
+        self.plan = plan
+        self.limit = limit
+        self._wiring = wiring
+        self._seed = seed
+        self.made = 0  # Readings that have ended.
+        self._pulses_s = wiring.pulse_period_s if plan.function == "interval" else None
+        self._step_s = self._pulses_s or plan.gate_s + plan.dead_time_s
+        self._firsts = [0]  # The number of each stretch's first reading.
+        self._begins_s = [self._next_start_s(began_s)]  # When each stretch began.
+        self._spoiled: dict[int, float] = {}
+        self._paused = False
+        self._interval_under_way = (math.nan, 0.0)  # When it began, and how long it will last.
+
+    @property
+    def ended(self) -> bool:
+        """Whether the last reading has been made."""
+        return self.made >= self.limit
+
+    @property
+    def next_end_s(self) -> float:
+        """When the reading under way ends, if the signal stays."""
+        return math.inf if self._paused or self.ended else self._began_s(self.made) + self._lasting_s()
+
+    def catch_up(self, now_s: float, *, signal: bool, timeout_s: float = math.inf) -> None:
+        """Count the readings that have ended. One that waits longer than `timeout_s` has no value."""
+        if not signal:
+            self._paused = True
+            while not self.ended and (given_up_s := self._began_s(self.made) + timeout_s) < now_s:
+                self._spoil(NO_VALUE, given_up_s)
+        elif self._paused:
+            self._paused = False
+            self._go_on(now_s)
+        else:
+            steps = (now_s - self._begins_s[-1] - self._lasting_s()) / self._step_s
+            made = self._firsts[-1] + math.floor(steps + _ROUNDING) + 1
+            self.made = int(min(max(self.made, made), self.limit))
+
+    def readings(self, first: int, stop: int) -> tuple[list[float], list[float]]:
+        """Return when each reading from `first` up to `stop` began, and its value."""
+        plan = self.plan
+        numbers = np.arange(first, stop)
+        stretch = np.searchsorted(self._firsts, numbers, side="right") - 1
+        began_s = np.take(self._begins_s, stretch) + (numbers - np.take(self._firsts, stretch)) * self._step_s
+        errors = self._errors(first, stop)
+        if plan.function == "interval":
+            values = self._intervals_s(began_s) + errors
+        else:
+            offsets = plan.source.read_many(plan.estimator, began_s, plan.gate_s) + errors
+            values = plan.source.nominal_hz + plan.source.nominal_hz * offsets
+        for number, value in self._spoiled.items():
+            if first <= number < stop:
+                values[number - first] = value
+        return began_s.tolist(), values.tolist()
+
+    def _errors(self, first: int, stop: int) -> Floats:
+        """Return the counter's own errors. Plain readings with no dead time share their edges."""
+        blocks = range(first // _NOISE_BLOCK, stop // _NOISE_BLOCK + 1)
+        draws = np.concatenate([_draws(self._seed, block) for block in blocks])
+        draws = self.plan.noise * draws[first % _NOISE_BLOCK :][: stop - first + 1]
+        shared = self.plan.estimator == "pi" and not self.plan.dead_time_s
+        return np.diff(draws) / math.sqrt(2) if shared else draws[:-1]
+
+    def _intervals_s(self, began_s: Floats) -> Floats:
+        return np.mod(self._wiring.delay_s + self.plan.source.phases_s(began_s), 1 / self._wiring.stop_hz)
+
+    def _lasting_s(self) -> float:
+        if self.plan.function != "interval":
+            return self.plan.gate_s
+        if (began_s := self._began_s(self.made)) != self._interval_under_way[0]:
+            self._interval_under_way = began_s, float(self._intervals_s(np.array([began_s]))[0])
+        return self._interval_under_way[1]
+
+    def _began_s(self, number: int) -> float:
+        stretch = bisect.bisect_right(self._firsts, number) - 1
+        return self._begins_s[stretch] + (number - self._firsts[stretch]) * self._step_s
+
+    def _next_start_s(self, time_s: float) -> float:
+        return (math.floor(time_s / self._pulses_s) + 1) * self._pulses_s if self._pulses_s else time_s
+
+    def _go_on(self, now_s: float) -> None:
+        """Go on after a pause. A gap-free reading has counted too few edges for the time that it took."""
+        plan = self.plan
+        lasted_s = now_s - self._began_s(self.made)
+        if self.made and not (plan.dead_time_s or self.ended) and lasted_s > plan.gate_s:
+            self._spoil(plan.source.nominal_hz * plan.gate_s / lasted_s, now_s)
+        else:
+            self._begin_stretch(now_s)
+
+    def _spoil(self, value: float, ended_s: float) -> None:
+        self._spoiled[self.made] = value
+        self.made += 1
+        self._begin_stretch(ended_s)
+
+    def _begin_stretch(self, time_s: float) -> None:
+        self._firsts.append(self.made)
+        self._begins_s.append(self._next_start_s(time_s))
+
+
+@lru_cache(maxsize=32)
+def _draws(seed: int, block: int) -> Floats:
+    return np.random.default_rng([seed, block]).standard_normal(_NOISE_BLOCK)
 
 
 def definite_block(data: str) -> str:
@@ -38,39 +140,17 @@ def whole_periods_s(gate_s: float, frequency_hz: float) -> float:
     return math.ceil(round(gate_s * frequency_hz, 6) or 1) / frequency_hz
 
 
-class BufferedInstrument(Instrument):
-    """This has the commands of IEEE 488.2, an error queue, a table of settings and a series of readings."""
+class BufferedInstrument(ScpiInstrument):
+    """An SCPI counter whose `INIT` begins a series of readings."""
 
-    identity: str
-
-    def __init__(self, table: Table, wiring: Wiring, clock: Clock, seed: int) -> None:
-        self.table = dict(table)
-        self.settings: dict[str, State] = {}
-        self.unknown: set[str] = set()
-        """It takes these headers for unknown, as a unit might if only memory says that it has them."""
-        self.series: Series | None = None
-        self.function, self.channel = "FREQ", 1
-        self._opc_pending = False
-        self._noted = 0
-        super().__init__(wiring, clock, seed)
-
-    # What a model defines.
+    KEPT_BY_RESET: str  # The setting that *RST leaves alone.
+    functions: Mapping[str, Sequence[list[int]]]
+    """The functions that `CONF` takes, each with the lists of channels that it may be given."""
+    series: BufferedSeries | None = None
 
     @abstractmethod
-    def reset(self) -> None:
-        """Do what `*RST` does."""
-
-    @abstractmethod
-    def answer(self, header: str, parameter: str) -> str | None:
-        """Answer a query that is neither in the table nor common to all."""
-
-    @abstractmethod
-    def act(self, header: str, parameter: str) -> None:
-        """Carry out a command that is neither in the table nor common to all."""
-
-    @abstractmethod
-    def show(self, value: float) -> str:
-        """Return a number as the counter sends it."""
+    def initiate(self) -> None:
+        """Begin the series that the settings ask for."""
 
     @abstractmethod
     def can_measure(self) -> bool:
@@ -80,14 +160,36 @@ class BufferedInstrument(Instrument):
         """Return how long a reading waits for its signal."""
         return math.inf
 
-    # The series.
+    @property
+    def byte_order(self) -> str:
+        """The order of the bytes in binary replies, as `struct` writes it."""
+        return "<" if self.settings["FORM:BORD"] == "SWAP" else ">"
 
-    def begin_series(self, limit: float, after_s: float = 0.0) -> None:
+    def reset(self) -> None:
+        kept = {header: value for header, value in self.settings.items() if header == self.KEPT_BY_RESET}
+        self.settings = defaults(self.table) | kept
+        self.configure("FREQ", "")
+
+    def configure(self, function: str, parameter: str) -> list[int]:
+        """Choose a function, drop the series, and return the channels that `parameter` names."""
+        channels = [int(n) for n in _CHANNEL.findall(parameter)]
+        if function not in self.functions:
+            raise ScpiError(-113)
+        if channels and channels not in self.functions[function]:
+            raise ScpiError(-224)
+        self.abort()
+        self.function = function
+        self.channel = channels[0] if channels else 1
+        self.series = None
+        return channels
+
+    def begin_series(self, limit: float, after_s: float) -> None:
         """Empty the memory, and begin to take up to `limit` readings."""
         if (plan := self.plan()) is not None:
-            began_s, seed = self.clock.now() + after_s, self.random.getrandbits(63)
-            self.series = Series(plan, self.wiring, began_s, limit, seed)
-            self.measuring, self._noted = True, 0
+            began_s = self.clock.now() + after_s
+            self.series = BufferedSeries(plan, self.wiring, began_s, limit, self.random.getrandbits(63))
+            self.measuring = True
+            self._noted = 0
 
     def note_sent(self, first: int, began_s: Sequence[float], texts: Sequence[str]) -> None:
         """Note the readings from number `first` on as sent, except those that have been sent before."""
@@ -104,118 +206,28 @@ class BufferedInstrument(Instrument):
         if self.measuring and self.series:
             self.series.catch_up(self.clock.now(), signal=self.can_measure(), timeout_s=self.timeout_s())
             self.measuring = not self.series.ended
-        if self._opc_pending and not self.measuring:
-            self.events, self._opc_pending = self.events | _OPERATION_COMPLETE, False
+        if not self.measuring:
+            self.fire_opc()
 
-    def completed(self, plan: Measurement) -> None:
-        """A series has no single result."""
+    def answer(self, header: str, parameter: str) -> str | None:
+        if header not in ("READ", "MEAS:FREQ", "MEAS:TINT"):
+            return super().answer(header, parameter)
+        if header != "READ":
+            self.configure(header.removeprefix("MEAS:"), parameter)
+        self.initiate()
+        self.queue_next(":FETC?")
+        return None
 
-    # The commands.
-
-    def power_on(self) -> None:
-        self.errors: deque[int] = deque()
-        self._path: tuple[str, ...] = ()
-        self._opc_pending = False
-        self.reset()
-
-    def begin_line(self, line: str) -> bool:
-        if self.output:
-            self.output.clear()
-            self.error(-410)
-        self._path = ()
-        return True
-
-    def read_with_nothing_to_say(self) -> None:
-        self.error(-420)
-
-    def status_byte(self) -> int:
-        return 16 if self.output else 0
-
-    def error(self, code: int) -> None:
-        """Queue an error, and flag it in the event status register."""
-        self.events |= _EVENT_OF_ERROR.get(-code // 100, _DEVICE_ERROR)
-        if len(self.errors) < _QUEUE_LENGTH:
-            self.errors.append(code)
-
-    def execute(self, command: str) -> str | None:
-        parsed, reply = scpi_parser.parse(command, self._path), None
-        try:
-            if parsed.header in self.unknown:
-                raise ScpiError(-113)
-            if parsed.query:
-                reply = self._query(parsed)
-            else:
-                self._command(parsed)
-        except ScpiError as error:
-            self.error(error.code)
-            if -200 < error.code <= -100:
-                self.drop_rest_of_line()
-        self._path = parsed.path
-        return reply
-
-    def _query(self, command: Command) -> str | None:
-        match command.header:
-            case header if header in self.table:
-                value = self.settings[header]
-                if isinstance(value, bool):
-                    return str(int(value))
-                if isinstance(value, int):
-                    return f"{value:+d}"
-                return value if isinstance(value, str) else self.show(value)
-            case "*IDN":
-                return self.identity
-            case "*ESR":
-                events, self.events = self.events, 0
-                return str(events)
-            case "*STB":
-                return str(self.status_byte())
-            case "*OPC":
-                self.wait_for_measurement()
-                return "1"
-            case "SYST:ERR":
-                code = self.errors.popleft() if self.errors else 0
-                return f'{code:+d},"{scpi_parser.ERRORS[code]}"'
-            case "FUNC":
-                return f'"{self.function} {"1,2" if self.function == "TINT" else self.channel}"'
-            case "SIM:SPEED":
-                return repr(self.clock.speed)
-        return self.answer(command.header, command.parameter)
-
-    def _command(self, command: Command) -> None:
-        match command.header:
-            case header if header in self.table:
-                self.change(header, command.parameter)
-            case "*RST":
-                self.reset()
-            case "*CLS":
-                self.clear_status()
-            case "*OPC":
-                self._opc_pending = True
-            case "*WAI":
-                self.wait_for_measurement()
-            case _:
-                self.act(command.header, command.parameter)
-
-    def clear_status(self) -> None:
-        """Do what `*CLS` does."""
-        self.errors.clear()
-        self.events, self._opc_pending = 0, False
-
-    def change(self, header: str, parameter: str) -> None:
-        """Give a setting of the table a value. That ends the automatic choice of it, if there is one."""
-        default, *legal = self.table[header]
-        value: State
-        if isinstance(default, bool):
-            value = parameter == "ON" if parameter in ("ON", "OFF") else bool(scpi_parser.number(parameter))
-        elif isinstance(default, str):
-            value = scpi_parser.word(parameter, *map(str, legal))
+    def act(self, header: str, parameter: str) -> None:
+        if header == "INIT":
+            if self.measuring:
+                raise ScpiError(-213)
+            self.initiate()
+        elif header == "ABOR":
+            self.abort()
+            if self.continuous:
+                self.initiate()
+        elif header.startswith("CONF:"):
+            self.configure(header.removeprefix("CONF:"), parameter)
         else:
-            low, high = map(float, legal)
-            named = {"MIN": low, "MAX": high}.get(scpi_parser.short(parameter))
-            given = scpi_parser.number(parameter) if named is None else named
-            if not low <= given <= high:
-                raise ScpiError(-222)
-            value = round(given, 2) if header.endswith(":LEV") else type(default)(given)
-        self.settings[header] = value
-        if f"{header}:AUTO" in self.settings:
-            self.settings[f"{header}:AUTO"] = False
+            super().act(header, parameter)

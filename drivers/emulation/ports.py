@@ -1,4 +1,4 @@
-"""A port is a way into an emulated counter. It turns the bytes that it is fed into the bytes to send."""
+"""Ports of an emulated counter, which turn the bytes that they are fed into the bytes to send."""
 
 import re
 import time
@@ -14,18 +14,17 @@ _LONGEST_INPUT = 1 << 16
 _IDLE_S = 0.05
 _HIGHEST = {"addr": 30, "auto": 1, "mode": 1, "eoi": 1, "eos": 3, "eot_enable": 1, "eot_char": 255}
 _HIGHEST |= {"savecfg": 1, "read_tmo_ms": 3000}
-"""An adapter's settings take the values from zero up to these."""
+"""The highest value of each of an adapter's settings. The lowest is zero."""
 
 
 class DirectPort:
-    """This port takes commands and gives replies as RS-232 does, with no device clear."""
+    """A port that takes commands and gives replies as RS-232 does, with no device clear."""
 
     _LINE = re.compile(rb"([^\r\n]*)[\r\n]")
 
     def __init__(self, instrument: Instrument) -> None:
         self.instrument = instrument
-        self.character_s = 0.0
-        """Each character takes this long on the wire, either way."""
+        self.character_s = 0.0  # The time of a character on the wire, either way.
         self._input = b""
 
     def resource(self, host: str, number: int) -> str:
@@ -34,13 +33,12 @@ class DirectPort:
 
     def pieces(self, data: bytes) -> Iterator[bytes]:
         """Yield the bytes to send, each piece once it would have reached the far end."""
-        instrument = self.instrument
         if self.character_s:
-            instrument.take_time(len(data) * self.character_s)
-        if instrument.has(REPLIES_IN_PIECES):
+            self.instrument.take_time(len(data) * self.character_s)
+        if self.instrument.has(REPLIES_IN_PIECES):
             middle = len(data) // 2
             yield data[:middle]
-            instrument.take_time(instrument.reply_pause_s)
+            self.instrument.take_time(self.instrument.reply_pause_s)
             data = data[middle:]
         yield data
 
@@ -84,7 +82,7 @@ class DirectPort:
 
 
 class PrologixPort(DirectPort):
-    """This is a Prologix adapter. A read gives up after `++read_tmo_ms`, which is 3 s at most.
+    """A Prologix adapter. A read gives up after `++read_tmo_ms`, which is 3 s at most.
 
     Until it is sent `++savecfg 0`, it writes each change of a setting to its EEPROM.
     """
@@ -104,7 +102,8 @@ class PrologixPort(DirectPort):
         return f"PRLGX-TCPIP0::{host}::{number}::INTFC"
 
     def connected(self) -> bytes:
-        self._input, self._reading_until_s = b"", None
+        self._input = b""
+        self._reading_until_s = None
         return b""
 
     @property
@@ -112,7 +111,7 @@ class PrologixPort(DirectPort):
         return self.settings["addr"] == self.instrument.GPIB_ADDRESS and self.settings["mode"] == 1
 
     def _real_time_after(self, seconds: float) -> float:
-        """An adapter races the computer's time-outs, so it keeps real time even if the counter doesn't."""
+        """Return a deadline in real time, which an adapter keeps since it races the computer's time-outs."""
         return time.monotonic() + seconds / self.instrument.clock.speed
 
     def _next_line(self) -> bytes | None:
@@ -154,7 +153,8 @@ class PrologixPort(DirectPort):
         return ""
 
     def _set(self, name: str, value: int) -> None:
-        changed, self.settings[name] = self.settings[name] != value, value
+        changed = self.settings[name] != value
+        self.settings[name] = value
         if changed and self.settings["savecfg"]:
             self.eeprom_writes += 1
         self.instrument = self._bus.get(self.settings["addr"], self.instrument)
@@ -179,7 +179,7 @@ class PrologixPort(DirectPort):
 
 
 class AR488Port(PrologixPort):
-    """This is an AR488 on an Arduino Uno, which restarts when its port is opened.
+    """An AR488 on an Arduino Uno, which restarts when its port is opened.
 
     While it works on the bus, what it is sent waits in a small buffer, and what doesn't fit there is lost.
     It writes its EEPROM at every `++savecfg`, whatever the argument, and at no other time.
@@ -187,14 +187,14 @@ class AR488Port(PrologixPort):
 
     VERSION = "AR488 GPIB controller, ver. 0.51.15, 12/10/2022 (emulated)"
     RESTART_S = 1.0
-    _BUFFER_BYTES, _MODE_S = 64, 0.08
+    _BUFFER_BYTES = 64
+    _MODE_S = 0.08  # How long `++mode` keeps it busy.
 
     def __init__(self, instrument: Instrument, *others: Instrument) -> None:
         super().__init__(instrument, *others)
         self.settings["savecfg"] = 0
         self._stored = dict(self.settings)
-        self.lost_bytes = 0
-        """This counts the bytes that didn't fit in the buffer."""
+        self.lost_bytes = 0  # Those that didn't fit in the buffer.
         self._starting_until_s = self._busy_until_s = 0.0
 
     def connected(self) -> bytes:
@@ -231,7 +231,7 @@ class AR488Port(PrologixPort):
 
 
 class PrintPort(DirectPort):
-    """This port prints each reading and takes no input."""
+    """A port that prints each reading and takes no input."""
 
     def __init__(self, instrument: Instrument) -> None:
         super().__init__(instrument)
@@ -239,7 +239,7 @@ class PrintPort(DirectPort):
         instrument.printing = True
 
     def connected(self) -> bytes:
-        """A talk-only counter has no identity, so a line like those of statistics marks it as simulated."""
+        """Mark a talk-only counter, which has no identity, as simulated, by a line like its statistics."""
         self._prints.clear()
         return f"SIMULATED: speed {self.instrument.clock.speed:g}\r\n".encode()
 

@@ -1,4 +1,4 @@
-"""A quirk is something that some real units do, or may do. An emulator does it only when it is turned on.
+"""Quirks: what some real units do, or may do, and an emulator does only when it is turned on.
 
 What the documents say of every unit is no quirk: an emulator always does that. Each model lists its own
 quirks, and this module has those that any counter or adapter may have.
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Quirk:
-    """`tauscope emulate --quirk` and the tests turn a quirk on by its name."""
+    """One quirk, which `tauscope emulate --quirk` and the tests turn on by its name."""
 
     name: str
     help: str

@@ -1,4 +1,4 @@
-"""This module serves an emulated counter on loopback, to one client at a time, from one thread."""
+"""A loopback server for an emulated counter, with one thread and one client at a time."""
 
 import logging
 import selectors
@@ -14,18 +14,18 @@ _log = logging.getLogger(__name__)
 
 
 class Server(Closing):
-    """A new client takes the place of the last, as moving the cable would. Port 0 picks a free one."""
+    """A server whose every client displaces the last, as moving the cable would. Port 0 picks a free one."""
 
     def __init__(self, port: DirectPort, number: int = 0) -> None:
-        self.port, self.instrument = port, port.instrument
+        self.port = port
+        self.instrument = port.instrument
         if not 0 <= number < 65536:
             raise InputError(f"The port must be 0 to 65535, not {number}.")
         try:
             self._listener = socket.create_server((_HOST, number))
         except OSError as error:
-            raise TauscopeError(
-                f"Can't listen on port {number}: it is in use or reserved. Choose another."
-            ) from error
+            problem = f"Can't listen on port {number}: it is in use or reserved. Choose another."
+            raise TauscopeError(problem) from error
         self.number: int = self._listener.getsockname()[1]
         self._client: socket.socket | None = None
         self._selector = selectors.DefaultSelector()
@@ -36,7 +36,7 @@ class Server(Closing):
 
     @property
     def resource(self) -> str:
-        """This is the address to connect to."""
+        """The address to connect to."""
         return self.port.resource(_HOST, self.number)
 
     def close(self) -> None:

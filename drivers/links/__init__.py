@@ -1,1 +1,1 @@
-"""A link carries lines of text to and from an instrument."""
+"""Links, which carry lines of text to and from an instrument."""

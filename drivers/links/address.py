@@ -1,4 +1,4 @@
-"""One string says where a counter is: a VISA resource, and then options after commas."""
+"""Counter addresses: a VISA resource, then options after commas."""
 
 import re
 from dataclasses import dataclass, field
@@ -11,13 +11,10 @@ FORMS = (
     "and for a Prologix adapter COM3,gpib=16 or PRLGX-TCPIP0::HOST::1234::INTFC,gpib=16"
 )
 
-_COUNTER_BAUD, _PROLOGIX_BAUD, _PROLOGIX_PORT = 9600, 115200, 1234
-_OPTIONS = {
-    "gpib": r"[12]?[0-9]|30",
-    "baud": r"[1-9][0-9]{1,6}",
-    "framing": r"[78][NEO][12]",
-    "talk-only": "",
-}
+_COUNTER_BAUD = 9600
+_PROLOGIX_BAUD = 115200
+_PROLOGIX_PORT = 1234
+_OPTIONS = {"gpib": "[12]?[0-9]|30", "baud": "[1-9][0-9]{1,6}", "framing": "[78][NEO][12]", "talk-only": ""}
 _OPTION = re.compile(r",\s*(?=[A-Za-z])")  # A gateway's `gpib0,16` is part of its resource.
 _SOCKETS = (
     r"TCPIP[0-9]*::(?P<host>[^\s:]+)::(?P<port>[0-9]{1,5})::SOCKET",
@@ -29,10 +26,9 @@ _SERIAL_PORTS = (r"PRLGX-ASRL[0-9]*::(.+)::INTFC", r"ASRL(.+?)(?:::INSTR)?", r"(
 
 @dataclass(frozen=True)
 class Address:
-    """This is an address taken apart, with its defaults filled in."""
+    """A parsed address, with its defaults filled in."""
 
-    resource: str
-    """VISA opens this."""
+    resource: str  # As VISA opens it.
     transport: Literal["socket", "serial", "bus"]
     prologix: bool = False
     gpib: int | None = None
@@ -43,7 +39,7 @@ class Address:
 
     @property
     def place(self) -> str:
-        """This is a serial port's name or number, a socket's host and port, or else the whole resource."""
+        """A serial port's name or number, a socket's host and port, or else the whole resource."""
         if self.transport == "serial":
             return self.resource.removeprefix("ASRL").removesuffix("::INSTR")
         if self.transport == "socket":
@@ -52,7 +48,7 @@ class Address:
 
 
 def parse_address(text: str) -> Address:
-    """Take an address apart, or refuse it and show the forms that are understood."""
+    """Parse an address, or refuse it and show the forms that are understood."""
     resource, *words = (part.strip() for part in _OPTION.split(text))
     if not resource or not resource.isprintable():
         raise InputError(f"Give the counter's address, such as {FORMS}.")

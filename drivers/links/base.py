@@ -1,4 +1,4 @@
-"""A driver sees a link through this class alone, so that listing the counters doesn't load PyVISA."""
+"""The interface between a driver and its link, kept apart so that listing counters doesn't load PyVISA."""
 
 import re
 from abc import ABC, abstractmethod
@@ -7,8 +7,7 @@ from contextlib import closing
 
 from tauscope.drivers.faults import LinkFault
 
-USUAL_LONGEST_LINE = 4096
-"""This is ample for a counter that sends its readings one at a time."""
+USUAL_LONGEST_LINE = 4096  # Ample for a counter that sends its readings one at a time.
 _BLOCK_HEADER = re.compile(rb"[\r\n\0]*#([1-9])")  # Some adapters put a NUL after the reply before.
 
 
@@ -22,13 +21,12 @@ def block_span(data: bytes) -> tuple[int, int]:
 
 
 class Link(ABC):
-    """A link carries lines of text. It calls `check` during every wait, which raises to abandon the wait."""
+    """A carrier of lines of text. During every wait it calls `check`, which raises to abandon the wait."""
 
     gpib = False
-    longest_line = USUAL_LONGEST_LINE
-    """More bytes than this without a line ending are taken for noise."""
+    longest_line = USUAL_LONGEST_LINE  # More bytes without a line ending are taken for noise.
     blocks = False
-    """While this is set, a reply may begin with a binary block such as `#216…`, whose bytes are counted,
+    """Whether a reply may begin with a binary block such as `#216…`, whose bytes are counted,
     since any of them may be a line ending. Each byte becomes one character of the reply."""
 
     def __init__(self, name: str, check: Callable[[], None]) -> None:

@@ -1,4 +1,4 @@
-"""This module lists instruments. That may broadcast on the network, so it is done only on request."""
+"""Listing of instruments. It may broadcast on the network, so it is done only on request."""
 
 import logging
 import warnings

@@ -1,4 +1,4 @@
-"""One program owns a link, because two would change each other's settings and take each other's replies.
+"""Exclusive use of a link: two programs would change each other's settings and take each other's replies.
 
 The owner holds a lock file that is named after the link. The system frees the lock when its process ends, so
 a crash leaves none behind. Inside one program, counters at different GPIB addresses may share an adapter.
@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 class _Owned:
     lock: ExitStack
     users: set[int | None] = field(default_factory=set)
-    """These are the GPIB addresses in use behind an adapter. None stands for the whole link."""
+    """The GPIB addresses in use behind an adapter. None stands for the whole link."""
 
 
 _owned: dict[str, _Owned] = {}
@@ -40,24 +40,21 @@ _owned_lock = threading.Lock()
 
 
 class Claim(Closing):
-    """This keeps a link for one connection until it is closed, even while the link itself is down.
+    """A connection's hold on a link, which lasts until it is closed, even while the link itself is down.
 
     With `gpib`, it keeps that address behind an adapter, and the adapter for this program.
     """
 
     def __init__(self, address: Address, gpib: int | None) -> None:
         self.key = canonical_name(address)
-        self._gpib, self._held = gpib, True
+        self._gpib = gpib
+        self._held = True
         with _owned_lock:
             if self.key not in _owned:
                 _owned[self.key] = _Owned(_lock_file(self.key, address))
             users = _owned[self.key].users
             if users and (gpib is None or None in users or gpib in users):
-                where = (
-                    f"{address.resource}, GPIB address {gpib},"
-                    if gpib in users - {None}
-                    else address.resource
-                )
+                where = address.resource + (f", GPIB address {gpib}," if gpib in users - {None} else "")
                 raise LinkFault(f"{where} is in use by another connection: disconnect that first.")
             users.add(gpib)
 
@@ -85,7 +82,8 @@ def canonical_name(address: Address) -> str:
         resource = rname.to_canonical_name(resource)
     kind, *parts = resource.split("::")
     if kind.startswith("TCPIP") and parts:
-        kind, parts[0] = "TCPIP", _host_number(parts[0])
+        kind = "TCPIP"
+        parts[0] = _host_number(parts[0])
     elif kind.startswith("USB"):  # The maker and the product may be written in hexadecimal.
         with suppress(ValueError):
             parts[:2] = [str(int(code, 0)) for code in parts[:2]]
@@ -102,7 +100,7 @@ def lock_device(address: Address) -> Iterator[None]:
         if sys.platform != "win32" and address.transport == "serial":
             import fcntl
 
-            try:  # This comes before PyVISA opens it, which would reset the owner's baud rate.
+            try:  # Before PyVISA opens it, which would reset the owner's baud rate.
                 device = os.open(address.place, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
                 held.callback(os.close, device)
                 fcntl.flock(device, fcntl.LOCK_EX | fcntl.LOCK_NB)

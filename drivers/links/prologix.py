@@ -1,4 +1,4 @@
-"""This module reaches GPIB through a Prologix adapter or a clone, which one program's counters may share.
+"""GPIB through a Prologix adapter or a clone, which one program's counters may share.
 
 The adapter is driven by its `++` commands on a plain stream, because PyVISA-py's own support for it spins for
 ever once the adapter has gone. It gives up on a read after 3 s at most, so no query may block.
@@ -7,7 +7,6 @@ An AR488 is a common clone. It restarts when its port is opened, and loses whate
 buffer while it is busy. So every adapter is first asked until it answers, and is never sent much at once.
 """
 
-import re
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -18,44 +17,39 @@ from tauscope.drivers.links.address import Address
 from tauscope.drivers.links.base import Link
 from tauscope.drivers.links.visa import VisaLink, open_link
 
-_READ_MS = 2800
-"""This is just under the longest time-out that the adapter accepts."""
-_LISTEN_MS, _LISTEN_S = 200, 0.25
-"""A read for a reply that may not be ready yet ends this soon, and is awaited a little longer."""
+_READ_MS = 2800  # Just under the longest time-out that the adapter accepts.
+_LISTEN_MS = 200  # The adapter's time-out for a reply that may not be ready yet.
+_LISTEN_S = 0.25  # A little longer than that time-out.
 _CHECK_EVERY_S = 0.05
 _SETUP = ("mode 1", "auto 0", "eoi 1", "eos 2", "eot_enable 0")
-_WAKING_TRIES, _WAKING_TRY_S = 12, 0.25
-"""An Arduino takes one or two seconds to restart."""
+_WAKING_TRY_S = 0.25
+_WAKING_TRIES = 12  # An Arduino takes one or two seconds to restart.
 _BUFFER_BYTES = 63
-_ECHO, _ECHO_PATIENCE_S = "++read_tmo_ms", 4.0
-"""The adapter answers this once it has dealt with all before it, which a read may hold up for 3 s."""
+_ECHO = "++read_tmo_ms"  # The adapter answers this query once it has dealt with all before it.
+_ECHO_PATIENCE_S = 4.0  # A read may hold the echo up for 3 s.
 
 
 class _Adapter:
-    """This is the stream to one adapter. Whoever uses it holds its `lock`."""
+    """The stream to one adapter. Whoever uses it holds its `lock`."""
 
     def __init__(self, stream: VisaLink) -> None:
         self.stream = stream
         self.lock = threading.Lock()
         self.users = 0
-        self.version: str | None = None
-        """This is None until the adapter is set up, and empty if it answers no question of its own."""
+        self.version: str | None = None  # None until it is set up; empty if it answers no query of its own.
         self.addressed: int | None = None
         self.lost = False
-        self.owed_until_s = 0.0
-        """Until then, the reply to an abandoned query may still come."""
+        self.owed_until_s = 0.0  # Until then, the reply to an abandoned query may still come.
         self.echo_owed = False
         self._backlog_bytes: int | None = None
-        """This much may wait behind the line that the adapter is busy with. None means that it is idle."""
+        """Bytes that may wait behind the line that the adapter is busy with, or None if it is idle."""
 
     def set_up(self) -> None:
         if self.echo_owed:
             self.catch_up()
         version = self._ask_version()
-        # That command spares a Prologix's EEPROM, but makes an AR488 write its own.
-        genuine = re.search("(?i)prologix", version) and not re.search("(?i)AR488", version)
-        if genuine:
-            self.stream.write("++savecfg 0")
+        if "prologix" in version.lower() and "ar488" not in version.lower():
+            self.stream.write("++savecfg 0")  # Spares a Prologix's EEPROM, but makes an AR488 write its own.
         self.stream.write(f"{_ECHO} {_READ_MS}")
         if version:
             self.catch_up()
@@ -80,7 +74,8 @@ class _Adapter:
         """Yield a counter's replies. Some adapters send a NUL after each."""
         for line in self.stream.lines(timeout_s):
             if reply := line.strip("\0"):
-                self._backlog_bytes, self.owed_until_s = None, 0.0
+                self._backlog_bytes = None
+                self.owed_until_s = 0.0
                 yield reply
 
     def catch_up(self) -> list[str]:
@@ -96,6 +91,14 @@ class _Adapter:
             earlier.append(line)
         raise LinkFault(f"The adapter at {self.stream.name} has stopped answering: check its cable.")
 
+    def await_abandoned_reply(self) -> None:
+        """Wait out the reply to an abandoned query. Only an adapter with no echo needs the whole time-out."""
+        owed_s = self.owed_until_s - time.monotonic()
+        if self.echo_owed or (self.version and owed_s > 0):
+            self.catch_up()
+        elif owed_s > 0:
+            next(self.lines(owed_s), None)
+
     def _ask_version(self) -> str:
         for _ in range(_WAKING_TRIES):
             self.stream.write("++ver")
@@ -109,7 +112,7 @@ _adapters_lock = threading.Lock()
 
 
 class PrologixLink(Link):
-    """This is the link to one GPIB address. Links with the same `key` share an adapter, and take turns."""
+    """The link to one GPIB address. Links with the same `key` share an adapter, and take turns."""
 
     gpib = True
 
@@ -117,7 +120,8 @@ class PrologixLink(Link):
         self, address: Address, key: str, gpib: int, check: Callable[[], None], timeout_s: float
     ) -> None:
         super().__init__(f"{address.resource}, GPIB address {gpib}", check)
-        self._gpib, self._key = gpib, key
+        self._gpib = gpib
+        self._key = key
         with _adapters_lock:
             if key not in _adapters:
                 _adapters[key] = _Adapter(open_link(address, "8N1", check, timeout_s))
@@ -127,7 +131,7 @@ class PrologixLink(Link):
 
     @property
     def adapter_answers(self) -> bool:
-        """This tells whether the adapter itself has answered, whatever the counter does."""
+        """Whether the adapter itself has answered, whatever the counter does."""
         return bool(self._adapter.version)
 
     def write(self, line: str) -> None:
@@ -136,14 +140,14 @@ class PrologixLink(Link):
 
     def replies(self, query: str, timeout_s: float) -> Generator[str, None, None]:
         with self._exclusive_use() as adapter:
-            _await_abandoned_reply(adapter)
+            adapter.await_abandoned_reply()
             adapter.send(_escaped(query), "++read eoi")
             adapter.owed_until_s = time.monotonic() + _READ_MS / 1000
             yield from adapter.lines(timeout_s)
 
     def listen(self) -> str | None:
         with self._exclusive_use() as adapter:
-            _await_abandoned_reply(adapter)
+            adapter.await_abandoned_reply()
             self.check()
             adapter.stream.check = lambda: None  # The time-out has to be put back, and this is soon over.
             adapter.send(f"{_ECHO} {_LISTEN_MS}", "++read eoi")
@@ -187,7 +191,8 @@ class PrologixLink(Link):
         try:
             if adapter.lost or not self._open:
                 raise LinkFault(f"The link to {self.name} is lost.")
-            adapter.stream.check, adapter.stream.longest_line = self.check, self.longest_line
+            adapter.stream.check = self.check
+            adapter.stream.longest_line = self.longest_line
             adapter.stream.blocks = self.blocks
             try:
                 if adapter.version is None:
@@ -202,15 +207,6 @@ class PrologixLink(Link):
                 raise
         finally:
             adapter.lock.release()
-
-
-def _await_abandoned_reply(adapter: _Adapter) -> None:
-    """An adapter that answers can tell when it is done. Only another needs the whole time-out."""
-    owed_s = adapter.owed_until_s - time.monotonic()
-    if adapter.echo_owed or (adapter.version and owed_s > 0):
-        adapter.catch_up()
-    elif owed_s > 0:
-        next(adapter.lines(owed_s), None)
 
 
 def _escaped(line: str) -> str:

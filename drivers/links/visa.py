@@ -1,4 +1,4 @@
-"""Links carry lines of text to and from a counter, through PyVISA. Every wait is short, and can be stopped.
+"""Links through PyVISA. Every wait is short, and can be stopped.
 
 Serial ports and sockets always use PyVISA-py, with a line buffer of our own, because its time-outs drop half
 a line. Everything else uses a vendor's VISA where one is installed.
@@ -24,30 +24,31 @@ from tauscope.drivers.links.address import FORMS, Address
 from tauscope.drivers.links.base import Link, block_span
 from tauscope.drivers.links.ownership import lock_device
 
-# Reads wait in short slices, so that Stop is noticed between them.
-_SLICE_MS, _BUS_SLICE_MS = 25, 300
-_BUS_REST_MS = 800
-"""The rest of a reply may take this long, which still lets Stop answer within a second."""
-_BUS_WRITE_MS, _SERIAL_WRITE_S = 3000, 0.5
-_MOST_STALE_LINES = 20
-"""A counter that prints all the time never falls silent, so clearing stops after this many lines."""
+_SLICE_MS = 25  # Reads wait in short slices, so that Stop is noticed between them.
+_BUS_SLICE_MS = 300
+_BUS_REST_MS = 800  # For the rest of a reply; Stop still answers within a second.
+_BUS_WRITE_MS = 3000
+_SERIAL_WRITE_S = 0.5
+_MOST_STALE_LINES = 20  # Clearing has to end, even if the counter prints all the time.
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]+")
 _REST_OF_LINE = re.compile(rb"([^\r\n]*)[\r\n]+")
 _opening = threading.Lock()
 
 
 class VisaLink(Link):
-    """This link has a VISA resource to itself."""
+    """A link that has a VISA resource to itself."""
 
     def __init__(self, resource: Any, name: str, check: Callable[[], None]) -> None:
         super().__init__(name, check)
         self._resource = resource
-        self._visa, self._session = resource.visalib, resource.session
+        self._visa = resource.visalib
+        self._session = resource.session
         self.closing = ExitStack()
 
     def lines(self, timeout_s: float) -> Iterator[str]:
         """Yield the lines that come within `timeout_s`."""
-        deadline_s, overdue = time.monotonic() + timeout_s, False
+        deadline_s = time.monotonic() + timeout_s
+        overdue = False
         while not overdue:
             overdue = time.monotonic() > deadline_s  # One last look, in case it was we who were late.
             if (line := self.listen()) is not None:
@@ -100,7 +101,7 @@ class VisaLink(Link):
 
 
 class BusLink(VisaLink):
-    """This link is GPIB, USB or a gateway. It has whole messages, and mostly a real device clear.
+    """A link over GPIB, USB or a gateway, with whole messages, and mostly a real device clear.
 
     A read that times out loses what it had. So only a reply's first byte is awaited in short slices, and the
     rest is given longer. If a reply ever breaks off even so, all later ones are read byte by byte.
@@ -110,8 +111,7 @@ class BusLink(VisaLink):
 
     def __init__(self, resource: Any, name: str, check: Callable[[], None]) -> None:
         super().__init__(resource, name, check)
-        self._in_packets = name.upper().startswith("USB")
-        """USB hands over a message in one transfer, which can't be split."""
+        self._in_packets = name.upper().startswith("USB")  # USB hands a message over in one whole transfer.
         self._byte_by_byte = False
         self._begun = b""
 
@@ -138,15 +138,15 @@ class BusLink(VisaLink):
         return first + rest
 
     def _read_bytes(self) -> bytes:
-        while (
-            not self._begun.endswith(b"\n", self._block_end(self._begun))
-            and len(self._begun) < self.longest_line
-        ):
+        while len(self._begun) < self.longest_line:
+            if self._begun.endswith(b"\n", self._block_end(self._begun)):
+                break
             if not (data := self._receive(1)):
                 return b""
             self._begun += data
             self.check()
-        message, self._begun = self._begun, b""
+        message = self._begun
+        self._begun = b""
         return message
 
     def _set_timeout(self, milliseconds: int) -> None:
@@ -168,16 +168,16 @@ class BusLink(VisaLink):
                 return
             # PyVISA-py sends nothing for that, or the wrong bytes, but the layers below it can do it.
             session: Any = self._visa.sessions[self._session]
-            if hasattr(session.interface, "device_local"):  # This is VXI-11.
+            if hasattr(session.interface, "device_local"):  # VXI-11.
                 session.interface.device_local(session.link, 0, _BUS_WRITE_MS, _BUS_WRITE_MS)
-            elif hasattr(session.interface, "async_remote_local_control"):  # This is HiSLIP.
+            elif hasattr(session.interface, "async_remote_local_control"):  # HiSLIP.
                 session.interface.async_remote_local_control("justGTL")
-            elif hasattr(session.interface, "ibloc"):  # This is a GPIB card.
+            elif hasattr(session.interface, "ibloc"):  # A GPIB card.
                 session.interface.ibloc()
 
 
 class StreamLink(VisaLink):
-    """This link is a serial port or a socket."""
+    """A link over a serial port or a socket."""
 
     def __init__(
         self, resource: Any, name: str, check: Callable[[], None], peer: socket.socket | None
@@ -206,7 +206,8 @@ class StreamLink(VisaLink):
 
     def _take_line(self) -> bytes | None:
         """Take the first line out of the buffer, if it is whole."""
-        buffer, end = self._buffer, self._block_end(self._buffer)
+        buffer = self._buffer
+        end = self._block_end(buffer)
         if (match := (_REST_OF_LINE if end else _LINE).match(buffer, end)) is None:
             return None
         self._buffer = buffer[match.end() :]
@@ -218,13 +219,10 @@ class StreamLink(VisaLink):
                 self._resource.baud_rate = baud
 
     def _check_peer(self) -> None:
-        """To PyVISA-py a closed socket looks like a silent one."""
+        """Raise `LinkFault` if the socket is closed, which PyVISA-py can't tell from a silent one."""
+        peer = self._peer
         try:
-            if (
-                self._peer
-                and select.select([self._peer], [], [], 0)[0]
-                and not self._peer.recv(1, socket.MSG_PEEK)
-            ):
+            if peer and select.select([peer], [], [], 0)[0] and not peer.recv(1, socket.MSG_PEEK):
                 raise self._lost("closed at the far end")
         except OSError as error:
             raise self._lost(error) from error
@@ -274,13 +272,14 @@ def _make_link(resource: Any, address: Address, framing: str, check: Callable[[]
         port.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         resource.read_termination = "\n"
         resource.set_visa_attribute(ResourceAttribute.suppress_end_enabled, False)
-    else:
-        bits, parity, stop = tuple(address.framing or framing)
-        resource.baud_rate, resource.data_bits = address.baud, int(bits)
-        resource.parity = {"N": Parity.none, "E": Parity.even, "O": Parity.odd}[parity]
-        resource.stop_bits = StopBits.one if stop == "1" else StopBits.two
-        port.write_timeout = _SERIAL_WRITE_S
-    return StreamLink(resource, address.resource, check, port if address.transport == "socket" else None)
+        return StreamLink(resource, address.resource, check, port)
+    bits, parity, stop = tuple(address.framing or framing)
+    resource.baud_rate = address.baud
+    resource.data_bits = int(bits)
+    resource.parity = {"N": Parity.none, "E": Parity.even, "O": Parity.odd}[parity]
+    resource.stop_bits = StopBits.one if stop == "1" else StopBits.two
+    port.write_timeout = _SERIAL_WRITE_S
+    return StreamLink(resource, address.resource, check, None)
 
 
 def _cause(error: object) -> str:

@@ -1,1 +1,1 @@
-"""These modules simulate an oscillator, and a counter that needs no link."""
+"""A simulated oscillator, and a simulated counter that needs no link."""

@@ -1,4 +1,4 @@
-"""A simulated oscillator's phase is a fixed function of time, so that any thread can read any moment.
+"""A simulated oscillator whose phase is a fixed function of time, so that any thread can read any moment.
 
 The noise is a sum of layers, one an octave. Each is a quintic B-spline whose coefficients are Gaussian
 numbers looked up by a hash of their place, so nothing is stored and nothing repeats. A layer with knots
@@ -19,19 +19,18 @@ from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATORS, Estimator, Floats
 from tauscope.core.theory.power_law import checked_levels
 
-BANDWIDTH_HZ = 500e3
-"""This is the default f_H, above which there is no phase noise."""
+BANDWIDTH_HZ = 500e3  # The default f_H, above which there is no phase noise.
 
 _ORDER = 6
 _LAYER_RATIO = 1.97  # Not 2, so that no gate keeps step with the knots of several layers.
 _LONGEST_KNOT_S = 1e7
 _SLOW_KNOT_S = 100.0
-_SMOOTH_GATES = 100
-"""A layer whose knots are this many gates apart is read at the window's middle, which loses no digits."""
+_SMOOTH_GATES = 100  # A layer with knots this many gates apart is read mid-window, which loses no digits.
 _BLOCK = 64
 _HASH = tuple(np.uint64(odd) for odd in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 _NEIGHBOURS = np.arange(_ORDER, dtype=np.uint64)[:, None]
-_PHASE, _FREQUENCY = 2, 3
+_PHASE = 2  # The derivative of the layers' sum that is the phase.
+_FREQUENCY = 3
 
 # For each window: its length in gates, and {derivative: weights at start, middle and end} for a 1 s gate.
 _WINDOWS: Mapping[Estimator, tuple[int, Mapping[int, tuple[int, int, int]]]] = {
@@ -64,9 +63,10 @@ def _moment(beta: int) -> float:
 
 
 class Oscillator:
-    """Its fractional frequency is `offset + drift_per_s·t`, plus noise of S_y(f) = Σ h[α] f^α (|α| ≤ 2).
+    """An oscillator at the fractional frequency `offset + drift_per_s·t`, plus power-law noise.
 
-    It has no state that changes: the same seed and the same moment give the same phase, in any order.
+    The noise is S_y(f) = Σ h[α] f^α (|α| ≤ 2). No state changes: the same seed and the same moment give the
+    same phase, in any order.
     """
 
     def __init__(

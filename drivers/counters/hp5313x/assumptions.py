@@ -1,4 +1,4 @@
-"""The 5313x's driver makes these assumptions, which `tauscope check` tries."""
+"""Assumptions of the 5313x's driver, which `tauscope check` tries."""
 
 from tauscope.drivers.counters import common_assumptions as common
 from tauscope.drivers.counters.hp5313x.driver import HP5313xDriver
@@ -16,13 +16,14 @@ def _auto_arming(trial: Trial[HP5313xDriver]) -> Graded:
 
 
 def _level_is_held(trial: Trial[HP5313xDriver]) -> Graded:
-    driver, values = trial.driver, trial.counting(level_v=None)
+    driver = trial.driver
+    values = trial.counting(level_v=None)
     driver.try_out()
     driver.prepare(values)
     if (level_v := driver.run_facts.get("held_level_v")) is None:
         return Graded(Grade.NOT_TRIED, "Auto level found no signal above 100 Hz.")
     (automatic,) = driver.read_back(f":EVEN{values['channel']}:LEV:AUTO?")
-    driver.apply(values)  # This lets the level go again, for the trials that follow.
+    driver.apply(values)  # Lets the level go again, for the trials that follow.
     return held_if(not automatic, f"It is {level_v} V.")
 
 

@@ -1,4 +1,4 @@
-"""The emulated 53131A and 53132A have the resolution that their operating guide gives.
+"""Emulated 53131A and 53132A, with the resolution that their operating guide gives.
 
 With timed or digits arming above 100 Hz a reading is a triangular average inside its gate; otherwise it is a
 plain one. It measures frequency, period and time interval on inputs 1 and 2, and has no maths or statistics.
@@ -7,14 +7,13 @@ plain one. It measures frequency, period and time interval on inputs 1 and 2, an
 import math
 import re
 import struct
-from collections import deque
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.emulation import scpi_parser
-from tauscope.drivers.emulation.base import REFERENCE_HZ, Instrument, Measurement, Wiring
+from tauscope.drivers.emulation import scpi
+from tauscope.drivers.emulation.base import REFERENCE_HZ, Measurement, Wiring
 from tauscope.drivers.emulation.quirks import OF_ANY_COUNTER, Quirk
-from tauscope.drivers.emulation.scpi_parser import Command, ScpiError
+from tauscope.drivers.emulation.scpi import NO_VALUE, ScpiError, ScpiInstrument, Table, for_each_input
 from tauscope.drivers.simulation.oscillator import Oscillator
 
 OLD_FIRMWARE = Quirk("old-firmware", "*OPC never fires if the measurement has ended before it is sent.")
@@ -23,8 +22,7 @@ LEVEL_HOLDS_COMMANDS = Quirk("level-holds-commands", "It takes no command while 
 QUIRKS = (*OF_ANY_COUNTER, OLD_FIRMWARE, ONE_COMMAND, LEVEL_HOLDS_COMMANDS)
 
 
-@dataclass(frozen=True)
-class _Resolution:
+class _Resolution(NamedTuple):
     plain_s: float
     averaged_s: float
     jitter_s: float
@@ -37,28 +35,18 @@ _RESOLUTIONS = {
 }
 _SAMPLE_RATE_HZ = 200e3
 _AVERAGES_FROM_HZ = 100
-# Captures of real counters show the first dead time. The second follows from 200 readings a second.
-_DEAD_TIME_S, _LEAST_DEAD_TIME_S = 0.024, 0.005
-_AUTO_LEVEL_S = 0.49
-"""One lab's 53131A took this much longer for each reading that it was told to start."""
-_QUICKER_THAN_PARSER_S = 0.006
-"""A measurement that takes no longer than this has ended before the next command is carried out."""
-_MEASURING = 16  # This is its value in the operation registers.
-_IN_STEP_WITHIN, _LOST_DIGIT = 1e-8, 10
-_QUEUE_LENGTH = 30
-_OPERATION_COMPLETE = 1
-_NO_VALUE = 9.91e37
+_DEAD_TIME_S = 0.024  # From captures of real counters.
+_LEAST_DEAD_TIME_S = 0.005  # Follows from 200 readings a second.
+_AUTO_LEVEL_S = 0.49  # One lab's 53131A took this much longer for each reading that it was told to start.
+_QUICKER_THAN_PARSER_S = 0.006  # A measurement as short as this ends before the next command is carried out.
+_MEASURING = 16  # Its bit in the operation registers.
+_IN_STEP_WITHIN = 1e-8  # The width of the band in which the 53132A loses a digit; a guess.
 _FUNCTIONS = {"FREQ": "frequency", "PER": "period", "TINT": "interval"}
 _CALIBRATION = re.compile(r"CAL:(DATA|SEC).*|DIAG:(CAL:(INP|TINT|ROSC)|OPT).*")
 _FUNCTION = re.compile(r"""(["'])(?:XNONE?:)?([A-Z]+)\s*([12]|1,\s*2)?\1""")
+_BARE_COMMANDS = ("INIT", "ABOR", "*OPC", "*WAI", "*CLS", "*RST", "STAT:PRES")  # These take no parameter.
 
-
-def _both(header: str, *facts: float | str | bool) -> dict[str, tuple[float | str | bool, ...]]:
-    return {header.format(n): facts for n in (1, 2)}
-
-
-# What a setting is after *RST, then its legal words, or its limits.
-_SETTINGS: dict[str, tuple[float | str | bool, ...]] = {
+_SETTINGS: Table = {
     "FREQ:ARM:STAR:SOUR": ("IMM", "IMM", "EXT"),
     "FREQ:ARM:STAR:SLOP": ("POS", "POS", "NEG"),
     "FREQ:ARM:STOP:SOUR": ("TIM", "IMM", "EXT", "TIM", "DIG"),
@@ -79,73 +67,68 @@ _SETTINGS: dict[str, tuple[float | str | bool, ...]] = {
     "INIT:CONT": (False,),
     "DISP:ENAB": (True,),
     **dict.fromkeys(("HCOP:CONT", "CALC:MATH", "CALC2:LIM", "CALC3:AVER"), (False,)),
-    **_both("FREQ:EXP{}", 10e6, 0.1, 225e6),
-    **_both("INP{}:IMP", 1e6, 50.0, 1e6),
-    **_both("INP{}:ATT", 1, 1, 10),
-    **_both("INP{}:COUP", "AC", "AC", "DC"),
-    **_both("INP{}:FILT", False),
-    **_both("EVEN{}:LEV", 0.0, -5.125, 5.125),
-    **_both("EVEN{}:LEV:AUTO", True),
-    **_both("EVEN{}:SLOP", "POS", "POS", "NEG"),
-    **_both("EVEN{}:HYST:REL", 0, 0, 100),
+    **for_each_input("FREQ:EXP{}", 10e6, 0.1, 225e6),
+    **for_each_input("INP{}:IMP", 1e6, 50.0, 1e6),
+    **for_each_input("INP{}:ATT", 1, 1, 10),
+    **for_each_input("INP{}:COUP", "AC", "AC", "DC"),
+    **for_each_input("INP{}:FILT", False),
+    **for_each_input("EVEN{}:LEV", 0.0, -5.125, 5.125),
+    **for_each_input("EVEN{}:LEV:AUTO", True),
+    **for_each_input("EVEN{}:SLOP", "POS", "POS", "NEG"),
+    **for_each_input("EVEN{}:HYST:REL", 0, 0, 100),
 }
-_FILTERS = {"STAT:OPER:PTR": (32767, 0, 32767), "STAT:OPER:NTR": (0, 0, 32767)}
-_MASKS = {"*ESE": (0, 0, 255), "*SRE": (0, 0, 255), **_FILTERS}
+_FILTERS: Table = {"STAT:OPER:PTR": (32767, 0, 32767), "STAT:OPER:NTR": (0, 0, 32767)}
+_MASKS: Table = {"*ESE": (0, 0, 255), "*SRE": (0, 0, 255), **_FILTERS}  # *RST leaves these alone.
 
 
-class HP5313xEmulator(Instrument):
-    """This follows the 5313x's documents, and shares no code or table with its driver or data sheet."""
+class HP5313xEmulator(ScpiInstrument):
+    """An emulator that follows the documents, and shares no code or table with its driver or data sheet."""
 
     GPIB_ADDRESS = 3
+    GATE_COMMAND = ":FREQ:ARM:STOP:TIM"
+    QUEUE_LENGTH = 30
+    REGISTER_FORMAT = "+d"
+    REFUSAL_KEEPS_PATH = True
 
     def __init__(self, model: str, wiring: Wiring, clock: Clock, seed: int = 0) -> None:
         self.identity = f"HEWLETT-PACKARD,{model.upper()},0,9999"
-        self._resolution, self._loses_digit = _RESOLUTIONS[model], model == "53132a"
-        self.spoil_next = False
-        """The next measurement has no valid result."""
-        super().__init__(wiring, clock, seed)
+        self._resolution = _RESOLUTIONS[model]
+        self._loses_digit = model == "53132a"
+        self.spoil_next = False  # The next measurement has no valid result.
+        super().__init__({**_MASKS, **_SETTINGS}, wiring, clock, seed)
 
     def power_on(self) -> None:
-        self.errors: deque[int] = deque()
-        self.settings: dict[str, float | str | bool] = {name: facts[0] for name, facts in _MASKS.items()}
+        self.settings = scpi.defaults(_MASKS)
         self._operation_events = 0
-        self._path: tuple[str, ...] = ()
         self._after_identity = False
-        self._reset()
-        self._set("INIT:CONT", "ON")
+        super().power_on()
+        self.change("INIT:CONT", "ON")
 
-    def _reset(self) -> None:
+    def reset(self) -> None:
         self.abort()
-        self.settings |= {header: facts[0] for header, facts in _SETTINGS.items()}
-        self.function, self.channel, self._fetched = "FREQ", 1, "FREQ"
-        self.continuous = self._opc_pending = self._reduced = False
+        self.settings |= scpi.defaults(_SETTINGS)
+        self.function = self._fetched = "FREQ"
+        self.channel = 1
+        self.continuous = self.opc_pending = self._reduced = False
         self._on_trigger = "INIT"
         self._result: tuple[str, float, int] | None = None
 
-    def set_gate(self, gate_s: float) -> None:
-        self.receive(f":FREQ:ARM:STOP:TIM {gate_s}")
-
     def begin_line(self, line: str) -> bool:
-        if self.output:
-            self.output.clear()
-            self._error(-410)
-        self._path, self._after_identity = (), False
-        return True
+        self._after_identity = False
+        return super().begin_line(line)
 
     def receive(self, line: str) -> None:
         super().receive(line.partition(";")[0] if self.has(ONE_COMMAND) else line)
 
-    def read_with_nothing_to_say(self) -> None:
-        self._error(-420)
-
     def status_byte(self) -> int:
-        byte = (16 if self.output else 0) | (32 if self.events & int(self.settings["*ESE"]) else 0)
+        byte = super().status_byte() | (32 if self.events & int(self.settings["*ESE"]) else 0)
         return byte | (64 if byte & int(self.settings["*SRE"]) else 0)
 
     # The measurement.
 
     def plan(self) -> Measurement | None:
-        source, sheet = self.source(self.channel), self._resolution
+        source = self.source(self.channel)
+        sheet = self._resolution
         if source is None or not (self._internal() or self.wiring.external_reference):
             return None
         function = _FUNCTIONS[self.function]
@@ -153,7 +136,8 @@ class HP5313xEmulator(Instrument):
             if self.settings["EVEN2:FEED"] == '"INP1"':  # One edge starts and stops it: only the delay shows.
                 source = self.own
             return Measurement(source, function, 0.0, _LEAST_DEAD_TIME_S, sheet.interval_s, "pi")
-        hz, closes = source.nominal_hz, self.settings["FREQ:ARM:STOP:SOUR"]
+        hz = source.nominal_hz
+        closes = self.settings["FREQ:ARM:STOP:SOUR"]
         external = self.settings["FREQ:ARM:STAR:SOUR"] == "EXT"
         gate_s = (4 if hz > 1e6 else 1) / hz
         if external or closes == "EXT":
@@ -168,9 +152,7 @@ class HP5313xEmulator(Instrument):
         if external or closes not in ("TIM", "DIG") or hz < _AVERAGES_FROM_HZ:
             return Measurement(source, function, gate_s, dead_time_s, sheet.plain_s / gate_s, "pi", external)
         averaged_s = 4 * sheet.averaged_s / math.sqrt(max(1.0, gate_s * min(hz, _SAMPLE_RATE_HZ)))
-        noise = (
-            averaged_s * (_LOST_DIGIT if self._in_step_with_clock(source) else 1) + sheet.jitter_s
-        ) / gate_s
+        noise = (averaged_s * (10 if self._in_step_with_clock(source) else 1) + sheet.jitter_s) / gate_s
         return Measurement(source, function, gate_s, dead_time_s, noise, "triangle")
 
     def _initiate(self) -> None:
@@ -187,11 +169,10 @@ class HP5313xEmulator(Instrument):
 
     def _note_end(self) -> None:
         self._operation_events |= _MEASURING & int(self.settings["STAT:OPER:NTR"])
-        if self._opc_pending:
-            self.events, self._opc_pending = self.events | _OPERATION_COMPLETE, False
+        self.fire_opc()
 
     def _in_step_with_clock(self, source: Oscillator) -> bool:
-        """Near 10 MHz and its simple ratios, averaging gains a digit less. The band's width is a guess."""
+        """Tell whether averaging gains a digit less, as it does near 10 MHz and its simple ratios."""
         ratio = source.nominal_hz * (1 + source.offset) / REFERENCE_HZ
         return self._loses_digit and any(
             abs(round(ratio * n) - ratio * n) < _IN_STEP_WITHIN * ratio * n for n in (1, 2, 3, 4)
@@ -215,91 +196,54 @@ class HP5313xEmulator(Instrument):
         return self.settings["ROSC:SOUR"] == "INT"
 
     def _value(self, function: str) -> str:
-        value, digits = _NO_VALUE, 6
+        value = NO_VALUE
+        digits = 6
         if self._result and (self._result[0] == "TINT") == (function == "TINT"):
             measured, value, digits = self._result
             value = value if measured == function else 1 / value
         else:
-            self._error(-230)
+            self.error(-230)
         if self.settings["FORM"] == "REAL":
             return "#18" + struct.pack(">d", value).decode("latin-1")
-        text = scpi_parser.nr3(value, digits)
-        return text if value == _NO_VALUE else self.sending(text)
+        text = scpi.nr3(value, digits)
+        return text if value == NO_VALUE else self.sending(text)
 
     # The commands.
 
-    def execute(self, command: str) -> str | None:
-        parsed = scpi_parser.parse(command, self._path)
-        try:
-            if parsed.query and self._after_identity:
-                raise ScpiError(-440)
-            reply = self._query(parsed) if parsed.query else self._command(parsed)
-        except ScpiError as error:
-            self._error(error.code)
-            if -200 < error.code <= -100:
-                self.drop_rest_of_line()
-            return None
-        self._path = parsed.path
-        return reply
-
-    def _error(self, code: int) -> None:
-        self.events |= {1: 32, 2: 16, 4: 4}.get(-code // 100, 8)
-        if len(self.errors) < _QUEUE_LENGTH:
-            self.errors.append(code)
-        else:
+    def error(self, code: int) -> None:
+        if len(self.errors) == self.QUEUE_LENGTH:
             self.errors[-1] = -350
+        super().error(code)
 
-    def _query(self, command: Command) -> str | None:
-        header = command.header
+    def answer(self, header: str, parameter: str) -> str | None:
+        if self._after_identity:
+            raise ScpiError(-440)
         root, _, function = header.partition(":")
         if root in ("FETC", "READ", "MEAS") and (function in _FUNCTIONS or (not function and root != "MEAS")):
-            return self._measurement(root, function or self._fetched, command.parameter)
-        if command.parameter:
+            return self._measurement(root, function or self._fetched, parameter)
+        if parameter:
             raise ScpiError(-108)
-        if header == "*ESR":
-            events, self.events = self.events, 0
-            return f"{events:+d}"
+        self._after_identity = header in ("*IDN", "*OPT")
         if header == "STAT:OPER:COND":
-            return f"{(16 if self.measuring and self.plan() else 0) | (512 if self._internal() else 0):+d}"
+            measuring = _MEASURING if self.measuring and self.plan() else 0
+            return f"{measuring | (512 if self._internal() else 0):+d}"
         if header in ("STAT:OPER", "STAT:OPER:EVEN"):
-            events, self._operation_events = self._operation_events, 0
+            events = self._operation_events
+            self._operation_events = 0
             return f"{events:+d}"
         if header == "DATA":
             return self._value(self.function)
-        if header == "ROSC:SOUR":
-            return "INT" if self._internal() else "EXT"
-        if header in self.settings:
-            value = self.settings[header]
-            if isinstance(value, bool):
-                return str(int(value))
-            return (
-                value
-                if isinstance(value, str)
-                else f"{value:+d}"
-                if isinstance(value, int)
-                else scpi_parser.nr3(value)
-            )
-        if header == "SYST:ERR":
-            code = self.errors.popleft() if self.errors else 0
-            return f'{code:+d},"{scpi_parser.ERRORS[code]}"'
-        if header == "*OPC" and not self.continuous:
-            self.wait_for_measurement()
-        self._after_identity = header in ("*IDN", "*OPT")
+        if header == "*OPC" and self.continuous:
+            return "1"
         replies = {
-            "*IDN": self.identity,
             "*OPT": "010,0",
-            "*OPC": "1",
             "*TST": "+0",
-            "*STB": f"{self.status_byte():+d}",
-            "FUNC": f'"{self.function} {"1,2" if self.function == "TINT" else self.channel}"',
-            "ROSC:EXT:FREQ": scpi_parser.nr3(_NO_VALUE if self._internal() else REFERENCE_HZ),
+            "ROSC:SOUR": "INT" if self._internal() else "EXT",
+            "ROSC:EXT:FREQ": scpi.nr3(NO_VALUE if self._internal() else REFERENCE_HZ),
             "STAT:QUES:COND": "+100" if self.settings["DIAG:CAL:INT:AUTO"] == "OFF" else "+0",
             "DIAG:MEAS:PRES": str(int(self._reduced)),
-            "SIM:SPEED": repr(self.clock.speed),
         }
-        if header not in replies:
-            raise ScpiError(-113)
-        return replies[header]
+        return replies.get(header) or super().answer(header, parameter)
 
     def _measurement(self, root: str, function: str, parameter: str) -> str | None:
         self._fetched = function
@@ -319,38 +263,30 @@ class HP5313xEmulator(Instrument):
         self.settings |= {"EVEN1:LEV:AUTO": True, "EVEN2:LEV:AUTO": True}
         self.settings_changed()
 
-    def _command(self, command: Command) -> str | None:
-        header, parameter = command.header, command.parameter
-        if header in self.settings:
-            self._set(header, parameter)
-        elif header == "FUNC":
+    def act(self, header: str, parameter: str) -> None:
+        if parameter and header in _BARE_COMMANDS:
+            raise ScpiError(-108)
+        if header == "*CLS":
+            self._operation_events = 0
+        if header == "FUNC":
             match = _FUNCTION.fullmatch(parameter)
-            if match is None or scpi_parser.short(match[2]) not in _FUNCTIONS:
+            if match is None or scpi.short(match[2]) not in _FUNCTIONS:
                 raise ScpiError(-224 if parameter else -109)
-            self.function, self.channel, self._result = (
-                scpi_parser.short(match[2]),
-                int((match[3] or "1")[0]),
-                None,
-            )
+            self.function = scpi.short(match[2])
+            self.channel = int((match[3] or "1")[0])
+            self._result = None
             self.settings_changed()
         elif header == "*DDT":
-            self._on_trigger = scpi_parser.block(parameter)
+            if parameter not in ("#14INIT", "#15FETC?", "#15READ?"):  # What a trigger may stand for.
+                raise ScpiError(-224 if parameter else -109)
+            self._on_trigger = parameter[3:]
         elif header == "*TRG":
             self.queue_next(f":{self._on_trigger}")
         elif header.startswith("CONF:") and header[5:] in _FUNCTIONS:
             self._configure(header[5:], parameter)
         elif _CALIBRATION.fullmatch(header):
             self.calibration_writes += 1
-        else:
-            self._action(header, parameter)
-        return None
-
-    def _action(self, header: str, parameter: str) -> None:
-        if header not in ("INIT", "ABOR", "*OPC", "*WAI", "*CLS", "*RST", "STAT:PRES"):
-            raise ScpiError(-113)
-        if parameter:
-            raise ScpiError(-108)
-        if header == "INIT":
+        elif header == "INIT":
             if self.measuring:
                 raise ScpiError(-213)
             self._result = None
@@ -362,55 +298,42 @@ class HP5313xEmulator(Instrument):
             if self.continuous:
                 self.arm()
         elif header == "*OPC" and self.has(OLD_FIRMWARE):
-            self._opc_pending = self.measuring and self.due_in_s() * self.clock.speed > _QUICKER_THAN_PARSER_S
-        elif header == "*OPC":
-            self._opc_pending = self.measuring
-            if not self.measuring:
-                self.events |= _OPERATION_COMPLETE
-        elif header == "*WAI" and not self.continuous:
-            self.wait_for_measurement()
-        elif header == "*CLS":
-            self.errors.clear()
-            self.events, self._operation_events, self._opc_pending = 0, 0, False
+            self.opc_pending = self.measuring and self.due_in_s() * self.clock.speed > _QUICKER_THAN_PARSER_S
         elif header == "STAT:PRES":
-            self.settings |= {name: facts[0] for name, facts in _FILTERS.items()}
-        elif header == "*RST":
-            self._reset()
+            self.settings |= scpi.defaults(_FILTERS)
+        elif not (header == "*WAI" and self.continuous):
+            super().act(header, parameter)
 
-    def _set(self, header: str, parameter: str) -> None:
-        default, *legal = _MASKS.get(header) or _SETTINGS[header]
-        value: float | str | bool
+    def change(self, header: str, parameter: str) -> None:
+        super().change(header, parameter)
+        if header == "INIT:CONT":
+            self.continuous = bool(self.settings[header])
+            self.arm() if self.continuous else self.abort()
+        elif header.startswith(("FREQ", "INP", "EVEN", "ROSC:SOUR")):
+            self.settings_changed()
+
+    def value_for(self, header: str, parameter: str) -> scpi.SettingValue:
+        default = self.table[header][0]
         if isinstance(default, bool):
-            value = scpi_parser.boolean(parameter)
-        elif isinstance(default, str):
-            value = scpi_parser.word(parameter, *map(str, legal))
-        else:
-            value = type(default)(self._clipped(header, parameter, float(legal[0]), float(legal[1])))
+            return scpi.word(parameter, "ON", "OFF", "1", "0") in ("ON", "1")
+        if not isinstance(default, str):
+            return type(default)(self._clipped(header, parameter))
+        value = super().value_for(header, parameter)
         if (header, value) == ("ROSC:EXT:CHEC", "ONCE"):
             if self.settings["ROSC:SOUR:AUTO"] or self._internal():
                 raise ScpiError(-221)
             if not self.wiring.external_reference:
-                self._error(2009)
-        self.settings[header] = "OFF" if value == "ONCE" else value
-        if f"{header}:AUTO" in self.settings:
-            self.settings[f"{header}:AUTO"] = False
-        if header == "INIT:CONT":
-            self.continuous = bool(value)
-            self.arm() if value else self.abort()
-        elif header.startswith(("FREQ", "INP", "EVEN", "ROSC:SOUR")):
-            self.settings_changed()
+                self.error(2009)
+        return "OFF" if value == "ONCE" else value
 
-    def _clipped(self, header: str, parameter: str, low: float, high: float) -> float:
-        """A value out of range is an error, and is applied all the same, at the limit."""
+    def _clipped(self, header: str, parameter: str) -> float:
+        """Return the nearest legal value. One out of range is an error, but is applied, at the limit."""
         scale = float(self.settings[f"INP{header[4]}:ATT"]) if header.endswith(":LEV") else 1.0
-        low, high = low * scale, high * scale
-        value = (
-            {"MIN": low, "MAX": high}[parameter]
-            if parameter in ("MIN", "MAX")
-            else scpi_parser.number(parameter)
-        )
+        low, high = (float(limit) * scale for limit in self.table[header][1:])
+        named = {"MIN": low, "MAX": high}
+        value = named[parameter] if parameter in named else scpi.number(parameter)
         if not low <= value <= high:
-            self._error(-222)
+            self.error(-222)
             value = min(max(value, low), high)
         if header.endswith((":IMP", ":ATT")):
             return low if value < math.sqrt(low * high) else high
@@ -421,9 +344,11 @@ class HP5313xEmulator(Instrument):
 def _print_line(value: float, unit: str, digits: int) -> str:
     """Format a reading as in `10.000,000,001,2 MHz` and `99,999.999,996 Hz`."""
     if unit == "Hz" and value >= 1e6:
-        value, unit = value / 1e6, "MHz"
+        value /= 1e6
+        unit = "MHz"
     elif unit == "s" and value < 0.1:
-        value, unit = value * 1e6, "us"
+        value *= 1e6
+        unit = "us"
     decimals = max(0, min(digits, 12) - 1 - math.floor(math.log10(abs(value) or 1)))
     whole, _, fraction = f"{value:,.{min(decimals, 12)}f}".partition(".")
     groups = ",".join(fraction[i : i + 3] for i in range(0, len(fraction), 3))

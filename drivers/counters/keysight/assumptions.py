@@ -1,4 +1,4 @@
-"""The driver of the 53230A and 53220A makes these assumptions, which `tauscope check` tries."""
+"""Assumptions of the 53230A's and 53220A's driver, which `tauscope check` tries."""
 
 import statistics
 
@@ -6,7 +6,8 @@ from tauscope.drivers.counters import common_assumptions as common
 from tauscope.drivers.counters.keysight.driver import KeysightDriver
 from tauscope.drivers.counters.trial import Assumption, Grade, Graded, Trial, held_if
 
-_GATE_S, _READINGS = 0.1, 10
+_GATE_S = 0.1
+_READINGS = 10
 
 
 def _modes(trial: Trial[KeysightDriver]) -> Graded:
@@ -24,9 +25,8 @@ def _timeout_is_restored(trial: Trial[KeysightDriver]) -> Graded:
     driver.prepare(trial.counting(mode="rec"))
     driver.hand_back()
     after = driver.numbers(":SYST:TIM?")
-    return held_if(
-        before == after, "" if before == after else f"It was {before[0]:g} s, and is {after[0]:g} s."
-    )
+    detail = "" if before == after else f"It was {before[0]:g} s, and is {after[0]:g} s."
+    return held_if(before == after, detail)
 
 
 def _first_reading(trial: Trial[KeysightDriver]) -> Graded:
@@ -34,7 +34,8 @@ def _first_reading(trial: Trial[KeysightDriver]) -> Graded:
     hz = statistics.mean(series.readings)
     if not (series.left_out and hz):
         return Graded(Grade.NOT_TRIED, "The signal was not steady.")
-    bias, scatter = (series.left_out[0] - hz) / hz, statistics.stdev(series.readings) / hz
+    bias = (series.left_out[0] - hz) / hz
+    scatter = statistics.stdev(series.readings) / hz
     return Graded(Grade.HELD, f"It was off by {bias:.1e}, and the others scatter by {scatter:.1e}.")
 
 

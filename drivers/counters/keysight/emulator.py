@@ -1,44 +1,39 @@
-"""The emulated 53230A and 53220A follow their user's guide, their programmer's reference and owners' reports.
+"""Emulated 53230A and 53220A, after their user's guide, their programmer's reference and owners' reports.
 
 They measure frequency and time interval on inputs 1 and 2. No document gives the weights of the enhanced
 modes, the dead time or the time that auto level takes, so those are guesses.
 """
 
 import math
-import re
 import struct
 
 import numpy as np
 
+from tauscope.core.record import Estimator
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.emulation import scpi_parser
+from tauscope.drivers.emulation import scpi
 from tauscope.drivers.emulation.base import Measurement, Wiring
-from tauscope.drivers.emulation.buffered import (
-    BufferedInstrument,
-    Table,
-    definite_block,
-    for_each_input,
-    whole_periods_s,
-)
+from tauscope.drivers.emulation.buffered import BufferedInstrument, definite_block, whole_periods_s
 from tauscope.drivers.emulation.quirks import OF_ANY_COUNTER, Quirk
-from tauscope.drivers.emulation.scpi_parser import ScpiError
-from tauscope.drivers.emulation.series import NO_VALUE
+from tauscope.drivers.emulation.scpi import ScpiError, Table, for_each_input
 
 NO_RCON = Quirk("no-rcon", "Its firmware refuses the mode RCON.")
 SHORT_SERIES = Quirk("short-series", "A series ends after 1000 readings, and not after a million.")
 SMALL_MEMORY = Quirk("small-memory", "Its memory overflows at 500 readings, and not at a million.")
 QUIRKS = (*OF_ANY_COUNTER, SHORT_SERIES, SMALL_MEMORY)
 
-_MILLION, _SHORT_SERIES, _SMALL_MEMORY = 1_000_000, 1000, 500
+_MILLION = 1_000_000
+_SHORT_SERIES = 1000
+_SMALL_MEMORY = 500
 _SINGLE_SHOT_S = {"53230a": 20e-12, "53220a": 100e-12}
-_DEAD_TIME_S, _AUTO_LEVEL_S = 0.002, 0.05
+_DEAD_TIME_S = 0.002
+_AUTO_LEVEL_S = 0.05
 _FIRST_READING_BIAS_S = -52e-12
 """One owner found the first reading of each series to be off by −5.2e-10, in RCON with a gate of 0.1 s."""
 _ENHANCED_FROM_S = 0.01
 _MOST_ENHANCEMENT = {1e-3: 1.0, 1e-2: 2.0, 0.1: 4.0, 1.0: 6.0}
-_BAD_REFERENCE, _OVERFLOW = 1024, 16384
-_INFINITY = 9.9e37
-_CHANNEL = re.compile(r"\(@([0-9])\)")
+_BAD_REFERENCE = 1024  # Its bit in the questionable register.
+_OVERFLOW = 16384  # Likewise.
 
 _TABLE: Table = {
     "FREQ:MODE": ("AUTO", "AUTO", "REC", "CONT", "RCON"),
@@ -63,30 +58,21 @@ _OF_THE_53220A: Table = {"FREQ:MODE": ("AUTO", "AUTO", "REC"), "FREQ:GATE:TIME":
 
 
 class KeysightEmulator(BufferedInstrument):
-    """This shares no code or table with its driver or data sheet."""
+    """An emulator that shares no code or table with its driver or data sheet."""
 
     GPIB_ADDRESS = 3
+    GATE_COMMAND = ":FREQ:GATE:TIME"
+    KEPT_BY_RESET = "SYST:TIM"
 
     def __init__(self, model: str, wiring: Wiring, clock: Clock, seed: int = 0) -> None:
         self.identity = f"Agilent Technologies,{model.upper()},MY00000000,00.00-emulated"
         self._single_shot_s = _SINGLE_SHOT_S[model]
+        self.functions = {"FREQ": [[1], [2]], "TINT": [[1, 2]]}
         self._questionable = self._removed = 0
         super().__init__({**_TABLE, **_OF_THE_53220A} if model == "53220a" else _TABLE, wiring, clock, seed)
 
-    def reset(self) -> None:
-        non_volatile = {"SYST:TIM": self.settings["SYST:TIM"]} if self.settings else {}
-        self.settings = {header: facts[0] for header, facts in self.table.items()} | non_volatile
-        self._configure("FREQ", "")
-
-    def set_gate(self, gate_s: float) -> None:
-        self.receive(f":FREQ:GATE:TIME {gate_s}")
-
     def show(self, value: float) -> str:
-        return scpi_parser.nr3(value, 15)
-
-    def clear_status(self) -> None:
-        super().clear_status()
-        self._questionable = 0
+        return scpi.nr3(value, 15)
 
     # The measurement.
 
@@ -100,28 +86,29 @@ class KeysightEmulator(BufferedInstrument):
         return chosen and not self.wiring.external_reference
 
     def plan(self) -> Measurement:
-        source = self.own if self.channel == 2 or self.wiring.own_reference else self.wiring.oscillator
+        source = self.wired_to(self.channel)
         error_s = 1.4 * self._single_shot_s
         if self.function == "TINT":
             return Measurement(source, "interval", 0.0, _DEAD_TIME_S, error_s, "pi")
         gate_s = whole_periods_s(float(self.settings["FREQ:GATE:TIME"]), source.nominal_hz)
-        mode, enhancement = self.settings["FREQ:MODE"], 1.0
+        mode = self.settings["FREQ:MODE"]
+        enhancement = 1.0
         if mode == "CONT" or (mode == "AUTO" and gate_s >= _ENHANCED_FROM_S):
             gates, limits = np.log(list(_MOST_ENHANCEMENT.items())).T
             most = math.exp(np.interp(math.log(gate_s), gates, limits))
             enhancement = min(max(math.sqrt(source.nominal_hz * gate_s / 16), 1.0), most)
         dead_time_s = 0.0 if self._gap_free else max(_DEAD_TIME_S, 1 / source.nominal_hz)
         noise = error_s / (enhancement * gate_s)
-        return Measurement(
-            source, "frequency", gate_s, dead_time_s, noise, "triangle" if enhancement > 1 else "pi"
-        )
+        estimator: Estimator = "triangle" if enhancement > 1 else "pi"
+        return Measurement(source, "frequency", gate_s, dead_time_s, noise, estimator)
 
     def can_measure(self) -> bool:
-        """No document says that a bad reference stops the readings, so they go on."""
+        """Tell whether the signal is there. No document says that a bad reference stops the readings."""
         return self.source(self.channel) is not None
 
     def timeout_s(self) -> float:
-        timeout_s, gate_s = float(self.settings["SYST:TIM"]), float(self.settings["FREQ:GATE:TIME"])
+        timeout_s = float(self.settings["SYST:TIM"])
+        gate_s = float(self.settings["FREQ:GATE:TIME"])
         return 2 * gate_s if timeout_s < gate_s else timeout_s
 
     def _advance(self) -> None:
@@ -129,14 +116,14 @@ class KeysightEmulator(BufferedInstrument):
         if self._lacks_reference:
             self._questionable |= _BAD_REFERENCE
         if (excess := self._stored - (_SMALL_MEMORY if self.has(SMALL_MEMORY) else _MILLION)) > 0:
-            self._removed += excess  # This queues no error.
+            self._removed += excess  # No error is queued.
             self._questionable |= _OVERFLOW
 
     @property
     def _stored(self) -> int:
         return self.series.made - self._removed if self.series else 0
 
-    def _initiate(self) -> None:
+    def initiate(self) -> None:
         if self.measuring:
             raise ScpiError(-213)
         triggers = 1 if self._gap_free else int(self.settings["TRIG:COUN"])
@@ -144,28 +131,24 @@ class KeysightEmulator(BufferedInstrument):
         self._removed = 0
         self.begin_series(triggers * int(self.settings["SAMP:COUN"]), _AUTO_LEVEL_S if levelling else 0.0)
 
-    def _configure(self, function: str, parameter: str) -> None:
-        channels = [int(n) for n in _CHANNEL.findall(parameter)]
-        if channels not in ([[], [1], [2]] if function == "FREQ" else [[], [1, 2]]):
-            raise ScpiError(-224)
-        self.abort()
-        self.function, self.channel, self.series = function, channels[0] if channels else 1, None
+    def configure(self, function: str, parameter: str) -> list[int]:
+        channels = super().configure(function, parameter)
         self.settings |= {"SAMP:COUN": 1, "TRIG:COUN": 1, "FREQ:GATE:TIME": 0.1}
         self.settings |= {f"INP{n}:LEV:AUTO": True for n in channels}
+        return channels
 
     def _oldest(self, count: int) -> str:
         """Return the oldest readings in the present format, with no block header."""
         if self.series is None or not count:
             return ""
         began_s, values = self.series.readings(self._removed, self._removed + count)
-        if not self._removed and self.function == "FREQ" and values[0] != NO_VALUE:
+        if not self._removed and self.function == "FREQ" and values[0] != scpi.NO_VALUE:
             values[0] *= 1 + _FIRST_READING_BIAS_S / self.series.plan.gate_s
         texts = list(map(self.show, values))
         self.note_sent(self._removed, began_s, texts)
         if self.settings["FORM"] == "ASC":
             return ",".join(texts)
-        order = "<" if self.settings["FORM:BORD"] == "SWAP" else ">"
-        return struct.pack(f"{order}{count}d", *values).decode("latin-1")
+        return struct.pack(f"{self.byte_order}{count}d", *values).decode("latin-1")
 
     def _remove(self, count: int) -> str:
         data = self._oldest(count)
@@ -196,37 +179,27 @@ class KeysightEmulator(BufferedInstrument):
                 if not self._stored:
                     raise ScpiError(-230)
                 return f"#0{self._oldest(self._stored)}" if binary else self._oldest(self._stored)
-            case "READ" | "MEAS:FREQ" | "MEAS:TINT":
-                if header != "READ":
-                    self._configure(header.removeprefix("MEAS:"), parameter)
-                self._initiate()
-                self.queue_next(":FETC?")
-                return None
             case "STAT:QUES" | "STAT:QUES:EVEN":
-                events, self._questionable = self._questionable, 0
+                events = self._questionable
+                self._questionable = 0
                 return f"{events:+d}"
-        raise ScpiError(-113)
+        return super().answer(header, parameter)
 
     def act(self, header: str, parameter: str) -> None:
-        match header:
-            case "INIT":
-                self._initiate()
-            case "ABOR":
-                self.abort()
-            case "CONF:FREQ" | "CONF:TINT":
-                self._configure(header.removeprefix("CONF:"), parameter)
-            case "ROSC:EXT:CHEC":
-                scpi_parser.word(parameter, "ONCE")
-                if self._lacks_reference:
-                    self.error(2009)  # No source gives the code, so this is the 5313x's.
-            case _:
-                raise ScpiError(-113)
+        if header == "*CLS":
+            self._questionable = 0
+        if header == "ROSC:EXT:CHEC":
+            scpi.word(parameter, "ONCE")
+            if self._lacks_reference:
+                self.error(2009)  # No source gives the code, so this is the 5313x's.
+        else:
+            super().act(header, parameter)
 
     def change(self, header: str, parameter: str) -> None:
         if header == "FREQ:MODE" and parameter.startswith("RCON") and self.has(NO_RCON):
             raise ScpiError(-224)
         if header == "SYST:TIM" and parameter.startswith("INF"):
-            self.settings[header] = _INFINITY
+            self.settings[header] = scpi.INFINITY
         elif header == "SAMP:COUN" and parameter == "MAX" and self.has(SHORT_SERIES):
             self.settings[header] = _SHORT_SERIES
         else:
@@ -234,6 +207,6 @@ class KeysightEmulator(BufferedInstrument):
 
 
 def _count(parameter: str) -> int:
-    if not 1 <= (count := scpi_parser.number(parameter.strip())) <= _MILLION:
+    if not 1 <= (count := scpi.number(parameter.strip())) <= _MILLION:
         raise ScpiError(-222)
     return int(count)

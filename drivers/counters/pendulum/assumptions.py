@@ -1,4 +1,4 @@
-"""The driver of the CNT-91 and CNT-90 makes these assumptions, which `tauscope check` tries."""
+"""Assumptions of the CNT-91's and CNT-90's driver, which `tauscope check` tries."""
 
 import math
 
@@ -7,15 +7,14 @@ from tauscope.drivers.counters import common_assumptions as common
 from tauscope.drivers.counters.pendulum.driver import PendulumDriver, Way
 from tauscope.drivers.counters.trial import Assumption, Grade, Graded, Trial, held_if
 
-_GATE_S, _READINGS = 0.1, 5
-_SAME_GATE_WITHIN = 0.01
-"""The stamps may be further apart than the gate by this part, or by one period of the signal."""
+_GATE_S = 0.1
+_READINGS = 5
+_SAME_GATE_WITHIN = 0.01  # Stamps may miss the gate by this fraction, or by one period of the signal.
 
 
 def _fetch_while_measuring(trial: Trial[PendulumDriver]) -> Graded:
     way = trial.driver.way
-    grade = Grade.WORKED_AROUND if way is Way.BLOCKS else Grade.HELD
-    return Graded(grade, f"It is read as {way.value}.")
+    return Graded(Grade.WORKED_AROUND if way is Way.BLOCKS else Grade.HELD, f"It is read as {way.value}.")
 
 
 def _back_to_back(trial: Trial[PendulumDriver]) -> Graded:
@@ -25,9 +24,8 @@ def _back_to_back(trial: Trial[PendulumDriver]) -> Graded:
     series = trial.take(_READINGS, values)
     edge_s = 1 / float(series.readings[-1]) if series.readings[-1] else 0.0
     holds = math.isclose(series.period_s, _GATE_S, rel_tol=_SAME_GATE_WITHIN, abs_tol=edge_s)
-    return held_if(
-        holds, f"With a gate of 100 ms, they are {format_quantity(series.period_s, 's', 7)} apart."
-    )
+    spacing = format_quantity(series.period_s, "s", 7)
+    return held_if(holds, f"With a gate of 100 ms, they are {spacing} apart.")
 
 
 def _regression(trial: Trial[PendulumDriver]) -> Graded:

@@ -1,4 +1,4 @@
-"""The emulated CNT-91 and CNT-90 follow their programmer's handbook, their manual and owners' reports.
+"""Emulated CNT-91 and CNT-90, after their programmer's handbook, their manual and owners' reports.
 
 They measure frequency on inputs 1 and 2 and on their own reference, which is channel 6, and time interval.
 No document gives the dead time, or what a full memory does in an endless series, so those are guesses.
@@ -9,17 +9,11 @@ import re
 import struct
 
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.emulation import scpi_parser
+from tauscope.drivers.emulation import scpi
 from tauscope.drivers.emulation.base import Measurement, Wiring
-from tauscope.drivers.emulation.buffered import (
-    BufferedInstrument,
-    Table,
-    definite_block,
-    for_each_input,
-    whole_periods_s,
-)
+from tauscope.drivers.emulation.buffered import BufferedInstrument, definite_block, whole_periods_s
 from tauscope.drivers.emulation.quirks import OF_ANY_COUNTER, Quirk
-from tauscope.drivers.emulation.scpi_parser import ScpiError
+from tauscope.drivers.emulation.scpi import ScpiError, Table, for_each_input
 
 TWIN = Quirk("twin", "It calls itself a Tektronix FCA3100 (CNT-91) or a Fluke PM6690 (CNT-90).")
 FETCH_AFTER_END = Quirk("fetch-after-end", "It answers no fetch until its series has ended.")
@@ -28,15 +22,14 @@ EMPTY_FETCH_WRAPS = Quirk("empty-fetch-wraps", "With no new reading, FETC:ARR? M
 QUIRKS = (*OF_ANY_COUNTER, TWIN, FETCH_AFTER_END)
 
 _MAKES = {"cnt91": ("PENDULUM, CNT-91", "TEKTRONIX, FCA3100"), "cnt90": ("PENDULUM, CNT-90", "FLUKE, PM6690")}
+_SERIAL_AND_FIRMWARE = "000000, V0.00 emulated"
 _QUANTISATION_S = {"cnt91": 65e-12, "cnt90": 100e-12}
 _MEMORY = {"cnt91": 3_500_000, "cnt90": 750_000}
 _DEAD_TIME_S = 0.0005
 _REGRESSION_FROM_S = 0.2
 _MOST_FETCHED = 10_000
 _OWN_REFERENCE = 6
-_INFINITY = 9.9e37
 _ARRAY = re.compile(r"\(?([0-9]{1,7})\)?\s*(?:,(.*))?")
-_CHANNEL = re.compile(r"\(@([0-9])\)")
 _FUNCTION = re.compile(r"""(["'])([A-Z:]+) ([0-9])\1""")
 
 _TABLE: Table = {
@@ -63,39 +56,33 @@ _TABLE: Table = {
 
 
 class PendulumEmulator(BufferedInstrument):
-    """This shares no code or table with its driver or data sheet."""
+    """An emulator that shares no code or table with its driver or data sheet."""
 
     GPIB_ADDRESS = 10
+    GATE_COMMAND = ":ACQ:APER"
+    KEPT_BY_RESET = "FORM:SMAX"
 
     def __init__(self, model: str, wiring: Wiring, clock: Clock, seed: int = 0) -> None:
-        self._model, self._is_cnt91 = model, model == "cnt91"
-        self._take_name(_MAKES[model][0])
+        self._model = model
+        self._is_cnt91 = model == "cnt91"
+        self.identity = f"{_MAKES[model][0]}, {_SERIAL_AND_FIRMWARE}"
         self._pointer = self._origin_ps = 0
         table = {**_TABLE, "ARM:COUN": (1, 1, _MEMORY[model])}
+        self.functions = {"FREQ": [[1], [2], [_OWN_REFERENCE]], "TINT": [[1, 2]]}
         if self._is_cnt91:
             table["FORM:SMAX"] = (_MOST_FETCHED, 4, _MOST_FETCHED)
+            self.functions["FREQ:BTB"] = self.functions["FREQ"]
         super().__init__(table, wiring, clock, seed)
-
-    def _take_name(self, make: str) -> None:
-        self.identity = f"{make}, 000000, V0.00 emulated"
 
     def turn_on(self, quirk: Quirk) -> None:
         super().turn_on(quirk)
         if quirk is TWIN:
-            self._take_name(_MAKES[self._model][1])
+            self.identity = f"{_MAKES[self._model][1]}, {_SERIAL_AND_FIRMWARE}"
 
     def power_on(self) -> None:
         self.settings = {}
         super().power_on()
         self.change("INIT:CONT", "ON")
-
-    def reset(self) -> None:
-        kept = {header: value for header, value in self.settings.items() if header == "FORM:SMAX"}
-        self.settings = {header: facts[0] for header, facts in self.table.items()} | kept
-        self._configure("FREQ", "")
-
-    def set_gate(self, gate_s: float) -> None:
-        self.receive(f":ACQ:APER {gate_s}")
 
     def show(self, value: float) -> str:
         return f"{value:+.13E}"
@@ -109,14 +96,16 @@ class PendulumEmulator(BufferedInstrument):
     # The measurement.
 
     def plan(self) -> Measurement:
-        source = self.wiring.oscillator if self.channel == 1 and not self.wiring.own_reference else self.own
-        hz, error_s = source.nominal_hz, _QUANTISATION_S[self._model]
+        source = self.wired_to(self.channel)
+        hz = source.nominal_hz
+        error_s = _QUANTISATION_S[self._model]
         if self.function == "TINT":
             return Measurement(source, "interval", 0.0, _DEAD_TIME_S, error_s, "pi")
         gate_s = whole_periods_s(float(self.settings["ACQ:APER"]), hz)
         if self.function == "FREQ:BTB":
             return Measurement(source, "frequency", gate_s, 0.0, error_s / gate_s, "pi")
-        dead_time_s, regression = max(_DEAD_TIME_S, 1 / hz), self.settings["FREQ:REGR"]
+        dead_time_s = max(_DEAD_TIME_S, 1 / hz)
+        regression = self.settings["FREQ:REGR"]
         stamps = min(max(800 / gate_s, 6), 1000, hz * gate_s / 2 - 2)
         if stamps > 6 and (regression == "ON" or (regression == "AUTO" and gate_s >= _REGRESSION_FROM_S)):
             noise = error_s / gate_s * math.sqrt(6 / stamps)
@@ -125,29 +114,24 @@ class PendulumEmulator(BufferedInstrument):
 
     def can_measure(self) -> bool:
         referenced = self.wiring.external_reference or self.settings["ROSC:SOUR"] != "EXT"
-        return referenced and (self.channel != 1 or self.wiring.signal)
+        return referenced and self.source(self.channel) is not None
 
-    def _initiate(self) -> None:
+    def initiate(self) -> None:
         self._pointer = 0
         self._origin_ps = self.random.randrange(10**15) - round(self.clock.now() * 1e12)
         self.begin_series(math.inf if self.continuous else float(self.settings["ARM:COUN"]), _DEAD_TIME_S)
 
-    def _configure(self, function: str, parameter: str, count: int = 1) -> None:
-        channels = [int(n) for n in _CHANNEL.findall(parameter)]
-        if function not in ("FREQ", "TINT", "FREQ:BTB") or (function == "FREQ:BTB" and not self._is_cnt91):
-            raise ScpiError(-113)
-        if channels not in ([[], [1, 2]] if function == "TINT" else [[], [1], [2], [_OWN_REFERENCE]]):
-            raise ScpiError(-224)
-        self.abort()
-        self.function, self.channel, self.series = function, channels[0] if channels else 1, None
+    def configure(self, function: str, parameter: str, count: int = 1) -> list[int]:
+        channels = super().configure(function, parameter)
         self.settings |= {"ARM:COUN": count, "INIT:CONT": False}
         self.continuous = False
+        return channels
 
     def _fetch(self, parameter: str) -> str:
-        everything = scpi_parser.short(parameter) == "MAX"
+        everything = scpi.short(parameter) == "MAX"
         if everything and not self._is_cnt91:
             raise ScpiError(-104)
-        count = int(self.settings["FORM:SMAX"] if everything else scpi_parser.number(parameter))
+        count = int(self.settings["FORM:SMAX"] if everything else scpi.number(parameter))
         if not 0 < abs(count) <= _MOST_FETCHED:
             raise ScpiError(-222)
         made = self.series.made if self.series else 0
@@ -172,8 +156,7 @@ class PendulumEmulator(BufferedInstrument):
         form = str(self.settings["FORM"])
         if self.channel != _OWN_REFERENCE:  # A run never holds those readings.
             self.note_sent(first, began_s, [f"{v:+.10E}" if form == "ASC" else repr(v) for v in values])
-        order = "<" if self.settings["FORM:BORD"] == "SWAP" else ">"
-        return formatted(form, order, values, stamps_ps if self.settings["FORM:TINF"] else None)
+        return formatted(form, self.byte_order, values, stamps_ps if self.settings["FORM:TINF"] else None)
 
     # The commands.
 
@@ -183,49 +166,34 @@ class PendulumEmulator(BufferedInstrument):
                 return self._fetch(parameter)
             case "FETC":
                 return self._fetch("1")
-            case "READ" | "MEAS:FREQ" | "MEAS:TINT":
-                if header != "READ":
-                    self._configure(header.removeprefix("MEAS:"), parameter)
-                self._initiate()
-                self.queue_next(":FETC?")
-                return None
-            case "MEAS:MAX":  # This is :MEAS:VOLT:MAX?, which answers even with no signal.
+            case "MEAS:MAX":  # That is :MEAS:VOLT:MAX?, which answers even with no signal.
                 return self.show(1.0 if self.wiring.signal else 0.0)
-        raise ScpiError(-113)
+        return super().answer(header, parameter)
 
     def act(self, header: str, parameter: str) -> None:
-        if header == "INIT":
-            if self.measuring:
-                raise ScpiError(-213)
-            self._initiate()
-        elif header == "ABOR":
-            self.abort()
-            if self.continuous:
-                self._initiate()
-        elif header == "FUNC":
+        if header == "FUNC":
             if (function := _FUNCTION.fullmatch(parameter)) is None:
                 raise ScpiError(-224)
-            name = scpi_parser.parse(function[2], ()).header
-            self._configure(name, f"(@{function[3]})", int(self.settings["ARM:COUN"]))
+            name = scpi.parse(function[2], ()).header
+            self.configure(name, f"(@{function[3]})", int(self.settings["ARM:COUN"]))
         elif header.startswith("CONF:ARR:"):
             if (array := _ARRAY.fullmatch(parameter)) is None or not int(array[1]):
                 raise ScpiError(-224)
-            self._configure(header.removeprefix("CONF:ARR:"), array[2] or "", int(array[1]))
-        elif header.startswith("CONF:"):
-            self._configure(header.removeprefix("CONF:"), parameter)
+            self.configure(header.removeprefix("CONF:ARR:"), array[2] or "", int(array[1]))
         else:
-            raise ScpiError(-113)
+            super().act(header, parameter)
 
     def change(self, header: str, parameter: str) -> None:
         if header == "ARM:COUN" and parameter.startswith("INF") and self._is_cnt91:
-            self.settings[header] = _INFINITY
+            self.settings[header] = scpi.INFINITY
             return
         super().change(header, parameter)
         if header == "INIT:CONT":
-            was_continuous, self.continuous = self.continuous, bool(self.settings[header])
-            if self.continuous:
-                self._initiate()
-            elif was_continuous:
+            if self.settings[header]:
+                self.continuous = True
+                self.initiate()
+            elif self.continuous:
+                self.continuous = False
                 self.abort()
 
 

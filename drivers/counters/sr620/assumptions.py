@@ -1,11 +1,11 @@
-"""The SR620's driver makes these assumptions, which `tauscope check` tries."""
+"""Assumptions of the SR620's driver, which `tauscope check` tries."""
 
 from tauscope.core.units import format_quantity
 from tauscope.drivers.counters import common_assumptions as common
 from tauscope.drivers.counters.sr620.driver import SR620Driver
 from tauscope.drivers.counters.trial import Assumption, Grade, Graded, Trial, held_if, worked_around_if
 
-_REFUSED = 16 | 32  # These bits of *ESR? mean a bad value and bad syntax.
+_REFUSED = 16 | 32  # The bits of *ESR? for a bad value and bad syntax.
 
 
 def _status_loop(trial: Trial[SR620Driver]) -> Graded:

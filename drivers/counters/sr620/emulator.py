@@ -1,4 +1,4 @@
-"""The emulated SR620 is a plain start-stop (Π) counter with 25 ps of jitter.
+"""Emulated SR620: a plain start-stop (Π) counter with 25 ps of jitter.
 
 It measures time interval, frequency and period. Its other modes can be selected, and then never finish. It
 has no graphs, set-up list or binary dump. Its scans and prints only take time.
@@ -30,22 +30,31 @@ _LEFT_ON = {LEFT_SCANNING: "SCEN", LEFT_PRINTING: "AUTP", LEFT_EXPANDED: "EXPD"}
 QUIRKS = (*OF_ANY_COUNTER, SLOW_TO_LOCK, ALWAYS_READY, NEVER_READY, STATUS_WAITS, START_IGNORED, *_LEFT_ON)
 
 # No document says how a unit behaves with these quirks, so their sizes are guesses on the harmful side.
-_LOCKING_S, _SCAN_POINTS, _PRINT_S, _EXPANSION = 0.3, 250, 5.0, 1000
-_LONGEST_HOLD_S = 3.0
-"""An emulator that holds a query back can't be closed meanwhile, so it does so no longer than this."""
+_LOCKING_S = 0.3
+_SCAN_POINTS = 250
+_PRINT_S = 5.0
+_EXPANSION = 1000
+_LONGEST_HOLD_S = 3.0  # The most that a query is held back, since the emulator can't close meanwhile.
 _LEAST_PLUS_TIME_S = -1e-9
 _JITTER_S = 25e-12
 _ASCII_S = 250e-6 + 5e-3
 _BUFFER = 256
-_OPERATION_COMPLETE, _BAD_VALUE, _BAD_SYNTAX, _KEY = 1, 1 << 4, 1 << 5, 1 << 6
-_NOT_PRINTING, _NOT_SCANNING = 1 << 1, 1 << 7
-_NO_CLOCK, _WARM = 1 << 1, 1 << 6
+_BAD_VALUE = 1 << 4  # Bits of *ESR?.
+_BAD_SYNTAX = 1 << 5
+_KEY = 1 << 6
+_NOT_PRINTING = 1 << 1  # Bits of *STB?.
+_NOT_SCANNING = 1 << 7
+_NO_CLOCK = 1 << 1  # Bits of ERRS?.
+_WARM = 1 << 6
 _COMMAND = re.compile(r"(\*[A-Z]{3}|[A-Z]{4})(\??)(.*)")
-# These are codes of MODE and ARMM.
-_TIME_MODE, _GATED_MODES = 0, (3, 4, 6)
-_FIRST_EXTERNAL_ARMING, _EXTERNAL_GATE, _ONE_PERIOD, _SIGNED_TIME = 6, 8, (2, 9), (0, 6)
-# The manual gives these times for each sample.
-_INTERVAL_OVERHEAD_S, _FREQUENCY_OVERHEAD_S = 750e-6, 2600e-6
+_TIME_MODE = 0  # Codes of MODE.
+_GATED_MODES = (3, 4, 6)
+_FIRST_EXTERNAL_ARMING = 6  # Codes of ARMM.
+_EXTERNAL_GATE = 8
+_ONE_PERIOD = (2, 9)
+_SIGNED_TIME = (0, 6)
+_INTERVAL_OVERHEAD_S = 750e-6  # For each sample, by the manual.
+_FREQUENCY_OVERHEAD_S = 2600e-6  # Likewise.
 _FUNCTIONS = {0: "interval", 3: "frequency", 4: "period"}
 
 
@@ -88,15 +97,14 @@ class _Refused(Exception):
 
 
 class SR620Emulator(Instrument):
-    """This follows the SR620's documents, and shares no code or table with its driver."""
+    """An emulator that follows the SR620's documents, and shares no code or table with its driver."""
 
     GPIB_ADDRESS = 16
-    SERIAL_ENDING = "\r\n"
+    GATE_COMMAND = "GATE"
     SERIAL_BITS = 11
 
     def __init__(self, wiring: Wiring, clock: Clock, seed: int = 0) -> None:
-        self.complement = bool(seed % 2)
-        """With this parity, which is random at power-up, ±time reads a whole period less."""
+        self.complement = bool(seed % 2)  # Random at power-up; with this parity ±time reads a period less.
         super().__init__(wiring, clock, seed)
 
     def turn_on(self, quirk: Quirk) -> None:
@@ -107,7 +115,6 @@ class SR620Emulator(Instrument):
     def power_on(self) -> None:
         self._locked_s = -math.inf
         self._errors = _WARM
-        self._opc_pending = False
         self._reference_output = Oscillator(1e3)
         self.SERIAL_ENDING = "\r\n"
         self._reset()
@@ -125,9 +132,6 @@ class SR620Emulator(Instrument):
         self._set("MODE", 3)
         self.continuous = True
         self.arm()
-
-    def set_gate(self, gate_s: float) -> None:
-        self.receive(f"GATE {gate_s}")
 
     def begin_line(self, line: str) -> bool:
         if len(line) > _BUFFER:
@@ -156,27 +160,15 @@ class SR620Emulator(Instrument):
             gate_s = self.wiring.external_gate_s or gate_s
         elif arming not in _ONE_PERIOD:
             gate_s = max(gate_s, abs(self.settings["GATE"]))
-        return Measurement(
-            source,
-            _FUNCTIONS[mode],
-            gate_s,
-            _FREQUENCY_OVERHEAD_S + result_s,
-            _JITTER_S / gate_s,
-            "pi",
-            external,
-            samples,
-        )
-
-    def completed(self, plan: Measurement) -> None:
-        if self._opc_pending:
-            self.events |= _OPERATION_COMPLETE
-            self._opc_pending = False
+        dead_time_s = _FREQUENCY_OVERHEAD_S + result_s
+        noise = _JITTER_S / gate_s
+        return Measurement(source, _FUNCTIONS[mode], gate_s, dead_time_s, noise, "pi", external, samples)
 
     def status_byte(self) -> int:
         summary = 32 if self.events & int(self.settings["*ESE"]) else 0
         busy = (self.measuring or self.has(NEVER_READY)) and not self.has(ALWAYS_READY)
-        idle, reply_waiting = 0 if busy else 1, 16 if self.output else 0
-        return idle | _NOT_PRINTING | reply_waiting | summary | _NOT_SCANNING
+        reply_waiting = 16 if self.output else 0
+        return (0 if busy else 1) | _NOT_PRINTING | reply_waiting | summary | _NOT_SCANNING
 
     def execute(self, command: str) -> str | None:
         if command.upper() == "SIM:SPEED?":
@@ -207,8 +199,8 @@ class SR620Emulator(Instrument):
         if name == "MEAS" and len(numbers) == 1:
             result = ("XAVG", "XJIT", "XMAX", "XMIN")[int(_legal(numbers[0], range(4)))]
             self.arm()
-            for command in (f"{result}?", "*WAI"):
-                self.queue_next(command)
+            self.queue_next(f"{result}?")
+            self.queue_next("*WAI")  # Goes in ahead of the query.
             return None
         if numbers:
             raise _Refused(_BAD_SYNTAX)
@@ -237,16 +229,18 @@ class SR620Emulator(Instrument):
         if name == "STAT":
             return (2 if self.wiring.signal else 0) | 4 | (8 if self.measuring else 0)
         if name == "*ESR":
-            events, self.events = self.events, self.events & ~mask
+            events = self.events
+            self.events &= ~mask
             return events
         unlocked = self._clock_missing() or (self.has(SLOW_TO_LOCK) and self.clock.now() < self._locked_s)
-        errors, self._errors = self._errors | (_NO_CLOCK if unlocked else 0), self._errors & ~mask
+        errors = self._errors | (_NO_CLOCK if unlocked else 0)
+        self._errors &= ~mask
         return errors
 
     def _command(self, name: str, numbers: list[float]) -> None:
         if name in _INPUTS and len(numbers) == 2:
-            n, value = int(_legal(numbers[0], range(3))), round(numbers[1], 2)
-            self.settings[f"{name}{n}"] = _legal(value, _INPUTS[name][0])
+            n = int(_legal(numbers[0], range(3)))
+            self.settings[f"{name}{n}"] = _legal(round(numbers[1], 2), _INPUTS[name][0])
             if name == "LEVL":
                 self.settings[f"TMOD{n}"] = 0
         elif name in self.settings and len(numbers) == 1:
@@ -260,11 +254,7 @@ class SR620Emulator(Instrument):
             self.calibration_writes += 1
         elif numbers:
             raise _Refused(_BAD_SYNTAX)
-        else:
-            self._action(name)
-
-    def _action(self, name: str) -> None:
-        if name in ("STRT", "*TRG"):
+        elif name in ("STRT", "*TRG"):
             if not self.has(START_IGNORED):
                 self.arm()
         elif name == "STOP":
@@ -272,8 +262,7 @@ class SR620Emulator(Instrument):
         elif name == "*WAI":
             self.wait_for_measurement()
         elif name == "*OPC":
-            self._opc_pending = self.measuring
-            self.events |= 0 if self.measuring else _OPERATION_COMPLETE
+            self.arm_opc()
         elif name == "*CLS":
             self.events = self._errors = 0
         elif name == "*RST":
@@ -297,7 +286,8 @@ class SR620Emulator(Instrument):
             if gate_s := {3: 0.01, 4: 0.1, 5: 1.0, 10: -0.01, 11: -0.1, 12: -1.0}.get(int(value)):
                 settings["GATE"] = gate_s
         elif name == "MODE" and (value in _GATED_MODES) != counting:
-            settings["ARMM"], settings["GATE"] = 1 if counting else 5, 1.0
+            settings["ARMM"] = 1 if counting else 5
+            settings["GATE"] = 1.0
         elif name == "CLCK":
             self._locked_s = self.clock.now() + _LOCKING_S if value else -math.inf
         elif name == "AUTM":
@@ -307,9 +297,8 @@ class SR620Emulator(Instrument):
         settings[name] = value
 
     def _clock_missing(self) -> bool:
-        return bool(self.settings["CLCK"]) and not (
-            self.wiring.external_reference and not self.settings["CLKF"]
-        )
+        usable = self.wiring.external_reference and not self.settings["CLKF"]
+        return bool(self.settings["CLCK"]) and not usable
 
 
 def _legal(value: float, allowed: Container[float]) -> float:

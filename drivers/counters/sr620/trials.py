@@ -1,4 +1,4 @@
-"""At each Start, these short trials find out how an SR620 and its link can be read.
+"""Short trials, made at each Start, of how an SR620 and its link can be read.
 
 They measure the counter's own 1 kHz REF output, which it can select inside, so they need no signal.
 """
@@ -10,20 +10,21 @@ from tauscope.drivers.counters.dialogue import REGISTER, Dialogue
 from tauscope.drivers.faults import Fault
 
 _ANY_REPLY = re.compile(".+")
-_TIMINGS = 3
-"""The quickest of this many exchanges is the one that the computer didn't delay."""
-_LONG_GATE_S, _SHORT_GATE_S = 1.0, 0.01
-_SETTLING_S = 0.03
-"""The status is given this long to follow a start."""
-_PATIENCE_S, _POLL_S = 1.0, 0.02
+_TIMINGS = 3  # The quickest of these exchanges is the one that the computer didn't delay.
+_LONG_GATE_S = 1.0  # That of ARMM 5.
+_SHORT_GATE_S = 0.01  # That of ARMM 3.
+_SETTLING_S = 0.03  # Time for the status to follow a start.
+_PATIENCE_S = 1.0
+_POLL_S = 0.02
 
 
 def character_time_s(counter: Dialogue, quick_s: float) -> float:
     """Return the real time that a character takes on the link. Any time below `quick_s` is taken at once."""
-    timer, query, best_s = counter.timer, "*IDN?", math.inf
+    timer = counter.timer
+    best_s = math.inf
     for _ in range(_TIMINGS):
         began_s = timer.now()
-        characters = len(f"{query}\n{counter.ask(query, _ANY_REPLY)[0]}\r\n")
+        characters = len(f"*IDN?\n{counter.ask('*IDN?', _ANY_REPLY)[0]}\r\n")
         best_s = min(best_s, (timer.now() - began_s) / timer.speed / characters)
         if best_s < quick_s:
             break
@@ -38,7 +39,7 @@ def status_loop_problem(counter: Dialogue) -> str:
     try:
         problem = _problem_while_measuring(counter) or _problem_at_the_end(counter)
     except Fault:
-        counter.drop_stale_replies()  # This raises a fault if it is the link that has failed.
+        counter.drop_stale_replies()  # Raises a fault if it is the link that has failed.
         problem = "*STB? 0 gets no usable reply."
     # The run may be of another function, which would leave these as the trial set them.
     before = {"SRCE": source, "GATE": gate_s, "ARMM": arming}
@@ -66,7 +67,8 @@ def _problem_at_the_end(counter: Dialogue) -> str:
     timer = counter.timer
     counter.send("STOP", "ARMM 3")
     _says_ready(counter, "STRT;*STB? 0")
-    deadline_s, overdue = timer.now() + _SHORT_GATE_S + _PATIENCE_S, False
+    deadline_s = timer.now() + _SHORT_GATE_S + _PATIENCE_S
+    overdue = False
     while not overdue:
         overdue = timer.now() > deadline_s  # One last look, in case it was the computer that was late.
         timer.sleep(_POLL_S)

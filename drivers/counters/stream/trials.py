@@ -1,4 +1,4 @@
-"""`tauscope check` listens for a while, and says whether a run could be made of what it heard."""
+"""Trials for `tauscope check` of whether a run could be made of a stream's lines."""
 
 import statistics
 from collections.abc import Sequence
@@ -15,42 +15,41 @@ from tauscope.drivers.counters.stream.settings import given, in_effect
 from tauscope.drivers.counters.trial import Grade, Graded, Trial, held_if
 from tauscope.drivers.faults import NoSignal
 
-_LISTENING_S, _LISTEN_PAUSE_S = 45.0, 0.02
-_LINES, _FEWEST_LINES = 18, 4
-"""Three lines a pulse, as in the TICC's TimeLab mode, then still show several steps."""
+_LISTENING_S = 45.0
+_LISTEN_PAUSE_S = 0.02
+_LINES = 18  # Several steps even at three lines a pulse, as in the TICC's TimeLab mode.
+_FEWEST_LINES = 4
 _STALE_S = 0.5
-_PACE_TOLERANCE, _ARRIVAL_DOUBT_S = 0.25, 0.05
+_PACE_TOLERANCE = 0.25
+_ARRIVAL_DOUBT_S = 0.05
 
 
 class _Sample:
-    """These lines were heard, each at its time. All the assumptions are tried on them."""
+    """Lines received, each with its time. All the assumptions are tried on one sample."""
 
     def __init__(self, trial: Trial[StreamedDriver]) -> None:
-        timer, printout = trial.timer, Printout()
-        self.heard: list[tuple[float, str]] = []
-        self.values, begun_s = in_effect(trial.values), timer.now()
-        while len(self.heard) < _LINES and timer.now() < begun_s + _LISTENING_S:
+        timer = trial.timer
+        self.values = in_effect(trial.values)
+        self.printout = Printout()
+        self.received: list[tuple[float, str]] = []
+        begun_s = timer.now()
+        while len(self.received) < _LINES and timer.now() < begun_s + _LISTENING_S:
             if (line := trial.driver.link.listen()) is None:
                 timer.sleep(_LISTEN_PAUSE_S)
                 continue
-            printout.add(line)
+            self.printout.add(line)
             if begins_banner(line):
-                self.heard.clear()
+                self.received.clear()
             elif timer.now() > begun_s + _STALE_S and not trial.driver.is_remark(line):
-                self.heard.append((timer.now(), line))
-        self.lines, self.banner, self._fault = (
-            [line for _, line in self.heard],
-            printout.banner,
-            printout.fault,
-        )
+                self.received.append((timer.now(), line))
+        self.lines = [line for _, line in self.received]
 
     def format(self) -> LineFormat:
         """Return the format of the lines, or raise `NoSignal` or a `Question`."""
         if len(self.lines) < _FEWEST_LINES:
-            raise NoSignal(
-                self._fault or "Too few lines came: check the signal, the cable and the baud rate."
-            )
-        return find_format(self.lines, self.banner, self.values)
+            remedy = "check the signal, the cable and the baud rate"
+            raise NoSignal(self.printout.fault or f"Too few lines came: {remedy}.")
+        return find_format(self.lines, self.printout.banner, self.values)
 
 
 _samples: "WeakKeyDictionary[Trial[StreamedDriver], _Sample]" = WeakKeyDictionary()
@@ -82,7 +81,8 @@ def known_meaning(trial: Trial[StreamedDriver]) -> Graded:
         form = sample.format()
         quantity = find_quantity(form, sample.lines, sample.values)
         readings = [quantity.reading(number) for number in _busiest_channel(form, sample)[1]]
-        return Graded(Grade.HELD, find_sampling(form, quantity, readings, sample.banner, sample.values).words)
+        sampling = find_sampling(form, quantity, readings, sample.printout.banner, sample.values)
+        return Graded(Grade.HELD, sampling.words)
     except Question as question:
         return Graded(Grade.WORKED_AROUND, f"A run will ask. {question}")
 
@@ -113,4 +113,4 @@ def _busiest_channel(form: LineFormat, sample: _Sample) -> tuple[Sequence[float]
     tag = max(channels, key=lambda tag: len(channels[tag]), default="")
     if len(channels.get(tag, ())) < _FEWEST_LINES:
         raise NoSignal("Too few lines hold a reading.")
-    return [time_s for time_s, line in sample.heard if tag in form.channels([line])], channels[tag]
+    return [time_s for time_s, line in sample.received if tag in form.channels([line])], channels[tag]

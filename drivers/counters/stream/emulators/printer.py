@@ -1,40 +1,35 @@
-"""An emulated printer works out from the clock which lines it has printed, and takes no commands."""
+"""Base of the emulated printers, which take no commands and work out their lines from the clock."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from decimal import ROUND_DOWN, Decimal
 from typing import NamedTuple
 
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.emulation.base import Instrument, Measurement, SentReading, Wiring
-from tauscope.drivers.emulation.ports import DirectPort
+from tauscope.drivers.emulation.base import Instrument, SentReading, Wiring
+from tauscope.drivers.emulation.ports import PrintPort
 
-_MOST_LINES_AT_ONCE = 200
-"""On a very fast clock the printer falls behind, and its server still answers."""
-_IDLE_S = 0.05
-_FIRST_EDGE = Decimal("0.3")
-"""The pulses come this part of a period after the whole periods of the printer's own clock."""
+_MOST_LINES_AT_ONCE = 200  # On a very fast clock the printer falls behind, and its server still answers.
+_FIRST_EDGE = Decimal("0.3")  # The pulses' lag behind the printer's own clock, in periods.
 
 
 class Printed(NamedTuple):
-    """A line is printed this many seconds after the printer started."""
+    """A line, and when it is printed, counted from the printer's start."""
 
     after_s: float
     text: str
-    needs_signal: bool = True
-    """The line is left out while input 1 has no signal."""
+    needs_signal: bool = True  # Whether it is left out while input 1 has no signal.
 
 
 class Printer(Instrument):
-    """This is the base of the emulators that print lines."""
+    """Base of the emulators that print lines."""
 
     GPIB_ADDRESS = 0
 
     def __init__(self, wiring: Wiring, clock: Clock, seed: int = 0) -> None:
-        self.received = b""
-        """The computer has sent these bytes, and should have sent none."""
-        self.openings = 0
-        """The port has been opened this often."""
+        self.received = b""  # All that the computer has sent, which should be nothing.
+        self.openings = 0  # How often the port has been opened.
         super().__init__(wiring, clock, seed)
 
     @abstractmethod
@@ -43,7 +38,8 @@ class Printer(Instrument):
 
     def power_on(self) -> None:
         self.started_s = self.clock.now()
-        self._script, self._count = self.script(), 0
+        self._script = self.script()
+        self._count = 0
         self._next: Printed | None = None
 
     def port_opened(self) -> None:
@@ -57,7 +53,8 @@ class Printer(Instrument):
 
     def fall_silent(self) -> None:
         """Print nothing more until the next start."""
-        self._script, self._next = iter(()), None
+        self._script = iter(())
+        self._next = None
 
     def catch_up(self) -> None:
         with self.lock:
@@ -65,19 +62,19 @@ class Printer(Instrument):
                 self._next = line = self._next or next(self._script, None)
                 if line is None or self.started_s + line.after_s > self.clock.now():
                     return
-                self._next, self._count = None, self._count + 1
+                self._next = None
+                self._count += 1
                 if self.wiring.signal or not line.needs_signal:
                     self.output.append(line.text)
                     self.sent.append(SentReading(self._count, self.started_s + line.after_s, line.text))
 
     def due_in_s(self) -> float:
-        if self._next is None:
-            return _IDLE_S
-        return (self.started_s + self._next.after_s - self.clock.now()) / self.clock.speed
+        due_s = self.started_s + self._next.after_s if self._next else math.inf
+        return (due_s - self.clock.now()) / self.clock.speed
 
     @property
     def pulse_period_s(self) -> float:
-        """The oscillator is divided down to pulses this far apart."""
+        """The period of the pulses that the oscillator is divided down to."""
         return self.wiring.pulse_period_s or 1.0
 
     def edge_s(self, number: int, *, of_oscillator: bool) -> Decimal:
@@ -85,33 +82,25 @@ class Printer(Instrument):
         due_s = (number + _FIRST_EDGE) * Decimal(repr(self.pulse_period_s))
         if not of_oscillator:
             return due_s + Decimal(self.wiring.delay_s)
-        source = self.own if self.wiring.own_reference else self.wiring.oscillator
-        return due_s - Decimal(source.phase_s(self.started_s + float(due_s)))
-
-    # A printer has no commands, and its script takes the place of a measurement.
+        return due_s - Decimal(self.wired_to(1).phase_s(self.started_s + float(due_s)))
 
     def execute(self, command: str) -> None:
-        return None
+        """Ignore a command, as a printer has none."""
 
     def plan(self) -> None:
-        return None
-
-    def completed(self, plan: Measurement) -> None:
-        pass
-
-    def status_byte(self) -> int:
-        return 0
+        """Plan no measurement: the script takes its place."""
 
     def set_gate(self, gate_s: float) -> None:
         self.wiring.pulse_period_s = gate_s
 
 
-class PrinterPort(DirectPort):
-    """This is a printer's serial port. Its first line marks it as simulated, as no real one's does."""
+class PrinterPort(PrintPort):
+    """A printer's serial port, whose first line marks it as simulated, as no real one's does."""
 
     def __init__(self, printer: Printer) -> None:
         super().__init__(printer)
         self._printer = printer
+        self._prints = printer.output
 
     def connected(self) -> bytes:
         with self._printer.lock:
@@ -119,15 +108,10 @@ class PrinterPort(DirectPort):
         return f"# SIMULATED: speed {self._printer.clock.speed:g}\r\n".encode()
 
     def feed(self, data: bytes) -> bytes:
-        printer = self._printer
-        with printer.lock:
+        with self._printer.lock:
             if data:
-                printer.take_bytes(data)
-            printer.catch_up()
-            return "".join(f"{printer.output.popleft()}\r\n" for _ in range(len(printer.output))).encode()
-
-    def pause_s(self) -> float:
-        return min(max(self._printer.due_in_s(), 0.0), _IDLE_S)
+                self._printer.take_bytes(data)
+            return super().feed(data)
 
 
 def cut(seconds: Decimal, places: int) -> str:

@@ -1,4 +1,4 @@
-"""Only some TICCs do these things."""
+"""Quirks of some TICCs."""
 
 from tauscope.drivers.emulation.quirks import Quirk
 

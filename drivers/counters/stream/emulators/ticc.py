@@ -1,4 +1,4 @@
-"""This emulates a TAPR TICC, after its firmware of 2017, 2020 and September 2025, and a log of December 2025.
+"""Emulated TAPR TICC, after its firmware of 2017, 2020 and September 2025, and a log of December 2025.
 
 Channel A has the oscillator, divided down to pulses. Channel B has pulses of the TICC's own reference.
 """
@@ -13,12 +13,12 @@ from tauscope.drivers.counters.stream.emulators.printer import Printed, Printer,
 from tauscope.drivers.counters.stream.emulators.quirks import JUMPER, STALE_LINES
 from tauscope.drivers.emulation.base import Wiring
 
-MODES = ("timestamp", "interval", "period", "timelab", "debug")
+TICC_MODES = ("timestamp", "interval", "period", "timelab", "debug")
 FIRMWARES = {"2017": "20170108.1", "2020": "20200412.1", "2025-09": "20250930.1", "2025-12": "20251215.1"}
 
-_STAMP_JITTER_S = 40e-12
-"""This gives the manual's Allan deviation of 7e-11 at 1 s."""
-_BANNER_AFTER_S, _MENU_WAIT_S = 1.5, 7.0
+_STAMP_JITTER_S = 40e-12  # Gives the manual's Allan deviation of 7e-11 at 1 s.
+_BANNER_AFTER_S = 1.5
+_READY_AFTER_S = _BANNER_AFTER_S + 7.0  # After its banner, it waits for a key that opens its menu.
 _DROPPED_EVENTS = 2
 _STALE = (".001029", "0.00000000179", "-0.00000001570", "3", "-0.00000000719", "-0.00000000814")
 _MODE_NAMES = {"timestamp": "Timestamp", "period": "Period", "timelab": "TimeLab 3-ch", "debug": "Debug"}
@@ -26,21 +26,18 @@ _MODE_NAMES = {"timestamp": "Timestamp", "period": "Period", "timelab": "TimeLab
 
 @dataclass(frozen=True)
 class TiccOptions:
-    """A TICC keeps these in its EEPROM."""
+    """The options that a TICC keeps in its EEPROM."""
 
     mode: str = "timestamp"
     firmware: str = "2025-12"
-    channels: str = "A"
-    """These inputs have pulses. The interval and TimeLab modes have both."""
-    wrap_digits: int = 0
-    """Only so many digits of the seconds are printed. 0 prints them all."""
+    channels: str = "A"  # The inputs that have pulses. The interval and TimeLab modes have both.
+    wrap_digits: int = 0  # Digits of the seconds that are printed, or 0 for all.
     decimals: int | None = None
-    uptime_s: int = 0
-    """The stamps begin this late, as if the TICC had been running for so long."""
+    uptime_s: int = 0  # The stamps begin this late, as if the TICC had been running for so long.
 
 
 class TiccEmulator(Printer):
-    """Opening its port resets it. A byte during its wait opens its menu, and so does `#` later."""
+    """A TICC, which resets when its port is opened. A byte during its wait opens its menu, as does `#`."""
 
     def __init__(
         self, wiring: Wiring, clock: Clock, seed: int = 0, options: TiccOptions | None = None
@@ -59,16 +56,14 @@ class TiccEmulator(Printer):
 
     def take_bytes(self, data: bytes) -> None:
         super().take_bytes(data)
-        if b"#" in data or self.clock.now() - self.started_s < _BANNER_AFTER_S + _MENU_WAIT_S:
+        if b"#" in data or self.clock.now() - self.started_s < _READY_AFTER_S:
             self.fall_silent()
 
     def script(self) -> Iterator[Printed]:
-        ready_s = _BANNER_AFTER_S + _MENU_WAIT_S
+        ready_s = 0.0 if self.has(JUMPER) else _READY_AFTER_S
         if not self.has(JUMPER):
             yield from (Printed(_BANNER_AFTER_S, text, False) for text in self._banner())
             yield from (Printed(ready_s, text, False) for text in (f"# {'.' * 28}", self._mode_line()))
-        else:
-            ready_s = 0.0
         if not self.wiring.external_reference:
             yield Printed(ready_s, "# No COARSE_CLOCK... is 10 MHz connected?", False)
             return
@@ -116,11 +111,13 @@ class TiccEmulator(Printer):
         }[self.options.mode]
 
     def _readings(self, first: int) -> Iterator[Printed]:
-        mode, firmware = self.options.mode, self.options.firmware
+        mode = self.options.mode
+        firmware = self.options.firmware
         before = self._stamps(first - 1)
         for number in itertools.count(first):
             stamps = self._stamps(number)
-            after_s, a_s, b_s = float(max(stamps.values())) - self.options.uptime_s, stamps["A"], stamps["B"]
+            after_s = float(max(stamps.values())) - self.options.uptime_s
+            a_s, b_s = stamps.values()
             if mode == "interval":
                 tag = "" if firmware == "2025-12" else " TI(A->B)"
                 yield Printed(after_s, f"{cut(b_s - a_s, self._decimals)}{tag}")
