@@ -1,6 +1,6 @@
-"""These modules read and write the files that labs have.
+"""Reading and writing of the files that labs have.
 
-`reader` opens a file with `text`, and `detect` makes a plan from its first lines, with the help of
-`forms` where the file describes itself. `assemble` reads all the rows by that plan. It then picks the usable
-ones, places them in slots and converts their numbers, with the help of `repair`.
+`reader` opens a file with `text`. `detect` makes a plan from its first lines, helped by `forms` where the
+file describes itself. `assemble` reads all the rows by that plan, picks the usable ones, places them in slots
+and converts their numbers, helped by `repair`.
 """

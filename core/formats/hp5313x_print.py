@@ -1,4 +1,4 @@
-"""A 53131A or 53132A prints lines such as `10.000,000,001,2 MHz` on its RS-232 port."""
+"""The lines, such as `10.000,000,001,2 MHz`, that a 53131A or 53132A prints on its RS-232 port."""
 
 import re
 from decimal import Decimal
@@ -6,13 +6,13 @@ from decimal import Decimal
 from tauscope.core.notice import message, warning
 from tauscope.core.units import UNITS
 
-IDENTITY = "53131A or 53132A (print lines)"
-"""A file of print lines says no more than this about its instrument."""
+IDENTITY = "53131A or 53132A (print lines)"  # All that a file of them says about its instrument.
+# Print lines don't say how the counter was armed, which decides what its frequencies mean.
 UNKNOWN_ARMING = warning(
     "These are print lines of a 53131A or 53132A. With a timed gate and above 100 Hz its "
-    "readings are Λ averages: give {--estimator} triangle and the {--gate} that was set."
+    "readings are Λ averages: give {--estimator} triangle and the {--gate} that was set.",
+    code="arming_unknown",
 )
-"""Print lines don't say how the counter was armed, which decides what its frequencies mean."""
 WHICH_ARMING = message(
     "Choose the {--estimator}. These are print lines of a 53131A or 53132A, so Λ (triangle inside the gate) "
     "is likely. They are Π only with auto arming, or below 100 Hz."

@@ -1,4 +1,4 @@
-"""A user may give these options where a file doesn't say how to read it, or says it wrongly."""
+"""Options for a file that doesn't say how to read it, or says it wrongly."""
 
 import json
 from collections.abc import Mapping
@@ -6,50 +6,49 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from tauscope.core.errors import InputError
-from tauscope.core.notice import message, named_option
+from tauscope.core.formats.notices import refusal
+from tauscope.core.notice import named_option
 from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
 from tauscope.core.scaling import check_scale
 from tauscope.core.units import LARGEST_SENSIBLE, SMALLEST_SENSIBLE, TIME_UNITS_S, UNITS, unit_name
 
 SEPARATORS: Mapping[str, str] = {"space": " ", "tab": "\t", "comma": ",", "semicolon": ";", "bar": "|"}
 DECIMAL_MARKS: Mapping[str, str] = {"point": ".", "comma": ","}
-NONE = "none"
-"""As the time column or the channel, this says that the file has no such thing."""
-RECORD_FIELDS = ("sheet", "column", "channel")
-"""These fields of `ReadOptions` tell one record of a file from another."""
+NONE = "none"  # As the time column or the channel: the file has no such thing.
+RECORD_FIELDS = ("sheet", "column", "channel")  # The options that tell a file's records apart.
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """These options say how to read a file. None leaves the matter to the file; all else wins over it."""
+    """How to read a file. None leaves the matter to the file; any other value overrides the file."""
 
     kind: Kind | None = None
     tau0_s: float | None = None
     nominal_hz: float | None = None
     column: int | str | None = None
-    """The readings are in the column with this number, counted from 1, or with this name."""
+    """The column of readings, by its number from 1 or by its name."""
     unit: str | None = None
-    """This is a key of `UNITS`. Frequency readings in a unit of time are periods."""
+    """A key of `UNITS`. Frequency readings in a unit of time are periods."""
     estimator: Estimator | None = None
     gate_s: float | None = None
     time_column: int | str | None = None
-    """This is given as `column` is, or as `none` to take the rows as evenly spaced."""
+    """Given as `column` is, or as `none` to take the rows as evenly spaced."""
     time_unit: str | None = None
-    """This is a key of `TIME_UNITS_S`."""
+    """A key of `TIME_UNITS_S`."""
     channel: str | None = None
-    """Rows with this tag are read, such as `A`. `A-B` is the difference of two channels' time stamps."""
+    """The tag of the rows to read, such as `A`. `A-B` is the difference of two channels' time stamps."""
     wrap_s: float | None = None
-    """The phase wraps at this period. 0 says that it doesn't wrap."""
+    """The period at which the phase wraps, or 0 if it doesn't."""
     separator: str | None = None
-    """This is a key of `SEPARATORS`."""
+    """A key of `SEPARATORS`."""
     decimal: str | None = None
-    """This is a key of `DECIMAL_MARKS`."""
+    """A key of `DECIMAL_MARKS`."""
     sheet: int | str | None = None
-    """This sheet of a spreadsheet is read. It is given by its name, or by its number from 1."""
+    """The sheet of a spreadsheet, by its name or by its number from 1."""
     counter: str | None = None
-    """This built-in or saved counter made the readings, which gives them a window and a noise floor."""
+    """The built-in or saved counter that made the readings. It gives them a window and a noise floor."""
     scale: float | None = None
-    """The phase or the fractional frequency is multiplied by this."""
+    """The factor by which the phase or the fractional frequency is multiplied."""
 
     def __post_init__(self) -> None:
         choices = {"kind": KINDS, "estimator": ESTIMATORS, "unit": UNITS, "time_unit": TIME_UNITS_S}
@@ -66,27 +65,23 @@ class ReadOptions:
             if value is None or (name == "wrap_s" and value == 0):
                 continue
             if not (isinstance(value, int | float) and SMALLEST_SENSIBLE < value < LARGEST_SENSIBLE):
-                raise InputError(
-                    message("{} must be a positive number of sensible size, not {!r}.", flag(name), value)
-                )
+                raise refusal("{} must be a positive number of sensible size, not {!r}.", flag(name), value)
         for name in ("column", "time_column"):
             value = getattr(self, name)
             if isinstance(value, str) and value.strip().isdecimal() and len(value) < 10:
                 object.__setattr__(self, name, value := int(value))
             if not (value is None or isinstance(value, str) or (isinstance(value, int) and value >= 1)):
-                raise InputError(
-                    message("{} takes a name, or a number that counts from 1, not {!r}.", flag(name), value)
-                )
+                raise refusal("{} takes a name, or a number that counts from 1, not {!r}.", flag(name), value)
         if not isinstance(self.channel, str | None):
-            raise InputError(message("{--channel} takes a tag such as A or A-B, not {!r}.", self.channel))
+            raise refusal("{--channel} takes a tag such as A or A-B, not {!r}.", self.channel)
         if not (isinstance(self.sheet, int | str | None) and isinstance(self.counter, str | None)):
-            raise InputError(message("{--sheet} and {--counter} each take a name."))
+            raise refusal("{--sheet} and {--counter} each take a name.")
         if self.scale is not None:
             check_scale(self.scale)
 
     @property
     def record_key(self) -> str:
-        """This text tells the chosen record from the file's others. It is empty if none is chosen."""
+        """The text that tells the chosen record from the file's others. Empty if none is chosen."""
         chosen = {name: getattr(self, name) for name in RECORD_FIELDS if getattr(self, name) is not None}
         return json.dumps(chosen) if chosen else ""
 
@@ -113,7 +108,7 @@ def flag(field: str) -> str:
 
 
 class Ambiguous(InputError):
-    """The file can be read in more than one way. `missing` has the `ReadOptions` fields that settle it."""
+    """A file that can be read in more than one way. `missing` has the `ReadOptions` fields that settle it."""
 
     def __init__(self, message: str, missing: tuple[str, ...] = ()) -> None:
         super().__init__(message)

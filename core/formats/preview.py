@@ -1,4 +1,4 @@
-"""A preview looks at the start of a file: its columns, the best guesses, and the record that they give."""
+"""Preview of the start of a file: its columns, the best guesses, and the record that they give."""
 
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise, permutations, product
@@ -6,81 +6,68 @@ from pathlib import Path
 from typing import Any
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats import hp5313x_print
-from tauscope.core.formats.detect.line_sorts import signature
+from tauscope.core.formats import forms, hp5313x_print
+from tauscope.core.formats.detect.column import are_whole_numbers, digits_of_unit
 from tauscope.core.formats.detect.read_plan import MOST_TAGS_LISTED, ReadPlan
-from tauscope.core.formats.detect.split_numbers import are_whole_numbers, digits_of_unit
-from tauscope.core.formats.forms import own_run
 from tauscope.core.formats.options import DECIMAL_MARKS, NONE, SEPARATORS, ReadOptions
-from tauscope.core.formats.reader import plan_for, read_planned, read_run
-from tauscope.core.formats.text.cells import is_comment, split
+from tauscope.core.formats.reader import plan_for, read_planned
+from tauscope.core.formats.text.cells import is_comment, signature, split
 from tauscope.core.formats.text.decoding import TextFile, open_text_file
-from tauscope.core.progress import Progress
+from tauscope.core.progress import Progress, no_progress
 from tauscope.core.record import Record
 from tauscope.core.units import UNITS
 
-_MOST_LINES = 200_000  # So many are read quickly enough to read them again after each change of an option.
+_MOST_LINES = 200_000  # Quick enough to read again after each change of an option.
 _SHOWN_LINES = 200
 _MOST_OFFERED = 200  # Nobody picks from a longer list.
 
 
 @dataclass(frozen=True)
 class Preview:
-    """A preview has what the user needs to see in order to choose how a file is read."""
+    """What the user needs to see in order to choose how a file is read."""
 
-    lines: tuple[tuple[int, tuple[str, ...]], ...] = ()
-    """These are the first lines from the first row on, each with its number and its cells."""
-    header: tuple[str, ...] = ()
-    """These lines stand above the first row."""
-    names: tuple[str, ...] = ()
-    """Each column has a name here, which may be empty."""
+    lines: tuple[tuple[int, tuple[str, ...]], ...] = ()  # From the first row on: each one's number and cells.
+    header: tuple[str, ...] = ()  # The lines above the first row.
+    names: tuple[str, ...] = ()  # One for each column; may be empty.
     time_columns: tuple[int, ...] = ()
-    joinable: tuple[int, ...] = ()
-    """Each of these columns and the next have whole numbers, and so may be one number and its decimals."""
+    joinable: tuple[int, ...] = ()  # Whole-number columns whose decimals may be in the next column.
     reading_columns: tuple[int, ...] = ()
     channels: tuple[str, ...] = ()
     sheets: tuple[str, ...] = ()
-    others: tuple[tuple[str, str], ...] = ()
-    """The file's other records each have a `ReadOptions.record_key` here, and a label."""
-    settled: ReadOptions | None = None
-    """The file was read with these options, whether they came from the user, the file or a guess."""
-    guessed: frozenset[str] = frozenset()
-    """Nothing vouches for these fields of `settled`."""
-    needed: frozenset[str] = frozenset()
-    """`read_record` has to be given these among the guessed fields."""
-    unanswered: str = ""
-    """The user should answer this before the record is used, because no guess would be safe."""
+    others: tuple[tuple[str, str], ...] = ()  # The other records: each one's `record_key` and label.
+    settled: ReadOptions | None = None  # The options used, whether from the user, the file or a guess.
+    guessed: frozenset[str] = frozenset()  # The fields of `settled` that nothing confirms.
+    needed: frozenset[str] = frozenset()  # The guessed fields that `read_record` has to be given.
+    unanswered: str = ""  # A question to answer before the record is used, as no guess would be safe.
     record: Record | None = None
-    problem: str = ""
-    """This says why there is no record."""
+    problem: str = ""  # Why there is no record.
 
 
 def preview(path: Path, options: ReadOptions, *, progress: Progress | None = None) -> Preview:
     """Show what `options` and the best guesses make of the start of a file. A refusal is in `problem`."""
-    seen = Preview()
+    shown = Preview()
     try:
-        with open_text_file(path, progress, options.sheet) as file:
-            lines = file.first_lines
+        with open_text_file(path, progress or no_progress, options.sheet) as file:
             sheets = file.table.sheets if file.table else ()
-            seen = Preview(header=tuple(lines[:_SHOWN_LINES]), sheets=sheets)
-            if own_run.is_run(file):
-                return _with_record(replace(seen, settled=options), read_run(file, options))
+            shown = Preview(header=tuple(file.first_lines[:_SHOWN_LINES]), sheets=sheets)
+            if forms.is_run(file):
+                return _with_record(replace(shown, settled=options), forms.read_run(file, options))
             try:
                 plan = plan_for(file, options)
             except InputError:
-                seen = replace(_preview_of_columns(file, options), sheets=sheets)
+                shown = replace(_preview_of_columns(file, options), sheets=sheets)
                 raise
-            seen = _preview_of_plan(plan, lines)
+            shown = _preview_of_plan(plan, file.first_lines)
             if "nominal_hz" in plan.doubts:
                 raise plan.question(path.name, "nominal_hz")
-            seen = _with_record(seen, record := read_planned(file, plan, _MOST_LINES))
+            shown = _with_record(shown, record := read_planned(file, plan, _MOST_LINES))
             if plan.is_printed and record.window.assumed:
-                settled = replace(seen.settled or options, estimator=None)
-                needed = seen.needed | {"estimator"}
-                return replace(seen, settled=settled, needed=needed, unanswered=hp5313x_print.WHICH_ARMING)
-            return seen
+                settled = replace(shown.settled or options, estimator=None)
+                needed = shown.needed | {"estimator"}
+                return replace(shown, settled=settled, needed=needed, unanswered=hp5313x_print.WHICH_ARMING)
+            return shown
     except InputError as error:
-        return replace(seen, problem=str(error))
+        return replace(shown, problem=str(error))
 
 
 def _preview_of_columns(file: TextFile, options: ReadOptions) -> Preview:
@@ -89,13 +76,14 @@ def _preview_of_columns(file: TextFile, options: ReadOptions) -> Preview:
         plan = plan_for(file, ReadOptions(separator=options.separator))
     except InputError:
         return Preview(header=tuple(file.first_lines[:_SHOWN_LINES]))
-    return replace(
-        _preview_of_plan(plan, file.first_lines), settled=None, guessed=frozenset(), needed=frozenset()
-    )
+    shown = _preview_of_plan(plan, file.first_lines)
+    return replace(shown, settled=None, guessed=frozenset(), needed=frozenset())
 
 
 def _preview_of_plan(plan: ReadPlan, lines: list[str]) -> Preview:
-    layout, time_axis, first = plan.layout, plan.time_axis, len(plan.layout.preamble)
+    layout = plan.layout
+    time_axis = plan.time_axis
+    first = len(plan.layout.preamble)
 
     def cells(line: str) -> tuple[str, ...]:
         if is_comment(line, layout.separator):
@@ -121,14 +109,15 @@ def _preview_of_plan(plan: ReadPlan, lines: list[str]) -> Preview:
     guessed = {*plan.doubts, *plan.guessed}
     if "time_unit" in guessed:
         guessed.add("tau0_s")
-    guessed |= {
-        name for name, known in (("unit", plan.unit_name), ("nominal_hz", plan.nominal_hz)) if not known
-    }
+    if not plan.unit_name:
+        guessed.add("unit")
+    if not plan.nominal_hz:
+        guessed.add("nominal_hz")
     return Preview(
         lines=tuple(
             (number, cells(line))
             for number, line in enumerate(lines[first : first + _SHOWN_LINES], first + 1)
-            if signature(split(line, layout.separator)) not in layout.other_sorts
+            if signature(split(line, layout.separator)) not in layout.other_types
         ),
         header=tuple(layout.preamble[:_SHOWN_LINES]),
         names=tuple(column.name for column in layout.columns),
@@ -155,7 +144,7 @@ def _other_records(plan: ReadPlan) -> tuple[tuple[str, str], ...]:
     """List the other columns and channels of this sheet, and then the other sheets."""
     offers = {name: offered for name, offered in plan.offers.items() if len(offered) > 1}
     sheets = offers.pop("sheet", {})
-    if plan.layout.other_sorts:  # Another sort of line has other columns, and needs other settings.
+    if plan.layout.other_types:  # Another type of line has other columns, and needs other settings.
         offers.pop("channel")
     here: dict[str, Any] = {name: plan.chosen[name] for name in plan.offers if len(plan.offers[name]) > 1}
     others: list[tuple[dict[str, Any], str]] = []
@@ -166,14 +155,14 @@ def _other_records(plan: ReadPlan) -> tuple[tuple[str, str], ...]:
     return tuple((ReadOptions(**chosen).over(plan.options).record_key, label) for chosen, label in others)
 
 
-def _with_record(seen: Preview, record: Record) -> Preview:
+def _with_record(shown: Preview, record: Record) -> Preview:
     """Add the record to a preview, with the options that only reading the rows could settle."""
-    window, settled = record.window, seen.settled or ReadOptions()
+    window = record.window
     found = ReadOptions(kind=record.kind, tau0_s=record.tau0_s, nominal_hz=record.nominal_hz)
     if not record.is_phase:
         found = replace(found, estimator=window.estimator, gate_s=window.gate_s)
     assumed = {"estimator"} if window.assumed else set()
-    if window.gate_s == window.period_s and seen.lines:  # A run file, which shows no lines, states its gate.
+    if window.gate_s == window.period_s and shown.lines:  # A run file, which shows no lines, states its gate.
         assumed.add("gate_s")
-    settled = replace(settled.over(found), tau0_s=record.tau0_s)
-    return replace(seen, settled=settled, guessed=seen.guessed | assumed, record=record)
+    settled = replace((shown.settled or ReadOptions()).over(found), tau0_s=record.tau0_s)
+    return replace(shown, settled=settled, guessed=shown.guessed | assumed, record=record)

@@ -1,4 +1,4 @@
-"""This module opens a file of readings, whatever its form. docs/files.md says what is understood."""
+"""Opening of a file of readings, whatever its form. docs/files.md says what is understood."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -8,28 +8,19 @@ from typing import Any
 import numpy as np
 
 from tauscope.core.errors import InputError, TauscopeError
-from tauscope.core.formats import hp5313x_print
+from tauscope.core.formats import forms, hp5313x_print
 from tauscope.core.formats.assemble.build_record import build_record
 from tauscope.core.formats.assemble.rows import read_rows
-from tauscope.core.formats.detect.guesses.make_plan import make_plan
-from tauscope.core.formats.detect.header_facts import read_comments
-from tauscope.core.formats.detect.layout import find_layout
 from tauscope.core.formats.detect.read_plan import ReadPlan
-from tauscope.core.formats.forms import labview, own_run, stable32, timelab
+from tauscope.core.formats.notices import Notices
 from tauscope.core.formats.options import RECORD_FIELDS, ReadOptions
 from tauscope.core.formats.text.decoding import TextFile, open_text_file
-from tauscope.core.notice import info, message
-from tauscope.core.progress import Progress
+from tauscope.core.notice import message
+from tauscope.core.progress import Progress, no_progress
 from tauscope.core.record import Record
 from tauscope.core.resolution.named_counter import with_counter
 from tauscope.core.scaling import scaled
 from tauscope.core.wording import quoted
-
-FORMS = (timelab.plan, labview.plan, stable32.plan)
-"""Each takes a file's first lines, the options and the file's name. It returns a plan if it knows the form.
-
-A run file needs no plan. A file of none of these forms is read as plain columns.
-"""
 
 _NO_OPTIONS = ReadOptions()
 
@@ -67,16 +58,13 @@ def each_choice(
         offered = plan.offers.get(name, {}) if plan else {}
         if name in fields and getattr(options, name) is None and len(offered) > 1:
             values: list[Any] = list(offered)
-            return [
-                one
-                for value in values
-                for one in each_choice(path, replace(options, **{name: value}), fields)
-            ]
+            narrower = (replace(options, **{name: value}) for value in values)
+            return [choice for one in narrower for choice in each_choice(path, one, fields)]
     return [options]
 
 
 def same_record(path: Path, one: ReadOptions, other: ReadOptions) -> bool:
-    """Say whether both options choose the same record, as a column's name and its number do."""
+    """Return whether both options choose the same record, as a column's name and its number do."""
     if one.record_key == other.record_key:
         return True
     try:
@@ -89,14 +77,14 @@ def same_record(path: Path, one: ReadOptions, other: ReadOptions) -> bool:
 
 def _first_look(path: Path, options: ReadOptions) -> ReadPlan | None:
     """Return the plan for a file, or None for a run file, which needs none."""
-    with open_text_file(path, None, options.sheet) as file:
-        return None if own_run.is_run(file) else plan_for(file, options)
+    with open_text_file(path, sheet=options.sheet) as file:
+        return None if forms.is_run(file) else plan_for(file, options)
 
 
 def _read(path: Path, options: ReadOptions, progress: Progress | None, *, labelled: bool) -> Record:
-    with open_text_file(path, progress, options.sheet) as file:
-        if own_run.is_run(file):
-            return read_run(file, options)
+    with open_text_file(path, progress or no_progress, options.sheet) as file:
+        if forms.is_run(file):
+            return forms.read_run(file, options)
         plan = plan_for(file, options)
         if plan.doubts:
             raise plan.question(path.name, *plan.doubts)
@@ -105,7 +93,7 @@ def _read(path: Path, options: ReadOptions, progress: Progress | None, *, labell
 
 
 def describes_itself(path: Path | str) -> bool:
-    """Say whether the start of the file lets it be read with nothing guessed but the nominal frequency."""
+    """Return whether the start of the file lets it be read with nothing guessed but the nominal frequency."""
     try:
         if (plan := _first_look(Path(path), _NO_OPTIONS)) is None:
             return True
@@ -117,14 +105,11 @@ def describes_itself(path: Path | str) -> bool:
 
 def plan_for(file: TextFile, options: ReadOptions) -> ReadPlan:
     """Work out from the start of a file how to read it."""
-    lines, name = file.first_lines, file.path.name
     with np.errstate(all="ignore"):
-        if (plan := next(filter(None, (form(lines, options, name) for form in FORMS)), None)) is None:
-            layout = find_layout(lines, options, name)
-            plan = make_plan(layout, read_comments(layout.remarks), options)
-    if file.table and file.table.sheets:
-        sheets = file.table.sheets
-        plan.sheet, plan.offers["sheet"] = file.table.sheet, {sheet: sheet for sheet in sheets}
+        plan = forms.plan_by_form(file.first_lines, options, file.path.name)
+    if file.table and (sheets := file.table.sheets):
+        plan.sheet = file.table.sheet
+        plan.offers["sheet"] = {sheet: sheet for sheet in sheets}
         if len(sheets) > 1 and options.sheet is None:
             which = message("which sheet to read ({--sheet} {})", " or ".join(map(quoted, sheets)))
             plan.doubts = {"sheet": which} | plan.doubts
@@ -136,13 +121,9 @@ def read_planned(file: TextFile, plan: ReadPlan, most_lines: int | None = None) 
     with np.errstate(all="ignore"):
         rows = read_rows(file, plan, most_lines)
         record = build_record(rows, plan, file.path)
-    partial = () if rows.whole else (info("Only the first {} lines have been read so far.", rows.lines[-1]),)
+    notices = Notices(file.notices)
+    if not rows.whole:
+        notices.info("Only the first {} lines have been read so far.", rows.lines[-1], code="partly_read")
     record = with_counter(record, plan.options.counter)
     arming = [hp5313x_print.UNKNOWN_ARMING] if plan.is_printed and record.window.assumed else []
-    record = replace(record, notices=(*file.notices, *partial, *record.notices, *arming))
-    return scaled(record, plan.options.scale)
-
-
-def read_run(file: TextFile, options: ReadOptions) -> Record:
-    """Return a run file's record, with its counter and its scale."""
-    return scaled(with_counter(own_run.read_run(file, options), options.counter), options.scale)
+    return scaled(replace(record, notices=(*notices, *record.notices, *arming)), plan.options.scale)

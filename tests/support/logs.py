@@ -14,7 +14,7 @@ def read(folder, content, name="log.txt", **options):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     record = read_record(path, ReadOptions(**options))
-    assert all(isinstance(notice, Notice) for notice in record.notices)
+    assert all(isinstance(notice, Notice) and notice.code for notice in record.notices)
     return record
 
 

@@ -1,1 +1,1 @@
-"""These modules carry out a plan: they read the rows of a file, and make a record of them."""
+"""Execution of a read plan: from a file's rows to a record."""

@@ -1,1 +1,1 @@
-"""These modules work out what a file holds from its header, its columns and its first rows."""
+"""Detection of what a file holds, from its header, its columns and its first rows."""

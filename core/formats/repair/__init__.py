@@ -1,1 +1,1 @@
-"""These modules put readings on an even grid, unwrap phase and point out suspect readings."""
+"""Placing of readings on an even time grid, and unwrapping of phase."""

@@ -1,24 +1,22 @@
-"""This module makes phase from the time stamps of edges, on one channel or between two."""
+"""Phase from the time stamps of edges, on one channel or between two."""
 
 import math
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tauscope.core.errors import InputError
-from tauscope.core.formats.repair.row_order import put_in_order
+from tauscope.core.formats.notices import LineNumbers, Notices, refusal
 from tauscope.core.formats.repair.time_grid import (
     MOST_SLOTS,
     Indices,
     TimeGrid,
     assign_slots,
+    put_in_order,
     usual_forward_step,
 )
 from tauscope.core.formats.text import exact_numbers
-from tauscope.core.formats.text.decoding import LineNumbers
-from tauscope.core.formats.text.notices import Notices
-from tauscope.core.notice import message
 from tauscope.core.record import Floats
 from tauscope.core.robust import round_figure, shortened, thinned
 from tauscope.core.units import format_quantity
@@ -26,17 +24,20 @@ from tauscope.core.units import format_quantity
 _OFF_NOMINAL = 1e-4  # A crystal is within 100 ppm of its round period or rate.
 _OFF_LONG_FIGURE = 1e-6  # Figures of four digits lie close together, so a period must be this near to one.
 _LAST_DIGITS = 1e-12  # A mean period is not known more finely than this share.
-_SHORT_QUANTILE, _FEWEST_STEPS, _FIRST_STEPS = 0.25, 4, 1000
-"""The period is sought at this quantile. It is taken if the steps are so few, or else tried on so many."""
-_NEAR_A_TURN, _MOST_EDGES = 0.1, 0.8  # A period fits if so many edges are this near to its multiples.
+_SHORT_QUANTILE = 0.25  # Where the period is sought among the steps.
+_FEWEST_STEPS = 4  # With fewer, that short step is taken untested.
+_FIRST_STEPS = 1000  # A period is tested on this many steps.
+_MULTIPLE_TOLERANCE = 0.1  # An edge fits a period if it is this near to a multiple of it.
+_LEAST_FITTING_SHARE = 0.8  # A period fits if this share of the edges do.
 _MOST_EDGES_A_PERIOD = 3.5  # With more, the period is wrong, and the edges are not extra.
-_LONGEST_ROLLOVER_STEPS = 5  # The step across a rollover is no longer than so many usual ones.
+_LONGEST_ROLLOVER_STEPS = 5  # The step across a rollover is no longer than this many usual ones.
 _MOST_LAG_PERIODS = 1.5  # An edge that is further from any on the other channel says nothing of their lag.
-_FAR_WORSE, _TIE = 10, 1e-9  # The earlier of two edges is kept unless it fits so many times worse.
+_MISFIT_RATIO = 10  # The earlier of two edges is kept unless it fits this many times worse.
+_TIE = 1e-9  # Misfits that differ by less are equal.
 _SAME_STEP = 1e-3  # Steps that differ by less than this share are the same step.
-_ON_THE_BEAT = 0.02  # An edge of the train comes within this share of a period of its time.
-# With fewer steps than these of one period, or of whole periods, the period is wrong.
-_LEAST_SINGLE_SHARE, _LEAST_WHOLE_SHARE = 0.1, 0.6
+_EDGE_TOLERANCE = 0.02  # An edge of the train comes within this share of a period of its time.
+_LEAST_SINGLE_SHARE = 0.1  # With a smaller share of steps of one period, the period is wrong.
+_LEAST_WHOLE_SHARE = 0.6  # Likewise, for steps of whole periods.
 _TOO_CLOSE_PERIODS = 0.75  # Of two edges that are closer than this, one is extra.
 _PAIRED_PERIODS = 0.25  # An edge's partner is within this of where the phase so far puts it.
 _MOST_PASSES = 64  # Each pass halves a burst of extra edges, so these are enough for any burst.
@@ -44,14 +45,14 @@ _MOST_PASSES = 64  # Each pass halves a burst of extra edges, so these are enoug
 
 @dataclass(frozen=True)
 class Edges:
-    """Each time stamp is `high + low` seconds, and has the line and the row that it is from."""
+    """Time stamps of `high + low` seconds, each with the line and the row that it is from."""
 
     high: Floats
     low: Floats
     lines: LineNumbers
     rows: Indices
 
-    def __getitem__(self, which: Indices | np.typing.NDArray[np.bool_] | slice) -> "Edges":
+    def __getitem__(self, which: Indices | NDArray[np.bool_] | slice) -> "Edges":
         return Edges(self.high[which], self.low[which], self.lines[which], self.rows[which])
 
 
@@ -62,13 +63,13 @@ def phase_of_edges(edges: Edges, other: Edges | None, tau0_s: float | None) -> t
     if other is None:
         phase = _phase_against_period(edges, period_s)
     else:
-        edges, phase = _phase_against_channel(
-            edges, _pulse_train(other, period_s, notices)[0], period_s, notices
-        )
+        other, _ = _pulse_train(other, period_s, notices)
+        edges, phase = _phase_against_channel(edges, other, period_s, notices)
     counts = np.rint(np.diff(edges.high) / period_s)
     counts[back := counts < 1] = 2
     restarts = edges.lines[1:][back]
-    notices.warn_at(restarts, "The time stamps start again at {}: the phase doesn't carry across that gap.")
+    text = "The time stamps start again at {}: the phase doesn't carry across that gap."
+    notices.warn_at(restarts, text, code="time_stamps_restart")
     grid = TimeGrid(np.arange(phase.size), period_s=period_s, notices=notices, break_lines=restarts.tolist())
     assign_slots(grid, counts.clip(max=MOST_SLOTS).astype(np.intp), edges.lines, "or mend that line")
     return phase[grid.rows], replace(grid, rows=edges.rows[grid.rows])
@@ -83,27 +84,20 @@ def _pulse_train(edges: Edges, tau0_s: float | None, notices: Notices) -> tuple[
     steps = np.diff(edges.high)
     step = usual_forward_step(steps)
     if not (period_s := tau0_s or _nominal_period(steps, step)):
-        raise InputError(message("There are too few time stamps to show their period: give {--tau0}."))
-    extra = (
-        _extra_edges(edges.high, period_s)
-        if step > period_s / _MOST_EDGES_A_PERIOD
-        else np.zeros(edges.high.size, bool)
-    )
+        raise refusal("There are too few time stamps to show their period: give {--tau0}.")
+    can_be_extra = step > period_s / _MOST_EDGES_A_PERIOD
+    extra = _extra_edges(edges.high, period_s) if can_be_extra else np.zeros(edges.high.size, bool)
     multiples = thinned(np.diff(edges.high[~extra])) / period_s
-    single, whole = (
-        np.abs(multiples - 1) < _ON_THE_BEAT,
-        np.abs(multiples - np.rint(multiples)) < _ON_THE_BEAT,
-    )
+    single = np.abs(multiples - 1) < _EDGE_TOLERANCE
+    whole = np.abs(multiples - np.rint(multiples)) < _EDGE_TOLERANCE
     if multiples.size and (single.mean() < _LEAST_SINGLE_SHARE or whole.mean() < _LEAST_WHOLE_SHARE):
-        raise InputError(
-            message(
-                "The time stamps don't come every {} (their median step is {}): check {--kind}, and "
-                "give their period with {--tau0}.",
-                format_quantity(period_s, "s"),
-                format_quantity(step, "s"),
-            )
+        raise refusal(
+            "The time stamps don't come every {} (their median step is {}): check {--kind}, and "
+            "give their period with {--tau0}.",
+            format_quantity(period_s, "s"),
+            format_quantity(step, "s"),
         )
-    notices.skipped(edges.lines[extra], "extra edge")
+    notices.skipped(edges.lines[extra], "extra edge", code="extra_edges")
     return edges[~extra], period_s
 
 
@@ -124,17 +118,13 @@ def _nominal_period(steps: Floats, step: float) -> float:
     if not step:
         return 0.0
     sample = thinned(steps)
-    shortest = (
-        float(np.quantile(sample[sample > 0], _SHORT_QUANTILE, method="lower"))
-        if np.any(sample > 0)
-        else step
-    )
+    forward = sample[sample > 0]
+    shortest = float(np.quantile(forward, _SHORT_QUANTILE, method="lower")) if forward.size else step
     # Short steps are the period where edges are missing, but not where nearly all keep to the long one.
     turns = np.r_[0, np.cumsum(steps[:_FIRST_STEPS])] / step
-    long_fits = np.mean(np.abs(turns - np.rint(turns)) < _NEAR_A_TURN) > _MOST_EDGES
-    if (
-        abs(step / shortest - round(step / shortest, 0)) < _SAME_STEP and not long_fits
-    ) or steps.size < _FEWEST_STEPS:
+    long_fits = np.mean(np.abs(turns - np.rint(turns)) < _MULTIPLE_TOLERANCE) > _LEAST_FITTING_SHARE
+    is_multiple = abs(step / shortest - round(step / shortest, 0)) < _SAME_STEP
+    if (is_multiple and not long_fits) or steps.size < _FEWEST_STEPS:
         step = shortest
     single = steps[np.abs(steps - step) <= _SAME_STEP * step]
     mean = float(single.mean()) if single.size else step
@@ -143,7 +133,7 @@ def _nominal_period(steps: Floats, step: float) -> float:
     return period or round_figure(mean, _OFF_LONG_FIGURE * mean, 4) or shortened(mean, _LAST_DIGITS * mean)
 
 
-def _extra_edges(times: Floats, period_s: float) -> np.typing.NDArray[np.bool_]:
+def _extra_edges(times: Floats, period_s: float) -> NDArray[np.bool_]:
     """Of two edges that are too close, mark the one that fits its neighbours worse; in doubt, the later."""
     extra = np.zeros(times.size, bool)
     for _ in range(_MOST_PASSES):
@@ -162,7 +152,7 @@ def _extra_edges(times: Floats, period_s: float) -> np.typing.NDArray[np.bool_]:
             turns = (neighbours - times[kept[edge]][:, None]) / period_s
             misfit = np.where((around < 0) | (around >= kept.size), np.inf, np.abs(turns - np.rint(turns)))
             misfits.append(np.sort(misfit, axis=1)[:, 1])
-        earlier_fits = misfits[0] <= _FAR_WORSE * misfits[1] + _TIE
+        earlier_fits = misfits[0] <= _MISFIT_RATIO * misfits[1] + _TIE
         extra[kept[np.where(earlier_fits, close + 1, close)]] = True
     return extra
 
@@ -177,9 +167,8 @@ def _phase_against_period(edges: Edges, period_s: float) -> Floats:
     elapsed = edges.high - edges.high[0]
     taken = edges.high - elapsed
     elapsed_low = (edges.high - (elapsed + taken)) + (taken - edges.high[0])
-    return np.asarray(
-        (elapsed - due) + (elapsed_low + (edges.low - edges.low[0]) - due_low - turns * period_low)
-    )
+    rest = elapsed_low + (edges.low - edges.low[0]) - due_low - turns * period_low
+    return np.asarray((elapsed - due) + rest)
 
 
 def _phase_against_channel(
@@ -187,9 +176,7 @@ def _phase_against_channel(
 ) -> tuple[Edges, Floats]:
     """Subtract from each edge the partner that continues the phase, which may so grow past a period."""
     if np.any(np.diff(edges.high) < 0) or np.any(np.diff(other.high) < 0):
-        raise InputError(
-            message("The time stamps start again within the file: split it there, or read one {--channel}.")
-        )
+        raise refusal("The time stamps start again within the file: split it there, or read one {--channel}.")
 
     def nearest(times: Floats) -> Indices:
         return np.searchsorted((other.high[1:] + other.high[:-1]) / 2, times)
@@ -197,12 +184,10 @@ def _phase_against_channel(
     turns = (edges.high - other.high[nearest(edges.high)]) / period_s
     near = np.abs(turns) < _MOST_LAG_PERIODS
     if not near.any():
-        raise InputError(
-            message("The two channels have no time stamps near each other: read one {--channel}.")
-        )
+        raise refusal("The two channels have no time stamps near each other: read one {--channel}.")
     lag = np.interp(edges.high, edges.high[near], np.unwrap(turns[near] - np.rint(turns[near]), period=1))
     partners = other[nearest(edges.high - lag * period_s)]
     phase = (edges.high - partners.high) + (edges.low - partners.low)
     paired = np.abs(phase / period_s - lag) < _PAIRED_PERIODS
-    notices.skipped(edges.lines[~paired], "edge", "with none on the other channel")
+    notices.skipped(edges.lines[~paired], "edge", "with none on the other channel", code="unpaired_edges")
     return edges[paired], phase[paired]

@@ -1,4 +1,4 @@
-"""This module reads the `#` lines of a run file: its header and its history."""
+"""Parsing of a run file's `#` lines: its header and its history."""
 
 import re
 from pathlib import Path
@@ -15,6 +15,7 @@ _SLOT = re.compile(r"[0-9]{1,15}")
 _FLAG = re.compile(r"([0-9]{1,15}) (.*)", re.DOTALL)
 _SILENCE = re.compile(r"([0-9]{1,12}\.[0-9]+) (.*)", re.DOTALL)
 _CLEAN_END = re.compile(r"[0-9]+ readings")
+_TEXT_FIELDS = ("name", "counter", "identity", "notes", "device", "reference", "resource")
 
 
 def damaged(path: Path, reason: str) -> InputError:
@@ -23,13 +24,12 @@ def damaged(path: Path, reason: str) -> InputError:
 
 
 class Comments:
-    """This collects the `#` lines of one run file. One that it doesn't understand is ignored."""
+    """Collector of the `#` lines of one run file. It ignores those that it doesn't understand."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._fields: dict[str, str] = {}
-        self.newest: dict[str, str] = {}
-        """This holds the last text of each key, where the header goes by the first."""
+        self.newest: dict[str, str] = {}  # The last text of each key, whereas the header uses the first.
         self._events: list[Event] = []
         self._notices: dict[Notice, None] = {}
         self._flags: dict[int, str] = {}
@@ -40,10 +40,11 @@ class Comments:
         """Take the next `#` line."""
         if (match := _COMMENT.fullmatch(line)) is None:
             return
-        key, text = unescape(match[1]), unescape(match[2] or "")
+        key = unescape(match[1])
+        text = unescape(match[2] or "")
         if key == "notice":
-            # The file holds no severity. A run stores a notice only where it qualifies the readings.
-            self._notices[Notice(text, "warning")] = None
+            # The file holds no severity or code. A run stores a notice only where it qualifies the readings.
+            self._notices[Notice(text, "warning", code="run_notice")] = None
         elif key == "event":
             if len(self._events) < MAX_EVENTS and (parts := _EVENT.fullmatch(text)):
                 self._events.append(Event(int(parts[2]), float(parts[1]), parts[3]))
@@ -63,6 +64,7 @@ class Comments:
     def header(self) -> RunHeader:
         """Return the header. What version 1 didn't have is left empty."""
         fields = self._fields
+        settings = {key.removeprefix("setting "): fields[key] for key in fields if key.startswith("setting ")}
         try:
             return RunHeader(
                 kind=fields["kind"],  # type: ignore[arg-type]  # Record checks it.
@@ -71,27 +73,16 @@ class Comments:
                 gate_s=float(fields["gate_s"]),
                 period_s=None if fields["period_s"] == "measured" else float(fields["period_s"]),
                 nominal_hz=None if fields["nominal_hz"] == "unknown" else float(fields["nominal_hz"]),
-                settings={
-                    key.removeprefix("setting "): text
-                    for key, text in fields.items()
-                    if key.startswith("setting ")
-                },
+                settings=settings,
                 simulated=fields["simulated"] != "no",
-                name=fields.get("name", ""),
-                counter=fields.get("counter", ""),
-                identity=fields.get("identity", ""),
-                notes=fields.get("notes", ""),
-                device=fields.get("device", ""),
-                reference=fields.get("reference", ""),
-                resource=fields.get("resource", ""),
                 nominal_assumed=fields.get("nominal_assumed") == "yes",
+                **{key: fields.get(key, "") for key in _TEXT_FIELDS},
             )
         except KeyError as error:
             raise damaged(self._path, f"its header has no {error.args[0]} line") from None
         except ValueError:
-            raise damaged(
-                self._path, "gate_s, period_s or nominal_hz in its header is not a number"
-            ) from None
+            reason = "gate_s, period_s or nominal_hz in its header is not a number"
+            raise damaged(self._path, reason) from None
 
     def history(self) -> RunHistory:
         """Return the history, with the slots as the file numbers them. With no end line it has no ending."""

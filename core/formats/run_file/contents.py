@@ -1,4 +1,4 @@
-"""This module has what a run consists of, beside its rows, and makes its record.
+"""What a run consists of beside its rows, and the making of its record.
 
 A live run and its file both get their record from `make_record`, with the same numbers, so the two agree bit
 for bit.
@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 
-from tauscope.core.notice import Notice, warning
+from tauscope.core.formats.notices import Notices
 from tauscope.core.record import (
     EMPTY_SLOTS_PER_READING,
     MOST_EMPTY_SLOTS,
@@ -27,22 +27,19 @@ from tauscope.core.record import (
 from tauscope.core.units import format_duration
 from tauscope.core.wording import count
 
-MAX_EVENTS = 10_000
-"""A record keeps this many events. The file keeps them all."""
-_UNCHECKED_GAP_SLOTS = 1000  # So short a gap costs no memory, so it needn't agree with the elapsed time.
+MAX_EVENTS = 10_000  # In a record. The file keeps them all.
+_UNCHECKED_GAP_SLOTS = 1000  # A gap this short costs no memory, so it needn't agree with the elapsed time.
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunHeader:
-    """The header is what a run file says about its readings."""
+    """What a run file says about its readings."""
 
     kind: Kind = "frequency"
-    unit: str = "Hz"
-    """The counter sends its readings in this unit. `s` with the kind `frequency` means periods."""
+    unit: str = "Hz"  # As the counter sends them. `s` with the kind `frequency` means periods.
     estimator: Estimator = "pi"
     gate_s: float = 1.0
-    period_s: float | None = None
-    """This is the exact time between slots, or None if it is measured from the readings' times."""
+    period_s: float | None = None  # The exact time between slots; None if measured from the readings' times.
     nominal_hz: float | None = None
     name: str = ""
     counter: str = ""
@@ -52,19 +49,18 @@ class RunHeader:
     notes: str = ""
     device: str = ""
     reference: str = ""
-    resource: str = ""
-    """The counter was at this address."""
+    resource: str = ""  # The counter's address.
     nominal_assumed: bool = False
 
     @property
     def offset(self) -> Decimal:
-        """The record holds this part of each reading exactly."""
+        """The part of each reading that the record holds exactly."""
         return Decimal(repr(float(self.nominal_hz or 0))) if self.kind == "frequency" else Decimal(0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunHistory:
-    """The history is what happened during a run. `Provenance` and `Record` explain each part."""
+    """What happened during a run. `Provenance` and `Record` explain each part."""
 
     events: tuple[Event, ...] = ()
     notices: tuple[str, ...] = ()
@@ -75,7 +71,7 @@ class RunHistory:
 
 
 def gap_fits(header: RunHeader, skipped: int, seconds: float, missing: int, readings: int) -> bool:
-    """Say whether a run may have a gap of `skipped` slots that lasted `seconds`, and `missing` in all."""
+    """Return whether a run may have a gap of `skipped` slots that lasted `seconds`, and `missing` in all."""
     shortest_s = min(header.gate_s, header.period_s or header.gate_s)
     in_its_time = skipped <= _UNCHECKED_GAP_SLOTS or skipped * shortest_s <= 2 * seconds
     return in_its_time and missing <= MOST_EMPTY_SLOTS + EMPTY_SLOTS_PER_READING * readings
@@ -89,14 +85,13 @@ def measured_period_s(header: RunHeader, steps: int, steps_ns: int) -> float:
 
 
 def describe_ending(ending: Ending) -> str:
-    """Say what was wrong with the end of a run. The text is empty if nothing was."""
+    """Return what was wrong with the end of a run, or an empty text if nothing was."""
     match ending.how:
         case "clean":
             return ""
         case "silent":
-            return (
-                f"No reading came in the last {format_duration(ending.silent_s)} of the run. {ending.cause}"
-            )
+            silence = format_duration(ending.silent_s)
+            return f"No reading came in the last {silence} of the run. {ending.cause}"
         case "failed":
             return f"The run couldn't go on. {ending.cause}"
         case "interrupted":
@@ -105,26 +100,21 @@ def describe_ending(ending: Ending) -> str:
 
 def _notices(history: RunHistory) -> tuple[str, ...]:
     """Return the run's own notices, and those that follow from the rest of its history."""
-    notices = list(history.notices)
-    if history.flags:
-        notices.append(
-            warning(
-                "The run has {}, the first in slot {}. They count unless left out: {--leave-out-flagged}.",
-                count(len(history.flags), "flagged reading"),
-                history.flags[0].slot,
-            )
-        )
+    notices = Notices()
+    if flags := history.flags:
+        text = "The run has {}, the first in slot {}. They count unless left out: {--leave-out-flagged}."
+        notices.warn(text, count(len(flags), "flagged reading"), flags[0].slot, code="flagged_readings")
     if history.unplaced:
-        notices.append(
-            warning(
-                "The run file also holds {} with no slot, which can't be analysed. The events say why.",
-                count(history.unplaced, "reading"),
-            )
-        )
-    if history.ending and (text := describe_ending(history.ending)):
-        # An interruption costs no reading that was taken, so it changes no result.
-        notices.append(Notice(text, "info" if history.ending.how == "interrupted" else "warning"))
-    return tuple(notices)
+        text = "The run file also holds {} with no slot, which can't be analysed. The events say why."
+        notices.warn(text, count(history.unplaced, "reading"), code="unplaced_readings")
+    if ending := history.ending:
+        if ending.how == "silent":
+            notices.warn("{}", describe_ending(ending), code="run_ended_silent")
+        elif ending.how == "failed":
+            notices.warn("{}", describe_ending(ending), code="run_failed")
+        elif ending.how == "interrupted":  # No reading that was taken is lost, so no result changes.
+            notices.info("{}", describe_ending(ending), code="run_interrupted")
+    return (*history.notices, *notices)
 
 
 def make_record(

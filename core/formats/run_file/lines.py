@@ -1,4 +1,4 @@
-"""This module writes the lines of a run file, in the newest version."""
+"""The lines of a run file, as the newest version writes them."""
 
 import json
 import re
@@ -21,6 +21,7 @@ def escape(text: str) -> str:
 
 
 def unescape(text: str) -> str:
+    """Undo `escape`."""
     try:
         return str(json.loads(f'"{text}"'))
     except ValueError:  # Edited by hand.

@@ -1,4 +1,4 @@
-"""This module reads a run file of any version, which may be still growing or cut short."""
+"""Reading of a run file of any version, which may be still growing or cut short."""
 
 import io
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError
 from tauscope.core.file_lock import is_locked
@@ -26,26 +27,24 @@ from tauscope.core.record import Ending, Floats, Record
 
 _BLOCK_BYTES = 1 << 22
 _COLUMNS = 5
-_ELAPSED_COLUMN, _SLOT_COLUMN, _VALUE_COLUMN, _READING_COLUMN = 1, 2, 3, 4
 _LONGEST_RUN_S = 4e9  # The differences of longer times, in nanoseconds, would overflow 64 bits.
 _NUMBER = re.compile(rb"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 
 
 @dataclass(frozen=True)
 class StoredRun:
-    """This is all that a run file holds. Its slots and times count from its first row."""
+    """All that a run file holds. Its slots and times count from its first row."""
 
     header: RunHeader
     history: RunHistory
     values: Floats
     times_s: Floats
-    steps: int
-    steps_ns: int
-    """The times between neighbouring slots add up to this, and there are `steps` of them."""
+    steps: int  # The number of pairs of readings in neighbouring slots.
+    steps_ns: int  # The sum of the times within those pairs.
 
 
 def is_run_file(head: bytes) -> bool:
-    """Say whether a file that begins with `head` is a run file."""
+    """Return whether a file that begins with `head` is a run file."""
     return head.removeprefix(b"\xef\xbb\xbf").startswith(MAGIC.encode())
 
 
@@ -54,14 +53,14 @@ def read_run_stream(stream: BinaryIO, path: Path, *, raw: bool = False) -> Recor
 
     With `raw`, the values of a phase run are the intervals as the counter sent them, still wrapped.
     """
-    being_written = is_locked(path)  # This is asked first, since the run may end while its file is read.
+    being_written = is_locked(path)  # Asked first, since the run may end while its file is read.
     reader = RunFileReader(stream, path, raw=raw)
     stored = reader.read()
     history = stored.history
     if history.ending is None and not being_written:
         history = replace(history, ending=Ending("interrupted"))
     if reader.torn.strip():
-        torn = warning("The file's last line is incomplete, and was left out.")
+        torn = warning("The file's last line is incomplete, and was left out.", code="torn_line")
         history = replace(history, notices=(*history.notices, torn))
     return make_record(
         stored.header,
@@ -76,7 +75,7 @@ def read_run_stream(stream: BinaryIO, path: Path, *, raw: bool = False) -> Recor
 
 
 class RunFileReader:
-    """This goes through one run file block by block, with either `read` or `skim`."""
+    """One pass through a run file, block by block, with either `read` or `skim`."""
 
     def __init__(self, stream: BinaryIO, path: Path, *, raw: bool = False) -> None:
         first = stream.readline(200)
@@ -87,17 +86,17 @@ class RunFileReader:
             raise InputError(f"{path.name} is a run file of version {version!r}: update Tauscope to read it.")
         self.version = int(version)
         self.comments = Comments(path)
-        self.first_row: list[str] = []
+        self.first_row: list[str] = []  # Its cells.
         self.last_row: list[str] = []
-        """These two hold the cells of a row."""
-        self.torn = b""
-        """This is the file's last line, if that has no end."""
-        self._stream, self._path, self._raw = stream, path, raw
+        self.torn = b""  # The file's last line, if that has no end.
+        self._stream = stream
+        self._path = path
+        self._raw = raw
         self._block = b""
         self._line = 2
 
     def skim(self) -> int:
-        """Take in the comments and the first and last rows, and return the number of rows. This is quick."""
+        """Quickly take in the comments and the first and last rows, and return the number of rows."""
         return sum(rows.count(b"\t") for rows in self._rows()) // (_COLUMNS - 1)
 
     def read(self) -> StoredRun:
@@ -112,17 +111,17 @@ class RunFileReader:
         slots -= slots[0]  # The first rows may have been cut away by hand.
         jumps = np.diff(slots)
         for at in np.flatnonzero(jumps != 1).tolist():
-            jump, seconds = float(jumps[at]), float(times_s[at + 1] - times_s[at])
-            is_whole = jump > 1 and jump.is_integer() and float(slots[at + 1]) < 1e15
-            if not (
-                is_whole and gap_fits(header, int(jump) - 1, seconds, int(slots[at + 1]) - at - 1, at + 1)
-            ):
+            jump = float(jumps[at])
+            seconds = float(times_s[at + 1] - times_s[at])
+            slot = float(slots[at + 1])
+            is_whole = jump > 1 and jump.is_integer() and slot < 1e15
+            if not (is_whole and gap_fits(header, int(jump) - 1, seconds, int(slot) - at - 1, at + 1)):
                 raise damaged(self._path, f"the slot of reading {at + 2} is out of order or far too large")
         steps_ns = np.diff(np.rint(times_s * 1e9).astype(np.int64))[jumps == 1]
         times_s -= times_s[0]
         if slots[-1] >= slots.size:
-            values, times_s = (_spread(column, slots) for column in (values, times_s))
-        history = _on_the_rows_left(self.comments.history(), first_slot, values)
+            values, times_s = (spread_over_slots(one, slots, int(slots[-1]) + 1) for one in (values, times_s))
+        history = _for_remaining_rows(self.comments.history(), first_slot, values)
         return StoredRun(header, history, values, times_s, steps_ns.size, int(steps_ns.sum()))
 
     def _rows(self) -> Iterator[bytes]:
@@ -134,7 +133,8 @@ class RunFileReader:
                 raise damaged(self._path, f"line {self._line} has no end")
             self._block = lines + end
             if rows := self._without_comments(self._block):
-                first, last = first or rows.partition(b"\n")[0], rows.rpartition(b"\n")[2]
+                first = first or rows.partition(b"\n")[0]
+                last = rows.rpartition(b"\n")[2]
                 yield rows
             self._line += self._block.count(b"\n")
         if not first:
@@ -145,7 +145,8 @@ class RunFileReader:
         self.torn = rest
 
     def _without_comments(self, block: bytes) -> bytes:
-        stretches, start = [], 0
+        stretches = []
+        start = 0
         while (mark := block.find(b"#", start)) >= 0:
             if mark and block[mark - 1] != ord("\n"):
                 raise self._bad_row()
@@ -156,7 +157,7 @@ class RunFileReader:
 
     def _table(self, rows: bytes) -> Floats:
         raw = self._raw and self.comments.header().kind == "phase"
-        columns = (_ELAPSED_COLUMN, _SLOT_COLUMN, _READING_COLUMN if raw else _VALUE_COLUMN)
+        columns = (1, 2, 4 if raw else 3)  # The elapsed time, the slot, and the reading or its value.
         try:
             table: Floats = np.loadtxt(io.BytesIO(rows), usecols=columns, comments=None, ndmin=2)
         except ValueError:
@@ -169,14 +170,14 @@ class RunFileReader:
         """Return the refusal that names the first damaged row in the present block."""
         for number, line in enumerate(self._block.split(b"\n"), self._line):
             if line.strip() and not line.startswith(b"#") and not _is_row(line):
-                return damaged(
-                    self._path,
-                    f"line {number} is not a row of {_COLUMNS} numbers with tabs between; mend or delete it",
+                reason = (
+                    f"line {number} is not a row of {_COLUMNS} numbers with tabs between; mend or delete it"
                 )
+                return damaged(self._path, reason)
         return damaged(self._path, f"a row after line {self._line} can't be read")
 
 
-def _on_the_rows_left(history: RunHistory, first_slot: int, values: Floats) -> RunHistory:
+def _for_remaining_rows(history: RunHistory, first_slot: int, values: Floats) -> RunHistory:
     """Count the history's slots from the first row, and drop what refers to rows that were deleted."""
     slots = range(first_slot, first_slot + values.size)
     return replace(
@@ -196,8 +197,8 @@ def _is_row(line: bytes) -> bool:
     return len(cells) == _COLUMNS and all(_NUMBER.fullmatch(cell) for cell in cells)
 
 
-def _spread(column: Floats, slots: Floats) -> Floats:
-    """Put each of `column` into its slot, with NaN in the others."""
-    spread = np.full(int(slots[-1]) + 1, np.nan)
-    spread[slots.astype(np.int64)] = column
+def spread_over_slots(column: Floats, slots: Floats | NDArray[np.intp], size: int) -> Floats:
+    """Return an array of `size` with each of `column` in its slot, and NaN in the other slots."""
+    spread = np.full(size, np.nan)
+    spread[slots.astype(np.intp, copy=False)] = column
     return spread

@@ -1,1 +1,1 @@
-"""These modules turn a file's bytes into lines, cells and exact numbers."""
+"""From a file's bytes to lines, cells and exact numbers."""

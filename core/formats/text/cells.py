@@ -1,4 +1,4 @@
-"""This module splits a line into cells, and says of each whether it is a number, a time, missing or text.
+"""Splitting of a line into cells, each classed as a number, a time, missing or text.
 
 Nothing here depends on which digit stands where. So it works as well on a line's *shape*, the line with every
 digit made 0, and one look at a shape serves all the lines that have it.
@@ -14,22 +14,17 @@ from tauscope.core.formats.text.exact_numbers import NUMBERS as NUMBERS
 from tauscope.core.units import UNITS, unit_name
 
 SHAPE = bytes.maketrans(b"123456789", b"000000000")
-ONE_COLUMN = "\n"
-"""With this as the separator the line is one cell, in which spaces may group digits."""
+ONE_COLUMN = "\n"  # The separator that makes a line one cell, in which spaces may group digits.
+# A line such as `MEAN: 1.5 s` is a statistic or a setting, unless nearly every line is like it.
+# A label holds no number with many decimals, which would be a reading.
 LABELLED = re.compile(r"(?![^:]{0,60}\.[0-9]{6})\s*[A-Za-z][^:]{0,60}(?<![0-9]):(?![0-9]{2}:)")
-"""A line such as `MEAN: 1.5 s` is a statistic or a setting, unless nearly every line is like it.
-
-A label holds no number with many decimals, which would be a reading.
-"""
 MOST_COLUMNS = 1000
-LONGEST_ROW = 40 * MOST_COLUMNS
-"""Only so many characters of a line are looked at in order to find its form."""
-NO_READING = 9e37
-"""SCPI instruments send 9.9E37 and 9.91E37 for an overflow and for no reading."""
+LONGEST_ROW = 40 * MOST_COLUMNS  # Only these first characters of a line are examined to find its form.
+NO_READING = 9e37  # SCPI instruments send 9.9E37 and 9.91E37 for an overflow and for no reading.
 
 
 class CellKind(StrEnum):
-    """A cell holds one of these."""
+    """What a cell holds."""
 
     NUMBER = "number"
     DATE = "date"
@@ -40,14 +35,15 @@ class CellKind(StrEnum):
 
 
 class Cell(NamedTuple):
-    """A cell has its kind, the index in its line at which it starts, and its text."""
+    """One cell of a line."""
 
     holds: CellKind
-    start: int
-    text: str
-    """The text of a number is without its unit."""
+    start: int  # The index in its line.
+    text: str  # For a number, without its unit.
     unit: str | None = None
 
+
+Signature = tuple[CellKind, ...]
 
 _WITH_UNIT = re.compile(r"(.*[0-9.*]) *([A-Za-zµμ°]+|u s)")
 _MISSING = re.compile(
@@ -65,8 +61,8 @@ _STRAY_INSIDE = re.compile(r"[0-9.,][\x00-\x08\x0b-\x1f\x7f-\x9f\ufffdÿþ]+[0-9
 _EDGES = " \t\"'[](){}=<>"
 _IN_BRACKETS = re.compile(r"[ \"]*\([0-9.,eE-]+\)[ \"]*")
 PRINTED = r"[+-]?[0-9]{1,3}(?:,[0-9]{3})*\.(?:[0-9*]{3},)+[0-9*]{1,3} +(?:[kMG]?Hz|[mun]?s)\b"
+# Some counters send their function's letters just before the reading.
 _LETTERS_IN_FRONT = re.compile(r"(?:[A-Z][-A-Z0-9]{0,7}:|[$A-Z]{1,4}:?)(?=[+-]?[0-9]+\.[0-9]{4})")
-"""Some counters send their function's letters just before the reading."""
 _WORDS = re.compile(
     rf"\"[^\"]*\"|(?:[A-Z][a-z]{{2}} +)?[A-Z][a-z]{{2}} +[0-9]{{1,2}} {CLOCK} [0-9]{{4}}\b"
     rf"|(?:{DATE}(?:[T_-]{CLOCK})?|{CLOCK})(?=[,;:]?(?![^\s\])]))|\([0-9.]+\)"
@@ -80,7 +76,7 @@ _LONGEST_CELL = 200  # No number or date is longer, and the patterns would be sl
 
 
 def is_comment(line: str, separator: str) -> bool:
-    """Say whether a line is a comment. Semicolons before a number may be empty cells instead."""
+    """Return whether a line is a comment. Semicolons before a number may be empty cells instead."""
     return bool(_COMMENT.match(line)) and not (separator == ";" and re.match(r"\s*;+\s*[-+0-9]", line))
 
 
@@ -109,8 +105,13 @@ def split(line: str, separator: str) -> list[Cell]:
 
 
 def has_number(cells: list[Cell]) -> bool:
-    """Say whether any of these cells is a number."""
+    """Return whether any of these cells is a number."""
     return any(cell.holds is CellKind.NUMBER for cell in cells)
+
+
+def signature(cells: list[Cell]) -> Signature:
+    """Return the kind of each cell. Rows of one form have the same signature, even where a cell is empty."""
+    return tuple(CellKind.NUMBER if cell.holds is CellKind.MISSING else cell.holds for cell in cells)
 
 
 @lru_cache
@@ -133,13 +134,9 @@ def _words(text: str, start: int, *, plain: bool = False) -> list[Cell]:
 
 def _give_unit(cells: list[Cell], following: Cell) -> bool:
     """If `following` is the unit of the last of `cells`, give it to that cell and return True."""
-    if (
-        cells
-        and cells[-1].holds is CellKind.NUMBER
-        and not cells[-1].unit
-        and (unit := _unit(following.text))
-    ):
-        cells[-1] = cells[-1]._replace(unit=unit)
+    last = cells[-1] if cells else None
+    if last and last.holds is CellKind.NUMBER and not last.unit and (unit := _unit(following.text)):
+        cells[-1] = last._replace(unit=unit)
         return True
     return False
 
@@ -162,19 +159,13 @@ def _is_number(text: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _classify(field: str) -> Cell:
-    text, indent = field.strip(_EDGES), len(field) - len(field.lstrip(_EDGES))
+    text = field.strip(_EDGES)
+    indent = len(field) - len(field.lstrip(_EDGES))
     if _IN_BRACKETS.fullmatch(field):  # A spreadsheet's way with a negative number, or just brackets.
         return Cell(CellKind.TEXT, 0, field)
     if parts := stamp_parts(text):
-        return Cell(
-            CellKind.TIME_OF_DAY
-            if "first" not in parts
-            else CellKind.STAMP
-            if "hour" in parts
-            else CellKind.DATE,
-            indent,
-            text,
-        )
+        dated = CellKind.STAMP if "hour" in parts else CellKind.DATE
+        return Cell(dated if "first" in parts else CellKind.TIME_OF_DAY, indent, text)
     if _is_number(text):
         return Cell(CellKind.NUMBER, indent, text)
     if (match := _WITH_UNIT.fullmatch(text)) and (unit := _unit(match[2])) and _is_number(match[1]):

@@ -1,4 +1,4 @@
-"""This module reads dates and times of day as loggers write them, many of one shape at a time."""
+"""Dates and times of day as loggers write them, converted many of one shape at a time."""
 
 import re
 from functools import lru_cache
@@ -8,10 +8,8 @@ import numpy as np
 from tauscope.core.formats.text.exact_numbers import Characters, integers
 from tauscope.core.record import Floats
 
-UNIX_EPOCH_MJD = 40587
-"""This is the Modified Julian Date of 1970-01-01."""
-EARLIEST_UNIX_S = 6e8
-"""This is in 1989. No log is older, and no elapsed time or phase is as large."""
+UNIX_EPOCH_MJD = 40587  # The Modified Julian Date of 1970-01-01.
+EARLIEST_UNIX_S = 6e8  # In 1989. No log is older, and no elapsed time or phase is as large.
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAME = rf"(?i:(?:{'|'.join(_MONTHS)})[a-z]{{0,6}})"
@@ -52,17 +50,18 @@ def _unnamed(pattern: str) -> str:
     return re.sub(r"\?P<\w+>", "?:", f"(?:{pattern})")
 
 
-DATE, CLOCK = _unnamed("|".join(_DATES)), _unnamed(_CLOCK)
-"""These patterns have no groups, so they can be used inside others."""
+# These have no groups, so they can be used inside other patterns.
+DATE = _unnamed("|".join(_DATES))
+CLOCK = _unnamed(_CLOCK)
 
 
 @lru_cache(maxsize=1024)
 def stamp_parts(text: str) -> dict[str, range]:
-    """Say where each part of a date or a time of day stands in `text`. Other text has no parts."""
-    match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
-    return (
-        {name: range(*match.span(name)) for name, part in match.groupdict().items() if part} if match else {}
-    )
+    """Return where each part of a date or a time of day stands in `text`. Other text has no parts."""
+    for form in _FORMS:
+        if match := form.fullmatch(text):
+            return {name: range(*match.span(name)) for name, part in match.groupdict().items() if part}
+    return {}
 
 
 def stamps(characters: Characters, shape: str) -> tuple[Floats, Floats]:
@@ -78,13 +77,12 @@ def stamps(characters: Characters, shape: str) -> tuple[Floats, Floats]:
             return np.full(len(characters), 1.0 + _MONTHS.index(shape[places[0] :][:3].lower()))
         return integers(characters, places).astype(float)
 
-    year, hour, minute, second = part("year"), part("hour"), part("minute"), part("sec")
-    if len(parts.get("year", ())) == 2:
-        year = full_year(year)
+    year = full_year(part("year")) if len(parts.get("year", ())) == 2 else part("year")
+    hour = part("hour")
     if "half" in parts:
-        afternoon = shape[parts["half"][0]] in "Pp"
-        hour = hour % 12 + (12 if afternoon else 0)
-    seconds = clock_seconds(hour, minute, second) + part("fraction") / 10.0 ** len(parts.get("fraction", ()))
+        hour = hour % 12 + (12 if shape[parts["half"][0]] in "Pp" else 0)
+    fraction = part("fraction") / 10.0 ** len(parts.get("fraction", ()))
+    seconds = clock_seconds(hour, part("minute"), part("sec")) + fraction
     if "sign" in parts:
         seconds -= int(f"{shape[parts['sign'][0]]}1") * (3600 * part("zone_h") + 60 * part("zone_min"))
     return 10000 * year + 100 * part("first") + part("second"), seconds
@@ -103,7 +101,8 @@ def clock_seconds(hour: Floats, minute: Floats, second: Floats) -> Floats:
 def unix_days(dates: Floats, *, day_first: bool = False) -> Floats:
     """Return the days from 1970-01-01 of the numbers YYYYMMDD or YYYYDDMM; NaN for one that is no date."""
     changes = np.flatnonzero(np.diff(dates, prepend=np.nan))  # A day's rows share one conversion.
-    dates, rows = dates[changes], np.diff(changes, append=dates.size)
+    rows = np.diff(changes, append=dates.size)
+    dates = dates[changes]
     year, rest = np.divmod(np.where((dates >= 0) & (dates < 1e8), dates, 0).astype(np.int64), 10000)
     month, day = np.divmod(rest, 100)
     if day_first:

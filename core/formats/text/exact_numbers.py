@@ -1,4 +1,4 @@
-"""This module turns many numbers of one shape into floats at once, and loses none of their digits.
+"""Conversion of many numbers of one shape to floats at once, with no digit lost.
 
 A number comes back as two floats, `high + low`: the nearest float64, and what that leaves over. The pair
 holds 31 digits (Dekker's double-length arithmetic), so a large part can be subtracted afterwards.
@@ -14,28 +14,28 @@ from numpy.typing import NDArray
 
 from tauscope.core.record import Floats
 
-Characters = NDArray[np.uint8]
-"""There is one row of bytes for each cell."""
+Characters = NDArray[np.uint8]  # One row of bytes for each cell.
 
-_DIGITS_IN_INT64, _DIGITS_IN_INT16 = 18, 4
+_DIGITS_IN_INT64 = 18
+_DIGITS_IN_INT16 = 4
 _MAX_POWER = 250
 _SHOWN = Context(prec=28)
 _PAIR_PRECISION = 1e-30  # A difference below this share of a pair is its rounding, and no digit of the file.
 
 
 def _digits(point: str, group: str) -> str:
-    """Digits go in threes from the decimal mark outward. A counter prints `*` for an insignificant one."""
+    """Return the pattern of digits in threes from the decimal mark. `*` stands for an insignificant one."""
     whole = rf"[0-9]{{1,3}}(?:[{group}][0-9]{{3}})+|[0-9]*"
     fraction = rf"(?:[0-9*]{{3}}[{group}])+[0-9*]{{1,3}}|[0-9]*\**"
     return rf"(?=[{point}]?[0-9])(?:{whole})(?:[{point}](?:{fraction}))?"
 
 
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]{1,4})?"
+# The pattern of a number, for each decimal mark.
 NUMBERS = {
     mark: re.compile(rf"(?:[+-] ?)?{_digits(mark, other + ' _' + chr(39))}{_EXPONENT}")
     for mark, other in (".,", ",.")
 }
-"""A number looks like this with each decimal mark."""
 
 
 def characters_at(text: bytes, starts: NDArray[np.intp], width: int) -> Characters:
@@ -71,7 +71,8 @@ def numbers(characters: Characters, shape: str, decimal_mark: str, exponent: int
         more, rest = _scaled(integers(characters, part), power + len(places) - start - len(part))
         if start:  # `high` is zero or the larger, so the sum's error is exact.
             total = high + more
-            more, rest = total, (more - (total - high)) + (rest + low)
+            rest = (more - (total - high)) + (rest + low)
+            more = total
         high = more + rest
         low = rest - (high - more)
     return (-high, -low) if shape.startswith("-") else (high, low)
@@ -117,7 +118,8 @@ def _scaled(whole: NDArray[np.int64], power: NDArray[np.int64] | int) -> tuple[F
 
 def product(a: Floats, b: Floats | float) -> tuple[Floats, Floats]:
     """Return `a * b`, and its rounding error."""
-    (a_top, a_rest), (b_top, b_rest) = _halves(a), _halves(np.asarray(b))
+    (a_top, a_rest) = _halves(a)
+    (b_top, b_rest) = _halves(np.asarray(b))
     result = a * b
     return result, ((a_top * b_top - result) + a_top * b_rest + a_rest * b_top) + a_rest * b_rest
 

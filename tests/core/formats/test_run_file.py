@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.bench import assert_same_record
+from support.notices import codes, notice
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats import run_file
 from tauscope.core.formats.reader import read_record
@@ -47,6 +48,7 @@ def test_version_1_has_nothing_that_came_later():
     assert (record.notices, record.nominal_assumed) == ((), False)
     failed = read_bytes(SAMPLE.read_bytes().replace(b"5 readings", b"The pulses are wrong."))
     assert failed.provenance.ending == Ending("failed", "The pulses are wrong.")
+    assert codes(failed) == ["run_failed"]
 
 
 def test_version_2_stays_readable():
@@ -58,8 +60,9 @@ def test_version_2_stays_readable():
     assert (provenance.phase_breaks, provenance.settings["level_v"]) == ((9,), "0.5")
     assert [event.slot for event in provenance.events] == [4, 4, 4, 11]
     assert (provenance.ending.how, provenance.ending.silent_s) == ("silent", 56)
-    assert record.notices[-1].startswith("No reading came in the last 56 s of the run. No signal")
-    assert [notice.severity for notice in record.notices] == ["warning"] * 4
+    assert codes(record) == ["run_notice", "flagged_readings", "unplaced_readings", "run_ended_silent"]
+    assert re.search("56 s.*No signal", notice(record, "run_ended_silent"))
+    assert [one.severity for one in record.notices] == ["warning"] * 4
     assert np.loadtxt(SAMPLE_2, encoding="utf-8").shape == (6, 5)
 
 
@@ -141,7 +144,7 @@ def test_a_file_cut_anywhere_gives_its_whole_rows():
         record = read_bytes(data[:size])
         assert np.array_equal(record.values, whole.values[: record.values.size], equal_nan=True)
         assert record.provenance.ending.how == "interrupted"
-        assert ("incomplete" in record.notices[0]) == (data[size - 1 : size] != b"\n")
+        assert ("torn_line" in codes(record)) == (data[size - 1 : size] != b"\n")
     with pytest.raises(InputError, match="no readings"):
         read_bytes(data[: first_row_ends - 1])
 

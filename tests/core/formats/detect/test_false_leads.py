@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from support.logs import gaps, noise, read, readings, said
+from support.logs import gaps, noise, read, readings
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import Ambiguous
 from tauscope.core.formats.text import decoding
@@ -143,7 +143,7 @@ def test_phase_is_worked_out_from_tagged_time_stamps(tmp_path):
 
 def test_comments_after_timelab_settings(tmp_path):
     record = read(tmp_path, ["PER 0.1 ; interval", "NOM 1E7", "TIC 12 ; points", *SMALL])
-    assert (record.tau0_s, record.readings, said(record)) == (0.1, 12, "")
+    assert (record.tau0_s, record.readings, record.notices) == (0.1, 12, ())
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])

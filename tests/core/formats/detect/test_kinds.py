@@ -5,7 +5,8 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from support.logs import gaps, noise, read, readings, said
+from support.logs import gaps, noise, read, readings
+from support.notices import codes, notice
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import Ambiguous, ReadOptions
 from tauscope.core.formats.reader import describes_itself
@@ -55,7 +56,7 @@ def test_a_header_says_the_kind_and_the_unit(tmp_path, header, rows, kind, scale
     record = read(tmp_path, [header, *rows], tau0_s=1)
     assert record.kind == kind
     np.testing.assert_allclose(readings(record), np.array(rows, float) * scale, rtol=1e-14)
-    assert "going by the file" in said(record)
+    assert "kind_from_file" in codes(record)
 
 
 @pytest.mark.parametrize(
@@ -220,18 +221,22 @@ def test_wrapped_time_intervals(tmp_path, period_s, rate, options):
     rows = [f"{1.7e9 + i} {x % period_s:.15f}" for i, x in enumerate(phase) if not 60 < i < 70]
     record = read(tmp_path, rows, kind="phase", **options)
     assert np.nanmax(np.abs(record.values - record.values[0] - (phase - phase[0]))) < 1e-14
-    assert "unwrapped" in said(record)
+    assert "phase_unwrapped" in codes(record)
     assert np.nanmax(readings(read(tmp_path, rows, kind="phase", wrap_s=0))) <= period_s
 
 
-@pytest.mark.parametrize("change", [slice(40, None), slice(40, 41)], ids=["step", "spike"])
+@pytest.mark.parametrize(
+    ("change", "code"),
+    [(slice(40, None), "phase_jumps"), (slice(40, 41), "suspect_readings")],
+    ids=["step", "spike"],
+)
 @pytest.mark.parametrize("level", [0, 2e-8])
-def test_a_phase_step_or_spike_is_flagged_and_not_taken_for_a_wrap(tmp_path, change, level):
+def test_a_phase_step_or_spike_is_flagged_and_not_taken_for_a_wrap(tmp_path, change, code, level):
     phase = level + np.array(noise(80, 1e-11))
     phase[change] += 1e-7
     record = read(tmp_path, phase.tolist(), kind="phase", tau0_s=1)
     assert record.values.tolist() == phase.tolist()
-    assert "line 41" in said(record)
+    assert "line 41" in notice(record, code)
 
 
 @pytest.mark.parametrize(

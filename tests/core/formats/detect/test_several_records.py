@@ -5,7 +5,8 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from support.logs import gaps, noise, read, readings, said
+from support.logs import gaps, noise, read, readings
+from support.notices import codes, notice
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import Ambiguous, ReadOptions
 from tauscope.core.formats.preview import preview
@@ -75,7 +76,7 @@ def test_a_log_with_two_sorts_of_line(tmp_path, clocks):
     for n, clock in enumerate(clocks):
         record = read(tmp_path, lines, kind="phase", unit="ns", channel=clock, column=9)
         assert (record.tau0_s, np.rint(1e9 * record.values - n).tolist()) == (1, offsets)
-        assert all(notice.severity == "info" for notice in record.notices)
+        assert all(one.severity == "info" for one in record.notices)
     seen = preview(tmp_path / "log.txt", ReadOptions(channel=clocks[0], column=9))
     assert {cells[7] for _, cells in seen.lines} == {"offset"}
     delays = read(tmp_path, lines, kind="phase", channel="nmea", column=9)
@@ -84,20 +85,22 @@ def test_a_log_with_two_sorts_of_line(tmp_path, clocks):
         pytest.approx(Decimal(29_645_658 + 7 * offsets[0]) / 10**9),
     )
     if len(clocks) == 1:
-        assert "Only the commonest sort" in said(read(tmp_path, lines, kind="phase", column=9))
+        assert "line_type_guessed" in codes(read(tmp_path, lines, kind="phase", column=9))
 
 
 def test_a_source_that_joins_late_is_not_merged(tmp_path):
     lines = [f"{1_700_000_000 + i} 10.0.0.{1 if i < 59 else 2} {x}" for i, x in enumerate(X)]
     record = read(tmp_path, lines, kind="phase")
-    assert (record.readings, record.notices[0].severity) == (59, "warning")
-    assert "10.0.0.2 were not read" in record.notices[0]
+    assert (record.readings, notice(record, "other_channels").severity) == (59, "warning")
+    assert "10.0.0.2" in notice(record, "other_channels")
 
 
 @pytest.mark.parametrize("channels", [(A, B), (A, B, C)])
 def test_channels_in_turn_with_nothing_to_tell_them_apart(tmp_path, channels):
     lines = [f for row in zip(*channels, strict=True) for f in row]
-    assert f"--channel 1/{len(channels)}" in said(read(tmp_path, lines, kind="frequency", tau0_s=1))
+    assert f"--channel 1/{len(channels)}" in notice(
+        read(tmp_path, lines, kind="frequency", tau0_s=1), "channels_interleaved"
+    )
     assert tuple(every(tmp_path, kind="frequency", tau0_s=1).values()) == channels
     with pytest.raises(InputError, match="no channel tags"):
         read(tmp_path, lines, kind="frequency", tau0_s=1, channel="3/2")
@@ -127,8 +130,8 @@ def test_time_stamps_in_two_columns(tmp_path, form, digits, period, options):
 
 def test_half_of_a_number_is_not_read_without_a_warning(tmp_path):
     lines = [f"{f:.6f}".replace(".", "\t") for f in A]
-    assert "--column 1+2" in said(
-        read(tmp_path, lines, kind="frequency", tau0_s=1, column=1, time_column="none")
+    assert "--column 1+2" in notice(
+        read(tmp_path, lines, kind="frequency", tau0_s=1, column=1, time_column="none"), "columns_look_split"
     )
     record = read(tmp_path, lines, kind="frequency", tau0_s=1, column="1+2")
     assert readings(record).tolist() == A

@@ -5,7 +5,8 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 import pytest
 
-from support.logs import gaps, noise, read, said
+from support.logs import gaps, noise, read
+from support.notices import codes, notice
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import Ambiguous
 
@@ -86,7 +87,7 @@ def test_mjd_tags_at_one_second(tmp_path, decimals, size):
         tmp_path, [f"{60000.3 + i / 86400:.{decimals}f} {PHASE[i]}" for i in range(size)], kind="phase"
     )
     assert (record.tau0_s, record.missing) == (1, 0)
-    assert "uneven" not in said(record)
+    assert "uneven_times" not in codes(record)
 
 
 @pytest.mark.parametrize("period_s", [0.001, 0.1, 1 / 3, 0.7, 1, 1.024, 10, 900])
@@ -133,13 +134,13 @@ def test_one_wild_time_stamp_allocates_nothing(tmp_path, wild_s, at):
     record = timed(tmp_path, times)
     assert (record.tau0_s, record.readings) == (1, 99)
     assert record.values.size <= 100
-    assert f"impossible time: line {at + 1}." in said(record)
+    assert f"line {at + 1}." in notice(record, "impossible_times")
 
 
 def test_rows_from_before_the_clock_was_set_are_skipped(tmp_path):
     record = timed(tmp_path, np.r_[np.arange(20) - 1.7e9, np.arange(500)], time_unit="s")
     assert (record.values.size, record.tau0_s) == (500, 1)
-    assert "lines 1–20" in said(record)
+    assert "lines 1–20" in notice(record, "distant_rows")
 
 
 def test_two_logs_years_apart_are_refused(tmp_path):
@@ -152,13 +153,13 @@ def test_a_clock_that_is_set_back_leaves_the_order_and_a_gap(tmp_path):
     record = timed(tmp_path, np.r_[0:600, 540:1000] * 60.0)
     assert gaps(record) == [600]
     assert record.values[601] == float(PHASE[600])
-    assert "goes back at line 601" in said(record)
+    assert "line 601" in notice(record, "time_goes_back")
 
 
 def test_uneven_spacing_is_said(tmp_path):
     record = timed(tmp_path, np.cumsum(np.random.default_rng(0).uniform(1.7, 2.3, 500)))
     assert (record.tau0_s, record.missing) == (pytest.approx(2, rel=0.02), 0)
-    assert "uneven" in said(record)
+    assert "uneven_times" in codes(record)
 
 
 def test_times_that_come_in_bursts_need_the_interval(tmp_path):
@@ -171,7 +172,7 @@ def test_times_that_come_in_bursts_need_the_interval(tmp_path):
 def test_the_interval_given_wins_and_a_clash_is_said(tmp_path):
     record = timed(tmp_path, np.r_[0:20, 21:50] * 2.0, tau0_s=10)
     assert (record.tau0_s, gaps(record)) == (10, [20])
-    assert "step by 2 s" in said(record)
+    assert "by 2 s," in notice(record, "tau0_differs_from_times")
 
 
 def test_row_numbers_are_not_a_silent_second(tmp_path):
@@ -190,7 +191,7 @@ def test_an_unlabelled_time_that_could_be_in_another_unit(tmp_path, first, step,
     with pytest.raises(Ambiguous, match="--time-unit"):
         read(tmp_path, rows, kind="phase")
     assert read(tmp_path, rows, kind="phase", time_unit=unit).tau0_s == tau0_s
-    assert "step by" not in said(read(tmp_path, rows, kind="phase", tau0_s=tau0_s))
+    assert "tau0_differs_from_times" not in codes(read(tmp_path, rows, kind="phase", tau0_s=tau0_s))
 
 
 @pytest.mark.parametrize(
@@ -230,13 +231,13 @@ def test_regular_gaps_in_whole_second_times_are_rounding(tmp_path, period_s, siz
     times = np.floor(0.3 + period_s * np.arange(size))
     record = timed(tmp_path, times, digits=0)
     assert (record.tau0_s, record.missing) == (period_s, 0)
-    assert "--tau0 1 makes them gaps" in said(record)
+    assert "--tau0 1 " in notice(record, "long_steps_are_rounding")
     assert timed(tmp_path, times, digits=0, tau0_s=period_s).missing == 0
     assert timed(tmp_path, times, digits=0, tau0_s=1).values.size == times[-1] + 1
 
 
 def test_a_change_of_rate_is_said(tmp_path):
-    assert "from line 201: was the rate changed?" in said(timed(tmp_path, np.r_[0:200, 200:700:10]))
+    assert "line 201:" in notice(timed(tmp_path, np.r_[0:200, 200:700:10]), "slower_stretch")
 
 
 @pytest.mark.parametrize(("first", "step"), [(50000, 0.1), (0, 1 / 3600), (0, 1 / 86400)])
@@ -264,7 +265,7 @@ def test_dates_that_could_be_either_way_round_give_the_shorter_log(tmp_path, ord
     rows = [f"{datetime(2024, 2, 1) + timedelta(hours=i):{order} %H:%M},{PHASE[i]}" for i in range(100)]
     record = read(tmp_path, rows, kind="phase")
     assert (record.tau0_s, record.missing) == (3600, 0)
-    assert "dates were read" in said(record)
+    assert "date_order_guessed" in codes(record)
 
 
 @pytest.mark.parametrize(

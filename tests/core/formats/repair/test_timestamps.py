@@ -5,7 +5,8 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from support.logs import gaps, noise, read, said
+from support.logs import gaps, noise, read
+from support.notices import notice
 from tauscope.core.errors import InputError
 
 
@@ -49,7 +50,7 @@ def test_missing_and_extra_edges(tmp_path, delay_s):
     record = read(tmp_path, lines[:20] + lines[23:])
     assert gaps(record) == [20, 21, 22]
     assert np.nanmax(np.abs(record.values - (WALK_PS - WALK_PS[0]) * 1e-12)) < 1e-20
-    assert "1 extra edge: line 99" in said(record)
+    assert "1 extra edge: line 99" in notice(record, "extra_edges")
 
 
 def test_two_channels_with_edges_missing_on_each(tmp_path):
@@ -68,7 +69,7 @@ def test_lines_before_a_counters_banner_are_stale(tmp_path):
     lines = ["77.5 chA", "8123.000000000001 chA", "# TAPR TICC Timestamping Counter", "# timestamp (seconds)"]
     record = read(tmp_path, lines + stamps(WALK_PS, 3, tag="chA"))
     assert record.values.size == 200
-    assert "lines 1–2" in said(record)
+    assert "lines 1–2" in notice(record, "stale_lines")
 
 
 def test_readings_that_are_no_pulse_train_are_refused_as_time_stamps(tmp_path):

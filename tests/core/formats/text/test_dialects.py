@@ -4,13 +4,15 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 from decimal import Decimal
 
 import numpy as np
 import pytest
 
-from support.logs import gaps, noise, read, readings, said
+from support.logs import gaps, noise, read, readings
+from support.notices import codes, notice
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import Ambiguous
 
@@ -171,16 +173,22 @@ def test_a_column_of_phase(tmp_path, form):
 
 def test_torn_ends_and_titles_are_listed_by_number(tmp_path):
     record = read(tmp_path, "\n".join(["Run 5", "345e-09", *PHASE, "-1.23"]), kind="phase", tau0_s=1)
-    assert all(text in said(record) for text in ("Line 2 is torn", "Line 63 is torn", "no reading: line 1"))
+    assert codes(record) == ["torn_line", "torn_line", "lines_skipped"]
+    assert [re.search(r"[Ll]ine ([0-9]+)", one)[1] for one in record.notices] == ["2", "63", "1"]
 
 
 @pytest.mark.parametrize(
-    "spoilt", ["1.2e-091.3e-09", "1.23\x0045e-09", "ERROR: timeout", "nan", "+9.91E+37", '""', "#N/A", "inf"]
+    ("spoilt", "code"),
+    [
+        *((text, "unreadable_lines") for text in ("1.2e-091.3e-09", "1.23\x0045e-09", "ERROR: timeout")),
+        *((text, "empty_readings") for text in ("nan", '""', "#N/A", "inf")),
+        ("+9.91E+37", "no_reading_marks"),
+    ],
 )
-def test_with_no_times_a_spoilt_line_is_a_gap_and_is_never_bridged(tmp_path, spoilt):
+def test_with_no_times_a_spoilt_line_is_a_gap_and_is_never_bridged(tmp_path, spoilt, code):
     record = read(tmp_path, [*PHASE[:9], spoilt, *PHASE[9:]], kind="phase", tau0_s=1)
     assert (gaps(record), record.readings) == ([9], 60)
-    assert "line 10" in said(record)
+    assert "line 10" in notice(record, code)
 
 
 def test_a_log_in_which_most_readings_failed(tmp_path):
@@ -221,7 +229,7 @@ def test_a_packed_file_that_is_cut_short_gives_what_it_holds(tmp_path):
     record = read(tmp_path, gzip.compress("\n".join(values).encode())[:-9000], kind="phase", tau0_s=1)
     assert 15_000 < record.readings < 20_000
     assert record.values.tolist() == list(map(float, values[: record.readings]))
-    assert "cut short" in said(record)
+    assert "archive_cut_short" in codes(record)
 
 
 def test_lines_are_whole_across_blocks(tmp_path):
@@ -229,7 +237,7 @@ def test_lines_are_whole_across_blocks(tmp_path):
     text = "".join(f"{i}.0;{x!r}\r\n" for i, x in enumerate(values)) + "oops;\r\n"
     record = read(tmp_path, text.encode("utf-16"), kind="phase")
     assert record.values.tolist() == values
-    assert "line 70001" in said(record)
+    assert "line 70001" in notice(record, "lines_skipped")
 
 
 @pytest.mark.parametrize(

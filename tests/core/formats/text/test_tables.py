@@ -11,7 +11,7 @@ from support.logs import gaps, noise, read, readings
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import Ambiguous, ReadOptions
 from tauscope.core.formats.reader import read_records
-from tauscope.core.formats.text import decoding, sheet_size
+from tauscope.core.formats.text import decoding, tables
 
 HZ = [round(1e7 + x, 6) for x in noise(20, 1e-3)]
 OFFICE = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
@@ -155,7 +155,7 @@ def test_the_limits_hold_for_tables_and_empty_padding_does_not_count(tmp_path, m
     monkeypatch.setattr(decoding, "MAX_LINES", 19)
     with pytest.raises(InputError, match="too large"):
         read(tmp_path, npy(HZ), **options)
-    monkeypatch.setattr(sheet_size, "MOST_WORKBOOK_BYTES", 1000)
+    monkeypatch.setattr(tables, "MOST_WORKBOOK_BYTES", 1000)
     with pytest.raises(InputError, match="too large"):
         read(tmp_path, xlsx(column), "other.xlsx", **options)
 

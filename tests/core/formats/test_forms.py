@@ -1,93 +1,21 @@
-"""Print lines, Stable32 and TimeLab files, and Tauscope's own."""
+"""Files that describe themselves: Stable32, TimeLab, LabVIEW, and Tauscope's own."""
 
+import csv
 import gzip
+import io
 from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
 import pytest
 
-from support.logs import gaps, noise, read, readings, said
-from tauscope.core.errors import Cancelled, InputError
+from support.logs import gaps, noise, read, readings
+from support.notices import codes, notice
+from tauscope.core.errors import InputError
 from tauscope.core.formats import export, run_file
-from tauscope.core.formats.hp5313x_print import parse_print_line
-from tauscope.core.formats.options import ReadOptions
+from tauscope.core.formats.options import Ambiguous
 from tauscope.core.formats.reader import describes_itself, read_record
 from tauscope.core.record import Provenance, Record, Window
-
-PRINTED = {
-    "10.000,000,001,23 MHz": ("10000000.00123", "Hz"),
-    "9.999,999,999,9  MHz": ("9999999.9999", "Hz"),
-    "99,999.999,996 Hz": ("99999.999996", "Hz"),
-    "10.000,01*,*** MHz": ("10000010", "Hz"),
-    "10,000.009.715 MHz": ("10000009.715", "Hz"),
-    "0.999,999,978,7 s": ("0.9999999787", "s"),
-    "-0.123,4 us": ("-0.0000001234", "s"),
-}
-
-
-@pytest.mark.parametrize("line", PRINTED)
-def test_print_lines(tmp_path, line):
-    value, unit = Decimal(PRINTED[line][0]), PRINTED[line][1]
-    assert parse_print_line(f" {line}\r\n") == (value, unit)
-    record = read(tmp_path, [line] * 3, tau0_s=1)
-    assert (record.kind, record.ends()) == ("frequency" if unit == "Hz" else "phase", (value, value))
-
-
-@pytest.mark.parametrize(
-    "line", ["", "MEAN: 1.000,1 s", "00,001.007,35  Hz", ",001.007,35 Hz", "10.000,0001 MHz", "10.000,1 MH"]
-)
-def test_other_lines_are_no_print_lines(line):
-    assert parse_print_line(line) is None
-
-
-def test_widths_and_units_vary_within_a_log(tmp_path):
-    lines = ["1.000,000,001,23 MHz", "999,999.999,9  Hz", "1.000,000 MHz", "1.000,000,00", "999,999.998 Hz"]
-    record = read(tmp_path, lines, tau0_s=1)
-    np.testing.assert_array_equal(readings(record), [1000000.00123, 999999.9999, 1e6, np.nan, 999999.998])
-    assert "--estimator triangle" in said(record)
-    assert record.window.assumed
-
-
-@pytest.mark.parametrize(
-    "form",
-    [
-        "{t:.3f},{line}",
-        "{t:.3f} {line}",
-        "{t:.3f};{line}",
-        '{t:.3f},"{line}"',
-        "2024-01-01T00:00:{i:02},{line}",
-    ],
-)
-def test_print_lines_behind_a_loggers_time(tmp_path, form):
-    lines = [f"100,000.000,{i:03} Hz" if i % 3 else "99,999.999,996 Hz" for i in range(30)]
-    record = read(tmp_path, [form.format(t=1.7e9 + i, i=i, line=line) for i, line in enumerate(lines)])
-    assert (record.tau0_s, record.readings, record.reading(29)) == (1, 30, Decimal("100000.000029"))
-
-
-def test_statistics_lines_are_skipped_and_intervals_near_a_second_get_a_notice(tmp_path):
-    statistics = [
-        "N       : 10",
-        "STD DEV : 0.001,2 us",
-        "MEAN    : 0.999,999,978,1 s",
-        "MAX     : 0.999,999,979,9 s",
-    ]
-    record = read(
-        tmp_path, [line for i in range(8) for line in (f"0.999,999,978,{i} s", *statistics)], tau0_s=1
-    )
-    assert [record.reading(slot) for slot in range(record.values.size)] == [
-        Decimal(f"0.999999978{i}") for i in range(8)
-    ]
-    assert "Skipped 32 lines with no reading: lines 2–5, 7–10" in said(record)
-    assert "only every 2 s" in said(record)
-
-
-@pytest.mark.parametrize("size", [4, 50])
-def test_a_torn_line_that_still_parses_is_flagged_by_number(tmp_path, size):
-    lines = [f"1,000,001.007,{30 + i % 9}  Hz" for i in range(size)]
-    record = read(tmp_path, [*lines[:2], "00,001.007,35  Hz", *lines[2:]], tau0_s=1)
-    assert "1 suspect reading, far from the rest, at line 3." in said(record)
-    assert record.nominal_hz == 1e6
 
 
 def stable32(kind, rows, prefix="", tau="2.000000e+00"):
@@ -106,7 +34,7 @@ def test_zero_is_a_gap_in_a_stable32_file_except_at_the_ends_of_phase(tmp_path, 
     rows = ["0.000000e+00", "1.000000e-12", "0.000000e+00", "1e-99", "0.000000e+00"]
     phase = read(tmp_path, stable32("Phase", rows, prefix))
     assert (phase.kind, phase.tau0_s, gaps(phase), phase.values[3]) == ("phase", 2, [2], 0)
-    assert "exactly 0 is a gap: line 9" in said(phase)
+    assert "line 9" in notice(phase, "stable32_zero_gaps")
     assert describes_itself(tmp_path / "log.txt")
     frequency = read(tmp_path, stable32("Freq", rows, prefix))
     assert (frequency.kind, gaps(frequency)) == ("fractional", [0, 2, 4])
@@ -165,9 +93,54 @@ def test_timelab_reads_exactly_its_block_and_says_what_it_does_not_know(tmp_path
     assert read(tmp_path, timelab(phase, block="TIC 20 1")).values.tolist() == phase[:20]
     short = read(tmp_path, timelab(phase, block="TIC 40 2", scale=1e-9))
     assert short.values.tolist() == phase
-    assert all(words in said(short) for words in ("cut short", "2 channels", "Scale Factor"))
+    assert codes(short) == ["header_scale_ignored", "timelab_several_channels", "count_differs_from_header"]
+    assert "2 channels" in notice(short, "timelab_several_channels")
+    assert "cut short" in notice(short, "count_differs_from_header")
     with pytest.raises(InputError, match="no phase data"):
         read(tmp_path, timelab([]))
+
+
+HZ = [round(1e7 + x, 4) for x in noise(12, 1e-2)]
+NS = [round(x, 3) for x in noise(12)]
+
+
+def segment(*entries):
+    return [
+        "",
+        "Channels|2|",
+        "Samples|12|12",
+        "Time|12:00:00.5|12:00:00.5",
+        *entries,
+        "***End_of_Header***||",
+    ]
+
+
+START = ["LabVIEW Measurement|", "Writer_Version|2", "***End_of_Header***|"]
+HEADER = [*segment("Y_Unit_Label|Hz|ns", "Delta_X|0.25|2"), "X_Value|Untitled|Untitled 1|Comment"]
+ROWS = [f"|{f}|{x}" for f, x in zip(HZ, NS, strict=True)]
+
+
+@pytest.mark.parametrize(("separator", "mark"), [("\t", "."), (",", "."), ("\t", ",")])
+def test_each_channel_has_its_own_unit_and_step(tmp_path, separator, mark):
+    lines = [line.replace(".", mark).replace("|", separator) for line in (*START, *HEADER, *ROWS)]
+    with pytest.raises(Ambiguous, match=r"--column 2 .* 3 "):
+        read(tmp_path, lines)
+    frequency, phase = (read(tmp_path, lines, column=column) for column in (2, 3))
+    assert (frequency.kind, frequency.tau0_s, readings(frequency).tolist()) == ("frequency", 0.25, HZ)
+    assert (phase.kind, phase.tau0_s, (phase.values * 1e9).tolist()) == ("phase", 2, pytest.approx(NS))
+
+
+def test_a_second_segment_adds_no_readings_from_its_header(tmp_path):
+    lines = [line.replace("|", "\t") for line in (*START, *HEADER, *ROWS, *HEADER, *ROWS)]
+    record = read(tmp_path, lines, column=3)
+    assert (record.readings, gaps(record), record.provenance.phase_breaks) == (24, [12], (13,))
+
+
+def test_times_in_the_rows_are_believed(tmp_path):
+    header = [*segment("Y_Unit_Label|Hz||Hz", "Delta_X|1||1"), "X_Value|a|X_Value|b|Comment"]
+    rows = [f"{0.5 * i}|{f}|{3 * i}|{f}" for i, f in enumerate(HZ)]
+    lines = [line.replace("|", "\t") for line in (*START, *header, *rows)]
+    assert [read(tmp_path, lines, column=column).tau0_s for column in (2, 4)] == [0.5, 3]
 
 
 def exported(kind):
@@ -222,42 +195,41 @@ def test_options_override_a_run_files_window(tmp_path):
     record = read(tmp_path, run_text(), estimator="lambda", gate_s=2, nominal_hz=10_000_001, column=2)
     assert record.window == replace(plain.window, estimator="lambda", gate_s=2)
     assert record.fractional()[8] == 0
-    assert "--column had no effect" in said(record)
+    assert "--column" in notice(record, "option_ignored")
 
 
-def test_progress_is_reported_and_can_cancel(tmp_path):
-    path, fractions = tmp_path / "long.txt", []
-    path.write_text("1.234567e-09\n2.345678e-09\n" * 100_000)
-    read_record(path, ReadOptions(kind="phase", tau0_s=1), progress=fractions.append)
-    assert len(fractions) > 4
-    assert fractions == sorted(fractions)
-    assert fractions[-1] == 1
-
-    def cancel(fraction):
-        if fraction > 0.5:
-            raise Cancelled
-
-    with pytest.raises(Cancelled):
-        read_record(path, ReadOptions(kind="phase", tau0_s=1), progress=cancel)
+def run_with_a_gap(header, values, readings):
+    rows = [run_file.row(1.7e9 + i, float(i), i, x, Decimal(repr(readings[i]))) for i, x in enumerate(values)]
+    del rows[4]
+    return run_file.opening_lines(header) + run_file.window_lines(header) + "".join(rows)
 
 
-def test_a_missing_file_or_a_folder_is_refused(tmp_path):
-    for path in (tmp_path / "none.txt", tmp_path):
-        assert not describes_itself(path)
-        with pytest.raises(InputError, match="Can't read"):
-            read_record(path)
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ","), ("\t", "."), ("\t", ",")])
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+def test_a_run_file_that_a_spreadsheet_saved_again(tmp_path, separator, mark, quoting):
+    values = np.round(noise(20, 1e-3), 9).tolist()
+    header = run_file.RunHeader(nominal_hz=1e7, estimator="triangle", gate_s=0.5, name="Rb, left; warm")
+    text = run_with_a_gap(header, values, [1e7 + x for x in values])
+    writer = csv.writer(saved := io.StringIO(), delimiter=separator, quoting=quoting)
+    for cells in (line.split("\t") for line in text.splitlines()):
+        if not cells[0].startswith("#"):
+            cells = [f"{float(cell):.10g}".replace(".", mark) for cell in cells]
+        writer.writerow([*cells, "", "", "", ""][:5])
+    original, record = read(tmp_path, text), read(tmp_path, saved.getvalue())
+    assert (record.name, record.window, record.ends()[0]) == (
+        original.name,
+        original.window,
+        original.reading(0),
+    )
+    np.testing.assert_array_equal(record.values, original.values)
+    assert "run_file_resaved" in codes(record)
+    assert "run_file_resaved" not in codes(original)
 
 
-@pytest.mark.parametrize(
-    ("above", "form", "first"),
-    [
-        ([], "$A0010000000.2137595{:02},+00129,", "10000000.213759500"),
-        ([], " F-CH1:0010000000.2139809{:02}", "10000000.213980900"),
-        (["#time interval A->B (seconds with 12 decimal places)"], "0.0000002374{:02} TI(A->B)", "2.374e-7"),
-    ],
-    ids=["FA-5", "FA-2", "TICC interval"],
-)
-def test_readings_with_letters_beside_them(tmp_path, above, form, first):
-    lines = [*above, *(form.format(i * i % 37) for i in range(20))]
-    record = read(tmp_path, lines, kind="phase" if above else "frequency", tau0_s=1)
-    assert (record.readings, record.ends()[0]) == (20, Decimal(first))
+def test_a_phase_run_is_unwrapped_again_from_its_raw_readings(tmp_path):
+    phase = 1.3e-8 * np.arange(40) + noise(40, 1e-10) + 1e-8
+    text = run_with_a_gap(run_file.RunHeader(kind="phase", unit="s"), [0.0] * 40, (phase % 1e-7).tolist())
+    record = read(tmp_path, text, wrap_s=1e-7)
+    assert gaps(record) == [4]
+    assert np.nanmax(np.abs(record.values - phase)) < 1e-20
+    assert np.nanmax(read(tmp_path, text, wrap_s=0).values) < 1e-7

@@ -5,7 +5,6 @@ import pytest
 
 from support.logs import noise, read
 from tauscope.core.formats.assemble import rows
-from tauscope.core.formats.text.narrowing import narrowed
 
 ROWS = [
     [f"2024-03-01T00:{i // 60:02}:{i % 60:02}", repr(round(40 * x, i % 5)), repr(x / 1e9), str(i**3)]
@@ -15,7 +14,7 @@ ROWS = [
 
 def test_only_the_kept_cells_are_left_and_all_lines_are_equally_long():
     block = "".join(",".join(row) + "\n" for row in ROWS).encode()
-    lines = narrowed(block, ",", [True, False, True, False]).decode().splitlines()
+    lines = rows.narrowed(block, ",", [True, False, True, False]).decode().splitlines()
     assert [line.replace(" ", "") for line in lines] == [f"{row[0]},,{row[2]}," for row in ROWS]
     assert len(set(map(len, lines))) == 1
 

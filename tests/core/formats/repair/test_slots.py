@@ -5,7 +5,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from support.logs import gaps, noise, read, readings, said
+from support.logs import gaps, noise, read, readings
+from support.notices import codes, notice
 from tauscope.core import AnalysisOptions, analyze
 
 X = [float(f"{x:.4e}") for x in noise(300, 1e-9)]
@@ -25,12 +26,12 @@ def test_a_faster_stretch_does_not_drag_the_interval(tmp_path, step, fast, rows,
         step,
         np.array(X[: times.size])[times % step == 0].tolist(),
     )
-    assert "Skipped" in said(record)
+    assert "surplus_rows" in codes(record)
 
 
 def test_where_most_rows_are_of_the_faster_stretch_the_other_step_is_named(tmp_path):
     times = np.r_[0:2000:100, 2000:2300:5, 2300:3000:100]
-    assert "Most slots are empty. If the readings are meant to be 100 s apart" in said(timed(tmp_path, times))
+    assert "100 s apart" in notice(timed(tmp_path, times), "most_slots_empty")
     record = timed(tmp_path, times, tau0_s=100)
     assert (record.readings, record.missing) == (30, 0)
 
@@ -85,7 +86,7 @@ def local(folder, change, hours, step_s, form="%Y-%m-%d %H:%M:%S"):
 def test_daylight_saving(tmp_path, change, hours, step_s, form):
     record = local(tmp_path, change, hours, step_s, form)
     assert (record.tau0_s, record.values.tolist()) == (step_s, X[:40])
-    assert "daylight saving" in said(record)
+    assert "daylight_saving" in codes(record)
     assert record.provenance.start_utc_s is None
 
 
@@ -94,7 +95,7 @@ def test_any_other_missing_hour_is_a_gap(tmp_path):
     assert local(tmp_path, datetime(2024, 3, 31, 14), 1, 60).missing == 60
     assert local(tmp_path, datetime(2024, 3, 31, 2, tzinfo=UTC), 1, 60, "%Y-%m-%dT%H:%M:%SZ").missing == 60
     hourly = local(tmp_path, datetime(2024, 3, 31, 2), 1, 3600)
-    assert (hourly.missing, "may be only the start of daylight saving" in said(hourly)) == (1, True)
+    assert (hourly.missing, "daylight_saving_possible" in codes(hourly)) == (1, True)
 
 
 @pytest.mark.parametrize("step_s", [1e-6, 4e-6, 1e-5, 2.5e-5])
@@ -120,7 +121,7 @@ def test_a_source_that_changes_is_said_and_is_no_offset(tmp_path, levels, nomina
     record = read(tmp_path, values, kind="frequency", tau0_s=1, nominal_hz=nominal_hz)
     np.testing.assert_allclose(readings(record), values, rtol=1e-15)
     assert record.nominal_hz in levels
-    assert "jumps far beyond its noise at line 21" in said(record)
+    assert "line 21," in notice(record, "frequency_jumps")
 
 
 @pytest.mark.parametrize(
@@ -141,12 +142,12 @@ def test_short_sound_logs_raise_no_suspicion(tmp_path):
 
 def test_rows_that_keep_repeating_a_time_do_not_drag_the_interval(tmp_path):
     record = timed(tmp_path, np.sort(np.r_[0:40, 3:40:4]))
-    assert (record.tau0_s, record.readings, "Skipped 10 readings" in said(record)) == (1, 40, True)
+    assert (record.tau0_s, record.readings, "10 readings" in notice(record, "surplus_rows")) == (1, 40, True)
 
 
 def test_a_table_of_corrections_is_no_even_record(tmp_path):
     times = np.r_[0, 99.999, 100, 349.999, 350, 579.999, 580, 900]
-    assert "no even record" in said(timed(tmp_path, times))
+    assert "crowded_times" in codes(timed(tmp_path, times))
 
 
 def test_time_stamps_among_words_and_labels(tmp_path):

@@ -1,1 +1,0 @@
-"""Each of these modules settles one part of a plan. `make_plan` calls them in order."""

@@ -1,1 +1,0 @@
-"""Each of these modules reads one form of file that describes itself. `reader` lists them."""
