@@ -1,19 +1,35 @@
-"""The manual's examples run, use the public names, and its links lead somewhere."""
+"""Tests of the docs: examples, commands, links and the list of public names."""
 
+import argparse
 import ast
+import importlib
 import inspect
 import re
+import shlex
 from pathlib import Path
 
 import pytest
 
 import tauscope.core
 import tauscope.drivers
+from tauscope.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# These pages are for those who extend Tauscope, so they have to show its insides.
+README = ROOT / "README.md"
+PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
+# These pages are for those who extend Tauscope, so they show its insides, and a toy counter.
 TUTORIALS = ("adding-a-counter.md", "adding-a-statistic.md")
+USER_PAGES = [page for page in PAGES if page.name not in TUTORIALS]
+
+
+def page_id(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def commands(page):
+    """Return the words of each subcommand that the page shows, without the leading `tauscope`."""
+    text = page.read_text(encoding="utf-8").replace("\\\n", " ")
+    return [shlex.split(line) for line in re.findall(r"(?m)^tauscope ([a-z].*)", text)]
 
 
 def examples(page):
@@ -24,12 +40,16 @@ def prose(page):
     return re.sub(r"(?ms)^```.*?^```", "", page.read_text(encoding="utf-8"))
 
 
+def links(page):
+    return re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page))
+
+
 def anchors(page):
     headings = re.findall(r"(?m)^#+ (.*)", prose(page))
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=page_id)
 def test_the_examples_run_on_public_names(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
@@ -41,13 +61,27 @@ def test_the_examples_run_on_public_names(page, tmp_path, monkeypatch):
         exec(compile(example, page.name, "exec"), names)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_every_link_leads_somewhere(page):
-    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page)):
+    for link in links(page):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
+
+
+def test_the_readme_links_to_every_page():
+    linked = {ROOT / link for link in links(README)}
+    assert set(PAGES) - linked == {README}
+
+
+@pytest.mark.parametrize("page", [page for page in USER_PAGES if commands(page)], ids=page_id)
+def test_the_commands_shown_have_valid_options(page):
+    for name, *words in commands(page):
+        assert name in COMMANDS
+        parser = argparse.ArgumentParser(allow_abbrev=False)
+        importlib.import_module(f"tauscope.cli.commands.{name}").add_arguments(parser)
+        parser.parse_args(words)  # Exits if an option or its value is refused.
 
 
 @pytest.mark.parametrize("package", [tauscope.core, tauscope.drivers])
