@@ -83,7 +83,7 @@ def _preview_of_columns(file: TextFile, options: ReadOptions) -> Preview:
 def _preview_of_plan(plan: ReadPlan, lines: list[str]) -> Preview:
     layout = plan.layout
     time_axis = plan.time_axis
-    first = len(plan.layout.preamble)
+    first = len(layout.preamble)
 
     def cells(line: str) -> tuple[str, ...]:
         if is_comment(line, layout.separator):

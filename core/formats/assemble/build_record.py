@@ -126,7 +126,7 @@ def _file_title(path: Path) -> str:
 def _readings_of(rows: Rows, plan: ReadPlan, tau0_s: float, notices: Notices) -> _Readings:
     """Return the readings in SI units, with their large common part taken out as the offset."""
     offset = Decimal(0)
-    (centre, spread) = centre_and_spread(thinned(rows.high))
+    centre, spread = centre_and_spread(thinned(rows.high))
     if plan.kind == "frequency" or abs(centre) > _LARGE_PART_SIGMAS * spread:
         dropped = min(_OFFSET_DIGITS_SIGMAS * spread, LARGEST_FRACTION * abs(centre))
         offset = Decimal(repr(shortened(centre, dropped)))
@@ -206,7 +206,7 @@ def _to_unwrapped_seconds(readings: _Readings, rows: Rows, plan: ReadPlan, notic
         notices.append(unwrap_notice(period / per_second, wraps, has_gaps=rows.slots is not None))
     if turn:
         scale = Decimal(repr(per_second))
-        (first, last) = rows.ends()
+        first, last = rows.ends()
         readings.values = readings.values / per_second
         readings.offset = readings.offset / scale
         readings.ends = (first / scale, last / scale)

@@ -28,7 +28,7 @@ from tauscope.core.formats.text.exact_numbers import Characters, characters_at
 from tauscope.core.record import Floats
 from tauscope.core.units import UNITS
 
-_END_SHAPES = 200  # This many rows at each end show what a whole reading looks like.
+_END_SHAPES = 200  # Enough rows at each end to show what a whole reading looks like.
 _MOST_BLOCKS_AT_ONCE = 4  # A block has few rows if they are long, and NumPy is quick only on many.
 _NO_CELL = Cell(CellKind.MISSING, 0, "")
 _ERROR_WORDS = re.compile(
@@ -310,9 +310,7 @@ class _LineClassifier:
             return LineKind.RESTART if stated.restart.search(text) else LineKind.COMMENT, []
         if not (cells := split(text, layout.separator)):
             return LineKind.BLANK, []
-        if signature(cells) in layout.other_types or (
-            self._plan.in_turn and self._is_for_another_column(cells)
-        ):
+        if signature(cells) in layout.other_types or self._is_for_another_column(cells):
             return LineKind.COMMENT, []
         if (layout.labelled or not LABELLED.match(text)) and self._fits(cells):
             wanted = [cells[column.index] for column in self._wanted]
@@ -327,7 +325,7 @@ class _LineClassifier:
     def _is_for_another_column(self, cells: list[Cell]) -> bool:
         """Return whether a row has no reading, and its time or another reading shows that none was due."""
         index = self._plan.column.index
-        if index < len(cells) and cells[index].holds is not CellKind.MISSING:
+        if not self._plan.in_turn or (index < len(cells) and cells[index].holds is not CellKind.MISSING):
             return False
         return any(cell.holds not in (CellKind.MISSING, CellKind.TEXT) for cell in cells)
 

@@ -18,13 +18,13 @@ from tauscope.core.formats.text.cells import NO_READING, CellKind
 from tauscope.core.record import Floats
 from tauscope.core.robust import centre_and_spread
 
-_TOLERATED_UNREADABLE = 10  # This many bad lines never get a file refused, however short it is.
+_TOLERATED_UNREADABLE = 10  # No file is refused for as few bad lines as these, however short it is.
 _UNREADABLE_PER_TIMED_ROW = 4  # Times put each reading in its place, so with them most lines may be bad.
 _MOST_LINES_NAMED = 50
 
 _COMPARED_ROWS = 50  # An end is compared with about this many readings next to it.
 _OUTLIER_SIGMAS = 8  # Noise alone practically never makes so large a step.
-_ROWS_FOR_ANY_WIDTH = 100  # This many readings that are all longer show a fixed width.
+_ROWS_FOR_ANY_WIDTH = 100  # Enough longer readings to show a fixed width.
 _ROWS_FOR_ONE_WIDTH = 30  # Fewer do if all are equally long.
 _FEWEST_ROWS = 3  # Fewer don't show what is usual.
 _PADDING_ROWS = 200  # Enough to show whether trailing zeros are written out.

@@ -55,9 +55,7 @@ _LONGEST_LABEL = 40
 
 NANO_DIGITS = 9
 _USUAL_DIGITS = (3, 6, NANO_DIGITS, 12)
-_LEAST_SMOOTHING = (
-    5  # Joined rightly, two columns step this many times more evenly than the whole part alone.
-)
+_LEAST_SMOOTHING = 5  # Joined rightly, two columns step this many times more evenly than the first alone.
 _FEWEST_ROWS = 4
 
 

@@ -103,8 +103,8 @@ def _usual_rows(
     if not counts:
         found = next((f"; its first line is {quoted(line)}" for line in lines if line.strip()), "")
         raise InputError(f"{name} has no column of numbers{found}." if found else f"{name} is empty.")
-    # Most rows may have a word such as OVLD in place of the reading.
     width = len(counts[0][0])
+    # Most rows may have a word such as OVLD in place of the reading.
     rivals = [form for form, n in counts if len(form) == width and n >= _LEAST_RIVAL_SHARE * counts[0][1]]
     usual = min(rivals, key=lambda form: form.count(CellKind.TEXT))
     if width > MOST_COLUMNS:
@@ -137,7 +137,7 @@ def _sample(lines: list[str], start: int) -> tuple[dict[int, str], bool]:
 
 
 def _line_types(rows: Iterable[list[Cell]], wanted: str | None) -> tuple[list[str], set[Signature]]:
-    """Return the words that tell the common sorts of line apart, and the sorts that are not to be read.
+    """Return the words that tell the common types of line apart, and the types that are not to be read.
 
     A program may log several types of line, each with its own words, and each type is a record of its own.
     The type with the `wanted` word is read, or else the commonest. Unless two types have words of their
@@ -147,18 +147,15 @@ def _line_types(rows: Iterable[list[Cell]], wanted: str | None) -> tuple[list[st
     for row in rows:
         by_form.setdefault(signature(row), []).append(row)
     fewest = max(_FEWEST_OF_A_TYPE, _LEAST_RIVAL_SHARE * max(map(len, by_form.values()), default=0))
-    common = sorted(
-        (form for form in by_form if len(by_form[form]) >= fewest), key=lambda one: -len(by_form[one])
-    )
-    places = {
-        form: [_common_words(cells, fewest) for cells in zip(*by_form[form], strict=True)] for form in common
+    words_by_place = {
+        form: [_common_words(cells, fewest) for cells in zip(*alike, strict=True)]
+        for form, alike in sorted(by_form.items(), key=lambda pair: -len(pair[1]))
+        if len(alike) >= fewest
     }
-    forms_with = Counter(word for form in common for word in set().union(*places[form]))
+    forms_with = Counter(word for places in words_by_place.values() for word in set().union(*places))
     own: dict[str, Signature] = {}
-    for form in common:
-        distinctive = (
-            words for words in places[form] if words and all(forms_with[word] == 1 for word in words)
-        )
+    for form, places in words_by_place.items():
+        distinctive = (words for words in places if words and all(forms_with[word] == 1 for word in words))
         own |= dict.fromkeys(next(distinctive, ()), form)
     if len(set(own.values())) < 2:
         return [], set()

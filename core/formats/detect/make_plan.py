@@ -61,7 +61,7 @@ _USUAL_MINUTES = (1, 2, 3, 4, 5, 10, 15, 20, 30, 60)
 _USUAL_PRINT_MINUTES = (1, 2)  # A counter that prints its readings is seldom slower.
 _USUAL_STEPS_S = (1, 2, 5, 10, 30, 60, 100)
 _USUAL_DAY_STEPS = (0.5, 1, 5, 10)
-_USUAL_MS_STEP = 100  # Tells of milliseconds even in a column that counts evenly from zero.
+_USUAL_MS_STEP = 100  # A sign of milliseconds, even in a column that counts evenly from zero.
 _MILLISECOND_DECIMALS = 3  # A time with more decimals may be in days.
 _LONGEST_ODD_STEP = 0.01  # A longer step of hours or days is no usual number of seconds.
 _ROUND_STEP_MATCH = 0.01  # A step within this share of a round figure is that figure.
@@ -143,14 +143,12 @@ def _kind_from_file(plan: ReadPlan, *, like_stamps: bool) -> Kind | None:
         kind = kind_of_unit(unit)
     centre, spread = centre_and_spread(plan.sample())
     size = max(abs(centre), spread)
-    kind = kind or (
-        kind_of_unit(stated.unit) if stated.unit else _kind_supported_by_values(plan, centre, size)
-    )
+    kind = kind or (kind_of_unit(stated.unit) if stated.unit else _confirmed_kind(plan, centre, size))
     is_bare = not (unit or column.unit or column.hint.unit or stated.unit)
     return "fractional" if kind == "frequency" and is_bare and size < _LOWEST_BARE_HZ else kind
 
 
-def _kind_supported_by_values(plan: ReadPlan, centre: float, size: float) -> Kind | None:
+def _confirmed_kind(plan: ReadPlan, centre: float, size: float) -> Kind | None:
     """Return the kind that the nominal frequency or a comment suggests, if the numbers agree."""
     steady = is_steady_frequency(plan)
     if plan.nominal_hz and steady and abs(centre / plan.nominal_hz - 1) < LARGEST_FRACTION:
@@ -217,14 +215,16 @@ def _check_frequencies(plan: ReadPlan, centre: float, spread: float) -> None:
     if plan.nominal_hz is None:
         near_zero = centre <= _OFFSET_SIGMAS * spread and not _are_steady_sources(plan)
         if near_zero or (centre < _LOWEST_BARE_HZ and plan.unit_name is None):
-            plan.doubts["nominal_hz"] = message(
+            plan.ask(
+                "nominal_hz",
                 "the frequency that these are offsets from ({--nominal}), unless they are fractions "
-                "({--kind} fractional)"
+                "({--kind} fractional)",
             )
     elif plan.unit_name is None and 0 < max(abs(centre), spread) < _SMALLEST_BARE_OFFSET:
-        plan.doubts["unit"] = message(
+        plan.ask(
+            "unit",
             "whether such small numbers are fractions ({--kind} fractional), offsets from the "
-            "nominal frequency ({--unit} Hz) or periods ({--unit} s)"
+            "nominal frequency ({--unit} Hz) or periods ({--unit} s)",
         )
     elif plan.unit_name is None and spread < LARGEST_FRACTION * centre and centre > SMALLEST_SENSIBLE:
         for name in ("kHz", "MHz", "GHz", "THz"):

@@ -35,11 +35,11 @@ _KIND_OF_UNIT: dict[str, Kind] = {"Hz": "frequency", "1": "fractional"}
 _MOST_COLUMNS_LISTED = 12
 _FEWEST_STAMP_DECIMALS = 8  # A time-stamping counter resolves 10 ns or better.
 _SHORTEST_STAMP_STEP_S = 1e-6  # Its edges are at least this far apart.
-_LEAST_REGULAR_SHARE = 0.4  # This share of the steps between time stamps are equal, even with edges missing.
+_LEAST_REGULAR_SHARE = 0.4  # The share of equal steps between time stamps, even with edges missing.
 _SAME_STEP = 1e-3  # Steps that differ by less than this share are equal.
 _FORWARD_SHARE = 0.99  # A count or a date goes forward in this share of its steps.
 _MOST_FLAG_VALUES = 4  # A status flag takes few values.
-_LARGEST_FLAG = 1000  # They are small whole numbers.
+_LARGEST_FLAG = 1000  # Its values are small whole numbers.
 
 _TAG = re.compile(
     r"(?i)(?:ch(?:an(?:nel)?)?[ _]?)?[a-h]|ch(?:an(?:nel)?)?[ _]?[0-9]"

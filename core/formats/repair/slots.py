@@ -28,23 +28,19 @@ from tauscope.core.units import SECONDS_PER_DAY, format_quantity
 # Finding the step between neighbouring slots.
 _SLOT_TOLERANCE = 0.1  # A time within this share of a step from a slot is in that slot.
 _MULTIPLE_TOLERANCE = 0.15  # A step this near to a multiple of the single step is that multiple.
-_LEAST_MULTIPLE_SHARE = 0.9  # This share of the steps must be such multiples.
+_LEAST_MULTIPLE_SHARE = 0.9  # The share of the steps that must be such multiples.
 _SHORTER_STEP_SHARE = 0.6  # A step must be below this share of the median to be another step.
 _SHORT_QUANTILE = 0.15  # Where a shorter step is sought among the steps.
-_FEWEST_STEPS = 20  # It is not sought among fewer.
-_LEAST_SINGLE_SHARE = 0.1  # This share of the steps must be that shorter step.
-_FEWEST_HALF_STEPS = (
-    4  # This many half steps in a row are the true step, and the whole ones each miss a reading.
-)
+_FEWEST_STEPS = 20  # Among fewer steps, no shorter one is sought.
+_LEAST_SINGLE_SHARE = 0.1  # The share of the steps that must be that shorter step.
+_FEWEST_HALF_STEPS = 4  # A stretch of this many shows the true step, and each whole step misses a reading.
 _LONG_STEP_RATIO = 4  # A step this many times as long as another belongs to another rate.
 _FEWEST_LONGER = 3  # A given τ0 that much longer than the median is a step if it occurs this often.
 
 # Rows between slots, and rows in bursts.
 _STEADY_SHARE = 0.8  # With a smaller share of single steps on the grid, times are too rough to pick rows by.
 _FEWEST_SURPLUS = 2  # One row too many is likelier a clock that was nudged, and its reading is sound.
-_MANY_REPEATED_TIMES = (
-    5  # If this many rows repeat a time, they are rows of another sort, and each is surplus.
-)
+_MANY_REPEATED_TIMES = 5  # If this many rows repeat a time, they are of another type, and each is surplus.
 _BURST_PAUSE_STEPS = 20  # Regular pauses of this length mean that a buffer was stamped at once.
 _BURST_JITTER = 0.1  # Within bursts, the steps vary by this share.
 _PAUSE_SHARE = 0.8  # The pauses take this share of the time.
@@ -55,11 +51,11 @@ _BURST_STEP_SHARE = 0.8  # Within bursts, the rows are closer than this share of
 # Rounded times, and the period.
 _HOST_CLOCK_ERROR = 2e-4  # A host's clock may be off by this much from the one that paces the readings.
 _FEWEST_DOUBLED = 3  # Rounding doubles at least this many steps.
-_REGULAR_SHARE = 0.8  # This share of the doubled steps are equally far apart.
+_REGULAR_SHARE = 0.8  # The share of the doubled steps that rounding puts equally far apart.
 _SAME_DISTANCE = 0.05  # Distances within this share are equal.
 _NEARER_RATIO = 0.3  # A given τ0 decides between two periods if its distances from them are in this ratio.
-_FEWEST_REPEATS = 2  # Times that only flicker about a digit repeat at most this often,
-_REPEATS_PER_DOUBLED = 4  # or this often for each doubled step.
+_FEWEST_REPEATS = 2  # Times that only flicker about a digit repeat no more often than this.
+_REPEATS_PER_DOUBLED = 4  # The same limit for each doubled step, where that allows more.
 _LONGEST_ROUNDED_STEPS = 2.5  # Rounding can double a step, but not treble it.
 _ONE_DIGIT_LIMIT = 1.5  # A step of this many last digits is more than one digit.
 _DAY_DECIMALS = range(4, 9)  # Logs give days to this many decimals.
@@ -194,9 +190,8 @@ class _Timing:
         mean = float(steps[np.abs(steps) < _LONGEST_ROUNDED_STEPS * step].mean())
         if tau0_s and abs(mean - tau0_s) < _NEARER_RATIO * abs(step - tau0_s):
             return True
-        if doubled.size < _FEWEST_DOUBLED or (
-            tau0_s and abs(step - tau0_s) < _NEARER_RATIO * abs(mean - tau0_s)
-        ):
+        is_tau0 = tau0_s and abs(step - tau0_s) < _NEARER_RATIO * abs(mean - tau0_s)
+        if is_tau0 or doubled.size < _FEWEST_DOUBLED:
             return False
         # Rounding doubles steps at regular places from the first row to the last, and missed readings don't.
         apart = np.diff(doubled)
@@ -305,16 +300,13 @@ def _single_step(steps: Floats, median: float, tau0_s: float | None) -> float:
         if step and step < _SHORTER_STEP_SHARE * median:
             multiples = sample / step
             whole = (np.abs(multiples - np.rint(multiples)) < _MULTIPLE_TOLERANCE) & (multiples > 0.5)
-            if (
-                whole.mean() > _LEAST_MULTIPLE_SHARE
-                and np.mean(whole & (np.rint(multiples) == 1)) > least_share
-            ):
+            single = whole & (np.rint(multiples) == 1)
+            if whole.mean() > _LEAST_MULTIPLE_SHARE and single.mean() > least_share:
                 return step
     if steps.min() < _SHORTER_STEP_SHARE * median:
         for start, _ in stretches_of(_near(steps, median / 2), _FEWEST_HALF_STEPS):
-            if (
-                not start or steps[start - 1] < (1 + _MULTIPLE_TOLERANCE) * median
-            ):  # It is no catching up after a delay.
+            is_catching_up = start and steps[start - 1] >= (1 + _MULTIPLE_TOLERANCE) * median
+            if not is_catching_up:
                 return median / 2
     return median
 
@@ -369,10 +361,9 @@ def _count_in_bursts(times: Floats, median: float, tau0_s: float) -> Indices | N
     lasts = np.r_[pauses, times.size - 1]
     sizes = lasts - firsts + 1
     between_firsts = np.diff(times[firsts])
-    if (
-        firsts.size < _FEWEST_BURSTS
-        or abs(np.median(between_firsts / sizes[:-1]) / tau0_s - 1) > _MULTIPLE_TOLERANCE
-    ):
+    if firsts.size < _FEWEST_BURSTS:
+        return None
+    if abs(np.median(between_firsts / sizes[:-1]) / tau0_s - 1) > _MULTIPLE_TOLERANCE:
         return None
     # A logger stamps a buffer at its start or at its end. Only a delay that both show is a loss.
     missed = np.minimum(between_firsts / tau0_s - sizes[:-1], np.diff(times[lasts]) / tau0_s - sizes[1:])

@@ -14,12 +14,12 @@ from tauscope.core.units import format_duration, format_quantity
 
 Indices = NDArray[np.intp]
 MOST_SLOTS = 1e15  # A larger count would overflow, and is refused anyway.
-FEWEST_GAPS = 5  # This many pauses or gaps are a pattern of the log, and no accident.
+FEWEST_GAPS = 5  # Fewer pauses or gaps may be an accident, and no pattern of the log.
 COARSE_STEPS = 0.4  # Times that are rounded to more than this share of a step can hide a missed reading.
 _WILD_STEPS = 10  # A time this far from the times on both sides of it is a misprint, and not jitter.
 _WILD_END_STEPS = 1000  # A first or last time has one side only, where a real pause may be long.
 _FEWEST_ROWS = 4  # Fewer times can't show which of them is wild.
-_LONG_STRETCH = 20  # This many gaps in a row look like a change of rate.
+_LONG_STRETCH = 20  # The number of gaps in a row that looks like a change of rate.
 _MOST_DROPPED_SHARE = 0.1  # The largest share of the rows that is skipped for being far from the rest.
 _MOST_NOTICES = 20  # A file that needs more repairs than this is refused.
 

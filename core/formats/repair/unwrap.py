@@ -22,7 +22,7 @@ _FLOAT_ROUNDING = 1e-9  # Sizes within this share differ only by rounding.
 _WHOLE_TOLERANCE = 1e-6  # A ratio this near to a whole number is that number.
 _NO_REMAINDER = 1e-12  # Steps this near to whole periods leave no phase once unwrapped.
 _RANGE_WITH_STRAYS = 1.1  # Wrapped readings lie within this many periods of their median.
-_SHARE_IN_RANGE = 0.99  # This share of them do; the rest are strays.
+_SHARE_IN_RANGE = 0.99  # The share of the readings that must lie there; the rest are strays.
 _SAME_JUMP = 0.02  # Without noise, a wrap is within this share of its period.
 _WORST_JUMP = 0.25  # With any noise, it is within this share.
 _JUMP_SIGMAS = 4  # How far noise moves the median jump.
@@ -69,10 +69,8 @@ def _round_period(
     size = float(np.median(np.abs(steps[jumps] - rate)))
     room = _JUMP_SIGMAS * noise + _FLOAT_ROUNDING * size
     period = round_figure(size, room, _ROUND_DIGITS)
-    if period and not round_figure(
-        1 / period, _FLOAT_ROUNDING / period, _ROUND_DIGITS
-    ):  # Signals have round rates.
-        period = None
+    if period and not round_figure(1 / period, _FLOAT_ROUNDING / period, _ROUND_DIGITS):
+        period = None  # Signals have round rates.
     if count and size > _FEWEST_BINARY_COUNTS * count:
         binary = count * 2.0 ** round(math.log2(size / count))
         if abs(binary - size) <= min(room + count, abs((period or 0) - size)):

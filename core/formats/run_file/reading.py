@@ -26,7 +26,8 @@ from tauscope.core.notice import warning
 from tauscope.core.record import Ending, Floats, Record
 
 _BLOCK_BYTES = 1 << 22
-_COLUMNS = 5
+_NAMES = ("utc_s", "elapsed_s", "slot", "value", "reading")
+_COLUMNS = len(_NAMES)
 _LONGEST_RUN_S = 4e9  # The differences of longer times, in nanoseconds, would overflow 64 bits.
 _NUMBER = re.compile(rb"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 
@@ -157,7 +158,7 @@ class RunFileReader:
 
     def _table(self, rows: bytes) -> Floats:
         raw = self._raw and self.comments.header().kind == "phase"
-        columns = (1, 2, 4 if raw else 3)  # The elapsed time, the slot, and the reading or its value.
+        columns = [_NAMES.index(name) for name in ("elapsed_s", "slot", "reading" if raw else "value")]
         try:
             table: Floats = np.loadtxt(io.BytesIO(rows), usecols=columns, comments=None, ndmin=2)
         except ValueError:

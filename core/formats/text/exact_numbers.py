@@ -118,8 +118,8 @@ def _scaled(whole: NDArray[np.int64], power: NDArray[np.int64] | int) -> tuple[F
 
 def product(a: Floats, b: Floats | float) -> tuple[Floats, Floats]:
     """Return `a * b`, and its rounding error."""
-    (a_top, a_rest) = _halves(a)
-    (b_top, b_rest) = _halves(np.asarray(b))
+    a_top, a_rest = _halves(a)
+    b_top, b_rest = _halves(np.asarray(b))
     result = a * b
     return result, ((a_top * b_top - result) + a_top * b_rest + a_rest * b_top) + a_rest * b_rest
 
