@@ -1,4 +1,4 @@
-"""Edits are a list that is applied on top of a raw record, which never changes.
+"""Edits, applied as a list on top of a raw record, which never changes.
 
 Every edit keeps the slots and the time axis. A reading that is left out becomes a gap.
 """
@@ -20,16 +20,15 @@ from tauscope.core.robust import rounding_of
 from tauscope.core.units import SECONDS_PER_DAY
 from tauscope.core.wording import count
 
-_BLOCK_SLOTS = 1 << 18  # Fits work on so many slots at a time, to spare memory.
+_BLOCK_SLOTS = 1 << 18  # Slots fitted at a time, to spare memory.
 _SLOT_TOLERANCE = 1e-6  # A time such as 0.3 s must reach slot 3 at τ0 = 0.1 s, in spite of rounding.
-_PAST_ANY_SLOT = 1e15  # This stands in for an infinite end, which can't be an index.
+_PAST_ANY_SLOT = 1e15  # Stand-in for an infinite end, which can't be an index.
 
 
 @dataclass(frozen=True)
 class _Range:
     start_s: float
     stop_s: float
-    """Both ends are included, in seconds from the raw record's slot 0. Either may be infinite."""
 
     def __post_init__(self) -> None:
         if not self.start_s <= self.stop_s:
@@ -46,7 +45,7 @@ class _Range:
 
 @dataclass(frozen=True)
 class Keep(_Range):
-    """This edit leaves out every reading outside the range from `start_s` to `stop_s`.
+    """An edit that leaves out every reading outside the range from `start_s` to `stop_s`.
 
     The range includes both ends, which are in seconds from the raw record's slot 0. Either may be infinite.
     """
@@ -56,14 +55,15 @@ class Keep(_Range):
         return f"Keep only {self._in_words()}"
 
     def _apply(self, record: Record) -> tuple[Record, str]:
-        values, slots = np.full_like(record.values, np.nan), self._slots(record)
+        values = np.full_like(record.values, np.nan)
+        slots = self._slots(record)
         values[slots] = record.values[slots]
         return _with_readings_left_out(record, values)
 
 
 @dataclass(frozen=True)
 class LeaveOut(_Range):
-    """This edit leaves out the readings in the range from `start_s` to `stop_s`.
+    """An edit that leaves out the readings in the range from `start_s` to `stop_s`.
 
     The range includes both ends, which are in seconds from the raw record's slot 0. Either may be infinite.
     """
@@ -80,7 +80,7 @@ class LeaveOut(_Range):
 
 @dataclass(frozen=True)
 class LeaveOutFlagged:
-    """This edit leaves out the readings that were flagged as doubtful when they were taken."""
+    """An edit that leaves out the readings that were flagged as doubtful when they were taken."""
 
     def describe(self) -> str:
         """Say what the edit does, in the words that a list of edits shows."""
@@ -94,7 +94,7 @@ class LeaveOutFlagged:
 
 @dataclass(frozen=True)
 class Outliers:
-    """This edit leaves out frequencies with |y − running median| > threshold · MAD/0.6745.
+    """An edit that leaves out frequencies with |y − running median| > threshold · MAD/0.6745.
 
     MAD is the median absolute deviation from the running median. An outlier must also jump away from its
     neighbours and back, so a warm-up or a frequency step stays.
@@ -126,7 +126,7 @@ class Outliers:
 
 @dataclass(frozen=True)
 class RemoveOffset:
-    """This edit subtracts the mean frequency offset; from phase data, the least-squares straight line."""
+    """An edit that subtracts the mean frequency offset; from phase data, the least-squares line."""
 
     def describe(self) -> str:
         """Say what the edit does, in the words that a list of edits shows."""
@@ -147,7 +147,7 @@ class RemoveOffset:
 
 @dataclass(frozen=True)
 class RemoveDrift:
-    """This edit subtracts linear frequency drift by least squares: a line, or in phase a parabola.
+    """An edit that subtracts linear frequency drift by least squares: a line, or in phase a parabola.
 
     The mean frequency stays as it was.
     """
@@ -158,7 +158,8 @@ class RemoveDrift:
 
     def _apply(self, record: Record) -> tuple[Record, str]:
         degree = 2 if record.is_phase else 1
-        trend, kept = _fit(record, degree), _fit(record, degree - 1)
+        trend = _fit(record, degree)
+        kept = _fit(record, degree - 1)
         if trend is None or kept is None:
             return record, "too few readings"
         per_s = trend.deriv(degree)(0) / record.tau0_s**degree / scale_of(record)
@@ -176,7 +177,7 @@ def apply_edits(record: Record, edits: Iterable[Edit]) -> Record:
 
 
 class Edited(NamedTuple):
-    """This is an edited `record`, and the slots whose readings were left out of it as outliers, in order."""
+    """An edited `record`, and the slots whose readings were left out of it as outliers, in order."""
 
     record: Record
     outlier_slots: NDArray[np.intp]
@@ -197,7 +198,7 @@ def edit_record(record: Record, edits: Iterable[Edit]) -> Edited:
 
 
 def _same_ends(before: Record, after: Record) -> bool:
-    """Say whether an edit has left the first and last readings as they were."""
+    """Return whether an edit has left the first and last readings as they were."""
     if not before.readings:
         return False
     ends = list(end_slots(before))
@@ -217,9 +218,11 @@ def _fit(record: Record, degree: int) -> Polynomial | None:
     if record.readings <= degree:
         return None
     first, last = end_slots(record)
-    middle, half = (first + last) / 2, max(last - first, 1) / 2
+    middle = (first + last) / 2
+    half = max(last - first, 1) / 2
     level = record.values[first]
-    normal, moments = np.zeros((degree + 1, degree + 1)), np.zeros(degree + 1)
+    normal = np.zeros((degree + 1, degree + 1))
+    moments = np.zeros(degree + 1)
     for start in range(first, last + 1, _BLOCK_SLOTS):
         slots = start + np.flatnonzero(~np.isnan(record.values[start : start + _BLOCK_SLOTS]))
         powers = np.vander((slots - middle) / half, degree + 1, increasing=True)
@@ -248,20 +251,21 @@ def _without_phase_outliers(
 ) -> tuple[Floats, int]:
     """Remove the spikes and steps that `wild` marks among the differences, and count the steps."""
     edges = np.flatnonzero(np.diff(wild, prepend=False, append=False))
-    left, right = edges[::2], edges[1::2]  # The readings on either side of each stretch of wild differences.
+    left, right = edges.reshape(-1, 2).T  # The readings on either side of each stretch of wild differences.
     usual_phase = np.concatenate([[0.0], np.cumsum(usual_steps)])[: phase.size]
     level = np.pad(phase - usual_phase, 2, constant_values=np.nan)
     outward = np.arange(3)
-    before, after = level[left[:, None] + 2 - outward], level[right[:, None] + 2 + outward]
-    # A reading with no neighbour on its far side has nothing to vouch for it.
-    lone_left, lone_right = np.isnan(before[:, 1]), np.isnan(after[:, 1])
+    before = level[left[:, None] + 2 - outward]
+    after = level[right[:, None] + 2 + outward]
+    # A reading with no neighbour on its far side can't be confirmed.
+    lone_left, lone_right = np.isnan([before[:, 1], after[:, 1]])
     for side in (before, after):
         side[np.isnan(side[:, 1]), 2] = np.nan
-    old, new = np.nanmedian(before, axis=1), np.nanmedian(after, axis=1)
+    old, new = (np.nanmedian(side, axis=1) for side in (before, after))
     jump = after[:, 0] - before[:, 0]
-    vouched = ~(lone_left | lone_right)
-    step = vouched & (np.abs(jump) > limit) & (np.abs(new - old) > limit)
-    single = vouched & (right == left + 1)
+    confirmed = ~(lone_left | lone_right)
+    step = confirmed & (np.abs(jump) > limit) & (np.abs(new - old) > limit)
+    single = confirmed & (right == left + 1)
     blame_left = single & ~step & (np.abs(before[:, 0] - new) > np.abs(after[:, 0] - old))
 
     shifts = np.zeros_like(phase)

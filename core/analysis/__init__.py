@@ -1,1 +1,1 @@
-"""An analysis turns a record into curves, and says what they are and whether they keep to limits."""
+"""Analysis of a record: stability curves, the headline result, spectra and verdicts."""

@@ -1,20 +1,18 @@
-"""A statistic is measured at whole multiples of τ0. This module gives it at any τ, such as exactly 10 s."""
+"""A statistic at any τ, such as exactly 10 s, from points measured at whole multiples of τ0."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from tauscope.core.analysis.results import Analysis, Point
+from tauscope.core.analysis.results import Analysis, Point, with_note
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.taus import Factors
 from tauscope.core.units import format_quantity
 
-SAME_TAU = 1e-6
-"""Two τ that differ by less than this share differ only by rounding."""
-_REACH_BELOW_FIRST = 1.15
-"""A counter with a 1 s gate reads every 1.05 s or so, and should still be able to answer for 1 s."""
+_SAME_TAU = 1e-6  # Two τ within this share differ only by rounding.
+_REACH_BELOW_FIRST = 1.15  # A 1 s gate gives a reading every 1.05 s or so, and should still answer for 1 s.
 _SCALED = ("value", "low", "high", "corrected", "corrected_low", "corrected_high", "upper_bound")
-"""These fields of a point are in the statistic's unit."""
+"""The fields of a point that are in the statistic's unit."""
 
 
 def factors_around(factors: Factors, tau_s: float, tau0_s: float) -> tuple[int, ...]:
@@ -23,12 +21,12 @@ def factors_around(factors: Factors, tau_s: float, tau0_s: float) -> tuple[int, 
     if m < factors.first:
         return (factors.first,) if m * _REACH_BELOW_FIRST >= factors.first else ()
     nearest = factors.nearest(m)
-    return (nearest,) if math.isclose(m, nearest, rel_tol=SAME_TAU) else factors.either_side(m)
+    return (nearest,) if math.isclose(m, nearest, rel_tol=_SAME_TAU) else factors.either_side(m)
 
 
 @dataclass(frozen=True)
 class MeasuredPoints:
-    """These are some `points` of one statistic, by their averaging factor."""
+    """Some `points` of one statistic, by their averaging factor."""
 
     analysis: Analysis
     statistic: Statistic
@@ -43,8 +41,8 @@ class MeasuredPoints:
         factors = factors_around(self.statistic.factors, tau_s, self.analysis.record.tau0_s)
         if not factors or not all(m in self.points for m in factors):
             return None
-        below, above = self.points[factors[0]], self.points[factors[-1]]
-        if math.isclose(below.tau_s, tau_s, rel_tol=SAME_TAU):
+        below, above = (self.points[factors[end]] for end in (0, -1))
+        if math.isclose(below.tau_s, tau_s, rel_tol=_SAME_TAU):
             return below
         start, stop = (format_quantity(point.tau_s, "s") for point in (below, above))
         if below is above:
@@ -64,11 +62,11 @@ class MeasuredPoints:
             if start and stop:
                 return stop / start
         # Without a fit, the noise type gives the slope: σ² ∝ τ^(−α−1), or 1/τ² for either phase noise.
-        slope, scale = (-min(first.alpha or 0, 1) - 1) / 2, self.statistic.scale
+        slope = (-min(first.alpha or 0, 1) - 1) / 2
+        scale = self.statistic.scale
         return float((tau_s / first.tau_s) ** slope * scale(tau_s) / scale(first.tau_s))
 
 
 def _moved(point: Point, tau_s: float, ratio: float, note: str) -> Point:
-    sentences = (*point.note_sentences, note)
     scaled = {name: value * ratio for name in _SCALED if (value := getattr(point, name)) is not None}
-    return replace(point, tau_s=tau_s, note=" ".join(sentences), note_sentences=sentences, **scaled)
+    return with_note(replace(point, tau_s=tau_s, **scaled), note)

@@ -1,4 +1,4 @@
-"""An assessment adds the result, the counter's floor, a verdict on a mask and a noise fit to an analysis.
+"""An analysis together with its result, the counter's floor, a verdict on a mask and a noise fit.
 
 The window, the command line and the reports all get their numbers from here.
 """
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tauscope.core.analysis.analyzer import Analyzer, as_json
+from tauscope.core.analysis.analyzer import Analyzer
 from tauscope.core.analysis.any_tau import MeasuredPoints, factors_around
 from tauscope.core.analysis.headline.result import (
     Result,
@@ -22,26 +22,26 @@ from tauscope.core.analysis.headline.result import (
 from tauscope.core.analysis.headline.trend import TrendFollower
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.noise_fit import NoiseFit, fit_noise
-from tauscope.core.analysis.results import Analysis, AnalysisOptions, Curve, Point
+from tauscope.core.analysis.results import Analysis, AnalysisOptions, Curve, Point, notices_as_json
 from tauscope.core.analysis.summaries import limited
 from tauscope.core.analysis.verdicts.judge import judge
 from tauscope.core.analysis.verdicts.stability_doubts import Evidence
 from tauscope.core.analysis.verdicts.verdict import Verdict
 from tauscope.core.errors import InputError
-from tauscope.core.progress import Progress
+from tauscope.core.notice import Notice
+from tauscope.core.progress import Progress, part_of
 from tauscope.core.record import Record
 from tauscope.core.resolution.last_digit import hiding_step
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_of
 
 _DEFAULTS = AnalysisOptions()
-_CHUNK = 1 << 20
-"""So many readings are hashed at a time, so that a long record needs no copy."""
+_CHUNK = 1 << 20  # Readings hashed at a time, so that a long record needs no copy.
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """An assessment holds an `analysis`, and what was worked out from it.
+    """An `analysis`, and what was worked out from it.
 
     `result` has the mean frequency, the drift and σ at round τ. `floors` gives, by statistic, the counter's
     floor under each point, where it is known. `verdict` is there if a mask was given. If a fit was asked
@@ -59,7 +59,7 @@ class Assessment:
 
     @property
     def record(self) -> Record:
-        """This is the record that was analysed."""
+        """The record that was analysed."""
         return self.analysis.record
 
     def curve(self, stat: str) -> Curve | None:
@@ -91,33 +91,45 @@ class Assessment:
 
     def as_json(self) -> dict[str, Any]:
         """Return what `tauscope analyze --json` prints."""
-        document = self._with_curves_as_json(self.analysis.curves)
-        document["record"]["sha256"] = readings_hash(self.record)
-        document["result"] = self.result.as_json()
+        notices = list(self.analysis.notices)
+        if self.fit_text and not self.fit:
+            notices.append(Notice(self.fit_text, "info", code="no_noise_fit"))
+        document = {
+            "record": _record_as_json(self.record),
+            "confidence": self.analysis.options.confidence,
+            "average_gaps": self.analysis.options.average_gaps,
+            "curves": [self._curve_as_json(curve) for curve in self.analysis.curves],
+            **notices_as_json(notices),
+            "result": self.result.as_json(),
+        }
         if self.fit_text:
             document["fit"] = self.fit and asdict(self.fit)
-            if not self.fit:
-                document["notices"].append(self.fit_text)
-                document["notice_codes"].append("no_noise_fit")
         if verdict := self.verdict:
-            judged = self._with_curves_as_json((Curve(verdict.mask.stat, verdict.points),))["curves"][0]
-            document["mask"] = verdict.as_json() | {"points": judged["points"]}
+            judged = Curve(verdict.mask.stat, verdict.points)
+            document["mask"] = verdict.as_json() | {"points": self._curve_as_json(judged)["points"]}
         return document
 
-    def _with_curves_as_json(self, curves: tuple[Curve, ...]) -> dict[str, Any]:
-        document = as_json(replace(self.analysis, curves=curves))
-        for curve, written in zip(curves, document["curves"], strict=True):
-            for (point, floor), entry in zip(self.with_floors(curve), written["points"], strict=True):
-                entry["floor"] = floor
-                entry["limited"] = None if floor is None else limited(point, floor)
-        return document
+    def _curve_as_json(self, curve: Curve) -> dict[str, Any]:
+        entries = []
+        for point, floor in self.with_floors(curve):
+            entry = vars(point) | {"truth": point.truth.value, "floor": floor}
+            entry["limited"] = None if floor is None else limited(point, floor)
+            del entry["note_sentences"]  # They only repeat the note.
+            entries.append(entry)
+        return {
+            "stat": curve.stat,
+            "summary": curve.summary,
+            "explanation": curve.explanation,
+            "points": entries,
+        }
 
 
 class Assessor:
-    """It assesses snapshots of a growing run. As with `Analyzer`, each costs only its new readings."""
+    """Assessment of snapshots of a growing run. As with `Analyzer`, each costs only its new readings."""
 
     def __init__(self) -> None:
-        self._analyzer, self._follower = Analyzer(), TrendFollower()
+        self._analyzer = Analyzer()
+        self._follower = TrendFollower()
 
     def update(
         self,
@@ -137,21 +149,22 @@ class Assessor:
         analysis = self._analyzer.update(record, options, progress=progress)
         step = hiding_step(record.unremoved or record)
         # The other τ of a slow statistic take time too, and the user must be able to cancel them.
-        still_going = None if progress is None else lambda _: progress(1.0)
-        result, verdict = self._result(analysis, step, reference_u, still_going), None
+        cancel_check = part_of(progress, 1, 1)
+        result = self._result(analysis, step, reference_u, cancel_check)
+        verdict = None
         if mask:
             statistic = statistic_of(mask.stat)
             factors = [statistic.factors.first, *mask.factors(record.tau0_s)] if mask.limits else []
-            measured = self._measured(analysis, statistic, factors, still_going)
+            measured = self._measured(analysis, statistic, factors, cancel_check)
             verdict = judge(mask, Evidence(measured, step), result, running)
-            analysis = _reaching(analysis, mask.stat, measured.points)
+            analysis = _extended_to_judged(analysis, mask.stat, measured.points)
         floors = {curve.stat: _floors_under(analysis, curve) for curve in analysis.curves}
         known = {stat: floor for stat, floor in floors.items() if floor is not None}
         assessment = Assessment(analysis, known, verdict, result=result)
         return _with_fit(assessment) if fit else assessment
 
     def _result(
-        self, analysis: Analysis, step: float, reference_u: float | None, progress: Progress | None
+        self, analysis: Analysis, step: float, reference_u: float | None, progress: Progress
     ) -> Result:
         record = analysis.record
         statistic = statistic_of((analysis.options.stats or _DEFAULTS.stats)[0])
@@ -163,10 +176,11 @@ class Assessor:
         return result_of(whole, self._follower.update(whole), step, statistic.key, at, reference_u)
 
     def _measured(
-        self, analysis: Analysis, statistic: Statistic, factors: Iterable[int], progress: Progress | None
+        self, analysis: Analysis, statistic: Statistic, factors: Iterable[int], progress: Progress
     ) -> MeasuredPoints:
-        """These points don't depend on the τ on display, and need as many terms as a default curve's."""
-        record, points = analysis.record, {}
+        """Return points that don't depend on the τ on display, and have a default curve's fewest terms."""
+        record = analysis.record
+        points = {}
         if taus := tuple(statistic.tau_s(m, record.tau0_s) for m in factors if m < record.values.size):
             asked = replace(analysis.options, stats=(statistic.key,), taus=taus)
             curve = self._analyzer.update(record, asked, progress=progress).curves[0]
@@ -194,7 +208,7 @@ def assess(
     )
 
 
-def _reaching(analysis: Analysis, stat: str, judged: Mapping[int, Point]) -> Analysis:
+def _extended_to_judged(analysis: Analysis, stat: str, judged: Mapping[int, Point]) -> Analysis:
     """Continue the judged curve to the longest τ that was judged, unless its τ were listed one by one."""
     if not isinstance(analysis.options.taus, str):
         return analysis
@@ -222,6 +236,27 @@ def _with_fit(assessment: Assessment) -> Assessment:
         for curve in assessment.analysis.curves
     }
     return replace(assessment, fit=fit, fit_text=fit.text, fitted=fitted)
+
+
+def _record_as_json(record: Record) -> dict[str, Any]:
+    first, last = (float(end) for end in ends) if (ends := record.ends()) else (None, None)
+    return {
+        "name": record.name,
+        "kind": record.kind,
+        "estimator": record.window.estimator,
+        "estimator_assumed": record.window.assumed,
+        "tau0_s": record.window.period_s,
+        "gate_s": record.window.gate_s,
+        "nominal_hz": record.nominal_hz,
+        "readings": record.readings,
+        "gaps": record.gaps,
+        "missing": record.missing,
+        "first": first,
+        "last": last,
+        "simulated": record.provenance.simulated,
+        "edits": list(record.edits),
+        "sha256": readings_hash(record),
+    }
 
 
 def readings_hash(record: Record) -> str:

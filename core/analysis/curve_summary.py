@@ -1,4 +1,4 @@
-"""A curve has a summary, which gives the answer in one sentence, and an explanation, which says why."""
+"""A curve's summary, which gives the answer in one sentence, and its explanation, which says why."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -16,8 +16,7 @@ _ESTIMATOR_WORDS: Mapping[Estimator, str] = {
     "omega": "Ω",
 }
 _WINDOW_LETTERS: Mapping[Estimator, str] = {"lambda": "Λ", "triangle": "Λ", "omega": "Ω"}
-_LEAST_SHOWN = 0.005
-"""A smaller correction would be written as 0 %."""
+_LEAST_SHOWN = 0.005  # A smaller correction would be written as 0 %.
 
 
 def summarise_curve(
@@ -34,9 +33,9 @@ def summarise_curve(
     elif all(point.upper_limit for point in points):
         return "Every point is an upper limit: the counter's own noise may be what is seen."
     elif exact and not subtracted:
-        answer = _why_it_is_true(statistic, record)
+        answer = _exact_summary(statistic, record)
     else:
-        answer = _what_was_corrected(statistic, record, points, gaps_averaged)
+        answer = _corrected_summary(statistic, record, points, gaps_averaged)
     if limited := [point for point in points if point.upper_limit]:
         first, last = (_tau(limited[end]) for end in (0, -1))
         where = f"at {first}" if len(limited) == 1 else f"from {first} to {last}"
@@ -46,7 +45,7 @@ def summarise_curve(
     return f"{answer}."
 
 
-def _why_it_is_true(statistic: Statistic, record: Record) -> str:
+def _exact_summary(statistic: Statistic, record: Record) -> str:
     shape = Shape.of(record.window)
     if record.is_phase and shape.is_plain:
         return f"This is true {statistic.name}: phase data is valid for every statistic"
@@ -58,7 +57,7 @@ def _why_it_is_true(statistic: Statistic, record: Record) -> str:
     return f"This is true {statistic.name}: {_kind_of_readings(record, shape)} give it exactly"
 
 
-def _what_was_corrected(
+def _corrected_summary(
     statistic: Statistic, record: Record, points: Sequence[Point], gaps_averaged: bool
 ) -> str:
     causes = [] if all(point.truth is Truth.EXACT for point in points) else list(_causes(record))
@@ -82,7 +81,8 @@ def _what_was_corrected(
 
 
 def _causes(record: Record) -> Iterator[str]:
-    window, shape = record.window, Shape.of(record.window)
+    window = record.window
+    shape = Shape.of(record.window)
     if window.estimator in _WINDOW_LETTERS:
         yield f"the {'assumed ' if window.assumed else ''}{_WINDOW_LETTERS[window.estimator]} window"
     if shape.gate < 1:
@@ -97,7 +97,8 @@ def explain_curve(statistic: Statistic, record: Record, points: Sequence[Point])
 
 
 def _explanation(statistic: Statistic, record: Record, points: Sequence[Point]) -> Iterator[str]:
-    wanted, shape = statistic.estimates, Shape.of(record.window)
+    wanted = statistic.estimates
+    shape = Shape.of(record.window)
     readings = "phase data" if record.is_phase and shape.is_plain else _kind_of_readings(record, shape)
     if all(point.truth is Truth.EXACT for point in points):
         yield f"On {readings} the plain formula gives true {statistic.name}."
@@ -142,7 +143,9 @@ def _along_the_curve(wanted: str, points: Sequence[Point]) -> str:
     close_from = len(points)
     while close_from and points[close_from - 1].truth is Truth.CLOSE:
         close_from -= 1
-    first, between, parts = points[0], points[:close_from], []
+    first = points[0]
+    between = points[:close_from]
+    parts = []
     if first.truth in (Truth.EXACT, Truth.ANOTHER):
         parts.append(f"{first.label} at {_tau(first)}")
         between = between[1:]

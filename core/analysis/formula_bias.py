@@ -1,4 +1,4 @@
-"""A biased formula, such as MTOT's, is corrected to the statistic that it estimates, such as MDEV.
+"""Correction of a biased formula, such as MTOT's, to the statistic that it estimates, such as MDEV.
 
 The fitted noise gives the formula's expected value and its target's, both on these readings. Their ratio
 turns each value into an estimate of the target, which is then corrected and bounded as the target would be.
@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tauscope.core.analysis.corrections import what_it_is
+from tauscope.core.analysis.corrections import classify_point
 from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.analysis.noise.scatter import mixed_degrees
 from tauscope.core.analysis.points import CurveMaker
-from tauscope.core.analysis.results import Curve, Point, Truth
-from tauscope.core.progress import Progress
+from tauscope.core.analysis.results import Curve, Point, Truth, with_note
+from tauscope.core.progress import Progress, part_of
 from tauscope.core.record import Floats
 from tauscope.core.stats.base import Edf, FormulaBias, PointFacts, Statistic
 from tauscope.core.stats.confidence import degrees_of_freedom, interval
@@ -25,24 +25,17 @@ from tauscope.core.stats.sums.base import BLOCK, Measured, blocks
 from tauscope.core.stats.sums.long_tau.own_ratio import OwnRatio
 from tauscope.core.theory.covariance import PLAIN, Shape
 
-_RATIOS_MODELLED = 8
-"""What a window does to a record's own ratio changes slowly with m, so it is taken at so many factors."""
-_DISAGREEMENT_WORTH_SAYING = 0.1
-"""A record's own ratio and the fit may put a deviation this far apart by chance alone."""
-_POOR_RATIO = "R suits this τ poorly."
-_RATIO_SHARE = 0.9
-"""A record's own ratio takes about this share of the time that the corrections need."""
+_RATIOS_MODELLED = 8  # Factors at which a window's effect on a record's own ratio is taken. It varies slowly.
+_DISAGREEMENT_WORTH_SAYING = 0.1  # By chance alone, a record's own ratio and the fit may be this far apart.
+_RATIO_SHARE = 0.9  # The share of the corrections' time that a record's own ratio takes.
 
 
 class _Expected(NamedTuple):
-    """The fitted noise gives these ratios of variances at one m."""
+    """Ratios of variances that the fitted noise gives at one m."""
 
-    bias_as_read: float
-    """This is the formula's over its target's, on these readings."""
-    bias_if_perfect: float
-    """This is the same for the oscillator alone, measured perfectly."""
-    window: float
-    """This is the formula's for the oscillator alone, over the formula's on these readings."""
+    bias_as_read: float  # The formula's over its target's, on these readings.
+    bias_if_perfect: float  # The same for the oscillator alone, measured perfectly.
+    window: float  # The formula's for the oscillator alone, over the formula's on these readings.
 
 
 def curve_without_bias(
@@ -50,16 +43,15 @@ def curve_without_bias(
     statistic: Statistic,
     bias: FormulaBias,
     measured: Mapping[int, Measured],
-    progress: Progress | None,
+    progress: Progress,
 ) -> Curve:
     """Make the curve of a biased formula: `value` is the formula, and `corrected` estimates its target."""
     if not measured:
         return maker.curve(statistic, measured, progress)
-    report = progress or (lambda _: None)
-    own = bias.own_ratio(maker.store, lambda done: report(_RATIO_SHARE * done)) if bias.own_ratio else None
+    own = bias.own_ratio(maker.store, part_of(progress, 0, _RATIO_SHARE)) if bias.own_ratio else None
     modelled = list(own.factors[:: math.ceil(len(own.factors) / _RATIOS_MODELLED)]) if own else []
-    expected = _expect(maker.fit.model, bias, [*measured, *modelled], lambda _: report(_RATIO_SHARE))
-
+    cancel_check = part_of(progress, _RATIO_SHARE, _RATIO_SHARE)
+    expected = _expect(maker.fit.model, bias, [*measured, *modelled], cancel_check)
     nearest = {bias.target.factors.nearest(statistic.tau_s(m, 1.0)): m for m in measured}
 
     def edf(facts: PointFacts) -> Edf | None:
@@ -69,26 +61,32 @@ def curve_without_bias(
         k: (measured[m][0] / math.sqrt(expected[m].bias_as_read), measured[m][1]) for k, m in nearest.items()
     }
     target = replace(bias.target, name=bias.corrected_name, edf=edf)
-    as_target = maker.curve(target, unbiased, lambda done: report(1 - (1 - _RATIO_SHARE) * (1 - done)))
+    as_target = maker.curve(target, unbiased, part_of(progress, _RATIO_SHARE, 1))
 
-    raw, shape, points = _raw(statistic), Shape.of(maker.record.window), []
+    # Labels compare the plain value with the same formula on perfect readings, and not with its target.
+    raw = replace(statistic, estimates=f"raw {statistic.name}")
+    shape = Shape.of(maker.record.window)
+    points = []
+    poorly_suited = 0
     for m, point in zip(measured, _for_mixed_noise(maker, target, as_target.points), strict=True):
         point = _as_measured(point, raw, shape, m, maker.record.tau0_s, expected[m])
         if bias.own_ratio:
             ratio = own and own.ratio * _ratio_if_perfect([expected[each] for each in modelled])
-            point = _by_own_ratio(point, bias, ratio and ratio * expected[m].bias_if_perfect)
+            point, is_poor = _by_own_ratio(point, bias, ratio and ratio * expected[m].bias_if_perfect)
+            poorly_suited += is_poor
         points.append(point)
-    summary = " ".join(filter(None, _summary(maker, statistic, bias, own, points, as_target)))
+    summary = _bias_summary(statistic, bias, own, points, poorly_suited)
+    summary = " ".join(filter(None, (summary, *_window_summary(maker, points, as_target))))
     return Curve(statistic.key, tuple(points), summary, _explanation(statistic, bias, as_target))
 
 
 def _expect(
-    model: NoiseModel | None, bias: FormulaBias, factors: Sequence[int], still_going: Progress
+    model: NoiseModel | None, bias: FormulaBias, factors: Sequence[int], cancel_check: Progress
 ) -> dict[int, _Expected]:
-    """Readings that show no noise to fit are taken as white FM."""
+    """Return the ratios at each factor. Readings that show no noise to fit are taken as white FM."""
     lags = bias.lag_weights(max(factors))[0].size
     white = -np.arange(float(lags))
-    read, perfect = _covariances(model, bias.target, lags, still_going) if model else (white, white)
+    read, perfect = _covariances(model, bias.target, lags, cancel_check) if model else (white, white)
     expected = {}
     for m in dict.fromkeys(factors):
         weights = np.array(bias.lag_weights(m))
@@ -97,12 +95,12 @@ def _expect(
         as_read, if_perfect = np.where(usable, sums, np.einsum("ij,j", weights, white[: weights.shape[1]]))
         window = float(if_perfect[0] / as_read[0]) if usable.all() else 0.0
         expected[m] = _Expected(float(as_read[0] / as_read[1]), float(if_perfect[0] / if_perfect[1]), window)
-        still_going(0.0)
+        cancel_check(0.0)
     return expected
 
 
 def _covariances(
-    model: NoiseModel, target: Statistic, lags: int, still_going: Progress
+    model: NoiseModel, target: Statistic, lags: int, cancel_check: Progress
 ) -> tuple[Floats, Floats]:
     """Tabulate the phase's generalised autocovariance, as read and for the oscillator measured perfectly."""
     read, perfect = np.zeros((2, lags))
@@ -110,14 +108,15 @@ def _covariances(
     # A statistic that ignores drift would only lose digits to it.
     drift = model.drift if drift_response(target, 1.0, 1) else 0.0
     for block in blocks(range(lags), BLOCK):
-        here, apart = slice(block.start, block.stop), np.arange(block.start, block.stop, dtype=float)
+        here = slice(block.start, block.stop)
+        apart = np.arange(block.start, block.stop, dtype=float)
         read[here] = perfect[here] = (drift * apart**2) ** 2 / 24
         for each, level, is_floor in parts:
             if level:
                 read[here] += level * each.phase_covariance(model.shape, apart)
             if level and not is_floor:
                 perfect[here] += level * each.phase_covariance(PLAIN, apart)
-        still_going(0.0)
+        cancel_check(0.0)
     return read, perfect
 
 
@@ -126,7 +125,9 @@ def _for_mixed_noise(maker: CurveMaker, target: Statistic, points: Sequence[Poin
 
     A strong line can pass for PM noise at long τ, whose interval is several times too narrow.
     """
-    model, linear_filter, widened = maker.fit.model, target.linear_filter, {}
+    model = maker.fit.model
+    linear_filter = target.linear_filter
+    widened = {}
     if model is None or linear_filter is None:
         return list(points)
     factors, terms = np.array([(point.m, point.n) for point in points], np.int64).T
@@ -146,17 +147,12 @@ def _for_mixed_noise(maker: CurveMaker, target: Statistic, points: Sequence[Poin
     return [widened.get(point.m, point) for point in points]
 
 
-def _raw(statistic: Statistic) -> Statistic:
-    """Labels compare the plain value with the same formula on perfect readings, and not with its target."""
-    return replace(statistic, estimates=f"raw {statistic.name}")
-
-
 def _as_measured(
     point: Point, raw: Statistic, shape: Shape, m: int, period_s: float, expected: _Expected
 ) -> Point:
     """Put the plain formula's own value, τ and label on a point that was made as one of its target."""
     window = math.sqrt(expected.window) if point.corrected is not None and expected.window else None
-    measures, truth, label = what_it_is(raw, shape, m, window)
+    measures, truth, label = classify_point(raw, shape, m, window)
     own_labels = {Truth.EXACT: raw.estimates, Truth.DIFFERENT: f"{raw.estimates}, biased by the window"}
     bias = math.sqrt(expected.bias_as_read)
     return replace(
@@ -177,17 +173,18 @@ def _ratio_if_perfect(modelled: Sequence[_Expected]) -> float:
     return sum(1 / each.bias_if_perfect for each in modelled) / sum(1 / e.bias_as_read for e in modelled)
 
 
-def _by_own_ratio(point: Point, bias: FormulaBias, over_fit: float | None) -> Point:
+def _by_own_ratio(point: Point, bias: FormulaBias, over_fit: float | None) -> tuple[Point, bool]:
     """Correct by the record's own ratio, which is `over_fit` times what the fit would use at this point.
 
     That ratio is noisy, and suits only the τ that it was taken over. So the interval holds the fit's too.
+    Return the point, and whether the ratio suits it poorly.
     """
     if point.corrected is None:
-        return point
+        return point, False
     if over_fit is None:
         note = f"No correction: the readings are too few or too steady for {bias.corrected_name}'s ratio."
         bare = replace(point, corrected=None, corrected_low=None, corrected_high=None, floor_subtracted=False)
-        return _noted(bare, note)
+        return with_note(bare, note), False
     factor = math.sqrt(over_fit)
     point = replace(
         point,
@@ -196,54 +193,44 @@ def _by_own_ratio(point: Point, bias: FormulaBias, over_fit: float | None) -> Po
         corrected_high=point.corrected_high and point.corrected_high * max(1.0, factor),
     )
     if abs(1 / factor - 1) <= _DISAGREEMENT_WORTH_SAYING:
-        return point
+        return point, False
     where = f"{abs(1 / factor - 1) * 100:.0f} % {'lower' if factor > 1 else 'higher'}"
     note = f"The fitted noise puts {bias.target.estimates} {where}."
-    return _noted(_noted(replace(point, approximate=True), _POOR_RATIO), note)
+    return with_note(replace(point, approximate=True), "R suits this τ poorly.", note), True
 
 
-def _noted(point: Point, note: str) -> Point:
-    sentences = (*point.note_sentences, note)
-    return replace(point, note=" ".join(sentences), note_sentences=sentences)
+def _bias_summary(
+    statistic: Statistic, bias: FormulaBias, own: OwnRatio | None, points: Sequence[Point], poorly_suited: int
+) -> str:
+    """Say which of the two curves the best estimates are."""
+    if all(point.corrected is None for point in points):
+        return f"The bias of {statistic.name} is not removed." if points[0].upper_bound is None else ""
+    shown = f"This is {bias.corrected_name}, an estimate of {bias.target.estimates}"
+    if not own:
+        return f"{shown}."
+    total = len(own.factors) + own.left_out
+    thinned = f", thinned to {len(own.factors)} of its {total} ratios" if own.left_out else ""
+    poor = f" R suits {poorly_suited} of {len(points)} points poorly." if poorly_suited else ""
+    return f"{shown}, with R = {own.ratio:.4g}{thinned}.{poor}"
 
 
-def _summary(
-    maker: CurveMaker,
-    statistic: Statistic,
-    bias: FormulaBias,
-    own: OwnRatio | None,
-    points: Sequence[Point],
-    as_target: Curve,
-) -> tuple[str, ...]:
-    """Say which of the two curves the best estimates are, and then whatever else there is to say."""
-    name, wanted, record, series = statistic.name, bias.target.estimates, maker.record, maker.store.series
-    corrected = sum(point.corrected is not None for point in points)
-    if not corrected:
-        shown = f"The bias of {name} is not removed." if points[0].upper_bound is None else ""
-    elif own:
-        total = len(own.factors) + own.left_out
-        thinned = f", thinned to {len(own.factors)} of its {total} ratios" if own.left_out else ""
-        shown = f"This is {bias.corrected_name}, an estimate of {wanted}, with R = {own.ratio:.4g}{thinned}."
-        if poor := sum(_POOR_RATIO in point.note_sentences for point in points):
-            shown += f" R suits {poor} of {len(points)} points poorly."
-    else:
-        shown = f"This is {bias.corrected_name}, an estimate of {wanted}."
+def _window_summary(maker: CurveMaker, points: Sequence[Point], as_target: Curve) -> tuple[str, str]:
+    """Say what the window or the floor does to the curve, and what gaps do."""
+    record = maker.record
+    series = maker.store.series
     is_plain = Shape.of(record.window).is_plain and (record.is_phase or not record.window.assumed)
     has_floor = any(point.upper_limit or point.floor_subtracted for point in points)
     of_window = "" if is_plain and not (has_floor or series.is_averaged) else as_target.summary
     has_gaps = series.breaks is not None and not series.is_averaged
-    return shown, of_window, "Only whole windows between the gaps are used." if has_gaps else ""
+    return of_window, "Only whole windows between the gaps are used." if has_gaps else ""
 
 
 def _explanation(statistic: Statistic, bias: FormulaBias, as_target: Curve) -> str:
-    name, wanted = statistic.name, bias.target.estimates
     how = "The bias is worked out for the fitted noise of this run, and removed."
     if bias.own_ratio:
         how = (
             f"{bias.corrected_name} multiplies its variance by R, one ratio that this run gives at long τ. "
             f"The interval also holds what the fitted noise gives. At short τ, use {bias.target.name}."
         )
-    return (
-        f"The value as measured is raw {name}, which is a biased estimate of {wanted}. {how} "
-        f"With the bias set aside: {as_target.explanation}"
-    )
+    raw = f"raw {statistic.name}, which is a biased estimate of {bias.target.estimates}"
+    return f"The value as measured is {raw}. {how} With the bias set aside: {as_target.explanation}"

@@ -1,4 +1,4 @@
-"""A mask sets limits on a statistic against τ, on the offset and on the drift. It is kept as text."""
+"""Masks: limits on a statistic against τ, on the offset and on the drift, and their text format."""
 
 import itertools
 import math
@@ -18,21 +18,16 @@ from tauscope.core.stats.statistics import statistic_keys, statistic_of
 from tauscope.core.stats.taus import LARGEST_M
 from tauscope.core.units import format_quantity, parse_drift, parse_fraction, parse_positive, unit_name
 
-_VERSION = 2
-"""Version 2 of the text adds the offset, the drift and the guard band. Version 1 has no `version` line."""
-_LONGEST_PLAIN_MARGIN = -100
-"""A margin below this would need too many digits as a plain percentage."""
-_MAX_BYTES = 1 << 20
-"""A larger file is surely a log that was chosen by mistake."""
-_QUOTED_CHARACTERS = 60
-"""An error quotes no more of a line than this."""
+_VERSION = 2  # Adds the offset, the drift and the guard band. Version 1 has no `version` line.
+_LONGEST_PLAIN_MARGIN = -100  # A lower margin would need too many digits as a plain percentage.
+_MAX_BYTES = 1 << 20  # A larger file is surely a log that was chosen by mistake.
+_QUOTED_CHARACTERS = 60  # The most of a line that an error quotes.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # A spreadsheet's error, such as #REF!, is no comment.
 _OTHER_HEADING = re.compile(r"(?i)[;,\t]\s*(tau|τ)|^limit\s+(tau|τ)|[(\[_]([muµnp]s|min|h|d|pp[mbt])\b")
 _STAT_LINE = re.compile(r"#?\s*stat(?:istic)?\s*[:=]\s*(\S+)", re.IGNORECASE)
 _NAMED_LINE = re.compile(r"(?i)(version|offset|drift|guard[ _-]?band)(?:[ _]limit)?\s*[:=;,\t][\s;,]*(.*)")
 _SEPARATORS = (r"\s*[;\t][;\s]*", r",\s+", r"\s+(?=[-+.\d])", ",")
-_REMARK_SEPARATORS = (*_SEPARATORS[:2], ",", r"\s{2,}")
-"""A single space may stand before a unit, so it never begins a remark."""
+_REMARK_SEPARATORS = (*_SEPARATORS[:2], ",", r"\s{2,}")  # No single space: one may stand before a unit.
 _REMARK_HEADING = re.compile(r"(?i)\b(remark|comment|note|source)s?\W*$")
 _QUOTED_LAST_CELL = re.compile(r'(?m)(?<=[,;\t])"((?:[^"]|"")*)"(?=\r?$)')
 _DECIMAL_COMMA = re.compile(r"^[^,]*[;\t]\s*\d+,\d|^\d+,\d+\s*[;\t]")
@@ -50,7 +45,7 @@ def _mask_statistic(stat: str) -> Statistic:
 
 @dataclass(frozen=True)
 class Mask:
-    """A mask sets upper limits on the statistic `stat`, on the offset and on the drift. Any may be absent.
+    """Upper limits on the statistic `stat`, on the offset and on the drift. Any may be absent.
 
     `limits` holds pairs of τ in seconds and the limit there. On logarithmic axes, straight lines join them.
     `offset_limit` is fractional, and `drift_limit` is fractional per day. Both hold for either sign. With a
@@ -154,21 +149,19 @@ def parse_mask(text: str, stat: str | None = None, default_stat: str = "oadev") 
 
 
 def _plain_remark(cell: re.Match[str]) -> str:
-    """A spreadsheet quotes a remark that holds a separator or a line break. The lines keep their numbers."""
+    """Replace a remark that a spreadsheet quoted for its separator or line break. Keep the line count."""
     is_remark = "\n" in cell[1] or re.search(r"[,;] \S", cell[1])
     return "remark" + "".join(re.findall("\n", cell[1])) if is_remark else cell[0]
 
 
 def _check_heading(row: str) -> None:
     if _OTHER_HEADING.search(row):
-        raise InputError(
-            f"{row[:_QUOTED_CHARACTERS]!r} must have τ first, and a unit other than s beside each number "
-            "instead."
-        )
+        quoted = repr(row[:_QUOTED_CHARACTERS])
+        raise InputError(f"{quoted} must have τ first, and a unit other than s beside each number instead.")
 
 
 def _has_value(match: re.Match[str]) -> bool:
-    """A heading such as `offset, drift` sets nothing, while `offset: none` is a mistake to be reported."""
+    """Tell a line such as `offset: none`, a mistake to report, from a heading such as `offset, drift`."""
     return bool(re.search(r"[:=\d]", match[0])) or match[1].lower().startswith("guard")
 
 
@@ -190,7 +183,7 @@ _NAMED: Mapping[str, tuple[str, Callable[[str], object]]] = {
     "drift": ("drift_limit", parse_drift),
     "guardband": ("guard_band", _read_yes_or_no),
 }
-"""Each name that a line may begin with has a field of `Mask`, and a function that reads its value."""
+"""For each name that a line may begin with: its field of `Mask`, and the reader of its value."""
 
 
 def _read_named(match: re.Match[str], named: dict[str, Any]) -> None:
@@ -222,7 +215,7 @@ def _read_pair(tau: str, limit: str, unit: str) -> tuple[float, float]:
 
 
 def _is_remark(text: str, has_remarks: bool) -> bool:
-    """A unit or a number might belong to the limit, so it is no remark unless the heading names one."""
+    """Return whether this is a remark. A unit is none, nor is a number unless the heading names remarks."""
     first = re.split(r"[\s,;]", text, maxsplit=1)[0]
     if unit_name(first) or first == "%":
         return False

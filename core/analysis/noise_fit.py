@@ -1,4 +1,4 @@
-"""`fit_noise` gives the fitted noise of an analysis as levels h_α and a drift, and in words."""
+"""The fitted noise of an analysis, as levels h_α and a drift, and in words."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -14,20 +14,16 @@ from tauscope.core.theory.components import PowerLaw
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.units import SECONDS_PER_DAY, format_quantity
 
-FEWEST_TAUS = 4
-"""With fewer τ, almost any mix of the noises would fit."""
+_FEWEST_TAUS = 4  # With fewer τ, almost any mix of the noises would fit.
 _SUBSCRIPTS = str.maketrans("-012", "₋₀₁₂")
-_MOST_EDF = 20_000.0
-"""No point is trusted beyond 0.5 %, or the first τ of a long run would outvote all the others."""
-_ROUGH_ABOVE = 3
-"""Points that lie so many standard errors from the fit, rms, show something that the model lacks."""
-_LEAST_STEP = 1.5
-"""Points whose m are closer than this ratio repeat each other."""
+_MOST_EDF = 20_000.0  # No point is trusted beyond 0.5 %, or a long run's first τ would outvote the others.
+_ROUGH_ABOVE = 3  # Misfit, in rms standard errors, that shows something which the model lacks.
+_LEAST_STEP = 1.5  # Points whose m are closer than this ratio repeat each other.
 
 
 @dataclass(frozen=True)
 class NoiseFit:
-    """A fit is the one-sided S_y(f) = Σ h[α] f^α, and a steady drift. A term that is not called for is 0.
+    """The one-sided S_y(f) = Σ h[α] f^α, and a steady drift. A term that is not called for is 0.
 
     `bandwidth_hz` is the cut-off f_H that the PM levels assume where the window sets none. `misfit` is the
     rms distance of the points from the fit, in standard errors, and is near 1 when the model suits them.
@@ -59,9 +55,8 @@ class NoiseFit:
         if (model := vars(self).get("model")) is not None:
             stretch = window.period_s / model.period_s
             each, _ = model.variances(statistic.linear_filter, Shape.of(window), m, stretch)
-            variance += (
-                each @ (model.levels * _beyond_h(model)) * statistic.unit_factor(m, window.period_s) ** 2
-            )
+            beyond_h = [not isinstance(part, PowerLaw) or part.as_read for part in model.components]
+            variance += each @ (model.levels * beyond_h) * statistic.unit_factor(m, window.period_s) ** 2
         return math.sqrt(variance)
 
 
@@ -70,13 +65,15 @@ def fit_noise(analysis: Analysis) -> NoiseFit:
 
     The Allan, Hadamard and parabolic curves take part in `misfit`. A measured floor is not in `h`.
     """
-    window, points = analysis.record.window, _usable_points(analysis)
-    if len({point.m for _, point in points}) < FEWEST_TAUS or (model := analysis.model) is None:
+    window = analysis.record.window
+    points = _usable_points(analysis)
+    if len({point.m for _, point in points}) < _FEWEST_TAUS or (model := analysis.model) is None:
         raise InputError(
-            f"A noise fit needs an Allan, Hadamard or parabolic curve with {FEWEST_TAUS} or more τ: "
+            f"A noise fit needs an Allan, Hadamard or parabolic curve with {_FEWEST_TAUS} or more τ: "
             "take more readings, or add OADEV or MDEV."
         )
-    bandwidth_hz, sees_pm = 0.5 / min(window.gate_s, window.period_s), model.shape.is_seamless
+    bandwidth_hz = 0.5 / min(window.gate_s, window.period_s)
+    sees_pm = model.shape.is_seamless
     h = {alpha: level if sees_pm or alpha <= 0 else 0.0 for alpha, level in model.h.items()}
     bare = NoiseFit(h, model.drift_per_s, bandwidth_hz, 0.0, "", model)
     deviance = 0.0
@@ -97,16 +94,12 @@ def fit_noise(analysis: Analysis) -> NoiseFit:
     return NoiseFit(h, model.drift_per_s, bandwidth_hz, misfit, text, model)
 
 
-def _beyond_h(model: NoiseModel) -> list[bool]:
-    """Say of each component whether the levels h_α leave it out."""
-    return [not isinstance(each, PowerLaw) or each.as_read for each in model.components]
-
-
 def _usable_points(analysis: Analysis) -> list[tuple[str, Point]]:
     """Take about one point an octave from each curve whose filter differences its averages."""
     points: list[tuple[str, Point]] = []
     for curve in analysis.curves:
-        linear_filter, last_m = statistic_of(curve.stat).linear_filter, 0
+        linear_filter = statistic_of(curve.stat).linear_filter
+        last_m = 0
         if linear_filter is None or linear_filter.order == 0:
             continue
         for point in curve.points:
@@ -124,11 +117,8 @@ def _terms(h: Mapping[int, float], model: NoiseModel) -> Iterator[str]:
             yield f"narrow-band {NOISE_NAMES[alpha]}"
     for shelf in model.shelves:
         yield f"white FM of {shelf.s_y:.3g}/Hz above {format_quantity(shelf.frequency_hz, 'Hz', 2)}"
-    if model.humps:
-        places = " and ".join(
-            dict.fromkeys(format_quantity(hump.frequency_hz, "Hz", 2) for hump in model.humps)
-        )
-        yield f"a hump near {places}"
+    if places := dict.fromkeys(format_quantity(hump.frequency_hz, "Hz", 2) for hump in model.humps):
+        yield f"a hump near {' and '.join(places)}"
     for line in model.lines:
         period = format_quantity(1 / line.frequency_hz, "s", 4)
         yield f"a line of {line.peak:.3g} peak with a period of {period}"

@@ -1,4 +1,4 @@
-"""Bare values become a curve when each gets its noise type, interval, correction and notes."""
+"""Assembly of a curve: each bare value gets its noise type, interval, correction and notes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -7,9 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from tauscope.core.analysis.corrections import Corrections, Flags, Plain, corrections_for, what_each_is
+from tauscope.core.analysis.corrections import (
+    Corrections,
+    Flags,
+    PlainValues,
+    classify_points,
+    corrections_for,
+)
 from tauscope.core.analysis.curve_summary import explain_curve, summarise_curve
-from tauscope.core.analysis.noise.fitter import Fit
+from tauscope.core.analysis.noise.fitter import ModelFit
 from tauscope.core.analysis.results import Curve, Point
 from tauscope.core.errors import InputError
 from tauscope.core.progress import Progress
@@ -26,18 +32,15 @@ from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.linear_filter import LinearFilter
 from tauscope.core.units import format_quantity
 
-_COARSE_DIGITS = 3
-"""Noise types and intervals barely depend on the gate's share of the period."""
-_LARGEST_VALUE = 1e150
-"""The square of a larger value would soon overflow."""
-_DRIFT_DOMINATES_ABOVE = 0.5
-"""Drift that is more than this share of the variance outweighs all the noises together."""
+_COARSE_DIGITS = 3  # Noise types and intervals barely depend on the gate's share of the period.
+_LARGEST_VALUE = 1e150  # The square of a larger value would soon overflow.
+_DRIFT_DOMINATES_ABOVE = 0.5  # Share of the variance at which drift outweighs all the noises together.
 _LOST_WITH_DRIFT = {0: 6.0, -1: 3.25, -2: 1.8}
-"""A least-squares drift takes this × (τ/T)^(α + 3) of the Allan variance of a run of the length T."""
-_LOSS_WORTH_SAYING, _LARGEST_LOSS = 0.05, 0.75
-"""These shares of the variance are 2.5 % and half of the deviation. Beyond the second the formula fails."""
-_POINTS_AT_ONCE, _POINTS_AT_ONCE_IF_AVERAGED = 2048, 128
-"""So many points are made together, between two chances to report progress or to stop."""
+"""By α: removing the drift from a run of length T takes this × (τ/T)^(α + 3) of the Allan variance."""
+_LOSS_WORTH_SAYING = 0.05  # Share of the variance that is 2.5 % of the deviation.
+_LARGEST_LOSS = 0.75  # Half of the deviation, beyond which the formula fails.
+_POINTS_AT_ONCE = 2048  # Points made between two chances to report progress or to stop.
+_POINTS_AT_ONCE_IF_AVERAGED = 128  # Fewer, since the effect of gaps is worked out point by point.
 _POINT_FIELDS = tuple(field.name for field in fields(Point))
 _COUNTER_INCLUDED = "The counter's own noise is included, and its floor is not known."
 _SLOW_NOISE_REMOVED = "Removing the drift also removed slow noise, so this point may be low."
@@ -46,17 +49,15 @@ _AVERAGED = "Approximate: the readings that are present stand for the missing on
 
 @dataclass(frozen=True)
 class CurveMaker:
-    """It makes the curves of one snapshot of a run."""
+    """Maker of the curves of one snapshot of a run."""
 
     record: Record
     confidence: float
     store: SumStore
     identifier: NoiseIdentifier
-    fit: Fit
+    fit: ModelFit
 
-    def curve(
-        self, statistic: Statistic, measured: Mapping[int, Measured], progress: Progress | None
-    ) -> Curve:
+    def curve(self, statistic: Statistic, measured: Mapping[int, Measured], progress: Progress) -> Curve:
         """Make a curve from what the statistic's sums have `measured` at each m."""
         record = self.record
         unit = record.tau0_s if record.is_phase else scale_of(record)
@@ -66,25 +67,20 @@ class CurveMaker:
         near_floor = self._near_floor(statistic, list(measured), values)
         raws, terms = np.array(list(measured.values())).reshape(-1, 2).T
         known = np.array([near is not None for near in near_floor], bool)
-        plain = Plain(
-            np.array(list(measured), np.int64),
-            np.array(values),
-            terms.astype(np.int64),
-            np.array(near_floor, bool),
-        )
+        factors = np.array(list(measured), np.int64)
+        plain = PlainValues(factors, np.array(values), terms.astype(np.int64), np.array(near_floor, bool))
         size = _POINTS_AT_ONCE_IF_AVERAGED if self.store.series.is_averaged else _POINTS_AT_ONCE
         points: list[Point] = []
         for start in range(0, raws.size, size):
             rows = np.arange(start, min(start + size, raws.size))
             points += self._points(statistic, plain.only(rows), raws[rows], known[rows])
-            if progress is not None:
-                progress(len(points) / raws.size)
+            progress(len(points) / raws.size)
         averaged = self.store.series.is_averaged
         summary = summarise_curve(statistic, record, points, averaged, floor_is_known=None not in near_floor)
         return Curve(statistic.key, tuple(points), summary, explain_curve(statistic, record, points))
 
     def _near_floor(self, statistic: Statistic, factors: list[int], values: list[float]) -> list[bool | None]:
-        """Say whether the counter's floor is close under each value. None means that this is not known."""
+        """Return whether the counter's floor is close under each value, or None where that is not known."""
         floors = self.fit.floor_at(self.record, statistic.key, factors)
         if floors is None:
             return [None] * len(values)
@@ -94,10 +90,15 @@ class CurveMaker:
             for value, floor in zip(values, floors.tolist(), strict=True)
         ]
 
-    def _points(self, statistic: Statistic, plain: Plain, raw: Floats, floor_is_known: Flags) -> list[Point]:
+    def _points(
+        self, statistic: Statistic, plain: PlainValues, raw: Floats, floor_is_known: Flags
+    ) -> list[Point]:
         """Make points a field at a time, since there may be 20 000. NaN stands for None until the end."""
-        (m, value, terms, _), series, period_s = plain, self.store.series, self.record.tau0_s
-        shape, coarse = Shape.of(self.record.window), Shape.of(self.record.window, _COARSE_DIGITS)
+        m, value, terms, _ = plain
+        series = self.store.series
+        period_s = self.record.tau0_s
+        shape = Shape.of(self.record.window)
+        coarse = Shape.of(self.record.window, _COARSE_DIGITS)
         lengths = np.maximum(1, np.round(statistic.tau_s(1, 1.0) * m)).astype(np.int64).tolist()
         noises = self._noises(coarse, lengths, (raw > 0) & shape.is_modelled)
         alpha = np.maximum(np.array([noise.alpha for noise in noises], float), statistic.steepest_alpha)
@@ -106,9 +107,11 @@ class CurveMaker:
 
         corrections = corrections_for(statistic, shape, plain, self.fit, series)
         factor = corrections.factor
-        corrected, is_corrected = value * factor, np.isfinite(factor)
+        corrected = value * factor
+        is_corrected = np.isfinite(factor)
         fewer = _corrected_degrees(statistic, coarse, plain, alpha, degrees, corrections)
-        corrected_low, corrected_high, differ = low.copy(), high.copy(), is_corrected & (fewer != degrees)
+        corrected_low, corrected_high = np.array([low, high])
+        differ = is_corrected & (fewer != degrees)
         corrected_low[differ], corrected_high[differ] = interval_factors(fewer[differ], self.confidence)
         corrected_high /= np.sqrt(1 - self._lost_with_drift(statistic, m, np.nan_to_num(alpha)))
 
@@ -117,19 +120,19 @@ class CurveMaker:
         ambiguous = (corrections.upper_limit & (not shape.is_seamless)) | (unknown_floor & (alpha == 0))
         most_lost = self._lost_with_drift(statistic, m, np.full(m.size, min(_LOST_WITH_DRIFT)))
         doubts = (
-            _said_where((m > 1) & series.is_averaged, _AVERAGED),
+            _sentence_where((m > 1) & series.is_averaged, _AVERAGED),
             [
                 "" if noise.m == length else _borrowed_noise_doubt(noise.m, period_s)
                 for noise, length in zip(noises, lengths, strict=True)
             ],
             edf_doubts,
-            _said_where(most_lost >= _LOSS_WORTH_SAYING, _SLOW_NOISE_REMOVED),
+            _sentence_where(most_lost >= _LOSS_WORTH_SAYING, _SLOW_NOISE_REMOVED),
         )
         reasons = corrections.withheld.copy()
         reasons[unknown_floor] = _COUNTER_INCLUDED
-        drift = _said_where(_drift_dominates(statistic, m, noises, raw), "Drift dominates here.")
+        drift = _sentence_where(_drift_dominates(statistic, m, noises, raw), "Drift dominates here.")
         note, sentences, has_doubt = zip(*map(_notes, reasons.tolist(), drift, *doubts), strict=True)
-        measures, truth, label = zip(*what_each_is(statistic, shape, m, factor), strict=True)
+        measures, truth, label = zip(*classify_points(statistic, shape, m, factor), strict=True)
         columns = {
             "m": m.tolist(),
             "tau_s": (statistic.tau_s(1, 1.0) * m * period_s).tolist(),
@@ -155,26 +158,24 @@ class CurveMaker:
         return _rows_as_points([columns[name] for name in _POINT_FIELDS])
 
     def _noises(self, shape: Shape, lengths: list[int], has_noise: Flags) -> list[Noise]:
-        """Identify the noise in averages of so many readings, where there is any."""
+        """Identify the noise in averages of each of these lengths, where there is any."""
         if has_noise.all():
             return self.identifier.noises(shape, lengths)
         found = iter(self.identifier.noises(shape, np.compress(has_noise, lengths).tolist()))
-        return [
-            next(found) if has else Noise(None, length)
-            for length, has in zip(lengths, has_noise, strict=True)
-        ]
+        return [next(found) if has else Noise(None, m) for m, has in zip(lengths, has_noise, strict=True)]
 
     def _lost_with_drift(self, statistic: Statistic, m: Integers, alpha: Floats) -> Floats:
         """Return the share of each noise's variance that an edit took away when it removed the drift."""
         if not (_drift_filter(statistic) and self.record.provenance.drift_removed):
             return np.zeros(m.size)
-        alpha, share_of_run = np.minimum(alpha, 0), statistic.tau_s(1, 1.0) * m / self.store.series.points
+        alpha = np.minimum(alpha, 0)
+        share_of_run = statistic.tau_s(1, 1.0) * m / self.store.series.points
         scales = np.array([_LOST_WITH_DRIFT[each] for each in alpha.tolist()])
         return np.asarray(np.minimum(_LARGEST_LOSS, scales * share_of_run ** (alpha + 3)))
 
 
 def _rows_as_points(columns: Sequence[Sequence[object]]) -> list[Point]:
-    """A frozen dataclass sets its fields one by one, which takes several times as long as this."""
+    """Build points past `__init__`, which is several times slower in a frozen dataclass."""
     points = []
     for row in zip(*columns, strict=True):
         point = object.__new__(Point)
@@ -184,11 +185,18 @@ def _rows_as_points(columns: Sequence[Sequence[object]]) -> list[Point]:
 
 
 def _corrected_degrees(
-    statistic: Statistic, shape: Shape, plain: Plain, alpha: Floats, degrees: Floats, corrections: Corrections
+    statistic: Statistic,
+    shape: Shape,
+    plain: PlainValues,
+    alpha: Floats,
+    degrees: Floats,
+    corrections: Corrections,
 ) -> Floats:
     """Return the degrees of freedom of the fitted mix of noises, less what the fit's uncertainty costs."""
-    has_ratio, linear_filter = corrections.ratio > 0, statistic.linear_filter
-    mixed, fewer = has_ratio & np.isfinite(corrections.degrees * degrees), degrees.copy()
+    has_ratio = corrections.ratio > 0
+    linear_filter = statistic.linear_filter
+    mixed = has_ratio & np.isfinite(corrections.degrees * degrees)
+    fewer = degrees.copy()
     if mixed.any() and linear_filter is not None:
         fewer[mixed] = corrections.degrees[mixed]
         if statistic.edf != FilterEdf(linear_filter):
@@ -209,16 +217,15 @@ def _drift_dominates(statistic: Statistic, m: Integers, noises: Sequence[Noise],
     if (linear_filter := _drift_filter(statistic)) is None:
         return np.zeros(m.size, bool)
     responses = np.sqrt([drift_variance(linear_filter, each) for each in m.tolist()])
-    return np.asarray(
-        np.abs([noise.drift for noise in noises]) * responses > _DRIFT_DOMINATES_ABOVE**0.5 * raw
-    )
+    drifts = np.abs([noise.drift for noise in noises])
+    return np.asarray(drifts * responses > _DRIFT_DOMINATES_ABOVE**0.5 * raw)
 
 
 def _or_none(values: Floats) -> Any:
     return np.where(np.isnan(values), np.array(None), values).tolist()
 
 
-def _said_where(holds: Flags, sentence: str) -> list[str]:
+def _sentence_where(holds: Flags, sentence: str) -> list[str]:
     return [sentence if each else "" for each in holds.tolist()]
 
 

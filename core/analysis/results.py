@@ -1,21 +1,20 @@
-"""These classes hold what an analysis is asked for, and what it returns."""
+"""The options of an analysis, and what it returns."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from tauscope.core.analysis.noise.fitter import Fit
+from tauscope.core.analysis.noise.fitter import ModelFit
 from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.notice import Notice
 from tauscope.core.record import Floats, Record
 from tauscope.core.resolution.noise_floor import counter_floor
 from tauscope.core.stats.taus import Taus
 
-NO_STATISTIC = "other"
-"""`Point.measures` has this value where the point is not exactly any statistic."""
+NO_STATISTIC = "other"  # `Point.measures` where the point is not exactly any statistic.
 NOISE_NAMES: Mapping[int, str] = {
     2: "white PM",
     1: "flicker PM",
@@ -29,7 +28,7 @@ NOISE_NAMES: Mapping[int, str] = {
 
 @dataclass(frozen=True)
 class AnalysisOptions:
-    """The options say which curves to work out, and how.
+    """Which curves to work out, and how.
 
     `stats` holds keys from `STATS`. `taus` is `octave`, `decade`, `all`, or a tuple of τ in seconds.
     `confidence` is the level of the intervals. `average_gaps` averages the readings that are present,
@@ -45,26 +44,26 @@ class AnalysisOptions:
 
 
 class Truth(StrEnum):
-    """This says what a point truly is. Code decides by this, and `Point.label` says the same to the user."""
+    """What a point truly is. Code decides by this, and `Point.label` says the same to the user."""
 
     EXACT = "exact"
-    """The value is the statistic that was asked for."""
+    """The statistic that was asked for."""
     ANOTHER = "another"
-    """The value is exactly another statistic, which `Point.measures` names."""
+    """Exactly another statistic, which `Point.measures` names."""
     CLOSE = "close"
-    """The value is within 2 % of the statistic that was asked for."""
+    """Within 2 % of the statistic that was asked for."""
     DEAD_TIME = "dead_time"
-    """The readings are plain averages, but there is dead time between them."""
+    """From plain averages with dead time between them."""
     OVERLAPPING_GATES = "overlapping_gates"
-    """The readings are plain averages, but their gates overlap."""
+    """From plain averages whose gates overlap."""
     NEITHER = "neither"
-    """The value is neither ADEV nor MDEV, though it comes from the formula of one of them."""
+    """Neither ADEV nor MDEV, though from the formula of one of them."""
     DIFFERENT = "different"
-    """The value is not the statistic that was asked for, and no more is known."""
+    """Not the statistic that was asked for; no more is known."""
 
 
 class Estimate(NamedTuple):
-    """An estimate is a value with its interval. An end of the interval is None where it is not known."""
+    """A value with its interval. An end of the interval is None where it is not known."""
 
     value: float
     low: float | None
@@ -73,7 +72,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Point:
-    """A point is one τ of a curve. None stands where a value is not defined.
+    """One τ of a curve. None stands where a value is not defined.
 
     `value` is the plain formula on the readings, from `n` terms at the averaging factor `m`. Its interval
     runs from `low` to `high`: value·√(edf/χ²), at the two quantiles of χ² with `edf` degrees of freedom.
@@ -115,7 +114,7 @@ class Point:
 
     @property
     def best(self) -> Estimate:
-        """This is the best estimate of the statistic that was asked for, which is drawn and judged."""
+        """The best estimate of the statistic that was asked for, which is drawn and judged."""
         if self.corrected is not None:
             return Estimate(self.corrected, self.corrected_low, self.corrected_high)
         if self.upper_bound is not None:
@@ -125,7 +124,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Curve:
-    """A curve holds the `points` of the statistic whose key is `stat`, in order of τ.
+    """The `points` of the statistic whose key is `stat`, in order of τ.
 
     Its `summary` is one short sentence that says what the best estimates are. Its `explanation` says what
     the plain formula truly is on these readings, how it was corrected, and what would do better.
@@ -139,7 +138,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """An analysis holds one curve of the `record` for each statistic of the `options`.
+    """One curve of the `record` for each statistic of the `options`.
 
     `notices` holds the record's notices, and then the analysis's own. `cut_short_by_gaps` is true when gaps
     empty the long τ, so that `average_gaps` is worth offering.
@@ -150,11 +149,11 @@ class Analysis:
     curves: tuple[Curve, ...]
     notices: tuple[Notice, ...] = ()
     cut_short_by_gaps: bool = False
-    _fit: Fit | None = field(default=None, repr=False)
+    _fit: ModelFit | None = field(default=None, repr=False)
 
     @property
     def model(self) -> NoiseModel | None:
-        """This is the fitted noise, or None if the readings show none. It is fitted when first needed."""
+        """The fitted noise, or None if the readings show none. It is fitted when first needed."""
         return None if self._fit is None else self._fit.model
 
     def floor_at(self, stat: str, factors: ArrayLike) -> Floats | None:
@@ -162,3 +161,14 @@ class Analysis:
         if self._fit is None:
             return counter_floor(self.record, stat, factors)
         return self._fit.floor_at(self.record, stat, factors)
+
+
+def with_note(point: Point, *sentences: str) -> Point:
+    """Return the point with these sentences added to its note."""
+    sentences = (*point.note_sentences, *sentences)
+    return replace(point, note=" ".join(sentences), note_sentences=sentences)
+
+
+def notices_as_json(notices: Sequence[Notice]) -> dict[str, list[str]]:
+    """Return the JSON keys for the notices' texts and codes."""
+    return {"notices": [str(each) for each in notices], "notice_codes": [each.code for each in notices]}

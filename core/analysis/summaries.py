@@ -1,4 +1,4 @@
-"""These functions put a record and its points into words, for the window and for a report alike."""
+"""Words for a record and its points, shared by the window and the reports."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -30,18 +30,19 @@ def utc_text(utc_s: float) -> str:
 
 def record_facts(record: Record) -> list[tuple[str, str]]:
     """List a label and a text for all that is known about how the readings were taken."""
-    source, window = record.provenance, record.window
+    source = record.provenance
+    window = record.window
     nominal = f", nominal {format_quantity(record.nominal_hz, 'Hz', 15)}" if record.nominal_hz else ""
+    dead_time = "None"
     if record.is_phase:
-        estimator, dead_time = "None: phase samples, valid for every statistic", "None"
+        estimator = "None: phase samples, valid for every statistic"
     else:
         estimator = f"{ESTIMATOR_NAMES[window.estimator]}, gate {format_quantity(window.gate_s, 's')}"
         estimator += " (assumed: nothing says how the counter averaged)" if window.assumed else ""
-        share = f"{100 * window.dead_time_s / window.period_s:.1f} % of the period"
-        dead_time = (
-            f"{format_quantity(window.dead_time_s, 's', 3)}, {share}" if window.dead_time_s else "None"
-        )
-        if window.assumed and not window.dead_time_s and not source.window_undocumented:
+        if window.dead_time_s:
+            share = f"{100 * window.dead_time_s / window.period_s:.1f} % of the period"
+            dead_time = f"{format_quantity(window.dead_time_s, 's', 3)}, {share}"
+        elif window.assumed and not source.window_undocumented:
             dead_time = "Not known; taken as none"
     settings = [_setting(name, text) for name, text in source.settings.items()]
     if source.scale != 1:
@@ -108,7 +109,7 @@ def noise_text(point: Point) -> str:
 
 
 def limited(point: Point, floor: float | None) -> bool:
-    """Say whether the counter's floor is known, and still limits this point after any subtraction."""
+    """Return whether the counter's floor is known, and still limits this point after any subtraction."""
     if point.floor_subtracted and not point.upper_limit:
         return False
     return floor is not None and is_limited(point.value, floor)
@@ -124,22 +125,20 @@ def point_lines(stat: str, point: Point, floor: float | None, confidence: float)
         f"Truly: {point.label}",
     ]
     if point.low is not None:
-        lines.append(
-            f"{level_text(confidence)} interval: {scientific(point.low)} to {scientific(point.high)}"
-        )
+        lines.append(f"{level_text(confidence)} interval: {_range_text(point.low, point.high)}")
     if point.corrected not in (None, point.value):
         lines.append(f"Corrected to {statistic.name}: {scientific(point.corrected)}{unit}")
         if point.corrected_low is not None:
-            lines.append(
-                f"Its interval: {scientific(point.corrected_low)} to {scientific(point.corrected_high)}"
-            )
+            lines.append(f"Its interval: {_range_text(point.corrected_low, point.corrected_high)}")
     if point.upper_bound is not None:
         lines.append(f"Upper limit, with the floor subtracted: {scientific(point.upper_bound)}{unit}")
     if point.alpha is not None:
         lines.append(f"Noise: {noise_text(point)}")
     if floor is not None:
-        lines.append(
-            f"Counter's floor: {floor:.2e}{unit}"
-            + (", which limits this point" if limited(point, floor) else "")
-        )
+        limiting = ", which limits this point" if limited(point, floor) else ""
+        lines.append(f"Counter's floor: {floor:.2e}{unit}{limiting}")
     return [*lines, point.note] if point.note else lines
+
+
+def _range_text(low: float, high: float | None) -> str:
+    return f"{scientific(low)} to {scientific(high)}"

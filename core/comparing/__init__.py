@@ -1,1 +1,1 @@
-"""Simultaneous runs are compared here: their difference, and the three-cornered hat."""
+"""Comparison of simultaneous runs: their difference, and the three-cornered hat."""

@@ -1,4 +1,4 @@
-"""The difference of two simultaneous runs is a run of its own, without the noise that they share."""
+"""The difference of two simultaneous runs: a run of its own, without the noise that they share."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tauscope.core.comparing.pairing import pair_readings, shared_nominal_hz
-from tauscope.core.comparing.shared_noise import lag_notices
-from tauscope.core.comparing.timing import common_timeline
+from tauscope.core.comparing.timing import common_timeline, lag_notices
 from tauscope.core.notice import Notice, as_notice, message, warning
 from tauscope.core.record import EXACT, Provenance, Record
 
@@ -26,7 +25,7 @@ def difference(first: Record, second: Record, *, shift_s: float = 0.0) -> Record
     if shared_nominal_hz([first, second]) is None:
         text = "The nominal frequency of {} is only assumed, so the difference's offset means nothing. "
         notices += [
-            warning(text + "Give {--nominal}.", record.name)
+            warning(text + "Give {--nominal}.", record.name, code="difference_nominal_assumed")
             for record in (first, second)
             if record.kind == "frequency" and record.nominal_assumed
         ]
@@ -67,15 +66,14 @@ def negated(record: Record) -> Record:
 def inherited_notices(records: Sequence[Record]) -> list[Notice]:
     """Return each record's own notices, with its name in front."""
     return [
-        Notice(message("{}: {}", record.name, notice), notice.severity, notice.option)
+        Notice(message("{}: {}", record.name, notice), notice.severity, notice.option, code=notice.code)
         for record in records
         for notice in map(as_notice, record.notices)
     ]
 
 
 class Continuity:
-    """It gives one lineage to the records that are made from growing runs, for as long as each extends the
-    one before. Their analysis then costs only the new readings."""
+    """One lineage for derived records while each extends the last, so that analysis stays incremental."""
 
     def __init__(self) -> None:
         self._last: Record | None = None

@@ -1,4 +1,4 @@
-"""The three-cornered hat gives the stability of each of three clocks, from runs on their pairs."""
+"""The three-cornered hat: the stability of each of three clocks, from runs on their pairs."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,24 +9,31 @@ from typing import NamedTuple
 from tauscope.core.analysis.analyzer import Analyzer, check_options
 from tauscope.core.analysis.any_tau import MeasuredPoints, factors_around
 from tauscope.core.analysis.results import Analysis, AnalysisOptions, Point, Truth
-from tauscope.core.comparing import hat_checks
-from tauscope.core.comparing.corners import Corner, clock_point, covariance_spread, hat_spread
+from tauscope.core.comparing.corners import (
+    Corner,
+    clock_point,
+    covariance_doubts,
+    covariance_spread,
+    hat_spread,
+    negative_notices,
+    unshared_notices,
+    unshared_variance,
+)
 from tauscope.core.comparing.difference import Continuity, inherited_notices, negated, subtract
 from tauscope.core.comparing.hat_results import ClockCurve, ClockPoint, Hat, HatSetup, Method
 from tauscope.core.comparing.pairing import Paired, Unpairable, pair_readings
-from tauscope.core.comparing.shared_noise import lag_notices
-from tauscope.core.comparing.timing import Timeline, common_timeline
+from tauscope.core.comparing.timing import Timeline, common_timeline, lag_notices
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, info
-from tauscope.core.progress import Progress
+from tauscope.core.progress import Progress, in_parts, no_progress
 from tauscope.core.record import Record
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import all_statistics, statistic_of
 from tauscope.core.units import format_duration
 
-_OPTIONS, _SETUP = AnalysisOptions(), HatSetup()
-_CORNERS = ((0, 1, 2), (0, 2, 1), (1, 2, 0))
-"""For each clock, these are the two runs that hold it, and then the run that doesn't."""
+_OPTIONS = AnalysisOptions()
+_SETUP = HatSetup()
+_CORNERS = ((0, 1, 2), (0, 2, 1), (1, 2, 0))  # For each clock: the two runs that hold it, then the other.
 _FROM_TWO_RUNS = (
     "The third pair was worked out from the two runs. The value of {0} is their covariance, which leaves the "
     "counters' noise out. Those of {1} and {2} include it."
@@ -40,9 +47,7 @@ _ASSUMED = "The three clocks are taken to be independent."
 
 
 class _Estimates(NamedTuple):
-    """For each τ, `points` has the points of A, B and C."""
-
-    points: list[list[ClockPoint | None]]
+    points: list[list[ClockPoint | None]]  # For each τ, the points of A, B and C.
     method: Method
     explanation: str
     notices: list[Notice]
@@ -84,21 +89,19 @@ def check_hat_options(options: AnalysisOptions) -> None:
     if len(set(options.stats)) != 1:
         raise InputError("A three-cornered hat is of one statistic at a time.")
     if options.floor is not None:
-        raise InputError(
-            "A three-cornered hat takes no floor: the covariance leaves the counters' noise out."
-        )
+        text = "A three-cornered hat takes no floor: the covariance leaves the counters' noise out."
+        raise InputError(text)
     if (statistic := statistic_of(options.stats[0])) not in hat_statistics():
         keys = ", ".join(each.key for each in hat_statistics())
         raise InputError(f"{statistic.name} can't be shared out among three clocks: use one of {keys}.")
 
 
 class HatMaker:
-    """It follows growing runs, and keeps its sums from one update to the next. Only one thread may use it."""
+    """The hat of growing runs, which keeps its sums from one update to the next. For one thread only."""
 
     def __init__(self) -> None:
-        self._followers: dict[int, tuple[Continuity, Analyzer]] = defaultdict(
-            lambda: (Continuity(), Analyzer())
-        )
+        self._continuities: dict[int, Continuity] = defaultdict(Continuity)
+        self._analyzers: dict[int, Analyzer] = defaultdict(Analyzer)
 
     def update(
         self, records: Sequence[Record], options: AnalysisOptions, setup: HatSetup, progress: Progress | None
@@ -110,14 +113,15 @@ class HatMaker:
             paired = pair_readings(timeline)
         except Unpairable as error:
             if len(records) < len(_CORNERS):
-                raise InputError(
-                    f"{error} With a third run, of the other two clocks, they may differ."
-                ) from None
+                remedy = "With a third run, of the other two clocks, they may differ."
+                raise InputError(f"{error} {remedy}") from None
             found = self._from_curves(timeline, options, progress)
-            found.notices.append(info("The runs' curves are combined, since their readings can't be paired."))
+            text = "The runs' curves are combined, since their readings can't be paired."
+            found.notices.append(info(text, code="hat_from_curves"))
         else:
             found = self._from_readings(paired, options, setup, progress)
-        duration_s, statistic = timeline.stop_s - timeline.start_s, statistic_of(options.stats[0])
+        duration_s = timeline.stop_s - timeline.start_s
+        statistic = statistic_of(options.stats[0])
         clocks = tuple(
             ClockCurve(name, tuple(point for at_tau in found.points if (point := at_tau[index])))
             for index, name in enumerate(setup.names)
@@ -127,12 +131,7 @@ class HatMaker:
                 f"The runs share {format_duration(duration_s)}, in which they have too few readings, or no "
                 f"noise, to give {statistic.name} at these τ."
             )
-        notices = (
-            *inherited_notices(records),
-            *timeline.notices,
-            *found.notices,
-            *hat_checks.negative_notices(clocks),
-        )
+        notices = (*inherited_notices(records), *timeline.notices, *found.notices, *negative_notices(clocks))
         return Hat(
             stat=statistic.key,
             confidence=options.confidence,
@@ -149,23 +148,17 @@ class HatMaker:
     def _analyses(
         self, records: Sequence[Record], options: AnalysisOptions, progress: Progress | None
     ) -> list[Analysis]:
-        def part(index: int) -> Progress | None:
-            return progress and (lambda done: progress((index + done) / len(records)))
+        parts = enumerate(in_parts(progress, records))
+        return [self._analysis(index, record, options, part) for index, (record, part) in parts]
 
-        return [self._analysis(index, record, options, part(index)) for index, record in enumerate(records)]
-
-    def _analysis(
-        self, index: int, record: Record, options: AnalysisOptions, progress: Progress | None
-    ) -> Analysis:
-        continuity, analyzer = self._followers[index]
-        return analyzer.update(continuity.follow(replace(record, notices=())), options, progress=progress)
+    def _analysis(self, index: int, record: Record, options: AnalysisOptions, progress: Progress) -> Analysis:
+        record = self._continuities[index].follow(replace(record, notices=()))
+        return self._analyzers[index].update(record, options, progress=progress)
 
     def _from_readings(
         self, paired: Paired, options: AnalysisOptions, setup: HatSetup, progress: Progress | None
     ) -> _Estimates:
-        runs = [
-            negated(run) if swap else run for run, swap in zip(paired.records, setup.swapped, strict=False)
-        ]
+        runs = [negated(run) if setup.swapped[index] else run for index, run in enumerate(paired.records)]
         ab, ac, *third = runs
         # Each clock's opposite pair is also worked out from the clock's own two.
         worked_out = [subtract(ac, ab)]
@@ -176,7 +169,7 @@ class HatMaker:
         rows = _at_each_tau(analyses)
         lags = [notice for pair in combinations(runs, 2) for notice in lag_notices(*pair)]
         notices = [*paired.notices, *lags, *analyses[0].notices]
-        truth = _what_the_values_are(analyses[: len(_CORNERS)])
+        truth = _truth_sentence(analyses[: len(_CORNERS)])
         measured = [[Corner(*(row[run] for run in runs)) for runs in _CORNERS] for row in rows]
         if not third:
             points = [
@@ -192,14 +185,14 @@ class HatMaker:
             [corner._replace(opposite=row[len(runs) + clock]) for clock, corner in enumerate(corners)]
             for corners, row in zip(measured, rows, strict=True)
         ]
-        doubts = [] if lags else hat_checks.covariance_doubts(shared, runs)
+        doubts = [] if lags else covariance_doubts(shared, runs)
         if setup.covariance and paired.are_simultaneous and not (lags or doubts):
             points = [
                 [clock_point(c, covariance_spread(c), options.confidence, has_counter=False) for c in corners]
                 for corners in shared
             ]
-            unshared = tuple((at[0].first.tau_s, hat_checks.unshared_variance(at) ** 0.5) for at in shared)
-            notices += hat_checks.unshared_notices(shared)
+            unshared = tuple((at[0].first.tau_s, unshared_variance(at) ** 0.5) for at in shared)
+            notices += unshared_notices(shared)
             return _Estimates(points, "covariance", f"{_BY_COVARIANCE} {truth}", notices, unshared)
         points = [
             _plain_hat(corners, [corner.variance for corner in of_covariance], options.confidence)
@@ -210,38 +203,36 @@ class HatMaker:
     def _from_curves(
         self, timeline: Timeline, options: AnalysisOptions, progress: Progress | None
     ) -> _Estimates:
-        """Runs with different windows can be combined only once each has been corrected."""
+        """Combine the corrected curves, which is the only way for runs with different windows."""
         records = [run.between(timeline.start_s, timeline.stop_s) for run in timeline.runs]
-        analyses, statistic = self._analyses(records, options, progress), statistic_of(options.stats[0])
+        analyses = self._analyses(records, options, progress)
+        statistic = statistic_of(options.stats[0])
         slowest = max(analyses, key=lambda analysis: analysis.record.tau0_s)
         taus_s = [point.tau_s for point in slowest.curves[0].points]
         columns = []
         for index, record in enumerate(records):
             factors = {m for tau_s in taus_s for m in factors_around(statistic.factors, tau_s, record.tau0_s)}
             around = tuple(statistic.tau_s(m, record.tau0_s) for m in sorted(factors))
-            analysis = self._analysis(index, record, replace(options, taus=around or options.taus), None)
+            analysis = self._analysis(
+                index, record, replace(options, taus=around or options.taus), no_progress
+            )
             known = MeasuredPoints(analysis, statistic, {p.m: p for p in analysis.curves[0].points})
             columns.append([known.at(tau_s) for tau_s in taus_s])
         points = []
         for found in zip(*columns, strict=True):
-            row = [_as_corrected(point) for point in found if point and point.corrected is not None]
+            row = [replace(p, value=p.corrected) for p in found if p and p.corrected is not None]
             if len(row) == len(records):
                 corners = [Corner(*(row[run] for run in runs)) for runs in _CORNERS]
                 points.append(_plain_hat(corners, [0.0] * len(corners), options.confidence))
         notices = list(slowest.notices)
         if left_out := len(taus_s) - len(points):
-            notices.append(
-                info("At {} of the τ, some run has no corrected value, so there is no point.", left_out)
-            )
-        return _Estimates(points, "hat", f"{_BY_HAT} {_what_the_values_are(analyses)}", notices)
-
-
-def _as_corrected(point: Point) -> Point:
-    return replace(point, value=point.best.value)
+            text = "At {} of the τ, some run has no corrected value, so there is no point."
+            notices.append(info(text, left_out, code="hat_points_uncorrected"))
+        return _Estimates(points, "hat", f"{_BY_HAT} {_truth_sentence(analyses)}", notices)
 
 
 def _at_each_tau(analyses: Sequence[Analysis]) -> list[tuple[Point, ...]]:
-    """The records have the same empty slots, so their curves have the same τ."""
+    """Group the points by τ. The records have the same empty slots, so their curves have the same τ."""
     return list(zip(*(analysis.curves[0].points for analysis in analyses), strict=True))
 
 
@@ -256,13 +247,13 @@ def _plain_hat(
 
 
 def _check_not_the_same(analyses: Sequence[Analysis], measured: int) -> None:
-    """A run that is given twice would make two of the clocks seem perfect."""
+    """Refuse a run that is given twice, which would make two of the clocks seem perfect."""
     noisy = [any(point.value for point in analysis.curves[0].points) for analysis in analyses]
     if all(noisy[:measured]) and not all(noisy):
         raise InputError("Two of the runs hold the same readings. Each must be of another pair of clocks.")
 
 
-def _what_the_values_are(analyses: Sequence[Analysis]) -> str:
+def _truth_sentence(analyses: Sequence[Analysis]) -> str:
     points = [point for analysis in analyses for point in analysis.curves[0].points]
     name = statistic_of(analyses[0].curves[0].stat).estimates
     assumed = " The window is assumed." if any(each.record.window.assumed for each in analyses) else ""

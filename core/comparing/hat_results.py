@@ -1,20 +1,20 @@
-"""These classes hold what a three-cornered hat is asked for, and what it returns."""
+"""The set-up of a three-cornered hat, and what it returns."""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from tauscope.core.analysis.results import notices_as_json
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice
 from tauscope.core.record import Record
 
 Method = Literal["covariance", "hat"]
-PAIRS = ((0, 1), (0, 2), (1, 2))
-"""The runs hold these clocks, the first minus the second."""
+PAIRS = ((0, 1), (0, 2), (1, 2))  # The clocks that each run holds, the first minus the second.
 
 
 @dataclass(frozen=True)
 class HatSetup:
-    """The set-up says how the runs A − B, A − C and B − C were taken.
+    """How the runs A − B, A − C and B − C were taken.
 
     `names` has the names of A, B and C. `shifts_s` is added to the times of each run. `swapped` is true for a
     run that holds the opposite, such as C − A. With `covariance` false, the plain hat is always used.
@@ -34,7 +34,7 @@ class HatSetup:
 
 @dataclass(frozen=True)
 class ClockPoint:
-    """This is one clock's own stability at one τ.
+    """One clock's own stability at one τ.
 
     `variance` is the estimate, which may be negative, and `variance_u` is its standard error. `value` is its
     root, with an interval from `low` to `high`. Where the variance can't be told from zero, `value` and `low`
@@ -58,7 +58,7 @@ class ClockPoint:
 
 @dataclass(frozen=True)
 class ClockCurve:
-    """This is one of the three oscillators, with its `points` in order of τ."""
+    """One of the three oscillators, with its `points` in order of τ."""
 
     name: str
     points: tuple[ClockPoint, ...]
@@ -66,7 +66,7 @@ class ClockCurve:
 
 @dataclass(frozen=True, eq=False)
 class Hat:
-    """A hat holds the statistic `stat` of each of three `clocks`, from the `records` of their pairs.
+    """The statistic `stat` of each of three `clocks`, from the `records` of their pairs.
 
     `method` is `covariance` (Groslambert's) or `hat`, and `explanation` says why, and what the values are.
     `swapped` is as in the set-up, and the runs share `duration_s`. With the covariance, `unshared` has τ and
@@ -86,7 +86,7 @@ class Hat:
 
     @property
     def simulated(self) -> bool:
-        """This is true if any of the runs is simulated."""
+        """Whether any of the runs is simulated."""
         return any(record.provenance.simulated for record in self.records)
 
     def as_json(self) -> dict[str, Any]:
@@ -104,5 +104,5 @@ class Hat:
                 for clock in self.clocks
             ],
             "unshared": [{"tau_s": tau_s, "value": value} for tau_s, value in self.unshared],
-            "notices": [str(notice) for notice in self.notices],
+            **notices_as_json(self.notices),
         }

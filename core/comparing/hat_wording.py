@@ -1,4 +1,4 @@
-"""The command line, the window and the report give a hat in the same words."""
+"""Words for a hat, shared by the command line, the window and the report."""
 
 from tauscope.core.analysis.summaries import level_text
 from tauscope.core.comparing.hat_results import PAIRS, ClockPoint, Hat
@@ -8,7 +8,8 @@ from tauscope.core.units import format_duration
 
 def hat_title(hat: Hat) -> str:
     """Say which statistic the values are, and over how long."""
-    name, level = statistic_of(hat.stat).heading, level_text(hat.confidence)
+    name = statistic_of(hat.stat).heading
+    level = level_text(hat.confidence)
     return f"{name} of each clock over {format_duration(hat.duration_s)}, with {level} intervals"
 
 

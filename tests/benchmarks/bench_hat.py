@@ -1,4 +1,4 @@
-"""These trials measure how often the three-cornered hat's intervals and upper limits hold the truth."""
+"""How often the three-cornered hat's intervals and upper limits hold the truth."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""These trials measure the spectrum and the dynamic ADEV: the cover of their intervals, and false alarms.
+"""The spectrum and the dynamic ADEV: the cover of their intervals, and false alarms.
 
 `python tests/benchmarks/run.py spectra` runs all of them. For a part, or another size:
 

@@ -1,4 +1,4 @@
-"""These trials measure the cover of the result's uncertainties, and how often a verdict is wrong.
+"""The cover of the result's uncertainties, and how often a verdict is wrong.
 
 `python tests/benchmarks/run.py verdicts` runs all of them. For a part, or another size:
 

@@ -1,4 +1,4 @@
-"""These make runs on the pairs of three clocks, and score the hat against the clocks' true stability."""
+"""Runs on the pairs of three clocks, and scores of the hat against the clocks' true stability."""
 
 from dataclasses import replace
 
@@ -29,8 +29,8 @@ def pair_runs(clocks, counter_s=0.0, seed=1):
     return [dated(x + counter_s * rng.standard_normal(x.size), name) for name, x in pairs.items()]
 
 
-def said(result, severity="warning"):
-    return " ".join(notice for notice in result.notices if notice.severity == severity)
+def warning_codes(result):
+    return [notice.code for notice in result.notices if notice.severity == "warning"]
 
 
 def hat_trial(oscillators, counters, count, seeds, confidence=0.683, jitter_s=0.0, covariance=True):

@@ -18,7 +18,7 @@ from scipy import fft
 from tauscope.core.record import Record, Window
 
 SAMPLES = 20
-"""The phase has so many samples in one period."""
+"""Samples of the phase in one period."""
 COUNTERS = {
     "pi 5 %": ("pi", 19),
     "pi 50 %": ("pi", 10),
@@ -28,9 +28,9 @@ COUNTERS = {
     "pi": ("pi", 20),
     "phase": ("pi", 20),
 }
-"""Each counter has an estimator, and so many samples in its gate."""
+"""Each counter's estimator, and the samples in its gate."""
 WINDOWED = ("pi 5 %", "pi 50 %", "triangle", "omega", "lambda")
-"""The readings of these counters need a correction."""
+"""The counters whose readings need a correction."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Oscillator:
     walk: float = 0.0
     drift_per_day: float = 0.0
     white_pm_s: float = 0.0
-    """This is the rms of the oscillator's own white phase noise."""
+    """The rms of the oscillator's own white phase noise."""
     lines: tuple[tuple[float, float], ...] = ()
     """Each sinusoid has a peak fractional frequency and a period in seconds."""
     loop: Loop | None = None
@@ -81,13 +81,13 @@ OSCILLATORS = {
     "ageing": Oscillator(white=5e-12, flicker=2e-12, drift_per_day=2e-8),
     "ringing": Oscillator(white=4e-12, flicker=2e-12, loop=Loop(90, 5e-10, damping=0.25)),
 }
-"""The fit's thresholds were chosen on these."""
+"""The oscillators on which the fit's thresholds were chosen."""
 HELD_OUT = {
     "draughty": Oscillator(white=8e-12, flicker=1e-12, thermal=(1e-11, 40)),
     "two lines": Oscillator(white=3e-11, walk=4e-13, lines=((2e-11, 7.3), (1.5e-11, 310))),
     "steered rubidium": Oscillator(white=1.5e-11, flicker=8e-13, loop=Loop(2000, 1e-8)),
 }
-"""These played no part in that choice."""
+"""Oscillators that played no part in that choice."""
 PURE = {
     "white pm": Oscillator(white_pm_s=1e-11),
     "white fm": Oscillator(white=1e-11),
@@ -110,7 +110,7 @@ def _powers(oscillator, count, period_s):
 
 
 class Signal:
-    """A signal is one run of an oscillator, long enough for `count` frequency readings."""
+    """One run of an oscillator, long enough for `count` frequency readings."""
 
     def __init__(self, oscillator, count, seed=0, period_s=1.0, offset=0.0):
         self.count, self.seed, self.period_s = count, seed, period_s
@@ -128,7 +128,7 @@ class Signal:
 
     @cached_property
     def perfect(self):
-        """This is the record of the phase, measured with no error at `count` + 1 times."""
+        """The record of the phase, measured with no error at `count` + 1 times."""
         return self.read("phase")
 
     @cached_property

@@ -1,4 +1,4 @@
-"""These trials count how often uncertainties cover the truth, and how often verdicts are wrong."""
+"""Trials of how often uncertainties cover the truth, and how often verdicts are wrong."""
 
 from collections import Counter
 from dataclasses import replace

@@ -7,7 +7,7 @@ from unittest.mock import patch
 import numpy as np
 
 from tauscope.core.analysis.analyzer import analyze
-from tauscope.core.analysis.noise.fitter import Fit
+from tauscope.core.analysis.noise.fitter import ModelFit
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.stats.expected import response
 from tauscope.core.theory.power_law import variance_from_h
@@ -34,7 +34,7 @@ def simulated(window, alpha, count, seed=0, **more):
     return simulate(Simulation(estimator, gate_s, 1 - gate_s, h={alpha: LEVEL}, seed=seed, **more), count)
 
 
-@patch.object(Fit, "model", None)
+@patch.object(ModelFit, "model", None)
 def coverage(window, alpha, trials, stats=("oadev",), taus="octave", count=1000):
     """For each (stat, m), the share of trials whose interval holds the formula's expected value.
 

@@ -1,1 +1,1 @@
-"""The headline of a run is its result: the mean frequency, the drift and σ at round τ, with uncertainties."""
+"""The headline result of a run: the mean frequency, the drift and σ at round τ, with uncertainties."""

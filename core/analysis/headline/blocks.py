@@ -1,33 +1,38 @@
-"""A run of any length is reduced to about a hundred block means, at the cost of its new readings alone.
+"""Reduction of a run to about a hundred block means, and their covariance under each kind of noise.
 
 Time is counted in slots, and values are in the record's own unit, because a live run's period keeps moving.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from tauscope.core.record import Floats, Record
+from tauscope.core.theory.power_law import ALPHAS
 
-MOST_BLOCKS = 128
-"""When a run outgrows this many blocks, neighbours are merged. Half as many give a noise level to 9 %."""
-_CHUNK = 1 << 18
-"""So many slots are worked on at a time, to spare memory."""
+MOST_BLOCKS = 128  # When a run outgrows these, neighbours merge. Half as many give a noise level to 9 %.
+_CHUNK = 1 << 18  # Slots worked on at a time, to spare memory.
+_NARROWEST = 0.02  # Block width given to a single phase sample, since a narrower one would cancel badly.
+HUMP_MODES = tuple(7 * 2 ** (step / 2) for step in range(9))
+"""Modes at which a steered oscillator's noise may peak. Mode k has k half cycles in the run.
+
+A run can't tell a slower hump from a random walk, nor a faster one from white PM.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """Each block has the `means` of `counts` values, whose slots have these `centres` and `spreads`."""
+    """The `means` of blocks of `counts` values, whose slots have these `centres` and `spreads`."""
 
     counts: Floats
     centres: Floats
-    spreads: Floats
-    """A spread is the variance of the block's slot numbers."""
+    spreads: Floats  # Variance of each block's slot numbers.
     means: Floats
 
 
 class _BlockSums:
-    """The rows hold, for each block, the count and the sums of the slot, its square and the value."""
+    """Rows with each block's count, and its sums of the slot, the slot's square and the value."""
 
     def __init__(self) -> None:
         self._width = 1
@@ -36,9 +41,11 @@ class _BlockSums:
     def add(self, first_slot: int, values: Floats) -> None:
         while first_slot + values.size > self._width * MOST_BLOCKS:
             merged = self._sums[:, ::2] + self._sums[:, 1::2]
-            self._sums, self._width = np.hstack([merged, np.zeros_like(merged)]), 2 * self._width
+            self._sums = np.hstack([merged, np.zeros_like(merged)])
+            self._width = 2 * self._width
         present = np.flatnonzero(~np.isnan(values))
-        block, slots = (first_slot + present) // self._width, (first_slot + present).astype(np.float64)
+        block = (first_slot + present) // self._width
+        slots = (first_slot + present).astype(np.float64)
         for row, terms in zip(self._sums, (None, slots, slots * slots, values[present]), strict=True):
             row += np.bincount(block, terms, MOST_BLOCKS)
 
@@ -50,23 +57,18 @@ class _BlockSums:
 
 @dataclass(frozen=True, eq=False)
 class ReducedRun:
-    """This is all that the mean frequency and the drift need to know of a run."""
+    """All that the mean frequency and the drift need to know of a run."""
 
     blocks: Blocks
-    is_phase: bool
-    """The blocks hold phase. Frequency readings are summed to phase, unless a gap breaks the sum."""
-    level: float
-    """This frequency was taken out of the blocks, so that their sums lose no digits."""
-    plain_mean: float
-    """This is the mean of the frequencies, or the slope from the first phase to the last, less `level`."""
-    span: int
-    """The run covers so many periods, from its first reading to its last."""
-    jitter_variance: float
-    """White noise on one phase sample has at most this variance."""
+    is_phase: bool  # Whether the blocks hold phase. Frequencies are summed, unless a gap breaks the sum.
+    level: float  # Frequency taken out of the blocks, so that their sums lose no digits.
+    plain_mean: float  # Mean of the frequencies, or slope from the first phase to the last, less `level`.
+    span: int  # Periods from the first reading to the last.
+    jitter_variance: float  # Upper bound on the variance of white noise on one phase sample.
 
 
 class RunReducer:
-    """It reduces snapshots of a growing run. Only one thread may use it.
+    """Reduction of snapshots of a growing run. For one thread only.
 
     With `as_steps`, it takes phase as the frequencies between neighbours. Nothing is joined across a gap.
     """
@@ -76,11 +78,13 @@ class RunReducer:
         self._restart(None)
 
     def _restart(self, source: object) -> None:
-        self._source, self._done = source, 0
+        self._source = source
+        self._done = 0
         self._first: int | None = None
-        self._last = self._count = self._bends = 0
-        self._level = self._last_value = self._total = self._bend_squares = 0.0
-        self._as_read, self._summed = _BlockSums(), _BlockSums()
+        self._last = self._count = self._differences = 0
+        self._level = self._last_value = self._total = self._squared_differences = 0.0
+        self._as_read = _BlockSums()
+        self._summed = _BlockSums()
 
     def update(self, record: Record) -> ReducedRun | None:
         """Return the reduced run, or None while it has too few readings for a frequency."""
@@ -92,15 +96,20 @@ class RunReducer:
             self._restart(source)
         order = 2 if is_phase else 1
         for start in range(self._done, total, _CHUNK):
-            lead, stop = min(order, start), min(start + _CHUNK, total)
-            values = _series(record, start - lead, stop, breaks)
+            lead = min(order, start)
+            stop = min(start + _CHUNK, total)
+            values = _values_or_steps(record, start - lead, stop, breaks)
             self._take_in(start, values[lead:], is_phase)
-            self._take_in_bends(np.diff(values, order))
+            differences = np.diff(values, order)
+            differences = differences[~np.isnan(differences)]
+            self._differences += differences.size
+            self._squared_differences += float(differences @ differences)
         self._done = max(total, 0)
         if self._first is None or (is_phase and self._count < 2):
             return None
         # A second difference of white phase noise has six times its variance.
-        jitter, steps = self._bend_squares / max(self._bends, 1) / 6, self._last - self._first
+        jitter = self._squared_differences / max(self._differences, 1) / 6
+        steps = self._last - self._first
         if is_phase:
             return ReducedRun(self._as_read.blocks(), True, 0.0, self._last_value / steps, steps, jitter)
         is_whole = self._count == steps + 1
@@ -111,27 +120,106 @@ class RunReducer:
         present = np.flatnonzero(~np.isnan(values))
         if not present.size:
             return
-        start, values = start + int(present[0]), values[present[0] : present[-1] + 1]
+        start += int(present[0])
+        values = values[present[0] : present[-1] + 1]
         if self._first is None:
-            self._first, self._level = start, float(values[0])
+            self._first = start
+            self._level = float(values[0])
             self._summed.add(0, np.zeros(1))
         values = values - self._level
         self._as_read.add(start - self._first, values)
-        self._last, self._last_value = start + values.size - 1, float(values[-1])
+        self._last = start + values.size - 1
+        self._last_value = float(values[-1])
         self._count += present.size
         if not is_phase and self._count == self._last - self._first + 1:
             self._summed.add(start - self._first + 1, self._total + np.cumsum(values))
         self._total += float(np.nansum(values))
 
-    def _take_in_bends(self, bends: Floats) -> None:
-        bends = bends[~np.isnan(bends)]
-        self._bends, self._bend_squares = self._bends + bends.size, self._bend_squares + float(bends @ bends)
 
-
-def _series(record: Record, start: int, stop: int, breaks: tuple[int, ...] | None) -> Floats:
+def _values_or_steps(record: Record, start: int, stop: int, breaks: tuple[int, ...] | None) -> Floats:
     """Return the values of these slots, or, given `breaks`, the step from each slot to the next."""
     if breaks is None:
         return record.values[start:stop]
     steps = np.diff(record.values[start : stop + 1])
     steps[[slot - 1 - start for slot in breaks if start < slot <= stop]] = np.nan
     return steps
+
+
+def _integral(alpha: int, times: int, lag: Floats) -> Floats:
+    """Integrate the generalised autocovariance of frequency noise S_y ∝ f^α an even number of `times`."""
+    power = times - alpha - 1
+    distance = np.abs(lag)
+    shape = np.full_like(distance, 1 / math.factorial(power))
+    for _ in range(power):  # Several times faster than `**`.
+        shape *= distance
+    if alpha % 2:
+        shape *= np.log(np.maximum(distance, 1e-300)) - sum(1 / k for k in range(1, power + 1))
+    return shape if alpha >= 0 else -shape
+
+
+def plain_two_sample_variance(alpha: int, span: float) -> float:
+    """Return the Allan variance at τ = `span` of a frequency noise, on the scale of `BlockNoise`."""
+    once, twice = _integral(alpha, 2, np.array([span, 2 * span]))
+    return float(4 * once - twice) / span**2
+
+
+class BlockNoise:
+    """Covariance of a run's block means under each kind of noise, at an arbitrary level.
+
+    The kinds are the power laws of `ALPHAS`, and then a hump for each of `HUMP_MODES`. Time is in mean block
+    widths.
+    """
+
+    def __init__(self, run: ReducedRun) -> None:
+        blocks = run.blocks
+        self.is_phase = run.is_phase
+        self.slots_per_unit = run.span / blocks.counts.size
+        self.span = float(blocks.counts.size)
+        self.counts = blocks.counts
+        self.centres = (blocks.centres - run.span / 2) / self.slots_per_unit
+        self.spreads = blocks.spreads / self.slots_per_unit**2
+        own_width = 0.0 if run.is_phase else 1 / self.slots_per_unit
+        self._widths = np.maximum(np.sqrt(12 * self.spreads + own_width**2), _NARROWEST)
+
+    def covariances(self, shift: float = 0.0) -> Floats:
+        """Return a matrix for each noise, between the blocks and the same blocks `shift` later."""
+        power_laws = [self._covariance(alpha, shift) for alpha in ALPHAS]
+        return np.array([*power_laws, *(self._hump_covariance(mode, shift) for mode in HUMP_MODES)])
+
+    def _hump_covariance(self, mode: float, shift: float) -> Floats:
+        """Return the covariance for a reference's white PM behind a second-order low-pass loop.
+
+        The phase has the autocovariance exp(−a|t|)·(cos at + sin a|t|) = Re[(1 + i)·exp(−λ|t|)].
+        """
+        rate = (1 + 1j) * math.pi * mode / self.span / math.sqrt(2)
+        level = (1 + 1j) if self.is_phase else -(1 + 1j) * rate**2
+        across = rate * self._widths
+        # Between two blocks that don't overlap, the mean of the exponential has a factor for each.
+        ends = np.sinh(across / 2) / (across / 2)
+        earlier = ends * np.exp(rate * self.centres)
+        later = ends * np.exp(-rate * (self.centres + shift))
+        apart = np.outer(level * earlier, later).real
+        if shift:
+            return apart
+        apart = np.triu(apart, 1)
+        within = 2 * level * (np.expm1(-across) + across) / across**2
+        return np.asarray(apart + apart.T + np.diag(within.real))
+
+    def _covariance(self, alpha: int, shift: float) -> Floats:
+        size = self.counts.size
+        shares = self.counts / self.slots_per_unit
+        if alpha == (2 if self.is_phase else 0):
+            return np.zeros((size, size)) if shift else np.diag(1 / shares)
+        if alpha > 0 and not self.is_phase:  # Phase noise enters a mean frequency at the block's two ends.
+            ends = 2 * np.eye(size) - np.eye(size, k=1) - np.eye(size, k=-1)
+            return np.zeros((size, size)) if shift else ends / np.outer(shares, shares)
+        lags = self.centres[:, None] - self.centres - shift
+        half = self._widths / 2
+        outer = half[:, None] + half
+        inner = half[:, None] - half
+        times, sign = (4, -1) if self.is_phase else (2, 1)
+        total = sum(
+            weight * _integral(alpha, times, lags + reach)
+            for weight, reach in ((1, outer), (1, -outer), (-1, inner), (-1, -inner))
+        )
+        return np.asarray(sign * total / np.outer(self._widths, self._widths))

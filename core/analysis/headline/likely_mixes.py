@@ -1,6 +1,6 @@
-"""This module says which mixes of noises explain a run's block means.
+"""Posterior over power-law noise models, given a run's block means.
 
-An uncertainty at the run's own length rests on the few slowest wiggles of the run, which can't name one mix
+An uncertainty at the run's own length rests on the few slowest modes of the run, which can't name one mix
 with confidence. So every likely mix takes part, weighted by its likelihood.
 """
 
@@ -10,45 +10,42 @@ from functools import cache
 
 import numpy as np
 
-from tauscope.core.analysis.headline.block_noise import HUMP_MODES
-from tauscope.core.analysis.headline.blocks import MOST_BLOCKS
+from tauscope.core.analysis.headline.blocks import HUMP_MODES, MOST_BLOCKS
 from tauscope.core.record import Floats
 from tauscope.core.theory.power_law import ALPHAS
 
-_MIXES = 4000
-"""With so many mixes to choose from, the uncertainties move by a few per cent if others are drawn."""
+_MIXES = 4000  # With this many mixes, the uncertainties move by a few per cent if others are drawn.
 _CHANCE_PRESENT = (0.5, 0.05, 0.4, 0.35, 0.53)
-"""Before the run is seen, each noise of `ALPHAS` is present with this chance.
+"""Prior probability that each noise of `ALPHAS` is present.
 
 The chances were chosen by trial. Higher ones for the slow noises make the uncertainty too large for a pure
 noise, and lower ones make it too small for a quartz oscillator whose random walk barely shows.
 """
 _CALIBRATION = (1.0, 1.0, 0.95, 0.88, 1.15, *(1.0 for _ in HUMP_MODES))
-"""The variance of each kind of noise is multiplied by this factor, which was also found by trial.
+"""Factor on the variance of each kind of noise, also found by trial.
 
 White and flicker FM would be covered too often, because a slower noise is sometimes seen where there is none.
 Random-walk FM would be covered too seldom, because part of it is sometimes taken for flicker.
 """
 _SLOWEST_CORNER = 3.5
-"""One noise gives way to the next at a mode between this one and the fastest.
+"""Slowest mode at which one noise may give way to the next.
 
 A run can't show a noise that takes over more slowly, so the uncertainties leave such a noise out.
 """
-_CHANCE_STEERED, _MIXES_FOR_A_HUMP = 0.03, 120
-"""A hump has so small a chance that it counts only where the run plainly shows it."""
-_CHANCE_BESIDE, _BESIDE_A_HUMP = 0.3, (1e-3, 1.0)
-"""White PM and white FM each have this chance beside a hump. Their level over the hump's is in this range."""
-_REFERENCE_MODE = 8
-"""The levels of a mix are the variances that its noises give to this mode."""
-_SINGLE_MODES, _BAND_RATIO = 12, 1.2
-"""So many of the slowest modes count one by one. The others are pooled in bands of this ratio."""
-_LINE_ABOVE, _LINE_NEIGHBOURS = 25.0, 10
-"""A mode with so many times the median power of so many neighbours on each side is a line, not noise."""
+_CHANCE_STEERED = 0.03  # Prior of a hump: so small that it counts only where the run plainly shows it.
+_MIXES_FOR_A_HUMP = 120  # Mixes drawn for each of `HUMP_MODES`.
+_CHANCE_BESIDE = 0.3  # Prior of white PM, and of white FM, beside a hump.
+_BESIDE_A_HUMP = (1e-3, 1.0)  # Range of their level over the hump's.
+_REFERENCE_MODE = 8  # A mix's levels are the variances that its noises give to this mode.
+_SINGLE_MODES = 12  # Number of the slowest modes that count one by one.
+_BAND_RATIO = 1.2  # The others are pooled in bands of this ratio.
+_LINE_ABOVE = 25.0  # A mode with this multiple of its neighbours' median power is not taken for noise.
+_LINE_NEIGHBOURS = 10  # Neighbours on each side for that median.
 
 
 @dataclass(frozen=True, eq=False)
 class LikelyMixes:
-    """Each row of `levels` is a mix of the kinds of noise, and `chances` says how likely it is."""
+    """Mixes of the kinds of noise, one in each row of `levels`, and their posterior `chances`."""
 
     levels: Floats
     chances: Floats
@@ -79,13 +76,13 @@ def likely_mixes(covariances: Floats, contrasts: Floats, means: Floats) -> Likel
     reference = min(_REFERENCE_MODE - 2, powers.size - 1)
     shapes, priors = _prior_mixes()
     slopes = np.pad(ALPHAS, (0, len(HUMP_MODES)))
-    shapes = shapes * (numbers[reference] / _REFERENCE_MODE) ** slopes
-    shapes = shapes / expected[:, reference]
+    shapes = shapes * (numbers[reference] / _REFERENCE_MODE) ** slopes / expected[:, reference]
     kept = _is_noise(powers)
     beyond = np.log(np.maximum(numbers / _SINGLE_MODES, 1)) / math.log(_BAND_RATIO)
     bands = (np.minimum(numbers, _SINGLE_MODES) + np.ceil(beyond))[kept]
     members = (bands[:, None] == np.unique(bands)).astype(np.float64)
-    counts, total = members.sum(axis=0), int(kept.sum())
+    counts = members.sum(axis=0)
+    total = int(kept.sum())
     variances = shapes @ (expected[:, kept] @ members / counts)
     scales = (powers[kept] @ members / variances).sum(axis=1) / total
     log_likelihoods = -0.5 * (np.log(variances) @ counts + total * np.log(scales))
@@ -95,7 +92,7 @@ def likely_mixes(covariances: Floats, contrasts: Floats, means: Floats) -> Likel
 
 
 def _is_noise(powers: Floats) -> np.typing.NDArray[np.bool_]:
-    """A periodic disturbance averages out of a long mean, so it must not be taken for noise."""
+    """Mask out the modes of a periodic disturbance, which averages out of a long mean."""
     if powers.size <= 2 * _LINE_NEIGHBOURS:
         return np.ones(powers.size, dtype=np.bool_)
     padded = np.pad(powers, _LINE_NEIGHBOURS, mode="reflect")
@@ -110,7 +107,8 @@ def _is_noise(powers: Floats) -> np.typing.NDArray[np.bool_]:
 @cache
 def _prior_mixes() -> tuple[Floats, Floats]:
     """Return the same mixes every time, and the chance of each before the run is seen."""
-    free, steered = _free_running_mixes(), _steered_mixes()
+    free = _free_running_mixes()
+    steered = _steered_mixes()
     chances = ((1 - _CHANCE_STEERED) / len(free), _CHANCE_STEERED / len(steered))
     mixes = np.vstack([np.pad(free, ((0, 0), (0, len(HUMP_MODES)))), steered])
     return mixes, np.repeat(chances, (len(free), len(steered)))
@@ -118,7 +116,9 @@ def _prior_mixes() -> tuple[Floats, Floats]:
 
 def _steered_mixes() -> Floats:
     """Draw mixes with a hump. Faster humps stand for the oscillator's own noise, which the loop cuts off."""
-    random, modes, (least, most) = np.random.default_rng(1), np.array(HUMP_MODES), _BESIDE_A_HUMP
+    random = np.random.default_rng(1)
+    modes = np.array(HUMP_MODES)
+    least, most = _BESIDE_A_HUMP
     main = np.repeat(modes, _MIXES_FOR_A_HUMP)[:, None]
     heights = least * (most / least) ** random.random((main.size, 1 + len(ALPHAS)))
     # The peaks of the faster humps fall off as some noise between white and random-walk FM does.
@@ -131,12 +131,14 @@ def _steered_mixes() -> Floats:
 
 def _free_running_mixes() -> Floats:
     """Draw mixes of power laws: which noises are present, and where each gives way to the next."""
-    random, alphas = np.random.default_rng(0), np.array(ALPHAS)
+    random = np.random.default_rng(0)
+    alphas = np.array(ALPHAS)
     present = random.random((_MIXES, alphas.size)) < _CHANCE_PRESENT
     present = present[present.any(axis=1)]
     slowest, fastest = (math.log(mode / _REFERENCE_MODE) for mode in (_SLOWEST_CORNER, MOST_BLOCKS))
     log_corners = random.uniform(slowest, fastest, present.shape)
-    mixes, is_possible = np.zeros(present.shape), np.zeros(len(present), np.bool_)
+    mixes = np.zeros(present.shape)
+    is_possible = np.zeros(len(present), np.bool_)
     pattern = present @ (1 << np.arange(alphas.size))
     for rows in (np.flatnonzero(pattern == each) for each in set(pattern.tolist())):
         chosen = np.flatnonzero(present[rows[0]])

@@ -1,4 +1,4 @@
-"""The result answers the operator's first questions: what the frequency is, how it moves, and how sure."""
+"""The result of a run: its frequency, its drift and σ at round τ, with their uncertainties."""
 
 import math
 from collections.abc import Sequence
@@ -12,21 +12,23 @@ from tauscope.core.record import EXACT, Record, scale_of
 from tauscope.core.stats.taus import Factors
 from tauscope.core.units import SECONDS_PER_DAY
 
+_NOT_IN_JSON = ("exact_frequency_hz", "rounding_u")
+
 
 class Sigma(NamedTuple):
-    """This is a statistic's best estimate at one τ, with its interval where it has one."""
+    """A statistic's best estimate at one τ, with its interval where it has one."""
 
     tau_s: float
     value: float
     low: float | None
     high: float | None
     upper_limit: bool = False
-    """The counter's own noise may be what is seen, so the truth may lie anywhere below."""
+    """Whether the counter's own noise may be what is seen, so that the truth may lie anywhere below."""
 
 
 @dataclass(frozen=True)
 class Result:
-    """A result holds the mean frequency, the drift, and σ at round τ. None stands for what is not known.
+    """The mean frequency, the drift, and σ at round τ. None stands for what is not known.
 
     `offset` is fractional, and is None where the readings have no known nominal frequency. `drift_per_day` is
     the change of the fractional frequency in a day. Names that end in `_u` are standard uncertainties: two
@@ -46,10 +48,10 @@ class Result:
     stat: str = "oadev"
     frequency_u_hz: float | None = None
     exact_frequency_hz: Decimal | None = None
-    """This is `frequency_hz` with the digits that a float has no room for."""
+    """`frequency_hz` with the digits that a float has no room for."""
     reference_u: float | None = None
     rounding_u: float = 0.0
-    """A last digit that hides the noise adds this to `offset_u`. It is infinite if the digit is unknown."""
+    """What a last digit that hides the noise adds to `offset_u`. Infinite if the digit is unknown."""
     weighting: Weighting = "mean"
     not_included: tuple[str, ...] = ()
 
@@ -57,9 +59,6 @@ class Result:
         """Return the `result` of `tauscope analyze --json`."""
         fields = {name: value for name, value in vars(self).items() if name not in _NOT_IN_JSON}
         return fields | {"at": [each._asdict() for each in self.at], "not_included": list(self.not_included)}
-
-
-_NOT_IN_JSON = ("exact_frequency_hz", "rounding_u")
 
 
 def check_reference_uncertainty(reference_u: float | None) -> None:

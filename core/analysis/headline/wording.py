@@ -1,4 +1,4 @@
-"""These functions put a result into words, with no more digits than its uncertainty allows.
+"""Words for a result, with no more digits than its uncertainty allows.
 
 `k` is the coverage factor: 1 gives the standard uncertainty, and 2 the expanded one that reports use.
 """
@@ -11,16 +11,13 @@ from tauscope.core.record import EXACT
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_quantity, format_reading
 
-UNKNOWN = "–"
-"""This stands for a figure that the run doesn't give."""
-_TWO_DIGITS_BELOW = 3
-"""An uncertainty that starts with a 1 or a 2 gets two digits, since one would change it by up to a third."""
-_DIGITS_ALONE, _FREQUENCY_DIGITS_ALONE = 4, 12
-"""A value without an uncertainty gets at most so many digits, and a frequency so many."""
-_MOST_DIGITS = 22
-"""An optical frequency has so many digits down to its tenths of a microhertz."""
+UNKNOWN = "–"  # A figure that the run doesn't give.
+_TWO_DIGITS_BELOW = 3  # An uncertainty that starts with 1 or 2 gets two digits: one could be a third out.
+_DIGITS_ALONE = 4  # Most digits of a value that has no uncertainty.
+_FREQUENCY_DIGITS_ALONE = 12  # The same for a frequency.
+_MOST_DIGITS = 22  # Digits of an optical frequency down to a tenth of a microhertz.
 _PARTS = ((1e-6, -6, "ppm"), (1e-13, -9, "ppb"))
-"""From each size up, an offset is written in this power of ten, by this name. Smaller ones have none."""
+"""Smallest offset, power of ten and name of each unit. Smaller offsets get an exponent."""
 _WEIGHTINGS = {"mean": "the plain mean", "line": "the slope of a least-squares line through the phase"}
 
 
@@ -100,9 +97,7 @@ def uncertainty_statement(result: Result, k: float = 1) -> str:
         return f"{text} Its uncertainty is not known: all readings are the same, so the noise is hidden."
     if result.offset_u is None and result.frequency_u_hz is None:
         return f"{text} There are too few readings for an uncertainty."
-    text += (
-        " ± is the standard uncertainty (k = 1)" if k == 1 else f" ± is the expanded uncertainty (k = {k:g})"
-    )
+    text += f" ± is the {'standard' if k == 1 else 'expanded'} uncertainty (k = {k:g})"
     if result.reference_u is not None:
         text += f", with a standard uncertainty of {result.reference_u:.3g} for the reference"
     *others, last = result.not_included
@@ -127,9 +122,9 @@ def _with_exponent(value: Decimal, spread: Decimal | None, uncertainty: bool) ->
         return "0"
     power = max(abs(value), spread or Decimal(0)).adjusted()
     digits = _signed(f"{value.scaleb(-power):+f}")
-    return (
-        f"({digits} ± {spread.scaleb(-power):f})e{power}" if spread and uncertainty else f"{digits}e{power}"
-    )
+    if spread and uncertainty:
+        return f"({digits} ± {spread.scaleb(-power):f})e{power}"
+    return f"{digits}e{power}"
 
 
 def _small_hertz(spread: Decimal) -> str:

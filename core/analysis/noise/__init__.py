@@ -1,1 +1,1 @@
-"""This folder fits the whole noise of a record to its periodogram, through the counter's window."""
+"""The fit of a record's noise to its periodogram, through the counter's window."""

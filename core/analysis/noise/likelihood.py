@@ -1,7 +1,4 @@
-"""Levels that can't be negative are fitted to a periodogram by Whittle's likelihood.
-
-This module knows nothing of noise: a component is a column of expected powers.
-"""
+"""Whittle's likelihood for non-negative levels, with each component as a column of expected powers."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -11,24 +8,18 @@ import numpy as np
 
 from tauscope.core.record import Floats
 
-_WORTH_KEEPING = 3.0
-"""A usual component stays if leaving it out raises the deviance by this much."""
-_MOST_ADDITIONS = 8
-"""No real oscillator needs more humps and shelves, and each costs time."""
-_TRIED = 2
-"""Of the components that might be added, so many of the most promising are fitted in full."""
-_MOST_ROUNDS, _SETTLED = 30, 0.02
-"""The weights depend on the fit. They have settled when the deviance changes by less than this."""
-_SMALLEST_SHARE = 1e-24
-"""A band with less than this share of the strongest band's power holds only rounding."""
-_ALREADY_SPANNED = 1e-10
-"""A column that keeps less than this share of its square outside the fitted ones adds nothing."""
-_PAIRS_OF_DRAWS = 24
-"""So many pairs of opposite draws give the uncertainty of a level at its bound to about a tenth."""
+_WORTH_KEEPING = 3.0  # Deviance that a usual component must gain to stay.
+_MOST_ADDITIONS = 8  # No real oscillator needs more humps and shelves, and each costs time.
+_TRIED = 2  # Number of the most promising additions that are fitted in full.
+_MOST_ROUNDS = 30  # Bound on the rounds of reweighting, since the weights depend on the fit.
+_SETTLED = 0.02  # Change of deviance below which the weights have settled.
+_SMALLEST_SHARE = 1e-24  # Share of the strongest band's power below which a band holds only rounding.
+_ALREADY_SPANNED = 1e-10  # A column with less of its square outside the fitted ones adds nothing.
+_PAIRS_OF_DRAWS = 24  # Enough opposite pairs to give the uncertainty of a level at its bound to a tenth.
 
 
 class Solution(NamedTuple):
-    """A solution has a level for every column, the power that they give each band, and its deviance."""
+    """A level for every column, the power that they give each band, and the deviance."""
 
     levels: Floats
     fitted: Floats
@@ -36,17 +27,19 @@ class Solution(NamedTuple):
 
     @property
     def used(self) -> list[int]:
-        """These columns have a level above zero."""
+        """The columns whose level is above zero."""
         return list(np.flatnonzero(self.levels).tolist())
 
 
 class Likelihood:
-    """Each band's `power` is χ² with its `degrees` of freedom, about `design` times the levels."""
+    """Likelihood of bands whose `power` is χ², with `degrees` of freedom, about `design` @ levels."""
 
     def __init__(self, design: Floats, power: Floats, degrees: Floats) -> None:
         self._unit = float(power.max())
         self._power = np.maximum(power / self._unit, _SMALLEST_SHARE)
-        self._design, self._degrees, self._roots = design, degrees, np.sqrt(degrees / 2)
+        self._design = design
+        self._degrees = degrees
+        self._roots = np.sqrt(degrees / 2)
 
     def choose(self, usual: Sequence[int], costs: Floats) -> Solution:
         """Fit the `usual` columns, add others while the likelihood insists, and drop what isn't needed.
@@ -55,18 +48,16 @@ class Likelihood:
         """
         best = self._solve(usual, self._power)
         for _ in range(_MOST_ADDITIONS):
-            promise = np.where(costs > 0, self._promise(best) - costs / 2, -1.0)
-            hopeful = [int(column) for column in np.argsort(-promise)[:_TRIED] if promise[column] > 0]
-            trials = [self._solve(sorted({*usual, *best.used, each}), best.fitted) for each in hopeful]
+            gains = np.where(costs > 0, self._score_test(best) - costs / 2, -1.0)
+            candidates = [int(column) for column in np.argsort(-gains)[:_TRIED] if gains[column] > 0]
+            trials = [self._solve(sorted({*usual, *best.used, each}), best.fitted) for each in candidates]
             better = min([best, *trials], key=lambda each: each.deviance + costs[each.used].sum())
             if better is best:
                 break
             best = better
         costs = np.maximum(costs, _WORTH_KEEPING)
         while len(used := best.used) > 1:
-            trials = [
-                self._solve([each for each in used if each != out], best.fitted) for out in reversed(used)
-            ]
+            trials = [self._solve([each for each in used if each != out], best.fitted) for out in used[::-1]]
             better = min([best, *trials], key=lambda each: each.deviance + costs[each.used].sum())
             if better is best:
                 break
@@ -98,22 +89,23 @@ class Likelihood:
             weighted, scales = self._weighted(columns, fitted)
             levels = np.zeros_like(best.levels)
             levels[columns] = _non_negative(weighted, self._roots * self._power / fitted) / scales
-            trial = self._judged(levels)
+            trial = self._evaluate(levels)
             if trial.deviance > best.deviance + _SETTLED:  # The step went too far.
-                trial = self._judged((levels + 3 * best.levels) / 4)
+                trial = self._evaluate((levels + 3 * best.levels) / 4)
             gain = best.deviance - trial.deviance
             if gain > 0:
-                best, fitted = trial, trial.fitted
+                best = trial
+                fitted = trial.fitted
             if gain < _SETTLED:
                 break
         return best
 
-    def _judged(self, levels: Floats) -> Solution:
+    def _evaluate(self, levels: Floats) -> Solution:
         fitted = np.maximum(self._design @ levels, _SMALLEST_SHARE)
         ratio = self._power / fitted
         return Solution(levels, fitted, float(self._degrees @ (ratio - np.log(ratio) - 1)))
 
-    def _promise(self, solution: Solution) -> Floats:
+    def _score_test(self, solution: Solution) -> Floats:
         """Estimate by how much each column would lower the deviance, if it were added: the score test."""
         weighted, _ = self._weighted(slice(None), solution.fitted)
         basis = np.linalg.qr(weighted[:, solution.used]).Q
@@ -124,7 +116,7 @@ class Likelihood:
 
 
 def _non_negative(design: Floats, target: Floats) -> Floats:
-    from scipy.optimize import nnls  # This is slow to import, and phase data seldom needs a fit.
+    from scipy.optimize import nnls  # Slow to import, and phase data seldom needs a fit.
 
     return np.asarray(nnls(design, target, maxiter=100 * design.shape[1])[0])
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tauscope.core.analysis.noise.tiers import Tier
+from tauscope.core.analysis.noise.periodogram import Tier
 from tauscope.core.theory.components import Line
 
 _MOST_LINES = 12

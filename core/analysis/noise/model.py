@@ -1,4 +1,4 @@
-"""A noise model is what a fit has found: the oscillator's components and drift, and the counter's floor."""
+"""The fitted noise model: the oscillator's components and drift, and the counter's floor."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,68 +18,56 @@ from tauscope.core.theory.linear_filter import LinearFilter
 from tauscope.core.theory.power_law import ALPHAS
 from tauscope.core.theory.response import true_shape
 
-_BITS_OF_M = 7
-"""A correction hardly changes while m changes by 1 or 2 %, so such neighbours share the work."""
-_LEAST_DRAWN_SHARE = 1e-3
-"""A handful of readings may draw no noise at all, and a ratio needs some."""
+_BITS_OF_M = 7  # A correction hardly changes over 1 or 2 % of m, so such neighbours share the work.
+_LEAST_DRAWN_SHARE = 1e-3  # A handful of readings may draw no noise at all, and a ratio needs some.
 
 
 class Sinusoid(NamedTuple):
-    """A sinusoid swings the fractional frequency by ± `peak`."""
+    """A swing of the fractional frequency by ± `peak`."""
 
     frequency_hz: float
     peak: float
 
 
 class Bump(NamedTuple):
-    """A hump adds `s_y` to the spectrum at its peak. A shelf has `s_y` above its corner."""
+    """A hump that adds `s_y` at its peak, or a shelf that has `s_y` above its corner."""
 
     frequency_hz: float
     s_y: float
 
 
 class Expectation(NamedTuple):
-    """The model expects these variances of one filter. Each array has an item or a row for each m."""
+    """The variances that the model expects of one filter, with an item or a row for each m."""
 
-    true: Floats
-    """The oscillator alone would give this, if it were measured perfectly."""
-    read: Floats
-    """The readings give this, with the floor."""
-    floor: Floats
-    """So much of `read` is the measured floor."""
-    floor_error: Floats
-    """This is the standard error of `floor`."""
-    parts: Floats
-    """So much of `read` is each component. The rest is drift."""
-    phase_noise: Floats
-    """So much of `read` is PM noise that is not the measured floor."""
-    doubt: Floats
-    """This is the variance of the ratio `true` / `read`, as far as it adds to the value's own uncertainty."""
+    true: Floats  # Of the oscillator alone, measured perfectly.
+    read: Floats  # Of the readings, with the floor.
+    floor: Floats  # The measured floor's part of `read`.
+    floor_error: Floats  # Standard error of `floor`.
+    parts: Floats  # Each component's part of `read`. The rest is drift.
+    phase_noise: Floats  # The part of `read` that is PM noise, other than the measured floor.
+    doubt: Floats  # Variance of `true` / `read`, as far as it adds to the value's own uncertainty.
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """A model has a level for each component. Its methods and properties are in SI units.
+    """A level for each noise component. The methods and properties are in SI units.
 
     The fields take the period as the unit of time.
     """
 
     shape: Shape
     period_s: float
-    steps: int
-    """The fit looked at so many readings."""
+    steps: int  # Number of readings fitted.
     components: tuple[Component, ...]
     levels: Floats
-    is_floor: np.typing.NDArray[np.bool_]
-    """Each component is either the oscillator's or part of the measured floor."""
-    draws: Floats
-    """Each row holds levels that fit about as well as `levels`."""
+    is_floor: np.typing.NDArray[np.bool_]  # Whether each component belongs to the measured floor.
+    draws: Floats  # Rows of levels that fit about as well as `levels`.
     drift: float
     _known: dict[tuple[LinearFilter, int], Floats] = field(default_factory=dict, repr=False)
 
     @property
     def h(self) -> Mapping[int, float]:
-        """These are the oscillator's h_α, in S_y = Σ h_α f^α. One that the readings don't call for is 0."""
+        """The oscillator's h_α, in S_y = Σ h_α f^α. One that the readings don't call for is 0."""
         found = {
             each.alpha: level * self.period_s ** (each.alpha + 1)
             for each, level in self._oscillator()
@@ -89,12 +77,12 @@ class NoiseModel:
 
     @property
     def drift_per_s(self) -> float:
-        """The drift is 0 unless it stands out from the noise."""
+        """The drift, or 0 unless it stands out from the noise."""
         return self.drift / self.period_s
 
     @property
     def lines(self) -> tuple[Sinusoid, ...]:
-        """These are the lines, by frequency. One above the Nyquist frequency is listed at its alias."""
+        """The lines, by frequency. One above the Nyquist frequency is listed at its alias."""
         found = ((each, level) for each, level in self._oscillator() if isinstance(each, Line))
         return tuple(
             sorted(Sinusoid(e.frequency / self.period_s, math.sqrt(2 * level)) for e, level in found)
@@ -102,18 +90,14 @@ class NoiseModel:
 
     @property
     def humps(self) -> tuple[Bump, ...]:
-        """These are the humps, by frequency. Several neighbours may make up one real hump."""
-        return tuple(
-            sorted(
-                self._bump(each, level * float(each.spectrum(np.array(each.frequency))))
-                for each, level in self._oscillator()
-                if isinstance(each, Hump)
-            )
-        )
+        """The humps, by frequency. Several neighbours may make up one real hump."""
+        humps = [(each, level) for each, level in self._oscillator() if isinstance(each, Hump)]
+        peaks = (self._bump(e, level * float(e.spectrum(np.array(e.frequency)))) for e, level in humps)
+        return tuple(sorted(peaks))
 
     @property
     def shelves(self) -> tuple[Bump, ...]:
-        """These are white FM noises that a servo takes away below a corner frequency."""
+        """The white FM noises that a servo takes away below a corner frequency."""
         return tuple(sorted(self._bump(e, level) for e, level in self._oscillator() if isinstance(e, Shelf)))
 
     def spectrum(self, f_hz: ArrayLike) -> Floats:
@@ -128,12 +112,8 @@ class NoiseModel:
         It has the window's gain, what the window lets alias, and the measured floor.
         """
         f = np.asarray(f_hz, dtype=np.float64) * self.period_s
-        used = zip(self.components, self.levels.tolist(), strict=True)
-        parts = (
-            level * each.readings_spectrum(self.shape, f)
-            for each, level in used
-            if level and not isinstance(each, Line)
-        )
+        used = [(each, level) for each, level in zip(self.components, self.levels, strict=True) if level]
+        parts = (level * e.readings_spectrum(self.shape, f) for e, level in used if not isinstance(e, Line))
         return np.asarray(self.period_s * sum(parts, np.zeros_like(f)))
 
     def true_deviation(self, stat: str, tau_s: float) -> float | None:
@@ -145,7 +125,8 @@ class NoiseModel:
         if statistic.linear_filter is None or statistic.no_correction:
             return None
         exact_m = statistic.factors.unrounded(tau_s, self.period_s)
-        m, shape = statistic.factors.nearest(exact_m), true_shape(statistic.linear_filter, self.shape)
+        m = statistic.factors.nearest(exact_m)
+        shape = true_shape(statistic.linear_filter, self.shape)
         each, drift = self.variances(statistic.linear_filter, shape, m, exact_m / m)
         return math.sqrt(each @ (self.levels * ~self.is_floor) + drift) * statistic.scale(tau_s)
 
@@ -164,7 +145,7 @@ class NoiseModel:
 
     @cached_property
     def line_components(self) -> Sequence[tuple[int, Line]]:
-        """These are the components that are lines, each with its place among all."""
+        """The components that are lines, each with its index."""
         return [(index, each) for index, each in enumerate(self.components) if isinstance(each, Line)]
 
     def _at_level_one(self, linear_filter: LinearFilter, m: int) -> Floats:
@@ -172,32 +153,30 @@ class NoiseModel:
         if (known := self._known.get((linear_filter, m))) is None:
             shapes = self.shape, true_shape(linear_filter, self.shape)
             found = (self.variances(linear_filter, shape, m) for shape in shapes)
-            known = self._known[linear_filter, m] = np.array(
-                [[*each.tolist(), drift] for each, drift in found]
-            )
+            known = self._known[linear_filter, m] = np.array([[*row.tolist(), drift] for row, drift in found])
         return known
 
     def expectation(self, linear_filter: LinearFilter, factors: ArrayLike) -> Expectation:
-        """Say what the filter gives at each m, on these readings and on perfect ones."""
+        """Return what the filter gives at each m, on these readings and on perfect ones."""
         m = np.asarray(factors, np.int64)
         similar, which = np.unique(all_leading_bits(m, _BITS_OF_M), return_inverse=True)
         rows = np.array([self._at_level_one(linear_filter, each) for each in similar.tolist()])
         if not self.line_components:
             return Expectation(*(each[which] for each in self._expect(rows)))
-        rows, rounded = rows[which], similar[which] != m
+        rows = rows[which]
+        rounded = similar[which] != m
         for index, line in self.line_components:  # A line's share swings with each step of m.
             for side, shape in enumerate((self.shape, true_shape(linear_filter, self.shape))):
                 rows[rounded, side, index] = line.variances(linear_filter, shape, m[rounded])
         return self._expect(rows)
 
     def _expect(self, rows: Floats) -> Expectation:
-        as_read, perfect, drift = (
-            rows[:, 0, :-1],
-            np.where(self.is_floor, 0.0, rows[:, 1, :-1]),
-            rows[:, 0, -1],
-        )
+        as_read = rows[:, 0, :-1]
+        perfect = np.where(self.is_floor, 0.0, rows[:, 1, :-1])
+        drift = rows[:, 0, -1]
         parts = as_read * self.levels
-        true, read = (perfect * self.levels).sum(axis=1) + drift, parts.sum(axis=1) + drift
+        true = (perfect * self.levels).sum(axis=1) + drift
+        read = parts.sum(axis=1) + drift
         drawn_read, drawn_true, drawn_floor = (
             np.einsum("mc,dc->md", each, self.draws) for each in (as_read, perfect, as_read * self.is_floor)
         )

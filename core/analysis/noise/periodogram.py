@@ -1,4 +1,7 @@
-"""A periodogram holds the power of a run in bands a quarter of an octave wide, and what to expect of it.
+"""A run's power in bands a quarter of an octave wide, and the power to expect of each noise.
+
+The run is sampled in tiers: its readings, then their means in sixteens, and so on. Each tier gives the
+spectrum in its own band. Its size is bounded, so a periodogram costs no more as a run grows.
 
 The expectation is exact for any window and gaps: it is the transform of the noise's autocovariance times that
 of the taper. So what aliases or leaks into a band is modelled, and biases nothing.
@@ -11,32 +14,69 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tauscope.core.analysis.noise.tiers import SEGMENT, Tier
 from tauscope.core.record import Floats
+from tauscope.core.stats.sums.series import Series
 from tauscope.core.theory.components import WHITE_FM, Component
 from tauscope.core.theory.covariance import PLAIN, Shape
 
+SEGMENT = 1024  # Samples in a segment of the periodogram. A tier that fits in one is the last.
+_THINNING = 16  # Samples of one tier in a mean of the next.
+_LOWEST = 8 / SEGMENT
+"""Cycles a sample below which a segment resolves too little, and the next tier takes over."""
+_BURST = 1 << 14  # Length of the stretches in which a long tier is sampled.
+_BURSTS = 8  # Enough of them to fix a noise level to 0.4 %.
+_FEWEST_SAMPLES = 16  # If gaps leave a tier fewer, the tier before it knows more about its band.
 _BAND_RATIO = 2**0.25
-_NARROWEST_BAND = 2
-"""The transform is padded to twice its length, so this many of its points are one independent value."""
-_FIRST_POINT = 3
-"""Taking out the drift takes power from the points below this, which are the main lobe of a sine taper."""
-_DRIFT_FROM = 8
-"""Fewer differences can't spare their lowest frequencies, so no drift is taken out of them."""
+_NARROWEST_BAND = 2  # Points per independent value, since the transform is padded to twice its length.
+_FIRST_POINT = 3  # Removing the drift takes power from lower points, the main lobe of a sine taper.
+_DRIFT_FROM = 8  # Fewer differences can't spare their lowest frequencies, so they keep their drift.
+
+
+class Tier(NamedTuple):
+    """Differences of neighbouring means of fractional frequency, with NaN at a gap.
+
+    Unlike the means, the differences are stationary for every noise down to random-walk FM.
+    """
+
+    step: int  # Readings in each mean.
+    differences: Floats  # A row for each stretch of the run.
+    band: tuple[float, float]  # The frequencies that the tier covers, in cycles a sample.
+    is_averaged: bool  # Whether some means lack readings, which adds white noise to this tier alone.
+
+
+def sample_tiers(series: Series, steps: int, unit: float) -> list[Tier]:
+    """Sample the first `steps` of `series`. A step of its phase is `unit` times the fractional frequency."""
+    tiers: list[Tier] = []
+    step = 1
+    highest = 0.5
+    while (count := steps // step - 1) > 0:
+        if count <= _BURST * _BURSTS:
+            index = np.arange(count + 1)[None, :]
+        else:
+            index = np.linspace(0, count - _BURST, _BURSTS).astype(np.int64)[:, None] + np.arange(_BURST + 1)
+        differences = np.diff(series.phase_gained(index * step, (index + 1) * step)) / (step * unit)
+        if np.count_nonzero(~np.isnan(differences)) < (_FEWEST_SAMPLES if tiers else 1):
+            break
+        tiers.append(Tier(step, differences, (_LOWEST, highest), series.is_averaged and step > 1))
+        if count <= SEGMENT:
+            break
+        step = step * _THINNING
+        highest = _LOWEST * _THINNING
+    if tiers:
+        tiers[-1] = tiers[-1]._replace(band=(0.0, tiers[-1].band[1]))
+    return tiers
 
 
 class _Bands(NamedTuple):
     step: int
     power: Floats
     degrees: Floats
-    kernel: Floats
-    """Each row turns the autocovariance of the tier into the expected power of one band."""
-    at_zero: Floats
-    """This row gives the variance of the tier's weighted mean in the same way."""
+    kernel: Floats  # Rows that turn the tier's autocovariance into the expected power of each band.
+    at_zero: Floats  # The same for the variance of the tier's weighted mean.
 
 
 class Periodogram:
-    """It has the mean `power` in each band, which is distributed as χ² with `degrees` of freedom.
+    """The mean `power` in each band, which is distributed as χ² with `degrees` of freedom.
 
     The `drift`, a period, has been taken out first. `lowest` is the lowest frequency, in cycles a period.
     """
@@ -69,16 +109,15 @@ class Periodogram:
 
 
 class _Segments:
-    """These are the tapered segments of one tier. They overlap by half or more."""
+    """The tapered segments of one tier, which overlap by half or more."""
 
     def __init__(self, tier: Tier) -> None:
         self._tier = tier
         rows, count = tier.differences.shape
         self.length = min(count, SEGMENT)
         starts = np.linspace(0, count - self.length, math.ceil(2 * count / self.length) - 1).astype(np.int64)
-        self._index = np.add.outer(
-            np.add.outer(count * np.arange(rows), starts).ravel(), np.arange(self.length)
-        )
+        firsts = np.add.outer(count * np.arange(rows), starts).ravel()
+        self._index = np.add.outer(firsts, np.arange(self.length))
         values = tier.differences.ravel()[self._index]
         missing = np.isnan(values)
         self._values = np.where(missing, 0.0, values)
@@ -91,7 +130,8 @@ class _Segments:
 
     def bands(self, drift: float, first_point: int) -> _Bands:
         """Take out the drift, and gather the periodogram into bands."""
-        length, tapers = self.length, self._tapers
+        length = self.length
+        tapers = self._tapers
         weight = np.bincount(self._index.ravel(), (tapers**2).ravel())
         power = _summed_power((self._values - drift * self._tier.step) * tapers) / weight.sum()
         overlap = np.fft.irfft(_summed_power(self._distinct_tapers))[:length]

@@ -1,6 +1,6 @@
-"""A mix of noises scatters from run to run unlike any one of them, and drift and lines don't scatter at all.
+"""Degrees of freedom for a mix of noises, in which drift and lines don't scatter.
 
-This is Greenhall and Riley's sum over the correlation of the terms, for all the fitted components together.
+Greenhall and Riley's sum over the correlation of the terms is taken for all the fitted components together.
 """
 
 import math
@@ -24,26 +24,22 @@ from tauscope.core.theory.components import Component, Hump, Line, PowerLaw
 from tauscope.core.theory.covariance import PLAIN, Shape, tap_correlation
 from tauscope.core.theory.linear_filter import LinearFilter
 
-_FURTHER = 2 ** (np.arange(1, 97) / 12)
-"""A hump stays correlated for longer than a power law, so the lags go on to these multiples of the last."""
-_BITS_OF_M = 4
-"""The correlation of terms, in units of τ, is shared by the m that agree in so many binary digits."""
-_COSINE_ROWS = 32
-"""So many rows of cosines follow at a time from earlier ones. With few such steps, errors stay small."""
-_EVEN_WITHIN = 1e-14
-"""Steps that differ by less than this share of the last turn differ only by rounding."""
-_MOST_DEGREES = 1e12
-"""Even a pure drift is given some scatter, so that its interval is defined."""
+_FURTHER = 2 ** (np.arange(1, 97) / 12)  # Multiples of the last lag: a hump stays correlated for longer.
+_BITS_OF_M = 4  # Factors that agree in these binary digits share one correlation, in units of τ.
+_COSINE_ROWS = 32  # Rows of cosines per step of the recurrence. With few steps, errors stay small.
+_EVEN_WITHIN = 1e-14  # Steps within this share of the last angle differ only by rounding.
+_MOST_DEGREES = 1e12  # Even a pure drift is given some scatter, so that its interval is defined.
 
 
 def mixed_degrees(
     model: NoiseModel, linear_filter: LinearFilter, m: Integers, terms: Integers, shares: Floats
 ) -> Floats:
-    """Return the degrees of freedom, at each m, of so many terms of a filter that differences.
+    """Return the degrees of freedom, at each m, of `terms` terms of a filter that differences.
 
     Each m has a row of `shares`, with the share of the variance that each component has.
     """
-    rounded, scatter = all_leading_bits(m, _BITS_OF_M), np.empty(m.size)
+    rounded = all_leading_bits(m, _BITS_OF_M)
+    scatter = np.empty(m.size)
     edges = [0, *(1 + np.flatnonzero(np.diff(rounded))).tolist(), m.size]
     for rows in starmap(slice, pairwise(edges)):
         shared = rounded.item(rows.start)
@@ -55,15 +51,16 @@ def _scatter(
     model: NoiseModel, linear_filter: LinearFilter, rounded: int, m: Integers, terms: Integers, shares: Floats
 ) -> Floats:
     """Return 1 ÷ the degrees at each of the m that share one `rounded` factor, and so one set of lags."""
-    similar, known = similar_factor(linear_filter, rounded), _correlations(model, linear_filter, rounded)
+    similar = similar_factor(linear_filter, rounded)
+    known = _correlations(model, linear_filter, rounded)
     count = terms * (similar / m if linear_filter.overlapped else 1.0)
-    random_shares, below = shares[:, known.components], known.lags.searchsorted(count)
-    sums = known.sums.over(count, slice(None), below).reshape(
-        known.components.size + 1, known.components.size, m.size
-    )
+    random_shares = shares[:, known.components]
+    size = known.components.size
+    sums = known.sums.over(count, slice(None), known.lags.searchsorted(count)).reshape(size + 1, size, m.size)
     with_each = np.einsum("abm,mb->am", sums, random_shares)
     random = np.einsum("am,ma->m", with_each[1:], random_shares)
-    steady, unfinished = with_each[0] * (1 - shares.sum(axis=1)), np.zeros(m.size)
+    steady = with_each[0] * (1 - shares.sum(axis=1))
+    unfinished = np.zeros(m.size)
     if model.line_components:
         weights = np.subtract.outer(count, known.lags)  # This array is large, so the rest is done in place.
         np.maximum(weights, 0.0, out=weights)
@@ -88,21 +85,18 @@ def _cosines(turn: Floats, lags: Floats) -> Floats:
     twice = 2 * np.cos((turn[-1] - turn[0]) / (turn.size - 1) * _COSINE_ROWS * lags)
     for start in range(2 * _COSINE_ROWS, turn.size, _COSINE_ROWS):
         new = rows[start : start + _COSINE_ROWS]
-        new[:] = (
-            twice * rows[start - _COSINE_ROWS :][: len(new)] - rows[start - 2 * _COSINE_ROWS :][: len(new)]
-        )
+        new[:] = twice * rows[start - _COSINE_ROWS :][: len(new)]
+        new -= rows[start - 2 * _COSINE_ROWS :][: len(new)]
     return rows
 
 
 class _Correlations(NamedTuple):
-    """These are the correlations of the `components` that scatter, at the `lags` where any has one."""
+    """Correlations of the `components` that scatter, at the `lags` where any has one."""
 
     components: Integers
     lags: Floats
-    weights: Floats
-    """Each component's row has its correlation times the number of lags that each stands for."""
-    sums: LagSums
-    """Its rows are the weights, and then those times each component's correlation in turn."""
+    weights: Floats  # For each component, its correlation times the number of lags that each stands for.
+    sums: LagSums  # Of the weights, and then of those times each component's correlation in turn.
 
 
 @lru_cache(maxsize=256)
@@ -114,11 +108,12 @@ def _correlations(model: NoiseModel, linear_filter: LinearFilter, m: int) -> _Co
         if level and not isinstance(each, Line):  # A line doesn't scatter.
             stretch = 1.0 if isinstance(each, PowerLaw) else m / similar
             row[:] = _correlation(each, linear_filter, model.shape, similar, stretch)
-    components, used = np.flatnonzero(rows.any(axis=1)), rows.any(axis=0)
-    lags, rows = lags[used], rows[components][:, used]
+    components = np.flatnonzero(rows.any(axis=1))
+    used = rows.any(axis=0)
+    rows = rows[components][:, used]
     weights = rows * widths[used]
     products = np.concatenate([weights, *(each * weights for each in rows)])
-    return _Correlations(components, lags, weights, LagSums.of(lags, products))
+    return _Correlations(components, lags[used], weights, LagSums.of(lags[used], products))
 
 
 @lru_cache(maxsize=1024)

@@ -1,1 +1,1 @@
-"""These modules show a run's noise by frequency, as a spectrum, and by time, as dynamic ADEV."""
+"""A run's noise by frequency, as a spectrum, and by time, as dynamic ADEV."""

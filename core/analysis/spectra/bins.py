@@ -1,4 +1,4 @@
-"""A logarithmic axis needs longer segments for each lower band, and gathers their points into bins."""
+"""Welch estimates in logarithmic bins, with longer segments for each lower band."""
 
 import math
 from dataclasses import dataclass
@@ -6,30 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tauscope.core.analysis.noise.welch import Stretches, Welch, bridged_stretches, unbroken_stretches, welch
 from tauscope.core.analysis.spectra.lines import FEWEST_CYCLES, Peak, find_peaks
-from tauscope.core.analysis.spectra.stretches import Stretches, bridged_stretches, unbroken_stretches
-from tauscope.core.analysis.spectra.welch import Welch, welch
-from tauscope.core.progress import Progress
+from tauscope.core.progress import Progress, in_parts
 from tauscope.core.record import Floats, Record
 from tauscope.core.stats.confidence import leading_bits
 
-FEWEST_VALUES = 16
-"""A shorter stretch gives only a handful of points, each with two degrees of freedom."""
+FEWEST_VALUES = 16  # A shorter stretch gives only a handful of points, each with two degrees of freedom.
 _BINS_A_DECADE = 20
-_SHORTEST, _LONGER_BY = 256, 8
-"""The highest band has segments of the first length, and each lower one has them so many times longer."""
-_FIRST_POINT = 16
-"""A band starts at this point of its segments, where the taper raises random-walk FM by only 0.4 %."""
-_FIRST_OF_QUARTERS, _FIRST_OF_WHOLE = 4, 2
-"""The two lowest bands scatter far more than the taper biases them. The mean spoils points 0 and 1."""
-_WORTH_A_BAND = 3
-"""Segments that are not so many times shorter than the next band's would cost time and add little."""
-_BITS_OF_LENGTH = 5
-"""A length with so few binary digits has a fast transform, and a live run's frequencies seldom move."""
-_MOST_ADDED, _MOST_ADDED_ON_REQUEST = 0.1, 0.5
-"""Bridging may add this share to the power: 0.4 dB unasked, and 1.8 dB if gaps are to be averaged."""
-_ENOUGH = 0.5
-"""Gaps are not bridged for a band whose segments can reach this share of the readings without that."""
+_SHORTEST = 256  # Segment length of the highest band.
+_LONGER_BY = 8  # Ratio of the segment lengths of neighbouring bands.
+_FIRST_POINT = 16  # Lowest point of a band, where the taper raises random-walk FM by only 0.4 %.
+_FIRST_OF_QUARTERS = 4  # The two lowest bands scatter far more than the taper biases them.
+_FIRST_OF_WHOLE = 2  # Removing the mean spoils points 0 and 1.
+_WORTH_A_BAND = 3  # Segments closer in length to the next band's would cost time and add little.
+_BITS_OF_LENGTH = 5  # Such a length has a fast transform, and a live run's frequencies seldom move.
+_MOST_ADDED = 0.1  # Share of the power that bridging may add unasked: 0.4 dB.
+_MOST_ADDED_ON_REQUEST = 0.5  # The same if gaps are to be averaged: 1.8 dB.
+_ENOUGH = 0.5  # A band whose segments reach this share of the readings without bridging is not bridged.
 
 
 class _Band(NamedTuple):
@@ -40,18 +34,16 @@ class _Band(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """These are the bins of a spectrum, from the lowest frequency up, and the lines that were found."""
+    """The bins of a spectrum, from the lowest frequency up, and the lines that were found."""
 
     f_hz: Floats
     s_y: Floats
     edf: Floats
     bridged: np.typing.NDArray[np.bool_]
     peaks: list[Peak]
-    longest_used: int
-    """This is the longest stretch, with any bridged gaps in it."""
+    longest_used: int  # Length of the longest stretch, with any bridged gaps in it.
     gaps_bridged: int
-    added_power: float
-    """Bridging adds this share to the power of white noise, in the bins that are `bridged`."""
+    added_power: float  # Share that bridging adds to the power of white noise, in the `bridged` bins.
 
 
 def binned_spectrum(record: Record, average_gaps: bool, progress: Progress) -> Bins:
@@ -65,13 +57,10 @@ def binned_spectrum(record: Record, average_gaps: bool, progress: Progress) -> B
     averaged = [band for band in bands[:-1] if not band.stretches.bridged] or bands[:-1]
     columns = [np.empty((4, 0))]
     peaks: list[Peak] = []
-    top_hz, searched_from_hz = 0.5 / record.tau0_s, math.inf
-    for done, band in enumerate(bands):
-
-        def report(fraction: float, done: int = done) -> None:
-            progress((done + fraction) / len(bands))
-
-        estimate = welch(band.stretches, band.length, record.tau0_s, report)
+    top_hz = 0.5 / record.tau0_s
+    searched_from_hz = math.inf
+    for done, (band, part) in enumerate(in_parts(progress, bands)):
+        estimate = welch(band.stretches, band.length, record.tau0_s, part)
         f_hz, s_y, edf = _binned(estimate, band.first_point, top_hz)
         columns.append(np.array([f_hz, s_y, edf, np.full(f_hz.size, band.stretches.bridged)]))
         top_hz = (band.first_point - 0.5) * estimate.step_hz
@@ -110,12 +99,12 @@ def _bands(unbroken: Stretches, bridged: Stretches) -> list[_Band]:
         lengths.append((quarter, _FIRST_OF_QUARTERS))
     lengths.append((whole, _FIRST_OF_WHOLE))
     return [
-        _Band(length, first, unbroken if _serves(unbroken, bridged, length) else bridged)
+        _Band(length, first, unbroken if _needs_no_bridging(unbroken, bridged, length) else bridged)
         for length, first in lengths
     ]
 
 
-def _serves(unbroken: Stretches, bridged: Stretches, length: int) -> bool:
+def _needs_no_bridging(unbroken: Stretches, bridged: Stretches, length: int) -> bool:
     return unbroken.within_reach(length) >= _ENOUGH * bridged.within_reach(length)
 
 
@@ -130,6 +119,6 @@ def _binned(estimate: Welch, first_point: int, top_hz: float) -> tuple[Floats, F
 
 
 def _is_listed(peak: Peak, earlier: list[Peak], searched_from_hz: float) -> bool:
-    """A line at the lower edge of one search may be found by the next too."""
+    """Return whether the previous search found this line too, at its lower edge."""
     earlier_step_hz = searched_from_hz / FEWEST_CYCLES
     return any(abs(peak.frequency_hz - other.frequency_hz) < earlier_step_hz for other in earlier)

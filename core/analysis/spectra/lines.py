@@ -1,38 +1,30 @@
-"""A line is a narrow peak that stands further above its neighbours than noise could put it."""
+"""Lines: narrow peaks that stand further above their neighbours than noise could put them."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tauscope.core.analysis.spectra.stretches import Indices
-from tauscope.core.analysis.spectra.welch import Welch
+from tauscope.core.analysis.noise.welch import Welch
 from tauscope.core.record import Floats
+from tauscope.core.stats.sums.arrays import Integers
 
-FEWEST_CYCLES = 8
-"""With fewer cycles in a segment, a peak has too few neighbours to be told from a hump."""
-_FALSE_ALARMS = 0.005
-"""Noise alone shows a line in at most about this share of searches. A run has two or three."""
-_LOBE = 2
-"""A Hann taper spreads a line over so many points to each side."""
-_FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 12, 64
-"""The background comes from so many points on each side: the more where the noise's shape allows."""
-_NEIGHBOURS_WITHIN = 1 / 8
-"""Real noise is taken to be smooth within this share of a frequency."""
-_RESONANCE_WITHIN, _FEWEST_NEAR = 1 / 4, 2
-"""A servo's resonance is still high within this share of its frequency, and at so many points at least."""
-_POINTS_PER_INDEPENDENT = 35 / 18
-"""With a Hann taper, so many neighbouring points count as one independent point."""
-_SMALLEST_SHARE = 1e-20
-"""Beside the strongest point, a point with less than this share of its power is only rounding."""
-_HIGHEST_FLANK = 0.15
-"""Beside its lobe a line falls below this share of its height. A short burst of noise makes wider peaks."""
-_TABLE_ROWS = 200
-"""The quantiles of F are slow to work out and change slowly, so they are interpolated between so many."""
+FEWEST_CYCLES = 8  # With fewer cycles in a segment, a peak has too few neighbours to be told from a hump.
+_FALSE_ALARMS = 0.005  # Share of searches in which noise alone shows a line. A run has two or three.
+_LOBE = 2  # Points to each side over which a Hann taper spreads a line.
+_FEWEST_NEIGHBOURS = 12  # Points on each side that give the background, at low frequencies.
+_MOST_NEIGHBOURS = 64  # The same, where the noise's shape allows more.
+_NEIGHBOURS_WITHIN = 1 / 8  # Real noise is taken to be smooth within this share of a frequency.
+_RESONANCE_WITHIN = 1 / 4  # A servo's resonance is still high within this share of its frequency,
+_FEWEST_NEAR = 2  # and at this many points at least.
+_POINTS_PER_INDEPENDENT = 35 / 18  # Neighbouring points per independent one, with a Hann taper.
+_SMALLEST_SHARE = 1e-20  # Share of the strongest point's power below which a point is only rounding.
+_HIGHEST_FLANK = 0.15  # Share of its height that a line keeps beside its lobe. Noise bursts are wider.
+_TABLE_ROWS = 200  # Quantiles of F are costly and smooth, so they are interpolated in a table this long.
 
 
 class Peak(NamedTuple):
-    """A sinusoid swings the readings by ± `size`, which has the standard uncertainty `size_u`."""
+    """A sinusoid that swings the readings by ± `size`, with the standard uncertainty `size_u`."""
 
     frequency_hz: float
     size: float
@@ -52,7 +44,8 @@ def find_peaks(estimate: Welch, below_hz: float = math.inf) -> list[Peak]:
     at = np.arange(FEWEST_CYCLES, last + 1)
     at = at[(power[at] > power[at - 1]) & (power[at] >= power[at + 1])]
 
-    summed_logs, far = np.cumsum(np.log(power / strongest)), _reach(at)
+    summed_logs = np.cumsum(np.log(power / strongest))
+    far = _reach(at)
     near = np.clip((at * _RESONANCE_WITHIN).astype(np.int64), _LOBE + _FEWEST_NEAR, far)
     background, close_by = (strongest * _level(summed_logs, at, reach, edf) for reach in (far, near))
     # Where the spectrum rises as f² or f³, its logarithm is curved, and its geometric mean is this much low.
@@ -60,7 +53,8 @@ def find_peaks(estimate: Welch, below_hz: float = math.inf) -> list[Peak]:
 
     peaks = []
     for index in np.flatnonzero(power[at] > _thresholds(at, last, nyquist, edf) * expected):
-        centre, noise = at[index], background[index]
+        centre = at[index]
+        noise = background[index]
         lobe = np.arange(centre - _LOBE, min(centre + _LOBE, nyquist) + 1)
         flank = min(power[centre - _LOBE - 1], power[centre + _LOBE + 1])
         if power[lobe].max() > power[centre] or flank - noise > _HIGHEST_FLANK * (power[centre] - noise):
@@ -72,13 +66,13 @@ def find_peaks(estimate: Welch, below_hz: float = math.inf) -> list[Peak]:
     return peaks
 
 
-def _reach(at: Indices) -> Indices:
-    """Say how far to each side of these points their neighbours go."""
+def _reach(at: Integers) -> Integers:
+    """Return how far to each side of these points their neighbours go."""
     neighbours = np.clip((at * _NEIGHBOURS_WITHIN).astype(np.int64), _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS)
     return np.asarray(np.minimum(_LOBE + neighbours, at - _LOBE))
 
 
-def _level(summed_logs: Floats, at: Indices, reach: Indices, edf: float) -> Floats:
+def _level(summed_logs: Floats, at: Integers, reach: Integers, edf: float) -> Floats:
     """Return the noise's level from a geometric mean, which follows a slope and which lines hardly raise."""
     from scipy.special import digamma
 
@@ -87,8 +81,8 @@ def _level(summed_logs: Floats, at: Indices, reach: Indices, edf: float) -> Floa
     return np.asarray(edf / 2 * np.exp((above + below) / (2 * (reach - _LOBE)) - digamma(edf / 2)))
 
 
-def _thresholds(at: Indices, last: int, nyquist: int, edf: float) -> Floats:
-    """A point over its background is distributed nearly as F. The octaves share the false alarms evenly."""
+def _thresholds(at: Integers, last: int, nyquist: int, edf: float) -> Floats:
+    """Return the quantiles of F for a point over its background. Octaves share the false alarms evenly."""
     from scipy.special import fdtri, polygamma
 
     grid = np.unique(np.geomspace(FEWEST_CYCLES, last, _TABLE_ROWS).round().astype(np.int64))

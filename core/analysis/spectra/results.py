@@ -1,4 +1,4 @@
-"""These classes hold a spectrum and its lines, and convert between the quantities that express it."""
+"""A spectrum and its lines, and conversions between the quantities that express it."""
 
 import math
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from tauscope.core.analysis.results import notices_as_json
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, message
 from tauscope.core.record import Floats, Record
@@ -18,14 +19,13 @@ DENSITIES: Mapping[Density, tuple[str, str]] = {
     "s_phi": ("Sφ", "rad²/Hz"),
     "l_dbc": ("L(f)", "dBc/Hz"),
 }
-"""A spectrum can be given as each of these quantities, which has this name and this unit."""
-NEED_A_CARRIER: tuple[Density, ...] = ("s_phi", "l_dbc")
+"""Name and unit of each quantity that can express a spectrum."""
 NO_CARRIER = message("L(f) and Sφ need the carrier's frequency, which is not known: give {--nominal}.")
 
 
 @dataclass(frozen=True)
 class SpectralLine:
-    """A line is a sinusoid that swings the readings' fractional frequency by ± `peak`.
+    """A sinusoid that swings the readings' fractional frequency by ± `peak`.
 
     The interval of `peak` runs from `low` to `high`. `phase_peak_s` is the same swing in the phase, and `dbc`
     is the power of one sideband against the carrier's, if the carrier is known. If the line is no alias, the
@@ -44,7 +44,7 @@ class SpectralLine:
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """A spectrum holds the one-sided density `s_y` of the readings, in 1/Hz, in bins centred on `f_hz`.
+    """The one-sided density `s_y` of the readings, in 1/Hz, in bins centred on `f_hz`.
 
     It is not corrected for the counter's window. Each bin has `edf` degrees of freedom, and an interval from
     `low` to `high` at the level `confidence`. `bridged` is true for a bin that rests on gaps that were filled
@@ -76,8 +76,8 @@ class Spectrum:
     notices: tuple[Notice, ...]
 
     def can_give(self, density: Density) -> bool:
-        """Say whether the spectrum can be expressed so. S_φ and L(f) need a carrier."""
-        return self.carrier_hz is not None or density not in NEED_A_CARRIER
+        """Return whether the spectrum can be expressed as `density`. S_φ and L(f) need a carrier."""
+        return self.carrier_hz is not None or density not in ("s_phi", "l_dbc")
 
     def convert(self, density: Density, s_y: Floats | None = None) -> Floats:
         """Express the curve as `s_y`, `s_x`, `s_phi` or `l_dbc`; or another S_y at `f_hz`, such as `low`."""
@@ -114,7 +114,7 @@ class Spectrum:
             "lines": [asdict(line) for line in self.lines],
             "summary": self.summary,
             "explanation": self.explanation,
-            "notices": [str(notice) for notice in self.notices],
+            **notices_as_json(self.notices),
         }
 
 

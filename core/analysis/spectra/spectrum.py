@@ -1,4 +1,4 @@
-"""The spectrum of a run is put together here: its bins, intervals and lines, the floor and the fit."""
+"""The spectrum of a run: its bins, intervals and lines, the floor and the fit."""
 
 import math
 from dataclasses import replace
@@ -12,15 +12,14 @@ from tauscope.core.analysis.spectra import wording
 from tauscope.core.analysis.spectra.bins import binned_spectrum
 from tauscope.core.analysis.spectra.lines import Peak
 from tauscope.core.analysis.spectra.results import SpectralLine, Spectrum, step_gain
-from tauscope.core.progress import Progress
+from tauscope.core.progress import Progress, no_progress
 from tauscope.core.record import Floats, Record
 from tauscope.core.resolution.noise_floor import reading_deviation
 from tauscope.core.stats.confidence import interval
 from tauscope.core.theory.reading_windows import shared_jitter, window_gain
 
 _DEFAULTS = AnalysisOptions()
-_MOST_LINES = 20
-"""A square wave or a coarse last digit makes hundreds of lines, of which only the largest are of use."""
+_MOST_LINES = 20  # A square wave or a coarse last digit makes hundreds, of which only the largest help.
 
 
 def spectrum(
@@ -30,13 +29,15 @@ def spectrum(
 
     Of the `options`, it uses `confidence`, `average_gaps` and `floor`. The floor is shown, not subtracted.
     """
-    return spectrum_of(analyze(record, replace(options, stats=())), progress or (lambda _: None))
+    return spectrum_of(analyze(record, replace(options, stats=())), progress or no_progress)
 
 
 def spectrum_of(analysis: Analysis, progress: Progress) -> Spectrum:
     """Do the same as `spectrum`, with the record, the options and the fitted noise of an analysis."""
-    record, options = analysis.record, analysis.options
-    bins, carrier_hz = binned_spectrum(record, options.average_gaps, progress), _carrier_hz(record)
+    record = analysis.record
+    options = analysis.options
+    bins = binned_spectrum(record, options.average_gaps, progress)
+    carrier_hz = _carrier_hz(record)
     ends = [interval(1.0, edf, options.confidence) for edf in bins.edf.tolist()]
     low, high = bins.s_y * np.reshape(ends, (-1, 2)).T ** 2
     largest = sorted(bins.peaks, key=lambda peak: -peak.size)[:_MOST_LINES]
@@ -65,7 +66,7 @@ def spectrum_of(analysis: Analysis, progress: Progress) -> Spectrum:
 
 
 def _carrier_hz(record: Record) -> float | None:
-    """A mixer keeps the phase in radians, so readings that were scaled stand for another carrier."""
+    """Return the carrier. A mixer keeps the phase in radians, so scaled readings stand for another one."""
     return record.nominal_hz / abs(record.provenance.scale) if record.nominal_hz else None
 
 
@@ -74,15 +75,16 @@ def _response(record: Record, f_hz: Floats) -> Floats:
 
 
 def _stated_floor(record: Record, f_hz: Floats) -> Floats | None:
-    """The jitter that neighbouring readings share is white PM, and the rest is white FM."""
+    """Return the data sheet's floor: white PM for jitter that readings share, white FM for the rest."""
     if (sigma := reading_deviation(record)) is None:
         return None
-    shared, white = shared_jitter(record.window), 2 * record.tau0_s * (sigma * record.provenance.scale) ** 2
+    shared = shared_jitter(record.window)
+    white = 2 * record.tau0_s * (sigma * record.provenance.scale) ** 2
     return np.asarray(white * (1 - shared + 2 * shared * np.sin(np.pi * f_hz * record.tau0_s) ** 2))
 
 
 def _measured_floor(record: Record, floor_run: Record, f_hz: Floats) -> Floats | None:
-    own = binned_spectrum(floor_run, False, lambda _: None)
+    own = binned_spectrum(floor_run, False, no_progress)
     if not own.f_hz.size:
         return None
     s_y = own.s_y * (record.provenance.scale / floor_run.provenance.scale) ** 2

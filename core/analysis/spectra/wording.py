@@ -1,4 +1,4 @@
-"""These functions say what a spectrum truly is, and what its lines are."""
+"""Words for a spectrum and its lines."""
 
 import math
 from collections.abc import Iterator
@@ -13,8 +13,7 @@ from tauscope.core.units import format_duration, format_quantity
 from tauscope.core.wording import count
 
 FIT_CAVEAT = "The fitted noise is a model, not a measurement. Below a servo's hump it can be far too high."
-_CUT_SHORT_BELOW = 0.25
-"""Gaps are worth a warning once the longest stretch is less than this share of the run."""
+_CUT_SHORT_BELOW = 0.25  # Gaps earn a warning once the longest stretch is under this share of the run.
 
 
 def summary(record: Record, bins: Bins) -> str:
@@ -28,15 +27,15 @@ def summary(record: Record, bins: Bins) -> str:
     window = record.window
     name = ESTIMATOR_NAMES[window.estimator][0]
     assumed = "an assumed" if window.assumed else "an" if window.estimator == "omega" else "a"
-    dead_time = (
-        f" with {format_quantity(window.dead_time_s, 's', 3)} of dead time" if _has_dead_time(record) else ""
-    )
+    has_dead_time = Shape.of(window).gate < 1
+    dead_time = f" with {format_quantity(window.dead_time_s, 's', 3)} of dead time" if has_dead_time else ""
     return f"This is the readings' spectrum through {assumed} {name} window{dead_time}, not the oscillator's."
 
 
 def explanation(record: Record) -> str:
     """Say how the readings' spectrum differs from the oscillator's."""
-    window, nyquist = record.window, _nyquist(record)
+    window = record.window
+    nyquist = _nyquist(record)
     sentences = ["Nothing is corrected, and the counter's own noise is included."]
     if record.is_phase:
         sentences.append(f"Sampling folds all phase noise above {nyquist} into the curve.")
@@ -63,14 +62,13 @@ def notices(
     if not bins.f_hz.size:
         return
     if carrier_hz is None:
-        yield Notice(NO_CARRIER, "info")
+        yield Notice(NO_CARRIER, "info", code="no_carrier")
     elif carrier_hz != record.nominal_hz:
-        yield info(
-            "L(f) and Sφ are for a carrier of {}, which is the nominal frequency divided by {--scale}.",
-            format_quantity(carrier_hz, "Hz", 9),
-        )
+        text = "L(f) and Sφ are for a carrier of {}, which is the nominal frequency divided by {--scale}."
+        yield info(text, format_quantity(carrier_hz, "Hz", 9), code="carrier_scaled")
     if len(bins.peaks) > lines_listed:
-        yield info("Only the {} largest of {} lines are listed.", lines_listed, len(bins.peaks))
+        text = "Only the {} largest of {} lines are listed."
+        yield info(text, lines_listed, len(bins.peaks), code="lines_not_listed")
 
 
 def _gap_notices(record: Record, bins: Bins, average_gaps: bool) -> Iterator[Notice]:
@@ -83,6 +81,7 @@ def _gap_notices(record: Record, bins: Bins, average_gaps: bool) -> Iterator[Not
             "a straight line in the phase" if record.is_phase else "the mean of the readings on each side",
             100 * bins.added_power,
             "white PM" if record.is_phase else "white FM",
+            code="spectrum_gaps_bridged",
         )
     breaks = len(record.provenance.phase_breaks) if record.is_phase else 0
     cuts = {"gap": record.gaps - bins.gaps_bridged, "phase break": breaks}
@@ -91,11 +90,10 @@ def _gap_notices(record: Record, bins: Bins, average_gaps: bool) -> Iterator[Not
     text = "The run is cut at {}. Its longest stretch, {}, limits how low the spectrum reaches."
     facts = named, format_duration(bins.longest_used * record.tau0_s)
     if bins.longest_used >= _CUT_SHORT_BELOW * record.values.size:
-        yield info(text, *facts)
-    elif record.is_phase or average_gaps:
-        yield warning(text, *facts)
+        yield info(text, *facts, code="spectrum_cut_at_gaps")
     else:
-        yield warning(text + " {--average-gaps} may reach lower.", *facts)
+        remedy = "" if record.is_phase or average_gaps else " {--average-gaps} may reach lower."
+        yield warning(text + remedy, *facts, code="spectrum_cut_short")
 
 
 def line_text(line: SpectralLine) -> str:
@@ -126,7 +124,3 @@ def line_sentences(spectrum: Spectrum) -> list[str]:
 
 def _nyquist(record: Record) -> str:
     return format_quantity(0.5 / record.tau0_s, "Hz")
-
-
-def _has_dead_time(record: Record) -> bool:
-    return Shape.of(record.window).gate < 1

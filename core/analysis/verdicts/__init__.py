@@ -1,1 +1,1 @@
-"""A verdict holds a measurement against a mask, and claims no more than the measurement supports."""
+"""Verdicts on a mask, which claim no more than the measurement supports."""

@@ -1,4 +1,4 @@
-"""This module says how far the true σ(τ) may lie from a point's best estimate, and why."""
+"""How far the true σ(τ) may lie from a point's best estimate, and why."""
 
 import math
 from collections.abc import Iterator
@@ -7,42 +7,41 @@ from statistics import NormalDist
 
 from tauscope.core.analysis.any_tau import MeasuredPoints
 from tauscope.core.analysis.results import AnalysisOptions, Point, Truth
-from tauscope.core.analysis.verdicts.decision import LONGER_RUN, Doubt
-from tauscope.core.analysis.verdicts.frequency_checks import MORE_DIGITS
+from tauscope.core.analysis.verdicts.verdict import LONGER_RUN, MORE_DIGITS, Doubt
 from tauscope.core.record import Record
 from tauscope.core.resolution.noise_floor import LIMITED_WITHIN, floor_doubt
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.expected import response
 from tauscope.core.units import format_quantity
 
-FEW_DEGREES = 20
-"""With fewer degrees of freedom, a value is unsure by over 15 %, so its interval counts against it."""
-TOLERATED = 0.1
-"""A verdict on a corrected value is given unless the truth may well be this share beyond the limit."""
-_WELL_POSSIBLE = 2.5
-"""A truth that is so many standard uncertainties to one side comes up in under 1 % of runs."""
+FEW_DEGREES = 20  # With fewer, a value is unsure by over 15 %, so its interval counts against it.
+TOLERATED = 0.1  # A corrected value decides unless the truth may well be this share beyond the limit.
+_ONE_PERCENT_SIGMAS = 2.5  # Standard uncertainties to one side that the truth exceeds in under 1 % of runs.
 _FREQUENCY_NOISES = (0, -1, -2)
 _TIME_INTERVAL = "Measure time interval, which needs no correction."
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """This is what the points of one statistic are judged by."""
+    """What the points of one statistic are judged by."""
 
-    measured: MeasuredPoints
-    """The point at the statistic's first factor is among these."""
-    hiding_step: float
-    """This is the fractional step of a last digit that hides the noise, or 0."""
+    measured: MeasuredPoints  # Including the point at the statistic's first factor.
+    hiding_step: float  # Fractional step of a last digit that hides the noise, or 0.
 
     @property
     def record(self) -> Record:
-        """This is the record that is judged."""
+        """The record that is judged."""
         return self.measured.analysis.record
 
     @property
     def statistic(self) -> Statistic:
-        """This is the statistic that is judged."""
+        """The statistic that is judged."""
         return self.measured.statistic
+
+    @property
+    def shortest_s(self) -> float:
+        """The statistic's shortest τ on this record."""
+        return self.statistic.tau_s(self.statistic.factors.first, self.record.tau0_s)
 
     def floor(self, m: int) -> float | None:
         """Return the counter's floor at the factor m, measured or from its data sheet, if it is known."""
@@ -71,7 +70,7 @@ class Evidence:
         return max(0.0, value - low) / width, max(0.0, high - value) / width
 
     def _hidden_by_last_digit(self, point: Point) -> float:
-        """Half a step may hide in every frequency, but only at the two ends of a stretch of phase."""
+        """Return what the digit hides: half a step in every frequency, but in phase only at both ends."""
         steps = 1 / point.m if self.record.is_phase else 0.5
         return self.hiding_step * steps * self.statistic.scale(point.tau_s)
 
@@ -103,7 +102,7 @@ class Evidence:
         return Doubt(counters_part, 0.0, reason, f"{listed.capitalize()} may settle it.")
 
     def _window_doubt(self, point: Point, at: str) -> Doubt:
-        """Without a correction, the window's bias may be that of any frequency noise, or none."""
+        """Return the doubt of an uncorrected point, whose bias may be that of any FM noise, or none."""
         window = self.record.window
         perfect = replace(window, estimator="pi", gate_s=window.period_s)
         # A statistic that is no linear filter, such as MTIE, is biased about as the Allan deviation is.
@@ -113,7 +112,8 @@ class Evidence:
             true, seen = (response(stat, each, point.m, alpha) for each in (perfect, window))
             if true and seen:
                 factors.append(math.sqrt(true / seen))
-        below, above = point.value * (1 - min(factors)), point.value * (max(factors) - 1)
+        below = point.value * (1 - min(factors))
+        above = point.value * (max(factors) - 1)
         reason = f"{at} the counter's window biases the value, and this run gives no correction for it."
         return Doubt(below, above, reason, _TIME_INTERVAL)
 
@@ -128,24 +128,24 @@ class Evidence:
         if is_short(point):
             reaches.append((*errors, "the run has too few averages to tell the value from the limit"))
         if is_adjusted(point) or self.statistic.formula_bias:
-            below, above = (_WELL_POSSIBLE * error - TOLERATED * limit for error in errors)
+            below, above = (_ONE_PERCENT_SIGMAS * error - TOLERATED * limit for error in errors)
             reaches.append((below, above, "the corrected value is too unsure to tell it from the limit"))
         below, above, reason = max(reaches, key=lambda reach: reach[0] if value > limit else reach[1])
         return Doubt(below, above, f"{at} {reason}.", LONGER_RUN, passes_with_time=True) if reason else None
 
 
 def is_short(point: Point) -> bool:
-    """Say whether the point has too few averages to be taken as it is."""
+    """Return whether the point has too few averages to be taken as it is."""
     return point.edf is not None and point.edf < FEW_DEGREES
 
 
 def is_biased(point: Point) -> bool:
-    """Say whether the best estimate is the plain formula, on readings for which that is not the statistic."""
+    """Return whether the best estimate is the plain formula, where that is not the statistic."""
     is_plain = point.corrected is None and point.upper_bound is None
     return is_plain and point.truth not in (Truth.EXACT, Truth.CLOSE)
 
 
 def is_adjusted(point: Point) -> bool:
-    """Say whether the best estimate rests on a model, and not only on the readings."""
+    """Return whether the best estimate rests on a model, and not only on the readings."""
     is_corrected = point.corrected is not None and point.truth not in (Truth.EXACT, Truth.CLOSE)
     return is_corrected or point.floor_subtracted

@@ -1,7 +1,8 @@
-"""These classes hold a verdict and its checks, and put them into words."""
+"""A verdict, its checks, and the rule by which doubts leave a check undecided."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 from tauscope.core.analysis.limits import Mask, format_margin
 from tauscope.core.analysis.results import Point
@@ -13,11 +14,13 @@ CheckKind = Literal["stability", "offset", "drift"]
 
 OUTCOME_NAMES: dict[Outcome, str] = {"pass": "Pass", "fail": "Fail", "not enough data": "Can't tell"}
 _WORST_FIRST: tuple[Outcome, ...] = ("fail", "not enough data", "pass")
+LONGER_RUN = "A longer run would settle it."
+MORE_DIGITS = "Set the counter to give more digits, with a longer gate or in time-interval mode."
 
 
 @dataclass(frozen=True)
 class Check:
-    """A check holds one measured `value` against its `limit`. `value` is None if the run gives none.
+    """One measured `value` against its `limit`. `value` is None if the run gives none.
 
     `tau_s` is None unless the `kind` is `stability`. An offset or a drift has its sign, its limit holds for
     either sign, and its interval from `low` to `high` is the expanded uncertainty (k = 2). A check that
@@ -33,29 +36,29 @@ class Check:
     reason: str = ""
     remedy: str = ""
     provisional: bool = False
-    """The run is so short that more readings may well change the outcome."""
+    """Whether the run is so short that more readings may well change the outcome."""
 
     @property
     def margin(self) -> float | None:
-        """The margin is 1 − |value|/limit, so it is negative when the limit is exceeded."""
+        """1 − |value|/limit, which is negative when the limit is exceeded."""
         return None if self.value is None else max(1 - abs(self.value) / self.limit, -1e300)
 
     @property
     def outcome(self) -> Outcome:
-        """A value at or under the limit passes, unless there is a reason to doubt it."""
+        """`pass` for a value at or under the limit, unless there is a reason to doubt it."""
         if self.reason or self.margin is None:
             return "not enough data"
         return "pass" if self.margin >= 0 else "fail"
 
     @property
     def where(self) -> str:
-        """These words follow a margin, such as `at τ = 1 s` or `on the offset`."""
+        """The words that follow a margin, such as `at τ = 1 s` or `on the offset`."""
         return f"on the {self.kind}" if self.tau_s is None else f"at τ = {format_quantity(self.tau_s, 's')}"
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """A verdict says whether a measurement keeps to a `mask`.
+    """Whether a measurement keeps to a `mask`.
 
     `checks` holds one check for each τ of the mask, more if a point between them is worse, and then those
     on the offset and the drift. Each has `kind`, `tau_s`, `limit`, `value`, `low`, `high`, `outcome`, and a
@@ -69,49 +72,49 @@ class Verdict:
     rule: str = ""
     points: tuple[Point, ...] = ()
     running: bool = False
-    """The run is still going."""
+    """Whether the run is still going."""
 
     @property
     def outcome(self) -> Outcome:
-        """The outcome is `fail` if any check fails, `pass` if all pass, and otherwise `not enough data`."""
+        """`fail` if any check fails, `pass` if all pass, and otherwise `not enough data`."""
         return self.deciding.outcome if self.deciding else "not enough data"
 
     @property
     def worst(self) -> Check | None:
-        """This is the check with the least margin, or None if no check has a value."""
+        """The check with the least margin, or None if no check has a value."""
         judged = (check for check in self.checks if check.value is not None)
         return min(judged, key=lambda check: check.margin or 0.0, default=None)
 
     @property
     def deciding(self) -> Check | None:
-        """This check gives the verdict its outcome. Of several, it is the one with the least margin."""
+        """The check that gives the verdict its outcome. Of several, the one with the least margin."""
         return min(self.checks, key=severity, default=None)
 
     @property
     def reason(self) -> str:
-        """This sentence says why the verdict can't be told. It is empty for a pass or a fail."""
+        """Why the verdict can't be told. Empty for a pass or a fail."""
         return self.deciding.reason if self.deciding else ""
 
     @property
     def remedy(self) -> str:
-        """This sentence says what would settle a verdict that can't be told."""
+        """What would settle a verdict that can't be told."""
         return self.deciding.remedy if self.deciding else ""
 
     @property
     def provisional(self) -> bool:
-        """The run is still going, or is so short that more readings may well change the outcome."""
+        """Whether the run is still going, or so short that more readings may well change the outcome."""
         agreeing = [check.provisional for check in self.checks if check.outcome == self.outcome]
         return self.running or (any(agreeing) if self.outcome == "pass" else all(agreeing))
 
     @property
     def title(self) -> str:
-        """This is `Pass`, `Fail` or `Can't tell`. A provisional pass or fail says that it is."""
+        """`Pass`, `Fail` or `Can't tell`. A provisional pass or fail says that it is."""
         is_decided = self.outcome != "not enough data"
         return OUTCOME_NAMES[self.outcome] + (" (provisional)" if is_decided and self.provisional else "")
 
     @property
     def text(self) -> str:
-        """This line gives the outcome with its margin, or with the reason and the remedy."""
+        """One line with the outcome and its margin, or with the reason and the remedy."""
         check = self.deciding
         if check is None or check.margin is None or check.reason:
             return f"Not enough data: can't tell. {self.reason} {self.remedy}".strip()
@@ -143,3 +146,28 @@ def severity(check: Check) -> tuple[int, bool, float]:
     """Sort checks with the worst first. Of the undecided, those that a longer run won't settle lead."""
     lasting = check.outcome != "not enough data" or not check.provisional
     return _WORST_FIRST.index(check.outcome), not lasting, 1.0 if check.margin is None else check.margin
+
+
+class Doubt(NamedTuple):
+    """A `reason` why the truth may be as much as `below` under a value, or `above` over it."""
+
+    below: float
+    above: float
+    reason: str
+    remedy: str
+    passes_with_time: bool = False  # Whether more readings of the same kind would remove the doubt.
+
+
+def decided(check: Check, doubts: Iterable[Doubt]) -> Check:
+    """Return `check`, with the largest doubt as its reason if all of them reach across the limit."""
+    size = abs(check.value or 0.0)
+    is_over = size > check.limit
+    reaches = [(doubt.below if is_over else doubt.above, doubt) for doubt in doubts]
+    reach = sum(each for each, _ in reaches)
+    if size - reach > check.limit if is_over else size + reach <= check.limit:
+        return check
+    distance = abs(size - check.limit)
+    # A doubt that is enough by itself, and that waiting won't remove, is the one to act on.
+    lasting = [pair for pair in reaches if pair[0] > distance and not pair[1].passes_with_time]
+    doubt = max(lasting or reaches, key=lambda pair: pair[0])[1]
+    return replace(check, reason=doubt.reason, remedy=doubt.remedy, provisional=doubt.passes_with_time)

@@ -8,10 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from support.notices import codes
 from support.plain_sums import record_of
 from support.trials import simulated
-from tauscope.core import STATS
-from tauscope.core.analysis.analyzer import analyze, as_json
+from tauscope.core import STATS, Assessment
+from tauscope.core.analysis.analyzer import analyze
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATORS, Provenance, Record, Window
@@ -96,12 +97,12 @@ def test_averaging_is_offered_when_gaps_empty_the_long_taus():
     strict = analyze(record)
     assert [p.m for p in strict.curves[0].points] == [1, 2]
     assert strict.cut_short_by_gaps
-    assert "--average-gaps" in strict.notices[0]
+    assert codes(strict) == ["curve_cut_short_by_gaps"]
 
     averaged = analyze(record, AnalysisOptions(average_gaps=True))
     first, *rest = averaged.curves[0].points
     assert not averaged.cut_short_by_gaps
-    assert "approximate" in averaged.notices[0]
+    assert codes(averaged) == ["gaps_averaged"]
     assert (first.value, first.n) == (strict.curves[0].points[0].value, strict.curves[0].points[0].n)
     assert rest[-1].m == 4096
     assert "only roughly OADEV" in averaged.curves[0].summary
@@ -149,7 +150,7 @@ def test_ordinary_data_measures_what_was_asked_for(kind):
 def test_an_assumed_estimator_is_said_to_be_assumed():
     analysis = analyze(Record("fractional", white(99), Window("pi", 1, 1, assumed=True), notices=("First.",)))
     assert analysis.notices[0] == "First."
-    assert "assumed" in analysis.notices[1]
+    assert codes(analysis) == ["note", "estimator_assumed"]
     assert "assumed" in analysis.curves[0].summary
 
 
@@ -267,8 +268,8 @@ def test_constant_readings_give_zero_with_no_noise_type():
 def test_too_few_readings_give_an_empty_curve_and_a_notice(values):
     analysis = analyze(record_of(values))
     assert analysis.curves[0].points == ()
-    assert analysis.notices == ("There are too few readings for OADEV.",)
-    assert as_json(analysis)["record"]["first"] == (1.0 if values == [1.0] else None)
+    assert codes(analysis) == ["too_few_readings"]
+    assert Assessment(analysis, {}).as_json()["record"]["first"] == (1.0 if values == [1.0] else None)
 
 
 @pytest.mark.parametrize(
@@ -305,4 +306,7 @@ def test_any_readings_give_finite_json_or_a_refusal(pattern, count, kind, estima
     except InputError:
         assert np.nanmax(np.abs(record.values)) > 1e100
     else:
-        assert json.loads(json.dumps(as_json(analysis), allow_nan=False))["record"]["kind"] == kind
+        assert (
+            json.loads(json.dumps(Assessment(analysis, {}).as_json(), allow_nan=False))["record"]["kind"]
+            == kind
+        )

@@ -8,8 +8,7 @@ import pytest
 
 from support.accuracy import JITTER_S, Score, trial
 from support.realistic import OSCILLATORS, PURE, Oscillator, Signal, floor_run, true_deviation
-from tauscope.core import STATS, AnalysisOptions, Analyzer, InputError, Window, analyze, deviation
-from tauscope.core.analysis.analyzer import as_json
+from tauscope.core import STATS, AnalysisOptions, Analyzer, Assessment, InputError, Window, analyze, deviation
 from tauscope.core.analysis.noise import fitter
 from tauscope.core.edits import RemoveDrift, apply_edits
 from tauscope.core.record import Provenance
@@ -137,7 +136,9 @@ def test_points_beside_a_line_and_a_floor_can_be_written_as_json():
     record = Signal(OSCILLATORS["disturbed"], 1000).read("triangle", JITTER_S)
     analysis = analyze(record, AnalysisOptions(floor=floor_run("triangle", 1000, JITTER_S)))
     assert analysis.model.lines
-    written = json.loads(json.dumps(as_json(analysis), allow_nan=False))["curves"][0]["points"]
+    written = json.loads(json.dumps(Assessment(analysis, {}).as_json(), allow_nan=False))["curves"][0][
+        "points"
+    ]
     assert [each["corrected_high"] for each in written] == [
         p.corrected_high for p in analysis.curves[0].points
     ]
@@ -155,7 +156,9 @@ def test_a_floor_that_is_noisier_than_the_run_is_not_subtracted():
     analysis = analyze(record, AnalysisOptions(floor=floor_run("phase", 3000, 2 * JITTER_S)))
     first = analysis.curves[0].points[0]
     assert (first.corrected, first.upper_limit) == (first.value, True)
-    assert [(each.severity, each.option) for each in analysis.notices] == [("warning", "--floor")]
+    assert [(each.code, each.severity, each.option) for each in analysis.notices] == [
+        ("floor_not_subtracted", "warning", "--floor")
+    ]
 
 
 def test_a_scale_applies_to_the_floor_too():

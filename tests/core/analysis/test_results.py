@@ -36,15 +36,21 @@ def test_a_note_comes_a_sentence_at_a_time_too():
     assert " ".join(point.note_sentences) == point.note
 
 
-def test_notices_have_a_severity_and_the_option_that_settles_them():
+def test_notices_have_a_code_a_severity_and_the_option_that_settles_them():
     def kinds(record, **options):
-        return [(each.severity, each.option) for each in analyze(record, AnalysisOptions(**options)).notices]
+        return [
+            (each.code, each.severity, each.option)
+            for each in analyze(record, AnalysisOptions(**options)).notices
+        ]
 
     record = Record("fractional", WHITE, Window("pi", 1, 1))
     gapped = dataclasses.replace(record, values=np.where(np.arange(WHITE.size) % 50 == 7, np.nan, WHITE))
     assumed = dataclasses.replace(record, window=Window("pi", 1, 1, assumed=True), notices=("A remark.",))
     assert kinds(record) == []
-    assert kinds(assumed) == [("info", ""), ("warning", "--estimator")]
-    assert kinds(record, taus=(1.4, 1e6)) == [("info", "--taus")] * 2
-    assert kinds(gapped) == [("info", "--average-gaps")]
-    assert kinds(gapped, average_gaps=True) == [("warning", "--average-gaps")]
+    assert kinds(assumed) == [("note", "info", ""), ("estimator_assumed", "warning", "--estimator")]
+    assert kinds(record, taus=(1.4, 1e6)) == [
+        ("taus_rounded", "info", "--taus"),
+        ("taus_not_reached", "info", "--taus"),
+    ]
+    assert kinds(gapped) == [("curve_cut_short_by_gaps", "info", "--average-gaps")]
+    assert kinds(gapped, average_gaps=True) == [("gaps_averaged", "warning", "--average-gaps")]

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.clocks import START_UTC_S, dated, said, white_fm_clocks
+from support.clocks import START_UTC_S, dated, warning_codes, white_fm_clocks
+from support.notices import notice
 from tauscope.core import (
     InputError,
     Provenance,
@@ -34,7 +35,7 @@ def test_each_slot_holds_the_readings_of_one_time(late, size, other_size, skew_s
     np.testing.assert_array_equal(both.values, [first[time] - second[time] for time in times])
     assert both.provenance.start_utc_s - START_UTC_S == pytest.approx(times[0], abs=1e-6)
     if abs(abs(skew_s) - 0.1) > 1e-3:
-        assert ("apart" in said(both)) == (abs(skew_s) > 0.1)
+        assert ("readings_not_simultaneous" in warning_codes(both)) == (abs(skew_s) > 0.1)
 
 
 def test_a_shared_reference_cancels():
@@ -42,8 +43,8 @@ def test_a_shared_reference_cancels():
     both = difference(dated(a - reference, "a"), dated((b - reference)[300:], "b", start_s=300))
     assert analyze(both).curves[0].points[0].value == pytest.approx(2**0.5 * 1e-11, rel=0.05, abs=0)
     assert both.name == "a − b"
-    assert not said(both)
-    assert "of a is outside the time that the runs share" in said(both, "info")
+    assert not warning_codes(both)
+    assert any(each.code == "outside_shared_time" and " of a " in each for each in both.notices)
 
 
 def test_runs_that_do_not_overlap_are_refused():
@@ -71,7 +72,7 @@ def test_runs_without_times_start_together_with_a_warning():
     undated = replace(dated([1, 2, 3], "plain"), provenance=Provenance())
     both = difference(dated([5, 7, 9]), undated)
     assert both.values.tolist() == [4, 5, 6]
-    assert "Nothing gives the date of plain" in said(both)
+    assert warning_codes(both) == ["common_start_assumed"] and "plain" in notice(both, "common_start_assumed")
     assert both.provenance.start_utc_s is None
 
 
@@ -82,10 +83,10 @@ def test_a_wrong_clock_is_found_and_the_shift_that_is_advised_mends_it(late_s, w
     if white_pm:
         a, b, reference = (np.diff(x) for x in (a, b, reference))
     first, second = dated(a - reference, "a"), dated(b - reference, "b", start_s=late_s)
-    assert f"Add {-late_s} s to the --shift of b" in said(difference(first, second))
+    assert f"Add {-late_s} s to the --shift of b" in notice(difference(first, second), "runs_misaligned")
     mended = difference(first, second, shift_s=-late_s)
     np.testing.assert_allclose(mended.values, a - b, atol=1e-22)
-    assert not said(mended)
+    assert not warning_codes(mended)
 
 
 def test_hum_and_outliers_are_not_taken_for_a_wrong_clock():
@@ -93,7 +94,7 @@ def test_hum_and_outliers_are_not_taken_for_a_wrong_clock():
     time_s = np.arange(3000)
     a, b = a + 1e-9 * np.sin(time_s / 3), b + 1e-9 * np.sin(time_s / 3 + 1)
     a[500] = b[900] = 1e-6
-    assert not said(difference(dated(a), dated(b)))
+    assert not warning_codes(difference(dated(a), dated(b)))
 
 
 def test_frequencies_keep_their_digits_and_may_have_different_nominals():
@@ -111,7 +112,7 @@ def test_an_assumed_nominal_does_not_hide_the_offset():
         return dated([0.0, 0.0], "odd", "frequency", nominal_hz=hz, offset=Decimal(hz), nominal_assumed=True)
 
     assert difference(run(12345678), run(12345677)).values[0] == pytest.approx(1 / 12345678, rel=1e-9, abs=0)
-    assert "offset means nothing" in said(difference(run(12345678), run(7654321)))
+    assert "difference_nominal_assumed" in warning_codes(difference(run(12345678), run(7654321)))
 
 
 def test_phase_meets_gap_free_frequency_and_a_faster_run_is_averaged():
@@ -120,7 +121,7 @@ def test_phase_meets_gap_free_frequency_and_a_faster_run_is_averaged():
     both = difference(dated(phase, "fast"), slow)
     assert (both.readings, both.tau0_s) == (100, 10)
     np.testing.assert_allclose(both.values, 0, atol=1e-24)
-    assert "Every 10 readings of fast are averaged" in said(both, "info")
+    assert "10 readings of fast are averaged" in notice(both, "matched_to_slower_run")
     thinned = difference(dated(phase), dated(phase[3::5], start_s=3, window=Window("pi", 5.0, 5.0)))
     assert (thinned.kind, thinned.readings, thinned.values.any()) == ("phase", 200, False)
 
@@ -137,8 +138,8 @@ def test_counters_at_their_own_pace_are_paired_with_the_nearest_reading():
     both = difference(*(dated(t, f"{t[1]}", "fractional", window=Window("pi", 1.0, t[1])) for t in times_s))
     assert (both.tau0_s, both.missing) == (1.07, 0)
     assert np.abs(both.values).max() <= 1.05 / 2 + 1e-9
-    assert "1.05 keeps its own pace" in said(both, "info")
-    assert "cancels only in part" in said(both)
+    assert notice(both, "paired_with_nearest").startswith("1.05 ")
+    assert "readings_not_simultaneous" in warning_codes(both)
 
 
 def test_readings_that_average_differently_are_refused_with_both_windows():

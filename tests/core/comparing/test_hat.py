@@ -4,7 +4,8 @@ import allantools
 import numpy as np
 import pytest
 
-from support.clocks import dated, hat_trial, pair_runs, said, white_fm_clocks
+from support.clocks import dated, hat_trial, pair_runs, warning_codes, white_fm_clocks
+from support.notices import codes, notice
 from support.realistic import Oscillator
 from tauscope.core import AnalysisOptions, Cancelled, HatSetup, InputError, analyze, three_cornered_hat
 from tauscope.core.comparing.hat import HatMaker, hat_statistics
@@ -30,7 +31,7 @@ def test_the_checked_values_on_the_nist_series(runs, covariance):
     hat = three_cornered_hat(*nist_runs()[:runs], options=AT_1_AND_10, setup=HatSetup(covariance=covariance))
     assert variances(hat, 0) == pytest.approx([9.545530, 9.331000, -0.8268124], rel=1e-6)
     assert variances(hat, 1) == pytest.approx([0.8967265, 0.7061758, 0.08127149], rel=1e-6)
-    assert not said(hat)
+    assert not warning_codes(hat)
 
 
 def test_a_negative_variance_is_an_upper_limit_of_two_standard_errors():
@@ -52,7 +53,7 @@ def test_the_covariance_is_the_plain_sum_and_leaves_out_the_counters():
     assert variances(hat) == pytest.approx([sums[0], -sums[1], sums[2]], rel=1e-9, abs=0)
     assert variances(hat) == pytest.approx([4e-22] * 3, rel=0.1, abs=0)
     assert hat.unshared[0] == pytest.approx((1, 3**0.5 * 2e-11), rel=0.03, abs=0)
-    assert "counters' own" in said(hat, "info")
+    assert "hat_unshared_noise" in codes(hat)
     plain = three_cornered_hat(*runs, AT_1_AND_10, HatSetup(covariance=False))
     assert variances(plain) == pytest.approx([4e-22 + 12e-22 / 2] * 3, rel=0.06, abs=0)
     theirs = allantools.three_cornered_hat_phase(ab.values, bc.values, ac.values, 1, [1], allantools.oadev)[1]
@@ -75,20 +76,22 @@ def test_a_run_with_the_opposite_sign_is_named_and_does_no_harm(wrong):
     right = three_cornered_hat(*runs)
     runs[wrong] = replace(runs[wrong], values=-runs[wrong].values)
     hat = three_cornered_hat(*runs)
-    assert f"{runs[wrong].name} seems to have the wrong sign" in said(hat)
+    assert f" {runs[wrong].name} " in notice(hat, "hat_wrong_sign")
     assert (hat.method, variances(hat)) == ("hat", pytest.approx(variances(right), rel=1e-9, abs=0))
     mended = three_cornered_hat(*runs, setup=HatSetup(swapped=tuple(run == wrong for run in range(3))))
-    assert (mended.method, said(mended)) == ("covariance", "")
+    assert (mended.method, warning_codes(mended)) == ("covariance", [])
 
 
 def test_with_two_runs_the_opposite_sign_is_warned_of():
     ab, ac, _ = pair_runs(white_fm_clocks(3000, (2, 2, 2)))
-    assert "variance of A is" in said(three_cornered_hat(ab, replace(ac, values=-ac.values)))
+    assert "variance of A is" in notice(
+        three_cornered_hat(ab, replace(ac, values=-ac.values)), "hat_negative_variance"
+    )
 
 
 def test_runs_that_share_nothing_are_not_called_quiet():
     hat = three_cornered_hat(*(pair_runs(white_fm_clocks(3000, (2, 2, 2), seed))[seed] for seed in range(3)))
-    assert "no noise in common" in said(hat)
+    assert "hat_no_common_noise" in warning_codes(hat)
     assert variances(hat) == pytest.approx([4e-22] * 3, rel=0.25, abs=0)
 
 
@@ -97,7 +100,7 @@ def test_wrong_times_keep_the_covariance_from_being_used():
     late = dated(ac.values, "AC", start_s=7)
     hat = three_cornered_hat(ab, late, bc)
     assert hat.method == "hat"
-    assert "7 s later" in said(hat)
+    assert any(each.code == "runs_misaligned" and "7 s later" in each for each in hat.notices)
     assert three_cornered_hat(ab, late, bc, setup=HatSetup(shifts_s=(0, -7, 0))).method == "covariance"
 
 

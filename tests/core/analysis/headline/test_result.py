@@ -100,8 +100,10 @@ def test_phase_that_slipped_in_a_gap_is_not_joined_across_it():
 def test_a_live_run_gives_the_same_and_takes_in_only_its_new_readings(counter, monkeypatch):
     whole = Signal(NOISES["rubidium"], 2000, 2).read(counter, missing=np.r_[0:3, 1500:1510])
     expected, assessor, lineage, taken = result(whole), Assessor(), object(), []
-    series = blocks._series
-    monkeypatch.setattr(blocks, "_series", lambda *given: taken.append(given[2] - given[1]) or series(*given))
+    series = blocks._values_or_steps
+    monkeypatch.setattr(
+        blocks, "_values_or_steps", lambda *given: taken.append(given[2] - given[1]) or series(*given)
+    )
     for size in (0, 2, 4, 5, 129, 1505, 1990, whole.values.size):
         live = assessor.update(replace(whole, values=whole.values[:size], lineage=lineage), AnalysisOptions())
     for name in ("offset", "offset_u", "drift_per_day", "drift_u"):

@@ -3,11 +3,12 @@ import json
 import numpy as np
 import pytest
 
+from support.notices import codes, notice
 from support.plain_sums import record_of
 from support.realistic import OSCILLATORS, Signal, true_deviation
 from support.spectra import nist_frequencies
 from tauscope.core import AnalysisOptions, Cancelled, InputError, analyze, dynamic_adev
-from tauscope.core.analysis.spectra import sliding
+from tauscope.core.analysis.spectra import dynamic
 from tauscope.core.record import Provenance
 
 
@@ -25,7 +26,7 @@ def test_the_nist_set_gives_the_known_values():
 
 @pytest.mark.parametrize("kind", ["phase", "frequency"])
 def test_every_cell_is_the_plain_oadev_of_its_slice(kind, monkeypatch):
-    monkeypatch.setattr(sliding, "_CHUNK", 97)
+    monkeypatch.setattr(dynamic, "_CHUNK", 97)
     values = noise(700)
     values[:5] = values[300:420] = values[[100, 555]] = np.nan
     values[200] = 1e15 if kind == "phase" else 1e3
@@ -43,7 +44,7 @@ def test_every_cell_is_the_plain_oadev_of_its_slice(kind, monkeypatch):
         expected = np.sqrt(np.mean(present**2) / 2) if present.size >= 0.1 * terms.size else np.nan
         assert value == pytest.approx(expected, rel=1e-9, nan_ok=True)
     assert np.isnan(found.value).any() and found.time_s[-1] + 15 == found.record.duration_s
-    assert "leaves out each term" in found.notices[0] and "empty" in found.notices[1]
+    assert codes(found) == ["dynamic_gaps", "dynamic_empty_cells"]
     json.dumps(found.as_json(), allow_nan=False)
 
 
@@ -81,19 +82,23 @@ def test_no_term_spans_a_break_in_the_phase():
     x[1000:] += 1e6
     assert "worst" in dynamic_adev(record_of(x, "phase")).summary
     found = dynamic_adev(record_of(x, "phase", provenance=Provenance(phase_breaks=(1000,))))
-    assert np.nanmax(found.value) < 3 and "phase break" in found.notices[0]
+    assert np.nanmax(found.value) < 3 and "dynamic_gaps" in codes(found)
 
 
 def test_averaged_gaps_fill_the_map_and_are_named():
     y = noise(2000)
     y[::15] = np.nan
     cut, averaged = (dynamic_adev(record_of(y), AnalysisOptions(average_gaps=each)) for each in (False, True))
-    assert cut.tau_s[-1] == 5 and averaged.tau_s[-1] == 30 and averaged.notices[0].severity == "warning"
+    assert (
+        cut.tau_s[-1] == 5
+        and averaged.tau_s[-1] == 30
+        and notice(averaged, "dynamic_gaps_averaged").severity == "warning"
+    )
 
 
 def test_a_window_that_would_skip_readings_is_lengthened():
     found = dynamic_adev(record_of(noise(50_000)), window_s=20)
-    assert found.window_s == 250 and "shortest" in found.notices[0]
+    assert found.window_s == 250 and codes(found) == ["dynamic_window_lengthened"]
     assert found.span_text(-1) == "13 h 49 min 10 s to 13 h 53 min 20 s"
     assert found.time_s.size <= 601 and np.diff(found.time_s).max() <= 251 - 2 * found.tau_s[-1]
 

@@ -6,13 +6,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from support.notices import notice
 from support.plain_sums import record_of
 from support.realistic import HELD_OUT, OSCILLATORS, Oscillator, Signal, floor_run
 from support.spectra import nist_frequencies, true_spectrum
 from tauscope.core import AnalysisOptions, Cancelled, InputError, spectrum
+from tauscope.core.analysis.noise.welch import bridged_stretches, unbroken_stretches, welch
 from tauscope.core.analysis.spectra.bins import binned_spectrum
-from tauscope.core.analysis.spectra.stretches import bridged_stretches, unbroken_stretches
-from tauscope.core.analysis.spectra.welch import welch
 from tauscope.core.record import Provenance
 
 
@@ -75,13 +75,13 @@ def test_white_phase_of_20_ps_is_flat_at_its_known_level():
 def test_phase_noise_needs_a_carrier_and_follows_a_mixer():
     record = record_of(noise(100), "phase")
     found = spectrum(record)
-    assert set(found.as_json()["l_dbc"]) == {None} and found.notices[0].option == "--nominal"
+    assert set(found.as_json()["l_dbc"]) == {None} and notice(found, "no_carrier").option == "--nominal"
     with pytest.raises(InputError, match="carrier"):
         found.convert("l_dbc")
     beat = replace(record, nominal_hz=10.0)
     scaled = replace(beat, values=beat.values * 1e-6, provenance=Provenance(scale=1e-6))
     np.testing.assert_allclose(spectrum(scaled).convert("l_dbc"), spectrum(beat).convert("l_dbc"))
-    assert "carrier of 10 MHz" in spectrum(scaled).notices[0]
+    assert "carrier of 10 MHz" in notice(spectrum(scaled), "carrier_scaled")
 
 
 @pytest.mark.parametrize("counter", ["phase", "pi 50 %", "triangle", "lambda", "omega"])
@@ -145,9 +145,10 @@ def test_gaps_in_frequency_are_bridged_only_on_request_and_both_are_named():
     y[150::300] = np.nan
     cut, bridged = (spectrum(record_of(y), AnalysisOptions(average_gaps=each)) for each in (False, True))
     assert cut.f_hz[0] > 2 / 300 and not cut.bridged.any()
-    assert (cut.notices[0].severity, cut.notices[0].option) == ("warning", "--average-gaps")
+    cut_short = notice(cut, "spectrum_cut_short")
+    assert (cut_short.severity, cut_short.option) == ("warning", "--average-gaps")
     assert bridged.f_hz[0] < 3 / 20_000 and bridged.bridged[0] and not bridged.bridged[-1]
-    assert "bridges 67 gaps" in bridged.notices[0]
+    assert "bridges 67 gaps" in notice(bridged, "spectrum_gaps_bridged")
     assert level(bridged, 2, bridged.bridged) == pytest.approx(1, abs=0.1)
 
 
@@ -156,7 +157,7 @@ def test_dense_gaps_are_bridged_on_request_with_the_error_that_is_named():
     y[::7] = np.nan
     assert "needs 16" in spectrum(record_of(y)).summary
     found = spectrum(record_of(y), AnalysisOptions(average_gaps=True))
-    assert found.bridged.all() and "adds 25 %" in found.notices[0]
+    assert found.bridged.all() and "adds 25 %" in notice(found, "spectrum_gaps_bridged")
     assert level(found, 2, found.f_hz < 0.03) == pytest.approx(1.25, abs=0.1)
 
 
@@ -168,7 +169,8 @@ def test_short_gaps_in_phase_are_bridged_but_never_a_long_one_or_a_break():
     found = spectrum(record_of(x, "phase", provenance=Provenance(phase_breaks=(9001, 15_000))))
     assert level(found, 8 * np.sin(np.pi * found.f_hz) ** 2, found.bridged) == pytest.approx(1, abs=0.1)
     assert found.convert("s_x").max() < 20 and 2 / 6000 < found.f_hz[0] < 2 / 5500
-    assert "straight line" in found.notices[0] and "2 gaps and 2 phase breaks" in found.notices[1]
+    assert "straight line" in notice(found, "spectrum_gaps_bridged")
+    assert "2 gaps and 2 phase breaks" in notice(found, "spectrum_cut_at_gaps")
 
 
 def test_a_bridged_frequency_is_the_mean_of_its_neighbours():

@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 
 from tauscope.core import Record, Window
-from tauscope.core.analysis.headline.block_noise import HUMP_MODES, BlockNoise
-from tauscope.core.analysis.headline.blocks import RunReducer
+from tauscope.core.analysis.headline.blocks import HUMP_MODES, BlockNoise, RunReducer
 from tauscope.core.theory.power_law import ALPHAS
 
 F = np.linspace(0, 60, 600_001)[1:]
-"""These frequencies are in cycles a block."""
+"""Frequencies in cycles a block."""
 SPECTRA = {ALPHAS.index(alpha): F**alpha for alpha in (0, -1, -2)}
 SPECTRA[len(ALPHAS) + 6] = F**2 / (1 + (F / (HUMP_MODES[6] / 2 / 128)) ** 4)
 
