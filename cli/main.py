@@ -1,4 +1,4 @@
-"""Entry point: picks the subcommand, and turns every refusal into one line on standard error."""
+"""Entry point: the choice of subcommand, and each refusal as one line on standard error."""
 
 import argparse
 import importlib
@@ -9,7 +9,6 @@ from contextlib import suppress
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from tauscope.cli.abbreviations import may_be_shortened
 from tauscope.cli.streams import safe_streams
 from tauscope.core.errors import TauscopeError
 from tauscope.core.units import one_line
@@ -29,16 +28,43 @@ COMMANDS = {
     "resolution": "work out a counter's resolution from its data sheet",
 }
 
+_FILE_OPTIONS = (
+    "stat taus confidence fit average-gaps mask limit mask-stat kind tau0 nominal column unit "
+    "estimator gate time-column time-unit channel wrap separator decimal keep leave-out outliers "
+    "remove-offset remove-drift raw"
+)
+_ABBREVIABLE = {
+    "analyze": f"{_FILE_OPTIONS} json",
+    "report": f"{_FILE_OPTIONS} output title operator device notes trace",
+    "acquire": (
+        "counter resource output count duration name notes log-traffic function gate digits tau0 "
+        "stop-frequency pacing nominal reference arming estimator channel impedance coupling level slope "
+        "attenuation filter hysteresis stop-impedance stop-coupling stop-level stop-slope "
+        "stop-attenuation stop-filter stop-hysteresis reference-frequency"
+    ),
+    "emulate": "port prologix talk-only gate frequency own-reference no-signal no-reference speed seed",
+    "resolution": (
+        "counter frequency period gate target averaged arming reference json trigger-error amplitude "
+        "slew-rate noise interpolator sample-rate jitter save"
+    ),
+    "window": "version demo",
+}
+"""Options that may be typed in part, such as `--leave`: those that each command had in the first release.
+
+Scripts abbreviate them, so later options are typed in full, and can't make an abbreviation ambiguous.
+"""
+
 
 class _Parser(argparse.ArgumentParser):
     command = "window"
 
     def _get_option_tuples(self, option_string: str) -> list[Any]:
-        """argparse asks this for the options that a word may be short for."""
+        """Return the options that a word may be short for."""
         matches = super()._get_option_tuples(option_string)
         if not option_string.startswith("--"):
             return matches
-        return [match for match in matches if may_be_shortened(self.command, match[1])]
+        abbreviable = ("help", *_ABBREVIABLE.get(self.command, "").split())
+        return [match for match in matches if match[1].removeprefix("--") in abbreviable]
 
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_USAGE, f"{self.prog}: {one_line(message)}\n")
@@ -60,11 +86,11 @@ def _window_parser() -> _Parser:
 def _dispatch(words: list[str]) -> int:
     if words and words[0] in COMMANDS:
         name = words.pop(0)
-        parser = _Parser(
-            prog=f"tauscope {name}", description=f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}."
-        )
+        purpose = COMMANDS[name]
+        parser = _Parser(prog=f"tauscope {name}", description=f"{purpose[0].upper()}{purpose[1:]}.")
     else:
-        name, parser = "window", _window_parser()
+        name = "window"
+        parser = _window_parser()
     parser.command = name
     command = importlib.import_module(f"tauscope.cli.commands.{name}")
     command.add_arguments(parser)

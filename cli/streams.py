@@ -1,4 +1,4 @@
-"""This module makes standard output and error safe to write to, whatever they lead to."""
+"""Standard output and error that are safe to write to, whatever they lead to."""
 
 import os
 import sys
@@ -7,8 +7,8 @@ from contextlib import contextmanager, redirect_stderr, suppress
 from typing import Any, TextIO, cast
 
 
-class _Forgiving:
-    """This stream drops what it can't write. No message is worth ending a run for."""
+class _BestEffortStream:
+    """Stream that drops what it can't write. No message is worth ending a run for."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -28,7 +28,7 @@ class _Forgiving:
 
 @contextmanager
 def safe_streams() -> Iterator[None]:
-    """Within the block both streams exist, files and pipes get UTF-8, and standard error never raises."""
+    """Ensure that both streams exist, files and pipes get UTF-8, and standard error never raises."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:  # The launcher for the window has no console.
@@ -36,7 +36,7 @@ def safe_streams() -> Iterator[None]:
         elif hasattr(stream, "reconfigure") and not stream.closed:
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     try:
-        with redirect_stderr(cast(TextIO, _Forgiving(sys.stderr))):
+        with redirect_stderr(cast(TextIO, _BestEffortStream(sys.stderr))):
             yield
     finally:
         flush_or_drop(sys.stdout)

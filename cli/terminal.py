@@ -1,4 +1,4 @@
-"""What the subcommands share: typed quantities as arguments, and a progress bar."""
+"""Typed quantities as arguments, and a progress bar, for the subcommands."""
 
 import argparse
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ tqdm.monitor_interval = 0  # Its watchdog thread would outlive the bar.
 
 
 def quantity(unit: str = "", *, positive: bool = True) -> Callable[[str], float]:
-    """An argparse type that takes `10 MHz`, `10e6` or `100ms`."""
+    """Return an argparse type that takes `10 MHz`, `10e6` or `100ms`."""
 
     def parse(text: str) -> float:
         try:
@@ -27,7 +27,7 @@ def quantity(unit: str = "", *, positive: bool = True) -> Callable[[str], float]
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
-    """A progress callback that draws on standard error, and only when that is a terminal."""
+    """Yield a progress callback that draws on standard error, and only when that is a terminal."""
     with tqdm(total=1.0, desc=label, disable=None, leave=False, bar_format="{l_bar}{bar}| {elapsed}") as bar:
 
         def report(fraction: float) -> None:

@@ -1,4 +1,4 @@
-"""This module collects Python's garbage from the event loop, and nowhere else.
+"""Garbage collection from the event loop, and nowhere else.
 
 Left to itself, Python frees the widgets of closed dialogs on any thread, or inside a Qt call that holds a
 lock which their destructors need. A collection also stops every thread, and one that looks at all that the
@@ -13,13 +13,13 @@ from PySide6.QtCore import QObject, QTimer
 
 _TICK_MS = 1000
 _MOST_UNFROZEN = 20_000
-"""A collection of so many objects takes a few milliseconds. More come when a library is loaded late."""
+"""Objects that one collection covers in a few milliseconds. More come when a library is loaded late."""
 _TICKS_TO_THAW = 600
-"""A frozen cycle may become garbage, so all are looked at this often, though never during a run."""
+"""Ticks between full collections, which never come during a run. A frozen cycle may become garbage."""
 
 
 class Collector:
-    """This collects at each `tick`. `acquiring` tells whether a long pause could cost a reading."""
+    """Garbage collector driven by `tick`. `acquiring` tells whether a long pause could cost a reading."""
 
     def __init__(self, acquiring: Callable[[], bool]) -> None:
         self._acquiring = acquiring
@@ -39,7 +39,8 @@ class Collector:
 def collect_from_event_loop(owner: QObject, acquiring: Callable[[], bool]) -> None:
     """Take over from Python's own collector, for as long as `owner` lives."""
     gc.disable()
-    collector, timer = Collector(acquiring), QTimer(owner)
+    collector = Collector(acquiring)
+    timer = QTimer(owner)
     gc.freeze()  # Nearly all that exists by now belongs to the libraries and the window.
     timer.timeout.connect(lambda: collector.tick())  # A bound method wouldn't keep the collector alive.
     timer.start(_TICK_MS)

@@ -1,4 +1,4 @@
-"""This module says where each part of the main window goes."""
+"""Layout of the main window."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,8 @@ from tauscope.gui.widgets.controls import action, button, stack
 
 _WINDOW_FRAME = QSize(6, 34)
 _LARGEST_AT_FIRST = QSize(1560, 940)
-_READINGS_SHARE, _STABILITY_SHARE = 3400, 6600
+_PLOT_SHARES = (3400, 6600)
+"""Relative heights of the readings' pane and the stability pane, at first."""
 _VALUES_WIDTH_PX = 470
 _HANDLE_PX = 3
 
@@ -26,7 +27,7 @@ def _split(orientation: Qt.Orientation, *parts: QWidget) -> QSplitter:
 
 
 class WindowLayout(QObject):
-    """The counters are on the left. The answer, the plots and the table of runs are on the right."""
+    """Splitters with the counters on the left, and the answer, the plots and the runs on the right."""
 
     def __init__(
         self,
@@ -39,8 +40,11 @@ class WindowLayout(QObject):
         table: RunTable,
     ) -> None:
         super().__init__(window)
-        self._readings, self._stability = plots.panes["readings"], plots.panes["stability"]
-        self._monitors, self._values, self._table = monitors, values, table
+        self._readings = plots.panes["readings"]
+        self._stability = plots.panes["stability"]
+        self._monitors = monitors
+        self._values = values
+        self._table = table
         self._table_is_sized_by_hand = False
         self._table_fitted_px = 0
         tip = "Show the table of values and the run's details"
@@ -50,14 +54,15 @@ class WindowLayout(QObject):
             header.addWidget(button(self.values_shown))
         values.hide()
         self._upper = QStackedWidget()
-        for page in (self._readings, monitors):
-            self._upper.addWidget(page)
+        self._upper.addWidget(self._readings)
+        self._upper.addWidget(monitors)
         self._plots = _split(Qt.Orientation.Vertical, self._upper, self._stability)
-        self._plots.setSizes([_READINGS_SHARE, _STABILITY_SHARE])
+        self._plots.setSizes(_PLOT_SHARES)
         self._rows = _split(Qt.Orientation.Vertical, self._plots, table)
         self._rows.setStretchFactor(0, 1)
-        self._rows.splitterMoved.connect(self._leave_table_alone)
-        counters, right = QWidget(), QWidget()
+        self._rows.splitterMoved.connect(self._note_table_resized)
+        counters = QWidget()
+        right = QWidget()
         stack(counters, *left, grows=left[0], margin_px=0)
         stack(right, strip, self._rows, grows=self._rows, margin_px=0).setSpacing(1)
         self.whole = _split(Qt.Orientation.Horizontal, counters, right)
@@ -68,17 +73,16 @@ class WindowLayout(QObject):
         window.resize((window.screen().availableSize() - _WINDOW_FRAME).boundedTo(_LARGEST_AT_FIRST))
 
     def show_monitors(self, shown: bool) -> None:
-        """The monitors take the place of the trace."""
+        """Show the monitors in place of the trace, or the trace again."""
         self._upper.setCurrentWidget(self._monitors if shown else self._readings)
 
     def under_banner(self) -> QWidget:
         """Return the plot that a message lies over. It never covers a monitor's digits."""
-        return (
-            self._stability if self._upper.currentWidget() is self._monitors else self._readings
-        ).view.plot
+        pane = self._stability if self._upper.currentWidget() is self._monitors else self._readings
+        return pane.view.plot
 
     def make_room_above(self, height_px: int) -> None:
-        """Give the upper pane so much more height, or less if it is negative, at the lower one's cost."""
+        """Move `height_px` from the lower pane to the upper one, or back if it is negative."""
         upper_px, lower_px = self._plots.sizes()
         self._plots.setSizes([max(1, upper_px + height_px), max(1, lower_px - height_px)])
 
@@ -113,7 +117,7 @@ class WindowLayout(QObject):
         always = {"columns": self.whole, "plots": self._plots}
         return (always | {"rows": self._rows}) if self._table_is_sized_by_hand else always
 
-    def _leave_table_alone(self) -> None:
+    def _note_table_resized(self) -> None:
         self._table_is_sized_by_hand = True
 
     def _show_values(self) -> None:

@@ -1,4 +1,4 @@
-"""Finds out, before Qt aborts over it, that a display or a system library is missing."""
+"""Checks for a missing display or system library, made before Qt aborts over it."""
 
 import ctypes
 import importlib
@@ -31,7 +31,7 @@ def require_qt() -> None:
         importlib.import_module("PySide6.QtGui")
     except ImportError as error:
         if library := re.search(r"lib[\w.+-]+\.so[\d.]*", str(error)):
-            raise _lacking([library[0]], _QT_PACKAGES) from error
+            raise _missing_libraries([library[0]], _QT_PACKAGES) from error
         raise TauscopeError(f"Qt won't load ({error}): reinstall PySide6-Essentials.") from error
 
 
@@ -44,19 +44,18 @@ def require_screen() -> None:
     if not asked and _has_wayland():
         return
     if missing := [library for library in _X11_LIBRARIES if not _loads(library)]:
-        raise _lacking(missing, " ".join(_X11_LIBRARIES[library] for library in missing))
+        raise _missing_libraries(missing, " ".join(_X11_LIBRARIES[library] for library in missing))
     display = os.environ.get("DISPLAY")
     if not display:
-        raise TauscopeError(
-            f"There is no display (DISPLAY is not set): start from a desktop, or use ssh -X; {_NO_SCREEN}."
-        )
-    if not _display_answers():
-        raise TauscopeError(
-            f"The display {display} does not answer: check DISPLAY, or use ssh -X; {_NO_SCREEN}."
-        )
+        problem = "There is no display (DISPLAY is not set): start from a desktop"
+    elif not _display_answers():
+        problem = f"The display {display} does not answer: check DISPLAY"
+    else:
+        return
+    raise TauscopeError(f"{problem}, or use ssh -X; {_NO_SCREEN}.")
 
 
-def _lacking(libraries: list[str], packages: str) -> TauscopeError:
+def _missing_libraries(libraries: list[str], packages: str) -> TauscopeError:
     return TauscopeError(
         f"Qt needs system libraries that are not installed ({', '.join(libraries)}). "
         f"On Debian or Ubuntu: sudo apt install {packages}"
@@ -64,8 +63,8 @@ def _lacking(libraries: list[str], packages: str) -> TauscopeError:
 
 
 def _has_wayland() -> bool:
-    name = os.environ.get("WAYLAND_DISPLAY")
-    return bool(name) and Path(os.environ.get("XDG_RUNTIME_DIR", ""), name or "").exists()
+    name = os.environ.get("WAYLAND_DISPLAY", "")
+    return bool(name) and Path(os.environ.get("XDG_RUNTIME_DIR", ""), name).exists()
 
 
 def _loads(library: str) -> bool:

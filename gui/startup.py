@@ -1,4 +1,4 @@
-"""This module opens the window, once it is known that Qt can, and ends it in good order on a signal."""
+"""Opening of the window, once it is known that Qt can, and its orderly end on a signal."""
 
 import gc
 import logging
@@ -37,14 +37,14 @@ def open_window(files: Sequence[Path], *, demo: bool) -> int:
     except TauscopeError as error:
         window.banner.say(str(error), "warning")
 
-    def tell(kind: type[BaseException], error: BaseException, _: TracebackType | None) -> None:
-        """A fault in the window must not end the runs behind it."""
+    def report_fault(kind: type[BaseException], error: BaseException, _: TracebackType | None) -> None:
+        """Log and show a fault in the window, which must not end the runs behind it."""
         if isinstance(error, Exception):
             message = explain(error)
             if threading.current_thread() is threading.main_thread():
                 window.banner.say(message)
 
-    sys.excepthook = tell
+    sys.excepthook = report_fault
     at_risk: set[Run] = set()
 
     def end() -> None:

@@ -1,4 +1,4 @@
-"""`tauscope check` tries each assumption of the driver on a real counter, and saves a transcript."""
+"""`tauscope check`: the driver's assumptions tried on a real counter, with a transcript."""
 
 import argparse
 from pathlib import Path
@@ -16,18 +16,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Put a steady signal on the counter first. The check takes up to a minute, and puts the settings "
         "back. The exit status is 0 if Tauscope can drive the counter."
     )
-    parser.add_argument("--counter", type=str.lower, choices=model_keys())
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("--resource", metavar="VISA", help="the counter's address, such as GPIB0::16::INSTR")
-    source.add_argument(
-        "--replay", type=Path, metavar="FILE", help="run the check against a saved transcript"
-    )
-    parser.add_argument(
-        "--gate", type=quantity("s"), metavar="S", help="the gate that is set on a talk-only counter"
-    )
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help="for the transcript (default: in the runs folder)"
-    )
+    add = parser.add_argument
+    add("--counter", type=str.lower, choices=model_keys())
+    source = parser.add_mutually_exclusive_group(required=True).add_argument
+    source("--resource", metavar="VISA", help="the counter's address, such as GPIB0::16::INSTR")
+    source("--replay", type=Path, metavar="FILE", help="run the check against a saved transcript")
+    add("--gate", type=quantity("s"), metavar="S", help="the gate that is set on a talk-only counter")
+    add("-o", "--output", type=Path, metavar="FILE", help="for the transcript (default: in the runs folder)")
 
 
 def run(args: argparse.Namespace) -> int:

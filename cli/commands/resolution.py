@@ -1,8 +1,8 @@
-"""`tauscope resolution` works out a counter's resolution from its data sheet."""
+"""`tauscope resolution`: a counter's resolution, from its data sheet."""
 
 import argparse
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from tauscope.cli.terminal import quantity
 from tauscope.core.errors import InputError
@@ -14,7 +14,7 @@ from tauscope.core.resolution.calculator import (
     describe,
     gate_needed,
 )
-from tauscope.core.resolution.datasheets import ARMINGS, CustomCounter, DataSheet, data_sheet, save_counter
+from tauscope.core.resolution.datasheets import ARMINGS, CustomCounter, data_sheet, save_counter
 from tauscope.core.units import format_quantity
 from tauscope.drivers.counters.models import model_sheets
 
@@ -42,9 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--reference", type=quantity(positive=False), default=0.0, metavar="SIGMA_Y", help=stability)
     add("--json", action="store_true", help="print JSON, in SI units")
 
-    add = parser.add_argument_group(
-        "trigger error (default none): type it, or describe the signal"
-    ).add_argument
+    trigger = parser.add_argument_group("trigger error (default none): type it, or describe the signal")
+    add = trigger.add_argument
     add("--trigger-error", type=quantity("s", positive=False), metavar="S", help="rms, on one edge")
     add("--amplitude", type=quantity("V"), metavar="V", help="of a sine wave, rms")
     add("--slew-rate", type=quantity("V/s"), metavar="V/S", help="at the trigger point, for any other shape")
@@ -62,25 +61,23 @@ def run(args: argparse.Namespace) -> int:
     if args.gate is None and args.target is None and args.arming != "auto":
         raise InputError("Give --gate, or --target to find the gate.")
     custom = _custom(args)
-    sheet: DataSheet = custom.sheet if custom else data_sheet(args.counter, model_sheets())
-
-    def conditions(gate_s: float) -> Conditions:
-        frequency_hz = args.frequency or 1 / args.period
-        return Conditions(
-            frequency_hz, gate_s, args.averaged, args.arming, args.reference, _trigger(args), args.mode
-        )
-
-    needed_s = None if args.target is None else gate_needed(sheet, conditions(1.0), args.target)
-    result = counter_resolution(sheet, conditions(args.gate or needed_s or 1.0))
+    sheet = custom.sheet if custom else data_sheet(args.counter, model_sheets())
+    frequency_hz = args.frequency or 1 / args.period
+    conditions = Conditions(
+        frequency_hz, 1.0, args.averaged, args.arming, args.reference, _trigger(args), args.mode
+    )
+    needed_s = None if args.target is None else gate_needed(sheet, conditions, args.target)
+    result = counter_resolution(sheet, replace(conditions, gate_s=args.gate or needed_s or 1.0))
     if custom and args.save is not None:
         save_counter(custom)
 
     if args.json:
         print(json.dumps(asdict(result) | {"gate_needed_s": needed_s, "source": sheet.source}, indent=2))
         return 0
-    lines = {"Counter": sheet.name, "Gate": format_quantity(result.gate_s, "s")} | describe(result)
+    lines = {"Counter": sheet.name}
     if sheet.modes:
-        lines = {"Counter": "", "Mode": sheet.mode(args.mode or sheet.modes[0].key).name} | lines
+        lines["Mode"] = sheet.mode(args.mode or sheet.modes[0].key).name
+    lines |= {"Gate": format_quantity(result.gate_s, "s")} | describe(result)
     if needed_s is not None:
         lines[f"Gate needed for {args.target:g}"] = format_quantity(needed_s, "s", 3)
     width = max(map(len, lines))

@@ -1,4 +1,4 @@
-"""The resolution calculator puts counters side by side, and works as the operator types."""
+"""Resolution calculator: counters side by side, worked out as the operator types."""
 
 import math
 from collections.abc import Sequence
@@ -7,15 +7,7 @@ from dataclasses import replace
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import (
-    QDialog,
-    QDialogButtonBox,
-    QHBoxLayout,
-    QPushButton,
-    QTableWidgetItem,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QDialog, QTableWidgetItem, QWidget
 
 from tauscope.core.charts.chart import DOTTED, SHAPES, Chart, DataSeries, Key, Mark, Marker, Scale
 from tauscope.core.errors import InputError, TauscopeError
@@ -29,74 +21,57 @@ from tauscope.core.resolution.calculator import (
 from tauscope.core.resolution.datasheets import DataSheet
 from tauscope.core.units import format_quantity
 from tauscope.drivers.acquisition.session import Session
-from tauscope.gui.dialogs.calculator_columns import ColumnChoice
-from tauscope.gui.dialogs.calculator_inputs import ConditionsForm, CustomCounterForm
-from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, read_only_table
-from tauscope.gui.widgets.controls import Text, plain_tooltip
+from tauscope.gui.dialogs.calculator_inputs import ColumnChoice, ConditionsForm, CustomCounterForm
+from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, hbox, read_only_table, vbox
+from tauscope.gui.widgets.controls import Text, dialog_buttons, plain_tooltip, push_button
 from tauscope.gui.widgets.theme import ink, run_colour
 
 GATE_NEEDED = "Gate for the resolution wanted"
+_CAPTION = "σ is the classical deviation of one result for a perfect signal, not an Allan deviation."
 _HEADLINE_ROWS = 4
-"""The resolution in its four forms comes first, and then the gate needed and the notes."""
+"""Rows for the resolution in its four forms. The gate needed and the notes come next."""
 _PLOTTED_GATES_S = (1e-3, 1e3)
 
 
 class Calculator(QDialog):
-    """This dialog has a column for each ticked data sheet, and for each of the user's own counters."""
+    """Dialog with a column for each ticked data sheet, and for each of the user's own counters."""
 
     def __init__(self, sessions: Sessions, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.setWindowTitle("Resolution calculator")
         self.source = SessionChoice(sessions)
-        self.take = QPushButton("&Take its settings", autoDefault=False)
-        self.inputs, self.custom = ConditionsForm(), CustomCounterForm()
+        self.take = push_button("&Take its settings", self._take)
+        self.inputs = ConditionsForm()
+        self.custom = CustomCounterForm()
         self.columns = ColumnChoice()
         for session in sessions():
             self._tick(session)
-        self.columns.top_up()
+        self.columns.tick_defaults()
         self.message = Text()
         self.table = read_only_table("Resolution of each counter")
         self.table.horizontalHeader().setMinimumSectionSize(150)
         self.plot = Figure("Resolution against gate")
         self.plot.setMinimumHeight(220)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
-        buttons.rejected.connect(self.reject)
 
+        fields = vbox(hbox((self.source, 1), self.take), self.columns, self.inputs, self.custom)
+        fields.addStretch()
+        fields.setContentsMargins(0, 0, 0, 0)
         left = QWidget()
+        left.setLayout(fields)
         left.setFixedWidth(self.fontMetrics().averageCharWidth() * 54)
-        column, top, bottom = QVBoxLayout(left), QHBoxLayout(), QHBoxLayout()
-        column.setContentsMargins(0, 0, 0, 0)
-        top.addWidget(self.source, 1)
-        top.addWidget(self.take)
-        column.addLayout(top)
-        column.addWidget(self.columns)
-        column.addWidget(self.inputs)
-        column.addWidget(self.custom)
-        column.addStretch()
-        right, both = QVBoxLayout(), QHBoxLayout()
-        right.addWidget(self.table, 3)
-        right.addWidget(self.plot, 2)
-        both.addWidget(left)
-        both.addLayout(right, 1)
-        bottom.addWidget(self.message, 1)
-        bottom.addWidget(buttons)
-        layout = QVBoxLayout(self)
-        layout.addLayout(both, 1)
-        layout.addLayout(bottom)
+        body = hbox(left, (vbox((self.table, 3), (self.plot, 2)), 1))
+        self.setLayout(vbox((body, 1), hbox((self.message, 1), dialog_buttons(self, "Close"))))
         self.resize(1220, 690)
 
         self.source.polled.connect(lambda: self.take.setEnabled(self.source.session() is not None))
-        self.take.clicked.connect(self._take)
-        self.plot.restyled.connect(self._calculate)
-        self.columns.changed.connect(self._calculate)
-        self.inputs.changed.connect(self._calculate)
-        self.custom.changed.connect(self._calculate)
-        self.custom.said.connect(lambda text, worked: self.message.say(text, "good" if worked else "error"))
+        for changed in (self.plot.restyled, self.columns.changed, self.inputs.changed, self.custom.changed):
+            changed.connect(self._calculate)
+        self.custom.reported.connect(self.message.say)
         self._calculate()
         try:
             self.custom.reload()
         except TauscopeError as error:
-            self.message.say(str(error), "error")
+            self.message.show_error(error)
         self.inputs.signal.setFocus()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -123,21 +98,17 @@ class Calculator(QDialog):
             if not sheets:
                 raise InputError("Tick a counter to compare, or describe your own.")
         except InputError as error:
-            self.message.say(str(error), "error")
-            for stale in (self.table, self.plot):
-                stale.setEnabled(False)
+            self.message.show_error(error)
+            self.table.setEnabled(False)
+            self.plot.setEnabled(False)
             return
         results = [counter_resolution(sheet, conditions) for sheet in sheets]
-        self._tabulate(
-            sheets, [_column(*pair, conditions, wanted) for pair in zip(sheets, results, strict=True)]
-        )
+        columns = [_column(*pair, conditions, wanted) for pair in zip(sheets, results, strict=True)]
+        self._tabulate(sheets, columns)
         self.plot.show_chart(_chart(sheets, results, conditions, wanted))
-        for fresh in (self.table, self.plot):
-            fresh.setEnabled(True)
-        self.message.say(
-            "σ is the classical deviation of one result for a perfect signal, not an Allan deviation.",
-            "quiet",
-        )
+        self.table.setEnabled(True)
+        self.plot.setEnabled(True)
+        self.message.say(_CAPTION, "quiet")
 
     def _tabulate(self, sheets: Sequence[DataSheet], columns: Sequence[dict[str, str]]) -> None:
         rows = [label for label in columns[0] if any(column[label] for column in columns)]
@@ -177,31 +148,27 @@ def _chart(
     sheets: Sequence[DataSheet], results: Sequence[Resolution], conditions: Conditions, wanted: float | None
 ) -> Chart:
     """Chart resolution against gate, over the gates that each counter has, and mark the gate chosen."""
-    series, legend = [], []
+    series = []
+    legend = []
     shortest_s = max(min(_PLOTTED_GATES_S[0], results[0].gate_s), 1 / conditions.frequency_hz)
     longest_s = max(_PLOTTED_GATES_S[1], results[0].gate_s)
     for index, (sheet, result) in enumerate(zip(sheets, results, strict=True)):
-        colour, marker = run_colour(index).name(), Marker(list(SHAPES)[index % len(SHAPES)])
-        ends_s = max(shortest_s, sheet.shortest_gate_s), min(longest_s, sheet.longest_gate_s)
-        gates_s = (
-            np.geomspace(*ends_s, 40).tolist()
-            if ends_s[0] < ends_s[1] and conditions.arming != "auto"
-            else []
-        )
-        curve = [counter_resolution(sheet, replace(conditions, gate_s=gate_s)) for gate_s in gates_s] or [
-            result
-        ]
+        colour = run_colour(index).name()
+        marker = Marker(list(SHAPES)[index % len(SHAPES)])
+        first_s = max(shortest_s, sheet.shortest_gate_s)
+        last_s = min(longest_s, sheet.longest_gate_s)
+        curve = [result]
+        if first_s < last_s and conditions.arming != "auto":
+            gates_s = np.geomspace(first_s, last_s, 40).tolist()
+            curve = [counter_resolution(sheet, replace(conditions, gate_s=gate_s)) for gate_s in gates_s]
         x, y = np.log10([(point.gate_s, point.sigma_y) for point in curve]).T
         mark = Mark(math.log10(result.gate_s), math.log10(result.sigma_y), marker)
-        series += [
-            DataSeries(x, y, colour),
-            DataSeries(np.array([mark.x]), np.array([mark.y]), colour, marks=(mark,)),
-        ]
+        series.append(DataSeries(x, y, colour))
+        series.append(DataSeries(np.array([mark.x]), np.array([mark.y]), colour, marks=(mark,)))
         legend.append((Key(sheet.name, colour, (), marker),))
     if wanted and conditions.arming != "auto":
+        level = np.full(2, math.log10(wanted))
         ends = np.log10([shortest_s, longest_s])
-        series.append(
-            DataSeries(ends, np.full(2, math.log10(wanted)), ink().name(), DOTTED, sets_range=False)
-        )
+        series.append(DataSeries(ends, level, ink().name(), DOTTED, sets_range=False))
         legend.append((Key("wanted", ink().name(), DOTTED),))
     return Chart(Scale("Gate (s)", True), Scale("Resolution σ_y", True), tuple(series), tuple(legend))

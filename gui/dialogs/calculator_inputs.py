@@ -1,15 +1,10 @@
-"""The calculator's fields take the conditions, the trigger error, and a counter of the user's own."""
+"""The calculator's inputs: the counters to compare, the conditions, and a counter of the user's own."""
+
+from dataclasses import replace
 
 from PySide6.QtCore import QSignalBlocker, Signal
-from PySide6.QtWidgets import (
-    QFormLayout,
-    QHBoxLayout,
-    QLineEdit,
-    QPushButton,
-    QSpinBox,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QLineEdit, QMenu, QPushButton, QSpinBox
 
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.record import ESTIMATOR_NAMES, ESTIMATORS
@@ -17,91 +12,95 @@ from tauscope.core.resolution.calculator import Conditions, InputSignal
 from tauscope.core.resolution.datasheets import (
     ARMINGS,
     CustomCounter,
+    DataSheet,
     forget_counter,
     save_counter,
     saved_counters,
 )
 from tauscope.drivers.acquisition.session import Status
-from tauscope.drivers.counters.models import model_for
-from tauscope.gui.dialogs.forms import form_group
-from tauscope.gui.widgets.controls import Choice, QuantityEdit, plain_tooltip
+from tauscope.drivers.counters.models import model_for, model_sheets
+from tauscope.gui.dialogs.forms import FormGroup, hbox, on_any_change
+from tauscope.gui.widgets.controls import Choice, QuantityEdit, described, push_button
 
 _TRIGGER_WAYS = {"typed": "Typed", "sine": "From a sine's amplitude", "slew": "From a slew rate"}
+_TICKED_AT_FIRST = 3
+"""Columns shown at first. The table has room for four, and the operator's own counter needs one."""
 
 
-def _field(name: str, unit: str, placeholder: str, tip: str, *, positive: bool = False) -> QuantityEdit:
-    edit = QuantityEdit(name, unit, positive=positive)
-    edit.setPlaceholderText(placeholder)
-    edit.setToolTip(plain_tooltip(tip))
-    return edit
-
-
-def _forward_changes(widget: QWidget, changed: object) -> None:
-    for edit in widget.findChildren(QLineEdit):
-        edit.textChanged.connect(changed)
-    for choice in widget.findChildren(Choice):
-        choice.currentIndexChanged.connect(changed)
-
-
-class ConditionsForm(QWidget):
-    """This form takes the signal, the gate and the other conditions of a measurement."""
+class ColumnChoice(QPushButton):
+    """Button whose menu has an item to tick for each data sheet, or for each of its modes if it has any."""
 
     changed = Signal()
 
     def __init__(self) -> None:
-        super().__init__()
-        self.signal = _field(
-            "Frequency or period",
-            "Hz",
-            "",
-            "A frequency such as 10 MHz, or a period such as 100 ns.",
-            positive=True,
-        )
-        self.signal.set_value(10e6)
-        self.gate = QuantityEdit("Gate", "s", 1.0)
-        self.averaged = QSpinBox(minimum=1, maximum=1_000_000)
-        self.averaged.setToolTip(
-            plain_tooltip("Whole readings averaged into one result. Some counters call it the sample size.")
-        )
-        self.arming = Choice("Arming", [(arming, arming.capitalize()) for arming in ARMINGS])
-        self.reference = _field(
-            "Reference stability", "", "ideal", "Its fractional deviation over one gate, such as 5e-12."
-        )
-        self.wanted = _field(
-            "Resolution wanted",
-            "",
-            "1e-12, or 1 mHz",
-            "σ_y, or σ in Hz, to find the gate that gives it.",
-            positive=True,
-        )
-        self.wanted.set_value(1e-12)
-        rows = {"&Frequency or period": self.signal, "&Gate": self.gate, "Samples a&veraged": self.averaged}
-        rows |= {
-            "&Arming": self.arming,
-            "&Reference stability": self.reference,
-            "Resolution &wanted": self.wanted,
-        }
+        super().__init__("Counters to com&pare", autoDefault=False)
+        menu = QMenu(self)
+        self.setMenu(menu)
+        self._items: dict[tuple[str, object], tuple[QAction, DataSheet]] = {}
+        for key, sheet in model_sheets().items():
+            by_mode: dict[object, DataSheet] = {
+                mode.key: replace(sheet.in_mode(mode.key), name=f"{sheet.name} {mode.name}")
+                for mode in sheet.modes
+            }
+            for mode_key, column in (by_mode or {None: sheet}).items():
+                item = menu.addAction(column.name)
+                item.setCheckable(True)
+                item.toggled.connect(self.changed)
+                self._items[key, mode_key] = item, column
 
+    def tick_defaults(self) -> None:
+        """Tick items from the top, until there are a few columns to compare."""
+        for item, _ in self._items.values():
+            if len(self.sheets()) < _TICKED_AT_FIRST:
+                item.setChecked(True)
+
+    def sheets(self) -> list[DataSheet]:
+        """Return a sheet for each item that is ticked."""
+        return [sheet for item, sheet in self._items.values() if item.isChecked()]
+
+    def tick(self, counter: str, mode: object) -> None:
+        """Add the column of this counter in this mode, if it has one."""
+        if (counter, mode) in self._items:
+            self._items[counter, mode][0].setChecked(True)
+
+
+class ConditionsForm(FormGroup):
+    """Fields for the signal, the gate and the other conditions of a measurement."""
+
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__("Measurement")
+        tip = "A frequency such as 10 MHz, or a period such as 100 ns."
+        self.signal = QuantityEdit("Frequency or period", "Hz", 10e6, tip=tip)
+        self.gate = QuantityEdit("Gate", "s", 1.0)
+        tip = "Whole readings averaged into one result. Some counters call it the sample size."
+        self.averaged = described(QSpinBox(minimum=1, maximum=1_000_000), tip=tip)
+        self.arming = Choice("Arming", [(arming, arming.capitalize()) for arming in ARMINGS])
+        tip = "Its fractional deviation over one gate, such as 5e-12."
+        self.reference = QuantityEdit("Reference stability", positive=False, hint="ideal", tip=tip)
+        tip = "σ_y, or σ in Hz, to find the gate that gives it."
+        self.wanted = QuantityEdit("Resolution wanted", value=1e-12, hint="1e-12, or 1 mHz", tip=tip)
         self.trigger_way = Choice("Trigger error", _TRIGGER_WAYS.items())
-        self.trigger = _field(
-            "Trigger error", "s", "none", "The rms timing error of one edge, such as 50 ps."
-        )
+        tip = "The rms timing error of one edge, such as 50 ps."
+        self.trigger = QuantityEdit("Trigger error", "s", positive=False, hint="none", tip=tip)
         self.amplitude = QuantityEdit("Amplitude", "V", 1.0)
         self.slew = QuantityEdit("Slew rate", "V/s", 1e8)
-        self.noise = _field("Noise", "V", "none", "The rms noise on the signal, such as 1 mV.")
-        trigger = {
-            "Trigger &error": self.trigger_way,
-            "Error, rms": self.trigger,
-            "Amplitude, rms": self.amplitude,
-        }
-        self._box = form_group(
-            "Measurement", rows | trigger | {"Slew rate": self.slew, "Noise, rms": self.noise}
-        )
+        tip = "The rms noise on the signal, such as 1 mV."
+        self.noise = QuantityEdit("Noise", "V", positive=False, hint="none", tip=tip)
 
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self._box)
-        _forward_changes(self, self._changed)
+        self.form.addRow("&Frequency or period", self.signal)
+        self.form.addRow("&Gate", self.gate)
+        self.form.addRow("Samples a&veraged", self.averaged)
+        self.form.addRow("&Arming", self.arming)
+        self.form.addRow("&Reference stability", self.reference)
+        self.form.addRow("Resolution &wanted", self.wanted)
+        self.form.addRow("Trigger &error", self.trigger_way)
+        self.form.addRow("Error, rms", self.trigger)
+        self.form.addRow("Amplitude, rms", self.amplitude)
+        self.form.addRow("Slew rate", self.slew)
+        self.form.addRow("Noise, rms", self.noise)
+        on_any_change(self, self._changed)
         self._changed()
 
     def conditions(self) -> Conditions:
@@ -132,17 +131,16 @@ class ConditionsForm(QWidget):
 
     def take(self, status: Status) -> str:
         """Copy a connected counter's settings, and say what was copied."""
-        name, settings = model_for(status.counter).name, status.settings
+        name = model_for(status.counter).name
+        settings = status.settings
         if settings.get("function") == "interval":
             raise InputError(f"The {name} is measuring time interval, which has no gate: see that row.")
         record = status.run.snapshot() if status.run else None
         arming = str(settings.get("arming"))
         frequency_hz = settings.get("nominal_hz") or (record and not record.is_phase and record.nominal_hz)
-        gate_s = (
-            settings.get("gate_s")
-            if arming != "digits"
-            else record and status.running and record.window.gate_s
-        )
+        gate_s = settings.get("gate_s")
+        if arming == "digits":  # The counter chooses the gate, so only a run tells it.
+            gate_s = record.window.gate_s if record and status.running else None
         self.arming.select(arming)
         self.averaged.setValue(1)
         self.signal.unit = "Hz"
@@ -157,57 +155,45 @@ class ConditionsForm(QWidget):
 
     def _changed(self) -> None:
         way = self.trigger_way.key()
-        shown = {self.trigger: way == "typed", self.amplitude: way == "sine", self.slew: way == "slew"}
-        for field, visible in (shown | {self.noise: way != "typed"}).items():
-            self._box.findChildren(QFormLayout)[0].setRowVisible(field, visible)
+        self.form.setRowVisible(self.trigger, way == "typed")
+        self.form.setRowVisible(self.amplitude, way == "sine")
+        self.form.setRowVisible(self.slew, way == "slew")
+        self.form.setRowVisible(self.noise, way != "typed")
         self.gate.setEnabled(self.arming.key() != "auto")
         self.changed.emit()
 
 
-class CustomCounterForm(QWidget):
-    """This form edits one counter, new or saved. The calculator shows it as it is typed."""
+class CustomCounterForm(FormGroup):
+    """Fields for one counter of the user's own, new or saved. The calculator shows it as it is typed."""
 
     changed = Signal()
-    said = Signal(str, bool)
-    """It carries what came of Save or Forget, and whether it worked."""
+    reported = Signal(str, str)
+    """Outcome of Save or Forget, and its tone."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__("Your own counter")
         self.saved: tuple[CustomCounter, ...] = ()
         self.which = Choice("Your counters")
         self.name = QLineEdit(maxLength=40)
         self.estimator = Choice("Estimator", ESTIMATOR_NAMES.items())
-        self.interpolator = _field(
-            "Interpolator", "s", "such as 50 ps", "The rms error of one time stamp.", positive=True
-        )
-        self.sample_rate = QuantityEdit("Sample rate", "Hz", 200e3)
-        self.sample_rate.setToolTip(plain_tooltip("The most time stamps a second that it averages."))
-        self.jitter = _field(
-            "Fixed jitter", "s", "none", "A term that averaging doesn't reduce, such as 3 ps."
-        )
-        self.save, self.forget = (
-            QPushButton("&Save", autoDefault=False),
-            QPushButton("F&orget", autoDefault=False),
-        )
-        rows = {"&Counter": self.which, "&Name": self.name, "Esti&mator": self.estimator}
-        rows |= {
-            "&Interpolator, rms": self.interpolator,
-            "Sample rate": self.sample_rate,
-            "Fixed &jitter": self.jitter,
-        }
-        box = form_group("Your own counter", rows)
-        buttons = QHBoxLayout()
-        buttons.addWidget(self.save)
-        buttons.addWidget(self.forget)
-        box.findChildren(QFormLayout)[0].addRow("", buttons)
+        tip = "The rms error of one time stamp."
+        self.interpolator = QuantityEdit("Interpolator", "s", hint="such as 50 ps", tip=tip)
+        tip = "The most time stamps a second that it averages."
+        self.sample_rate = QuantityEdit("Sample rate", "Hz", tip=tip)
+        tip = "A term that averaging doesn't reduce, such as 3 ps."
+        self.jitter = QuantityEdit("Fixed jitter", "s", positive=False, hint="none", tip=tip)
+        self.save = push_button("&Save", self._save)
+        self.forget = push_button("F&orget", self._forget)
 
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(box)
+        self.form.addRow("&Counter", self.which)
+        self.form.addRow("&Name", self.name)
+        self.form.addRow("Esti&mator", self.estimator)
+        self.form.addRow("&Interpolator, rms", self.interpolator)
+        self.form.addRow("Sample rate", self.sample_rate)
+        self.form.addRow("Fixed &jitter", self.jitter)
+        self.form.addRow("", hbox(self.save, self.forget))
         self.which.currentIndexChanged.connect(self._load)
-        _forward_changes(self, self._changed)
-        self.save.clicked.connect(self._save)
-        self.forget.clicked.connect(self._forget)
+        on_any_change(self, self._changed)
         self._list("")
 
     def reload(self, chosen: str = "") -> None:
@@ -232,12 +218,7 @@ class CustomCounterForm(QWidget):
         return CustomCounter(*counter, self.sample_rate.value(), self.jitter.optional_value() or 0.0)
 
     def _list(self, chosen: str) -> None:
-        with QSignalBlocker(self.which):
-            self.which.clear()
-            self.which.addItem("A new one", "")
-            for counter in self.saved:
-                self.which.addItem(counter.name, counter.name)
-            self.which.select(chosen)
+        self.which.set_options([("", "A new one"), *((each.name, each.name) for each in self.saved)], chosen)
         self._load()
 
     def _load(self) -> None:
@@ -264,9 +245,9 @@ class CustomCounterForm(QWidget):
             if counter := self._typed():
                 save_counter(counter)
                 self.reload(counter.name)
-                self.said.emit(f"Saved {counter.name}.", True)
+                self.reported.emit(f"Saved {counter.name}.", "good")
         except TauscopeError as error:
-            self.said.emit(str(error), False)
+            self.reported.emit(str(error), "error")
 
     def _forget(self) -> None:
         name = self.which.key()
@@ -274,10 +255,10 @@ class CustomCounterForm(QWidget):
             forget_counter(name)
             self.saved = saved_counters()
         except TauscopeError as error:
-            self.said.emit(str(error), False)
+            self.reported.emit(str(error), "error")
             return
         with QSignalBlocker(self.which):  # The fields stay, so that Save undoes a slip.
             self.which.removeItem(self.which.currentIndex())
             self.which.setCurrentIndex(0)
         self._changed()
-        self.said.emit(f"{name} is no longer saved. Save brings it back.", True)
+        self.reported.emit(f"{name} is no longer saved. Save brings it back.", "good")

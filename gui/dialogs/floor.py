@@ -1,9 +1,9 @@
-"""This dialog guides a run on a counter's own reference, and keeps it as that counter's floor."""
+"""Tools > Measure the floor: a run on a counter's own reference, kept as that counter's floor."""
 
 from concurrent.futures import Future
 
 from PySide6.QtCore import QTimer, Signal
-from PySide6.QtWidgets import QDialog, QListWidget, QProgressBar, QPushButton, QWidget
+from PySide6.QtWidgets import QDialog, QListWidget, QProgressBar, QWidget
 
 from tauscope.core.analysis.summaries import record_facts
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
@@ -19,12 +19,11 @@ from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.counters.models import model_for
 from tauscope.gui.dialogs.forms import SessionChoice, Sessions
-from tauscope.gui.widgets.controls import QuantityEdit, Text, row, stack
+from tauscope.gui.widgets.controls import QuantityEdit, Text, described, push_button, row, stack
 from tauscope.gui.widgets.task import Task
-from tauscope.gui.widgets.wording import for_the_window
 
 _USUAL_READINGS = 1000
-"""So many readings give the floor to about 3 %."""
+"""Enough readings to give the floor to about 3 %."""
 _POLL_MS = 100
 _STEPS = (
     "A counter's own noise can hide a good oscillator. Once it is measured, it is subtracted from every run "
@@ -34,9 +33,13 @@ _STEPS = (
     "For time interval, feed both inputs from one source.\n"
     "3. Press Measure."
 )
+_KEPT = "The floor is kept. Connect the device again: its runs have the floor subtracted."
+_LISTED_FACTS = ("Instrument", "Start", "Settings")
 
 
 class FloorDialog(QDialog):
+    """Dialog that guides the run, and lists the floors that are kept."""
+
     changed = Signal()
     """A floor has been kept or forgotten."""
 
@@ -47,30 +50,24 @@ class FloorDialog(QDialog):
         self._started: Future[Run] | None = None
         self._stopped = False
         self._floors: list[KeptFloor] = []
-        self.counter, self.readings = SessionChoice(sessions), QuantityEdit("Readings", value=_USUAL_READINGS)
-        self.measure, self.forget, close = (
-            QPushButton(text, autoDefault=False) for text in ("&Measure", "&Forget", "Close")
-        )
-        self.bar, self.message, self.kept = (
-            QProgressBar(textVisible=False),
-            Text(),
-            QListWidget(),
-        )
-        self.message.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
+        self.counter = SessionChoice(sessions)
+        self.readings = QuantityEdit("Readings", value=_USUAL_READINGS)
+        self.measure = push_button("&Measure", self._toggle)
+        self.bar = QProgressBar(textVisible=False)
         self.bar.setFixedHeight(self.fontMetrics().height() // 2)
+        self.message = Text()
+        self.message.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
+        self.kept = described(QListWidget(), "Kept floors")
         self.kept.setWordWrap(True)
-        self.kept.setAccessibleName("Kept floors")
-        choices = row(
-            self.counter, Text("Readings", wrap=False), self.readings, self.measure, grows=self.counter
-        )
+        self.forget = push_button("&Forget", self._forget)
+        label = Text("Readings", wrap=False)
+        choices = row(self.counter, label, self.readings, self.measure, grows=self.counter)
+        buttons = row(self.forget, None, push_button("Close", self.reject))
         parts = (Text(_STEPS), choices, self.bar, self.message, Text("Floors that are kept:"), self.kept)
-        stack(self, *parts, row(self.forget, None, close), grows=self.kept, margin_px=10).setSpacing(6)
+        stack(self, *parts, buttons, grows=self.kept, margin_px=10).setSpacing(6)
         self.resize(620, 460)
         self._timer = QTimer(self, interval=_POLL_MS)
         self._timer.timeout.connect(self._poll)
-        self.measure.clicked.connect(self._toggle)
-        self.forget.clicked.connect(self._forget)
-        close.clicked.connect(self.reject)
 
     def begin(self, session: Session | None) -> None:
         if self._started is None:
@@ -88,20 +85,19 @@ class FloorDialog(QDialog):
             self._session.stop()
             return
         try:
-            count, session = self.readings.value(), self.counter.session()
+            count = self.readings.value()
+            session = self.counter.session()
             if session is None:
                 raise InputError("Connect the counter in its panel first.")
             if count < FEWEST_READINGS:
                 raise InputError(f"A floor needs {FEWEST_READINGS} readings or more.")
         except InputError as error:
-            self.message.say(str(error), "error")
+            self.message.show_error(error)
             return
         name = f"{model_for(session.status().counter).name} floor"
-        self._session, self._started, self._stopped = (
-            session,
-            session.start(count=round(count), name=name),
-            False,
-        )
+        self._started = session.start(count=round(count), name=name)
+        self._session = session
+        self._stopped = False
         self.measure.setText("&Stop")
         self._timer.start()
 
@@ -111,7 +107,8 @@ class FloorDialog(QDialog):
         error = self._started.exception()
         run = None if error else self._started.result()
         if run and not run.finished:
-            status, left_s = self._session.status(), self._session.time_left_s()
+            status = self._session.status()
+            left_s = self._session.time_left_s()
             self.bar.setValue(round(100 * (self._session.progress() or 0)))
             left = "" if left_s is None else f" {format_duration(round(left_s))} left."
             self.message.say(status.notice or f"Measuring.{left}", "warning" if status.notice else None)
@@ -128,12 +125,10 @@ class FloorDialog(QDialog):
         else:
             task = Task(lambda _: keep_floor(record), self)
             task.done.connect(self._show_kept)
-            task.failed.connect(lambda text: self.message.say(for_the_window(text), "error"))
+            task.failed.connect(self.message.show_error)
 
     def _show_kept(self) -> None:
-        self.message.say(
-            "The floor is kept. Connect the device again: its runs have the floor subtracted.", "good"
-        )
+        self.message.say(_KEPT, "good")
         self._list()
         self.changed.emit()
 
@@ -142,9 +137,7 @@ class FloorDialog(QDialog):
         self.kept.clear()
         for floor in self._floors:
             facts = dict(record_facts(floor.record))
-            self.kept.addItem(
-                "; ".join(facts[label] for label in ("Instrument", "Start", "Settings") if label in facts)
-            )
+            self.kept.addItem("; ".join(facts[label] for label in _LISTED_FACTS if label in facts))
         self.kept.setCurrentRow(0)
         self.forget.setEnabled(bool(self._floors))
 
@@ -152,6 +145,6 @@ class FloorDialog(QDialog):
         try:
             forget_floor(self._floors[self.kept.currentRow()].record)
         except TauscopeError as error:
-            self.message.say(str(error), "error")
+            self.message.show_error(error)
         self._list()
         self.changed.emit()

@@ -1,16 +1,21 @@
-"""The calculator, simulator, identification and weight-function dialogs share these pieces."""
+"""Layouts, tables, figures and the list of counters that the dialogs share."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 from PySide6.QtCore import QEvent, QTimer, Signal
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import (
+    QBoxLayout,
     QComboBox,
     QFormLayout,
     QGroupBox,
     QHBoxLayout,
     QHeaderView,
     QLabel,
+    QLayout,
+    QLineEdit,
+    QSpinBox,
     QTableWidget,
     QVBoxLayout,
     QWidget,
@@ -20,36 +25,80 @@ from tauscope.core.charts.chart import Chart
 from tauscope.drivers.acquisition.session import Session
 from tauscope.gui.panels.counter_panel import counter_title
 from tauscope.gui.plots.canvas import ChartView, Legend
+from tauscope.gui.widgets.controls import described, stack
 
 Sessions = Callable[[], Sequence[Session]]
+_Box = TypeVar("_Box", bound=QBoxLayout)
+_Item = QWidget | QLayout | tuple[QWidget | QLayout, int]
+"""A widget or layout, alone or with its share of the spare room."""
 
 
-def form_group(title: str, rows: Mapping[str, QWidget]) -> QGroupBox:
-    """Return a titled box of labelled fields. An & in a label marks the key that goes to its field."""
-    box = QGroupBox(title)
-    form = QFormLayout(box)
-    form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-    form.setVerticalSpacing(4)
-    for label, field in rows.items():
-        form.addRow(label, field)
+def hbox(*items: _Item) -> QHBoxLayout:
+    """Return a layout of `items` from left to right, with the style's own spacing."""
+    return _fill(QHBoxLayout(), items)
+
+
+def vbox(*items: _Item) -> QVBoxLayout:
+    """Return a layout of `items` from the top down, with the style's own spacing."""
+    return _fill(QVBoxLayout(), items)
+
+
+def _fill(box: _Box, items: Sequence[_Item]) -> _Box:
+    for item in items:
+        child, stretch = item if isinstance(item, tuple) else (item, 0)
+        if isinstance(child, QLayout):
+            box.addLayout(child, stretch)
+        else:
+            box.addWidget(child, stretch)
     return box
+
+
+def label_for(field: QWidget, text: str) -> QLabel:
+    """Return a label in which & marks the key that goes to `field`."""
+    label = QLabel(text)
+    label.setBuddy(field)
+    return label
 
 
 def form_row(fields: Mapping[str, QWidget]) -> QHBoxLayout:
     """Return labelled fields on one line."""
-    row = QHBoxLayout()
-    for text, field in fields.items():
-        label = QLabel(text)
-        label.setBuddy(field)
-        row.addWidget(label)
-        row.addWidget(field)
-    return row
+    return hbox(*(widget for text, field in fields.items() for widget in (label_for(field, text), field)))
+
+
+def dialog_form(dialog: QWidget, heading: QWidget, fields: Mapping[str, QWidget], *below: QWidget) -> None:
+    """Lay `dialog` out as labelled fields, with the other widgets at full width above and below them."""
+    form = QFormLayout(dialog)
+    form.addRow(heading)
+    for label, field in fields.items():
+        form.addRow(label, field)
+    for widget in below:
+        form.addRow(widget)
+    dialog.setMinimumWidth(480)
+
+
+class FormGroup(QGroupBox):
+    """A titled box whose `form` takes labelled fields."""
+
+    def __init__(self, title: str) -> None:
+        super().__init__(title)
+        self.form = QFormLayout(self)
+        self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self.form.setVerticalSpacing(4)
+
+
+def on_any_change(form: QWidget, slot: Callable[[], object]) -> None:
+    """Call `slot` whenever a field inside `form` changes."""
+    for edit in form.findChildren(QLineEdit):
+        edit.textChanged.connect(slot)
+    for choice in form.findChildren(QComboBox):
+        choice.currentIndexChanged.connect(slot)
+    for number in form.findChildren(QSpinBox):  # Its arrows change the text without a signal.
+        number.valueChanged.connect(slot)
 
 
 def read_only_table(name: str) -> QTableWidget:
     """Return a table that fills its width, and that Tab leaves instead of stepping through."""
-    table = QTableWidget()
-    table.setAccessibleName(name)
+    table = described(QTableWidget(), name)
     table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
     table.setTabKeyNavigation(False)
     table.setVerticalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
@@ -60,20 +109,17 @@ def read_only_table(name: str) -> QTableWidget:
 
 
 class Figure(QWidget):
-    """This widget shows a chart with its legend beneath."""
+    """A chart with its legend beneath."""
 
     restyled = Signal()
     """The theme has changed, so the chart needs new colours."""
 
     def __init__(self, name: str) -> None:
         super().__init__()
-        self.view, self._legend = ChartView(name), Legend()
+        self.view = ChartView(name)
         self.view.moved.connect(self._redraw)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
-        layout.addWidget(self.view, 1)
-        layout.addWidget(self._legend)
+        self._legend = Legend()
+        stack(self, self.view, self._legend, grows=self.view, margin_px=0).setSpacing(2)
 
     def show_chart(self, chart: Chart, *, keep_zoom: bool = False) -> None:
         """Draw the chart, zoomed out to fit unless the operator's zoom is to be kept."""
@@ -93,7 +139,7 @@ class Figure(QWidget):
 
 
 class SessionChoice(QComboBox):
-    """This lists the counters that are connected, and keeps the list up to date while it is shown."""
+    """Drop-down list of the connected counters, kept up to date while it is shown."""
 
     polled = Signal()
 
@@ -123,8 +169,7 @@ class SessionChoice(QComboBox):
             chosen = self.session()
             self.clear()
             self._listed = connected
-            for status in (session.status() for session in connected):
-                self.addItem(counter_title(status))
+            self.addItems([counter_title(session.status()) for session in connected])
             if connected:
                 self.setCurrentIndex(connected.index(chosen) if chosen in connected else 0)
         self.polled.emit()

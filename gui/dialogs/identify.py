@@ -1,28 +1,19 @@
-""" "Identify my counter" guides the measurement, and shows the slope that tells Π from Λ."""
+"""Tools > Identify my counter: a sweep of the gate, whose slope tells Π from Λ."""
 
 import math
+from functools import partial
 
 import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import (
-    QDialog,
-    QDialogButtonBox,
-    QHBoxLayout,
-    QProgressBar,
-    QPushButton,
-    QTableWidgetItem,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QDialog, QPushButton, QTableWidgetItem, QWidget
 
 from tauscope.core.charts.chart import DOTTED, Chart, DataSeries, Key, Mark, Marker, Scale
-from tauscope.core.progress import Progress
 from tauscope.core.resolution.identify import VERDICT_NAMES, Identification
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.drivers.acquisition.gate_sweep import GATES_S, USUAL_DEAD_TIME_S, identify_counter, obstacle
-from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, form_row, read_only_table
-from tauscope.gui.widgets.controls import Choice, Text, scaled_font
-from tauscope.gui.widgets.task import Task
+from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, form_row, hbox, read_only_table, vbox
+from tauscope.gui.widgets.controls import Choice, Text, dialog_buttons, push_button, scaled_font
+from tauscope.gui.widgets.task import TaskBar
 from tauscope.gui.widgets.theme import ink, run_colour, tone_colour
 
 _STEPS = (
@@ -37,31 +28,26 @@ _AXES = Scale("Gate τ (s)", True), Scale("Classical deviation σ_y", True)
 
 
 class IdentifyDialog(QDialog):
-    """This dialog sweeps a connected counter's gate in the background, and shows the result."""
+    """Dialog that sweeps a connected counter's gate in the background, and shows the result."""
 
     def __init__(self, sessions: Sessions, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.setWindowTitle("Identify my counter")
         self.identification: Identification | None = None
-        self._task: Task | None = None
         self._obstacle: str | None = None
         self.counter = SessionChoice(sessions)
         self.counter.setMinimumContentsLength(22)
         self.channel = Choice("Input", (("1", "1 (A)"), ("2", "2 (B)")))
         each_s = sum(gate_s + USUAL_DEAD_TIME_S for gate_s in GATES_S)
-        efforts = [
-            (str(n), f"{name}: about {format_duration(round(n * each_s, -1))}")
-            for n, name in _EFFORTS.items()
-        ]
-        self.effort = Choice("Length", efforts)
+        lengths = {n: format_duration(round(n * each_s, -1)) for n in _EFFORTS}
+        self.effort = Choice("Length", [(str(n), f"{_EFFORTS[n]}: about {lengths[n]}") for n in _EFFORTS])
         self.effort.select("100")
-        self.start, self.cancel = (
-            QPushButton("&Start", default=True),
-            QPushButton("C&ancel", autoDefault=False),
-        )
-        self.progress = QProgressBar(maximum=100, value=0)
+        self.progress = TaskBar(maximum=100, value=0)
+        self.start = QPushButton("&Start", default=True)
+        self.cancel = push_button("C&ancel", self.progress.cancel)
         self.message = Text()
-        self.verdict, self.details = Text(), Text()
+        self.verdict = Text()
+        self.details = Text()
         self.verdict.setFont(scaled_font(self.verdict, 1.6, bold=True))
         self.details.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.table = read_only_table("Result at each gate")
@@ -69,40 +55,28 @@ class IdentifyDialog(QDialog):
         self.table.setHorizontalHeaderLabels(_COLUMNS)
         self.table.verticalHeader().hide()
         self.plot = Figure("Deviation against gate")
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
-        buttons.rejected.connect(self.reject)
 
         controls = form_row({"C&ounter": self.counter, "&Input": self.channel, "&Length": self.effort})
         controls.addWidget(self.start)
         controls.addWidget(self.cancel)
         controls.addWidget(self.progress, 1)
-        words, results = QVBoxLayout(), QHBoxLayout()
-        words.addWidget(self.verdict)
-        words.addWidget(self.details)
-        words.addWidget(self.table, 1)
-        results.addWidget(self.plot, 5)
-        results.addLayout(words, 4)
-        layout = QVBoxLayout(self)
-        layout.addWidget(Text(_STEPS))
-        layout.addLayout(controls)
-        layout.addWidget(self.message)
-        layout.addLayout(results, 1)
-        layout.addWidget(buttons)
+        results = hbox((self.plot, 5), (vbox(self.verdict, self.details, (self.table, 1)), 4))
+        buttons = dialog_buttons(self, "Close")
+        self.setLayout(vbox(Text(_STEPS), controls, self.message, (results, 1), buttons))
         self.resize(1000, 620)
 
         self.counter.polled.connect(self._enable)
         self.counter.currentIndexChanged.connect(self._suggest_input)
         self.plot.restyled.connect(lambda: self._show(self.identification))
         self.start.clicked.connect(self._start)
-        self.cancel.clicked.connect(self._cancel)
-        self.finished.connect(self._cancel)
+        self.finished.connect(self.progress.cancel)
         self._show(None)
 
     def shut_down(self) -> None:
         """Cancel, and wait for the settings to go back. Call this before the sessions are closed."""
-        if self._task:
-            self._task.cancel()
-            self._task.wait(10)
+        if task := self.progress.task:
+            task.cancel()
+            task.wait(10)
 
     def _suggest_input(self) -> None:
         if session := self.counter.session():
@@ -111,8 +85,11 @@ class IdentifyDialog(QDialog):
         self._enable()
 
     def _enable(self) -> None:
-        busy, session = self._task is not None, self.counter.session()
-        problem = None if busy else obstacle(session.status()) if session else "Connect a counter first."
+        busy = self.progress.task is not None
+        problem = None
+        if not busy:
+            session = self.counter.session()
+            problem = obstacle(session.status()) if session else "Connect a counter first."
         if problem != self._obstacle and (problem or self.message.text() == self._obstacle):
             self.message.say(problem or "", "warning")
         self._obstacle = problem
@@ -124,13 +101,10 @@ class IdentifyDialog(QDialog):
     def _start(self) -> None:
         if (session := self.counter.session()) is None:
             return
-        readings, channel, name = int(self.effort.key()), int(self.channel.key()), self.counter.currentText()
+        sweep = partial(identify_counter, readings=int(self.effort.key()), channel=int(self.channel.key()))
+        name = self.counter.currentText()
 
-        def work(progress: Progress) -> Identification:
-            return identify_counter(session, readings=readings, channel=channel, progress=progress)
-
-        def progressed(fraction: float) -> None:
-            self.progress.setValue(round(100 * fraction))
+        def progressed() -> None:
             status = session.status()
             if status.notice and status.severity != "info":
                 self.message.say(status.notice, "warning")
@@ -149,21 +123,16 @@ class IdentifyDialog(QDialog):
                 self.message.say("Cancelled.", "quiet")
 
         self._show(None)
-        self._task = Task(work, self)
-        self._task.progressed.connect(progressed)
-        self._task.done.connect(done)
-        self._task.failed.connect(lambda text: self.message.say(text, "error"))
-        self._task.cancelled.connect(cancelled)
-        self._task.ended.connect(self._ended)
+        task = self.progress.run(lambda progress: sweep(session, progress=progress))
+        task.progressed.connect(progressed)
+        task.done.connect(done)
+        task.failed.connect(self.message.show_error)
+        task.cancelled.connect(cancelled)
+        task.ended.connect(self._ended)
         self._enable()
         self.cancel.setFocus()
 
-    def _cancel(self) -> None:
-        if self._task:
-            self._task.cancel()
-
     def _ended(self) -> None:
-        self._task = None
         self.progress.setValue(100 if self.identification else 0)
         self._enable()
 
@@ -196,7 +165,7 @@ def _findings(result: Identification) -> list[str]:
 
 
 def _chart(result: Identification) -> Chart:
-    colour, sheet_colour, quiet = run_colour(0).name(), run_colour(1).name(), tone_colour("quiet").name()
+    colour = run_colour(0).name()
     marks = []
     for point in result.points:
         if point.sigma_y:
@@ -208,20 +177,18 @@ def _chart(result: Identification) -> Chart:
     if not all(mark.marker.filled for mark in marks):
         legend.append(Key("left out", colour, None, Marker("circle", False)))
     if result.fitted:
-        x, fitted = (
-            np.log10([point.gate_s for point in result.points if point.usable]),
-            np.log10(result.fitted),
-        )
+        x = np.log10([point.gate_s for point in result.points if point.usable])
+        fitted = np.log10(result.fitted)
         series.append(DataSeries(x, fitted, colour))
         legend.append(Key("fit", colour, ()))
         for name, slope, dashes, shade in (
             ("Π: −1", -1, DOTTED, ink().name()),
-            ("Λ: −1.5", -1.5, (6.0, 4.0), quiet),
+            ("Λ: −1.5", -1.5, (6.0, 4.0), tone_colour("quiet").name()),
         ):
             series.append(DataSeries(x, fitted[0] + slope * (x - x[0]), shade, dashes, 1.2))
             legend.append(Key(name, shade, dashes))
     if sheet := [(point.gate_s, point.sheet_sigma_y) for point in result.points if point.sheet_sigma_y]:
         x, y = np.log10(sheet).T
-        series.append(DataSeries(x, y, sheet_colour, (3.0, 2.0)))
-        legend.append(Key("data sheet", sheet_colour, (3.0, 2.0)))
+        series.append(DataSeries(x, y, run_colour(1).name(), (3.0, 2.0)))
+        legend.append(Key("data sheet", series[-1].colour, series[-1].dashes))
     return Chart(*_AXES, tuple(series), tuple((key,) for key in legend))

@@ -1,4 +1,4 @@
-"""This dialog previews a file that doesn't describe itself: its columns, the guesses, and their trace."""
+"""Preview of a file that doesn't describe itself: its columns, the guesses, and their trace."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -15,17 +15,14 @@ from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
     QGridLayout,
-    QHBoxLayout,
     QLabel,
     QListWidget,
     QListWidgetItem,
     QPlainTextEdit,
     QProgressBar,
-    QPushButton,
     QTableWidget,
     QTableWidgetItem,
     QTabWidget,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -36,7 +33,7 @@ from tauscope.core.formats.options import DECIMAL_MARKS, NONE, SEPARATORS, ReadO
 from tauscope.core.formats.preview import Preview, preview
 from tauscope.core.notice import as_notice
 from tauscope.core.progress import Progress
-from tauscope.core.record import ESTIMATOR_NAMES
+from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.resolution.datasheets import built_in_sheets, saved_counters
 from tauscope.core.units import (
     TIME_UNITS_S,
@@ -48,8 +45,9 @@ from tauscope.core.units import (
     si_prefix,
 )
 from tauscope.core.wording import count
+from tauscope.gui.dialogs.forms import hbox, label_for, vbox
 from tauscope.gui.plots.axes import Plot
-from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text, plain_tooltip
+from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text, described, dialog_buttons
 from tauscope.gui.widgets.task import Task
 from tauscope.gui.widgets.theme import run_colour
 from tauscope.gui.widgets.wording import READ_OPTION_LABELS, for_the_window
@@ -78,19 +76,17 @@ _FIELDS: dict[str, tuple[Iterable[tuple[str, str]] | str, str]] = {
     "wrap_s": ("s", "The period at which the phase wraps, such as 100 ns; 0 for none."),
     "scale": ("", "Multiplies phase or fractional frequency: −1 for swapped inputs, 1e-6 for a mixer."),
     "time_column": ((), "The times give τ0 and show missed readings."),
-    "time_unit": (
-        [(u, u.replace("mjd", "MJD")) for u in TIME_UNITS_S],
-        "The time column's unit.",
-    ),
+    "time_unit": ([(u, u.replace("mjd", "MJD")) for u in TIME_UNITS_S], "The time column's unit."),
     "separator": ([(s, s) for s in SEPARATORS], "What stands between the columns."),
     "decimal": ([(m, m) for m in DECIMAL_MARKS], "What stands before a number's fraction."),
 }
+_OTHERS = "This &file holds other records. Tick those to open beside this one, with the same settings:"
 _TYPING_PAUSE_MS = 300
 _MOST_COLUMNS_SHOWN = 64
 
 
 class ImportDialog(QDialog):
-    """A field that is left alone shows what the file says or the best guess. `options()` has the rest."""
+    """Dialog with a field for each read option. One left alone shows the file's value, or the best guess."""
 
     def __init__(self, path: Path, options: ReadOptions | None = None, parent: QWidget | None = None) -> None:
         super().__init__(parent)
@@ -99,19 +95,20 @@ class ImportDialog(QDialog):
         self.seen = Preview()
         self.fields: dict[str, Choice | QuantityEdit] = {}
         self.marks: dict[str, Text] = {}
+        self._choices: dict[str, Choice] = {}
         self._labels: dict[str, QLabel] = {}
         self._given = ReadOptions()
         self._task: Task | None = None
         self._pause = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
         self._pause.timeout.connect(self._start_preview)
 
-        self.table = QTableWidget()
+        self.table = described(QTableWidget(), "Rows")
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
         self.table.setTabKeyNavigation(False)
         self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
         self.table.horizontalHeader().sectionClicked.connect(self._heading_clicked)
-        self.header = QPlainTextEdit(readOnly=True)
+        self.header = described(QPlainTextEdit(readOnly=True), "Header")
         self.header.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
         self.header.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self._tabs = QTabWidget()
@@ -121,44 +118,25 @@ class ImportDialog(QDialog):
         self.curve = self.plot.plot(pen=run_colour(0), connect="finite")
         self.plot.setMouseEnabled(False, False)
         self.summary = Text()
-        self.notices = QPlainTextEdit(readOnly=True, placeholderText="No notices.")
+        self.notices = described(QPlainTextEdit(readOnly=True, placeholderText="No notices."), "Notices")
         self._busy = QProgressBar(maximum=0, textVisible=False)
         self._busy.setMaximumWidth(120)
-        self.others = QListWidget()
+        self.others = described(QListWidget(), "Other records")
         self.others.setFlow(QListWidget.Flow.LeftToRight)
         self.others.setWrapping(True)
         self.others.setSpacing(2)
         self.others.setResizeMode(QListWidget.ResizeMode.Adjust)
-        self.others.setAccessibleName("Other records")
         self.others.setFixedHeight(3 * self.fontMetrics().height() + 8)
-        self._others_label = QLabel(
-            "This &file holds other records. Tick those to open beside this one, with the same settings:"
-        )
-        self._others_label.setBuddy(self.others)
+        self._others_label = label_for(self.others, _OTHERS)
         self._show_others()
-        for view, name in ((self.table, "Rows"), (self.header, "Header"), (self.notices, "Notices")):
-            view.setAccessibleName(name)
-        buttons = QDialogButtonBox(
-            QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel
-        )
-        self.open_button: QPushButton = buttons.button(QDialogButtonBox.StandardButton.Open)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
+        buttons = dialog_buttons(self, "Open", "Cancel")
+        self.open_button = buttons.button(QDialogButtonBox.StandardButton.Open)
 
-        shown = QVBoxLayout()
-        shown.addWidget(self._others_label)
-        shown.addWidget(self.others)
-        for widget in (self._tabs, self.plot):
-            widget.setMinimumHeight(120)
-            shown.addWidget(widget, 2)
-        body, foot, whole = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
-        body.addLayout(self._build_form(options or ReadOptions()))
-        body.addLayout(shown, 1)
-        foot.addWidget(self.summary, 1)
-        foot.addWidget(self._busy)
-        foot.addWidget(buttons)
-        whole.addLayout(body, 1)
-        whole.addLayout(foot)
+        self._tabs.setMinimumHeight(120)
+        self.plot.setMinimumHeight(120)
+        shown = vbox(self._others_label, self.others, (self._tabs, 2), (self.plot, 2))
+        body = hbox(self._build_form(options or ReadOptions()), (shown, 1))
+        self.setLayout(vbox((body, 1), hbox((self.summary, 1), self._busy, buttons)))
         self.resize(1120, 640)
         self._start_preview()
 
@@ -173,11 +151,8 @@ class ImportDialog(QDialog):
 
     def _ticked(self) -> list[str]:
         items = (self.others.item(row) for row in range(self.others.count()))
-        return [
-            item.data(Qt.ItemDataRole.UserRole)
-            for item in items
-            if item.checkState() is Qt.CheckState.Checked
-        ]
+        ticked = (item for item in items if item.checkState() is Qt.CheckState.Checked)
+        return [item.data(Qt.ItemDataRole.UserRole) for item in ticked]
 
     def done(self, result: int) -> None:
         self._pause.stop()
@@ -190,33 +165,34 @@ class ImportDialog(QDialog):
         form.addWidget(Text("Check the guesses, and change any that are wrong.", "quiet"), 0, 0, 1, 3)
         for row, (name, (choices, tip)) in enumerate(_FIELDS.items(), 1):
             title = READ_OPTION_LABELS[name]
-            plain_title, given = title.replace("&", ""), getattr(options, name)
+            plain_title = title.replace("&", "")
+            given = getattr(options, name)
             field: Choice | QuantityEdit
             if isinstance(choices, str):
-                field = QuantityEdit(plain_title, choices, given, positive=name not in ("wrap_s", "scale"))
+                positive = name not in ("wrap_s", "scale")
+                field = QuantityEdit(plain_title, choices, given, positive=positive, tip=tip)
                 field.textChanged.connect(self._wait_for_typing)
             else:
-                field = Choice(plain_title, [("", "Automatic"), *choices])
+                field = Choice(plain_title, [("", "Automatic"), *choices], tip=tip)
                 field.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
                 field.setMinimumContentsLength(25)
                 if given is not None and field.findData(str(given)) < 0:
                     field.addItem(str(given), str(given))
                 field.select(str(given or ""))
                 field.currentIndexChanged.connect(self._start_preview)
-            field.setToolTip(plain_tooltip(tip))
-            label, mark = QLabel(title), Text(wrap=False)
-            label.setBuddy(field)
-            mark.setMinimumWidth(self.fontMetrics().horizontalAdvance("from the file"))
-            self.fields[name], self._labels[name], self.marks[name] = field, label, mark
-            for column, widget in enumerate((label, field, mark)):
+                self._choices[name] = field
+            self.fields[name] = field
+            self._labels[name] = label_for(field, title)
+            self.marks[name] = Text(wrap=False)
+            self.marks[name].setMinimumWidth(self.fontMetrics().horizontalAdvance("from the file"))
+            for column, widget in enumerate((self._labels[name], field, self.marks[name])):
                 form.addWidget(widget, row, column)
         form.addWidget(self.notices, len(_FIELDS) + 1, 0, 1, 3)
         form.setRowStretch(len(_FIELDS) + 1, 1)
         return form
 
     def _heading_clicked(self, index: int) -> None:
-        if isinstance(field := self.fields["column"], Choice):
-            field.select(str(index + 1))
+        self._choices["column"].select(str(index + 1))
 
     def _wait_for_typing(self) -> None:
         self._cancel_preview()
@@ -230,7 +206,7 @@ class ImportDialog(QDialog):
         self._busy.hide()
 
     def _start_preview(self) -> None:
-        """Read the start of the file in the background, with the options that the fields hold now."""
+        """Read the start of the file in the background, with the options that the fields hold."""
         self._pause.stop()
         self._cancel_preview()
         self.open_button.setEnabled(False)
@@ -241,7 +217,7 @@ class ImportDialog(QDialog):
             }
             self._given = ReadOptions(**values)
         except InputError as error:
-            self.summary.say(for_the_window(str(error)), "error")
+            self.summary.show_error(error)
             return
         self._busy.show()
         self._task = Task(partial(_preview_with_trace, self.path, self._given), self)
@@ -266,48 +242,31 @@ class ImportDialog(QDialog):
         self.open_button.setEnabled(record is not None and not self.seen.unanswered)
         self.open_button.setDefault(True)
         if record is None:
-            self.summary.say(for_the_window(self.seen.problem), "error")
-            return
-        if self.seen.unanswered:
+            self.summary.show_error(self.seen.problem)
+        elif self.seen.unanswered:
             self.summary.say(for_the_window(self.seen.unanswered), "warning")
-            return
-        words = f"{count(record.readings, 'reading')} over {format_duration(record.duration_s)}"
-        words += f", with {count(record.gaps, 'gap')}." if record.gaps else "."
-        if ends := record.ends():
-            unit = "Hz" if record.kind == "frequency" else "s" if record.is_phase else ""
-            words += f" The first is {format_reading(ends[0], unit) if unit else f'{ends[0]:g}'}."
-        self.summary.say(words)
+        else:
+            self.summary.say(_summary(record))
 
     def _show_choices(self) -> None:
         """Fill the lists that depend on the file."""
-        columns = [
-            (str(n), f"{n}: {one_line(name)}" if name else str(n))
-            for n, name in enumerate(self.seen.names, 1)
-        ]
+        seen = self.seen
+        names = enumerate(seen.names, 1)
+        columns = {str(n): f"{n}: {one_line(name)}" if name else str(n) for n, name in names}
+        joined = {f"{n}+{n + 1}": f"{n}, with its decimals in {n + 1}" for n in seen.joinable}
+        channels = {name: one_line(name).replace("-", " − ") for name in seen.channels}
         lists = {
-            "column": [
-                *columns,
-                *((f"{n}+{n + 1}", f"{n}, with its decimals in {n + 1}") for n in self.seen.joinable),
-            ],
-            "time_column": [(NONE, "none (evenly spaced)"), *columns],
-            "channel": [
-                *((name, one_line(name).replace("-", " − ")) for name in self.seen.channels),
-                (NONE, "none (all rows are one record)"),
-            ],
-            "sheet": [(name, one_line(name)) for name in self.seen.sheets],
+            "column": columns | joined,
+            "time_column": {NONE: "none (evenly spaced)"} | columns,
+            "channel": channels | {NONE: "none (all rows are one record)"},
+            "sheet": {name: one_line(name) for name in seen.sheets},
             "counter": _counters(),
         }
         for name, choices in lists.items():
-            if isinstance(field := self.fields[name], Choice):
-                chosen = field.key()
-                field.blockSignals(True)
-                field.clear()
-                for key, label in (
-                    {"": "Automatic"} | dict(choices) | {chosen: dict(choices).get(chosen, chosen)}
-                ).items():
-                    field.addItem(label, key)
-                field.select(chosen)
-                field.blockSignals(False)
+            chosen = self._choices[name].key()
+            options = {"": "Automatic"} | choices
+            options.setdefault(chosen, chosen)  # A choice that the file lacks stays, beside its refusal.
+            self._choices[name].set_options(options.items(), chosen)
 
     def _show_others(self) -> None:
         ticked = self._ticked()
@@ -321,7 +280,8 @@ class ImportDialog(QDialog):
 
     def _show_fields(self) -> None:
         """Show the fields that apply, each with its value and where that came from."""
-        settled, given = (self.seen.settled or ReadOptions()).given(), self._given.given()
+        settled = (self.seen.settled or ReadOptions()).given()
+        given = self._given.given()
         averaged = settled.get("kind") in ("frequency", "fractional")
         applies = {
             "estimator": averaged,
@@ -333,20 +293,15 @@ class ImportDialog(QDialog):
         }
         for name, field in self.fields.items():
             value = None if name in given else settled.get(name)
+            missing = name in self.seen.needed and name not in settled
             if isinstance(field, Choice):
                 found = field.itemText(field.findData(str(value)))
-                blank = (
-                    "Choose…"
-                    if name in self.seen.needed - set(settled)
-                    else "Not known"
-                    if name == "counter"
-                    else "Automatic"
-                )
+                blank = "Choose…" if missing else "Not known" if name == "counter" else "Automatic"
                 field.setItemText(0, f"Auto: {found}" if found and value is not None else blank)
             else:
                 blank = "needed" if name in self.seen.needed else "1" if name == "scale" else "automatic"
                 field.setPlaceholderText(format_quantity(value, field.unit, 12) if value else blank)
-            if name in self.seen.needed and name not in settled:
+            if missing:
                 self.marks[name].say("needed", "error")
             elif value is not None and name in self.seen.guessed:
                 self.marks[name].say("a guess", "warning")
@@ -356,25 +311,24 @@ class ImportDialog(QDialog):
                 widget.setVisible(applies.get(name, True) or name in given)
 
     def _show_rows(self) -> None:
-        seen, table = self.seen, self.table
+        seen = self.seen
+        table = self.table
         self.header.setPlainText("\n".join(one_line(line[:500]) for line in seen.header))
         self._tabs.setTabVisible(1, bool(seen.header))
         if not seen.lines:
             self._tabs.setCurrentWidget(self.header if seen.header else self.table)
         width = min(len(seen.names), _MOST_COLUMNS_SHOWN)
         readings = seen.reading_columns if seen.settled else ()
-        roles = dict.fromkeys(seen.time_columns, "time") | dict(
-            zip(readings, ("readings", "decimals"), strict=False)
-        )
+        roles = dict.fromkeys(seen.time_columns, "time")
+        roles.update(zip(readings, ("readings", "decimals"), strict=False))
+        headings = [
+            f"{n}{f': {roles[n]}' if n in roles else ''}" + (f"\n{one_line(name)[:40]}" if name else "")
+            for n, name in enumerate(seen.names[:width], 1)
+        ]
         table.clear()
         table.setRowCount(len(seen.lines))
         table.setColumnCount(width)
-        table.setHorizontalHeaderLabels(
-            [
-                f"{n}{f': {roles[n]}' if n in roles else ''}" + (f"\n{one_line(name)[:40]}" if name else "")
-                for n, name in enumerate(seen.names[:width], 1)
-            ]
-        )
+        table.setHorizontalHeaderLabels(headings)
         table.setVerticalHeaderLabels([f"line {number}" for number, _ in seen.lines])
         tint = run_colour(0)
         tint.setAlpha(45)
@@ -403,11 +357,20 @@ class ImportDialog(QDialog):
         self.plot.autoRange()
 
 
-def _counters() -> list[tuple[str, str]]:
-    """List the built-in counters, and those that the user has saved."""
-    counters = [(key, sheet.name) for key, sheet in built_in_sheets().items()]
+def _summary(record: Record) -> str:
+    words = f"{count(record.readings, 'reading')} over {format_duration(record.duration_s)}"
+    words += f", with {count(record.gaps, 'gap')}." if record.gaps else "."
+    if ends := record.ends():
+        unit = "Hz" if record.kind == "frequency" else "s" if record.is_phase else ""
+        words += f" The first is {format_reading(ends[0], unit) if unit else f'{ends[0]:g}'}."
+    return words
+
+
+def _counters() -> dict[str, str]:
+    """Return the names of the built-in counters and of the user's own, by key."""
+    counters = {key: sheet.name for key, sheet in built_in_sheets().items()}
     with suppress(InputError):  # The calculator reports a damaged list, which must not stop a file's opening.
-        counters += [(counter.name, one_line(counter.name)) for counter in saved_counters()]
+        counters |= {counter.name: one_line(counter.name) for counter in saved_counters()}
     return counters
 
 

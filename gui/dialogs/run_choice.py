@@ -1,4 +1,4 @@
-"""The dialogs that compare runs choose them with this list."""
+"""Choice of runs, for the dialogs that compare them."""
 
 import weakref
 
@@ -11,12 +11,13 @@ _SHORTEST_CHARACTERS = 22
 
 
 class RunChoice(QComboBox):
-    """It lists the runs of the workspace. It holds none of them, so that a removed run is freed."""
+    """Drop-down list of the workspace's runs. Its references are weak, so that a removed run is freed."""
 
     def __init__(self, workspace: Workspace, name: str, none: str = "") -> None:
-        """If `none` is given, the list ends with that text, which stands for no run."""
+        """Make an empty list. If `none` is given, that text comes last and stands for no run."""
         super().__init__()
-        self._workspace, self._none = workspace, none
+        self._workspace = workspace
+        self._none = none
         self._listed: list[tuple[weakref.ref[Entry], str]] = []
         self.setAccessibleName(name)
         self.setPlaceholderText(none or "Choose a run")
@@ -37,8 +38,8 @@ class RunChoice(QComboBox):
                 self._listed = listed
                 self.clear()
                 self.addItems([name for _, name in listed] + ([self._none] if self._none else []))
-            index = entries.index(entry) if entry else len(entries) if self._none else -1
-            self.setCurrentIndex(index)
+            no_run = len(entries) if self._none else -1
+            self.setCurrentIndex(entries.index(entry) if entry else no_run)
 
     def refresh(self) -> None:
         """Follow the runs that come and go, unless the operator has the list open."""

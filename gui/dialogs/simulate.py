@@ -1,15 +1,9 @@
-"""This dialog sets up a simulated counter and its oscillator, and starts a run on them."""
+"""Set-up of a simulated counter and its oscillator, for a run on them."""
 
 import math
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import (
-    QDialog,
-    QDialogButtonBox,
-    QGridLayout,
-    QSpinBox,
-    QWidget,
-)
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QGridLayout, QSpinBox, QWidget
 
 from tauscope.core.analysis.results import NOISE_NAMES
 from tauscope.core.errors import InputError, TauscopeError
@@ -19,8 +13,8 @@ from tauscope.core.units import SECONDS_PER_DAY, format_duration
 from tauscope.drivers.acquisition.simulated_run import SimulatedRun
 from tauscope.drivers.simulation.oscillator import BANDWIDTH_HZ
 from tauscope.drivers.simulation.simulated_counter import MOST_READINGS, Simulation
-from tauscope.gui.dialogs.forms import form_group
-from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text, plain_tooltip
+from tauscope.gui.dialogs.forms import FormGroup, on_any_change
+from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text, described, dialog_buttons
 
 _SPEEDS = {"1": "Real time"} | {speed: f"{speed} × real time" for speed in ("10", "100", "1000")}
 _SPEEDS["inf"] = "As fast as possible"
@@ -28,10 +22,10 @@ _DEFAULT_NOISE = {0: 1e-11, -1: 1e-12}
 
 
 class SimulateDialog(QDialog):
-    """The fields are checked as they are typed, and Start is enabled while they are legal."""
+    """Dialog whose fields are checked as they are typed. Start is enabled while they are legal."""
 
     started = Signal(object)
-    """It carries a `SimulatedRun` that is running. Whoever takes it closes it."""
+    """A `SimulatedRun` that is running. Whoever takes it closes it."""
 
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
@@ -39,62 +33,57 @@ class SimulateDialog(QDialog):
         self.estimator = Choice("Estimator", [*ESTIMATOR_NAMES.items(), ("phase", "Phase (time interval)")])
         self.gate = QuantityEdit("Gate", "s", 1.0)
         self.dead_time = QuantityEdit("Dead time", "s", 0.0, positive=False)
-        self.jitter = QuantityEdit("Jitter", "s", 0.0, positive=False)
-        self.jitter.setToolTip(plain_tooltip("The counter's rms error on one time stamp, such as 20 ps."))
-        self.sample_rate = QuantityEdit("Sample rate", "Hz", 200e3)
-        self.sample_rate.setToolTip(plain_tooltip("The most time stamps a second that the counter averages."))
-        counter = {"&Estimator": self.estimator, "&Gate": self.gate, "&Dead time": self.dead_time}
-        counter |= {"&Jitter": self.jitter, "Sample &rate": self.sample_rate}
+        tip = "The counter's rms error on one time stamp, such as 20 ps."
+        self.jitter = QuantityEdit("Jitter", "s", 0.0, positive=False, tip=tip)
+        tip = "The most time stamps a second that the counter averages."
+        self.sample_rate = QuantityEdit("Sample rate", "Hz", 200e3, tip=tip)
+        counter = FormGroup("Counter")
+        counter.form.addRow("&Estimator", self.estimator)
+        counter.form.addRow("&Gate", self.gate)
+        counter.form.addRow("&Dead time", self.dead_time)
+        counter.form.addRow("&Jitter", self.jitter)
+        counter.form.addRow("Sample &rate", self.sample_rate)
 
         self.nominal = QuantityEdit("Frequency", "Hz", 10e6)
         self.offset = QuantityEdit("Fractional offset", "", 0.0, positive=False)
         self.drift = QuantityEdit("Drift per day", "", 0.0, positive=False)
-        oscillator = {
-            "&Frequency": self.nominal,
-            "Fractional &offset": self.offset,
-            "Dr&ift per day": self.drift,
-        }
+        oscillator = FormGroup("Oscillator")
+        oscillator.form.addRow("&Frequency", self.nominal)
+        oscillator.form.addRow("Fractional &offset", self.offset)
+        oscillator.form.addRow("Dr&ift per day", self.drift)
 
         self.noises = {}
+        noise = FormGroup("Oscillator's noise, as ADEV at 1 s")
         for alpha in ALPHAS:
             name = NOISE_NAMES[alpha][0].upper() + NOISE_NAMES[alpha][1:]
-            self.noises[alpha] = QuantityEdit(name, "", _DEFAULT_NOISE.get(alpha), positive=False)
-            self.noises[alpha].setPlaceholderText("none")
+            level = _DEFAULT_NOISE.get(alpha)
+            self.noises[alpha] = QuantityEdit(name, "", level, positive=False, hint="none")
+            noise.form.addRow(name, self.noises[alpha])
 
         self.speed = Choice("Speed", _SPEEDS.items())
         self.speed.select("100")
         self.count = QSpinBox(minimum=0, maximum=MOST_READINGS, value=10_000, singleStep=1000)
         self.count.setSpecialValueText("Until stopped")
-        self.count.setToolTip(plain_tooltip("0 runs until you stop it."))
-        self.seed = QSpinBox(maximum=2**31 - 1)
-        self.seed.setToolTip(plain_tooltip("Runs with the same seed and noise measure the same oscillator."))
+        described(self.count, tip="0 runs until you stop it.")
+        tip = "Runs with the same seed and noise measure the same oscillator."
+        self.seed = described(QSpinBox(maximum=2**31 - 1), tip=tip)
+        run = FormGroup("Run")
+        run.form.addRow("S&peed", self.speed)
+        run.form.addRow("Readi&ngs", self.count)
+        run.form.addRow("Seed", self.seed)
 
         self.message = Text()
         self.message.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        buttons = dialog_buttons(self, "Cancel")
         self.start = buttons.addButton("&Start", QDialogButtonBox.ButtonRole.AcceptRole)
-        buttons.accepted.connect(self._start)
-        buttons.rejected.connect(self.reject)
 
         layout = QGridLayout(self)
-        layout.addWidget(form_group("Counter", counter), 0, 0)
-        noises = {edit.accessibleName(): edit for edit in self.noises.values()}
-        layout.addWidget(form_group("Oscillator's noise, as ADEV at 1 s", noises), 0, 1)
-        run = {"S&peed": self.speed, "Readi&ngs": self.count, "Seed": self.seed}
-        layout.addWidget(form_group("Run", run), 1, 0)
-        layout.addWidget(form_group("Oscillator", oscillator), 1, 1)
+        for index, group in enumerate((counter, noise, run, oscillator)):
+            layout.addWidget(group, *divmod(index, 2))
         layout.addWidget(self.message, 2, 0, 1, 2)
         layout.addWidget(buttons, 3, 0, 1, 2)
         self.start.setDefault(True)
-
-        for edit in self.findChildren(QuantityEdit):
-            edit.textChanged.connect(self._check)
-        for changed in (
-            self.estimator.currentIndexChanged,
-            self.speed.currentIndexChanged,
-            self.count.valueChanged,
-        ):
-            changed.connect(self._check)
+        on_any_change(self, self._check)
         self._check()
 
     def simulation(self) -> Simulation:
@@ -123,13 +112,14 @@ class SimulateDialog(QDialog):
     def _check(self) -> None:
         self.sample_rate.setEnabled(self.estimator.key() not in ("pi", "phase"))
         self.dead_time.setEnabled(self.estimator.key() != "phase")
-        speed, count = float(self.speed.key()), self.count.value()
+        speed = float(self.speed.key())
+        count = self.count.value()
         try:
             length_s = self.simulation().window.period_s * count
             if math.isinf(speed) and not count:
                 raise InputError("Readings: give a number, or a run this fast would fill the disk.")
         except InputError as error:
-            self.message.say(str(error), "error")
+            self.message.show_error(error)
             self.start.setEnabled(False)
             return
         timing = f"It covers {format_duration(length_s)}" if count else "It goes on until you stop it"
@@ -138,11 +128,12 @@ class SimulateDialog(QDialog):
         self.message.say(f"{timing}. The run is saved like any other, and marked as simulated.", "quiet")
         self.start.setEnabled(True)
 
-    def _start(self) -> None:
+    def accept(self) -> None:
+        """Start the run and close, or say why it can't start."""
         try:
             run = SimulatedRun(self.simulation(), float(self.speed.key()), self.count.value() or None)
         except TauscopeError as error:
-            self.message.say(str(error), "error")
+            self.message.show_error(error)
             return
         self.started.emit(run)
-        self.accept()
+        super().accept()

@@ -1,8 +1,8 @@
-"""This dialog draws how one point of a σ(τ) curve weights time, beside how its statistic is defined to."""
+"""Why this curve: how one point of σ(τ) weights time, beside how its statistic is defined to."""
 
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QHideEvent
-from PySide6.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDialog, QLabel, QVBoxLayout, QWidget
 
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.charts.chart import Chart, DataSeries, Key, Scale
@@ -13,24 +13,22 @@ from tauscope.core.stats.statistics import all_statistics, statistic_of
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.linear_filter import Average
 from tauscope.core.units import format_quantity
-from tauscope.gui.dialogs.forms import Figure, form_row
-from tauscope.gui.widgets.controls import Choice, MessageArea, Text
+from tauscope.gui.dialogs.forms import Figure, form_row, hbox, vbox
+from tauscope.gui.widgets.controls import Choice, MessageArea, Text, dialog_buttons
 from tauscope.gui.widgets.theme import ink, run_colour
 from tauscope.gui.widgets.wording import for_the_window
 
 _DASHES = (4.0, 3.0)
 _EXPLANATION_LINES = 5
 _FIRST_FACTORS = 8
-"""The shapes change quickly at first, so the list offers so many factors before it goes by octaves."""
+"""Factors listed one by one before the octaves, since the shapes change quickly at first."""
 _MARGIN = 0.1
-"""A chart reaches this share of τ beyond the last weight."""
+"""Share of τ that a chart shows beyond the last weight."""
 _READING_SHAPES = {"pi": "rectangle", "lambda": "triangle", "triangle": "triangle", "omega": "parabola"}
 _IDEAL_SHAPES = {"plain": "a rectangle", "staircase": "a triangle", "parabola": "a parabola"}
 
 
-def weight_charts(
-    stat: str, window: Window, m: int, colour: str, ideal_colour: str
-) -> tuple[Chart, Chart] | None:
+def _charts(stat: str, window: Window, m: int) -> tuple[Chart, Chart] | None:
     """Chart one average over τ, and the whole term that is squared. Return None if there are no weights."""
     weights = weight_function(stat, window, m)
     if weights is None:
@@ -38,9 +36,9 @@ def weight_charts(
     statistic = statistic_of(stat)
     tau_s = statistic.tau_s(m, window.period_s)
     time = weights.time_s / tau_s
-    legend = (
-        (Key("these readings", colour, ()), Key(f"{statistic.name} as defined", ideal_colour, _DASHES)),
-    )
+    colour = run_colour(0).name()
+    ideal_colour = ink().name()
+    keys = (Key("these readings", colour, ()), Key(f"{statistic.name} as defined", ideal_colour, _DASHES))
 
     def chart(actual: Floats, ideal: Floats) -> Chart:
         used = time[(actual != 0) | (ideal != 0)]
@@ -49,13 +47,17 @@ def weight_charts(
             DataSeries(time[near], actual[near] * tau_s, colour, width=2.0),
             DataSeries(time[near], ideal[near] * tau_s, ideal_colour, _DASHES),
         )
-        return Chart(Scale("Time ÷ τ"), Scale("Weight on frequency × τ"), series, legend)
+        return Chart(Scale("Time ÷ τ"), Scale("Weight on frequency × τ"), series, (keys,))
 
     return chart(weights.actual_average, weights.ideal_average), chart(weights.actual, weights.ideal)
 
 
+def _titled(figure: Figure) -> QVBoxLayout:
+    return vbox(QLabel(f"<b>{figure.view.accessibleName()}</b>"), (figure, 1))
+
+
 class WeightsView(QDialog):
-    """The dialog shows one run's weights, and lets the operator choose the statistic and τ."""
+    """Dialog that shows one run's weights, for the statistic and τ that the operator chooses."""
 
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
@@ -66,29 +68,19 @@ class WeightsView(QDialog):
         self.stat = Choice("Statistic", [(each.key, each.name) for each in all_statistics()])
         self.tau = Choice("τ")
         self.tau.setMinimumContentsLength(22)
-        self.average, self.term = Figure("One average over τ"), Figure("The term that is squared")
+        self.average = Figure("One average over τ")
+        self.term = Figure("The term that is squared")
         self.curve_text = MessageArea(_EXPLANATION_LINES)
         self._assessment: Assessment | None = None
         self.explanation = Text()
         self.explanation.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
         self.explanation.setAlignment(Qt.AlignmentFlag.AlignTop)
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
-        buttons.rejected.connect(self.reject)
 
         choosers = form_row({"&Statistic": self.stat, "&Averaging time τ": self.tau})
         choosers.insertWidget(0, self.run, 1)
-        plots = QHBoxLayout()
-        for figure, width in ((self.average, 2), (self.term, 3)):
-            column = QVBoxLayout()
-            column.addWidget(QLabel(f"<b>{figure.view.accessibleName()}</b>"))
-            column.addWidget(figure, 1)
-            plots.addLayout(column, width)
-        layout = QVBoxLayout(self)
-        layout.addLayout(choosers)
-        layout.addWidget(self.curve_text)
-        layout.addLayout(plots, 1)
-        layout.addWidget(self.explanation)
-        layout.addWidget(buttons)
+        plots = hbox((_titled(self.average), 2), (_titled(self.term), 3))
+        buttons = dialog_buttons(self, "Close")
+        self.setLayout(vbox(choosers, self.curve_text, (plots, 1), self.explanation, buttons))
         self.resize(960, 560)
         self.stat.currentIndexChanged.connect(lambda: self._list_taus(int(self.tau.key() or 1)))
         self.term.restyled.connect(self._draw)
@@ -104,12 +96,10 @@ class WeightsView(QDialog):
 
     def follow(self, assessment: Assessment) -> None:
         """Explain this run's curve, at the statistic and the factor that are chosen."""
-        shown, self._assessment = self._assessment, assessment
+        shown = self._assessment.record if self._assessment else None
+        self._assessment = assessment
         record = assessment.record
-        if shown is None or (shown.record.name, shown.record.window.estimator) != (
-            record.name,
-            record.window.estimator,
-        ):
+        if shown is None or shown.name != record.name or shown.window.estimator != record.window.estimator:
             self._show_record(record, self.stat.key(), int(self.tau.key() or 1))
         self._explain_curve()
 
@@ -118,12 +108,12 @@ class WeightsView(QDialog):
 
     def _explain_curve(self) -> None:
         curve = self._assessment.curve(self.stat.key()) if self._assessment else None
-        self.curve_text.say(
-            f"{for_the_window(curve.summary)} {for_the_window(curve.explanation)}" if curve else ""
-        )
+        texts = (curve.summary, curve.explanation) if curve else ()
+        self.curve_text.say(" ".join(map(for_the_window, texts)))
 
     def _show_record(self, record: Record, stat: str, m: int) -> None:
-        window = self._window = record.window
+        window = record.window
+        self._window = window
         self._points = record.values.size if record.is_phase else record.values.size + 1
         readings = "phase data" if record.is_phase else ESTIMATOR_NAMES[window.estimator]
         readings += ", assumed" if window.assumed else ""
@@ -143,49 +133,43 @@ class WeightsView(QDialog):
         octaves = factors.chosen("octave", self._points, period_s)
         first = range(factors.first, factors.first + _FIRST_FACTORS * factors.step, factors.step)
         chosen = factors.nearest(chosen)
-        with QSignalBlocker(self.tau):
-            self.tau.clear()
-            for m in sorted({chosen, *first, *octaves}):
-                self.tau.addItem(f"{format_quantity(factors.tau_s(m, period_s), 's')}  (m = {m})", str(m))
-            self.tau.select(str(chosen))
+        taus = {m: format_quantity(factors.tau_s(m, period_s), "s") for m in {chosen, *first, *octaves}}
+        self.tau.set_options([(str(m), f"{taus[m]}  (m = {m})") for m in sorted(taus)], str(chosen))
         self._draw()
 
     def _draw(self) -> None:
         if self._window is None:
             return
         self._explain_curve()
-        stat, m = self.stat.key(), int(self.tau.key())
+        stat = self.stat.key()
+        m = int(self.tau.key())
         statistic = statistic_of(stat)
-        charts = weight_charts(stat, self._window, m, run_colour(0).name(), ink().name())
+        charts = _charts(stat, self._window, m)
         blank = Chart(Scale(""), Scale(""))
         for view, chart in zip((self.average, self.term), charts or (blank, blank), strict=True):
             view.show_chart(chart)
         if statistic.linear_filter is None:
-            self.explanation.say(
-                f"{statistic.name} is not the rms of a weighted average, so it has no weight function."
-            )
+            text = f"{statistic.name} is not the rms of a weighted average, so it has no weight function."
         elif charts:
-            self.explanation.say(_explain(statistic, statistic.linear_filter.average, self._window, m))
+            text = _explain(statistic, statistic.linear_filter.average, self._window, m)
         else:
-            self.explanation.say(
-                "The gate is out of all proportion to the time between readings: check both."
-            )
+            text = "The gate is out of all proportion to the time between readings: check both."
+        self.explanation.say(text)
 
 
 def _explain(statistic: Statistic, average: Average, window: Window, m: int) -> str:
-    name, shape = statistic.name, Shape.of(window)
-    truly = statistic.measures(shape, m)
-    if truly == statistic.key:
-        steps = shape.is_plain and average != "plain"
-        return f"This point is true {name}" + (
-            f". Its steps come from sampling once a period, and tend to {_IDEAL_SHAPES[average]} as τ grows."
-            if steps
-            else ": the readings weight time just as it is defined to."
-        )
-    text = f"{name} is defined with {_IDEAL_SHAPES[average]}, "
-    text += f"but these readings make {_actual_shape(shape, average, m)}."
-    if truly is not None:
-        return f"{text} So the {name} formula gives {statistic_of(truly).name} here, exactly."
+    name = statistic.name
+    shape = Shape.of(window)
+    measured = statistic.measures(shape, m)
+    ideal = _IDEAL_SHAPES[average]
+    if measured == statistic.key:
+        text = f"This point is true {name}"
+        if shape.is_plain and average != "plain":
+            return f"{text}. Its steps come from sampling once a period, and tend to {ideal} as τ grows."
+        return f"{text}: the readings weight time just as it is defined to."
+    text = f"{name} is defined with {ideal}, but these readings make {_actual_shape(shape, average, m)}."
+    if measured is not None:
+        return f"{text} So the {name} formula gives {statistic_of(measured).name} here, exactly."
     text += f" So this point is not true {name}"
     if shape.is_seamless:
         return f"{text}, though the two shapes draw together as τ grows."

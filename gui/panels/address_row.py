@@ -1,12 +1,12 @@
 """The row of a counter's panel in which its address is typed or found."""
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QPushButton, QSizePolicy, QWidget
+from PySide6.QtWidgets import QPushButton, QSizePolicy, QWidget
 
-from tauscope.core.notice import Notice
+from tauscope.core.notice import info, warning
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.links import discovery
-from tauscope.gui.widgets.controls import action, button, plain_tooltip
+from tauscope.gui.widgets.controls import Choice, action, button, line_up
 from tauscope.gui.widgets.task import Task
 
 _ADDRESS_HELP = """GPIB through a vendor's VISA: GPIB0::16::INSTR
@@ -24,34 +24,28 @@ def address_help(model: Model) -> str:
 
 
 class AddressRow(QWidget):
+    """The address field, with Find and the button that connects."""
+
     noticed = Signal(object)
-    """It carries a `Notice` for the panel to show, or None once there is nothing more to say."""
+    """A `Notice` for the panel to show, or None once there is nothing more to say."""
 
     def __init__(self, counter_name: str, examples: str) -> None:
         super().__init__()
         self._examples = examples
-        self.address = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
-        self.address.setAccessibleName(f"{counter_name} address")
-        self.address.setToolTip(plain_tooltip(examples))
+        self.address = Choice(f"{counter_name} address", tip=examples, editable=True)
         self.address.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.address.setMinimumWidth(100)
-        self.find_action = action(
-            self, "Find", self._find, "List this computer's serial ports and VISA instruments"
-        )
+        tip = "List this computer's serial ports and VISA instruments"
+        self.find_action = action(self, "Find", self._find, tip)
         self.connect_button = QPushButton("Disconnect")
         self.connect_button.setFixedWidth(self.connect_button.sizeHint().width())
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        layout.addWidget(self.address, 1)
-        layout.addWidget(button(self.find_action))
-        layout.addWidget(self.connect_button)
+        line_up(self, self.address, button(self.find_action), self.connect_button, grows=self.address)
         if editor := self.address.lineEdit():
             editor.setPlaceholderText("Address")
             editor.returnPressed.connect(self.connect_button.click)
 
     def _find(self) -> None:
-        self.noticed.emit(Notice("Looking for instruments…", "info"))
+        self.noticed.emit(info("Looking for instruments…", code="finding_instruments"))
         task = Task(lambda _: discovery.discover(), self)
         task.done.connect(self._found)
         task.failed.connect(lambda _: self._found([]))
@@ -61,7 +55,7 @@ class AddressRow(QWidget):
         self.address.clear()
         self.address.addItems(addresses)
         self.address.setEditText(typed)
-        nothing = Notice(f"Nothing was found. Type the address.\n{self._examples}", "warning")
+        nothing = warning("Nothing was found. Type the address.\n{}", self._examples, code="no_instruments")
         self.noticed.emit(None if addresses else nothing)
         if addresses and self.address.isEnabled():
             self.address.showPopup()

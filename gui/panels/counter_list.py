@@ -1,4 +1,4 @@
-"""The column of counters' panels. The operator may add any model, more than once, and remove any panel."""
+"""The column of counters' panels."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,12 +13,14 @@ from tauscope.gui.widgets.controls import action, stack
 from tauscope.gui.widgets.task import Task
 
 _WIDTH_IN_DIGITS = 36
-"""The column is wide enough for a readout of 15 digits and its unit, whatever the font."""
+"""Width for a readout of 15 digits and its unit, whatever the font."""
 
 
 class CounterList(QScrollArea):
+    """Scrolling panels. The operator may add any model, more than once, and remove any panel."""
+
     added = Signal(object)
-    """It carries a new panel."""
+    """The panel that was added."""
     rearranged = Signal()
     """There are new fields, so the order of the Tab key has to be set again."""
 
@@ -30,7 +32,7 @@ class CounterList(QScrollArea):
         self._leaving: list[CounterPanel] = []
         self.add_menu = QMenu("&Add counter", self)
         for model in all_models():
-            self.add_menu.addAction(action(self, model.name, partial(self._add_in_sight, model.key)))
+            self.add_menu.addAction(action(self, model.name, partial(self._add_and_reveal, model.key)))
         add_button = QToolButton(popupMode=QToolButton.ToolButtonPopupMode.InstantPopup, autoRaise=True)
         add_button.setText("+ Add counter ")
         add_button.setMenu(self.add_menu)
@@ -57,8 +59,8 @@ class CounterList(QScrollArea):
         self.rearranged.emit()
         return panel
 
-    def _add_in_sight(self, counter: str) -> None:
-        """A new panel comes last, where a short window would hide it. It has a place once Qt lays it out."""
+    def _add_and_reveal(self, counter: str) -> None:
+        """Add a panel and scroll to it, once Qt has laid it out. It comes last, where it may be hidden."""
         panel = self.add(counter)
         QTimer.singleShot(0, panel, lambda: self.verticalScrollBar().setValue(panel.y()))
 
@@ -78,8 +80,7 @@ class CounterList(QScrollArea):
     def panel_for(self, counter: str, address: str) -> CounterPanel:
         """Return the panel that best suits this counter and address, and add one if none does."""
         family = model_for(counter).family
-        keys = [model.key for model in all_models() if model.family == family]
-        suitable = [panel for panel in self.panels if panel.counter in keys]
+        suitable = [panel for panel in self.panels if model_for(panel.counter).family == family]
         if address:
             same = [panel for panel in suitable if panel.address.currentText().strip() == address]
             suitable = same or [p for p in suitable if p.session.status().state == "disconnected"]

@@ -1,4 +1,4 @@
-"""The monitor shows a counter's live reading large enough to be read across the room."""
+"""Monitors: each counter's live reading, large enough to be read across the room."""
 
 import math
 
@@ -9,18 +9,18 @@ from PySide6.QtWidgets import QFrame, QSizePolicy, QWidget
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.drivers.acquisition.session import Status
 from tauscope.gui.panels.readout import reading_text, resolution_of
-from tauscope.gui.widgets.controls import OneLine, Text, stack
+from tauscope.gui.widgets.controls import OneLine, Text, line_up, stack
 
 _TRIAL_PX = 100
 _FILL = 0.94
-"""The digits take this share of the room that they have."""
+"""Share of their room that the digits take."""
 _MOST_PLACES = 3
-"""An offset has no more decimals than this, and none that the counter doesn't resolve."""
+"""Most decimals of an offset. It has none that the counter doesn't resolve."""
 _OFFSET_UNITS = ((1e-3, 1e-2, "%"), (1e-6, 1e-6, "ppm"), (0.0, 1e-9, "ppb"))
-"""From each size upwards, an offset is counted in this unit."""
+"""Smallest offset shown in each unit, the unit's size, and its name."""
 
 
-class _Large(Text):
+class _LargeDigits(Text):
     """A line of digits that is as large as its room allows."""
 
     def __init__(self, name: str) -> None:
@@ -41,10 +41,13 @@ class _Large(Text):
 
 
 class Monitor(QFrame):
+    """One counter's live reading, and its offset from nominal."""
+
     def __init__(self) -> None:
         super().__init__(frameShape=QFrame.Shape.StyledPanel)
         self.caption = OneLine(tone="quiet")
-        self.reading, self.offset = _Large("Live reading"), _Large("Offset from nominal")
+        self.reading = _LargeDigits("Live reading")
+        self.offset = _LargeDigits("Offset from nominal")
         layout = stack(self, self.caption, self.reading, self.offset, margin_px=4)
         layout.setSpacing(0)
         layout.setStretch(1, 3)
@@ -73,8 +76,7 @@ class Monitors(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.monitors: list[Monitor] = []
-        self._layout = stack(self, margin_px=0)
-        self._layout.setDirection(self._layout.Direction.LeftToRight)
+        self._layout = line_up(self, spacing_px=3)
 
     def show_all(self, watched: list[tuple[str, Status, float | None]]) -> None:
         while len(self.monitors) < len(watched):
@@ -89,13 +91,14 @@ class Monitors(QWidget):
 def _offset_text(status: Status) -> str:
     if not (status.live and status.live.latest) or status.live.header.kind != "frequency":
         return ""
-    offset, nominal = status.live.offset(), status.live.nominal()
+    offset = status.live.offset()
+    nominal = status.live.nominal()
     if offset is None or nominal is None:
         return "Type a nominal frequency to see the offset"
     size, name = next((size, name) for least, size, name in _OFFSET_UNITS if abs(offset) >= least)
     reading, unit = status.live.latest
-    places, resolution = _MOST_PLACES, resolution_of(status, float(reading), unit)
-    if resolution:
+    places = _MOST_PLACES
+    if resolution := resolution_of(status, float(reading), unit):
         places = min(max(-math.floor(math.log10(resolution / float(reading) / size)), 0), _MOST_PLACES)
     number = f"{offset / size:+.{places}f}".replace("-", "−").rjust(len("+000.") + places, "\u2007")
     return f"{number} {name} from {format_quantity(nominal.hz, 'Hz', 12)}"

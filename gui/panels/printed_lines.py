@@ -1,4 +1,4 @@
-"""A stream's panel shows the newest lines as they were printed, so that the operator can choose a column."""
+"""A stream's newest lines as they were printed, from which the operator can choose a column."""
 
 import re
 
@@ -9,13 +9,14 @@ from PySide6.QtWidgets import QFrame, QSizePolicy
 from tauscope.drivers.counters.stream.printout import LINES_FOLLOW, Printout
 from tauscope.gui.widgets.controls import Text, plain_tooltip
 
-_LINES, _LINES_IN_TOOLTIP = 3, 12
+_LINES = 3
+_LINES_IN_TOOLTIP = 12
 _FONT_SCALE = 0.9
 _OPTION = re.compile(r" \(--[a-z0-9]+\)")
 
 
 class PrintedLines(Text):
-    """The lines have a space of fixed size, so that nothing moves when they change."""
+    """Printed lines in a space of fixed size, so that nothing moves when they change."""
 
     def __init__(self) -> None:
         super().__init__(wrap=False)
@@ -39,10 +40,8 @@ class PrintedLines(Text):
             self.say("The printed lines appear here.", "quiet")
         else:
             room_px = self.contentsRect().width() - self.fontMetrics().horizontalAdvance("0")
-            fitted = (
-                self.fontMetrics().elidedText(each, Qt.TextElideMode.ElideMiddle, room_px)
-                for each in lines[-_LINES:]
-            )
+            elide = self.fontMetrics().elidedText
+            fitted = (elide(line, Qt.TextElideMode.ElideMiddle, room_px) for line in lines[-_LINES:])
             self.say("\n".join(fitted))
         self.setToolTip(plain_tooltip("\n".join(lines)))
 

@@ -1,4 +1,4 @@
-"""This module words a counter's newest reading: no more digits than it resolves, and a steady width."""
+"""Text of a counter's newest reading: no more digits than it resolves, and a steady width."""
 
 import math
 from decimal import Decimal
@@ -11,12 +11,12 @@ from tauscope.drivers.acquisition.session import Status
 from tauscope.drivers.counters.models import model_for
 
 _FIGURE_SPACE = "\u2007"
-"""This space is as wide as a digit. It stands for a digit that the counter didn't send."""
+"""A space as wide as a digit, in place of one that the counter didn't send."""
 _PREFIX_DIGITS = 3
-"""The prefix follows the reading rounded to so many digits, so 999.999 9 kHz and 1.000 1 MHz share one."""
+"""Significant digits that decide the prefix, so that 999.999 9 kHz and 1.000 1 MHz share one."""
 _FRACTION_PLACES = 4
 _NANOSECONDS_UP_TO_S = 1e-6
-"""A shorter interval is always in ns, or the prefix would flicker as two pulses cross."""
+"""Interval below which the unit is always ns, or the prefix would flicker as two pulses cross."""
 
 
 def reading_text(status: Status) -> str:
@@ -50,7 +50,8 @@ def resolution_of(status: Status, reading: float, unit: str) -> float | None:
     """Return the data sheet's rms error of one reading, in the reading's unit, where the settings give it."""
     if status.printout:
         return status.live.last_digit if status.live else None
-    sheet, settings = model_for(status.counter).sheet, status.settings
+    sheet = model_for(status.counter).sheet
+    settings = status.settings
     if settings.get("function") == "interval":
         return sheet.time_interval_s
     arming = next((arming for arming in ARMINGS if arming == settings.get("arming")), None)

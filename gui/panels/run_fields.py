@@ -1,4 +1,4 @@
-"""These fields say what the next run is of, and when it ends."""
+"""Fields that say what the next run is of, and when it ends."""
 
 from typing import Any
 
@@ -6,29 +6,24 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 
 from tauscope.core.errors import InputError
 from tauscope.core.units import parse_positive
-from tauscope.gui.widgets.controls import Choice, plain_tooltip, row
+from tauscope.gui.widgets.controls import Choice, described, row
 
 _ENDINGS = (("request", "On Stop"), ("count", "Readings"), ("duration", "Duration"))
 _USUAL_LIMITS = {"count": "1000", "duration": "10 min"}
 
 
-def _field(name: str, placeholder: str, tip: str) -> QLineEdit:
-    field = QLineEdit(placeholderText=placeholder)
-    field.setAccessibleName(name)
-    field.setToolTip(plain_tooltip(tip))
-    return field
-
-
 class RunFields:
-    """The panel lays the fields out. They belong to the run, and go into its file and its report."""
+    """Fields whose texts go into the run's file and its report. The panel lays them out."""
 
     def __init__(self) -> None:
-        self.device = _field("Device", "", "The unit under test. It names the run, its file and its report.")
-        self.compared_with = _field(
-            "Compared with", "Such as GPSDO 2", "The reference that feeds the counter"
-        )
-        self.notes = _field("Notes", "", "Anything else that the report should say about this run")
-        self.ending, self.limit = Choice("End the run", _ENDINGS), _field("Readings or duration", "", "")
+        tip = "The unit under test. It names the run, its file and its report."
+        self.device = described(QLineEdit(), "Device", tip)
+        tip = "The reference that feeds the counter"
+        self.compared_with = described(QLineEdit(placeholderText="Such as GPSDO 2"), "Compared with", tip)
+        tip = "Anything else that the report should say about this run"
+        self.notes = described(QLineEdit(), "Notes", tip)
+        self.ending = Choice("End the run", _ENDINGS)
+        self.limit = described(QLineEdit(), "Readings or duration")
         self.ending.currentIndexChanged.connect(self._follow_ending)
         self._ending_row = row(self.ending, self.limit, grows=self.limit)
         self.follow_setup(False)
@@ -38,7 +33,7 @@ class RunFields:
         return {"Against": self.compared_with, "Notes": self.notes, "End": self._ending_row}
 
     def follow_setup(self, loaded: bool) -> None:
-        """A set-up decides when the run ends, and starts it on Enter."""
+        """Adapt to whether a set-up is loaded. One decides when the run ends, and starts it on Enter."""
         self._in_setup = loaded
         self.device.setPlaceholderText("Serial number, then Enter" if loaded else "Such as OCXO SN 0412")
         self.set_locked(False)
@@ -50,7 +45,7 @@ class RunFields:
         self._follow_ending()
 
     def forget_unit(self) -> None:
-        """The next unit must not inherit this one's serial number or notes."""
+        """Clear the serial number and the notes, which the next unit must not inherit."""
         self.device.clear()
         self.notes.clear()
 

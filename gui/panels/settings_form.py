@@ -1,4 +1,4 @@
-"""This form shows a counter's settings as fields, which it builds from the model's declarations."""
+"""A counter's settings as fields, built from the model's declarations."""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -7,30 +7,32 @@ from PySide6.QtGui import QPalette, QWheelEvent
 from PySide6.QtWidgets import QComboBox, QFormLayout, QLineEdit, QToolButton, QWidget
 
 from tauscope.drivers.counters.setting import Setting, Values
-from tauscope.gui.widgets.controls import plain_tooltip, stack
+from tauscope.gui.widgets.controls import described, stack
 from tauscope.gui.widgets.theme import legible_when_disabled
 
 
-class _List(QComboBox):
+class _NoWheelComboBox(QComboBox):
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()  # Scrolling past a field must not change the instrument.
 
 
 class SettingsForm(QWidget):
-    """The form shows what the counter reads back. It holds no values of its own."""
+    """Form that shows what the counter reads back, and holds no values of its own."""
 
     asked = Signal(str, str)
-    """It carries a setting's name, and the text that the operator chose or typed."""
+    """A setting's name, and the text that the operator chose or typed."""
     rebuilt = Signal()
     """The form has new fields, so the order of the Tab key has to be set again."""
 
     def __init__(self, first: Mapping[str, QWidget], more: Mapping[str, QWidget], tools: QWidget) -> None:
-        """`first` and `more` are the panel's own rows, above the basic and the folded settings."""
+        """Put the panel's own rows `first` and `more` above the basic and the folded settings."""
         super().__init__()
         self.fields: dict[str, QComboBox | QLineEdit] = {}
         self._settings: Sequence[Setting] = ()
-        self._basic, self._folded = QWidget(), QWidget()
-        self._basic_form, self._folded_form = QFormLayout(self._basic), QFormLayout(self._folded)
+        self._basic = QWidget()
+        self._folded = QWidget()
+        self._basic_form = QFormLayout(self._basic)
+        self._folded_form = QFormLayout(self._folded)
         for form, rows in ((self._basic_form, first), (self._folded_form, more)):
             form.setContentsMargins(0, 0, 0, 0)
             form.setVerticalSpacing(2)
@@ -54,7 +56,8 @@ class SettingsForm(QWidget):
         if settings is not self._settings:
             self._build(settings)
         for setting in settings:
-            field, text = self.fields[setting.name], setting.text(values.get(setting.name, setting.default))
+            field = self.fields[setting.name]
+            text = setting.text(values.get(setting.name, setting.default))
             self._form_for(setting).setRowVisible(field, setting.applies(values))
             field.setEnabled(setting.name in changeable)
             field.setPalette(legible_when_disabled() if connected else QPalette())
@@ -77,12 +80,12 @@ class SettingsForm(QWidget):
     def _build(self, settings: Sequence[Setting]) -> None:
         for setting in self._settings:
             self._form_for(setting).removeRow(self.fields[setting.name])
-        self._settings, self.fields = settings, {}
+        self._settings = settings
+        self.fields = {}
         for setting in settings:
-            field = self.fields[setting.name] = self._field(setting)
-            field.setAccessibleName(setting.label)
-            field.setToolTip(plain_tooltip(setting.help + ("" if setting.choices else f"\n{setting.legal}")))
-            self._form_for(setting).addRow(setting.label, field)
+            tip = setting.help if setting.choices else f"{setting.help}\n{setting.legal}"
+            self.fields[setting.name] = described(self._field(setting), setting.label, tip)
+            self._form_for(setting).addRow(setting.label, self.fields[setting.name])
         self.rebuilt.emit()
 
     def _field(self, setting: Setting) -> QComboBox | QLineEdit:
@@ -90,7 +93,7 @@ class SettingsForm(QWidget):
             edit = QLineEdit()
             edit.editingFinished.connect(self.commit)
             return edit
-        choices = _List()
+        choices = _NoWheelComboBox()
         choices.addItems(list(setting.choices.values()))
         choices.textActivated.connect(lambda text: self.asked.emit(setting.name, text))
         return choices

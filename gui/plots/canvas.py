@@ -1,16 +1,15 @@
-"""This module draws a chart on the screen, where it can be zoomed and pointed at."""
+"""A chart on the screen, where it can be zoomed and pointed at."""
 
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QContextMenuEvent, QFont, QKeyEvent, QPainter, QPaintEvent, QResizeEvent
+from PySide6.QtGui import QContextMenuEvent, QKeyEvent, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QMenu, QWidget
 
 from tauscope.core.charts.chart import Chart, ColourMap, DataSeries, EdgeMark, Key, Range, flow_legend
-from tauscope.gui.plots.axes import Plot
-from tauscope.gui.plots.axis_limits import AxisLimits
+from tauscope.gui.plots.axes import AxisLimits, Plot
 from tauscope.gui.plots.painting import (
     MARKER_PX,
     Cells,
@@ -21,23 +20,25 @@ from tauscope.gui.plots.painting import (
     paint_keys,
     paint_marker,
 )
-from tauscope.gui.widgets.controls import action
+from tauscope.gui.widgets.controls import action, scaled_font
 from tauscope.gui.widgets.theme import ink, paper, tone_colour
 
-_KEY_ZOOM, _KEY_PAN = 0.7, 0.2
-"""One key press leaves this share of the view, or moves it by this share."""
+_KEY_ZOOM = 0.7
+"""Share of the view that remains after one key press."""
+_KEY_PAN = 0.2
+"""Share of the view by which one key press moves it."""
 _LOG_REACH = 60
-"""A logarithmic axis stays within so many decades of 1. Further out, painting it takes seconds."""
+"""Decades from 1 within which a logarithmic axis stays. Further out, painting it takes seconds."""
 _MOST_ZOOM_OUT = 100
-"""A linear axis shows at most so many times the span of its data."""
+"""Most room on each side of a linear axis's data, as a multiple of their span."""
 _LEAST_LINES_HIGH = 6
 _BAR_END_PX = 3
 _KEYS_SHARE = 0.6
-"""The keys inside a plot use at most this share of its width."""
+"""Largest share of a plot's width that the keys inside it use."""
 
 
 class _Marks(pg.GraphicsObject):  # type: ignore[misc]
-    """Markers, error bars and flags. They are drawn in pixels, so that their size doesn't follow the zoom."""
+    """Markers, error bars and flags, drawn in pixels, so that their size doesn't follow the zoom."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -53,15 +54,15 @@ class _Marks(pg.GraphicsObject):  # type: ignore[misc]
         self.prepareGeometryChange()
 
     def paint(self, painter: QPainter, *_: object) -> None:
-        to_pixels, top = painter.transform(), self.boundingRect().bottom()
+        to_pixels = painter.transform()
+        top = self.boundingRect().bottom()
         painter.resetTransform()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         half_end = QPointF(_BAR_END_PX, 0)
         for series in self.series:
             if series.band:
-                paint_band(
-                    painter, [to_pixels.map(QPointF(*at)) for at in series.band_outline()], series.colour
-                )
+                corners = [to_pixels.map(QPointF(*at)) for at in series.band_outline()]
+                paint_band(painter, corners, series.colour)
             painter.setPen(line_pen(series.colour, 1.1 * painter.device().devicePixelRatioF()))
             for mark in series.marks:
                 if mark.low is not None and mark.high is not None:
@@ -76,7 +77,7 @@ class _Marks(pg.GraphicsObject):  # type: ignore[misc]
 
 
 class _View(pg.ViewBox):  # type: ignore[misc]
-    """With `time_only`, the mouse moves just the x axis, unless it is on the y axis."""
+    """View box. With `time_only`, the mouse moves just the x axis, unless it is on the y axis."""
 
     def __init__(self, time_only: bool) -> None:
         super().__init__(enableMenu=False)
@@ -90,22 +91,23 @@ class _View(pg.ViewBox):  # type: ignore[misc]
 
 
 class ChartView(Plot):
-    """Shows a chart. Its plot items are used again for the next one, so a live plot makes no garbage."""
+    """Plot of a `Chart`. Its items are used again for the next one, so a live plot makes no garbage."""
 
     hovered = Signal(object)
-    """It carries the position under the mouse as a QPointF in the chart's coordinates, or None."""
+    """The position under the mouse as a QPointF in the chart's coordinates, or None."""
     moved = Signal()
     """The operator has zoomed, panned or reset the view."""
 
     def __init__(self, name: str, *, time_only: bool = False, keys_inside: bool = False) -> None:
-        """With `keys_inside`, the legend's keys that name no run are drawn on the plot itself."""
+        """Make an empty plot. With `keys_inside`, the legend's keys that name no run are drawn on it."""
         super().__init__("", "", viewBox=_View(time_only))
         self.chart: Chart | None = None
         self.zoomed = [False, False]
         self.lines: list[pg.PlotCurveItem] = []
         self.hint = ""
         self._pool: list[pg.PlotCurveItem] = []
-        self._time_only, self._keys_inside = time_only, keys_inside
+        self._time_only = time_only
+        self._keys_inside = keys_inside
         self._marks = _Marks()
         self.view.addItem(self._marks, ignoreBounds=True)
         self._cells = Cells()
@@ -123,7 +125,8 @@ class ChartView(Plot):
 
     def draw(self, chart: Chart, hint: str = "", x_range: Range | None = None) -> None:
         """Show `chart`, and fit each axis that the operator hasn't zoomed. `hint` goes across the middle."""
-        self.chart, self.hint = chart, hint
+        self.chart = chart
+        self.hint = hint
         self.set_scales(chart.x, chart.y, blank=chart.is_blank)
         self._show_cells(chart.colour_map)
         while len(self._pool) < len(chart.series):
@@ -138,7 +141,8 @@ class ChartView(Plot):
             pen = line_pen(series.colour, width, series.dashes)
             line.setData(series.x, series.y, pen=pen, connect="finite", antialias=not self._time_only)
             line.setVisible(bool(series.width and np.isfinite(series.y).any()))
-        self._marks.series, self._marks.chart_flags = chart.series, chart.flags
+        self._marks.series = chart.series
+        self._marks.chart_flags = chart.flags
         fitted = chart.ranges()
         if x_range or not self.zoomed[0]:
             self.view.setXRange(*(x_range or fitted[0]), padding=0)
@@ -152,6 +156,7 @@ class ChartView(Plot):
         self._cells.set_map(cells)
 
     def fit(self) -> None:
+        """Undo the operator's zoom."""
         self.zoomed = [False, False]
         self.moved.emit()
 
@@ -161,7 +166,7 @@ class ChartView(Plot):
             return None
         x, y = map(tuple, self.view.viewRange())
         held = (x if self.zoomed[0] else None, y if self.zoomed[1] else None)
-        dialog = AxisLimits((self.chart.x, self.chart.y), held, (x, y), self._hold, self)
+        dialog = AxisLimits((self.chart.x, self.chart.y), held, (x, y), self._set_limits, self)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.show()
         return dialog
@@ -169,19 +174,19 @@ class ChartView(Plot):
     def to_pixels(self, x: float, y: float) -> QPointF:
         return QPointF(self.view.mapViewToScene(QPointF(x, y)))
 
-    def _hold(self, ranges: list[Range | None]) -> None:
+    def _set_limits(self, ranges: list[Range | None]) -> None:
         if any(ranges):
             self.view.setRange(xRange=ranges[0], yRange=ranges[1], padding=0)
         self.zoomed = [held is not None for held in ranges]
-        self._keep_within_reach()
+        self._limit_zoom()
         self.moved.emit()
 
     def _moved_by_hand(self, axes: list[bool]) -> None:
         self.zoomed = [before or bool(now) for before, now in zip(self.zoomed, axes, strict=True)]
-        self._keep_within_reach()
+        self._limit_zoom()
         self.moved.emit()
 
-    def _keep_within_reach(self) -> None:
+    def _limit_zoom(self) -> None:
         if self.chart is None:
             return
         setters = (self.view.setXRange, self.view.setYRange)
@@ -242,9 +247,7 @@ class ChartView(Plot):
             painter.setPen(ink())
             painter.drawText(frame, flags, self.hint)
         if self.chart and self.chart.stamp:
-            bold = QFont(self.font())
-            bold.setBold(True)
-            painter.setFont(bold)
+            painter.setFont(scaled_font(self, 1, bold=True))
             painter.setPen(tone_colour("warning"))
             painter.drawText(self._foot(frame), Qt.AlignmentFlag.AlignRight, self.chart.stamp)
 
@@ -256,7 +259,8 @@ class ChartView(Plot):
     def _paint_keys(self, painter: QPainter, chart: Chart, frame: QRectF) -> None:
         """Paint the keys beside the x axis's name, or else in the corner where they hide fewest markers."""
         groups = [group for group in chart.legend if not group[0].names_a_run]
-        text_width, row_px = self.fontMetrics().horizontalAdvance, self.fontMetrics().height() + 1
+        text_width = self.fontMetrics().horizontalAdvance
+        row_px = self.fontMetrics().height() + 1
         if not (placed := flow_legend(groups, _KEYS_SHARE * frame.width(), text_width)):
             return
         width = max(x + key.sample_width + text_width(key.text) for key, x, _ in placed) + 8
@@ -264,13 +268,13 @@ class ChartView(Plot):
         if height == row_px and 2 * width + text_width(chart.x.label) < frame.width():
             paint_keys(painter, placed, self._foot(frame), row_px)
             return
-        left, right, bottom = frame.left(), frame.right() - width, frame.bottom() - height
-        corners = ((left, bottom), (right, bottom), (right, frame.top()), (left, frame.top()))
+        room = frame.adjusted(0, 0, -width, -height)
+        corners = (room.bottomLeft(), room.bottomRight(), room.topRight(), room.topLeft())
         to_scene = self.view.childGroup.sceneTransform()
         places = [(mark.x, mark.y) for series in chart.series for mark in series.marks]
         places += [at for each in chart.series if each.band for at in zip(each.x, each.y, strict=True)]
         marks = [to_scene.map(QPointF(*at)) for at in places]
-        boxes = [QRectF(x, y, width, height) for x, y in corners]
+        boxes = [QRectF(corner.x(), corner.y(), width, height) for corner in corners]
         box = min(boxes, key=lambda box: sum(map(box.adjusted(-8, -8, 8, 8).contains, marks)))
         ground = paper()
         ground.setAlpha(215)

@@ -1,4 +1,4 @@
-"""This module paints a chart's markers, bands, cells and legend keys on the screen."""
+"""Painting of a chart's markers, bands, cells and legend keys on the screen."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -13,7 +13,9 @@ from tauscope.core.charts.chart import BAND_OPACITY, MAP_COLOURS, SHAPES, Colour
 from tauscope.gui.widgets.theme import ink, paper
 
 MARKER_PX = 9
-_BAR_PX, _BAR_GAP_PX, _BAR_TICK_PX = 12, 10, 4
+_BAR_PX = 12
+_BAR_GAP_PX = 10
+_BAR_TICK_PX = 4
 _WIDEST_BAR_LABEL = "5×10⁻¹⁰"
 
 
@@ -79,7 +81,7 @@ def paint_band(painter: QPainter, corners: list[QPointF], colour: str) -> None:
 
 
 class Cells(pg.GraphicsObject):  # type: ignore[misc]
-    """This item paints a colour map, in the chart's coordinates."""
+    """Plot item for a colour map, in the chart's coordinates."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -89,7 +91,9 @@ class Cells(pg.GraphicsObject):  # type: ignore[misc]
 
     def set_map(self, cells: ColourMap | None) -> None:
         self.prepareGeometryChange()
-        self.colour_map, self._boxes, self._bounds = cells, {}, QRectF()
+        self.colour_map = cells
+        self._boxes = {}
+        self._bounds = QRectF()
         if cells:
             self._bounds = QRectF(*(QPointF(cells.x_edges[end], cells.y_edges[end]) for end in (0, -1)))
             for colour, boxes in cells.patches().items():
@@ -113,7 +117,8 @@ def colour_bar_room_px(metrics: QFontMetrics) -> int:
 
 def paint_colour_bar(painter: QPainter, cells: ColourMap, plot: QRectF) -> None:
     """Paint the scale of the colours to the right of `plot`."""
-    metrics, left = painter.fontMetrics(), plot.right() + _BAR_GAP_PX
+    metrics = painter.fontMetrics()
+    left = plot.right() + _BAR_GAP_PX
     edges = np.linspace(plot.bottom(), plot.top(), len(MAP_COLOURS) + 1).round()
     for colour, (low, high) in zip(MAP_COLOURS, pairwise(edges), strict=True):
         painter.fillRect(QRectF(left, high, _BAR_PX, low - high), QColor(colour))

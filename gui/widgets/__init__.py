@@ -1,1 +1,1 @@
-"""The small widgets, colours and wording that every part of the window shares."""
+"""Small widgets, colours and wording shared by every part of the window."""

@@ -1,4 +1,4 @@
-"""A banner tells the operator something without stopping them, and without moving anything."""
+"""Banner that shows messages without stopping the operator or moving the layout."""
 
 import math
 import time
@@ -9,20 +9,20 @@ from PySide6.QtCore import QPoint
 from PySide6.QtGui import QPalette
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QWidget
 
-from tauscope.gui.widgets.controls import Text, plain_tooltip
+from tauscope.gui.widgets.controls import Text, plain_tooltip, push_button
 from tauscope.gui.widgets.theme import Tone
 from tauscope.gui.widgets.wording import for_the_window
 
 _MOST_MESSAGES = 3
 _LONGEST_SHOWN = 420
-"""A longer message is cut short, so that the banner can't cover the window. Its tooltip has all of it."""
+"""Characters shown of one message, so that the banner can't cover the window. Its tooltip has them all."""
 _PASSING_S = 20
 _BY_URGENCY: tuple[Tone, ...] = ("quiet", "good", "warning", "error")
 _INSET_PX = 4
 
 
 @dataclass(frozen=True)
-class _Shown:
+class _BannerMessage:
     text: str
     tone: Tone
     about: object
@@ -31,21 +31,21 @@ class _Shown:
 
 
 class Banner(QFrame):
-    """It floats over a plot, outside the window's layout. Problems stay until they are dismissed."""
+    """Messages that float over a plot, outside the window's layout. Problems stay until dismissed."""
 
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent, frameShape=QFrame.Shape.Box)
-        self.text, self.button = Text(), QPushButton("Dismiss")
+        self.text = Text()
+        self.button = push_button("Dismiss", self.dismiss)
         self.remedies: dict[str, QPushButton] = {}
         """The buttons that the messages offer, by their text."""
-        self._shown: list[_Shown] = []
+        self._shown: list[_BannerMessage] = []
         self._layout = QHBoxLayout(self)
         self._layout.setContentsMargins(8, 3, 4, 3)
         self._layout.addWidget(self.text, 1)
         self._layout.addWidget(self.button)
         self.setAutoFillBackground(True)
         self.setBackgroundRole(QPalette.ColorRole.Window)
-        self.button.clicked.connect(self.dismiss)
         self.hide()
 
     def say(
@@ -59,10 +59,10 @@ class Banner(QFrame):
     ) -> None:
         """Show `message`, in place of any other `about` the same thing. Each remedy gets a button.
 
-        Good news, and a message that is `passing`, go by themselves.
+        A good message, or one that is `passing`, expires after a while.
         """
         until_s = time.monotonic() + (_PASSING_S if passing or tone == "good" else math.inf)
-        new = _Shown(for_the_window(message), tone, about, remedies or {}, until_s)
+        new = _BannerMessage(for_the_window(message), tone, about, remedies or {}, until_s)
         others = [
             old for old in self._shown if old.text != new.text and (about is None or old.about != about)
         ]
@@ -81,7 +81,7 @@ class Banner(QFrame):
         self._show([])
 
     def float_over(self, widget: QWidget) -> None:
-        """Lie across the top of `widget`, and let old good news go. The window calls this on each frame."""
+        """Lie across the top of `widget`, and drop expired messages. The window calls this on each frame."""
         self._show([shown for shown in self._shown if shown.until_s > time.monotonic()])
         if self._shown and (parent := self.parentWidget()):
             corner = widget.mapTo(parent, QPoint(_INSET_PX, _INSET_PX))
@@ -89,7 +89,7 @@ class Banner(QFrame):
             self.setGeometry(corner.x(), corner.y(), width, self.heightForWidth(width))
             self.raise_()
 
-    def _show(self, messages: list[_Shown]) -> None:
+    def _show(self, messages: list[_BannerMessage]) -> None:
         if messages == self._shown:
             return
         self._shown = messages
@@ -105,12 +105,11 @@ class Banner(QFrame):
                 self._add_remedy(message, label, remedy)
         self.setVisible(bool(messages))
 
-    def _add_remedy(self, message: _Shown, label: str, remedy: Callable[[], object]) -> None:
+    def _add_remedy(self, message: _BannerMessage, label: str, remedy: Callable[[], object]) -> None:
         def use() -> None:
             self._show([shown for shown in self._shown if shown is not message])
             remedy()
 
         if label not in self.remedies:  # Of two messages with one remedy, the older is dealt with first.
-            button = self.remedies[label] = QPushButton(label.replace("&", "&&"))
-            button.clicked.connect(use)
-            self._layout.insertWidget(self._layout.count() - 1, button)
+            self.remedies[label] = push_button(label.replace("&", "&&"), use)
+            self._layout.insertWidget(self._layout.count() - 1, self.remedies[label])

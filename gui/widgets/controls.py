@@ -1,18 +1,22 @@
-"""Small widgets that every panel and dialog uses."""
+"""Small widgets and layout helpers shared by the panels and dialogs."""
 
 import html
 import itertools
 from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
-from PySide6.QtCore import QEvent, Qt
+from PySide6.QtCore import QEvent, QSignalBlocker, Qt
 from PySide6.QtGui import QAction, QFont, QPalette, QResizeEvent
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
+    QDialog,
+    QDialogButtonBox,
     QFrame,
     QHBoxLayout,
     QLabel,
     QLineEdit,
+    QPushButton,
     QScrollArea,
     QSizePolicy,
     QSplitter,
@@ -24,11 +28,21 @@ from PySide6.QtWidgets import (
 from tauscope.core.errors import InputError
 from tauscope.core.units import format_quantity, one_line, parse_positive, parse_quantity
 from tauscope.gui.widgets.theme import Tone, ink, tone_colour
+from tauscope.gui.widgets.wording import for_the_window
+
+_Widget = TypeVar("_Widget", bound=QWidget)
 
 
 def plain_tooltip(text: str) -> str:
-    """`text` as a tooltip that wraps, and that Qt won't take for markup."""
+    """Return `text` as a tooltip that wraps, and that Qt won't take for markup."""
     return f"<p style='white-space:pre-wrap'>{html.escape(text)}</p>" if text else ""
+
+
+def described(widget: _Widget, name: str = "", tip: str = "") -> _Widget:
+    """Give `widget` its name for screen readers and its tooltip, and return it."""
+    widget.setAccessibleName(name)
+    widget.setToolTip(plain_tooltip(tip))
+    return widget
 
 
 def scaled_font(widget: QWidget, factor: float, *, bold: bool = False) -> QFont:
@@ -55,11 +69,15 @@ class Text(QLabel):
             self._tone = tone
             self._recolour()
 
+    def show_error(self, error: Exception | str) -> None:
+        """Show a refusal, with the window's controls in place of the options that it names."""
+        self.say(for_the_window(error), "error")
+
     def _recolour(self) -> None:
-        role, colour = QPalette.ColorRole.WindowText, tone_colour(self._tone) if self._tone else ink()
-        if self.palette().color(role) != colour:
+        colour = tone_colour(self._tone) if self._tone else ink()
+        if self.palette().color(QPalette.ColorRole.WindowText) != colour:
             palette = QPalette()
-            palette.setColor(role, colour)
+            palette.setColor(QPalette.ColorRole.WindowText, colour)
             self.setPalette(palette)
 
     def changeEvent(self, event: QEvent) -> None:
@@ -72,19 +90,20 @@ class OneLine(Text):
     """One line of text that never widens its layout. What doesn't fit is cut short, and is in the tooltip."""
 
     def __init__(self, text: str = "", tone: Tone | None = None) -> None:
-        self.whole = self._explanation = ""
+        self.whole = ""
+        self._explanation = ""
         super().__init__(text, tone, wrap=False)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 
     def say(self, text: str, tone: Tone | None = None) -> None:
-        self.whole = one_line(text) if not text.isprintable() else text
+        self.whole = text if text.isprintable() else one_line(text)
         shown = self.fontMetrics().elidedText(self.whole, Qt.TextElideMode.ElideRight, self.width())
         super().say(shown, tone)
         parts = ("" if shown == self.whole else self.whole, self._explanation)
         self.setToolTip(plain_tooltip("\n".join(filter(None, parts))))
 
     def explain(self, explanation: str) -> None:
-        """Add this to the tooltip, whatever the text is."""
+        """Add `explanation` to the tooltip, whatever the text is."""
         self._explanation = explanation
         self.say(self.whole, self._tone)
 
@@ -109,13 +128,15 @@ class MessageArea(QScrollArea):
         self.label.say(text, tone)
         self.label.setToolTip(plain_tooltip(text))
 
+    def show_error(self, error: Exception | str) -> None:
+        self.say(for_the_window(error), "error")
+
     def text(self) -> str:
         return self.label.text()
 
 
 def switch(text: str, tip: str, on_change: Callable[[], object]) -> QCheckBox:
-    box = QCheckBox(text)
-    box.setToolTip(plain_tooltip(tip))
+    box = described(QCheckBox(text), tip=tip)
     box.toggled.connect(lambda: on_change())
     return box
 
@@ -124,19 +145,26 @@ class QuantityEdit(QLineEdit):
     """A field that takes `10 MHz`, `10e6`, `100 ms` or `0,1`. `name` goes into its error messages."""
 
     def __init__(
-        self, name: str, unit: str = "", value: float | None = None, *, positive: bool = True
+        self,
+        name: str,
+        unit: str = "",
+        value: float | None = None,
+        *,
+        positive: bool = True,
+        hint: str = "",
+        tip: str = "",
     ) -> None:
-        super().__init__()
+        super().__init__(placeholderText=hint)
         self.unit = unit
         self._positive = positive
-        self.setAccessibleName(name)
+        described(self, name, tip)
         self.set_value(value)
 
     def set_value(self, value: float | None) -> None:
         self.setText("" if value is None else format_quantity(value, self.unit, 15))
 
     def value(self) -> float:
-        """The number typed, or an `InputError` that names this field."""
+        """Return the number typed, or raise an `InputError` that names this field."""
         if not self.text().strip():
             raise InputError(f"{self.accessibleName()}: type a value.")
         try:
@@ -149,13 +177,23 @@ class QuantityEdit(QLineEdit):
 
 
 class Choice(QComboBox):
-    """A drop-down list of (key, label) pairs."""
+    """A drop-down list of (key, label) pairs. An `editable` one also takes a typed text."""
 
-    def __init__(self, name: str, options: Iterable[tuple[str, str]] = ()) -> None:
-        super().__init__()
-        self.setAccessibleName(name)
-        for key, label in options:
-            self.addItem(label, key)
+    def __init__(
+        self, name: str, options: Iterable[tuple[str, str]] = (), *, tip: str = "", editable: bool = False
+    ) -> None:
+        super().__init__(editable=editable, insertPolicy=QComboBox.InsertPolicy.NoInsert)
+        described(self, name, tip)
+        self.set_options(options)
+
+    def set_options(self, options: Iterable[tuple[str, str]], chosen: str | None = None) -> None:
+        """Replace the list and show the key `chosen`, without emitting a signal."""
+        with QSignalBlocker(self):
+            self.clear()
+            for key, label in options:
+                self.addItem(label, key)
+            if chosen is not None:
+                self.select(chosen)
 
     def key(self) -> str:
         return str(self.currentData() or "")
@@ -166,17 +204,25 @@ class Choice(QComboBox):
             self.setCurrentIndex(index)
 
 
-def row(*widgets: QWidget | None, grows: QWidget | None = None) -> QWidget:
-    """Widgets side by side, with stretch where there is a None."""
-    box = QWidget()
+def line_up(
+    box: QWidget, *widgets: QWidget | None, grows: QWidget | None = None, spacing_px: int = 4
+) -> QHBoxLayout:
+    """Lay `widgets` out from left to right in `box`. The spare width goes to `grows`, and to each None."""
     layout = QHBoxLayout(box)
     layout.setContentsMargins(0, 0, 0, 0)
-    layout.setSpacing(4)
+    layout.setSpacing(spacing_px)
     for widget in widgets:
         if widget is None:
             layout.addStretch(1)
         else:
             layout.addWidget(widget, int(widget is grows))
+    return layout
+
+
+def row(*widgets: QWidget | None, grows: QWidget | None = None) -> QWidget:
+    """Return a widget that holds `widgets` side by side, as `line_up` places them."""
+    box = QWidget()
+    line_up(box, *widgets, grows=grows)
     return box
 
 
@@ -211,6 +257,23 @@ def button(does: QAction) -> QToolButton:
     made.setDefaultAction(does)
     made.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
     return made
+
+
+def push_button(text: str, on_click: Callable[[], object]) -> QPushButton:
+    """Return a button that Enter in a dialog's field doesn't press."""
+    made = QPushButton(text, autoDefault=False)
+    made.clicked.connect(on_click)
+    return made
+
+
+def dialog_buttons(dialog: QDialog, *names: str) -> QDialogButtonBox:
+    """Return Qt's standard buttons of these names, such as `Save`, wired to accept or reject `dialog`."""
+    box = QDialogButtonBox()
+    for name in names:
+        box.addButton(QDialogButtonBox.StandardButton[name])
+    box.accepted.connect(dialog.accept)
+    box.rejected.connect(dialog.reject)
+    return box
 
 
 def tab_in_reading_order(root: QWidget) -> None:

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QFileDialog, QWidget
 
 
 class _WithoutSavedEdits(QSortFilterProxyModel):
-    """The edits that are saved beside a file are no file to open."""
+    """Filter that hides the files of saved edits, which hold no readings."""
 
     def filterAcceptsRow(self, row: int, parent: QModelIndex | QPersistentModelIndex) -> bool:
         return not str(self.sourceModel().index(row, 0, parent).data()).endswith(".tauscope.json")

@@ -1,18 +1,19 @@
-"""A task runs a background job, and tells the window about it through Qt's signals."""
+"""Background jobs that report to the window through Qt's signals."""
 
 from collections.abc import Callable
 
 from PySide6.QtCore import QObject, QTimer, Signal
+from PySide6.QtWidgets import QProgressBar
 
 from tauscope.core.progress import Progress
 from tauscope.gui.state.background_job import BackgroundJob
 
 _POLL_MS = 15
-"""The task looks at its job about once a screen refresh, so that short work seems instant."""
+"""About one screen refresh, so that short work seems instant."""
 
 
 class Task(QObject):
-    """Runs `work(progress)` on a thread, then emits one of `done`, `failed` and `cancelled`, and `ended`.
+    """`work(progress)` on a thread, followed by one of `done`, `failed` and `cancelled`, and then `ended`.
 
     Use it on the window's thread only. The task deletes itself at the end.
     """
@@ -20,7 +21,7 @@ class Task(QObject):
     progressed = Signal(float)
     done = Signal(object)
     failed = Signal(object)
-    """The refusal goes as an object, since Qt would turn a `Message` into a plain string."""
+    """The refusal, as an object, since Qt would turn a `Message` into a plain string."""
     cancelled = Signal()
     ended = Signal()
 
@@ -34,7 +35,7 @@ class Task(QObject):
 
     @property
     def fraction(self) -> float:
-        """How much of the work is done, from 0 to 1."""
+        """Share of the work that is done, from 0 to 1."""
         return self._job.fraction
 
     def cancel(self) -> None:
@@ -50,7 +51,8 @@ class Task(QObject):
             self.progressed.emit(job.fraction)
             return
         self._timer.stop()
-        result, job.result = job.result, None
+        result = job.result
+        job.result = None
         if job.cancelled.is_set():
             self.cancelled.emit()
         elif job.error is not None:
@@ -59,3 +61,25 @@ class Task(QObject):
             self.done.emit(result)
         self.ended.emit()
         self.deleteLater()
+
+
+class TaskBar(QProgressBar):
+    """Progress bar that runs one task at a time, and is empty in between."""
+
+    task: Task | None = None
+
+    def run(self, work: Callable[[Progress], object]) -> Task:
+        """Start `work`, and follow its progress."""
+        self.task = Task(work, self)
+        self.task.progressed.connect(lambda fraction: self.setValue(round(100 * fraction)))
+        self.task.ended.connect(self._end)
+        return self.task
+
+    def cancel(self) -> None:
+        """Cancel the task, if there is one."""
+        if self.task:
+            self.task.cancel()
+
+    def _end(self) -> None:
+        self.task = None
+        self.reset()

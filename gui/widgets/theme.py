@@ -40,7 +40,7 @@ def paper() -> QColor:
 
 
 def set_theme(name: str) -> None:
-    """`light`, `dark`, or anything else to follow the system."""
+    """Switch to `light` or `dark`. Any other name follows the system."""
     schemes = {"light": Qt.ColorScheme.Light, "dark": Qt.ColorScheme.Dark}
     QApplication.styleHints().setColorScheme(schemes.get(name, Qt.ColorScheme.Unknown))
     # Not every desktop honours the request, so the palette is given outright too.
@@ -53,7 +53,7 @@ def set_theme(name: str) -> None:
 
 
 def legible_when_disabled() -> QPalette:
-    """For fields that are locked during a run, and still have to be read."""
+    """Return a palette for fields that are locked during a run, and still have to be read."""
     palette = QPalette()
     for role in (QPalette.ColorRole.Text, QPalette.ColorRole.ButtonText):
         palette.setColor(QPalette.ColorGroup.Disabled, role, tone_colour("quiet"))
@@ -61,16 +61,14 @@ def legible_when_disabled() -> QPalette:
 
 
 def _palette(dark: bool) -> QPalette:
-    window, base, stripe, text, faint = (
-        ("#383b40", "#1b1c1e", "#26282b", "#e6e6e6", "#979ba1")
-        if dark
-        else ("#efefef", "#ffffff", "#f5f5f5", "#1a1a1a", "#8a8a8a")
-    )
-    palette, role = QPalette(QColor(window).lighter(125 if dark else 100), QColor(window)), QPalette.ColorRole
+    role = QPalette.ColorRole
+    window = QColor("#383b40" if dark else "#efefef")
+    faint = "#979ba1" if dark else "#8a8a8a"
+    palette = QPalette(window.lighter(125 if dark else 100), window)
     for roles, colour in (
-        ((role.Base, role.ToolTipBase), base),
-        ((role.AlternateBase,), stripe),
-        ((role.WindowText, role.Text, role.ButtonText, role.ToolTipText), text),
+        ((role.Base, role.ToolTipBase), "#1b1c1e" if dark else "#ffffff"),
+        ((role.AlternateBase,), "#26282b" if dark else "#f5f5f5"),
+        ((role.WindowText, role.Text, role.ButtonText, role.ToolTipText), "#e6e6e6" if dark else "#1a1a1a"),
         ((role.PlaceholderText,), faint),
         ((role.Highlight, role.Accent), "#2f74b5"),
         ((role.HighlightedText,), "#ffffff"),
@@ -79,5 +77,5 @@ def _palette(dark: bool) -> QPalette:
             palette.setColor(each, QColor(colour))
     for each in (role.WindowText, role.Text, role.ButtonText):
         palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(faint))
-    palette.setColor(QPalette.ColorGroup.Disabled, role.Base, QColor(window))
+    palette.setColor(QPalette.ColorGroup.Disabled, role.Base, window)
     return palette

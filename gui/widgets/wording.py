@@ -1,4 +1,4 @@
-"""The core's messages name command-line options. The window names its own controls instead."""
+"""Names of the window's controls, for the command-line options that the core's messages name."""
 
 from tauscope.core.formats.options import flag
 from tauscope.core.notice import Message
@@ -21,7 +21,7 @@ READ_OPTION_LABELS = {
     "separator": "&Separator",
     "decimal": "&Decimal mark",
 }
-"""The preview of a file gives these labels to the fields of `ReadOptions`. `&` marks a shortcut key."""
+"""Label of each field of `ReadOptions` in the preview of a file. `&` marks a shortcut key."""
 
 _CONTROLS = {flag(field): label.replace("&", "") for field, label in READ_OPTION_LABELS.items()}
 _CONTROLS |= {
@@ -38,8 +38,9 @@ _CONTROLS |= {
 }
 
 
-def for_the_window(text: str) -> str:
-    """Return `text` with a control's name for each option that it declares. The rest stays as it is."""
+def for_the_window(message: Exception | str) -> str:
+    """Return the text with a control's name for each option that it declares. The rest stays as it is."""
+    text = message if isinstance(message, str) else str(message)
     return text.with_options_renamed(_control_name) if isinstance(text, Message) else text
 
 

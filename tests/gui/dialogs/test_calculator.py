@@ -55,6 +55,13 @@ def test_the_gate_needed_and_the_trigger_error(qtbot):
     assert row(calculator, "Estimator")[1].startswith("Π: with auto arming")
 
 
+def test_stepping_the_samples_averaged_works_the_table_out_again(qtbot):
+    calculator = opened(qtbot)
+    for _ in range(3):
+        qtbot.keyClick(calculator.inputs.averaged, Qt.Key.Key_Up)
+    assert row(calculator, "Resolution")[0] == "1.25e-11"
+
+
 def test_a_bad_field_is_named_and_old_results_are_greyed(qtbot):
     calculator = opened(qtbot)
     type_in(calculator.inputs.gate, "soon")
