@@ -1,4 +1,4 @@
-"""The core holds records, reading windows, variances, resolution formulas and file formats.
+"""Records, reading windows, variances, resolution formulas and file formats.
 
 The public names are those in `__init__.pyi`, each imported on first use. The modules themselves are internal.
 """

@@ -1,4 +1,4 @@
-"""A trace shows a record against time, and the cost of drawing it doesn't depend on its length.
+"""Traces of a record against time, whose cost to draw doesn't depend on its length.
 
 The lowest and highest value of every 8, 64, 512, ... slots are kept as readings arrive. A frame reads only
 the level that suits its zoom, and a single spike survives into every level.
@@ -20,21 +20,22 @@ QUANTITIES: Mapping[Quantity, tuple[str, str]] = {
     "frequency": ("Frequency", "Hz"),
     "phase": ("Phase", "s"),
 }
-"""Each quantity has a name and a unit."""
+"""Name and unit of each quantity."""
 
-_FAN = 8  # Each level has one block for so many blocks of the level below it.
-_CHUNK = 1 << 18  # So many slots are worked on at a time, to spare memory.
+_FAN_IN = 8  # Blocks of one level in each block of the next.
+_CHUNK = 1 << 18  # Slots worked on at a time, to spare memory.
 
 
 class _GrowingArray:
-    """This array grows at its end. Views handed out earlier never change."""
+    """An array that grows at its end. Views handed out earlier never change."""
 
     def __init__(self) -> None:
         self._buffer = np.empty(0)
         self.filled: Floats = self._buffer
 
     def extend(self, values: Floats) -> None:
-        start, stop = self.filled.size, self.filled.size + values.size
+        start = self.filled.size
+        stop = self.filled.size + values.size
         if stop > self._buffer.size:
             self._buffer = np.empty(2 * stop)
             self._buffer[:start] = self.filled
@@ -44,7 +45,7 @@ class _GrowingArray:
 
 @dataclass(frozen=True)
 class _Moments:
-    """These central sums of value against slot are merged piece by piece, so that no digit cancels."""
+    """Central sums of value against slot, merged piece by piece so that no digit cancels."""
 
     n: int = 0
     slot: float = 0.0
@@ -58,10 +59,13 @@ class _Moments:
         present = np.flatnonzero(np.isfinite(values))
         if not present.size:
             return self
-        slot, mean = float(present.mean()), float(values[present].mean())
-        k, v = present - slot, values[present] - mean
+        slot = float(present.mean())
+        mean = float(values[present].mean())
+        k = present - slot
+        v = values[present] - mean
         n = self.n + present.size
-        slot_step, mean_step = first_slot + slot - self.slot, mean - self.mean
+        slot_step = first_slot + slot - self.slot
+        mean_step = mean - self.mean
         share = present.size / n
         return _Moments(
             n,
@@ -75,17 +79,17 @@ class _Moments:
 
 @dataclass(frozen=True)
 class Summary:
-    """A summary is in the trace's unit. The mean is `Trace.base + mean`."""
+    """Mean, deviation and drift, in the trace's unit. The full mean is `Trace.base + mean`."""
 
     mean: float
     deviation: float
     drift_per_s: float
-    """This is the slope of the least-squares line."""
+    """Slope of the least-squares line."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A trace is one quantity of one record. Every value that it returns is counted from `base`."""
+    """One quantity of one record. Every value that it returns is counted from `base`."""
 
     record: Record
     quantity: Quantity
@@ -97,12 +101,12 @@ class Trace:
 
     @property
     def slots(self) -> int:
-        """This is the number of slots, filled or empty."""
+        """Number of slots, filled or empty."""
         return self._levels[0][0].size
 
     @property
     def summed(self) -> bool:
-        """This is True for phase added up from frequencies, which only guesses at gaps and dead time."""
+        """True for phase added up from frequencies, which only guesses at gaps and dead time."""
         return self.quantity == "phase" and not self.record.is_phase
 
     def at(self, time_s: float) -> tuple[int, float]:
@@ -137,8 +141,8 @@ class Trace:
         if stop <= start:
             return np.empty(0), np.empty(0)
         per_bin = -(-(stop - start) // bins)
-        level = min(int(math.log(per_bin, _FAN)), len(self._levels) - 1)
-        block = _FAN**level
+        level = min(int(math.log(per_bin, _FAN_IN)), len(self._levels) - 1)
+        block = _FAN_IN**level
         blocks_per_bin = -(-per_bin // block)
         width = block * blocks_per_bin
         start -= start % width  # Bins keep their places as the view slides, so the trace doesn't shimmer.
@@ -157,7 +161,7 @@ class Trace:
         lows, highs = self._levels[level]
         if stop <= lows.size or level == 0:
             return lows[start:stop], highs[start:stop]
-        rest_low, rest_high = self._blocks(level - 1, lows.size * _FAN, (lows.size + 1) * _FAN)
+        rest_low, rest_high = self._blocks(level - 1, lows.size * _FAN_IN, (lows.size + 1) * _FAN_IN)
         return (
             np.append(lows[start:], np.fmin.reduce(rest_low, initial=np.nan)),
             np.append(highs[start:], np.fmax.reduce(rest_high, initial=np.nan)),
@@ -165,7 +169,7 @@ class Trace:
 
 
 class Tracer:
-    """A tracer makes traces, and does only the new work for a later snapshot of the same run."""
+    """Maker of traces, which does only the new work for a later snapshot of the same run."""
 
     def __init__(self) -> None:
         self._restart(None)
@@ -208,10 +212,12 @@ class Tracer:
         return piece
 
     def _summed(self, steps: Floats) -> Floats:
-        """The phase goes on through a gap at the mean frequency so far, or its slope would be too low."""
+        """Sum frequencies into phase. A gap gets the mean frequency so far, or the slope would be low."""
         missing = np.isnan(steps)
-        totals, counts = self._sum_present + np.nancumsum(steps), self._present + np.cumsum(~missing)
-        self._sum_present, self._present = float(totals[-1]), int(counts[-1])
+        totals = self._sum_present + np.nancumsum(steps)
+        counts = self._present + np.cumsum(~missing)
+        self._sum_present = float(totals[-1])
+        self._present = int(counts[-1])
         phase: Floats = self._sum + np.cumsum(np.where(missing, totals / np.maximum(counts, 1), steps))
         self._sum = float(phase[-1])
         phase[missing] = np.nan
@@ -219,20 +225,21 @@ class Tracer:
 
     def _extend_levels(self, series: Floats) -> tuple[tuple[Floats, Floats], ...]:
         levels = [(series, series)]
-        while whole := levels[-1][0].size // _FAN:
+        while whole := levels[-1][0].size // _FAN_IN:
             if len(self._levels) < len(levels):
                 self._levels.append((_GrowingArray(), _GrowingArray()))
             columns = self._levels[len(levels) - 1]
             for column, below, extreme in zip(columns, levels[-1], (np.fmin, np.fmax), strict=True):
-                fresh = below[column.filled.size * _FAN : whole * _FAN]
-                column.extend(extreme.reduceat(fresh, np.arange(0, fresh.size, _FAN)))
+                fresh = below[column.filled.size * _FAN_IN : whole * _FAN_IN]
+                column.extend(extreme.reduceat(fresh, np.arange(0, fresh.size, _FAN_IN)))
             levels.append((columns[0].filled, columns[1].filled))
         return tuple(levels)
 
 
 def _in_units(trace: Trace, native: bool) -> Trace:
-    """Scale at the last moment, because a live run's measured period keeps moving."""
-    record, nominal_hz = trace.record, trace.record.nominal_hz or 1.0
+    """Set the trace's scale. That comes last, because a live run's measured period keeps moving."""
+    record = trace.record
+    nominal_hz = trace.record.nominal_hz or 1.0
     gain = 1 / scale_of(record)
     if not native:
         gain *= 1 / record.tau0_s if record.is_phase else record.tau0_s

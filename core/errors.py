@@ -4,7 +4,7 @@ from tauscope.core.notice import Message
 
 
 class TauscopeError(Exception):
-    """Tauscope refuses to do something. The text is one line for a user, with the cause and any remedy."""
+    """A deliberate refusal. Its text is one line for a user, with the cause and any remedy."""
 
     def __str__(self) -> str:
         """Return the text. One that was made by `notice.message` still knows the options that it names."""
@@ -14,11 +14,11 @@ class TauscopeError(Exception):
 
 
 class InputError(TauscopeError, ValueError):
-    """A value, an option or a file can't be used."""
+    """A value, an option or a file that can't be used."""
 
 
 class Cancelled(TauscopeError):
-    """A progress callback raises this to abandon the work that called it."""
+    """Request, raised by a progress callback, to abandon the work that called it."""
 
     def __init__(self) -> None:
         super().__init__("Cancelled.")

@@ -1,4 +1,4 @@
-"""A process locks a file to tell the others that it is writing it. The lock ends with the process.
+"""Advisory locks, by which a process tells others that it is writing a file. A lock ends with its process.
 
 The lock hinders nobody who doesn't ask for it. Where the file system has no locks, every file counts as free.
 """
@@ -10,10 +10,10 @@ import time
 from pathlib import Path
 
 _BUSY_ERRORS = (errno.EAGAIN, errno.EACCES, errno.EDEADLK)
-_PATIENCE_S, _RETRY_S = 0.1, 0.002
-"""Whoever only tests a lock holds it for a moment, so a lock that is taken is tried again."""
+_TIMEOUT_S = 0.1  # Whoever only tests a lock holds it for a moment, so a lock that is taken is tried again.
+_RETRY_S = 0.002  # Pause between tries.
 _LOCKED_BYTE = 1 << 40
-"""Windows and its network shares stop others from reading a locked byte, so this one lies beyond any end."""
+"""Offset of the locked byte: beyond any end, since Windows and its shares stop others from reading it."""
 
 if sys.platform == "win32":
     import msvcrt
@@ -26,26 +26,21 @@ if sys.platform == "win32":
         finally:
             os.lseek(descriptor, position, os.SEEK_SET)
 
-elif sys.platform == "linux":
+else:
     import fcntl
     import struct
 
     def _lock(descriptor: int, *, shared: bool) -> None:
-        # This kind of lock belongs to the open file, as that of `flock` does, but can cover a single byte.
-        request = struct.pack(
-            "hhqqi0q", fcntl.F_RDLCK if shared else fcntl.F_WRLCK, os.SEEK_SET, _LOCKED_BYTE, 1, 0
-        )
-        try:
-            fcntl.fcntl(descriptor, fcntl.F_OFD_SETLK, request)
-        except OSError as error:
-            if error.errno != errno.EINVAL:  # With this, the kernel has no such locks.
-                raise
-            fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
-
-else:
-    import fcntl
-
-    def _lock(descriptor: int, *, shared: bool) -> None:
+        if sys.platform == "linux":
+            # An OFD lock belongs to the open file, as that of `flock` does, but can cover a single byte.
+            kind = fcntl.F_RDLCK if shared else fcntl.F_WRLCK
+            request = struct.pack("hhqqi0q", kind, os.SEEK_SET, _LOCKED_BYTE, 1, 0)
+            try:
+                fcntl.fcntl(descriptor, fcntl.F_OFD_SETLK, request)
+                return
+            except OSError as error:
+                if error.errno != errno.EINVAL:  # EINVAL means that the kernel has no such locks.
+                    raise
         fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
 
 
@@ -59,7 +54,7 @@ def _try_lock(descriptor: int, *, shared: bool) -> bool:
 
 def lock(descriptor: int) -> bool:
     """Lock an open file until it is closed. Return False if another has the lock."""
-    deadline_s = time.monotonic() + _PATIENCE_S
+    deadline_s = time.monotonic() + _TIMEOUT_S
     while not _try_lock(descriptor, shared=False):
         if time.monotonic() > deadline_s:
             return False

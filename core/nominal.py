@@ -1,4 +1,4 @@
-"""This module tells from readings which frequency a source was meant to have, in runs and files alike."""
+"""The nominal frequency that a source was meant to have, inferred from its readings in runs and files."""
 
 import math
 from typing import NamedTuple
@@ -21,21 +21,21 @@ USUAL_CRYSTALS_HZ = (
 )
 # fmt: on
 _CRYSTAL_TOLERANCE = 2e-4
-"""A cheap crystal is this far off over temperature. Figures of two digits are given the same room."""
+"""Offset of a cheap crystal over temperature. Figures of two digits get the same tolerance."""
 _ONE_DIGIT_TOLERANCE = 1e-3
-"""The mains and ceramic resonators are further off, and figures of one digit are too rare to mislead."""
-_LONGER_FIGURES, _SHARE_OF_LAST_DIGIT = (3, 4, 5), 0.01
-"""Longer figures lie close together. One frequency in fifty is this near to one of each length by chance."""
-_SCATTER_SIGMAS, _MOST_SCATTER = 3, 0.01
-"""A short figure within the readings' own scatter is near too, up to this share of the frequency."""
+"""Wider tolerance for the mains and ceramic resonators. Figures of one digit are too rare to mislead."""
+_LONGER_FIGURES = (3, 4, 5)  # Numbers of digits. Such figures lie close together.
+_SHARE_OF_LAST_DIGIT = 0.01  # One frequency in fifty is this near to a figure of each length by chance.
+_SCATTER_SIGMAS = 3  # A short figure within the readings' own scatter is near too,
+_MOST_SCATTER = 0.01  # up to this share of the frequency.
 
 
 class Nominal(NamedTuple):
-    """This is a nominal frequency that was found from readings."""
+    """A nominal frequency that was found from readings."""
 
     hz: float
     assumed: bool
-    """No round figure is near, so `hz` is only the readings' own level. See `Record.nominal_assumed`."""
+    """True if no round figure is near, so `hz` is the readings' own level. See `Record.nominal_assumed`."""
 
 
 def nominal_of(readings_hz: ArrayLike) -> Nominal:
@@ -52,18 +52,18 @@ def nominal_near(centre_hz: float, spread_hz: float = 0.0) -> Nominal:
     def distance_hz(figure_hz: float) -> float:
         return abs(figure_hz - centre_hz)
 
-    crystal_room_hz = _CRYSTAL_TOLERANCE * centre_hz
+    crystal_tolerance_hz = _CRYSTAL_TOLERANCE * centre_hz
     candidates = [
         (_rounded(centre_hz, 1), max(_ONE_DIGIT_TOLERANCE * centre_hz, scatter_hz)),
-        (_rounded(centre_hz, 2), crystal_room_hz),
-        (min(USUAL_CRYSTALS_HZ, key=distance_hz), crystal_room_hz),
+        (_rounded(centre_hz, 2), crystal_tolerance_hz),
+        (min(USUAL_CRYSTALS_HZ, key=distance_hz), crystal_tolerance_hz),
         (_rounded(centre_hz, 2), scatter_hz),
     ]
     for digits in _LONGER_FIGURES:
         last_digit_hz = 10.0 ** (math.floor(math.log10(centre_hz)) + 1 - digits)
         candidates.append((_rounded(centre_hz, digits), _SHARE_OF_LAST_DIGIT * last_digit_hz))
-    for figure_hz, room_hz in candidates:
-        if distance_hz(figure_hz) <= room_hz:
+    for figure_hz, tolerance_hz in candidates:
+        if distance_hz(figure_hz) <= tolerance_hz:
             return Nominal(figure_hz, assumed=False)
     return Nominal(shortened(centre_hz, scatter_hz), assumed=True)
 

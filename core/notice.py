@@ -1,4 +1,4 @@
-"""A notice tells the user something that was assumed, skipped or suspect, and how much it matters.
+"""Notices, which tell the user what was assumed, skipped or suspect, and how much it matters.
 
 Notices and refusals name command-line options, where the window has to name its own controls. So a text that
 names an option is made by `message`, which records where the option stands. Nobody searches a text for
@@ -13,17 +13,17 @@ Severity = Literal["info", "warning", "error"]
 
 
 class Message(str):
-    """A message is a string that knows which of its words are command-line options.
+    """A string that records which of its words are command-line options.
 
     An f-string or `+` makes a plain string of it. `message` and `joined` keep what it knows.
     """
 
     option_spans: tuple[tuple[int, int], ...] = ()
-    """Each pair has the index at which an option starts, and the index after its end."""
+    """Start and stop index of each option."""
 
     @property
     def options(self) -> tuple[str, ...]:
-        """These are the options that the message names, in order."""
+        """The options that the message names, in order."""
         return tuple(self[start:stop] for start, stop in self.option_spans)
 
     def with_options_renamed(self, rename: Callable[[str], str]) -> str:
@@ -40,7 +40,8 @@ def message(template: str, *values: object) -> Message:
     Each `{}`, `{!r}` or `{:g}` takes the next of `values`, as in `str.format`. The template is a literal,
     never an f-string: a user's text goes into `values`, where it stays as it is.
     """
-    formatter, remaining = Formatter(), iter(values)
+    formatter = Formatter()
+    remaining = iter(values)
     pieces: list[str] = []
     for literal, field, spec, conversion in formatter.parse(template):
         pieces.append(literal)
@@ -61,7 +62,9 @@ def named_option(option: str) -> Message:
 
 def joined(separator: str, texts: Iterable[str]) -> Message:
     """Join `texts` as `str.join` does, and keep the options of those that are messages."""
-    texts, spans, at = list(texts), [], 0
+    texts = list(texts)
+    spans = []
+    at = 0
     for text in texts:
         if isinstance(text, Message):
             spans += [(at + start, at + stop) for start, stop in text.option_spans]
@@ -78,7 +81,7 @@ class Notice(Message):
     """
 
     severity: Severity
-    """A warning changes what a result means, or tells of something lost. An error stops some work."""
+    """How much it matters. A warning changes what a result means, or tells of a loss. An error stops work."""
     code: str
     """Stable name of this kind of notice, such as `tau0_assumed`. The wording may change; the code won't."""
     option: str

@@ -1,4 +1,4 @@
-"""A record holds readings on an even grid, the window that they were seen through, and their origin."""
+"""`Record`: readings on an even grid, the window that they were seen through, and their origin."""
 
 import copy
 import math
@@ -29,14 +29,14 @@ ESTIMATOR_NAMES: Mapping[Estimator, str] = {
 
 MOST_EMPTY_SLOTS = 20_000_000
 EMPTY_SLOTS_PER_READING = 10
-"""An empty slot costs memory too, so these two limit what one wrong time or slot number can ask for."""
+"""Limit, with `MOST_EMPTY_SLOTS`, on the memory that one wrong time or slot number can ask for."""
 
 TAG_SETTING = "tag"
 UNDOCUMENTED_WINDOW = {"window": "assumed"}
 """How a run file stores `Provenance.window_undocumented` among its settings."""
 
 EXACT = Context(prec=60)
-"""This context has room for the sum of a large offset and a small value with all the digits of both."""
+"""Context with room for the sum of a large offset and a small value, with all the digits of both."""
 
 
 def check_estimator(estimator: str) -> None:
@@ -47,7 +47,7 @@ def check_estimator(estimator: str) -> None:
 
 @dataclass(frozen=True)
 class Window:
-    """A window says how a frequency reading weights time, and how often a reading comes.
+    """How a frequency reading weights time, and how often a reading comes.
 
     Phase data has a `pi` window whose gate equals its period: that is what its differences are.
     """
@@ -56,7 +56,7 @@ class Window:
     gate_s: float
     period_s: float
     assumed: bool = False
-    """This is True when nothing said which estimator made the readings."""
+    """True if nothing said which estimator made the readings."""
 
     def __post_init__(self) -> None:
         check_estimator(self.estimator)
@@ -66,13 +66,13 @@ class Window:
 
     @property
     def dead_time_s(self) -> float:
-        """The dead time is the part of each period that lies outside the gate."""
+        """The part of each period that lies outside the gate."""
         return max(0.0, self.period_s - self.gate_s)
 
 
 @dataclass(frozen=True)
 class Event:
-    """An event is something that happened during a run, such as a gap and its cause."""
+    """Something that happened during a run, such as a gap and its cause."""
 
     slot: int
     utc_s: float
@@ -81,7 +81,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Flag:
-    """A flag marks a reading that is hard to believe. The reading stays until an edit leaves it out."""
+    """Mark on a reading that is hard to believe. The reading stays until an edit leaves it out."""
 
     slot: int
     cause: str
@@ -89,45 +89,45 @@ class Flag:
 
 @dataclass(frozen=True)
 class Ending:
-    """An ending says how a run ended."""
+    """How a run ended."""
 
     how: Literal["clean", "silent", "failed", "interrupted"]
-    """A silent run was waiting for readings that didn't come, and a failed one couldn't go on. An
-    interrupted one has no end line in its file, as after a crash or a power cut."""
+    """`silent`: it was waiting for readings that didn't come. `failed`: it couldn't go on. `interrupted`: its
+    file has no end line, as after a crash or a power cut."""
     cause: str = ""
     silent_s: float = 0.0
-    """A silent run had no reading for this long before its end."""
+    """Time for which a silent run had no reading before its end."""
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """The provenance says where a record came from."""
+    """Where a record came from."""
 
     path: Path | None = None
     counter: str = ""
-    """This is the counter's key, as `--counter` takes it. It is empty for an unknown instrument."""
+    """The counter's key, as `--counter` takes it. Empty for an unknown instrument."""
     identity: str = ""
     settings: Mapping[str, str] = field(default_factory=dict)
-    """These are the counter's settings as they were read back."""
+    """The counter's settings as they were read back."""
     start_utc_s: float | None = None
-    """This is the Unix time of slot 0."""
+    """Unix time of slot 0."""
     simulated: bool = False
     notes: str = ""
     events: tuple[Event, ...] = ()
     device: str = ""
-    """This is the operator's name for what was measured, such as its serial number."""
+    """The operator's name for what was measured, such as its serial number."""
     reference: str = ""
-    """This is the operator's name for what the device was compared with."""
+    """The operator's name for what the device was compared with."""
     flags: tuple[Flag, ...] = ()
-    """They are in the order of their slots, and a slot has one at most."""
+    """Flagged readings, in the order of their slots. A slot has one flag at most."""
     unplaced: int = 0
-    """This many readings have no slot. The run file keeps them, and an event gives the cause."""
+    """Number of readings that have no slot. The run file keeps them, and an event gives the cause."""
     phase_breaks: tuple[int, ...] = ()
-    """From each of these slots on, the phase may differ from that before by an unknown step."""
+    """Slots from which the phase may differ from that before by an unknown step."""
     ending: Ending | None = None
-    """This is None while the run is being taken, and for a file that is not a run file."""
+    """How the run ended. None while it is being taken, and for a file that is not a run file."""
     start_elapsed_s: float | None = None
-    """This is the time of slot 0 by the file's own clock, where its times are not dates."""
+    """Time of slot 0 by the file's own clock, where its times are not dates."""
     scale: float = 1.0
     """Factor by which the phase or fractional frequency was multiplied after it was read."""
     drift_removed: bool = False
@@ -156,7 +156,7 @@ class Provenance:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """A record has readings in slots one `window.period_s` apart, and NaN where a reading is missing.
+    """Readings in slots one `window.period_s` apart, with NaN where a reading is missing.
 
     A reading is `offset + values[slot]`: the large part is held exactly, so no digit is lost. The unit is Hz
     for `frequency`, 1 for `fractional`, and seconds of unwrapped phase for `phase` and `timestamps`.
@@ -166,33 +166,30 @@ class Record:
     values: Floats
     window: Window
     nominal_hz: float | None = None
-    """The kind `frequency` needs this. For the other kinds it is the carrier, where that is known."""
+    """Nominal frequency, which the kind `frequency` needs. For the other kinds, the carrier if known."""
     offset: Decimal = Decimal(0)
     name: str = ""
     provenance: Provenance = field(default_factory=Provenance)
     times_s: Floats | None = None
-    """These say when each reading was really taken, in seconds from slot 0, where that is known."""
+    """When each reading was really taken, in seconds from slot 0, where that is known."""
     ends_as_read: tuple[Decimal, Decimal] | None = None
-    """These are the first and last readings in SI units, where `values` are derived (unwrapped, say)."""
+    """First and last readings in SI units, where `values` are derived (unwrapped, say)."""
     notices: tuple[str, ...] = ()
-    """They say what was assumed, skipped or suspect when the readings were taken or read.
+    """What was assumed, skipped or suspect when the readings were taken or read.
 
-    Tauscope's own are `Notice` strings, which also have a `severity` and the `option` that settles them.
+    Tauscope's own are `Notice` strings, with a `code`, a `severity` and the `option` that settles them.
     """
     edits: tuple[str, ...] = ()
-    """There is one sentence for each edit that made this record from the raw one."""
+    """One sentence for each edit that made this record from the raw one."""
     lineage: object | None = None
-    """Snapshots of one growing run share this token: each one's `values` begin with the earlier ones'."""
+    """Token shared by snapshots of one growing run: each one's `values` begin with the earlier ones'."""
     nominal_assumed: bool = False
-    """This is True if nobody gave a nominal frequency and no round figure is near the readings.
+    """True if nobody gave a nominal frequency and no round figure is near the readings.
 
     `nominal_hz` is then only their own level. It scales σ, but no offset from it may be claimed.
     """
     unremoved: "Record | None" = None
-    """These are the same readings before an edit removed their offset or drift.
-
-    The mean frequency and the drift are taken from these.
-    """
+    """The readings before an edit removed their offset or drift. They give the mean frequency and drift."""
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
@@ -210,33 +207,33 @@ class Record:
 
     @property
     def is_phase(self) -> bool:
-        """This is True if the values are phase in seconds, and False if they are frequencies."""
+        """True if the values are phase in seconds, and False if they are frequencies."""
         return self.kind in ("phase", "timestamps")
 
     @property
     def tau0_s(self) -> float:
-        """τ0 is the time from one slot to the next."""
+        """τ0, the time from one slot to the next."""
         return self.window.period_s
 
     @property
     def duration_s(self) -> float:
-        """This is the time that the slots cover: N·τ0 for N frequencies, and (N − 1)·τ0 for N phases."""
+        """Time that the slots cover: N·τ0 for N frequencies, and (N − 1)·τ0 for N phases."""
         periods = self.values.size - 1 if self.is_phase else self.values.size
         return max(0, periods) * self.tau0_s
 
     @cached_property
     def missing(self) -> int:
-        """This is the number of empty slots."""
+        """Number of empty slots."""
         return int(np.count_nonzero(np.isnan(self.values)))
 
     @property
     def readings(self) -> int:
-        """This is the number of readings present."""
+        """Number of readings present."""
         return self.values.size - self.missing
 
     @cached_property
     def gaps(self) -> int:
-        """This is the number of stretches of empty slots."""
+        """Number of stretches of empty slots."""
         if not self.missing:
             return 0
         empty = np.isnan(self.values)

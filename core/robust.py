@@ -1,12 +1,12 @@
-"""A few wild readings can't move the estimates that this module makes."""
+"""Robust estimates of centre, spread and rounding, which a few outliers can't move."""
 
 import numpy as np
 
 from tauscope.core.record import Floats
 
 _MAD_TO_SIGMA = 1.482602
-_SAMPLE_SIZE = 50_000  # The median of so many is good to 1 % of σ, and takes a millisecond.
-_ONE_IN_COMMON = 200  # Departures that are rarer than one in so many are outliers, and not the noise.
+_SAMPLE_SIZE = 50_000  # The median of this many is good to 1 % of σ, and takes a millisecond.
+_RARE_ONE_IN = 200  # Departures that are rarer than one in this many are outliers, and not the noise.
 _ROUNDING_ULPS = 16  # A value has been through a few operations, each of which may round it.
 
 
@@ -31,7 +31,7 @@ def centre_and_spread(values: Floats, rounding: float = 0.0) -> tuple[float, flo
     spread = _MAD_TO_SIGMA * float(np.median(departures))
     if spread <= rounding:
         unequal = departures[departures > rounding]
-        common = unequal.size > max(2, values.size // _ONE_IN_COMMON)
+        common = unequal.size > max(2, values.size // _RARE_ONE_IN)
         spread = float(np.quantile(unequal, 0.25)) if common else rounding
     return centre, spread
 

@@ -1,4 +1,4 @@
-"""A scale turns what a counter read into what the device did, behind a mixer or with swapped inputs."""
+"""Scaling of what a counter read into what the device did, behind a mixer or with swapped inputs."""
 
 from dataclasses import replace
 from decimal import Decimal
@@ -22,7 +22,7 @@ def scaled(record: Record, scale: float | None) -> Record:
     check_scale(scale)
     nominal = Decimal(repr(float(record.nominal_hz or 0))) if record.kind == "frequency" else Decimal(0)
     quantity = "phase" if record.is_phase else "fractional frequency"
-    notice = info("The {} is multiplied by {:.12g}.", quantity, scale, option="--scale")
+    notice = info("The {} is multiplied by {:.12g}.", quantity, scale, code="scaled", option="--scale")
     return replace(
         record,
         values=record.values * scale,

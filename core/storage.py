@@ -1,4 +1,4 @@
-"""This module says where Tauscope keeps things, and stores them without risking what was there."""
+"""Tauscope's folders, and atomic, versioned storage that never risks what was there."""
 
 import json
 import os
@@ -69,26 +69,26 @@ def replacing(path: Path | str) -> Iterator[Path]:
 
 
 class UnusableFile(InputError):
-    """A stored file is damaged, can't be read, or has a version that this Tauscope doesn't know."""
+    """A stored file that is damaged, can't be read, or has a version that this Tauscope doesn't know."""
 
     def __init__(self, text: str, cause: str = "") -> None:
         super().__init__(text)
         self.cause = cause
-        """The cause is given in a few words, without the path or a remedy."""
+        """The cause in a few words, without the path or a remedy."""
 
 
 @dataclass(frozen=True)
 class VersionedJson(Generic[_Contents]):
-    """This describes one kind of stored file: a JSON object whose `version` key names its format.
+    """One kind of stored file: a JSON object whose `version` key names its format.
 
     To change a format, raise `version` and add the migration from the version before it.
     """
 
     version: int
     parse: Callable[[Document], _Contents]
-    """It reads a document of the present version, and may fail on a missing key or a wrong value."""
+    """Reader for a document of the present version. It may fail on a missing key or a wrong value."""
     migrations: Mapping[int, Callable[[Document], Document]] = field(default_factory=dict)
-    """The function under the key n turns a document of version n into one of version n + 1."""
+    """For each version n, the function that turns its document into one of version n + 1."""
 
     def load(self, path: Path) -> _Contents | None:
         """Return what the file holds, or None if there is no file. The file is never changed.
@@ -99,7 +99,8 @@ class VersionedJson(Generic[_Contents]):
             document = json.loads(path.read_bytes())
             version = document["version"]
             while version != self.version and version in self.migrations:
-                document, version = self.migrations[version](document), version + 1
+                document = self.migrations[version](document)
+                version = version + 1
             if version == self.version:
                 return self.parse(document)
         except (FileNotFoundError, NotADirectoryError):
@@ -108,9 +109,8 @@ class VersionedJson(Generic[_Contents]):
             cause = str(error.strerror or error)
             raise UnusableFile(f"Can't read {path}: {cause}.", cause) from error
         except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
-            cause = (
-                f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error).rstrip(".")
-            )
+            is_key = isinstance(error, KeyError)
+            cause = f"{error} is missing or unknown" if is_key else str(error).rstrip(".")
             raise UnusableFile(f"{path} is damaged ({cause}): mend or delete that file.", cause) from error
         raise UnusableFile(
             f"{path} has format version {version!r}: update Tauscope, or delete that file.",

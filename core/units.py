@@ -1,4 +1,4 @@
-"""This module holds the tables of units. It reads and writes quantities as people do: `10 MHz`, `0,1`."""
+"""Tables of units, and the reading and writing of quantities as people do it: `10 MHz`, `0,1`."""
 
 import math
 import re
@@ -13,7 +13,7 @@ Base = Literal["Hz", "s", "cycles", "deg", "rad", "1"]
 
 
 class Unit(NamedTuple):
-    """A unit is `10**exponent` of `base`."""
+    """A unit that is `10**exponent` of `base`."""
 
     base: Base
     exponent: int = 0
@@ -38,22 +38,22 @@ UNITS: Mapping[str, Unit] = {
     "ppb": Unit("1", -9),
     "ppt": Unit("1", -12),
 }
-"""A file's readings may be in these units."""
+"""Units that a file's readings may be in."""
 FULL_TURN: Mapping[Base, float] = {"cycles": 1.0, "deg": 360.0, "rad": 2 * math.pi}
-"""One period of the signal is this much in each unit of angle."""
+"""One period of the signal, in each unit of angle."""
 
 SECONDS_PER_DAY = 86400
 SECONDS_IN: Mapping[str, int] = {"d": SECONDS_PER_DAY, "h": 3600, "min": 60, "s": 1}
-"""These units of time take no SI prefix. The longest comes first."""
+"""Units of time that take no SI prefix, longest first."""
 TIME_UNITS_S: Mapping[str, float] = {
     **{name: 10.0 ** UNITS[name].exponent for name in ("s", "ms", "us", "ns")},
     **{name: SECONDS_IN[name] for name in ("min", "h", "d")},
     "mjd": SECONDS_PER_DAY,
 }
-"""A file's time column may be in these units, each of which is so many seconds."""
+"""Units that a file's time column may be in, each with its length in seconds."""
 
-SMALLEST_SENSIBLE, LARGEST_SENSIBLE = 1e-30, 1e30
-"""No real time or frequency lies outside these, and products of numbers inside them can't overflow."""
+SMALLEST_SENSIBLE = 1e-30  # No real time or frequency is smaller,
+LARGEST_SENSIBLE = 1e30  # or larger. Products of numbers between the two can't overflow.
 
 _SPELLINGS = {
     "s": "sec secs second seconds",
@@ -77,8 +77,8 @@ _FRACTION_UNITS = {name: unit.exponent for name, unit in UNITS.items() if unit.b
 _LONG_TIMES = {**SECONDS_IN, "sec": 1}
 _ROUNDS_TO_A_MINUTE_S = 59.95  # Three digits would show this as "60 s".
 _FEWEST_DIGITS = 4
-_FLOAT_DIGITS = 15  # A float64 holds any number of so many digits.
-_MOST_DIGITS = 22  # An optical frequency has so many down to its tenths of a microhertz.
+_FLOAT_DIGITS = 15  # A float64 holds any number of this many digits.
+_MOST_DIGITS = 22  # An optical frequency has this many down to its tenths of a microhertz.
 _QUANTITY = re.compile(r"([+-]?[0-9.,][0-9.,\s]*?)(?:[eE]([+-]?[0-9]{1,3}))?\s*([^\s0-9.,]*)")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+")
 
@@ -111,10 +111,12 @@ def parse_positive(text: str, unit: str = "") -> float:
 
 def parse_fraction(text: str, *, allow_zero: bool = False) -> float:
     """Parse the size of a fractional frequency: `1e-9`, `1 ppb`, `±0.5ppm` or `0.01 %`."""
-    number, power = text.strip().removeprefix("±").removeprefix("+/-"), 0
+    number = text.strip().removeprefix("±").removeprefix("+/-")
+    power = 0
     for name, exponent in _FRACTION_UNITS.items():
         if number.lower().endswith(name):
-            number, power = number[: -len(name)], exponent
+            number = number[: -len(name)]
+            power = exponent
             break
     try:
         value = float(Decimal(repr(parse_quantity(number))).scaleb(power))

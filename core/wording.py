@@ -1,4 +1,4 @@
-"""This module words counts, lists of line numbers and quotations for notices."""
+"""Wording of counts, lists of line numbers and quotations for notices."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,8 @@ def lines(numbers: ArrayLike) -> str:
     """Write `line 7`, or `lines 1–12, 40, 52`. A long list ends with how many more there are."""
     ordered = np.unique(np.asarray(numbers))
     breaks = np.flatnonzero(np.diff(ordered) > 1)
-    starts, stops = np.r_[0, breaks + 1][:_MOST_LISTED], np.r_[breaks, ordered.size - 1][:_MOST_LISTED]
+    starts = np.r_[0, breaks + 1][:_MOST_LISTED]
+    stops = np.r_[breaks, ordered.size - 1][:_MOST_LISTED]
     listed = [f"{a}" if a == b else f"{a}–{b}" for a, b in zip(ordered[starts], ordered[stops], strict=True)]
     rest = ordered.size - 1 - stops[-1]
     text = f"{'lines' if ordered.size > 1 else 'line'} {', '.join(listed)}"

@@ -1,11 +1,4 @@
-"""A data sheet gives a counter's resolution: the classical deviation of a reading of a perfect signal.
-
-    σ_y = √{[k·√(t_res² + 2·TE²)/(τ√n) + t_jitter/τ]² + s²} / √N
-
-τ is the gate, TE the trigger error, s the reference's stability, n the samples inside the gate and N the
-readings averaged. The SR620's formula and the paper's Π formula have k = n = 1 and no t_jitter; the 53132A's
-has k = 4 (Rubiola, arXiv physics/0411227, "Understanding technical information" and "Examples").
-"""
+"""A counter's resolution from its data sheet: the classical deviation of a reading of a perfect signal."""
 
 import math
 from collections.abc import Mapping
@@ -31,17 +24,17 @@ TERM_NAMES: Mapping[str, str] = {
 }
 TYPE_NAMES: Mapping[Estimator, str] = {"pi": "Π", "lambda": "Λ", "triangle": "Λ", "omega": "Ω"}
 
-_LEAST, _MOST = 1e-18, 1e18
-"""Inputs within these limits keep every square in the formula finite."""
+_SMALLEST_INPUT = 1e-18  # The formula's squares don't underflow above this,
+_LARGEST_INPUT = 1e18  # or overflow below this.
 _USUAL_INPUT_NOISE_V = 350e-6
-"""This is the 53132A's. It stands in where no noise is known at all, since no trigger is free of error."""
+"""The 53132A's input noise. It stands in where none is known at all, since no trigger is free of error."""
 _GATE_PRECISION = 1e-9
-"""Gates that differ by less than this fraction are the same."""
+"""Fractional difference within which two gates are the same."""
 
 
-def _check(name: str, value: float, unit: str = "", *, least: float = _LEAST) -> None:
-    if not least <= value <= _MOST:
-        raise InputError(f"The {name} must be from {least:g} to {_MOST:g}{unit}.")
+def _check(name: str, value: float, unit: str = "", *, least: float = _SMALLEST_INPUT) -> None:
+    if not least <= value <= _LARGEST_INPUT:
+        raise InputError(f"The {name} must be from {least:g} to {_LARGEST_INPUT:g}{unit}.")
 
 
 _SheetOrName = DataSheet | CustomCounter | str
@@ -49,12 +42,12 @@ _SheetOrName = DataSheet | CustomCounter | str
 
 @dataclass(frozen=True)
 class InputSignal:
-    """The trigger error is worked out from this. Give a sine's amplitude, or any signal's slew rate."""
+    """The signal that sets the trigger error. Give a sine's amplitude, or any signal's slew rate."""
 
     amplitude_v: float | None = None
-    """This is the rms amplitude of a sine wave, which triggers where it crosses zero."""
+    """Rms amplitude of a sine wave, which triggers where it crosses zero."""
     noise_v: float = 0.0
-    """This is the signal's own rms noise, in the counter's bandwidth."""
+    """The signal's own rms noise, in the counter's bandwidth."""
     slew_v_per_s: float | None = None
 
     def __post_init__(self) -> None:
@@ -74,18 +67,18 @@ class InputSignal:
 
 @dataclass(frozen=True)
 class Conditions:
-    """This says how the counter is used. By default the reference is ideal, and there is no trigger noise."""
+    """How the counter is used. By default the reference is ideal, and there is no trigger noise."""
 
     frequency_hz: float
     gate_s: float
     averaged: int = 1
-    """This many readings are averaged into one result. The SR620 calls it the sample size."""
+    """Number of readings averaged into one result. The SR620 calls it the sample size."""
     arming: Arming = "timed"
     reference_stability: float = 0.0
     trigger: float | InputSignal = 0.0
-    """This is the rms trigger error in seconds, or the signal that it follows from."""
+    """The rms trigger error in seconds, or the signal that it follows from."""
     mode: str | None = None
-    """This names one of the counter's modes, if it has any. With None it is in its default mode."""
+    """Key of one of the counter's modes, if it has any. None means its default mode."""
 
     def __post_init__(self) -> None:
         _check("frequency", self.frequency_hz, " Hz")
@@ -102,35 +95,35 @@ class Conditions:
 
 @dataclass(frozen=True)
 class Resolution:
-    """This is a counter's resolution under some conditions, with the terms that make it up.
+    """A counter's resolution under some conditions, with the terms that make it up.
 
     `sigma_y` is the classical deviation of one result, as a fraction. It is not an Allan deviation.
     """
 
     counter: str
     estimator: Estimator
-    """This is the counter's type as its formula shows it. A formula can't tell `triangle` from `lambda`."""
+    """The counter's type as its formula shows it. A formula can't tell `triangle` from `lambda`."""
     window: Estimator
-    """A run under these conditions is given this window."""
+    """Window that a run under these conditions is given."""
     reason: str
     sigma_y: float
     sigma_hz: float
     sigma_period_s: float
     digits: float
-    """This many digits of a reading mean something: log₁₀(1/σ_y)."""
+    """Number of significant digits in a reading: log₁₀(1/σ_y)."""
     gate_s: float
-    """This is the gate in effect, which automatic arming or a slow signal may change."""
+    """Gate in effect, which automatic arming or a slow signal may change."""
     samples: float
-    """This is n, the number of samples that the counter averages inside one gate."""
+    """Number n of samples that the counter averages inside one gate."""
     regime: str
-    """This says in a few words what sets `samples`."""
+    """A few words on what sets `samples`."""
     single_shot_s: float
-    """This is the frequency formula at one sample, without t_jitter: the paper's single-event figure."""
+    """The frequency formula at one sample, without t_jitter: the paper's single-event figure."""
     time_interval_s: float
-    """This is the data sheet's own figure for one time interval."""
+    """The data sheet's own figure for one time interval."""
     trigger_error_s: float
     shares: Mapping[str, float]
-    """This gives each term's part of σ_y², by the keys of `TERM_NAMES`. They add up to 1."""
+    """Each term's part of σ_y², by the keys of `TERM_NAMES`. They add up to 1."""
     notes: tuple[str, ...]
 
 
@@ -144,7 +137,9 @@ def counter_resolution(counter: _SheetOrName, conditions: Conditions) -> Resolut
     """Return the resolution of a counter, which is given by its name or as a `CustomCounter`.
 
     σ_y = √{[k·√(t_res² + 2·TE²)/(τ√n) + t_jitter/τ]² + s²} / √N, for a gate τ, trigger error TE, n samples in
-    the gate, reference stability s and N readings averaged (Rubiola, arXiv physics/0411227).
+    the gate, reference stability s and N readings averaged. The SR620's formula and the paper's Π formula
+    have k = n = 1 and no t_jitter; the 53132A's has k = 4 (Rubiola, arXiv physics/0411227, "Understanding
+    technical information" and "Examples").
     """
     sheet = _sheet_of(counter).in_mode(conditions.mode)
     frequency_hz = conditions.frequency_hz
@@ -153,16 +148,7 @@ def counter_resolution(counter: _SheetOrName, conditions: Conditions) -> Resolut
 
     trigger_s = conditions.trigger
     if isinstance(trigger_s, InputSignal):
-        input_noise_v = sheet.input_noise_v
-        if input_noise_v is None and trigger_s.noise_v:
-            notes.append("Its input noise is not known: add it to the signal's.")
-        elif input_noise_v is None:
-            input_noise_v = _USUAL_INPUT_NOISE_V
-            assumed = format_quantity(input_noise_v, "V")
-            notes.append(
-                f"Its input noise is not known, so {assumed} is assumed. Give a noise to replace it."
-            )
-        trigger_s = trigger_s.trigger_error_s(frequency_hz, input_noise_v or 0.0)
+        trigger_s = trigger_s.trigger_error_s(frequency_hz, _input_noise_v(sheet, trigger_s, notes))
 
     if averaging and averaging.loses_digit(frequency_hz):
         notes.append(f"Very near {format_quantity(frequency_hz, 'Hz')} it can lose a digit.")
@@ -171,7 +157,8 @@ def counter_resolution(counter: _SheetOrName, conditions: Conditions) -> Resolut
     samples = formula.samples(frequency_hz, gate_s)
     stamps = formula.resolution_s**2 + 2 * trigger_s**2
     single_shot_s = formula.factor * math.sqrt(stamps)
-    white, fixed = single_shot_s / (gate_s * math.sqrt(samples)), formula.jitter_s / gate_s
+    white = single_shot_s / (gate_s * math.sqrt(samples))
+    fixed = formula.jitter_s / gate_s
     # The data sheet adds these two as deviations, so each takes its part of their sum's square.
     variances = {
         "interpolator": white * (white + fixed) * formula.resolution_s**2 / stamps,
@@ -213,17 +200,19 @@ def gate_needed(counter: _SheetOrName, conditions: Conditions, sigma_y: float) -
     def enough(gate_s: float) -> bool:
         return counter_resolution(sheet, replace(conditions, gate_s=gate_s)).sigma_y <= sigma_y
 
-    longest_s = min(sheet.longest_gate_s, _MOST)
+    longest_s = min(sheet.longest_gate_s, _LARGEST_INPUT)
     if not enough(longest_s):
-        raise InputError(
-            f"The {sheet.name}'s longest gate, {format_quantity(longest_s, 's')}, is not enough."
-        )
-    short_s = min(max(sheet.shortest_gate_s, 1 / conditions.frequency_hz), _MOST)
+        longest = format_quantity(longest_s, "s")
+        raise InputError(f"The {sheet.name}'s longest gate, {longest}, is not enough.")
+    short_s = min(max(sheet.shortest_gate_s, 1 / conditions.frequency_hz), _LARGEST_INPUT)
     if enough(short_s):
         return short_s
     while longest_s > short_s * (1 + _GATE_PRECISION):
         middle_s = math.sqrt(short_s * longest_s)
-        short_s, longest_s = (short_s, middle_s) if enough(middle_s) else (middle_s, longest_s)
+        if enough(middle_s):
+            longest_s = middle_s
+        else:
+            short_s = middle_s
     return longest_s
 
 
@@ -245,16 +234,26 @@ def describe(result: Resolution) -> dict[str, str]:
     }
 
 
+def _input_noise_v(sheet: DataSheet, signal: InputSignal, notes: list[str]) -> float:
+    """Return the counter's input noise, and add a note if it is not known."""
+    if sheet.input_noise_v is not None:
+        return sheet.input_noise_v
+    if signal.noise_v:
+        notes.append("Its input noise is not known: add it to the signal's.")
+        return 0.0
+    assumed = format_quantity(_USUAL_INPUT_NOISE_V, "V")
+    notes.append(f"Its input noise is not known, so {assumed} is assumed. Give a noise to replace it.")
+    return _USUAL_INPUT_NOISE_V
+
+
 def _gate_in_effect(sheet: DataSheet, conditions: Conditions) -> tuple[float, list[str]]:
     period_s = 1 / conditions.frequency_hz
     if conditions.arming == "auto":
         gate_s = sheet.auto_gate_s(conditions.frequency_hz)
         return gate_s, [f"Automatic arming makes the gate {format_quantity(gate_s, 's')}."]
     notes = []
-    if (
-        conditions.arming == "timed"
-        and not sheet.shortest_gate_s <= conditions.gate_s <= sheet.longest_gate_s
-    ):
+    in_range = sheet.shortest_gate_s <= conditions.gate_s <= sheet.longest_gate_s
+    if conditions.arming == "timed" and not in_range:
         limits = " to ".join(format_quantity(s, "s") for s in (sheet.shortest_gate_s, sheet.longest_gate_s))
         notes.append(f"It can't be set to this gate: its range is {limits}.")
     if conditions.gate_s < period_s * (1 - _GATE_PRECISION):
@@ -273,16 +272,19 @@ def _averaging_in_effect(
     if averaging is None:
         return None, "never averages", f"It {plain}"
     if conditions.arming not in averaging.armings:
-        return (
-            None,
-            f"no averaging with {conditions.arming} arming",
-            f"With {conditions.arming} arming it {plain}",
-        )
+        arming = f"{conditions.arming} arming"
+        return None, f"no averaging with {arming}", f"With {arming} it {plain}"
     if conditions.frequency_hz < averaging.from_hz:
         limit = format_quantity(averaging.from_hz, "Hz")
         return None, f"no averaging below {limit}", f"Below {limit} it {plain}"
-    if averaging.most_samples:
-        return _limited_averaging(averaging, conditions.frequency_hz, gate_s, plain)
+    if averaging.most_samples:  # Its gate holds a limited number of samples.
+        if not averaging.gains(conditions.frequency_hz, gate_s):
+            return None, "too few samples to average", f"With this gate and signal it {plain}"
+        by_signal = averaging.samples(conditions.frequency_hz, gate_s) < averaging.samples(math.inf, gate_s)
+        reason = "It averages several time stamps in each gate."
+        if averaging.assumed:
+            reason += " Its weights are not published: runs assume a triangle inside the gate."
+        return averaging, f"samples limited by the {'signal' if by_signal else 'counter'}", reason
     knee = format_quantity(averaging.sample_rate_hz, "Hz")
     below = conditions.frequency_hz < averaging.sample_rate_hz
     regime = f"{'below' if below else 'at or above'} the {knee} knee"
@@ -292,16 +294,3 @@ def _averaging_in_effect(
     if averaging.window == "triangle":
         reason += " Runs take it as a triangle inside the gate."
     return averaging, regime, reason
-
-
-def _limited_averaging(
-    averaging: Averaging, frequency_hz: float, gate_s: float, plain: str
-) -> tuple[Averaging | None, str, str]:
-    """Do the same for a counter whose gate holds only so many samples."""
-    if not averaging.gains(frequency_hz, gate_s):
-        return None, "too few samples to average", f"With this gate and signal it {plain}"
-    by_signal = averaging.samples(frequency_hz, gate_s) < averaging.samples(math.inf, gate_s)
-    reason = "It averages several time stamps in each gate."
-    if averaging.assumed:
-        reason += " Its weights are not published: runs assume a triangle inside the gate."
-    return averaging, f"samples limited by the {'signal' if by_signal else 'counter'}", reason

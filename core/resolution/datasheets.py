@@ -1,4 +1,4 @@
-"""This module holds the counters' data sheets: the built-in ones, and those that the user has saved.
+"""The counters' data sheets: the built-in ones, and those that the user has saved.
 
 The built-in sheets are data, in `resources/counters.toml`. Both core and the drivers read them there, so a
 run file has its floor in a program that never imports a driver.
@@ -6,11 +6,10 @@ run file has its floor in a program that never imports a driver.
 
 import math
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from importlib.resources import files
-from pathlib import Path
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -24,33 +23,34 @@ Arming = Literal["timed", "digits", "auto", "external"]
 ARMINGS: tuple[Arming, ...] = get_args(Arming)
 
 OWN_REFERENCE_ERROR_S = 1e-8
-"""A counter that counts its own reference is out by no more than a few nanoseconds a gate."""
+"""Bound on the error in a gate when a counter counts its own reference, which is a few nanoseconds."""
 _LONGEST_NAME = 40
+_SAVED_NAME = "counters.json"
 
 
 @dataclass(frozen=True)
 class Averaging:
-    """This formula holds while a counter averages many time stamps inside its gate."""
+    """Terms of the formula that holds while a counter averages many time stamps inside its gate."""
 
     window: Estimator
-    """A run on this counter is given this window."""
+    """Window that a run on this counter is given."""
     resolution_s: float
     factor: float
     jitter_s: float
     sample_rate_hz: float
     from_hz: float = 0.0
     armings: tuple[Arming, ...] = ARMINGS
-    """The counter averages only with these armings, and on a signal of `from_hz` or more."""
+    """Armings with which the counter averages, on a signal of `from_hz` or more."""
     loses_digit_at_hz: float | None = None
     periods_per_sample: float = 1.0
-    """A sample takes this many periods of the signal, and `spare_samples` of those in a gate are unused."""
+    """Periods of the signal that one sample takes. `spare_samples` of the samples in a gate are unused."""
     spare_samples: float = 0.0
     most_samples: tuple[tuple[float, float], ...] = ()
-    """Each pair is a gate, and the most samples that it holds. Between them the limit is a power law."""
+    """Pairs of a gate and the most samples that it holds. Between them the limit is a power law."""
     from_gate_s: float = 0.0
-    """With a shorter gate the counter doesn't average."""
+    """Shortest gate with which the counter averages."""
     assumed: bool = False
-    """No document gives the weights, so `window` is only assumed."""
+    """True if no document gives the weights, so that `window` is only assumed."""
 
     def samples(self, frequency_hz: float, gate_s: float) -> float:
         """Return n, the number of samples in one gate."""
@@ -71,10 +71,10 @@ class Averaging:
 
 @dataclass(frozen=True)
 class Mode:
-    """The operator chooses one of these, on a counter that can measure frequency in several ways."""
+    """One of several ways in which a counter can measure frequency, as the operator chooses."""
 
     key: str
-    """The setting `mode` has this value, so it never changes."""
+    """Value of the setting `mode`. It never changes."""
     name: str
     gap_free: bool
     averaging: Averaging | None
@@ -82,23 +82,23 @@ class Mode:
 
 @dataclass(frozen=True)
 class DataSheet:
-    """This holds a counter's typical resolution, in the terms of the calculator's formula."""
+    """A counter's published resolution, typical or a limit, in the terms of the calculator's formula."""
 
     name: str
     source: str
     plain_resolution_s: float
-    """This is the rms error of one start and stop together, when the counter doesn't average."""
+    """Rms error of one start and stop together, when the counter doesn't average."""
     time_interval_s: float
     averaging: Averaging | None = None
     input_noise_v: float | None = None
-    """This is the noise of the input amplifier, where known."""
+    """Noise of the input amplifier, where known."""
     shortest_gate_s: float = 0.0
     longest_gate_s: float = math.inf
     auto_periods: int = 1
-    """An automatic gate lasts this many periods above `auto_periods_above_hz`, and one below it."""
+    """Periods that an automatic gate lasts above `auto_periods_above_hz`. Below that it lasts one."""
     auto_periods_above_hz: float = 0.0
     modes: tuple[Mode, ...] = ()
-    """The first is the default, and `averaging` is that mode's."""
+    """The counter's modes. The first is the default, and `averaging` is that mode's."""
 
     def mode(self, key: object) -> Mode:
         """Return the mode with this key, or raise an `InputError` that lists the modes."""
@@ -127,16 +127,16 @@ class DataSheet:
 
 @dataclass(frozen=True)
 class CustomCounter:
-    """This counter follows the generic formula σ_y = √(2δt²_trigger + 2δt²_interpolator)/(τ√n)."""
+    """A counter that follows the generic formula σ_y = √(2δt²_trigger + 2δt²_interpolator)/(τ√n)."""
 
     name: str
     estimator: Estimator
     interpolator_s: float
-    """This is δt, the rms error of one time stamp."""
+    """δt, the rms error of one time stamp."""
     sample_rate_hz: float = 200e3
-    """This is ν_I, the most time stamps a second. It doesn't apply to `pi`."""
+    """ν_I, the most time stamps a second. It doesn't apply to `pi`."""
     jitter_s: float = 0.0
-    """Averaging doesn't reduce this term, t_jitter. It doesn't apply to `pi`."""
+    """t_jitter, the term that averaging doesn't reduce. It doesn't apply to `pi`."""
 
     def __post_init__(self) -> None:
         name = self.name
@@ -150,7 +150,7 @@ class CustomCounter:
 
     @property
     def sheet(self) -> DataSheet:
-        """This is the same counter as a data sheet, in the terms of the calculator's formula."""
+        """The same counter as a data sheet, in the terms of the calculator's formula."""
         both_ends_s = math.sqrt(2) * self.interpolator_s
         averaging = None
         if self.estimator != "pi":
@@ -175,14 +175,15 @@ def built_in_sheets() -> Mapping[str, DataSheet]:
 def _parse_sheet(table: dict[str, Any]) -> DataSheet:
     averaging = None
     if terms := table.get("averaging"):
-        armings, most = tuple(terms["armings"]), tuple(map(tuple, terms.get("most_samples", ())))
-        averaging = Averaging(**terms | {"armings": armings, "most_samples": most})
+        most = tuple(map(tuple, terms.get("most_samples", ())))
+        averaging = Averaging(**terms | {"armings": tuple(terms["armings"]), "most_samples": most})
     modes = []
     for mode in table.get("modes", ()):
         from_gate_s = mode.get("averages_from_gate_s")
         own = replace(averaging, from_gate_s=from_gate_s) if averaging and from_gate_s is not None else None
         modes.append(Mode(mode["key"], mode["name"], mode["gap_free"], own))
-    table["averaging"], table["modes"] = modes[0].averaging if modes else averaging, tuple(modes)
+    table["averaging"] = modes[0].averaging if modes else averaging
+    table["modes"] = tuple(modes)
     return DataSheet(**table)
 
 
@@ -204,31 +205,24 @@ def data_sheet(name: str, sheets: Mapping[str, DataSheet] | None = None) -> Data
 
 def saved_counters() -> tuple[CustomCounter, ...]:
     """Return the counters that the user has saved. A file that can't be used raises an `InputError`."""
-    return _SAVED.load(_path()) or ()
+    return _SAVED.load(config_folder() / _SAVED_NAME) or ()
 
 
 def save_counter(counter: CustomCounter) -> None:
     """Keep `counter` for later, in place of any saved one of its name."""
     if _key(counter.name) in (*built_in_sheets(), *ESTIMATORS):
         raise InputError(f"The name {counter.name!r} is built in: choose another.")
-    _write([*_others(counter.name), counter])
+    _replace_saved(counter.name, counter)
 
 
 def forget_counter(name: str) -> None:
     """Remove the saved counter of this name, if there is one."""
-    _write(_others(name))
+    _replace_saved(name)
 
 
-def _others(name: str) -> list[CustomCounter]:
-    return [counter for counter in saved_counters() if _key(counter.name) != _key(name)]
-
-
-def _write(counters: Iterable[CustomCounter]) -> None:
-    _SAVED.save(_path(), {"counters": [asdict(counter) for counter in counters]})
-
-
-def _path() -> Path:
-    return config_folder() / "counters.json"
+def _replace_saved(name: str, *added: CustomCounter) -> None:
+    counters = [counter for counter in saved_counters() if _key(counter.name) != _key(name)] + list(added)
+    _SAVED.save(config_folder() / _SAVED_NAME, {"counters": [asdict(counter) for counter in counters]})
 
 
 def _key(name: str) -> str:

@@ -1,4 +1,4 @@
-"""The way that a counter's noise on its own reference falls with the gate shows its estimator.
+"""Identification of a counter's estimator, from how its noise on its own reference falls with the gate.
 
 The classical σ_y goes as 1/τ for Π and as 1/τ^1.5 for Λ (Rubiola, arXiv physics/0411227). Rounding of the
 readings, a t_jitter/τ term and noise on the signal all make the slope shallower, and nothing makes it
@@ -8,6 +8,7 @@ steeper. So a slope steeper than −1 shows averaging, while Π needs a straight
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -20,84 +21,82 @@ from tauscope.core.resolution.calculator import TYPE_NAMES, Conditions, counter_
 from tauscope.core.resolution.datasheets import OWN_REFERENCE_ERROR_S, DataSheet, built_in_sheets
 from tauscope.core.units import format_quantity
 
+_Model = Callable[[Floats], Floats]  # From the parameters to σ at each gate, in units of the first σ.
 CounterType = Literal["pi", "lambda", "unknown"]
 VERDICT_NAMES = {"pi": "Π counter", "lambda": "Λ counter", "unknown": "Can't tell"}
 
 FEWEST_READINGS = 10
 _FEWEST_GATES = 3
 _MODEL_ERROR = 0.03
-"""No real counter follows a formula better than this, so it is added to each gate's uncertainty."""
+"""Relative error added to each gate's uncertainty: no real counter follows a formula better."""
 _WORST_SLOPE_ERROR = 0.08
-"""With this uncertainty, the slopes −1 and −1.5 are still six standard deviations apart."""
-_SLOPE_SIGMAS, _SLOPE_SLACK = 3, 0.07
-"""A slope matches within this many standard deviations, and always within the slack."""
+"""Largest usable uncertainty of the slope, at which −1 and −1.5 are still six standard deviations apart."""
+_SLOPE_SIGMAS = 3  # A slope matches within this many standard deviations,
+_SLOPE_SLACK = 0.07  # and always within this much.
 _POOR_FIT = 1e-3
-"""A fit is rejected if its χ² is less probable than this."""
-_CLEARLY_BETTER = 2.0
-"""One fit is preferred to another if its χ² is lower by this much."""
+"""Probability of χ² below which a fit is rejected."""
+_CHI_SQUARED_MARGIN = 2.0
+"""Amount by which a fit's χ² must be lower for it to be preferred to another."""
 _OUTLIER_SIGMAS = 7
 _SIGMA_PER_MEDIAN_DEVIATION = 1.4826
 _LEAST_NOISE_OVER_ROUNDING = 1.6
-"""Sheppard's correction for rounding holds while the noise spans about half a step."""
+"""Ratio from which Sheppard's correction for rounding holds: the noise then spans about half a step."""
 _NOTABLE_RATIO = 2
-"""Data sheets give typical figures, so only a σ this many times larger needs an explanation."""
+"""Ratio of σ to the data sheet's that needs an explanation. A sheet's figure may be only a typical one."""
 
 
 @dataclass(frozen=True)
 class GatePoint:
-    """This is what the readings at one gate showed."""
+    """What the readings at one gate showed."""
 
     gate_s: float
     readings: int
     dead_time_s: float
     sigma_y: float
-    """This is the classical deviation of the readings as they came."""
+    """Classical deviation of the readings as they came."""
     rounding_y: float
-    """Rounding to the last digit adds this deviation: its step over √12."""
+    """Deviation that rounding to the last digit adds: its step over √12."""
     error: float
-    """This is the relative standard uncertainty of `sigma_y`."""
+    """Relative standard uncertainty of `sigma_y`."""
     sheet_sigma_y: float | None = None
 
     @property
     def usable(self) -> bool:
-        """This tells whether there are enough readings, with noise enough to take the rounding out."""
-        return (
-            self.readings >= FEWEST_READINGS
-            and self.sigma_y > _LEAST_NOISE_OVER_ROUNDING * self.rounding_y
-            and self.sigma_y > 0
-        )
+        """True if there are enough readings, with noise enough to take the rounding out."""
+        least_sigma_y = _LEAST_NOISE_OVER_ROUNDING * self.rounding_y
+        return self.readings >= FEWEST_READINGS and self.sigma_y > least_sigma_y
 
     @property
     def unrounded_y(self) -> float:
-        """This is `sigma_y` without the variance that rounding adds (Sheppard's correction)."""
+        """`sigma_y` without the variance that rounding adds (Sheppard's correction)."""
         return math.sqrt(max(0.0, self.sigma_y**2 - self.rounding_y**2))
 
 
 @dataclass(frozen=True)
 class Identification:
-    """This is what a sweep showed. `verdict` is `pi`, `lambda` or `unknown`, and `reason` says why."""
+    """Result of a sweep of gates. `verdict` is `pi`, `lambda` or `unknown`, and `reason` says why."""
 
     verdict: CounterType
     reason: str
     points: tuple[GatePoint, ...]
     dead_time_s: float
-    """This is the median over the gates of the time between readings less the gate."""
+    """Median over the gates of the time between readings less the gate."""
     slope: float | None = None
-    """This is the slope of log σ against log gate, with rounding and the sheet's t_jitter allowed for."""
+    """Slope of log σ against log gate, with rounding and the sheet's t_jitter allowed for."""
     slope_error: float | None = None
-    """This is the slope's standard uncertainty."""
+    """Standard uncertainty of the slope."""
     raw_slope: float | None = None
-    """This is the slope with no allowance for t_jitter."""
+    """Slope with no allowance for t_jitter."""
     fitted: tuple[float, ...] = ()
-    """This is the fit that gave `slope`, at each usable point."""
+    """The fit that gave `slope`, at each usable point."""
     sheet_ratio: float | None = None
-    """This is the measured σ over the data sheet's, as a geometric mean over the gates."""
+    """Measured σ over the data sheet's, as a geometric mean over the gates."""
     against_sheet: str = ""
     notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _LogFit:
     parameters: Floats
     errors: Floats
     fitted: Floats
@@ -105,9 +104,8 @@ class _Fit:
     good: bool
 
     def slope_is(self, slope: float) -> bool:
-        return self.good and abs(self.parameters[1] - slope) <= max(
-            _SLOPE_SIGMAS * self.errors[1], _SLOPE_SLACK
-        )
+        tolerance = max(_SLOPE_SIGMAS * self.errors[1], _SLOPE_SLACK)
+        return self.good and abs(self.parameters[1] - slope) <= tolerance
 
 
 def identify_estimator(records: Iterable[Record], sheet: DataSheet | None = None) -> Identification:
@@ -134,10 +132,9 @@ def identify_estimator(records: Iterable[Record], sheet: DataSheet | None = None
     dead_time_s = float(np.median([point.dead_time_s for point in points]))
     result = Identification("unknown", "", tuple(points), dead_time_s, notes=_notes(records[-1], points))
     if len({point.gate_s for point in usable}) < _FEWEST_GATES:
-        few = any(point.readings < FEWEST_READINGS for point in points)
-        remedy = (
-            "take more readings" if few else "its last digit may hide its noise, so try another frequency"
-        )
+        remedy = "its last digit may hide its noise, so try another frequency"
+        if any(point.readings < FEWEST_READINGS for point in points):
+            remedy = "take more readings"
         return replace(result, reason=f"Fewer than {_FEWEST_GATES} gates show the counter's noise: {remedy}.")
 
     result = _with_verdict(result, usable, sheet if averages else None)
@@ -148,12 +145,8 @@ def identify_estimator(records: Iterable[Record], sheet: DataSheet | None = None
     if result.verdict != "unknown":
         against += ", which agrees" if averages == (result.verdict == "lambda") else ", which does not agree"
     against += f". The measured σ is {ratio:.1f} times the sheet's."
-    if (
-        ratio > _NOTABLE_RATIO
-        and sheet
-        and sheet.averaging
-        and sheet.averaging.loses_digit(frequency_hz or 0)
-    ):
+    averaging = sheet.averaging if sheet else None
+    if ratio > _NOTABLE_RATIO and averaging and averaging.loses_digit(frequency_hz or 0):
         against += " Up to 10 times is normal here, because it loses a digit at its own clock's frequency."
     return replace(result, sheet_ratio=ratio, against_sheet=against)
 
@@ -166,11 +159,9 @@ def _with_verdict(
     sigmas = np.array([point.unrounded_y for point in points])
     errors = np.hypot([p.error * (p.sigma_y / p.unrounded_y) ** 2 for p in points], _MODEL_ERROR)
     tau = gates_s / gates_s[0]
+    fit = partial(_fit, sigmas, errors)
 
-    def fit(model: Callable[[Floats], Floats], start: Sequence[float]) -> _Fit:
-        return _fit(lambda parameters: sigmas[0] * model(parameters), start, sigmas, errors)
-
-    def power_law(jitter: float) -> _Fit:
+    def power_law(jitter: float) -> _LogFit:
         return fit(lambda p: np.exp(p[0]) * tau ** p[1] + jitter / tau, (0.0, -1.25))
 
     raw = allowed = power_law(0.0)
@@ -178,7 +169,8 @@ def _with_verdict(
     # A counter that does better than its sheet's t_jitter alone would leave nothing to fit.
     if jitter_s and np.median(sigmas * gates_s) > jitter_s:
         allowed = power_law(jitter_s / gates_s[0] / sigmas[0])
-    raw_slope, raw_error = float(raw.parameters[1]), float(raw.errors[1])
+    raw_slope = float(raw.parameters[1])
+    raw_error = float(raw.errors[1])
     result = replace(
         result,
         slope=float(allowed.parameters[1]),
@@ -189,8 +181,8 @@ def _with_verdict(
 
     if raw.slope_is(-1) and raw_error <= _WORST_SLOPE_ERROR:
         # Λ's −1.5 at short gates and a noisy signal's −0.5 at long ones also average to −1.
-        mimic = fit(lambda p: np.hypot(p[0] / tau**1.5, p[1] / tau**0.5), (1.0, 0.1))
-        if mimic.chi_squared < raw.chi_squared + _CLEARLY_BETTER:
+        noisy_lambda = fit(lambda p: np.hypot(p[0] / tau**1.5, p[1] / tau**0.5), (1.0, 0.1))
+        if noisy_lambda.chi_squared < raw.chi_squared + _CHI_SQUARED_MARGIN:
             reason = "σ falls about as 1/τ, but Λ on a noisy signal would fit too: take more readings."
             return replace(result, reason=reason)
         if averaging and np.median(sigmas * gates_s) < averaging.plain_resolution_s / 2:
@@ -211,10 +203,10 @@ def _with_verdict(
         reason = "σ falls as 1/τ^1.5: it averages many time stamps in each gate."
         return replace(result, verdict="lambda", reason=reason)
     if steeper and len(points) > _FEWEST_GATES:
-        bent = fit(
+        flattened = fit(
             lambda p: np.hypot(p[0] ** 2 / tau**1.5 + p[1] ** 2 / tau, p[2] / tau**0.5), (0.8, 0.5, 0.01)
         )
-        if bent.good:
+        if flattened.good:
             reason = (
                 "σ falls faster than 1/τ, which takes averaging. It fits 1/τ^1.5 together with a fixed "
                 "jitter or noise on the signal, which flatten the long gates."
@@ -227,29 +219,30 @@ def _with_verdict(
     return replace(result, reason=f"{shape}: check that the input is the counter's own reference, and clean.")
 
 
-def _fit(model: Callable[[Floats], Floats], start: Sequence[float], sigmas: Floats, errors: Floats) -> _Fit:
+def _fit(sigmas: Floats, errors: Floats, model: _Model, start: Sequence[float]) -> _LogFit:
     """Fit log σ by weighted least squares. Scatter beyond the expected widens the uncertainties."""
 
     def residuals(parameters: Floats) -> Floats:
-        return np.log(model(parameters) / sigmas) / errors
+        return np.asarray(np.log(sigmas[0] * model(parameters) / sigmas) / errors)
 
     solution = least_squares(residuals, start, bounds=(-40, 40))
     jacobian = np.asarray(solution.jac, dtype=np.float64)
-    chi_squared, freedom = 2 * solution.cost, sigmas.size - len(start)
+    chi_squared = 2 * solution.cost
+    freedom = sigmas.size - len(start)
     covariance = np.linalg.pinv(jacobian.T @ jacobian) * max(1.0, chi_squared / freedom)
     good = bool(chdtrc(freedom, chi_squared) > _POOR_FIT)
-    return _Fit(solution.x, np.sqrt(np.diag(covariance)), model(solution.x), chi_squared, good)
+    return _LogFit(solution.x, np.sqrt(np.diag(covariance)), sigmas[0] * model(solution.x), chi_squared, good)
 
 
 def _measure(record: Record) -> GatePoint:
-    window, y = record.window, record.fractional()
+    window = record.window
+    y = record.fractional()
     y = y[~np.isnan(y)]
     if y.size < FEWEST_READINGS:
         return GatePoint(window.gate_s, y.size, window.dead_time_s, 0.0, 0.0, math.inf)
     y -= np.median(y)
-    if spread := _SIGMA_PER_MEDIAN_DEVIATION * np.median(
-        np.abs(y)
-    ):  # One wild reading would outweigh all the others.
+    # One wild reading would outweigh all the others.
+    if spread := _SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(y)):
         y = y[np.abs(y) <= _OUTLIER_SIGMAS * spread]
     y -= y.mean()
     power = float(y @ y)

@@ -1,4 +1,4 @@
-"""A floor run, which a counter made on its own reference, is kept for that counter and its settings.
+"""Floor runs, which a counter made on its own reference, kept for that counter and its settings.
 
 Each floor is one JSON file in the settings folder. It holds the readings themselves, and no figure that was
 worked out from them, so it serves every statistic. docs/resolution.md gives the format.
@@ -23,20 +23,20 @@ from tauscope.core.resolution.noise_floor import check_floor
 from tauscope.core.storage import Document, UnusableFile, VersionedJson, config_folder
 
 FEWEST_READINGS = 100
-"""So many readings give the floor to about 10 %."""
+"""Readings that give the floor to about 10 %."""
 _MOST_SLOTS = 100_000
-"""So many readings give the floor to 0.3 %, and more would only be slow to load."""
-_BEYOND_CHANCE = 5
-"""A mean that is so many standard errors from nominal is not there by chance."""
-_FEWEST_AVERAGES = 20
-"""The longest averages that are compared with single readings are this share of the run."""
+"""Readings that give the floor to 0.3 %. More would only be slow to load."""
+_OFFSET_SIGMAS = 5
+"""Standard errors from nominal beyond which a mean is not there by chance."""
+_WANDER_AVERAGES = 20
+"""Number of averages into which the run is cut, to compare their scatter with that of single readings."""
 _MOST_WANDER = 2.5
-"""White noise comes this many times above its expected fall less than once in a million runs."""
+"""Ratio of that scatter to white noise's, which white noise exceeds less than once in a million runs."""
 
 
 @dataclass(frozen=True, eq=False)
 class KeptFloor:
-    """A kept floor is a floor run's `record`, and the `path` of the file that keeps it."""
+    """A floor run's `record`, and the `path` of the file that keeps it."""
 
     record: Record
     path: Path
@@ -48,27 +48,27 @@ def floor_objections(record: Record) -> tuple[Notice, ...]:
     An objection whose severity is `error` means that subtracting the run would make a device look too good.
     """
     if record.readings < FEWEST_READINGS:
-        return (warning("A floor needs {} readings, and this run has {}.", FEWEST_READINGS, record.readings),)
+        template = "A floor needs {} readings, and this run has {}."
+        return (warning(template, FEWEST_READINGS, record.readings, code="floor_too_short"),)
     if hiding_step(record):
-        return (warning("The last digit hides the counter's noise: set the counter to give more digits."),)
+        text = "The last digit hides the counter's noise: set the counter to give more digits."
+        return (warning(text, code="floor_hidden_by_last_digit"),)
     fractional = record.fractional()
     fractional = fractional[~np.isnan(fractional)]
     if fractional.size < FEWEST_READINGS // 2:
-        return (warning("Too few readings of this run have a neighbour."),)
+        return (warning("Too few readings of this run have a neighbour.", code="floor_too_many_gaps"),)
     objections = []
-    offset, scatter = abs(float(fractional.mean())), float(fractional.std())
+    offset = abs(float(fractional.mean()))
     systematic = OWN_REFERENCE_ERROR_S / (record.duration_s if record.is_phase else record.window.gate_s)
-    if offset > systematic * abs(record.provenance.scale) + _BEYOND_CHANCE * scatter / math.sqrt(
-        fractional.size
-    ):
-        objections.append(
-            warning("The signal is {:.1e} from nominal, so it isn't the counter's own reference.", offset)
-        )
-    m = fractional.size // _FEWEST_AVERAGES
-    averages = fractional[: m * _FEWEST_AVERAGES].reshape(-1, m).mean(axis=1)
+    by_chance = _OFFSET_SIGMAS * float(fractional.std()) / math.sqrt(fractional.size)
+    if offset > systematic * abs(record.provenance.scale) + by_chance:
+        template = "The signal is {:.1e} from nominal, so it isn't the counter's own reference."
+        objections.append(warning(template, offset, code="floor_off_nominal"))
+    m = fractional.size // _WANDER_AVERAGES
+    averages = fractional[: m * _WANDER_AVERAGES].reshape(-1, m).mean(axis=1)
     if np.std(averages) * math.sqrt(m) > _MOST_WANDER * np.std(np.diff(fractional)) / math.sqrt(2):
         wanders = "The frequency wanders, as an oscillator's does and a counter's own noise doesn't."
-        objections.append(Notice(wanders, "error"))
+        objections.append(Notice(wanders, "error", code="floor_wanders"))
     return tuple(objections)
 
 
@@ -80,7 +80,8 @@ def keep_floor(record: Record) -> KeptFloor:
         raise InputError(message("A floor is kept as the counter read it: leave out {--scale}."))
     if objections := floor_objections(record):
         raise InputError(f"This run is not kept as a floor. {' '.join(objections)}")
-    path, document = _path_for(record), _document(record)
+    path = _path_for(record)
+    document = _document(record)
     _FORMAT.save(path, document)
     return KeptFloor(_parse(document), path)
 
@@ -101,21 +102,21 @@ def floor_for(record: Record) -> tuple[Record | None, tuple[Notice, ...]]:
         if kept := find_floor(record):
             check_floor(record, kept.record)
     except InputError as error:
-        return None, (warning("No floor is subtracted. {}", error),)
+        return None, (warning("No floor is subtracted. {}", error, code="kept_floor_unusable"),)
     if kept is None or _is_same_run(kept.record, record):
         return None, ()
-    floor, started = kept.record, kept.record.provenance.start_utc_s
+    started = kept.record.provenance.start_utc_s
     when = ""
     with suppress(OverflowError, OSError, ValueError):
         when = "" if started is None else f", measured on {datetime.fromtimestamp(started, UTC):%Y-%m-%d}"
     template = (
         "The floor that is kept for this counter and its settings is used: {}{}. {--no-floor} does without."
     )
-    return floor, (info(template, floor.name, when),)
+    return kept.record, (info(template, kept.record.name, when, code="kept_floor_used"),)
 
 
 def _is_same_run(floor: Record, record: Record) -> bool:
-    """Nothing would be left of a floor run if it were subtracted from itself."""
+    """Tell whether `record` is the floor run itself, of which a subtraction would leave nothing."""
     facts = [(each.name, each.provenance.start_utc_s) for each in (floor, record)]
     return facts[0] == facts[1] and floor.readings == record.readings
 
@@ -147,20 +148,22 @@ def _folder() -> Path:
 
 
 def _path_for(record: Record) -> Path:
-    """The name is a hash of all that a floor depends on, so it must never change within a version."""
-    source, window = record.provenance, record.window
+    """Name the file by a hash of all that a floor depends on. That must never change within a version."""
+    source = record.provenance
     settings = sorted(source.settings.items())
     # A gate that a file only implies follows the measured period, so its last digits differ from run to run.
-    seen_through = "phase" if record.is_phase else f"{window.estimator} {window.gate_s:.2g}"
+    seen_through = "phase" if record.is_phase else f"{record.window.estimator} {record.window.gate_s:.2g}"
     facts = [source.counter, source.identity, source.simulated, settings, seen_through]
     facts.append(f"{record.nominal_hz or 0:.2g}")
     return _folder() / f"{hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]}.json"
 
 
 def _document(record: Record) -> Document:
-    source, (first, last) = record.provenance, end_slots(record)
+    source = record.provenance
+    first, last = end_slots(record)
     values = record.values[first : last + 1][:_MOST_SLOTS]
     readings = (values - values[0]) if record.is_phase else values + record.offset_from_nominal()
+    readings = readings / scale_of(record)
     return {
         "format": "tauscope floor",
         "name": record.name,
@@ -172,9 +175,7 @@ def _document(record: Record) -> Document:
         "kind": "phase" if record.is_phase else "fractional",
         "window": asdict(record.window),
         "nominal_hz": record.nominal_hz,
-        "readings": [
-            None if math.isnan(value) else value for value in (readings / scale_of(record)).tolist()
-        ],
+        "readings": [None if math.isnan(value) else value for value in readings.tolist()],
     }
 
 
@@ -190,7 +191,8 @@ def _parse(document: Document) -> Record:
         start_utc_s=None if start_utc_s is None else float(start_utc_s),
         simulated=bool(document["simulated"]),
     )
-    values, window = np.array(document["readings"], dtype=np.float64), Window(**document["window"])
+    values = np.array(document["readings"], dtype=np.float64)
+    window = Window(**document["window"])
     name = str(document["name"])
     return Record(document["kind"], values, window, document["nominal_hz"], name=name, provenance=source)
 

@@ -1,4 +1,4 @@
-"""A counter that is short of digits repeats its readings, and its last digit then hides the noise."""
+"""Detection of a last digit that hides the noise: a counter short of digits repeats its readings."""
 
 import math
 
@@ -8,13 +8,12 @@ from tauscope.core.record import Record, scale_of
 from tauscope.core.robust import rounding_of
 
 _NEWEST_SLOTS = 4096
-"""So many readings show the step well enough, at a cost that doesn't grow with the run."""
-_FEWEST_READINGS = 8
-"""Fewer readings may repeat by chance."""
+"""Readings that show the step well enough, at a cost that doesn't grow with the run."""
+_FEWEST_READINGS = 8  # Fewer readings may repeat by chance.
 _HIDDEN_BELOW = 0.6
-"""Rounding alone gives a scatter of up to half a step, so under this many steps the noise is hidden."""
+"""Scatter, in steps, below which the noise is hidden. Rounding alone gives up to half a step."""
 _COARSEST_STEP = 1e-4
-"""No counter has a larger fractional step, so a reading that suggests one has only lost its zeros."""
+"""Largest fractional step of any counter. A reading that suggests more has only lost its zeros."""
 
 
 def hiding_step(record: Record) -> float:
@@ -35,14 +34,15 @@ def hiding_step(record: Record) -> float:
     steps = steps[steps > rounding]
     if not steps.size:
         return _step_of_equal_readings(record)
-    step, repeats = float(steps.min()), 2 * steps.size < values.size
+    step = float(steps.min())
+    repeats = 2 * steps.size < values.size
     if not repeats or np.std(np.diff(values) / step) / math.sqrt(2) >= _HIDDEN_BELOW:
         return 0.0
     return step / (record.tau0_s if record.is_phase else scale_of(record))
 
 
 def _step_of_equal_readings(record: Record) -> float:
-    """The step is no larger than the last digit that is not a zero."""
+    """Bound the step of equal readings by their last digit that is not a zero."""
     ends = record.ends()
     if record.kind != "frequency" or ends is None:
         return math.inf

@@ -1,4 +1,4 @@
-"""The floor under a measurement is the counter's own noise, as a σ(τ) curve would show it.
+"""The floor under a measurement: the counter's own noise, as a σ(τ) curve would show it.
 
 A data sheet gives the classical deviation σ of one reading. Where neighbouring readings share time stamps,
 that part of σ² is white phase noise; the rest is independent from reading to reading, like white frequency
@@ -21,26 +21,17 @@ from tauscope.core.theory.reading_windows import jitter_deviation, shared_jitter
 from tauscope.core.units import format_quantity
 
 LIMITED_WITHIN = 2.0
-"""Within this factor of the floor, the counter makes a quarter of the variance or more."""
+"""Factor of the floor within which the counter makes a quarter of the variance or more."""
 _ONE_DIGIT = 10.0
-"""A counter that loses a digit is so many times noisier than its data sheet's formula."""
+"""Noise of a counter that loses a digit, over that of its data sheet's formula."""
 FEWEST_FLOOR_READINGS = 30
-"""With fewer readings, a floor's variance is not known even to a quarter."""
+"""Readings that give a floor's variance to about a quarter."""
 _SAME_GATE_WITHIN = 0.02
-"""The floor goes as 1/gate or faster, so a gate that differs by more would show in the subtraction."""
+"""Tolerance of the gate. The floor goes as 1/gate or faster, so more would show in the subtraction."""
 _SAME_PERIOD_WITHIN = 0.1
-"""The dead time varies from run to run, and hardly changes the noise of a reading."""
-_SETTINGS_OF_THE_FLOOR = (
-    "arming",
-    "mode",
-    "channel",
-    "impedance",
-    "coupling",
-    "attenuation",
-    "filter",
-    "hysteresis",
-)
-"""These settings change a counter's own noise. Each may have a twin for the stop input."""
+"""Tolerance of the period. The dead time varies from run to run, and hardly changes a reading's noise."""
+_FLOOR_KEYS = ("arming", "mode", "channel", "impedance", "coupling", "attenuation", "filter", "hysteresis")
+"""Keys of the settings that change a counter's own noise. Each may have a twin for the stop input."""
 
 
 def counter_floor(record: Record, stat: str, factors: ArrayLike) -> Floats | None:
@@ -58,7 +49,8 @@ def counter_floor(record: Record, stat: str, factors: ArrayLike) -> Floats | Non
     sigma = reading_deviation(record)
     if sigma is None:
         return None
-    shared, variance = shared_jitter(record.window), (sigma * record.provenance.scale) ** 2
+    shared = shared_jitter(record.window)
+    variance = (sigma * record.provenance.scale) ** 2
     return white_floor(record, stat, factors, shared * variance, (1 - shared) * variance)
 
 
@@ -69,7 +61,7 @@ def white_floor(
     statistic = statistic_of(stat)
     if statistic.floor is None:
         return None
-    on_phase, on_frequency = statistic.floor.variances(np.asarray(factors, dtype=np.float64), record)
+    on_phase, on_frequency = statistic.floor(np.asarray(factors, dtype=np.float64), record)
     floor: Floats = np.sqrt(white_pm / 2 * on_phase + white_fm * on_frequency)
     return floor * record.tau0_s if statistic.in_seconds else floor
 
@@ -94,21 +86,18 @@ def _differences(record: Record, floor: Record) -> Iterator[tuple[str, str, str]
         "estimator": [ESTIMATOR_NAMES[each.window.estimator] for each in pair],
     }
     for name in record.provenance.settings:
-        if name.removeprefix("stop_") in _SETTINGS_OF_THE_FLOOR:
+        if name.removeprefix("stop_") in _FLOOR_KEYS:
             named[f"setting {name!r}"] = [each.provenance.settings.get(name, "") for each in pair]
     for subject, (of_floor, of_run) in named.items():
         if of_floor and of_run and of_floor != of_run:
             yield subject, of_floor, of_run
-    times = [("time between readings", floor.tau0_s, record.tau0_s, _SAME_PERIOD_WITHIN)]
-    if not record.is_phase:
-        times.insert(0, ("gate", floor.window.gate_s, record.window.gate_s, _SAME_GATE_WITHIN))
-    for subject, floor_s, run_s, tolerance in times:
-        if not math.isclose(floor_s, run_s, rel_tol=tolerance):
-            yield subject, format_quantity(floor_s, "s"), format_quantity(run_s, "s")
-    if (
-        record.window.estimator == "pi"
-        and Shape.of(floor.window).is_plain != Shape.of(record.window).is_plain
-    ):
+    same_gate = math.isclose(floor.window.gate_s, record.window.gate_s, rel_tol=_SAME_GATE_WITHIN)
+    if not (record.is_phase or same_gate):
+        yield "gate", format_quantity(floor.window.gate_s, "s"), format_quantity(record.window.gate_s, "s")
+    if not math.isclose(floor.tau0_s, record.tau0_s, rel_tol=_SAME_PERIOD_WITHIN):
+        yield "time between readings", format_quantity(floor.tau0_s, "s"), format_quantity(record.tau0_s, "s")
+    one_is_plain = Shape.of(floor.window).is_plain != Shape.of(record.window).is_plain
+    if record.window.estimator == "pi" and one_is_plain:
         of_floor, of_run = (format_quantity(each.window.dead_time_s, "s") for each in pair)
         yield "dead time", of_floor, of_run
 
@@ -119,7 +108,7 @@ def is_limited(value: float, floor: float) -> bool:
 
 
 def floor_doubt(record: Record) -> float:
-    """Say how many times higher than `counter_floor` the counter's noise may be, on a perfect signal."""
+    """Return the factor by which the counter's noise on a perfect signal may exceed `counter_floor`."""
     sheet = _sheet_of(record)
     if sheet is None or sheet.averaging is None or record.window.estimator == "pi":
         return 1.0
@@ -144,11 +133,12 @@ def _sheet_of(record: Record) -> DataSheet | None:
 
 
 def _reading_deviation(record: Record) -> float | None:
-    window, settings = record.window, record.provenance.settings
+    window = record.window
     sheet = _sheet_of(record)
     if sheet is None:
         if not record.provenance.simulated:
             return None
+        settings = record.provenance.settings
         samples = window.gate_s * min(record.nominal_hz or np.inf, float(settings["sample_rate_hz"]))
         sigma = jitter_deviation(window.estimator, float(settings["jitter_s"]), window.gate_s, samples)
         return sigma if 0 < sigma < np.inf else None

@@ -1,1 +1,1 @@
-"""This folder holds the statistics, with their factors, noise types and confidence intervals."""
+"""The statistics, with their averaging factors, noise types and confidence intervals."""

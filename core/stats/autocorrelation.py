@@ -1,4 +1,4 @@
-"""The lag-1 autocorrelation r1 is measured on averages of m readings, and on their differences.
+"""Lag-1 autocorrelation r1 of averages of m readings, and of their differences.
 
 All the m that have the same number of averages are measured together, each in a row of its own.
 """
@@ -16,19 +16,18 @@ from tauscope.core.stats.sums.arrays import Integers
 from tauscope.core.stats.sums.series import Series
 
 FEWEST_AVERAGES = 30
-"""With fewer averages than this, r1 scatters too widely to tell neighbouring noises apart."""
-_BURST, _BURSTS = 256, 64
-"""A long record is sampled, in this many stretches of this many averages, so that the cost is bounded."""
-_AVERAGES_AT_ONCE = 1 << 15
-"""So many averages fit the cache."""
+"""Below this count, r1 scatters too widely to tell neighbouring noises apart."""
+_STRETCHES = 64  # A long record is sampled in this many stretches, which bounds the cost.
+_STRETCH_AVERAGES = 256  # Length of each such stretch.
+_AVERAGES_AT_ONCE = 1 << 15  # Fits the cache.
 
 
 class _Rows(NamedTuple):
-    """The axes of the values are the m, the stretch and the time. A missing value is 0."""
+    """Values whose axes are m, stretch and time. A missing value is 0."""
 
     values: Floats
     present: NDArray[np.bool_] | None
-    """This is None if all are present."""
+    """None if all are present."""
 
     @classmethod
     def of(cls, values: Floats) -> "_Rows":
@@ -50,7 +49,8 @@ class _Rows(NamedTuple):
     def detrended(self, time: Floats | None = None, degree: int = 0) -> tuple["_Rows", Floats]:
         """Return what a least-squares polynomial leaves of each row, and its leading coefficient."""
         column = np.ones_like(self.values[:1]) if self.present is None else self.present.astype(np.float64)
-        rest, coefficient = self.values, np.zeros(0)
+        rest = self.values
+        coefficient = np.zeros(0)
         basis: list[tuple[Floats, Floats]] = []
         for _ in range(degree + 1):
             if basis and time is not None:
@@ -64,9 +64,11 @@ class _Rows(NamedTuple):
         return _Rows(rest, self.present), coefficient
 
     def lag1(self) -> Floats:
-        earlier, later = self.values[..., :-1], self.values[..., 1:]
+        earlier = self.values[..., :-1]
+        later = self.values[..., 1:]
         if self.present is not None:
-            earlier, later = earlier * self.present[..., 1:], later * self.present[..., :-1]
+            earlier = earlier * self.present[..., 1:]
+            later = later * self.present[..., :-1]
         power = (_dots(earlier, earlier) + _dots(later, later)) / 2
         return _dots(earlier, later) / np.where(power > 0, power, math.nan)
 
@@ -75,15 +77,17 @@ def _dots(a: Floats, b: Floats) -> Floats:
     return np.asarray(np.einsum("mst,mst->m", a, b))
 
 
-class Samples:
-    """These are the first so many averages at several m. Each figure is a list with an item for each m.
+class AverageSamples:
+    """The first `averages` averages at several m. Each figure is a list with an item for each m.
 
     Most noise types are plain from the averages' own r1, so the other figures wait until they are needed.
     """
 
     def __init__(self, series: Series, factors: Sequence[int], index: Integers, averages: int) -> None:
         self.factors = factors
-        self._series, self._averages, self._time = series, averages, index / averages
+        self._series = series
+        self._averages = averages
+        self._time = index / averages
         m = np.array(factors)[:, None, None]
         self._starts = index * m
         self._gained = _Rows.of(series.phase_gained(self._starts, self._starts + m))
@@ -91,7 +95,7 @@ class Samples:
 
     @cached_property
     def pairs(self) -> list[int]:
-        """This counts the pairs of neighbouring averages. Between gaps, a pair needs a third beside it."""
+        """Number of pairs of neighbouring averages. Between gaps, a pair needs a third beside it."""
         values, present = self._gained
         if present is not None:
             present = present[..., 2:] & present[..., 1:-1] & present[..., :-2]
@@ -99,7 +103,7 @@ class Samples:
 
     @cached_property
     def drifts(self) -> list[float]:
-        """A drift is in the series' unit a step squared."""
+        """Drift, in the series' unit per step squared."""
         slopes = self._fitted[1].tolist()
         return [slope / self._averages / m**2 for slope, m in zip(slopes, self.factors, strict=True)]
 
@@ -114,7 +118,7 @@ class Samples:
 
     @cached_property
     def r1_of_phase(self) -> list[float]:
-        """This is NaN where the phase is known at too few points."""
+        """The r1 of the phase itself, or NaN where the phase is known at too few points."""
         phase = _Rows.of(self._series.phase_gained(0, self._starts))
         r1 = np.where(phase.counts() >= FEWEST_AVERAGES, phase.detrended(self._time, 2)[0].lag1(), math.nan)
         return r1.tolist()  # type: ignore[no-any-return]
@@ -124,12 +128,13 @@ class Samples:
         return self._gained.detrended(self._time, 1)
 
 
-def sample_averages(series: Series, factors: Sequence[int], averages: int) -> Iterator[Samples]:
-    """Take the first so many averages at each m, for as many m at a time as fit the cache."""
-    if averages <= _BURST * _BURSTS:
+def sample_averages(series: Series, factors: Sequence[int], averages: int) -> Iterator[AverageSamples]:
+    """Sample the first `averages` averages at each m, for as many m at a time as fit the cache."""
+    if averages <= _STRETCH_AVERAGES * _STRETCHES:
         index = np.arange(averages)[None, :]
     else:
-        index = np.linspace(0, averages - _BURST, _BURSTS).astype(np.int64)[:, None] + np.arange(_BURST)
+        starts = np.linspace(0, averages - _STRETCH_AVERAGES, _STRETCHES).astype(np.int64)
+        index = starts[:, None] + np.arange(_STRETCH_AVERAGES)
     size = max(1, _AVERAGES_AT_ONCE // index.size)
     for at in range(0, len(factors), size):
-        yield Samples(series, factors[at : at + size], index, averages)
+        yield AverageSamples(series, factors[at : at + size], index, averages)

@@ -1,4 +1,4 @@
-"""A `Statistic` holds all that the rest of Tauscope knows about one statistic.
+"""`Statistic`: all that the rest of Tauscope knows about one statistic.
 
 No field has a default, so a new statistic gets nothing from another by accident.
 docs/adding-a-statistic.md goes through the fields with an example.
@@ -18,10 +18,10 @@ from tauscope.core.theory.linear_filter import LinearFilter
 
 
 class PointFacts(NamedTuple):
-    """A point's degrees of freedom may depend on these facts."""
+    """Facts on which a point's degrees of freedom may depend."""
 
     store: SumStore
-    """The store holds the series that was measured, and whatever the statistic's sums have kept."""
+    """The measured series, with the statistic's running sums."""
     shape: Shape
     m: int
     alpha: int
@@ -29,103 +29,102 @@ class PointFacts(NamedTuple):
 
 
 class Edf(NamedTuple):
-    """These are a point's equivalent degrees of freedom."""
+    """Equivalent degrees of freedom of a point."""
 
     degrees: float
     doubt: str = ""
-    """If they are approximate, this one sentence says why."""
+    """One sentence on why they are approximate, or empty."""
 
 
-class Floor(NamedTuple):
-    """A counter's own noise is a mix of white PM and white FM, so the floor follows from those two."""
+WhiteNoiseVariances = Callable[[Floats, Record], tuple[Floats, Floats]]
+"""Function from each m to a statistic's square on white PM and on white FM of variance 1, with τ0 = 1.
 
-    variances: Callable[[Floats, Record], tuple[Floats, Floats]]
-    """Given each m, this returns the statistic's square on white PM and on white FM of variance 1, with
-    τ0 = 1. Only a statistic that grows with the length of the run needs to look at the record."""
+Only a statistic that grows with the length of the run needs the record.
+"""
 
 
 class FormulaBias(NamedTuple):
-    """A biased formula is an estimate of another statistic. The fitted noise says how far apart they are."""
+    """Relation of a biased formula to the statistic that it estimates. The fitted noise gives its size."""
 
     target: "Statistic"
-    """The corrected values estimate this statistic, and get its corrections for a window and a floor."""
+    """The statistic that the corrected values estimate. Its corrections for a window and a floor apply."""
     lag_weights: Callable[[int], tuple[Floats, Floats]]
-    """Given m, this returns the weights on the phase's autocovariance, from the lag 0 up, whose sums are
-    the expected variances of the formula and of the target, with τ0 = 1."""
+    """Function from m to the weights on the phase's autocovariance, from lag 0 up, whose sums are the
+    expected variances of the formula and of the target, with τ0 = 1."""
     corrected_name: str
-    """The corrected curve goes by this name."""
+    """Name of the corrected curve."""
     own_ratio: Callable[[SumStore, Progress | None], OwnRatio | None] | None
-    """If the definition takes its correction from the record, and not from a fit, this works it out."""
+    """Function for the correction, where the definition takes it from the record and not from a fit."""
 
 
 class Identities(NamedTuple):
-    """Every formula is exact on gap-free Π readings. These are the facts about it on other readings."""
+    """What a formula measures on readings other than gap-free Π, on which every formula is exact."""
 
     exact_on: tuple[Shape, ...]
-    """On these readings the formula gives its own statistic at every m."""
+    """Readings on which the formula gives its own statistic at every m."""
     at_m_1: Mapping[Shape, str]
-    """On each of these readings the formula gives, at m = 1, the statistic that has this key."""
+    """Key of the statistic that the formula gives at m = 1, by the shape of the readings."""
     neither_up_to_m: float
-    """Up to this m, a point that is not exact is called "neither ADEV nor MDEV"."""
+    """Largest m at which a point that is not exact is called "neither ADEV nor MDEV"."""
 
 
 NO_IDENTITIES = Identities(exact_on=(), at_m_1={}, neither_up_to_m=0)
 
 
 def fractional(tau_s: float) -> float:
-    """Leave a deviation of fractional frequency as it is. Most statistics use this as their `scale`."""
+    """Return 1: the `scale` of a statistic that is a fractional frequency."""
     return 1.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Statistic:
-    """A statistic says how it is named, summed, bounded and corrected."""
+    """Definition of a statistic: its names, sums, intervals and corrections."""
 
     key: str
-    """Options, JSON and stored files name the statistic by its key, so a released key never changes."""
+    """Name in options, JSON and stored files. A released key never changes."""
     name: str
-    """Tables and legends show this short name."""
+    """Short name, for tables and legends."""
     title: str
-    """Menus and captions show this long name."""
+    """Long name, for menus and captions."""
     estimates: str
-    """This names the quantity that the statistic estimates: OADEV estimates ADEV."""
+    """Name of the quantity that the statistic estimates: OADEV estimates ADEV."""
     family: str
-    """A plot draws the statistics of one family with one marker."""
+    """Group of statistics that share a marker on a plot."""
     unit: Literal["", "s"]
-    """The unit is empty for a fractional frequency."""
+    """Empty for a fractional frequency."""
     scale: Callable[[float], float]
-    """Given τ in seconds, this returns what turns the sums' fractional frequency into `unit`."""
+    """Function from τ in seconds to the factor that turns the sums' fractional frequency into `unit`."""
     factors: Factors
-    """The factors say at which m the statistic is defined, and which τ each m stands for."""
+    """The m at which the statistic is defined, and the τ that each stands for."""
     sums: Sums
-    """The sums work out the plain formula."""
+    """Implementation of the plain formula."""
     linear_filter: LinearFilter | None
-    """Without a filter there is no weight function, no `response`, and no correction for a window."""
+    """The filter behind the weight function, `response` and the correction for a window, if any."""
     steepest_alpha: int
-    """The statistic can't tell a steeper noise from this one, so it reports none."""
+    """Steepest noise that is reported. The statistic can't tell a steeper one from it."""
     edf: Callable[[PointFacts], Edf | None] | None
-    """Without degrees of freedom, for one point or for all, there is no interval."""
+    """Degrees of freedom of a point. Where there are none, there is no interval."""
     formula_bias: FormulaBias | None
-    """This says how the formula differs from the statistic that it estimates. None means no bias."""
+    """How the formula differs from the statistic that it estimates. None if it has no bias."""
     no_correction: str
-    """If the fitted noise, taken through `linear_filter`, can't correct the statistic for a window or a
-    floor, this says why. It completes the sentence "No correction: …". Otherwise it is empty."""
+    """Reason why the fitted noise can't correct the statistic for a window or a floor, or empty.
+    It completes the sentence "No correction: …"."""
     identities: Identities
-    floor: Floor | None
-    """Without this, no counter's floor is drawn under the curve."""
+    floor: WhiteNoiseVariances | None
+    """Response to a counter's own noise, a mix of white PM and white FM. With None, no floor is drawn."""
     frequency_notice: str
-    """The user is told this when the statistic is taken of frequency readings. It may be empty."""
+    """Sentence shown when the statistic is taken of frequency readings, or empty."""
     is_slow: bool
-    """The sums can take seconds or more, so the window works the statistic out apart from the others."""
+    """True if the sums can take seconds, so that the window computes them apart from the others."""
 
     @property
     def in_seconds(self) -> bool:
-        """The value is a time, and not a fractional frequency."""
+        """True if the value is a time, and not a fractional frequency."""
         return self.unit == "s"
 
     @property
     def heading(self) -> str:
-        """A column of values has this heading: the name, and the unit if there is one."""
+        """Column heading: the name, and the unit if there is one."""
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
     def tau_s(self, m: int, period_s: float) -> float:

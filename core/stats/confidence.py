@@ -1,4 +1,4 @@
-"""A confidence interval follows from a level and from the equivalent degrees of freedom, by χ²."""
+"""Equivalent degrees of freedom (edf) of a filter's mean square, and χ² confidence intervals."""
 
 import math
 from collections.abc import Callable
@@ -25,19 +25,19 @@ from tauscope.core.theory.covariance import (
 from tauscope.core.theory.linear_filter import LinearFilter
 from tauscope.core.units import parse_positive
 
-LOWEST_LEVEL, HIGHEST_LEVEL = 0.5, 0.999999
-"""A lower confidence level is surely a typing error, and a higher one says nothing about real noise."""
+LOWEST_LEVEL = 0.5  # A lower confidence level is surely a typing error.
+HIGHEST_LEVEL = 0.999999  # A higher one says nothing about real noise.
+SCATTERED_BELOW = 0.9
+"""Share of the terms left by gaps, below which the rest are less correlated than assumed."""
 
 _SETTLED_M = 32
-"""From here on, the correlation of smooth averages depends only on their distance in τ."""
+"""The m from which the correlation of smooth averages depends only on their distance in τ."""
 _BITS_OF_M = 7
-"""Plain averages whose m agree in so many binary digits, or to 2 %, share one table of correlations."""
+"""Leading bits of m (2 %) in which plain averages must agree to share one table of correlations."""
 _FEWEST_TOGETHER = 32
-"""So many m of one octave are quicker as arrays. Fewer go singly, and a live run then finds their tables."""
-_SCATTERED_BELOW = 0.9
-"""When gaps leave less than this share of the terms, the rest are no longer as correlated as assumed."""
-_EVERY_LAG_WITHIN, _LAGS_AN_OCTAVE = 8, 6
-"""PM noise puts a sharp peak at each multiple of m. Every lag near it is used, and further off a few."""
+"""Number of m in an octave from which arrays are quicker. Fewer go singly, and a live run reuses tables."""
+_EVERY_LAG_WITHIN = 8  # PM noise puts a sharp peak at each multiple of m, so every lag this near is used.
+_LAGS_AN_OCTAVE = 6  # Further from a peak, a few lags are enough.
 
 
 def parse_confidence(text: str) -> float:
@@ -74,7 +74,7 @@ def all_leading_bits(numbers: Integers, bits: int) -> Integers:
 
 
 class LagSums(NamedTuple):
-    """These give Σ_j w_j (1 − j/M) over the lags j below M, for any M, without adding it up each time.
+    """Cumulative tables that give Σ_j w_j (1 − j/M) over the lags j below M, for any M.
 
     Each row holds one set of weights w. The sums and their moments run from no lag to all of them.
     """
@@ -110,7 +110,8 @@ def filter_degrees(
     linear_filter: LinearFilter, shape: Shape, m: Integers, alpha: Floats, terms: Integers
 ) -> Floats:
     """Return `degrees_of_freedom` at each m. It is NaN where the noise is NaN, or one that diverges."""
-    degrees, octave = np.full(m.size, np.nan), np.frexp(m)[1]
+    degrees = np.full(m.size, np.nan)
+    octave = np.frexp(m)[1]
     for each in set(alpha[np.isfinite(alpha)].astype(int).tolist()):
         if not converges(linear_filter, each):
             continue
@@ -136,12 +137,12 @@ def _degrees_in_one_octave(
             lags = np.tile(correlated_lags(linear_filter, shape, int(m[0])), (similar.size, 1))
             apart = lags * similar[:, None]
         taps = zip(*tap_correlation(linear_filter, 1), strict=True)
-        covariance = np.asarray(
-            sum(w * phase_covariance(shape, alpha, apart + k * similar[:, None]) for k, w in taps)
-        )
+        parts = (w * phase_covariance(shape, alpha, apart + k * similar[:, None]) for k, w in taps)
+        covariance = np.asarray(sum(parts))
         table = LagSums.of(lags, lag_widths(lags) * (covariance / covariance[:, :1]) ** 2)
     else:
-        similar, rows = np.array([_SETTLED_M]), np.zeros(m.size, np.intp)
+        similar = np.array([_SETTLED_M])
+        rows = np.zeros(m.size, np.intp)
         one_row, table = _squared_correlation(linear_filter, shape, _SETTLED_M, alpha)
         lags = one_row[None]
     count = terms * similar[rows] / m if linear_filter.overlapped else terms - float(linear_filter.about_mean)
@@ -174,7 +175,8 @@ def _reach(linear_filter: LinearFilter, shape: Shape, m: int) -> int:
 
 def _lags_near_multiples(factors: Integers, reach: int) -> Floats:
     """Return a row of rising lags for each m of one octave. A lag may come twice."""
-    m, count = factors[:, None].astype(np.float64), _LAGS_AN_OCTAVE * int(factors[0]).bit_length()
+    m = factors[:, None].astype(np.float64)
+    count = _LAGS_AN_OCTAVE * int(factors[0]).bit_length()
     further = _EVERY_LAG_WITHIN * (m / 2 / _EVERY_LAG_WITHIN) ** (np.arange(count - 1) / (count - 1))
     offsets = np.hstack([np.arange(_EVERY_LAG_WITHIN) + 0 * m, further, m / 2]).round()
     within_m = np.sort(np.hstack([offsets, m - offsets[:, 1:]]))
@@ -199,30 +201,25 @@ def _squared_correlation(
     return lags, LagSums.of(lags, lag_widths(lags) * (covariance[None] / covariance[0]) ** 2)
 
 
-def filter_edf(linear_filter: LinearFilter, point: PointFacts) -> Edf | None:
-    """Return the degrees of freedom of a filter's mean square, or None for a noise that it diverges for."""
-    linear_filter = linear_filter.at(point.m)
-    if not converges(linear_filter, point.alpha):
-        return None
-    degrees = degrees_of_freedom(linear_filter, point.shape, point.m, point.alpha, point.terms)
-    return Edf(degrees, _scatter_doubt(linear_filter, point.store.series, point.m, point.terms))
-
-
 def _scatter_doubt(linear_filter: LinearFilter, series: Series, m: int, terms: int) -> str:
-    if terms < _SCATTERED_BELOW * linear_filter.terms(m, series.points):
+    if terms < SCATTERED_BELOW * linear_filter.terms(m, series.points):
         return "Gaps scatter the terms, so the interval errs on the wide side."
     return ""
 
 
 @dataclass(frozen=True)
 class FilterEdf:
-    """This is `filter_edf` for one filter, as a statistic's `edf`. It can also take a whole curve at once."""
+    """The `edf` of a linear filter. `curve_edfs` evaluates it for a whole curve at once."""
 
     linear_filter: LinearFilter
 
     def __call__(self, point: PointFacts) -> Edf | None:
-        """Return the degrees of freedom of one point."""
-        return filter_edf(self.linear_filter, point)
+        """Return the degrees of freedom of one point, or None for a noise that the filter diverges for."""
+        linear_filter = self.linear_filter.at(point.m)
+        if not converges(linear_filter, point.alpha):
+            return None
+        degrees = degrees_of_freedom(linear_filter, point.shape, point.m, point.alpha, point.terms)
+        return Edf(degrees, _scatter_doubt(linear_filter, point.store.series, point.m, point.terms))
 
 
 def curve_edfs(
@@ -234,7 +231,8 @@ def curve_edfs(
     terms: Integers,
 ) -> tuple[Floats, list[str]]:
     """Return the degrees that `edf` gives each point, or NaN, and their doubts. An unknown noise is NaN."""
-    degrees, doubts = np.full(m.size, np.nan), [""] * m.size
+    degrees = np.full(m.size, np.nan)
+    doubts = [""] * m.size
     if isinstance(edf, FilterEdf):
         degrees = filter_degrees(edf.linear_filter, shape, m, alpha, terms)
         for row in np.flatnonzero(np.isfinite(degrees)).tolist() if store.series.has_gaps else ():
@@ -254,7 +252,7 @@ def interval(value: float, edf: float, confidence: float) -> tuple[float, float]
 
 def interval_factors(edf: Floats, confidence: float) -> tuple[Floats, Floats]:
     """Return what `interval` multiplies a deviation by, for each of `edf`."""
-    from scipy.special import chdtri  # This is slow to import, and not needed until there is a curve.
+    from scipy.special import chdtri  # Slow to import, and not needed until there is a curve.
 
     tail = (1 - confidence) / 2
     return np.sqrt(edf / chdtri(edf, tail)), np.sqrt(edf / chdtri(edf, 1 - tail))

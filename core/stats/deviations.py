@@ -1,4 +1,4 @@
-"""`deviation` gives the bare values of a statistic, with no noise types, intervals or corrections."""
+"""Bare values of a statistic, with no noise types, intervals or corrections."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The model predicts what a statistic's plain formula gives on readings that were taken through a window."""
+"""Expected value and weight function of a statistic's plain formula, on readings taken through a window."""
 
 from tauscope.core.record import Window
 from tauscope.core.stats.base import Statistic
@@ -20,8 +20,10 @@ def response(
     PM noise is wide-band. Through Π it then grows with the cut-off `bandwidth_hz`, which defaults to
     1/(2·gate); the other windows set their own bandwidth.
     """
-    statistic, shape = statistic_of(stat), Shape.of(window)
-    linear_filter, m = statistic.linear_filter, statistic.factors.checked(m)
+    statistic = statistic_of(stat)
+    shape = Shape.of(window)
+    linear_filter = statistic.linear_filter
+    m = statistic.factors.checked(m)
     if linear_filter is None or not (converges(linear_filter, alpha) and shape.is_modelled):
         return None
     if bandwidth_hz is not None and alpha > 0 and shape.estimator == "pi":

@@ -1,4 +1,4 @@
-"""The noise type at each τ comes from the lag-1 autocorrelation r1 of averages of m readings.
+"""Noise type at each τ, from the lag-1 autocorrelation r1 of averages of m readings.
 
 As in Riley and Greenhall's method, the averages are differenced until they are stationary. Their r1 is
 then matched with what each noise gives through this window at this m, instead of with fixed values.
@@ -12,56 +12,55 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tauscope.core.stats.autocorrelation import FEWEST_AVERAGES, Samples, sample_averages
+from tauscope.core.stats.autocorrelation import FEWEST_AVERAGES, AverageSamples, sample_averages
 from tauscope.core.stats.confidence import leading_bits
 from tauscope.core.stats.sums.series import Series
 from tauscope.core.theory.covariance import PLAIN, Shape, plain_variances, variance
 from tauscope.core.theory.linear_filter import plain_differences
 
 _BITS_OF_LENGTH = 6
-"""The number of averages is rounded to so many binary digits, so a live run is sampled again after 3 %."""
+"""Leading bits kept of the number of averages, so that a live run is sampled again after 3 %."""
 _EXPECTED_AT_ONCE = 128
-"""What each noise gives is worked out for so many neighbouring m at the cost of one."""
-_FITS_WITHIN = 2
-"""A noise type fits while r1 is within so many standard errors of what that noise gives."""
-_STRONG_EVIDENCE = 1.75
-"""Where PM noise should look like white FM, r1 must be so many times further off to be called PM."""
+"""Number of neighbouring m whose expected r1 is computed together, at the cost of one."""
+_FIT_SIGMAS = 2
+"""Standard errors within which r1 must match a noise type's expected value."""
+_PM_TOLERANCE_FACTOR = 1.75
+"""Factor on that tolerance before noise is called PM, where PM noise should look like white FM."""
 _WHITE_PHASE_BELOW = 0.25
-"""The r1 of the phase itself is 0 for white PM, and well above this for flicker PM."""
+"""Threshold on the r1 of the phase itself, which is 0 for white PM and well above this for flicker PM."""
 _NOT_STATIONARY_ABOVE = 0.5
-"""Differences whose r1 is above this still wander, so the second differences must decide."""
-_STEPPED_WALK = 0.25
-"""Random-walk FM that steps once a reading, as most generators make it, has an r1 lower by this ÷ m²."""
+"""The r1 above which first differences still wander, so that the second differences must decide."""
+_STEPPED_WALK_R1 = 0.25
+"""Drop in r1, times m², for random-walk FM that steps once a reading, as most generators make it."""
 
 
 class Noise(NamedTuple):
-    """This is the noise that dominates averages of some number of readings."""
+    """The dominant noise in averages of some number of readings."""
 
     alpha: int | None
-    """The exponent is None when the readings show no noise."""
+    """Exponent of S_y, or None when the readings show no noise."""
     m: int
-    """It was identified in averages of m readings: fewer than asked if need be, and 0 if it is assumed."""
+    """Readings in the averages that identified it: fewer than asked if need be, and 0 if it is assumed."""
     drift: float = 0.0
-    """The drift is in the series' unit a step squared."""
+    """Drift, in the series' unit per step squared."""
 
 
 class NoiseIdentifier:
-    """It finds the noise types of one series, and looks again only when the averages have grown by 3 %."""
+    """Noise types of one series, identified again only when the number of averages has grown by 3 %."""
 
     def __init__(self, series: Series) -> None:
         self._series = series
         self._found: dict[int, tuple[tuple[object, ...], Noise | None]] = {}
-        """Each m has what its noise rests on, and that noise, or None if gaps leave too few averages."""
+        """For each m, the inputs of its identification and the noise: None if gaps leave too few averages."""
 
     def noises(self, shape: Shape, factors: Sequence[int]) -> list[Noise]:
         """Identify the noise in averages of each of these numbers of readings, which have this shape."""
-        steps, octaves = (
-            self._series.points - 1,
-            [1 << k for k in range(max(factors, default=1).bit_length())],
-        )
+        steps = self._series.points - 1
+        octaves = [1 << k for k in range(max(factors, default=1).bit_length())]
         longest = steps // FEWEST_AVERAGES
         sampled = sorted({m for m in (*octaves, *factors) if m <= longest})
-        noises, below = {}, Noise(0, 0)
+        noises = {}
+        below = Noise(0, 0)
         for (averages, octave), group in groupby(
             sampled, lambda m: (leading_bits(steps // m, _BITS_OF_LENGTH), 1 << (m - 1).bit_length())
         ):
@@ -98,7 +97,7 @@ def _expected_r1s(shape: Shape, batch: int, alpha: int, order: int) -> list[floa
     own, differenced = (
         plain_variances(k, shape, m, alpha) * plain_differences(k).norm for k in (order, order + 1)
     )
-    allowance = _STEPPED_WALK / m**2 if alpha == -2 and order == 1 and shape.is_plain else 0.0
+    allowance = _STEPPED_WALK_R1 / m**2 if alpha == -2 and order == 1 and shape.is_plain else 0.0
     return (1 - differenced / (2 * own) - allowance).tolist()  # type: ignore[no-any-return]
 
 
@@ -108,9 +107,11 @@ def _flicker_r1(shape: Shape, m: int, averages: int) -> float:
     return 1 - variance(plain_differences(1), shape, m, -1) / float(within - overall)
 
 
-def _classify(samples: Samples, row: int, shape: Shape, below: int | None) -> int | None:
+def _classify(samples: AverageSamples, row: int, shape: Shape, below: int | None) -> int | None:
     """Choose the nearest type, unless the one at the octave `below` still fits within two standard errors."""
-    m, pairs, r1 = samples.factors[row], samples.pairs[row], samples.r1(0)[row]
+    m = samples.factors[row]
+    pairs = samples.pairs[row]
+    r1 = samples.r1(0)[row]
     if math.isnan(r1):
         return None
 
@@ -120,9 +121,9 @@ def _classify(samples: Samples, row: int, shape: Shape, below: int | None) -> in
     def nearest(alphas: tuple[int, ...], order: int) -> int:
         return min(alphas, key=lambda alpha: distance(alpha, order))
 
-    tolerance = _FITS_WITHIN / math.sqrt(pairs)
+    tolerance = _FIT_SIGMAS / math.sqrt(pairs)
     # Where readings share no edges, wide-band PM can't show as PM, so calling it that takes strong evidence.
-    if not shape.is_seamless and r1 < 0 and distance(0, 0) < _STRONG_EVIDENCE * tolerance:
+    if not shape.is_seamless and r1 < 0 and distance(0, 0) < _PM_TOLERANCE_FACTOR * tolerance:
         return 0
     if below is not None and distance(below, max(0, (1 - below) // 2)) < tolerance:
         return below

@@ -1,36 +1,27 @@
-"""This is the list of statistics. Options, menus, tables and limits read it through the functions here."""
+"""The list of statistics, which options, menus, tables and limits read."""
 
 from tauscope.core.errors import InputError
 from tauscope.core.stats.base import Statistic
-from tauscope.core.stats.families import (
-    allan,
-    classical,
-    hadamard,
-    modified,
-    parabolic,
-    theo,
-    time_error,
-    total,
-)
+from tauscope.core.stats.families import linear, long_tau, time_error
 
 STATISTICS: tuple[Statistic, ...] = (
-    allan.ADEV,
-    allan.OADEV,
-    modified.MDEV,
-    modified.TDEV,
-    hadamard.HDEV,
-    hadamard.OHDEV,
-    total.TOTDEV,
-    parabolic.PDEV,
+    linear.ADEV,
+    linear.OADEV,
+    linear.MDEV,
+    linear.TDEV,
+    linear.HDEV,
+    linear.OHDEV,
+    long_tau.TOTDEV,
+    linear.PDEV,
     time_error.MTIE,
     time_error.TIE_RMS,
-    classical.STD,
-    total.MTOTDEV,
-    total.TTOTDEV,
-    total.HTOTDEV,
-    theo.THEO1,
+    linear.STD,
+    long_tau.MTOTDEV,
+    long_tau.TTOTDEV,
+    long_tau.HTOTDEV,
+    long_tau.THEO1,
 )
-"""A new statistic goes at the end, so that the released ones keep their places in `STATS`."""
+"""Every statistic. Add one at the end, so that the released ones keep their places in `STATS`."""
 
 
 def all_statistics() -> tuple[Statistic, ...]:
@@ -52,4 +43,4 @@ def statistic_of(key: str) -> Statistic:
 
 
 STATS = statistic_keys()
-"""Users' programs get the keys under this public name. Tauscope's own code calls `statistic_keys`."""
+"""Public tuple of the keys. Tauscope's own code calls `statistic_keys`."""

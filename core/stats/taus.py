@@ -1,4 +1,4 @@
-"""A statistic is taken at whole averaging factors m. This module alone relates them to τ."""
+"""Averaging factors m, and their relation to τ. No other module converts between the two."""
 
 import math
 from itertools import count, takewhile
@@ -7,14 +7,14 @@ from typing import Literal, NamedTuple
 from tauscope.core.errors import InputError
 
 Taus = Literal["octave", "decade", "all"] | tuple[float, ...]
-"""The τ of a curve are a spacing, or a list of seconds."""
+"""The τ of a curve: a spacing, or a list of seconds."""
 
 SPACINGS = ("octave", "decade", "all")
 EVERY_M_UP_TO = 20_000
-"""Beyond this `all` goes in steps of 1 %: each τ costs a pass over the record, and neighbours agree."""
+"""The m beyond which `all` steps by 1 %: each τ costs a pass over the record, and neighbours agree."""
 _STEP_BEYOND = 1.01
 LARGEST_M = 2**62
-"""No record is this long, and the number still fits an array's index."""
+"""Cap on m: longer than any record, and still a valid array index."""
 
 
 def check_taus(taus: Taus) -> None:
@@ -27,13 +27,13 @@ def check_taus(taus: Taus) -> None:
 
 
 class Factors(NamedTuple):
-    """A statistic is defined at m = first, first + step, and so on, where τ = tau_ratio · m · τ0."""
+    """The m at which a statistic is defined: first, first + step, …, with τ = tau_ratio · m · τ0."""
 
     first: int
     step: int
     tau_ratio: float
     parts_of_run: int
-    """A spacing ends where m is the length of the run divided by this number."""
+    """Divisor of the run's length that gives the last m of a spacing."""
 
     def tau_s(self, m: int, period_s: float) -> float:
         """Return τ at the factor m, for readings that are `period_s` apart."""
@@ -63,7 +63,7 @@ class Factors(NamedTuple):
         return int(m)
 
     def chosen(self, taus: Taus, points: int, period_s: float) -> list[int]:
-        """List, in rising order, the factors that `taus` asks for in a run of so many phase points."""
+        """List, in rising order, the factors that `taus` asks for in a run of `points` phase points."""
         if not isinstance(taus, str):
             return sorted({self.nearest(self.unrounded(tau_s, period_s)) for tau_s in taus})
         longest = max(self.first, (points - 1) // self.parts_of_run)

@@ -1,1 +1,1 @@
-"""This folder holds the mathematics of reading windows and power-law noise. It never looks at a record."""
+"""Mathematics of reading windows and power-law noise. Nothing here looks at a record."""

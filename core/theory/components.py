@@ -1,6 +1,10 @@
-"""An oscillator's noise is a sum of components: power laws, humps, shelves, lines and a drift.
+"""Components of an oscillator's noise: power laws, humps, shelves, lines and a drift.
 
-Each component here has the level 1. Time is in periods, and frequency is in cycles a period.
+Each component here has the level 1. Time is in periods, and frequency is in cycles a period. Its methods:
+
+- `spectrum`: the one-sided S_y. A line has none.
+- `readings_spectrum`: the one-sided S_y of the readings, with all that aliases into it. A line has none.
+- `variance`: a filter's variance at the factor m, if the period were `stretch` times as long.
 """
 
 import math
@@ -17,41 +21,36 @@ from tauscope.core.theory.linear_filter import LinearFilter
 from tauscope.core.theory.reading_windows import window_gain
 
 _FINEST_M = 128
-"""A smooth average of more readings has the same outline, so this one is stretched to stand for it."""
+"""Largest m of a smooth average that is computed. Longer ones have its outline, so it is stretched."""
 _CYCLES_RESOLVED = 8
-"""Once τ holds so many cycles of a hump or a shelf, a smooth average sees it as white PM."""
+"""Cycles of a hump or a shelf in τ from which a smooth average sees it as white PM."""
 _ALIASES = 32
-"""So many aliases on each side give a spectrum of readings to 1 %, for any gate over 3 % of the period."""
+"""Aliases on each side that give a spectrum of readings to 1 %, for any gate over 3 % of the period."""
 _GAIN_RANGE = (0.25, 4.0)
-"""Outside this range a frequency is near a null of the window, where nothing can be restored."""
+"""Limits of the gain. Outside them a frequency is near a null of the window, and can't be restored."""
 
 
 @dataclass(frozen=True)
 class PowerLaw:
-    """A power law has S_y = f^alpha."""
+    """Noise with S_y = f^alpha."""
 
     alpha: int
     as_read: bool = False
-    """The law holds for the readings themselves, as if they were Π readings, whatever their window is."""
+    """True if the law holds for the readings themselves, as if they were Π, whatever their window."""
 
     def spectrum(self, f: Floats) -> Floats:
-        """Return the one-sided S_y."""
         return np.asarray(f ** float(self.alpha))
 
     def readings_spectrum(self, shape: Shape, f: Floats) -> Floats:
-        """Return the one-sided S_y of the readings, with all that aliases into it."""
         seen_as = PLAIN if self.as_read else shape
         if self.alpha == 0:  # Its aliases fall too slowly to be summed, but its covariance is short.
             lags = np.arange(math.ceil(seen_as.width) + 1.0)
             of_readings = -np.diff(self.phase_covariance(shape, np.arange(-1, lags.size + 1.0)), 2)
-            return np.asarray(
-                np.cos(math.tau * np.multiply.outer(f, lags)) @ (np.where(lags, 4, 2) * of_readings)
-            )
+            weights = np.where(lags, 4, 2) * of_readings
+            return np.asarray(np.cos(math.tau * np.multiply.outer(f, lags)) @ weights)
         aliases = np.abs(np.add.outer(f, np.arange(-_ALIASES, _ALIASES + 1)))
-        if self.alpha > 0 and seen_as.estimator == "pi":
-            aliases = aliases[
-                ..., _ALIASES : _ALIASES + 1
-            ]  # The level assumes a bandwidth that aliases nothing.
+        if self.alpha > 0 and seen_as.estimator == "pi":  # The level assumes a band that aliases nothing.
+            aliases = aliases[..., _ALIASES : _ALIASES + 1]
         passed = self.spectrum(aliases) * window_gain(seen_as.estimator, aliases, seen_as.gate) ** 2
         return np.asarray(passed.sum(axis=-1))
 
@@ -60,9 +59,7 @@ class PowerLaw:
         return covariance.phase_covariance(PLAIN if self.as_read else shape, self.alpha, lags)
 
     def variance(self, linear_filter: LinearFilter, shape: Shape, m: int, stretch: float = 1.0) -> float:
-        """Return the filter's variance at the factor m, if the period were `stretch` times as long."""
-        has_bandwidth = self.alpha > 0
-        exponent = -2 if has_bandwidth else -self.alpha - 1
+        exponent = -2 if self.alpha > 0 else -self.alpha - 1  # PM noise has a bandwidth.
         seen_as = PLAIN if self.as_read else shape
         return covariance.variance(linear_filter, seen_as, m, self.alpha) * float(stretch**exponent)
 
@@ -72,50 +69,43 @@ WHITE_FM = PowerLaw(0)
 
 @dataclass(frozen=True)
 class Hump:
-    """A hump is a Gaussian bump in the spectrum of the phase, whose variance is 1.
-
-    The servo of a GPSDO makes one, and so does a room's temperature.
-    """
+    """A Gaussian bump of variance 1 in the phase's spectrum, as from a GPSDO's servo or room temperature."""
 
     centre: float
     width: float
 
     @property
     def frequency(self) -> float:
-        """S_y peaks here."""
+        """Frequency at which S_y peaks."""
         return (self.centre + math.sqrt(self.centre**2 + 8 * self.width**2)) / 2
 
     def spectrum(self, f: Floats) -> Floats:
-        """Return the one-sided S_y."""
         bumps = sum(np.exp(-(((f - side) / self.width) ** 2) / 2) for side in (self.centre, -self.centre))
         return np.asarray((math.tau * f) ** 2 * bumps / (self.width * math.sqrt(math.tau)))
 
     def readings_spectrum(self, shape: Shape, f: Floats) -> Floats:
-        """Return the one-sided S_y of the readings, with all that aliases into it."""
         return np.asarray(_gain(shape, self.frequency) * np.sinc(f) ** 2 * self.spectrum(f))
 
     def phase_covariance(self, shape: Shape, lags: Floats) -> Floats:
         """Return the autocovariance of the summed readings, less its value at lag 0, which spares digits."""
-        turn, fading = math.tau * self.centre * lags, np.expm1(-((math.tau * self.width * lags) ** 2) / 2)
+        turn = math.tau * self.centre * lags
+        fading = np.expm1(-((math.tau * self.width * lags) ** 2) / 2)
         return np.asarray(_gain(shape, self.frequency) * (fading * np.cos(turn) - 2 * np.sin(turn / 2) ** 2))
 
     def variance(self, linear_filter: LinearFilter, shape: Shape, m: int, stretch: float = 1.0) -> float:
-        """Return the filter's variance at the factor m, if the period were `stretch` times as long."""
         return _gain(shape, self.frequency) * _stationary_variance(self, linear_filter, m, stretch)
 
 
 @dataclass(frozen=True)
 class Shelf:
-    """A shelf is white FM that a servo takes away below a corner: S_y = f² / (f² + frequency²)."""
+    """White FM that a servo takes away below a corner: S_y = f² / (f² + frequency²)."""
 
     frequency: float
 
     def spectrum(self, f: Floats) -> Floats:
-        """Return the one-sided S_y."""
         return np.asarray(f**2 / (f**2 + self.frequency**2))
 
     def readings_spectrum(self, shape: Shape, f: Floats) -> Floats:
-        """Return the one-sided S_y of the readings, with all that aliases into it."""
         return np.asarray(WHITE_FM.readings_spectrum(shape, f) - np.sinc(f) ** 2 * (1 - self.spectrum(f)))
 
     def phase_covariance(self, shape: Shape, lags: Floats) -> Floats:
@@ -127,14 +117,13 @@ class Shelf:
         return own + WHITE_FM.phase_covariance(shape, lags) - WHITE_FM.phase_covariance(PLAIN, lags)
 
     def variance(self, linear_filter: LinearFilter, shape: Shape, m: int, stretch: float = 1.0) -> float:
-        """Return the filter's variance at the factor m, if the period were `stretch` times as long."""
         read, plain = (WHITE_FM.variance(linear_filter, each, m, stretch) for each in (shape, PLAIN))
         return _stationary_variance(self, linear_filter, m, stretch) + read - plain
 
 
 @dataclass(frozen=True)
 class Line:
-    """A line is a sinusoid in the frequency, whose variance is 1."""
+    """A sinusoid of variance 1 in the frequency."""
 
     frequency: float
 
@@ -145,7 +134,6 @@ class Line:
         return np.asarray(_gain(shape, self.frequency) * in_plain)
 
     def variance(self, linear_filter: LinearFilter, shape: Shape, m: int, stretch: float = 1.0) -> float:
-        """Return the filter's variance at the factor m, if the period were `stretch` times as long."""
         return float(self.variances(linear_filter, shape, m, stretch))
 
     def variances(

@@ -1,4 +1,4 @@
-"""This model gives the covariance of a linear filter's terms, for power-law noise seen through a window.
+"""Covariance of a linear filter's terms, for power-law noise seen through a window.
 
 Noise with S_y = f^α has a generalised autocovariance in closed form: a power of |t|, times ln|t| for the
 flicker noises. A window is a few polynomial pieces, so a reading is a sum of integrals of y at the
@@ -17,7 +17,7 @@ from tauscope.core.record import Estimator, Floats, Window
 from tauscope.core.theory.linear_filter import LinearFilter, difference_taps, plain_differences
 
 GATE_TOLERANCE = 1e-4
-"""A gate within this fraction of the period counts as equal to it: a host's clock is no better."""
+"""Fraction of the period within which a gate counts as equal to it: a host's clock is no better."""
 
 # For a gate of 1 centred on 0, each (t, p, c) adds c·(s − t)^(p−1)/(p−1)! to the weight at s > t.
 _KNOTS: Mapping[Estimator, tuple[tuple[float, int, float], ...]] = {
@@ -27,28 +27,28 @@ _KNOTS: Mapping[Estimator, tuple[tuple[float, int, float], ...]] = {
     "omega": ((-0.5, 2, 6), (-0.5, 3, -12), (0.5, 2, 6), (0.5, 3, 12)),
 }
 _MOMENTS = 13
-"""Beyond `_NEAR_WIDTHS`, a series in so many moments of the window has converged."""
+"""Moments of the window in the series for distant readings, which converges beyond `_NEAR_WIDTHS`."""
 _NEAR_WIDTHS = 3
-"""Readings within so many window widths use the closed form. Further apart it cancels badly."""
-_TABLE_LAGS, _TABLE_WIDTHS = 64, 8
-"""The phase covariance has reached its asymptote after so many lags plus so many window widths."""
+"""Window widths within which readings use the closed form. Further apart it cancels badly."""
+_TABLE_LAGS = 64  # The phase covariance has reached its asymptote after this many lags,
+_TABLE_WIDTHS = 8  # plus this many window widths.
 _LONGEST_EXACT = 256
-"""A smooth average costs O(m²) to work out exactly, so beyond this m its variance is extrapolated."""
+"""The m beyond which a smooth average's variance is extrapolated, since the exact one costs O(m²)."""
 _BITS_OF_BATCH = 6
-"""A plain average's variance is worked out for 2 to the power of this many m at once, at the cost of one."""
-_SHORTEST_GATE, _LONGEST_GATE = 1e-12, 1000
-"""Outside these shares of the period, a gate is surely a mistake, and the tables overflow or grow huge."""
-_NEARLY_ONE = (0.9, 1.1)
-"""For a gate in this range it is the dead time whose digits matter, so that is what is rounded."""
+"""Log₂ of the number of m whose plain variances are computed together, at the cost of one."""
+_SHORTEST_GATE = 1e-12  # In periods. A shorter gate is surely a mistake, and overflows the tables.
+_LONGEST_GATE = 1000  # A longer one is surely a mistake too, and makes the tables huge.
+_NEARLY_CONTIGUOUS = (0.9, 1.1)
+"""Range of gates in which the dead time's digits matter, so that it is the dead time that is rounded."""
 
 
 class Shape(NamedTuple):
-    """A shape is a window whose period is 1."""
+    """A window whose period is 1."""
 
     estimator: Estimator
     gate: float = 1.0
     bandwidth: float | None = None
-    """This is f_H times the period. Only PM noise through Π needs it; the default is half the gates' rate."""
+    """f_H times the period. Only PM noise through Π needs it; the default is half the gates' rate."""
 
     @classmethod
     def of(cls, window: Window, digits: int = 6) -> "Shape":
@@ -56,28 +56,28 @@ class Shape(NamedTuple):
         gate = window.gate_s / window.period_s
         if abs(gate - 1) <= GATE_TOLERANCE:
             return cls(window.estimator)
-        if _NEARLY_ONE[0] < gate < _NEARLY_ONE[1]:
+        if _NEARLY_CONTIGUOUS[0] < gate < _NEARLY_CONTIGUOUS[1]:
             return cls(window.estimator, 1.0 + float(f"{gate - 1.0:.{digits - 1}g}"))
         return cls(window.estimator, float(f"{gate:.{digits}g}"))
 
     @property
     def is_plain(self) -> bool:
-        """The readings are what every statistic's definition assumes."""
+        """True for gap-free Π readings, which every statistic's definition assumes."""
         return self.estimator == "pi" and self.gate == 1
 
     @property
     def is_seamless(self) -> bool:
-        """The windows add up to a constant, so that phase errors cancel between neighbours."""
+        """True if the windows add up to a constant, so that phase errors cancel between neighbours."""
         return self.estimator in ("pi", "lambda") and self.gate % 1 == 0
 
     @property
     def is_modelled(self) -> bool:
-        """The gate is in a proportion to the period that the model can handle."""
+        """True if the model can handle this ratio of gate to period."""
         return _SHORTEST_GATE <= self.gate <= _LONGEST_GATE
 
     @property
     def width(self) -> float:
-        """The window is so many periods wide."""
+        """Width of the window, in periods."""
         return 2 * self.gate * _KNOTS[self.estimator][-1][0]
 
     def weight(self, time: Floats) -> Floats:
@@ -90,12 +90,14 @@ class Shape(NamedTuple):
         return np.where(time < self.width / 2, sum(pieces), 0.0) / self.gate
 
 
-PLAIN, LAMBDA, OMEGA = Shape("pi"), Shape("lambda"), Shape("omega")
-"""These are the shapes of contiguous Π, Λ and Ω readings."""
+# Shapes of contiguous Π, Λ and Ω readings.
+PLAIN = Shape("pi")
+LAMBDA = Shape("lambda")
+OMEGA = Shape("omega")
 
 
 def _integrated(alpha: int, times: int, t: Floats, shape: Shape) -> Floats:
-    """Integrate ∫ f^α cos(2πft) df so many `times` over t. A negative number differentiates it."""
+    """Integrate ∫ f^α cos(2πft) df over t, `times` times. A negative number differentiates it."""
     power = times - alpha - 1
     scale = (2 * math.pi) ** (-alpha - 1) * (-1) ** ((1 - alpha) // 2 % 2)
     bandwidth = shape.bandwidth or 0.5 / min(shape.gate, 1.0)
@@ -124,7 +126,9 @@ def _distance_moments(estimator: Estimator) -> Floats:
 
 def _reading_covariance(shape: Shape, alpha: int, count: int) -> Floats:
     """Return the covariance of readings at the lags from 0 to count − 1."""
-    lags, gate, knots = np.arange(float(count)), shape.gate, _KNOTS[shape.estimator]
+    lags = np.arange(float(count))
+    gate = shape.gate
+    knots = _KNOTS[shape.estimator]
     near, far = np.split(lags, [int(_NEAR_WIDTHS * shape.width) + 1])
     close = sum(
         (-1) ** p * c * d / gate ** (p + q) * _integrated(alpha, p + q, near + (s - t) * gate, shape)
@@ -139,9 +143,8 @@ def _reading_covariance(shape: Shape, alpha: int, count: int) -> Floats:
 def _asymptote(shape: Shape, alpha: int, lags: Floats) -> Floats:
     """Return the phase covariance at long lags, less the straight line that aliased white noise adds."""
     smoothing = _distance_moments(shape.estimator)[2] * shape.gate**2 - 1 / 12
-    smoothed = (
-        0.0 if alpha in (0, 2) else smoothing * _integrated(alpha, 0, lags, shape)
-    )  # White noise is a δ.
+    # White noise is a δ, which leaves nothing to smooth at long lags.
+    smoothed = 0.0 if alpha in (0, 2) else smoothing * _integrated(alpha, 0, lags, shape)
     return np.asarray(-_integrated(alpha, 2, lags, shape) - smoothed)
 
 
@@ -157,7 +160,8 @@ def _phase_table(shape: Shape, alpha: int) -> tuple[Floats, float, float]:
 def phase_covariance(shape: Shape, alpha: int, lags: Floats) -> Floats:
     """Return the generalised autocovariance of the running sum of the readings, at whole lags."""
     table, level, slope = _phase_table(shape, alpha)
-    lags, end = np.abs(lags), table.size - 1
+    lags = np.abs(lags)
+    end = table.size - 1
     is_near = lags <= end
     if is_near.all():
         return table[lags.astype(np.intp)]
@@ -177,10 +181,8 @@ def tap_correlation(linear_filter: LinearFilter, m: int) -> tuple[Floats, Floats
     """Return the lags and values of the autocorrelation of a term's weights on the phase."""
     order = linear_filter.order
     if linear_filter.average == "plain":
-        weights = difference_taps(2 * order + 2) * (
-            (-1) ** (order + 1) / (linear_filter.norm * float(m) ** 2)
-        )
-        return m * np.arange(-order - 1.0, order + 2), weights
+        scale = (-1) ** (order + 1) / (linear_filter.norm * float(m) ** 2)
+        return m * np.arange(-order - 1.0, order + 2), difference_taps(2 * order + 2) * scale
     comb = np.zeros(order * m + 1)
     comb[::m] = difference_taps(order)
     taps = np.diff(np.convolve(comb, linear_filter.weights(m)), prepend=0, append=0)
@@ -195,7 +197,7 @@ def term_covariance(linear_filter: LinearFilter, shape: Shape, m: int, alpha: in
 
 @lru_cache(maxsize=512)
 def _batch_of_variances(order: int, shape: Shape, alpha: int, zeros: int, batch: int) -> list[float]:
-    """Return the variances at one batch of the m that end in so many binary zeros."""
+    """Return the variances at one batch of the m that end in `zeros` binary zeros."""
     size = 1 << _BITS_OF_BATCH
     m = np.maximum(1.0, (float(batch * size) + np.arange(size)) * 2.0**zeros)
     return plain_variances(order, shape, m, alpha).tolist()  # type: ignore[no-any-return]

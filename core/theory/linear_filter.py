@@ -1,4 +1,4 @@
-"""Most statistics average the readings over τ, difference the averages, and take the mean square."""
+"""The linear filter behind most statistics: average the readings over τ, and difference the averages."""
 
 from functools import cache
 from math import comb, pi
@@ -10,26 +10,26 @@ from numpy.typing import ArrayLike
 from tauscope.core.record import Floats
 
 Average = Literal["plain", "staircase", "parabola"]
-"""An average weights its readings equally, as 1, 2, …, m, …, 2, 1, or along a parabola."""
+"""Weighting of the readings in an average: equal, 1, 2, …, m, …, 2, 1, or along a parabola."""
 
 
 class LinearFilter(NamedTuple):
-    """A term is Δ^order ȳ, where ȳ is an `average` of readings and Δ steps by m readings.
+    """Filter whose term is Δ^order ȳ, where ȳ is an `average` of readings and Δ steps by m readings.
 
     The variance is σ² = ⟨term²⟩ / norm.
     """
 
     average: Average
     order: int
-    """The order is 0 for the averages themselves, 1 for Allan's differences, and 2 for Hadamard's."""
+    """0 for the averages themselves, 1 for Allan's differences, and 2 for Hadamard's."""
     overlapped: bool
-    """A term starts at every reading. Otherwise one starts at every m-th reading."""
+    """True if a term starts at every reading, and False if one starts at every m-th."""
     about_mean: bool
-    """The terms are squared about their own mean, as in a sample variance."""
+    """True if the terms are squared about their own mean, as in a sample variance."""
 
     @property
     def norm(self) -> int:
-        """This divisor makes the variance of white FM equal to the classical one."""
+        """Divisor that makes the variance of white FM equal to the classical one."""
         return comb(2 * self.order, self.order)
 
     def at(self, m: int) -> "LinearFilter":
@@ -64,15 +64,15 @@ class LinearFilter(NamedTuple):
 
     def gain(self, m: ArrayLike, frequency: float) -> Floats:
         """Return the variance at each m on a sinusoid of variance 1, with `frequency` cycles a reading."""
-        step, m = pi * frequency, np.asarray(m, dtype=np.float64)
+        step = pi * frequency
+        m = np.asarray(m, dtype=np.float64)
         whole = step * m
         average = np.sin(whole) / (m * np.sin(step))
         if self.average == "staircase":
             average = average**2
         elif self.average == "parabola":
-            average = np.where(
-                m > 1, 3 * (average * np.cos(step) - np.cos(whole)) / (m * np.sin(step)) ** 2, 1
-            )
+            parabola = 3 * (average * np.cos(step) - np.cos(whole)) / (m * np.sin(step)) ** 2
+            average = np.where(m > 1, parabola, 1)
         return np.asarray(average**2 * (2 * np.sin(whole)) ** (2 * self.order) / self.norm)
 
 

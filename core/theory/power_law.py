@@ -1,4 +1,4 @@
-"""Table 1 of Rubiola (arXiv physics/0411227) converts power-law noise both ways: S_φ ↔ S_y ↔ variances.
+"""Conversions of power-law noise, S_φ ↔ S_y ↔ variances: Table 1 of Rubiola, arXiv physics/0411227.
 
 S_y(f) = Σ h_α f^α and S_φ(f) = Σ b_i f^i, both one-sided, with i = α − 2.
 """
@@ -10,13 +10,15 @@ from typing import Literal
 from tauscope.core.errors import InputError
 
 Variance = Literal["avar", "mvar", "triangle", "pvar"]
-"""The Allan formula gives these on contiguous `pi`, `lambda`, `triangle` and `omega` readings."""
+"""The variances that the Allan formula gives on contiguous `pi`, `lambda`, `triangle` and `omega`."""
 
 ALPHAS = (2, 1, 0, -1, -2)
 
 _FLICKER_PM_CONSTANT = 1.038
-"""The table prints 3γ − ln 2 to these digits."""
-_LN2, _LN3, _PI2 = math.log(2), math.log(3), math.pi**2
+"""3γ − ln 2, to the digits that the table prints."""
+_LN2 = math.log(2)
+_LN3 = math.log(3)
+_PI2 = math.pi**2
 # The variance is h_α × coefficient × τ^(−α−1). The paper rounds three MVAR cells wrongly: these are exact.
 _COEFFICIENTS: Mapping[Variance, Mapping[int, float]] = {
     "avar": {0: 1 / 2, -1: 2 * _LN2, -2: 2 * _PI2 / 3},

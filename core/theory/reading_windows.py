@@ -1,4 +1,4 @@
-"""A counter computes a reading from zero crossings, and so puts a weight on time: its window.
+"""Reading windows: how a counter computes a reading from zero crossings, and so weights time.
 
 The notation is that of Rubiola, arXiv physics/0411227. Its w_Λ and w_M are printed with a τ missing; these
 are normalised as its text says.
@@ -15,11 +15,11 @@ from tauscope.core.errors import InputError
 from tauscope.core.record import Estimator, Floats, Window, check_estimator
 
 AVERAGING_COST: Mapping[Estimator, float] = {"lambda": 1, "triangle": 8, "omega": 6}
-"""With n time stamps in a gate, the variance from their jitter is this ÷ n times that of `pi`."""
+"""Variance from the jitter of n time stamps in a gate, times n, over that of `pi`."""
 _SERIES_BELOW = 1e-2
-"""Below this u, the closed form of Ω's gain loses digits, so its series is used."""
+"""The u below which the closed form of Ω's gain loses digits, so that its series is used."""
 _NO_DEAD_TIME = 1e-9
-"""A dead time under this share of the gate is only rounding, so neighbours share their time stamps."""
+"""Share of the gate below which a dead time is only rounding, so that neighbours share time stamps."""
 
 
 def estimate_from_phase(
@@ -37,7 +37,7 @@ def estimate_from_phase(
     """
     if not 0 < tau0_s < math.inf:
         raise InputError(f"The sampling period must be more than zero, not {tau0_s:g} s.")
-    return _means(_slopes(estimator, phase_s, gate_samples, period_samples)) / tau0_s
+    return np.asarray(_slopes(estimator, phase_s, gate_samples, period_samples).mean(axis=1) / tau0_s)
 
 
 def estimate_from_crossings(
@@ -56,7 +56,8 @@ def estimate_from_crossings(
     _check_count("The number of cycles between crossings", cycles_per_sample)
     if np.any(np.diff(_column(times_s)) <= 0):
         raise InputError("The times of zero crossings must increase.")
-    return _means(cycles_per_sample / _slopes(estimator, times_s, gate_samples, period_samples))
+    periods_s = _slopes(estimator, times_s, gate_samples, period_samples)
+    return np.asarray((cycles_per_sample / periods_s).mean(axis=1))
 
 
 def _slopes(estimator: Estimator, samples: ArrayLike, gate: int, period: int | None) -> Floats:
@@ -83,7 +84,7 @@ def plain_mean(readings: ArrayLike, m: int) -> Floats:
     On Λ readings the weight is a trapezium, which tends to w_Π as m grows.
     """
     _check_count("m", m)
-    return _means(_rows(_column(readings), m, m))
+    return np.asarray(_rows(_column(readings), m, m).mean(axis=1))
 
 
 def staircase_mean(readings: ArrayLike, m: int) -> Floats:
@@ -101,7 +102,7 @@ def window_weight(estimator: Estimator, time_s: ArrayLike, gate_s: float) -> Flo
     With s = t/gate, gate·w is 1 for `pi`, 1 − |s − 1| for `lambda`, 2 − |4s − 2| for `triangle`, and
     6s(1 − s) for `omega`. It is zero outside the gate (two gates for `lambda`), and w integrates to 1.
     """
-    Window(estimator, gate_s, gate_s)  # This refuses what no counter could have.
+    Window(estimator, gate_s, gate_s)  # Validates the estimator and the gate.
     t = np.asarray(time_s, dtype=np.float64) / gate_s
     match estimator:
         case "pi":
@@ -183,10 +184,6 @@ def _column(values: ArrayLike) -> Floats:
 
 def _rows(values: Floats, width: int, step: int) -> Floats:
     return sliding_window_view(values, width)[::step] if values.size >= width else np.empty((0, width))
-
-
-def _means(rows: Floats) -> Floats:
-    return np.asarray(rows.mean(axis=1))
 
 
 def _check_count(name: str, count: int, least: int = 1) -> None:

@@ -1,4 +1,4 @@
-"""A linear filter on readings taken through a window has a true value, and a weight function on time."""
+"""True value and weight function of a linear filter on readings taken through a window."""
 
 import math
 from collections.abc import Mapping
@@ -11,15 +11,15 @@ from tauscope.core.theory.covariance import LAMBDA, PLAIN, Shape
 from tauscope.core.theory.linear_filter import Average, LinearFilter, difference_taps
 
 IDEAL_ESTIMATORS: Mapping[Average, Estimator] = {"plain": "pi", "staircase": "lambda", "parabola": "omega"}
-"""Each kind of average stands for one window whose gate is τ."""
+"""The window, with a gate of τ, that each kind of average stands for."""
 _MOST_READINGS_DRAWN = 128
-"""With more readings than this, the teeth of their comb are narrower than a plot can show."""
+"""Most readings in a plotted comb. With more, its teeth are narrower than a plot can show."""
 _EVEN_GRID = 1200
-"""The weights are worked out at this many even times, which is about one for each pixel of a plot."""
+"""Number of evenly spaced times at which weights are computed: about one for each pixel of a plot."""
 _MARGIN = 0.05
-"""The grid reaches this share of τ beyond the weights, so that a plot shows them fall to zero."""
+"""Share of τ by which the grid reaches beyond the weights, so that a plot shows them fall to zero."""
 _ACROSS_WINDOW = np.concatenate([np.linspace(-1, 1, 9) * (1 - 1e-6), [-1 - 1e-6, 1 + 1e-6]])
-"""These times, in half widths, lie across a window and just outside it, so that no narrow one is missed."""
+"""Times, in half widths, across a window and just outside it, so that no narrow one is missed."""
 
 
 def true_shape(linear_filter: LinearFilter, shape: Shape) -> Shape:
@@ -33,25 +33,26 @@ def true_shape(linear_filter: LinearFilter, shape: Shape) -> Shape:
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """These are weight functions on y(t), in 1/s. Time counts from the start of the ideal ones."""
+    """Weight functions on y(t), in 1/s. Time counts from the start of the ideal ones."""
 
     time_s: Floats
     actual: Floats
-    """This is one term of the statistic, as the formula takes it from these readings."""
+    """One term of the statistic, as the formula takes it from these readings."""
     ideal: Floats
-    """This is one term as the statistic is defined: w_A, w_M and so on."""
+    """One term as the statistic is defined: w_A, w_M and so on."""
     actual_average: Floats
-    """This is the term's first average of readings: a triangle, a trapezium or a comb."""
+    """The term's first average of readings: a triangle, a trapezium or a comb."""
     ideal_average: Floats
     smoothed: bool = False
-    """The readings are too many to draw, so `actual` is their mean over each period."""
+    """True if the readings are too many to draw, so that `actual` is their mean over each period."""
 
 
 def filter_weights(linear_filter: LinearFilter, window: Window, m: int) -> Weights:
     """Work out how one term of the filter, on averages of m readings through `window`, weights y(t)."""
     drawn = min(m, _MOST_READINGS_DRAWN)
     shape = PLAIN if drawn < m else Shape.of(window)
-    weights, ideal = linear_filter.weights(drawn), Shape(IDEAL_ESTIMATORS[linear_filter.average], drawn)
+    weights = linear_filter.weights(drawn)
+    ideal = Shape(IDEAL_ESTIMATORS[linear_filter.average], drawn)
     centres = np.arange(weights.size) - (weights.size - 1) / 2
     starts = drawn * np.arange(linear_filter.order + 1)
     reach = max(ideal.width, weights.size - 1 + shape.width) / 2 + _MARGIN * drawn

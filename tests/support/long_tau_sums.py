@@ -4,7 +4,8 @@ import numpy as np
 
 
 def _mirrored_mean_square(window, m):
-    size, half = 3 * m, 3 * m // 2
+    size = 3 * m
+    half = 3 * m // 2
     slope = (window[-half:].mean() - window[:half].mean()) / (size - half)
     level = window - window[0] - slope * np.arange(size)
     mirrored = np.concatenate([level[::-1], level, level[::-1]])
@@ -31,7 +32,7 @@ WINDOWS = {
     "htotdev": (lambda m: 3 * m + 1, _htot),
     "theo1": (lambda m: m + 1, _theo1),
 }
-"""Each statistic has so many phase points in a window, and this variance of one window."""
+"""For each statistic, the number of phase points in a window, and the variance of one window."""
 
 
 def window_deviations(stat, x, m, broken=None):

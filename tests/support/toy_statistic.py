@@ -1,4 +1,4 @@
-"""This toy statistic is wholly in one file, to show that nothing else needs to know about a new one.
+"""A toy statistic, wholly in one file, to show that nothing else needs to know about a new one.
 
 docs/adding-a-statistic.md uses it as its example.
 """
@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from tauscope.core.progress import ticker
 from tauscope.core.stats import statistics
 from tauscope.core.stats.base import NO_IDENTITIES, Statistic, fractional
 from tauscope.core.stats.sums.base import Sums
@@ -14,7 +15,7 @@ from tauscope.core.stats.taus import Factors
 
 
 class MeanSizeSums(Sums):
-    """A term is the phase gained in the second half of m steps, less that gained in the first half."""
+    """Mean size of the phase gained in the second half of m steps, less that gained in the first half."""
 
     def terms(self, m, points):
         return max(0, points - m)
@@ -23,15 +24,16 @@ class MeanSizeSums(Sums):
         return m
 
     def measure(self, store, factors, progress):
-        series, measured = store.series, []
+        series = store.series
+        tick = ticker(progress, len(factors))
+        measured = []
         for m in factors:
             start = np.arange(self.terms(m, series.points))
-            middle, end = start + m // 2, start + m
-            terms = series.phase_gained(middle, end) - series.phase_gained(start, middle)
-            terms = terms[~np.isnan(terms)]  # These are the terms that touch no gap.
+            middle = start + m // 2
+            terms = series.phase_gained(middle, start + m) - series.phase_gained(start, middle)
+            terms = terms[~np.isnan(terms)]  # Keep the terms that touch no gap.
             measured.append((float(np.abs(terms).mean()) / m if terms.size else math.nan, terms.size))
-            if progress is not None:
-                progress(len(measured) / len(factors))
+            tick(1)
         return measured
 
 

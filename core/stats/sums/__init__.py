@@ -1,1 +1,4 @@
-"""The running sums and compiled kernels here work out the statistics' plain formulas."""
+"""Running sums and compiled kernels for the statistics' plain formulas.
+
+Import `jit`, `kernels` and `compiled` only when needed: loading numba takes longer than a short record does.
+"""

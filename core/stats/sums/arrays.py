@@ -1,16 +1,19 @@
-"""The NumPy sums and the compiled ones share these few things."""
+"""Helpers that the NumPy sums and the compiled ones share."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tauscope.core.progress import Tick
 from tauscope.core.record import Floats
 
 Integers = NDArray[np.int64]
-ShareDone = Callable[[float], None]
-"""This callback is told the further share of some work that is done. It may raise `Cancelled`."""
+
+
+def scaled_tick(tick: Tick, work: float) -> Tick:
+    """Return a tick that takes shares of `work`, and passes the amounts on to `tick`."""
+    return lambda share: tick(share * work)
 
 
 def exact_line(x: Floats) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""A statistic's `Sums` work out its plain formula, and keep their progress in the series' `SumStore`."""
+"""`Sums`, the interface to a statistic's plain formula, and `SumStore`, which keeps the running totals."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -10,22 +10,22 @@ from tauscope.core.progress import Progress
 from tauscope.core.stats.sums.series import Series
 
 BLOCK = 1 << 14
-"""So many terms are summed at a time: their arrays fit the cache, and NumPy's overhead doesn't show."""
+"""Terms summed at a time: their arrays fit the cache, and NumPy's overhead doesn't show."""
 COMPILED_FROM = 400_000
-"""From so many points on, loading the compiled kernels is repaid within a few analyses."""
+"""Points from which loading the compiled kernels is repaid within a few analyses."""
 _COMPILED_FROM_IF_ONCE = 4_000_000
-"""From so many points on, it is repaid by the first."""
+"""Points from which the first analysis repays it."""
 _is_once = ContextVar("is_once", default=False)
 COMPILED_FROM_TERMS = 200_000_000
-"""So many terms take NumPy longer than the kernels take to load, however short the series is."""
+"""Terms that take NumPy longer than the kernels take to load, however short the series is."""
 
 Measured = tuple[float, int]
-"""A deviation, in the series' unit of phase a step, comes with its number of terms. With none it is NaN."""
+"""A deviation, in the series' unit of phase per step, and its number of terms. With no term it is NaN."""
 _Kept = TypeVar("_Kept")
 
 
 class SumStore:
-    """The store holds one series and its running sums, so that measuring again costs only the new terms."""
+    """One series and its running sums, so that measuring again costs only the new terms."""
 
     def __init__(self, series: Series) -> None:
         self.series = series
@@ -40,7 +40,7 @@ class SumStore:
 
 
 class Sums(ABC):
-    """Sums hold no state of their own, because every run and thread shares them."""
+    """A statistic's plain formula. Stateless, because every run and thread shares it."""
 
     @abstractmethod
     def measure(self, store: SumStore, factors: Sequence[int], progress: Progress | None) -> list[Measured]:
@@ -52,18 +52,18 @@ class Sums(ABC):
 
     @abstractmethod
     def fewest_terms(self, m: int) -> int:
-        """Say how many terms a point needs for a spacing to keep it. About two should be independent."""
+        """Return the terms that a point needs for a spacing to keep it. About two should be independent."""
 
 
 def worth_compiling(points: int, terms: int) -> bool:
-    """Say whether so many terms, in a series of so many points, repay loading the compiled kernels."""
+    """Say whether `terms` terms, in a series of `points` points, repay loading the compiled kernels."""
     fewest_points = _COMPILED_FROM_IF_ONCE if _is_once.get() else COMPILED_FROM
     return terms > 0 and (points >= fewest_points or terms >= COMPILED_FROM_TERMS)
 
 
 @contextmanager
 def analysing_once() -> Iterator[None]:
-    """Say that the program ends after this analysis, which must then repay loading the kernels by itself."""
+    """Declare that the program ends after this analysis, which alone must repay loading the kernels."""
     token = _is_once.set(True)
     try:
         yield

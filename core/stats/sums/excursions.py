@@ -1,29 +1,32 @@
-"""These sums find the largest excursion of the phase inside a moving window, a block at a time."""
+"""Largest excursion of the phase inside a moving window (MTIE), found a block at a time."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from tauscope.core.progress import Progress, Tick, ticker
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.arrays import ShareDone
+from tauscope.core.stats.sums.arrays import scaled_tick
 from tauscope.core.stats.sums.base import BLOCK, Measured, Sums, SumStore, blocks, worth_compiling
 from tauscope.core.stats.sums.series import Series, shifted
 
 _BLOCKS_IN_A_WINDOW = 8
-"""Each block scans a whole window, so blocks grow with m. The cost for one τ then stays O(N)."""
+"""Most blocks in a window. Each block scans a whole window, so blocks grow with m to keep one τ O(N)."""
 
 
+@dataclass
 class _Peak:
-    """This is the largest excursion so far at one m, over the windows that start before `position`."""
+    """The largest excursion so far at one m, over the `count` windows that start before `position`."""
 
-    def __init__(self) -> None:
-        self.position, self.count, self.largest = 0, 0, 0.0
+    position: int = 0
+    count: int = 0
+    largest: float = 0.0
 
 
 class ExcursionSums(Sums):
-    """A term is the range of the phase over m + 1 points, and the result is the largest term."""
+    """The largest range of the phase over m + 1 points."""
 
     def terms(self, m: int, points: int) -> int:
         return max(0, points - m)
@@ -39,20 +42,22 @@ class ExcursionSums(Sums):
         fresh = {m: peak for m, peak in peaks.items() if 2 * peak.position < self.terms(m, series.points)}
         work = sum(self.terms(m, series.points - peak.position) for m, peak in fresh.items())
         if not series.is_averaged and worth_compiling(series.points, work):
-            _search_afresh(fresh, series, lambda share: tick(share * work))
+            _search_afresh(fresh, series, scaled_tick(tick, work))
         for m, peak in peaks.items():
             _catch_up(peak, series, m, tick)
         return [(peaks[m].largest / m if peaks[m].count else math.nan, peaks[m].count) for m in factors]
 
 
-def _search_afresh(peaks: dict[int, _Peak], series: Series, report: ShareDone) -> None:
+def _search_afresh(peaks: dict[int, _Peak], series: Series, tick: Tick) -> None:
     """Replace the peaks by those that the compiled kernel finds in the whole series."""
-    from tauscope.core.stats.sums.compiled.stretches import excursions
+    from tauscope.core.stats.sums.compiled import excursions
 
-    stretches, slope = series.unbroken_stretches(min(peaks) + 1), series.reference + series.offset
-    for m, (largest, count) in excursions(series.x, slope, stretches, list(peaks), report).items():
-        peak = peaks[m]
-        peak.position, peak.count, peak.largest = series.points - m, count, largest
+    stretches = series.unbroken_stretches(min(peaks) + 1)
+    slope = series.reference + series.offset
+    for m, (largest, count) in excursions(series.x, slope, stretches, list(peaks), tick).items():
+        peaks[m].position = series.points - m
+        peaks[m].count = count
+        peaks[m].largest = largest
 
 
 def _catch_up(peak: _Peak, series: Series, m: int, tick: Tick) -> None:
@@ -74,7 +79,8 @@ def _excursions(series: Series, m: int, at: range) -> Floats:
         phase = series.true_phase(at.start, at.stop + m)
         highest, lowest = (_moving_extreme(extreme, phase, m + 1) for extreme in (np.maximum, np.minimum))
     else:  # Each window of this block is the end of `head`, all of the middle, and the start of `tail`.
-        head, tail = series.true_phase(at.start, at.stop), series.true_phase(at.start + m, at.stop + m)
+        head = series.true_phase(at.start, at.stop)
+        tail = series.true_phase(at.start + m, at.stop + m)
         pieces = (series.true_phase(p.start, p.stop) for p in blocks(range(at.stop, at.start + m), BLOCK))
         middle = np.array([(piece.min(), piece.max()) for piece in pieces]).ravel()
         highest, lowest = (

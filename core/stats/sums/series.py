@@ -1,4 +1,4 @@
-"""Readings become a phase series that can grow. The rules for gaps are applied here and nowhere else."""
+"""A growing phase series, made from readings. The rules for gaps are applied here and nowhere else."""
 
 from itertools import pairwise
 from typing import Any
@@ -13,17 +13,17 @@ from tauscope.core.stats.sums.arrays import Integers
 Index = int | range | Integers
 
 LARGEST = 1e100
-"""Squares of sums of anything larger would overflow."""
+"""Largest size of a reading. Squares of sums of anything larger would overflow."""
 _REFERENCE_READINGS = 255
-"""The reference is the median of so many readings: enough to ignore outliers, and soon reached live."""
+"""Readings whose median is the reference: enough to ignore outliers, and soon reached live."""
 _CHUNK = 1 << 16
-"""So many readings are taken in at a time, so that a long record needs no temporary copy."""
+"""Readings taken in at a time, so that a long record needs no temporary copy."""
 COMPILED_INTAKE_FROM = 4_000_000
-"""Fewer new readings are taken in before the compiled kernels would have loaded."""
+"""New readings from which the kernels take them in. Fewer are in before the kernels would have loaded."""
 
 
 class Series:
-    """A series holds phase points, in the readings' own unit, from the first reading to the last.
+    """Phase points, in the readings' own unit, from the first reading to the last.
 
     Frequency readings are summed into phase after `reference` is taken off, so that an offset costs no
     digits. Phase readings are used where they lie.
@@ -36,14 +36,14 @@ class Series:
         self.average_gaps = average_gaps
         self.reference = 0.0
         self.offset = offset
-        """The frequency readings themselves lack this offset. Only the time errors need it."""
+        """Offset that the frequency readings themselves lack. Only the time errors need it."""
         self.jumps = jumps
-        """At each of these slots the phase takes an unknown step. No term spans one, whatever the options."""
+        """Slots at which the phase takes an unknown step. No term spans one, whatever the options."""
         self.slots = 0
-        """So many of the record's slots have been taken in."""
+        """Number of the record's slots that have been taken in."""
         self.x: Floats = np.empty(0)
         self.has_gaps = False
-        """A step is missing, or the phase jumps."""
+        """True if a step is missing, or the phase jumps."""
         self._first = 0
         self._readings: Floats = np.empty(0)
         self._x_store: Floats = np.zeros(1)
@@ -52,7 +52,7 @@ class Series:
 
     @property
     def breaks(self) -> NDArray[np.int32] | None:
-        """This counts the missing steps before each point. It is None while no step is missing."""
+        """Number of missing steps before each point, or None while no step is missing."""
         if not self.has_gaps:
             return None
         if self._counted < self.points:  # Some sums never ask, so the count waits until one does.
@@ -61,17 +61,17 @@ class Series:
 
     @property
     def points(self) -> int:
-        """The series has so many phase points, the missing ones included."""
+        """Number of phase points, the missing ones included."""
         return self.x.size
 
     @property
     def is_averaged(self) -> bool:
-        """There are gaps, and they are averaged over."""
+        """True if there are gaps, and they are averaged over."""
         return self.average_gaps and self.has_gaps
 
     @property
     def is_settled(self) -> bool:
-        """The `reference` is final. Until then, a longer record needs a new series."""
+        """True once `reference` is final. Until then, a longer record needs a new series."""
         return self.is_phase or self.points - int(self.lost(0, self.points - 1)) > _REFERENCE_READINGS
 
     def extend(self, values: Floats) -> None:
@@ -101,13 +101,15 @@ class Series:
     def _count_breaks(self, points: int) -> None:
         store = self._break_store = _grown(self._break_store, points)
         # The step to a point needs the reading before it, and with phase its own too.
-        before, after = self._readings, self._readings[1:] if self.is_phase else self._readings
+        before = self._readings
+        after = self._readings[1:] if self.is_phase else self._readings
         jumps = {at for slot in self.jumps if self._counted <= (at := slot - self._first) < points}
         count = _count_missing if points - self._counted < COMPILED_INTAKE_FROM else _count_missing_compiled
         for edge, stop in pairwise(sorted({self._counted, *jumps, points})):
             start = edge
             if edge in jumps:
-                store[edge], start = store[edge - 1] + 1, edge + 1
+                store[edge] = store[edge - 1] + 1
+                start = edge + 1
             steps = slice(start - 1, stop - 1)
             count(before[steps], after[steps], int(store[start - 1]), store[start:stop])
         self._counted = points
@@ -128,15 +130,13 @@ class Series:
 
     def _integrate_compiled(self, new: Floats, known: int, points: int) -> None:
         """Sum the `new` readings. That can use only one core, so another counts the breaks meanwhile."""
-        from tauscope.core.stats.sums.compiled import intake, jit, threads
+        from tauscope.core.stats.sums import jit, kernels
 
-        store = self._x_store
-        tasks = [
-            lambda: intake.integrate(jit.frozen(new), self.reference, store[known - 1], store[known:points])
-        ]
+        out = self._x_store[known:points]
+        tasks = [lambda: kernels.integrate(jit.read_only(new), self.reference, self._x_store[known - 1], out)]
         if self.has_gaps:
             tasks.append(lambda: self._count_breaks(points))
-        threads.run_in_threads(tasks)
+        jit.run_in_threads(tasks)
 
     def _interpolate(self, readings: Floats, known: int) -> None:
         """Put missing phase points on the line across their gap, whose mean frequency is known."""
@@ -209,10 +209,10 @@ class Series:
         """
         if (breaks := self.breaks) is None:
             return self.stretches_between_jumps(shortest)
-        from tauscope.core.stats.sums.compiled import intake
+        from tauscope.core.stats.sums import kernels
 
         stretches = np.empty((min(int(breaks[-1]) + 1, self.points // shortest), 2), np.int64)
-        return stretches[: intake.list_stretches(breaks, shortest, stretches)]
+        return stretches[: kernels.list_stretches(breaks, shortest, stretches)]
 
     def stretches_between_jumps(self, shortest: int) -> Integers:
         """List the stretches of at least `shortest` points that have no jump, though they may have gaps."""
@@ -254,9 +254,9 @@ def _count_missing(before: Floats, after: Floats, count: int, out: NDArray[np.in
 
 
 def _count_missing_compiled(before: Floats, after: Floats, count: int, out: NDArray[np.int32]) -> None:
-    from tauscope.core.stats.sums.compiled import intake, jit
+    from tauscope.core.stats.sums import jit, kernels
 
-    intake.count_missing(jit.frozen(before), jit.frozen(after), count, out)
+    kernels.count_missing(jit.read_only(before), jit.read_only(after), count, out)
 
 
 def _first_median(values: Floats) -> float:
@@ -281,21 +281,24 @@ def _leading_gap(values: Floats) -> int:
 def _present_range(values: Floats, start: int) -> tuple[int, int, bool] | None:
     """From `start` on, find the first slot present, the slot after the last, and whether there is a gap."""
     if values.size - start >= COMPILED_INTAKE_FROM:
-        from tauscope.core.stats.sums.compiled import intake
+        from tauscope.core.stats.sums import kernels
 
-        missing, too_large = intake.survey(values[start:], LARGEST)
+        missing, too_large = kernels.survey(values[start:], LARGEST)
         if not too_large and missing < values.size - start:
-            before, after = _leading_gap(values[start:]), _leading_gap(values[::-1])
+            before = _leading_gap(values[start:])
+            after = _leading_gap(values[::-1])
             return start + before, values.size - after, missing > before + after
-    first, stop, count = None, 0, 0
+    first = None
+    stop = count = 0
     for at in range(start, values.size, _CHUNK):
         chunk = values[at : at + _CHUNK]
         if chunk.min() >= -LARGEST and chunk.max() <= LARGEST:
-            ends, found = (0, chunk.size), chunk.size
+            ends = (0, chunk.size)
+            found = chunk.size
         else:
-            if (wild := np.flatnonzero(np.abs(chunk) > LARGEST)).size:
+            if (huge := np.flatnonzero(np.abs(chunk) > LARGEST)).size:
                 raise InputError(
-                    f"Reading {at + wild[0] + 1} is {chunk[wild[0]]:g}, which is too large to analyse: "
+                    f"Reading {at + huge[0] + 1} is {chunk[huge[0]]:g}, which is too large to analyse: "
                     "leave it out."
                 )
             present = ~np.isnan(chunk)
@@ -303,5 +306,6 @@ def _present_range(values: Floats, start: int) -> tuple[int, int, bool] | None:
             found = int(np.count_nonzero(present))
         if found:
             first = at + ends[0] if first is None else first
-            stop, count = at + ends[1], count + found
+            stop = at + ends[1]
+            count = count + found
     return None if first is None else (first, stop, count < stop - first)

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from support.notices import notice
 from tauscope.core.errors import InputError
 from tauscope.core.record import Record, Window
 from tauscope.core.resolution.datasheets import (
@@ -70,6 +71,6 @@ def test_a_log_that_names_no_mode_keeps_an_assumed_window_and_a_stated_one_picks
     log = Record("fractional", np.zeros(5), Window("pi", 1.0, 1.0, assumed=True), 1e7)
     named = with_counter(log, "53230a")
     assert named.window.assumed
-    assert "triangle for CONT" in named.notices[-1]
+    assert "triangle for CONT" in notice(named, "counter_mode_unknown")
     averaged = replace(named, window=Window("triangle", 1.0, 1.0))
     assert [reading_deviation(each) * 1e12 for each in (named, averaged)] == pytest.approx([28, 28 / 6])

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from support.notices import codes, notice
 from support.realistic import COUNTERS, OSCILLATORS, Signal, floor_run
 from tauscope.core import InputError, Provenance, Record, RemoveDrift, Window, apply_edits
 from tauscope.core.resolution import kept_floors
@@ -35,7 +36,7 @@ def test_a_floor_is_kept_found_and_forgotten():
     assert (find_floor(DEVICE), forget_floor(DEVICE)) == (None, False)
     keep_floor(FLOOR)
     np.testing.assert_allclose(find_floor(DEVICE).record.fractional(), FLOOR.fractional())
-    assert "measured on 2026-09-21" in floor_for(DEVICE)[1][0]
+    assert "measured on 2026-09-21" in notice(floor_for(DEVICE)[1], "kept_floor_used")
     assert floor_for(FLOOR) == (None, ())
     assert find_floor(apply_edits(scaled(DEVICE, -1), [RemoveDrift()]))
     keep_floor(replace(FLOOR, name="newer"))
@@ -61,9 +62,10 @@ def test_a_floor_serves_no_other_counter_or_settings(change):
 
 def test_a_floor_that_was_taken_at_another_pace_is_not_used_and_the_run_says_why():
     keep_floor(FLOOR)
-    floor, [notice] = floor_for(replace(DEVICE, window=Window("pi", 1, 2)))
+    floor, notices = floor_for(replace(DEVICE, window=Window("pi", 1, 2)))
     assert floor is None
-    assert "No floor is subtracted" in notice and "time between readings" in notice
+    assert codes(notices) == ["kept_floor_unusable"]
+    assert "time between readings" in notices[0]
 
 
 def test_a_floor_of_version_1_is_found_under_its_name():
@@ -80,16 +82,28 @@ def test_a_floor_of_version_1_is_found_under_its_name():
 def test_a_damaged_floor_is_reported_and_left_alone():
     path = keep_floor(FLOOR).path
     path.write_text('{"version": 1, "readings": "none"}')
-    floor, (notice,) = floor_for(DEVICE)
-    assert (floor, notice.severity, path.exists(), kept_floors.kept_floors()) == (None, "warning", True, [])
-    assert "damaged" in notice
+    floor, (problem,) = floor_for(DEVICE)
+    assert (floor, problem.severity, path.exists(), kept_floors.kept_floors()) == (None, "warning", True, [])
+    assert problem.code == "kept_floor_unusable" and "damaged" in problem
 
 
 @pytest.mark.parametrize("counter", COUNTERS)
 def test_a_floor_run_is_plausible_and_an_oscillator_is_not(counter):
     assert floor_objections(floor_run(counter, 300, 4e-11)) == ()
     (objection,) = floor_objections(Signal(OSCILLATORS["tcxo"], 1000).read(counter))[-1:]
-    assert (objection.severity, "wanders" in objection) == ("error", True)
+    assert (objection.severity, objection.code) == ("error", "floor_wanders")
+
+
+@pytest.mark.parametrize(
+    ("record", "code"),
+    [
+        (DEVICE, "floor_off_nominal"),
+        (replace(FLOOR, values=HERTZ[:50]), "floor_too_short"),
+        (replace(FLOOR, values=np.zeros(200)), "floor_hidden_by_last_digit"),
+    ],
+)
+def test_each_objection_has_its_code(record, code):
+    assert codes(floor_objections(record)) == [code]
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.errors import Cancelled, InputError
 from tauscope.core.stats.deviations import deviation
 from tauscope.core.stats.statistics import statistic_of
-from tauscope.core.stats.sums import base, excursions, terms
+from tauscope.core.stats.sums import base, excursions, filtered
 
 COMPILED = ("oadev", "mdev", "ohdev", "totdev")
 
@@ -72,7 +72,7 @@ def test_each_statistic_is_its_textbook_sum_with_or_without_gaps(stat, count, se
     m = factors.nearest(m)
     expected, n = plain_sum(stat, values, m, is_phase)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(terms, "BLOCK", block)
+        patch.setattr(filtered, "BLOCK", block)
         patch.setattr(excursions, "BLOCK", block)
         record = record_of(values, "phase" if is_phase else "fractional")
         points = analyze(record, AnalysisOptions((stat,), (factors.tau_s(m, 1),))).curves[0].points

@@ -13,8 +13,8 @@ from tauscope.core import AnalysisOptions, analyze, assess, deviation, parse_mas
 from tauscope.core.stats.base import PointFacts
 from tauscope.core.stats.confidence import interval
 from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.stats.sums import theo, windows
 from tauscope.core.stats.sums.base import SumStore
-from tauscope.core.stats.sums.long_tau import theo, windows
 from tauscope.core.stats.sums.series import Series
 from tauscope.core.theory.covariance import PLAIN, phase_covariance
 

@@ -1,1 +1,1 @@
-"""These sums serve the statistics for long τ, whose every term is itself a sum over a whole window."""
+"""The result type of a bias correction that is taken from the record."""

@@ -1,13 +1,13 @@
-"""Some statistics take the correction of their bias from the record itself, as TheoBR does."""
+"""A bias correction that is taken from the record itself, as TheoBR's is."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 
 class OwnRatio(NamedTuple):
-    """The true variance over the formula's has this mean `ratio`, over some `factors` of one record."""
+    """Mean `ratio` of the true variance to the formula's, over some `factors` of one record."""
 
     ratio: float
     factors: Sequence[int]
     left_out: int
-    """So many more factors belong in the mean, which was thinned to save time."""
+    """Number of further factors that belong in the mean, which was thinned to save time."""

@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 from support.plain_sums import plain_sum, record_of
 from tauscope.core import AnalysisOptions, Analyzer, InputError, analyze, deviation
 from tauscope.core.stats.statistics import statistic_of
-from tauscope.core.stats.sums import base, filtered
+from tauscope.core.stats.sums import base, compiled, filtered
 from tauscope.core.stats.sums import series as series_module
-from tauscope.core.stats.sums.compiled import long_stretch, ranges, stretches
 from tauscope.core.stats.sums.series import Series
 
 COMPILED = ("oadev", "ohdev", "mdev", "pdev", "mtie")
@@ -26,9 +25,9 @@ def compiling_everything():
             (base, {"COMPILED_FROM": 0}),
             (series_module, {"COMPILED_INTAKE_FROM": 1}),
             (filtered, {"_SHORTEST_AVERAGED_STRETCH": 20}),
-            (stretches, {"LONG_FROM": 50, "STRIPS_FROM": 50, "DOUBLED_FROM": 15}),
-            (long_stretch, {"ROW": 8, "WIDTH": 4, "PASS_POINTS": 32}),
-            (ranges, {"LONGEST_DOUBLED": 8, "_SHORTEST_PASS": 4}),
+            (compiled, {"LONG_FROM": 50, "STRIPS_FROM": 50, "DOUBLED_FROM": 15}),
+            (compiled, {"ROW": 8, "WIDTH": 4, "PASS_POINTS": 32}),
+            (compiled, {"LONGEST_DOUBLED": 8, "_SHORTEST_PASS": 4}),
         ):
             for name, size in sizes.items():
                 patch.setattr(module, name, size)
@@ -111,7 +110,7 @@ def test_progress_rises_to_the_end_and_a_live_update_needs_no_kernel(stat, monke
     analyzer, options = Analyzer(), AnalysisOptions((stat,), (1, 2, 4, 8, 16))
     with compiling_everything():
         analyzer.update(record_of(values[:390], "phase", lineage=lineage), options, progress=shares.append)
-        monkeypatch.setattr(stretches, "_results", None)
+        monkeypatch.setattr(compiled, "_results", None)
         live = analyzer.update(record_of(values, "phase", lineage=lineage), options)
     assert shares == sorted(shares) and len({share for share in shares if share < 0.8}) > 2
     whole = analyze(record_of(values, "phase"), options)

@@ -3,7 +3,7 @@
 import numba
 import pytest
 
-from tauscope.core.stats.sums.compiled import jit
+from tauscope.core.stats.sums import jit
 
 
 def doubled(x):

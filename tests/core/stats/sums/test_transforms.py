@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from support.plain_sums import plain_sum, record_of
 from tauscope.core import AnalysisOptions, Analyzer, analyze, deviation
+from tauscope.core.progress import no_progress
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.stats.sums import transforms
 
@@ -24,7 +25,7 @@ def test_the_transforms_give_the_textbook_sum(stat, count, seed, block):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(transforms, "_BLOCK", block)
         patch.setattr(transforms, "_LEAST_SHARE", 0.0)
-        totals = transforms.squares(x, linear_filter, m, lambda: None)
+        totals = transforms.squares(x, linear_filter, m, no_progress)
     values, terms = np.array([plain_sum(stat, x, each) for each in m]).T
     assert totals == pytest.approx((values * m) ** 2 * terms * linear_filter.norm, rel=1e-9, abs=1e-10)
 
@@ -54,7 +55,7 @@ def test_terms_that_use_a_missing_point_are_taken_out_once(stat, gaps, seed):
     x, linear_filter = np.random.default_rng(seed).standard_normal(40), statistic_of(stat).linear_filter
     x[list(gaps)] = np.nan
     m = np.arange(1, 13)
-    totals, lost = transforms.squares_over_gaps(x, linear_filter, m, lambda: None)
+    totals, lost = transforms.squares_over_gaps(x, linear_filter, m, no_progress)
     values, terms = np.array([plain_sum(stat, x, each) for each in m]).T
     assert ([linear_filter.terms(each, x.size) for each in m] - lost == terms).all()
     kept = ~np.isnan(totals)

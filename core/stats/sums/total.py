@@ -1,4 +1,4 @@
-"""MTOT and HTOT reflect every window of L = 3m points. These sums give them exactly, in O(N log m) a τ.
+"""Exact sums of MTOT and HTOT, which reflect every window of L = 3m points, in O(N log m) a τ.
 
 A window w loses its slope s, which is the mean of its second half less that of its first, over their
 distance. The rest, v, is mirrored on both sides. Then z = a₁ − 2a₂ + a₃ is taken at 6m places, where the a
@@ -16,27 +16,27 @@ import numpy as np
 
 from tauscope.core.progress import Progress, Tick
 from tauscope.core.record import Floats
+from tauscope.core.stats.sums.arrays import Integers
 from tauscope.core.stats.sums.base import Measured, Sums, SumStore
-from tauscope.core.stats.sums.long_tau.stretches import Integers, less_line
-from tauscope.core.stats.sums.long_tau.windows import BlockSum, Transform, WindowSums, weighted
+from tauscope.core.stats.sums.windows import BlockSum, Transform, WindowSums, dot, less_line
 
 
-class _Form(NamedTuple):
-    """These tables describe K at one m."""
+class _QuadraticForm(NamedTuple):
+    """Tables that describe K at one m."""
 
     rho: Floats
-    """This is ρ at the lags below L."""
+    """ρ at the lags below L."""
     alternate_sums: Floats
-    """Item k is ρ(k) + ρ(k − 2) + …, down to ρ(1) or ρ(0), for k below 2L."""
+    """ρ(k) + ρ(k − 2) + …, down to ρ(1) or ρ(0), for each k below 2L."""
     diagonals: Floats
-    """Item d is the sum of K along the diagonal a − b = d."""
+    """Sum of K along each diagonal a − b = d."""
     on_ramp: Floats
-    """This is K times the ramp t[j] = j − (L − 1)/2."""
+    """K times the ramp t[j] = j − (L − 1)/2."""
     ramp_squared: float
-    """This is t·K·t."""
+    """t·K·t."""
 
 
-def _form(m: int) -> _Form:
+def _quadratic_form(m: int) -> _QuadraticForm:
     size = 3 * m
     lags = np.arange(size + 1.0)
     rho = np.interp(lags, [0, m, 2 * m, size], np.array([6, -4, 1, 0]) / m)
@@ -49,16 +49,18 @@ def _form(m: int) -> _Form:
     from_start = corner[:-1] + corner[1:]
     on_ramp = 2 * (from_start - from_start[::-1])
     ramp = lags[:-1] - (size - 1) / 2
-    return _Form(rho[:-1], sums, 2 * diagonals, on_ramp, float((ramp * on_ramp).sum()))
+    return _QuadraticForm(rho[:-1], sums, 2 * diagonals, on_ramp, float((ramp * on_ramp).sum()))
 
 
 class _ReflectedSum:
-    """It sums the mean of z² over the windows of rows that have at most `longest` points."""
+    """Sum of the mean z² over the windows of rows that have at most `longest` points."""
 
     def __init__(self, m: int, longest: int) -> None:
-        size, form = 3 * m, _form(m)
-        self._size, self._ramp_squared = size, form.ramp_squared
-        self._whole, self._end = Transform(longest + size - 1), Transform(2 * size)
+        size = self._size = 3 * m
+        form = _quadratic_form(m)
+        self._ramp_squared = form.ramp_squared
+        self._whole = Transform(longest + size - 1)
+        self._end = Transform(2 * size)
         self._diagonals = self._whole.even_weights(form.diagonals)
         self._on_ramp = self._whole.weights(form.on_ramp)
         lags = np.arange(size - 1)
@@ -69,17 +71,19 @@ class _ReflectedSum:
 
     def __call__(self, rows: Floats, lengths: Integers, tick: Tick) -> float:
         u = less_line(rows, lengths)
-        spectra, slopes = self._whole(u), self._slopes(u, lengths)
-        total = weighted(spectra, spectra, self._diagonals)
+        spectra = self._whole(u)
+        slopes = self._slopes(u, lengths)
+        total = dot(spectra, spectra, self._diagonals)
         tick(0)
-        total -= 2 * weighted(spectra, self._whole(slopes), self._on_ramp)
+        total -= 2 * dot(spectra, self._whole(slopes), self._on_ramp)
         total += self._ramp_squared * float(np.einsum("ij,ij->", slopes, slopes))
         tick(0)
         return (total - self._overhang(u, lengths)) / (2 * self._size)
 
     def _slopes(self, u: Floats, lengths: Integers) -> Floats:
         """Return the slope of each window, and zero for those that reach past the end of their row."""
-        size, half = self._size, self._size // 2
+        size = self._size
+        half = self._size // 2
         sums = np.zeros((u.shape[0], u.shape[1] + 1))
         np.cumsum(u, axis=1, out=sums[:, 1:])
         halves = sums[:, half:] - sums[:, :-half]
@@ -88,19 +92,22 @@ class _ReflectedSum:
         return slopes
 
     def _overhang(self, u: Floats, lengths: Integers) -> float:
-        """The diagonals also count the windows that hang over an end of a row. This is their sum."""
+        """Sum the windows that hang over an end of a row, which the diagonals also count."""
         along = np.arange(self._size - 1)
         ends = np.concatenate([u[:, : along.size], np.take_along_axis(u, lengths[:, None] - 1 - along, 1)])
         spectra = self._end(ends)
-        by_lag = weighted(spectra, spectra, self._end_by_lag)
-        by_place = weighted(spectra, self._end(ends * along), self._end_by_place)
-        return 2 * (by_lag - by_place - weighted(spectra.conj(), spectra, self._end_by_sum))
+        by_lag = dot(spectra, spectra, self._end_by_lag)
+        by_place = dot(spectra, self._end(ends * along), self._end_by_place)
+        return 2 * (by_lag - by_place - dot(spectra.conj(), spectra, self._end_by_sum))
 
 
 def _lag_weights(m: int) -> tuple[Floats, Floats]:
     """Return the weights on the autocovariance that give the expected z², with mirroring and without."""
-    size, half, form = 3 * m, 3 * m // 2, _form(m)
-    slope, transform = np.zeros(size), Transform(2 * size)
+    size = 3 * m
+    half = 3 * m // 2
+    form = _quadratic_form(m)
+    slope = np.zeros(size)
+    transform = Transform(2 * size)
     slope[:half], slope[-half:] = np.array([-1, 1]) / (half * (size - half))
     of_slope = transform(slope)
     removed = (form.ramp_squared * of_slope - 2 * transform(form.on_ramp)) * of_slope.conj()
@@ -110,7 +117,7 @@ def _lag_weights(m: int) -> tuple[Floats, Floats]:
 
 
 class ModifiedTotalSums(WindowSums):
-    """A window holds 3m phase points, and its variance is ⟨z²⟩ / 2m²."""
+    """MTOT's sums: a window holds 3m phase points, and its variance is ⟨z²⟩ / 2m²."""
 
     def span(self, m: int) -> int:
         return 3 * m - 1
@@ -119,15 +126,14 @@ class ModifiedTotalSums(WindowSums):
         reflected = _ReflectedSum(m, longest)
         return lambda rows, lengths, tick: reflected(rows, lengths, tick) / (2 * m**2)
 
-
-def modified_lag_weights(m: int) -> tuple[Floats, Floats]:
-    """Return the weights on the phase's autocovariance that give the expected MTOT² and MDEV²."""
-    total, plain = _lag_weights(m)
-    return total / (2 * m**2), plain / (2 * m**2)
+    def lag_weights(self, m: int) -> tuple[Floats, Floats]:
+        """Return the weights on the phase's autocovariance that give the expected MTOT² and MDEV²."""
+        total, plain = _lag_weights(m)
+        return total / (2 * m**2), plain / (2 * m**2)
 
 
 class HadamardTotalSums(WindowSums):
-    """A window holds 3m frequencies, and its variance is ⟨z²⟩ / 6. Nothing is mirrored at m = 1."""
+    """HTOT's sums: a window holds 3m frequencies, and its variance is ⟨z²⟩ / 6. None is mirrored at m = 1."""
 
     def __init__(self, at_m_1: Sums) -> None:
         self._at_m_1 = at_m_1
@@ -144,11 +150,10 @@ class HadamardTotalSums(WindowSums):
         found = dict(zip(longer, super().measure(store, longer, progress), strict=True))
         return [found[m] if m > 1 else self._at_m_1.measure(store, [1], None)[0] for m in factors]
 
-
-def hadamard_lag_weights(m: int) -> tuple[Floats, Floats]:
-    """Return the weights on the phase's autocovariance that give the expected HTOT² and HDEV²."""
-    total, plain = (_on_phase(each / 6) for each in _lag_weights(m))
-    return total if m > 1 else plain, plain
+    def lag_weights(self, m: int) -> tuple[Floats, Floats]:
+        """Return the weights on the phase's autocovariance that give the expected HTOT² and HDEV²."""
+        total, plain = (_on_phase(each / 6) for each in _lag_weights(m))
+        return total if m > 1 else plain, plain
 
 
 def _on_phase(weights: Floats) -> Floats:

@@ -1,1 +1,0 @@
-"""These modules load numba, which takes longer than a short record does. Import them only when needed."""
