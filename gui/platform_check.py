@@ -39,9 +39,8 @@ def require_screen() -> None:
     """Refuse, with the remedy, if Qt would not be able to open a window."""
     require_qt()
     asked = os.environ.get("QT_QPA_PLATFORM", "")
-    if not sys.platform.startswith("linux") or (asked and asked != "xcb"):
-        return
-    if not asked and _has_wayland():
+    uses_x11 = asked == "xcb" if asked else not _has_wayland()
+    if not (sys.platform.startswith("linux") and uses_x11):
         return
     if missing := [library for library in _X11_LIBRARIES if not _loads(library)]:
         raise _missing_libraries(missing, " ".join(_X11_LIBRARIES[library] for library in missing))

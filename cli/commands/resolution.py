@@ -22,8 +22,7 @@ from tauscope.drivers.counters.models import model_sheets
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     add = parser.add_argument
-    generic = ", ".join(ESTIMATORS)
-    counters = f"{', '.join(model_sheets())}, one that you saved, or a generic one: {generic}"
+    counters = f"{', '.join(model_sheets())}, one that you saved, or a generic one: {', '.join(ESTIMATORS)}"
     add("--counter", required=True, metavar="NAME", help=counters)
     signal = parser.add_mutually_exclusive_group(required=True).add_argument
     signal("--frequency", type=quantity("Hz"), metavar="HZ", help="of the signal, such as 10MHz")

@@ -167,8 +167,7 @@ def _chart(
         series.append(DataSeries(np.array([mark.x]), np.array([mark.y]), colour, marks=(mark,)))
         legend.append((Key(sheet.name, colour, (), marker),))
     if wanted and conditions.arming != "auto":
-        level = np.full(2, math.log10(wanted))
-        ends = np.log10([shortest_s, longest_s])
-        series.append(DataSeries(ends, level, ink().name(), DOTTED, sets_range=False))
+        x, y = np.log10([(shortest_s, longest_s), (wanted, wanted)])
+        series.append(DataSeries(x, y, ink().name(), DOTTED, sets_range=False))
         legend.append((Key("wanted", ink().name(), DOTTED),))
     return Chart(Scale("Gate (s)", True), Scale("Resolution σ_y", True), tuple(series), tuple(legend))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QLineEdit, QMenu, QPushButton, QSpinBox
+from PySide6.QtWidgets import QGroupBox, QLineEdit, QMenu, QPushButton, QSpinBox
 
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.record import ESTIMATOR_NAMES, ESTIMATORS
@@ -19,8 +19,8 @@ from tauscope.core.resolution.datasheets import (
 )
 from tauscope.drivers.acquisition.session import Status
 from tauscope.drivers.counters.models import model_for, model_sheets
-from tauscope.gui.dialogs.forms import FormGroup, hbox, on_any_change
-from tauscope.gui.widgets.controls import Choice, QuantityEdit, described, push_button
+from tauscope.gui.dialogs.forms import hbox, on_any_change
+from tauscope.gui.widgets.controls import Choice, FieldForm, QuantityEdit, described, push_button
 
 _TRIGGER_WAYS = {"typed": "Typed", "sine": "From a sine's amplitude", "slew": "From a slew rate"}
 _TICKED_AT_FIRST = 3
@@ -64,42 +64,33 @@ class ColumnChoice(QPushButton):
             self._items[counter, mode][0].setChecked(True)
 
 
-class ConditionsForm(FormGroup):
+class ConditionsForm(QGroupBox):
     """Fields for the signal, the gate and the other conditions of a measurement."""
 
     changed = Signal()
 
     def __init__(self) -> None:
         super().__init__("Measurement")
+        form = FieldForm(self)
         tip = "A frequency such as 10 MHz, or a period such as 100 ns."
-        self.signal = QuantityEdit("Frequency or period", "Hz", 10e6, tip=tip)
-        self.gate = QuantityEdit("Gate", "s", 1.0)
+        self.signal = form.quantity("&Frequency or period", "Hz", 10e6, tip=tip)
+        self.gate = form.quantity("&Gate", "s", 1.0)
         tip = "Whole readings averaged into one result. Some counters call it the sample size."
-        self.averaged = described(QSpinBox(minimum=1, maximum=1_000_000), tip=tip)
-        self.arming = Choice("Arming", [(arming, arming.capitalize()) for arming in ARMINGS])
+        self.averaged = form.add("Samples a&veraged", described(QSpinBox(minimum=1, maximum=10**6), tip=tip))
+        self.arming = form.add("&Arming", Choice("Arming", [(each, each.capitalize()) for each in ARMINGS]))
         tip = "Its fractional deviation over one gate, such as 5e-12."
-        self.reference = QuantityEdit("Reference stability", positive=False, hint="ideal", tip=tip)
+        self.reference = form.quantity("&Reference stability", positive=False, hint="ideal", tip=tip)
         tip = "σ_y, or σ in Hz, to find the gate that gives it."
-        self.wanted = QuantityEdit("Resolution wanted", value=1e-12, hint="1e-12, or 1 mHz", tip=tip)
-        self.trigger_way = Choice("Trigger error", _TRIGGER_WAYS.items())
+        self.wanted = form.quantity("Resolution &wanted", value=1e-12, hint="1e-12, or 1 mHz", tip=tip)
+        self.trigger_way = form.add("Trigger &error", Choice("Trigger error", _TRIGGER_WAYS.items()))
         tip = "The rms timing error of one edge, such as 50 ps."
         self.trigger = QuantityEdit("Trigger error", "s", positive=False, hint="none", tip=tip)
-        self.amplitude = QuantityEdit("Amplitude", "V", 1.0)
-        self.slew = QuantityEdit("Slew rate", "V/s", 1e8)
+        form.add("Error, rms", self.trigger)
+        self.amplitude = form.quantity("Amplitude, rms", "V", 1.0, name="Amplitude")
+        self.slew = form.quantity("Slew rate", "V/s", 1e8)
         tip = "The rms noise on the signal, such as 1 mV."
-        self.noise = QuantityEdit("Noise", "V", positive=False, hint="none", tip=tip)
-
-        self.form.addRow("&Frequency or period", self.signal)
-        self.form.addRow("&Gate", self.gate)
-        self.form.addRow("Samples a&veraged", self.averaged)
-        self.form.addRow("&Arming", self.arming)
-        self.form.addRow("&Reference stability", self.reference)
-        self.form.addRow("Resolution &wanted", self.wanted)
-        self.form.addRow("Trigger &error", self.trigger_way)
-        self.form.addRow("Error, rms", self.trigger)
-        self.form.addRow("Amplitude, rms", self.amplitude)
-        self.form.addRow("Slew rate", self.slew)
-        self.form.addRow("Noise, rms", self.noise)
+        self.noise = form.quantity("Noise, rms", "V", name="Noise", positive=False, hint="none", tip=tip)
+        self._form = form
         on_any_change(self, self._changed)
         self._changed()
 
@@ -155,15 +146,15 @@ class ConditionsForm(FormGroup):
 
     def _changed(self) -> None:
         way = self.trigger_way.key()
-        self.form.setRowVisible(self.trigger, way == "typed")
-        self.form.setRowVisible(self.amplitude, way == "sine")
-        self.form.setRowVisible(self.slew, way == "slew")
-        self.form.setRowVisible(self.noise, way != "typed")
+        self._form.setRowVisible(self.trigger, way == "typed")
+        self._form.setRowVisible(self.amplitude, way == "sine")
+        self._form.setRowVisible(self.slew, way == "slew")
+        self._form.setRowVisible(self.noise, way != "typed")
         self.gate.setEnabled(self.arming.key() != "auto")
         self.changed.emit()
 
 
-class CustomCounterForm(FormGroup):
+class CustomCounterForm(QGroupBox):
     """Fields for one counter of the user's own, new or saved. The calculator shows it as it is typed."""
 
     changed = Signal()
@@ -173,25 +164,20 @@ class CustomCounterForm(FormGroup):
     def __init__(self) -> None:
         super().__init__("Your own counter")
         self.saved: tuple[CustomCounter, ...] = ()
-        self.which = Choice("Your counters")
-        self.name = QLineEdit(maxLength=40)
-        self.estimator = Choice("Estimator", ESTIMATOR_NAMES.items())
+        form = FieldForm(self)
+        self.which = form.add("&Counter", Choice("Your counters"))
+        self.name = form.add("&Name", QLineEdit(maxLength=40))
+        self.estimator = form.add("Esti&mator", Choice("Estimator", ESTIMATOR_NAMES.items()))
         tip = "The rms error of one time stamp."
         self.interpolator = QuantityEdit("Interpolator", "s", hint="such as 50 ps", tip=tip)
+        form.add("&Interpolator, rms", self.interpolator)
         tip = "The most time stamps a second that it averages."
-        self.sample_rate = QuantityEdit("Sample rate", "Hz", tip=tip)
+        self.sample_rate = form.quantity("Sample rate", "Hz", tip=tip)
         tip = "A term that averaging doesn't reduce, such as 3 ps."
-        self.jitter = QuantityEdit("Fixed jitter", "s", positive=False, hint="none", tip=tip)
+        self.jitter = form.quantity("Fixed &jitter", "s", positive=False, hint="none", tip=tip)
         self.save = push_button("&Save", self._save)
         self.forget = push_button("F&orget", self._forget)
-
-        self.form.addRow("&Counter", self.which)
-        self.form.addRow("&Name", self.name)
-        self.form.addRow("Esti&mator", self.estimator)
-        self.form.addRow("&Interpolator, rms", self.interpolator)
-        self.form.addRow("Sample rate", self.sample_rate)
-        self.form.addRow("Fixed &jitter", self.jitter)
-        self.form.addRow("", hbox(self.save, self.forget))
+        form.addRow("", hbox(self.save, self.forget))
         self.which.currentIndexChanged.connect(self._load)
         on_any_change(self, self._changed)
         self._list("")

@@ -41,16 +41,13 @@ class CheckDialog(QDialog):
         buttons = row(self.folder, None, push_button("Close", self.reject))
         stack(self, *parts, self.message, buttons, grows=self.findings, margin_px=10).setSpacing(6)
         self.resize(860, 560)
+        self.finished.connect(self.bar.cancel)
 
     def begin(self, session: Session | None) -> None:
         """Offer `session`, unless a check is under way."""
         if self.bar.task is None:
             self.counter.choose(session)
         self.start.setFocus()
-
-    def reject(self) -> None:
-        self.bar.cancel()
-        super().reject()
 
     def _toggle(self) -> None:
         session = self.counter.session()

@@ -107,11 +107,11 @@ class FloorDialog(QDialog):
         error = self._started.exception()
         run = None if error else self._started.result()
         if run and not run.finished:
-            status = self._session.status()
+            notice = self._session.status().notice
             left_s = self._session.time_left_s()
             self.bar.setValue(round(100 * (self._session.progress() or 0)))
             left = "" if left_s is None else f" {format_duration(round(left_s))} left."
-            self.message.say(status.notice or f"Measuring.{left}", "warning" if status.notice else None)
+            self.message.say(notice or f"Measuring.{left}", "warning" if notice else None)
             return
         self._timer.stop()
         self._started = None

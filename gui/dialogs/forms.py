@@ -9,7 +9,6 @@ from PySide6.QtWidgets import (
     QBoxLayout,
     QComboBox,
     QFormLayout,
-    QGroupBox,
     QHBoxLayout,
     QHeaderView,
     QLabel,
@@ -74,16 +73,6 @@ def dialog_form(dialog: QWidget, heading: QWidget, fields: Mapping[str, QWidget]
     for widget in below:
         form.addRow(widget)
     dialog.setMinimumWidth(480)
-
-
-class FormGroup(QGroupBox):
-    """A titled box whose `form` takes labelled fields."""
-
-    def __init__(self, title: str) -> None:
-        super().__init__(title)
-        self.form = QFormLayout(self)
-        self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        self.form.setVerticalSpacing(4)
 
 
 def on_any_change(form: QWidget, slot: Callable[[], object]) -> None:

@@ -107,7 +107,8 @@ class ImportDialog(QDialog):
         self.table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
         self.table.setTabKeyNavigation(False)
         self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
-        self.table.horizontalHeader().sectionClicked.connect(self._heading_clicked)
+        headings = self.table.horizontalHeader()
+        headings.sectionClicked.connect(lambda index: self._choices["column"].select(str(index + 1)))
         self.header = described(QPlainTextEdit(readOnly=True), "Header")
         self.header.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
         self.header.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
@@ -155,7 +156,6 @@ class ImportDialog(QDialog):
         return [item.data(Qt.ItemDataRole.UserRole) for item in ticked]
 
     def done(self, result: int) -> None:
-        self._pause.stop()
         self._cancel_preview()
         super().done(result)
 
@@ -191,15 +191,13 @@ class ImportDialog(QDialog):
         form.setRowStretch(len(_FIELDS) + 1, 1)
         return form
 
-    def _heading_clicked(self, index: int) -> None:
-        self._choices["column"].select(str(index + 1))
-
     def _wait_for_typing(self) -> None:
         self._cancel_preview()
-        self.open_button.setEnabled(False)
         self._pause.start()
 
     def _cancel_preview(self) -> None:
+        self._pause.stop()
+        self.open_button.setEnabled(False)
         if self._task is not None:
             self._task.cancel()
             self._task = None
@@ -207,9 +205,7 @@ class ImportDialog(QDialog):
 
     def _start_preview(self) -> None:
         """Read the start of the file in the background, with the options that the fields hold."""
-        self._pause.stop()
         self._cancel_preview()
-        self.open_button.setEnabled(False)
         try:
             values: dict[str, Any] = {
                 name: field.key() or None if isinstance(field, Choice) else field.optional_value()
@@ -222,10 +218,7 @@ class ImportDialog(QDialog):
         self._busy.show()
         self._task = Task(partial(_preview_with_trace, self.path, self._given), self)
         self._task.done.connect(self._show)
-        self._task.failed.connect(self._show_problem)
-
-    def _show_problem(self, problem: str) -> None:
-        self._show((Preview(problem=problem), None))
+        self._task.failed.connect(lambda problem: self._show((Preview(problem=problem), None)))
 
     def _show(self, outcome: tuple[Preview, Trace | None]) -> None:
         self._task = None

@@ -31,7 +31,7 @@ class LabDialog(QDialog):
         self.name = QLineEdit(maxLength=_LONGEST_LINE)
         self.address = QLineEdit(maxLength=_LONGEST_LINE)
         self.logo = QLabel()
-        self.problem = Text(tone="error")
+        self.problem = Text()
         self.logo.setFixedSize(_PREVIEW)
         choose = push_button("&Choose…", self._choose_logo)
         remove = push_button("&Remove", lambda: self._show_logo(Lab()))

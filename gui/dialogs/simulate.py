@@ -3,7 +3,7 @@
 import math
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QDialog, QDialogButtonBox, QGridLayout, QSpinBox, QWidget
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QGridLayout, QGroupBox, QSpinBox, QWidget
 
 from tauscope.core.analysis.results import NOISE_NAMES
 from tauscope.core.errors import InputError, TauscopeError
@@ -13,11 +13,12 @@ from tauscope.core.units import SECONDS_PER_DAY, format_duration
 from tauscope.drivers.acquisition.simulated_run import SimulatedRun
 from tauscope.drivers.simulation.oscillator import BANDWIDTH_HZ
 from tauscope.drivers.simulation.simulated_counter import MOST_READINGS, Simulation
-from tauscope.gui.dialogs.forms import FormGroup, on_any_change
-from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text, described, dialog_buttons
+from tauscope.gui.dialogs.forms import on_any_change
+from tauscope.gui.widgets.controls import Choice, FieldForm, Text, described, dialog_buttons
 
 _SPEEDS = {"1": "Real time"} | {speed: f"{speed} × real time" for speed in ("10", "100", "1000")}
 _SPEEDS["inf"] = "As fast as possible"
+_GROUPS = ("Counter", "Oscillator's noise, as ADEV at 1 s", "Run", "Oscillator")
 _DEFAULT_NOISE = {0: 1e-11, -1: 1e-12}
 
 
@@ -30,47 +31,34 @@ class SimulateDialog(QDialog):
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.setWindowTitle("Simulated counter")
-        self.estimator = Choice("Estimator", [*ESTIMATOR_NAMES.items(), ("phase", "Phase (time interval)")])
-        self.gate = QuantityEdit("Gate", "s", 1.0)
-        self.dead_time = QuantityEdit("Dead time", "s", 0.0, positive=False)
+        groups = [QGroupBox(title) for title in _GROUPS]
+        counter, noise, run, oscillator = map(FieldForm, groups)
+
+        estimators = [*ESTIMATOR_NAMES.items(), ("phase", "Phase (time interval)")]
+        self.estimator = counter.add("&Estimator", Choice("Estimator", estimators))
+        self.gate = counter.quantity("&Gate", "s", 1.0)
+        self.dead_time = counter.quantity("&Dead time", "s", 0.0, positive=False)
         tip = "The counter's rms error on one time stamp, such as 20 ps."
-        self.jitter = QuantityEdit("Jitter", "s", 0.0, positive=False, tip=tip)
+        self.jitter = counter.quantity("&Jitter", "s", 0.0, positive=False, tip=tip)
         tip = "The most time stamps a second that the counter averages."
-        self.sample_rate = QuantityEdit("Sample rate", "Hz", 200e3, tip=tip)
-        counter = FormGroup("Counter")
-        counter.form.addRow("&Estimator", self.estimator)
-        counter.form.addRow("&Gate", self.gate)
-        counter.form.addRow("&Dead time", self.dead_time)
-        counter.form.addRow("&Jitter", self.jitter)
-        counter.form.addRow("Sample &rate", self.sample_rate)
+        self.sample_rate = counter.quantity("Sample &rate", "Hz", 200e3, tip=tip)
 
-        self.nominal = QuantityEdit("Frequency", "Hz", 10e6)
-        self.offset = QuantityEdit("Fractional offset", "", 0.0, positive=False)
-        self.drift = QuantityEdit("Drift per day", "", 0.0, positive=False)
-        oscillator = FormGroup("Oscillator")
-        oscillator.form.addRow("&Frequency", self.nominal)
-        oscillator.form.addRow("Fractional &offset", self.offset)
-        oscillator.form.addRow("Dr&ift per day", self.drift)
-
+        self.nominal = oscillator.quantity("&Frequency", "Hz", 10e6)
+        self.offset = oscillator.quantity("Fractional &offset", "", 0.0, positive=False)
+        self.drift = oscillator.quantity("Dr&ift per day", "", 0.0, positive=False)
         self.noises = {}
-        noise = FormGroup("Oscillator's noise, as ADEV at 1 s")
         for alpha in ALPHAS:
             name = NOISE_NAMES[alpha][0].upper() + NOISE_NAMES[alpha][1:]
             level = _DEFAULT_NOISE.get(alpha)
-            self.noises[alpha] = QuantityEdit(name, "", level, positive=False, hint="none")
-            noise.form.addRow(name, self.noises[alpha])
+            self.noises[alpha] = noise.quantity(name, "", level, positive=False, hint="none")
 
-        self.speed = Choice("Speed", _SPEEDS.items())
+        self.speed = run.add("S&peed", Choice("Speed", _SPEEDS.items()))
         self.speed.select("100")
-        self.count = QSpinBox(minimum=0, maximum=MOST_READINGS, value=10_000, singleStep=1000)
+        self.count = run.add("Readi&ngs", QSpinBox(maximum=MOST_READINGS, value=10_000, singleStep=1000))
         self.count.setSpecialValueText("Until stopped")
         described(self.count, tip="0 runs until you stop it.")
         tip = "Runs with the same seed and noise measure the same oscillator."
-        self.seed = described(QSpinBox(maximum=2**31 - 1), tip=tip)
-        run = FormGroup("Run")
-        run.form.addRow("S&peed", self.speed)
-        run.form.addRow("Readi&ngs", self.count)
-        run.form.addRow("Seed", self.seed)
+        self.seed = run.add("Seed", described(QSpinBox(maximum=2**31 - 1), tip=tip))
 
         self.message = Text()
         self.message.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
@@ -78,7 +66,7 @@ class SimulateDialog(QDialog):
         self.start = buttons.addButton("&Start", QDialogButtonBox.ButtonRole.AcceptRole)
 
         layout = QGridLayout(self)
-        for index, group in enumerate((counter, noise, run, oscillator)):
+        for index, group in enumerate(groups):
             layout.addWidget(group, *divmod(index, 2))
         layout.addWidget(self.message, 2, 0, 1, 2)
         layout.addWidget(buttons, 3, 0, 1, 2)

@@ -28,12 +28,11 @@ _READING_SHAPES = {"pi": "rectangle", "lambda": "triangle", "triangle": "triangl
 _IDEAL_SHAPES = {"plain": "a rectangle", "staircase": "a triangle", "parabola": "a parabola"}
 
 
-def _charts(stat: str, window: Window, m: int) -> tuple[Chart, Chart] | None:
+def _charts(statistic: Statistic, window: Window, m: int) -> tuple[Chart, Chart] | None:
     """Chart one average over τ, and the whole term that is squared. Return None if there are no weights."""
-    weights = weight_function(stat, window, m)
+    weights = weight_function(statistic.key, window, m)
     if weights is None:
         return None
-    statistic = statistic_of(stat)
     tau_s = statistic.tau_s(m, window.period_s)
     time = weights.time_s / tau_s
     colour = run_colour(0).name()
@@ -141,10 +140,9 @@ class WeightsView(QDialog):
         if self._window is None:
             return
         self._explain_curve()
-        stat = self.stat.key()
+        statistic = statistic_of(self.stat.key())
         m = int(self.tau.key())
-        statistic = statistic_of(stat)
-        charts = _charts(stat, self._window, m)
+        charts = _charts(statistic, self._window, m)
         blank = Chart(Scale(""), Scale(""))
         for view, chart in zip((self.average, self.term), charts or (blank, blank), strict=True):
             view.show_chart(chart)

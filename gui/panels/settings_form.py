@@ -4,10 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QPalette, QWheelEvent
-from PySide6.QtWidgets import QComboBox, QFormLayout, QLineEdit, QToolButton, QWidget
+from PySide6.QtWidgets import QComboBox, QLineEdit, QToolButton, QWidget
 
 from tauscope.drivers.counters.setting import Setting, Values
-from tauscope.gui.widgets.controls import described, stack
+from tauscope.gui.widgets.controls import FieldForm, described, stack
 from tauscope.gui.widgets.theme import legible_when_disabled
 
 
@@ -31,12 +31,10 @@ class SettingsForm(QWidget):
         self._settings: Sequence[Setting] = ()
         self._basic = QWidget()
         self._folded = QWidget()
-        self._basic_form = QFormLayout(self._basic)
-        self._folded_form = QFormLayout(self._folded)
+        self._basic_form = FieldForm(self._basic, spacing_px=2)
+        self._folded_form = FieldForm(self._folded, spacing_px=2)
         for form, rows in ((self._basic_form, first), (self._folded_form, more)):
             form.setContentsMargins(0, 0, 0, 0)
-            form.setVerticalSpacing(2)
-            form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
             for label, field in rows.items():
                 form.addRow(label, field)
         self._tools = tools
@@ -74,7 +72,7 @@ class SettingsForm(QWidget):
                 field.setModified(False)
                 self.asked.emit(name, field.text())
 
-    def _form_for(self, setting: Setting) -> QFormLayout:
+    def _form_for(self, setting: Setting) -> FieldForm:
         return self._basic_form if setting.basic else self._folded_form
 
     def _build(self, settings: Sequence[Setting]) -> None:
@@ -84,8 +82,8 @@ class SettingsForm(QWidget):
         self.fields = {}
         for setting in settings:
             tip = setting.help if setting.choices else f"{setting.help}\n{setting.legal}"
-            self.fields[setting.name] = described(self._field(setting), setting.label, tip)
-            self._form_for(setting).addRow(setting.label, self.fields[setting.name])
+            field = described(self._field(setting), setting.label, tip)
+            self.fields[setting.name] = self._form_for(setting).add(setting.label, field)
         self.rebuilt.emit()
 
     def _field(self, setting: Setting) -> QComboBox | QLineEdit:

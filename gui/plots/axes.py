@@ -115,7 +115,8 @@ class AxisLimits(QDialog):
         self._in_view = in_view
         self._apply = apply
         self.fields: list[tuple[QuantityEdit, QuantityEdit]] = []
-        self.problem = Text(tone="error")
+        self.problem = Text()
+        self.problem.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
         grid = QGridLayout(self)
         grid.addWidget(Text("Type limits in the axis's own unit. An empty pair fits the data."), 0, 0, 1, 4)
         for row, (scale, held, shown) in enumerate(zip(scales, ranges, in_view, strict=True), 1):

@@ -3,7 +3,7 @@
 import html
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from PySide6.QtCore import QEvent, QSignalBlocker, Qt
 from PySide6.QtGui import QAction, QFont, QPalette, QResizeEvent
@@ -12,6 +12,7 @@ from PySide6.QtWidgets import (
     QComboBox,
     QDialog,
     QDialogButtonBox,
+    QFormLayout,
     QFrame,
     QHBoxLayout,
     QLabel,
@@ -202,6 +203,23 @@ class Choice(QComboBox):
         """Show `key`, if it is in the list."""
         if (index := self.findData(key)) >= 0:
             self.setCurrentIndex(index)
+
+
+class FieldForm(QFormLayout):
+    """Close rows of labelled fields. An & in a label marks the key that goes to its field."""
+
+    def __init__(self, box: QWidget, spacing_px: int = 4) -> None:
+        super().__init__(box)
+        self.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self.setVerticalSpacing(spacing_px)
+
+    def add(self, label: str, field: _Widget) -> _Widget:
+        self.addRow(label, field)
+        return field
+
+    def quantity(self, label: str, *args: Any, name: str = "", **options: Any) -> QuantityEdit:
+        """Add a `QuantityEdit` with these arguments. Its errors name it by `name`, or else by `label`."""
+        return self.add(label, QuantityEdit(name or label.replace("&", ""), *args, **options))
 
 
 def line_up(

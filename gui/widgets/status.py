@@ -12,7 +12,6 @@ from tauscope.gui.widgets.task import Task
 
 __all__ = ["Activity", "Banner"]
 
-
 _WIDTH_PX = 420
 
 
