@@ -29,4 +29,8 @@ def quantity(unit: str = "", *, positive: bool = True) -> Callable[[str], float]
 def progress_bar(label: str) -> Iterator[Progress]:
     """Yield a progress callback that draws on standard error, and only when that is a terminal."""
     with tqdm(total=1.0, desc=label, disable=None, leave=False, bar_format="{l_bar}{bar}| {elapsed}") as bar:
-        yield lambda fraction: bar.update(min(fraction, 1.0) - bar.n)
+
+        def report(fraction: float) -> None:
+            bar.update(min(fraction, 1.0) - bar.n)
+
+        yield report

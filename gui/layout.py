@@ -94,9 +94,8 @@ class WindowLayout(QObject):
     def fit_run_table(self) -> None:
         """Give the table a line for each run, unless the operator has chosen its height."""
         wanted_px = self._table.wanted_height()
-        if not self._table_is_sized_by_hand and (
-            wanted_px != self._table_fitted_px or self._table.height() > wanted_px
-        ):
+        misfits = wanted_px != self._table_fitted_px or self._table.height() > wanted_px
+        if misfits and not self._table_is_sized_by_hand:
             self._table_fitted_px = wanted_px
             self._rows.setSizes([max(1, sum(self._rows.sizes()) - wanted_px), wanted_px])
 

@@ -23,7 +23,7 @@ from tauscope.core.units import format_quantity
 from tauscope.drivers.acquisition.session import Session
 from tauscope.gui.dialogs.calculator_inputs import ColumnChoice, ConditionsForm, CustomCounterForm
 from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, hbox, read_only_table, vbox
-from tauscope.gui.widgets.controls import Text, dialog_buttons, plain_tooltip, push_button
+from tauscope.gui.widgets.controls import Text, dialog_buttons, plain_tooltip, push_button, scaled_font
 from tauscope.gui.widgets.theme import ink, run_colour
 
 GATE_NEEDED = "Gate for the resolution wanted"
@@ -115,8 +115,7 @@ class Calculator(QDialog):
         self.table.setRowCount(len(rows))
         self.table.setColumnCount(len(columns))
         self.table.setVerticalHeaderLabels(rows)
-        bold = self.table.font()
-        bold.setBold(True)
+        bold = scaled_font(self.table, 1, bold=True)
         for index, (sheet, column) in enumerate(zip(sheets, columns, strict=True)):
             title = QTableWidgetItem(sheet.name)
             title.setToolTip(plain_tooltip(sheet.source))

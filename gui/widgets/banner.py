@@ -63,9 +63,7 @@ class Banner(QFrame):
         """
         until_s = time.monotonic() + (_PASSING_S if passing or tone == "good" else math.inf)
         new = _BannerMessage(for_the_window(message), tone, about, remedies or {}, until_s)
-        others = [
-            old for old in self._shown if old.text != new.text and (about is None or old.about != about)
-        ]
+        others = [m for m in self._shown if m.text != new.text and (about is None or m.about != about)]
         while len(others) >= _MOST_MESSAGES:  # A message that offers a remedy is the last to make room.
             others.remove(min(others, key=lambda old: bool(old.remedies)))
         self._show([*others, new])
