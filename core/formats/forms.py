@@ -11,8 +11,7 @@ import numpy as np
 
 from tauscope.core.errors import InputError
 from tauscope.core.formats import run_file
-from tauscope.core.formats.detect.column import name_hint
-from tauscope.core.formats.detect.header_facts import HeaderFacts, header_keys, read_comments
+from tauscope.core.formats.detect.header_facts import HeaderFacts, header_keys, name_hint, read_comments
 from tauscope.core.formats.detect.layout import find_layout
 from tauscope.core.formats.detect.make_plan import is_steady_frequency, make_plan
 from tauscope.core.formats.detect.read_plan import ReadPlan

@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.detect.column import Column, name_hint
+from tauscope.core.formats.detect.column import Column
+from tauscope.core.formats.detect.header_facts import name_hint
 from tauscope.core.formats.detect.read_plan import ReadPlan, tag_name
 from tauscope.core.formats.notices import LineNumbers
 from tauscope.core.formats.repair.time_grid import Indices

@@ -1,18 +1,12 @@
-"""What the lines above a file's rows say: facts about the readings, and the names of the columns."""
+"""What a file's words say about its readings: its header, its comments and the names of its columns."""
 
-import csv
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import pairwise
-
-import numpy as np
+from typing import Literal
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.detect.column import Column, NameHint, name_hint
 from tauscope.core.formats.notices import Notices
-from tauscope.core.formats.text.cells import LABELLED, LONGEST_ROW, CellKind, is_comment
-from tauscope.core.formats.text.dates import EARLIEST_UNIX_S
 from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
 from tauscope.core.units import LARGEST_SENSIBLE, SMALLEST_SENSIBLE, UNITS, parse_positive, unit_name
 
@@ -37,17 +31,67 @@ _PROSE: dict[Kind, str] = {
 _MOST_COMMENT_LINES = 500  # Bounds the time that the patterns take on a file of prose.
 _LONGEST_COMMENT = 500  # Likewise.
 
-_COMMENT_LEAD = re.compile(r"(?i)^[ \"]*[#%;!/*]+ *(?:(?:columns?|fields?|format)(?: are)?:? +)?")
-_WORD_WITH_UNIT = re.compile(r"\"[^\"]*\"|\S+(?: +[(\[][^)\]]*[)\]])?")
-_FIGURES = re.compile(r"[-+0-9.,:/ TZeE]*[0-9][-+0-9.,:/ TZeE]*")
-_MOST_LINES_ABOVE = 40  # Text that stands further above the rows is not about their columns.
-_CANDIDATE_LINES = 4  # A row of units and a remark or two may stand between the names and the rows.
-_FIRST_ROWS = 50  # Enough to show whether a column steps evenly, as a time does.
-_MOST_JITTER = 0.2  # Even steps differ by less than this share.
-_LONGEST_SYMBOL = 3  # A row of units may have symbols of this length that are not known here.
-_MOST_LONE_WORDS = 4  # A longer line over a single column is a title.
-_FEWEST_LINED_UP = 3  # Any title has a word over each of two columns.
-_MOST_WORDS = 3  # A line with more words than this for each column is prose.
+Role = Literal["reading", "time", "index", "tag", "other"]
+
+_OTHER = (
+    r"temp\w*|degc|deg(rees?)? [cfk]\b|°[cf]|celsius|kelvin|volt\w*|m?v$|dbm?|humid\w*|rh"
+    r"|press\w*|flags?|status"
+    r"|set|setpoint|gate|ampl\w*|power|lock\w*|dac|efc|nominal|std\w*|sigma|uncertainty|sats?|tof"
+)
+# The first that matches decides.
+_HINTS: tuple[tuple[str, Role, Kind | None], ...] = (
+    (_OTHER, "other", None),
+    (r"frac\w*|[dδ]f f0?|delta f f0?|ffo|(rel|norm)\w* freq\w*|pp[mbt]", "reading", "fractional"),
+    (r"fre[qc]\w*|fréq\w*|[kmgt]?hz|^f ?\d*$|period", "reading", "frequency"),
+    (r"phase\w*|tie?|tic|interval|delay|time (err|diff|dev|off)\w*|cyc(les)?|rad", "reading", "phase"),
+    (r"(offset|error|diff\w*|te) [mµμunp]?s(ec)?", "reading", "phase"),
+    (
+        r"time\w*|^t|m?jd|date\w*|utc|epoch|elapsed|unix\w*|zeit\w*|temps|datum|stamp|sod|tag time",
+        "time",
+        None,
+    ),
+    (r"^(sec(ond)?s?|millis|ms|hours?|min(ute)?s?|days?)$", "time", None),
+    (r"^(ch|chan|channel|tag|input|source|peer|server|prn)$", "tag", None),
+    (r"^(n|i|k|no|nr|#)$|index|idx|seq\w*|^(samples?|count|points?|row)( n\w*)?$|number", "index", None),
+)
+# `OCXO 10 MHz` and `gate 100 ms` say nothing of the readings' unit, as `channel 1 (Hz)` does.
+_QUANTITY = re.compile(
+    r"(?i)(?<![^\W_])(?:[0-9][0-9.,]* *|[0-9]{2,}_)(?:[kmgt]?hz|[mµμunp]?s(?:ec)?)(?![^\W_])"
+)
+# What is left of µ after a DOS code page, or a save in the wrong one.
+_MANGLED_MICRO = re.compile(r"(?<!\w)(?:Â[µμ]|[æ?\ufffd])(?=s(?:ec)?\b)")
+# In capitals, `NS` or `MS` may stand for anything, unless a bracket or a quantity shows that it is a unit.
+_INITIALS = re.compile(r"(?<![^ _-])[MUNPF]S(?![^ _-])")
+
+
+@dataclass(frozen=True)
+class NameHint:
+    """What a column's name suggests about the column. None stands for no suggestion."""
+
+    role: Role | None = None
+    kind: Kind | None = None
+    unit: str | None = None  # A key of `UNITS` or of `TIME_UNITS_S`.
+
+
+def name_hint(name: str) -> NameHint:
+    """Return what `name` suggests: the column's role, the kind of its readings and their unit."""
+    name = _QUANTITY.sub(" ", _MANGLED_MICRO.sub("u", name[:200]))
+    if _INITIALS.fullmatch(name.strip()):
+        return NameHint()
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{4})(?=[0-9])", " ", name)
+    words = re.findall(r"(?:[^\W_]|[°#])+", spaced)
+    text = " ".join(words).lower().replace("temps", "time")
+    # The unit comes last, unless it is all that there is: `ps` starts other things than picoseconds.
+    units = [unit_name(word) for word in words[1:] or words]
+    unit = "mjd" if "mjd" in text.split() else next(filter(None, reversed(units)), None)
+    for pattern, role, kind in _HINTS:
+        if re.search(rf"(?<![^ ])(?:{pattern})(?![^ ])", text):
+            if role == "reading" and unit not in UNITS:
+                unit = None
+            if "period" in text and kind == "frequency":
+                unit = unit or "s"
+            return NameHint(role, kind, unit)
+    return NameHint(unit=None if _INITIALS.search(name) else unit)
 
 
 @dataclass
@@ -147,97 +191,3 @@ def _quantity(lines: list[str], key: str, unit: str) -> float | None:
                 values.add(parse_positive(f"{match[3].rstrip('.,')} {name}", unit))
     value = values.pop() if len(values) == 1 else None
     return value if value and SMALLEST_SENSIBLE < value < LARGEST_SENSIBLE else None
-
-
-def column_names(
-    lines: list[str], first: int, columns: list[Column], separator: str
-) -> tuple[list[str], set[int]]:
-    """Return the names from the nearest line above the rows that fits them, and the lines used."""
-    above = [i for i in range(max(0, first - _MOST_LINES_ABOVE), first) if re.search(r"[^\W\d_]", lines[i])]
-    units = [""] * len(columns)
-    used = set()
-    nearest = above[::-1][:_CANDIDATE_LINES]
-    fitting = [(i, names) for i in nearest if (names := _fitting_names(lines[i], columns, separator))]
-    meaningful = [(i, names) for i, names in fitting if any(name_hint(name) != NameHint() for name in names)]
-    for index, names in meaningful or fitting:
-        used.add(index)
-        bare = [name.strip("[]() ") for name in names]
-        are_units = all(len(n) <= _LONGEST_SYMBOL or unit_name(n) for n in bare) and any(map(unit_name, bare))
-        if are_units and not any(units) and index != above[0]:
-            units = bare
-            continue
-        return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)], used
-    return units, used
-
-
-def _fitting_names(line: str, columns: list[Column], separator: str) -> list[str] | None:
-    """Return a name for each column if some way of splitting `line` gives that, or else None."""
-    comment = is_comment(line, separator)
-    text = (_COMMENT_LEAD.sub("", line) if comment else line)[:LONGEST_ROW].replace("\0", "")
-    text = text.strip('"') if text.count('"') == 2 and text[0] == text[-1] else text
-    if len(columns) == 1:
-        most_words = 1 if name_hint(text) == NameHint() else _MOST_LONE_WORDS
-        is_name = not (comment or LABELLED.match(text)) and len(text.split()) <= most_words
-        return [text.strip(' \t",;')] if is_name else None
-    marks = [mark for mark in ",;\t|" if mark in text]
-    ways = [next(csv.reader([text], delimiter=mark, skipinitialspace=True)) for mark in marks]
-    ways += [re.split(r"\s{2,}|\t", text.strip()), _WORD_WITH_UNIT.findall(text)]
-    if separator == " " and not comment:
-        ways.append(_names_by_place(line[:LONGEST_ROW], columns))
-    may_have_more = separator in text and separator != " " and not comment
-    for way in ways:
-        names = [name.strip(' \t"') for name in way]
-        while len(names) > len(columns) and (may_have_more or not names[-1]):
-            names.pop()
-        if not (placed := _over_columns(names, columns)):
-            continue
-        is_row = any(_FIGURES.fullmatch(name[:99]) for name in names[:2])
-        if not (is_row or _is_title(names, columns[0]) or (comment and _is_remark(names, placed, columns))):
-            return placed
-    return None
-
-
-def _over_columns(names: list[str], columns: list[Column]) -> list[str] | None:
-    """Put the names over the columns. Empty ones may have none, and a date and its time may share one."""
-    filled = [column for column in columns if column.holds is not CellKind.MISSING]
-    clocks = [b for a, b in pairwise(columns) if (a.holds, b.holds) == (CellKind.DATE, CellKind.TIME_OF_DAY)]
-    for named in (columns, filled, [column for column in filled if column not in clocks]):
-        if len(names) == len(named):
-            name_of = dict(zip(named, names, strict=True))
-            return [name_of.get(column, "") for column in columns]
-    return None
-
-
-def _names_by_place(line: str, columns: list[Column]) -> list[str]:
-    """Give each word to the column that it stands over, in a table that is lined up with spaces."""
-    words = list(re.finditer(r"\S+", line))
-    if len(columns) < _FEWEST_LINED_UP or "  " not in line.strip() or len(words) > _MOST_WORDS * len(columns):
-        return []
-    starts = np.array([column.cells[0].start for column in columns])
-    stops = starts + [len(column.cells[0].text) for column in columns]
-    names: list[list[str]] = [[] for _ in columns]
-    for word in words:
-        overlaps = np.minimum(stops, word.end()) - np.maximum(starts, word.start())
-        names[int(overlaps.argmax())].append(word[0])
-    return [" ".join(name) for name in names] if all(names) else []
-
-
-def _is_title(words: list[str], first: Column) -> bool:
-    """Return whether the words are a title, as `Phase data` is over a time and a reading, and no names."""
-    head, *rest = map(name_hint, words)
-    steps = np.diff(first.values[:_FIRST_ROWS])
-    if head.role not in ("reading", "other") or not np.all(steps > 0):
-        return False
-    paced = steps.size > 1 and (
-        np.ptp(steps) == 0 or (first.values[0] > EARLIEST_UNIX_S and np.ptp(steps) < _MOST_JITTER * steps[0])
-    )
-    return bool(paced or (head.kind and not any(one.role for one in rest)))
-
-
-def _is_remark(words: list[str], placed: list[str], columns: list[Column]) -> bool:
-    """Return whether a comment has as many words as there are columns only by chance."""
-    over_text = (name for name, column in zip(placed, columns, strict=True) if column.holds is CellKind.TEXT)
-    if any(name_hint(name).kind for name in over_text) and name_hint(" ".join(words[:2])).kind:
-        return True  # The first words are one term, such as `time interval`.
-    roles = [name_hint(word).role for word in words]
-    return roles[0] not in ("time", "index") and 2 * sum(map(bool, roles)) <= len(words)

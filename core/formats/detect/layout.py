@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.detect.column import Column, column_of, name_hint
-from tauscope.core.formats.detect.header_facts import BANNER, column_names
+from tauscope.core.formats.detect.column import Column, column_names, column_of
+from tauscope.core.formats.detect.header_facts import BANNER, name_hint
 from tauscope.core.formats.notices import refusal
 from tauscope.core.formats.options import DECIMAL_MARKS, SEPARATORS, ReadOptions
 from tauscope.core.formats.text.cells import (
