@@ -26,9 +26,5 @@ def gaps(record):
     return np.flatnonzero(np.isnan(record.values)).tolist()
 
 
-def said(record):
-    return "\n".join(record.notices)
-
-
 def noise(size, scale=1.0, seed=0):
     return (scale * np.random.default_rng(seed).normal(size=size)).tolist()

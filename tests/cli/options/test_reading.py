@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from support.logs import gaps, noise, said
+from support.logs import gaps, noise
 from tauscope.cli.main import main
 from tauscope.cli.options import reading
 from tauscope.core import saved_edits
@@ -25,6 +25,12 @@ def log(tmp_path):
 def load(path, *words):
     reading.add_read_arguments(parser := argparse.ArgumentParser())
     return reading.load(path, parser.parse_args(words))
+
+
+def what_was_applied(record):
+    """The one notice that names `--raw`, the way to ignore what was saved."""
+    (found,) = (one for one in record.notices if "--raw" in one.options)
+    return found
 
 
 def test_edits_are_made_in_the_order_given_and_are_not_saved(log):
@@ -57,7 +63,7 @@ def test_what_was_saved_is_applied_with_a_notice_unless_raw(log):
     saved_edits.save(log, saved_edits.Saved("Rb", ReadOptions(kind="phase", tau0_s=1), (LeaveOut(0, 4),)))
     record = load(log)
     assert (record.name, record.missing) == ("Rb", 5)
-    assert "--kind phase --tau0 1 and 1 edit. --raw" in said(record)
+    assert "--kind phase --tau0 1 and 1 edit." in what_was_applied(record)
     assert load(log, "--kind", "fractional").kind == "fractional"
     assert (load(log, *PHASE, "--raw").missing, load(log, *PHASE, "--raw").name) == (0, "log")
 
@@ -154,7 +160,7 @@ def test_what_was_saved_applies_to_another_column_but_for_the_unit(tmp_path, ver
     record = load(path, "--column", "2")
     assert (record.name, record.tau0_s, gaps(record)) == ("Rb", 2, [0, 1, 2])
     assert record.values[5] == pytest.approx(noise(20)[5] / 1e9, rel=1e-4, abs=0)
-    assert "for this file: --kind phase --tau0 2 and 1 edit." in said(record)
+    assert ": --kind phase --tau0 2 and 1 edit." in what_was_applied(record)
 
 
 def test_what_was_saved_applies_to_another_channel_with_the_unit(tmp_path):
@@ -166,7 +172,8 @@ def test_what_was_saved_applies_to_another_channel_with_the_unit(tmp_path):
 def test_a_changed_file_is_noticed_whatever_the_column(columns):
     saved_edits.save(columns, saved_edits.Saved("A", ReadOptions(column=2)))
     columns.write_text(columns.read_text().replace("a (ns)", "c (ns)"))
-    assert "has changed since" in said(load(columns, "--column", "3"))
+    (warning,) = (one for one in load(columns, "--column", "3").notices if one.severity == "warning")
+    assert columns.name in warning
 
 
 @pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="This system has no names for pipes.")
