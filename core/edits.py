@@ -17,7 +17,6 @@ from tauscope.core.errors import InputError
 from tauscope.core.outliers import find_outliers
 from tauscope.core.record import Floats, Record, end_slots, scale_of
 from tauscope.core.robust import rounding_of
-from tauscope.core.units import SECONDS_PER_DAY
 from tauscope.core.wording import count
 
 _BLOCK_SLOTS = 1 << 18  # Slots fitted at a time, to spare memory.
@@ -149,7 +148,8 @@ class RemoveOffset:
 class RemoveDrift:
     """An edit that subtracts linear frequency drift by least squares: a line, or in phase a parabola.
 
-    The mean frequency stays as it was.
+    The mean frequency stays as it was. The drift to quote is the result's, which is weighted to suit the
+    noise. That one is not subtracted: on a steered oscillator it can raise σ at long τ.
     """
 
     def describe(self) -> str:
@@ -162,10 +162,9 @@ class RemoveDrift:
         kept = _fit(record, degree - 1)
         if trend is None or kept is None:
             return record, "too few readings"
-        per_s = trend.deriv(degree)(0) / record.tau0_s**degree / scale_of(record)
         provenance = replace(record.provenance, drift_removed=True)
         edited = replace(_without_trend(record, trend - kept), provenance=provenance)
-        return edited, f"{per_s:.4g} per second ({per_s * SECONDS_PER_DAY:.4g} per day) removed"
+        return edited, f"the least-squares {'parabola' if record.is_phase else 'line'} subtracted"
 
 
 Edit = Keep | LeaveOut | LeaveOutFlagged | Outliers | RemoveOffset | RemoveDrift

@@ -147,7 +147,9 @@ class Assessor:
         if record.lineage is None:  # With a lineage, the other τ reuse the series that the curves prepared.
             record = replace(record, lineage=object())
         analysis = self._analyzer.update(record, options, progress=progress)
-        step = hiding_step(record.unremoved or record)
+        whole = record.unremoved or record
+        analysis = replace(analysis, _trend=self._follower.update(whole))
+        step = hiding_step(whole)
         # The other τ of a slow statistic take time too, and the user must be able to cancel them.
         cancel_check = part_of(progress, 1, 1)
         result = self._result(analysis, step, reference_u, cancel_check)
@@ -172,8 +174,7 @@ class Assessor:
         factors = [m for tau_s in taus for m in factors_around(statistic.factors, tau_s, record.tau0_s)]
         measured = self._measured(analysis, statistic, factors, progress)
         at = [Sigma(tau_s, *point.best, point.upper_limit) for tau_s in taus if (point := measured.at(tau_s))]
-        whole = record.unremoved or record
-        return result_of(whole, self._follower.update(whole), step, statistic.key, at, reference_u)
+        return result_of(record.unremoved or record, analysis._trend, step, statistic.key, at, reference_u)
 
     def _measured(
         self, analysis: Analysis, statistic: Statistic, factors: Iterable[int], progress: Progress

@@ -7,7 +7,7 @@ from dataclasses import InitVar, dataclass
 from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.analysis.results import NOISE_NAMES, Analysis, Point
 from tauscope.core.errors import InputError
-from tauscope.core.record import Window
+from tauscope.core.record import Record, Window
 from tauscope.core.stats.expected import drift_response, response
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.theory.components import PowerLaw
@@ -23,7 +23,10 @@ _LEAST_STEP = 1.5  # Points whose m are closer than this ratio repeat each other
 
 @dataclass(frozen=True)
 class NoiseFit:
-    """The one-sided S_y(f) = Σ h[α] f^α, and a steady drift. A term that is not called for is 0.
+    """The one-sided S_y(f) = Σ h[α] f^α, and a steady drift. A level that is not called for is 0.
+
+    `drift_per_s` is the result's drift. It is part of `text` and of `deviation` only if it stands out from
+    the noise, and no edit has removed it.
 
     `bandwidth_hz` is the cut-off f_H that the PM levels assume where the window sets none. `misfit` is the
     rms distance of the points from the fit, in standard errors, and is near 1 when the model suits them.
@@ -48,11 +51,13 @@ class NoiseFit:
         """
         statistic = statistic_of(stat)
         terms = [(h, response(stat, window, m, a, bandwidth_hz=self.bandwidth_hz)) for a, h in self.h.items()]
-        terms.append((self.drift_per_s**2, drift_response(statistic, window.period_s, m)))
+        model = vars(self).get("model")
+        drift_per_s = self.drift_per_s if model is None else model.drift / model.period_s
+        terms.append((drift_per_s**2, drift_response(statistic, window.period_s, m)))
         if statistic.linear_filter is None or any(level and each is None for level, each in terms):
             return None
         variance = sum(level * (each or 0.0) for level, each in terms)
-        if (model := vars(self).get("model")) is not None:
+        if model is not None:
             stretch = window.period_s / model.period_s
             each, _ = model.variances(statistic.linear_filter, Shape.of(window), m, stretch)
             beyond_h = [not isinstance(part, PowerLaw) or part.as_read for part in model.components]
@@ -82,7 +87,7 @@ def fit_noise(analysis: Analysis) -> NoiseFit:
         deviance += min(point.edf or 1.0, _MOST_EDF) * max(0.0, ratio - math.log(ratio) - 1)
     misfit = math.sqrt(deviance / len(points))
     names = ", ".join(dict.fromkeys(statistic_of(stat).name for stat, _ in points))
-    text = f"Fit to {names}: {', '.join(_terms(h, model)) or 'nothing above the floor'}."
+    text = f"Fit to {names}: {', '.join(_terms(h, model, analysis.record)) or 'nothing above the floor'}."
     if model.is_floor.any():
         text += " The measured floor is not in these levels."
     if (h[2] or h[1]) and window.estimator == "pi":
@@ -109,7 +114,7 @@ def _usable_points(analysis: Analysis) -> list[tuple[str, Point]]:
     return points
 
 
-def _terms(h: Mapping[int, float], model: NoiseModel) -> Iterator[str]:
+def _terms(h: Mapping[int, float], model: NoiseModel, record: Record) -> Iterator[str]:
     for alpha, level in model.h.items():
         if h[alpha]:
             yield f"{NOISE_NAMES[alpha]} h{str(alpha).translate(_SUBSCRIPTS)} = {level:.3g}"
@@ -122,5 +127,7 @@ def _terms(h: Mapping[int, float], model: NoiseModel) -> Iterator[str]:
     for line in model.lines:
         period = format_quantity(1 / line.frequency_hz, "s", 4)
         yield f"a line of {line.peak:.3g} peak with a period of {period}"
-    if model.drift_per_s:
+    if model.drift and record.provenance.drift_removed:
+        yield "some drift that the edit left"
+    elif model.drift:
         yield f"drift {model.drift_per_s:.3g}/s ({model.drift_per_s * SECONDS_PER_DAY:.3g}/day)"

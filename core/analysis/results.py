@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import cached_property
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
+from tauscope.core.analysis.headline.result import drift_per_s
+from tauscope.core.analysis.headline.trend import Trend, TrendFollower
 from tauscope.core.analysis.noise.fitter import ModelFit
 from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.notice import Notice
@@ -150,11 +153,16 @@ class Analysis:
     notices: tuple[Notice, ...] = ()
     cut_short_by_gaps: bool = False
     _fit: ModelFit | None = field(default=None, repr=False)
+    _trend: Trend | None = field(default=None, repr=False)  # The result's, if that is known already.
 
-    @property
+    @cached_property
     def model(self) -> NoiseModel | None:
         """The fitted noise, or None if the readings show none. It is fitted when first needed."""
-        return None if self._fit is None else self._fit.model
+        if self._fit is None or self._fit.model is None:
+            return None
+        whole = self.record.unremoved or self.record
+        trend = self._trend or TrendFollower().update(whole)
+        return replace(self._fit.model, drift_per_s=drift_per_s(whole, trend))
 
     def floor_at(self, stat: str, factors: ArrayLike) -> Floats | None:
         """Return the counter's floor at each m: the measured one, or else what `counter_floor` gives."""

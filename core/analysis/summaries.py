@@ -82,15 +82,17 @@ def event_lines(record: Record, most: int) -> list[str]:
 
 
 def trace_summary(trace: Trace) -> str:
-    """Give the mean, deviation and drift of the quantity on display."""
+    """Give the mean and deviation of the quantity on display, and for phase its slope.
+
+    The drift of the frequency is left to the result, so that no output states two.
+    """
     summary = trace.summary()
     if summary is None:
         return "too few readings for a mean"
     unit = QUANTITIES[trace.quantity][1]
     mean = format_value(summary.mean, unit, trace.base, summary.deviation)
-    slope = summary.drift_per_s
-    drift = f"slope {slope:.3e} s/s" if unit == "s" else f"drift {format_value(slope, unit)}/s"
-    return f"mean {mean}, deviation {format_value(summary.deviation, unit)}, {drift}"
+    slope = f", slope {summary.drift_per_s:.3e} s/s" if unit == "s" else ""
+    return f"mean {mean}, deviation {format_value(summary.deviation, unit)}{slope}"
 
 
 def scientific(value: float | None) -> str:

@@ -150,8 +150,7 @@ def test_offset_and_drift_leave_the_least_squares_residuals(kind):
     np.testing.assert_allclose(
         edited.values + edited.offset_from_nominal(), values - np.polyval(fit, TIME_S), atol=1e-11
     )
-    drift = degree * fit[0] / (1e7 if kind == "frequency" else 1)
-    assert f"{drift:.4g} per second" in edited.edits[0]
+    assert ("parabola" if kind == "phase" else "line ") in edited.edits[0]
 
 
 def test_removing_drift_keeps_the_mean_frequency():

@@ -12,7 +12,7 @@ from tauscope.core.record import Floats, Record
 from tauscope.core.theory.power_law import ALPHAS
 
 MOST_BLOCKS = 128  # When a run outgrows these, neighbours merge. Half as many give a noise level to 9 %.
-_CHUNK = 1 << 18  # Slots worked on at a time, to spare memory.
+_CHUNK = 1 << 16  # Slots worked on at a time, which fit the cache.
 _NARROWEST = 0.02  # Block width given to a single phase sample, since a narrower one would cancel badly.
 HUMP_MODES = tuple(7 * 2 ** (step / 2) for step in range(9))
 """Modes at which a steered oscillator's noise may peak. Mode k has k half cycles in the run.
@@ -43,11 +43,16 @@ class _BlockSums:
             merged = self._sums[:, ::2] + self._sums[:, 1::2]
             self._sums = np.hstack([merged, np.zeros_like(merged)])
             self._width = 2 * self._width
-        present = np.flatnonzero(~np.isnan(values))
-        block = (first_slot + present) // self._width
-        slots = (first_slot + present).astype(np.float64)
-        for row, terms in zip(self._sums, (None, slots, slots * slots, values[present]), strict=True):
-            row += np.bincount(block, terms, MOST_BLOCKS)
+        block, inside = divmod(first_slot, self._width)
+        edges = np.maximum(np.arange(-inside, values.size, self._width), 0)
+        counts = np.diff(edges, append=values.size)
+        slots = np.arange(first_slot, first_slot + values.size, dtype=np.float64)
+        if (missing := np.isnan(values)).any():
+            counts -= np.add.reduceat(missing, edges, dtype=np.int64)
+            values = np.where(missing, 0.0, values)
+            slots[missing] = 0.0
+        sums = (np.add.reduceat(each, edges) for each in (slots, slots * slots, values))
+        self._sums[:, block : block + edges.size] += [counts, *sums]
 
     def blocks(self) -> Blocks:
         counts, slots, squares, values = self._sums[:, self._sums[0] > 0]
@@ -117,11 +122,11 @@ class RunReducer:
         return ReducedRun(blocks, is_whole, self._level, self._total / self._count, steps + 1, jitter)
 
     def _take_in(self, start: int, values: Floats, is_phase: bool) -> None:
-        present = np.flatnonzero(~np.isnan(values))
-        if not present.size:
+        present = ~np.isnan(values)
+        if not present.any():
             return
-        start += int(present[0])
-        values = values[present[0] : present[-1] + 1]
+        start += int(present.argmax())
+        values = values[present.argmax() : present.size - present[::-1].argmax()]
         if self._first is None:
             self._first = start
             self._level = float(values[0])
@@ -130,10 +135,10 @@ class RunReducer:
         self._as_read.add(start - self._first, values)
         self._last = start + values.size - 1
         self._last_value = float(values[-1])
-        self._count += present.size
+        self._count += int(np.count_nonzero(present))
         if not is_phase and self._count == self._last - self._first + 1:
             self._summed.add(start - self._first + 1, self._total + np.cumsum(values))
-        self._total += float(np.nansum(values))
+        self._total += float(values.sum() if present.all() else np.nansum(values))
 
 
 def _values_or_steps(record: Record, start: int, stop: int, breaks: tuple[int, ...] | None) -> Floats:

@@ -121,6 +121,11 @@ def result_of(
     )
 
 
+def drift_per_s(record: Record, trend: Trend | None) -> float:
+    """Return the result's drift as a fractional frequency a second, or 0 if it has none."""
+    return (result_of(record, trend, 0.0, "", (), None).drift_per_day or 0.0) / SECONDS_PER_DAY
+
+
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 

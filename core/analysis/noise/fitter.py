@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tauscope.core.analysis.headline.trend import TrendFollower
 from tauscope.core.analysis.noise.likelihood import Likelihood
 from tauscope.core.analysis.noise.lines import find_lines
 from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.analysis.noise.periodogram import Periodogram, Tier, sample_tiers
+from tauscope.core.analysis.noise.welch import excerpt
 from tauscope.core.errors import InputError
-from tauscope.core.record import Floats, Record, scale_of
+from tauscope.core.record import Floats, Record, end_slots, scale_of
 from tauscope.core.resolution.noise_floor import counter_floor, white_floor
 from tauscope.core.stats.confidence import leading_bits
 from tauscope.core.stats.statistics import statistic_of
@@ -49,17 +51,39 @@ class FittedFloor(NamedTuple):
 class ModelFit:
     """The noise fit of one snapshot. It is computed when first needed, on any thread."""
 
+    _record: Record
+    _steps: int  # Steps of phase that are fitted, from the first reading on.
+    _unit: float  # One such step over the fractional frequency.
     _tiers: Sequence[Tier]
     _shape: Shape
-    _period_s: float
-    _steps: int
     _floor: FittedFloor | None
+
+    @cached_property
+    def _readings(self) -> Record:
+        first = end_slots(self._record)[0]
+        return excerpt(self._record, first, first + self._steps + self._record.is_phase)
+
+    @cached_property
+    def _drift(self) -> tuple[float | None, float]:
+        """The result's estimator on the fitted readings: the drift a period, if any, and its uncertainty.
+
+        A long run is taken as the means of a tier, which give the same drift at a bounded cost.
+        """
+        tier = next((each for each in self._tiers if len(each.means) == 1), self._tiers[0])
+        is_long = tier.step > 1
+        record = Record("fractional", tier.means[0], self._record.window) if is_long else self._readings
+        unit = tier.step if is_long else self._unit
+        trend = TrendFollower().update(record)
+        if trend is None or trend.drift is None:
+            return None, 0.0
+        return trend.drift / unit, (trend.drift_u or 0.0) / unit
 
     @cached_property
     def _periodogram(self) -> Periodogram | None:
         largest = max((float(np.nanmax(np.abs(tier.differences))) for tier in self._tiers), default=0.0)
-        can_fit = self._shape.is_modelled and _FITTED_RANGE[0] < largest < _FITTED_RANGE[1]
-        return Periodogram(self._tiers) if can_fit else None
+        if not (self._shape.is_modelled and _FITTED_RANGE[0] < largest < _FITTED_RANGE[1]):
+            return None
+        return Periodogram(self._tiers, self._drift[0])
 
     @cached_property
     def model(self) -> NoiseModel | None:
@@ -138,18 +162,16 @@ class ModelFit:
             possible = always + [components.index(each) for each in hidden if each in optional]
             draws = likelihood.draws(solution, possible)[:, : len(components)]
         kept = np.flatnonzero((levels > 0) | draws.any(axis=0) | (np.arange(levels.size) == 0))
-        chosen = tuple(components[index] for index in kept)
-        chance = float(own.drift_variances(chosen, self._shape) @ levels[kept])
-        drift = own.drift if own.drift**2 > _DRIFT_STANDS_OUT**2 * chance else 0.0
+        drift, drift_u = self._drift
         return NoiseModel(
             self._shape,
-            self._period_s,
+            self._record.tau0_s,
             self._steps,
-            chosen,
+            tuple(components[index] for index in kept),
             levels[kept],
             is_floor[kept],
             draws[:, kept],
-            drift,
+            drift if drift and abs(drift) > _DRIFT_STANDS_OUT * drift_u else 0.0,
         )
 
 
@@ -169,7 +191,7 @@ class NoiseFitter:
         key = steps, shape, _unit(record), floor
         if self._fit is None or self._fit[0] != key:
             tiers = sample_tiers(self._series, steps, _unit(record))
-            self._fit = key, ModelFit(tiers, shape, record.tau0_s, steps, floor)
+            self._fit = key, ModelFit(record, steps, _unit(record), tiers, shape, floor)
         return self._fit[1]
 
     def _floor_for(self, record: Record, run: Record | None) -> FittedFloor | None:
@@ -181,7 +203,8 @@ class NoiseFitter:
             series = Series(run.is_phase, jumps=run.provenance.phase_breaks if run.is_phase else ())
             series.extend(run.values)
             steps = series.points - 1
-            floor = ModelFit(sample_tiers(series, steps, unit), PLAIN, record.tau0_s, steps, None).as_floor()
+            tiers = sample_tiers(series, steps, unit)
+            floor = ModelFit(replace(run, window=record.window), steps, unit, tiers, PLAIN, None).as_floor()
             if floor is None:
                 raise InputError(
                     "The floor run shows no noise, so there is nothing to subtract: its readings are all the "

@@ -63,6 +63,9 @@ class NoiseModel:
     is_floor: np.typing.NDArray[np.bool_]  # Whether each component belongs to the measured floor.
     draws: Floats  # Rows of levels that fit about as well as `levels`.
     drift: float
+    """The drift that the corrections allow for: that of the readings fitted, or 0 unless it stands out."""
+    drift_per_s: float = 0.0
+    """The drift of the result, even if an edit has removed it. `Analysis.model` fills it in."""
     _known: dict[tuple[LinearFilter, int], Floats] = field(default_factory=dict, repr=False)
 
     @property
@@ -74,11 +77,6 @@ class NoiseModel:
             if isinstance(each, PowerLaw)
         }
         return dict.fromkeys(ALPHAS, 0.0) | found
-
-    @property
-    def drift_per_s(self) -> float:
-        """The drift, or 0 unless it stands out from the noise."""
-        return self.drift / self.period_s
 
     @property
     def lines(self) -> tuple[Sinusoid, ...]:

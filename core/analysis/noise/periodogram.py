@@ -33,13 +33,14 @@ _DRIFT_FROM = 8  # Fewer differences can't spare their lowest frequencies, so th
 
 
 class Tier(NamedTuple):
-    """Differences of neighbouring means of fractional frequency, with NaN at a gap.
+    """Means of fractional frequency, and the differences of neighbours, with NaN at a gap.
 
     Unlike the means, the differences are stationary for every noise down to random-walk FM.
     """
 
     step: int  # Readings in each mean.
-    differences: Floats  # A row for each stretch of the run.
+    means: Floats  # A row for each stretch of the run.
+    differences: Floats
     band: tuple[float, float]  # The frequencies that the tier covers, in cycles a sample.
     is_averaged: bool  # Whether some means lack readings, which adds white noise to this tier alone.
 
@@ -54,10 +55,11 @@ def sample_tiers(series: Series, steps: int, unit: float) -> list[Tier]:
             index = np.arange(count + 1)[None, :]
         else:
             index = np.linspace(0, count - _BURST, _BURSTS).astype(np.int64)[:, None] + np.arange(_BURST + 1)
-        differences = np.diff(series.phase_gained(index * step, (index + 1) * step)) / (step * unit)
+        means = series.phase_gained(index * step, (index + 1) * step) / (step * unit)
+        differences = np.diff(means)
         if np.count_nonzero(~np.isnan(differences)) < (_FEWEST_SAMPLES if tiers else 1):
             break
-        tiers.append(Tier(step, differences, (_LOWEST, highest), series.is_averaged and step > 1))
+        tiers.append(Tier(step, means, differences, (_LOWEST, highest), series.is_averaged and step > 1))
         if count <= SEGMENT:
             break
         step = step * _THINNING
@@ -72,25 +74,24 @@ class _Bands(NamedTuple):
     power: Floats
     degrees: Floats
     kernel: Floats  # Rows that turn the tier's autocovariance into the expected power of each band.
-    at_zero: Floats  # The same for the variance of the tier's weighted mean.
 
 
 class Periodogram:
     """The mean `power` in each band, which is distributed as χ² with `degrees` of freedom.
 
-    The `drift`, a period, has been taken out first. `lowest` is the lowest frequency, in cycles a period.
+    Any `drift`, a period, is taken out first. `lowest` is the lowest frequency, in cycles a period.
     """
 
-    def __init__(self, tiers: Sequence[Tier]) -> None:
+    def __init__(self, tiers: Sequence[Tier], drift: float | None) -> None:
         segments = [_Segments(tier) for tier in tiers]
-        last = segments[-1]
-        takes_drift = np.count_nonzero(~np.isnan(tiers[-1].differences)) >= _DRIFT_FROM
-        self.drift = last.mean() / tiers[-1].step if takes_drift else 0.0
-        self._tiers = [each.bands(self.drift, _FIRST_POINT if takes_drift else 0) for each in segments]
+        if drift is None or np.count_nonzero(~np.isnan(tiers[-1].differences)) < _DRIFT_FROM:
+            self._tiers = [each.bands(0.0, 0) for each in segments]
+        else:
+            self._tiers = [each.bands(drift, _FIRST_POINT) for each in segments]
         self.power = np.concatenate([tier.power for tier in self._tiers])
         self.degrees = np.concatenate([tier.degrees for tier in self._tiers])
         self._averaged = [tier.step for tier in tiers if tier.is_averaged]
-        self.lowest = _FIRST_POINT / (2 * last.length * tiers[-1].step)
+        self.lowest = _FIRST_POINT / (2 * segments[-1].length * tiers[-1].step)
 
     def expected(self, components: Sequence[Component], shape: Shape) -> Floats:
         """Return the power that each component gives each band, with a column for each component."""
@@ -101,11 +102,6 @@ class Periodogram:
         """Return a column for each tier that averages over gaps, with white noise in that tier alone."""
         steps = np.concatenate([np.full(tier.power.size, tier.step) for tier in self._tiers])
         return np.where(steps[:, None] == self._averaged, self.expected([WHITE_FM], PLAIN), 0.0)
-
-    def drift_variances(self, components: Sequence[Component], shape: Shape) -> Floats:
-        """Return the variance that each component gives `drift`."""
-        last = self._tiers[-1]
-        return np.asarray(last.at_zero @ _covariances(components, shape, last) / last.step**2)
 
 
 class _Segments:
@@ -124,10 +120,6 @@ class _Segments:
         self._distinct_tapers = _tapers(missing if missing.any() else missing[:1])
         self._tapers = np.broadcast_to(self._distinct_tapers, values.shape)
 
-    def mean(self) -> float:
-        """Return the tapered mean of the differences, which is nearly the means' least-squares slope."""
-        return float((self._values * self._tapers).sum() / self._tapers.sum())
-
     def bands(self, drift: float, first_point: int) -> _Bands:
         """Take out the drift, and gather the periodogram into bands."""
         length = self.length
@@ -145,7 +137,6 @@ class _Segments:
             power=np.add.reduceat(power[: edges[-1]], edges[:-1]) / widths,
             degrees=samples * widths / length,
             kernel=cosines * overlap,
-            at_zero=overlap * weight.sum() / tapers.sum() ** 2,
         )
 
 

@@ -1,13 +1,13 @@
 """Welch's method on the stretches of a run that have no gap, and the bridging of short gaps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tauscope.core.progress import Progress
-from tauscope.core.record import Floats, Record, scale_of
+from tauscope.core.record import Floats, Provenance, Record, scale_of
 from tauscope.core.stats.sums.arrays import Integers
 
 _VALUES_AT_A_TIME = 1 << 18  # Size of a batch of segments: it fits the cache and lets a cancellation through.
@@ -34,6 +34,13 @@ class Stretches:
     def within_reach(self, length: int) -> int:
         """Count the values in those stretches that can hold a segment of this length."""
         return int(self.lengths[self.lengths >= length].sum())
+
+
+def excerpt(record: Record, start: int, stop: int) -> Record:
+    """Return the bare readings of these slots, with their phase breaks."""
+    breaks = tuple(slot - start for slot in record.provenance.phase_breaks if start < slot < stop)
+    bare = Record(record.kind, record.values[start:stop], record.window, record.nominal_hz, record.offset)
+    return replace(bare, provenance=Provenance(phase_breaks=breaks))
 
 
 def unbroken_stretches(record: Record) -> Stretches:

@@ -41,7 +41,7 @@ def spectrum_of(analysis: Analysis, progress: Progress) -> Spectrum:
     ends = [interval(1.0, edf, options.confidence) for edf in bins.edf.tolist()]
     low, high = bins.s_y * np.reshape(ends, (-1, 2)).T ** 2
     largest = sorted(bins.peaks, key=lambda peak: -peak.size)[:_MOST_LINES]
-    model = analysis.model if bins.f_hz.size else None
+    model = analysis._fit.model if analysis._fit and bins.f_hz.size else None
     floor = _measured_floor(record, options.floor, bins.f_hz) if options.floor else None
     progress(1.0)
     return Spectrum(
