@@ -124,9 +124,9 @@ def _terms(h: Mapping[int, float], model: NoiseModel, record: Record) -> Iterato
         yield f"white FM of {shelf.s_y:.3g}/Hz above {format_quantity(shelf.frequency_hz, 'Hz', 2)}"
     if places := dict.fromkeys(format_quantity(hump.frequency_hz, "Hz", 2) for hump in model.humps):
         yield f"a hump near {' and '.join(places)}"
-    for line in model.lines:
-        period = format_quantity(1 / line.frequency_hz, "s", 4)
-        yield f"a line of {line.peak:.3g} peak with a period of {period}"
+    for peak in model.peaks:
+        period = format_quantity(record.tau0_s / peak.frequency, "s")
+        yield f"a line of {peak.size:.3g} peak (as read) with a period of {period}"
     if model.drift and record.provenance.drift_removed:
         yield "some drift that the edit left"
     elif model.drift:

@@ -19,7 +19,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 from support.realistic import HELD_OUT, OSCILLATORS, PURE, Oscillator, Signal, true_deviation
 from support.spectra import true_spectrum
 from tauscope.core import Record, Window, dynamic_adev, spectrum
-from tauscope.core.analysis.spectra.bins import binned_spectrum
+from tauscope.core.analysis.noise.lines import find_lines
 
 FRESH_SEED = 70_000
 """No threshold was chosen on seeds from this one up."""
@@ -66,8 +66,8 @@ def line_figures(trials, seed):
         for each in range(seed, seed + count):
             period_s = np.random.default_rng(each).uniform(3, 100)
             record = Signal(Oscillator(white=1.0, lines=((size, period_s),)), READINGS, each).read("pi")
-            for peak in binned_spectrum(record, False, lambda _: None).peaks:
-                if abs(peak.frequency_hz - 1 / period_s) < 4 / READINGS:
+            for peak in find_lines(record):
+                if abs(peak.frequency - 1 / period_s) < 4 / READINGS:
                     found += 1
                     covered += abs(peak.size - size * np.sinc(1 / period_s)) < peak.size_u
         detail = f"{count} runs; the size's 68.3 % interval covers {covered / max(found, 1):.2f}"

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from tauscope.core.analysis.headline.trend import TrendFollower
 from tauscope.core.analysis.noise.likelihood import Likelihood
-from tauscope.core.analysis.noise.lines import find_lines
+from tauscope.core.analysis.noise.lines import MOST_LINES, Peak, find_lines
 from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.analysis.noise.periodogram import Periodogram, Tier, sample_tiers
 from tauscope.core.analysis.noise.welch import excerpt
@@ -21,7 +21,7 @@ from tauscope.core.resolution.noise_floor import counter_floor, white_floor
 from tauscope.core.stats.confidence import leading_bits
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.stats.sums.series import Series
-from tauscope.core.theory.components import Component, Hump, PowerLaw, Shelf
+from tauscope.core.theory.components import Component, Hump, Line, PowerLaw, Shelf
 from tauscope.core.theory.covariance import PLAIN, Shape
 from tauscope.core.theory.linear_filter import plain_differences
 
@@ -79,11 +79,20 @@ class ModelFit:
         return trend.drift / unit, (trend.drift_u or 0.0) / unit
 
     @cached_property
-    def _periodogram(self) -> Periodogram | None:
+    def peaks(self) -> list[Peak]:
+        """All the lines in the fitted readings, the largest first."""
+        return find_lines(self._readings) if self._has_noise else []
+
+    @cached_property
+    def _has_noise(self) -> bool:
         largest = max((float(np.nanmax(np.abs(tier.differences))) for tier in self._tiers), default=0.0)
-        if not (self._shape.is_modelled and _FITTED_RANGE[0] < largest < _FITTED_RANGE[1]):
-            return None
-        return Periodogram(self._tiers, self._drift[0])
+        return _FITTED_RANGE[0] < largest < _FITTED_RANGE[1]
+
+    @cached_property
+    def _periodogram(self) -> Periodogram | None:
+        return (
+            Periodogram(self._tiers, self._drift[0]) if self._shape.is_modelled and self._has_noise else None
+        )
 
     @cached_property
     def model(self) -> NoiseModel | None:
@@ -94,7 +103,9 @@ class ModelFit:
         pm = [PowerLaw(alpha, as_read=not self._shape.is_seamless) for alpha in _PM_ALPHAS]
         optional: dict[Component, float] = dict.fromkeys(pm, _COST_OF_PM)
         optional |= dict.fromkeys(_bumps(self._periodogram.lowest), _COST_OF_BUMP)
-        return self._fitted(self._periodogram, [*_FM, *find_lines(self._tiers)], optional)
+        peaks = tuple(sorted(self.peaks[:MOST_LINES]))
+        lines = [Line(peak.frequency) for peak in peaks]
+        return replace(self._fitted(self._periodogram, [*_FM, *lines], optional), peaks=peaks)
 
     def as_floor(self) -> FittedFloor | None:
         """Fit the readings as a counter's own noise. Humps and lines are left out: they may not recur."""

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tauscope.core.analysis.noise.lines import Peak
 from tauscope.core.record import Floats
 from tauscope.core.stats.confidence import all_leading_bits
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.theory.components import Component, Hump, Line, PowerLaw, Shelf, drift_variance
 from tauscope.core.theory.covariance import Shape
-from tauscope.core.theory.linear_filter import LinearFilter
+from tauscope.core.theory.linear_filter import LinearFilter, plain_differences
 from tauscope.core.theory.power_law import ALPHAS
 from tauscope.core.theory.response import true_shape
 
@@ -64,6 +65,7 @@ class NoiseModel:
     draws: Floats  # Rows of levels that fit about as well as `levels`.
     drift: float
     """The drift that the corrections allow for: that of the readings fitted, or 0 unless it stands out."""
+    peaks: tuple[Peak, ...] = ()  # The lines, by frequency, with their sizes as read.
     drift_per_s: float = 0.0
     """The drift of the result, even if an edit has removed it. `Analysis.model` fills it in."""
     _known: dict[tuple[LinearFilter, int], Floats] = field(default_factory=dict, repr=False)
@@ -80,11 +82,12 @@ class NoiseModel:
 
     @property
     def lines(self) -> tuple[Sinusoid, ...]:
-        """The lines, by frequency. One above the Nyquist frequency is listed at its alias."""
-        found = ((each, level) for each, level in self._oscillator() if isinstance(each, Line))
-        return tuple(
-            sorted(Sinusoid(e.frequency / self.period_s, math.sqrt(2 * level)) for e, level in found)
-        )
+        """The spectrum's lines, less the window's gain. One above the Nyquist frequency is at its alias."""
+        found = []
+        for peak in self.peaks:
+            gain = math.sqrt(Line(peak.frequency).variance(plain_differences(order=0), self.shape, 1))
+            found.append(Sinusoid(peak.frequency / self.period_s, peak.size / gain))
+        return tuple(found)
 
     @property
     def humps(self) -> tuple[Bump, ...]:

@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tauscope.core.analysis.noise.welch import Stretches, Welch, bridged_stretches, unbroken_stretches, welch
-from tauscope.core.analysis.spectra.lines import FEWEST_CYCLES, Peak, find_peaks
 from tauscope.core.progress import Progress, in_parts
 from tauscope.core.record import Floats, Record
-from tauscope.core.stats.confidence import leading_bits
 
 FEWEST_VALUES = 16  # A shorter stretch gives only a handful of points, each with two degrees of freedom.
 _BINS_A_DECADE = 20
@@ -20,7 +18,6 @@ _FIRST_POINT = 16  # Lowest point of a band, where the taper raises random-walk 
 _FIRST_OF_QUARTERS = 4  # The two lowest bands scatter far more than the taper biases them.
 _FIRST_OF_WHOLE = 2  # Removing the mean spoils points 0 and 1.
 _WORTH_A_BAND = 3  # Segments closer in length to the next band's would cost time and add little.
-_BITS_OF_LENGTH = 5  # Such a length has a fast transform, and a live run's frequencies seldom move.
 _MOST_ADDED = 0.1  # Share of the power that bridging may add unasked: 0.4 dB.
 _MOST_ADDED_ON_REQUEST = 0.5  # The same if gaps are to be averaged: 1.8 dB.
 _ENOUGH = 0.5  # A band whose segments reach this share of the readings without bridging is not bridged.
@@ -34,13 +31,12 @@ class _Band(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """The bins of a spectrum, from the lowest frequency up, and the lines that were found."""
+    """The bins of a spectrum, from the lowest frequency up."""
 
     f_hz: Floats
     s_y: Floats
     edf: Floats
     bridged: np.typing.NDArray[np.bool_]
-    peaks: list[Peak]
     longest_used: int  # Length of the longest stretch, with any bridged gaps in it.
     gaps_bridged: int
     added_power: float  # Share that bridging adds to the power of white noise, in the `bridged` bins.
@@ -51,43 +47,27 @@ def binned_spectrum(record: Record, average_gaps: bool, progress: Progress) -> B
     unbroken = unbroken_stretches(record)
     may_bridge = record.missing and (record.is_phase or average_gaps)
     most_added = _MOST_ADDED_ON_REQUEST if average_gaps else _MOST_ADDED
-    bridged = (bridged_stretches(record, most_added) if may_bridge else None) or unbroken
+    bridged = bridged_stretches(record, most_added) if may_bridge else unbroken
     bands = _bands(unbroken, bridged)
-    # Lines are sought in the longest segments that are averaged and unbridged, and below them in the longest.
-    averaged = [band for band in bands[:-1] if not band.stretches.bridged] or bands[:-1]
     columns = [np.empty((4, 0))]
-    peaks: list[Peak] = []
     top_hz = 0.5 / record.tau0_s
-    searched_from_hz = math.inf
-    for done, (band, part) in enumerate(in_parts(progress, bands)):
+    for band, part in in_parts(progress, bands):
         estimate = welch(band.stretches, band.length, record.tau0_s, part)
         f_hz, s_y, edf = _binned(estimate, band.first_point, top_hz)
-        columns.append(np.array([f_hz, s_y, edf, np.full(f_hz.size, band.stretches.bridged)]))
+        columns.append(np.array([f_hz, s_y, edf, np.full(f_hz.size, band.stretches.gaps.size)]))
         top_hz = (band.first_point - 0.5) * estimate.step_hz
-        if done >= len(averaged) - 1:
-            found = find_peaks(estimate, searched_from_hz)
-            peaks += [peak for peak in found if not _is_listed(peak, peaks, searched_from_hz)]
-            searched_from_hz = FEWEST_CYCLES * estimate.step_hz
     f_hz, s_y, edf, gaps = np.concatenate(columns[::-1], axis=1)
     kept = s_y > 0
-    return Bins(
-        f_hz[kept],
-        s_y[kept],
-        edf[kept],
-        gaps[kept] > 0,
-        peaks,
-        (bands[-1].stretches if bands else bridged).longest,
-        int(gaps.max(initial=0)),
-        bridged.added_power,
-    )
+    longest = (bands[-1].stretches if bands else bridged).longest
+    gaps_bridged = int(gaps.max(initial=0))
+    return Bins(f_hz[kept], s_y[kept], edf[kept], gaps[kept] > 0, longest, gaps_bridged, bridged.added_power)
 
 
 def _bands(unbroken: Stretches, bridged: Stretches) -> list[_Band]:
     """List the bands from the highest down."""
     if bridged.longest < FEWEST_VALUES:
         return []
-    whole = leading_bits(bridged.longest, _BITS_OF_LENGTH) // 2 * 2
-    quarter = whole // 8 * 2
+    quarter, whole = bridged.segment_lengths
     lengths: list[tuple[int, int]] = []
     length = _SHORTEST
     while length > FEWEST_VALUES and unbroken.within_reach(length) < _ENOUGH * unbroken.within_reach(1):
@@ -116,9 +96,3 @@ def _binned(estimate: Welch, first_point: int, top_hz: float) -> tuple[Floats, F
     points = np.diff(edges)
     s_y = np.add.reduceat(estimate.s_y[:stop], edges[:-1]) / points
     return (edges[:-1] + (points - 1) / 2) * estimate.step_hz, s_y, estimate.edf_of_means(points)
-
-
-def _is_listed(peak: Peak, earlier: list[Peak], searched_from_hz: float) -> bool:
-    """Return whether the previous search found this line too, at its lower edge."""
-    earlier_step_hz = searched_from_hz / FEWEST_CYCLES
-    return any(abs(peak.frequency_hz - other.frequency_hz) < earlier_step_hz for other in earlier)

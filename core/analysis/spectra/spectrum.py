@@ -7,10 +7,10 @@ from statistics import NormalDist
 import numpy as np
 
 from tauscope.core.analysis.analyzer import analyze
+from tauscope.core.analysis.noise.lines import MOST_LINES, Peak
 from tauscope.core.analysis.results import Analysis, AnalysisOptions
 from tauscope.core.analysis.spectra import wording
 from tauscope.core.analysis.spectra.bins import binned_spectrum
-from tauscope.core.analysis.spectra.lines import Peak
 from tauscope.core.analysis.spectra.results import SpectralLine, Spectrum, step_gain
 from tauscope.core.progress import Progress, no_progress
 from tauscope.core.record import Floats, Record
@@ -19,7 +19,6 @@ from tauscope.core.stats.confidence import interval
 from tauscope.core.theory.reading_windows import shared_jitter, window_gain
 
 _DEFAULTS = AnalysisOptions()
-_MOST_LINES = 20  # A square wave or a coarse last digit makes hundreds, of which only the largest help.
 
 
 def spectrum(
@@ -40,7 +39,7 @@ def spectrum_of(analysis: Analysis, progress: Progress) -> Spectrum:
     carrier_hz = _carrier_hz(record)
     ends = [interval(1.0, edf, options.confidence) for edf in bins.edf.tolist()]
     low, high = bins.s_y * np.reshape(ends, (-1, 2)).T ** 2
-    largest = sorted(bins.peaks, key=lambda peak: -peak.size)[:_MOST_LINES]
+    peaks = analysis._fit.peaks if analysis._fit else []
     model = analysis._fit.model if analysis._fit and bins.f_hz.size else None
     floor = _measured_floor(record, options.floor, bins.f_hz) if options.floor else None
     progress(1.0)
@@ -58,10 +57,12 @@ def spectrum_of(analysis: Analysis, progress: Progress) -> Spectrum:
         floor=_stated_floor(record, bins.f_hz) if floor is None else floor,
         floor_is_measured=floor is not None,
         fit=None if model is None else model.readings_spectrum(bins.f_hz),
-        lines=tuple(_line(peak, record, carrier_hz, options.confidence) for peak in sorted(largest)),
+        lines=tuple(
+            _line(peak, record, carrier_hz, options.confidence) for peak in sorted(peaks[:MOST_LINES])
+        ),
         summary=wording.summary(record, bins),
         explanation=wording.explanation(record) if bins.f_hz.size else "",
-        notices=tuple(wording.notices(record, bins, options.average_gaps, carrier_hz, len(largest))),
+        notices=tuple(wording.notices(record, bins, options.average_gaps, carrier_hz, peaks)),
     )
 
 
@@ -92,12 +93,13 @@ def _measured_floor(record: Record, floor_run: Record, f_hz: Floats) -> Floats |
 
 
 def _line(peak: Peak, record: Record, carrier_hz: float | None, confidence: float) -> SpectralLine:
-    f_hz = np.array(peak.frequency_hz)
+    frequency_hz = peak.frequency / record.tau0_s
+    f_hz = np.array(frequency_hz)
     phase_peak_s = peak.size / float(step_gain(f_hz, record.tau0_s))
     reach = NormalDist().inv_cdf((1 + confidence) / 2) * peak.size_u
     return SpectralLine(
-        frequency_hz=peak.frequency_hz,
-        period_s=1 / peak.frequency_hz,
+        frequency_hz=frequency_hz,
+        period_s=1 / frequency_hz,
         peak=peak.size,
         low=max(0.0, peak.size - reach),
         high=peak.size + reach,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from tauscope.core.analysis.noise.lines import MOST_LINES, Peak
 from tauscope.core.analysis.spectra.bins import FEWEST_VALUES, Bins
 from tauscope.core.analysis.spectra.results import NO_CARRIER, SpectralLine, Spectrum
 from tauscope.core.notice import Notice, info, warning
@@ -55,10 +56,13 @@ def explanation(record: Record) -> str:
 
 
 def notices(
-    record: Record, bins: Bins, average_gaps: bool, carrier_hz: float | None, lines_listed: int
+    record: Record, bins: Bins, average_gaps: bool, carrier_hz: float | None, peaks: list[Peak]
 ) -> Iterator[Notice]:
-    """Yield what was done about gaps and the carrier."""
+    """Yield what was done about gaps, lines and the carrier."""
     yield from _gap_notices(record, bins, average_gaps)
+    if any(peak.bridged for peak in peaks):
+        text = "Lines were sought with short gaps filled in, and their sizes allow for that."
+        yield info(text, code="lines_gaps_bridged")
     if not bins.f_hz.size:
         return
     if carrier_hz is None:
@@ -66,9 +70,9 @@ def notices(
     elif carrier_hz != record.nominal_hz:
         text = "L(f) and Sφ are for a carrier of {}, which is the nominal frequency divided by {--scale}."
         yield info(text, format_quantity(carrier_hz, "Hz", 9), code="carrier_scaled")
-    if len(bins.peaks) > lines_listed:
+    if len(peaks) > MOST_LINES:
         text = "Only the {} largest of {} lines are listed."
-        yield info(text, lines_listed, len(bins.peaks), code="lines_not_listed")
+        yield info(text, MOST_LINES, len(peaks), code="lines_not_listed")
 
 
 def _gap_notices(record: Record, bins: Bins, average_gaps: bool) -> Iterator[Notice]:

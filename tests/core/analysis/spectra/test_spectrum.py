@@ -11,6 +11,7 @@ from support.plain_sums import record_of
 from support.realistic import HELD_OUT, OSCILLATORS, Oscillator, Signal, floor_run
 from support.spectra import nist_frequencies, true_spectrum
 from tauscope.core import AnalysisOptions, Cancelled, InputError, spectrum
+from tauscope.core.analysis.noise.lines import find_lines
 from tauscope.core.analysis.noise.welch import bridged_stretches, unbroken_stretches, welch
 from tauscope.core.analysis.spectra.bins import binned_spectrum
 from tauscope.core.record import Provenance
@@ -22,7 +23,7 @@ def noise(count, seed=0):
 
 def plain_welch(values, length, period_s=1.0):
     record = record_of(values, period_s=period_s)
-    return welch(unbroken_stretches(record), length, period_s, lambda _: None, remove_drift=False)
+    return welch(unbroken_stretches(record), length, period_s, lambda _: None, detrend=False)
 
 
 def bins_of(record, average_gaps=False):
@@ -118,14 +119,14 @@ def test_a_phase_modulation_has_its_sidebands_and_no_others(f_hz):
 
 def test_pure_noise_seldom_has_a_line():
     runs = [shape(noise(1500, seed)) for seed in range(12) for shape in (np.diff, np.asarray, np.cumsum)]
-    assert sum(bool(bins_of(record_of(y)).peaks) for y in runs) <= 1
+    assert sum(bool(find_lines(record_of(y))) for y in runs) <= 1
 
 
 def test_a_burst_of_noise_makes_no_lines():
     runs = [noise(3000, seed) for seed in range(20)]
     for y in runs:
         y[2000:2300] *= 8
-    assert sum(bool(bins_of(record_of(y)).peaks) for y in runs) <= 2
+    assert sum(bool(find_lines(record_of(y))) for y in runs) <= 2
 
 
 def test_the_floors_are_those_of_the_data_sheet_and_of_the_floor_run():
