@@ -140,8 +140,7 @@ class RemoveOffset:
         else:
             offset = (trend(0) + record.offset_from_nominal()) / scale_of(record)
         level = Decimal(repr(float(scale_of(record)))) if record.kind == "frequency" else Decimal(0)
-        edited = replace(_without_trend(record, trend), offset=level)
-        return edited, f"{offset:.4g} removed"
+        return replace(_without_trend(record, trend), offset=level), f"{offset:.4g} removed"
 
 
 @dataclass(frozen=True)
@@ -234,15 +233,11 @@ def _fit(record: Record, degree: int) -> Polynomial | None:
 
 def _without_trend(record: Record, trend: Polynomial) -> Record:
     unremoved = record.unremoved or replace(record, lineage=None)
-    return replace(record, values=_minus(record.values, trend), unremoved=unremoved)
-
-
-def _minus(values: Floats, trend: Polynomial) -> Floats:
-    result = values.copy()
+    values = record.values.copy()
     for start in range(0, values.size, _BLOCK_SLOTS):
-        block = result[start : start + _BLOCK_SLOTS]
+        block = values[start : start + _BLOCK_SLOTS]
         block -= trend(np.arange(start, start + block.size))
-    return result
+    return replace(record, values=values, unremoved=unremoved)
 
 
 def _without_phase_outliers(

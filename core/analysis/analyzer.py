@@ -214,8 +214,7 @@ def _floor_notices(record: Record, floor: Record | None, subtracted: bool) -> It
         yield warning(
             "The floor ({--floor}) was measured at {}, and this signal is at {}, where the counter's noise "
             "may be different.",
-            format_quantity(measured_hz, "Hz"),
-            format_quantity(signal_hz, "Hz"),
+            *(format_quantity(each, "Hz") for each in (measured_hz, signal_hz)),
             code="floor_at_other_frequency",
         )
 

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from tauscope.core.analysis.analyzer import Analyzer
-from tauscope.core.analysis.any_tau import MeasuredPoints, factors_around
 from tauscope.core.analysis.headline.result import (
     Result,
     Sigma,
@@ -22,10 +21,17 @@ from tauscope.core.analysis.headline.result import (
 from tauscope.core.analysis.headline.trend import TrendFollower
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.noise_fit import NoiseFit, fit_noise
-from tauscope.core.analysis.results import Analysis, AnalysisOptions, Curve, Point, notices_as_json
+from tauscope.core.analysis.results import (
+    Analysis,
+    AnalysisOptions,
+    Curve,
+    MeasuredPoints,
+    Point,
+    factors_around,
+    notices_as_json,
+)
 from tauscope.core.analysis.summaries import limited
-from tauscope.core.analysis.verdicts.judge import judge
-from tauscope.core.analysis.verdicts.stability_doubts import Evidence
+from tauscope.core.analysis.verdicts.judge import Evidence, judge
 from tauscope.core.analysis.verdicts.verdict import Verdict
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice
@@ -116,12 +122,7 @@ class Assessment:
             entry["limited"] = None if floor is None else limited(point, floor)
             del entry["note_sentences"]  # They only repeat the note.
             entries.append(entry)
-        return {
-            "stat": curve.stat,
-            "summary": curve.summary,
-            "explanation": curve.explanation,
-            "points": entries,
-        }
+        return {key: getattr(curve, key) for key in ("stat", "summary", "explanation")} | {"points": entries}
 
 
 class Assessor:
@@ -152,7 +153,8 @@ class Assessor:
         step = hiding_step(whole)
         # The other τ of a slow statistic take time too, and the user must be able to cancel them.
         cancel_check = part_of(progress, 1, 1)
-        result = self._result(analysis, step, reference_u, cancel_check)
+        result = result_of(whole, analysis._trend, step, reference_u)
+        result = self._with_sigmas(result, analysis, cancel_check)
         verdict = None
         if mask:
             statistic = statistic_of(mask.stat)
@@ -165,16 +167,14 @@ class Assessor:
         assessment = Assessment(analysis, known, verdict, result=result)
         return _with_fit(assessment) if fit else assessment
 
-    def _result(
-        self, analysis: Analysis, step: float, reference_u: float | None, progress: Progress
-    ) -> Result:
+    def _with_sigmas(self, result: Result, analysis: Analysis, progress: Progress) -> Result:
         record = analysis.record
         statistic = statistic_of((analysis.options.stats or _DEFAULTS.stats)[0])
         taus = round_taus(record, statistic.factors)
         factors = [m for tau_s in taus for m in factors_around(statistic.factors, tau_s, record.tau0_s)]
         measured = self._measured(analysis, statistic, factors, progress)
         at = [Sigma(tau_s, *point.best, point.upper_limit) for tau_s in taus if (point := measured.at(tau_s))]
-        return result_of(record.unremoved or record, analysis._trend, step, statistic.key, at, reference_u)
+        return replace(result, at=tuple(at), stat=statistic.key)
 
     def _measured(
         self, analysis: Analysis, statistic: Statistic, factors: Iterable[int], progress: Progress

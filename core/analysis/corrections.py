@@ -3,14 +3,14 @@
 Only that ratio comes from the fit. The value itself is measured, so the curve keeps what the model lacks.
 """
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.analysis.noise.fitter import ModelFit
-from tauscope.core.analysis.noise.model import Expectation, NoiseModel
-from tauscope.core.analysis.noise.scatter import mixed_degrees
+from tauscope.core.analysis.noise.model import Expectation, NoiseModel, mixed_degrees
 from tauscope.core.analysis.results import NO_STATISTIC, Truth
 from tauscope.core.record import Floats
 from tauscope.core.stats.base import Statistic
@@ -31,9 +31,6 @@ _MOST_PHASE_NOISE = 0.25  # With more PM in the variance, a bandwidth that the w
 _MOST_GAP_DOUBT = 0.08  # Share of the variance that averaged gaps may leave in doubt: 4 % of the deviation.
 _MEAN_DEVIANCE = 1.0  # Mean deviance of a point from a fit that is right.
 _UPPER_LIMIT_SIGMAS = 2.0  # Standard errors by which an upper limit allows the fit and the floor to be out.
-_LOOKS_LIKE_FM = (
-    "this is near the counter's floor, where white PM and white FM look the same through this window"
-)
 _SPREAD = np.arange(2048) * (5**0.5 - 1) / 2 % 1
 """Shares of the run at which averages are sampled. The golden ratio is in step with no pattern of gaps."""
 _LONGEST_BURST = 32  # Regular gaps look even in a long average, so their length is judged in one this short.
@@ -140,26 +137,26 @@ def _from_fit(
     if linear_filter.order:
         shares = expected.parts / expected.read[:, None]
         degrees = independent = mixed_degrees(model, linear_filter, plain.m, plain.terms, shares)
-    ratio = expected.true / expected.read
-    doubt = expected.doubt
-    least_floor = np.full(size, np.nan)
-    if floor_unit is not None:
+    if floor_unit is None:
+        ratio = expected.true / expected.read
+        doubt = expected.doubt
+        least_floor = np.full(size, np.nan)
+    else:
         ratio, doubt = _with_floor(expected, plain.value**2 / floor_unit / with_gaps, independent)
         least_floor = np.maximum(0.0, expected.floor - _UPPER_LIMIT_SIGMAS * expected.floor_error)
         least_floor *= floor_unit
     relative_u = np.divide(np.sqrt(doubt), 2 * ratio, out=np.full(size, np.inf), where=ratio != 0)
     above = expected.read - expected.floor
     unseen = expected.floor / np.sqrt(2 * independent) > _MOST_UNSEEN * above
-    under_floor = np.zeros(size, bool)
-    upper_limit = plain.near_floor
-    if floor_unit is not None:
-        under_floor = upper_limit = plain.near_floor & ((relative_u > _MOST_DOUBT_OVER_FLOOR) | unseen)
+    upper_limit = plain.near_floor & ((floor_unit is None) | (relative_u > _MOST_DOUBT_OVER_FLOOR) | unseen)
+    under_floor = upper_limit & (floor_unit is not None)
     looks_like_fm = upper_limit & ~exact & (not shape.is_seamless)
     has_pm = ~exact & (expected.phase_noise > _MOST_PHASE_NOISE * above)
     reasons = {
         "with this noise, what averaging over the gaps adds depends on where they fall": gaps_in_doubt,
         "too little is left above the measured floor, so this is an upper limit": under_floor,
-        _LOOKS_LIKE_FM: looks_like_fm,
+        "this is near the counter's floor, where white PM and white FM look the same through this "
+        "window": looks_like_fm,
         "with PM noise the true value depends on a bandwidth that these readings hide": has_pm,
         "the fit can't tell how much of this is the window's doing": relative_u > _MOST_DOUBT,
     }
@@ -190,10 +187,8 @@ def _with_floor(expected: Expectation, variance: Floats, degrees: Floats) -> tup
         # What is left scatters by as much as the whole did.
         doubt = 2 / degrees * (for_window**2 - subtracted**2)
         disagrees = (share > 0) & (deviance > _MEAN_DEVIANCE) & (above > 0)
-        return (
-            np.where(disagrees, ratio + weight * (subtracted - ratio), ratio),
-            np.where(disagrees, expected.doubt + weight * doubt, expected.doubt),
-        )
+        ratio = np.where(disagrees, ratio + weight * (subtracted - ratio), ratio)
+        return ratio, np.where(disagrees, expected.doubt + weight * doubt, expected.doubt)
 
 
 def classify_points(
@@ -239,9 +234,7 @@ def _gap_effect(
     if not (lost.any() and read > 0):
         return 0.0, 0.0
     touched = np.asarray(series.lost(starts, starts + min(m, _LONGEST_BURST)), dtype=np.float64)
-    in_a_row = max(
-        float(each.var() / each.mean()) for each in (lost, touched[touched <= m / 2]) if each.any()
-    )
+    in_a_row = max(float(n.var() / n.mean()) for n in (lost, touched[touched <= m / 2]) if n.any())
     if series.is_phase:
         # A missing point loses two steps. The line across it is out by the phase's own wander, and that
         # error goes with the terms' own values while τ is not much longer than the gap.
@@ -254,11 +247,8 @@ def _gap_effect(
         level * (each.variance(mean, model.shape, 1) - each.variance(mean, model.shape, m)) * m / (m - 1)
         for each, level in zip(model.components, model.levels.tolist(), strict=True)
     ]
-    white = sum(
-        part
-        for part, each in zip(within, model.components, strict=True)
-        if isinstance(each, PowerLaw) and each.alpha == 0
-    )
+    is_white = [isinstance(each, PowerLaw) and each.alpha == 0 for each in model.components]
+    white = sum(compress(within, is_white))
     passed = WHITE_FM.variance(linear_filter, PLAIN, m) / WHITE_FM.variance(mean, PLAIN, 1)
     share = float((lost / (m - lost)).mean()) * passed / read
     return share * sum(within), share * (sum(within) - white) * max(1.0, in_a_row)

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tauscope.core.analysis.corrections import classify_point
-from tauscope.core.analysis.noise.model import NoiseModel
-from tauscope.core.analysis.noise.scatter import mixed_degrees
+from tauscope.core.analysis.noise.model import NoiseModel, mixed_degrees
 from tauscope.core.analysis.points import CurveMaker
 from tauscope.core.analysis.results import Curve, Point, Truth, with_note
 from tauscope.core.progress import Progress, part_of
-from tauscope.core.record import Floats
+from tauscope.core.record import Floats, Record
 from tauscope.core.stats.base import Edf, FormulaBias, PointFacts, Statistic
 from tauscope.core.stats.confidence import degrees_of_freedom, interval
 from tauscope.core.stats.expected import drift_response
@@ -57,21 +56,22 @@ def curve_without_bias(
     def edf(facts: PointFacts) -> Edf | None:
         return statistic.edf(facts._replace(m=nearest[facts.m])) if statistic.edf else None
 
-    unbiased = {
-        k: (measured[m][0] / math.sqrt(expected[m].bias_as_read), measured[m][1]) for k, m in nearest.items()
-    }
+    scaled = {m: (value / math.sqrt(expected[m].bias_as_read), n) for m, (value, n) in measured.items()}
+    unbiased = {k: scaled[m] for k, m in nearest.items()}
     target = replace(bias.target, name=bias.corrected_name, edf=edf)
     as_target = maker.curve(target, unbiased, part_of(progress, _RATIO_SHARE, 1))
 
     # Labels compare the plain value with the same formula on perfect readings, and not with its target.
     raw = replace(statistic, estimates=f"raw {statistic.name}")
-    shape = Shape.of(maker.record.window)
     points = []
     poorly_suited = 0
+    ratio = own and own.ratio
+    if ratio:  # Take the window and the measured floor out of the record's own ratio.
+        at = [expected[m] for m in modelled]
+        ratio *= sum(1 / each.bias_if_perfect for each in at) / sum(1 / each.bias_as_read for each in at)
     for m, point in zip(measured, _for_mixed_noise(maker, target, as_target.points), strict=True):
-        point = _as_measured(point, raw, shape, m, maker.record.tau0_s, expected[m])
+        point = _as_measured(point, raw, maker.record, m, expected[m])
         if bias.own_ratio:
-            ratio = own and own.ratio * _ratio_if_perfect([expected[each] for each in modelled])
             point, is_poor = _by_own_ratio(point, bias, ratio and ratio * expected[m].bias_if_perfect)
             poorly_suited += is_poor
         points.append(point)
@@ -127,14 +127,14 @@ def _for_mixed_noise(maker: CurveMaker, target: Statistic, points: Sequence[Poin
     """
     model = maker.fit.model
     linear_filter = target.linear_filter
-    widened = {}
+    widened = list(points)
     if model is None or linear_filter is None:
-        return list(points)
+        return widened
     factors, terms = np.array([(point.m, point.n) for point in points], np.int64).T
     expected = model.expectation(linear_filter, factors)
     rows = np.flatnonzero((expected.read > 0) & [bool(point.corrected) for point in points])
     if not rows.size:
-        return list(points)
+        return widened
     shares = expected.parts[rows] / expected.read[rows, None]
     degrees = mixed_degrees(model, linear_filter, factors[rows], terms[rows], shares)
     for row, mixed in zip(rows.tolist(), degrees.tolist(), strict=True):
@@ -143,22 +143,20 @@ def _for_mixed_noise(maker: CurveMaker, target: Statistic, points: Sequence[Poin
         if point.edf and point.alpha is not None and low and high:
             pure = degrees_of_freedom(linear_filter.at(point.m), model.shape, point.m, point.alpha, point.n)
             ends = (low, high, *interval(value, max(1.0, point.edf * mixed / pure), maker.confidence))
-            widened[point.m] = replace(point, corrected_low=min(ends), corrected_high=max(ends))
-    return [widened.get(point.m, point) for point in points]
+            widened[row] = replace(point, corrected_low=min(ends), corrected_high=max(ends))
+    return widened
 
 
-def _as_measured(
-    point: Point, raw: Statistic, shape: Shape, m: int, period_s: float, expected: _Expected
-) -> Point:
+def _as_measured(point: Point, raw: Statistic, record: Record, m: int, expected: _Expected) -> Point:
     """Put the plain formula's own value, τ and label on a point that was made as one of its target."""
     window = math.sqrt(expected.window) if point.corrected is not None and expected.window else None
-    measures, truth, label = classify_point(raw, shape, m, window)
+    measures, truth, label = classify_point(raw, Shape.of(record.window), m, window)
     own_labels = {Truth.EXACT: raw.estimates, Truth.DIFFERENT: f"{raw.estimates}, biased by the window"}
     bias = math.sqrt(expected.bias_as_read)
     return replace(
         point,
         m=m,
-        tau_s=raw.tau_s(m, period_s),
+        tau_s=raw.tau_s(m, record.tau0_s),
         value=point.value * bias,
         low=point.low and point.low * bias,
         high=point.high and point.high * bias,
@@ -166,11 +164,6 @@ def _as_measured(
         truth=truth,
         label=own_labels.get(truth, label),
     )
-
-
-def _ratio_if_perfect(modelled: Sequence[_Expected]) -> float:
-    """Return what takes the window and the measured floor out of a record's own ratio."""
-    return sum(1 / each.bias_if_perfect for each in modelled) / sum(1 / e.bias_as_read for e in modelled)
 
 
 def _by_own_ratio(point: Point, bias: FormulaBias, over_fit: float | None) -> tuple[Point, bool]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tauscope.core.analysis.any_tau import factors_around
+from tauscope.core.analysis.results import factors_around
 from tauscope.core.errors import InputError
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_keys, statistic_of
@@ -83,8 +83,7 @@ class Mask:
 
     def factors(self, tau0_s: float) -> list[int]:
         """List the averaging factors that a verdict needs: those around each τ, and the octaves between."""
-        factors = statistic_of(self.stat).factors
-        around = (factors_around(factors, tau_s, tau0_s) for tau_s, _ in self.limits)
+        around = (factors_around(statistic_of(self.stat).factors, tau_s, tau0_s) for tau_s, _ in self.limits)
         return sorted(set(self.octaves(tau0_s)).union(*around))
 
     def octaves(self, tau0_s: float) -> list[int]:
@@ -135,7 +134,9 @@ def parse_mask(text: str, stat: str | None = None, default_stat: str = "oadev") 
             if (match := _NAMED_LINE.fullmatch(row)) and _has_value(match):
                 _read_named(match, named)
             elif not limits and not re.search(r"\d", row):
-                _check_heading(row)
+                if _OTHER_HEADING.search(row):
+                    rule = "must have τ first, and a unit other than s beside each number instead"
+                    raise InputError(f"{row[:_QUOTED_CHARACTERS]!r} {rule}.")
                 has_remarks = bool(_REMARK_HEADING.search(row))
             elif has_decimal_commas and (match := _THOUSANDS_POINT.match(row)):
                 either = f"{match[0].replace('.', '')} or {match[0].replace('.', ',')}"
@@ -152,12 +153,6 @@ def _plain_remark(cell: re.Match[str]) -> str:
     """Replace a remark that a spreadsheet quoted for its separator or line break. Keep the line count."""
     is_remark = "\n" in cell[1] or re.search(r"[,;] \S", cell[1])
     return "remark" + "".join(re.findall("\n", cell[1])) if is_remark else cell[0]
-
-
-def _check_heading(row: str) -> None:
-    if _OTHER_HEADING.search(row):
-        quoted = repr(row[:_QUOTED_CHARACTERS])
-        raise InputError(f"{quoted} must have τ first, and a unit other than s beside each number instead.")
 
 
 def _has_value(match: re.Match[str]) -> bool:
@@ -219,9 +214,8 @@ def _is_remark(text: str, has_remarks: bool) -> bool:
     first = re.split(r"[\s,;]", text, maxsplit=1)[0]
     if unit_name(first) or first == "%":
         return False
-    return not re.match(r"[-+−.]?\d", text) or (
-        has_remarks and bool(re.fullmatch(r"[^,;\t]*[^\W\d_]{3}[^,;\t]*", text))
-    )
+    has_a_word = bool(re.fullmatch(r"[^,;\t]*[^\W\d_]{3}[^,;\t]*", text))
+    return not re.match(r"[-+−.]?\d", text) or (has_remarks and has_a_word)
 
 
 def read_mask(path: Path | str, stat: str | None = None, default_stat: str = "oadev") -> Mask:

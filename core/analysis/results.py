@@ -1,5 +1,6 @@
-"""The options of an analysis, and what it returns."""
+"""The options of an analysis, what it returns, and its points at any τ, such as exactly 10 s."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -8,14 +9,16 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from tauscope.core.analysis.headline.result import drift_per_s
+from tauscope.core.analysis.headline.result import result_of
 from tauscope.core.analysis.headline.trend import Trend, TrendFollower
 from tauscope.core.analysis.noise.fitter import ModelFit
 from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.notice import Notice
 from tauscope.core.record import Floats, Record
 from tauscope.core.resolution.noise_floor import counter_floor
-from tauscope.core.stats.taus import Taus
+from tauscope.core.stats.base import Statistic
+from tauscope.core.stats.taus import Factors, Taus
+from tauscope.core.units import SECONDS_PER_DAY, format_quantity
 
 NO_STATISTIC = "other"  # `Point.measures` where the point is not exactly any statistic.
 NOISE_NAMES: Mapping[int, str] = {
@@ -27,6 +30,10 @@ NOISE_NAMES: Mapping[int, str] = {
     -3: "flicker-walk FM",
     -4: "random-run FM",
 }
+_SAME_TAU = 1e-6  # Two τ within this share differ only by rounding.
+_REACH_BELOW_FIRST = 1.15  # A 1 s gate gives a reading every 1.05 s or so, and should still answer for 1 s.
+_SCALED = ("value", "low", "high", "corrected", "corrected_low", "corrected_high", "upper_bound")
+"""The fields of a point that are in the statistic's unit."""
 
 
 @dataclass(frozen=True)
@@ -162,7 +169,8 @@ class Analysis:
             return None
         whole = self.record.unremoved or self.record
         trend = self._trend or TrendFollower().update(whole)
-        return replace(self._fit.model, drift_per_s=drift_per_s(whole, trend))
+        per_day = result_of(whole, trend).drift_per_day or 0.0
+        return replace(self._fit.model, drift_per_s=per_day / SECONDS_PER_DAY)
 
     def floor_at(self, stat: str, factors: ArrayLike) -> Floats | None:
         """Return the counter's floor at each m: the measured one, or else what `counter_floor` gives."""
@@ -180,3 +188,60 @@ def with_note(point: Point, *sentences: str) -> Point:
 def notices_as_json(notices: Sequence[Notice]) -> dict[str, list[str]]:
     """Return the JSON keys for the notices' texts and codes."""
     return {"notices": [str(each) for each in notices], "notice_codes": [each.code for each in notices]}
+
+
+def factors_around(factors: Factors, tau_s: float, tau0_s: float) -> tuple[int, ...]:
+    """Return the factor at this τ, or the two either side of it. There is none if τ is too short."""
+    m = factors.unrounded(tau_s, tau0_s)
+    if m < factors.first:
+        return (factors.first,) if m * _REACH_BELOW_FIRST >= factors.first else ()
+    nearest = factors.nearest(m)
+    return (nearest,) if math.isclose(m, nearest, rel_tol=_SAME_TAU) else factors.either_side(m)
+
+
+@dataclass(frozen=True)
+class MeasuredPoints:
+    """Some `points` of one statistic, by their averaging factor."""
+
+    analysis: Analysis
+    statistic: Statistic
+    points: Mapping[int, Point]
+
+    def at(self, tau_s: float) -> Point | None:
+        """Return the point at this τ, or None if the measured points around it are lacking.
+
+        Between two points, the best estimate lies on the straight line that joins theirs on logarithmic
+        axes. Just below the first point, it follows the fitted noise. The rest is as in the nearer point.
+        """
+        factors = factors_around(self.statistic.factors, tau_s, self.analysis.record.tau0_s)
+        if not factors or not all(m in self.points for m in factors):
+            return None
+        below, above = (self.points[factors[end]] for end in (0, -1))
+        if math.isclose(below.tau_s, tau_s, rel_tol=_SAME_TAU):
+            return below
+        start, stop = (format_quantity(point.tau_s, "s") for point in (below, above))
+        if below is above:
+            note = f"Carried from τ = {start} along the fitted noise."
+            return _moved(below, tau_s, self._carried(below, tau_s), note)
+        share = math.log(tau_s / below.tau_s) / math.log(above.tau_s / below.tau_s)
+        value = below.best.value ** (1 - share) * above.best.value**share
+        nearer = below if share < 0.5 else above
+        ratio = value / nearer.best.value if nearer.best.value else 1.0
+        moved = _moved(nearer, tau_s, ratio, f"Interpolated between τ = {start} and {stop}.")
+        return replace(moved, upper_limit=below.upper_limit or above.upper_limit)
+
+    def _carried(self, first: Point, tau_s: float) -> float:
+        """Return the statistic at this τ over that at the first point."""
+        if model := self.analysis.model:
+            start, stop = (model.true_deviation(self.statistic.key, each) for each in (first.tau_s, tau_s))
+            if start and stop:
+                return stop / start
+        # Without a fit, the noise type gives the slope: σ² ∝ τ^(−α−1), or 1/τ² for either phase noise.
+        slope = (-min(first.alpha or 0, 1) - 1) / 2
+        scale = self.statistic.scale
+        return float((tau_s / first.tau_s) ** slope * scale(tau_s) / scale(first.tau_s))
+
+
+def _moved(point: Point, tau_s: float, ratio: float, note: str) -> Point:
+    scaled = {name: value * ratio for name in _SCALED if (value := getattr(point, name)) is not None}
+    return with_note(replace(point, tau_s=tau_s, **scaled), note)

@@ -103,8 +103,11 @@ def clock_point(corner: Corner, spread: float, confidence: float, has_counter: b
 
 def _bounds(variance: float, error: float, degrees: float, confidence: float) -> tuple[float, float]:
     """Return the interval, from the χ² scatter of the clock's own noise and the others' symmetric scatter."""
+    from scipy.special import stdtrit  # Slow to import, and not needed until there is a curve.
+
     own_low, own_high = (end**2 for end in interval(math.sqrt(variance), degrees, confidence))
-    reach = _student(degrees, confidence) * math.sqrt(max(0.0, error**2 - 2 * variance**2 / degrees))
+    student = float(stdtrit(degrees, (1 + confidence) / 2))
+    reach = student * math.sqrt(max(0.0, error**2 - 2 * variance**2 / degrees))
     return variance - math.hypot(variance - own_low, reach), variance + math.hypot(own_high - variance, reach)
 
 
@@ -118,12 +121,6 @@ def _corrected_degrees(point: Point) -> float:
         return 1.0
     widening = math.log(point.corrected_high / point.corrected_low) / math.log(point.high / point.low)
     return max(1.0, point.edf / max(1.0, widening) ** 2)
-
-
-def _student(degrees: float, confidence: float) -> float:
-    from scipy.special import stdtrit  # Slow to import, and not needed until there is a curve.
-
-    return float(stdtrit(degrees, (1 + confidence) / 2))
 
 
 def unshared_variance(corners: Sequence[Corner]) -> float:

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tauscope.core.comparing.pairing import pair_readings, shared_nominal_hz
-from tauscope.core.comparing.timing import common_timeline, lag_notices
+from tauscope.core.comparing.pairing import common_timeline, lag_notices, pair_readings, shared_nominal_hz
 from tauscope.core.notice import Notice, as_notice, message, warning
 from tauscope.core.record import EXACT, Provenance, Record
 

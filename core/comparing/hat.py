@@ -7,8 +7,13 @@ from itertools import combinations
 from typing import NamedTuple
 
 from tauscope.core.analysis.analyzer import Analyzer, check_options
-from tauscope.core.analysis.any_tau import MeasuredPoints, factors_around
-from tauscope.core.analysis.results import Analysis, AnalysisOptions, Point, Truth
+from tauscope.core.analysis.results import (
+    Analysis,
+    AnalysisOptions,
+    MeasuredPoints,
+    Truth,
+    factors_around,
+)
 from tauscope.core.comparing.corners import (
     Corner,
     clock_point,
@@ -21,8 +26,14 @@ from tauscope.core.comparing.corners import (
 )
 from tauscope.core.comparing.difference import Continuity, inherited_notices, negated, subtract
 from tauscope.core.comparing.hat_results import ClockCurve, ClockPoint, Hat, HatSetup, Method
-from tauscope.core.comparing.pairing import Paired, Unpairable, pair_readings
-from tauscope.core.comparing.timing import Timeline, common_timeline, lag_notices
+from tauscope.core.comparing.pairing import (
+    Paired,
+    Timeline,
+    Unpairable,
+    common_timeline,
+    lag_notices,
+    pair_readings,
+)
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, info
 from tauscope.core.progress import Progress, in_parts, no_progress
@@ -30,6 +41,8 @@ from tauscope.core.record import Record
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import all_statistics, statistic_of
 from tauscope.core.units import format_duration
+
+_Points = list[ClockPoint | None]  # Those of A, B and C at one τ.
 
 _OPTIONS = AnalysisOptions()
 _SETUP = HatSetup()
@@ -47,7 +60,7 @@ _ASSUMED = "The three clocks are taken to be independent."
 
 
 class _Estimates(NamedTuple):
-    points: list[list[ClockPoint | None]]  # For each τ, the points of A, B and C.
+    points: list[_Points]  # For each τ.
     method: Method
     explanation: str
     notices: list[Notice]
@@ -166,19 +179,14 @@ class HatMaker:
             worked_out += [subtract(ab, negated(third[0])), subtract(ac, third[0])]
         analyses = self._analyses([*runs, *worked_out], options, progress)
         _check_not_the_same(analyses, len(runs))
-        rows = _at_each_tau(analyses)
+        # The records have the same empty slots, so their curves have the same τ.
+        rows = list(zip(*(analysis.curves[0].points for analysis in analyses), strict=True))
         lags = [notice for pair in combinations(runs, 2) for notice in lag_notices(*pair)]
         notices = [*paired.notices, *lags, *analyses[0].notices]
         truth = _truth_sentence(analyses[: len(_CORNERS)])
         measured = [[Corner(*(row[run] for run in runs)) for runs in _CORNERS] for row in rows]
         if not third:
-            points = [
-                [
-                    clock_point(corner, covariance_spread(corner), options.confidence, has_counter=clock > 0)
-                    for clock, corner in enumerate(corners)
-                ]
-                for corners in measured
-            ]
+            points = [_by_covariance(each, options.confidence, (False, True, True)) for each in measured]
             return _Estimates(points, "hat", f"{_FROM_TWO_RUNS.format(*setup.names)} {truth}", notices)
 
         shared = [
@@ -187,10 +195,7 @@ class HatMaker:
         ]
         doubts = [] if lags else covariance_doubts(shared, runs)
         if setup.covariance and paired.are_simultaneous and not (lags or doubts):
-            points = [
-                [clock_point(c, covariance_spread(c), options.confidence, has_counter=False) for c in corners]
-                for corners in shared
-            ]
+            points = [_by_covariance(each, options.confidence, (False, False, False)) for each in shared]
             unshared = tuple((at[0].first.tau_s, unshared_variance(at) ** 0.5) for at in shared)
             notices += unshared_notices(shared)
             return _Estimates(points, "covariance", f"{_BY_COVARIANCE} {truth}", notices, unshared)
@@ -213,9 +218,8 @@ class HatMaker:
         for index, record in enumerate(records):
             factors = {m for tau_s in taus_s for m in factors_around(statistic.factors, tau_s, record.tau0_s)}
             around = tuple(statistic.tau_s(m, record.tau0_s) for m in sorted(factors))
-            analysis = self._analysis(
-                index, record, replace(options, taus=around or options.taus), no_progress
-            )
+            asked = replace(options, taus=around or options.taus)
+            analysis = self._analysis(index, record, asked, no_progress)
             known = MeasuredPoints(analysis, statistic, {p.m: p for p in analysis.curves[0].points})
             columns.append([known.at(tau_s) for tau_s in taus_s])
         points = []
@@ -231,14 +235,12 @@ class HatMaker:
         return _Estimates(points, "hat", f"{_BY_HAT} {_truth_sentence(analyses)}", notices)
 
 
-def _at_each_tau(analyses: Sequence[Analysis]) -> list[tuple[Point, ...]]:
-    """Group the points by τ. The records have the same empty slots, so their curves have the same τ."""
-    return list(zip(*(analysis.curves[0].points for analysis in analyses), strict=True))
+def _by_covariance(corners: list[Corner], confidence: float, has_counter: tuple[bool, ...]) -> _Points:
+    pairs = zip(corners, has_counter, strict=True)
+    return [clock_point(corner, covariance_spread(corner), confidence, has) for corner, has in pairs]
 
 
-def _plain_hat(
-    corners: Sequence[Corner], covariances: list[float], confidence: float
-) -> list[ClockPoint | None]:
+def _plain_hat(corners: Sequence[Corner], covariances: list[float], confidence: float) -> _Points:
     a, b, c = covariances
     return [
         clock_point(corner, hat_spread(corner, own_first), confidence, has_counter=True)

@@ -17,7 +17,7 @@ NOISES = PURE | FIVE | {"white pm and fm": Oscillator(white_pm_s=1e-10, white=3e
 
 def result(record):
     """Return the result without its σ, which is several times faster than a whole assessment."""
-    return result_of(record, TrendFollower().update(record), 0.0, "oadev", (), None)
+    return result_of(record, TrendFollower().update(record))
 
 
 def errors(oscillator, counter, count, seeds, missing=None):

@@ -4,7 +4,7 @@ Time is counted in slots, and values are in the record's own unit, because a liv
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ A run can't tell a slower hump from a random walk, nor a faster one from white P
 """
 
 
-@dataclass(frozen=True, eq=False)
-class Blocks:
+class Blocks(NamedTuple):
     """The `means` of blocks of `counts` values, whose slots have these `centres` and `spreads`."""
 
     counts: Floats
@@ -60,8 +59,7 @@ class _BlockSums:
         return Blocks(counts, centres, np.maximum(squares / counts - centres**2, 0), values / counts)
 
 
-@dataclass(frozen=True, eq=False)
-class ReducedRun:
+class ReducedRun(NamedTuple):
     """All that the mean frequency and the drift need to know of a run."""
 
     blocks: Blocks
@@ -102,8 +100,7 @@ class RunReducer:
         order = 2 if is_phase else 1
         for start in range(self._done, total, _CHUNK):
             lead = min(order, start)
-            stop = min(start + _CHUNK, total)
-            values = _values_or_steps(record, start - lead, stop, breaks)
+            values = _values_or_steps(record, start - lead, min(start + _CHUNK, total), breaks)
             self._take_in(start, values[lead:], is_phase)
             differences = np.diff(values, order)
             differences = differences[~np.isnan(differences)]
@@ -162,7 +159,7 @@ def _integral(alpha: int, times: int, lag: Floats) -> Floats:
     return shape if alpha >= 0 else -shape
 
 
-def plain_two_sample_variance(alpha: int, span: float) -> float:
+def two_sample_variance(alpha: int, span: float) -> float:
     """Return the Allan variance at τ = `span` of a frequency noise, on the scale of `BlockNoise`."""
     once, twice = _integral(alpha, 2, np.array([span, 2 * span]))
     return float(4 * once - twice) / span**2
@@ -176,13 +173,12 @@ class BlockNoise:
     """
 
     def __init__(self, run: ReducedRun) -> None:
-        blocks = run.blocks
         self.is_phase = run.is_phase
-        self.slots_per_unit = run.span / blocks.counts.size
-        self.span = float(blocks.counts.size)
-        self.counts = blocks.counts
-        self.centres = (blocks.centres - run.span / 2) / self.slots_per_unit
-        self.spreads = blocks.spreads / self.slots_per_unit**2
+        self.counts = run.blocks.counts
+        self.span = float(self.counts.size)
+        self.slots_per_unit = run.span / self.span
+        self.centres = (run.blocks.centres - run.span / 2) / self.slots_per_unit
+        self.spreads = run.blocks.spreads / self.slots_per_unit**2
         own_width = 0.0 if run.is_phase else 1 / self.slots_per_unit
         self._widths = np.maximum(np.sqrt(12 * self.spreads + own_width**2), _NARROWEST)
 
@@ -223,8 +219,6 @@ class BlockNoise:
         outer = half[:, None] + half
         inner = half[:, None] - half
         times, sign = (4, -1) if self.is_phase else (2, 1)
-        total = sum(
-            weight * _integral(alpha, times, lags + reach)
-            for weight, reach in ((1, outer), (1, -outer), (-1, inner), (-1, -inner))
-        )
+        corners = ((1, outer), (1, -outer), (-1, inner), (-1, -inner))
+        total = sum(weight * _integral(alpha, times, lags + reach) for weight, reach in corners)
         return np.asarray(sign * total / np.outer(self._widths, self._widths))

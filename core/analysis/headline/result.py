@@ -1,7 +1,6 @@
 """The result of a run: its frequency, its drift and σ at round τ, with their uncertainties."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -77,16 +76,11 @@ def round_taus(record: Record, factors: Factors) -> list[float]:
 
 
 def result_of(
-    record: Record,
-    trend: Trend | None,
-    step: float,
-    stat: str,
-    at: Sequence[Sigma],
-    reference_u: float | None,
+    record: Record, trend: Trend | None, step: float = 0.0, reference_u: float | None = None
 ) -> Result:
     """Put the `trend` of `record` into SI units. `step` is that of a last digit which hides the noise."""
     if trend is None:
-        return Result(at=tuple(at), stat=stat, reference_u=reference_u)
+        return Result(reference_u=reference_u)
     unit = record.tau0_s if record.is_phase else scale_of(record)
     offset = (trend.mean + (0.0 if record.is_phase else record.offset_from_nominal())) / unit
     # Without noise to dither it, a rounding error doesn't average out. In phase, only the two ends count.
@@ -104,33 +98,22 @@ def result_of(
         nominal_hz = Decimal(repr(float(record.nominal_hz)))
         exact_hz = EXACT.fma(nominal_hz, Decimal(repr(offset)), nominal_hz)
     has_offset = record.kind != "frequency" or not record.nominal_assumed
+    reference = "the reference's own error and drift" if reference_u is None else "the reference's own drift"
+    counter = () if record.is_phase else ("a systematic error of the counter",)
     return Result(
         frequency_hz=None if exact_hz is None else float(exact_hz),
         offset=_finite(offset) if has_offset else None,
         offset_u=offset_u if has_offset else None,
         drift_per_day=None if trend.drift is None else _finite(trend.drift * per_day),
         drift_u=drift_u,
-        at=tuple(at),
-        stat=stat,
         frequency_u_hz=offset_u * record.nominal_hz if offset_u is not None and record.nominal_hz else None,
         exact_frequency_hz=exact_hz,
         reference_u=reference_u,
         rounding_u=rounding_u,
         weighting=trend.weighting,
-        not_included=_not_included(record, reference_u),
+        not_included=(reference, *counter, "noise that is too slow for this run to show"),
     )
-
-
-def drift_per_s(record: Record, trend: Trend | None) -> float:
-    """Return the result's drift as a fractional frequency a second, or 0 if it has none."""
-    return (result_of(record, trend, 0.0, "", (), None).drift_per_day or 0.0) / SECONDS_PER_DAY
 
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
-
-
-def _not_included(record: Record, reference_u: float | None) -> tuple[str, ...]:
-    reference = "the reference's own error and drift" if reference_u is None else "the reference's own drift"
-    counter = () if record.is_phase else ("a systematic error of the counter",)
-    return (reference, *counter, "noise that is too slow for this run to show")

@@ -39,7 +39,7 @@ def offset_text(result: Result, k: float = 1, *, uncertainty: bool = True) -> st
     if part is None:
         return _with_exponent(value, spread, uncertainty)
     _, power, name = part
-    text = f"{_signed(f'{value.scaleb(-power):+f}')} {name}"
+    text = f"{value.scaleb(-power):+f} {name}".replace("-", "−")
     return f"{text} ± {spread.scaleb(-power):f} {name}" if spread and uncertainty else text
 
 
@@ -121,7 +121,7 @@ def _with_exponent(value: Decimal, spread: Decimal | None, uncertainty: bool) ->
     if not (value or spread):
         return "0"
     power = max(abs(value), spread or Decimal(0)).adjusted()
-    digits = _signed(f"{value.scaleb(-power):+f}")
+    digits = f"{value.scaleb(-power):+f}".replace("-", "−")
     if spread and uncertainty:
         return f"({digits} ± {spread.scaleb(-power):f})e{power}"
     return f"{digits}e{power}"
@@ -137,7 +137,3 @@ def _small_hertz(spread: Decimal) -> str:
 def _short(value: float, digits: int) -> str:
     mantissa, power = f"{value:.{digits - 1}e}".split("e")
     return f"{mantissa}e{int(power)}" if value else "0"
-
-
-def _signed(digits: str) -> str:
-    return digits.replace("-", "−")

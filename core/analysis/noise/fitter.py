@@ -90,9 +90,8 @@ class ModelFit:
 
     @cached_property
     def _periodogram(self) -> Periodogram | None:
-        return (
-            Periodogram(self._tiers, self._drift[0]) if self._shape.is_modelled and self._has_noise else None
-        )
+        can_fit = self._shape.is_modelled and self._has_noise
+        return Periodogram(self._tiers, self._drift[0]) if can_fit else None
 
     @cached_property
     def model(self) -> NoiseModel | None:
@@ -137,22 +136,20 @@ class ModelFit:
             levels = {alpha: model.h[alpha] / record.tau0_s ** (alpha + 1) for alpha in (2, 0)}
             pm, fm = (h * PowerLaw(alpha).variance(one_reading, PLAIN, 1) for alpha, h in levels.items())
             return white_floor(record, stat, factors, pm, fm)
-        return np.array(
-            [
-                math.sqrt(model.variances(statistic.linear_filter, PLAIN, m)[0] @ model.levels)
-                * statistic.unit_factor(m, record.tau0_s)
-                for m in map(statistic.factors.checked, np.ravel(factors).tolist())
-            ]
-        )
+        floors = []
+        for m in map(statistic.factors.checked, np.ravel(factors).tolist()):
+            variance = model.variances(statistic.linear_filter, PLAIN, m)[0] @ model.levels
+            floors.append(math.sqrt(variance) * statistic.unit_factor(m, record.tau0_s))
+        return np.array(floors)
 
     def _fitted(
         self, own: Periodogram, usual: Sequence[Component], optional: dict[Component, float]
     ) -> NoiseModel:
         """Fit the readings and the floor run together. The floor run has only the floor's components."""
         floor = self._floor if self.subtracts_floor else None
-        of_floor = [] if floor is None else _power_laws(floor.model)
+        fitted = zip(floor.model.components, floor.model.levels, strict=True) if floor else ()
+        of_floor = [each for each, level in fitted if level and isinstance(each, PowerLaw)]
         components = [*of_floor, *usual, *optional]
-        is_floor = np.arange(len(components)) < len(of_floor)
         design = np.column_stack([own.expected(components, self._shape), own.gap_noises()])
         periodograms = [own]
         if floor is not None:
@@ -180,7 +177,7 @@ class ModelFit:
             self._steps,
             tuple(components[index] for index in kept),
             levels[kept],
-            is_floor[kept],
+            kept < len(of_floor),
             draws[:, kept],
             drift if drift and abs(drift) > _DRIFT_STANDS_OUT * drift_u else 0.0,
         )
@@ -199,10 +196,11 @@ class NoiseFitter:
         steps = leading_bits(max(0, self._series.points - 1), _BITS_OF_LENGTH)
         shape = Shape.of(record.window, _SHAPE_DIGITS)
         floor = self._floor_for(record, floor_run)
-        key = steps, shape, _unit(record), floor
+        unit = record.tau0_s if record.is_phase else scale_of(record)
+        key = steps, shape, unit, floor
         if self._fit is None or self._fit[0] != key:
-            tiers = sample_tiers(self._series, steps, _unit(record))
-            self._fit = key, ModelFit(record, steps, _unit(record), tiers, shape, floor)
+            tiers = sample_tiers(self._series, steps, unit)
+            self._fit = key, ModelFit(record, steps, unit, tiers, shape, floor)
         return self._fit[1]
 
     def _floor_for(self, record: Record, run: Record | None) -> FittedFloor | None:
@@ -223,15 +221,6 @@ class NoiseFitter:
                 )
             self._floor = (run, unit), floor
         return self._floor[1]
-
-
-def _unit(record: Record) -> float:
-    return record.tau0_s if record.is_phase else scale_of(record)
-
-
-def _power_laws(model: NoiseModel) -> list[PowerLaw]:
-    levels = zip(model.components, model.levels, strict=True)
-    return [each for each, level in levels if level and isinstance(each, PowerLaw)]
 
 
 def _may_be_hidden(of_floor: Sequence[PowerLaw], found: Sequence[Component]) -> list[Component]:

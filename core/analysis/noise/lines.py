@@ -71,8 +71,6 @@ def _search(stretches: Stretches, step: int, highest: float) -> list[Peak]:
     if whole <= 2 * _FEWEST_CYCLES:
         return []
     fine = welch(stretches, whole, step, no_progress)
-    if quarter <= 2 * _FEWEST_CYCLES:
-        return _peaks(fine, highest)
     coarse = welch(stretches, quarter, step, no_progress)
     averaged = _peaks(coarse, highest)
     resolved = _largest_first(_peaks(fine, highest))[: 2 * MOST_LINES] if averaged else []

@@ -95,7 +95,10 @@ class Periodogram:
 
     def expected(self, components: Sequence[Component], shape: Shape) -> Floats:
         """Return the power that each component gives each band, with a column for each component."""
-        rows = [tier.kernel @ _covariances(components, shape, tier) for tier in self._tiers]
+        rows: list[Floats] = []
+        for tier in self._tiers:
+            covariances = np.array([_covariance(each, shape, tier.step) for each in components])
+            rows.append(tier.kernel @ covariances[:, : tier.kernel.shape[1]].T)
         return np.maximum(np.concatenate(rows), 0.0)
 
     def gap_noises(self) -> Floats:
@@ -132,12 +135,8 @@ class _Segments:
         edges, cosines = _layout(length, max(low, first_point), high + 1 if high == length else high)
         widths = np.diff(edges)
         samples = weight.sum() ** 2 / (weight**2).sum()
-        return _Bands(
-            step=self._tier.step,
-            power=np.add.reduceat(power[: edges[-1]], edges[:-1]) / widths,
-            degrees=samples * widths / length,
-            kernel=cosines * overlap,
-        )
+        means = np.add.reduceat(power[: edges[-1]], edges[:-1]) / widths
+        return _Bands(self._tier.step, means, samples * widths / length, cosines * overlap)
 
 
 def _summed_power(rows: Floats) -> Floats:
@@ -167,11 +166,6 @@ def _layout(length: int, first: int, stop: int) -> tuple[np.typing.NDArray[np.in
     half_turns = np.pi * np.arange(1, length) / (2 * length)
     sums = np.diff(np.sin(np.outer(2 * bounds - 1, half_turns)), axis=0) / (2 * np.sin(half_turns))
     return bounds, np.column_stack([np.ones(len(edges)), sums / np.diff(bounds)[:, None]])
-
-
-def _covariances(components: Sequence[Component], shape: Shape, tier: _Bands) -> Floats:
-    lags = tier.kernel.shape[1]
-    return np.array([_covariance(each, shape, tier.step)[:lags] for each in components]).T
 
 
 @lru_cache(maxsize=1024)

@@ -76,9 +76,7 @@ def bridged_stretches(record: Record, most_added_power: float, longest_gap: floa
     if record.is_phase:  # A straight line across an unknown step would only spread the step out.
         breaks = np.sort(np.array(record.provenance.phase_breaks, np.int64))
         is_inside &= breaks.searchsorted(starts) == breaks.searchsorted(starts + sizes, "right")
-    starts = starts[is_inside]
-    sizes = sizes[is_inside]
-    order = np.argsort(sizes, kind="stable")
+    order = np.flatnonzero(is_inside)[np.argsort(sizes[is_inside], kind="stable")]
     added = sizes + sizes**2 / 2 if record.is_phase else 1.5 * sizes
     chosen = order[np.cumsum(added[order]) <= most_added_power * record.readings]
     if not chosen.size:
@@ -91,15 +89,12 @@ def bridged_stretches(record: Record, most_added_power: float, longest_gap: floa
     filled = values.copy()
     if record.is_phase:
         before = values[first - 1]
-        after = values[first + size]
-        filled[first + offset] = before + (after - before) * (offset + 1) / (size + 1)
+        filled[first + offset] = before + (values[first + size] - before) * (offset + 1) / (size + 1)
     else:
         beside = values[np.clip([first - 1 - offset, first + size + offset], 0, values.size - 1)]
         ends = np.cumsum(sizes) - sizes
-        sums, counts = (
-            np.add.reduceat(each.sum(axis=0), ends)
-            for each in (np.nan_to_num(beside), 1.0 - np.isnan(beside))
-        )
+        sums = np.add.reduceat(np.nansum(beside, axis=0), ends)
+        counts = np.add.reduceat(np.count_nonzero(~np.isnan(beside), axis=0), ends)
         filled[first + offset] = np.repeat(sums / counts, sizes)
     return Stretches(_frequencies(record, filled), sizes, float(added[chosen].sum()) / record.readings)
 

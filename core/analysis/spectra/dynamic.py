@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import count, groupby
+from itertools import count, groupby, takewhile
 from typing import Any
 
 import numpy as np
@@ -27,10 +27,11 @@ _FEWEST_STEPS = 12  # A shorter window has too few terms for even the shortest �
 _WINDOWS_IN_A_RUN = 10  # The default window is a round time that fits into the run at least this often.
 _ROUND_COUNTS = (1, 2, 5, 10, 20, 30)
 _MOST_WINDOWS_IN_A_RUN = 200  # Shorter windows would skip readings, or need more columns than pixels.
-_TAUS_IN_A_WINDOW = 3
+_TAUS_IN_A_WINDOW = 3  # The longest τ leaves a third of a window for its terms.
 _DIGITS_OF_M = (1, 2, 3, 5)
 _LEAST_SHARE_OF_TERMS = 0.1  # A cell is left empty if gaps leave it less than this share of its terms.
-_SHAPE_DIGITS = 3
+_ALLAN = plain_differences(order=1)
+_SHAPE_DIGITS = 3  # Intervals barely depend on the gate's share of the period.
 _SHORT_WINDOW = 1 / 6  # Under this share of a day or an hour, a window's ends need a third unit.
 _FALSE_ALARMS = 0.002  # Share of steady runs in which a cell stands out, by χ². Real tails are longer.
 _WORTH_SAYING = 1.5  # Ratio to the usual value that the low end of a cell's widest interval must reach.
@@ -175,11 +176,8 @@ def _round_time_s(longest_s: float) -> float:
 
 
 def _factors(largest: int) -> Iterator[int]:
-    for decade in count():
-        for digit in _DIGITS_OF_M:
-            if digit * 10**decade > largest:
-                return
-            yield digit * 10**decade
+    every = (digit * 10**decade for decade in count() for digit in _DIGITS_OF_M)
+    return takewhile(lambda m: m <= largest, every)
 
 
 def _degrees(record: Record, point: Point, terms: Integers) -> Floats:
@@ -187,9 +185,8 @@ def _degrees(record: Record, point: Point, terms: Integers) -> Floats:
     if point.alpha is None:
         return np.full(terms.size, np.nan)
     shape = Shape.of(record.window, _SHAPE_DIGITS)
-    allan = plain_differences(order=1)
     distinct, places = np.unique(terms, return_inverse=True)
-    degrees = [degrees_of_freedom(allan, shape, point.m, point.alpha, n) for n in distinct.tolist()]
+    degrees = [degrees_of_freedom(_ALLAN, shape, point.m, point.alpha, n) for n in distinct.tolist()]
     return np.array(degrees)[places]
 
 
@@ -212,8 +209,7 @@ def _summary(found: DynamicAdev, edf: Floats) -> str:
     # A hump passes for PM noise, whose degrees of freedom it lacks. So a cell gets at most one for each τ.
     edf = np.minimum(edf, 1 + found.n * found.record.tau0_s / found.tau_s[:, None])
     least = found.value * _interval_factors(edf, 1 - 2 * _FALSE_ALARMS / max(1, edf.size))[0]
-    usual = np.where(found.usual > 0, found.usual, np.nan)[:, None]
-    excess = np.nan_to_num(least / usual)
+    excess = np.nan_to_num(least / np.where(found.usual > 0, found.usual, np.nan)[:, None])
     row, column = map(int, np.unravel_index(excess.argmax(), excess.shape))
     if excess[row, column] < _WORTH_SAYING:
         return "No stretch of the run stands out from the rest."

@@ -1,8 +1,7 @@
-"""A verdict, its checks, and the rule by which doubts leave a check undecided."""
+"""A verdict and its checks, as data and in words."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Literal
 
 from tauscope.core.analysis.limits import Mask, format_margin
 from tauscope.core.analysis.results import Point
@@ -14,8 +13,6 @@ CheckKind = Literal["stability", "offset", "drift"]
 
 OUTCOME_NAMES: dict[Outcome, str] = {"pass": "Pass", "fail": "Fail", "not enough data": "Can't tell"}
 _WORST_FIRST: tuple[Outcome, ...] = ("fail", "not enough data", "pass")
-LONGER_RUN = "A longer run would settle it."
-MORE_DIGITS = "Set the counter to give more digits, with a longer gate or in time-interval mode."
 
 
 @dataclass(frozen=True)
@@ -146,28 +143,3 @@ def severity(check: Check) -> tuple[int, bool, float]:
     """Sort checks with the worst first. Of the undecided, those that a longer run won't settle lead."""
     lasting = check.outcome != "not enough data" or not check.provisional
     return _WORST_FIRST.index(check.outcome), not lasting, 1.0 if check.margin is None else check.margin
-
-
-class Doubt(NamedTuple):
-    """A `reason` why the truth may be as much as `below` under a value, or `above` over it."""
-
-    below: float
-    above: float
-    reason: str
-    remedy: str
-    passes_with_time: bool = False  # Whether more readings of the same kind would remove the doubt.
-
-
-def decided(check: Check, doubts: Iterable[Doubt]) -> Check:
-    """Return `check`, with the largest doubt as its reason if all of them reach across the limit."""
-    size = abs(check.value or 0.0)
-    is_over = size > check.limit
-    reaches = [(doubt.below if is_over else doubt.above, doubt) for doubt in doubts]
-    reach = sum(each for each, _ in reaches)
-    if size - reach > check.limit if is_over else size + reach <= check.limit:
-        return check
-    distance = abs(size - check.limit)
-    # A doubt that is enough by itself, and that waiting won't remove, is the one to act on.
-    lasting = [pair for pair in reaches if pair[0] > distance and not pair[1].passes_with_time]
-    doubt = max(lasting or reaches, key=lambda pair: pair[0])[1]
-    return replace(check, reason=doubt.reason, remedy=doubt.remedy, provisional=doubt.passes_with_time)

@@ -13,7 +13,7 @@ from support.spectra import nist_frequencies, true_spectrum
 from tauscope.core import AnalysisOptions, Cancelled, InputError, spectrum
 from tauscope.core.analysis.noise.lines import find_lines
 from tauscope.core.analysis.noise.welch import bridged_stretches, unbroken_stretches, welch
-from tauscope.core.analysis.spectra.bins import binned_spectrum
+from tauscope.core.analysis.spectra.spectrum import binned_spectrum
 from tauscope.core.record import Provenance
 
 
