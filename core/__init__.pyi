@@ -16,6 +16,8 @@ from .errors import Cancelled, InputError, TauscopeError
 from .formats.export import write_hat, write_readings, write_results, write_stable32, write_table
 from .formats.options import Ambiguous, ReadOptions
 from .formats.reader import read_record, read_records
+from .jobs.job import Job, assess_job
+from .jobs.saved import load_job, save_job
 from .record import Ending, Flag, Provenance, Record, Window
 from .resolution.calculator import Conditions, InputSignal, Resolution, counter_resolution, gate_needed
 from .resolution.datasheets import CustomCounter
@@ -60,6 +62,7 @@ __all__ = [
     "Identification",
     "InputError",
     "InputSignal",
+    "Job",
     "Keep",
     "LeaveOut",
     "LeaveOutFlagged",
@@ -82,6 +85,7 @@ __all__ = [
     "analyze",
     "apply_edits",
     "assess",
+    "assess_job",
     "b_from_h",
     "counter_floor",
     "counter_resolution",
@@ -97,12 +101,14 @@ __all__ = [
     "h_from_variance",
     "identify_estimator",
     "jitter_deviation",
+    "load_job",
     "parse_mask",
     "plain_mean",
     "read_mask",
     "read_record",
     "read_records",
     "response",
+    "save_job",
     "spectrum",
     "staircase_mean",
     "three_cornered_hat",

@@ -12,7 +12,7 @@ from pathlib import Path
 from PySide6.QtGui import QImage, QPainter
 from PySide6.QtWidgets import QApplication
 
-from tauscope.core import parse_mask
+from tauscope.core import Job, parse_mask
 from tauscope.gui.main_window import MainWindow
 
 IMAGES = Path(__file__).resolve().parent / "images"
@@ -66,7 +66,7 @@ def take_pictures(window):
         panel.device.setText(serial)
         panel.fields.compared_with.setText("The emulator's ideal reference")
     window.simulations.start_demo()
-    window.set_mask(parse_mask("0.2 2.5e-9\n1 1.2e-9\n10 8e-10\noffset: 50 ppb"))
+    window.workspace.next_job = Job(mask=parse_mask("0.2 2.5e-9\n1 1.2e-9\n10 8e-10\noffset: 50 ppb"))
     wait(120)
     save(window, "window")
 

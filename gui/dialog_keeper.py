@@ -1,4 +1,4 @@
-"""This opens the window's dialogs. Each is imported and made on first use, and none is modal."""
+"""The window's dialogs. Each is imported and made on first use, and none is modal."""
 
 from collections.abc import Callable
 from importlib.metadata import version
@@ -31,7 +31,8 @@ _ABOUT = (
 class DialogKeeper(QObject):
     def __init__(self, window: QWidget, parts: Parts) -> None:
         super().__init__(window)
-        self._window, self._parts = window, parts
+        self._window = window
+        self._parts = parts
         self.made: dict[object, QDialog] = {}
         self._identifier: IdentifyDialog | None = None
         self._weights: WeightsView | None = None
@@ -52,9 +53,7 @@ class DialogKeeper(QObject):
         from tauscope.gui.dialogs.export import ExportDialog
 
         parts = self._parts
-        self._show(
-            ExportDialog, parts.workspace, parts.plots.views, parts.activity, parts.preferences
-        ).begin()
+        self._show(ExportDialog, parts.workspace, parts.plots.tabs, parts.activity, parts.preferences).begin()
 
     def lab(self) -> None:
         from tauscope.gui.dialogs.lab import LabDialog
@@ -91,15 +90,15 @@ class DialogKeeper(QObject):
         from tauscope.gui.dialogs.floor import FloorDialog
 
         dialog = self._show(FloorDialog, self._sessions)
-        dialog.changed.connect(self._look_for_floors_again, _ONCE)
+        dialog.changed.connect(self._forget_floors, _ONCE)
         dialog.begin(session)
 
     def limits(self) -> None:
         from tauscope.gui.dialogs.limits import MaskDialog
 
-        dialog = self._show(MaskDialog, self._parts.preferences)
-        dialog.chosen.connect(self._parts.set_mask, _ONCE)
-        dialog.begin(self._parts.workspace.request)
+        dialog = self._show(MaskDialog, self._parts.workspace, self._parts.preferences)
+        dialog.chosen.connect(self._parts.sigma_view.show_judged, _ONCE)
+        dialog.begin()
 
     def load_setup(self) -> None:
         tester = self._parts.tester
@@ -122,7 +121,8 @@ class DialogKeeper(QObject):
     def why(self) -> None:
         from tauscope.gui.dialogs.weights import WeightsView
 
-        entry, values = self._parts.workspace.selected, self._parts.values_view
+        entry = self._parts.workspace.selected
+        values = self._parts.values_view
         if entry is None or entry.record is None:
             self._parts.banner.say("The explanation belongs to a run: start or open one first.", "warning")
             return
@@ -161,6 +161,5 @@ class DialogKeeper(QObject):
     def _sessions(self) -> list[Session]:
         return [panel.session for panel in self._parts.panels]
 
-    def _look_for_floors_again(self) -> None:
-        workspace = self._parts.workspace
-        workspace.ask(floors_changed=workspace.request.floors_changed + 1)
+    def _forget_floors(self) -> None:
+        self._parts.workspace.forget_floors()

@@ -1,19 +1,17 @@
-"""The main window lays its parts out, and keeps them up to date on one timer."""
+"""The main window, which makes its parts and keeps them up to date on one timer."""
 
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import cast
 
 from PySide6.QtCore import QByteArray, QEvent, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QMessageBox
 
-from tauscope.core.analysis.limits import Mask, parse_mask
-from tauscope.core.errors import TauscopeError
-from tauscope.core.units import parse_fraction
+from tauscope.core.jobs.job import Job
+from tauscope.core.views.sigma import SIGMA
+from tauscope.core.views.trace import TRACE
 from tauscope.drivers.acquisition.run import Run
-from tauscope.drivers.setup_file import Setup
 from tauscope.gui.dialog_keeper import DialogKeeper
 from tauscope.gui.layout import WindowLayout
 from tauscope.gui.memory import Memory
@@ -27,12 +25,9 @@ from tauscope.gui.panels.run_table import RunTable
 from tauscope.gui.panels.setup_box import SetupBox
 from tauscope.gui.panels.values_table import ValuesView
 from tauscope.gui.plots.panes import PlotPanes
-from tauscope.gui.plots.sigma import SigmaView
-from tauscope.gui.plots.trace import TraceView
 from tauscope.gui.run_watcher import RunWatcher
 from tauscope.gui.simulations import Simulations
 from tauscope.gui.state import preferences
-from tauscope.gui.state.products import ASSESSMENT, TRACE
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.unit_tester import UnitTester
 from tauscope.gui.widgets.banner import Banner
@@ -70,16 +65,16 @@ class MainWindow(QMainWindow):
         self.banner = Banner(self)
         self.activity = Activity(self.banner)
         self.opener = Opener(self, workspace, self.activity, self.banner, self.preferences)
-        self.counters, self.setup_box = CounterList(self._next_run_number), SetupBox()
+        self.counters = CounterList(self._next_run_number)
+        self.setup_box = SetupBox()
         self.panels = self.counters.panels
-        self.plots, self.monitors = PlotPanes(workspace), Monitors()
-        self.trace_view = cast(TraceView, self.plots.views["trace"])
-        self.sigma_view = cast(SigmaView, self.plots.views["sigma"])
-        self.strip, self.run_table, self.values_view = (
-            ResultStrip(workspace),
-            RunTable(workspace),
-            ValuesView(workspace),
-        )
+        self.plots = PlotPanes(workspace)
+        self.monitors = Monitors()
+        self.trace_view = self.plots.trace
+        self.sigma_view = self.plots.sigma
+        self.strip = ResultStrip(workspace)
+        self.run_table = RunTable(workspace)
+        self.values_view = ValuesView(workspace)
         self.simulations = Simulations(self, workspace, self.panels, self.activity, self.banner)
         self.watcher = RunWatcher(self, workspace, self.counters, self.opener, self.banner, self.activity)
         self.tester = UnitTester(self.setup_box, self.counters, self.activity)
@@ -90,9 +85,8 @@ class MainWindow(QMainWindow):
         )
 
     def _connect_parts(self) -> None:
-        for view in self.plots.views.values():
-            view.refused.connect(self.banner.say)
-        self.run_table.refused.connect(self.banner.say)
+        for tab in self.plots.tabs.values():
+            tab.refused.connect(self.banner.say)
         self.run_table.reread.connect(self.opener.read_again)
         self.run_table.stop_asked.connect(lambda entry: entry.stop())
         self.strip.details_asked.connect(self.arrangement.show_details)
@@ -103,14 +97,11 @@ class MainWindow(QMainWindow):
         self.setup_box.save_asked.connect(self.dialogs.save_setup)
         self.sigma_view.why_asked.connect(self.dialogs.why)
         self.values_view.point_chosen.connect(self.dialogs.why)
-        self.tester.applied.connect(self._apply_setup)
+        self.tester.run_started.connect(self._show_unit)
+        self.setup_box.clear_asked.connect(self._clear_next_job)
 
     def _watch_panel(self, panel: CounterPanel) -> None:
-        def started(run: Run) -> None:
-            self.watcher.show_run(run, panel)
-            self.tester.watch(run, panel)
-
-        panel.run_started.connect(started)
+        panel.run_started.connect(lambda run: self.watcher.show_run(run, panel, None))
         panel.check_asked.connect(lambda: self.dialogs.check(panel.session))
         panel.floor_asked.connect(lambda: self.dialogs.floor(panel.session))
 
@@ -122,9 +113,13 @@ class MainWindow(QMainWindow):
         self.preferences.runs_started += 1
         return self.preferences.runs_started
 
-    def _apply_setup(self, setup: Setup) -> None:
-        self.set_mask(setup.mask, setup.reference_uncertainty)
-        self.menus.subtract_floor.setChecked(True)
+    def _show_unit(self, run: Run, panel: CounterPanel, job: Job) -> None:
+        self.watcher.show_run(run, panel, job)
+        self.sigma_view.show_judged(job.mask)
+
+    def _clear_next_job(self) -> None:
+        self.workspace.next_job = Job()
+        self.workspace.touch()
 
     def begin(self, files: Sequence[Path], *, demo: bool) -> None:
         """Start the demo and open `files`; with neither, open what was on display last time."""
@@ -138,12 +133,6 @@ class MainWindow(QMainWindow):
     def open_files(self, paths: Iterable[Path]) -> None:
         self.opener.open_all(paths)
 
-    def set_mask(self, mask: Mask | None, reference_u: float | None = None) -> None:
-        """Judge every run by `mask`, and show the statistic that it judges."""
-        self.workspace.ask(mask=mask, reference_u=reference_u)
-        if mask and mask.limits:
-            self.sigma_view.stat.select(mask.stat)
-
     def refresh(self) -> None:
         """Draw one frame."""
         for panel in self.panels:
@@ -152,15 +141,19 @@ class MainWindow(QMainWindow):
         self.watcher.refresh()
         self.tester.refresh()
         changes = self.workspace.tick()
+        while self.workspace.problems:
+            self.banner.say(self.workspace.problems.pop(0), "warning")
         if changes.runs:
+            self.setup_box.show_next_job(self.workspace.next_job)
+            self.menus.follow_selection()
             self.run_table.rebuild()
             self.arrangement.fit_run_table()
-        if ASSESSMENT in changes.products:
+        if SIGMA in changes.views:
             self.strip.refresh()
             self.dialogs.follow_selection()
             if self.values_view.isVisible():
                 self.values_view.refresh()
-        if changes.products & {ASSESSMENT, TRACE}:
+        if changes.views & {SIGMA, TRACE}:
             self.run_table.refresh()
         self.plots.refresh(changes)
         self.activity.refresh(self.workspace.waiting, self.workspace.cancel_analyses)
@@ -187,32 +180,24 @@ class MainWindow(QMainWindow):
         self.counters.restore(saved.panels)
         self.arrangement.restore(saved)
         self.plots.restore(saved)
-        self.menus.subtract_floor.setChecked("no_floor" not in saved.switches)
         if saved.setup:
             self.tester.load(Path(saved.setup))
-        try:
-            reference_u = parse_fraction(saved.reference_uncertainty) if saved.reference_uncertainty else None
-            if not self.tester.setup:
-                self.workspace.ask(
-                    mask=parse_mask(saved.mask) if saved.mask else None, reference_u=reference_u
-                )
-        except TauscopeError as error:
-            self.banner.say(f"The saved limits can't be used. {error}", "warning")
+        if problem := self.memory.restore_limits():
+            self.banner.say(problem, "warning")
         self._remember()
         self.memory.settle()
 
     def _remember(self) -> None:
-        saved, request, in_demo = self.preferences, self.workspace.request, self.simulations.in_demo
+        saved = self.preferences
+        in_demo = self.simulations.in_demo
         saved.geometry = self.saveGeometry().toBase64().toStdString()
-        saved.mask = request.mask.text() if request.mask else ""
-        saved.reference_uncertainty = "" if request.reference_u is None else repr(request.reference_u)
         saved.setup = str(self.tester.path or "")
-        saved.set_switch("no_floor", not request.subtract_floor)
+        self.memory.remember_limits()
         self.arrangement.remember(saved)
         self.plots.remember(saved)
 
         def is_worth_keeping(entry: Entry) -> bool:
-            """The demo's runs, like its addresses, mean nothing next time."""
+            """Leave out the demo's runs, which like its addresses mean nothing next time."""
             return not (in_demo and entry.run and entry.run.header.simulated)
 
         saved.runs = self.memory.runs(is_worth_keeping)

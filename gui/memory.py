@@ -1,4 +1,4 @@
-"""This keeps the window's state on disk as it changes, so that even a kill loses only the last second."""
+"""The window's state, kept on disk as it changes, so that even a kill loses only the last second."""
 
 import copy
 from collections.abc import Callable
@@ -7,7 +7,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from tauscope.core.analysis.limits import parse_mask
+from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.errors import TauscopeError
+from tauscope.core.jobs.job import Job
+from tauscope.core.units import parse_fraction
 from tauscope.gui.opener import Opener
 from tauscope.gui.run_watcher import RunWatcher
 from tauscope.gui.state import preferences
@@ -16,18 +20,49 @@ from tauscope.gui.state.preferences import Preferences, SavedRun
 from tauscope.gui.state.workspace import Entry, Workspace
 
 _LAST_WRITE_S = 5
-"""On closing, a write that is under way gets this long, in case the disk has stalled."""
+"""Longest wait on closing for a write that is under way, in case the disk has stalled."""
 
 
 class Memory:
     def __init__(self, saved: Preferences, workspace: Workspace, opener: Opener, watcher: RunWatcher) -> None:
-        self._saved, self._workspace, self._opener, self._watcher = saved, workspace, opener, watcher
+        self._saved = saved
+        self._workspace = workspace
+        self._opener = opener
+        self._watcher = watcher
         self._on_disk = copy.deepcopy(saved)
         self._not_reopened = list(saved.runs)
-        """These stay on the saved list although they are not in the table, as while they are being read."""
+        """Runs that stay on the saved list without being in the table, as while they are being read."""
         self._addresses = {run.path: run.address for run in saved.runs if run.address}
-        """These runs were being taken when the state was saved, and have not been offered again yet."""
-        self._job: BackgroundJob | None = None
+        """Addresses of the runs that were live when the state was saved, until they are offered again."""
+        self._writing: BackgroundJob | None = None
+        self._restored = Job()
+
+    def restore_limits(self) -> str:
+        """Give the workspace the limits for new runs. Return why they can't be used, or an empty string."""
+        saved = self._saved
+        try:
+            self._restored = Job(
+                mask=parse_mask(saved.mask) if saved.mask else None,
+                reference_u=parse_fraction(saved.reference_uncertainty)
+                if saved.reference_uncertainty
+                else None,
+                options=AnalysisOptions(confidence=saved.mask_level) if saved.mask else AnalysisOptions(),
+                subtract_floor="no_floor" not in saved.switches,
+            )
+        except TauscopeError as error:
+            return f"The saved limits can't be used. {error}"
+        self._workspace.next_job = self._restored
+        return ""
+
+    def remember_limits(self) -> None:
+        job = self._workspace.next_job
+        self._saved.mask = job.mask.text() if job.mask else ""
+        self._saved.mask_level = job.options.confidence
+        self._saved.reference_uncertainty = "" if job.reference_u is None else repr(job.reference_u)
+        self._saved.set_switch("no_floor", not job.subtract_floor)
+
+    def _with_restored_limits(self, job: Job) -> Job:
+        return replace(self._restored, name=job.name, read_options=job.read_options, edits=job.edits)
 
     def settle(self) -> None:
         """Take the state as it is now for unchanged. Call it once the window is set up."""
@@ -41,7 +76,10 @@ class Memory:
             if run := waiting.pop((path, part), None):
                 self._not_reopened = [each for each in self._not_reopened if each is not run]
                 if entry:
-                    entry.colour, entry.visible = max(run.colour, 0), run.visible
+                    entry.colour = max(run.colour, 0)
+                    entry.visible = run.visible
+                    if run.takes_limits and self._restored != Job() and entry.job.mask is None:
+                        self._workspace.change_jobs([entry], self._with_restored_limits)
                     self._workspace.touch()
 
         self._opener.reopen(list(waiting), opened)
@@ -54,7 +92,7 @@ class Memory:
         """Return the list of runs to save: the `wanted` ones of those that have readings in a file."""
         listed = [
             SavedRun(
-                str(e.path), e.saved.options.record_key, e.colour, e.visible, self._watcher.address_of(e)
+                str(e.path), e.job.read_options.record_key, e.colour, e.visible, self._watcher.address_of(e)
             )
             for e in self._workspace.entries
             if e.path and e.raw and wanted(e)
@@ -66,14 +104,14 @@ class Memory:
 
     def save_soon(self) -> None:
         """Write any change in the background."""
-        if self._saved != self._on_disk and not (self._job and self._job.running):
+        if self._saved != self._on_disk and not (self._writing and self._writing.running):
             now = copy.deepcopy(self._saved)
-            self._job = BackgroundJob(lambda _: self._write(now))
+            self._writing = BackgroundJob(lambda _: self._write(now))
 
     def save_now(self) -> None:
-        if self._job:
-            self._job.wait(_LAST_WRITE_S)
-        if self._saved != self._on_disk and not (self._job and self._job.running):
+        if self._writing:
+            self._writing.wait(_LAST_WRITE_S)
+        if self._saved != self._on_disk and not (self._writing and self._writing.running):
             self._write(copy.deepcopy(self._saved))
 
     def _write(self, now: Preferences) -> None:

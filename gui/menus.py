@@ -1,30 +1,34 @@
 """The menus, and the buttons beside them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from PySide6.QtCore import QObject, QUrl
 from PySide6.QtGui import QAction, QActionGroup, QDesktopServices
 from PySide6.QtWidgets import QApplication, QMainWindow, QMenu
 
 from tauscope.core.storage import log_folder, runs_folder
+from tauscope.core.views.sigma_chart import AS_MEASURED
+from tauscope.core.views.view import ON
 from tauscope.drivers.app_log import log_traffic
 from tauscope.gui.dialog_keeper import DialogKeeper
 from tauscope.gui.parts import Parts
-from tauscope.gui.plots.kinds import PlotKind, plot_kinds
+from tauscope.gui.plots.tab import Tab
 from tauscope.gui.widgets.controls import action, button, row
 from tauscope.gui.widgets.theme import set_theme
 
 _RUN_KEYS = {"first": "F5", "second": "F6"}
-"""These keys start and stop the counters in the first panels."""
+"""Keys that start and stop the counters in the first panels."""
 
 
 class Menus(QObject):
     def __init__(self, window: QMainWindow, parts: Parts, dialogs: DialogKeeper) -> None:
         super().__init__(window)
-        self._window, self._parts, self._dialogs = window, parts, dialogs
+        self._window = window
+        self._parts = parts
+        self._dialogs = dialogs
         self.actions: dict[str, QAction] = {}
         """The menus' own items by their text, without the & and the dots."""
         bar = window.menuBar()
@@ -41,6 +45,19 @@ class Menus(QObject):
         self._corner = row(parts.activity, *quick)
         bar.setNativeMenuBar(False)  # The buttons beside it need it in the window.
         bar.setCornerWidget(self._corner)
+
+    def follow_selection(self) -> None:
+        workspace = self._parts.workspace
+        self.subtract_floor.setChecked(
+            (workspace.selected.job if workspace.selected else workspace.next_job).subtract_floor
+        )
+
+    def _switch_floor(self) -> None:
+        workspace = self._parts.workspace
+        change = partial(replace, subtract_floor=self.subtract_floor.isChecked())
+        if not workspace.selection:
+            workspace.next_job = change(workspace.next_job)
+        workspace.change_jobs(workspace.selection, change)
 
     def _add(
         self,
@@ -59,7 +76,8 @@ class Menus(QObject):
         return made
 
     def _fill_file(self, menu: QMenu) -> None:
-        parts, dialogs = self._parts, self._dialogs
+        parts = self._parts
+        dialogs = self._dialogs
         self._add(menu, "&Open…", parts.opener.choose, "Open a saved run or a log of readings", "Ctrl+O")
         menu.addMenu(parts.opener.recent_menu)
         self._add(menu, "Runs &folder", lambda: self._show_folder(runs_folder()), "Where runs are saved")
@@ -74,7 +92,8 @@ class Menus(QObject):
         self._add(menu, "&Quit", self._window.close, keys="Ctrl+Q")
 
     def _fill_edit(self, menu: QMenu) -> None:
-        trace, table = self._parts.trace_view, self._parts.run_table
+        trace = self._parts.trace_view
+        table = self._parts.run_table
         clean = trace.clean_bar
         menu.addActions([clean.undo, clean.redo])
         menu.addSeparator()
@@ -82,10 +101,10 @@ class Menus(QObject):
         menu.addSeparator()
         menu.addActions([table.stop, table.rename, table.read_as, table.remove])
         menu.addSeparator()
-        for kind in plot_kinds():
-            keys = "Ctrl+Shift+C" if kind is plot_kinds()[0] else ""
+        for tab in self._parts.plots.tabs.values():
+            keys = "Ctrl+Shift+C" if tab is self._parts.sigma_view else ""
             self._add(
-                menu, f"Copy {kind.title} plot", partial(self._copy, kind), "As a picture, for print", keys
+                menu, f"Copy {tab.view.title} plot", partial(self._copy, tab), "As a picture, for print", keys
             )
 
     def _fill_view(self, menu: QMenu) -> None:
@@ -98,8 +117,8 @@ class Menus(QObject):
         self._add(menu, "&Why this curve…", self._dialogs.why, tip)
         menu.addSeparator()
         axes = menu.addMenu("A&xes")
-        for kind in plot_kinds():
-            self._add(axes, f"{kind.title}…", partial(self._ask_limits, kind))
+        for tab in parts.plots.tabs.values():
+            self._add(axes, f"{tab.view.title}…", partial(self._ask_limits, tab))
         self._add(
             menu, "Reset &zoom", parts.plots.reset_zoom, "A double click does that for one plot", "Ctrl+0"
         )
@@ -112,12 +131,13 @@ class Menus(QObject):
             group.addAction(item)
 
     def _fill_tools(self, menu: QMenu) -> None:
-        parts, dialogs = self._parts, self._dialogs
+        parts = self._parts
+        dialogs = self._dialogs
         self._add(
             menu,
             "&Limits…",
             dialogs.limits,
-            "Pass or fail against limits on σ(τ), offset and drift",
+            "Hold the selected runs to limits on σ(τ), offset and drift",
             "Ctrl+L",
         )
         self._add(
@@ -134,12 +154,9 @@ class Menus(QObject):
         self._add(
             menu, "Measure the &floor…", dialogs.floor, "Measure the counter's own noise, to subtract it"
         )
-
-        def follow_switch() -> None:
-            parts.workspace.ask(subtract_floor=self.subtract_floor.isChecked())
-
-        self.subtract_floor = self._add(menu, "&Subtract a measured floor", follow_switch, toggle=True)
-        self.subtract_floor.setChecked(True)
+        tip = "For the selected runs. With none selected, for the runs that are started from now on."
+        self.subtract_floor = self._add(menu, "&Subtract a measured floor", self._switch_floor, tip)
+        self.subtract_floor.setCheckable(True)
         menu.addSeparator()
         menu.addMenu(parts.counters.add_menu)
         for index, (place, keys) in enumerate(_RUN_KEYS.items()):
@@ -177,26 +194,23 @@ class Menus(QObject):
         sigma = self._parts.sigma_view
         sigma.stat.select("oadev")
         sigma.also["mdev"].setChecked(True)
-        sigma.as_measured.setChecked(True)
+        self._parts.workspace.choose(AS_MEASURED, ON)
         self._parts.simulations.show_paper_effect()
 
-    def _ask_limits(self, kind: PlotKind[Any]) -> None:
-        self._parts.plots.bring_forward(kind.key)
-        if not self._parts.plots.views[kind.key].plot.ask_limits():
-            self._parts.banner.say(f"The {kind.title} plot is empty so far.", "warning", passing=True)
+    def _ask_limits(self, tab: Tab) -> None:
+        self._parts.plots.bring_forward(tab.view.key)
+        if not tab.plot.ask_limits():
+            self._parts.banner.say(f"The {tab.view.title} plot is empty so far.", "warning", passing=True)
 
-    def _copy(self, kind: PlotKind[Any]) -> None:
-        from tauscope.gui.report.drawings import print_drawing
-        from tauscope.gui.report.files import as_image
+    def _copy(self, tab: Tab) -> None:
+        from tauscope.gui.plots.pictures import as_image
 
-        view = self._parts.plots.views[kind.key]
-        if runs := view.plotted():
-            QApplication.clipboard().setImage(as_image(print_drawing(kind, runs, view.look())))
+        if runs := tab.plotted():
+            QApplication.clipboard().setImage(as_image(tab.view.figure(runs, tab.look(), name_runs=True)))
             self._parts.banner.say("The plot is on the clipboard.", "good")
         else:
-            self._parts.banner.say(
-                f"There is nothing to copy: show the {kind.title} plot first.", "warning", passing=True
-            )
+            text = f"There is nothing to copy: show the {tab.view.title} plot first."
+            self._parts.banner.say(text, "warning", passing=True)
 
     def _set_theme(self, name: str) -> None:
         self._parts.preferences.theme = name

@@ -1,4 +1,4 @@
-"""This module opens files: directly where they describe themselves, and through the preview where not."""
+"""Opening files: directly where they describe themselves, and through the preview where not."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -9,9 +9,10 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QDialog, QMenu, QWidget
 
-from tauscope.core import saved_edits
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.options import Ambiguous, ReadOptions
+from tauscope.core.jobs import saved as saved_jobs
+from tauscope.core.jobs.job import Job
 from tauscope.core.notice import Notice, as_notice, joined, message, warning
 from tauscope.core.progress import Progress
 from tauscope.core.record import Record
@@ -24,12 +25,12 @@ from tauscope.gui.widgets.status import Activity, Banner
 from tauscope.gui.widgets.task import Task
 
 _MOST_RECENT_FILES = 10
-_Outcome = tuple[Path, saved_edits.Saved, Record | None]
-"""This has a file, what is saved for it, and its record unless the operator has to be asked first."""
+_Outcome = tuple[Path, Job, Record | None]
+"""A file, its job, and its record unless the operator has to be asked first."""
 
 
 class Opener(QObject):
-    """The opener reads files in the background and adds them to the workspace, with one preview at a time."""
+    """Reader of files in the background, which adds them to the workspace, with one preview at a time."""
 
     def __init__(
         self,
@@ -40,9 +41,12 @@ class Opener(QObject):
         preferences: Preferences,
     ) -> None:
         super().__init__(window)
-        self._window, self._workspace, self._activity, self._banner = window, workspace, activity, banner
+        self._window = window
+        self._workspace = workspace
+        self._activity = activity
+        self._banner = banner
         self._preferences = preferences
-        self._waiting: list[tuple[Path, saved_edits.Saved]] = []
+        self._waiting: list[tuple[Path, Job]] = []
         self.preview: QDialog | None = None
         self.recent_menu = QMenu("Open &recent", window)
         self.recent_menu.aboutToShow.connect(self._list_recent)
@@ -58,9 +62,11 @@ class Opener(QObject):
         One that is open already is read again, unless it is live or unsaved.
         """
         for path in paths:
-            if path.name.endswith(saved_edits.SUFFIX):
-                readings = path.name.removesuffix(saved_edits.SUFFIX)
-                self._banner.say(f"{path.name} holds the edits of {readings}: open that file.", "warning")
+            if path.name.endswith(saved_jobs.SUFFIX):
+                readings = path.name.removesuffix(saved_jobs.SUFFIX)
+                self._banner.say(
+                    f"{path.name} holds the edits and limits of {readings}: open that file.", "warning"
+                )
                 continue
             shown = self._entries_of(path)
             for entry in shown:
@@ -93,7 +99,7 @@ class Opener(QObject):
     def read_again(self) -> None:
         """Show the preview for the selected run, so that it can be read with other options."""
         if (entry := self._workspace.selected) and entry.path:
-            self._ask(entry.path, entry.saved)
+            self._ask(entry.path, entry.job)
 
     def note_recent(self, path: Path) -> None:
         """Put `path` at the top of the recent files."""
@@ -105,18 +111,19 @@ class Opener(QObject):
         task.done.connect(lambda outcomes: [self._add_or_ask(outcome) for outcome in outcomes])
         return task
 
-    def _drop_mistake(self, path: Path, before: saved_edits.Saved, outcomes: list[_Outcome]) -> None:
-        """Forget a record that the operator has exchanged for another, unless it was named or edited."""
-        key = before.options.record_key
-        if before.name or before.edits or any(saved.options.record_key == key for _, saved, _ in outcomes):
+    def _drop_mistake(self, path: Path, before: Job, outcomes: list[_Outcome]) -> None:
+        """Forget a record that the operator has exchanged for another, unless it has a job of its own."""
+        key = before.read_options.record_key
+        chosen = [job.read_options.record_key for _, job, _ in outcomes]
+        if before != Job(read_options=before.read_options) or key in chosen:
             return
-        shown = [entry for entry in self._entries_of(path) if entry.saved.options.record_key == key]
-        if any(entry.live or entry.unsaved or entry.saved != before for entry in shown):
+        shown = [entry for entry in self._entries_of(path) if entry.job.read_options.record_key == key]
+        if any(entry.live or entry.unsaved or entry.job != before for entry in shown):
             return
         for entry in shown:
             self._workspace.remove(entry)
         with suppress(TauscopeError):  # Saving the new record has failed too, and the banner says why.
-            saved_edits.forget(path, key)
+            saved_jobs.forget(path, key)
 
     def _entries_of(self, path: Path) -> list[Entry]:
         return [
@@ -126,22 +133,22 @@ class Opener(QObject):
         ]
 
     def _add_or_ask(self, outcome: _Outcome) -> Entry | None:
-        path, saved, record = outcome
+        path, job, record = outcome
         if record is None:
-            self._ask(path, saved)
+            self._ask(path, job)
             return None
-        entry = self._workspace.add(record, saved)
+        entry = self._workspace.add(record, job)
         self.note_recent(path)
         self._preferences.folder = str(path.parent)
         # Once a file has been edited, its suspect lines have been seen.
-        urgent = [] if saved.edits else [n for n in record.notices if as_notice(n).severity != "info"]
-        if notices := [*saved.notices, *urgent]:
+        urgent = [] if job.edits else [n for n in record.notices if as_notice(n).severity != "info"]
+        if notices := [*job.notices, *urgent]:
             self._banner.say(message("{}: {}", path.name, joined(" ", notices)), "warning")
         return entry
 
-    def _ask(self, path: Path, saved: saved_edits.Saved) -> None:
+    def _ask(self, path: Path, job: Job) -> None:
         """Queue a file for the preview."""
-        self._waiting.append((path, saved))
+        self._waiting.append((path, job))
         self._ask_next()
 
     def _ask_next(self) -> None:
@@ -149,16 +156,16 @@ class Opener(QObject):
             return
         from tauscope.gui.dialogs.import_preview import ImportDialog
 
-        path, saved = self._waiting.pop(0)
-        dialog = self.preview = ImportDialog(path, saved.options, self._window)
+        path, job = self._waiting.pop(0)
+        dialog = self.preview = ImportDialog(path, job.read_options, self._window)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
 
         def answered(accepted: int) -> None:
             if accepted:
                 task = self._start_reading(
-                    path, partial(_read_chosen, path, dialog.all_options(), saved.notices)
+                    path, partial(_read_chosen, path, dialog.all_options(), job.notices)
                 )
-                task.done.connect(partial(self._drop_mistake, path, saved))
+                task.done.connect(partial(self._drop_mistake, path, job))
             self.preview = None
             self._ask_next()
 
@@ -175,25 +182,25 @@ class Opener(QObject):
 
 
 def _read_saved(path: Path, progress: Progress) -> list[_Outcome]:
-    """Read each record that was saved for a file. This and what follows run off the window's thread."""
+    """Read each record that was saved for a file. Like those below, it runs off the window's thread."""
     from tauscope.core.formats.reader import describes_itself
 
     try:
-        records = saved_edits.load_all(path)
+        records = saved_jobs.load_all(path)
     except TauscopeError as error:
         records = [_without_edits(ReadOptions(), error)]
-    if not any(saved.options.given() for saved in records) and not describes_itself(path):
+    if not any(job.read_options.given() for job in records) and not describes_itself(path):
         path.open("rb").close()  # A file that isn't there needs a message, not a preview.
         return [(path, records[0], None)]
-    return [_read_or_ask(path, saved, progress) for saved in records]
+    return [_read_or_ask(path, job, progress) for job in records]
 
 
 def _read_by_key(path: Path, key: str, progress: Progress) -> _Outcome:
     try:
-        saved = saved_edits.load(path, key)
+        job = saved_jobs.load_by_key(path, key)
     except TauscopeError as error:
-        saved = _without_edits(ReadOptions().for_record(key), error)
-    return _read_or_ask(path, saved, progress)
+        job = _without_edits(ReadOptions().for_record(key), error)
+    return _read_or_ask(path, job, progress)
 
 
 def _read_chosen(
@@ -208,36 +215,38 @@ def _read_chosen(
     outcomes: list[_Outcome] = []
     for options in choices:
         try:
-            saved = replace(saved_edits.load_for(path, options), notices=notices)
+            job = replace(saved_jobs.load_exactly(path, options), notices=notices)
         except TauscopeError as error:
-            saved = _without_edits(options, error)
+            job = _without_edits(options, error)
         try:
-            record = read_labelled_record(path, saved.options, progress=progress)
+            record = read_labelled_record(path, job.read_options, progress=progress)
         except InputError:
             if not outcomes:
                 raise
-            outcomes.append((path, saved, None))
+            outcomes.append((path, job, None))
             continue
         try:
-            saved_edits.save(path, saved)
+            saved_jobs.save_job(path, job)
         except TauscopeError as error:
-            saved = replace(saved, notices=(Notice(str(error), "warning"),))
-        outcomes.append((path, saved, record))
+            job = replace(job, notices=(Notice(str(error), "warning", code="job_not_saved"),))
+        outcomes.append((path, job, record))
     return outcomes
 
 
-def _read_or_ask(path: Path, saved: saved_edits.Saved, progress: Progress) -> _Outcome:
+def _read_or_ask(path: Path, job: Job, progress: Progress) -> _Outcome:
     from tauscope.core.formats.reader import read_labelled_record
 
     try:
-        return path, saved, read_labelled_record(path, saved.options, progress=progress)
+        return path, job, read_labelled_record(path, job.read_options, progress=progress)
     except InputError as error:
         # A saved option may be at fault, such as a counter that has since been deleted.
-        if isinstance(error, Ambiguous) or (saved.options.given() and path.is_file()):
-            return path, saved, None
+        if isinstance(error, Ambiguous) or (job.read_options.given() and path.is_file()):
+            return path, job, None
         raise
 
 
-def _without_edits(options: ReadOptions, error: TauscopeError) -> saved_edits.Saved:
-    notice = warning("{} The file is opened without its saved edits.", error)
-    return saved_edits.Saved(options=options, notices=(notice,))
+def _without_edits(options: ReadOptions, error: TauscopeError) -> Job:
+    notice = warning(
+        "{} The file is opened without its saved edits and limits.", error, code="saved_job_unusable"
+    )
+    return Job(read_options=options, notices=(notice,))

@@ -1,8 +1,7 @@
-"""The parts of the main window, as the menus see them. This is why the menus need not import the window."""
+"""The parts of the main window as the menus see them, so that the menus need not import the window."""
 
 from typing import Protocol
 
-from tauscope.core.analysis.limits import Mask
 from tauscope.gui.layout import WindowLayout
 from tauscope.gui.opener import Opener
 from tauscope.gui.panels.counter_list import CounterList
@@ -11,8 +10,8 @@ from tauscope.gui.panels.run_table import RunTable
 from tauscope.gui.panels.setup_box import SetupBox
 from tauscope.gui.panels.values_table import ValuesView
 from tauscope.gui.plots.panes import PlotPanes
-from tauscope.gui.plots.sigma import SigmaView
-from tauscope.gui.plots.trace import TraceView
+from tauscope.gui.plots.sigma import SigmaTab
+from tauscope.gui.plots.trace import TraceTab
 from tauscope.gui.run_watcher import RunWatcher
 from tauscope.gui.simulations import Simulations
 from tauscope.gui.state.preferences import Preferences
@@ -35,9 +34,7 @@ class Parts(Protocol):
     panels: list[CounterPanel]
     setup_box: SetupBox
     plots: PlotPanes
-    trace_view: TraceView
-    sigma_view: SigmaView
+    trace_view: TraceTab
+    sigma_view: SigmaTab
     run_table: RunTable
     values_view: ValuesView
-
-    def set_mask(self, mask: Mask | None, reference_u: float | None = None) -> None: ...

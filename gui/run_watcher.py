@@ -1,4 +1,4 @@
-"""This tells the operator what happens to runs: that one has ended, is unsaved, or was interrupted."""
+"""Messages to the operator about runs: that one has ended, is unsaved, or was interrupted."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,6 +10,8 @@ from PySide6.QtWidgets import QApplication, QWidget
 
 from tauscope.core.analysis.summaries import utc_text
 from tauscope.core.errors import TauscopeError
+from tauscope.core.jobs.job import Job
+from tauscope.core.jobs.saved import load_by_key
 from tauscope.core.units import format_duration
 from tauscope.core.wording import count
 from tauscope.drivers.acquisition.run import Run
@@ -24,8 +26,15 @@ from tauscope.gui.widgets.pickers import pick_new_file
 from tauscope.gui.widgets.status import Activity
 
 _WORTH_ASKING_S = 60
-"""A key press stops a shorter run at once. For a longer one, it asks first."""
+"""Length of run from which a key press asks before it stops it."""
 _UNSAVED = "unsaved"
+
+
+def _saved_job(run: Run) -> Job | None:
+    with suppress(TauscopeError):  # Saving another reports the damage, and overwrites nothing.
+        if (job := load_by_key(run.path, "")) != Job():
+            return job
+    return None
 
 
 class RunWatcher(QObject):
@@ -39,20 +48,29 @@ class RunWatcher(QObject):
         activity: Activity,
     ) -> None:
         super().__init__(window)
-        self._window, self._workspace, self._counters = window, workspace, counters
-        self._opener, self._banner, self._activity = opener, banner, activity
+        self._window = window
+        self._workspace = workspace
+        self._counters = counters
+        self._opener = opener
+        self._banner = banner
+        self._activity = activity
         self._live: dict[Entry, CounterPanel | None] = {}
         self._spoken_of: set[Entry] = set()
         self._rescuing = False
 
-    def show_run(self, run: Run, panel: CounterPanel) -> None:
-        """List a run that a panel has started. What was said of earlier runs is out of date from now on."""
+    def show_run(self, run: Run, panel: CounterPanel, job: Job | None) -> None:
+        """List a run that has started. A unit's `job` is given; any other run gets the workspace's next one.
+
+        A run that goes on keeps its own job. What was said of earlier runs is out of date from now on.
+        """
         for old in self._spoken_of:
             self._banner.forget(old)
         self._spoken_of.clear()
         twin = self._workspace.find(run.path)
-        entry = self._workspace.add(run, twin.saved if twin else None)
-        entry.stop, self._live[entry] = panel.stop, panel
+        job = twin.job if twin else job or _saved_job(run)
+        entry = self._workspace.add(run, job) if job else self._workspace.add_started(run)
+        entry.stop = panel.stop
+        self._live[entry] = panel
 
     def address_of(self, entry: Entry) -> str:
         """Return the address of the counter that is taking this run, if one is."""
@@ -60,7 +78,7 @@ class RunWatcher(QObject):
         return panel.session.status().resource if panel else ""
 
     def forget_addresses(self) -> None:
-        """The operator is closing the window, so its runs are not to be offered again as interrupted."""
+        """Keep the runs from being offered again as interrupted, since the operator is closing the window."""
         self._live.clear()
 
     def unsaved(self) -> list[Run]:
@@ -160,8 +178,5 @@ class RunWatcher(QObject):
 
     def _rescued(self) -> None:
         self._rescuing = False
-        self._workspace.touch()
-        for entry in self._workspace.entries:
-            if entry.run and not entry.unsaved:
-                with suppress(TauscopeError):
-                    entry.change()  # Its name and edits follow it.
+        moved = [entry for entry in self._workspace.entries if entry.run and not entry.unsaved]
+        self._workspace.change_jobs(moved, lambda job: job)  # Each job follows its run.

@@ -1,4 +1,4 @@
-"""The Simulate menu starts the demo counters, simulated runs and the paper's effect from here."""
+"""What the Simulate menu starts: the demo counters, simulated runs and the paper's effect."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -25,7 +25,7 @@ _PAPER = (
 
 
 class Simulations(QObject):
-    """This owns the demo's emulators and the simulated runs, and ends them when the window closes."""
+    """Owner of the demo's emulators and the simulated runs, which end when the window closes."""
 
     def __init__(
         self,
@@ -36,7 +36,10 @@ class Simulations(QObject):
         banner: Banner,
     ) -> None:
         super().__init__(window)
-        self._workspace, self._panels, self._activity, self._banner = workspace, panels, activity, banner
+        self._workspace = workspace
+        self._panels = panels
+        self._activity = activity
+        self._banner = banner
         # Held by its thread while it runs, and by its entry while it is listed: a removed run is freed.
         self._runs: WeakSet[SimulatedRun] = WeakSet()
         self._paper: list[Entry] = []
@@ -44,7 +47,7 @@ class Simulations(QObject):
 
     @property
     def in_demo(self) -> bool:
-        """This tells whether a panel has the address of one of the demo's emulators."""
+        """True if a panel has the address of one of the demo's emulators."""
         addresses = self.bench.resources.values() if self.bench else ()
         return any(panel.address.currentText() in addresses for panel in self._panels)
 
@@ -75,7 +78,7 @@ class Simulations(QObject):
     def show_run(self, simulated: "SimulatedRun") -> None:
         """List a simulated run that has started."""
         self._runs.add(simulated)
-        self._workspace.add(simulated.run).stop = simulated.stop
+        self._workspace.add_started(simulated.run).stop = simulated.stop
 
     def show_paper_effect(self) -> None:
         """Simulate the paper's effect in the background, and then show its three records alone."""

@@ -25,11 +25,6 @@ def reference_data():
     return folder
 
 
-@pytest.fixture(scope="session", autouse=True)
-def application_with_widgets(qapp):
-    """A process has one Qt application. A PDF would start one that can't show the later tests' windows."""
-
-
 @pytest.fixture(autouse=True)
 def collects_between_tests():
     """Never inside a Qt call, where freeing an old widget can deadlock: see `gui/collector.py`."""

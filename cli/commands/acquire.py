@@ -1,19 +1,19 @@
-"""`tauscope acquire` records a run from a counter, without the window."""
+"""`tauscope acquire`: record a run, or test a unit by a set-up, without the window."""
 
 import argparse
 import sys
 import threading
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from tqdm import tqdm
 
-from tauscope.cli.options.setup import add_setup_argument, apply_setup, file_unit
 from tauscope.cli.streams import flush_or_drop
 from tauscope.cli.terminal import quantity
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
-from tauscope.core.units import format_duration, format_quantity, format_reading
+from tauscope.core.units import format_duration, format_quantity, format_reading, one_line
 from tauscope.core.wording import count
 from tauscope.drivers.closing import when_told_to_end
 from tauscope.drivers.counters.models import all_models, commanded_models, model_for, model_keys
@@ -23,9 +23,12 @@ if TYPE_CHECKING:
     from tauscope.core.record import Record
     from tauscope.drivers.acquisition.run import Run
     from tauscope.drivers.acquisition.session import Session
+    from tauscope.drivers.procedure.setup_file import Setup
+    from tauscope.drivers.procedure.unit_test import UnitTest
 
 _INTERRUPTED = 130  # A shell gives this status to a command that Ctrl-C ended.
-_ENDLESS_BAR, _LIMITED_BAR = "{elapsed} {desc}", "{percentage:3.0f}%|{bar}| {elapsed}, {desc}"
+_ENDLESS_BAR = "{elapsed} {desc}"
+_LIMITED_BAR = "{percentage:3.0f}%|{bar}| {elapsed}, {desc}"
 
 
 def _options() -> dict[str, dict[str, Setting]]:
@@ -78,7 +81,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--log-traffic", action="store_true", help="put every command and reply in the log file"
     )
-    add_setup_argument(parser)
+    purpose = "test the --device as this set-up says, file its report, and exit with 0 (pass), 3 (fail) or 4"
+    parser.add_argument("--setup", type=Path, metavar="FILE", help=purpose)
+    parser.set_defaults(refuse_usage=parser.error)
     group = parser.add_argument_group(
         "settings",
         "The function is frequency; the rest stay as the counter has them. A stream's are all automatic.",
@@ -110,44 +115,47 @@ def _help(by_family: dict[str, Setting]) -> str:
 
 def run(args: argparse.Namespace) -> int:
     """Take the run, and return the exit status."""
-    from tauscope.drivers.acquisition.one_run import acquire, with_implied_settings
+    from tauscope.drivers.acquisition.one_run import with_implied_settings
+    from tauscope.drivers.acquisition.session import Session
     from tauscope.drivers.app_log import log_traffic, start_log
+    from tauscope.drivers.procedure.measurement import Measurement, check_order
+    from tauscope.drivers.procedure.unit_test import UnitTest
 
     with suppress(TauscopeError):  # A run doesn't need the log.
         log = start_log()
         if args.log_traffic:
             print(f"Logging to {log}", file=sys.stderr)
     log_traffic(args.log_traffic)
-    setup = apply_setup(args)
-    settings: dict[str, Any] = dict(setup.settings) if setup and not args.resume else {}
-    settings |= {name: getattr(args, name) for name in _options() if getattr(args, name) is not None}
+    setup = _read_setup(args)
+    settings = {name: getattr(args, name) for name in _options() if getattr(args, name) is not None}
     model = model_for(args.counter)
     if lacking := sorted(settings.keys() - model.settings_by_name.keys()):
         raise InputError(f"The {model.name} has no {_flag(lacking[0])}: leave it out.")
-    if args.resume is None:
-        settings = with_implied_settings(args.counter, settings)
+    start = {
+        "path": args.output,
+        "count": args.count,
+        "duration_s": args.duration,
+        "name": args.name,
+        "notes": args.notes,
+        "compared_with": args.compared_with,
+        "warm_up_s": args.warm_up,
+        "resume": args.resume,
+    }
+    start = {name: value for name, value in start.items() if value is not None}
+    check_order(args.counter, settings, args.output, args.resume)
 
     interrupted = threading.Event()
     with when_told_to_end(interrupted.set):
         display = _Display(interrupted)
         try:
-            with display:
-                taken = acquire(
-                    args.counter,
-                    args.resource,
-                    args.output,
-                    count=args.count,
-                    duration_s=args.duration,
-                    name=args.name,
-                    notes=args.notes,
-                    device=args.device,
-                    compared_with=args.compared_with,
-                    warm_up_s=args.warm_up or 0.0,
-                    folder=setup.folder if setup else None,
-                    resume=args.resume,
-                    watch=display.update,
-                    **settings,
-                )
+            with display, Session(args.counter) as session:
+                if setup:
+                    setup = replace(setup, address=args.resource, settings={**setup.settings, **settings})
+                    measurement: Measurement = UnitTest(session, setup, args.device, **start)
+                else:
+                    sent = None if args.resume else with_implied_settings(args.counter, settings)
+                    measurement = Measurement(session, args.resource, sent, start | {"device": args.device})
+                taken = measurement.finish(display.update)
         except Cancelled:  # The run hadn't begun.
             return _INTERRUPTED
         except KeyboardInterrupt:
@@ -158,11 +166,44 @@ def run(args: argparse.Namespace) -> int:
         problems = [problem for each in _with_companions(taken) for problem in _report(each, display)]
         if problems:
             raise TauscopeError(" ".join(dict.fromkeys(filter(None, problems))))
-    limited = display.limited or args.count is not None or args.duration is not None
-    if interrupted.is_set() and limited:
+    if interrupted.is_set() and (
+        setup or display.limited or args.count is not None or args.duration is not None
+    ):
         return _INTERRUPTED
-    statuses = [file_unit(setup, each) for each in _with_companions(taken)] if setup else []
-    return min(filter(None, statuses), default=0)  # A failure's status is below that of "can't tell".
+    return _file(measurement) if isinstance(measurement, UnitTest) else 0
+
+
+def _read_setup(args: argparse.Namespace) -> "Setup | None":
+    """Read the set-up, if there is one, and take from it the counter and address that were left out."""
+    from tauscope.drivers.procedure.setup_file import read_setup
+
+    setup = read_setup(args.setup) if args.setup else None
+    if setup:
+        if not args.device.strip() and not args.resume:
+            args.refuse_usage("--setup needs --device, the unit's serial number")
+        if args.counter not in (None, setup.counter):
+            raise InputError(f"{args.setup.name} is for the {setup.counter}: leave out --counter.")
+        args.counter = setup.counter
+        args.resource = args.resource or setup.address or None
+    if missing := [f"--{name}" for name in ("counter", "resource") if getattr(args, name) is None]:
+        args.refuse_usage(f"the following arguments are required: {', '.join(missing)}")
+    return setup
+
+
+def _file(test: "UnitTest") -> int:
+    """File the unit, print each result and verdict, and return the exit status of the worst."""
+    from tauscope.cli.options.limits import exit_status
+    from tauscope.core.analysis.headline.wording import result_facts
+
+    assessments = []
+    for path, assessment in test.file():
+        assessments.append(assessment)
+        for label, text in result_facts(assessment.result):
+            print(f"{label}: {text}")
+        if assessment.verdict:
+            print(one_line(f"{assessment.record.name}: {assessment.verdict.text}"))
+        print(f"Report: {path}")
+    return exit_status(assessments)
 
 
 def _with_companions(taken: "Run | None") -> "tuple[Run, ...]":
@@ -170,13 +211,13 @@ def _with_companions(taken: "Run | None") -> "tuple[Run, ...]":
 
 
 class _Display:
-    """This shows a progress bar on a terminal, and always prints each new notice on standard error."""
+    """A progress bar on a terminal, and each new notice on standard error."""
 
     def __init__(self, interrupted: threading.Event) -> None:
         self.notice = ""
         self.run: Run | None = None
         self.limited = False
-        """The run has been seen to have a count or a duration."""
+        """True once the run has been seen to have a count or a duration."""
         self._remarks: dict[str, None] = {}
         self._said: set[str] = set()
         self._interrupted = interrupted
@@ -222,11 +263,13 @@ class _Display:
         doing = "listening" if status.state == "listening" else "warming up"
         latest = format_reading(*newest) if newest else "waiting"
         text = f"{_tally(status.run, 'reading') if status.run else doing}, {latest}"
-        done, left_s = session.progress(), session.time_left_s()
+        done = session.progress()
+        left_s = session.time_left_s()
         if done is None or left_s is None:
             self._bar.bar_format = _ENDLESS_BAR
         else:
-            self._bar.bar_format, self._bar.n = _LIMITED_BAR, done
+            self._bar.bar_format = _LIMITED_BAR
+            self._bar.n = done
             self.limited = status.running
             text = f"{format_duration(round(left_s))} left, {text}"
         self._bar.set_description_str(text)

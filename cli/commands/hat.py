@@ -7,16 +7,21 @@ from pathlib import Path
 
 from tauscope.cli.options.reading import add_read_arguments, each_record, load
 from tauscope.cli.options.statistics import add_analysis_arguments, analysis_options
-from tauscope.cli.tables import print_lines, table, wrapped
+from tauscope.cli.printing import print_sections
 from tauscope.cli.terminal import progress_bar
-from tauscope.core.analysis.assessment import assess
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.comparing.hat import HatMaker, check_hat_options
 from tauscope.core.comparing.hat_results import PAIRS, Hat, HatSetup
-from tauscope.core.comparing.hat_wording import hat_footnotes, hat_runs, hat_table, hat_title
+from tauscope.core.comparing.hat_wording import hat_footnotes, hat_runs, hat_title
 from tauscope.core.errors import InputError
 from tauscope.core.formats.export import write_hat
+from tauscope.core.jobs.job import Job
+from tauscope.core.report.files import write_report
+from tauscope.core.report.pages import hat_report
+from tauscope.core.sections import Heading, Paragraph, Section
 from tauscope.core.units import one_line, parse_quantity
+from tauscope.core.views.hat import hat_values
+from tauscope.core.views.view import notice_paragraphs
 from tauscope.core.wording import count
 
 _RUNS = ("AB", "AC", "BC")
@@ -45,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Carry out the command, and return its exit status."""
-    options, setup = analysis_options(args), _setup(args)
+    options = analysis_options(args)
+    setup = _setup(args)
     check_hat_options(options)
     wanted = [(path, one) for path in args.files for one in each_record(path, args)]
     if not len(PAIRS) - 1 <= len(wanted) <= len(PAIRS):
@@ -65,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(hat.as_json(), indent=2, allow_nan=False))
     else:
-        print_lines(_output_lines(hat))
+        print_sections(_text(hat))
     return 0
 
 
@@ -89,30 +95,17 @@ def _write(hat: Hat, options: AnalysisOptions, args: argparse.Namespace) -> None
     if args.output.suffix.lower() == ".csv":
         write_hat(args.output, hat)
         return
-    # A report needs the plots, which are slow to import.
-    from tauscope.core.report.lab import load_lab
-    from tauscope.gui.report.content import Report
-    from tauscope.gui.report.files import check_report_path, write_report
-
-    check_report_path(args.output)
-    runs = list(enumerate(assess(record, options, fit=args.fit) for record in hat.records))
-    report = Report(runs, args.title, args.operator, notes=args.notes, lab=load_lab(), hat=hat)
+    report = hat_report(
+        hat, Job(options=options, fit=args.fit), title=args.title, operator=args.operator, notes=args.notes
+    )
     with progress_bar("Writing") as progress:
         write_report(report, args.output, progress)
 
 
-def _output_lines(hat: Hat) -> Iterator[str]:
-    yield from (f"{pair}: {name}" for pair, name in hat_runs(hat))
-    for notice in hat.notices:
-        if notice.severity != "info":
-            yield from wrapped(notice, "Warning: ")
-    headings, *rows = hat_table(hat)
-    yield ""
-    yield hat_title(hat) + (" (simulated)" if hat.simulated else "")
-    columns = {heading: [row[index] for row in rows] for index, heading in enumerate(headings)}
-    yield from table(columns, words=headings[1:])
-    for text in (*hat_footnotes(hat), hat.explanation):
-        yield from wrapped(text)
-    for notice in hat.notices:
-        if notice.severity == "info":
-            yield from wrapped(notice, "Note: ")
+def _text(hat: Hat) -> Iterator[Section]:
+    yield from (Paragraph(name, f"{pair}:") for pair, name in hat_runs(hat))
+    yield from notice_paragraphs(notice for notice in hat.notices if notice.severity != "info")
+    yield Heading(hat_title(hat) + (" (simulated)" if hat.simulated else ""))
+    yield hat_values(hat)
+    yield from map(Paragraph, (*hat_footnotes(hat), hat.explanation))
+    yield from notice_paragraphs(notice for notice in hat.notices if notice.severity == "info")

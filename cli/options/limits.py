@@ -1,4 +1,4 @@
-"""`analyze` and `report` share the options for limits, and the exit status that goes with them."""
+"""The options for limits, and the exit status that goes with them."""
 
 import argparse
 from collections.abc import Callable, Iterable
@@ -34,8 +34,8 @@ def add_mask_arguments(parser: argparse.ArgumentParser) -> None:
         help="the statistic to judge (default: the mask's own `stat:` line, or else the first of --stat)",
     )
     add = group.add_argument
-    add("--offset-limit", metavar="Y", help="the largest offset from nominal, such as 1e-9 or 1ppb")
-    add("--drift-limit", metavar="Y_PER_DAY", help="the largest drift in a day, such as 5e-10 or 0.5ppb")
+    add("--offset-limit", metavar="Y", help="the limit on the mean offset from nominal, such as 1e-9 or 1ppb")
+    add("--drift-limit", metavar="Y_PER_DAY", help="the limit on the drift in a day, such as 5e-10 or 0.5ppb")
     add("--guard-band", action="store_true", help="pass only what is under its limit with its whole interval")
     purpose = "the reference's standard uncertainty, which adds to the offset's, such as 1e-9 or 1ppb"
     add("--reference-uncertainty", metavar="Y", help=purpose)
@@ -82,6 +82,11 @@ def _parsed(option: str, parse: Callable[[str], float], text: str) -> float:
         return parse(text)
     except InputError as error:
         raise InputError(f"{option}: {error}") from error
+
+
+def gives_limits(args: argparse.Namespace) -> bool:
+    """Say whether the options set limits. Saved limits set no exit status, which would surprise a script."""
+    return any(given is not None for given in (args.mask, args.limit, args.offset_limit, args.drift_limit))
 
 
 def exit_status(assessments: Iterable[Assessment]) -> int:

@@ -1,14 +1,13 @@
-"""Every command that reads a file has these options: how to read it, and which edits to make."""
+"""The options of every command that reads a file: how to read it, and which edits to make."""
 
 import argparse
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
 from pathlib import Path
 
 from tauscope.cli.terminal import quantity
-from tauscope.core import saved_edits
 from tauscope.core.edits import (
     Edit,
     Keep,
@@ -17,11 +16,12 @@ from tauscope.core.edits import (
     Outliers,
     RemoveDrift,
     RemoveOffset,
-    apply_edits,
 )
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import DECIMAL_MARKS, RECORD_FIELDS, SEPARATORS, ReadOptions, flag
 from tauscope.core.formats.reader import each_choice, read_labelled_record, read_record, same_record
+from tauscope.core.jobs.job import Job, edited_record
+from tauscope.core.jobs.saved import saved_job_for
 from tauscope.core.notice import Notice, info, message
 from tauscope.core.progress import Progress
 from tauscope.core.record import ESTIMATORS, KINDS, Record
@@ -79,7 +79,8 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     add_edit("--leave-out", "leave this range out", "FROM:TO", lambda t: LeaveOut(*_range(t)))
     purpose = "leave out outliers beyond K σ, by the median absolute deviation (default: 5)"
     outliers = add_edit("--outliers", purpose, "K", lambda text: Outliers(parse_positive(text)))
-    outliers.nargs, outliers.const = "?", Outliers()
+    outliers.nargs = "?"
+    outliers.const = Outliers()
     plain_edits: dict[str, Edit] = {
         "--leave-out-flagged": LeaveOutFlagged(),
         "--remove-offset": RemoveOffset(),
@@ -90,7 +91,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
             option, dest="edits", action="append_const", const=edit, help=edit.describe().lower()
         )
     group.add_argument(
-        "--raw", action="store_true", help="ignore the edits and read options saved for the file"
+        "--raw", action="store_true", help="ignore the edits, limits and options saved for the file"
     )
 
 
@@ -129,54 +130,31 @@ def _spelled_out(path: Path, options: ReadOptions, name: str) -> list[ReadOption
 
 def load(path: Path, args: argparse.Namespace, progress: Progress | None = None) -> Record:
     """Return the record in `path`, read and edited as was saved for it and then as `args` say."""
-    path = Path(path)
+    return edited_record(*read_with_job(path, args, progress))
+
+
+def read_with_job(path: Path, args: argparse.Namespace, progress: Progress | None) -> tuple[Record, Job]:
+    """Return the raw record in `path`, and its saved job with the read options and edits of `args` added."""
     args, *others = each_record(path, args)
     if others:
         raise InputError(f"This command reads one record of {path.name}: `tauscope report` takes several.")
     given = _given(args)
     try:
-        saved = saved_edits.Saved() if args.raw else _saved_for(path, given, one_of_several=args.labelled)
+        saved = Job() if args.raw else saved_job_for(path, given, one_of_several=args.labelled)
     except InputError as error:
         raise InputError(message("{} {--raw} reads without it.", error)) from error
+    job = replace(
+        saved,
+        read_options=given.over(saved.read_options),
+        edits=(*saved.edits, *(args.edits or ())),
+        notices=(*saved.notices, *_saved_notice(saved, given)),
+    )
     read = read_labelled_record if args.labelled else read_record
-    record = read(path, given.over(saved.options), progress=progress)
-    notices = (*record.notices, *saved.notices, *_saved_notice(saved, given))
-    record = replace(record, name=saved.name or record.name, notices=notices)
-    edited = apply_edits(record, (*saved.edits, *(args.edits or ())))
-    if record.readings and not edited.readings:
-        raise InputError(
-            f"The edits leave no readings: {path.name} runs from 0 s to {record.duration_s:g} s."
-        )
-    return edited
+    return read(path, job.read_options, progress=progress), job
 
 
 def _given(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
-
-
-def _saved_for(path: Path, given: ReadOptions, *, one_of_several: bool) -> saved_edits.Saved:
-    """Return what was saved for the record that `given` chooses, or else what the file's others lend it.
-
-    They lend the options on which they all agree. A lone one lends its name and edits too, unless several
-    records are being read side by side.
-    """
-    records = saved_edits.load_all(path)
-    if records[0].is_empty:  # The file isn't opened to compare records, so it may be a pipe.
-        return records[0]
-    own = [saved for saved in records if same_record(path, given.over(saved.options), saved.options)]
-    if len(own) > 1:
-        own = [saved for saved in own if saved.options.record_key == given.record_key]
-    if own or (len(records) == 1 and not one_of_several):
-        saved = (own or records)[0]
-    else:
-        shared = set.intersection(*(set(one.options.given().items()) for one in records))
-        saved = saved_edits.Saved(options=ReadOptions(**dict(shared)))
-    options = saved.options
-    if not own and given.column not in (None, options.column):  # These described another column's numbers.
-        options = replace(options, unit=None, scale=None)
-    if given.kind not in (None, options.kind):
-        options = replace(options, unit=None)
-    return replace(saved, options=options)
 
 
 def _range(text: str) -> tuple[float, float]:
@@ -189,11 +167,19 @@ def _range(text: str) -> tuple[float, float]:
     return parse_quantity(start, "s") if start else -math.inf, parse_quantity(stop, "s") if stop else math.inf
 
 
-def _saved_notice(saved: saved_edits.Saved, given: ReadOptions) -> list[Notice]:
-    """Return the notice that says which saved options and edits were applied, if any were."""
-    used = [
-        f"{flag(name)} {value}" for name, value in saved.options.given().items() if name not in given.given()
-    ]
-    parts = [" ".join(used), count(len(saved.edits), "edit") if saved.edits else ""]
+def _saved_notice(saved: Job, given: ReadOptions) -> list[Notice]:
+    """Return the notice that says which saved read options and edits were applied, if any were."""
+    used = [f"{flag(k)} {value}" for k, value in saved.read_options.given().items() if k not in given.given()]
+    return saved_notice(
+        [" ".join(used), count(len(saved.edits), "edit") if saved.edits else ""], "saved_edits_applied"
+    )
+
+
+def saved_notice(parts: Iterable[str], code: str) -> list[Notice]:
+    """Return the notice that these parts of a saved job were applied, unless all are empty."""
     what = " and ".join(filter(None, parts))
-    return [info("Applied what was saved for this file: {}. {--raw} ignores that.", what)] if what else []
+    return (
+        [info("Applied what was saved for this file: {}. {--raw} ignores that.", what, code=code)]
+        if what
+        else []
+    )

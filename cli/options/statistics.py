@@ -1,7 +1,8 @@
-"""These options choose the curves that are worked out."""
+"""The options that choose the curves."""
 
 import argparse
-from typing import cast
+from dataclasses import replace
+from typing import Any, cast
 
 from tauscope.core.analysis.analyzer import check_options
 from tauscope.core.analysis.results import AnalysisOptions
@@ -10,8 +11,6 @@ from tauscope.core.stats.confidence import parse_confidence
 from tauscope.core.stats.statistics import statistic_keys
 from tauscope.core.stats.taus import SPACINGS, Taus
 from tauscope.core.units import parse_positive
-
-_DEFAULTS = AnalysisOptions()
 
 
 def add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,14 +32,18 @@ def add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def analysis_options(args: argparse.Namespace) -> AnalysisOptions:
-    """Return the options that `add_analysis_arguments` parsed, checked before any file is read."""
-    options = AnalysisOptions(
-        stats=tuple(_items(",".join(args.stat).lower(), "--stat")) if args.stat else _DEFAULTS.stats,
-        taus=_DEFAULTS.taus if args.taus is None else _taus(args.taus),
-        confidence=_DEFAULTS.confidence if args.confidence is None else _confidence(args.confidence),
-        average_gaps=args.average_gaps,
-    )
+def analysis_options(args: argparse.Namespace, saved: AnalysisOptions | None = None) -> AnalysisOptions:
+    """Return the options that were given, checked, with `saved` or the defaults for the others."""
+    given: dict[str, Any] = {}
+    if args.stat:
+        given["stats"] = tuple(_items(",".join(args.stat).lower(), "--stat"))
+    if args.taus is not None:
+        given["taus"] = _taus(args.taus)
+    if args.confidence is not None:
+        given["confidence"] = _confidence(args.confidence)
+    if args.average_gaps:
+        given["average_gaps"] = True
+    options = replace(saved or AnalysisOptions(), **given)
     check_options(options)
     return options
 

@@ -1,4 +1,4 @@
-"""This module writes tables and readings for other programs. A failed export leaves an earlier file whole."""
+"""Tables and readings for other programs. A failed export leaves an earlier file whole."""
 
 import csv
 import math
@@ -13,7 +13,7 @@ from tauscope.core.analysis.verdicts.verdict import Verdict
 from tauscope.core.comparing.hat_results import ClockPoint, Hat
 from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.header_facts import STABLE32_ZERO
-from tauscope.core.progress import Progress
+from tauscope.core.progress import Progress, in_parts
 from tauscope.core.record import Record, end_slots, scale_of
 from tauscope.core.storage import replacing
 from tauscope.core.units import one_line
@@ -21,7 +21,7 @@ from tauscope.core.units import one_line
 _CHUNK = 50_000
 _POINT_COLUMNS = ("m", "tau_s", "n", "value", "low", "high", "alpha", "measures", "corrected", "approximate")
 _LATER_POINT_COLUMNS = ("corrected_low", "corrected_high", "floor_subtracted", "upper_limit", "upper_bound")
-"""These come last, so that a program which reads the table by position finds the others where they were."""
+"""Last columns, so that a program which reads the table by position finds the others where they were."""
 _RESULT_COLUMNS = (
     "frequency_hz",
     "frequency_u_hz",
@@ -44,7 +44,8 @@ def write_table(path: Path | str, assessments: Sequence[Assessment]) -> None:
     """Write CSV with one row for each point of each curve, and each point that was judged, in SI units."""
     rows: list[list[object]] = []
     for assessment in assessments:
-        record, level = assessment.record, assessment.analysis.options.confidence
+        record = assessment.record
+        level = assessment.analysis.options.confidence
         for curve in assessment.shown_curves():
             for point, floor in assessment.with_floors(curve):
                 first, later = (
@@ -55,15 +56,17 @@ def write_table(path: Path | str, assessments: Sequence[Assessment]) -> None:
                     [record.name, curve.stat, *first, level, floor, record.provenance.simulated, *later]
                 )
     headings = ["run", "stat", *_POINT_COLUMNS, "confidence", "floor", "simulated", *_LATER_POINT_COLUMNS]
-    _write_csv(path, (each.record for each in assessments), [headings, *rows])
+    write_csv(path, (each.record for each in assessments), [headings, *rows])
 
 
-def write_results(path: Path | str, assessments: Sequence[Assessment], *, device: str = "") -> None:
+def write_results(
+    path: Path | str, assessments: Sequence[Assessment], *, device: str = "", reference: str = ""
+) -> None:
     """Write CSV with one row for each run: what it was, its result and its verdict, in SI units.
 
-    `device` names the device of each run that names none itself.
+    `device` names the device of each run that names none itself, and `reference` replaces each run's own.
     """
-    rows = [_result_row(assessment, device) for assessment in assessments]
+    rows = [_result_row(assessment, device, reference) for assessment in assessments]
     sigmas = sorted({(each.result.stat, sigma.tau_s) for each in assessments for sigma in each.result.at})
     headings = [*dict.fromkeys(name for row in rows for name in row)]
     for row, assessment in zip(rows, assessments, strict=True):
@@ -76,15 +79,16 @@ def write_results(path: Path | str, assessments: Sequence[Assessment], *, device
         row |= _verdict_cells(assessment.verdict)
     headings += [*(_sigma_heading(*sigma) for sigma in sigmas), "upper_limit_at_s", *_verdict_cells(None)]
     cells = [[row.get(name) for name in headings] for row in rows]
-    _write_csv(path, (each.record for each in assessments), [headings, *cells])
+    write_csv(path, (each.record for each in assessments), [headings, *cells])
 
 
-def _result_row(assessment: Assessment, device: str) -> dict[str, object]:
-    record, source = assessment.record, assessment.record.provenance
+def _result_row(assessment: Assessment, device: str, reference: str) -> dict[str, object]:
+    record = assessment.record
+    source = assessment.record.provenance
     return {
         "run": record.name,
         "device": source.device or device,
-        "reference": source.reference,
+        "reference": reference or source.reference,
         "counter": source.identity or source.counter,
         "simulated": source.simulated,
         "start_utc": None
@@ -119,20 +123,23 @@ def write_hat(path: Path | str, hat: Hat) -> None:
     rows = [
         [clock.name, hat.stat, *astuple(point), *shared] for clock in hat.clocks for point in clock.points
     ]
-    _write_csv(path, hat.records, [["clock", "stat", *names, "confidence", "method", "simulated"], *rows])
+    write_csv(path, hat.records, [["clock", "stat", *names, "confidence", "method", "simulated"], *rows])
 
 
-def _write_csv(path: Path | str, sources: Iterable[Record], rows: Iterable[Sequence[object]]) -> None:
+def write_csv(path: Path | str, sources: Iterable[Record], rows: Iterable[Sequence[object]]) -> None:
+    """Write rows about `sources` for a spreadsheet. None and NaN leave their cells empty."""
     check_not_a_source(path, sources)
     # The byte-order mark is what makes a spreadsheet read accents and Greek letters in names.
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
-        cells = ([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+        cells = (map(_cell, row) for row in rows)
         csv.writer(file).writerows(cells)
 
 
-def _as_text(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
-    text = one_line(text)
+def _cell(value: object) -> object:
+    """Return a cell's value. A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    if not isinstance(value, str):
+        return None if isinstance(value, float) and math.isnan(value) else value
+    text = one_line(value)
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 
 
@@ -155,7 +162,8 @@ def write_readings(path: Path | str, record: Record, *, progress: Progress | Non
 def write_stable32(path: Path | str, record: Record, *, progress: Progress | None = None) -> None:
     """Write phase in seconds or fractional frequency in Stable32's form, where 0 stands for a gap."""
     check_not_a_source(path, [record])
-    shift, scale = record.offset_from_nominal(), scale_of(record)
+    shift = record.offset_from_nominal()
+    scale = scale_of(record)
 
     def row(_: int, value: float) -> str:
         return "0\n" if math.isnan(value) else f"{(value + shift) / scale or STABLE32_ZERO:.16e}\n"
@@ -192,8 +200,7 @@ def _write_rows(
     file: TextIO, record: Record, row: Callable[[int, float], str], progress: Progress | None
 ) -> None:
     first, stop = _span(record)
-    for start in range(first, stop, _CHUNK):
-        if progress:
-            progress((start - first) / (stop - first))
+    for start, part in in_parts(progress, range(first, stop, _CHUNK)):
+        part(0)
         values = record.values[start : min(start + _CHUNK, stop)].tolist()
         file.write("".join(row(slot, value) for slot, value in enumerate(values, start)))

@@ -1,4 +1,4 @@
-"""The lab's name and logo, which head every report. They are set once, and kept in the settings folder."""
+"""The lab's name and logo, which head every report. They are kept in the settings folder."""
 
 import base64
 from dataclasses import asdict, dataclass
@@ -12,7 +12,7 @@ class Lab:
     name: str = ""
     address: str = ""
     logo_png: str = ""
-    """The picture itself is kept, in base64, so that reports don't depend on the file that it came from."""
+    """The picture itself, in base64, so that reports don't depend on the file that it came from."""
     logo_width_px: int = 0
     logo_height_px: int = 0
 

@@ -96,14 +96,17 @@ def find_floor(record: Record) -> KeptFloor | None:
     return None if floor is None else KeptFloor(floor, path)
 
 
-def floor_for(record: Record) -> tuple[Record | None, tuple[Notice, ...]]:
-    """Return the kept floor to analyse `record` with, if any, and the notices that say so."""
+def floor_for(record: Record, edited: Record | None = None) -> tuple[Record | None, tuple[Notice, ...]]:
+    """Return the kept floor to analyse `record` with, if any, and the notices that say so.
+
+    A floor that was kept from this run itself, as it was read or as `edited`, is not returned.
+    """
     try:
         if kept := find_floor(record):
             check_floor(record, kept.record)
     except InputError as error:
         return None, (warning("No floor is subtracted. {}", error, code="kept_floor_unusable"),)
-    if kept is None or _is_same_run(kept.record, record):
+    if kept is None or any(_is_same_run(kept.record, each) for each in (record, edited or record)):
         return None, ()
     started = kept.record.provenance.start_utc_s
     when = ""

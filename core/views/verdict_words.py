@@ -14,7 +14,8 @@ def short_margin(margin: float) -> str:
 
 def verdict_words(verdict: Verdict) -> str:
     """Return `PASS +31.0 %`, `FAIL −4.2 %` or `CAN'T TELL`."""
-    check, name = verdict.deciding, OUTCOME_NAMES[verdict.outcome].upper()
+    check = verdict.deciding
+    name = OUTCOME_NAMES[verdict.outcome].upper()
     if check is None or check.margin is None or verdict.outcome == "not enough data":
         return name
     return f"{name} {short_margin(check.margin)}"

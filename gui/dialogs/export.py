@@ -21,18 +21,18 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from tauscope.core.charts.svg import Drawing
+from tauscope.core.charts.look import Plotted
 from tauscope.core.errors import InputError
 from tauscope.core.formats import export
+from tauscope.core.jobs.job import Assessed
 from tauscope.core.progress import Progress
-from tauscope.core.report.lab import load_lab
+from tauscope.core.report.files import write_report
+from tauscope.core.report.pages import DEFAULT_TITLE, Report
 from tauscope.core.storage import runs_folder
-from tauscope.gui.plots.kinds import plot_kinds
-from tauscope.gui.plots.look import Plotted
-from tauscope.gui.plots.view import PlotView
-from tauscope.gui.report.content import DEFAULT_TITLE, Report
-from tauscope.gui.report.drawings import print_drawing
-from tauscope.gui.report.files import write_drawing, write_report
+from tauscope.core.views.view import View
+from tauscope.core.views.views import all_views
+from tauscope.gui.plots.pictures import write_picture
+from tauscope.gui.plots.tab import Tab
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import Choice, Text, row
@@ -47,21 +47,22 @@ _LONGEST_STEM = 60
 class _Form:
     label: str
     content: str
-    """`report`, `results`, `table`, `readings`, `stable32`, or the key of a kind of plot."""
+    """`report`, `results`, `table`, `readings`, `stable32`, or the key of a view."""
     suffix: str
 
 
 def _forms() -> dict[str, _Form]:
-    pictures = {
-        kind.key + suffix: _Form(f"{kind.title} plot, {suffix[1:].upper()}", kind.key, suffix)
-        for kind in plot_kinds()
-        for suffix in (".png", ".svg")
+    of_views = {
+        view.key + suffix: _Form(f"{view.title} {what}, {suffix[1:].upper()}", view.key, suffix)
+        for view in all_views()
+        for what, suffix in (("plot", ".png"), ("plot", ".svg"), ("values", ".csv"))
+        if what == "plot" or view.overrides(View.columns)
     }
     return {
         "pdf": _Form("Report, PDF", "report", ".pdf"),
         "html": _Form("Report, one HTML file", "report", ".html"),
         "results": _Form("Results, one row a run, CSV", "results", ".csv"),
-        **pictures,
+        **of_views,
         "table": _Form("Table of values, CSV", "table", ".csv"),
         "readings": _Form("Readings of one run, CSV", "readings", ".csv"),
         "stable32": _Form("Readings of one run, for Stable32", "stable32", ".dat"),
@@ -74,15 +75,18 @@ class ExportDialog(QDialog):
     def __init__(
         self,
         workspace: Workspace,
-        views: Mapping[str, PlotView],
+        tabs: Mapping[str, Tab],
         activity: Activity,
         preferences: Preferences,
         parent: QWidget,
     ) -> None:
         super().__init__(parent)
         self.setWindowTitle("Export")
-        self._workspace, self._activity, self._preferences = workspace, activity, preferences
-        self._views, self._forms = views, _forms()
+        self._workspace = workspace
+        self._activity = activity
+        self._preferences = preferences
+        self._tabs = tabs
+        self._forms = _forms()
         self._listed: list[Entry] = []
         self._described: list[weakref.ref[Entry]] = []
         self._suggested = ""
@@ -92,14 +96,18 @@ class ExportDialog(QDialog):
         self.runs.setAccessibleName("Runs to export")
         self.runs.setFixedHeight(6 * (self.fontMetrics().height() + 4))
         self.title = QLineEdit(placeholderText=DEFAULT_TITLE)
-        self.operator, self.device, self.path = QLineEdit(preferences.operator), QLineEdit(), QLineEdit()
+        self.operator = QLineEdit(preferences.operator)
+        self.device = QLineEdit()
+        self.path = QLineEdit()
         self.reference = QLineEdit()
         self.path.setAccessibleName("File")
         self.notes = QPlainTextEdit(tabChangesFocus=True)
         self.notes.setMaximumHeight(4 * self.fontMetrics().height())
-        on_request = (kind for kind in plot_kinds() if kind.in_report == "on request")
-        self.plots = {kind.key: QCheckBox(kind.heading or kind.title) for kind in on_request}
-        self.outcome, self.every_run = Text(), QPushButton("&All", autoDefault=False)
+        self.plots = {
+            view.key: QCheckBox(view.heading or view.title) for view in all_views() if view.request_help
+        }
+        self.outcome = Text()
+        self.every_run = QPushButton("&All", autoDefault=False)
         browse, self.view, self.export_button, close = (
             QPushButton(text, autoDefault=False) for text in ("&Browse…", "&View", "&Export", "Close")
         )
@@ -165,10 +173,10 @@ class ExportDialog(QDialog):
         ]
 
     def _follow_runs(self) -> None:
-        """When the runs change, nothing that was typed about the last ones may stay."""
+        """Clear what was typed about the last runs, if others are ticked."""
         if (ticked := self._ticked()) != [described() for described in self._described]:
             self._described = [weakref.ref(entry) for entry in ticked]
-            source = ticked[0].raw.provenance if len(ticked) == 1 and ticked[0].raw else None
+            source = ticked[0].record.provenance if len(ticked) == 1 and ticked[0].record else None
             self.device.setText(source.device if source else "")
             self.reference.setText(source.reference if source else "")
             self.notes.clear()
@@ -210,7 +218,8 @@ class ExportDialog(QDialog):
         self._agreed = path  # The file dialog has asked about replacing it.
 
     def _target(self) -> Path:
-        path, suffix = Path(self.path.text().strip()).expanduser(), self._forms[self.form.key()].suffix
+        path = Path(self.path.text().strip()).expanduser()
+        suffix = self._forms[self.form.key()].suffix
         if not path.name:
             raise InputError("Type a name for the file.")
         free = suffix in (".dat", ".csv") and path.suffix
@@ -236,6 +245,7 @@ class ExportDialog(QDialog):
         self.outcome.say("Writing…")
         self.export_button.setEnabled(False)
         self._preferences.operator = self.operator.text()
+        self._save_labels()
         task = self._activity.run(f"Writing {path.name}", write)
         task.done.connect(lambda _: self._written(path))
         task.failed.connect(lambda message: self.outcome.say(message, "error"))
@@ -261,38 +271,69 @@ class ExportDialog(QDialog):
         return chosen
 
     def _writer(self, path: Path) -> Callable[[Progress], object]:
-        """The work for another thread, on results that later readings won't change."""
-        entries, content = self._chosen(), self._forms[self.form.key()].content
-        runs = [(entry.colour, entry.assessment) for entry in entries if entry.assessment]
-        if content == "report":
-            typed = (self.title.text(), self.operator.text(), self.device.text(), self.notes.toPlainText())
-            request = self._workspace.request
-            report = Report(
-                runs,
-                *typed,
-                request.quantity,
-                self.reference.text(),
-                reword=for_the_window,
-                plots=[key for key, box in self.plots.items() if box.isChecked()],
-                dynamic_window_s=request.dynamic_window_s,
-            )
-            return lambda progress: write_report(replace(report, lab=load_lab()), path, progress)
-        if content == "results":
-            return lambda _: export.write_results(path, [assessment for _, assessment in runs])
-        if content == "table":
-            return lambda _: export.write_table(path, [assessment for _, assessment in runs])
-        for kind in plot_kinds():
-            if content == kind.key:
-                products = [Plotted(entry.colour, entry.product(kind.product)) for entry in entries]
-                is_stale = kind.in_report == "on request" and kind.product not in self._workspace.plotted
-                if is_stale or not (drawn := [run for run in products if run.value is not None]):
-                    raise InputError(f"The {kind.title} plot has nothing to export: show it first.")
-                return partial(_write_picture, print_drawing(kind, drawn, self._views[kind.key].look()), path)
+        """Return the work for another thread, on results that later readings won't change."""
+        entries = self._chosen()
+        form = self._forms[self.form.key()]
+        runs = [Plotted(entry.colour, assessed) for entry in entries if (assessed := entry.assessed)]
+        assessments = [run.value.assessment for run in runs]
+        if form.content == "report":
+            return partial(write_report, self._report(runs), path)
+        if form.content in self._tabs:
+            return self._view_writer(self._tabs[form.content], entries, path, form.suffix)
+        if form.content in ("results", "table"):
+            write_rows = export.write_results if form.content == "results" else export.write_table
+            return lambda _: write_rows(path, assessments)
         if len(runs) > 1:
             raise InputError("A file of readings holds one run: tick only one.")
-        write = {"readings": export.write_readings, "stable32": export.write_stable32}[content]
-        return lambda progress: write(path, runs[0][1].record, progress=progress)
+        write = {"readings": export.write_readings, "stable32": export.write_stable32}[form.content]
+        return lambda progress: write(path, assessments[0].record, progress=progress)
 
+    def _report(self, runs: list[Plotted[Assessed]]) -> Report:
+        """Return the report as typed. Of the views' options, it takes those that `tauscope report` does."""
+        in_reports = {option.name for view in all_views() for option in view.options if option.flag}
+        return Report(
+            runs=runs,
+            title=self.title.text(),
+            operator=self.operator.text(),
+            device=self.device.text(),
+            reference=self.reference.text(),
+            notes=self.notes.toPlainText(),
+            views=[key for key, box in self.plots.items() if box.isChecked()],
+            choices={
+                name: text for name, text in self._workspace.request.choices.items() if name in in_reports
+            },
+            reword=for_the_window,
+        )
 
-def _write_picture(drawing: Drawing, path: Path, _: Progress) -> None:
-    write_drawing(drawing, path)
+    def _view_writer(
+        self, tab: Tab, entries: list[Entry], path: Path, suffix: str
+    ) -> Callable[[Progress], object]:
+        view = tab.view
+        values = {
+            entry: value for entry in entries if (value := self._workspace.value(entry, view)) is not None
+        }
+        if not values:
+            raise InputError(f"The {view.title} plot has nothing to export: show it first.")
+        if suffix == ".csv":
+            tables = [(entry.name, view.columns(value)) for entry, value in values.items()]
+            rows = [(name, *cells) for name, table in tables for cells in zip(*table.values(), strict=True)]
+            return lambda _: export.write_csv(path, (), [("run", *tables[0][1]), *rows])
+        figure = view.figure(
+            [Plotted(entry.colour, value) for entry, value in values.items()], tab.look(), name_runs=True
+        )
+        return lambda _: write_picture(figure, path)
+
+    def _save_labels(self) -> None:
+        """Save with a lone run the device and the reference that were typed for its report."""
+        entry, *others = self._ticked()
+        if entry.raw and not others and self._forms[self.form.key()].content == "report":
+            own = entry.raw.provenance
+            device = self.device.text().strip()
+            reference = self.reference.text().strip()
+            job = replace(
+                entry.job,
+                device="" if device == own.device else device,
+                reference="" if reference == own.reference else reference,
+            )
+            if job != entry.job:
+                self._workspace.change_jobs([entry], lambda _: job)

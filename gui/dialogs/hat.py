@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -21,26 +20,25 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from tauscope.core.analysis.assessment import assess
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.charts.chart import Chart, Scale
+from tauscope.core.charts.look import Look
 from tauscope.core.comparing.hat import HatMaker, hat_statistics
 from tauscope.core.comparing.hat_results import PAIRS, Hat, HatSetup
 from tauscope.core.comparing.hat_wording import hat_footnotes, hat_table, hat_title
 from tauscope.core.errors import InputError
 from tauscope.core.formats.export import check_not_a_source, write_hat
+from tauscope.core.jobs.job import Job
 from tauscope.core.progress import Progress
 from tauscope.core.record import Record
-from tauscope.core.report.lab import load_lab
+from tauscope.core.report.files import write_report
+from tauscope.core.report.pages import hat_report
 from tauscope.core.storage import runs_folder
 from tauscope.core.units import one_line
+from tauscope.core.views.hat import hat_chart, hat_figure
 from tauscope.gui.dialogs.forms import Figure, read_only_table
 from tauscope.gui.dialogs.run_choice import RunChoice, suggested_runs
-from tauscope.gui.plots.hat_chart import hat_chart
-from tauscope.gui.plots.look import Look
-from tauscope.gui.report.content import Report
-from tauscope.gui.report.files import write_drawing, write_report
-from tauscope.gui.report.hat_page import hat_drawing
+from tauscope.gui.plots.pictures import write_picture
 from tauscope.gui.state.comparison import Follower
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Entry, Workspace
@@ -78,7 +76,9 @@ class HatDialog(QDialog):
     ) -> None:
         super().__init__(parent)
         self.setWindowTitle("Three-cornered hat")
-        self._workspace, self._activity, self._preferences = workspace, activity, preferences
+        self._workspace = workspace
+        self._activity = activity
+        self._preferences = preferences
         self._start_afresh()
         self.rows = [_RunRow(workspace, pair) for pair in PAIRS]
         self.names = [QLineEdit(placeholderText=f"Name of {letter}") for letter in _LETTERS]
@@ -86,9 +86,11 @@ class HatDialog(QDialog):
         self.covariance = QCheckBox("&Leave out the counters' noise")
         self.covariance.setChecked(True)
         self.covariance.setToolTip("With three runs, use the Groslambert covariance where it applies")
-        self.figure, self.table = Figure("Three-cornered hat"), read_only_table("The clocks' values")
+        self.figure = Figure("Three-cornered hat")
+        self.table = read_only_table("The clocks' values")
         self.table.verticalHeader().hide()
-        self.heading, self.outcome = OneLine(), MessageArea(5)
+        self.heading = OneLine()
+        self.outcome = MessageArea(5)
         self.export_button, close = (QPushButton(text, autoDefault=False) for text in ("&Export…", "Close"))
         self.export_button.setToolTip("The name's ending chooses the form: .pdf, .html, .csv, .png or .svg")
         self.tabs = QTabWidget()
@@ -109,7 +111,8 @@ class HatDialog(QDialog):
     def _start_afresh(self) -> None:
         # Its own thread keeps a slow statistic from holding up the window's curves.
         self._pool = ThreadPoolExecutor(1, "tauscope hat")
-        self._follower, self._maker = Follower[Hat](self._pool), HatMaker()
+        self._follower = Follower[Hat](self._pool)
+        self._maker = HatMaker()
         self.hat: Hat | None = None
 
     def _run_fields(self) -> QWidget:
@@ -142,7 +145,7 @@ class HatDialog(QDialog):
                     each.shift.clear()
                     name.clear()
                 each.run.choose(entry)
-        self.stat.select(self._workspace.request.options.stats[0])
+        self.stat.select(self._workspace.request.stats[0])
         self.refresh()
 
     @property
@@ -164,12 +167,14 @@ class HatDialog(QDialog):
         for each in self.rows:
             each.run.refresh()
         try:
-            entries, setup = self._entries(), self._setup()
+            entries = self._entries()
+            setup = self._setup()
         except InputError as error:
             self._forget(str(error))
             return
         self.covariance.setEnabled(len(entries) == len(PAIRS))
-        options, lane = self._options(), self._follower.lane
+        options = self._options()
+        lane = self._follower.lane
         asked = ([id(entry) for entry in entries], options, setup)
         if self._follower.step(entries, asked, partial(_work, self._maker, options, setup)):
             self.hat = lane.result
@@ -201,7 +206,10 @@ class HatDialog(QDialog):
         )
 
     def _options(self) -> AnalysisOptions:
-        return replace(self._workspace.request.options, stats=(self.stat.key(),))
+        """Return the options on display. Gaps are averaged over if that is chosen for any of the runs."""
+        request = self._workspace.request
+        averaged = any(entry.job.options.average_gaps for each in self.rows if (entry := each.run.entry()))
+        return AnalysisOptions((self.stat.key(),), request.taus, request.confidence, averaged)
 
     def _forget(self, reason: str) -> None:
         """Cancel the work, and let go of the runs."""
@@ -261,8 +269,8 @@ def _write(hat: Hat, options: AnalysisOptions, operator: str, path: Path, progre
     if path.suffix.lower() == ".csv":
         write_hat(path, hat)
     elif path.suffix.lower() in (".png", ".svg"):
-        write_drawing(hat_drawing(hat), path)
+        write_picture(hat_figure(hat), path)
     else:
-        runs = list(enumerate(assess(record, options) for record in hat.records))
-        report = Report(runs, operator=operator, lab=load_lab(), reword=for_the_window, hat=hat)
-        write_report(report, path, progress)
+        write_report(
+            hat_report(hat, Job(options=options), operator=operator, reword=for_the_window), path, progress
+        )

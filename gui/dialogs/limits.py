@@ -1,8 +1,9 @@
-"""In this dialog the operator types, loads or saves limits."""
+"""The Limits dialog, in which the operator types, loads or saves the limits of the selected runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from weakref import WeakSet
 
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QTextCursor
@@ -23,20 +24,25 @@ from tauscope.core.stats.statistics import all_statistics
 from tauscope.core.storage import replacing
 from tauscope.core.units import parse_drift, parse_fraction
 from tauscope.gui.state.preferences import Preferences
-from tauscope.gui.state.request import Request
-from tauscope.gui.widgets.controls import Choice, Text, plain_tooltip, row
+from tauscope.gui.state.workspace import Entry, Workspace
+from tauscope.gui.widgets.controls import Choice, Text, plain_tooltip, row, scaled_font
 from tauscope.gui.widgets.pickers import pick_files, pick_new_file
 
 
 class MaskDialog(QDialog):
-    """The dialog edits the limits on σ(τ) as text, and those on offset and drift in fields."""
+    """Editor of the limits on σ(τ) as text, and of those on offset and drift in fields."""
 
-    chosen = Signal(object, object)
-    """This carries the mask and the reference's uncertainty. Either may be None."""
+    chosen = Signal(object)
+    """The mask that was applied, or None."""
 
-    def __init__(self, preferences: Preferences, parent: QWidget) -> None:
+    def __init__(self, workspace: Workspace, preferences: Preferences, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("Limits")
+        self._workspace = workspace
+        self._runs: WeakSet[Entry] = WeakSet()
+        self.scope = Text()
+        self.scope.setFont(scaled_font(self, 1, bold=True))
+        self.for_next = QCheckBox("&Use them for runs that are started from now on too")
         self.stat = Choice("Statistic", ((each.key, each.name) for each in all_statistics()))
         self.lines = QPlainTextEdit(tabChangesFocus=True)
         self.lines.setAccessibleName("τ and limit, one pair a line")
@@ -53,15 +59,17 @@ class MaskDialog(QDialog):
         ]
         self.apply.setDefault(True)
         form = QFormLayout(self)
+        form.addRow(self.scope)
         form.addRow("S&tatistic", self.stat)
         form.addRow(
             Text("One τ and its upper limit on each line. Between them, the limit is a straight line.")
         )
         form.addRow(self.lines)
-        form.addRow("Largest &offset", self.offset)
-        form.addRow("Largest &drift in a day", self.drift)
+        form.addRow("Limit on the mean &offset", self.offset)
+        form.addRow("Limit on the &drift in a day", self.drift)
         form.addRow("&Reference uncertainty", self.reference)
         form.addRow(self.guard_band)
+        form.addRow(self.for_next)
         form.addRow(self.problem)
         form.addRow(row(*buttons[:2], None, *buttons[2:]))
         self.load.clicked.connect(
@@ -74,12 +82,18 @@ class MaskDialog(QDialog):
         self.apply.clicked.connect(self._apply)
         close.clicked.connect(self.reject)
 
-    def begin(self, request: Request) -> None:
-        """Show the limits that are in force, ready for typing."""
-        self._show(request.mask)
-        if not request.mask:
-            self.stat.select(request.options.stats[0])
-        self.reference.setText("" if request.reference_u is None else f"{request.reference_u:.12g}")
+    def begin(self) -> None:
+        """Take the runs that are selected now, and show their limits, ready for typing."""
+        workspace = self._workspace
+        self._runs = WeakSet(workspace.selection)
+        job = workspace.selected.job if workspace.selected else workspace.next_job
+        self._show(job.mask)
+        if not job.mask:
+            self.stat.select(workspace.request.stats[0])
+        self.reference.setText("" if job.reference_u is None else f"{job.reference_u:.12g}")
+        self.scope.say(_scope(workspace.selection))
+        self.for_next.setChecked(not workspace.selection)
+        self.for_next.setEnabled(bool(workspace.selection))
         self.lines.setFocus()
         self.lines.moveCursor(QTextCursor.MoveOperation.End)
 
@@ -111,7 +125,7 @@ class MaskDialog(QDialog):
         self.problem.say("")
 
     def _mask_text(self) -> str:
-        """The fields come last, so that a refusal's line number is that of the box above them."""
+        """Return the mask as text. The fields come last, so that a refusal has the box's line number."""
         fields = {"offset": self.offset.text(), "drift": self.drift.text()}
         lines = [f"{name}: {text}" for name, text in fields.items() if text.strip()]
         return "\n".join([self.lines.toPlainText(), *lines]).rstrip()
@@ -142,8 +156,19 @@ class MaskDialog(QDialog):
         except TauscopeError as error:
             self.problem.say(str(error), "error")
             return
-        self.chosen.emit(mask, reference_u)
+        runs = [entry for entry in self._workspace.entries if entry in self._runs]
+        self._workspace.set_limits(runs, mask, reference_u, for_next=self.for_next.isChecked())
+        self.chosen.emit(mask)
         self.accept()
+
+
+def _scope(runs: Sequence[Entry]) -> str:
+    if not runs:
+        return "No run is selected, so these limits are for new runs."
+    if len(runs) == 1:
+        return f"For {runs[0].name}. They are saved with it."
+    differ = len({(entry.job.mask, entry.job.reference_u) for entry in runs}) > 1
+    return f"For the {len(runs)} selected runs{', in place of their different limits' if differ else ''}."
 
 
 def _typed_number(name: str, field: QLineEdit, parse: Callable[[str], float]) -> float | None:

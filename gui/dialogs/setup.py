@@ -1,4 +1,4 @@
-"""This dialog writes a set-up from a connected counter's settings and the limits that are in force."""
+"""Save as set-up: a connected counter's settings, and the selected run's limits."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,10 +7,12 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLineEdit, QWidget
 
 from tauscope.core.errors import InputError, TauscopeError
+from tauscope.core.jobs.job import Job
 from tauscope.core.storage import runs_folder
 from tauscope.drivers.counters.models import model_for
-from tauscope.drivers.setup_file import REPORT_FORMATS, Setup, write_setup
+from tauscope.drivers.procedure.setup_file import REPORT_FORMATS, Setup, write_setup
 from tauscope.gui.dialogs.forms import SessionChoice, Sessions
+from tauscope.gui.panels.setup_box import job_text
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Workspace
 from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text
@@ -21,26 +23,32 @@ _USUAL_DURATION_S = 600.0
 
 class SetupDialog(QDialog):
     saved = Signal(object)
-    """It carries the path of the new set-up."""
+    """The path of the new set-up."""
 
     def __init__(
         self, sessions: Sessions, workspace: Workspace, preferences: Preferences, parent: QWidget
     ) -> None:
         super().__init__(parent)
         self.setWindowTitle("Save as set-up")
-        self._workspace, self._preferences = workspace, preferences
+        self._workspace = workspace
+        self._preferences = preferences
         self._loaded: Setup | None = None
+        self._job = Job()
         self.counter = SessionChoice(sessions)
         self.name = QLineEdit(placeholderText="Such as OCXO test")
         self.warm_up = QuantityEdit("Warm-up", "s", positive=False)
         self.warm_up.setPlaceholderText("None. Such as 10 min")
         self.duration = QuantityEdit("Duration", "s", _USUAL_DURATION_S)
         self.folder = QLineEdit(placeholderText="The runs folder")
-        self.title, self.operator, self.reference = QLineEdit(), QLineEdit(preferences.operator), QLineEdit()
+        self.title = QLineEdit()
+        self.operator = QLineEdit(preferences.operator)
+        self.reference = QLineEdit()
         self.report_format = Choice("Report", ((each, each.upper()) for each in REPORT_FORMATS))
-        self.limits, self.problem = Text(tone="quiet"), Text()
-        standard = QDialogButtonBox.StandardButton
-        buttons = QDialogButtonBox(standard.Save | standard.Cancel)
+        self.limits = Text(tone="quiet")
+        self.problem = Text()
+        buttons = QDialogButtonBox(
+            QDialogButtonBox.StandardButton.Save | QDialogButtonBox.StandardButton.Cancel
+        )
         form = QFormLayout(self)
         rows = {
             "&Name": self.name,
@@ -59,7 +67,7 @@ class SetupDialog(QDialog):
         buttons.rejected.connect(self.reject)
 
     def begin(self, loaded: Setup | None) -> None:
-        """Start from the set-up that is loaded, if there is one."""
+        """Start from the loaded set-up, if any. The limits are the selected run's, where it has some."""
         self._loaded = loaded
         if loaded:
             self.warm_up.set_value(loaded.warm_up_s or None)
@@ -70,10 +78,13 @@ class SetupDialog(QDialog):
                 texts | {self.operator: loaded.operator, self.reference: loaded.reference}
             ).items():
                 field.setText(text)
-        has_limits = self._workspace.request.mask is not None
-        self.limits.say(
-            "Those that are in force now" if has_limits else "None: set them first, under Limits", "quiet"
-        )
+        selected = self._workspace.selected
+        jobs = [self._workspace.next_job]
+        jobs += [Job(mask=loaded.mask, reference_u=loaded.reference_uncertainty)] if loaded else []
+        jobs += [selected.job] if selected else []
+        self._job = next((job for job in reversed(jobs) if job.mask or job.reference_u is not None), Job())
+        limits = job_text(replace(self._job, subtract_floor=True))
+        self.limits.say(limits or "None: set them first, under Limits", "quiet")
         self.problem.say("")
         self.name.setFocus()
 
@@ -103,7 +114,7 @@ class SetupDialog(QDialog):
             )
         if (warm_up_s := self.warm_up.optional_value() or 0.0) < 0:
             raise InputError("Warm-up: it can't be negative.")
-        status, request = session.status(), self._workspace.request
+        status = session.status()
         table = model_for(status.counter, status.talk_only).settings
         return replace(
             Setup(
@@ -113,11 +124,11 @@ class SetupDialog(QDialog):
             settings={
                 each.name: status.settings[each.name] for each in table if each.applies(status.settings)
             },
-            mask=request.mask,
+            mask=self._job.mask,
             title=self.title.text().strip(),
             operator=self.operator.text().strip(),
             reference=self.reference.text().strip(),
-            reference_uncertainty=request.reference_u,
+            reference_uncertainty=self._job.reference_u,
             notes=self._loaded.notes if self._loaded else "",
             report_format=self.report_format.key(),
         )

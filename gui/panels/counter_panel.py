@@ -63,9 +63,11 @@ def _counted(number: int, noun: str) -> str:
 
 
 class CounterPanel(QFrame):
-    """The window calls `refresh` on each frame. The panel never waits for its counter."""
+    """A panel that never waits for its counter. The window calls `refresh` on each frame."""
 
     run_started = Signal(object)
+    stopped = Signal()
+    """The operator has pressed Stop."""
     check_asked = Signal()
     floor_asked = Signal()
     removal_asked = Signal()
@@ -97,16 +99,16 @@ class CounterPanel(QFrame):
         self.fold_button = QToolButton(autoRaise=True)
         self.fold_button.setAccessibleName(f"Fold the {name}'s panel")
         self.fold_button.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        self.title, self.lamp = OneLine(), Text(wrap=False)
+        self.title = OneLine()
+        self.lamp = Text(wrap=False)
         self.title.setFont(scaled_font(self, 1.05, bold=True))
         link = AddressRow(name, self._address_help)
         link.noticed.connect(self.tell)
-        self.address, self.find_action, self.connect_button = (
-            link.address,
-            link.find_action,
-            link.connect_button,
-        )
-        self.readout, self.tally = Text(wrap=False), OneLine(tone="quiet")
+        self.address = link.address
+        self.find_action = link.find_action
+        self.connect_button = link.connect_button
+        self.readout = Text(wrap=False)
+        self.tally = OneLine(tone="quiet")
         self.readout.setAccessibleName("Newest reading")
         self.readout.setFont(scaled_font(self, _READOUT_SCALE))
         self.readout.setFixedHeight(self.readout.sizeHint().height())
@@ -122,7 +124,8 @@ class CounterPanel(QFrame):
         self.remove_action = action(self, "Remove", self.removal_asked.emit, "Take this panel away")
         tools = row(button(self.check_action), button(self.floor_action), None, button(self.remove_action))
         self.settings = SettingsForm({"Device": self.device}, self.fields.rows(), tools)
-        self.monitor_button, self.start_button = QPushButton("Monitor"), QPushButton("Start")
+        self.monitor_button = QPushButton("Monitor")
+        self.start_button = QPushButton("Start")
         self.monitor_button.setCheckable(True)
         self.monitor_button.setToolTip(
             plain_tooltip("Show live readings in large digits, and record nothing")
@@ -173,13 +176,19 @@ class CounterPanel(QFrame):
 
     def connect_counter(self) -> bool:
         """Connect, unless that is done. Return False, and say why, if there is no address."""
-        if self.session.status().state != "disconnected":
-            return True
-        if address := self.address.currentText().strip():
+        address = self.needed_address()
+        if address:
             self._prepare(self.session.connect(address))
-        else:
-            self.tell(Notice(f"Type the counter's address, or press Find.\n{self._address_help}", "warning"))
-        return bool(address)
+        return address is not None
+
+    def needed_address(self) -> str | None:
+        """Return the address to connect to, "" if there is no need, or None (and say so) if none is typed."""
+        if self.session.status().state != "disconnected":
+            return ""
+        address = self.address.currentText().strip()
+        text = f"Type the counter's address, or press Find.\n{self._address_help}"
+        self.tell(None if address else Notice(text, "warning", code="no_address"))
+        return address or None
 
     def configure(self, settings: Mapping[str, object]) -> None:
         self._prepare(self.session.configure(**settings))
@@ -202,7 +211,7 @@ class CounterPanel(QFrame):
             try:
                 self.start(**self.fields.end())
             except InputError as error:
-                self.tell(Notice(str(error), "error"))
+                self.tell(Notice(str(error), "error", code="run_end_refused"))
 
     def start(self, count: int | None = None, duration_s: float | None = None, **options: Any) -> None:
         """Start a run once the settings just typed have been taken, and not if one is refused."""
@@ -220,7 +229,9 @@ class CounterPanel(QFrame):
             self._start_if_prepared()
 
     def stop(self) -> None:
-        self.stopped_by_hand, self._start_when_prepared = True, None
+        self.stopped_by_hand = True
+        self._start_when_prepared = None
+        self.stopped.emit()
         self.session.stop()
 
     def changeEvent(self, event: QEvent) -> None:
@@ -257,7 +268,9 @@ class CounterPanel(QFrame):
         if not all(command.done() for command in self._preparations):
             return
         refused = any(command.exception() for command in self._preparations)
-        options, self._start_when_prepared, self._preparations = self._start_when_prepared, None, []
+        options = self._start_when_prepared
+        self._start_when_prepared = None
+        self._preparations = []
         if options is None or refused:
             return
         if "resume" not in options:
@@ -326,7 +339,8 @@ class CounterPanel(QFrame):
             scaled_font(self, min(_READOUT_SCALE, round(self.readout.width() / needed_px, 1)))
         )
         self.readout.say(text, "quiet" if status.silent else None)
-        run, left_s = status.run, self.session.time_left_s()
+        run = status.run
+        left_s = self.session.time_left_s()
         words = []
         if status.running and run:
             words.append(_counted(run.readings, "reading") if run.readings else "Waiting for a reading")

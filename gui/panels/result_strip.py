@@ -1,4 +1,6 @@
-"""The result strip gives the selected run's answer in one line, and its verdict's reason in a second."""
+"""The result strip: the selected run's answer in one line, and its verdict's reason in a second."""
+
+from collections.abc import Sequence
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QGridLayout
@@ -17,7 +19,7 @@ from tauscope.gui.widgets.wording import for_the_window
 
 OUTCOME_TONES: dict[Outcome, Tone] = {"pass": "good", "fail": "error", "not enough data": "warning"}
 _SHARES = (20, 31, 12, 22, 15)
-"""The name, frequency, offset, drift and verdict always have these shares of the width, so nothing moves."""
+"""Fixed shares of the width for the name, frequency, offset, drift and verdict, so that nothing moves."""
 
 
 def result_lines(result: Result) -> list[str]:
@@ -25,10 +27,10 @@ def result_lines(result: Result) -> list[str]:
     return [*facts, wording.uncertainty_statement(result)]
 
 
-def notices_of(entry: Entry) -> list[str]:
+def notices_of(entry: Entry) -> Sequence[str]:
     if entry.assessment:
-        return [*entry.saved.notices, *entry.assessment.analysis.notices]
-    return [*entry.saved.notices, *(entry.record.notices if entry.record else ())]
+        return entry.assessment.analysis.notices
+    return entry.record.notices if entry.record else entry.job.notices
 
 
 class ResultStrip(QFrame):

@@ -1,7 +1,8 @@
-"""The table of runs. It has each run's result in one line, and is the legend of the plots."""
+"""The table of runs, which has each run's result in one line and is the legend of the plots."""
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from PySide6.QtCore import (
@@ -27,7 +28,6 @@ from PySide6.QtWidgets import (
 from tauscope.core.analysis.headline import wording
 from tauscope.core.charts.chart import Key, Marker
 from tauscope.core.charts.look import shape_of_run
-from tauscope.core.errors import TauscopeError
 from tauscope.core.resolution.calculator import TYPE_NAMES
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity, one_line
@@ -42,8 +42,9 @@ from tauscope.gui.widgets.theme import paper, run_colour, tone_colour
 _SORT_KEY = Qt.ItemDataRole.UserRole
 _SWATCH = QSize(30, 14)
 _TAUS_S = (1.0, 10.0, 100.0)
-_FEWEST_ROWS, _MOST_ROWS = 3, 12
-"""The table asks for room for all its runs, between these numbers of rows."""
+_FEWEST_ROWS = 3
+_MOST_ROWS = 12
+"""Bounds on the number of rows that the table asks room for."""
 _PADDING_PX = 12
 
 
@@ -56,7 +57,7 @@ class _Cell(NamedTuple):
 class _Column(NamedTuple):
     heading: str
     widest: str
-    """The column is always wide enough for this text, so that it doesn't move as a run grows."""
+    """Text that the column always has room for, so that it doesn't move as a run grows."""
     cell: Callable[[Entry], _Cell]
 
 
@@ -99,7 +100,7 @@ def _state(entry: Entry) -> _Cell:
     raw = entry.raw
     if raw is None:
         return _Cell("waiting")
-    marks = {"NOT SAVED": entry.unsaved, "live": entry.live, "edited": bool(entry.saved.edits)}
+    marks = {"NOT SAVED": entry.unsaved, "live": entry.live, "edited": bool(entry.job.edits)}
     words = [mark for mark, applies in marks.items() if applies]
     estimator = TYPE_NAMES[raw.window.estimator] + (" assumed" if raw.window.assumed else "")
     words += [count(raw.gaps, "gap")] if raw.gaps else []
@@ -119,7 +120,7 @@ _VERDICT = 1 + [column.cell for column in _COLUMNS].index(_verdict)
 
 
 def _can_be_removed(entry: Entry) -> bool:
-    """A live difference can go, since the readings are those of its two runs."""
+    """Say whether no reading can be lost. A live difference has only those of its two runs."""
     return entry.run is None or not (entry.live or entry.unsaved)
 
 
@@ -146,10 +147,9 @@ class _OnlyNamesEdited(QStyledItemDelegate):
 class RunTable(QTreeWidget):
     """Rows are sorted when a heading is clicked, and then stay put while live runs change."""
 
-    refused = Signal(object)
     reread = Signal()
     stop_asked = Signal(object)
-    """It carries the entry of a live run."""
+    """The entry of a live run."""
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(columnCount=1 + len(_COLUMNS))
@@ -222,7 +222,7 @@ class RunTable(QTreeWidget):
                 )
             for entry, row in self.rows.items():
                 row.setSelected(entry in workspace.selection)
-        name = statistic_of(workspace.request.options.stats[0]).heading
+        name = statistic_of(workspace.request.stats[0]).heading
         for index, column in enumerate(_COLUMNS, 1):
             self.headerItem().setToolTip(index, column.heading.replace("σ", f"{name} "))
         self.headerItem().setToolTip(_VERDICT, "The verdict and its margin. * marks a provisional one.")
@@ -232,7 +232,8 @@ class RunTable(QTreeWidget):
         with QSignalBlocker(self):
             for row in self.rows.values():
                 self._show_cells(row.entry, row)
-        entry, selection = self._workspace.selected, self._workspace.selection
+        entry = self._workspace.selected
+        selection = self._workspace.selection
         self.show_only.setEnabled(bool(selection))
         self.stop.setEnabled(bool(entry and entry.live and entry.stop))
         self.rename.setEnabled(entry is not None)
@@ -240,7 +241,8 @@ class RunTable(QTreeWidget):
         self.remove.setEnabled(any(map(_can_be_removed, selection)))
 
     def _show_name(self, row: _Row) -> None:
-        entry, ratio = row.entry, self.devicePixelRatioF()
+        entry = row.entry
+        ratio = self.devicePixelRatioF()
         swatch = QPixmap(_SWATCH * ratio)
         swatch.setDevicePixelRatio(ratio)
         swatch.fill(paper())  # On its own ground, a blue swatch doesn't vanish in a selected row.
@@ -280,10 +282,7 @@ class RunTable(QTreeWidget):
         entry.visible = row.checkState(0) == Qt.CheckState.Checked
         self._workspace.touch()
         if (name := one_line(row.text(0))) != entry.name:
-            try:
-                entry.change(name=name)
-            except TauscopeError as error:
-                self.refused.emit(str(error))
+            self._workspace.change_jobs([entry], lambda job: replace(job, name=name))
 
     def _rename(self) -> None:
         if row := self.currentItem():

@@ -6,20 +6,43 @@ from PySide6.QtCore import Qt, QUrl, Signal
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QFrame, QMenu, QToolButton
 
+from tauscope.core.jobs.job import Job
+from tauscope.core.stats.statistics import statistic_of
+from tauscope.drivers.procedure.setup_file import Setup
 from tauscope.gui.widgets.controls import MessageArea, OneLine, action, button, row, scaled_font, stack
 
 _NO_SETUP = "Testing several units? With a set-up, each takes only its serial number and Enter."
+
+
+def job_text(job: Job) -> str:
+    """Say in a few words what a job holds a run to."""
+    mask = job.mask
+    words = []
+    if mask and mask.limits:
+        words.append(f"{statistic_of(mask.stat).name} at {len(mask.limits)} τ")
+    if mask and mask.offset_limit:
+        words.append(f"offset {mask.offset_limit * 1e9:.6g} ppb")
+    if mask and mask.drift_limit:
+        words.append(f"drift {mask.drift_limit:.6g}/day")
+    if job.reference_u is not None:
+        words.append(f"reference ±{job.reference_u:.6g}")
+    if not job.subtract_floor:
+        words.append("no floor subtracted")
+    return ", ".join(words)
 
 
 class SetupBox(QFrame):
     load_asked = Signal()
     save_asked = Signal()
     unload_asked = Signal()
+    clear_asked = Signal()
+    """The operator wants no limits for new runs."""
 
     def __init__(self) -> None:
         super().__init__(frameShape=QFrame.Shape.StyledPanel)
         self._report: Path | None = None
-        self.title, self.message = OneLine(), MessageArea(3)
+        self.title = OneLine()
+        self.message = MessageArea(3)
         self.title.setFont(scaled_font(self, 1, bold=True))
         self.load = action(self, "&Load set-up…", self.load_asked.emit, keys="Ctrl+U")
         tip = "Write the counter's settings, the limits and the report's fields to a set-up"
@@ -32,16 +55,28 @@ class SetupBox(QFrame):
         menu_button.setMenu(QMenu(self))
         menu_button.menu().addActions([self.load, self.save, self.unload])
         heading = row(menu_button, self.title, button(self.view), grows=self.title)
-        stack(self, heading, self.message).setContentsMargins(6, 3, 6, 3)
+        self.next_job = OneLine()
+        self.clear = action(self, "Clear", self.clear_asked.emit, "Start new runs with no limits")
+        clear_button = button(self.clear)
+        clear_button.setAutoRaise(True)
+        self._next_row = row(self.next_job, clear_button, grows=self.next_job)
+        stack(self, self._next_row, heading, self.message).setContentsMargins(6, 3, 6, 3)
         self.show_setup(None)
         self.offer_report(None)
 
-    def show_setup(self, name: str | None) -> None:
-        self.title.say(name or "None loaded", None if name else "quiet")
-        self.unload.setEnabled(name is not None)
-        self.message.say(
-            "Type the serial number as the Device, and press Enter." if name else _NO_SETUP, "quiet"
-        )
+    def show_next_job(self, job: Job) -> None:
+        """Show what the runs that are started by hand will be held to, if anything."""
+        self.next_job.say(f"New runs: {job_text(job)}", "warning")
+        self._next_row.setVisible(job != Job())
+
+    def show_setup(self, setup: Setup | None) -> None:
+        self.title.say(setup.name if setup else "None loaded", None if setup else "quiet")
+        self.unload.setEnabled(setup is not None)
+        text = _NO_SETUP
+        if setup:
+            limits = job_text(Job(mask=setup.mask)) or "none"
+            text = f"Type the serial number as the Device, and press Enter. Limits: {limits}."
+        self.message.say(text, "quiet")
 
     def offer_report(self, path: Path | None) -> None:
         self._report = path

@@ -11,6 +11,7 @@ from tauscope.core.analysis import summaries
 from tauscope.core.analysis.limits import format_margin
 from tauscope.core.analysis.results import AnalysisOptions, Point, Truth
 from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Verdict
+from tauscope.core.jobs.job import stats_of
 from tauscope.core.record import Record
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.gui.panels.result_strip import notices_of, result_lines
@@ -21,16 +22,19 @@ from tauscope.gui.widgets.wording import for_the_window
 _Index = QModelIndex | QPersistentModelIndex
 _ROOT = QModelIndex()
 _SHORT_NOISE = {2: "WPM", 1: "FPM", 0: "WFM", -1: "FFM", -2: "RWFM", -3: "FWFM", -4: "RRFM"}
-_COLUMNS, _MEASURED, _TRULY = 7, 3, 4
-_DISPLAY, _TOOLTIP = Qt.ItemDataRole.DisplayRole.value, Qt.ItemDataRole.ToolTipRole.value
+_COLUMNS = 7
+_MEASURED = 3
+_TRULY = 4
+_DISPLAY = Qt.ItemDataRole.DisplayRole.value
+_TOOLTIP = Qt.ItemDataRole.ToolTipRole.value
 _SHORT_LABELS = {
     Truth.NEITHER: "neither",
     Truth.DEAD_TIME: "{}, dead time",
     Truth.OVERLAPPING_GATES: "{}, overlapping gates",
 }
-"""The column is narrow, so these stand for the long labels. The braces take the quantity's name."""
+"""Stand-ins for the long labels, in a narrow column. The braces take the quantity's name."""
 _ROWS_MEASURED = 60
-"""The columns are fitted to about so many rows, since measuring thousands would slow a live update."""
+"""Rows to which the columns are fitted, since measuring thousands would slow a live update."""
 _CELL_PADDING_PX = 10
 _EVENTS_SHOWN = 30
 _LEAST_WIDTH_PX = 300
@@ -42,17 +46,20 @@ def _percent(value: float) -> str:
 
 
 class _Points(QAbstractTableModel):
-    """This model holds one curve's points, each with the counter's floor."""
+    """One curve's points, each with the counter's floor."""
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
-        self.stat, self.confidence = AnalysisOptions.stats[0], AnalysisOptions.confidence
+        self.stat = AnalysisOptions.stats[0]
+        self.confidence = AnalysisOptions.confidence
         self.rows: Sequence[tuple[Point, float | None]] = ()
 
     def show(self, stat: str, confidence: float, rows: Sequence[tuple[Point, float | None]]) -> None:
         """Change in place, so that the selection and the scroll position survive a live update."""
-        old, new = len(self.rows), len(rows)
-        self.stat, self.confidence = stat, confidence
+        old = len(self.rows)
+        new = len(rows)
+        self.stat = stat
+        self.confidence = confidence
         if new > old:
             self.beginInsertRows(_ROOT, old, new - 1)
             self.rows = rows
@@ -178,14 +185,13 @@ class ValuesView(QWidget):
     def refresh(self) -> None:
         """Show the workspace's selected run as it is now."""
         request = self._workspace.request
-        judged = [request.mask.stat] if request.mask and request.mask.limits else []
-        self._name_tabs(tuple(dict.fromkeys([*request.options.stats, *judged])))
+        entry = self._workspace.selected
+        self._name_tabs(stats_of(entry.shown_job(request)) if entry else request.stats)
         in_table = self.tabs.currentIndex() < len(self._stats)
         if in_table:
             self.stat = self._stats[self.tabs.currentIndex()]
         self.table.setVisible(in_table)
         self.details.setVisible(not in_table)
-        entry = self._workspace.selected
         notices = [for_the_window(notice) for notice in notices_of(entry)] if entry else []
         self.tabs.setTabText(len(self._stats), f"Details ({len(notices)})" if notices else "Details")
         self._show_points(entry)
@@ -208,7 +214,8 @@ class ValuesView(QWidget):
         assessment = entry.assessment if entry else None
         curve = assessment.shown(self.stat) if assessment else None
         rows = assessment.with_floors(curve) if assessment and curve else []
-        self.points.show(self.stat, self._workspace.request.options.confidence, rows)
+        options = assessment.analysis.options if assessment else self._workspace.request
+        self.points.show(self.stat, options.confidence, rows)
         sample = [self.points.cells(row) for row in range(0, len(rows), 1 + len(rows) // _ROWS_MEASURED)]
         width = self.table.fontMetrics().horizontalAdvance
         widths = [
@@ -239,7 +246,8 @@ class ValuesView(QWidget):
         record = entry.record if entry else None
         text = _details(entry, record, notices) if entry and record else ""
         if text != self._details_html and not self.details.textCursor().hasSelection():
-            self._details_html, scrolled = text, self.details.verticalScrollBar().value()
+            self._details_html = text
+            scrolled = self.details.verticalScrollBar().value()
             self.details.setHtml(text)
             self.details.verticalScrollBar().setValue(scrolled)
 

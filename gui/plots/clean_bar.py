@@ -21,7 +21,9 @@ class CleanBar(QWidget):
     def __init__(self, workspace: Workspace, plot: ChartView) -> None:
         super().__init__()
         self._workspace = workspace
-        self._seconds, self._span_s, self._run_start_s = 1.0, (0.0, 1.0), 0.0
+        self._seconds = 1.0
+        self._span_s = (0.0, 1.0)
+        self._run_start_s = 0.0
         self._placed_for = 0
         self.start = QuantityEdit("Range from", "s", positive=False)
         self.stop = QuantityEdit("Range to", "s", positive=False)
@@ -87,7 +89,9 @@ class CleanBar(QWidget):
         """Follow the trace, whose axis counts in `seconds` and has the selected run from `run_start_s`."""
         marked = [end * self._seconds - self._run_start_s for end in self.region.getRegion()]
         moved = (seconds, run_start_s) != (self._seconds, self._run_start_s)
-        self._seconds, self._span_s, self._run_start_s = seconds, span_s, run_start_s
+        self._seconds = seconds
+        self._span_s = span_s
+        self._run_start_s = run_start_s
         if self._placed_for != id(self._workspace.selected):
             self._mark_middle_third()
         elif moved:
@@ -98,10 +102,12 @@ class CleanBar(QWidget):
         entry = self._workspace.selected
         if entry is None or entry.record is None:
             return
-        self._placed_for, length_s = id(entry), entry.record.duration_s
+        self._placed_for = id(entry)
+        length_s = entry.record.duration_s
         start, stop = (min(max(end_s - self._run_start_s, 0.0), length_s) for end_s in self._span_s)
         if start == stop:
-            start, stop = 0.0, length_s
+            start = 0.0
+            stop = length_s
         self._place(start + (stop - start) / 3, stop - (stop - start) / 3)
 
     def refresh(self) -> None:
@@ -110,7 +116,7 @@ class CleanBar(QWidget):
         for does in (self.keep, self.leave_out, self.outliers, self.offset, self.drift):
             does.setEnabled(editable)
         self.flagged.setEnabled(bool(editable and entry and entry.raw and entry.raw.provenance.flags))
-        self.undo.setEnabled(bool(entry and entry.saved.edits))
+        self.undo.setEnabled(bool(entry and entry.job.edits))
         self.redo.setEnabled(bool(entry and entry.undone))
 
     def _place(self, start_s: float, stop_s: float) -> None:

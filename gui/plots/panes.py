@@ -1,25 +1,31 @@
-"""The window's two panes of plots, each with a tab for every kind of plot that belongs there."""
+"""The window's two panes of plots, each with a tab for every view that belongs there."""
 
-from typing import get_args
+from contextlib import suppress
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QSplitter, QStackedWidget, QTabBar, QWidget
 
-from tauscope.gui.plots.kinds import Pane, plot_kinds
-from tauscope.gui.plots.view import PlainView, PlotView
+from tauscope.core.errors import InputError
+from tauscope.core.views.sigma import SIGMA
+from tauscope.core.views.trace import TRACE
+from tauscope.core.views.views import all_views
+from tauscope.gui.plots.sigma import SigmaTab
+from tauscope.gui.plots.tab import PlainTab, Tab
+from tauscope.gui.plots.trace import TraceTab
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Changes, Workspace
 from tauscope.gui.widgets.controls import row, stack
 
 
 class PlotPane(QWidget):
-    """One row has the tabs and the controls of the plot on display. The plot is below it."""
+    """A row with the tabs and the controls of the plot on display, and the plot below it."""
 
     def __init__(self) -> None:
         super().__init__()
         self.tabs = QTabBar(expanding=False, drawBase=False, usesScrollButtons=False)
-        self._controls, self._pages = QStackedWidget(), QStackedWidget()
-        self._views: list[PlotView] = []
+        self._controls = QStackedWidget()
+        self._pages = QStackedWidget()
+        self._tabs: list[Tab] = []
         self.header = row(self.tabs, self._controls, grows=self._controls)
         self.body = QSplitter(Qt.Orientation.Horizontal, childrenCollapsible=False)
         self.body.addWidget(self._pages)
@@ -29,65 +35,75 @@ class PlotPane(QWidget):
             self.tabs.currentChanged.connect(pages.setCurrentIndex)
 
     @property
-    def view(self) -> PlotView:
-        """This is the view on display."""
-        return self._views[self.tabs.currentIndex()]
+    def view(self) -> Tab:
+        """The tab on display."""
+        return self._tabs[self.tabs.currentIndex()]
 
-    def add(self, title: str, view: PlotView) -> None:
-        self._views.append(view)
-        self._controls.addWidget(view.controls)
-        self._pages.addWidget(view)
-        self.tabs.addTab(title)
+    def add(self, tab: Tab) -> None:
+        self._tabs.append(tab)
+        self._controls.addWidget(tab.controls)
+        self._pages.addWidget(tab)
+        self.tabs.addTab(tab.view.title)
 
-    def bring_forward(self, view: PlotView) -> None:
-        """Show `view`, if it is one of this pane's."""
-        if view in self._views:
-            self.tabs.setCurrentIndex(self._views.index(view))
+    def bring_forward(self, tab: Tab) -> None:
+        self.tabs.setCurrentIndex(self._tabs.index(tab))
+
+    def offer(self, tab: Tab, offered: bool) -> None:
+        """Show or hide a tab's label."""
+        index = self._tabs.index(tab)
+        if self.tabs.isTabVisible(index) != offered:
+            self.tabs.setTabVisible(index, offered)
 
 
 class PlotPanes:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
-        self.panes: dict[Pane, PlotPane] = {pane: PlotPane() for pane in get_args(Pane)}
-        self.views: dict[str, PlotView] = {}
-        """Each kind's view, by its key."""
-        for kind in plot_kinds():
-            if kind.new_view:
-                self.views[kind.key] = kind.new_view(workspace)
-            else:
-                self.views[kind.key] = PlainView(workspace, kind.product, kind.title, kind.chart)
-            self.panes[kind.pane].add(kind.title, self.views[kind.key])
+        self.panes = {"readings": PlotPane(), "stability": PlotPane()}
+        self.trace = TraceTab(workspace)
+        self.sigma = SigmaTab(workspace)
+        special: dict[str, Tab] = {TRACE.key: self.trace, SIGMA.key: self.sigma}
+        self.tabs = {view.key: special.get(view.key) or PlainTab(workspace, view) for view in all_views()}
+        for tab in self.tabs.values():
+            self.panes[tab.view.pane].add(tab)
         for pane in self.panes.values():
             pane.tabs.currentChanged.connect(self._follow_tabs)
         self._follow_tabs()
 
-    def on_display(self) -> list[PlotView]:
+    def on_display(self) -> list[Tab]:
         return [pane.view for pane in self.panes.values()]
 
     def bring_forward(self, key: str) -> None:
-        for pane in self.panes.values():
-            pane.bring_forward(self.views[key])
+        tab = self.tabs[key]
+        self.panes[tab.view.pane].bring_forward(tab)
 
     def refresh(self, changes: Changes) -> None:
-        for view in self.on_display():
-            if view.product in changes.products:
-                view.refresh()
+        if changes.runs or TRACE in changes.views:
+            records = [entry.raw for entry in self._workspace.shown if entry.raw]
+            for tab in self.tabs.values():
+                applies = not tab.view.needs or any(map(tab.view.applies, records))
+                self.panes[tab.view.pane].offer(tab, applies)
+        for tab in self.on_display():
+            if tab.view in changes.views:
+                tab.refresh()
 
     def reset_zoom(self) -> None:
-        for view in self.views.values():
-            view.plot.fit()
+        for tab in self.tabs.values():
+            tab.plot.fit()
 
     def restore(self, saved: Preferences) -> None:
-        for key, view in self.views.items():
-            view.restore(saved)
+        for key, tab in self.tabs.items():
+            for option in tab.options:
+                with suppress(InputError, KeyError):  # The option keeps its default.
+                    self._workspace.choose(option, saved.choices[option.name])
             if key in saved.tabs:
                 self.bring_forward(key)
+        self.sigma.restore(saved)
 
     def remember(self, saved: Preferences) -> None:
-        for view in self.views.values():
-            view.remember(saved)
-        saved.tabs = [key for key, view in self.views.items() if view in self.on_display()]
+        saved.choices = saved.choices | dict(self._workspace.request.choices)
+        saved.tabs = [tab.view.key for tab in self.on_display()]
+        self.sigma.remember(saved)
 
     def _follow_tabs(self) -> None:
-        self._workspace.plotted = {view.product for view in self.on_display()}
+        self._workspace.plotted = {tab.view for tab in self.on_display()}
         self._workspace.touch()

@@ -1,57 +1,47 @@
-"""The σ(τ) plot, its switches, and the sentence that says what it shows."""
+"""The σ(τ) tab: the choice of statistics, τ and level, and the sentence that says what the curve is."""
 
 from dataclasses import replace
 from typing import cast
 
-import numpy as np
-from PySide6.QtCore import QPointF, Signal
-from PySide6.QtGui import QCursor
-from PySide6.QtWidgets import QMenu, QToolButton, QToolTip
+from PySide6.QtCore import QSignalBlocker, Signal
+from PySide6.QtWidgets import QMenu, QToolButton
 
 from tauscope.core.analysis.analyzer import check_options
+from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import AnalysisOptions
-from tauscope.core.analysis.summaries import point_lines
+from tauscope.core.analysis.summaries import level_text
+from tauscope.core.charts.look import Look
 from tauscope.core.errors import InputError
+from tauscope.core.jobs.job import with_options
 from tauscope.core.stats.confidence import parse_confidence
 from tauscope.core.stats.statistics import all_statistics, statistic_of
 from tauscope.core.stats.taus import Taus
 from tauscope.core.units import parse_times
-from tauscope.gui.plots.canvas import ChartView
-from tauscope.gui.plots.look import Layers, Look
-from tauscope.gui.plots.sigma_chart import sigma_chart
-from tauscope.gui.plots.view import PlotView
+from tauscope.core.views.sigma import SIGMA
+from tauscope.core.views.sigma_chart import NO_BARS
+from tauscope.core.views.view import ON
+from tauscope.gui.plots.tab import Tab, typed_choice
 from tauscope.gui.state.preferences import Preferences
-from tauscope.gui.state.products import ASSESSMENT
 from tauscope.gui.state.workspace import Workspace
 from tauscope.gui.widgets.controls import Choice, OneLine, action, button, plain_tooltip, row, stack, switch
 from tauscope.gui.widgets.wording import for_the_window
 
 _SPACINGS = {"octave": "Octave τ", "decade": "Decade τ", "all": "All τ"}
-_NO_BARS = "No bars"
-_NEAR_PX = 14
 _FEWEST_READINGS = 8
 """A live run with fewer readings is still starting, so an error in its analysis is not worth showing."""
 
 
-def _typed_choice(name: str, tip: str, texts: list[str], characters: int) -> Choice:
-    choice = Choice(name, ((text, text) for text in texts))
-    choice.setEditable(True)
-    choice.setInsertPolicy(Choice.InsertPolicy.NoInsert)
-    choice.setCompleter(None)  # type: ignore[arg-type]
-    choice.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    choice.setMinimumContentsLength(characters)
-    choice.setToolTip(plain_tooltip(tip))
-    return choice
-
-
-class SigmaView(PlotView):
+class SigmaTab(Tab):
     why_asked = Signal()
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace, ASSESSMENT, ChartView("σ(τ) plot", keys_inside=True))
-        self._restoring, self._last_good = True, Preferences()
+        super().__init__(workspace, SIGMA)
+        self._restoring = True
+        self._last_good = Preferences()
+        self._level = self._last_good.level
+        """The level of runs without limits, as it was chosen."""
         self.stat = Choice("Statistic", ((each.key, each.name) for each in all_statistics()))
-        """The sentence, the result strip and the table of runs are about this statistic."""
+        """The statistic that the sentence, the result strip and the table of runs are about."""
         self.stat.setMaxVisibleItems(self.stat.count())
         self.also = {
             each.key: action(self, f"{each.name}: {each.title}", self._ask, toggle=True)
@@ -64,75 +54,64 @@ class SigmaView(PlotView):
         also_button.setToolTip(plain_tooltip("Draw more statistics on the same plot"))
         also_button.setMenu(self.also_menu)
         tip = "Which τ to work out. You can type a list too, such as: 1 10 100"
-        self.taus = _typed_choice("Averaging times", tip, list(_SPACINGS.values()), 6)
-        tip = "The confidence level of the error bars. You can type another."
-        self.level = _typed_choice("Confidence level", tip, ["68.3 %", "90 %", "95 %", "99 %", _NO_BARS], 5)
-        tip = "Add the plain formula on the readings, with markers that say what it truly is"
-        self.as_measured = switch("As measured", tip, self._ask)
-        self.floor = switch(
-            "Floor", "Add the counter's own noise: as measured, or from its data sheet", self._ask
+        self.taus = typed_choice("Averaging times", tip, list(_SPACINGS.values()), 6)
+        tip = "The confidence level of the error bars. You can type another. A run with limits has its own."
+        self.level = typed_choice(
+            "Confidence level", tip, ["68.3 %", "90 %", "95 %", "99 %", NO_BARS.label], 5
         )
-        self.fit = switch(
-            "Fit", "Add the fitted noise and drift. The levels are under Values > Details.", self._ask
-        )
-        tip = "Average the readings that are present, instead of leaving out each term that touches a gap"
-        self.average_gaps = switch("Average what is present", tip, self._ask)
+        tip = "For the selected runs: average the readings present, instead of leaving out terms with a gap"
+        self.average_gaps = switch("Average what is present", tip, self._ask_average_gaps)
         self.sentence = OneLine()
         self.why = action(self, "Why?", self.why_asked.emit, "The explanation, and the weight function")
         why_button = button(self.why)
         why_button.setAutoRaise(True)
-        choices = (self.stat, also_button, self.taus, self.level)
-        self.controls = row(*choices, self.as_measured, self.floor, self.fit, None)
+        self.controls = row(self.stat, also_button, self.taus, self.level, self.option_row, None)
         below = row(self.sentence, self.average_gaps, why_button, grows=self.sentence)
         stack(self, self.plot, below, grows=self.plot, margin_px=0).setSpacing(0)
         self.stat.currentIndexChanged.connect(self._ask)
-        for choice in (self.taus, self.level):
-            choice.activated.connect(self._ask)
+        for choice, ask in ((self.taus, self._ask), (self.level, self._ask_level)):
+            choice.activated.connect(ask)
             if editor := choice.lineEdit():
-                editor.editingFinished.connect(self._ask)
-        self.plot.moved.connect(self._moved)
-        self.plot.hovered.connect(self._explain)
-        self._switches = {"as_measured": self.as_measured, "floor": self.floor, "fit": self.fit}
-
-    @property
-    def layers(self) -> Layers:
-        bars = self.level.currentText() != _NO_BARS
-        return Layers(bars, self.as_measured.isChecked(), self.floor.isChecked(), self.fit.isChecked())
+                editor.editingFinished.connect(ask)
 
     def look(self) -> Look:
-        return replace(super().look(), layers=self.layers)
+        look = super().look()
+        return replace(
+            look, choices={**look.choices, NO_BARS.name: ON if self._level == NO_BARS.label else ""}
+        )
 
     def restore(self, saved: Preferences) -> None:
+        """Set the controls as they were left."""
         self._restoring = True
         for stat in (*Preferences().stats, *saved.stats[:1]):
             self.stat.select(stat)
         for stat, item in self.also.items():
             item.setChecked(stat in saved.stats[1:])
         self.taus.setCurrentText(saved.taus)
-        self.level.setCurrentText(saved.level)
-        for name, box in self._switches.items():
-            box.setChecked(name in saved.switches)
+        self._level = saved.level
         self._restoring = False
         self._ask()
 
     def remember(self, saved: Preferences) -> None:
-        saved.stats, saved.taus, saved.level = (
-            list(self._stats()),
-            self.taus.currentText(),
-            self.level.currentText(),
-        )
-        for name, box in self._switches.items():
-            saved.set_switch(name, box.isChecked())
+        saved.stats = list(self._stats())
+        saved.taus = self.taus.currentText()
+        saved.level = self._level
+
+    def show_judged(self, mask: Mask | None) -> None:
+        """Show the statistic that `mask` has limits on."""
+        if mask and mask.limits:
+            self.stat.select(mask.stat)
 
     def refresh(self) -> None:
-        workspace, runs = self.workspace, self.plotted()
-        chart = sigma_chart(runs, self.look())
+        super().refresh()
+        workspace = self.workspace
+        runs = self.plotted()
         has_points = any(curve.points for run in runs for curve in run.value.analysis.curves)
         awaited = dict.fromkeys(statistic_of(stat).name for e in workspace.shown for stat in e.awaited)
         working = f"Working out {', '.join(awaited)}…" if awaited else ""
-        self.plot.draw(chart, "" if has_points else working or "σ(τ) appears after the first few readings.")
-        gappy = any(run.value.analysis.cut_short_by_gaps for run in runs)
-        self.average_gaps.setVisible(gappy or self.average_gaps.isChecked())
+        hint = "" if has_points else working or "σ(τ) appears after the first few readings."
+        self.plot.draw(SIGMA.chart(runs, self.look()), hint)
+        self._show_job()
         entry = workspace.selected
         curve = entry.assessment.curve(self.stat.key()) if entry and entry.assessment else None
         if entry and entry.error and not (entry.live and entry.run and entry.run.readings < _FEWEST_READINGS):
@@ -142,44 +121,62 @@ class SigmaView(PlotView):
             self.sentence.say(f"{working} {summary}".strip())
         self.why.setEnabled(bool(curve and curve.points))
 
-    def tip_at(self, position: QPointF) -> str:
-        """Return what there is to say about the marker nearest `position`, if one is near."""
-        per_pixel = self.plot.view.viewPixelSize()
-        nearest_px, text = float(_NEAR_PX), ""
-        for assessment in (run.value for run in self.plotted()):
-            for curve in assessment.shown_curves():
-                drawn = [(point, point.best.value) for point in curve.points]
-                if self.as_measured.isChecked():
-                    drawn += [(point, point.value) for point in curve.points]
-                if not (drawn := [(point, value) for point, value in drawn if value > 0]):
-                    continue
-                places = np.log10([(point.tau_s, value) for point, value in drawn])
-                distances_px = np.hypot(*((places - position.toTuple()) / per_pixel).T)
-                if distances_px.min() < nearest_px:
-                    nearest_px, point = float(distances_px.min()), drawn[int(distances_px.argmin())][0]
-                    [(_, floor)] = assessment.with_floors(replace(curve, points=(point,)))
-                    lines = point_lines(curve.stat, point, floor, assessment.analysis.options.confidence)
-                    text = "\n".join([assessment.record.name, *lines])
-        return text
+    def _show_job(self) -> None:
+        """Show the choices that belong to the selected run."""
+        entry = self.workspace.selected
+        averages = bool(entry and entry.job.options.average_gaps)
+        with QSignalBlocker(self.average_gaps):
+            self.average_gaps.setChecked(averages)
+        is_cut_short = bool(entry and entry.assessment and entry.assessment.analysis.cut_short_by_gaps)
+        self.average_gaps.setVisible(averages or is_cut_short)
+        if not ((editor := self.level.lineEdit()) and editor.isModified()):
+            self.level.setCurrentText(self._shown_level())
+
+    def _shown_level(self) -> str:
+        entry = self.workspace.selected
+        if entry and entry.job.mask and self._level != NO_BARS.label:
+            return level_text(entry.job.options.confidence)
+        return self._level
 
     def _stats(self) -> tuple[str, ...]:
         ticked = (stat for stat, item in self.also.items() if item.isChecked())
         return tuple(dict.fromkeys([self.stat.key(), *ticked]))
 
-    def _ask(self) -> None:
+    def _ask(self) -> bool:
+        """Pass the controls' state to the workspace, or else put them back. Return whether it was taken."""
         if self._restoring:
-            return
+            return False
         try:
-            options = AnalysisOptions(
-                self._stats(), self._taus(), self._confidence(), self.average_gaps.isChecked()
+            level = (
+                AnalysisOptions.confidence if self._level == NO_BARS.label else parse_confidence(self._level)
             )
+            options = AnalysisOptions(self._stats(), self._taus(), level)
             check_options(options)
         except InputError as error:
             self.refused.emit(str(error))
             self.restore(self._last_good)
-            return
+            return False
         self.remember(self._last_good)
-        self.workspace.ask(options=options, fit=self.fit.isChecked())
+        self.workspace.ask(stats=options.stats, taus=options.taus, confidence=level)
+        return True
+
+    def _ask_level(self) -> None:
+        """Set the level of all runs without limits. Of those with limits, only the selected ones follow."""
+        text = self.level.currentText().strip()
+        self.level.setEditText(text)  # The text is then no longer being edited.
+        if text == self._shown_level():
+            return
+        self._level = text
+        if self._ask() and text != NO_BARS.label:
+            level = self.workspace.request.confidence
+            judged = [entry for entry in self.workspace.selection if entry.job.mask]
+            self.workspace.change_jobs(judged, lambda job: with_options(job, confidence=level))
+
+    def _ask_average_gaps(self) -> None:
+        averages = self.average_gaps.isChecked()
+        self.workspace.change_jobs(
+            self.workspace.selection, lambda job: with_options(job, average_gaps=averages)
+        )
 
     def _taus(self) -> Taus:
         text = self.taus.currentText().strip()
@@ -190,15 +187,3 @@ class SigmaView(PlotView):
             return parse_times(text)
         except InputError as error:
             raise InputError(f"List of τ: {error}") from error
-
-    def _confidence(self) -> float:
-        text = self.level.currentText()
-        return AnalysisOptions.confidence if text == _NO_BARS else parse_confidence(text)
-
-    def _moved(self) -> None:
-        if not all(self.plot.zoomed):
-            self.refresh()
-
-    def _explain(self, position: QPointF | None) -> None:
-        tip = "" if position is None else self.tip_at(position)
-        QToolTip.showText(QCursor.pos(), plain_tooltip(tip), self.plot)

@@ -1,4 +1,4 @@
-"""A background job does one piece of work off the window's thread. It shows progress and can be cancelled."""
+"""One piece of work off the window's thread, with progress and cancelling."""
 
 import logging
 import threading
@@ -28,7 +28,7 @@ class BackgroundJob:
         self.result: object = None
         self.error: str | None = None
         self.cancelled = threading.Event()
-        """Once this is set, the work stops at its next report of progress."""
+        """Once set, the work stops at its next report of progress."""
         self._thread = threading.Thread(target=self._run, args=(work,), name="tauscope job", daemon=True)
         self._thread.start()
 

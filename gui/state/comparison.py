@@ -1,4 +1,4 @@
-"""A difference and a three-cornered hat follow their runs, as those grow or are edited."""
+"""Results of several runs, a difference or a hat, that follow those runs as they grow or are edited."""
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -6,20 +6,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from tauscope.core import saved_edits
 from tauscope.core.comparing.difference import Continuity, difference
+from tauscope.core.jobs.job import Job
 from tauscope.core.progress import Progress
 from tauscope.core.record import Record
-from tauscope.gui.state.entry import Entry, Pools
+from tauscope.core.views.view import View
+from tauscope.gui.state.entry import Entry, Pools, Request
 from tauscope.gui.state.lane import Lane
-from tauscope.gui.state.products import Product, Request
 
 _Result = TypeVar("_Result")
 _BEAT_S = 0.6
 
 
 class Follower(Generic[_Result]):
-    """It keeps one result of several runs up to date in the background. Use it on the window's thread."""
+    """One result of several runs, kept up to date in the background. Use it on the window's thread."""
 
     def __init__(self, pool: ThreadPoolExecutor) -> None:
         self.lane = Lane[_Result](pool, _BEAT_S)
@@ -41,16 +41,17 @@ class Follower(Generic[_Result]):
 
 
 class DifferenceEntry(Entry):
-    """This line of the table of runs is one run minus another. It is in no file."""
+    """A line of the table of runs that is one run minus another. It is in no file."""
 
     def __init__(
         self, record: Record, sources: Sequence[Entry], shift_s: float, colour: int, pools: Pools
     ) -> None:
-        super().__init__(record, saved_edits.Saved(), colour, pools)
+        super().__init__(record, Job(), colour, pools)
         self.sources = list(sources)
-        """This is empty once one of the two runs has been removed. The difference then stays as it is."""
-        self.follower = Follower[Record](pools.slow)
-        self._shift_s, self._continuity = shift_s, Continuity()
+        """Empty once one of the two runs has been removed. The difference then stays as it is."""
+        self.follower = Follower[Record](pools.usual)
+        self._shift_s = shift_s
+        self._continuity = Continuity()
         self._newest = self._continuity.follow(record)
 
     @property
@@ -69,11 +70,12 @@ class DifferenceEntry(Entry):
     def error(self) -> str:
         return self.follower.lane.error or super().error
 
-    def step(self, products: Iterable[Product[Any]], request: Request) -> set[Product[Any]]:
-        products, lane = list(products), self.follower.lane
+    def step(self, views: Iterable[View[Any]], request: Request) -> set[View[Any]]:
+        views = list(views)
+        lane = self.follower.lane
         is_new = bool(self.sources) and self.follower.step(self.sources, None, self._subtract)
         self._newest = lane.result or self._newest
-        return super().step(products, request) | (set(products) if is_new and lane.error else set())
+        return super().step(views, request) | (set(views) if is_new and lane.error else set())
 
     def abandon_work(self) -> None:
         self.let_go()
@@ -82,7 +84,8 @@ class DifferenceEntry(Entry):
     def let_go(self) -> None:
         """Stop following the two runs."""
         self.follower.lane.abandon()
-        self.sources, self.follower = [], Follower(self._pools.slow)
+        self.sources = []
+        self.follower = Follower(self._pools.usual)
 
     def _subtract(self, records: Sequence[Record], _: Progress) -> Record:
         return self._continuity.follow(difference(*records, shift_s=self._shift_s))

@@ -1,4 +1,4 @@
-"""A lane keeps one result of one run up to date in the background, and drops work that has gone stale."""
+"""Lanes, which each keep one result up to date in the background, and drop work that has gone stale."""
 
 import math
 import threading
@@ -16,11 +16,11 @@ _Result = TypeVar("_Result")
 _NOTHING = object()
 
 _REST_PER_COST = 3
-"""A growing run rests this many times as long as its last update took, so updates use a quarter of a core."""
+"""A growing run's rest, as a multiple of its last update's time: updates then use a quarter of a core."""
 _FREE_REST_S = 0.3
-"""A rest as short as this is dropped, because the wait for the next beat gives it anyway."""
+"""Rest that the wait for the next beat gives anyway."""
 _NOTICEABLE_S = 0.4
-"""After this long the operator notices a wait, and is shown progress."""
+"""Wait after which the operator is shown progress."""
 
 
 class Lane(Generic[_Result]):
@@ -34,7 +34,8 @@ class Lane(Generic[_Result]):
         """The request that `result` or `error` belongs to."""
         self.cancelled = False
         """True from `cancel` until the next `step`."""
-        self._pool, self._beat_s = pool, beat_s
+        self._pool = pool
+        self._beat_s = beat_s
         self._future: Future[_Result] | None = None
         self._stale = threading.Event()
         self._request = self._data = _NOTHING
@@ -54,15 +55,20 @@ class Lane(Generic[_Result]):
     def step(self, request: object, data: object, work: Callable[[Progress], _Result]) -> bool:
         """Collect finished work, and start `work` if it is due. Return whether the outcome is new."""
         if self.cancelled:
-            self.cancelled, self.error, self._request = False, "", _NOTHING
+            self.cancelled = False
+            self.error = ""
+            self._request = _NOTHING
         if request != self._request:
             self._stale.set()
         changed = self._collect()
         self._behind = request != self._request or data is not self._data
         due = request != self._request or time.monotonic() >= self._not_before_s
         if self._behind and due and self._future is None:
-            self._request, self._data, self._behind = request, data, False
-            self._began_s, self.fraction = time.monotonic(), 0.0
+            self._request = request
+            self._data = data
+            self._behind = False
+            self._began_s = time.monotonic()
+            self.fraction = 0.0
             self._stale = threading.Event()
             self._future = self._pool.submit(work, partial(self._report, self._stale))
         return changed
@@ -85,7 +91,8 @@ class Lane(Generic[_Result]):
     def _collect(self) -> bool:
         if self._future is None or not self._future.done():
             return False
-        future, self._future = self._future, None
+        future = self._future
+        self._future = None
         if self._stale.is_set():
             self._request = _NOTHING
             return False
@@ -96,7 +103,9 @@ class Lane(Generic[_Result]):
         self._not_before_s = math.ceil(rested_s / self._beat_s) * self._beat_s
         self.answered_request = self._request
         try:
-            self.result, self.error = future.result(), ""
+            self.result = future.result()
+            self.error = ""
         except Exception as error:
-            self.result, self.error = None, explain(error)
+            self.result = None
+            self.error = explain(error)
         return True

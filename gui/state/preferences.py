@@ -1,4 +1,4 @@
-"""The preferences say how the window was left. They are kept as versioned JSON in the settings folder."""
+"""How the window was left, kept as versioned JSON in the settings folder."""
 
 import copy
 from contextlib import suppress
@@ -6,10 +6,12 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from tauscope.core.errors import InputError
+from tauscope.core.stats.confidence import parse_confidence
 from tauscope.core.storage import Document, UnusableFile, VersionedJson, config_folder
 
 DEFAULT_COUNTERS = ("sr620", "53132a")
-"""A new window has a panel for each of these. The first is open, and the second is folded."""
+"""The panels of a new window. The first is open, and the second is folded."""
 
 
 @dataclass
@@ -26,11 +28,13 @@ class SavedPanel:
 class SavedRun:
     path: str
     part: str = ""
-    """This tells one record of a file from another."""
+    """Which record of the file it is: its `ReadOptions.record_key`."""
     colour: int = 0
     visible: bool = True
     address: str = ""
-    """While the run is being taken, this is its counter's address. After a crash, the run can go on there."""
+    """The counter's address while the run is being taken. After a crash, the run can go on there."""
+    takes_limits: bool = False
+    """True for a run that was judged by the window's limits, and so gets them as its own when it opens."""
 
 
 def _default_panels() -> list[SavedPanel]:
@@ -43,19 +47,21 @@ class Preferences:
     splitters: dict[str, str] = field(default_factory=dict)
     theme: str = "system"
     tabs: list[str] = field(default_factory=list)
-    quantity: str = "fractional"
-    average: str = ""
+    choices: dict[str, str] = field(default_factory=lambda: {"quantity": "fractional"})
+    """The options of the views."""
     stats: list[str] = field(default_factory=lambda: ["oadev"])
     taus: str = "Octave τ"
     level: str = "68.3 %"
     switches: list[str] = field(default_factory=list)
-    """The names of the boxes that are ticked."""
+    """The names of the other boxes that are ticked."""
     mask: str = ""
+    """Limits for runs that are started from now on. The next two fields are for those runs too."""
     reference_uncertainty: str = ""
+    mask_level: float = 0.683
     panels: list[SavedPanel] = field(default_factory=_default_panels)
     runs: list[SavedRun] = field(default_factory=list)
     runs_started: int = 0
-    """Runs that have no device are named by this count, so that no name comes twice."""
+    """Count that names the runs that have no device, so that no name comes twice."""
     setup: str = ""
     """The path of the set-up that is loaded."""
     recent_files: list[str] = field(default_factory=list)
@@ -105,8 +111,25 @@ def _from_version_1(old: Document) -> Document:
     return old | {"panels": panels, "runs": runs, "switches": switches, "splitters": {}}
 
 
+def _from_version_2(old: Document) -> Document:
+    """Version 2 judged every run by one mask, and kept most of the views' options among the switches."""
+    own = [name for name in old.get("switches", []) if name in ("values", "no_floor")]
+    choices = {"quantity": old.get("quantity", "fractional"), "average": old.get("average", "")}
+    for switch in old.get("switches", []):
+        name, _, text = switch.partition("=")
+        if switch not in own:
+            choices[{"spectrum": "density", "dynamic": "dynamic_window"}.get(name, name)] = text or "yes"
+    new = old | {"choices": choices, "switches": own}
+    new["runs"] = [run | {"takes_limits": True} for run in old.get("runs", [])]
+    with suppress(InputError):  # "No bars", at the usual level.
+        new["mask_level"] = parse_confidence(old.get("level", ""))
+    return new
+
+
 _FORMAT = VersionedJson[Preferences](
-    version=2, parse=lambda document: _filled(Preferences(), document), migrations={1: _from_version_1}
+    version=3,
+    parse=lambda document: _filled(Preferences(), document),
+    migrations={1: _from_version_1, 2: _from_version_2},
 )
 
 

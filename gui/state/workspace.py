@@ -1,22 +1,28 @@
-"""The workspace holds the runs on display, and keeps what is drawn of them up to date."""
+"""The runs on display, and the background work that keeps their views up to date."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from tauscope.core import saved_edits
+from tauscope.core.analysis.limits import Mask
+from tauscope.core.analysis.results import AnalysisOptions
+from tauscope.core.errors import TauscopeError
+from tauscope.core.jobs.job import Job, with_options
 from tauscope.core.record import Record
+from tauscope.core.views.sigma import SIGMA
+from tauscope.core.views.trace import TRACE
+from tauscope.core.views.view import Option, View
 from tauscope.drivers.acquisition.run import Run
 from tauscope.gui.state.comparison import DifferenceEntry
-from tauscope.gui.state.entry import Entry, Pools
+from tauscope.gui.state.entry import Entry, Pools, Request
 from tauscope.gui.state.lane import Lane
-from tauscope.gui.state.products import ASSESSMENT, TRACE, Product, Request
 
 __all__ = ["Changes", "Entry", "Workspace"]
 
+_Value = TypeVar("_Value")
 _THREADS_PER_POOL = 2
 """Two live runs can then be brought up to date at once."""
 
@@ -26,24 +32,26 @@ class Changes:
     """What has to be drawn again."""
 
     runs: bool
-    """The list of runs, the selection or the request has changed."""
-    products: set[Product[Any]] = field(default_factory=set)
+    """True if the list of runs, the selection, a job or the request has changed."""
+    views: set[View[Any]] = field(default_factory=set)
 
 
 class Workspace:
-    """The window calls `tick` on a timer, and redraws what it says has changed. No other thread uses it."""
+    """The window's runs. The window's thread alone uses it: it calls `tick`, and redraws what has changed."""
 
     def __init__(self) -> None:
         self.entries: list[Entry] = []
         self.selected: Entry | None = None
-        """This is the run that the result strip and the table of values are about."""
+        """The run that the result strip and the table of values are about."""
         self.selection: list[Entry] = []
-        """These are all the runs that are highlighted, among them the selected one."""
+        """All the runs that are highlighted, among them the selected one."""
         self.request = Request()
-        self.overlay = False
-        """The trace and the histogram show every run, and not just those that are highlighted."""
-        self.plotted: set[Product[Any]] = set()
-        """What the plots on display need. Each run's trace and assessment are kept up to date in any case."""
+        self.next_job = Job()
+        """The limits and the floor for runs that are started from now on. The window shows it."""
+        self.problems: list[str] = []
+        """Why jobs couldn't be saved. The window shows these, and takes them off the list."""
+        self.plotted: set[View[Any]] = set()
+        """The views on display. Each run's trace and assessment are kept up to date in any case."""
         self._pools = Pools(
             ThreadPoolExecutor(_THREADS_PER_POOL, "tauscope trace"),
             ThreadPoolExecutor(_THREADS_PER_POOL, "tauscope analysis"),
@@ -63,17 +71,24 @@ class Workspace:
         """How far the slowest awaited analysis has got, or None if nobody is being kept waiting."""
         return min((lane.fraction for lane in self._active_lanes() if lane.slow), default=None)
 
-    def add(self, source: Run | Record, saved: saved_edits.Saved | None = None) -> Entry:
+    def add(self, source: Run | Record, job: Job | None = None) -> Entry:
         """Show a run. It takes the place, and the colour, of any that is the same record of the same file."""
-        entry = Entry(source, saved or saved_edits.Saved(), self._free_colour(), self._pools)
+        entry = Entry(source, job or Job(), self._free_colour(), self._pools)
         place = len(self.entries)
-        if entry.path and (twin := self.find(entry.path, entry.saved.options.record_key)):
-            entry.colour, place = twin.colour, self.entries.index(twin)
+        if entry.path and (twin := self.find(entry.path, entry.job.read_options.record_key)):
+            entry.colour = twin.colour
+            place = self.entries.index(twin)
             for each in self._differences():
                 each.sources = [entry if source is twin else source for source in each.sources]
             self.remove(twin)
         self.entries.insert(place, entry)
         self.select(entry)
+        return entry
+
+    def add_started(self, run: Run) -> Entry:
+        """Show a run that has just begun, and give it `next_job`."""
+        entry = self.add(run, self.next_job)
+        entry.job_is_saved = entry.job == Job()
         return entry
 
     def add_difference(self, record: Record, sources: Sequence[Entry], shift_s: float) -> Entry:
@@ -84,9 +99,13 @@ class Workspace:
         self.select(entry)
         return entry
 
+    def value(self, entry: Entry, view: View[_Value]) -> _Value | None:
+        """Return a run's value of `view`, or None if that is not on display, and so may be stale."""
+        return entry.value(view) if view in self._views(entry) else None
+
     def find(self, path: Path, record_key: str = "") -> Entry | None:
         """Return the entry for this record of this file, if it is listed."""
-        same_record = (entry for entry in self.entries if entry.saved.options.record_key == record_key)
+        same_record = (entry for entry in self.entries if entry.job.read_options.record_key == record_key)
         return next((e for e in same_record if e.path and e.path.resolve() == path.resolve()), None)
 
     def remove(self, entry: Entry) -> None:
@@ -117,11 +136,50 @@ class Workspace:
             entry.paused = False
         self.touch()
 
+    def choose(self, option: Option[Any], text: str) -> None:
+        """Set an option of a view, or raise `InputError`."""
+        option.parse(text)
+        self.ask(choices={**self.request.choices, option.name: text})
+
+    def change_jobs(self, entries: Sequence[Entry], change: Callable[[Job], Job]) -> None:
+        """Change and save the job of each of `entries`."""
+        for entry in entries:
+            try:
+                entry.change(change(entry.job))
+            except TauscopeError as error:
+                self.problems.append(f"{entry.name}: the change holds until the window closes. {error}")
+        self.touch()
+
+    def set_limits(
+        self,
+        entries: Sequence[Entry],
+        mask: Mask | None,
+        reference_u: float | None,
+        *,
+        for_next: bool = False,
+    ) -> None:
+        """Hold `entries` to `mask`, and `for_next` the runs that are started from now on too."""
+
+        def with_limits(job: Job) -> Job:
+            level = job.options.confidence if job.mask else self.request.confidence
+            job = with_options(job, confidence=level if mask else AnalysisOptions.confidence)
+            return replace(job, mask=mask, reference_u=reference_u)
+
+        if for_next:
+            self.next_job = with_limits(replace(self.next_job, mask=None))
+        self.change_jobs(entries, with_limits)
+
+    def forget_floors(self) -> None:
+        """Have each run look for its kept floor again."""
+        for entry in self.entries:
+            entry.forget_floor()
+        self.ask()
+
     def cancel_analyses(self) -> None:
         """Abandon the work that is keeping the operator waiting."""
         for entry in self.entries:
-            for product, lane in entry.active_lanes(self._products(entry)).items():
-                if lane.slow and not product.is_quick:
+            for key, lane in entry.active_lanes(self._views(entry)).items():
+                if lane.slow and (isinstance(key, str) or key.cost != "quick"):
                     lane.cancel()
                     lane.result = None
                     lane.error = "The analysis was cancelled. Change the statistic or τ to try again."
@@ -134,10 +192,12 @@ class Workspace:
 
     def tick(self) -> Changes:
         """Move every run's background work on."""
-        changes = Changes(self._touched, {TRACE, ASSESSMENT, *self.plotted} if self._touched else set())
+        changes = Changes(self._touched, {TRACE, SIGMA, *self.plotted} if self._touched else set())
         self._touched = False
         for entry in self.entries:
-            changes.products |= entry.step(self._products(entry), self.request)
+            if not entry.job_is_saved and entry.raw:
+                self.change_jobs([entry], lambda job: job)
+            changes.views |= entry.step(self._views(entry), self.request)
         return changes
 
     def close(self) -> None:
@@ -153,11 +213,11 @@ class Workspace:
     def _differences(self) -> list[DifferenceEntry]:
         return [entry for entry in self.entries if isinstance(entry, DifferenceEntry)]
 
-    def _products(self, entry: Entry) -> list[Product[Any]]:
-        """A hidden run still has its line in the table of runs."""
-        return list(dict.fromkeys([TRACE, ASSESSMENT, *(self.plotted if entry.visible else ())]))
+    def _views(self, entry: Entry) -> list[View[Any]]:
+        """List the views to keep up to date. A hidden run still has its line in the table of runs."""
+        return list(dict.fromkeys([TRACE, SIGMA, *(self.plotted if entry.visible else ())]))
 
     def _active_lanes(self) -> Iterator[Lane[Any]]:
         for entry in self.entries:
-            yield from entry.active_lanes(self._products(entry)).values()
+            yield from entry.active_lanes(self._views(entry)).values()
         yield from (each.follower.lane for each in self._differences())

@@ -76,7 +76,7 @@ def mostly_gaps():
     values = np.where(rng.random(200) < 0.9, np.nan, rng.normal(size=200) * 1e-13)
     with open_window() as window:
         entry = window.workspace.add(Record("fractional", values, Window("pi", 1, 1)))
-        run_until(lambda: entry.trace and not window.workspace.busy)
+        run_until(lambda: entry.record and not window.workspace.busy)
         view = window.trace_view
         first = view.plot.grab().toImage()
         for redraw in range(REDRAWS):

@@ -50,4 +50,4 @@ def test_the_report_adds_small_vector_plots_and_keeps_its_first_page(qapp, log, 
         assert words in " ".join(" ".join(after).split()) and words not in " ".join(before)
     assert full.stat().st_size < plain.stat().st_size + 60_000
     assert main(["report", log, "-o", str(tmp_path / "rows.csv"), "--spectrum"]) == 1
-    assert "no room for a spectrum" in capsys.readouterr().err
+    assert "no room for --spectrum" in capsys.readouterr().err

@@ -58,7 +58,7 @@ def test_both_counters_at_once_plot_what_their_files_hold(operator, bench):
     curves = [curve for r in records for curve in analyze(r, AnalysisOptions()).curves]
     for plotted, curve in zip(operator.plotted(), curves, strict=True):
         np.testing.assert_allclose(plotted.T, [(p.tau_s, p.best.value) for p in curve.points], rtol=1e-10)
-    operator.click(window.trace_view.choices.overlay)
+    operator.click(window.trace_view.fields["overlay"])
     operator.settle()
     for line, record in zip(window.trace_view.plot.lines, records, strict=True):
         assert "×10⁻⁹" in window.trace_view.plot.chart.y.label

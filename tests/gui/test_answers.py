@@ -54,7 +54,7 @@ def test_each_verdict_is_in_the_strip_and_the_table(operator):
         assert operator.plotted()[-1][1][0] == pytest.approx(float(lines.split()[1]), rel=1e-12, abs=0)
     assert "longer" in strip.remark.whole.lower() or "run of" in strip.remark.whole.lower()
     operator.set_limits("", offset="1 ppb", reference="1e-12")
-    assert strip.verdict.text().startswith("PASS") and operator.workspace.request.reference_u == 1e-12
+    assert strip.verdict.text().startswith("PASS") and operator.workspace.selected.job.reference_u == 1e-12
     dialog = operator.set_limits("1 1e-11\nten 1e-12")
     assert "Line 2" in dialog.problem.text()
     assert "Offset:" in operator.set_limits("", offset="soon").problem.text()
@@ -112,6 +112,11 @@ def test_tab_goes_down_the_panel_and_then_to_the_plots(operator):
         panel.settings.fields["gate_s"],
         panel.settings.more,
     ]
-    stops += [window.panels[1].address, window.trace_view.quantity, window.sigma_view.stat, window.run_table]
+    stops += [
+        window.panels[1].address,
+        window.trace_view.fields["quantity"],
+        window.sigma_view.stat,
+        window.run_table,
+    ]
     assert all(stop.focusPolicy() & Qt.FocusPolicy.TabFocus for stop in stops)
     assert sorted(stops, key=order.index) == stops

@@ -77,7 +77,7 @@ def test_edits_change_the_curve_can_be_undone_and_come_back_next_time(operator, 
     for does in (clean.leave_out, clean.outliers, clean.drift, clean.offset, clean.undo):
         does.trigger()
         operator.settle()
-    assert entry.saved.edits == (LeaveOut(100, 199), Outliers(5), RemoveDrift())
+    assert entry.job.edits == (LeaveOut(100, 199), Outliers(5), RemoveDrift())
     assert entry.record.readings == 899
     cleaned = operator.plotted()[0][1]
     assert cleaned[0] == pytest.approx(1e-12, rel=0.1, abs=0)

@@ -3,7 +3,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from support.logs import noise
-from tauscope.core import ReadOptions, saved_edits
+from tauscope.core import ReadOptions
+from tauscope.core.jobs.job import Job
+from tauscope.core.jobs.saved import SUFFIX, load_all, save_job
 from tauscope.gui.opener import Opener
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.widgets.status import Activity, Banner
@@ -18,7 +20,7 @@ class Shelf:
         self.added = []
 
     def add(self, record, saved):
-        self.added.append((record.name, saved.options.record_key))
+        self.added.append((record.name, saved.read_options.record_key))
         return record.name
 
 
@@ -54,20 +56,20 @@ def test_two_columns_open_side_by_side_and_come_back(qtbot, parts):
 
 def test_saved_edits_are_not_opened_as_a_log(parts):
     path, _, opener, activity = parts
-    opener.open_all([path.with_name(path.name + saved_edits.SUFFIX)])
+    opener.open_all([path.with_name(path.name + SUFFIX)])
     assert not activity.tasks
 
 
 def test_saved_options_that_no_longer_work_can_be_exchanged_in_the_preview(qtbot, parts):
     path, shelf, opener, _ = parts
-    saved_edits.save(path, saved_edits.Saved(options=ReadOptions(column="gone")))
+    save_job(path, Job(read_options=ReadOptions(column="gone")))
     opener.open_all([path])
     qtbot.waitUntil(lambda: bool(opener.preview and opener.preview.seen.problem), timeout=20_000)
     opener.preview.fields["column"].select("3")
     qtbot.waitUntil(opener.preview.open_button.isEnabled, timeout=20_000)
     opener.preview.open_button.click()
     qtbot.waitUntil(lambda: bool(shelf.added), timeout=20_000)
-    assert saved_edits.load_all(path) == [saved_edits.Saved(options=ReadOptions(column=3))]
+    assert load_all(path) == [Job(read_options=ReadOptions(column=3))]
 
 
 def test_in_the_window_a_mistaken_column_gives_way_and_a_ticked_one_stands_beside(operator, parts):

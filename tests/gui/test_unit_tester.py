@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 
 from tauscope.core import read_record
 from tauscope.drivers import DemoBench
-from tauscope.drivers.setup_file import read_setup
+from tauscope.drivers.procedure.setup_file import read_setup
 
 SETUP = """counter: 53132a
 address: {}
@@ -73,7 +73,7 @@ def test_no_report_is_filed_without_a_serial_number_or_for_a_run_cut_short(opera
     operator.until(lambda: operator.workspace.selected.raw)
     operator.click(panel.start_button)
     operator.until(lambda: "stopped early" in message.text())
-    assert [path.suffix for path in (tmp_path / "filed").iterdir()] == [".tsv"]
+    assert sorted(path.suffix for path in (tmp_path / "filed").iterdir()) == [".json", ".tsv"]
 
 
 def test_a_set_up_is_saved_from_the_panel_and_a_bad_one_is_refused(operator, bench, tmp_path):
@@ -86,7 +86,7 @@ def test_a_set_up_is_saved_from_the_panel_and_a_bad_one_is_refused(operator, ben
     dialog.write(tmp_path / "mine.txt")
     setup = read_setup(tmp_path / "mine.txt")
     assert (setup.counter, setup.duration_s, setup.settings["gate_s"]) == ("53132a", 120, 0.1)
-    assert setup.mask == operator.workspace.request.mask
+    assert setup.mask == operator.workspace.next_job.mask
     assert window.tester.setup == setup and window.tester.panel is window.panels[1]
     (tmp_path / "bad.txt").write_text("counter: 53132a\nduration: soon")
     window.tester.load(tmp_path / "bad.txt")

@@ -1,10 +1,12 @@
 """`acquire` records what an instrument prints, and `emulate` serves such instruments."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from support.printers import PrinterBench
-from tauscope.cli.commands import acquire as command
 from tauscope.cli.main import main
+from tauscope.cli.options.limits import exit_status
 from tauscope.core.formats.reader import read_record
 
 
@@ -53,15 +55,19 @@ def test_an_emulator_refuses_what_it_does_not_have(capsys, words, refusal):
     assert refusal in capsys.readouterr().err
 
 
-def test_a_set_up_warms_up_and_judges_each_channel(tmp_path, monkeypatch):
-    judged = []
-    monkeypatch.setattr("tauscope.gui.report.files.check_can_report", lambda _: None)  # It would start Qt.
-    monkeypatch.setattr(
-        command, "file_unit", lambda setup, run: judged.append(run) or (4, 3)[len(judged) - 1]
-    )
+def test_a_set_up_warms_up_and_judges_each_channel(tmp_path, capsys):
     setup = tmp_path / "pps.txt"
-    setup.write_text("counter: stream\nwarm-up: 15 s\nduration: 9.5 s\n[settings]\nkind: Time stamps\n")
+    setup.write_text(
+        "counter: stream\nwarm-up: 15 s\nduration: 9.5 s\nfolder: .\n[settings]\nkind: Time stamps\n"
+        "[limits]\n1 d 1e-9\n[report]\nformat: html\n"
+    )
     with PrinterBench("ticc", speed=60, channels="AB") as bench:
-        assert acquire(bench, "--setup", setup, "--device", "SN 7") == 3
-    assert [run.header.name for run in judged] == ["SN 7 chA", "SN 7 chB"]
-    assert judged[0].snapshot().ends()[0] > 15
+        assert acquire(bench, "--setup", setup, "--device", "SN 7") == 4
+    judged = [read_record(path.with_suffix(".tsv")) for path in sorted(tmp_path.glob("*.html"))]
+    assert sorted(record.name for record in judged) == ["SN 7 chA", "SN 7 chB"]
+    assert judged[0].ends()[0] > 15 and capsys.readouterr().out.count("t tell.") == 2
+
+
+def test_one_channels_failure_outranks_anothers_doubt():
+    outcomes = ("not enough data", "fail", "pass")
+    assert exit_status(SimpleNamespace(verdict=SimpleNamespace(outcome=each)) for each in outcomes) == 3

@@ -15,7 +15,6 @@ from pypdf import PdfReader
 from tauscope.cli.main import main
 from tauscope.core.formats.run_file.contents import RunHeader
 from tauscope.drivers import Run, SimulatedRun, Simulation
-from tauscope.gui.report import pdf
 
 TYPED = "Étalon σ Ω <script>alert(1)</script> {{ 7*7 }} & <img src=x>"
 
@@ -27,10 +26,11 @@ class Page(HTMLParser):
         super().__init__()
         self.tags, self.text, self.tables, self._rows, self._cell = [], "", [], None, False
         self.feed(path.read_text(encoding="utf-8"))
+        self.tables = [rows for rows in self.tables if rows[0][0] == "τ (s)"]
 
     def handle_starttag(self, tag, attributes):
         self.tags.append((tag, dict(attributes)))
-        if tag == "table" and "data-stat" in dict(attributes):
+        if tag == "table" and dict(attributes)["class"] == "values":
             self._rows = []
             self.tables.append(self._rows)
         elif self._rows is not None and tag == "tr":
@@ -60,7 +60,7 @@ def run_file(tmp_path_factory):
     return str(simulated.run.path)
 
 
-def test_the_numbers_are_those_of_analyze(qapp, run_file, tmp_path, capsys):
+def test_the_numbers_are_those_of_analyze(run_file, tmp_path, capsys):
     options = [run_file, "--stat", "oadev,mdev,tdev", "--confidence", "95%", "--leave-out", "100:110"]
     assert main(["analyze", *options, "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
@@ -83,7 +83,7 @@ def test_the_numbers_are_those_of_analyze(qapp, run_file, tmp_path, capsys):
         assert fact in page.text and fact in printed
 
 
-def test_typed_text_stays_text_and_the_html_needs_no_other_file(qapp, run_file, tmp_path):
+def test_typed_text_stays_text_and_the_html_needs_no_other_file(run_file, tmp_path):
     typed = [word for name in ("title", "operator", "device", "notes") for word in (f"--{name}", TYPED)]
     for name in ("r.html", "r.pdf"):
         assert main(["report", run_file, *typed, "-o", str(tmp_path / name)]) == 0
@@ -93,7 +93,7 @@ def test_typed_text_stays_text_and_the_html_needs_no_other_file(qapp, run_file, 
     assert pages(tmp_path / "r.pdf")[0].count("Étalon σ Ω <script>alert(1)</script>") >= 4
 
 
-def test_long_tables_keep_every_row_and_their_headings_and_plots_are_vectors(qapp, run_file, tmp_path):
+def test_long_tables_keep_every_row_and_their_headings_and_plots_are_vectors(run_file, tmp_path):
     factors = range(1, 91)  # So many rows fill more than a page.
     taus = ",".join(f"{1.024 * m:g}" for m in factors)
     assert main(["report", run_file, run_file, "--taus", taus, "-o", str(tmp_path / "r.pdf")]) == 0
@@ -130,12 +130,12 @@ def test_limits_can_be_typed_and_come_out_in_the_json(run_file, capsys):
     assert (mask["stat"], mask["outcome"], mask["checks"][0]["limit"]) == ("tdev", "pass", 1e-9)
 
 
-def test_a_report_that_fails_leaves_the_earlier_one_whole(qapp, run_file, tmp_path, monkeypatch, capsys):
+def test_a_report_that_fails_leaves_the_earlier_one_whole(run_file, tmp_path, monkeypatch, capsys):
     def fail(*_):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "r.pdf").write_text("earlier")
-    monkeypatch.setattr(pdf, "_footer", fail)
+    monkeypatch.setattr(Path, "write_bytes", fail)
     assert main(["report", run_file, "-o", str(tmp_path / "r.pdf")]) == 1
     assert "No space left" in capsys.readouterr().err
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
@@ -147,10 +147,11 @@ def test_an_unknown_kind_of_report_is_refused(run_file, tmp_path, capsys):
     assert ".pdf or .html" in line
 
 
-def test_a_pdf_needs_no_screen(run_file, tmp_path, monkeypatch):
+def test_a_pdf_needs_no_screen_and_loads_no_qt(run_file, tmp_path, monkeypatch):
     for name in ("QT_QPA_PLATFORM", "DISPLAY"):
         monkeypatch.delenv(name, raising=False)
-    command = [sys.executable, "-m", "tauscope.cli", "report", run_file, "-o", "r.pdf"]
+    code = "import sys; from tauscope.cli.main import main; sys.exit(main() or 'PySide6' in sys.modules)"
+    command = [sys.executable, "-c", code, "report", run_file, "--spectrum", "--dynamic", "-o", "r.pdf"]
     ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert (ended.returncode, ended.stderr) == (0, "")
     assert "Frequency stability report" in pages(tmp_path / "r.pdf")[0]
@@ -175,7 +176,7 @@ def unit_file(folder, serial, seed=0):
     return str(run.path)
 
 
-def test_the_first_page_of_one_unit_can_be_filed_by_itself(qapp, tmp_path, capsys):
+def test_the_first_page_of_one_unit_can_be_filed_by_itself(tmp_path, capsys):
     path = unit_file(tmp_path, "SN 0412")
     limits = [word for k in range(8) for word in ("--limit", f"{2**k}:3e-11")]
     options = [path, *limits, "--offset-limit", "50ppb", "--drift-limit", "1e-8"]
@@ -206,13 +207,16 @@ def test_the_first_page_of_one_unit_can_be_filed_by_itself(qapp, tmp_path, capsy
     assert " ".join(rest).count("A long note.") >= 199
 
 
-def test_the_first_page_of_several_units_is_one_table_and_so_is_the_csv(qapp, tmp_path):
+def test_the_first_page_of_several_units_is_one_table_and_so_is_the_csv(tmp_path):
     serials = [f"SN {number:04}" for number in range(10)]
     paths = [unit_file(tmp_path, serial, seed) for seed, serial in enumerate(serials)]
     for name in ("r.pdf", "r.csv"):
-        assert main(["report", *paths, "--limit", "1:5e-12", "-o", str(tmp_path / name)]) == 3
+        options = ["--limit", "1:5e-12", "--compared-with", "Caesium", "-o", str(tmp_path / name)]
+        assert main(["report", *paths, *options]) == 3
     first = pages(tmp_path / "r.pdf")[0]
     assert re.findall(r"SN \d{4}", first) == serials
     assert len(re.findall(r"Fail −", first)) == 10 and "Signed" in first
     with (tmp_path / "r.csv").open(encoding="utf-8-sig") as file:
-        assert [row["device"] for row in csv.DictReader(file)] == serials
+        assert [(row["device"], row["reference"]) for row in csv.DictReader(file)] == [
+            (each, "Caesium") for each in serials
+        ]

@@ -8,10 +8,11 @@ import pytest
 from support.logs import gaps, noise
 from tauscope.cli.main import main
 from tauscope.cli.options import reading
-from tauscope.core import saved_edits
 from tauscope.core.edits import LeaveOut
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import ReadOptions
+from tauscope.core.jobs.job import Job
+from tauscope.core.jobs.saved import SUFFIX, save_job
 
 PHASE = ["--kind", "phase", "--tau0", "1"]
 
@@ -60,7 +61,7 @@ def test_edits_are_made_in_the_order_given_and_are_not_saved(log):
 
 
 def test_what_was_saved_is_applied_with_a_notice_unless_raw(log):
-    saved_edits.save(log, saved_edits.Saved("Rb", ReadOptions(kind="phase", tau0_s=1), (LeaveOut(0, 4),)))
+    save_job(log, Job(name="Rb", read_options=ReadOptions(kind="phase", tau0_s=1), edits=(LeaveOut(0, 4),)))
     record = load(log)
     assert (record.name, record.missing) == ("Rb", 5)
     assert "--kind phase --tau0 1 and 1 edit." in what_was_applied(record)
@@ -69,12 +70,12 @@ def test_what_was_saved_is_applied_with_a_notice_unless_raw(log):
 
 
 def test_a_saved_unit_does_not_stand_in_the_way_of_another_kind(log):
-    saved_edits.save(log, saved_edits.Saved(options=ReadOptions(kind="phase", unit="ns", tau0_s=1)))
+    save_job(log, Job(read_options=ReadOptions(kind="phase", unit="ns", tau0_s=1)))
     assert load(log, "--kind", "fractional").values[0] == noise(1, 1e-9)[0]
 
 
 def test_a_damaged_sidecar_names_the_way_round(log):
-    log.with_name(log.name + saved_edits.SUFFIX).write_text("{")
+    log.with_name(log.name + SUFFIX).write_text("{")
     with pytest.raises(InputError, match=r"damaged.*--raw"):
         load(log, *PHASE)
     assert load(log, *PHASE, "--raw").readings == 100
@@ -112,7 +113,7 @@ def columns(tmp_path):
 
 @pytest.mark.parametrize("words", ["--column all", "--column a --plus-column 3"])
 def test_several_records_of_a_file_each_have_their_name_and_their_edits(columns, words):
-    saved_edits.save(columns, saved_edits.Saved("", ReadOptions(column="b", scale=-1), (LeaveOut(0, 4),)))
+    save_job(columns, Job(read_options=ReadOptions(column="b", scale=-1), edits=(LeaveOut(0, 4),)))
     reading.add_read_arguments(parser := argparse.ArgumentParser())
     args = parser.parse_args(words.split())
     a, b = (reading.load(columns, one) for one in reading.each_record(columns, args))
@@ -123,9 +124,9 @@ def test_several_records_of_a_file_each_have_their_name_and_their_edits(columns,
 
 
 def test_of_several_saved_records_none_is_guessed(columns):
-    saved_edits.save(columns, saved_edits.Saved("A", ReadOptions(column=2)))
+    save_job(columns, Job(name="A", read_options=ReadOptions(column=2)))
     assert load(columns).name == "A"
-    saved_edits.save(columns, saved_edits.Saved("B", ReadOptions(column=3)))
+    save_job(columns, Job(name="B", read_options=ReadOptions(column=3)))
     with pytest.raises(InputError, match="which column"):
         load(columns)
 
@@ -152,9 +153,9 @@ def test_a_column_that_is_called_all_is_read_alone(columns):
 def test_what_was_saved_applies_to_another_column_but_for_the_unit(tmp_path, version, saved_column):
     (path := tmp_path / "log.txt").write_text("".join(f"{x:.4f} {x / 1e9:.4e}\n" for x in noise(20)))
     options = ReadOptions(kind="phase", tau0_s=2, column=saved_column, unit="ns")
-    saved_edits.save(path, saved_edits.Saved("Rb", options, (LeaveOut(0, 4),)))
+    save_job(path, Job(name="Rb", read_options=options, edits=(LeaveOut(0, 4),)))
     if version == 1:
-        sidecar = path.with_name(path.name + saved_edits.SUFFIX)
+        sidecar = path.with_name(path.name + SUFFIX)
         document = json.loads(sidecar.read_text())
         sidecar.write_text(json.dumps({"version": 1, "file": document["file"], **document["records"][0]}))
     record = load(path, "--column", "2")
@@ -165,12 +166,12 @@ def test_what_was_saved_applies_to_another_column_but_for_the_unit(tmp_path, ver
 
 def test_what_was_saved_applies_to_another_channel_with_the_unit(tmp_path):
     (path := tmp_path / "log.txt").write_text("1.5 A\n5.5 B\n2.5 A\n7.5 B\n")
-    saved_edits.save(path, saved_edits.Saved("", ReadOptions(kind="phase", tau0_s=1, unit="ns", channel="A")))
+    save_job(path, Job(read_options=ReadOptions(kind="phase", tau0_s=1, unit="ns", channel="A")))
     assert load(path, "--channel", "B").values.tolist() == [5.5e-9, 7.5e-9]
 
 
 def test_a_changed_file_is_noticed_whatever_the_column(columns):
-    saved_edits.save(columns, saved_edits.Saved("A", ReadOptions(column=2)))
+    save_job(columns, Job(name="A", read_options=ReadOptions(column=2)))
     columns.write_text(columns.read_text().replace("a (ns)", "c (ns)"))
     (warning,) = (one for one in load(columns, "--column", "3").notices if one.severity == "warning")
     assert columns.name in warning
@@ -182,7 +183,7 @@ def test_a_column_is_read_from_a_pipe(columns):
     with os.fdopen(reading_end, "rb"):
         with os.fdopen(writing_end, "wb") as pipe:
             pipe.write(columns.read_bytes())
-        assert load(f"/dev/fd/{reading_end}", "--column", "3").readings == 20
+        assert load(Path(f"/dev/fd/{reading_end}"), "--column", "3").readings == 20
 
 
 def test_a_scale_and_a_counter(log):

@@ -60,7 +60,7 @@ def test_the_trace_zooms_and_reads_out(operator):
     values[700] = 0.375
     operator.workspace.add(Record("frequency", values + 1e7, Window("pi", 1, 1), 1e7))
     view = operator.window.trace_view
-    operator.choose(view.quantity, "Frequency")
+    operator.choose(view.fields["quantity"], "Frequency")
     operator.settle()
     view.plot.hovered.emit(QPointF(700.2, 0))
     assert "10.000 000 375" in view.readout.whole and "700 s" in view.readout.whole
@@ -83,7 +83,7 @@ def test_one_corrected_line_is_drawn_and_as_measured_names_each_point_for_what_i
     assert "Truly: MDEV" in view.tip_at(QPointF(0, np.log10(best[0])))
     assert view.tip_at(QPointF(0, np.log10(best[0]) + 0.5)) == ""
 
-    operator.click(view.as_measured)
+    operator.click(view.fields["as_measured"])
     window.arrangement.values_shown.trigger()
     operator.settle()
     np.testing.assert_allclose(
@@ -111,7 +111,7 @@ def test_why_explains_the_run_that_is_selected(operator):
 
 def test_the_floor_is_drawn_and_the_points_on_it_are_upper_limits(operator):
     operator.add(4000, h={-2: 1e-26}, jitter_s=1e-10)
-    operator.click(operator.window.sigma_view.floor)
+    operator.click(operator.window.sigma_view.fields["floor"])
     operator.settle()
     (taus, _), (_, floor) = operator.plotted()
     np.testing.assert_allclose(floor, np.sqrt(3) * 1e-10 / taus, rtol=1e-9)
@@ -158,7 +158,7 @@ def test_the_level_and_the_taus_can_be_typed_and_nonsense_is_refused(operator):
 
 def test_the_fit_is_drawn_and_put_in_words(operator):
     operator.add(8000)
-    operator.click(operator.window.sigma_view.fit)
+    operator.click(operator.window.sigma_view.fields["fit"])
     values = operator.window.values_view
     operator.window.strip.details.trigger()
     operator.settle()

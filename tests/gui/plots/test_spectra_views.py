@@ -8,10 +8,11 @@ from PySide6.QtGui import QColor
 
 from support.plain_sums import record_of
 from tauscope.core.charts.chart import MAP_COLOURS, ColourMap, Scale
+from tauscope.core.views import spectrum as spectra
+from tauscope.core.views.dynamic import DYNAMIC
+from tauscope.core.views.spectrum import SPECTRUM
 from tauscope.drivers import SimulatedRun, Simulation
-from tauscope.gui.state import spectra
 from tauscope.gui.state.preferences import Preferences
-from tauscope.gui.state.spectra import DYNAMIC, SPECTRUM
 
 
 def disturbed_run(operator):
@@ -27,31 +28,33 @@ def disturbed_run(operator):
 def shown(operator, key):
     operator.window.plots.bring_forward(key)
     operator.settle()
-    return operator.window.plots.views[key]
+    return operator.window.plots.tabs[key]
 
 
 def test_the_spectrum_is_drawn_explained_and_reported(operator, tmp_path):
     entry = disturbed_run(operator)
-    assert entry.product(SPECTRUM) is entry.product(DYNAMIC) is None
+    assert entry.value(SPECTRUM) is entry.value(DYNAMIC) is None
     view = shown(operator, "spectrum")
-    found = entry.product(SPECTRUM)
+    found = entry.value(SPECTRUM)
     np.testing.assert_allclose(10 ** np.array(view.plot.lines[0].getData()), [found.f_hz, found.s_y])
     assert "period 20 s" in view.sentence.whole and "readings' spectrum" in view.sentence.whole
     assert "alias" in view.details.text() and "cut at 1 gap" in view.details.text()
     assert "68.3 % interval" in view.tip_at(QPointF(np.log10(found.f_hz[-1]), np.log10(found.s_y[-1])))
     assert "Δf/f ±" in view.tip_at(QPointF(np.log10(0.05), 0))
-    for box in (view.floor, view.fit, view.response):
-        operator.click(box)
+    for name in ("spectrum_floor", "spectrum_fit", "spectrum_response"):
+        operator.click(view.fields[name])
     operator.settle()
     assert len(view.plot.lines) == 3 and view.sentence.whole.startswith("The counter's floor is not known")
-    view.density.select("l_dbc")
-    assert "“Nominal frequency”" in view.plot.hint and entry.product(SPECTRUM) is found
+    view.fields["density"].select("l_dbc")
+    operator.settle()
+    assert "“Nominal frequency”" in view.plot.hint and entry.value(SPECTRUM) is found
 
     saved = Preferences()
-    view.remember(saved)
-    view.restore(Preferences())
-    view.restore(saved)
-    assert view.density.key() == "l_dbc" and view.fit.isChecked()
+    operator.window.plots.remember(saved)
+    operator.workspace.ask(choices={})
+    operator.window.plots.restore(saved)
+    operator.settle()
+    assert view.fields["density"].key() == "l_dbc" and view.fields["spectrum_fit"].isChecked()
 
     for box in operator.menu("Export").plots.values():
         box.setChecked(True)
@@ -74,10 +77,10 @@ def test_the_map_has_the_same_colours_on_screen_and_page_and_a_read_out(operator
     assert f'fill="{MAP_COLOURS[-1]}"' in (tmp_path / "map.svg").read_text(encoding="utf-8")
 
     for typed in ("2 min", "soon"):
-        operator.type(view.length.lineEdit(), typed)
-        operator.press(view.length.lineEdit(), Qt.Key.Key_Return)
+        operator.type(view.fields["dynamic_window"].lineEdit(), typed)
+        operator.press(view.fields["dynamic_window"].lineEdit(), Qt.Key.Key_Return)
         operator.settle()
-        assert entry.product(DYNAMIC).window_s == 120 and view.length.currentText() == "2 min"
+        assert entry.value(DYNAMIC).window_s == 120 and view.fields["dynamic_window"].currentText() == "2 min"
     assert entry.assessment is assessment, "σ(τ) is not worked out again"
     shown(operator, "sigma")
     assert "show it first" in operator.export("dynamic.svg", tmp_path / "stale.svg").outcome.text()
@@ -89,7 +92,7 @@ def test_cancelling_the_spectrum_leaves_sigma_alone_and_it_can_be_resumed(operat
             progress(0.5)
             time.sleep(0.005)
 
-    entry, view = disturbed_run(operator), operator.window.plots.views["spectrum"]
+    entry, view = disturbed_run(operator), operator.window.plots.tabs["spectrum"]
     with monkeypatch.context() as patch:
         patch.setattr(spectra, "spectrum", endless)
         operator.window.plots.bring_forward("spectrum")
@@ -106,14 +109,14 @@ def test_a_live_run_is_followed(operator):
     with SimulatedRun(Simulation(h={0: 2e-22}), speed=1000) as simulated:
         entry = operator.workspace.add(simulated.run)
         operator.window.plots.bring_forward("dynamic")
-        operator.until(lambda: entry.product(DYNAMIC))
-        first = entry.product(DYNAMIC).record.readings
-        operator.until(lambda: entry.product(DYNAMIC).record.readings > first)
-    assert entry.product(SPECTRUM) is None
+        operator.until(lambda: entry.value(DYNAMIC))
+        first = entry.value(DYNAMIC).record.readings
+        operator.until(lambda: entry.value(DYNAMIC).record.readings > first)
+    assert entry.value(SPECTRUM) is None
 
 
 def test_the_plots_and_the_command_load_without_scipy_signal():
-    code = "import sys, tauscope.gui.plots.kinds, tauscope.cli.spectra"
+    code = "import sys, tauscope.cli.commands.analyze"
     subprocess.run([sys.executable, "-c", f"{code}; assert 'scipy.signal' not in sys.modules"], check=True)
 
 

@@ -9,9 +9,9 @@ import pytest
 
 from support.plain_sums import record_of
 from support.toy_statistic import TOY, MeanSizeSums, add_toy_statistic
-from tauscope.core import AnalysisOptions, assess, parse_mask
+from tauscope.core import AnalysisOptions, Job, assess, parse_mask
+from tauscope.core.views.sigma import SIGMA
 from tauscope.gui.state import lane
-from tauscope.gui.state.products import ASSESSMENT
 from tauscope.gui.state.workspace import Workspace
 
 RECORD = record_of(np.random.default_rng(0).standard_normal(300))
@@ -43,7 +43,7 @@ def sums(monkeypatch):
 @pytest.fixture
 def workspace(sums):
     workspace = Workspace()
-    workspace.ask(options=AnalysisOptions(("toydev", "oadev")), mask=parse_mask(MASK_TEXT, "toydev"))
+    workspace.ask(stats=("toydev", "oadev"))
     yield workspace
     workspace.close()
 
@@ -60,7 +60,7 @@ def stats(entry):
 
 
 def test_it_holds_up_no_other_curve_result_or_run_and_exports_wait_for_it(workspace, sums):
-    entries = [workspace.add(RECORD) for _ in range(3)]
+    entries = [workspace.add(RECORD, Job(mask=parse_mask(MASK_TEXT, "toydev"))) for _ in range(3)]
     until(workspace, lambda: len(sums.inside) == 3 and all(entry.assessment for entry in entries))
     entry = entries[-1]
     assert (stats(entry), entry.awaited, entry.assessment.verdict) == (["oadev"], ["toydev"], None)
@@ -70,19 +70,19 @@ def test_it_holds_up_no_other_curve_result_or_run_and_exports_wait_for_it(worksp
     assert not entry.is_current(workspace.request)
     sums.go.set()
     until(workspace, lambda: entry.is_current(workspace.request))
-    whole = assess(entry.record, workspace.request.options, workspace.request.mask)
+    whole = assess(entry.record, AnalysisOptions(workspace.request.stats), entry.job.mask)
     assert entry.assessment.as_json() == whole.as_json()
     assert entry.assessment is entry.assessment
 
 
 def test_cancel_stops_it_alone_and_a_new_request_tries_again(workspace, sums):
-    entry = workspace.add(RECORD)
+    entry = workspace.add(RECORD, Job(mask=parse_mask(MASK_TEXT, "toydev")))
     until(workspace, lambda: sums.inside and entry.assessment)
     workspace.cancel_analyses()
     until(workspace, lambda: not sums.inside)
     assert (stats(entry), entry.awaited, workspace.waiting) == (["oadev"], [], None)
     assert entry.error.startswith("TOYDEV: The analysis was cancelled")
-    assert ASSESSMENT in entry.active_lanes([ASSESSMENT])
+    assert SIGMA in entry.active_lanes([SIGMA])
     sums.go.set()
     workspace.ask()
     until(workspace, lambda: entry.is_current(workspace.request))
@@ -91,12 +91,13 @@ def test_cancel_stops_it_alone_and_a_new_request_tries_again(workspace, sums):
 
 def test_a_stale_curve_goes_at_once_and_one_that_is_no_longer_wanted_stops(workspace, sums):
     sums.go.set()
-    entry = workspace.add(RECORD)
+    entry = workspace.add(RECORD, Job(mask=parse_mask(MASK_TEXT, "toydev")))
     until(workspace, lambda: entry.is_current(workspace.request))
     sums.go.clear()
-    workspace.ask(options=AnalysisOptions(("toydev", "oadev"), "decade"))
+    workspace.ask(taus="decade")
     until(workspace, lambda: sums.inside)
     assert (stats(entry), entry.assessment.verdict) == (["oadev"], None)
-    workspace.ask(options=AnalysisOptions(("mdev",)), mask=None)
+    workspace.ask(stats=("mdev",))
+    workspace.set_limits([entry], None, None)
     until(workspace, lambda: not sums.inside and entry.is_current(workspace.request))
     assert stats(entry) == ["mdev"]

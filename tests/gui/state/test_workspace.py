@@ -2,7 +2,7 @@ import weakref
 
 import numpy as np
 
-from tauscope.core import AnalysisOptions, Record, Window
+from tauscope.core import Record, Window
 
 
 def test_a_run_that_is_removed_during_its_analysis_is_freed_with_no_collection(operator):
@@ -13,7 +13,7 @@ def test_a_run_that_is_removed_during_its_analysis_is_freed_with_no_collection(o
     operator.settle()
     for name in ("Export", "Why this curve"):
         operator.menu(name).reject()
-    operator.workspace.ask(options=AnalysisOptions(("mdev",), "all"))
+    operator.workspace.ask(stats=("mdev",), taus="all")
     operator.window.refresh()
     operator.window.run_table.remove.trigger()
     del values, entry

@@ -1,0 +1,140 @@
+"""The sections of a report that state results and verdicts: of one unit, and of several side by side."""
+
+from collections.abc import Iterator, Sequence
+
+from tauscope.core.analysis import summaries
+from tauscope.core.analysis.assessment import Assessment
+from tauscope.core.analysis.headline import wording
+from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Check, Outcome, Verdict
+from tauscope.core.sections import Facts, Heading, Paragraph, Section, SideBySide, Span, Style, Table, Text
+from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.units import format_duration, format_quantity
+from tauscope.core.views.verdict_words import short_margin
+
+_COVERAGE_FACTOR = 2
+"""Reports give the expanded uncertainty. docs/validation.md says how often it holds the truth."""
+_STYLES: dict[Outcome, Style] = {"pass": "good", "fail": "bad", "not enough data": "doubtful"}
+_LOT_TAUS_S = (1, 10, 100)
+_NONE = "–"
+
+
+def result_and_limits(assessment: Assessment) -> Iterator[Section]:
+    result = assessment.result
+    statistic = statistic_of(result.stat)
+    texts = {
+        "Frequency": wording.frequency_text(result, _COVERAGE_FACTOR),
+        "Offset": wording.offset_text(result, _COVERAGE_FACTOR),
+        "Drift": wording.drift_text(result, _COVERAGE_FACTOR),
+    }
+    facts: list[tuple[str, Text]] = [
+        (label, Span(text, "strong")) for label, text in texts.items() if text not in ("", _NONE)
+    ]
+    if assessment.record.nominal_hz and result.offset is not None:
+        facts.append(("Nominal", format_quantity(assessment.record.nominal_hz, "Hz", 15)))
+    heading = f"{statistic.name} ({summaries.level_text(assessment.analysis.options.confidence)} interval)"
+    sigmas = {
+        "τ": [format_quantity(sigma.tau_s, "s", 9) for sigma in result.at],
+        heading: [wording.sigma_text(sigma, statistic.unit, interval=True) for sigma in result.at],
+    }
+    curve = assessment.curve(result.stat)
+    statement = wording.uncertainty_statement(result, _COVERAGE_FACTOR)
+    yield Heading("Result")
+    yield SideBySide([Facts(facts)], [Table(sigmas, [heading])] if result.at else [])
+    yield Paragraph([f"{statement} {statistic.name}: ", curve.summary if curve else ""], small=True)
+    if assessment.verdict:
+        yield from _limits(assessment.verdict)
+
+
+def _limits(verdict: Verdict) -> Iterator[Section]:
+    rows = [_check_cells(verdict, check) for check in verdict.checks]
+    said = [verdict.text] if _is_decided(verdict) else ["Can't tell. ", verdict.reason, " ", verdict.remedy]
+    rule = (
+        f" Decision rule: {verdict.rule} The margin is the room under the limit, as a share of the limit. "
+        + " ".join(verdict.caveats)
+    )
+    yield Heading(["Limits: ", Span(verdict.title, _STYLES[verdict.outcome])])
+    yield Table({heading: [row[heading] for row in rows] for heading in rows[0]}, ["Quantity"])
+    yield Paragraph([*(Span(text, "strong") for text in said), rule], small=True)
+
+
+def _is_decided(verdict: Verdict) -> bool:
+    return verdict.outcome != "not enough data"
+
+
+def _check_cells(verdict: Verdict, check: Check) -> dict[str, Text]:
+    value = interval = _NONE
+    if check.kind == "stability":
+        unit = " s" if statistic_of(verdict.mask.stat).in_seconds else ""
+        limit = f"{check.limit:.6g}{unit}"
+        if check.value is not None:
+            value = f"{check.value:.3e}{unit}"
+        if check.low is not None and check.high is not None:
+            interval = f"{check.low:.2e} to {check.high:.2e}"
+    else:
+        scale, unit = (1e9, " ppb") if check.kind == "offset" else (1.0, "")
+        limit = f"±{check.limit * scale:.6g}{unit}"
+        if check.value is not None:
+            value = f"{check.value * scale:+.5g}{unit}"
+        if check.low is not None and check.high is not None:
+            interval = f"±{(check.high - check.low) / 2 * scale:.2g}{unit}"
+    return {
+        "Quantity": verdict.check_name(check),
+        "Limit": limit,
+        "Value": value,
+        "Interval": interval,
+        "Margin": _NONE if check.margin is None else short_margin(check.margin),
+        "Verdict": Span(OUTCOME_NAMES[check.outcome], _STYLES[check.outcome]),
+    }
+
+
+def lot_table(assessments: Sequence[Assessment]) -> Iterator[Section]:
+    """Yield one table with a row for each unit, and the note that explains it."""
+    results = [assessment.result for assessment in assessments]
+    statistic = statistic_of(results[0].stat)
+    drifts = (wording.drift_text(result, _COVERAGE_FACTOR) for result in results)
+    columns: dict[str, Sequence[Text]] = {
+        "Unit\nStart, length": [_unit_cell(assessment) for assessment in assessments],
+        "Frequency\nOffset": [
+            f"{wording.frequency_text(result, _COVERAGE_FACTOR)}\n"
+            f"{wording.offset_text(result, _COVERAGE_FACTOR)}"
+            for result in results
+        ],
+        "Drift": [text if text == _NONE else f"{text.replace('/day', '')}\na day" for text in drifts],
+    }
+    for tau_s in _LOT_TAUS_S:
+        columns[f"{statistic.name}\n{tau_s} s"] = [
+            next(
+                (wording.sigma_text(each, statistic.unit) for each in result.at if each.tau_s == tau_s), _NONE
+            )
+            for result in results
+        ]
+    note = (
+        f"Times are in UTC. ± is the expanded uncertainty (k = {_COVERAGE_FACTOR}); "
+        "each unit's own page says what it includes. ≤ marks an upper limit."
+    )
+    if verdicts := [assessment.verdict for assessment in assessments if assessment.verdict]:
+        columns["Verdict\nMargin"] = [_verdict_cell(assessment.verdict) for assessment in assessments]
+        rules = " ".join(dict.fromkeys(verdict.rule for verdict in verdicts))
+        note += f" * marks a provisional verdict. Decision rule: {rules}"
+        if len({verdict.mask for verdict in verdicts}) > 1:
+            note += " The units have different limits, which each one's own page states."
+    yield Table(columns, list(columns)[:1])
+    yield Paragraph(note, small=True)
+
+
+def _unit_cell(assessment: Assessment) -> Text:
+    record = assessment.record
+    start_utc_s = record.provenance.start_utc_s
+    started = "" if start_utc_s is None else f"{summaries.utc_text(start_utc_s)[:16]}, "
+    return [
+        Span(record.provenance.device or record.name, "strong"),
+        Span(f"\n{started}{format_duration(record.duration_s)}", "small"),
+    ]
+
+
+def _verdict_cell(verdict: Verdict | None) -> Text:
+    if verdict is None:
+        return "No limits"
+    margin = verdict.deciding.margin if verdict.deciding and _is_decided(verdict) else None
+    title = verdict.title.replace(" (provisional)", "*")
+    return [Span(title, _STYLES[verdict.outcome]), "" if margin is None else f"\n{short_margin(margin)}"]

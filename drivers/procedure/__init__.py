@@ -1,0 +1,1 @@
+"""Testing units: set-ups, and the procedure that follows one."""

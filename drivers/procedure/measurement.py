@@ -1,0 +1,108 @@
+"""One run from start to end: connect, set, warm up, record."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future, wait
+from pathlib import Path
+from typing import Any, Literal
+
+from tauscope.core.errors import Cancelled, InputError
+from tauscope.drivers.acquisition.one_run import _refuse_idle_settings
+from tauscope.drivers.acquisition.run import Run
+from tauscope.drivers.acquisition.session import Session
+from tauscope.drivers.acquisition.storing.file_names import already_exists
+from tauscope.drivers.counters.models import model_for
+
+Stage = Literal["connecting", "setting", "starting", "recording", "recorded", "abandoned"]
+"""`starting` includes the warm-up. `abandoned` means refused or stopped before the run began."""
+_WATCH_S = 0.1
+
+
+def check_order(
+    counter: str, settings: Mapping[str, object], path: Path | str | None, resume: Path | str | None
+) -> None:
+    """Refuse what can be refused before the counter is touched."""
+    model_for(counter).checked(settings)
+    if path is not None and Path(path).exists():
+        raise already_exists(path)
+    if resume is not None and settings:
+        raise InputError("A run that goes on keeps its settings: leave them out.")
+
+
+class Measurement:
+    """A state machine that takes one run. `step` never waits, so a window can drive it from its timer.
+
+    It connects to `resource` unless the session is connected, sends `settings` unless they are None, and then
+    calls `Session.start` with the arguments in `start`. Use it from one thread.
+    """
+
+    def __init__(
+        self, session: Session, resource: str, settings: Mapping[str, object] | None, start: Mapping[str, Any]
+    ) -> None:
+        self.session = session
+        self.stage: Stage = "connecting"
+        self.error: Exception | None = None
+        """Why it was abandoned."""
+        self.stopped = False
+        """True if `stop` ended it before its count or duration."""
+        self._settings = settings
+        self._start = start
+        self._run: Run | None = None
+        self._command: Future[Any] | None = None
+        if session.status().state == "disconnected":
+            self._command = session.connect(resource)
+
+    @property
+    def runs(self) -> tuple[Run, ...]:
+        """The runs that have begun. A stream has one for each channel."""
+        return (self._run, *self._run.companions) if self._run else ()
+
+    @property
+    def ended(self) -> bool:
+        return self.stage in ("recorded", "abandoned")
+
+    def step(self) -> None:
+        """Go on as far as is possible without waiting."""
+        try:
+            while self._run is None and not self.ended and (self._command is None or self._command.done()):
+                self._advance(self._command and self._command.result())
+        except Exception as error:
+            self.stage = "abandoned"
+            self.error = error
+        if self.stage == "recording" and all(run.finished for run in self.runs):
+            self.stage = "recorded"
+
+    def stop(self) -> None:
+        if not self.ended:
+            self.stopped = True
+            self.session.stop()
+
+    def finish(self, watch: Callable[[Session], None] | None = None) -> Run:
+        """Wait for the end, and return the first run. `watch` is called ten times a second."""
+        while not self.ended:
+            if self._run:
+                next((run for run in self.runs if not run.finished), self._run).wait(_WATCH_S)
+            elif self._command:
+                wait([self._command], _WATCH_S)
+            if watch:
+                watch(self.session)
+            self.step()
+        if self._run is None:
+            raise self.error or Cancelled
+        self._run.wait()
+        return self._run
+
+    def _advance(self, answer: Any) -> None:
+        """Give the next command, now that the last one has had this answer."""
+        if self.stage == "starting":
+            self._run = answer
+            self.stage = "recording"
+        elif self.stopped:
+            raise Cancelled
+        elif self.stage == "connecting" and self._settings is not None:
+            self._command = self.session.configure(**self._settings)
+            self.stage = "setting"
+        else:
+            if self._settings is not None:
+                _refuse_idle_settings(answer, self._settings)
+            self._command = self.session.start(**self._start)
+            self.stage = "starting"

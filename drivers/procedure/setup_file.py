@@ -1,0 +1,216 @@
+"""Set-ups: small text files that say how to test one kind of unit. See docs/reference/limits.md."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from tauscope.core.analysis.limits import Mask, parse_mask
+from tauscope.core.errors import InputError
+from tauscope.core.storage import replacing
+from tauscope.core.units import format_quantity, one_line, parse_fraction, parse_positive, parse_quantity
+from tauscope.core.wording import quoted
+from tauscope.drivers.acquisition.one_run import with_implied_settings
+from tauscope.drivers.counters.models import model_for
+from tauscope.drivers.counters.setting import Value
+
+VERSION = 1
+REPORT_FORMATS = ("pdf", "html")
+_MOST_BYTES = 1 << 20
+_SECTION = re.compile(r"\[\s*(.*?)\s*\]")
+_ENTRY = re.compile(r"([^:=]+?)\s*[:=]\s*(.*)")
+_SECTIONS = ("settings", "limits", "report")
+
+
+@dataclass(frozen=True)
+class Setup:
+    counter: str
+    duration_s: float
+    name: str = ""
+    address: str = ""
+    """If empty, the counter that is connected is used."""
+    warm_up_s: float = 0.0
+    folder: Path | None = None
+    """Where the runs and their reports go. By default, the runs folder."""
+    settings: Mapping[str, Value] = field(default_factory=dict)
+    mask: Mask | None = None
+    title: str = ""
+    operator: str = ""
+    reference: str = ""
+    reference_uncertainty: float | None = None
+    notes: str = ""
+    report_format: str = "pdf"
+
+    def counter_settings(self) -> dict[str, object]:
+        """Return the settings to send, with those that they imply."""
+        return with_implied_settings(self.counter, self.settings)
+
+    def text(self) -> str:
+        """Return the set-up as `parse_setup` reads it."""
+        model = model_for(self.counter)
+        head = {
+            "version": str(VERSION),
+            "name": self.name,
+            "counter": self.counter,
+            "address": self.address,
+            "warm-up": format_quantity(self.warm_up_s, "s", 12),
+            "duration": format_quantity(self.duration_s, "s", 12),
+            "folder": str(self.folder or ""),
+        }
+        settings = {name: model.settings_by_name[name].text(value) for name, value in self.settings.items()}
+        report = {
+            "title": self.title,
+            "operator": self.operator,
+            "reference": self.reference,
+            "reference uncertainty": ""
+            if self.reference_uncertainty is None
+            else f"{self.reference_uncertainty:.12g}",
+            "format": self.report_format,
+        }
+        notes = "".join(_lines({"notes": line}) for line in self.notes.splitlines())
+        return (
+            f"# A Tauscope set-up\n{_lines(head)}\n[settings]\n{_lines(settings)}\n"
+            f"[limits]\n{self.mask.text() if self.mask else ''}\n[report]\n{_lines(report)}{notes}"
+        )
+
+
+def _lines(entries: Mapping[str, str]) -> str:
+    """Write one line an entry: a line break in a user's text must not begin an entry of its own."""
+    return "".join(
+        f"{key}: {text if text.isprintable() else one_line(text)}".rstrip() + "\n"
+        for key, text in entries.items()
+    )
+
+
+def _version(text: str) -> int:
+    if text != str(VERSION):
+        raise InputError(f"this Tauscope reads version {VERSION}, not {quoted(text)}: update Tauscope.")
+    return VERSION
+
+
+def _not_negative(value: float) -> float:
+    if value < 0:
+        raise InputError("it can't be negative.")
+    return value
+
+
+def _report_format(text: str) -> str:
+    if text.lower() not in REPORT_FORMATS:
+        raise InputError(f"use {' or '.join(REPORT_FORMATS)}, not {quoted(text)}.")
+    return text.lower()
+
+
+_FIELDS: Mapping[str, Mapping[str, tuple[str, Callable[[str], Any]]]] = {
+    "": {
+        "version": ("version", _version),
+        "name": ("name", str),
+        "counter": ("counter", lambda text: model_for(text.lower()).key),
+        "address": ("address", str),
+        "warm-up": ("warm_up_s", lambda text: _not_negative(parse_quantity(text, "s"))),
+        "duration": ("duration_s", lambda text: parse_positive(text, "s")),
+        "folder": ("folder", Path),
+    },
+    "report": {
+        "title": ("title", str),
+        "operator": ("operator", str),
+        "reference": ("reference", str),
+        "reference uncertainty": ("reference_uncertainty", lambda text: _not_negative(parse_fraction(text))),
+        "format": ("report_format", _report_format),
+        "notes": ("notes", str),
+    },
+}
+"""For each section and key: the field of `Setup`, and what reads its text."""
+
+
+def parse_setup(text: str) -> Setup:
+    """Read a set-up. A line that isn't understood is refused, or units would be tested wrongly."""
+    values: dict[str, Any] = {}
+    settings: dict[str, tuple[int, str]] = {}
+    lines = [line.strip() for line in text.splitlines()]
+    limits = [""] * len(lines)  # The other lines stay as blanks, so that a refusal has the right line number.
+    section = ""
+    for number, line in enumerate(lines, 1):
+        try:
+            if heading := _SECTION.fullmatch(line):
+                section = _known(heading[1].lower(), _SECTIONS, "section")
+            elif section == "limits":
+                limits[number - 1] = line
+            elif line and not line.startswith("#"):
+                key, given = _entry(line)
+                if section != "settings":
+                    _take(values, section, key, given)
+                elif settings.setdefault(key, (number, given))[0] != number:
+                    raise InputError(f"{key} is given twice.")
+        except InputError as error:
+            raise InputError(f"Line {number}: {error}") from error
+    for key in ("counter", "duration"):
+        if _FIELDS[""][key][0] not in values:
+            raise InputError(f"A set-up needs a line that gives its {key}.")
+    values.pop("version", None)
+    has_limits = any(line and not line.startswith("#") for line in limits)
+    mask = parse_mask("\n".join(limits)) if has_limits else None
+    return Setup(**values, settings=_checked(values["counter"], settings), mask=mask)
+
+
+def _entry(line: str) -> tuple[str, str]:
+    if not (entry := _ENTRY.fullmatch(line)):
+        raise InputError(f"{quoted(line)} is not a name, a colon and a value.")
+    return entry[1].lower(), entry[2]
+
+
+def _known(word: str, known: tuple[str, ...], what: str) -> str:
+    if word not in known:
+        raise InputError(f"there is no {what} {quoted(word)} here: use {', '.join(known)}.")
+    return word
+
+
+def _take(values: dict[str, Any], section: str, key: str, given: str) -> None:
+    name, read = _FIELDS[section][_known(key, tuple(_FIELDS[section]), "entry")]
+    if name == "notes" and name in values:
+        values[name] += f"\n{given}"
+    elif name in values:
+        raise InputError(f"{key} is given twice.")
+    elif given:
+        try:
+            values[name] = read(given)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from error
+
+
+def _checked(counter: str, settings: Mapping[str, tuple[int, str]]) -> dict[str, Value]:
+    checked: dict[str, Value] = {}
+    for name, (number, given) in settings.items():
+        try:
+            checked |= model_for(counter).checked({name: given})
+        except InputError as error:
+            raise InputError(f"Line {number}: {error}") from error
+    return checked
+
+
+def read_setup(path: Path) -> Setup:
+    """Read the set-up in `path`. Its name defaults to the file's, and its folder counts from the file's."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MOST_BYTES + 1)
+        if len(data) > _MOST_BYTES:
+            raise InputError("It is too large to be a set-up.")
+        setup = parse_setup(_decoded(data))
+        folder = setup.folder and path.absolute().parent / setup.folder.expanduser()
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"Can't read the set-up {path}: {getattr(error, 'strerror', error)}.") from error
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from error
+    return replace(setup, name=setup.name or path.stem, folder=folder)
+
+
+def _decoded(data: bytes) -> str:
+    try:
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeError as error:
+        raise InputError("Its text is not in UTF-8: save it again with that encoding.") from error
+
+
+def write_setup(setup: Setup, path: Path) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(setup.text(), encoding="utf-8", errors="replace")

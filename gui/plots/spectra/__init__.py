@@ -1,1 +1,0 @@
-"""These modules draw the spectrum and the dynamic ADEV."""
