@@ -25,6 +25,7 @@ from tauscope.core.views.view import (
 
 _STAT_DASHES: tuple[Dashes, ...] = ((), (5, 3), (7, 2, 1.5, 2), (11, 3), (2.5, 2), (7, 2, 1.5, 2, 1.5, 2))
 _LONG_DASHES: Dashes = (12, 5)
+_OWN_LIMIT_DASHES: Dashes = (3, 2)
 _FAMILY_SHAPES = {"allan": "circle", "modified": "square", "parabolic": "pentagon", "hadamard": "wedge"}
 """On the curve as measured, a marker's shape says what the point truly is."""
 _MOST_MARKS = 60
@@ -152,7 +153,7 @@ def _ring_deciding_point(drawn: _Drawn, assessment: Assessment, look: Look) -> N
 
 
 def _add_limits(drawn: _Drawn, runs: Sequence[Plotted[Assessment]], look: Look) -> None:
-    """Draw limits that all the runs share in ink, and others in the colour of a run that they belong to."""
+    """Draw limits that all the runs share in ink, and others dashed, in the colour of their run."""
     owners: dict[tuple[str, tuple[tuple[float, float], ...]], list[Plotted[Assessment]]] = {}
     for run in runs:
         if (verdict := run.value.verdict) and verdict.mask.limits:
@@ -160,15 +161,17 @@ def _add_limits(drawn: _Drawn, runs: Sequence[Plotted[Assessment]], look: Look) 
     for (stat, limits), judged in owners.items():
         text = f"limit on {statistic_of(stat).name}"
         colour = look.ink
+        dashes: Dashes = ()
         if len(judged) < len(runs):
             first = max(judged, key=lambda run: run.selected)
             others = f" and {len(judged) - 1} more" if len(judged) > 1 else ""
             text += f" for {short_name(first.value.record.name)}{others}"
             colour = look.colour(first)
+            dashes = _OWN_LIMIT_DASHES
         x, y = np.log10(limits).T
         corners = tuple(Mark(*corner, _LIMIT) for corner in zip(x, y, strict=True))
-        drawn.series.append(DataSeries(x, y, colour, (), 2.0, corners))
-        drawn.keys.append(Key(text, colour, (), _LIMIT))
+        drawn.series.append(DataSeries(x, y, colour, dashes, 2.0, corners))
+        drawn.keys.append(Key(text, colour, dashes, _LIMIT))
 
 
 def _marked(points: Sequence[Point]) -> Sequence[Point]:

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QFrame, QMenu, QToolButton
 from tauscope.core.jobs.job import Job
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.drivers.procedure.setup_file import Setup
-from tauscope.gui.widgets.controls import MessageArea, OneLine, action, button, row, scaled_font, stack
+from tauscope.gui.widgets.controls import MessageArea, OneLine, Text, action, button, row, scaled_font, stack
 
 _NO_SETUP = "Testing several units? With a set-up, each takes only its serial number and Enter."
 
@@ -55,7 +55,7 @@ class SetupBox(QFrame):
         menu_button.setMenu(QMenu(self))
         menu_button.menu().addActions([self.load, self.save, self.unload])
         heading = row(menu_button, self.title, button(self.view), grows=self.title)
-        self.next_job = OneLine()
+        self.next_job = Text()
         self.clear = action(self, "Clear", self.clear_asked.emit, "Start new runs with no limits")
         clear_button = button(self.clear)
         clear_button.setAutoRaise(True)

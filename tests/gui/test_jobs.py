@@ -45,7 +45,7 @@ def test_limits_go_to_the_selected_runs_alone_and_are_saved_with_them(operator, 
 def test_limits_for_new_runs_are_on_display_until_they_are_cleared(operator, tmp_path):
     box = operator.window.setup_box
     assert operator.set_limits("1 2e-11", offset="5 ppb").for_next.isChecked()
-    assert box.next_job.isVisible() and box.next_job.whole == "New runs: OADEV at 1 τ, offset 5 ppb"
+    assert box.next_job.isVisible() and box.next_job.text() == "New runs: OADEV at 1 τ, offset 5 ppb"
     started = start_run(operator)
     assert load_job(started.path).mask.offset_limit == 5e-9
     operator.open(write_column(tmp_path / "old.txt", NOISE))

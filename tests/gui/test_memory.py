@@ -162,7 +162,7 @@ def test_the_runs_that_version_2_judged_keep_their_verdicts(qtbot, home, tmp_pat
     (home / "config" / "window.json").write_text(json.dumps(old))
     with opened_again(qtbot) as operator:
         assert operator.table()[0]["Verdict"].startswith("PASS")
-        assert "MDEV at 1 τ, reference ±1e-12, no floor" in operator.window.setup_box.next_job.whole
+        assert "MDEV at 1 τ, reference ±1e-12, no floor" in operator.window.setup_box.next_job.text()
         choices = operator.workspace.request.choices
         assert (choices["density"], choices["dynamic_window"]) == ("l_dbc", "2 min")
     job = load_job(path)
