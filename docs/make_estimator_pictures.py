@@ -1,4 +1,4 @@
-"""`python docs/make_estimator_pictures.py` draws the pictures of pi-and-lambda.md and resolution.md.
+"""`python docs/make_estimator_pictures.py` draws the pictures of the pages in docs/reference.
 
 It takes about a minute, because it identifies an emulated 53132A in real time.
 """

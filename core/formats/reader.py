@@ -1,4 +1,4 @@
-"""Opening of a file of readings, whatever its form. docs/files.md says what is understood."""
+"""Opening of a file of readings, whatever its form. docs/reference/files.md says what is understood."""
 
 from collections.abc import Collection
 from dataclasses import replace

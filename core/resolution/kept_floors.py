@@ -1,7 +1,7 @@
 """Floor runs, which a counter made on its own reference, kept for that counter and its settings.
 
 Each floor is one JSON file in the settings folder. It holds the readings themselves, and no figure that was
-worked out from them, so it serves every statistic. docs/resolution.md gives the format.
+worked out from them, so it serves every statistic. docs/manual/floor.md gives the format.
 """
 
 import hashlib

@@ -1,4 +1,4 @@
-"""Writing and reading of the run file, which docs/run-file.md describes."""
+"""Writing and reading of the run file, which docs/reference/run-file.md describes."""
 
 from tauscope.core.formats.run_file.contents import RunHeader
 from tauscope.core.formats.run_file.lines import opening_lines, row, window_lines
