@@ -65,7 +65,7 @@ def _search(stretches: Stretches, step: int, highest: float) -> list[Peak]:
     """Find the lines up to the frequency `highest`, in values that are `step` periods apart.
 
     Averaged segments decide where they can, since a burst of noise or a wandering line misleads them less.
-    Segments of the whole length add the slowest lines, and tell close ones apart.
+    Segments of the whole length add the slowest lines, refine the frequencies, and tell close lines apart.
     """
     quarter, whole = stretches.segment_lengths
     if whole <= 2 * _FEWEST_CYCLES:
@@ -76,9 +76,11 @@ def _search(stretches: Stretches, step: int, highest: float) -> list[Peak]:
     resolved = _largest_first(_peaks(fine, highest))[: 2 * MOST_LINES] if averaged else []
     reach = 2 * _LOBE * coarse.step_hz  # Closer lines share points of their lobes.
     split: set[Peak] = set()
-    for peak in averaged:
+    for index, peak in enumerate(averaged):
         parts = [each for each in resolved if abs(each.frequency - peak.frequency) < reach]
-        if len(parts) > 1 and sum(each.size**2 for each in parts) > _SPLIT_SHARE * peak.size**2:
+        if len(parts) == 1 and abs(parts[0].frequency - peak.frequency) < fine.step_hz:
+            averaged[index] = peak._replace(frequency=parts[0].frequency)
+        elif len(parts) > 1 and sum(each.size**2 for each in parts) > _SPLIT_SHARE * peak.size**2:
             split.update(parts)
     peaks = sorted(split) + _unlisted(averaged, sorted(split), _LOBE * coarse.step_hz)
     slowest = _peaks(fine, min(highest, _FEWEST_CYCLES * coarse.step_hz))
