@@ -32,7 +32,7 @@ from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.unit_tester import UnitTester
 from tauscope.gui.widgets.banner import Banner
 from tauscope.gui.widgets.controls import tab_in_reading_order
-from tauscope.gui.widgets.status import Activity
+from tauscope.gui.widgets.task import Activity
 from tauscope.gui.widgets.theme import set_theme
 
 _FRAME_MS = 60

@@ -15,7 +15,7 @@ from tauscope.core.units import parse_fraction
 from tauscope.gui.opener import Opener
 from tauscope.gui.run_watcher import RunWatcher
 from tauscope.gui.state import preferences
-from tauscope.gui.state.background_job import BackgroundJob
+from tauscope.gui.state.background import BackgroundWork
 from tauscope.gui.state.preferences import Preferences, SavedRun
 from tauscope.gui.state.workspace import Entry, Workspace
 
@@ -34,7 +34,7 @@ class Memory:
         """Runs that stay on the saved list without being in the table, as while they are being read."""
         self._addresses = {run.path: run.address for run in saved.runs if run.address}
         """Addresses of the runs that were live when the state was saved, until they are offered again."""
-        self._writing: BackgroundJob | None = None
+        self._writing: BackgroundWork | None = None
         self._restored = Job()
 
     def restore_limits(self) -> str:
@@ -106,7 +106,7 @@ class Memory:
         """Write any change in the background."""
         if self._saved != self._on_disk and not (self._writing and self._writing.running):
             now = copy.deepcopy(self._saved)
-            self._writing = BackgroundJob(lambda _: self._write(now))
+            self._writing = BackgroundWork(lambda _: self._write(now))
 
     def save_now(self) -> None:
         if self._writing:

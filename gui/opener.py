@@ -20,9 +20,9 @@ from tauscope.core.storage import runs_folder
 from tauscope.gui.state.entry import Entry
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Workspace
+from tauscope.gui.widgets.banner import Banner
 from tauscope.gui.widgets.pickers import pick_files
-from tauscope.gui.widgets.status import Activity, Banner
-from tauscope.gui.widgets.task import Task
+from tauscope.gui.widgets.task import Activity, Task
 
 _MOST_RECENT_FILES = 10
 _Outcome = tuple[Path, Job, Record | None]

@@ -17,7 +17,8 @@ from tauscope.gui.simulations import Simulations
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Workspace
 from tauscope.gui.unit_tester import UnitTester
-from tauscope.gui.widgets.status import Activity, Banner
+from tauscope.gui.widgets.banner import Banner
+from tauscope.gui.widgets.task import Activity
 
 
 class Parts(Protocol):

@@ -25,7 +25,7 @@ _QT_PACKAGES = "libegl1 libgl1 libglib2.0-0 libdbus-1-3 libfontconfig1 libxkbcom
 _NO_SCREEN = "`tauscope acquire`, `analyze` and `report` need no screen"
 
 
-def require_qt() -> None:
+def _require_qt() -> None:
     """Refuse, with the remedy, if Qt itself won't load."""
     try:
         importlib.import_module("PySide6.QtGui")
@@ -37,7 +37,7 @@ def require_qt() -> None:
 
 def require_screen() -> None:
     """Refuse, with the remedy, if Qt would not be able to open a window."""
-    require_qt()
+    _require_qt()
     asked = os.environ.get("QT_QPA_PLATFORM", "")
     uses_x11 = asked == "xcb" if asked else not _has_wayland()
     if not (sys.platform.startswith("linux") and uses_x11):

@@ -23,7 +23,7 @@ from tauscope.gui.panels.counter_panel import CounterPanel
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.banner import Banner
 from tauscope.gui.widgets.pickers import pick_new_file
-from tauscope.gui.widgets.status import Activity
+from tauscope.gui.widgets.task import Activity
 
 _WORTH_ASKING_S = 60
 """Length of run from which a key press asks before it stops it."""

@@ -11,7 +11,8 @@ from tauscope.core.errors import TauscopeError
 from tauscope.core.record import Record
 from tauscope.gui.panels.counter_panel import CounterPanel
 from tauscope.gui.state.workspace import Entry, Workspace
-from tauscope.gui.widgets.status import Activity, Banner
+from tauscope.gui.widgets.banner import Banner
+from tauscope.gui.widgets.task import Activity
 
 if TYPE_CHECKING:
     from tauscope.drivers.acquisition.simulated_run import SimulatedRun

@@ -25,7 +25,7 @@ def open_window(files: Sequence[Path], *, demo: bool) -> int:
     from tauscope.drivers.acquisition.run import Run, runs_in_memory
     from tauscope.gui.collector import collect_from_event_loop
     from tauscope.gui.main_window import MainWindow
-    from tauscope.gui.state.background_job import explain
+    from tauscope.gui.state.background import explain
 
     application = QApplication(["tauscope"])
     application.setStyle("Fusion")

@@ -19,8 +19,8 @@ from tauscope.gui.panels.counter_list import CounterList
 from tauscope.gui.panels.counter_panel import CounterPanel
 from tauscope.gui.panels.result_strip import OUTCOME_TONES
 from tauscope.gui.panels.setup_box import SetupBox
-from tauscope.gui.state.background_job import explain
-from tauscope.gui.widgets.status import Activity
+from tauscope.gui.state.background import explain
+from tauscope.gui.widgets.task import Activity
 from tauscope.gui.widgets.theme import Tone
 from tauscope.gui.widgets.wording import for_the_window
 

@@ -22,7 +22,7 @@ from tauscope.core.resolution.datasheets import DataSheet
 from tauscope.core.units import format_quantity
 from tauscope.drivers.acquisition.session import Session
 from tauscope.gui.dialogs.calculator_inputs import ColumnChoice, ConditionsForm, CustomCounterForm
-from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, hbox, read_only_table, vbox
+from tauscope.gui.dialogs.forms import ChartWithLegend, SessionChoice, Sessions, hbox, read_only_table, vbox
 from tauscope.gui.widgets.controls import Text, dialog_buttons, plain_tooltip, push_button, scaled_font
 from tauscope.gui.widgets.theme import ink, run_colour
 
@@ -50,7 +50,7 @@ class Calculator(QDialog):
         self.message = Text()
         self.table = read_only_table("Resolution of each counter")
         self.table.horizontalHeader().setMinimumSectionSize(150)
-        self.plot = Figure("Resolution against gate")
+        self.plot = ChartWithLegend("Resolution against gate")
         self.plot.setMinimumHeight(220)
 
         fields = vbox(hbox((self.source, 1), self.take), self.columns, self.inputs, self.custom)

@@ -7,8 +7,7 @@ from PySide6.QtWidgets import QDialog, QPushButton, QWidget
 from tauscope.core.comparing.difference import difference
 from tauscope.core.errors import InputError
 from tauscope.core.record import Record
-from tauscope.gui.dialogs.forms import dialog_form
-from tauscope.gui.dialogs.run_choice import RunChoice, suggested_runs
+from tauscope.gui.dialogs.forms import RunChoice, dialog_form, suggested_runs
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import MessageArea, QuantityEdit, Text, push_button, row
 from tauscope.gui.widgets.task import Task

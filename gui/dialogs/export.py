@@ -37,7 +37,7 @@ from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import Choice, Text, row
 from tauscope.gui.widgets.pickers import pick_new_file
-from tauscope.gui.widgets.status import Activity
+from tauscope.gui.widgets.task import Activity
 from tauscope.gui.widgets.wording import for_the_window
 
 _LONGEST_STEM = 60

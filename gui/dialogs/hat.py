@@ -36,15 +36,14 @@ from tauscope.core.report.pages import hat_report
 from tauscope.core.storage import runs_folder
 from tauscope.core.units import one_line
 from tauscope.core.views.hat import hat_chart, hat_figure
-from tauscope.gui.dialogs.forms import Figure, read_only_table
-from tauscope.gui.dialogs.run_choice import RunChoice, suggested_runs
+from tauscope.gui.dialogs.forms import ChartWithLegend, RunChoice, read_only_table, suggested_runs
 from tauscope.gui.plots.pictures import write_picture
 from tauscope.gui.state.comparison import Follower
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import Choice, MessageArea, OneLine, QuantityEdit, row, stack
 from tauscope.gui.widgets.pickers import pick_new_file
-from tauscope.gui.widgets.status import Activity
+from tauscope.gui.widgets.task import Activity
 from tauscope.gui.widgets.theme import ink, is_dark
 from tauscope.gui.widgets.wording import for_the_window
 
@@ -55,7 +54,7 @@ _SHIFT_WIDTH_PX = 110
 
 
 class _RunRow:
-    """These fields say which run holds one pair of clocks."""
+    """The fields that say which run holds one pair of clocks."""
 
     def __init__(self, workspace: Workspace, pair: tuple[int, int]) -> None:
         first, second = (_LETTERS[clock] for clock in pair)
@@ -86,7 +85,7 @@ class HatDialog(QDialog):
         self.covariance = QCheckBox("&Leave out the counters' noise")
         self.covariance.setChecked(True)
         self.covariance.setToolTip("With three runs, use the Groslambert covariance where it applies")
-        self.figure = Figure("Three-cornered hat")
+        self.figure = ChartWithLegend("Three-cornered hat")
         self.table = read_only_table("The clocks' values")
         self.table.verticalHeader().hide()
         self.heading = OneLine()

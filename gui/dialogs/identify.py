@@ -11,7 +11,15 @@ from tauscope.core.charts.chart import DOTTED, Chart, DataSeries, Key, Mark, Mar
 from tauscope.core.resolution.identify import VERDICT_NAMES, Identification
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.drivers.acquisition.gate_sweep import GATES_S, USUAL_DEAD_TIME_S, identify_counter, obstacle
-from tauscope.gui.dialogs.forms import Figure, SessionChoice, Sessions, form_row, hbox, read_only_table, vbox
+from tauscope.gui.dialogs.forms import (
+    ChartWithLegend,
+    SessionChoice,
+    Sessions,
+    form_row,
+    hbox,
+    read_only_table,
+    vbox,
+)
 from tauscope.gui.widgets.controls import Choice, Text, dialog_buttons, push_button, scaled_font
 from tauscope.gui.widgets.task import TaskBar
 from tauscope.gui.widgets.theme import ink, run_colour, tone_colour
@@ -54,7 +62,7 @@ class IdentifyDialog(QDialog):
         self.table.setColumnCount(len(_COLUMNS))
         self.table.setHorizontalHeaderLabels(_COLUMNS)
         self.table.verticalHeader().hide()
-        self.plot = Figure("Deviation against gate")
+        self.plot = ChartWithLegend("Deviation against gate")
 
         controls = form_row({"C&ounter": self.counter, "&Input": self.channel, "&Length": self.effort})
         controls.addWidget(self.start)

@@ -13,7 +13,7 @@ from tauscope.core.stats.statistics import all_statistics, statistic_of
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.linear_filter import Average
 from tauscope.core.units import format_quantity
-from tauscope.gui.dialogs.forms import Figure, form_row, hbox, vbox
+from tauscope.gui.dialogs.forms import ChartWithLegend, form_row, hbox, vbox
 from tauscope.gui.widgets.controls import Choice, MessageArea, Text, dialog_buttons
 from tauscope.gui.widgets.theme import ink, run_colour
 from tauscope.gui.widgets.wording import for_the_window
@@ -51,7 +51,7 @@ def _charts(statistic: Statistic, window: Window, m: int) -> tuple[Chart, Chart]
     return chart(weights.actual_average, weights.ideal_average), chart(weights.actual, weights.ideal)
 
 
-def _titled(figure: Figure) -> QVBoxLayout:
+def _titled(figure: ChartWithLegend) -> QVBoxLayout:
     return vbox(QLabel(f"<b>{figure.view.accessibleName()}</b>"), (figure, 1))
 
 
@@ -67,8 +67,8 @@ class WeightsView(QDialog):
         self.stat = Choice("Statistic", [(each.key, each.name) for each in all_statistics()])
         self.tau = Choice("τ")
         self.tau.setMinimumContentsLength(22)
-        self.average = Figure("One average over τ")
-        self.term = Figure("The term that is squared")
+        self.average = ChartWithLegend("One average over τ")
+        self.term = ChartWithLegend("The term that is squared")
         self.curve_text = MessageArea(_EXPLANATION_LINES)
         self._assessment: Assessment | None = None
         self.explanation = Text()

@@ -1,4 +1,4 @@
-"""This panel shows the selected run in numbers: a table for each statistic, and the run's details."""
+"""The selected run in numbers: a table for each statistic, and the run's details."""
 
 import html
 from collections.abc import Sequence

@@ -11,8 +11,8 @@ from tauscope.core.jobs.job import Job
 from tauscope.core.progress import Progress
 from tauscope.core.record import Record
 from tauscope.core.views.view import View
+from tauscope.gui.state.background import Lane
 from tauscope.gui.state.entry import Entry, Pools, Request
-from tauscope.gui.state.lane import Lane
 
 _Result = TypeVar("_Result")
 _BEAT_S = 0.6

@@ -23,7 +23,7 @@ from tauscope.core.views.sigma_chart import FIT
 from tauscope.core.views.trace import TRACE
 from tauscope.core.views.view import View, Worker
 from tauscope.drivers.acquisition.run import Run
-from tauscope.gui.state.lane import Lane
+from tauscope.gui.state.background import Lane
 from tauscope.gui.state.slow_statistics import joined, only, slow_stats, without_slow_stats
 
 _Value = TypeVar("_Value")

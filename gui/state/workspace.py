@@ -16,9 +16,9 @@ from tauscope.core.views.sigma import SIGMA
 from tauscope.core.views.trace import TRACE
 from tauscope.core.views.view import Option, View
 from tauscope.drivers.acquisition.run import Run
+from tauscope.gui.state.background import Lane
 from tauscope.gui.state.comparison import DifferenceEntry
 from tauscope.gui.state.entry import Entry, Pools, Request
-from tauscope.gui.state.lane import Lane
 
 __all__ = ["Changes", "Entry", "Workspace"]
 

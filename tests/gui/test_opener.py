@@ -8,7 +8,8 @@ from tauscope.core.jobs.job import Job
 from tauscope.core.jobs.saved import SUFFIX, load_all, save_job
 from tauscope.gui.opener import Opener
 from tauscope.gui.state.preferences import Preferences
-from tauscope.gui.widgets.status import Activity, Banner
+from tauscope.gui.widgets.banner import Banner
+from tauscope.gui.widgets.task import Activity
 
 
 class Shelf:

@@ -11,7 +11,7 @@ from support.plain_sums import record_of
 from support.toy_statistic import TOY, MeanSizeSums, add_toy_statistic
 from tauscope.core import AnalysisOptions, Job, assess, parse_mask
 from tauscope.core.views.sigma import SIGMA
-from tauscope.gui.state import lane
+from tauscope.gui.state import background
 from tauscope.gui.state.workspace import Workspace
 
 RECORD = record_of(np.random.default_rng(0).standard_normal(300))
@@ -36,7 +36,7 @@ class HeldSums(MeanSizeSums):
 def sums(monkeypatch):
     held = HeldSums()
     add_toy_statistic(monkeypatch, replace(TOY, sums=held, is_slow=True))
-    monkeypatch.setattr(lane, "_NOTICEABLE_S", -1)
+    monkeypatch.setattr(background, "_NOTICEABLE_S", -1)
     return held
 
 
