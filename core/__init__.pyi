@@ -23,8 +23,7 @@ from .resolution.calculator import Conditions, InputSignal, Resolution, counter_
 from .resolution.datasheets import CustomCounter
 from .resolution.identify import Identification, identify_estimator
 from .resolution.noise_floor import counter_floor
-from .stats.deviations import deviation
-from .stats.expected import response, weight_function
+from .stats.deviations import deviation, response, weight_function
 from .stats.statistics import STATS
 from .theory.power_law import b_from_h, drift_from_variance, h_from_b, h_from_variance, variance_from_h
 from .theory.reading_windows import (

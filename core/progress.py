@@ -42,3 +42,8 @@ def ticker(progress: Progress | None, work: float) -> Tick:
         report(min(1.0, done / max(work, 1)))
 
     return tick
+
+
+def scaled_tick(tick: Tick, work: float) -> Tick:
+    """Return a tick that takes shares of `work`, and passes the amounts on to `tick`."""
+    return lambda share: tick(share * work)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from tauscope.core.errors import InputError
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 Kind = Literal["phase", "frequency", "fractional", "timestamps"]
 Estimator = Literal["pi", "lambda", "triangle", "omega"]
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QApplication
 
+from tauscope.core.analysis.verdicts.verdict import verdict_words
 from tauscope.core.errors import TauscopeError
 from tauscope.core.notice import Notice
 from tauscope.core.progress import Progress
 from tauscope.core.units import format_duration
-from tauscope.core.views.verdict_words import verdict_words
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.procedure.setup_file import Setup, read_setup
 from tauscope.gui.panels.counter_list import CounterList

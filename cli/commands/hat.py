@@ -11,8 +11,7 @@ from tauscope.cli.printing import print_sections
 from tauscope.cli.terminal import progress_bar
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.comparing.hat import HatMaker, check_hat_options
-from tauscope.core.comparing.hat_results import PAIRS, Hat, HatSetup
-from tauscope.core.comparing.hat_wording import hat_footnotes, hat_runs, hat_title
+from tauscope.core.comparing.hat_results import PAIRS, Hat, HatSetup, hat_footnotes, hat_runs, hat_title
 from tauscope.core.errors import InputError
 from tauscope.core.formats.export import write_hat
 from tauscope.core.jobs.job import Job

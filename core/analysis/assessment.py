@@ -37,7 +37,7 @@ from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice
 from tauscope.core.progress import Progress, part_of
 from tauscope.core.record import Record
-from tauscope.core.resolution.last_digit import hiding_step
+from tauscope.core.resolution.noise_floor import hiding_step
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_of
 

@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from tauscope.core.analysis.noise.fitter import ModelFit
 from tauscope.core.analysis.noise.model import Expectation, NoiseModel, mixed_degrees
 from tauscope.core.analysis.results import NO_STATISTIC, Truth
-from tauscope.core.record import Floats
+from tauscope.core.record import Floats, Integers
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_of
-from tauscope.core.stats.sums.arrays import Integers
 from tauscope.core.stats.sums.series import Series
 from tauscope.core.theory.components import WHITE_FM, PowerLaw
 from tauscope.core.theory.covariance import PLAIN, Shape

@@ -19,9 +19,8 @@ from tauscope.core.progress import Progress, part_of
 from tauscope.core.record import Floats, Record
 from tauscope.core.stats.base import Edf, FormulaBias, PointFacts, Statistic
 from tauscope.core.stats.confidence import degrees_of_freedom, interval
-from tauscope.core.stats.expected import drift_response
-from tauscope.core.stats.sums.base import BLOCK, Measured, blocks
-from tauscope.core.stats.sums.long_tau.own_ratio import OwnRatio
+from tauscope.core.stats.deviations import drift_response
+from tauscope.core.stats.sums.base import BLOCK, Measured, OwnRatio, blocks
 from tauscope.core.theory.covariance import PLAIN, Shape
 
 _RATIOS_MODELLED = 8  # Factors at which a window's effect on a record's own ratio is taken. It varies slowly.

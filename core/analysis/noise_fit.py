@@ -8,7 +8,7 @@ from tauscope.core.analysis.noise.model import NoiseModel
 from tauscope.core.analysis.results import NOISE_NAMES, Analysis, Point
 from tauscope.core.errors import InputError
 from tauscope.core.record import Record, Window
-from tauscope.core.stats.expected import drift_response, response
+from tauscope.core.stats.deviations import drift_response, response
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.theory.components import PowerLaw
 from tauscope.core.theory.covariance import Shape

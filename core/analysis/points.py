@@ -22,13 +22,12 @@ from tauscope.core.analysis.noise.fitter import ModelFit
 from tauscope.core.analysis.results import Curve, Point, Truth
 from tauscope.core.errors import InputError
 from tauscope.core.progress import Progress
-from tauscope.core.record import ESTIMATOR_NAMES, Estimator, Floats, Record, scale_of
+from tauscope.core.record import ESTIMATOR_NAMES, Estimator, Floats, Integers, Record, scale_of
 from tauscope.core.resolution.noise_floor import floor_doubt, is_limited
 from tauscope.core.stats.autocorrelation import FEWEST_AVERAGES
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.confidence import FilterEdf, curve_edfs, filter_degrees, interval_factors
 from tauscope.core.stats.noise_type import Noise, NoiseIdentifier
-from tauscope.core.stats.sums.arrays import Integers
 from tauscope.core.stats.sums.base import Measured, SumStore
 from tauscope.core.theory.components import drift_variance
 from tauscope.core.theory.covariance import LAMBDA, Shape

@@ -11,8 +11,7 @@ from typing import Any
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment, readings_hash
 from tauscope.core.charts.look import Choices, Plotted
-from tauscope.core.comparing.hat_results import Hat
-from tauscope.core.comparing.hat_wording import hat_footnotes, hat_runs, hat_title
+from tauscope.core.comparing.hat_results import Hat, hat_footnotes, hat_runs, hat_title
 from tauscope.core.jobs.job import Assessed, Job, assessed
 from tauscope.core.progress import Progress, in_parts
 from tauscope.core.report.lab import Lab, load_lab

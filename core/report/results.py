@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline import wording
-from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Check, Outcome, Verdict
+from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, LimitCheck, Outcome, Verdict, short_margin
 from tauscope.core.sections import Facts, Heading, Paragraph, Section, SideBySide, Span, Style, Table, Text
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity
-from tauscope.core.views.verdict_words import short_margin
 
 _COVERAGE_FACTOR = 2
 """Reports give the expanded uncertainty. docs/validation.md says how often it holds the truth."""
@@ -61,7 +60,7 @@ def _is_decided(verdict: Verdict) -> bool:
     return verdict.outcome != "not enough data"
 
 
-def _check_cells(verdict: Verdict, check: Check) -> dict[str, Text]:
+def _check_cells(verdict: Verdict, check: LimitCheck) -> dict[str, Text]:
     value = interval = _NONE
     if check.kind == "stability":
         unit = " s" if statistic_of(verdict.mask.stat).in_seconds else ""

@@ -18,8 +18,7 @@ from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.notice import Notice, info, message, warning
 from tauscope.core.record import Provenance, Record, Window, end_slots, scale_of
 from tauscope.core.resolution.datasheets import OWN_REFERENCE_ERROR_S
-from tauscope.core.resolution.last_digit import hiding_step
-from tauscope.core.resolution.noise_floor import check_floor
+from tauscope.core.resolution.noise_floor import check_floor, hiding_step
 from tauscope.core.storage import Document, UnusableFile, VersionedJson, config_folder
 
 FEWEST_READINGS = 100

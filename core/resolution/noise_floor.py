@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tauscope.core.errors import InputError
-from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record
+from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, scale_of
 from tauscope.core.resolution.calculator import Conditions, counter_resolution
 from tauscope.core.resolution.datasheets import ARMINGS, Arming, DataSheet, data_sheet
+from tauscope.core.robust import rounding_of
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.reading_windows import jitter_deviation, shared_jitter
@@ -32,6 +33,13 @@ _SAME_PERIOD_WITHIN = 0.1
 """Tolerance of the period. The dead time varies from run to run, and hardly changes a reading's noise."""
 _FLOOR_KEYS = ("arming", "mode", "channel", "impedance", "coupling", "attenuation", "filter", "hysteresis")
 """Keys of the settings that change a counter's own noise. Each may have a twin for the stop input."""
+_NEWEST_SLOTS = 4096
+"""Readings that show the step well enough, at a cost that doesn't grow with the run."""
+_FEWEST_READINGS = 8  # Fewer readings may repeat by chance.
+_HIDDEN_BELOW = 0.6
+"""Scatter, in steps, below which the noise is hidden. Rounding alone gives up to half a step."""
+_COARSEST_STEP = 1e-4
+"""Largest fractional step of any counter. A reading that suggests more has only lost its zeros."""
 
 
 def counter_floor(record: Record, stat: str, factors: ArrayLike) -> Floats | None:
@@ -151,3 +159,37 @@ def _reading_deviation(record: Record) -> float | None:
     fallback: Arming = "external" if window.estimator == "pi" else "timed"
     arming = next((arming for arming in ARMINGS if arming == record.provenance.arming), fallback)
     return counter_resolution(sheet, Conditions(record.nominal_hz, window.gate_s, arming=arming)).sigma_y
+
+
+def hiding_step(record: Record) -> float:
+    """Return the fractional frequency of one step of the last digit, if it hides the noise, and else 0.
+
+    The step is infinite where all readings are the same, and their digits don't show it.
+    """
+    values = record.values[-_NEWEST_SLOTS:]
+    if np.count_nonzero(~np.isnan(values)) < _FEWEST_READINGS:  # An edit may have left out the newest.
+        values = record.values
+    rounding = rounding_of(values)
+    if record.is_phase:
+        values = np.diff(values)
+    values = values[~np.isnan(values)][-_NEWEST_SLOTS:]
+    if values.size < _FEWEST_READINGS:
+        return 0.0
+    steps = np.diff(np.sort(values))
+    steps = steps[steps > rounding]
+    if not steps.size:
+        return _step_of_equal_readings(record)
+    step = float(steps.min())
+    repeats = 2 * steps.size < values.size
+    if not repeats or np.std(np.diff(values) / step) / math.sqrt(2) >= _HIDDEN_BELOW:
+        return 0.0
+    return step / (record.tau0_s if record.is_phase else scale_of(record))
+
+
+def _step_of_equal_readings(record: Record) -> float:
+    """Bound the step of equal readings by their last digit that is not a zero."""
+    ends = record.ends()
+    if record.kind != "frequency" or ends is None:
+        return math.inf
+    step = 10.0 ** int(ends[0].normalize().as_tuple().exponent) / scale_of(record)
+    return step * abs(record.provenance.scale) if step <= _COARSEST_STEP else math.inf

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tauscope.core.record import Floats
-from tauscope.core.stats.sums.arrays import Integers
+from tauscope.core.record import Floats, Integers
 from tauscope.core.stats.sums.series import Series
 
 FEWEST_AVERAGES = 30

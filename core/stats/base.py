@@ -10,8 +10,7 @@ from typing import Literal, NamedTuple
 
 from tauscope.core.progress import Progress
 from tauscope.core.record import Floats, Record
-from tauscope.core.stats.sums.base import Sums, SumStore
-from tauscope.core.stats.sums.long_tau.own_ratio import OwnRatio
+from tauscope.core.stats.sums.base import OwnRatio, Sums, SumStore
 from tauscope.core.stats.taus import Factors
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.linear_filter import LinearFilter

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError
-from tauscope.core.record import Floats
+from tauscope.core.record import Floats, Integers
 from tauscope.core.stats.base import Edf, PointFacts
-from tauscope.core.stats.sums.arrays import Integers
 from tauscope.core.stats.sums.base import SumStore
 from tauscope.core.stats.sums.series import Series
 from tauscope.core.theory.covariance import (

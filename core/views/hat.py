@@ -12,8 +12,7 @@ from tauscope.core.charts.look import (
     short_name,
     simulation_stamp,
 )
-from tauscope.core.comparing.hat_results import ClockPoint, Hat
-from tauscope.core.comparing.hat_wording import hat_table
+from tauscope.core.comparing.hat_results import ClockPoint, Hat, hat_table
 from tauscope.core.sections import Figure, Table
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.views.view import (

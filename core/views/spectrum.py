@@ -6,9 +6,17 @@ from typing import cast
 
 import numpy as np
 
-from tauscope.core.analysis.spectra.results import DENSITIES, NO_CARRIER, Density, Spectrum
+from tauscope.core.analysis.spectra.results import (
+    DENSITIES,
+    FIT_CAVEAT,
+    NO_CARRIER,
+    Density,
+    Spectrum,
+    line_name,
+    line_sentences,
+    line_text,
+)
 from tauscope.core.analysis.spectra.spectrum import spectrum, spectrum_of
-from tauscope.core.analysis.spectra.wording import FIT_CAVEAT, line_name, line_sentences, line_text
 from tauscope.core.analysis.summaries import level_text
 from tauscope.core.charts.chart import DOTTED, Chart, Dashes, DataSeries, EdgeMark, Key, Mark, Marker, Scale
 from tauscope.core.charts.look import (

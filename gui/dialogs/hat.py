@@ -24,8 +24,7 @@ from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.charts.chart import Chart, Scale
 from tauscope.core.charts.look import Look
 from tauscope.core.comparing.hat import HatMaker, hat_statistics
-from tauscope.core.comparing.hat_results import PAIRS, Hat, HatSetup
-from tauscope.core.comparing.hat_wording import hat_footnotes, hat_table, hat_title
+from tauscope.core.comparing.hat_results import PAIRS, Hat, HatSetup, hat_footnotes, hat_table, hat_title
 from tauscope.core.errors import InputError
 from tauscope.core.formats.export import check_not_a_source, write_hat
 from tauscope.core.jobs.job import Job

@@ -8,7 +8,7 @@ from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.charts.chart import Chart, DataSeries, Key, Scale
 from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, Window
 from tauscope.core.stats.base import Statistic
-from tauscope.core.stats.expected import weight_function
+from tauscope.core.stats.deviations import weight_function
 from tauscope.core.stats.statistics import all_statistics, statistic_of
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.linear_filter import Average

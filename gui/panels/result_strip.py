@@ -8,9 +8,8 @@ from PySide6.QtWidgets import QFrame, QGridLayout
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline import wording
 from tauscope.core.analysis.headline.result import Result
-from tauscope.core.analysis.verdicts.verdict import Outcome
+from tauscope.core.analysis.verdicts.verdict import Outcome, verdict_words
 from tauscope.core.notice import as_notice
-from tauscope.core.views.verdict_words import verdict_words
 from tauscope.core.wording import count
 from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import OneLine, action, button, scaled_font

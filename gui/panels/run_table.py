@@ -26,12 +26,12 @@ from PySide6.QtWidgets import (
 )
 
 from tauscope.core.analysis.headline import wording
+from tauscope.core.analysis.verdicts.verdict import verdict_words
 from tauscope.core.charts.chart import Key, Marker
 from tauscope.core.charts.look import shape_of_run
 from tauscope.core.resolution.calculator import TYPE_NAMES
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity, one_line
-from tauscope.core.views.verdict_words import verdict_words
 from tauscope.core.wording import count
 from tauscope.gui.panels.result_strip import OUTCOME_TONES
 from tauscope.gui.plots.painting import paint_sample

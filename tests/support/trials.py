@@ -9,7 +9,7 @@ import numpy as np
 from tauscope.core.analysis.analyzer import analyze
 from tauscope.core.analysis.noise.fitter import ModelFit
 from tauscope.core.analysis.results import AnalysisOptions
-from tauscope.core.stats.expected import response
+from tauscope.core.stats.deviations import response
 from tauscope.core.theory.power_law import variance_from_h
 from tauscope.drivers.simulation.simulated_counter import Simulation, simulate
 

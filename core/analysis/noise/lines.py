@@ -11,8 +11,7 @@ import numpy as np
 
 from tauscope.core.analysis.noise.welch import Stretches, Welch, bridged_stretches, excerpt, welch
 from tauscope.core.progress import no_progress
-from tauscope.core.record import Floats, Record
-from tauscope.core.stats.sums.arrays import Integers
+from tauscope.core.record import Floats, Integers, Record
 
 MOST_LINES = 20  # A square wave or a coarse last digit makes hundreds, of which only the largest help.
 _FEWEST_CYCLES = 8  # With fewer cycles in a segment, a peak has too few neighbours to be told from a hump.

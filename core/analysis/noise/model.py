@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tauscope.core.analysis.noise.lines import Peak
-from tauscope.core.record import Floats
+from tauscope.core.record import Floats, Integers
 from tauscope.core.stats.confidence import (
     LagSums,
     all_leading_bits,
@@ -24,7 +24,6 @@ from tauscope.core.stats.confidence import (
     similar_factor,
 )
 from tauscope.core.stats.statistics import statistic_of
-from tauscope.core.stats.sums.arrays import Integers
 from tauscope.core.theory.components import Component, Hump, Line, PowerLaw, Shelf, drift_variance
 from tauscope.core.theory.covariance import PLAIN, Shape, tap_correlation
 from tauscope.core.theory.linear_filter import LinearFilter, plain_differences

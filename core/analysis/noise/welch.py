@@ -9,9 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tauscope.core.progress import Progress
-from tauscope.core.record import Floats, Provenance, Record, scale_of
+from tauscope.core.record import Floats, Integers, Provenance, Record, scale_of
 from tauscope.core.stats.confidence import leading_bits
-from tauscope.core.stats.sums.arrays import Integers
 
 _VALUES_AT_A_TIME = 1 << 18  # Size of a batch of segments: it fits the cache and lets a cancellation through.
 _BITS_OF_LENGTH = 5  # Such a length has a fast transform, and a live run's frequencies seldom move.

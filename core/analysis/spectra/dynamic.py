@@ -14,9 +14,8 @@ from tauscope.core.analysis.spectra.results import json_list
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, info, warning
 from tauscope.core.progress import Progress, in_parts, no_progress, part_of
-from tauscope.core.record import Floats, Record, end_slots, scale_of
+from tauscope.core.record import Floats, Integers, Record, end_slots, scale_of
 from tauscope.core.stats.confidence import degrees_of_freedom, interval
-from tauscope.core.stats.sums.arrays import Integers
 from tauscope.core.stats.sums.series import Series, shifted
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.theory.linear_filter import plain_differences

@@ -1,4 +1,4 @@
-"""A spectrum and its lines, and conversions between the quantities that express it."""
+"""A spectrum and its lines, as data and in words, and conversions between its quantities."""
 
 import math
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ from tauscope.core.analysis.results import notices_as_json
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, message
 from tauscope.core.record import Floats, Record
+from tauscope.core.units import format_quantity
 
 Density = Literal["s_y", "s_x", "s_phi", "l_dbc"]
 DENSITIES: Mapping[Density, tuple[str, str]] = {
@@ -21,6 +22,7 @@ DENSITIES: Mapping[Density, tuple[str, str]] = {
 }
 """Name and unit of each quantity that can express a spectrum."""
 NO_CARRIER = message("L(f) and Sφ need the carrier's frequency, which is not known: give {--nominal}.")
+FIT_CAVEAT = "The fitted noise is a model, not a measurement. Below a servo's hump it can be far too high."
 
 
 @dataclass(frozen=True)
@@ -126,3 +128,30 @@ def step_gain(f_hz: Floats, tau0_s: float) -> Floats:
 def json_list(values: Floats) -> list[Any]:
     """Return an array of any shape as lists, with None for NaN."""
     return list(np.where(np.isfinite(values), values, np.array(None)).tolist())
+
+
+def line_text(line: SpectralLine) -> str:
+    """Give a line's frequency, period and size."""
+    sideband = "" if line.dbc is None else f", {line.dbc:.1f} dBc"
+    return (
+        f"{line_name(line)}: Δf/f ±{line.peak:.2e} ({line.low:.2e} to {line.high:.2e}), "
+        f"phase ±{format_quantity(line.phase_peak_s, 's', 3)}{sideband}"
+    )
+
+
+def line_name(line: SpectralLine) -> str:
+    """Give a line's frequency and period."""
+    return f"{format_quantity(line.frequency_hz, 'Hz')}, period {format_quantity(line.period_s, 's')}"
+
+
+def line_sentences(spectrum: Spectrum) -> list[str]:
+    """List the lines and warn of aliases, or say that there are none."""
+    if not spectrum.lines:
+        return ["No line stands out from the noise."] if spectrum.f_hz.size else []
+    rate = format_quantity(1 / spectrum.record.tau0_s, "Hz", 6)
+    nyquist = format_quantity(0.5 / spectrum.record.tau0_s, "Hz")
+    return [
+        *(f"Line at {line_text(line)}." for line in spectrum.lines),
+        f"Sizes are peak values, as read. A line above {nyquist}, the Nyquist frequency, "
+        f"shows at an alias: one that is listed at f may truly be at any multiple of {rate} ± f.",
+    ]

@@ -10,12 +10,12 @@ from tauscope.core.analysis.headline.result import Result
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import AnalysisOptions, MeasuredPoints, Point, Truth, factors_around
 from tauscope.core.analysis.summaries import level_text
-from tauscope.core.analysis.verdicts.verdict import Check, CheckKind, Verdict, severity
+from tauscope.core.analysis.verdicts.verdict import CheckKind, LimitCheck, Verdict, severity
 from tauscope.core.notice import message
 from tauscope.core.record import Record
 from tauscope.core.resolution.noise_floor import LIMITED_WITHIN, floor_doubt
 from tauscope.core.stats.base import Statistic
-from tauscope.core.stats.expected import response
+from tauscope.core.stats.deviations import response
 from tauscope.core.units import format_duration, format_quantity
 
 _FEW_DEGREES = 20  # With fewer, a value is unsure by over 15 %, so its interval counts against it.
@@ -38,7 +38,7 @@ class Doubt(NamedTuple):
     passes_with_time: bool = False  # Whether more readings of the same kind would remove the doubt.
 
 
-def _decided(check: Check, doubts: Iterable[Doubt]) -> Check:
+def _decided(check: LimitCheck, doubts: Iterable[Doubt]) -> LimitCheck:
     """Return `check`, with the largest doubt as its reason if all of them reach across the limit."""
     size = abs(check.value or 0.0)
     is_over = size > check.limit
@@ -200,33 +200,33 @@ def judge(mask: Mask, evidence: Evidence, result: Result, running: bool) -> Verd
     return Verdict(mask, tuple(checks), caveats, _rule(mask, evidence, judged), judged, running)
 
 
-def _stability_check(point: Point, limit: float, mask: Mask, evidence: Evidence) -> Check:
+def _stability_check(point: Point, limit: float, mask: Mask, evidence: Evidence) -> LimitCheck:
     tau_s = point.tau_s
     value, low, high = point.best
     below, above = (COVERAGE_FACTOR * error for error in evidence.standard_errors(point))
     may_change = _is_short(point) and value - below <= limit <= value + above
-    check = Check(tau_s, limit, value, low, high, provisional=may_change)
+    check = LimitCheck(tau_s, limit, value, low, high, provisional=may_change)
     if mask.guard_band and high is None and value <= limit:
         reason = f"At τ = {format_quantity(tau_s, 's')} the value has no interval, which a guard band needs."
         check = replace(check, reason=reason, remedy="Judge it without the guard band.")
     return _decided(check, evidence.doubts(point, limit, mask.guard_band))
 
 
-def _unreached(tau_s: float, limit: float, evidence: Evidence) -> Check:
+def _unreached(tau_s: float, limit: float, evidence: Evidence) -> LimitCheck:
     record = evidence.record
     tau = format_quantity(tau_s, "s")
     around = factors_around(evidence.statistic.factors, tau_s, record.tau0_s)
     if not around:
         remedy = "A shorter gate would settle it."
-        return Check(tau_s, limit, None, reason=_starts_too_low(evidence), remedy=remedy)
+        return LimitCheck(tau_s, limit, None, reason=_starts_too_low(evidence), remedy=remedy)
     needed_s = evidence.statistic.factors.parts_of_run * around[-1] * record.tau0_s
     if record.duration_s > needed_s and record.missing:
         reason = f"The gaps leave too few readings for τ = {tau}."
-        return Check(tau_s, limit, None, reason=reason, remedy="A run with fewer gaps would settle it.")
+        return LimitCheck(tau_s, limit, None, reason=reason, remedy="A run with fewer gaps would settle it.")
     remedy = f"It needs a run of at least {format_duration(needed_s)}."
     remedy = remedy if needed_s > record.duration_s else _LONGER_RUN
     reason = f"The run is too short to give a value for τ = {tau}."
-    return Check(tau_s, limit, None, reason=reason, remedy=remedy, provisional=True)
+    return LimitCheck(tau_s, limit, None, reason=reason, remedy=remedy, provisional=True)
 
 
 def _starts_too_low(evidence: Evidence) -> str:
@@ -263,7 +263,7 @@ def _rule(mask: Mask, evidence: Evidence, points: Sequence[Point]) -> str:
 
 
 def _caveats(
-    mask: Mask, evidence: Evidence, points: Sequence[Point], checks: Sequence[Check], result: Result
+    mask: Mask, evidence: Evidence, points: Sequence[Point], checks: Sequence[LimitCheck], result: Result
 ) -> tuple[str, ...]:
     caveats = []
     factors = evidence.statistic.factors
@@ -288,13 +288,13 @@ def _caveats(
     return tuple(caveats)
 
 
-def _frequency_checks(mask: Mask, result: Result) -> Iterator[Check]:
+def _frequency_checks(mask: Mask, result: Result) -> Iterator[LimitCheck]:
     """Yield a check for each of the offset and the drift that the mask limits."""
     if (limit := mask.offset_limit) is not None:
         if result.offset is None and result.frequency_hz is not None:
             reason = "The nominal frequency is not known, so there is no offset."
             remedy = message("Give the nominal frequency with {--nominal}.")
-            yield Check(None, limit, None, kind="offset", reason=reason, remedy=remedy)
+            yield LimitCheck(None, limit, None, kind="offset", reason=reason, remedy=remedy)
         else:
             yield _frequency_check("offset", limit, result.offset, result.offset_u, mask, result)
     if (limit := mask.drift_limit) is not None:
@@ -316,15 +316,15 @@ def _frequency_rule(mask: Mask) -> str:
 
 def _frequency_check(
     kind: CheckKind, limit: float, value: float | None, standard_u: float | None, mask: Mask, result: Result
-) -> Check:
+) -> LimitCheck:
     if value is None or standard_u is None:
         if result.rounding_u == math.inf:
             reason = f"All readings are the same, so the last digit hides the {kind}."
-            return Check(None, limit, value, kind=kind, reason=reason, remedy=_MORE_DIGITS)
+            return LimitCheck(None, limit, value, kind=kind, reason=reason, remedy=_MORE_DIGITS)
         reason = f"There are too few readings for the {kind} and its uncertainty."
-        return Check(None, limit, value, kind=kind, reason=reason, remedy=_LONGER_RUN, provisional=True)
+        return LimitCheck(None, limit, value, kind=kind, reason=reason, remedy=_LONGER_RUN, provisional=True)
     expanded = COVERAGE_FACTOR * standard_u
-    check = Check(None, limit, value, value - expanded, value + expanded, kind)
+    check = LimitCheck(None, limit, value, value - expanded, value + expanded, kind)
     if not mask.guard_band and expanded * _FINE_ENOUGH <= limit:
         return check
     reason = f"The limit on the {kind} lies within its uncertainty, ±{expanded:.2g} (k = {COVERAGE_FACTOR})"

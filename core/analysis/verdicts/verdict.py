@@ -13,10 +13,12 @@ CheckKind = Literal["stability", "offset", "drift"]
 
 OUTCOME_NAMES: dict[Outcome, str] = {"pass": "Pass", "fail": "Fail", "not enough data": "Can't tell"}
 _WORST_FIRST: tuple[Outcome, ...] = ("fail", "not enough data", "pass")
+_TIMES_FROM = 10
+"""From so many times its limit up, a value is easier to picture as a factor than as a percentage."""
 
 
 @dataclass(frozen=True)
-class Check:
+class LimitCheck:
     """One measured `value` against its `limit`. `value` is None if the run gives none.
 
     `tau_s` is None unless the `kind` is `stability`. An offset or a drift has its sign, its limit holds for
@@ -64,7 +66,7 @@ class Verdict:
     """
 
     mask: Mask
-    checks: tuple[Check, ...]
+    checks: tuple[LimitCheck, ...]
     caveats: tuple[str, ...] = ()
     rule: str = ""
     points: tuple[Point, ...] = ()
@@ -77,13 +79,13 @@ class Verdict:
         return self.deciding.outcome if self.deciding else "not enough data"
 
     @property
-    def worst(self) -> Check | None:
+    def worst(self) -> LimitCheck | None:
         """The check with the least margin, or None if no check has a value."""
         judged = (check for check in self.checks if check.value is not None)
         return min(judged, key=lambda check: check.margin or 0.0, default=None)
 
     @property
-    def deciding(self) -> Check | None:
+    def deciding(self) -> LimitCheck | None:
         """The check that gives the verdict its outcome. Of several, the one with the least margin."""
         return min(self.checks, key=severity, default=None)
 
@@ -117,7 +119,7 @@ class Verdict:
             return f"Not enough data: can't tell. {self.reason} {self.remedy}".strip()
         return f"{self.title}: margin {format_margin(check.margin)} {check.where}."
 
-    def check_name(self, check: Check) -> str:
+    def check_name(self, check: LimitCheck) -> str:
         """Name what a check limits, such as `OADEV at 1 s` or `Drift per day`."""
         if check.tau_s is None:
             return "Offset" if check.kind == "offset" else "Drift per day"
@@ -139,7 +141,21 @@ class Verdict:
         }
 
 
-def severity(check: Check) -> tuple[int, bool, float]:
+def severity(check: LimitCheck) -> tuple[int, bool, float]:
     """Sort checks with the worst first. Of the undecided, those that a longer run won't settle lead."""
     lasting = check.outcome != "not enough data" or not check.provisional
     return _WORST_FIRST.index(check.outcome), not lasting, 1.0 if check.margin is None else check.margin
+
+
+def short_margin(margin: float) -> str:
+    """Return `+31.0 %`, or `×25` for a value that is so many times its limit."""
+    return f"×{1 - margin:.3g}" if 1 - margin >= _TIMES_FROM else format_margin(margin)
+
+
+def verdict_words(verdict: Verdict) -> str:
+    """Return `PASS +31.0 %`, `FAIL −4.2 %` or `CAN'T TELL`."""
+    check = verdict.deciding
+    name = OUTCOME_NAMES[verdict.outcome].upper()
+    if check is None or check.margin is None or verdict.outcome == "not enough data":
+        return name
+    return f"{name} {short_margin(check.margin)}"

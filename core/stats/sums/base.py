@@ -1,12 +1,14 @@
 """`Sums`, the interface to a statistic's plain formula, and `SumStore`, which keeps the running totals."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from tauscope.core.progress import Progress
+from tauscope.core.record import Floats
 from tauscope.core.stats.sums.series import Series
 
 BLOCK = 1 << 14
@@ -74,3 +76,18 @@ def analysing_once() -> Iterator[None]:
 def blocks(whole: range, size: int) -> Iterator[range]:
     """Cut `whole` into ranges of at most `size` items."""
     return (whole[start : start + size] for start in range(0, len(whole), size))
+
+
+class OwnRatio(NamedTuple):
+    """Mean `ratio` of the true variance to the formula's, over some `factors` of one record."""
+
+    ratio: float
+    factors: Sequence[int]
+    left_out: int
+    """Number of further factors that belong in the mean, which was thinned to save time."""
+
+
+def exact_line(x: Floats) -> tuple[float, float]:
+    """Return the line through the ends of `x`, rounded so that every point on it is exactly a float."""
+    grid = math.ulp(4 * max(abs(x[0]), abs(x[-1])))
+    return float(x[0] // grid * grid), float((x[-1] - x[0]) / (x.size - 1) // grid * grid)

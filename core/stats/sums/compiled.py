@@ -16,11 +16,10 @@ from itertools import chain, pairwise, starmap
 
 import numpy as np
 
-from tauscope.core.progress import Tick
-from tauscope.core.record import Floats
+from tauscope.core.progress import Tick, scaled_tick
+from tauscope.core.record import Floats, Integers
 from tauscope.core.stats.sums import kernels
-from tauscope.core.stats.sums.arrays import Integers, exact_line, scaled_tick
-from tauscope.core.stats.sums.base import blocks
+from tauscope.core.stats.sums.base import blocks, exact_line
 from tauscope.core.stats.sums.jit import MOST_THREADS, TASK_TERMS, read_only, run_in_threads
 from tauscope.core.stats.sums.kernels import Kernel
 from tauscope.core.theory.linear_filter import LinearFilter

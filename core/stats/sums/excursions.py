@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tauscope.core.progress import Progress, Tick, ticker
+from tauscope.core.progress import Progress, Tick, scaled_tick, ticker
 from tauscope.core.record import Floats
-from tauscope.core.stats.sums.arrays import scaled_tick
 from tauscope.core.stats.sums.base import BLOCK, Measured, Sums, SumStore, blocks, worth_compiling
 from tauscope.core.stats.sums.series import Series, shifted
 

@@ -14,10 +14,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from tauscope.core.progress import Progress, Tick, ticker
-from tauscope.core.record import Floats
+from tauscope.core.progress import Progress, Tick, scaled_tick, ticker
+from tauscope.core.record import Floats, Integers
 from tauscope.core.stats.sums import transforms
-from tauscope.core.stats.sums.arrays import Integers, scaled_tick
 from tauscope.core.stats.sums.base import BLOCK, Measured, Sums, SumStore, blocks, worth_compiling
 from tauscope.core.stats.sums.series import Series, shifted
 from tauscope.core.theory.linear_filter import LinearFilter, plain_differences

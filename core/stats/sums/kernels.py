@@ -13,8 +13,7 @@ import numpy as np
 from numpy import uintp
 from numpy.typing import NDArray
 
-from tauscope.core.record import Floats
-from tauscope.core.stats.sums.arrays import Integers
+from tauscope.core.record import Floats, Integers
 from tauscope.core.stats.sums.jit import MOST_THREADS, compiled, read_only, run_in_threads
 
 Kernel = Callable[[Floats, Integers, Integers, Floats, Integers], None]

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError
-from tauscope.core.record import Floats
-from tauscope.core.stats.sums.arrays import Integers
+from tauscope.core.record import Floats, Integers
 
 Index = int | range | Integers
 

@@ -10,10 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tauscope.core.progress import Progress, Tick, part_of, ticker
-from tauscope.core.record import Floats
-from tauscope.core.stats.sums.arrays import Integers
-from tauscope.core.stats.sums.base import Measured, SumStore
-from tauscope.core.stats.sums.long_tau.own_ratio import OwnRatio
+from tauscope.core.record import Floats, Integers
+from tauscope.core.stats.sums.base import Measured, OwnRatio, SumStore
 from tauscope.core.stats.sums.series import Series
 from tauscope.core.stats.sums.windows import Stretches, Transform, WindowSums, WindowTally, dot, less_line
 

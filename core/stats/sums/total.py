@@ -15,8 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tauscope.core.progress import Progress, Tick
-from tauscope.core.record import Floats
-from tauscope.core.stats.sums.arrays import Integers
+from tauscope.core.record import Floats, Integers
 from tauscope.core.stats.sums.base import Measured, Sums, SumStore
 from tauscope.core.stats.sums.windows import BlockSum, Transform, WindowSums, dot, less_line
 

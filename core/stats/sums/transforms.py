@@ -10,8 +10,8 @@ from itertools import combinations
 import numpy as np
 
 from tauscope.core.progress import Tick
-from tauscope.core.record import Floats
-from tauscope.core.stats.sums.arrays import Integers, exact_line
+from tauscope.core.record import Floats, Integers
+from tauscope.core.stats.sums.base import exact_line
 from tauscope.core.theory.linear_filter import LinearFilter, difference_taps
 
 FEWEST_FACTORS = 512

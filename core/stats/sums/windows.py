@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.progress import Progress, Tick, ticker
-from tauscope.core.record import Floats
-from tauscope.core.stats.sums.arrays import Integers
+from tauscope.core.record import Floats, Integers
 from tauscope.core.stats.sums.base import Measured, Sums, SumStore, blocks
 from tauscope.core.stats.sums.series import Series
 

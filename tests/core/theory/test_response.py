@@ -11,8 +11,7 @@ from support.textbook import allan_integral
 from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATORS, Window
 from tauscope.core.stats.confidence import degrees_of_freedom, interval
-from tauscope.core.stats.deviations import deviation
-from tauscope.core.stats.expected import drift_response, response, weight_function
+from tauscope.core.stats.deviations import deviation, drift_response, response, weight_function
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.theory import covariance
 from tauscope.core.theory.covariance import PLAIN, Shape, term_covariance

@@ -12,8 +12,8 @@ from support.realistic import OSCILLATORS, PURE, Oscillator, Signal
 from tauscope.core import AnalysisOptions, Analyzer, analyze, fit_noise, spectrum
 from tauscope.core.analysis.noise import lines
 from tauscope.core.analysis.noise.lines import MOST_LINES, find_lines
+from tauscope.core.analysis.spectra.results import line_sentences
 from tauscope.core.analysis.spectra.spectrum import spectrum_of
-from tauscope.core.analysis.spectra.wording import line_sentences
 from tauscope.core.progress import no_progress
 from tauscope.core.record import Provenance
 
