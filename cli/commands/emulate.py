@@ -1,4 +1,4 @@
-"""`tauscope emulate` serves an emulated counter on loopback until it is interrupted."""
+"""`tauscope emulate`: serve an emulated counter on loopback until it is interrupted."""
 
 import argparse
 import sys
@@ -7,28 +7,29 @@ import time
 from tauscope.cli.terminal import quantity
 from tauscope.core.errors import InputError
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.counters.model import Model
-from tauscope.drivers.counters.models import all_models, commanded_models, model_for, model_keys
+from tauscope.drivers.counters.model import Instruments, Model
+from tauscope.drivers.counters.models import all_models, commanded_models, model_for, model_keys, model_of_run
 from tauscope.drivers.counters.setting import number
-from tauscope.drivers.counters.stream.emulators.listing import PRINTER_MODES, make_printer
-from tauscope.drivers.counters.stream.emulators.printer import PrinterPort
-from tauscope.drivers.counters.stream.emulators.ticc import FIRMWARES
-from tauscope.drivers.counters.stream.instruments import KNOWN, TICC
-from tauscope.drivers.counters.stream.model import STREAM
 from tauscope.drivers.emulation.base import Wiring
 from tauscope.drivers.emulation.ports import DirectPort, Interface, make_port
-from tauscope.drivers.emulation.quirks import OF_ANY_COUNTER, OF_THE_ADAPTER, REPLIES_IN_PIECES, Quirk
+from tauscope.drivers.emulation.quirks import OF_ANY_COUNTER, OF_THE_ADAPTER, Quirk
 
-_LOWEST_HZ, _HIGHEST_HZ = 0.1, 1.3e9
+_LOWEST_HZ = 0.1
+_HIGHEST_HZ = 1.3e9
 _LOWEST_BAUD = 300
 _STOP_LEADS_S = 100e-9
 """With crossing pulses, stop leads by this much at first. The oscillator makes it up in about 5 s."""
 
 
+def _instrument_groups() -> list[Instruments]:
+    return [model.instruments for model in all_models() if model.instruments]
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     parser.epilog = "The first line of output is the VISA resource. Ctrl-C ends it."
-    parser.add_argument("counter", type=str.lower, choices=[*PRINTER_MODES, *model_keys()])
+    keys = [key for instruments in _instrument_groups() for key in instruments.keys]
+    parser.add_argument("counter", type=str.lower, choices=[*keys, *model_keys()])
     parser.add_argument("--port", type=int, default=0, metavar="N", help="TCP port (default: any free one)")
     printers = ", ".join(model.name for model in all_models() if model.print_port)
     interface = parser.add_mutually_exclusive_group()
@@ -68,32 +69,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--quirk", action="append", default=[], metavar="NAME", help=f"may be repeated. {_quirks_help()}"
     )
-    _add_printer_arguments(parser)
-
-
-def _add_printer_arguments(parser: argparse.ArgumentParser) -> None:
-    quirks = ", ".join(quirk.name for quirk in STREAM.quirks)
-    group = parser.add_argument_group(
-        "instruments that print lines",
-        f"Read these with --counter {STREAM.key}. --gate is the gate, or the time between pulses. "
-        f"The TICC's quirks are {quirks}.",
-    )
-    modes = " ".join(f"{key}: {', '.join(modes)}." for key, modes in PRINTER_MODES.items() if len(modes) > 1)
-    group.add_argument("--mode", type=str.lower, help=f"the first is the default. {modes}")
-    group.add_argument("--firmware", choices=FIRMWARES, help="the TICC's (default: the newest)")
-    group.add_argument(
-        "--channels",
-        type=str.upper,
-        choices=("A", "B", "AB"),
-        help="the TICC's inputs with pulses (default: A)",
-    )
-    group.add_argument(
-        "--wrap",
-        type=int,
-        choices=range(10),
-        metavar="N",
-        help="the TICC prints only N digits of the seconds",
-    )
+    for instruments in _instrument_groups():
+        group = parser.add_argument_group(instruments.title, instruments.help)
+        for each in instruments.emulator_options():
+            group.add_argument(
+                f"--{each.name}", type=each.parse, choices=each.choices, metavar=each.metavar, help=each.help
+            )
 
 
 def _quirks_help() -> str:
@@ -116,19 +97,26 @@ def _chosen_quirks(args: argparse.Namespace, model: Model) -> list[Quirk]:
     return [known[name] for name in args.quirk]
 
 
-def _printer(args: argparse.Namespace, wiring: Wiring) -> tuple[str, DirectPort]:
-    """Return the name and the port of an instrument that prints lines."""
-    if args.interface == "prologix":
+def _refuse_options_of_others(args: argparse.Namespace, model: Model) -> None:
+    for instruments in _instrument_groups():
+        names = [each.name for each in instruments.emulator_options()]
+        if instruments is not model.instruments and any(getattr(args, name) is not None for name in names):
+            *others, last = (f"--{name}" for name in names)
+            raise InputError(f"{', '.join(others)} and {last} are for {instruments.title}.")
+
+
+def _emulate(args: argparse.Namespace, model: Model, wiring: Wiring) -> tuple[str, DirectPort]:
+    """Return the emulator's name and port."""
+    if args.interface == "prologix" and model.link.gpib_address is None:
         raise InputError("This instrument has no GPIB: leave out --prologix.")
-    key = TICC.key if args.counter == STREAM.key else args.counter
-    if key != TICC.key and set(args.quirk) - {REPLIES_IN_PIECES.name}:
-        raise InputError(f"This emulator's only quirk is {REPLIES_IN_PIECES.name}.")
-    of_ticc = {"firmware": args.firmware, "channels": args.channels, "wrap_digits": args.wrap}
-    printer = make_printer(key, wiring, Clock(args.speed), args.seed, args.mode, **of_ticc)
-    port = PrinterPort(printer)
+    clock = Clock(args.speed)
+    if model.instruments is None:
+        interface: Interface = "talk-only" if model.talk_only else args.interface or "direct"
+        return model.name, make_port(model.emulator(wiring, clock, args.seed), interface, args.baud)
+    name, port = model.instruments.emulate(args.counter, wiring, clock, args.seed, args.quirk, vars(args))
     if args.baud is not None:
-        port.character_s = printer.SERIAL_BITS / args.baud
-    return KNOWN[key].name, port
+        port.character_s = port.instrument.SERIAL_BITS / args.baud
+    return name, port
 
 
 def run(args: argparse.Namespace) -> int:
@@ -145,22 +133,14 @@ def run(args: argparse.Namespace) -> int:
         not args.no_reference,
     )
     if args.crossing_pulses:
-        wiring.stop_hz, wiring.delay_s = 1.0, -_STOP_LEADS_S
+        wiring.stop_hz = 1.0
+        wiring.delay_s = -_STOP_LEADS_S
     if args.baud is not None and args.baud < _LOWEST_BAUD:
         raise InputError(f"The baud rate can't be {args.baud}: use {_LOWEST_BAUD} or more.")
-    if args.counter in (STREAM.key, *PRINTER_MODES):
-        model, (name, port) = STREAM, _printer(args, wiring)
-    else:
-        if (args.mode, args.firmware, args.channels, args.wrap) != (None, None, None, None):
-            raise InputError(
-                "--mode, --firmware, --channels and --wrap are for instruments that print lines."
-            )
-        model = model_for(args.counter, talk_only=args.interface == "talk-only")
-        interface: Interface = "talk-only" if model.talk_only else args.interface or "direct"
-        name, port = (
-            model.name,
-            make_port(model.emulator(wiring, Clock(args.speed), args.seed), interface, args.baud),
-        )
+    model = model_of_run(args.counter)
+    _refuse_options_of_others(args, model)
+    model = model_for(model.key, talk_only=args.interface == "talk-only")
+    name, port = _emulate(args, model, wiring)
     instrument = port.instrument
     if args.gate is not None:
         instrument.set_gate(number(model.settings_by_name["gate_s"].check(args.gate)))

@@ -1,1 +1,1 @@
-"""These modules take readings from a connected counter and store them in a run."""
+"""Taking readings from a connected counter, and storing them in runs."""

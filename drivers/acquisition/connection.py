@@ -1,19 +1,18 @@
-"""A connection is an open link to an identified counter, with the settings that it is meant to have."""
+"""An open link to an identified counter, with the settings that it is meant to have."""
 
 import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 from tauscope.core.errors import Cancelled, InputError
-from tauscope.core.record import Estimator
+from tauscope.core.notice import Notice
 from tauscope.core.units import format_quantity
 from tauscope.drivers.acquisition.handshake import shake_hands
 from tauscope.drivers.clock import Clock
+from tauscope.drivers.counters.base import Description
 from tauscope.drivers.counters.common_settings import advice_on
-from tauscope.drivers.counters.dialogue import Dialogue
-from tauscope.drivers.counters.driver_kinds import StreamedDriver
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Value, Values, number
@@ -24,28 +23,22 @@ from tauscope.drivers.links.ownership import Claim
 from tauscope.drivers.links.prologix import PrologixLink
 from tauscope.drivers.links.visa import open_link
 
-if TYPE_CHECKING:
-    from tauscope.drivers.counters.stream.printout import Printout
-
 _REOPEN_S = 0.7
 """Opening can't be interrupted, and Stop has to answer within a second."""
-_ABORT_S, _HAND_BACK_S = 0.5, 5.0
-"""A link that is held up for longer than this goes without the abort, or without the hand-back."""
+_ABORT_S = 0.5
+"""A link that is held up for longer than this goes without the abort."""
+_HAND_BACK_S = 5.0
+"""The same, for handing the counter back."""
 _ERRORS_SHOWN = 2
 """A counter may hold dozens of old errors, and the panel has room for the newest few."""
 
 
 class Connection:
-    """Only the session's thread uses a connection.
+    """A counter as the session's thread sees it. No other thread uses a connection.
 
     Every wait ends in `Cancelled` once `stop` is set or the clock passes `deadline_s`. Of the values in
     `kept`, those that Tauscope keeps itself carry over. The others are read from the counter.
     """
-
-    printout: "Printout | None" = None
-    """This has the newest lines of a stream."""
-    asks = False
-    """`describe` names something that the operator has to say or mend before a run can begin."""
 
     def __init__(
         self,
@@ -56,65 +49,85 @@ class Connection:
         timeout_s: float,
         clock: Clock | None,
     ) -> None:
-        self.stop, self.deadline_s = stop, math.inf
+        self.resource = resource
+        self.stop = stop
+        self.timeout_s = timeout_s
         self.clock = clock or Clock()
+        self.deadline_s = math.inf
         self.needs = Cure.NONE
-        """This has to be done before the counter can be trusted again."""
+        """What has to be done before the counter can be trusted again."""
         self._half_prepared = False
-        """Preparing a run was cut short, so the counter may hold the settings of a reset or a trial."""
-        self.address, self.timeout_s = parse_address(resource), timeout_s
-        expected = model_for(counter, self.address.talk_only)
-        self._gpib = self.address.gpib
-        if self.address.prologix and self._gpib is None:
-            self._gpib = expected.link.gpib_address
+        """Whether preparing was cut short, so that the counter may hold a reset's or a trial's settings."""
+        self.address = parse_address(resource)
+        self.model = expected = model_for(counter, self.address.talk_only)
+        self._gpib = self._gpib_address()
+        self._choose_baud(kept)
         with ExitStack() as on_failure:
             self._claim = on_failure.enter_context(Claim(self.address, self._gpib))
-            link = self._open(expected, max(timeout_s, _REOPEN_S))
+            link = self._open(max(timeout_s, _REOPEN_S))
             on_failure.callback(_release, link)
-            peer = shake_hands(link, self.address, expected, timeout_s, self, first=True)
-            self.model, self.identity, self.simulated = peer.model, peer.identity, peer.simulated
+            self._peer = peer = shake_hands(link, self.address, expected, timeout_s, self, first=True)
+            self.model = peer.model
+            if clock is None and peer.speed is not None:
+                self.clock = Clock(peer.speed)
             self.driver = self.model.driver(link, timeout_s, self)
-            if clock is None and self.simulated:
-                self.clock = Clock(self._ask_speed() if peer.speed is None else peer.speed)
-            self.values = self.model.defaults()
-            self.values |= {
-                s.name: kept[s.name] for s in self.model.settings if not s.wire and s.name in kept
-            }
-            self.remark = self._read_initial_state(expected)
-            """The operator should know this about the counter or its settings."""
+            if clock is None and peer.speed is None:
+                self.clock = Clock(self.driver.emulator_speed())
+            for line in peer.printed:
+                self.driver.note_line(line)
+            own = (setting.name for setting in self.model.settings if not setting.wire)
+            self.values = self.model.defaults() | {name: kept[name] for name in own if name in kept}
+            self.remark = _remark(self._read_initial_state(expected))
+            """What the operator should know about the counter or its settings."""
+            self.driver.note_settings(self.values, self.address)
             on_failure.pop_all()
 
     @property
     def link(self) -> Link:
-        """This is the link in use. Recovery may replace it."""
+        """The link in use. Recovery may replace it."""
         return self.driver.link
 
     @property
+    def identity(self) -> str:
+        """The counter's reply to `*IDN?`, or what is known of one that only prints."""
+        return (self.driver.description or self._peer).identity
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the counter is an emulator."""
+        return (self.driver.description or self._peer).simulated
+
+    @property
     def unverified(self) -> str:
-        """This says which settings can't be read back. It is empty if all can."""
+        """A sentence on the settings that can't be read back, or an empty string if all can."""
         queries = ", ".join(self.driver.unknown_queries)
         return queries and f"Some settings can't be read back, because the counter doesn't know {queries}"
 
-    @property
-    def instrument(self) -> str:
-        """This names the instrument where the model stands for several. Otherwise it is empty."""
-        return ""
+    def describe(self, signal_hz: float | None = None) -> Description:
+        """Return what is known of the counter, and of the window of its readings."""
+        window = self.model.estimator_for(self.values, signal_hz)
+        return self.driver.description or Description(self.identity, self.simulated, *window)
 
     @property
-    def is_listening(self) -> bool:
-        """This tells whether `listen` should be called whenever the session is idle."""
-        return False
+    def is_followed(self) -> bool:
+        """Whether `follow` should be called whenever the session is idle."""
+        return self.driver.printout is not None and self.needs < Cure.REOPEN
 
-    def listen(self, changed: Callable[[], object]) -> None:
+    def follow(self, changed: Callable[[], object]) -> None:
         """Follow an idle link until `Cancelled` is raised. Call `changed` when `describe` has more to say."""
-
-    def describe(self, values: Values, signal_hz: float | None) -> tuple[Estimator, str]:
-        """Return the window that the readings have under these settings, and the reason in plain words."""
-        return self.model.estimator_for(values, signal_hz)
+        try:
+            while True:
+                before = self.driver.description
+                self.driver.follow()
+                if self.driver.description != before:
+                    changed()
+        except LinkFault:
+            self.needs = Cure.REOPEN
+            raise
 
     @property
     def speed(self) -> float:
-        """The connection's clock runs this many times faster than real time."""
+        """The rate of the connection's clock, relative to real time."""
         return self.clock.speed
 
     def now(self) -> float:
@@ -124,8 +137,9 @@ class Connection:
     @contextmanager
     def despite_stop(self, real_s: float) -> Iterator[None]:
         """Let the block wait for up to this many real seconds, even though its command has been stopped."""
-        before = self.stop, self.deadline_s
-        self.stop, self.deadline_s = threading.Event(), self.now() + real_s * self.speed
+        before = (self.stop, self.deadline_s)
+        self.stop = threading.Event()
+        self.deadline_s = self.now() + real_s * self.speed
         try:
             yield
         finally:
@@ -148,15 +162,16 @@ class Connection:
             self._send(wanted, prepare=False)
         else:
             self.values = wanted
-        self.remark = advice_on(self.values)
+        if self._choose_baud(self.values) and self.needs < Cure.REOPEN:
+            self.link.set_baud(self.address.baud)
+        self.driver.note_settings(self.values, self.address)
+        self.remark = _remark(advice_on(self.values))
 
     def prepare(self) -> None:
         """Make the counter ready for a run, with exactly the settings shown."""
         self._send(self.values, prepare=True)
-        if isinstance(self.driver, StreamedDriver):
-            self._follow_printed_unit(self.driver)
         least_s = self.driver.least_period_s
-        if self.values["function"] == "interval" and (tau0_s := number(self.values["tau0_s"])) < least_s:
+        if self.values.get("function") == "interval" and (tau0_s := number(self.values["tau0_s"])) < least_s:
             raise InputError(
                 f"This link takes {format_quantity(least_s, 's', 3)} for a reading, so it can't sample every "
                 f"{format_quantity(tau0_s, 's')}: choose a longer τ0, a higher baud rate, or GPIB."
@@ -204,44 +219,44 @@ class Connection:
                     self.driver.apply(self.values)
             self.driver.hand_back()
 
-    def _open(self, model: Model, timeout_s: float) -> Link:
+    def _gpib_address(self) -> int | None:
+        """Return the counter's address behind a Prologix adapter, or None if there is no adapter."""
+        address = self.address
+        usual = self.model.link.gpib_address
+        if usual is None and (address.prologix or address.transport == "bus"):
+            raise InputError(
+                "This instrument's lines come from a serial port or a socket, such as COM3, /dev/ttyACM0 or "
+                "TCPIP::HOST::PORT::SOCKET. GPIB and USB-TMC would have to be sent commands."
+            )
+        return usual if address.prologix and address.gpib is None else address.gpib
+
+    def _choose_baud(self, values: Values) -> bool:
+        """Take the baud rate of these settings, unless the address gives one. Tell whether it changed."""
+        before = self.address.baud
+        if self.model.link.baud and not self.address.baud_given:
+            self.address = replace(self.address, baud=self.model.link.baud(values))
+        return self.address.baud != before
+
+    def _open(self, timeout_s: float) -> Link:
         link: Link
         if self._gpib is not None:
             link = PrologixLink(self.address, self._claim.key, self._gpib, self.check, timeout_s)
         else:
-            link = open_link(self.address, model.link.framing, self.check, timeout_s)
-        link.longest_line = model.link.longest_line
+            link = open_link(self.address, self.model.link.framing, self.check, timeout_s)
+        link.longest_line = self.model.link.longest_line
         return link
-
-    def _follow_printed_unit(self, driver: StreamedDriver) -> None:
-        """Set the function from the unit that a talk-only counter prints, if the two disagree."""
-        expected = "Hz" if self.values["function"] == "frequency" else "s"
-        if driver.printed_unit(expected) == expected:
-            return
-        if expected == "s":
-            function, remark = "frequency", "The counter prints hertz, so Measure is set to Frequency."
-        else:
-            function = "period"
-            remark = (
-                "The counter prints seconds, so Measure is set to Period. "
-                "If they are time intervals, choose Time interval and start again."
-            )
-        self.values = self.values | {"function": function}
-        driver.remarks.append(remark)
-
-    def _ask_speed(self) -> float:
-        """Ask an emulator how many times faster than real time its clock runs."""
-        return self.driver.numbers("SIM:SPEED?")[0] if isinstance(self.driver, Dialogue) else 1.0
 
     def _cure_link(self) -> None:
         if self.needs == Cure.REOPEN:
             self.link.close()
-            self.driver.link = self._open(self.model, _REOPEN_S)
+            self.driver.attach(self._open(_REOPEN_S))
         if self.needs >= Cure.RESTORE:
             self._check_identity()
 
     def _check_identity(self) -> None:
         """Drop stale replies, and make sure that the same counter is still there."""
+        if self.model.talk_only:  # It can't be asked.
+            return
         try:
             peer = shake_hands(self.link, self.address, self.model, self.timeout_s, self, first=False)
         except LinkFault as fault:
@@ -255,7 +270,7 @@ class Connection:
         for last_try in (False, True):  # The link may have dropped, or the counter restarted, while idle.
             try:
                 self._cure_link()
-                self.needs = Cure.RESTORE  # This stays if sending fails.
+                self.needs = Cure.RESTORE  # It stays so if sending fails.
                 self._send_once(wanted, prepare)
                 self.needs = Cure.NONE
                 return
@@ -290,7 +305,8 @@ class Connection:
                 f"The counter didn't take the {' and '.join(self.driver.unsupported)} that it was sent."
             )
         for setting in self.model.settings:
-            sent, read = wanted[setting.name], found.get(setting.name, wanted[setting.name])
+            sent = wanted[setting.name]
+            read = found.get(setting.name, sent)
             if not setting.agrees(sent, read):
                 raise CounterFault(
                     f"{setting.label} reads back as {setting.text(read)}, not {setting.text(sent)}."
@@ -298,6 +314,8 @@ class Connection:
 
     def _read_initial_state(self, expected: Model) -> str:
         """Read the counter's errors and settings, and return what the operator should know of them."""
+        if self.model.self_describing:
+            return ""
         if self.model.talk_only:
             return "Listening to the counter's print: its function and gate must be entered, not read."
         remarks = self.driver.read_errors()[-_ERRORS_SHOWN:]
@@ -310,6 +328,10 @@ class Connection:
                 "Start will set what is shown."
             )
         return " ".join(dict.fromkeys(filter(None, [*remarks, self.unverified])))
+
+
+def _remark(text: str) -> Notice:
+    return Notice(text, "warning" if text else "info", code="counter_remark")
 
 
 def _release(link: Link) -> None:

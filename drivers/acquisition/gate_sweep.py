@@ -1,27 +1,24 @@
-"""This module steps a connected counter through gate times, to find out which estimator it uses."""
+"""A sweep of a connected counter through gate times, to find out which estimator it uses."""
 
 import time
 from collections.abc import Sequence
-from concurrent.futures import Future, wait
 from dataclasses import replace
-from typing import TypeVar
+from itertools import accumulate, pairwise
 
 from tauscope.core.errors import InputError, TauscopeError
-from tauscope.core.progress import Progress
+from tauscope.core.progress import Progress, part_of
 from tauscope.core.record import Record
 from tauscope.core.resolution.identify import FEWEST_READINGS, Identification, identify_estimator
 from tauscope.core.units import format_quantity
+from tauscope.drivers.acquisition.one_run import WATCH_S, await_result
 from tauscope.drivers.acquisition.session import Session, Status
 from tauscope.drivers.counters.models import model_for
-from tauscope.drivers.counters.setting import Values
+from tauscope.drivers.counters.setting import Values, number
 
 GATES_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
 """Short gates are quick, and they are where averaging stands clear of t_jitter."""
 RUN_NOTES = "Taken to identify the counter's estimator."
 USUAL_DEAD_TIME_S = 0.04
-
-_POLL_S = 0.05
-_T = TypeVar("_T")
 
 
 def obstacle(status: Status) -> str | None:
@@ -51,8 +48,8 @@ def identify_counter(
     """Take `readings` at each gate and fit them. The counter's own reference should be on its input.
 
     That input is `channel`, 1 or 2, by default the one that the counter is set to.
-    This blocks until it is done. Each gate's readings go to a run file. The operator's settings are put back
-    however it ends: finished, cancelled, or given up after `patience_s` with no reading.
+    The call blocks until it is done. Each gate's readings go to a run file. The operator's settings are put
+    back however it ends: finished, cancelled, or given up after `patience_s` with no reading.
     """
     status = session.status()
     if problem := obstacle(status):
@@ -64,9 +61,12 @@ def identify_counter(
     if channel or "channel" in status.settings:
         mode["channel"] = channel or status.settings["channel"]
     steps = [model.checked({**mode, "gate_s": gate_s}) for gate_s in gates_s]
-    sweep = _Sweep(session, readings, gates_s, progress, patience_s)
+    ends_s = [0.0, *accumulate(gate_s + USUAL_DEAD_TIME_S for gate_s in gates_s)]
+    records = []
     try:
-        records = [sweep.take(gate_s, step) for gate_s, step in zip(gates_s, steps, strict=True)]
+        for step, (start_s, end_s) in zip(steps, pairwise(ends_s), strict=True):
+            part = part_of(progress, start_s / ends_s[-1], end_s / ends_s[-1])
+            records.append(_take(session, step, readings, patience_s, part))
     except BaseException as error:
         if (problem := _restore(session, status.settings)) and isinstance(error, TauscopeError):
             raise TauscopeError(f"{error} {problem}") from error
@@ -76,54 +76,28 @@ def identify_counter(
     return replace(result, notes=(*result.notes, problem)) if problem else result
 
 
-class _Sweep:
-    """A sweep takes one run at each gate, and reports its progress over them all."""
-
-    def __init__(
-        self,
-        session: Session,
-        readings: int,
-        gates_s: Sequence[float],
-        progress: Progress | None,
-        patience_s: float,
-    ) -> None:
-        self._session, self._readings, self._progress, self._patience_s = (
-            session,
-            readings,
-            progress,
-            patience_s,
-        )
-        self._total_s = readings * sum(gate_s + USUAL_DEAD_TIME_S for gate_s in gates_s)
-        self._done_s = 0.0
-
-    def take(self, gate_s: float, settings: Values) -> Record:
-        session, gate = self._session, format_quantity(gate_s, "s")
-        self._await(session.configure(**settings))
-        run = self._await(session.start(count=self._readings, name=f"Identify {gate}", notes=RUN_NOTES))
-        seen, seen_at_s = 0, time.monotonic()
-        while not run.wait(_POLL_S):
-            if run.readings > seen:
-                self._done_s += (run.readings - seen) * (gate_s + USUAL_DEAD_TIME_S)
-                seen, seen_at_s = run.readings, time.monotonic()
-            elif time.monotonic() - seen_at_s > self._patience_s + 2 * gate_s:
-                cause = session.status().notice or "Check the signal on its input."
-                raise TauscopeError(f"The counter gave no reading at a {gate} gate. {cause}")
-            self._report()
-        self._done_s += (run.readings - seen) * (gate_s + USUAL_DEAD_TIME_S)
-        record = run.snapshot()
-        if record is None or run.readings < self._readings:
-            raise TauscopeError(run.failure or f"The measurement was stopped at the {gate} gate.")
-        return record
-
-    def _await(self, future: Future[_T]) -> _T:
-        self._report()
-        while wait([future], _POLL_S).not_done:
-            self._report()
-        return future.result()
-
-    def _report(self) -> None:
-        if self._progress:
-            self._progress(min(1.0, self._done_s / self._total_s))
+def _take(session: Session, settings: Values, readings: int, patience_s: float, progress: Progress) -> Record:
+    """Take one run at the gate of these settings."""
+    gate_s = number(settings["gate_s"])
+    gate = format_quantity(gate_s, "s")
+    await_result(session.configure(**settings), lambda: progress(0.0))
+    started = session.start(count=readings, name=f"Identify {gate}", notes=RUN_NOTES)
+    run = await_result(started, lambda: progress(0.0))
+    seen = 0
+    seen_at_s = time.monotonic()
+    while not run.wait(WATCH_S):
+        if run.readings > seen:
+            seen = run.readings
+            seen_at_s = time.monotonic()
+        elif time.monotonic() - seen_at_s > patience_s + 2 * gate_s:
+            cause = session.status().notice or "Check the signal on its input."
+            raise TauscopeError(f"The counter gave no reading at a {gate} gate. {cause}")
+        progress(seen / readings)
+    record = run.snapshot()
+    if record is None or run.readings < readings:
+        raise TauscopeError(run.failure or f"The measurement was stopped at the {gate} gate.")
+    progress(1.0)
+    return record
 
 
 def _restore(session: Session, settings: Values) -> str | None:

@@ -1,4 +1,4 @@
-"""The handshake finds out which counter is at the far end of a link, and gets in step with its replies."""
+"""The handshake, which finds out which counter is at the far end of a link, and gets in step with it."""
 
 import re
 from collections.abc import Sequence
@@ -6,10 +6,9 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 
 from tauscope.drivers.counters.base import DEAF_AFTER_CLEAR_S, Timer
-from tauscope.drivers.counters.driver_kinds import StreamedDriver
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.models import all_models
-from tauscope.drivers.faults import LinkFault
+from tauscope.drivers.faults import CounterFault, LinkFault
 from tauscope.drivers.links.address import Address
 from tauscope.drivers.links.base import Link
 from tauscope.drivers.links.prologix import PrologixLink
@@ -17,17 +16,21 @@ from tauscope.drivers.links.prologix import PrologixLink
 _ANY_IDENTITY = re.compile(r"[A-Za-z][^,]*,[^,]*[A-Za-z0-9][^,]*,[^,]*,[^,]*")
 _TRIES_AFTER_CLEAR = 2
 """A counter that is deaf for longer than most after a device clear misses the first question."""
+_FIRST_LINE_S = 0.5
+"""An emulator that only prints gives its mark within this time."""
 
 
 @dataclass(frozen=True)
 class Peer:
-    """This is the counter that answered, or that is being listened to."""
+    """The counter that answered, or that is being listened to."""
 
     model: Model
     identity: str
     simulated: bool
     speed: float | None
-    """This is the speed of its clock. None means that it is an emulator which can be asked for it."""
+    """The speed of its clock, or None for an emulator that can be asked for it."""
+    printed: Sequence[str] = ()
+    """The lines that it has printed unasked during the handshake."""
 
 
 def shake_hands(
@@ -39,7 +42,7 @@ def shake_hands(
     counter's print port if it has one. Nothing is sent to a model that is known to be talk-only.
     """
     if expected.talk_only:
-        return _talker(expected, link.clear() if first else [])
+        return _talker(expected, _first_line(link, timer))
     waiting = link.clear()
     print_port = expected.print_port if first and not link.gpib else None
     if print_port and any(_is_printed_by(print_port, line) for line in waiting):
@@ -80,19 +83,28 @@ def _identified(line: str, expected: Model, link: Link) -> Peer | None:
     return None
 
 
+def _first_line(link: Link, timer: Timer) -> list[str]:
+    """Wait a moment for one line, in which an emulator gives the speed of its clock."""
+    deadline_s = timer.now() + _FIRST_LINE_S
+    with suppress(CounterFault):  # Bytes with no line end are reported once the counter is listened to.
+        while timer.now() < deadline_s:
+            link.check()
+            if (line := link.listen()) is not None:
+                return [line]
+    return []
+
+
 def _talker(model: Model, heard: Sequence[str]) -> Peer:
     """Return a talk-only counter. Only an emulator says what it is, in a line that gives its speed."""
     identity = f"{model.name}, talk-only"
     for mark in filter(None, map(model.emulator_mark.fullmatch, heard)):
         with suppress(ValueError):
-            return Peer(model, identity, True, float(mark[1]))
-    return Peer(model, identity, False, 1.0)
+            return Peer(model, identity, True, float(mark[1]), heard)
+    return Peer(model, identity, False, 1.0, heard)
 
 
 def _is_printed_by(model: Model, line: str) -> bool:
-    if model.emulator_mark.fullmatch(line):
-        return True
-    return issubclass(model.driver, StreamedDriver) and model.driver.recognises(line)
+    return bool(model.emulator_mark.fullmatch(line)) or model.driver.recognises(line)
 
 
 def _wrong_instrument(identity: str, expected: Model, link: Link, remedy: str) -> LinkFault:

@@ -1,7 +1,8 @@
-"""`acquire` takes one run from start to end, for a script or the command line."""
+"""`acquire`: one run from start to end, for a script or the command line."""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +13,7 @@ from tauscope.drivers.acquisition.status import Status
 from tauscope.drivers.acquisition.storing.file_names import already_exists
 from tauscope.drivers.counters.models import model_for
 
-_WATCH_S = 0.1
+WATCH_S = 0.1
 _T = TypeVar("_T")
 
 
@@ -45,42 +46,40 @@ def acquire(
     if resume is not None and settings:
         raise InputError("A run that goes on keeps its settings: leave them out.")
     with Session(counter) as session:
-
-        def watching(done: Callable[[float], bool]) -> None:
-            finished = False
-            while not finished:
-                finished = done(_WATCH_S)
-                if watch:
-                    watch(session)
-
-        def result(future: Future[_T]) -> _T:
-            watching(lambda seconds: bool(wait([future], seconds).done))
-            return future.result()
-
-        result(session.connect(resource))
+        look = partial(watch or (lambda _: None), session)
+        await_result(session.connect(resource), look)
         if resume is None:
-            _refuse_idle_settings(result(session.configure(**settings)), settings)
-        run = result(
-            session.start(
-                path,
-                count,
-                duration_s,
-                name=name,
-                notes=notes,
-                device=device,
-                compared_with=compared_with,
-                folder=folder,
-                warm_up_s=warm_up_s,
-                resume=resume,
-            )
+            _refuse_idle_settings(await_result(session.configure(**settings), look), settings)
+        started = session.start(
+            path,
+            count,
+            duration_s,
+            name=name,
+            notes=notes,
+            device=device,
+            compared_with=compared_with,
+            folder=folder,
+            warm_up_s=warm_up_s,
+            resume=resume,
         )
-        watching(run.wait)
+        run = await_result(started, look)
+        while not run.wait(WATCH_S):
+            look()
+        look()
     return run
+
+
+def await_result(future: Future[_T], look: Callable[[], None]) -> _T:
+    """Return a future's result, and call `look` ten times a second until then, and once more."""
+    while not wait([future], WATCH_S).done:
+        look()
+    look()
+    return future.result()
 
 
 def with_implied_settings(counter: str, settings: Mapping[str, object]) -> dict[str, Any]:
     """Add what a typed list of settings implies: the arming for its gate or digits, and a function."""
-    if "function" not in model_for(counter).settings_by_name:  # A stream's lines say what it measures.
+    if model_for(counter).self_describing:
         return dict(settings)
     implied: dict[str, object] = {"function": "frequency"}
     if "gate_s" in settings:

@@ -1,4 +1,4 @@
-"""One thread adds readings to a run, which go to the run file and to memory. Any thread may look."""
+"""`Run`: readings on their way to the run file and to memory. One thread adds them, and any may look."""
 
 import bisect
 import math
@@ -47,7 +47,7 @@ class _Row(NamedTuple):
 
 
 class _Moment(NamedTuple):
-    """This is what a snapshot is made of. It marks each piece of the journal."""
+    """The makings of a snapshot, which mark each piece of the journal."""
 
     number: int
     header: RunHeader
@@ -64,12 +64,12 @@ class _Moment(NamedTuple):
 
 
 class Run:
-    """A run holds the readings that are being taken, and writes each to its file as it comes.
+    """The readings that are being taken, each written to the run's file as it comes.
 
-    It creates the file at once, at `path` or under a new name in `folder` (by default the runs folder), and
-    never overwrites one. `readings`, `gaps` and `slots` count what it has so far. If it couldn't go on, or
-    ended in silence, `failure` says why. With `background` a thread does the writing, so that no method but
-    `save_as` waits for the disk. `reopened` is an interrupted run to go on with.
+    A run creates the file at once, at `path` or under a new name in `folder` (by default the runs folder),
+    and never overwrites one. `readings`, `gaps` and `slots` count what it has so far. If it couldn't go on,
+    or ended in silence, `failure` says why. With `background` a thread does the writing, so that no method
+    but `save_as` waits for the disk. `reopened` is an interrupted run to go on with.
     """
 
     def __init__(
@@ -85,15 +85,15 @@ class Run:
         self.readings = 0
         self.gaps = 0
         self.slots = 0
-        """This is one more than the last reading's slot."""
+        """One more than the last reading's slot."""
         self.last_reading: tuple[Decimal, str] | None = None
-        """This is the newest reading as the counter sent it, and its unit."""
+        """The newest reading as the counter sent it, and its unit."""
         self.failure: str | None = None
-        """This says why the run ended, if it couldn't go on or if no readings were coming."""
+        """Why the run ended, if it couldn't go on or if no readings were coming."""
         self.file_notice = ""
-        """This tells of the last time that the file had to be mended, or left for a new one."""
+        """A sentence on the last time that the file had to be mended, or left for a new one."""
         self.companions: tuple[Run, ...] = ()
-        """These are the runs of a stream's other channels. Only its first run has any."""
+        """The runs of a stream's other channels. Only its first run has any."""
         self._lock = threading.RLock()
         self._finished = threading.Event()
         self._background = background
@@ -105,7 +105,7 @@ class Run:
         self._origin_s = self._start_utc_s = self._last_s = 0.0
         self._steps = self._steps_ns = self._moments = 0
         self._early: list[str | _Row] | None = []
-        """This holds the lines so far, for as long as the header may be revised."""
+        """The lines so far, for as long as the header may be revised."""
         self._snapshot: Record | None = None
         self._shown: _Moment | None = None
         if reopened:
@@ -120,32 +120,32 @@ class Run:
 
     @property
     def path(self) -> Path:
-        """This is the path of the run's file. It changes with `save_as`, or if another program spoils it."""
+        """The path of the run's file. It changes with `save_as`, or if another program spoils it."""
         return self._writer.path
 
     @property
     def finished(self) -> bool:
-        """This tells whether the run has ended and its file is closed."""
+        """Whether the run has ended and its file is closed."""
         return self._finished.is_set()
 
     @property
     def ending(self) -> Ending | None:
-        """This says how the run ended. It is None until then."""
+        """How the run ended, or None until then."""
         return self._history.ending
 
     @property
     def unplaced(self) -> int:
-        """This many readings are in the file with no slot."""
+        """The number of readings that are in the file with no slot."""
         return self._history.unplaced
 
     @property
     def disk_error(self) -> str | None:
-        """This says why the newest readings are in memory only, or is None. `save_as` rescues them."""
+        """Why the newest readings are in memory only, or None. `save_as` rescues them."""
         return self._writer.error
 
     @property
     def period_s(self) -> float:
-        """This is the time between slots: the exact one if it is known, or else the mean so far."""
+        """The time between slots: the exact one if it is known, or else the mean so far."""
         return contents.measured_period_s(self.header, self._steps, self._steps_ns)
 
     def wait(self, timeout_s: float | None = None) -> bool:
@@ -162,7 +162,8 @@ class Run:
             writer = self._writer
             moment = writer.journal.end[1] if self.finished or writer.error else writer.mark
             if moment and (self._shown is None or moment.number > self._shown.number):
-                self._shown, self._snapshot = moment, self._record_at(moment)
+                self._shown = moment
+                self._snapshot = self._record_at(moment)
             return self._snapshot
 
     # The side of whoever takes the readings.
@@ -180,10 +181,12 @@ class Run:
                 raise TauscopeError("A run's header can't change after its first few readings.")
             if header == self.header:
                 return
-            self.header, self._offset = header, header.offset
+            self.header = header
+            self._offset = header.offset
             if not self.readings:
                 return
-            self._values, self._lineage = self._values.copy(), object()  # Earlier snapshots stay as they are.
+            self._values = self._values.copy()  # Earlier snapshots stay as they are.
+            self._lineage = object()
             text = [lines.opening_lines(header)]
             for line in self._early:
                 if isinstance(line, str):
@@ -215,32 +218,22 @@ class Run:
                 raise TauscopeError("This run has finished.")
             text = ""
             if not self.readings:
-                text, slot = self._begin(reading, time_s, utc_s), 0
+                text = self._begin(reading, time_s, utc_s)
+                slot = 0
             slot = self.slots if slot is None else slot
             elapsed_s = round(float(time_s) - self._origin_s, 9)
             value = self._value(reading) if value is None else float(value)
             if not (math.isfinite(value) and math.isfinite(elapsed_s)):
                 raise InputError(f"{reading} at {time_s} s is not a reading that can be stored.")
             if skipped := slot - self.slots:
-                missing, seconds = slot - self.readings, elapsed_s - self._last_s
-                if skipped < 0 or not contents.gap_fits(
-                    self.header, skipped, seconds, missing, self.readings
-                ):
+                gap = (skipped, elapsed_s - self._last_s, slot - self.readings)
+                if skipped < 0 or not contents.gap_fits(self.header, *gap, self.readings):
                     raise TauscopeError(f"A run can't hold a gap of {skipped} readings: start a new run.")
                 self.comment("gap", f"{skipped} missing from slot {self.slots}")
-            if slot >= self._values.size:
-                self._values, self._times_s = (self._grown(a, slot) for a in (self._values, self._times_s))
             utc_s = self._start_utc_s + elapsed_s if utc_s is None else utc_s
-            if skipped:
-                self._values[self.slots : slot] = self._times_s[self.slots : slot] = np.nan
-                self.gaps += 1
-            elif slot:
-                self._steps += 1
-                self._steps_ns += round(elapsed_s * 1e9) - round(self._last_s * 1e9)
-            self._values[slot], self._times_s[slot] = value, elapsed_s
-            self.slots, self._last_s = slot + 1, elapsed_s
-            self.readings += 1
-            self.last_reading = (reading, self.header.unit)
+            self._advance(slot, 1, elapsed_s, reading)
+            self._values[slot] = value
+            self._times_s[slot] = elapsed_s
             if self._early is not None:
                 self._early.append(_Row(utc_s, elapsed_s, slot, reading))
                 if self.readings >= SETTLING_READINGS:
@@ -260,19 +253,9 @@ class Run:
             slots = range(self.slots, self.slots + len(readings))
             elapsed_s = [round(time_s - self._origin_s, 9) for time_s in times_s]
             values = list(map(self._value, readings))
-            if slots.stop > self._values.size:
-                self._values, self._times_s = (
-                    self._grown(a, slots.stop) for a in (self._values, self._times_s)
-                )
-            self._values[slots.start : slots.stop], self._times_s[slots.start : slots.stop] = (
-                values,
-                elapsed_s,
-            )
-            self._steps += len(slots)
-            self._steps_ns += round(elapsed_s[-1] * 1e9) - round(self._last_s * 1e9)
-            self.slots, self._last_s = slots.stop, elapsed_s[-1]
-            self.readings += len(slots)
-            self.last_reading = (readings[-1], self.header.unit)
+            self._advance(slots.start, len(slots), elapsed_s[-1], readings[-1])
+            self._values[slots.start : slots.stop] = values
+            self._times_s[slots.start : slots.stop] = elapsed_s
             utc_s = (time_s + utc_offset_s for time_s in times_s)
             self._append("".join(map(lines.row, utc_s, elapsed_s, slots, values, readings)))
 
@@ -284,7 +267,8 @@ class Run:
     def flag(self, slot: int, cause: str) -> None:
         """Mark the reading in `slot` as hard to believe."""
         with self._lock:
-            flags, flag = self._history.flags, Flag(slot, cause)
+            flags = self._history.flags
+            flag = Flag(slot, cause)
             at = bisect.bisect_left(flags, slot, key=lambda flag: flag.slot)
             if at == len(flags) or flags[at].slot != slot:
                 self._note(lines.flag_line(flag), flags=(*flags[:at], flag, *flags[at:]))
@@ -306,8 +290,9 @@ class Run:
         with self._lock:
             notices = self._history.notices
             if text not in notices and len(notices) < _MAX_NOTICES:
-                # It is a warning when the file is read, too.
-                self._note(lines.comment("notice", text), notices=(*notices, Notice(text, "warning")))
+                # The file holds no severity or code, so the record has those that its reader gives.
+                notice = Notice(str(text), "warning", code="run_notice")
+                self._note(lines.comment("notice", text), notices=(*notices, notice))
 
     def plan(self, count: int | None, duration_s: float | None, from_s: float) -> None:
         """Record how much is still to be taken, so that an interrupted run knows what it lacks.
@@ -385,7 +370,8 @@ class Run:
         return writer
 
     def _change_writer(self, new: RunWriter[_Moment]) -> None:
-        old, self._writer = self._writer, new
+        old = self._writer
+        self._writer = new
         new.journal = old.journal
         old.abandon()
         if self._shown:
@@ -393,16 +379,20 @@ class Run:
 
     def _take_over(self, reopened: Reopened) -> RunWriter[_Moment]:
         stored = reopened.stored
-        self._values, self._times_s, self._history = (
-            stored.values,
-            stored.times_s,
-            replace(stored.history, ending=None),
-        )
-        self._steps, self._steps_ns, self._last_s = stored.steps, stored.steps_ns, float(stored.times_s[-1])
-        self._offset, self._start_utc_s, self._early = self.header.offset, reopened.start_utc_s, None
-        self._first, self.last_reading = reopened.ends[0], (reopened.ends[1], self.header.unit)
+        self._values = stored.values
+        self._times_s = stored.times_s
+        self._history = replace(stored.history, ending=None)
+        self._steps = stored.steps
+        self._steps_ns = stored.steps_ns
+        self._last_s = float(stored.times_s[-1])
+        self._offset = self.header.offset
+        self._start_utc_s = reopened.start_utc_s
+        self._early = None
+        self._first = reopened.ends[0]
+        self.last_reading = (reopened.ends[1], self.header.unit)
         empty = np.isnan(stored.values)
-        self.slots, self.readings = empty.size, int(np.count_nonzero(~empty))
+        self.slots = empty.size
+        self.readings = int(np.count_nonzero(~empty))
         self.gaps = int(np.count_nonzero(empty[1:] > empty[:-1]))
         reopened.journal.append(b"", self._moment())
         writer = RunWriter(reopened.file, reopened.journal, self._file_listener(), reopened.size)
@@ -423,7 +413,9 @@ class Run:
         if self.header.kind == "frequency" and self.header.nominal_hz is None:
             nominal = nominal_near(float(frequency_hz(reading, self.header.unit)))
             self.settle(nominal_hz=nominal.hz, nominal_assumed=nominal.assumed)
-        self._offset, self._first, self._origin_s = self.header.offset, reading, float(time_s)
+        self._offset = self.header.offset
+        self._first = reading
+        self._origin_s = float(time_s)
         self._start_utc_s = round(time.time() if utc_s is None else utc_s, 6)
         return lines.window_lines(self.header)
 
@@ -432,10 +424,22 @@ class Run:
             return float(reading)
         return float(_EXACT.subtract(frequency_hz(reading, self.header.unit), self._offset))
 
-    def _grown(self, array: Floats, slot: int) -> Floats:
-        grown = np.empty(slot + slot // 2 + 1)
-        grown[: self.slots] = array[: self.slots]
-        return grown
+    def _advance(self, slot: int, count: int, last_s: float, last_reading: Decimal) -> None:
+        """Count readings that fill `count` slots from `slot` on, and make room for them."""
+        stop = slot + count
+        if stop > self._values.size:
+            self._values = _grown(self._values[: self.slots], stop + stop // 2)
+            self._times_s = _grown(self._times_s[: self.slots], stop + stop // 2)
+        if slot > self.slots:
+            self._values[self.slots : slot] = self._times_s[self.slots : slot] = np.nan
+            self.gaps += 1
+        elif slot:
+            self._steps += count
+            self._steps_ns += round(last_s * 1e9) - round(self._last_s * 1e9)
+        self.slots = stop
+        self.readings += count
+        self.last_reading = (last_reading, self.header.unit)
+        self._last_s = last_s
 
     def _note(self, text: str, **history: Any) -> None:
         if history:
@@ -479,7 +483,7 @@ class Run:
             ends=(self._first, moment.last_reading[0]),
             lineage=moment.lineage,
         )
-        # These are known here, and would take a pass over the whole run if the record had to count them.
+        # Both are known here, and would take a pass over the whole run if the record had to count them.
         vars(record).update(missing=moment.slots - moment.readings, gaps=moment.gaps)
         return record
 
@@ -493,6 +497,12 @@ def runs_in_memory() -> list[Run]:
 def frequency_hz(reading: Decimal, unit: str) -> Decimal:
     """Return a frequency reading as it is, or the reciprocal of a period."""
     return _EXACT.divide(1, reading) if unit == "s" else reading
+
+
+def _grown(array: Floats, size: int) -> Floats:
+    grown = np.empty(size)
+    grown[: array.size] = array
+    return grown
 
 
 def _create(header: RunHeader, path: Path | str | None, folder: Path | str | None) -> FileIO:

@@ -1,8 +1,7 @@
-"""A session has one counter, the one thread that owns it, and a status that any thread may poll."""
+"""`Session`: one counter, its commands, and a status that any thread may poll."""
 
 import logging
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
@@ -11,13 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from tauscope.core.errors import Cancelled, TauscopeError
+from tauscope.core.notice import Notice, warning
+from tauscope.drivers.acquisition.commands import Busy, CommandThread, Work, running_future
 from tauscope.drivers.acquisition.connection import Connection
-from tauscope.drivers.acquisition.keep_awake import KeepAwake
-from tauscope.drivers.acquisition.loops.base import Loop, News
-from tauscope.drivers.acquisition.loops.order import Order
-from tauscope.drivers.acquisition.loops.procedure import FOR_COUNTERS, Procedure
-from tauscope.drivers.acquisition.loops.recording import Recording
-from tauscope.drivers.acquisition.loops.run_header import settings_to_restore
+from tauscope.drivers.acquisition.order import Order
+from tauscope.drivers.acquisition.recorder import Recorder, StatusUpdate
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.acquisition.status import State, Status
 from tauscope.drivers.acquisition.storing.interrupted import require_interrupted
@@ -25,26 +22,33 @@ from tauscope.drivers.clock import Clock
 from tauscope.drivers.closing import Closing
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Value, Values
-from tauscope.drivers.counters.stream.model import STREAM
 from tauscope.drivers.faults import Fault
 
 __all__ = ["Session", "State", "Status"]
 
 _FILE_CLOSING_S = 0.8
 """Stop waits this long for the run's file to be closed, since it has to answer within a second."""
+_MAY_SLEEP = warning(
+    "Tauscope can't keep this computer awake: turn off sleep in its power settings, or readings are lost.",
+    code="computer_may_sleep",
+)
 _T = TypeVar("_T")
 _log = logging.getLogger(__name__)
 
 
 class _Pending(NamedTuple):
-    """This is a run that has been ordered and hasn't begun, with the future that its caller holds."""
+    """A run that has been ordered and hasn't begun, with the future that its caller holds."""
 
     order: Order
     future: Future[Run]
 
 
+class _NotConnected(TauscopeError):
+    """Refusal of a command that needs a counter."""
+
+
 class Session(Closing):
-    """A session controls one counter. Its commands return at once, and are carried out in order.
+    """Controller of one counter. Its commands return at once, and are carried out in order.
 
     Each returns a future. A refusal is that future's exception, and the status's notice too. Between commands
     the session's thread monitors or records. `timeout_s` is how long the counter may take to answer a query;
@@ -53,24 +57,17 @@ class Session(Closing):
 
     def __init__(self, counter: str, *, timeout_s: float = 3.0, clock: Clock | None = None) -> None:
         self.counter = counter
+        self._timeout_s = timeout_s
+        self._clock = clock
         self._connection: Connection | None = None
+        self._recorder: Recorder | None = None
+        self._pending: _Pending | None = None
+        self._may_sleep: threading.Event | None = None
+        """The event that lets the computer sleep again, while it is kept awake."""
         self._status = Status(counter)
         self._status_lock = threading.Lock()
         self._show(model_for(counter).defaults())
-        self._timeout_s, self._clock, self._procedure = timeout_s, clock, _procedure_for(counter)
-        self._loop: Loop | None = None
-        self._pending: _Pending | None = None
-        self._awake: KeepAwake | None = None
-        self._queue = threading.Condition()
-        """This guards the next five attributes, and is notified of each command."""
-        self._commands: deque[Callable[[], None]] = deque()
-        self._stoppable: set[threading.Event] = set()
-        self._pause = threading.Event()
-        """This makes the loop give way to a command."""
-        self._stops_waiting = 0
-        self._closed = False
-        self._thread = threading.Thread(target=self._serve, name=f"tauscope-{counter}", daemon=True)
-        self._thread.start()
+        self._commands = CommandThread(f"tauscope-{counter}", self._idle_work, self._report_error)
 
     def status(self) -> Status:
         """Return the session's present state. Any thread may ask, and never has to wait."""
@@ -80,21 +77,21 @@ class Session(Closing):
 
     def progress(self) -> float | None:
         """Return how much is done of the warm-up, or of a run with an end, from 0 to 1. Otherwise None."""
-        loop = self._loop
-        return loop.progress() if loop else None
+        recorder = self._recorder
+        return recorder.progress() if recorder else None
 
     def time_left_s(self) -> float | None:
         """Return the seconds left of the warm-up, or of a run with an end. For a count it is an estimate."""
-        loop = self._loop
-        return loop.time_left_s() if loop else None
+        recorder = self._recorder
+        return recorder.time_left_s() if recorder else None
 
     def connect(self, resource: str) -> Future[Status]:
         """Open the link, check the identity and read the settings. This changes none of them."""
-        return self._submit(lambda stop: self._connect(resource, stop), allowed=_is_idle)
+        return self._commands.submit(lambda stop: self._connect(resource, stop), self._is_idle)
 
     def disconnect(self) -> Future[Status]:
         """Stop, and hand the counter back to its front panel."""
-        return self._submit_stop(self._disconnect)
+        return self._commands.submit_stop(self._end_recorder, self._disconnect)
 
     def configure(self, **settings: object) -> Future[Status]:
         """Change settings, given as values or as typed text, and read them all back.
@@ -102,16 +99,17 @@ class Session(Closing):
         `Status.changeable` names those that can be changed now. A change during a run is recorded in it.
         """
 
-        def allowed(status: Status) -> bool:
+        def allowed() -> bool:
+            status = self.status()
             return not (status.running or status.state == "listening") or (
                 bool(settings) and settings.keys() <= status.changeable
             )
 
-        return self._submit(lambda stop: self._configure(settings, stop), allowed=allowed)
+        return self._commands.submit(lambda stop: self._configure(settings, stop), allowed)
 
     def monitor(self) -> Future[Status]:
         """Show live readings in `Status.live`, and record nothing, until `stop` or `start`."""
-        return self._submit(self._monitor, allowed=_is_idle)
+        return self._commands.submit(self._monitor, self._is_idle)
 
     def start(
         self,
@@ -147,153 +145,98 @@ class Session(Closing):
             compared_with=compared_with,
             resume=resume,
         )
-        pending = _Pending(order, _running_future())
+        pending = _Pending(order, running_future())
 
         def pass_on_refusal(accepted: Future[None]) -> None:
             if error := accepted.exception():
                 pending.future.set_exception(error)
 
-        self._submit(lambda stop: self._start(pending, stop), allowed=_is_idle).add_done_callback(
-            pass_on_refusal
-        )
+        accepted = self._commands.submit(lambda stop: self._start(pending, stop), self._is_idle)
+        accepted.add_done_callback(pass_on_refusal)
         return pending.future
 
     def borrow(self, work: Callable[[Connection], _T]) -> Future[_T]:
         """Call `work` with the connection, in the session's thread. Monitoring ends first."""
 
         def lend(stop: threading.Event) -> _T:
-            self._end_loop()
+            self._end_recorder()
             connection = self._connection_for(stop)
             try:
                 return work(connection)
             finally:
                 self._show(connection.values)
 
-        return self._submit(lend, allowed=_is_idle)
+        return self._commands.submit(lend, self._is_idle)
 
     def stop(self) -> Future[Status]:
         """End the run, the warm-up or the monitoring, and abandon the commands given before this one."""
-        return self._submit_stop(lambda: self._status)
+        return self._commands.submit_stop(self._end_recorder, lambda: self._status)
 
     def close(self) -> None:
         """Disconnect, and wait for the thread to end and the run's file to be closed."""
-        with self._queue:
-            self.disconnect()
-            self._closed = True
-        self._thread.join()
+        self._commands.close(self.disconnect)
         if run := self._status.run:
             for each in (run, *run.companions):
                 each.wait()
 
-    def _submit_stop(self, then: Callable[[], Status]) -> Future[Status]:
-        def work(_: threading.Event) -> Status:
-            try:
-                self._end_loop()
-            finally:
-                with self._queue:
-                    self._stops_waiting -= 1
-            return then()
-
-        with self._queue:
-            for stop in self._stoppable:
-                stop.set()
-            self._stops_waiting += 1
-            return self._submit(work, allowed=lambda _: True, stoppable=False)
-
-    def _submit(
-        self,
-        work: Callable[[threading.Event], _T],
-        *,
-        allowed: Callable[[Status], bool],
-        stoppable: bool = True,
-    ) -> Future[_T]:
-        """Queue a command, if it is `allowed` now. That is asked again when its turn comes."""
-        future: Future[_T] = _running_future()
-        stop = threading.Event()
-
-        def command() -> None:
-            try:
-                if stop.is_set():
-                    raise Cancelled
-                if not allowed(self._status):
-                    raise _Busy
-                result = work(stop)
-            except Exception as error:
-                future.set_exception(self._report_error(error))
-            else:
-                future.set_result(result)
-            with self._queue:
-                self._stoppable.discard(stop)
-
-        with self._queue:
-            if self._closed:
-                future.set_exception(TauscopeError("This session is closed."))
-            elif not (self._stops_waiting or allowed(self.status())):
-                future.set_exception(_Busy())  # The run isn't even paused for it.
-            else:
-                if stoppable:
-                    self._stoppable.add(stop)
-                self._commands.append(command)
-                self._pause.set()
-                self._queue.notify()
-        return future
+    def _is_idle(self) -> bool:
+        return not self.status().busy
 
     def _update(self, **changes: Any) -> Status:
+        if isinstance(notice := changes.get("notice"), Notice):
+            changes["severity"] = notice.severity
         with self._status_lock:
             self._status = replace(self._status, **changes)
             return self._status
 
+    def _keep_awake(self, may_sleep: threading.Event) -> None:
+        """Keep the computer from sleeping until the event is set. Its screen may still turn off and lock.
+
+        It runs in a thread of its own, since Windows ties the request to one, and a desktop may be slow.
+        """
+        try:
+            from wakepy import keep
+
+            with keep.running(on_fail="error"):
+                may_sleep.wait()
+        except Exception as error:
+            _log.warning("Can't keep the computer awake: %s", error)
+            if not may_sleep.is_set():
+                self._update(awake_problem=_MAY_SLEEP)
+
     # All that follows runs in the session's thread.
 
-    def _serve(self) -> None:
-        while True:
-            with self._queue:
-                self._queue.wait_for(
-                    lambda: self._commands or self._loop or self._is_listening() or self._closed
-                )
-                if self._closed and not self._commands:
-                    return
-                task = (
-                    self._commands.popleft() if self._commands else self._read if self._loop else self._listen
-                )
-                self._pause = threading.Event()
-            with self._reporting():
-                task()
+    def _idle_work(self) -> Work[None] | None:
+        if self._recorder:
+            return self._read
+        return self._follow if self._connection and self._connection.is_followed else None
+
+    def _show(self, values: Values, **changes: Any) -> Status:
+        if self._connection:
+            signal_hz = self._recorder.shown.signal_hz if self._recorder else None
+            changes |= self._connection.describe(signal_hz)._asdict()
+        else:
+            changes["estimator"], changes["estimator_reason"] = model_for(self.counter).estimator_for(values)
+        return self._update(settings=dict(values), **changes)
+
+    def _show_update(self, update: StatusUpdate) -> None:
+        state = self._status.state
+        if self._status.running:
+            state = "reconnecting" if update.reconnecting else "running"
+        self._show(
+            self._status.settings, state=state, notice=update.notice, silent=update.silent, live=update.live
+        )
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
-        """Report an error that no caller waits for. The thread must outlive any."""
+        """Report an error that no caller waits for, and go on."""
         try:
             yield
         except Exception as error:
             self._report_error(error)
 
-    def _show(self, values: Values, signal_hz: float | None = None, **changes: Any) -> Status:
-        if connection := self._connection:
-            estimator, reason = connection.describe(values, signal_hz)
-            changes |= {
-                name: getattr(connection, name) for name in ("identity", "simulated", "instrument", "asks")
-            }
-        else:
-            estimator, reason = model_for(self.counter).estimator_for(values, signal_hz)
-        return self._update(settings=dict(values), estimator=estimator, estimator_reason=reason, **changes)
-
-    def _show_news(self, news: News) -> None:
-        state = self._status.state
-        if self._status.running:
-            state = "reconnecting" if news.reconnecting else "running"
-        self._show(
-            self._status.settings,
-            self._loop.signal_hz if self._loop else None,
-            state=state,
-            notice=news.notice,
-            severity=news.notice.severity,
-            silent=news.silent,
-            live=self._loop.live if self._loop else None,
-        )
-
     def _report_error(self, error: Exception) -> TauscopeError:
-        if isinstance(error, Cancelled | _Busy):
+        if isinstance(error, Cancelled | Busy):
             return error
         if isinstance(error, TauscopeError):
             refusal = error
@@ -305,10 +248,10 @@ class Session(Closing):
             _log.error("%s: unexpected error", self.counter, exc_info=error)
         # Why a connection failed matters more than the commands that then found none.
         if not (isinstance(error, _NotConnected) and self._status.severity == "error"):
-            self._update(notice=str(refusal), severity="error")
-            with suppress(Exception):  # This may be what failed.
+            self._update(notice=Notice(str(refusal), "error", code="session_error"))
+            with suppress(Exception):  # Showing may be what failed.
                 if self._connection:
-                    self._show(self._connection.values, self._loop.signal_hz if self._loop else None)
+                    self._show(self._connection.values)
         return refusal
 
     def _connection_for(self, stop: threading.Event) -> Connection:
@@ -318,11 +261,11 @@ class Session(Closing):
         return self._connection
 
     def _connect(self, resource: str, stop: threading.Event) -> Status:
-        self._end_loop()
+        self._end_recorder()
         self._disconnect()
         self._update(state="connecting", resource=resource)
         try:
-            connection = self._procedure.connection(
+            connection = Connection(
                 self.counter, resource, self._status.settings, stop, self._timeout_s, self._clock
             )
         except BaseException:
@@ -334,39 +277,38 @@ class Session(Closing):
             connection.values,
             counter=connection.model.key,
             state="ready",
-            printout=connection.printout,
+            printout=connection.driver.printout,
             talk_only=connection.model.talk_only,
             notice=connection.remark,
-            severity="warning" if connection.remark else "info",
         )
 
     def _disconnect(self) -> Status:
-        connection, self._connection = self._connection, None
-        blank = Status(self.counter, resource=self._status.resource, run=self._status.run)
+        connection = self._connection
+        self._connection = None
         values = model_for(self.counter).defaults() | dict(self._status.settings)
+        blank = Status(self.counter, resource=self._status.resource, settings=values, run=self._status.run)
         try:
             if connection:
                 with suppress(Fault, Cancelled):
                     connection.close()
         finally:
-            self._status = replace(blank, settings=values)
+            self._status = blank
         return self._show(values)
 
     def _configure(self, settings: dict[str, object], stop: threading.Event) -> Status:
         if self._connection is None:
             return self._configure_kept(settings, stop)
         connection = self._connection_for(stop)
-        changes, loop = connection.model.checked(settings), self._loop
-        if isinstance(loop, Recording):
-            loop.adjust(changes)
-            return self._show(connection.values, loop.signal_hz)
+        changes = connection.model.checked(settings)
+        if self._recorder and self._recorder.run:
+            self._recorder.adjust(changes)
+            return self._show(connection.values)
         try:
             connection.configure(changes)
         finally:
-            if loop and not stop.is_set():
-                self._monitor_anew(connection)
-        severity = "warning" if connection.remark else "info"
-        return self._show(connection.values, notice=connection.remark, severity=severity)
+            if self._recorder and not stop.is_set():
+                self._monitor(stop)
+        return self._show(connection.values, notice=connection.remark)
 
     def _configure_kept(self, settings: dict[str, object], stop: threading.Event) -> Status:
         """With no counter, take the settings that Tauscope keeps itself, also those for a print port."""
@@ -382,148 +324,121 @@ class Session(Closing):
         return self._show({**self._status.settings, **changes})
 
     def _monitor(self, stop: threading.Event) -> Status:
-        self._monitor_anew(self._connection_for(stop))
-        return self._status
-
-    def _monitor_anew(self, connection: Connection) -> None:
         """Begin to monitor with the present settings. A warm-up that is under way keeps its end."""
-        earlier = self._loop
+        connection = self._connection_for(stop)
         try:
-            loop = self._procedure.monitoring(connection, self._show_news)
+            recorder = Recorder(connection, None, self._show_update)
         except Exception as error:
-            self._end_loop(self._report_error(error))
+            self._end_recorder(self._report_error(error))
             raise
-        if earlier:
-            loop.started_s, loop.end_s = earlier.started_s, earlier.end_s
-        self._begin_loop(loop, "warming" if self._pending else "monitoring")
+        if earlier := self._recorder:
+            recorder.started_s = earlier.started_s
+            recorder.end_s = earlier.end_s
+        return self._use(recorder, "warming" if self._pending else "monitoring")
 
     def _start(self, pending: _Pending, stop: threading.Event) -> None:
         order = pending.order
         order.check()
         connection = self._connection_for(stop)
-        interrupted = (
-            None if order.resume is None else require_interrupted(Path(order.resume), even_if_ended=True)
-        )
+        interrupted = None
+        if order.resume is not None:
+            interrupted = require_interrupted(Path(order.resume), even_if_ended=True)
+            pending = pending._replace(order=order.going_on_with(interrupted, connection))
+        self._end_recorder()
         if interrupted:
-            order = order.going_on_with(interrupted, connection)
-        self._end_loop()
-        if interrupted:
-            connection.configure(settings_to_restore(connection.model, interrupted.settings))
+            connection.configure(connection.model.settings_to_restore(interrupted.settings))
         if order.warm_up_s:
-            loop = self._procedure.monitoring(connection, self._show_news)
-            loop.end_s = loop.started_s + order.warm_up_s
-            self._pending = _Pending(order, pending.future)
-            self._begin_loop(loop, "warming")
-        else:
-            self._begin_run(_Pending(order, pending.future), connection)
-
-    def _begin_run(self, pending: _Pending, connection: Connection) -> None:
-        """Begin to record. A stream first gathers some lines, and comes here again when it has them."""
-        resource = self._status.resource
-        loop = self._procedure.recording(connection, self._show_news, pending.order, resource, self._loop)
-        if loop.run is None:
-            self._begin_loop(loop, "listening")
+            recorder = Recorder(connection, None, self._show_update)
+            recorder.end_s = recorder.started_s + order.warm_up_s
             self._pending = pending
+            self._use(recorder, "warming")
         else:
-            self._begin_loop(loop, "running", run=loop.run)
-            self._pending = None
-            pending.future.set_result(loop.run)
+            self._record(pending, connection)
 
-    def _begin_loop(self, loop: Loop, state: State, **changes: Any) -> None:
-        assert self._connection is not None
-        self._loop = loop
-        changes |= {"state": state, "live": loop.live, "silent": False, "notice": "", "severity": "info"}
-        self._show(self._connection.values, **changes)
-        if self._status.busy and self._awake is None:
-            self._update(awake_problem="")
-            self._awake = KeepAwake(self._warn_of_sleep)
-
-    def _warn_of_sleep(self, text: str) -> None:
-        self._update(awake_problem=text)
-
-    def _is_listening(self) -> bool:
-        return self._connection is not None and self._connection.is_listening
-
-    def _listen(self) -> None:
-        """Follow an idle stream until a command comes."""
-        connection = self._connection_for(self._pause)
-        with suppress(Cancelled):
-            connection.listen(lambda: self._show(connection.values))
-
-    def _read(self) -> None:
-        """Take readings until the loop ends, or a command comes."""
-        assert self._loop is not None
-        loop = self._loop
-        self._connection_for(self._pause)
-        try:
-            loop.take_readings()
-        except Exception as error:
-            self._end_loop(self._report_error(error))
-            return
-        if loop.done and self._pending:
-            self._submit(self._end_wait, allowed=lambda _: True)
-        elif loop.done or not self._pause.is_set():
-            self._end_loop()
-
-    def _end_wait(self, stop: threading.Event) -> None:
-        """Go on from a warm-up, or from gathering a stream's first lines."""
-        if not (self._pending and self._loop and self._loop.done):  # An earlier command has ended it.
+    def _end_warm_up(self, stop: threading.Event) -> None:
+        if not (self._pending and self._recorder and self._recorder.done):  # An earlier command has ended it.
             return
         try:
             connection = self._connection_for(stop)
             connection.end_run()
-            self._begin_run(self._pending, connection)
+            self._record(self._pending, connection)
         except Exception as error:
-            self._end_loop(self._report_error(error))
+            self._end_recorder(self._report_error(error))
 
-    def _end_loop(self, failure: TauscopeError | None = None) -> None:
-        """Return to the state `ready`. Each step is taken even if one before it fails."""
-        loop, pending, awake = self._loop, self._pending, self._awake
-        if loop is None:
+    def _record(self, pending: _Pending, connection: Connection) -> None:
+        recorder = Recorder(connection, pending.order, self._show_update)
+        self._pending = pending
+        if recorder.run:
+            self._announce(recorder, recorder.run, pending)
+        else:
+            self._use(recorder, "listening")
+
+    def _announce(self, recorder: Recorder, run: Run, pending: _Pending) -> None:
+        self._use(recorder, "running", run=run)
+        self._pending = None
+        pending.future.set_result(run)
+
+    def _use(self, recorder: Recorder, state: State, **changes: Any) -> Status:
+        """Make this the recorder that runs between commands."""
+        assert self._connection is not None
+        self._recorder = recorder
+        shown = recorder.shown
+        self._show(
+            self._connection.values,
+            state=state,
+            live=shown.live,
+            silent=False,
+            notice=shown.notice,
+            **changes,
+        )
+        if self._status.busy and self._may_sleep is None:
+            self._update(awake_problem="")
+            self._may_sleep = threading.Event()
+            threading.Thread(
+                target=self._keep_awake, args=(self._may_sleep,), name="tauscope-awake", daemon=True
+            ).start()
+        return self._status
+
+    def _follow(self, pause: threading.Event) -> None:
+        """Follow an idle instrument's lines until a command comes."""
+        connection = self._connection_for(pause)
+        connection.follow(lambda: self._show(connection.values))
+
+    def _read(self, pause: threading.Event) -> None:
+        """Take readings until the recorder is done or has begun its run, or a command comes."""
+        recorder = self._recorder
+        assert recorder is not None
+        self._connection_for(pause)
+        try:
+            recorder.take_readings()
+        except Exception as error:
+            self._end_recorder(self._report_error(error))
             return
-        self._loop = self._pending = self._awake = None
-        if awake:
-            awake.release()
+        if self._pending and recorder.run:
+            self._announce(recorder, recorder.run, self._pending)
+        elif self._pending and recorder.done:
+            self._commands.submit(self._end_warm_up)
+        elif recorder.done or not pause.is_set():
+            self._end_recorder()
+
+    def _end_recorder(self, failure: TauscopeError | None = None) -> None:
+        """Return to the state `ready`. Each step is taken even if one before it fails."""
+        recorder = self._recorder
+        pending = self._pending
+        if recorder is None:
+            return
+        if self._may_sleep:
+            self._may_sleep.set()
+        self._recorder = self._pending = self._may_sleep = None
         with self._reporting():
-            loop.finish(str(failure) if failure else None)
-        loop.close()
-        with self._reporting(), suppress(Cancelled):
+            recorder.finish(str(failure) if failure else None)
+        with self._reporting():
             if self._connection:
                 self._connection.end_run()
-        if loop.run:
-            loop.run.wait(_FILE_CLOSING_S)
-            if loop.run.failure and not failure:
-                self._update(notice=loop.run.failure, severity="error")
+        if run := recorder.run:
+            run.wait(_FILE_CLOSING_S)
+            if run.failure and not failure:
+                self._update(notice=Notice(run.failure, "error", code="run_failure"))
         self._update(state="ready", live=None, silent=False)
         if pending:
             pending.future.set_exception(failure or Cancelled())
-
-
-def _procedure_for(counter: str) -> Procedure:
-    if counter != STREAM.key:
-        return FOR_COUNTERS
-    from tauscope.drivers.acquisition.lines.procedure import FOR_STREAMS  # Most starts need none of it.
-
-    return FOR_STREAMS
-
-
-def _is_idle(status: Status) -> bool:
-    return not status.busy
-
-
-def _running_future() -> Future[Any]:
-    """Return a future that its holder can't cancel. `Session.stop` is the way to do that."""
-    future: Future[Any] = Future()
-    future.set_running_or_notify_cancel()
-    return future
-
-
-class _NotConnected(TauscopeError):
-    """A command needs a counter, and none is connected."""
-
-
-class _Busy(TauscopeError):
-    """A command can't be carried out during a run. The run isn't affected, so the status shows nothing."""
-
-    def __init__(self) -> None:
-        super().__init__("A run is being taken: stop it first.")

@@ -1,4 +1,4 @@
-"""A simulated run stores a simulation's readings as they would come from a counter."""
+"""`SimulatedRun`: a simulation's readings, stored as they would come from a counter."""
 
 import logging
 import math
@@ -17,7 +17,7 @@ from tauscope.drivers.closing import Closing
 from tauscope.drivers.simulation.simulated_counter import IDENTITY, CounterJitter, Simulation, check_count
 
 _BLOCK = 128
-"""This many readings are worked out at once, which is quicker than one by one."""
+"""The number of readings that are worked out at once, which is quicker than one by one."""
 _LONGEST_WAIT_S = 60
 """A slow simulation waits in pieces, because a very long time-out overflows."""
 _YIELD_S = 0.001
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 class SimulatedRun(Closing):
-    """This stores a simulation in a run file, `speed` times faster than real time (`math.inf`: flat out).
+    """A simulation that goes into a run file, `speed` times faster than real time (`math.inf`: flat out).
 
     It starts at once, and goes on until `count` readings or `stop`. The same seed gives the same readings at
     any speed. They have the statistics of `simulate`'s, but are not the same numbers.
@@ -43,8 +43,11 @@ class SimulatedRun(Closing):
             raise InputError(f"The speed must be more than zero, not {speed:g}.")
         if count is not None:
             check_count(count)
-        self.simulation, self.speed, self.count = simulation, speed, count
-        self._oscillator, self._jitter = simulation.oscillator(), CounterJitter(simulation)
+        self.simulation = simulation
+        self.speed = speed
+        self.count = count
+        self._oscillator = simulation.oscillator()
+        self._jitter = CounterJitter(simulation)
         window = simulation.window
         header = RunHeader(
             kind="phase" if simulation.phase else "frequency",
@@ -64,7 +67,7 @@ class SimulatedRun(Closing):
         self._thread.start()
 
     def stop(self) -> None:
-        """End the run. This returns at once."""
+        """End the run, without waiting for that."""
         self._stop.set()
 
     def close(self) -> None:
@@ -83,8 +86,11 @@ class SimulatedRun(Closing):
         self.run.finish(failure)
 
     def _take_readings(self) -> None:
-        period_s, offset = self.simulation.window.period_s, self.run.header.offset
-        began_s, taken, last = time.monotonic(), 0, self.count or math.inf
+        period_s = self.simulation.window.period_s
+        offset = self.run.header.offset
+        began_s = time.monotonic()
+        taken = 0
+        last = self.count or math.inf
         while taken < last:
             times_s = period_s * np.arange(taken, min(taken + _BLOCK, last))
             for time_s, value in zip(times_s.tolist(), self._values(times_s).tolist(), strict=True):
@@ -98,7 +104,8 @@ class SimulatedRun(Closing):
             self._stop.wait(_YIELD_S)  # Flat out, this lets the window's thread in.
 
     def _values(self, times_s: Floats) -> Floats:
-        simulation, errors = self.simulation, self._jitter.take(times_s.size)
+        simulation = self.simulation
+        errors = self._jitter.take(times_s.size)
         if simulation.phase:
             return self._oscillator.phases_s(times_s) + errors
         readings = self._oscillator.read_many(simulation.estimator, times_s, simulation.gate_s)

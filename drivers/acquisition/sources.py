@@ -1,16 +1,34 @@
-"""A source hands the acquisition loop batches of readings. There is one for each kind of driver."""
+"""The sources of readings, one for each `Delivery`.
+
+A source knows how to get readings, and nothing of what to do about a fault, a silence or a gap: that is the
+recorder's. Each `read` takes one short step, so that the recorder can look at the time between two.
+"""
 
 import math
-from collections.abc import Callable
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Generic, TypeVar, cast
 
+from tauscope.core.formats.run_file import RunHeader
 from tauscope.drivers.acquisition.connection import Connection
-from tauscope.drivers.acquisition.listening import StreamedSource
-from tauscope.drivers.acquisition.slot_timing import Timing, Wait
-from tauscope.drivers.counters.base import Batch, Observed
-from tauscope.drivers.counters.common_settings import inputs
-from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver, StreamedDriver
-from tauscope.drivers.faults import Cure, NoSignal
+from tauscope.drivers.acquisition.headers import plan_from_settings, with_nominal, with_window
+from tauscope.drivers.acquisition.order import Order
+from tauscope.drivers.acquisition.placing.base import ArrivalOrder, Placer, Segment
+from tauscope.drivers.acquisition.placing.computer_clock import ClockPlacer, clock_placer
+from tauscope.drivers.acquisition.placing.counter_slots import CounterSlots
+from tauscope.drivers.acquisition.placing.line_count import LineCounter
+from tauscope.drivers.acquisition.placing.print_port import PrintPortPlacer
+from tauscope.drivers.acquisition.placing.stamps import StampPlacer
+from tauscope.drivers.counters.base import Batch, ChannelPlan, Delivery, Driver, Observed
+from tauscope.drivers.counters.driver_kinds import (
+    PRINTS_NOTHING,
+    BufferedDriver,
+    PolledDriver,
+    Receiver,
+    StreamDriver,
+    TalkOnlyDriver,
+)
+from tauscope.drivers.faults import Cure, Fault
 
 _SLOW_SIGNAL = "Waiting for the first reading, since a slow signal takes several of its periods."
 _LONGEST_SLEEP_S = 1.0
@@ -18,131 +36,276 @@ _LONGEST_SLEEP_S = 1.0
 _SHORTEST_POLL_S = 0.002
 _POLL_SHARE = 1 / 4
 """The pause between polls is this part of how late the reading is, so that it adds little dead time."""
-_BUFFER_POLL_S, _BUFFER_POLL_SHARE = 0.02, 1 / 10
-"""A buffer is emptied more often than the window redraws, or with slow readings ten times for each."""
+_BUFFER_POLL_S = 0.02
+"""A buffer is emptied more often than the window redraws."""
+_BUFFER_POLL_SHARE = 1 / 10
+"""With slow readings, it is emptied ten times for each."""
 _SLOWEST_FETCH_S = 0.5
 """If a poll takes longer than this, the computer was busy or asleep."""
 
+_D = TypeVar("_D", bound=Driver)
 
-class Source(Protocol):
-    """A source lasts until a fault calls for a cure. The loop then opens a new one."""
 
-    least_cure: Cure
-    """Any fault calls for this cure at least."""
+class Source(ABC, Generic[_D]):
+    """One way of getting readings from a prepared counter, for a run or, with no `order`, for monitoring."""
 
-    def read(self, *, last: bool, after_fault: bool) -> Batch:
-        """Wait for the next readings, or raise a `Fault`. Every wait can end in `Cancelled`.
+    least_cure = Cure.NONE
+    """The cure that any fault calls for at least."""
+    checked_s = -math.inf
+    """The time up to which the counter is known to have had no further reading."""
+    due_from_s = -math.inf
+    """The time from which the wait for the next reading counts, if that is later than the last one came."""
 
-        `last` says that only one more reading is wanted, and `after_fault` that the one before was lost.
+    def __init__(self, connection: Connection, order: Order | None) -> None:
+        self._connection = connection
+        self._clock = connection.clock
+        self._driver = cast(_D, connection.driver)
+
+    @abstractmethod
+    def opening_plan(self) -> ChannelPlan:
+        """Return the plan of the channel that the recorder opens first."""
+
+    @abstractmethod
+    def placer_for(self, plan: ChannelPlan, segment: Segment) -> Placer:
+        """Return the placer of a channel's readings."""
+
+    def settled_header(
+        self, header: RunHeader, first_hz: Sequence[float], first: Observed | None
+    ) -> RunHeader:
+        """Return a channel's opening header with what its first frequency or period readings decide."""
+        return with_nominal(header, first_hz)
+
+    def start(self) -> None:
+        """Begin to take readings, at first and after each cure."""
+
+    @abstractmethod
+    def read(self, receiver: Receiver, *, last: bool) -> None:
+        """Wait a little, and hand over whatever has come. `last` says that only one more reading is wanted.
+
+        Raise a `Fault` if something goes wrong. Every wait can end in `Cancelled`.
         """
 
+    def why_waiting(self) -> str:
+        """Say why a reading is overdue. Raise a `Fault` if the cause is worse than a missing signal."""
+        return self._driver.why_waiting()
 
-def open_source(connection: Connection, timing: Timing, unit: str, warn: Callable[[str], None]) -> Source:
-    """Return a source for the connected counter. It calls `warn` about a reading that may still come."""
-    match connection.driver:
-        case PolledDriver() as polled:
-            return PolledSource(polled, connection, timing, warn)
-        case BufferedDriver() as buffered:
-            return BufferedSource(buffered, connection, timing, warn)
-        case StreamedDriver() as streamed:
-            return StreamedSource(streamed, connection, timing, unit, warn)
+    def why_slow(self) -> str:
+        """Say why a reading that may still come is taking so long."""
+        return f"{_SLOW_SIGNAL} If yours is fast, there is no signal: check the cable."
+
+    def finish(self, receiver: Receiver) -> None:
+        """Hand over what is still held, just before the runs end."""
 
 
-class PolledSource:
-    """This source starts, polls and fetches each reading, and notes the computer's time at each step."""
+class _CounterSource(Source[_D]):
+    """Base of the sources with one channel, which the counter's settings describe."""
+
+    def opening_plan(self) -> ChannelPlan:
+        return plan_from_settings(self._connection)
+
+    def placer_for(self, plan: ChannelPlan, segment: Segment) -> Placer:
+        self._channel = plan.channel
+        self._segment = segment
+        values = self._connection.values
+        self._placer = self._make_placer(clock_placer(segment, self._clock, values, self._driver.OVERHEAD_S))
+        return self._placer
+
+    def _make_placer(self, by_clock: ClockPlacer) -> Placer:
+        return by_clock
+
+    def settled_header(
+        self, header: RunHeader, first_hz: Sequence[float], first: Observed | None
+    ) -> RunHeader:
+        return with_window(with_nominal(header, first_hz), self._connection, first_hz, first)
+
+    def _pause(self) -> None:
+        if (pause_s := self._placer.pause_s()) > 0:
+            self._connection.sleep(pause_s)
+
+
+class PolledSource(_CounterSource[PolledDriver]):
+    """Source that starts, polls and fetches each reading, and notes the computer's time at each step."""
 
     least_cure = Cure.ABORT  # The counter may have begun its next reading.
 
-    def __init__(
-        self, driver: PolledDriver, connection: Connection, timing: Timing, warn: Callable[[str], None]
-    ) -> None:
-        self._driver, self._timing, self._warn = driver, timing, warn
-        self._clock, self._sleep = connection.clock, connection.sleep
-        _, self._channel = inputs(connection.values)[0]
-        self._begun: tuple[float, float, bool] | None = None
-        """This holds when the reading under way was asked for and armed, and whether it was ready at once."""
+    def start(self) -> None:
+        self._armed_s: tuple[float, float] | None = None
+        """Bounds on when the reading under way was armed."""
 
-    def read(self, *, last: bool, after_fault: bool) -> Batch:
-        """Return one reading. Where it can, the fetch also begins the next, which saves dead time."""
-        clock, driver, timing = self._clock, self._driver, self._timing
-        if self._begun is None:
-            if (pause_s := timing.pause_s(after_fault)) > 0:
-                self._sleep(pause_s)
-            asked_s, done = clock.now(), driver.start()
-            self._begun = (asked_s, clock.now(), done)
-        (asked_s, armed_s, done), self._begun = self._begun, None
-        wait = timing.wait()
-        # To believe "ready" before a reading can have ended would fetch the last one again.
-        due_s = max(asked_s + wait.expected_s, armed_s + driver.STALE_READY_S if done else asked_s)
-        if done and clock.now() >= due_s:
-            ready_s = (asked_s, armed_s)
-        else:
-            ready_s = self._poll_until_ready(wait, asked_s, due_s, armed_s + wait.patience_s)
+    def _note_armed(self, asked_s: float, said_ready: bool) -> tuple[float, float]:
+        self.checked_s = asked_s
+        self.due_from_s = self._clock.now()
+        self._said_ready = said_ready
+        self._polled = False
+        return asked_s, self.due_from_s
+
+    def read(self, receiver: Receiver, *, last: bool) -> None:
+        """Poll once, and fetch a reading that is ready. To save dead time, the fetch may begin the next."""
+        driver = self._driver
+        if self._armed_s is None:
+            self._pause()
+            self._armed_s = self._note_armed(self._clock.now(), driver.start())
+        asked_s, armed_s = self._armed_s
+        if (ready_s := self._poll(asked_s, armed_s)) is None:
+            return
+        busy_s = self.checked_s
         if driver.starts_late:
-            asked_s = armed_s = max(asked_s, ready_s[0] - wait.expected_s)
-        restart = driver.can_restart and not (last or timing.paced)
-        fetched_s = clock.now()
-        reading, done = driver.fetch(restart)
-        if restart:
-            self._begun = (fetched_s, clock.now(), done)
-        while driver.remarks:
-            timing.notice(driver.remarks.pop(0))
-        return Batch(self._channel, (reading,), observed=Observed((asked_s, armed_s), ready_s))
+            asked_s = armed_s = max(asked_s, busy_s - self._placer.wait().expected_s)
+        restart = driver.can_restart and not (last or self._placer.paced)
+        fetched_s = self._clock.now()
+        reading, said_ready = driver.fetch(restart)
+        self._armed_s = self._note_armed(fetched_s, said_ready) if restart else None
+        receiver.take(
+            Batch(self._channel, (reading,), observed=Observed(busy_s, ready_s, (asked_s, armed_s)))
+        )
 
-    def _poll_until_ready(
-        self, wait: Wait, busy_s: float, due_s: float, overdue_s: float
-    ) -> tuple[float, float]:
-        """Return when the counter was last seen busy, and when it was first seen ready."""
-        clock, mention_s = self._clock, busy_s + wait.mention_s
-        while True:
-            if (early_s := due_s - clock.now()) > 0:
-                self._sleep(min(early_s, _LONGEST_SLEEP_S * clock.speed))
+    def _poll(self, asked_s: float, armed_s: float) -> float | None:
+        """Return when the counter was first seen ready, or None if it is still busy."""
+        clock = self._clock
+        wait = self._placer.wait()
+        # To believe "ready" before a reading can have ended would fetch the last one again.
+        stale_s = armed_s + self._driver.STALE_READY_S if self._said_ready else asked_s
+        early_s = max(asked_s + wait.expected_s, stale_s) - clock.now()
+        if early_s > 0:
+            self._connection.sleep(min(early_s, _LONGEST_SLEEP_S * clock.speed))
+        elif self._said_ready and not self._polled:
+            return armed_s
+        else:
+            self._connection.sleep(min(max(-early_s * _POLL_SHARE, _SHORTEST_POLL_S), wait.poll_s))
+        self._polled = True
+        polled_s = clock.now()
+        if self._driver.ready():
+            return clock.now()
+        self.checked_s = polled_s
+        return None
+
+    def why_slow(self) -> str:
+        why = self.why_waiting()
+        return f"{_SLOW_SIGNAL} If yours is fast: {why[0].lower()}{why[1:]}"
+
+
+class BufferedSource(_CounterSource[BufferedDriver]):
+    """Source that starts the counter once, and then empties its memory again and again.
+
+    A fault needs no abort, which would lose the readings that the counter holds.
+    """
+
+    def _make_placer(self, by_clock: ClockPlacer) -> Placer:
+        return CounterSlots(self._segment, self._clock, by_clock)
+
+    def start(self) -> None:
+        self._pause()
+        self._driver.start()
+        self._placer.restart("")
+        self._wait_anew()
+
+    def _wait_anew(self) -> None:
+        self.checked_s = self.due_from_s = self._clock.now()
+
+    def read(self, receiver: Receiver, *, last: bool) -> None:
+        speed = self._clock.speed
+        pause_s = max(self._segment.period_s * _BUFFER_POLL_SHARE, _BUFFER_POLL_S * speed)
+        pause_s = min(pause_s, _LONGEST_SLEEP_S * speed)
+        self._connection.sleep(0.0 if self._driver.behind else pause_s)
+        # A stall of the computer doesn't count, since the next reply may be from before it.
+        now_s = self._clock.now()
+        self.due_from_s += max(0.0, now_s - self.checked_s - pause_s - _SLOWEST_FETCH_S * speed)
+        self.checked_s = now_s
+        try:
+            batch = self._driver.fetch()
+        except Fault:
+            self._wait_anew()
+            raise
+        if batch.readings or batch.left_out:
+            receiver.take(batch)
+            self._wait_anew()
+
+    def why_waiting(self) -> str:
+        why = super().why_waiting()  # The driver begins a new series.
+        self._wait_anew()
+        return why
+
+
+class TalkOnlySource(_CounterSource[TalkOnlyDriver]):
+    """Source that listens to a counter's print port."""
+
+    _has_begun = False
+
+    def _make_placer(self, by_clock: ClockPlacer) -> Placer:
+        return PrintPortPlacer(self._segment, self._clock, by_clock)
+
+    def start(self) -> None:
+        self.due_from_s = self._clock.now()
+
+    def read(self, receiver: Receiver, *, last: bool) -> None:
+        driver = self._driver
+        line = driver.listen()
+        self.checked_s = driver.caught_up_s
+        if line is None:
+            receiver.note_empty_link(driver.empty_s)
+        elif not self._has_begun and line.arrival.after_s < self.due_from_s:
+            pass  # It was printed before the run began.
+        elif driver.is_remark(line.text):
+            receiver.keep_line(line.text)
+        elif not driver.in_step:  # The first line may be half of one, or held over from other settings.
+            driver.in_step = True
+            receiver.keep_line(line.text)
+        else:
+            self._has_begun = True
+            self.due_from_s = line.arrival.by_s
+            try:
+                reading = driver.parse(line.text, self._segment.header.unit)
+            except Fault as fault:
+                receiver.keep_line(line.text)
+                receiver.lose_line(fault, line.arrival)
             else:
-                self._sleep(min(max(-early_s * _POLL_SHARE, _SHORTEST_POLL_S), wait.poll_s))
-            polled_s = clock.now()
-            if self._driver.ready():
-                return busy_s, clock.now()
-            busy_s = polled_s
-            if busy_s > overdue_s:
-                if not wait.for_ever:
-                    raise NoSignal(self._driver.why_waiting())
-                self._warn(self._driver.why_waiting())
-                overdue_s = busy_s + wait.patience_s
-            elif busy_s > mention_s:
-                why = self._driver.why_waiting()
-                self._warn(f"{_SLOW_SIGNAL} If yours is fast: {why[0].lower()}{why[1:]}")
-                mention_s = math.inf
+                receiver.take(Batch(self._channel, (reading,), observed=line.arrival))
+
+    def why_slow(self) -> str:
+        return f"{PRINTS_NOTHING} A longer gate than was entered would also explain it."
 
 
-class BufferedSource:
-    """This source starts the counter once, and then empties its memory again and again."""
+class StreamSource(Source[StreamDriver]):
+    """Source that listens to an instrument whose lines show what they are, and which channels it has."""
 
-    least_cure = Cure.NONE  # To abort would lose the readings that the counter holds.
+    def __init__(self, connection: Connection, order: Order | None) -> None:
+        super().__init__(connection, order)
+        self._reader = self._driver.reader(
+            recording=order is not None, first_tag=order.tag if order else None
+        )
 
-    def __init__(
-        self, driver: BufferedDriver, connection: Connection, timing: Timing, warn: Callable[[str], None]
-    ) -> None:
-        self._driver, self._connection, self._timing, self._warn = driver, connection, timing, warn
-        driver.start()
+    def opening_plan(self) -> ChannelPlan:
+        return self._reader.opening_plan()
 
-    def read(self, *, last: bool, after_fault: bool) -> Batch:
-        """Return all that the counter has measured since the last batch, as soon as there is anything."""
-        clock, driver, wait = self._connection.clock, self._driver, self._timing.buffered_wait()
-        polled_s, waited_s, mention_s = clock.now(), 0.0, wait.mention_s
-        pause_s = max(self._timing.step_s * _BUFFER_POLL_SHARE, _BUFFER_POLL_S * clock.speed)
-        pause_s = min(pause_s, _LONGEST_SLEEP_S * clock.speed)
-        while True:
-            self._connection.sleep(0.0 if driver.behind else pause_s)
-            # A stall of the computer doesn't count, since the next reply may be from before it.
-            before_s, polled_s = polled_s, clock.now()
-            waited_s += min(polled_s - before_s, pause_s + _SLOWEST_FETCH_S * clock.speed)
-            batch = driver.fetch()
-            while driver.remarks:
-                self._timing.notice(driver.remarks.pop(0))
-            if batch.readings or batch.left_out:
-                return batch
-            if waited_s > wait.patience_s:
-                raise NoSignal(driver.why_waiting())
-            if waited_s > mention_s:
-                self._warn(f"{_SLOW_SIGNAL} If yours is fast, there is no signal: check the cable.")
-                mention_s = math.inf
+    def placer_for(self, plan: ChannelPlan, segment: Segment) -> Placer:
+        if not plan.timed:
+            return ArrivalOrder(segment, self._clock)
+        if plan.header.kind == "timestamps":
+            return StampPlacer(segment, self._clock, plan.rollover_s)
+        return LineCounter(segment, self._clock, plan.back_to_back)
+
+    def read(self, receiver: Receiver, *, last: bool) -> None:
+        try:
+            line = self._driver.listen()
+        except Fault:  # The lines so far may be enough to begin the run.
+            self._reader.take(None, receiver)
+            raise
+        self.checked_s = self._driver.caught_up_s
+        self.due_from_s = self._driver.due_from_s
+        self._reader.take(line, receiver)
+        if line is None:
+            receiver.note_empty_link(self._driver.empty_s)
+
+    def why_waiting(self) -> str:
+        return self._reader.why_waiting()
+
+    def finish(self, receiver: Receiver) -> None:
+        self._reader.finish(receiver)
+
+
+SOURCES: dict[Delivery, type[Source[Any]]] = {
+    Delivery.POLLED: PolledSource,
+    Delivery.BUFFERED: BufferedSource,
+    Delivery.TALK_ONLY: TalkOnlySource,
+    Delivery.STREAMED: StreamSource,
+}

@@ -1,12 +1,16 @@
-"""A status is what a session shows of itself."""
+"""`Status`: what a session shows of itself, with the counter's newest readings."""
 
-from dataclasses import dataclass, field
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from typing import TYPE_CHECKING, Literal
 
+from tauscope.core.formats.run_file import RunHeader
+from tauscope.core.nominal import Nominal, nominal_of
 from tauscope.core.notice import Severity
-from tauscope.core.record import Estimator
-from tauscope.drivers.acquisition.loops.live_readings import LiveReadings
-from tauscope.drivers.acquisition.run import Run
+from tauscope.core.record import EXACT, Estimator
+from tauscope.drivers.acquisition.run import Run, frequency_hz
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Values
 
@@ -18,59 +22,122 @@ State = Literal[
 ]
 """A stream is `listening` from Start until its lines have shown what they are."""
 _INPUT_SETTINGS = ("impedance", "coupling", "level_v", "slope", "attenuation", "filter", "hysteresis")
-"""These decide whether the counter triggers, and not what a reading means."""
+"""The settings that decide whether the counter triggers, and not what a reading means."""
+_KEPT = 100
+_NOMINAL_READINGS = 5
+"""The nominal frequency goes by so few, so that it soon follows another source that is plugged in."""
+
+
+class LiveReadings:
+    """The newest readings. The session's thread adds to them, and any thread may look.
+
+    A time stamp means little by itself, so the period since the last one is shown in its place.
+    """
+
+    def __init__(self, header: RunHeader, last_digit: float | None = None) -> None:
+        self._of_stamps = header.kind == "timestamps"
+        self._stamp: Decimal | None = None
+        self._readings: deque[Decimal] = deque(maxlen=_KEPT)
+        self.header = replace(header, kind="frequency") if self._of_stamps else header
+        """Its nominal frequency holds if it has one. Otherwise that follows the newest readings."""
+        self.count = 0
+        self.last_digit = last_digit
+        """The place below which digits are noise, in the reading's unit. With None, the settings decide."""
+
+    def add(self, reading: Decimal) -> None:
+        """Take the next reading."""
+        if self._of_stamps:
+            before = self._stamp
+            self._stamp = reading
+            if before is None or reading <= before:
+                return
+            reading = EXACT.subtract(reading, before)
+        self._readings.append(reading)
+        self.count += 1
+
+    def add_all(self, readings: Sequence[Decimal]) -> None:
+        """Take the next frequencies or periods."""
+        self._readings.extend(readings[-_KEPT:])
+        self.count += len(readings)
+
+    @property
+    def latest(self) -> tuple[Decimal, str] | None:
+        """The newest reading as the counter sent it, and its unit."""
+        return (self._readings[-1], self.header.unit) if self._readings else None
+
+    def recent(self) -> tuple[Decimal, ...]:
+        """Return the last hundred readings, oldest first."""
+        return tuple(self._readings.copy())
+
+    def nominal(self) -> Nominal | None:
+        """Return the nominal frequency, or None for time intervals and while it isn't known."""
+        header = self.header
+        if header.kind != "frequency":
+            return None
+        if header.nominal_hz is not None:
+            return Nominal(header.nominal_hz, header.nominal_assumed)
+        newest = self.recent()[-_NOMINAL_READINGS:]
+        return nominal_of([float(frequency_hz(each, header.unit)) for each in newest]) if newest else None
+
+    def offset(self) -> float | None:
+        """Return the newest reading's fractional offset from nominal, or None if none may be claimed."""
+        nominal = self.nominal()
+        latest = self.latest
+        if nominal is None or nominal.assumed or latest is None:
+            return None
+        return float(frequency_hz(*latest) - Decimal(repr(nominal.hz))) / nominal.hz
 
 
 @dataclass(frozen=True)
 class Status:
-    """This is a session at one moment. It is the same object until something other than a reading comes."""
+    """A session at one moment. It is the same object until something other than a reading comes."""
 
     counter: str
-    """This is the model's key. It follows the instrument, if another of the same family answers."""
+    """The model's key. It follows the instrument, if another of the same family answers."""
     state: State = "disconnected"
     resource: str = ""
     identity: str = ""
     simulated: bool = False
     talk_only: bool = False
     settings: Values = field(default_factory=dict)
-    """These are the settings as read back, with those that Tauscope keeps itself."""
+    """The settings as read back, with those that Tauscope keeps itself."""
     estimator: Estimator = "pi"
     estimator_reason: str = ""
     notice: str = ""
     severity: Severity = "info"
     run: Run | None = None
-    """This is the run being taken, or the last one."""
+    """The run being taken, or the last one."""
     live: LiveReadings | None = None
-    """This has the newest readings while the counter is monitored, warms up or runs."""
+    """The newest readings while the counter is monitored, warms up or runs."""
     silent: bool = False
-    """The counter should be giving readings, and isn't. The notice says why."""
+    """Whether the counter should be giving readings, and isn't. The notice says why."""
     awake_problem: str = ""
-    """This says that the computer may go to sleep during the run. It is empty if it won't."""
+    """A warning that the computer may go to sleep during the run, or an empty string."""
     instrument: str = ""
-    """A connected stream names the instrument that it has recognised, or else itself."""
+    """The name of the instrument that a connected stream has recognised, or else its own."""
     asks: bool = False
-    """`estimator_reason` names something that the operator has to say or mend before a run can begin."""
+    """Whether `estimator_reason` names what the operator has to say or mend before a run can begin."""
     printout: "Printout | None" = None
-    """This has the newest lines of a stream."""
+    """The newest lines of a stream."""
 
     @property
     def connected(self) -> bool:
-        """This tells whether a counter is connected. It stays true while a run reconnects."""
+        """Whether a counter is connected. It stays true while a run reconnects."""
         return self.state not in ("disconnected", "connecting")
 
     @property
     def running(self) -> bool:
-        """This tells whether a run is being taken. It stays true while the run reconnects."""
+        """Whether a run is being taken. It stays true while the run reconnects."""
         return self.state in ("running", "reconnecting")
 
     @property
     def busy(self) -> bool:
-        """This tells whether Start has been given: a run is being taken, or will be after its warm-up."""
+        """Whether Start has been given: a run is being taken, or will be after its warm-up."""
         return self.running or self.state in ("warming", "listening")
 
     @property
     def changeable(self) -> frozenset[str]:
-        """These are the names of the settings that `Session.configure` takes in this state."""
+        """The names of the settings that `Session.configure` takes in this state."""
         settings = model_for(self.counter, self.talk_only).settings
         if not self.connected:
             return frozenset(setting.name for setting in settings if not setting.wire)

@@ -1,1 +1,1 @@
-"""Each model of counter has a folder here, and `models.MODELS` lists them."""
+"""The models of counter, a folder for each family. `models.MODELS` lists them."""

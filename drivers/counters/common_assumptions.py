@@ -7,7 +7,7 @@ from itertools import pairwise
 from tauscope.core.units import format_quantity
 from tauscope.drivers.counters.common_settings import inputs
 from tauscope.drivers.counters.dialogue import REGISTER
-from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver, StreamedDriver
+from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver, TalkOnlyDriver
 from tauscope.drivers.counters.setting import Value, number
 from tauscope.drivers.counters.trial import Assumption, Grade, Graded, Trial, held_if, worked_around_if
 from tauscope.drivers.faults import CounterFault, Fault, NoSignal
@@ -147,7 +147,7 @@ def _intervals(trial: _Asked) -> Graded:
     return Graded(Grade.HELD, f"It is {format_quantity(interval_s, 's', 6)}.")
 
 
-def _printed_lines(trial: Trial[StreamedDriver]) -> Graded:
+def _printed_lines(trial: Trial[TalkOnlyDriver]) -> Graded:
     driver = trial.driver
     timer = trial.timer
     unit = driver.printed_unit("Hz")

@@ -1,4 +1,4 @@
-"""Most counters have these settings. A model takes those that it has, and adds its wire with `sent_as`."""
+"""Settings that most counters have. A model takes those that it has, and adds its wire with `sent_as`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -128,9 +128,15 @@ def inputs(values: Values, both: bool = False) -> list[tuple[str, int]]:
     return [first, ("stop_", 2)] if interval or both else [first]
 
 
+def no_signal(values: Values) -> str:
+    """Say that the inputs in use have no signal."""
+    used = " or ".join(str(n) for _, n in inputs(values))
+    return f"No signal on input {used}: check the cable, the coupling and the trigger level."
+
+
 def advice_on(values: Values) -> str:
     """Return a warning about legal settings that are unlikely to work together, or an empty string."""
-    pulses = values["function"] == "interval" and values.get("pacing") == "pulses"
+    pulses = values.get("function") == "interval" and values.get("pacing") == "pulses"
     automatic_level = "level_v" in values and values["level_v"] is None
     if pulses and (values.get("coupling") == "ac" or automatic_level):
         return "Slow start pulses need DC coupling and a fixed trigger level."

@@ -1,10 +1,11 @@
-"""This module asks queries of a counter, which may not take them in quite the form that they are sent."""
+"""Queries to a counter, which may not take them in quite the form in which they are sent."""
 
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from typing import ClassVar
 
-from tauscope.drivers.counters.base import DEAF_AFTER_CLEAR_S, Driver, Timer
+from tauscope.drivers.counters.base import DEAF_AFTER_CLEAR_S, POWER_CYCLED, Driver, Timer
 from tauscope.drivers.counters.setting import Value, Values
 from tauscope.drivers.faults import CounterFault, Fault, LinkFault
 from tauscope.drivers.links.base import Link
@@ -14,26 +15,35 @@ INTEGER = r"\s*\+?([0-9]{1,5})\s*"
 REGISTER = re.compile(INTEGER)
 
 Field = str | float | None
-"""One answer is a word in capitals, a number, or None if the counter doesn't know the query."""
+"""One answer: a word in capitals, a number, or None if the counter doesn't know the query."""
 
 _FIELD = "([ -:<-~]+)"
 _SWITCH = {"OFF": 0.0, "ON": 1.0}
-_NOT_UNDERSTOOD = 32  # IEEE 488.2 gives this bit of *ESR? to a command error.
+# IEEE 488.2 gives the events of *ESR? these values.
+COMPLETE = 1
+ERRORS = 4 | 8 | 16 | 32
+_NOT_UNDERSTOOD = 32
+_POWER_ON = 128
+_MOST_ERRORS = 32
+_ERROR = re.compile(r'\s*([+-]?[0-9]{1,5})\s*(?:,\s*"?(.*?)"?)?\s*')
 _COMMAS_IN_IDENTITY = 3
 
 
 class Dialogue(Driver):
-    """This is the base of the drivers whose counters take commands and answer queries."""
+    """Base of the drivers whose counters take commands and answer queries."""
 
     def __init__(self, link: Link, timeout_s: float, timer: Timer) -> None:
         super().__init__(link, timeout_s, timer)
         self._sent: Values = {}
-        """`apply` keeps here the settings that it last sent."""
+        """The settings that `apply` last sent."""
         self._was_running: bool | None = None
-        """The first `prepare` notes here whether the counter was running freely."""
+        """Whether the counter was running freely before Tauscope first changed that."""
         self._answered: set[tuple[str, ...]] = set()
         self.one_a_line = False
-        """The counter has shown that it takes only one command or query a line."""
+        """Whether the counter has shown that it takes only one command or query a line."""
+
+    def emulator_speed(self) -> float:
+        return self.numbers("SIM:SPEED?")[0]
 
     def send(self, *commands: str) -> None:
         """Send commands that have no reply, in one line if the counter takes that."""
@@ -125,6 +135,54 @@ class Dialogue(Driver):
         with closing(self.link.replies("*IDN?", self.timeout_s)) as replies:
             if not any(reply.count(",") == _COMMAS_IN_IDENTITY for reply in replies):
                 raise LinkFault(f"{self.link.name} has stopped answering: check the counter and its cable.")
+
+
+class ScpiDialogue(Dialogue):
+    """Base of the drivers whose counters have SCPI's error queue."""
+
+    ERROR_TEXTS: ClassVar[Mapping[int, str]] = {}
+    """Plain words for some of its codes."""
+    LOST_READING_ERRORS: ClassVar[tuple[int, ...]] = ()
+    """The codes that cost one reading, and leave the counter well."""
+
+    def read_errors(self) -> list[str]:
+        return [self._explain(*error) for error in self._read_error_queue()]
+
+    def _send_each(self, *commands: str) -> None:
+        """Send each command in a line of its own, which every unit takes."""
+        for command in commands:
+            self.link.write(command)
+
+    def _events(self, query: str = "*ESR?") -> int:
+        """Return the event register, which this query ends with."""
+        return int(self.ask(query, REGISTER)[1])
+
+    def _raise_if_power_cycled(self, events: int) -> None:
+        if events & _POWER_ON:
+            raise CounterFault(POWER_CYCLED)
+
+    def _raise_any_fault(self, events: int) -> None:
+        self._raise_if_power_cycled(events)
+        if events & ERRORS:
+            errors = self._read_error_queue()
+            text = " ".join(dict.fromkeys(self._explain(*error) for error in errors))
+            if errors and all(code in self.LOST_READING_ERRORS for code, _ in errors):
+                raise Fault(text)
+            raise CounterFault(text or f"The counter reports an error (status {events}) without naming it.")
+
+    def _is_complete(self, query: str = "*ESR?") -> bool:
+        """Tell whether the operation that `*OPC` followed has ended, or raise any fault."""
+        self._raise_any_fault(events := self._events(query))
+        return bool(events & COMPLETE)
+
+    def _read_error_queue(self) -> list[tuple[int, str]]:
+        errors: list[tuple[int, str]] = []
+        while len(errors) < _MOST_ERRORS and int((match := self.ask(":SYST:ERR?", _ERROR))[1]):
+            errors.append((int(match[1]), match[2] or "unnamed"))
+        return errors
+
+    def _explain(self, code: int, text: str) -> str:
+        return self.ERROR_TEXTS.get(code, f"The counter reports error {code:+d}, {text}.")
 
 
 def numeric(name: str, field: Field) -> dict[str, Value]:

@@ -1,7 +1,8 @@
-"""A `Model` holds all that Tauscope knows about one kind of counter."""
+"""`Model`: all that Tauscope knows about one kind of counter."""
 
 import re
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,20 +10,21 @@ from tauscope.core.errors import InputError
 from tauscope.core.record import Estimator
 from tauscope.core.resolution.datasheets import DataSheet
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver, StreamedDriver
+from tauscope.drivers.counters.base import Delivery
 from tauscope.drivers.counters.setting import Setting, Value, Values
-from tauscope.drivers.counters.trial import Assumption
+from tauscope.drivers.counters.trial import AnyDriver, Assumption
 from tauscope.drivers.emulation.base import Instrument, Wiring
+from tauscope.drivers.emulation.ports import DirectPort
 from tauscope.drivers.emulation.quirks import Quirk
 
-# The acquisition loop reads these settings of every model, and these of one that measures time interval.
 _NEEDED = ("function", "gate_s", "arming", "nominal_hz")
+"""The settings that say what the readings are, unless the counter's lines do."""
 _NEEDED_FOR_INTERVALS = ("tau0_s", "stop_hz")
 _PHASE_REASON = "Time intervals are samples of phase, with no dead time: every statistic is what it says."
 
 
 class AssumedWindow(NamedTuple):
-    """A model's `window` returns this in place of a plain pair, if no document gives the weights."""
+    """A window and its reason, where no document gives the weights."""
 
     estimator: Estimator
     reason: str
@@ -30,62 +32,118 @@ class AssumedWindow(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class LinkDefaults:
-    """These say how to open a link to the counter. The operator's address may override the first two."""
+    """How to open a link to the counter. The operator's address may override all but the longest line."""
 
-    gpib_address: int
+    gpib_address: int | None
+    """None for an instrument that has only a serial port or a socket."""
+    baud: Callable[[Values], int] | None
+    """A serial port's rate under given settings, or None for the usual rate of counters."""
     framing: str
-    """This gives a serial port's data bits, parity and stop bits, as in `8N1`."""
+    """A serial port's data bits, parity and stop bits, as in `8N1`."""
     longest_line: int
-    """No reply has more bytes than this. A counter that sends many readings in one line needs room."""
+    """The most bytes in a reply. A counter that sends many readings in one line needs room."""
+
+
+class EmulatorOption(NamedTuple):
+    """An option of `tauscope emulate` that only one model's instruments have."""
+
+    name: str
+    help: str
+    parse: Callable[[str], Any]
+    choices: Sequence[Any] | None = None
+    metavar: str | None = None
+
+
+class Instruments(ABC):
+    """The instruments that one model stands for, and their emulators."""
+
+    keys: tuple[str, ...]
+    """A run file has one of these as its counter, in place of the model's key, if it is known which."""
+    title: str
+    help: str
+    """The text under `title` in the help of `tauscope emulate`."""
+
+    @abstractmethod
+    def emulator_options(self) -> Sequence[EmulatorOption]:
+        """Return the options of the emulators."""
+
+    @abstractmethod
+    def emulate(
+        self,
+        key: str,
+        wiring: Wiring,
+        clock: Clock,
+        seed: int,
+        quirks: Sequence[str],
+        chosen: Mapping[str, Any],
+    ) -> tuple[str, DirectPort]:
+        """Return the name and the port of an emulator, or refuse the quirks or options that it lacks."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """This describes one kind of counter. No field has a default, so none is taken from another counter."""
+    """One kind of counter. No field has a default, so none is taken from another counter."""
 
     key: str
-    """Run files and the command line use this lower-case name, so it never changes."""
+    """The lower-case name in run files and on the command line. It never changes."""
     name: str
     family: str
     """Models of one family have the same settings, and each is accepted where another was expected."""
     identity: re.Pattern[str] | None
-    """This is searched for in the reply to `*IDN?`. A talk-only model has none."""
+    """A pattern to search for in the reply to `*IDN?`, or None for a model that only prints."""
     emulator_mark: re.Pattern[str]
-    """This is found in the emulator's identity and in no real one. For a talk-only model it matches the
+    """A pattern in the emulator's identity and in no real one. For a model that only prints, it matches the
     emulator's first line, and its group is the emulator's speed."""
     link: LinkDefaults
     settings: tuple[Setting, ...]
-    """The panel shows them in this order."""
+    """In the panel's order."""
     window: Callable[[Values, float | None], tuple[Estimator, str]]
-    """Given the settings, and the signal's frequency if it is known, this returns the window of a frequency
-    or period reading, and the reason in plain words."""
+    """The window of a frequency or period reading and the reason in plain words, given the settings and the
+    signal's frequency if that is known."""
     sheet: DataSheet
-    driver: type[PolledDriver] | type[BufferedDriver] | type[StreamedDriver]
+    driver: type[AnyDriver]
     assumptions: tuple[Assumption[Any], ...]
-    """The driver takes these for granted, and `tauscope check` tries them in this order."""
+    """What the driver takes for granted, in the order in which `tauscope check` tries it."""
     emulator: Callable[[Wiring, Clock, int], Instrument]
-    """The last argument is the seed of the emulator's own noise."""
+    """The emulator's constructor. The last argument is the seed of its own noise."""
     quirks: tuple[Quirk, ...]
-    """The emulator can have each of these, and the contract tests hold the driver to bear with each."""
+    """What the emulator can be made to do, and the driver must bear with."""
     print_port: "Model | None"
-    """If the counter also has a port that only prints, this is that port's model. It has the same key."""
+    """The model of a second port that only prints, if the counter has one. It has the same key."""
+    instruments: Instruments | None
+    """The instruments that the model stands for, if there are several."""
 
     def __post_init__(self) -> None:
         table = self.settings_by_name
-        needed = list(_NEEDED)
+        needed = [] if self.self_describing else list(_NEEDED)
         if "function" in table and "interval" in table["function"].choices:
             needed += _NEEDED_FOR_INTERVALS
         if lacking := [name for name in needed if name not in table]:
             raise ValueError(f"The model {self.key!r} must declare these settings: {', '.join(lacking)}.")
 
     @property
+    def delivery(self) -> Delivery:
+        """The way in which its readings reach the computer."""
+        return self.driver.DELIVERY
+
+    @property
     def talk_only(self) -> bool:
-        """A talk-only counter sends its readings unasked, and takes no commands."""
-        return issubclass(self.driver, StreamedDriver)
+        """Whether it prints its readings unasked, and takes no commands."""
+        return self.delivery in (Delivery.TALK_ONLY, Delivery.STREAMED)
+
+    @property
+    def self_describing(self) -> bool:
+        """Whether its lines show what it is and what it measures, so that it has no function or arming."""
+        return self.delivery is Delivery.STREAMED
+
+    @property
+    def counter_keys(self) -> tuple[str, ...]:
+        """The keys that its run files may have as their counter."""
+        return (self.key, *(self.instruments.keys if self.instruments else ()))
 
     @property
     def settings_by_name(self) -> dict[str, Setting]:
-        """This maps each setting's name to its declaration."""
+        """Each setting's declaration, by its name."""
         return {setting.name: setting for setting in self.settings}
 
     def defaults(self) -> dict[str, Value]:
@@ -101,11 +159,22 @@ class Model:
                 raise InputError(f"The {self.name} has no setting {name!r}{where}: use {', '.join(table)}.")
         return {name: table[name].check(value) for name, value in changes.items()}
 
+    def settings_to_restore(self, stored: Mapping[str, str]) -> dict[str, Value]:
+        """Return those of a run file's settings that had an effect, as values."""
+        table = self.settings_by_name
+        known = {name: text for name, text in stored.items() if name in table}
+        if self.self_describing:  # Its header leaves out the settings that have their defaults.
+            return self.defaults() | self.checked(known)
+        # A header has a gate and an arming even where they had no effect, which the counter may not offer.
+        mode = self.defaults() | {"function": stored.get("function"), "arming": stored.get("arming")}
+        idle = {name for name in ("gate_s", "arming") if not table[name].applies(mode)}
+        return self.checked({name: text for name, text in known.items() if name not in idle})
+
     def estimator_for(self, values: Values, signal_hz: float | None = None) -> tuple[Estimator, str]:
         """Return the window that the readings have under these settings, and the reason in plain words."""
-        if values["function"] == "interval":
+        if values.get("function") == "interval":
             return "pi", _PHASE_REASON
-        nominal_hz = signal_hz or values["nominal_hz"]
+        nominal_hz = signal_hz or values.get("nominal_hz")
         return self.window(values, nominal_hz if isinstance(nominal_hz, float) else None)
 
     def window_is_assumed(self, values: Values, signal_hz: float | None = None) -> bool:

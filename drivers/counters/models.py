@@ -1,4 +1,4 @@
-"""This module lists the counters. Panels, options, help, emulators and the contract tests follow the list.
+"""The list of counters. Panels, options, help, emulators and the contract tests follow the list.
 
 Other modules call the functions here, and keep no copy of `MODELS`.
 """
@@ -42,6 +42,11 @@ def model_keys() -> list[str]:
 def model_sheets() -> dict[str, DataSheet]:
     """Return the built-in data sheets, and that of every model that takes commands, by key."""
     return dict(built_in_sheets()) | {model.key: model.sheet for model in MODELS if not model.talk_only}
+
+
+def model_of_run(counter: str) -> Model:
+    """Return the model that takes runs whose file names this counter, which may be one of its instruments."""
+    return next((model for model in MODELS if counter in model.counter_keys), None) or model_for(counter)
 
 
 def model_for(key: str, talk_only: bool = False) -> Model:

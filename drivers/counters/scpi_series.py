@@ -1,4 +1,4 @@
-"""This is the base of the drivers whose counters speak SCPI, and take long series into a memory."""
+"""Base of the drivers whose counters speak SCPI, and take long series into a memory."""
 
 import math
 import re
@@ -12,8 +12,8 @@ from tauscope.core.errors import InputError
 from tauscope.core.resolution.datasheets import Averaging, DataSheet
 from tauscope.core.units import format_duration
 from tauscope.drivers.counters import common_settings as common
-from tauscope.drivers.counters.base import POWER_CYCLED, Batch, Timer
-from tauscope.drivers.counters.dialogue import REGISTER, Field, level, numeric
+from tauscope.drivers.counters.base import Batch, Timer
+from tauscope.drivers.counters.dialogue import ERRORS, Field, ScpiDialogue, level, numeric
 from tauscope.drivers.counters.driver_kinds import BufferedDriver
 from tauscope.drivers.counters.setting import Setting, Value, Values, number, wires, words
 from tauscope.drivers.faults import CounterFault, Fault, Misfit
@@ -31,29 +31,29 @@ REFERENCE = replace(
     help="The counter's time base. Automatic may change to the internal one unnoticed, so prefer External.",
 )
 
-_ERRORS, _POWER_ON = 4 | 8 | 16 | 32, 128  # These are values in *ESR?.
-_MOST_ERRORS = 32
 _INPUT_NAMES = ("attenuation", "impedance", "coupling", "slope")
 """Attenuation goes first, because it sets the range of the trigger level."""
-_ERROR = re.compile(r'\s*([+-]?[0-9]{1,5})\s*(?:,\s*"?(.*?)"?)?\s*')
 _FUNCTION = re.compile(r"""["']?(FREQ|TINT)[A-Z]*(?::BTB)?(?: +(?:\(?@?([0-9]))?.*)?["']?""")
 
 
 def mode_setting(sheet: DataSheet, labels: dict[str, str], source: str) -> Setting:
     """Return the choice of the sheet's modes. Tauscope keeps it, so the counter's own is never taken over."""
-    choices: dict[Value, str] = {mode.key: labels[mode.key] for mode in sheet.modes}
-    default = sheet.modes[0].key
     return Setting(
         "mode",
         "Mode",
-        default,
+        sheet.modes[0].key,
         "How the counter measures frequency. The mode decides the window, and whether there is dead time.",
         wire=None,
         source=source,
-        choices=choices,
+        choices={mode.key: labels[mode.key] for mode in sheet.modes},
         when=common.COUNTING,
         basic=True,
     )
+
+
+def too_long(length: int) -> Fault:
+    """Return the fault of a series that has reached its full length."""
+    return Fault(f"The counter takes only {length:,} readings at a time, so it began again.")
 
 
 def identity_pattern(names: str) -> re.Pattern[str]:
@@ -75,19 +75,19 @@ def pulses_misfit(tau0_s: float) -> Misfit:
     )
 
 
-class ScpiSeriesDriver(BufferedDriver):
-    """This sends and reads the settings, and hands over batches and faults in the order that they arose."""
+class ScpiSeriesDriver(ScpiDialogue, BufferedDriver):
+    """Driver that sends and reads the settings, and hands over batches and faults in their order."""
 
     OVERHEAD_S = 0.0
     SETTINGS: ClassVar[Sequence[Setting]]
-    """These are the settings that all the driver's models have."""
+    """The settings that all the driver's models have."""
     GAP_FREE_MODES: ClassVar[tuple[str, ...]]
 
     def __init__(self, link: Link, timeout_s: float, timer: Timer) -> None:
         super().__init__(link, timeout_s, timer)
         self._wires = wires(self.SETTINGS)
         self._waiting: deque[Batch | Fault] = deque()
-        """`fetch` hands these over before it asks the counter for more."""
+        """What `fetch` hands over before it asks the counter for more."""
 
     @abstractmethod
     def _begin_series(self) -> None:
@@ -128,9 +128,9 @@ class ScpiSeriesDriver(BufferedDriver):
             self._collect()
         if not self._waiting:
             return Batch(self._channel, ())
-        if isinstance(news := self._waiting.popleft(), Fault):
-            raise news
-        return news
+        if isinstance(oldest := self._waiting.popleft(), Fault):
+            raise oldest
+        return oldest
 
     def _begin_again(self, cause: Fault) -> None:
         """Report why there is a gap, and begin a new series. If that fails, the readings so far are kept."""
@@ -140,20 +140,32 @@ class ScpiSeriesDriver(BufferedDriver):
         except Fault as fault:
             self._waiting.append(fault)
 
-    def _raise_if_settings_changed(self) -> None:
-        """Readings also stop when someone uses the front panel. A new series would then be a wrong one."""
+    @abstractmethod
+    def _set_up_series(self) -> None:
+        """Send what a series needs beyond the settings."""
+
+    def prepare(self, values: Values) -> None:
+        if values["function"] != "interval" and number(values["gate_s"]) < SHORTEST_GATE_S:
+            raise InputError("The counter's gate is too short for an endless series: use 100 µs or more.")
+        self.link.write("*RST")  # A reset ends maths, statistics, delays and external arming.
+        self.apply(values)
+        self._set_up_series()
+
+    def why_waiting(self) -> str:
+        """Begin a new series, since the front panel may have ended the last, unless it changed settings."""
         found = self.read_settings()
         changed = (not s.agrees(self._sent[s.name], found[s.name]) for s in self.SETTINGS if s.name in found)
         if self.unsupported or any(changed):
             raise CounterFault("The counter's settings have changed: its front panel may have been used.")
-
-    def _no_signal(self) -> str:
-        used = " or ".join(str(n) for _, n in common.inputs(self._sent))
-        return f"No signal on input {used}: check the cable, the coupling and the trigger level."
+        self.abort()
+        self._set_up_series()
+        self.start()
+        return common.no_signal(self._sent)
 
     def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
         found: dict[str, Value] = {}
-        self.unsupported, table = [], self._wires
+        self.unsupported = []
+        table = self._wires
         (function,) = self.read_back(":FUNC?")
         match = _FUNCTION.fullmatch(str(function))
         self.decode(found, "function", table["function"].codes, match[1] if match else function)
@@ -169,27 +181,15 @@ class ScpiSeriesDriver(BufferedDriver):
             found |= level(prefix, *self.read_back(f"{header}:AUTO?", f"{header}?"))
         return found
 
-    def read_errors(self) -> list[str]:
-        errors: list[str] = []
-        while len(errors) < _MOST_ERRORS and int((match := self.ask(":SYST:ERR?", _ERROR))[1]):
-            errors.append(f"The counter reports error {int(match[1]):+d}, {match[2] or 'unnamed'}.")
-        return errors
-
     def apply(self, values: Values) -> None:
         self._sent = values
         self._command(*self._setting_commands(values))
         self._send_reference(values["reference"])
 
-    def _reset_and_apply(self, values: Values) -> None:
-        """Send the settings after a reset, which ends maths, statistics, delays and external arming."""
-        if values["function"] != "interval" and number(values["gate_s"]) < SHORTEST_GATE_S:
-            raise InputError("The counter's gate is too short for an endless series: use 100 µs or more.")
-        self.link.write("*RST")
-        self.apply(values)
-
     def _setting_commands(self, values: Values) -> Iterator[str]:
         """Yield the commands for these settings. `CONF` goes first, because it changes others."""
-        table, inputs = self._wires, common.inputs(values)
+        table = self._wires
+        inputs = common.inputs(values)
         channels = ",".join(f"(@{n})" for _, n in inputs)
         yield f"{table['function'].command}:{table['function'].codes[values['function']]} {channels}"
         if values["function"] != "interval":
@@ -197,7 +197,8 @@ class ScpiSeriesDriver(BufferedDriver):
         for prefix, n in inputs:
             for name in _INPUT_NAMES:
                 yield from self._choice_command(prefix + name, values[prefix + name], n)
-            header, level_v = table["level_v"].command.format(n), values[f"{prefix}level_v"]
+            header = table["level_v"].command.format(n)
+            level_v = values[f"{prefix}level_v"]
             if level_v is None:
                 yield f"{header}:AUTO ON"
             else:
@@ -206,33 +207,19 @@ class ScpiSeriesDriver(BufferedDriver):
     def _choice_command(self, name: str, value: Value, channel: int = 1) -> Iterator[str]:
         """Yield the command for a choice. A unit that doesn't know its query is spared the default value."""
         wire = self._wires[name]
-        header, default = (
-            wire.command.format(channel),
-            next(s.default for s in self.SETTINGS if s.name == name),
-        )
+        header = wire.command.format(channel)
+        default = next(s.default for s in self.SETTINGS if s.name == name)
         if value != default or f"{header}?" not in self.unknown_queries:
             yield f"{header} {wire.codes[value]}"
 
     def _command(self, *commands: str) -> None:
         """Send the commands, and raise a `CounterFault` if the counter objects to any."""
-        for command in ("*CLS", *commands):
-            self.link.write(command)
-        self._raise_any_fault(int(self.ask("*ESR?", REGISTER)[1]))
+        self._send_each("*CLS", *commands)
+        self._raise_any_fault(self._events())
 
     def _takes(self, *commands: str) -> bool:
         """Send the commands, and tell whether the counter took them all."""
-        for command in ("*CLS", *commands):
-            self.link.write(command)
-        events = int(self.ask("*ESR?", REGISTER)[1])
+        self._send_each("*CLS", *commands)
+        events = self._events()
         self.link.write("*CLS")
-        return not events & _ERRORS
-
-    def _raise_if_power_cycled(self, events: int) -> None:
-        if events & _POWER_ON:
-            raise CounterFault(POWER_CYCLED)
-
-    def _raise_any_fault(self, events: int) -> None:
-        self._raise_if_power_cycled(events)
-        if events & _ERRORS:
-            text = " ".join(dict.fromkeys(self.read_errors()))
-            raise CounterFault(text or f"The counter reports an error (status {events}) without naming it.")
+        return not events & ERRORS

@@ -1,4 +1,4 @@
-"""A setting is declared once, with its range, its command and its source.
+"""`Setting`: one declaration of a setting, with its range, its command and its source.
 
 The panel and the command line are built from these declarations, and the drivers take their codes from them.
 """
@@ -16,14 +16,14 @@ Value = str | float | None
 Values = Mapping[str, Value]
 
 _ALL_DIGITS = 15
-# A counter rounds what it is sent to its own steps. These allow half of the coarsest known steps, with a
-# little to spare: 10 µs in a gate of 1 ms, and 50 mV in a trigger level.
-_RELATIVE_ROUNDING, _LEVEL_ROUNDING_V = 0.006, 0.03
+# A counter rounds what it is sent to its own steps. Half of the coarsest is allowed, with a little to spare.
+_RELATIVE_ROUNDING = 0.006  # Steps of 10 µs in a gate of 1 ms.
+_LEVEL_ROUNDING_V = 0.03  # Steps of 50 mV.
 
 
 @dataclass(frozen=True)
 class Wire:
-    """This says how a setting is sent to the counter."""
+    """How a setting is sent to the counter."""
 
     command: str
     """The driver adds the value or the question mark. An input's number takes the place of `{}`."""
@@ -33,7 +33,7 @@ class Wire:
 
 @dataclass(frozen=True)
 class Setting:
-    """A setting is one of `choices` (value: label), or without any a number from `low` to `high`."""
+    """A value that is one of `choices` (value: label), or with none a number from `low` to `high`."""
 
     name: str
     label: str
@@ -43,17 +43,17 @@ class Setting:
     wire: Wire | None
     """With None, Tauscope keeps the value itself and never sends it."""
     source: str
-    """This names the manual page, or other document, that gives the command and its range."""
+    """The manual page, or other document, that gives the command and its range."""
     unit: str = ""
     choices: Mapping[Value, str] = field(default_factory=dict)
     low: float = 0.0
     high: float = math.inf
     automatic: bool = False
-    """None, typed as `auto` or left empty, is a legal value too."""
+    """Whether None, typed as `auto` or left empty, is a legal value too."""
     when: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)
-    """It applies while each of these other settings has one of these values."""
+    """The values that each of some other settings may have, for this one to apply."""
     basic: bool = False
-    """The panel shows it at once, and doesn't fold it away."""
+    """Whether the panel shows it at once, and doesn't fold it away."""
 
     def sent_as(self, wire: Wire, source: str, **changes: Any) -> "Setting":
         """Return this common setting as one model has it. If the wire has codes, only those are offered."""
@@ -83,7 +83,7 @@ class Setting:
 
     @property
     def legal(self) -> str:
-        """This describes the legal values in words."""
+        """The legal values, in words."""
         if self.choices:
             *others, last = (
                 value if isinstance(value, str) else label for value, label in self.choices.items()
@@ -128,6 +128,13 @@ def quantities(unit: str, *choices: float) -> dict[Value, str]:
 def wires(settings: Iterable[Setting]) -> dict[str, Wire]:
     """Return the wire of each setting that is sent to the counter, by the setting's name."""
     return {setting.name: setting.wire for setting in settings if setting.wire is not None}
+
+
+def stored_text(value: Value) -> str:
+    """Return a setting's value as a run file has it."""
+    if value is None:
+        return "auto"
+    return value if isinstance(value, str) else f"{value:.15g}"
 
 
 def number(value: Value) -> float:

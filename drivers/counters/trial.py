@@ -6,11 +6,11 @@ from decimal import Decimal
 from enum import Enum
 from typing import Generic, NamedTuple, TypeVar
 
-from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver, StreamedDriver
+from tauscope.drivers.counters.driver_kinds import BufferedDriver, PolledDriver, StreamDriver, TalkOnlyDriver
 from tauscope.drivers.counters.setting import Setting, Value, Values, number
 from tauscope.drivers.faults import NoSignal
 
-AnyDriver = PolledDriver | BufferedDriver | StreamedDriver
+AnyDriver = PolledDriver | BufferedDriver | TalkOnlyDriver | StreamDriver
 _Driver = TypeVar("_Driver", bound=AnyDriver)
 
 _PATIENCE_S = 4.0  # Time allowed beyond the gate, so the check needs a signal of 1 Hz or more.

@@ -23,7 +23,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 os.environ["WAKEPY_FAKE_SUCCESS"] = "yes"
 
 from support.bench import Bench, SteppedClock, assert_same_record, wait_for
-from support.faults import FAULTS, Disk, replace_file
+from support.faults import FAULTS, FAULTS_OF_THE_LINK, Disk, replace_file
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition.storing import run_writer
 from tauscope.drivers.simulation.oscillator import Oscillator
@@ -42,7 +42,6 @@ CASES = (
     ("sr620", "gpib", "frequency", 0.6),
 )
 PERIOD_S = 1.0
-OF_REPLIES = ("link cut", "late reply", "no reply", "repeated reply", "noise", "head lost", "digit changed")
 FAILINGS = ("lost", "invented", "repeated", "misplaced", "unexplained gaps", "slips with no break")
 
 
@@ -78,7 +77,9 @@ class Storm:
             "file deleted": lambda: self.meddle(Path.unlink),
         }
         if link != "gpib":  # A card has its own handshake, and a serial cable can't be hung up.
-            names = [name for name in OF_REPLIES if name != "link cut" or link in ("socket", "prologix")]
+            names = [
+                name for name in FAULTS_OF_THE_LINK if name != "link cut" or link in ("socket", "prologix")
+            ]
             self.kinds |= {name: lambda name=name: self.spoil_reply(name) for name in names}
         names = chance.choices(sorted(self.kinds), k=faults - 1)
         names.insert(chance.randrange(faults), "file edited")
@@ -95,7 +96,7 @@ class Storm:
         run = self.bench.session.status().run
         if run and run.readings >= self.plan[0][0]:
             name = self.plan[0][1]
-            if not (name in OF_REPLIES and self.bench.server.tamper):
+            if not (name in FAULTS_OF_THE_LINK and self.bench.server.tamper):
                 self.plan.popleft()
                 self.caused[name] += 1
                 self.kinds[name]()
@@ -104,7 +105,7 @@ class Storm:
             self.bench.after(max(0, lacking - 1) * PERIOD_S + self.chance.uniform(0.01, PERIOD_S), self.tick)
 
     def spoil_reply(self, name):
-        FAULTS[name][0](self.bench)
+        FAULTS[name].cause(self.bench)
         server, tamper = self.bench.server, self.bench.server.tamper
 
         def noting(reply):

@@ -206,7 +206,7 @@ class Bench(ExitStack):
         self.counter = counter
         self.clock = clock or SteppedClock()
         self.wiring = Wiring(oscillator or demo_oscillator(seed))
-        self.instrument = model_for(counter).emulator(self.wiring, self.clock, seed)
+        self.instrument = self._make_instrument(seed)
         known = {quirk.name: quirk for quirk in (*model_for(counter).quirks, *OF_THE_ADAPTER)}
         for name in quirks:
             self.instrument.turn_on(known[name])
@@ -229,6 +229,9 @@ class Bench(ExitStack):
         self.statuses = []
         update = self.session._update
         self.session._update = lambda **changes: self.statuses.append(status := update(**changes)) or status
+
+    def _make_instrument(self, seed):
+        return model_for(self.counter).emulator(self.wiring, self.clock, seed)
 
     def _spy(self):
         receive = self.instrument.receive
@@ -274,11 +277,19 @@ class Bench(ExitStack):
         self.after(after_s, lambda: setattr(self.wiring, cable, False))
         self.after(after_s + for_s, lambda: setattr(self.wiring, cable, True))
 
+    def unplug_link(self, after_s, for_s):
+        server = self.server
+        self.after(after_s, server.close)
+        self.after(after_s + for_s, lambda: self.enter_context(Server(server.port, server.number)))
+
+    def power_cycle(self):
+        self.instrument.power_cycle()
+
     def on_next_reading(self, change):
-        """Put `change(reply)` in place of the next reply that holds a reading."""
+        """Put `change(reply)` in place of the next reply that holds readings, as text or in a block."""
 
         def tamper(reply):
-            if not re.search(rb"[0-9]E[+-]?[0-9]", reply) or b";" not in reply:
+            if not re.search(rb"^#[2-9]|[0-9]E[+-]?[0-9].*;", reply):
                 return reply
             self.server.tamper = None
             return change(reply)
@@ -287,6 +298,10 @@ class Bench(ExitStack):
 
     def told(self, words):
         return any(words in status.notice and status.severity != "info" for status in self.statuses)
+
+    def codes(self):
+        """The codes of the notices that the status has shown."""
+        return {status.notice.code for status in self.statuses if status.notice}
 
     def check_truth(self, run, within_slots=1.0):
         """The file is the record; each reading is one that the counter made, once, in its true place."""

@@ -2,9 +2,12 @@
 
 import errno
 import threading
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from support.bench import PATIENCE_S
 from tauscope.drivers.acquisition.storing import run_writer
+from tauscope.drivers.counters.base import Delivery
 
 
 def cut_mid_reply(bench):
@@ -34,20 +37,65 @@ def change_a_digit(reply):
     return reply[:at] + b"%d" % ((int(reply[at : at + 1]) + 5) % 10) + reply[at + 1 :]
 
 
-# Each fault, and what the operator is told.
-FAULTS = {
-    "signal lost": (lambda bench: bench.unplug("signal", 0, 7), "No signal"),
-    "reference lost": (lambda bench: bench.unplug("external_reference", 0, 7), "reference is missing"),
-    "link cut": (cut_mid_reply, "is lost"),
-    "power cycle": (lambda bench: bench.instrument.power_cycle(), "switched off and on"),
-    "late reply": (answer_late, "No reply"),
-    "no reply": (lambda bench: bench.on_next_reading(lambda reply: b""), "No reply"),
-    "repeated reply": (lambda bench: bench.on_next_reading(lambda reply: reply * 2), "Garbled"),
-    "noise": (lambda bench: bench.on_next_reading(lambda reply: reply[:9] + b"\xfe" + reply[10:]), "Garbled"),
-    "head lost": (lambda bench: bench.on_next_reading(lambda reply: reply[9:]), "Garbled"),
-    "digit changed": (lambda bench: bench.on_next_reading(change_a_digit), "Garbled"),
-    "computer asleep": (lambda bench: bench.clock.skip(600), "asleep"),
+def add_noise(reply):
+    """Change a byte of a number, or of a block's header, since any byte may be right in a binary block."""
+    at = 1 if reply.startswith(b"#") else 9
+    return reply[:at] + b"\xfe" + reply[at + 1 :]
+
+
+def spoil(change):
+    return lambda bench: bench.on_next_reading(change)
+
+
+def takes_queries(model):
+    return not model.talk_only
+
+
+class Fault(NamedTuple):
+    cause: Callable
+    told: str
+    """A pattern for what the operator is told."""
+    told_instead: Mapping = {}
+    """Another pattern, by the model's delivery. If it matches an empty text, nothing need be lost."""
+    applies: Callable = lambda model: True
+    """Tells from a model's fields whether this can happen to it, and be seen."""
+
+
+_, BUFFERED, TALK_ONLY, STREAMED = Delivery
+MISSING_LINES = {TALK_ONLY: "skipped a line", STREAMED: "didn't come"}
+FAULTS_OF_THE_BENCH = {
+    "signal lost": Fault(
+        lambda bench: bench.unplug("signal", 0, 7),
+        "No signal",
+        {TALK_ONLY: "prints nothing", STREAMED: "No readings are printed"},
+    ),
+    "reference lost": Fault(
+        lambda bench: bench.unplug("external_reference", 0, 7),
+        "reference is missing",
+        applies=lambda model: "reference" in model.settings_by_name,
+    ),
+    "power cycle": Fault(
+        lambda bench: bench.power_cycle(),
+        "switched off and on",
+        MISSING_LINES | {STREAMED: "was reset|Lines didn't come|No readings"},
+    ),
+    "computer asleep": Fault(lambda bench: bench.clock.skip(600), "asleep", {BUFFERED: "^$", STREAMED: "^$"}),
 }
+FAULTS_OF_THE_LINK = {
+    "link cut": Fault(cut_mid_reply, "is lost"),
+    "late reply": Fault(answer_late, "No reply", {BUFFERED: "No reply|stopped answering"}, takes_queries),
+    "no reply": Fault(spoil(lambda reply: b""), "No reply", MISSING_LINES | {BUFFERED: "No (reply|signal)"}),
+    "repeated reply": Fault(
+        spoil(lambda reply: reply * 2), "Garbled", {BUFFERED: "Garbled|^$"}, takes_queries
+    ),
+    "noise": Fault(spoil(add_noise), "Garbled"),
+    "head lost": Fault(spoil(lambda reply: reply[9:]), "Garbled"),
+    # Only a polled counter can be asked for a reading twice.
+    "digit changed": Fault(
+        spoil(change_a_digit), "Garbled", applies=lambda model: model.delivery is Delivery.POLLED
+    ),
+}
+FAULTS = FAULTS_OF_THE_BENCH | FAULTS_OF_THE_LINK
 
 
 class Disk:

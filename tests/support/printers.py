@@ -19,8 +19,8 @@ from tauscope.drivers.links import visa
 FAST = 300
 
 
-def printer(key, clock, mode=None, quirks=(), **ticc):
-    wiring = Wiring(demo_oscillator())
+def printer(key, clock, mode=None, quirks=(), wiring=None, **ticc):
+    wiring = wiring or Wiring(demo_oscillator())
     if key == "ticc":
         made = TiccEmulator(wiring, clock, 0, TiccOptions(mode or "timestamp", **ticc))
     else:
@@ -78,7 +78,8 @@ class Replay(ExitStack):
     def accept(self):
         self.client = self.enter_context(self.listener.accept()[0])
         opened_s = self.clock.now()
-        wait_for(lambda: self.session._connection.empty_s > opened_s + 1)  # Earlier lines would be stale.
+        driver = self.session._connection.driver
+        wait_for(lambda: driver.empty_s > opened_s + 1)  # Earlier lines would be stale.
 
     def send(self, lines):
         """Send lines or bytes, and wait until the session has heard them."""

@@ -143,7 +143,7 @@ TOY = Model(
     family="Toy",
     identity=re.compile("Toyworks,TOY,.*"),
     emulator_mark=re.compile("emulated"),
-    link=LinkDefaults(gpib_address=9, framing="8N1", longest_line=USUAL_LONGEST_LINE),
+    link=LinkDefaults(gpib_address=9, baud=None, framing="8N1", longest_line=USUAL_LONGEST_LINE),
     settings=SETTINGS,
     window=lambda values, signal_hz: ("pi", "The toy times two edges: a plain (Π) average."),
     sheet=SHEET,
@@ -152,6 +152,7 @@ TOY = Model(
     emulator=ToyEmulator,
     quirks=OF_ANY_COUNTER,
     print_port=None,
+    instruments=None,
 )
 
 

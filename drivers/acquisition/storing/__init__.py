@@ -1,1 +1,1 @@
-"""These modules put a run on the disk, keep it there, and find it again after a crash."""
+"""Putting a run on the disk, keeping it there, and finding it again after a crash."""

@@ -1,4 +1,4 @@
-"""This module names and creates the files of runs. It never overwrites one."""
+"""The names of run files, and their creation. None is ever overwritten."""
 
 import itertools
 import os

@@ -1,4 +1,4 @@
-"""This module tells whether a file is a run that was interrupted, and what is needed to go on with it."""
+"""Recognition of a run that was interrupted, and of what is needed to go on with it."""
 
 import math
 import os
@@ -17,7 +17,7 @@ _TAIL_BYTES = 1 << 14
 
 @dataclass(frozen=True, kw_only=True)
 class InterruptedRun:
-    """This describes a run file that can go on, since no program is writing it."""
+    """A run file that can go on, since no program is writing it."""
 
     path: Path
     name: str
@@ -25,15 +25,16 @@ class InterruptedRun:
     counter: str
     identity: str
     resource: str
-    """The counter was at this address. It is empty in a file of version 1."""
+    """The counter's address, which is empty in a file of version 1."""
     settings: Mapping[str, str]
-    """These are the settings at the time of the interruption."""
+    """The settings at the time of the interruption."""
     readings: int
     last_utc_s: float
-    """This is the Unix time of the last reading."""
+    """The Unix time of the last reading."""
     remaining_count: int | None
+    """What was left of the run's count, or None if it had none."""
     remaining_s: float | None
-    """These two are what was left of the run's count and duration. Each is None if the run had none."""
+    """The same, for its duration."""
 
 
 def interrupted_run(path: Path | str, even_if_ended: bool = False) -> InterruptedRun | None:
@@ -66,7 +67,8 @@ def require_interrupted(path: Path, even_if_ended: bool) -> InterruptedRun:
             readings = reader.skim()
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror or error}.") from error
-    header, newest = reader.comments.header(), reader.comments.newest
+    header = reader.comments.header()
+    newest = reader.comments.newest
     if "end" in newest and not even_if_ended:
         raise ended
     if not header.counter:

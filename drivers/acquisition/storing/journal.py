@@ -1,4 +1,4 @@
-"""A journal is a run's own copy of its file's text, from which the file can always be written again."""
+"""A run's own copy of its file's text, from which the file can always be written again."""
 
 import tempfile
 import threading
@@ -14,7 +14,7 @@ Mark = TypeVar("Mark")
 
 
 class Journal(Generic[Mark]):
-    """Any thread may append, and never waits for a disk. The other methods may wait for one.
+    """Text to which any thread may append, without waiting for a disk. The other methods may wait for one.
 
     Each piece of text comes with a mark, by which its writer can later tell how far the disk has got.
     Older text is packed into a nameless temporary file, or stays in memory if that fails.
@@ -22,12 +22,13 @@ class Journal(Generic[Mark]):
 
     def __init__(self, text: bytes, mark: Mark) -> None:
         self.end = (len(text), mark)
-        """This is the number of bytes so far, and the last mark."""
+        """The number of bytes so far, and the last mark."""
         self._tail = bytearray(text)
         self._chunks: list[bytes | tuple[int, int]] = []
-        """Each is packed text, or the position and size of that in the temporary file."""
+        """Packed text, or its position and size in the temporary file."""
         self._spool: IO[bytes] | None = None
-        self._tail_lock, self._spool_lock = threading.Lock(), threading.Lock()
+        self._tail_lock = threading.Lock()
+        self._spool_lock = threading.Lock()
 
     def append(self, text: bytes, mark: Mark) -> None:
         """Add whole lines."""

@@ -1,4 +1,4 @@
-"""This module opens the file of an interrupted run, so that the run can go on at its end."""
+"""The opening of an interrupted run's file, so that the run can go on at its end."""
 
 import os
 from contextlib import ExitStack
@@ -27,7 +27,7 @@ _TORN_BYTES_KEPT = 200
 
 @dataclass(frozen=True)
 class Reopened:
-    """This is an interrupted run, with its open and locked file."""
+    """An interrupted run, with its open and locked file."""
 
     stored: StoredRun
     start_utc_s: float
@@ -35,12 +35,12 @@ class Reopened:
     ends: tuple[Decimal, Decimal]
     file: FileIO
     size: int
-    """The file holds this much of the journal."""
+    """How much of the journal the file holds."""
     journal: Journal[Any]
 
     def too_early_s(self, utc_s: float) -> float:
         """Return how long to wait from this Unix time, so that the gap is truly one slot or more."""
-        shortest_s = _shortest_gap_s(self.stored)
+        shortest_s = 2 * _period_s(self.stored)
         return min(shortest_s, self.last_utc_s + shortest_s - utc_s)
 
     def place(self, utc_s: float) -> tuple[int, float]:
@@ -55,21 +55,16 @@ def _period_s(stored: StoredRun) -> float:
     return measured_period_s(stored.header, stored.steps, stored.steps_ns)
 
 
-def _shortest_gap_s(stored: StoredRun) -> float:
-    """The readings on the two sides of one empty slot are this far apart."""
-    return 2 * _period_s(stored)
-
-
 def _place(stored: StoredRun, away_s: float) -> tuple[int, float]:
-    away_s = max(away_s, _shortest_gap_s(stored))
+    away_s = max(away_s, 2 * _period_s(stored))  # The two sides of one empty slot are this far apart.
     return stored.values.size - 1 + round(away_s / _period_s(stored)), float(stored.times_s[-1]) + away_s
 
 
 def _check_gap(stored: StoredRun, away_s: float) -> None:
     slot, elapsed_s = _place(stored, away_s)
-    skipped, seconds = slot - stored.values.size, elapsed_s - float(stored.times_s[-1])
+    seconds = elapsed_s - float(stored.times_s[-1])
     readings = int(np.count_nonzero(~np.isnan(stored.values)))
-    if not gap_fits(stored.header, skipped, seconds, slot - readings, readings):
+    if not gap_fits(stored.header, slot - stored.values.size, seconds, slot - readings, readings):
         raise InputError(f"A run can't hold a gap of {format_duration(away_s)}: start a new run.")
 
 
@@ -100,7 +95,8 @@ def reopen(path: Path, utc_s: float) -> Reopened:
             if in_place:
                 file.truncate(size)
             else:
-                file, size = create_numbered(path.with_stem(f"{path.stem}_continued")), 0
+                file = create_numbered(path.with_stem(f"{path.stem}_continued"))
+                size = 0
             on_failure.pop_all()
     except OSError as error:
         raise InputError(f"Can't go on with {path}: {error.strerror or error}.") from error

@@ -1,4 +1,4 @@
-"""A writer keeps a run's file equal to its journal, whatever the disk or another program does to the file."""
+"""The writer that keeps a run's file equal to its journal, whatever the disk or another program does."""
 
 import errno
 import logging
@@ -24,8 +24,9 @@ _GATHER_S = 0.005
 """The thread writes no more often than this, so that fast readings share one write."""
 _IDLE_S = 0.5
 """With nothing to write, the thread still looks at the file this often."""
-_STALL_S, _SYNC_STALL_S = 1.0, 10.0
-"""The disk has stalled if a write, or a sync, takes longer than this."""
+_STALL_S = 1.0
+"""The disk has stalled if a write takes longer than this."""
+_SYNC_STALL_S = 10.0
 _SETTLE_S = 0.1
 """Another program that has begun to change the file gets this long to finish."""
 _MOST_MOVES = 3
@@ -47,7 +48,7 @@ def _nothing() -> None:
 
 
 class RunWriter(Generic[Mark]):
-    """This writes a journal to an open, locked file, which holds the journal's first `size` bytes already.
+    """Writer of a journal to an open, locked file, which holds the journal's first `size` bytes already.
 
     It writes in the caller's thread until `start` gives it its own. It calls `tell` with a sentence whenever
     it has had to mend or leave the file.
@@ -60,27 +61,31 @@ class RunWriter(Generic[Mark]):
         self.journal = journal
         """The owner may put another journal here. The file is then written again from its start."""
         self.mark: Mark | None = None
-        """The operating system has the text up to this mark, so that killing the process loses none of it."""
-        self._file, self._tell, self._size, self._written_journal = file, tell, size, journal
+        """The mark up to which the operating system has the text, so that killing the process loses none."""
+        self._file = file
+        self._tell = tell
+        self._size = size
+        self._written_journal = journal
         self._where = self.path.absolute()  # The working folder may change during a run.
         self._identity = os.fstat(file.fileno())
         self._modified_ns: int | None = None
         self._failure: str | None = None
         self._stalled_at_s = math.inf
         self._retry_s = self._check_s = 0.0
-        self._synced, self._sync_s = size, time.monotonic() + _SYNC_S
+        self._synced = size
+        self._sync_s = time.monotonic() + _SYNC_S
         self._sync_error: OSError | None = None
         self._syncer: threading.Thread | None = None
         self._moves = self._false_alarms = 0
         self._touched = False
-        self._news: list[str] = []
+        self._messages: list[str] = []
         self._thread: threading.Thread | None = None
         self._wake = threading.Event()
         self._last_task: Callable[[], None] | None = None
 
     @property
     def error(self) -> str | None:
-        """This says why the file may lack some of the journal, or is None. Any thread may ask."""
+        """Why the file may lack some of the journal, or None. Any thread may ask."""
         if self._failure is None and time.monotonic() > self._stalled_at_s:
             return f"Can't write {self.path}: the disk doesn't answer."
         return self._failure
@@ -118,7 +123,8 @@ class RunWriter(Generic[Mark]):
                 self._fail(error)
             with suppress(OSError):
                 self._file.close()
-            self._stalled_at_s, self._last_task = math.inf, _nothing  # The task would hold the writer.
+            self._stalled_at_s = math.inf
+            self._last_task = _nothing  # The task would hold the writer.
             then()
 
         if self._last_task is None:
@@ -152,8 +158,8 @@ class RunWriter(Generic[Mark]):
         except Exception as error:
             self._fail(error)
         self._stalled_at_s = math.inf
-        while self._news:
-            _log.warning("%s", text := self._news.pop(0))
+        while self._messages:
+            _log.warning("%s", text := self._messages.pop(0))
             self._tell(text)
 
     def _expect_answer(self, seconds: float) -> None:
@@ -194,7 +200,8 @@ class RunWriter(Generic[Mark]):
                 except OSError:
                     self._drop_half_line()
                     raise
-                self._size, piece = self._size + written, piece[written:]
+                self._size += written
+                piece = piece[written:]
 
     def _write(self, data: bytes) -> int:
         return self._file.write(data)
@@ -215,7 +222,9 @@ class RunWriter(Generic[Mark]):
                 self._expect_answer(_STALL_S)
                 file.write(piece)
             file.truncate()
-        self._written_journal, self._size, self._synced = journal, size, min(start, self._synced)
+        self._written_journal = journal
+        self._size = size
+        self._synced = min(start, self._synced)
 
     def _fail(self, error: Exception) -> None:
         if isinstance(error, TauscopeError):
@@ -224,7 +233,8 @@ class RunWriter(Generic[Mark]):
             failure = f"Can't write {self.path}: {getattr(error, 'strerror', None) or error}."
         if self._failure is None:
             _log.error("%s", failure, exc_info=not isinstance(error, OSError | TauscopeError))
-        self._failure, self._retry_s = failure, time.monotonic() + _RETRY_S
+        self._failure = failure
+        self._retry_s = time.monotonic() + _RETRY_S
 
     def _write_last(self) -> None:
         for _ in range(_MOST_MOVES):  # What the writer tells goes into the journal too.
@@ -254,7 +264,8 @@ class RunWriter(Generic[Mark]):
                 self._reopen()
             if not compare or self._matching_bytes() == self._size:
                 return
-        self._touched, self._modified_ns = True, None
+        self._touched = True
+        self._modified_ns = None
         if self._failure is None:
             time.sleep(_SETTLE_S)
         self._mend(deleted=not self._where.exists(), in_place=in_place)
@@ -266,7 +277,7 @@ class RunWriter(Generic[Mark]):
             self._move()
         elif matching < self._size:
             what = "was deleted or moved" if deleted else "lost its last lines, or was put back from a copy"
-            self._news.append(f"The run file {what}. The whole run was written again, to {self.path}.")
+            self._messages.append(f"The run file {what}. The whole run was written again, to {self.path}.")
         elif in_place:
             self._false_alarms += 1
         self._size = matching or 0
@@ -302,10 +313,13 @@ class RunWriter(Generic[Mark]):
         stem = self._where.stem.partition("_whole")[0] if self._moves else self._where.stem
         file = create_numbered(self._where.with_stem(f"{stem}_whole"))
         self._file.close()
-        left, self._file, self._where = self.path, file, Path(os.fsdecode(file.name))
-        self._identity, self.path = os.fstat(file.fileno()), left.with_name(self._where.name)
+        left = self.path
+        self._file = file
+        self._where = Path(os.fsdecode(file.name))
+        self._identity = os.fstat(file.fileno())
+        self.path = left.with_name(self._where.name)
         self._moves += 1
-        self._news.append(f"Another program changed {left.name}. The whole run is now in {self.path}.")
+        self._messages.append(f"Another program changed {left.name}. The whole run is now in {self.path}.")
 
     # Syncs.
 
@@ -339,9 +353,10 @@ class RunWriter(Generic[Mark]):
         except OSError as error:
             self._sync_error = error
             raise
-        self._synced, self._sync_error = self._size, None
+        self._synced = self._size
+        self._sync_error = None
         if earlier:
-            self._news.append(f"For a while {earlier}. The lines at risk were written again.")
+            self._messages.append(f"For a while {earlier}. The lines at risk were written again.")
 
 
 def _sync(descriptor: int) -> None:

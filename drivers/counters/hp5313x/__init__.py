@@ -1,1 +1,1 @@
-"""This folder holds the HP (Agilent) 53131A and 53132A. Their sheets are in `resources/counters.toml`."""
+"""The HP (Agilent) 53131A and 53132A. Their data sheets are in `resources/counters.toml`."""

@@ -1,4 +1,4 @@
-"""This driver reads a Hewlett-Packard (Agilent) 53131A or 53132A, in SCPI over GPIB.
+"""Driver for a Hewlett-Packard (Agilent) 53131A or 53132A, in SCPI over GPIB.
 
 `:READ?` and `*OPC?` block until a device clear, and `:CONF` and `:MEAS?` change the arming, so none is used.
 A value out of range is clipped and applied, so every setting is read back. Auto level would run again
@@ -7,13 +7,15 @@ before each reading, so the level is found once and then held.
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
+from typing import ClassVar
 
 from tauscope.core.errors import InputError
-from tauscope.drivers.counters.base import NO_REFERENCE, POWER_CYCLED, Timer
-from tauscope.drivers.counters.common_settings import inputs
-from tauscope.drivers.counters.dialogue import INTEGER, NUMBER, REGISTER, Field, level, numeric
+from tauscope.core.notice import warning
+from tauscope.drivers.counters.base import NO_REFERENCE, NO_RESULT, Timer
+from tauscope.drivers.counters.common_settings import inputs, no_signal
+from tauscope.drivers.counters.dialogue import COMPLETE, INTEGER, NUMBER, Field, ScpiDialogue, level, numeric
 from tauscope.drivers.counters.driver_kinds import PolledDriver, confirmed
 from tauscope.drivers.counters.hp5313x.settings import FIRST_SETTINGS, HIGHEST_LEVEL_V, INPUT_SETTINGS
 from tauscope.drivers.counters.setting import Value, Values, number, wires
@@ -21,9 +23,14 @@ from tauscope.drivers.faults import CounterFault, Fault
 from tauscope.drivers.links.base import Link
 
 _WIRES = wires((*FIRST_SETTINGS, *INPUT_SETTINGS))
-_FUNCTION, _REFERENCE, _ARMING = _WIRES["function"], _WIRES["reference"], _WIRES["arming"]
-_GATE, _DIGITS, _LEVEL = _WIRES["gate_s"], _WIRES["digits"], _WIRES["level_v"]
-_OPENED_BY, _CLOSED_BY = _ARMING.command.format("STAR"), _ARMING.command.format("STOP")
+_FUNCTION = _WIRES["function"]
+_REFERENCE = _WIRES["reference"]
+_ARMING = _WIRES["arming"]
+_GATE = _WIRES["gate_s"]
+_DIGITS = _WIRES["digits"]
+_LEVEL = _WIRES["level_v"]
+_OPENED_BY = _ARMING.command.format("STAR")
+_CLOSED_BY = _ARMING.command.format("STOP")
 # Attenuation goes first, because it sets the range of the trigger level.
 _INPUT = {
     name: _WIRES[name] for name in ("attenuation", "impedance", "coupling", "filter", "slope", "hysteresis")
@@ -32,46 +39,46 @@ _INPUT = {
 _FETCHES: Mapping[Value, str] = {"frequency": ":FETC:FREQ?", "period": ":FETC:PER?", "interval": ":DATA?"}
 _LARGEST_VALUE = Decimal("9E37")  # SCPI's "no value" is 9.91E37.
 
-# These are values in *ESR? and :STAT:OPER:COND?, and then codes of :SYST:ERR?.
-_COMPLETE, _ERRORS, _POWER_ON = 1, 4 | 8 | 16 | 32, 128
-_MEASURING, _INTERNAL = 16, 512
-_NO_TIMEBASE, _NO_RESULT = (2009, 2010), -230
-_QUEUE_LENGTH = 30
+_MEASURING = 16  # In :STAT:OPER:COND?.
+_INTERNAL = 512  # Likewise.
 
 _RESET = ("*RST", "*CLS", "*SRE 0", "*ESE 0", ":STAT:PRES")
-_START, _START_WITHOUT_OPC = ":INIT;*OPC;*ESR?", ":INIT;*ESR?"
-_LEVEL_PATIENCE_S, _LEVEL_POLL_S = 2.5, 0.05
+_START = ":INIT;*OPC;*ESR?"
+_START_WITHOUT_OPC = ":INIT;*ESR?"
+_LEVEL_PATIENCE_S = 2.5
 """Auto level takes about 0.5 s for each input, and an interval may then wait a second for its pulse."""
+_LEVEL_POLL_S = 0.05
 _OPC_S = 0.02
 """An idle counter is given this long to act on `*OPC`."""
 _LEVEL_STEP_V = 0.05
-"""This is the step of the trigger level with ×10 attenuation."""
+"""The step of the trigger level with ×10 attenuation."""
 _RESULT = re.compile(f"{INTEGER};{NUMBER};{NUMBER};{INTEGER}")
 _RESULT_AND_START = re.compile(f"{_RESULT.pattern};{INTEGER}")
-_ERROR = re.compile(r'\s*([+-]?[0-9]{1,5})\s*(?:,\s*"(.*)")?\s*')
 _FUNCTION_REPLY = re.compile(r'"?:?(?:XNONE?:)?(FREQ|PER|TINT)[A-Z]* *(?:([0-9])(?:, *2)?)?"?')
 
 
-class HP5313xDriver(PolledDriver):
-    """This driver starts each reading with `:INIT;*OPC`, and polls the event status register."""
+class HP5313xDriver(ScpiDialogue, PolledDriver):
+    """Driver that starts each reading with `:INIT;*OPC`, and polls the event status register."""
 
     OVERHEAD_S = 0.005
     STALE_READY_S = 0.0
+    ERROR_TEXTS: ClassVar[Mapping[int, str]] = {2009: NO_REFERENCE, 2010: NO_REFERENCE, -230: NO_RESULT}
+    LOST_READING_ERRORS = (-230,)
 
     def __init__(self, link: Link, timeout_s: float, timer: Timer) -> None:
         super().__init__(link, timeout_s, timer)
         self.opc_fires = True
         """On old firmware `*OPC` misses a quick reading, so the operation register is polled instead."""
         self._done = False
-        """This remembers that the reading has ended, because the counter says so only once."""
+        """Whether the reading has ended, which the counter says only once."""
         self._held_v: dict[int, float] = {}
-        """Auto level found these levels, by input, and they are now set as fixed ones."""
+        """The levels that auto level found, by input, which are set as fixed ones."""
         self._level_found = False
-        """No level was found at Start, but the last reading shows that there is one now."""
+        """Whether the last reading shows that there is a level, although none was found at Start."""
         self._running = False
-        """The run's header has been written, so a level that is found now is recorded in a remark."""
+        """Whether the run's header has been written, so that a level found later goes in a remark."""
         self._automatic_reference: Field = None
-        """If the counter was choosing its reference itself, this is the one that it had chosen."""
+        """The reference that the counter had chosen, if it was choosing by itself."""
 
     @property
     def _start(self) -> str:
@@ -106,9 +113,6 @@ class HP5313xDriver(PolledDriver):
             found |= level(prefix, automatic or held, level_v) if automatic is not None else {}
         return found
 
-    def read_errors(self) -> list[str]:
-        return [_explain(code, text) for code, text in self._read_error_queue()]
-
     def apply(self, values: Values) -> None:
         for prefix, _ in inputs(values):
             level_v = values[f"{prefix}level_v"]
@@ -126,19 +130,18 @@ class HP5313xDriver(PolledDriver):
         self._held_v.clear()
         self.run_facts.clear()
         self._running = False
-        self._send_each(_RESET)
-        first, second = 5, 6
-        self.link.write(f"{_DIGITS.command} {first};{_DIGITS.command} {second}")
-        self.one_a_line |= self.read_back(f"{_DIGITS.command}?") != [second]
-        self._send_each(("*CLS", "*OPC"))
+        self._send_each(*_RESET)
+        self.link.write(f"{_DIGITS.command} 5;{_DIGITS.command} 6")
+        self.one_a_line |= self.read_back(f"{_DIGITS.command}?") != [6]
+        self._send_each("*CLS", "*OPC")
         self.timer.sleep(_OPC_S)
-        self.opc_fires = bool(int(self.ask("*ESR?", REGISTER)[1]) & _COMPLETE)
+        self.opc_fires = bool(self._events() & COMPLETE)
 
     def prepare(self, values: Values) -> None:
         # This also ends statistics, binary replies and delays, whose commands vary with the firmware.
-        self._send_each(_RESET)
+        self._send_each(*_RESET)
         if not self.opc_fires:
-            self._send_each((":STAT:OPER:PTR 0", f":STAT:OPER:NTR {_MEASURING}"))
+            self._send_each(":STAT:OPER:PTR 0", f":STAT:OPER:NTR {_MEASURING}")
         if self._on_auto_level(values):
             self._find_levels(values)
         self._send_settings(values)
@@ -147,12 +150,12 @@ class HP5313xDriver(PolledDriver):
     def start(self) -> bool:
         if self._level_found:
             self._hold_levels()
-        self._done = self._ask_if_complete(self._start)
+        self._done = self._is_complete(self._start)
         return self._done
 
     def ready(self) -> bool:
         if self._done or self.opc_fires:
-            return self._done or self._ask_if_complete("*ESR?")
+            return self._done or self._is_complete()
         events, operation = map(int, self.numbers("*ESR?", ":STAT:OPER?"))
         self._raise_any_fault(events)
         return bool(operation & _MEASURING)
@@ -168,17 +171,15 @@ class HP5313xDriver(PolledDriver):
         if self._external and int(state) & _INTERNAL:
             raise CounterFault(NO_REFERENCE)
         if abs(reading) > _LARGEST_VALUE:
-            raise Fault(_explain(_NO_RESULT, ""))
-        self._done = bool(started & _COMPLETE)
+            raise Fault(NO_RESULT)
+        self._done = bool(started & COMPLETE)
         self._level_found = self.starts_late
         return reading, self._done
 
     def why_waiting(self) -> str:
         if self._external:
-            self._done |= self._ask_if_complete(":ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON;*ESR?")
-        used = " or ".join(str(n) for _, n in inputs(self._sent))
-        held = " Auto level is found only at Start." if self._held_v else ""
-        return f"No signal on input {used}: check the cable, the coupling and the trigger level.{held}"
+            self._done |= self._is_complete(":ROSC:EXT:CHEC ONCE;:ROSC:EXT:CHEC ON;*ESR?")
+        return no_signal(self._sent) + (" Auto level is found only at Start." if self._held_v else "")
 
     def abort(self) -> None:
         self.send(":ABOR", "*CLS")  # An abort completes the pending *OPC.
@@ -200,16 +201,11 @@ class HP5313xDriver(PolledDriver):
             self._was_running = bool(running)
             self._automatic_reference = _short(reference) if automatic else None
 
-    def _send_each(self, commands: Iterable[str]) -> None:
-        """Send each command in a line of its own, which every unit takes."""
-        for command in commands:
-            self.link.write(command)
-
     def _send_settings(self, values: Values) -> None:
-        self._send_each(_setting_commands(values, self._held_v))
+        self._send_each(*_setting_commands(values, self._held_v))
         self._sent = values
         self._note_levels()
-        self._raise_any_fault(int(self.ask("*ESR?", REGISTER)[1]))
+        self._raise_any_fault(self._events())
 
     def _on_auto_level(self, values: Values) -> list[tuple[str, int]]:
         """Return the inputs in use whose level has yet to be found."""
@@ -228,7 +224,7 @@ class HP5313xDriver(PolledDriver):
             self._hold_levels()
 
     def _release_levels(self) -> None:
-        self._send_each(f"{_LEVEL.command.format(n)}:AUTO ON" for n in self._held_v)
+        self._send_each(*(f"{_LEVEL.command.format(n)}:AUTO ON" for n in self._held_v))
         self._held_v.clear()
 
     def _hold_levels(self) -> None:
@@ -239,35 +235,16 @@ class HP5313xDriver(PolledDriver):
                 self.link.write(f"{header} {level_v:.3f}")
                 self._held_v[n] = level_v
                 if self._running:
-                    self.remarks.append(f"Auto level found {level_v:g} V on input {n}, which is held.")
+                    text = "Auto level found {:g} V on input {}, which is held."
+                    self.remarks.append(warning(text, level_v, n, code="auto_level_held"))
                 else:
                     self.run_facts[f"held_{prefix}level_v"] = f"{level_v:g}"
         self._note_levels()
 
     def _note_levels(self) -> None:
         self.starts_late = bool(self._on_auto_level(self._sent))
-        self.can_restart, self._level_found = not self.starts_late, False
-
-    def _ask_if_complete(self, query: str) -> bool:
-        events = int(self.ask(query, REGISTER)[1])
-        self._raise_any_fault(events)
-        return bool(events & _COMPLETE)
-
-    def _raise_any_fault(self, events: int) -> None:
-        if events & _POWER_ON:
-            raise CounterFault(POWER_CYCLED)
-        if events & _ERRORS:
-            errors = self._read_error_queue()
-            text = " ".join(dict.fromkeys(_explain(*error) for error in errors))
-            if errors and all(code == _NO_RESULT for code, _ in errors):
-                raise Fault(text)
-            raise CounterFault(text or f"The counter reports an error (status {events}) without naming it.")
-
-    def _read_error_queue(self) -> list[tuple[int, str]]:
-        errors: list[tuple[int, str]] = []
-        while len(errors) < _QUEUE_LENGTH and int((match := self.ask(":SYST:ERR?", _ERROR))[1]):
-            errors.append((int(match[1]), match[2] or ""))
-        return errors
+        self.can_restart = not self.starts_late
+        self._level_found = False
 
 
 def _setting_commands(values: Values, held_v: Mapping[int, float]) -> Iterator[str]:
@@ -285,7 +262,8 @@ def _setting_commands(values: Values, held_v: Mapping[int, float]) -> Iterator[s
     for prefix, n in inputs(values):
         for name, wire in _INPUT.items():
             yield f"{wire.command.format(n)} {wire.codes[values[prefix + name]]}"
-        header, level_v = _LEVEL.command.format(n), held_v.get(n, values[f"{prefix}level_v"])
+        header = _LEVEL.command.format(n)
+        level_v = held_v.get(n, values[f"{prefix}level_v"])
         yield f"{header}:AUTO ON" if level_v is None else f"{header} {level_v:.3f}"
     # Naming the source ends the automatic choice, which would fall back to internal without a word.
     yield f"{_REFERENCE.command} {_REFERENCE.codes[values['reference']]}"
@@ -296,11 +274,3 @@ def _setting_commands(values: Values, held_v: Mapping[int, float]) -> Iterator[s
 def _short(field: Field) -> Field:
     """Return a word's short form, which has at most three letters for all those that are read back."""
     return field[:3] if isinstance(field, str) else field
-
-
-def _explain(code: int, text: str) -> str:
-    if code in _NO_TIMEBASE:
-        return NO_REFERENCE
-    if code == _NO_RESULT:
-        return "The counter had no valid result (9.91E37)."
-    return f"The counter reports error {code:+d}, {text or 'unnamed'}."

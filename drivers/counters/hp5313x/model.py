@@ -1,4 +1,4 @@
-"""These are the entries of the 53131A and 53132A in the list of models."""
+"""The entries of the 53131A and 53132A in the list of models."""
 
 import re
 from dataclasses import replace
@@ -21,7 +21,8 @@ def _window(
     name: str, averaging: Averaging, values: Values, signal_hz: float | None
 ) -> tuple[Estimator, str]:
     """Return the window and its reason. The data sheet alone says when the counter averages."""
-    arming, plain = values["arming"], f"the {name} times only two edges: a plain (Π) average."
+    arming = values["arming"]
+    plain = f"the {name} times only two edges: a plain (Π) average."
     if arming not in averaging.armings:
         return "pi", f"With {arming} arming {plain}"
     if signal_hz is not None and signal_hz < averaging.from_hz:
@@ -45,7 +46,7 @@ def _model(key: str) -> Model:
         family="5313x",
         identity=re.compile(rf"{maker},\s*{key},[ -~]+,[ -~]+", re.IGNORECASE),
         emulator_mark=re.compile(",0,9999$"),  # Real firmware is named for a week of the year.
-        link=LinkDefaults(gpib_address=3, framing="8N1", longest_line=USUAL_LONGEST_LINE),
+        link=LinkDefaults(gpib_address=3, baud=None, framing="8N1", longest_line=USUAL_LONGEST_LINE),
         settings=(*FIRST_SETTINGS, estimator_setting(sheet.averaging), *INPUT_SETTINGS),
         window=partial(_window, sheet.name, sheet.averaging),
         sheet=sheet,
@@ -54,8 +55,10 @@ def _model(key: str) -> Model:
         emulator=partial(HP5313xEmulator, key),
         quirks=QUIRKS,
         print_port=None,
+        instruments=None,
     )
     return replace(model, print_port=print_port_of(model))
 
 
-HP53131A, HP53132A = _model("53131a"), _model("53132a")
+HP53131A = _model("53131a")
+HP53132A = _model("53132a")

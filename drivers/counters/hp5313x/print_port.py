@@ -1,16 +1,16 @@
-"""The RS-232 port of a 53131A or 53132A prints each reading and takes no input, so it is a model of its own.
+"""The RS-232 port of a 53131A or 53132A, a model of its own since it prints readings and takes no input.
 
 The operator enters the function, gate and arming, because the counter can't be asked.
 """
 
 import re
 from dataclasses import replace
+from decimal import Decimal
 
 from tauscope.core.formats.hp5313x_print import parse_print_line
 from tauscope.drivers.counters import common_settings as common
-from tauscope.drivers.counters.base import Batch
 from tauscope.drivers.counters.common_assumptions import PRINTED_LINES
-from tauscope.drivers.counters.driver_kinds import StreamedDriver
+from tauscope.drivers.counters.driver_kinds import TalkOnlyDriver
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.setting import words
 from tauscope.drivers.emulation.quirks import REPLIES_IN_PIECES
@@ -19,8 +19,8 @@ from tauscope.drivers.faults import Fault, Misfit
 _AS_SET = "As set on the counter, which can't be asked over RS-232."
 
 
-class PrintPortDriver(StreamedDriver):
-    """This driver reads lines such as `10.000,000,001,2 MHz`, which have no count and no time."""
+class PrintPortDriver(TalkOnlyDriver):
+    """Reader of lines such as `10.000,000,001,2 MHz`, which have no count and no time."""
 
     OVERHEAD_S = 0.024  # Captures of real counters show this much between gates.
 
@@ -32,7 +32,7 @@ class PrintPortDriver(StreamedDriver):
     def is_remark(self, line: str) -> bool:
         return ":" in line  # Statistics are printed as `MEAN: …`.
 
-    def parse(self, line: str, unit: str) -> Batch:
+    def parse(self, line: str, unit: str) -> Decimal:
         if (parsed := parse_print_line(line)) is None or not parsed[1]:
             raise Fault(f"Garbled line {line[:60]!r}: if they all are, check the baud rate.")
         reading, printed_unit = parsed
@@ -40,7 +40,7 @@ class PrintPortDriver(StreamedDriver):
             raise Misfit(
                 f"The counter prints {line.strip()!r}, which is not in {unit}: set Measure to match."
             )
-        return Batch(1, (reading,))
+        return reading
 
 
 def print_port_of(counter: Model) -> Model:

@@ -1,4 +1,4 @@
-"""These are the settings of the 53131A and 53132A, with the commands and codes that set them."""
+"""The settings of the 53131A and 53132A, with the commands and codes that set them."""
 
 from tauscope.core.resolution.datasheets import Averaging
 from tauscope.drivers.counters import common_settings as common

@@ -1,1 +1,1 @@
-"""This folder has the Keysight (Agilent) 53230A and 53220A."""
+"""The Keysight (Agilent) 53230A and 53220A."""

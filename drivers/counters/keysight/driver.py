@@ -1,4 +1,4 @@
-"""This driver reads a Keysight (Agilent) 53230A or 53220A, by emptying its memory while it measures.
+"""Driver for a Keysight (Agilent) 53230A or 53220A, which empties its memory while it measures.
 
 `R?` gives no reply if nothing is stored and nothing runs, and a socket has no device clear. So `R?` is sent
 only for readings that `DATA:POIN?` has announced. A series is never longer than the memory, so that can't
@@ -7,21 +7,22 @@ overflow; the flag is tested all the same, because an overflow queues no error.
 
 import math
 import re
-from dataclasses import replace
 from decimal import Decimal
 
-from tauscope.drivers.counters.base import NO_REFERENCE, Batch, Timer
+from tauscope.core.notice import warning
+from tauscope.drivers.counters.base import NO_REFERENCE, NO_RESULT, Batch, Timer
 from tauscope.drivers.counters.dialogue import INTEGER, Field
-from tauscope.drivers.counters.keysight.pace import Look, Pace, Placing
+from tauscope.drivers.counters.keysight.pace import Look, Pace, Position
 from tauscope.drivers.counters.keysight.settings import SETTINGS
-from tauscope.drivers.counters.scpi_series import ScpiSeriesDriver
+from tauscope.drivers.counters.scpi_series import ScpiSeriesDriver, too_long
 from tauscope.drivers.counters.setting import Value, Values, number
 from tauscope.drivers.faults import CounterFault, Fault
 from tauscope.drivers.links.base import Link
 
 MOST_AT_ONCE = 500
 """A reply of this many readings takes about a second through the slowest adapter."""
-_BAD_REFERENCE, _OVERFLOW = 1024, 16384  # These are values in the questionable register.
+_BAD_REFERENCE = 1024  # In the questionable register.
+_OVERFLOW = 16384  # Likewise.
 _LARGEST_VALUE = 9e37  # SCPI's infinity is 9.9E37, and its "no value" is 9.91E37.
 _MOST_STRETCH = 0.1
 """A gap-free reading counts a fixed number of edges. One that is this far off no longer fits its slot."""
@@ -33,7 +34,7 @@ _REMOVED = re.compile(rf"#([1-9])([0-9]+)({_READING}(?:,{_READING})*);\s*\+?([0-
 
 
 class KeysightDriver(ScpiSeriesDriver):
-    """This driver starts a series of a million readings with `INIT`, and streams it with `R?`."""
+    """Driver that starts a series of a million readings with `INIT`, and streams it with `R?`."""
 
     SETTINGS = SETTINGS
     GAP_FREE_MODES = ("rcon", "cont")
@@ -41,15 +42,15 @@ class KeysightDriver(ScpiSeriesDriver):
     def __init__(self, link: Link, timeout_s: float, timer: Timer) -> None:
         super().__init__(link, timeout_s, timer)
         self._own_timeout_s: float | None = None
-        """If the counter's time-out has been turned off, this is what it was. It is non-volatile."""
+        """The counter's own time-out, which is non-volatile, if it has been turned off."""
         self._series_length = 0
         self._forget_series(1.0)
 
     def _forget_series(self, least_s: float, *, pulses: bool = False) -> None:
         self._pace = Pace(least_s, self.timer.now(), pulses=pulses)
-        self._placing = Placing(0, 0.0, least_s)
+        self._position = Position(0, 0.0, least_s)
         self._announced = 0
-        """The counter still holds this many readings that `_placing` covers."""
+        """The number of readings that `_position` covers and the counter still holds."""
         self._taken = self._questionable = 0
         self._first_hz: float | None = None
         self._new_series = True
@@ -77,14 +78,9 @@ class KeysightDriver(ScpiSeriesDriver):
         self.abort()
         if values["function"] == "interval" or values["mode"] != "rcon" or self.takes_mode("rcon"):
             return {}
-        self.remarks.append(
-            "This unit's firmware has no RCON, so REC is used: plain (Π) readings with dead time."
-        )
+        text = "This unit's firmware has no RCON, so REC is used: plain (Π) readings with dead time."
+        self.remarks.append(warning(text, code="mode_substituted"))
         return {"mode": "rec"}
-
-    def prepare(self, values: Values) -> None:
-        self._reset_and_apply(values)
-        self._set_up_series()
 
     def _set_up_series(self) -> None:
         if not self._intervals and not self.takes_mode(mode := str(self._sent["mode"])):
@@ -104,11 +100,7 @@ class KeysightDriver(ScpiSeriesDriver):
 
     def _collect(self) -> None:
         if self._taken >= self._series_length:
-            self._begin_again(
-                Fault(
-                    f"The counter takes only {self._series_length:,} readings at a time, so it began again."
-                )
-            )
+            self._begin_again(too_long(self._series_length))
             return
         look = None if self._announced else self._look()
         if look and not look.stored:
@@ -116,13 +108,15 @@ class KeysightDriver(ScpiSeriesDriver):
             return
         readings, after = self._remove(min(look.stored if look else self._announced, MOST_AT_ONCE))
         if overflowed := bool(self._questionable & _OVERFLOW):
-            self._questionable, look = self._questionable & ~_OVERFLOW, after
-            self.remarks.append("The counter's memory overflowed. The computer timed that gap.")
+            self._questionable &= ~_OVERFLOW
+            look = after
+            text = "The counter's memory overflowed. The computer timed that gap."
+            self.remarks.append(warning(text, code="memory_overflowed"))
         try:
             if look:
                 ended = self._taken - len(readings) + look.stored >= self._series_length
                 lasted_s = self._lasted_s(readings[-1])
-                self._placing = self._pace.place(look, lasted_s, overflowed=overflowed, ended=ended)
+                self._position = self._pace.place(look, lasted_s, overflowed=overflowed, ended=ended)
                 self._announced = look.stored
         except Fault as fault:
             self._give_up(readings, fault)
@@ -139,7 +133,8 @@ class KeysightDriver(ScpiSeriesDriver):
         if self._questionable & _BAD_REFERENCE and self._sent["reference"] == "external":
             raise CounterFault(NO_REFERENCE)
         if self._questionable & _BAD_REFERENCE and self._sent["reference"] == "automatic":
-            self.remarks.append("The counter flagged its reference, and may have changed to the other one.")
+            text = "The counter flagged its reference, and may have changed to the other one."
+            self.remarks.append(warning(text, code="reference_flagged"))
         self._questionable &= ~_BAD_REFERENCE
         return look
 
@@ -164,31 +159,35 @@ class KeysightDriver(ScpiSeriesDriver):
 
     def _hand_over(self, readings: list[Decimal]) -> None:
         """Queue the readings that fit their slots. The first that doesn't ends the series."""
-        placing, fitting = self._placing, self._count_fitting(readings)
-        self._placing, self._announced = placing.after(len(readings)), self._announced - len(readings)
-        self.behind = self._announced > 0
+        fitting = self._count_fitting(readings)
         biased = int(fitting > 0 and self._taken == len(readings) and not self._intervals)
-        kept, placing = readings[biased:fitting], placing.after(biased)
-        batch = Batch(self._channel, kept, range(placing.slot, placing.slot + len(kept)))
-        batch.began_s, batch.new_series = placing.began_s, self._new_series
+        kept = readings[biased:fitting]
+        first = self._position.after(biased)
+        self._position = self._position.after(len(readings))
+        self._announced -= len(readings)
+        self.behind = self._announced > 0
+        slots = range(first.slot, first.slot + len(kept))
+        batch = Batch(self._channel, kept, slots, began_s=first.began_s, new_series=self._new_series)
         batch.left_out = [(reading, _BIASED) for reading in readings[:biased]]
         if self.period_s(self._sent) is None:
-            batch = replace(batch, times_s=[placing.after(n).began_s for n in range(len(kept))])
+            batch.times_s = [first.after(n).began_s for n in range(len(kept))]
         self._waiting.append(batch)
         self._new_series &= not kept
         if fitting < len(readings):
             cause = "The signal paused or changed by over 10 %, which stretches a gap-free reading."
             if readings[fitting] > _LARGEST_VALUE:
-                cause = "The counter had no valid result (9.91E37)."
+                cause = NO_RESULT
             self._give_up(readings[fitting:], Fault(cause))
 
     def _count_fitting(self, readings: list[Decimal]) -> int:
         """Return how many readings come before the first that has no value, or that didn't last its slot."""
         values = list(map(float, readings))
-        low, high = -_LARGEST_VALUE, _LARGEST_VALUE
+        low = -_LARGEST_VALUE
+        high = _LARGEST_VALUE
         if not self._intervals and self._sent["mode"] in self.GAP_FREE_MODES:
             hz = self._first_hz = self._first_hz or values[0]
-            low, high = hz * (1 - _MOST_STRETCH), min(hz * (1 + _MOST_STRETCH), high)
+            low = hz * (1 - _MOST_STRETCH)
+            high = min(hz * (1 + _MOST_STRETCH), high)
         return next((n for n, value in enumerate(values) if not low <= value <= high), len(values))
 
     def _give_up(self, readings: list[Decimal], cause: Fault) -> None:
@@ -203,13 +202,6 @@ class KeysightDriver(ScpiSeriesDriver):
         if self._pace.step_error_s * signal_hz < 1 / 2:  # The clock can tell whether it takes one more.
             whole = min(max(round(self._pace.step_s * signal_hz), math.floor(periods)), whole + 1)
         return max(whole, 1) / signal_hz
-
-    def why_waiting(self) -> str:
-        self._raise_if_settings_changed()
-        self.abort()
-        self._set_up_series()
-        self.start()  # The front panel may have ended the series.
-        return self._no_signal()
 
     def abort(self) -> None:
         self.link.write(":ABOR")

@@ -1,4 +1,4 @@
-"""These are the entries of the 53230A and 53220A in the list of models."""
+"""The entries of the 53230A and 53220A in the list of models."""
 
 import re
 from functools import partial
@@ -43,7 +43,9 @@ def _model(key: str, quirks: tuple[Quirk, ...]) -> Model:
         family=sheet.name,  # The two have different modes.
         identity=identity_pattern(key),
         emulator_mark=re.compile("-emulated$"),
-        link=LinkDefaults(gpib_address=3, framing="8N1", longest_line=MOST_AT_ONCE * _ROOM_FOR_A_READING),
+        link=LinkDefaults(
+            gpib_address=3, baud=None, framing="8N1", longest_line=MOST_AT_ONCE * _ROOM_FOR_A_READING
+        ),
         settings=settings_of(sheet),
         window=partial(_window, sheet),
         sheet=sheet,
@@ -52,7 +54,9 @@ def _model(key: str, quirks: tuple[Quirk, ...]) -> Model:
         emulator=partial(KeysightEmulator, key),
         quirks=quirks,
         print_port=None,
+        instruments=None,
     )
 
 
-KEYSIGHT_53230A, KEYSIGHT_53220A = _model("53230a", (*QUIRKS, NO_RCON)), _model("53220a", QUIRKS)
+KEYSIGHT_53230A = _model("53230a", (*QUIRKS, NO_RCON))
+KEYSIGHT_53220A = _model("53220a", QUIRKS)

@@ -1,4 +1,4 @@
-"""A 53230A neither numbers nor times its readings, so this module checks their count against the clock.
+"""A check of a 53230A's count of readings against the clock, since it neither numbers nor times them.
 
 The count gives the slots. The computer's clock only shows whether the counter has paused, and how long its
 dead time is. Each look at the counter's memory sets hard bounds on when the newest reading ended, so a late
@@ -23,48 +23,53 @@ _PAUSED = "The counter paused while it should have been measuring: it may have l
 
 
 class Look(NamedTuple):
-    """The counter said at some moment between these two times that it held `stored` new readings."""
+    """The number of new readings that the counter held, at some moment between these two times."""
 
     asked_s: float
     answered_s: float
     stored: int
 
 
-class Placing(NamedTuple):
-    """The next reading has this slot and began at this time, and the others follow at this step."""
+class Position(NamedTuple):
+    """The next reading's slot and beginning, and the step at which the others follow."""
 
     slot: int
     began_s: float
     step_s: float
 
-    def after(self, count: int) -> "Placing":
-        """Return the placing of the reading that is so many later."""
-        return Placing(self.slot + count, self.began_s + count * self.step_s, self.step_s)
+    def after(self, count: int) -> "Position":
+        """Return the position of the reading that is so many later."""
+        return Position(self.slot + count, self.began_s + count * self.step_s, self.step_s)
 
 
 class Pace:
-    """This follows one series. `least_s` is the gate, or with `pulses` the period of the start pulses."""
+    """Numbering of one series. `least_s` is the gate, or with `pulses` the period of the start pulses."""
 
     def __init__(self, least_s: float, started_s: float, *, pulses: bool) -> None:
-        self._least_s, self._pulses = least_s, pulses
-        self.step_s, self.step_error_s = least_s, 0.0 if pulses else math.inf
-        """This is the time from one reading to the next, and the most that it may be wrong by."""
+        self._least_s = least_s
+        self._pulses = pulses
+        self.step_s = least_s
+        self.step_error_s = 0.0 if pulses else math.inf
+        """The most that `step_s`, the time from one reading to the next, may be wrong by."""
         self._looked_s = started_s
         self._slots = 0
         self._began_s = self._earliest_s = self._latest_s = 0.0
         """The newest reading began at about the first of these times, and certainly between the others."""
         self._origin = (0, 0.0, 0.0)
-        """This is `_slots`, `_earliest_s` and `_latest_s` after the first readings."""
+        """`_slots`, `_earliest_s` and `_latest_s` after the first readings."""
 
     def saw_nothing(self, look: Look) -> None:
         """Note a look that found no new reading."""
         self._looked_s = look.asked_s
 
-    def place(self, look: Look, lasted_s: float, *, overflowed: bool, ended: bool) -> Placing:
+    def place(self, look: Look, lasted_s: float, *, overflowed: bool, ended: bool) -> Position:
         """Place the new readings, of which the newest took `lasted_s`. Raise a `Fault` if in doubt."""
-        count, first = look.stored, not self._slots
-        looked_s, self._looked_s = self._looked_s - lasted_s, look.asked_s
-        asked_s, latest_s = look.asked_s - lasted_s, look.answered_s - lasted_s
+        count = look.stored
+        first = not self._slots
+        looked_s = self._looked_s - lasted_s
+        self._looked_s = look.asked_s
+        asked_s = look.asked_s - lasted_s
+        latest_s = look.answered_s - lasted_s
         if ended:  # The last reading of a series may be long past.
             asked_s = looked_s
         if first and count > 1 and not (self._pulses or overflowed):
@@ -79,9 +84,8 @@ class Pace:
             steps = self._count_pulses(count, looked_s, asked_s, latest_s)
         elif not first and self.step_error_s < _PACE_ERROR * step_s:
             due_s = self._latest_s + count * step_s * (1 + _PACE_ERROR)
-            if max(looked_s + (count - 1) * step_s, asked_s - step_s) > due_s + max(
-                step_s / 2, _LEAST_PAUSE_S
-            ):
+            due_s += max(step_s / 2, _LEAST_PAUSE_S)
+            if max(looked_s + (count - 1) * step_s, asked_s - step_s) > due_s:
                 raise Fault(_PAUSED)
 
         began_s = middle_s if first else min(max(self._began_s + steps * step_s, earliest_s), latest_s)
@@ -93,14 +97,17 @@ class Pace:
             earliest_s = max(earliest_s, self._earliest_s + span_s * (1 - _CLOCK_ERROR))
             latest_s = min(latest_s, self._latest_s + span_s * (1 + _CLOCK_ERROR))
         self._slots += steps
-        self._began_s, self._earliest_s, self._latest_s = began_s, earliest_s, latest_s
+        self._began_s = began_s
+        self._earliest_s = earliest_s
+        self._latest_s = latest_s
         self._learn(first)
-        return Placing(self._slots - count, began_s - (count - 1) * step_s, step_s)
+        return Position(self._slots - count, began_s - (count - 1) * step_s, step_s)
 
     def _count_pulses(self, count: int, looked_s: float, asked_s: float, latest_s: float) -> int:
         """Return how many start pulses there were for `count` readings, since one may have been missed."""
         tau0_s = self._least_s
-        margin_s, short_s = _PULSE_TOLERANCE * tau0_s, tau0_s * (1 - _CLOCK_ERROR)
+        margin_s = _PULSE_TOLERANCE * tau0_s
+        short_s = tau0_s * (1 - _CLOCK_ERROR)
         earliest_s = looked_s + (count - 1) * short_s  # This holds even if pulses were missed.
         if latest_s + margin_s < earliest_s:
             raise pulses_misfit(tau0_s)

@@ -1,1 +1,1 @@
-"""This folder has the Pendulum CNT-91 and CNT-90, which Tektronix and Fluke also sell."""
+"""The Pendulum CNT-91 and CNT-90, which Tektronix and Fluke also sell."""

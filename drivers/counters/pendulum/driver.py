@@ -1,4 +1,4 @@
-"""This driver reads a Pendulum CNT-91 or CNT-90, or a Tektronix or Fluke twin of one.
+"""Driver for a Pendulum CNT-91 or CNT-90, or a Tektronix or Fluke twin of one.
 
 Readings come packed, with their time stamps, because text has only 11 digits. With no signal a fetch may
 never be answered, so it is written and then listened for. No source says for every model how it can be
@@ -10,11 +10,12 @@ from collections.abc import Sequence
 from decimal import Decimal
 from enum import Enum
 
+from tauscope.core.notice import warning
 from tauscope.drivers.counters.base import Batch, Timer
 from tauscope.drivers.counters.dialogue import REGISTER, Field
 from tauscope.drivers.counters.pendulum.settings import SETTINGS
-from tauscope.drivers.counters.pendulum.stamps import Stamped, StampSlots, unpack
-from tauscope.drivers.counters.scpi_series import ScpiSeriesDriver
+from tauscope.drivers.counters.pendulum.stamps import Stamped, StampNumbering, unpack
+from tauscope.drivers.counters.scpi_series import ScpiSeriesDriver, too_long
 from tauscope.drivers.counters.setting import Value, Values, number
 from tauscope.drivers.faults import CounterFault, Fault, Misfit
 from tauscope.drivers.links.base import Link
@@ -27,17 +28,19 @@ _SERIES_LENGTH = 750_000
 """A CNT-90 is known to take this many."""
 _OVERLAP = 2
 """A fetch of the newest readings asks for this many more than can be new."""
-_BLOCK_S, _SINGLY_FROM_S = 1.0, 0.2
-"""A block lasts about this long. With a slower pace it is one reading, so that the dead time is even."""
-_TRIAL_GATE_S, _TRIAL_POLL_S, _TRIAL_POLLS = 0.02, 0.1, 8
+_BLOCK_S = 1.0
+_SINGLY_FROM_S = 0.2
+"""From this pace on a block is one reading, and doesn't last `_BLOCK_S`, so that the dead time is even."""
+_TRIAL_GATE_S = 0.02
+_TRIAL_POLL_S = 0.1
+_TRIAL_POLLS = 8
 _OWN_REFERENCE = 6
-_COMPLETE = 1  # This is its value in *ESR?.
 _SAME_GATE_WITHIN = 1e-3
 _PACKED = (":FORM PACK", ":FORM:TINF ON")
 
 
 class Way(Enum):
-    """These are the ways to read the counter, the best first. The value is what a run's header records."""
+    """The ways to read the counter, the best first. The value is what a run's header records."""
 
     ENDLESS = "an endless series"
     NEWEST = "the newest readings of a long series"
@@ -45,7 +48,7 @@ class Way(Enum):
 
 
 class PendulumDriver(ScpiSeriesDriver):
-    """This driver fetches readings with `FETC:ARR?`, and drops those whose stamps show them to be old."""
+    """Driver that fetches readings with `FETC:ARR?`, and drops those whose stamps show them to be old."""
 
     SETTINGS = SETTINGS
     GAP_FREE_MODES = ("back-to-back",)
@@ -54,16 +57,16 @@ class PendulumDriver(ScpiSeriesDriver):
         super().__init__(link, timeout_s, timer)
         self.way = Way.BLOCKS
         self._tried_out = False
-        """If this is set, the counter's format and its count have been changed."""
+        """Whether the counter's format and its count have been changed."""
         self.wraps_round = False
-        """A fetch of all that is new has given old readings, so the newest are asked for by number."""
+        """Whether a fetch of all that is new has given old readings, so that they must be counted out."""
         self._own_most_at_once: Field = None
-        """The counter had this `FORM:SMAX`, which a reset doesn't restore."""
+        """The counter's own `FORM:SMAX`, which a reset doesn't restore."""
         self._asked_s: float | None = None
-        """A fetch was sent at this time, and has not been answered."""
-        self._forget_series(StampSlots(1.0, pulses=False, gap_free=False))
+        """When a fetch was sent that has not been answered."""
+        self._forget_series(StampNumbering(1.0, pulses=False, gap_free=False))
 
-    def _forget_series(self, slots: StampSlots) -> None:
+    def _forget_series(self, slots: StampNumbering) -> None:
         self._slots = slots
         self._first_ps: int | None = None
         self._last_ps = -math.inf
@@ -125,14 +128,11 @@ class PendulumDriver(ScpiSeriesDriver):
             return {}
         if self.way is not Way.BLOCKS and self._takes(":FUNC 'FREQ:BTB 1'"):
             return {}
-        self.remarks.append(
+        text = (
             "This unit can't be read back-to-back, so start-stop is used: plain (Π) readings with dead time."
         )
+        self.remarks.append(warning(text, code="mode_substituted"))
         return {"mode": "start-stop"}
-
-    def prepare(self, values: Values) -> None:
-        self._reset_and_apply(values)
-        self._set_up_series()
 
     def _set_up_series(self) -> None:
         if not self._intervals:
@@ -154,26 +154,24 @@ class PendulumDriver(ScpiSeriesDriver):
     # The readings.
 
     def _starting_commands(self, way: Way) -> tuple[str, ...]:
-        match way:
-            case Way.ENDLESS:
-                return ":TRIG:COUN 1", ":ARM:COUN INF", ":INIT:CONT ON"
-            case Way.NEWEST:
-                return ":TRIG:COUN 1", f":ARM:COUN {_SERIES_LENGTH}", ":INIT"
-            case Way.BLOCKS:
-                return ":TRIG:COUN 1", f":ARM:COUN {self._block_length}", ":INIT"
+        if way is Way.ENDLESS:
+            return ":TRIG:COUN 1", ":ARM:COUN INF", ":INIT:CONT ON"
+        length = _SERIES_LENGTH if way is Way.NEWEST else self._block_length
+        return ":TRIG:COUN 1", f":ARM:COUN {length}", ":INIT"
 
     def _begin_series(self) -> None:
         self.abort()
         self._command(*self._starting_commands(self.way))
         gap_free = self.period_s(self._sent) is not None
-        self._forget_series(StampSlots(self._least_s, pulses=self._intervals, gap_free=gap_free))
+        self._forget_series(StampNumbering(self._least_s, pulses=self._intervals, gap_free=gap_free))
         if self.way is Way.BLOCKS:
             self.link.write("*OPC")
 
     def _reply_to(self, amount: str) -> str | None:
         """Send a fetch unless one is under way, and return its reply if that has come."""
         if self._asked_s is None:
-            self._asked_s, self.link.blocks = self.timer.now(), True
+            self._asked_s = self.timer.now()
+            self.link.blocks = True
             self.link.write(f":FETC:ARR? {amount};*ESR?")
         if (reply := self.link.listen()) is not None:
             self._asked_s = None
@@ -189,12 +187,10 @@ class PendulumDriver(ScpiSeriesDriver):
 
     def _collect(self) -> None:
         if self.way is Way.NEWEST and self._slots.slots >= _SERIES_LENGTH:
-            self._begin_again(
-                Fault(f"The counter takes only {_SERIES_LENGTH:,} readings at a time, so it began again.")
-            )
+            self._begin_again(too_long(_SERIES_LENGTH))
             return
         asked_s = self.timer.now() if self._asked_s is None else self._asked_s
-        if self.way is Way.BLOCKS and self._asked_s is None and not self._block_has_ended():
+        if self.way is Way.BLOCKS and self._asked_s is None and not self._is_complete():
             self._looked_s = asked_s
             return
         if (reply := self._reply_to(amount := self._amount())) is None:
@@ -215,12 +211,9 @@ class PendulumDriver(ScpiSeriesDriver):
         except Fault as fault:
             self._waiting.append(fault)
 
-    def _block_has_ended(self) -> bool:
-        self._raise_any_fault(events := int(self.ask("*ESR?", REGISTER)[1]))
-        return bool(events & _COMPLETE)
-
     def _begin_block(self) -> None:
-        self._started_s, self._last_ps = self.timer.now(), -math.inf
+        self._started_s = self.timer.now()
+        self._last_ps = -math.inf
         self.send(":ABOR", ":INIT", "*OPC")
 
     def _new_among(self, fetched: Sequence[Stamped]) -> list[Stamped]:
@@ -243,11 +236,14 @@ class PendulumDriver(ScpiSeriesDriver):
 
     def _hand_over(self, new: Sequence[Stamped]) -> None:
         """Queue the readings with their slots. One that contradicts the settings ends the series."""
-        began_s, new_series, origin_s = self._began_s(new), self._first_ps is None, 0.0
+        began_s = self._began_s(new)
+        new_series = self._first_ps is None
+        origin_s = 0.0
         if self._first_ps is None:
             self._first_ps = new[0].stamp_ps
         if self.way is Way.BLOCKS:  # Each block's stamps may have another origin.
-            self._first_ps, origin_s = new[0].stamp_ps, began_s
+            self._first_ps = new[0].stamp_ps
+            origin_s = began_s
         readings = [Decimal(repr(reading.value)) for reading in new]
         times_s = [origin_s + (reading.stamp_ps - self._first_ps) / 1e12 for reading in new]
         slots: list[int] = []
@@ -259,11 +255,8 @@ class PendulumDriver(ScpiSeriesDriver):
             misfit = fault
         placed = len(slots)
         own_times_s = None if self._intervals else times_s[:placed]
-        self._waiting.append(
-            Batch(
-                self._channel, readings[:placed], slots, own_times_s, began_s=began_s, new_series=new_series
-            )
-        )
+        batch = Batch(self._channel, readings[:placed], slots, own_times_s, None, began_s, new_series)
+        self._waiting.append(batch)
         if misfit:
             self._waiting.append(Batch(self._channel, readings[placed:], why_unplaced=str(misfit)))
             self._begin_again(misfit)
@@ -275,15 +268,10 @@ class PendulumDriver(ScpiSeriesDriver):
         return max(round(usual_s * signal_hz), 1) / signal_hz
 
     def why_waiting(self) -> str:
-        self.drop_stale_replies()  # This also ends a fetch that waits, which the counter takes for an error.
-        self._raise_if_power_cycled(int(self.ask("*ESR?", REGISTER)[1]))
-        self._raise_if_settings_changed()
-        self.abort()
-        self._set_up_series()
-        self.start()
-        if self._sent["reference"] == "external":
-            return f"{self._no_signal()} Or the external reference is missing."
-        return self._no_signal()
+        self.drop_stale_replies()  # It also ends a fetch that waits, which the counter takes for an error.
+        self._raise_if_power_cycled(self._events())
+        external = self._sent["reference"] == "external"
+        return super().why_waiting() + (" Or the external reference is missing." if external else "")
 
     def abort(self) -> None:
         self._asked_s = None

@@ -1,4 +1,4 @@
-"""These are the entries of the CNT-91 and CNT-90 in the list of models. Each also stands for its twins."""
+"""The entries of the CNT-91 and CNT-90 in the list of models. Each also stands for its twins."""
 
 import re
 from dataclasses import replace
@@ -43,7 +43,9 @@ def _model(key: str, names: str) -> Model:
         family=sheet.name,  # The two have different modes.
         identity=identity_pattern(names),
         emulator_mark=re.compile(" emulated$"),
-        link=LinkDefaults(gpib_address=10, framing="8N1", longest_line=MOST_AT_ONCE * _ROOM_FOR_A_READING),
+        link=LinkDefaults(
+            gpib_address=10, baud=None, framing="8N1", longest_line=MOST_AT_ONCE * _ROOM_FOR_A_READING
+        ),
         settings=settings_of(sheet),
         window=partial(_window, sheet),
         sheet=sheet,
@@ -52,6 +54,7 @@ def _model(key: str, names: str) -> Model:
         emulator=partial(emulator.PendulumEmulator, key),
         quirks=emulator.QUIRKS,
         print_port=None,
+        instruments=None,
     )
 
 

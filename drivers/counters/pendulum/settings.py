@@ -1,4 +1,4 @@
-"""These are the settings of the CNT-91 and CNT-90, with the commands and codes that set them."""
+"""The settings of the CNT-91 and CNT-90, with the commands and codes that set them."""
 
 from tauscope.core.resolution.datasheets import DataSheet
 from tauscope.drivers.counters import common_settings as common

@@ -1,4 +1,4 @@
-"""This module unpacks a CNT-9x's readings, and turns their time stamps into slots."""
+"""A CNT-9x's packed readings, and their numbering by their time stamps."""
 
 import math
 import re
@@ -17,14 +17,15 @@ _EVENTS = re.compile(rf"\s*;?{INTEGER}".encode())
 _STEPS_REMEMBERED = 15
 _LONGEST_STEP = 1.5
 """A step of more than this many usual ones is a gap."""
-_FIRST_DEAD_TIME_S, _EDGE_PERIODS = 0.1, 2
-"""Until the usual step is known, it may exceed the gate by this time and this many periods of the signal."""
+_FIRST_DEAD_TIME_S = 0.1
+"""Until the usual step is known, it may exceed the gate by this, and by `_EDGE_PERIODS` of the signal."""
+_EDGE_PERIODS = 2
 _PULSE_TOLERANCE = 0.2
 """A start pulse may be this many slots away from its place."""
 
 
 class Stamped(NamedTuple):
-    """This is a reading, and when it began on the counter's clock."""
+    """A reading, and when it began on the counter's clock."""
 
     value: float
     stamp_ps: int
@@ -45,21 +46,24 @@ def unpack(reply: str) -> tuple[list[Stamped], int]:
     return readings, int(events[1])
 
 
-class StampSlots:
-    """This follows one series. `least_s` is the gate, or with `pulses` the period of the start pulses."""
+class StampNumbering:
+    """Numbering of one series. `least_s` is the gate, or with `pulses` the period of the start pulses."""
 
     def __init__(self, least_s: float, *, pulses: bool, gap_free: bool) -> None:
-        self._least_s, self._pulses, self._gap_free = least_s, pulses, gap_free
+        self._least_s = least_s
+        self._pulses = pulses
+        self._gap_free = gap_free
         self.slots = 0
-        """This is one more than the last reading's slot."""
+        """One more than the last reading's slot."""
         self._last_s = 0.0
         self._steps_s: deque[float] = deque(maxlen=_STEPS_REMEMBERED)
         self.usual_s: float | None = None
-        """This is the usual time from one reading to the next, once there have been two."""
+        """The usual time from one reading to the next, once there have been two."""
 
     def place(self, value: float, time_s: float) -> int:
         """Return the slot of the next reading, or raise a `Misfit` if its start pulse contradicts τ0."""
-        step_s, self._last_s = time_s - self._last_s, time_s
+        step_s = time_s - self._last_s
+        self._last_s = time_s
         if not self.slots:
             steps = 1
         elif self._pulses:

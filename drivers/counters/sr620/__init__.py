@@ -1,1 +1,1 @@
-"""This folder holds the Stanford Research Systems SR620. Its data sheet is in `resources/counters.toml`."""
+"""The Stanford Research Systems SR620. Its data sheet is in `resources/counters.toml`."""

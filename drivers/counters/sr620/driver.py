@@ -1,4 +1,4 @@
-"""This driver reads a Stanford Research Systems SR620, over GPIB or RS-232.
+"""Driver for a Stanford Research Systems SR620, over GPIB or RS-232.
 
 It times the first and last edges of its gate to 25 ps. It has status registers and no error queue, and with
 no signal it waits. A reading is started with `STRT` and polled with `*STB? 0`, so that `STOP` can end it at
@@ -23,14 +23,16 @@ from tauscope.drivers.links.base import Link
 _WIRES = wires(SETTINGS)
 _INPUT = {name: _WIRES[name] for name in ("impedance", "coupling", "slope")}
 _LEVEL = _WIRES["level_v"].command
-# These codes of ARMM mean ±time, +time, and a timed gate in each of three decades.
-_SIGNED_TIME, _PLUS_TIME, _TIMED = 0, 1, (3, 4, 5)
+_SIGNED_TIME = 0  # ARMM's code for ±time.
+_PLUS_TIME = 1  # For +time.
+_TIMED = (3, 4, 5)  # For a timed gate in each of three decades.
 _AS_SLOW = 1.5
 """A stop signal with fewer edges than this between start pulses is as slow as they are."""
 _WRONG_PARITY = 0.6
 """In ±time, an interval longer than this part of the period is between the wrong pair of pulses."""
-_LOCKING_S, _LOCKING_POLL_S = 1.5, 0.1
+_LOCKING_S = 1.5
 """The counter may flag a missing clock while it locks to one. It is given this long."""
+_LOCKING_POLL_S = 0.1
 _SLOW_CHARACTER_S = 0.4e-3
 """A link whose characters take longer, as at 19200 baud or less, gets shorter lines."""
 _SLOW_CYCLE_CHARACTERS = {"pulses": 108, "computer": 132}
@@ -42,25 +44,31 @@ _STILL_MEASURING = (
     "The counter takes no command until its reading ends: wait, give it a signal, or press its RESET key."
 )
 
-# These are bit numbers in *ESR? and ERRS?.
-_KEY, _POWER_ON, _NO_CLOCK, _OVERFLOW = 6, 7, 1, 7
-# Each input has a bit of ERRS? for a lost auto level, and bits of STAT? for a trigger and an overload.
-_LEVEL_LOST, _TRIGGERED, _OVERLOADED = {1: 2, 2: 3}, {1: 1, 2: 2}, {1: 5, 2: 6}
+_KEY = 6  # A bit of *ESR?.
+_POWER_ON = 7  # Likewise.
+_NO_CLOCK = 1  # A bit of ERRS?.
+_OVERFLOW = 7  # Likewise.
+_LEVEL_LOST = {1: 2, 2: 3}  # Each input's bit of ERRS? for a lost auto level.
+_TRIGGERED = {1: 1, 2: 2}  # Each input's bit of STAT?.
+_OVERLOADED = {1: 5, 2: 6}  # Likewise.
 _INPUT_NAMES = {1: "A", 2: "B"}
 _COMMAND_ERRORS = {2: "its output overflowed", 4: "a value is out of range", 5: "a command is not understood"}
 _HEALTH = {4: "The counter failed its self-test.", 5: "The counter failed its automatic calibration."}
 
-_START, _FETCH = "STRT;*STB? 0", "*STB? 0;XAVG?;XAVG?;*ESR?;ERRS?"
+_START = "STRT;*STB? 0"
+_FETCH = "*STB? 0;XAVG?;XAVG?;*ESR?;ERRS?"
 _RESULT = re.compile(f"{INTEGER};{NUMBER};{NUMBER};{INTEGER};{INTEGER}")
 _RESULT_AND_START = re.compile(f"{_RESULT.pattern};{INTEGER}")
-_SHORT_FETCH, _SHORT_RESULT = "*STB? 0;XAVG?;XAVG?", re.compile(f"{INTEGER};{NUMBER};{NUMBER}")
-_CONFIRM, _CONFIRMATION = "XAVG?;*ESR?;ERRS?", re.compile(f"{NUMBER};{INTEGER};{INTEGER}")
+_SHORT_FETCH = "*STB? 0;XAVG?;XAVG?"
+_SHORT_RESULT = re.compile(f"{INTEGER};{NUMBER};{NUMBER}")
+_CONFIRM = "XAVG?;*ESR?;ERRS?"
+_CONFIRMATION = re.compile(f"{NUMBER};{INTEGER};{INTEGER}")
 _PANEL = ("SIZE", "GENA")
-"""A run changes these, which are none of Tauscope's settings, and Disconnect puts them back."""
+"""What a run changes beyond Tauscope's settings, and Disconnect puts back."""
 
 
 class SR620Driver(PolledDriver):
-    """This driver polls bit 0 of the status byte where that works, and otherwise waits for `MEAS? 0`."""
+    """Driver that polls bit 0 of the status byte where that works, and otherwise waits for `MEAS? 0`."""
 
     OVERHEAD_S = 0.003
     STALE_READY_S = 0.02
@@ -68,11 +76,12 @@ class SR620Driver(PolledDriver):
     def __init__(self, link: Link, timeout_s: float, timer: Timer) -> None:
         super().__init__(link, timeout_s, timer)
         self.loop_problem = ""
-        """This says how the loop of `STRT` and `*STB? 0` misbehaved. It is empty if the loop works."""
+        """How the loop of `STRT` and `*STB? 0` misbehaved, or an empty string if it works."""
         self.character_s = 0.0
-        """A character takes this long on the link, at most."""
+        """The longest time that a character takes on the link."""
         self._awaiting_reply = False
-        self._reply, self._listen_from_s = "", 0.0
+        self._reply = ""
+        self._listen_from_s = 0.0
         self._signed = self._wrong_parity = False
         self._panel: list[str] = []
 
@@ -83,7 +92,8 @@ class SR620Driver(PolledDriver):
         mode, source, arming, clock, rate = self.read_back(*(f"{_WIRES[name].command}?" for name in names))
         for name, code in (("function", mode), ("reference", clock), ("reference_hz", rate)):
             self.decode(found, name, _WIRES[name].codes, code)
-        sources, armings = _WIRES["channel"].codes, _WIRES["arming"].codes
+        sources = _WIRES["channel"].codes
+        armings = _WIRES["arming"].codes
         if found.get("function") in ("frequency", "period"):
             self.decode(found, "channel", sources, source)
             self.decode(found, "arming", armings, armings["timed"] if arming in _TIMED else arming)
@@ -145,7 +155,8 @@ class SR620Driver(PolledDriver):
         self.run_facts = {"read_with": "MEAS? 0"} if self.loop_problem else {}
 
     def prepare(self, values: Values) -> None:
-        self._awaiting_reply, self.why_silent = False, ""
+        self._awaiting_reply = False
+        self.why_silent = ""
         self._end_other_work()
         self.apply(values)
         self.send("AUTM 0", "STOP", "SIZE 1", "DREL 0", "GENA 0")  # After MODE, in case each has its own.
@@ -156,7 +167,8 @@ class SR620Driver(PolledDriver):
         if restarts or size not in (1, None):
             raise CounterFault("The counter doesn't take single readings when told to.")
         self._note_least_period(str(values["pacing"]))
-        self._signed, self._wrong_parity = _is_signed(values), False
+        self._signed = _is_signed(values)
+        self._wrong_parity = False
         if self._signed:
             self.run_facts["interval_arming"] = "signed"
 
@@ -169,7 +181,8 @@ class SR620Driver(PolledDriver):
         self.link.write("MEAS? 0")
         timed = self._sent["function"] != "interval" and self._sent["arming"] == "timed"
         gate_s = number(self._sent["gate_s"]) if timed else 0.0
-        self._awaiting_reply, self._listen_from_s = True, self.timer.now() + gate_s - _LISTEN_EARLY_S
+        self._awaiting_reply = True
+        self._listen_from_s = self.timer.now() + gate_s - _LISTEN_EARLY_S
         return False
 
     def ready(self) -> bool:
@@ -179,7 +192,8 @@ class SR620Driver(PolledDriver):
         if not self.loop_problem:
             return _idle(self.ask("*STB? 0", REGISTER)[1])
         if self.timer.now() >= self._listen_from_s and (reply := self.link.listen()) is not None:
-            self._awaiting_reply, self._reply = False, reply.strip()
+            self._awaiting_reply = False
+            self._reply = reply.strip()
         return not self._awaiting_reply
 
     def fetch(self, restart: bool) -> tuple[Decimal, bool]:

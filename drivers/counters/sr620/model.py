@@ -1,4 +1,4 @@
-"""This is the SR620's entry in the list of models."""
+"""The SR620's entry in the list of models."""
 
 import re
 
@@ -23,7 +23,7 @@ SR620 = Model(
     family="SR620",
     identity=re.compile(r"Stanford ?Research ?Systems,\s*SR620,[ -~]+,[ -~]+", re.IGNORECASE),
     emulator_mark=re.compile("SR620,00000,"),  # No real one has this serial number.
-    link=LinkDefaults(gpib_address=16, framing="8N2", longest_line=USUAL_LONGEST_LINE),
+    link=LinkDefaults(gpib_address=16, baud=None, framing="8N2", longest_line=USUAL_LONGEST_LINE),
     settings=SETTINGS,
     window=_window,
     sheet=built_in_sheets()["sr620"],
@@ -32,4 +32,5 @@ SR620 = Model(
     emulator=SR620Emulator,
     quirks=QUIRKS,
     print_port=None,
+    instruments=None,
 )

@@ -1,4 +1,4 @@
-"""These are the SR620's settings, with the commands and codes that set them."""
+"""The SR620's settings, with the commands and codes that set them."""
 
 from tauscope.drivers.counters import common_settings as common
 from tauscope.drivers.counters.setting import Setting, Wire, quantities

@@ -1,1 +1,1 @@
-"""The `stream` model listens to anything that prints its readings as lines. docs/stream.md describes it."""
+"""The `stream` model, which listens to anything that prints its readings as lines."""

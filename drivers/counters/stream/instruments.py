@@ -1,4 +1,4 @@
-"""Tauscope knows the lines of these instruments."""
+"""The instruments whose lines Tauscope knows."""
 
 import re
 from collections.abc import Mapping
@@ -7,31 +7,31 @@ from dataclasses import dataclass
 from tauscope.core.record import Estimator
 
 EMULATOR_MARK = re.compile(r"# SIMULATED: speed ([0-9.e+-]{1,20})")
-"""An emulator prints this first, and no real instrument does."""
+"""An emulator's first line, which no real instrument prints."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class KnownInstrument:
-    """This describes the lines of one instrument."""
+    """The lines of one instrument."""
 
     key: str
-    """A run file has this as its counter, so it never changes."""
+    """The counter's name in a run file, which never changes."""
     name: str
     baud: int
     mark: re.Pattern[str]
-    """A whole line like this can only be this instrument's."""
+    """A whole line that can only be this instrument's."""
     reading: re.Pattern[str]
-    """A whole line like this holds a `number`, and its channel's `tag` if it has one."""
+    """A whole line that holds a `number`, and its channel's `tag` if it has one."""
     remark: re.Pattern[str]
-    """A line that starts like this is no reading, and takes the place of none."""
+    """The start of a line that is no reading, and takes the place of none."""
     fixed_decimals: bool
-    """Every reading has the same number of decimals, so one with more or fewer is torn."""
+    """Whether every reading has the same number of decimals, so that any other is torn."""
     estimator: Estimator
-    """Its frequency readings are taken to have this window."""
+    """The window that its frequency readings are taken to have."""
     last_digit: float | None
-    """The readout shows no digit below this, in hertz or seconds."""
+    """The last place that the readout shows, in hertz or seconds."""
     rollover_s: int | None
-    """Its time stamps always begin again from zero at this time."""
+    """The time at which its time stamps always begin again from zero."""
 
 
 # TAPR/TICC: the firmware of 2017, 2020 and 2025, and the User Manual.
@@ -53,7 +53,7 @@ TICC = KnownInstrument(
 
 
 def _bg7tbl(key: str, name: str, mark: str) -> KnownInstrument:
-    """The marks are from what programs for these counters expect, so the rule for a reading is loose."""
+    """Describe an FA-2 or FA-5. Only other programs show their lines, so the rule for a reading is loose."""
     return KnownInstrument(
         key=key,
         name=name,

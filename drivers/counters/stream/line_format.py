@@ -1,4 +1,4 @@
-"""A line format takes the reading out of each line, and says what kind of reading it is."""
+"""Line formats, which take the reading out of each line and say what kind of reading it is."""
 
 import statistics
 from abc import ABC, abstractmethod
@@ -24,23 +24,23 @@ _KIND_WORDS = {
 
 
 class Question(InputError):
-    """The lines don't say something, so the operator has to."""
+    """Something that the lines don't say, so that the operator has to."""
 
 
 class Reading(NamedTuple):
-    """A line holds this number, with all its digits."""
+    """A line's number, with all its digits."""
 
     tag: str
-    """This names its channel. It is empty if the line doesn't."""
+    """The name of its channel, or an empty string if the line gives none."""
     number: Decimal
 
 
 class LineFormat(ABC):
-    """A line format takes the readings out of one instrument's lines."""
+    """The form of one instrument's lines."""
 
     instrument: KnownInstrument | None = None
     printed_unit: str | None = None
-    """The lines give their numbers in this unit. It is None if they don't say."""
+    """The unit that the lines give with their numbers, if any."""
 
     @abstractmethod
     def is_remark(self, line: str) -> bool:
@@ -64,7 +64,7 @@ class LineFormat(ABC):
 
 
 class KnownFormat(LineFormat):
-    """This reads the lines of an instrument that Tauscope knows."""
+    """The lines of an instrument that Tauscope knows."""
 
     instrument: KnownInstrument
 
@@ -74,7 +74,7 @@ class KnownFormat(LineFormat):
         whole = filter(None, (instrument.reading.fullmatch(line.strip()) for line in lines))
         shapes = Counter((_decimals(match["number"]), match.end("number") < match.end()) for match in whole)
         self._shape = shapes.most_common(1)[0][0] if shapes and instrument.fixed_decimals else None
-        """A whole line has this many decimals, and has or hasn't something after them."""
+        """A whole line's number of decimals, and whether something follows them."""
 
     def is_remark(self, line: str) -> bool:
         if self.instrument.remark.match(line.strip()):
@@ -117,7 +117,7 @@ class KnownFormat(LineFormat):
         return "phase" if "" in self.channels(lines) else None  # Only intervals belong to no channel.
 
     def _guessed_ticc_kind(self, lines: Sequence[str]) -> str:
-        """With no banner, stamps and periods have the same form. Only stamps grow."""
+        """Tell stamps from periods, which with no banner have the same form. Only stamps grow."""
         steps = [b - a for numbers in self.channels(lines).values() for a, b in pairwise(numbers)]
         if not steps:
             raise Question("More lines must come to show whether they are time stamps or periods.")

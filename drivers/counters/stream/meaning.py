@@ -1,4 +1,4 @@
-"""This module says what a channel's numbers are, from the instrument, the settings and the first of them."""
+"""What a channel's numbers are, by the instrument, the settings and the first of them."""
 
 import statistics
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from tauscope.core.errors import InputError
 from tauscope.core.formats.repair.timestamps import Edges, phase_of_edges
 from tauscope.core.formats.text.exact_numbers import as_pair
 from tauscope.core.nominal import nominal_of
+from tauscope.core.notice import Notice, warning
 from tauscope.core.record import ESTIMATOR_NAMES, ESTIMATORS, EXACT, Estimator
 from tauscope.core.units import UNITS, format_quantity
 from tauscope.drivers.counters.setting import Values
@@ -21,7 +22,7 @@ from tauscope.drivers.counters.stream.settings import AUTO, given
 
 _BASES = {"timestamps": ("s",), "phase": ("s", "cycles"), "period": ("s",), "frequency": ("Hz",)}
 _BASES |= {"fractional": ("1",)}
-"""Each kind of reading may be in these units. The first is taken if nothing says."""
+"""The units that each kind of reading may be in. The first is taken if nothing says."""
 _OFFSETS_BELOW = 0.5
 """As in a file, frequencies below this share of the nominal one are offsets from it."""
 _GIVE_TAU0 = "give the time from one to the next as Sample every (--tau0)"
@@ -30,20 +31,20 @@ _STAMP_SIGN = "In a run, a fast source has a negative offset."
 
 @dataclass(frozen=True, kw_only=True)
 class Quantity:
-    """This says what the printed numbers are, which is enough to show them."""
+    """What the printed numbers are, which is enough to show them."""
 
     kind: str
-    """This is a choice of the setting `kind`."""
+    """A choice of the setting `kind`."""
     exponent: int
-    """A number times ten to this power is in seconds, cycles or hertz, or is a fraction."""
+    """The power of ten that makes a number seconds, cycles, hertz or a fraction."""
     cycles_of_hz: Decimal | None
-    """The numbers are cycles of this frequency."""
+    """The frequency whose cycles the numbers are."""
     offset_from_hz: Decimal | None
-    """The numbers are offsets from this frequency."""
+    """The frequency from which the numbers are offsets."""
 
     @property
     def unit(self) -> str:
-        """Readings are stored in this unit."""
+        """The unit in which readings are stored."""
         return {"frequency": "Hz", "fractional": ""}.get(self.kind, "s")
 
     def reading(self, number: Decimal) -> Decimal:
@@ -56,23 +57,19 @@ class Quantity:
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
-    """This says when and through which window the readings are taken, which a run needs too."""
+    """When and through which window the readings are taken. `ChannelPlan` explains the last fields."""
 
     tau0_s: float | None
     """With None, the computer measures it from the arrival of the lines."""
     gate_s: float
     words: str
-    """This says in plain words what the readings are."""
+    """What the readings are, in plain words."""
     estimator: Estimator = "pi"
     assumed: bool = False
     wrap_s: float | None = None
-    """Phase wraps at this period."""
     rollover_s: int | None = None
-    """Time stamps are known to begin again from zero at this time."""
     back_to_back: bool = False
-    """Each reading is the time from one pulse to the next, so it also shows a missing pulse."""
-    caution: str = ""
-    """Whoever analyses the run should know this."""
+    notices: tuple[Notice, ...] = ()
 
 
 def find_quantity(form: LineFormat, lines: Sequence[str], values: Values) -> Quantity:
@@ -146,9 +143,8 @@ def _stamp_period_s(stamps: Sequence[Decimal], tau0_s: float | None) -> float:
     rows = np.arange(len(stamps))
     try:
         with np.errstate(all="ignore"):
-            period_s = phase_of_edges(Edges(high, low, (rows + 1).astype(np.int32), rows), None, tau0_s)[
-                1
-            ].period_s
+            edges = Edges(high, low, (rows + 1).astype(np.int32), rows)
+            period_s = phase_of_edges(edges, None, tau0_s)[1].period_s
     except InputError:
         period_s = None
     if period_s:
@@ -165,16 +161,18 @@ def _of_phase(form: LineFormat, quantity: Quantity, values: Values) -> Sampling:
     if (tau0_s := given(values, "tau0_s")) is None:
         raise Question(f"{what} don't say when they were taken: {_GIVE_TAU0}.")
     wrap_s = given(values, "wrap_s") or (1 / float(quantity.cycles_of_hz) if quantity.cycles_of_hz else None)
-    words, caution = f"{what}, {_every(tau0_s)}: samples of phase, with no dead time.", ""
-    if form.instrument is TINYPFA:
-        caution = (
-            "Each phase is a mean over the first part of τ0, which the tinyPFA's decimation sets. It is "
-            "assumed to be a sample (Π), which holds for a large decimation. With 1 the window is Λ, and "
-            "ADEV reads low."
-        )
-        words = f"Phase {_every(tau0_s)}. {caution}"
+    if form.instrument is not TINYPFA:
+        words = f"{what}, {_every(tau0_s)}: samples of phase, with no dead time."
+        return Sampling(tau0_s=tau0_s, gate_s=tau0_s, words=words, wrap_s=wrap_s)
+    caution = warning(
+        "Each phase is a mean over the first part of τ0, which the tinyPFA's decimation sets. It is "
+        "assumed to be a sample (Π), which holds for a large decimation. With 1 the window is Λ, and "
+        "ADEV reads low.",
+        code="phase_sample_assumed",
+    )
+    words = f"Phase {_every(tau0_s)}. {caution}"
     return Sampling(
-        tau0_s=tau0_s, gate_s=tau0_s, words=words, wrap_s=wrap_s, assumed=bool(caution), caution=caution
+        tau0_s=tau0_s, gate_s=tau0_s, words=words, wrap_s=wrap_s, assumed=True, notices=(caution,)
     )
 
 
@@ -187,7 +185,9 @@ def _of_ticc_periods(periods: Sequence[Decimal], values: Values) -> Sampling:
 
 
 def _of_frequency(form: LineFormat, quantity: Quantity, values: Values) -> Sampling:
-    tau0_s, gate_s, instrument = given(values, "tau0_s"), given(values, "gate_s"), form.instrument
+    tau0_s = given(values, "tau0_s")
+    gate_s = given(values, "gate_s")
+    instrument = form.instrument
     if gate_s is None and instrument and instrument in (FA2, FA5):
         raise Question(
             f"The {instrument.name} doesn't print its gate: give the Gate (--gate) that is set on it."

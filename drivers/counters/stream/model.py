@@ -1,34 +1,84 @@
-"""This is the entry in the list of models for anything that prints lines.
+"""The entry in the list of models for anything that prints lines.
 
 Every start of the program lists the models, so what only a stream needs is imported when it is used.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from tauscope.core.errors import InputError
 from tauscope.core.record import Estimator
 from tauscope.core.resolution.datasheets import built_in_sheets
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.counters.model import LinkDefaults, Model
+from tauscope.drivers.counters.driver_kinds import LineReader
+from tauscope.drivers.counters.model import EmulatorOption, Instruments, LinkDefaults, Model
 from tauscope.drivers.counters.setting import Values
-from tauscope.drivers.counters.stream.driver import LineDriver
+from tauscope.drivers.counters.stream.driver import LineListener
 from tauscope.drivers.counters.stream.emulators.quirks import JUMPER, STALE_LINES
 from tauscope.drivers.counters.stream.instruments import EMULATOR_MARK, KNOWN, TICC
-from tauscope.drivers.counters.stream.settings import SETTINGS
+from tauscope.drivers.counters.stream.settings import MODEL_KEY, SETTINGS, baud_for
 from tauscope.drivers.counters.trial import Assumption, Graded, Trial
 from tauscope.drivers.emulation.base import Instrument, Wiring
+from tauscope.drivers.emulation.ports import DirectPort
 from tauscope.drivers.emulation.quirks import REPLIES_IN_PIECES
 from tauscope.drivers.links.base import USUAL_LONGEST_LINE
 
+_QUIRKS = (STALE_LINES, JUMPER, REPLIES_IN_PIECES)
 
-@dataclass(frozen=True, kw_only=True)
-class LineModel(Model):
-    """Its lines say what its readings are, so it has no function and no arming to set."""
 
-    def __post_init__(self) -> None:
-        pass
+class LineDriver(LineListener):
+    """Driver for a TICC, another known instrument, or any columns of numbers."""
 
-    def estimator_for(self, values: Values, signal_hz: float | None = None) -> tuple[Estimator, str]:
-        return self.window(values, signal_hz)
+    def reader(self, *, recording: bool, first_tag: str | None) -> LineReader:
+        from tauscope.drivers.counters.stream.readers import MonitorReader, RunReader
+
+        return RunReader(self, first_tag) if recording else MonitorReader(self)
+
+
+class _Printers(Instruments):
+    keys = tuple(KNOWN)
+    title = "instruments that print lines"
+    help = (
+        f"Read these with --counter {MODEL_KEY}. --gate is the gate, or the time between pulses. "
+        f"The TICC's quirks are {', '.join(quirk.name for quirk in _QUIRKS)}."
+    )
+
+    def emulator_options(self) -> Sequence[EmulatorOption]:
+        from tauscope.drivers.counters.stream.emulators.listing import PRINTER_MODES
+        from tauscope.drivers.counters.stream.emulators.ticc import FIRMWARES
+
+        modes = " ".join(f"{key}: {', '.join(each)}." for key, each in PRINTER_MODES.items() if len(each) > 1)
+        return (
+            EmulatorOption("mode", f"the first is the default. {modes}", str.lower),
+            EmulatorOption("firmware", "the TICC's (default: the newest)", str, tuple(FIRMWARES)),
+            EmulatorOption(
+                "channels", "the TICC's inputs with pulses (default: A)", str.upper, ("A", "B", "AB")
+            ),
+            EmulatorOption("wrap", "the TICC prints only N digits of the seconds", int, range(10), "N"),
+        )
+
+    def emulate(
+        self,
+        key: str,
+        wiring: Wiring,
+        clock: Clock,
+        seed: int,
+        quirks: Sequence[str],
+        chosen: Mapping[str, Any],
+    ) -> tuple[str, DirectPort]:
+        from tauscope.drivers.counters.stream.emulators.listing import make_printer
+        from tauscope.drivers.counters.stream.emulators.printer import PrinterPort
+
+        instrument = KNOWN.get(key, TICC)
+        if instrument is not TICC and set(quirks) - {REPLIES_IN_PIECES.name}:
+            raise InputError(f"This emulator's only quirk is {REPLIES_IN_PIECES.name}.")
+        of_ticc = {
+            "firmware": chosen["firmware"],
+            "channels": chosen["channels"],
+            "wrap_digits": chosen["wrap"],
+        }
+        printer = make_printer(instrument.key, wiring, clock, seed, chosen["mode"], **of_ticc)
+        return instrument.name, PrinterPort(printer)
 
 
 def _before_any_line(values: Values, signal_hz: float | None) -> tuple[Estimator, str]:
@@ -55,13 +105,13 @@ def _emulator(wiring: Wiring, clock: Clock, seed: int) -> Instrument:
     return TiccEmulator(wiring, clock, seed)
 
 
-STREAM: Model = LineModel(
-    key="stream",
+STREAM = Model(
+    key=MODEL_KEY,
     name="TICC / stream",
-    family="stream",
+    family=MODEL_KEY,
     identity=None,
     emulator_mark=EMULATOR_MARK,
-    link=LinkDefaults(gpib_address=0, framing="8N1", longest_line=USUAL_LONGEST_LINE),
+    link=LinkDefaults(gpib_address=None, baud=baud_for, framing="8N1", longest_line=USUAL_LONGEST_LINE),
     settings=SETTINGS,
     window=_before_any_line,
     sheet=built_in_sheets()[TICC.key],
@@ -72,11 +122,12 @@ STREAM: Model = LineModel(
         _assumption("The readings come at a steady pace", "steady_pace"),
     ),
     emulator=_emulator,
-    quirks=(STALE_LINES, JUMPER, REPLIES_IN_PIECES),
+    quirks=_QUIRKS,
     print_port=None,
+    instruments=_Printers(),
 )
 
 
 def model_key_of(counter: str) -> str:
     """Return the key of the model that took a run. A stream's run names the instrument, for its floor."""
-    return STREAM.key if counter in KNOWN else counter
+    return MODEL_KEY if counter in KNOWN else counter

@@ -1,4 +1,4 @@
-"""A printout holds the newest lines, and what a TICC's banner has said."""
+"""The newest lines of a stream, and what a TICC's banner has said."""
 
 import re
 from collections import deque
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from tauscope.core.formats.detect.header_facts import BANNER
 
 LINES_FOLLOW = " The last lines were "
-"""A refusal quotes the newest lines after these words."""
+"""The words after which a refusal quotes the newest lines."""
 _LINES_KEPT = 60
 _LONGEST_SHOWN = 200
 
@@ -29,14 +29,14 @@ _FAULT = re.compile(r"(?i)# *(No COARSE_CLOCK|10 MHZ Reference lost)")
 
 @dataclass(frozen=True)
 class Banner:
-    """A TICC has said this of itself since it was reset. What it hasn't said is empty."""
+    """What a TICC has said of itself since it was reset. What it hasn't said is empty."""
 
     version: str = ""
     serial: str = ""
     wrap_digits: str = ""
     made_up_tag: str = "C"
     mode: str = ""
-    """This is a key of `_MODES` once the banner has ended."""
+    """A key of `_MODES` once the banner has ended."""
 
 
 def begins_banner(line: str) -> bool:
@@ -45,14 +45,14 @@ def begins_banner(line: str) -> bool:
 
 
 class Printout:
-    """One thread adds the lines. Any thread may look at `newest`."""
+    """The newest lines. One thread adds them, and any may look at `newest`."""
 
     def __init__(self) -> None:
         self.banner: Banner | None = None
         self.fault = ""
-        """The instrument has reported this, and has printed no reading since."""
+        """A fault that the instrument has reported, if it has printed no reading since."""
         self.count = 0
-        """This many lines have been added."""
+        """The number of lines that have been added."""
         self._lines: deque[str] = deque(maxlen=_LINES_KEPT)
 
     def add(self, line: str) -> None:

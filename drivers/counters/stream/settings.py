@@ -1,4 +1,4 @@
-"""The operator says here what the lines don't. The names are those of the options for reading a file."""
+"""Settings for what a stream's lines don't say. Their names are those of the options for reading a file."""
 
 from functools import partial
 
@@ -6,7 +6,10 @@ from tauscope.drivers.counters.common_settings import OWN_SETTING
 from tauscope.drivers.counters.setting import Setting, Value, Values
 from tauscope.drivers.counters.stream.instruments import FA2, FA5, KNOWN, TICC, TINYPFA, KnownInstrument
 
-AUTO, OTHER, EVERY_CHANNEL = "auto", "other", "all"
+MODEL_KEY = "stream"
+AUTO = "auto"
+OTHER = "other"
+EVERY_CHANNEL = "all"
 _MOST_COLUMNS = 99
 _own = partial(Setting, wire=None, source=OWN_SETTING)
 
@@ -142,6 +145,11 @@ def given(values: Values, name: str) -> float | None:
     """Return a setting that is a number, or None if it is left to Tauscope."""
     value = values[name]
     return value if isinstance(value, int | float) else None
+
+
+def is_wanted(tag: str, values: Values) -> bool:
+    """Tell whether the operator wants the channel with this tag. Lines with no tag are always wanted."""
+    return not tag or values["channel"] in (EVERY_CHANNEL, tag)
 
 
 def baud_for(values: Values) -> int:

@@ -6,7 +6,7 @@ from decimal import Decimal
 from weakref import WeakKeyDictionary
 
 from tauscope.core.units import format_quantity
-from tauscope.drivers.counters.driver_kinds import StreamedDriver
+from tauscope.drivers.counters.driver_kinds import StreamDriver
 from tauscope.drivers.counters.stream.detection import find_format
 from tauscope.drivers.counters.stream.line_format import LineFormat, Question
 from tauscope.drivers.counters.stream.meaning import find_quantity, find_sampling
@@ -27,7 +27,7 @@ _ARRIVAL_DOUBT_S = 0.05
 class _Sample:
     """Lines received, each with its time. All the assumptions are tried on one sample."""
 
-    def __init__(self, trial: Trial[StreamedDriver]) -> None:
+    def __init__(self, trial: Trial[StreamDriver]) -> None:
         timer = trial.timer
         self.values = in_effect(trial.values)
         self.printout = Printout()
@@ -52,16 +52,16 @@ class _Sample:
         return find_format(self.lines, self.printout.banner, self.values)
 
 
-_samples: "WeakKeyDictionary[Trial[StreamedDriver], _Sample]" = WeakKeyDictionary()
+_samples: "WeakKeyDictionary[Trial[StreamDriver], _Sample]" = WeakKeyDictionary()
 
 
-def _sample_of(trial: Trial[StreamedDriver]) -> _Sample:
+def _sample_of(trial: Trial[StreamDriver]) -> _Sample:
     if trial not in _samples:
         _samples[trial] = _Sample(trial)
     return _samples[trial]
 
 
-def whole_lines(trial: Trial[StreamedDriver]) -> Graded:
+def whole_lines(trial: Trial[StreamDriver]) -> Graded:
     """Try whether each line is a reading or a remark."""
     sample = _sample_of(trial)
     try:
@@ -74,7 +74,7 @@ def whole_lines(trial: Trial[StreamedDriver]) -> Graded:
     return Graded(Grade.HELD, f"They are {name}.")
 
 
-def known_meaning(trial: Trial[StreamedDriver]) -> Graded:
+def known_meaning(trial: Trial[StreamDriver]) -> Graded:
     """Try whether a run could begin with no question."""
     sample = _sample_of(trial)
     try:
@@ -87,7 +87,7 @@ def known_meaning(trial: Trial[StreamedDriver]) -> Graded:
         return Graded(Grade.WORKED_AROUND, f"A run will ask. {question}")
 
 
-def steady_pace(trial: Trial[StreamedDriver]) -> Graded:
+def steady_pace(trial: Trial[StreamDriver]) -> Graded:
     """Try whether one channel's lines come evenly."""
     sample = _sample_of(trial)
     try:

@@ -8,7 +8,7 @@ import pytest
 from support import toy_counter
 from support.bench import LINKS, Bench
 from support.toy_counter import BUFFERED_TOY, BufferedToyDriver
-from tauscope.drivers.acquisition.loops import base
+from tauscope.drivers.acquisition import channel
 from tauscope.drivers.counters.base import Batch
 
 GATE_S = 0.01
@@ -85,8 +85,8 @@ def test_a_batch_that_is_taken_at_once_gives_the_same_file_as_one_by_one(monkeyp
 
     alter_batches(monkeypatch, spoil)
     files = []
-    for singly in (base._TAKEN_SINGLY, 0):
-        monkeypatch.setattr(base, "_TAKEN_SINGLY", singly)
+    for singly in (channel._TAKEN_SINGLY, -1):
+        monkeypatch.setattr(channel, "_TAKEN_SINGLY", singly)
         with Bench(BUFFERED_TOY.key, "gpib") as bench:
             bench.connect(gate_s=GATE_S)
             for at_s in (0.1, 1.11):
@@ -103,7 +103,8 @@ def test_repeated_readings_are_not_stored_and_the_counter_is_started_again(bench
     readings = np.loadtxt(run.path, usecols=4)
     assert (run.gaps, np.unique(readings).size) == (1, 40)
     assert bench.told("went back in time")
-    assert "the computer timed the gap" in run.snapshot().notices[0]
+    assert "gap_timed_by_computer" in bench.codes()
+    assert "at slot" in run.snapshot().notices[0]
 
 
 def test_a_lost_signal_is_reported_and_its_gap_counted(bench):

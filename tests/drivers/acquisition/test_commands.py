@@ -16,8 +16,8 @@ from support.bench import PATIENCE_S, Bench, SteppedClock, assert_same_record, w
 from tauscope.core.errors import TauscopeError
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition.connection import Connection
-from tauscope.drivers.acquisition.loops.tracking import LoneJumps
 from tauscope.drivers.acquisition.session import Session
+from tauscope.drivers.acquisition.tracking import LoneJumps
 from tauscope.drivers.emulation.server import Server
 
 SETTINGS = [{"gate_s": 1}, {"level_v": 0.2}, {"function": "interval"}, {"function": "period"}, {"gate_s": -1}]
@@ -116,7 +116,7 @@ class Operator(RuleBasedStateMachine):
         assert (status.live is not None) == (status.busy or status.state == "monitoring")
         assert status.live or not status.silent
         assert sum(run.ending is None for run in self.runs()) <= 1
-        assert self.session._thread.is_alive()
+        assert self.session._commands.thread.is_alive()
 
     def runs(self):
         return [future.result() for future in self.starts if future.done() and not future.exception()]
@@ -207,7 +207,6 @@ def test_the_computer_is_kept_awake_from_the_warm_up_to_the_end_or_the_operator_
     run = bench.session.start(warm_up_s=2).result(PATIENCE_S)
     wait_for(lambda: run.readings and (steps or bench.session.status().awake_problem))
     assert steps == (["awake"] if works else [])
-    assert (
-        "can't keep this computer awake" in bench.session.stop().result(PATIENCE_S).awake_problem
-    ) != works
+    problem = bench.session.stop().result(PATIENCE_S).awake_problem
+    assert problem == "" if works else problem.code == "computer_may_sleep"
     wait_for(lambda: steps == (["awake", "may sleep"] if works else []))

@@ -2,35 +2,92 @@
 and the operator is told."""
 
 import random
+import re
 import threading
+from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pytest
 
 from support.bench import PATIENCE_S, Bench, assert_same_record, wait_for
-from support.faults import FAULTS
+from support.faults import FAULTS, FAULTS_OF_THE_LINK
+from support.subjects import Subject, subjects
 from tauscope.core.formats.reader import read_record
+from tauscope.drivers.counters.base import Delivery
+from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.emulation.server import Server
+from tauscope.drivers.links import visa
 
 both = pytest.mark.parametrize("counter", ["sr620", "53132a"])
+each_subject = pytest.mark.parametrize("subject", list(subjects()), ids=str)
+DEAD_TIMES_S = {"sr620": 0.01, "53132a": 0.027, "53131a": 0.027, "53220a": 0.002, "stream-fa2": 0.026}
 
 
-@both
-@pytest.mark.parametrize("link", ["socket", "prologix"])
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_is_a_gap_and_the_run_goes_on(counter, link, fault):
-    cause, words = FAULTS[fault]
-    with Bench(counter, link) as bench:
-        wanted = bench.connect(gate_s=0.5, impedance=50, level_v=0.3, reference="external").settings
-        bench.after(5.3, lambda: cause(bench))
-        record = bench.check_truth(bench.take(20))
-        assert (record.readings, record.gaps) == (20, 1)
-        first_missing = int(np.isnan(record.values).argmax())
-        assert first_missing in (10, 11)
-        assert record.tau0_s == pytest.approx(0.51 if counter == "sr620" else 0.527, abs=0.004)
-        assert [event.slot for event in record.provenance.events if words in event.text] == [first_missing]
-        assert bench.told(words)
-        assert "now over" in bench.session.status().notice
+def link_for(subject, cuttable=False):
+    """Return the quickest link. A GPIB card has its own handshake, so no reply is spoilt on it."""
+    return "cable" if subject.model.talk_only else "socket" if cuttable else "gpib"
+
+
+@pytest.fixture(autouse=True)
+def short_reads(request, monkeypatch):
+    """A read of a silent socket takes real time, and a buffered counter may be listened to."""
+    subject = getattr(request.node, "callspec", None) and request.node.callspec.params.get("subject")
+    if subject and subject.model.delivery is Delivery.BUFFERED:
+        monkeypatch.setattr(visa, "_SLICE_MS", 4)
+
+
+def after_readings(bench, count, action):
+    """Do something a little after the next run has stored this many readings."""
+
+    def look():
+        status = bench.session.status()
+        if status.running and status.run.readings >= count:
+            bench.after(0.1, action)
+        else:
+            bench.after(0.1, look)
+
+    look()
+
+
+def gap_slots(record):
+    return (np.flatnonzero(np.diff(np.isnan(record.values).astype(int)) == 1) + 1).tolist()
+
+
+def fault_cases():
+    for subject in subjects():
+        for name, fault in FAULTS.items():
+            if fault.applies(subject.model):
+                links = [link_for(subject, name in FAULTS_OF_THE_LINK)]
+                if str(subject) in ("sr620", "53132a"):
+                    links = ["socket", "prologix"]
+                yield from (
+                    pytest.param(subject, link, fault, id=f"{subject}-{link}-{name}") for link in links
+                )
+
+
+@pytest.mark.parametrize(("subject", "link", "fault"), list(fault_cases()))
+def test_a_fault_is_a_gap_and_the_run_goes_on(subject, link, fault):
+    told = re.compile(fault.told_instead.get(subject.model.delivery, fault.told))
+    with subject.bench(link) as bench:
+        settings = subject.settings(gate_s=0.5, impedance=50, level_v=0.3, reference="external")
+        wanted = bench.connect(**settings).settings
+        after_readings(bench, 6, lambda: fault.cause(bench))
+        record = bench.check_truth(bench.take(12))
+        events = record.provenance.events
+        assert (record.readings, record.gaps) == (12, int(bool(events)))
+        gap_free = "# period_s: measured" not in record.provenance.path.read_text(encoding="utf-8")
+        dead_time_s = (
+            0.024 if subject.model.delivery is Delivery.TALK_ONLY else DEAD_TIMES_S.get(str(subject), 0)
+        )
+        assert record.tau0_s == pytest.approx(0.5 + dead_time_s, abs=0 if gap_free else 0.004)
+        if events:
+            assert gap_slots(record) in ([6], [7])
+            assert [event.slot for event in events if told.search(event.text)][:1] == gap_slots(record)
+            assert any(told.search(each.notice) and each.severity != "info" for each in bench.statuses)
+            assert bench.session.status().notice.code == "gap_over"
+        else:
+            assert told.search("")
         assert bench.connect().settings == wanted
 
 
@@ -39,25 +96,38 @@ def test_a_fault_is_a_gap_and_the_run_goes_on(counter, link, fault):
 def test_a_serial_port_gets_back_in_step(counter, fault):
     with Bench(counter, "pty") as bench:
         bench.connect(gate_s=0.5)
-        bench.after(2.3, lambda: FAULTS[fault][0](bench))
+        bench.after(2.3, lambda: FAULTS[fault].cause(bench))
         assert bench.check_truth(bench.take(10)).gaps == 1
 
 
-@both
-@pytest.mark.parametrize(("function", "seed"), [("frequency", 1), ("interval", 2)])
-def test_a_storm_of_faults(counter, function, seed):
+def storm_cases():
+    for subject in {subject.model.driver: subject for subject in subjects() if not subject.printer}.values():
+        yield pytest.param(subject, "frequency", 1, id=f"{subject}-frequency")
+        if subject.model.delivery is Delivery.POLLED:
+            yield pytest.param(subject, "interval", 2, id=f"{subject}-interval")
+    yield from (pytest.param(subject, None, 1, id=str(subject)) for subject in subjects() if subject.printer)
+
+
+@pytest.mark.parametrize(("subject", "function", "seed"), list(storm_cases()))
+def test_a_storm_of_faults(subject, function, seed):
     """The `faults` benchmark is the long form of this."""
     chance = random.Random(seed)
-    with Bench(counter, "prologix" if seed % 2 else "socket", seed=seed) as bench:
-        bench.connect(function=function, gate_s=1, reference="external")
+    polled = subject.model.delivery is Delivery.POLLED
+    names = sorted(name for name, fault in FAULTS.items() if fault.applies(subject.model))
+    link = "prologix" if polled and seed % 2 else link_for(subject, cuttable=True)
+    with subject.bench(link, seed=seed) as bench:
+        bench.connect(**subject.settings(function=function, gate_s=1, reference="external"))
         at_s = 20.0
-        for name in chance.sample(sorted(FAULTS), 10):
-            bench.after(at_s := at_s + chance.uniform(1, 12), lambda name=name: FAULTS[name][0](bench))
+        names = chance.sample(names, min(10, len(names)))
+        if not polled:  # It may have measured all the while, and the run would then be complete.
+            names.sort(key="computer asleep".__eq__)
+        for name in names:
+            bench.after(at_s := at_s + chance.uniform(1, 12), lambda name=name: FAULTS[name].cause(bench))
             at_s += 600 * (name == "computer asleep")
-        record = bench.check_truth(bench.take(150), within_slots=1e-6 if function == "interval" else 1)
-        assert record.gaps >= 5
-        gap_slots = np.flatnonzero(np.diff(np.isnan(record.values).astype(int)) == 1) + 1
-        assert set(gap_slots) <= {event.slot for event in record.provenance.events}
+        run = bench.take(150 if polled else 80)
+        record = bench.check_truth(run, within_slots=1e-6 if function == "interval" else 1)
+        assert record.gaps >= len(names) // 2
+        assert set(gap_slots(record)) <= {event.slot for event in record.provenance.events}
 
 
 def test_an_invalid_result_is_a_gap():
@@ -90,17 +160,16 @@ def test_a_reply_held_at_connection_is_never_a_reading(counter, link):
         assert bench.check_truth(bench.take(3)).nominal_hz == 10e6
 
 
-@both
-def test_a_link_that_stays_down_is_tried_until_it_is_back(counter):
-    with Bench(counter) as bench:
+@each_subject
+def test_a_link_that_stays_down_is_tried_until_it_is_back(subject):
+    with subject.bench(link_for(subject, cuttable=True)) as bench:
         bench.connect(gate_s=1)
-        bench.after(3.5, bench.server.close)
-        bench.after(60, lambda: bench.enter_context(Server(bench.server.port, bench.server.number)))
+        after_readings(bench, 5, lambda: bench.unplug_link(0, 54))
         record = bench.check_truth(bench.take(8))
         assert record.gaps == 1
-        assert 50 < record.missing < 60
+        assert 50 < record.missing < (70 if record.provenance.phase_breaks else 60)  # A TICC starts slowly.
         assert "reconnecting" in {status.state for status in bench.statuses}
-        assert len(record.provenance.events) <= 3
+        assert len(record.provenance.events) <= 3 + len(record.provenance.phase_breaks)
 
 
 @both
@@ -113,16 +182,88 @@ def test_a_link_that_dropped_while_idle_is_reopened_by_start(counter):
         assert bench.check_truth(bench.take(3)).window.gate_s == 0.2
 
 
+@each_subject
 @pytest.mark.parametrize("step_s", [3600, -3600])
-def test_a_stepped_clock_moves_only_the_time_stamps(step_s):
-    with Bench("sr620") as bench:
+def test_a_stepped_clock_moves_only_the_time_stamps(subject, step_s):
+    with subject.bench(link_for(subject)) as bench:
         bench.connect(gate_s=1)
-        bench.after(4.5, lambda: setattr(bench.clock, "utc_offset_s", 1.8e9 + step_s))
+        after_readings(bench, 6, lambda: setattr(bench.clock, "utc_offset_s", 1.8e9 + step_s))
         run = bench.take(10)
-        record = bench.check_truth(run, within_slots=0.01)
+        record = bench.check_truth(run, within_slots=0.03 if subject.model.talk_only else 0.01)
         assert (record.gaps, round(record.tau0_s, 1)) == (0, 1.0)
-        assert np.diff(np.loadtxt(run.path)[:, 0])[3] == pytest.approx(step_s + 1, abs=0.1)
-        assert bench.told("clock was set")
+        assert np.diff(np.loadtxt(run.path)[:, 0])[5] == pytest.approx(step_s + 1, abs=0.1)
+        assert [(event.slot, "clock was set" in event.text) for event in record.provenance.events] == [
+            (6, True)
+        ]
+        assert "clock_set" in bench.codes()
+
+
+@each_subject
+def test_a_run_that_ends_in_silence_says_so_while_it_lasts_and_in_its_file(subject):
+    with subject.bench(link_for(subject)) as bench:
+        bench.connect(gate_s=0.5)
+        after_readings(bench, 6, lambda: setattr(bench.wiring, "signal", False))
+        run = bench.take(duration_s=30)
+        record = bench.check_truth(run)
+        ending, event = record.provenance.ending, record.provenance.events[0]
+        assert (ending.how, ending.silent_s) == ("silent", pytest.approx(27, abs=1.5))
+        assert (event.slot, "signal" in event.text, event.text in ending.cause) == (run.slots, True, True)
+        assert any(status.silent and status.running for status in bench.statuses)
+
+
+@each_subject
+def test_a_run_goes_on_after_a_gap_of_the_true_length(subject):
+    with subject.bench(link_for(subject)) as bench:
+        bench.connect(gate_s=1)
+        first = bench.take(6)
+        bench.session.disconnect().result(PATIENCE_S)
+        bench.clock.skip(100)
+        bench.connect()
+        run = bench.session.start(count=6, resume=first.path).result(PATIENCE_S)
+        assert run.wait(PATIENCE_S)
+        record = bench.check_truth(run)
+        assert (run.path, record.readings, gap_slots(record)) == (first.path, 12, [6])
+        assert "interrupted" in record.provenance.events[0].text
+        assert len(record.provenance.phase_breaks) == record.is_phase
+
+
+@each_subject
+def test_monitoring_reports_silence_and_its_end(subject):
+    with subject.bench(link_for(subject)) as bench:
+        bench.connect(gate_s=1)
+        bench.unplug("signal", 20, 15)
+        bench.after(45, bench.session.stop)
+        bench.session.monitor().result(PATIENCE_S)
+        wait_for(lambda: bench.session.status().state == "ready")
+        shown = [status for status in bench.statuses if status.state == "monitoring"]
+        assert [silent for silent, _ in groupby(status.silent for status in shown)] == [False, True, False]
+        assert next(status.notice.code for status in shown if status.silent) == "no_readings"
+        assert (shown[-1].severity != "error", shown[-1].live.count > 12) == (True, True)
+
+
+@pytest.fixture
+def two_channels():
+    with Subject(model_for("stream"), "ticc").bench("cable") as bench:
+        bench.instrument.options = replace(bench.instrument.options, channels="AB")
+        bench.connect(gate_s=1)
+        yield bench
+
+
+def test_a_run_that_has_its_count_does_not_wait_for_a_silent_channel(two_channels):
+    after_readings(two_channels, 6, lambda: setattr(two_channels.wiring, "signal", False))
+    first = two_channels.take(20)
+    (second,) = first.companions
+    assert [(run.readings, run.ending.how) for run in (first, second)] == [(6, "silent"), (20, "clean")]
+    assert [len(run.snapshot().provenance.events) for run in (first, second)] == [1, 0]
+    told = [status for status in two_channels.statuses if status.notice.startswith("Channel A: No readings")]
+    assert {(status.severity, status.silent) for status in told} == {("warning", False)}
+
+
+def test_a_busy_computer_is_no_silence_of_either_channel(two_channels):
+    after_readings(two_channels, 6, lambda: two_channels.clock.skip(30))
+    first = two_channels.take(50)
+    for run in (first, *first.companions):
+        assert (run.readings, run.gaps, run.snapshot().provenance.events) == (50, 0, ())
 
 
 def test_stop_is_not_held_up_by_a_counter_that_has_gone_quiet():

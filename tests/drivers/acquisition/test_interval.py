@@ -74,4 +74,5 @@ def test_the_computer_paces_two_fast_signals():
         record = bench.check_truth(bench.take(30), within_slots=1e-6)
         assert (record.tau0_s, record.gaps) == (0.5, 1)
         assert phase_error_s(bench, record) < 2e-9
-        assert any("The computer timed these samples" in notice for notice in record.notices)
+        assert "computer_paced" in bench.codes()
+        assert any("1 ps for 1 ms" in notice for notice in record.notices)

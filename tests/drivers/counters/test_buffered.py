@@ -7,16 +7,15 @@ import numpy as np
 import pytest
 
 from support.bench import PATIENCE_S, Bench, assert_holds_what_was_sent
-from support.faults import FAULTS
 from support.printers import printer, replayed
 from tauscope.core import AnalysisOptions, analyze, counter_floor, read_record
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.counters.driver_kinds import BufferedDriver
+from tauscope.drivers.counters.base import Delivery
 from tauscope.drivers.counters.models import all_models
 from tauscope.drivers.links import visa
 from tauscope.drivers.simulation.oscillator import Oscillator
 
-BUFFERED = [model for model in all_models() if issubclass(model.driver, BufferedDriver)]
+BUFFERED = [model for model in all_models() if model.delivery is Delivery.BUFFERED]
 MODES = [(model.key, mode.key) for model in BUFFERED for mode in model.sheet.modes]
 WHITE_FM = Oscillator(h={0: 2e-16}, offset=3e-8, seed=1)
 each_driver = pytest.mark.parametrize("counter", {m.driver: m.key for m in reversed(BUFFERED)}.values())
@@ -97,46 +96,14 @@ def test_a_perfect_signal_lies_on_the_floor_of_its_mode(counter, mode):
     assert measured == pytest.approx(counter_floor(record, "oadev", [1, 4]), rel=0.2)
 
 
-def spoil_next_readings(bench, change):
-    def tamper(reply):
-        if not re.match(rb"#[2-9]", reply):
-            return reply
-        bench.server.tamper = None
-        return change(reply)
-
-    bench.server.tamper = tamper
-
-
-def cut(bench):
-    def half(reply):
-        bench.server.cutting = True
-        return reply[: len(reply) // 2]
-
-    spoil_next_readings(bench, half)
-
-
-FAULTS_OF_THE_COUNTER = {name: FAULTS[name] for name in ("signal lost", "reference lost", "power cycle")} | {
-    "front panel": (lambda bench: bench.instrument.receive("CONF:FREQ (@2)"), "front panel|Data corrupt"),
-}
-BUFFER_FAULTS = FAULTS_OF_THE_COUNTER | {
-    "link cut": (cut, "is lost"),
-    "no reply": (lambda bench: spoil_next_readings(bench, lambda reply: b""), "No (reply|signal)"),
-    "head lost": (lambda bench: spoil_next_readings(bench, lambda reply: reply[3:]), "Garbled"),
-    "repeated reply": (lambda bench: spoil_next_readings(bench, lambda reply: reply * 2), "Garbled|^$"),
-}
-
-
 @each_driver
-@pytest.mark.parametrize("fault", BUFFER_FAULTS)
-def test_a_fault_is_a_gap_and_the_run_goes_on(counter, fault):
-    cause, words = BUFFER_FAULTS[fault]
-    with Bench(counter, "gpib" if fault in FAULTS_OF_THE_COUNTER else "socket") as bench:
+def test_a_touched_front_panel_is_a_gap_and_is_put_back(counter):
+    with Bench(counter, "gpib") as bench:
         wanted = bench.connect(gate_s=0.5, impedance=50, level_v=0.3, reference="external").settings
-        bench.after(3.3, lambda: cause(bench))
+        bench.after(3.3, lambda: bench.instrument.receive("CONF:FREQ (@2)"))
         record = bench.check_truth(bench.take(12))
-        causes = [event.text for event in record.provenance.events]
-        assert re.search(words, " ".join(causes))
-        assert (record.readings, record.gaps, record.tau0_s) == (12, int(bool(causes)), 0.5)
+        assert re.search("front panel|Data corrupt", record.provenance.events[0].text)
+        assert (record.readings, record.gaps, record.tau0_s) == (12, 1, 0.5)
         assert bench.connect().settings == wanted
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from support import toy_counter
-from support.bench import LINKS, PATIENCE_S, Bench, SteppedClock, wait_for
-from tauscope.core.errors import InputError, TauscopeError
-from tauscope.drivers.counters.driver_kinds import PolledDriver
+from support.bench import LINKS, PATIENCE_S, SteppedClock, wait_for
+from support.subjects import Subject, subjects
+from tauscope.core.errors import Cancelled, InputError, TauscopeError
+from tauscope.drivers.counters.base import Delivery
 from tauscope.drivers.counters.models import commanded_models
 
 TOYS = (toy_counter.TOY, toy_counter.BUFFERED_TOY)
@@ -18,81 +19,99 @@ BLIND_TO_ITS_REFERENCE = ("cnt91", "cnt90")  # No source says how to ask them wh
 
 
 def links_for(model):
+    if model.talk_only:  # A real port keeps real time. `test_talk_only.py` and `test_listening.py` use those.
+        return ["cable"]
     if model.key not in FIRST_OF_FAMILY:
         return ["gpib"]
     # The buffered counters have no serial port. `test_buffered.py` takes them through their other links.
-    return LINKS if issubclass(model.driver, PolledDriver) else ["socket", "gpib"]
+    return LINKS if model.delivery is Delivery.POLLED else ["socket", "gpib"]
 
 
 CASES = [
-    pytest.param(model, link, id=f"{model.key}-{link}")
-    for model in (*commanded_models(), *TOYS)
-    for link in links_for(model)
+    pytest.param(subject, link, id=f"{subject}-{link}")
+    for subject in (*subjects(), *map(Subject, TOYS))
+    for link in links_for(subject.model)
 ]
-pytestmark = pytest.mark.parametrize(("model", "link"), CASES)
+pytestmark = pytest.mark.parametrize(("subject", "link"), CASES)
+
+
+@pytest.fixture(autouse=True)
+def model(subject, monkeypatch):
+    if subject.model in TOYS:
+        toy_counter.install(monkeypatch, subject.model)
+    return subject.model
 
 
 @pytest.fixture
-def counter(model, monkeypatch):
-    if model in TOYS:
-        toy_counter.install(monkeypatch, model)
-    return model.key
-
-
-def offers(model, name, choice):
-    return name in model.settings_by_name and choice in model.settings_by_name[name].choices
-
-
-@pytest.fixture
-def bench(counter, link):
-    with Bench(counter, link) as bench:
+def bench(subject, link):
+    with subject.bench(link) as bench:
         yield bench
         assert bench.instrument.calibration_writes == 0
+        assert not (subject.model.talk_only and bench.server.written)
 
 
 def test_connecting_only_asks(bench, model):
-    before = dict(bench.instrument.settings)
+    before = dict(getattr(bench.instrument, "settings", {}))
     status = bench.connect()
     assert (status.state, status.simulated, status.notice) == ("ready", True, "")
-    assert (status.counter, bench.instrument.GPIB_ADDRESS) == (model.key, model.link.gpib_address)
-    assert bench.instrument.settings == before
+    assert (status.counter, status.talk_only) == (model.key, model.talk_only)
+    assert model.link.gpib_address in (bench.instrument.GPIB_ADDRESS, None)
+    assert getattr(bench.instrument, "settings", {}) == before
     assert all("?" in command for line in bench.heard for command in line.split(";"))
 
 
-def test_settings_are_read_back_and_illegal_ones_refused(bench, model):
-    wanted = {"gate_s": 0.2, "channel": 2, "impedance": 50.0, "coupling": "ac", "slope": "falling"}
-    wanted |= {"level_v": -1.25, "reference": "external", "beeper": "on"}
-    wanted = {name: value for name, value in wanted.items() if name in model.settings_by_name}
-    bench.connect(**wanted | ({"level_v": "-1.2512 V"} if "level_v" in wanted else {}))
+def test_settings_are_read_back_and_illegal_ones_refused(bench, subject):
+    wanted = {"gate_s": 0.2, "impedance": 50.0, "coupling": "ac", "slope": "falling", "level_v": -1.25}
+    wanted = subject.settings(**wanted, reference="external", beeper="on")
+    if subject.has("channel", 2):
+        wanted["channel"] = 2
+    bench.connect(**wanted | subject.settings(level_v="-1.2512 V"))
     bench.session.disconnect().result(PATIENCE_S)
     settings = bench.connect().settings
     assert {name: settings[name] for name in wanted} == wanted
 
     bench.heard.clear()
-    with pytest.raises(InputError, match=r"Gate can't be 5000: use (1 ms|100 µs)"):
-        bench.session.configure(gate_s=5000).result(PATIENCE_S)
+    with pytest.raises(InputError, match=r"Gate can't be 500000: use (1 ms|100 µs)"):
+        bench.session.configure(gate_s=500_000).result(PATIENCE_S)
     assert not bench.heard
     assert bench.told("Gate can't be")
 
 
-def test_frequency_period_and_interval(bench, model):
+def test_a_run_holds_what_was_measured(bench, subject, model):
     bench.connect(gate_s=0.1)
     record = bench.check_truth(bench.take(12), within_slots=0.05)
-    assert (record.kind, record.readings, record.gaps, record.nominal_hz) == ("frequency", 12, 0, 10e6)
-    assert record.window.estimator == bench.instrument.plan().estimator
-    if issubclass(model.driver, PolledDriver):
-        assert record.window.dead_time_s == pytest.approx(
-            bench.instrument.plan().dead_time_s + 0.002, abs=0.004
-        )
-    assert (record.provenance.counter, record.provenance.simulated) == (model.key, True)
+    assert (record.readings, record.gaps, record.provenance.ending.how) == (12, 0, "clean")
+    assert (record.provenance.counter, record.provenance.simulated) == (subject.printer or model.key, True)
+    assert abs(record.fractional().mean()) == pytest.approx(2e-8, abs=1.2e-8)
+    if not subject.has("function"):  # Its lines say what it measures.
+        return
+    plan = bench.instrument.plan()
+    assert (record.kind, record.nominal_hz, record.window.estimator) == ("frequency", 10e6, plan.estimator)
+    if model.delivery is Delivery.POLLED:
+        assert record.window.dead_time_s == pytest.approx(plan.dead_time_s + 0.002, abs=0.004)
 
-    if offers(model, "function", "period"):
+
+def test_a_warm_up_shows_readings_and_stores_none_and_a_duration_ends_the_run(bench):
+    bench.connect(gate_s=1)
+    began_s = bench.clock.utc()
+    record = bench.check_truth(bench.take(duration_s=8.5, warm_up_s=20))
+    assert 19 < record.provenance.start_utc_s - began_s < 24
+    assert (record.readings, record.provenance.ending.how) == (pytest.approx(8, abs=1), "clean")
+    assert any(status.state == "warming" and status.live and status.live.count for status in bench.statuses)
+    assert not any(status.silent for status in bench.statuses)
+
+
+def test_period_and_interval(bench, subject, model):
+    if model.talk_only:
+        pytest.skip("this model's function can't be set")
+    bench.connect(gate_s=0.1)
+    if subject.has("function", "period"):
         bench.session.configure(function="period")
         run = bench.take(5)
         assert run.last_reading[1] == "s"
         assert bench.check_truth(run).fractional() == pytest.approx(2e-8, abs=1.2e-8)
 
-    if not offers(model, "function", "interval"):
+    if not subject.has("function", "interval"):
         return
     bench.session.configure(function="interval")
     record = bench.check_truth(bench.take(12), within_slots=1e-6)
@@ -103,8 +122,8 @@ def test_frequency_period_and_interval(bench, model):
     assert not any(re.search(r"\*WAI|MEAS|READ|\*OPC\?", line) for line in bench.heard)
 
 
-def test_a_missing_reference_is_refused(bench, model):
-    if not offers(model, "reference", "external"):
+def test_a_missing_reference_is_refused(bench, subject, model):
+    if not subject.has("reference", "external"):
         pytest.skip("this model has no reference input")
     bench.connect(reference="internal")
     bench.wiring.external_reference = False
@@ -126,31 +145,36 @@ def test_a_ten_second_gate_arrives(bench):
 
 
 @pytest.mark.parametrize("signal", [True, False])
-def test_stop_waits_for_no_gate_and_the_counter_is_handed_back(counter, link, signal):
+def test_stop_waits_for_no_gate_and_the_counter_is_handed_back(subject, link, signal, home):
     waits_s = []
 
     class WatchedClock(SteppedClock):
         """Once the run has begun it stands still, so only Stop can end a wait."""
 
         def sleep(self, seconds, stop):
-            if bench.session.status().running:
+            if bench.session.status().busy and not subject.model.talk_only:
                 waits_s.append(seconds)
                 assert stop.wait(PATIENCE_S)
+            elif (
+                bench.session.status().busy
+            ):  # A link is listened to in slices, and Stop is seen between them.
+                waits_s.append(seconds)
+                stop.wait(0.001)
             else:
                 super().sleep(seconds, stop)
 
-    with Bench(counter, link, clock=WatchedClock()) as bench:
+    with subject.bench(link, clock=WatchedClock()) as bench:
         was_running = bench.instrument.continuous
         bench.connect(gate_s=500)
         bench.wiring.signal = signal
-        run = bench.session.start().result(PATIENCE_S)
+        started = bench.session.start()
         wait_for(lambda: waits_s)
-        assert bench.instrument.measuring
+        assert bench.instrument.measuring or subject.printer
         assert bench.session.stop().result(PATIENCE_S).state == "ready"
-        assert run.finished
+        assert isinstance(started.exception(), Cancelled) if subject.printer else started.result().finished
         assert max(waits_s) <= 1
-        wait_for(lambda: not bench.instrument.measuring)
-        assert not run.path.exists()
+        wait_for(lambda: subject.model.talk_only or not bench.instrument.measuring)
+        assert not list(home.rglob("*.tsv"))
 
         bench.session.disconnect()
         wait_for(lambda: bench.instrument.continuous == was_running and not bench.instrument.remote)

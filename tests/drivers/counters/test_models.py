@@ -13,7 +13,8 @@ from tauscope.core.errors import InputError
 from tauscope.core.resolution.calculator import Conditions, counter_resolution
 from tauscope.core.resolution.datasheets import built_in_sheets
 from tauscope.drivers.counters.model import LinkDefaults, Model
-from tauscope.drivers.counters.models import commanded_models, model_for, model_sheets
+from tauscope.drivers.counters.models import commanded_models, model_for, model_of_run, model_sheets
+from tauscope.drivers.counters.stream.model import STREAM
 
 WITH_PRINT_PORTS = [
     *commanded_models(),
@@ -82,7 +83,7 @@ def words_of_code(path):
     docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant) and node not in docstrings:
-            yield str(node.value)
+            yield repr(node.value)
         elif isinstance(node, ast.ImportFrom) and node.module.startswith("tauscope.drivers"):
             yield node.module
         elif isinstance(node, ast.Attribute):
@@ -93,17 +94,40 @@ def words_of_code(path):
             yield node.id
 
 
+def modules_outside_the_counters(root):
+    for package in ("cli", "core", "drivers", "gui"):
+        for path in (root / package).rglob("*.py"):
+            if not path.is_relative_to(root / "drivers" / "counters"):
+                yield path
+
+
 def test_only_the_demo_and_the_default_panels_name_a_counter(pytestconfig):
     names = {word for model in commanded_models() for word in (model.key, model.name, model.family)}
-    pattern, root = re.compile("|".join(map(re.escape, names)), re.IGNORECASE), pytestconfig.rootpath
+    # "Stream" is also a plain word, so that model is named only by its whole key, its constant or its folder.
+    # A printout is only the type of `Status.printout`.
+    stream = rf"^'{STREAM.key}'$|^STREAM$|\.counters\.{STREAM.key}\.(?!printout)|{re.escape(STREAM.name)}"
+    pattern = re.compile(f"(?i:{'|'.join(map(re.escape, names))})|{stream}")
+    mention = re.compile("|".join(map(re.escape, (*names, STREAM.key))), re.IGNORECASE)
+    root = pytestconfig.rootpath
     naming = {
         path.relative_to(root).as_posix()
-        for package in ("cli", "core", "drivers", "gui")
-        for path in (root / package).rglob("*.py")
-        if not path.is_relative_to(root / "drivers" / "counters")
-        and pattern.search(path.read_text(encoding="utf-8"))
-        and any(map(pattern.search, words_of_code(path)))
+        for path in modules_outside_the_counters(root)
+        if mention.search(path.read_text(encoding="utf-8")) and any(map(pattern.search, words_of_code(path)))
     }
     # The print lines are also a file format, which is read with no counter connected.
     naming -= {"drivers/demo_bench.py", "core/formats/hp5313x_print.py"}
+    naming -= {"gui/run_watcher.py"}  # It imports `model_key_of`, where `model_of_run` would do.
     assert [path.partition("/")[0] for path in naming] in ([], ["gui"]), naming
+
+
+def test_neither_the_recorder_nor_the_emulate_command_asks_for_a_drivers_class(pytestconfig):
+    root = pytestconfig.rootpath
+    for path in (*(root / "drivers" / "acquisition").rglob("*.py"), root / "cli" / "commands" / "emulate.py"):
+        text = path.read_text(encoding="utf-8")
+        assert not re.search(r"is(instance|subclass)\(.*Driver|case \w+Driver|\"arming\" (not )?in ", text), (
+            path
+        )
+
+
+def test_a_run_of_a_streams_instrument_belongs_to_the_stream():
+    assert [model_of_run(key).key for key in ("ticc", "fa2", "stream", "sr620")] == [*3 * ["stream"], "sr620"]

@@ -1,6 +1,7 @@
 """Listening to what a 5313x prints."""
 
 import random
+import re
 import threading
 from decimal import Decimal
 
@@ -79,7 +80,7 @@ def slots_of(run):
 
 def test_stale_torn_and_skipped_lines(monkeypatch):
     lines = dict(printed(slot for slot in range(30) if slot not in (1, 9, 10, 20)))
-    lines |= {0.0: "5.000,000,000 MHz", 0.5: "1.000,000,000 MHz", 2.0: "MEAN: 10.000,009,7 MHz"}
+    lines |= {0.0: "5.000,000,000 MHz", 0.7: "1.000,000,000 MHz", 2.0: "MEAN: 10.000,009,7 MHz"}
     lines |= {1 + 14 * 0.324: "9,714 MHz", 1 + 16 * 0.324: "10.000,0\ufffd9,716 MHz"}
     run = listen(monkeypatch, sorted(lines.items()), gate_s=0.3)
     placed = slots_of(run)
@@ -89,10 +90,12 @@ def test_stale_torn_and_skipped_lines(monkeypatch):
     assert run.snapshot().tau0_s == pytest.approx(0.324)
     assert (run.snapshot().window.estimator, run.snapshot().provenance.simulated) == ("triangle", False)
     assert run.last_reading == (Decimal("10000009.729"), "Hz")
+    kept = re.findall("# printed: (.*)", run.path.read_text(encoding="utf-8"))
+    assert kept == ["MEAN: 10.000,009,7 MHz", "10.000,0\ufffd9,716 MHz"]
 
 
 def stalled(lines, at_s, for_s):
-    return sorted([(0.5, "torn"), *lines, (at_s, for_s)], key=lambda pair: pair[0])
+    return sorted([(0.7, "torn"), *lines, (at_s, for_s)], key=lambda pair: pair[0])
 
 
 @pytest.mark.parametrize("stall_s", [0.2, 0.6, 2.5, 2.53, 2.56, 7.0])
@@ -130,13 +133,13 @@ def test_a_garbled_line_in_a_backlog_keeps_its_slot(monkeypatch):
 def test_a_gate_entered_too_short_is_asked_about_and_makes_no_gaps(
     monkeypatch, entered_s, period_s, question
 ):
-    run = listen(monkeypatch, [(0.5, "torn"), *printed(range(12), period_s)], gate_s=entered_s)
+    run = listen(monkeypatch, [(0.7, "torn"), *printed(range(12), period_s)], gate_s=entered_s)
     assert slots_of(run) == {slot: slot for slot in range(12)}
     assert any(question in notice for notice in run.snapshot().notices)
 
 
 def test_lines_held_to_check_the_gate_are_stored_if_the_run_ends(monkeypatch):
-    assert listen(monkeypatch, [(0.5, "torn"), *printed(range(3), 0.524)], gate_s=0.2).readings == 3
+    assert listen(monkeypatch, [(0.7, "torn"), *printed(range(3), 0.524)], gate_s=0.2).readings == 3
 
 
 def test_a_gate_entered_too_long_ends_the_run(monkeypatch):
@@ -159,7 +162,7 @@ def test_the_printed_unit_sets_the_function(monkeypatch, entered, line, function
 
 
 def test_one_line_held_over_in_another_unit_does_not_set_the_function(monkeypatch):
-    record = listen(monkeypatch, [(0.5, "0.100,000 us"), *printed(range(9))], gate_s=0.3).snapshot()
+    record = listen(monkeypatch, [(0.7, "0.100,000 us"), *printed(range(9))], gate_s=0.3).snapshot()
     assert record.provenance.settings["function"] == "frequency"
 
 
@@ -211,7 +214,7 @@ def test_stalls_among_skipped_and_jittery_lines_misplace_and_lose_nothing(monkey
     slots = [slot for slot in range(200) if slot < 6 or slot > 195 or chance.random() > 0.1]
     lines = [(at_s + chance.uniform(0, 0.015), text) for at_s, text in printed(slots)]
     stalls = [(at_s + chance.uniform(0, 1), chance.uniform(0.05, 3)) for at_s in range(5, 58, 5)]
-    run = listen(monkeypatch, sorted([(0.5, "torn"), *lines, *stalls], key=lambda pair: pair[0]), gate_s=0.3)
+    run = listen(monkeypatch, sorted([(0.7, "torn"), *lines, *stalls], key=lambda pair: pair[0]), gate_s=0.3)
     placed = slots_of(run)
     assert all(slot == carried for slot, carried in placed.items())
     assert len(placed) > 0.7 * len(slots)

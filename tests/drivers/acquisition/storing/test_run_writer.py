@@ -79,7 +79,7 @@ def test_a_run_saved_elsewhere_goes_on_there(bench, monkeypatch, tmp_path):
     run = bench.take(10, path=disk.path)
     assert run.path.name == "other.tsv"
     assert bench.check_truth(run).readings == 10
-    assert "on disk again" in bench.session.status().notice
+    assert bench.session.status().notice.code == "disk_recovered"
 
 
 def test_a_run_does_not_begin_on_a_full_disk(bench, monkeypatch, tmp_path):

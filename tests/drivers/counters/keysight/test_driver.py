@@ -24,7 +24,7 @@ def test_without_rcon_it_falls_back_to_rec_and_says_so():
         bench.connect(gate_s=0.1)
         record = bench.take(5).snapshot()
         assert record.provenance.settings["mode"] == bench.session.status().settings["mode"] == "rec"
-        assert "has no RCON" in record.notices[0]
+        assert ("mode_substituted" in bench.codes(), "RCON" in record.notices[0]) == (True, True)
         assert "no RCON" in check_counter(bench.session).text()
 
 

@@ -7,9 +7,11 @@ from support.printers import PrinterBench, Replay, printout
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.reader import read_record
 from tauscope.core.resolution.noise_floor import counter_floor
-from tauscope.drivers.acquisition.lines import channel_run, connection, listening
+from tauscope.drivers.acquisition.placing import base
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.checking.check import check_counter, replay
+from tauscope.drivers.counters import driver_kinds
+from tauscope.drivers.counters.stream import readers
 from tauscope.drivers.counters.stream.emulators.quirks import JUMPER, STALE_LINES
 from tauscope.drivers.counters.stream.model import STREAM
 from tauscope.drivers.links.visa import StreamLink
@@ -18,9 +20,9 @@ from tauscope.drivers.links.visa import StreamLink
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
     """These margins are in real seconds, however fast the clock runs."""
-    monkeypatch.setattr(channel_run, "_MARGIN_S", 0.2)
-    monkeypatch.setattr(connection, "_LONGEST_BACKLOG_S", 0.2)
-    monkeypatch.setattr(listening, "_MOST_GATHERED", 20)
+    monkeypatch.setattr(base, "MARGIN_S", 0.2)
+    monkeypatch.setattr(driver_kinds, "_LONGEST_BACKLOG_S", 0.2)
+    monkeypatch.setattr(readers, "_MOST_GATHERED", 20)
 
 
 def told(session, words):

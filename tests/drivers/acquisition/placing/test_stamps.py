@@ -7,14 +7,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tauscope.drivers.acquisition.lines.placing import Heard
-from tauscope.drivers.acquisition.lines.stamps import StampPlacer
+from tauscope.core.formats.run_file import RunHeader
+from tauscope.drivers.acquisition.placing.base import Segment
+from tauscope.drivers.acquisition.placing.stamps import StampPlacer
+from tauscope.drivers.clock import Clock
+from tauscope.drivers.counters.base import Observed
 
 
 def place(stamps, tau0_s=1.0, rollover_s=None, arrivals_s=None):
-    placer, placed = StampPlacer(tau0_s, rollover_s), []
+    placer = StampPlacer(Segment(RunHeader(gate_s=tau0_s, period_s=tau0_s)), Clock(), rollover_s)
+    placed = []
     for stamp, at_s in zip(stamps, arrivals_s or [0.0] * len(stamps), strict=True):
-        placed += placer.add(Decimal(stamp), Heard("", at_s - 0.02, at_s))
+        placed += placer.add(Decimal(stamp), Observed(at_s - 0.02, at_s))
     placed += placer.flush()
     assert sorted(each.reading for each in placed) == sorted(map(Decimal, stamps))  # None is dropped.
     return placed

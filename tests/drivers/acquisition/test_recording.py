@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from support.bench import PATIENCE_S, Bench, assert_same_record
+from support.notices import codes, notice
 from tauscope.core.errors import TauscopeError
 from tauscope.core.formats.options import ReadOptions
 from tauscope.core.formats.reader import read_record
-from tauscope.drivers.acquisition.slot_timing import FreeRunning
+from tauscope.drivers.acquisition.placing.computer_clock import FreeRunning
 from tauscope.drivers.faults import Fault
 from tauscope.drivers.simulation.oscillator import Oscillator
 
@@ -50,8 +51,8 @@ def test_a_source_that_stops_being_steady_is_stored_whole(bench, change):
 def test_a_lone_jump_is_flagged_and_kept(bench):
     record = bench.check_truth(play(bench, [1e7] * 8 + [7e6] + [1e7] * 5 + [5e6] * 5))
     assert (record.gaps, record.reading(8), [flag.slot for flag in record.provenance.flags]) == (0, 7e6, [8])
-    assert "1 flagged reading, the first in slot 8" in record.notices[0]
-    assert bench.told("slot 8 is flagged, and kept")
+    assert "1 flagged reading, the first in slot 8" in notice(record, "flagged_readings")
+    assert "lone_jump" in bench.codes()
 
 
 @pytest.mark.parametrize("count", [3, 8])
@@ -71,22 +72,28 @@ def test_with_no_round_figure_near_no_offset_is_claimed(bench):
     assert not bench.take(6).snapshot().nominal_assumed
 
 
-def test_a_reading_with_no_slot_stays_in_the_file(bench, monkeypatch):
-    place, seen = FreeRunning.place, []
+def test_a_nominal_far_from_the_first_readings_is_pointed_out(bench):
+    bench.connect(nominal_hz=5e6)
+    assert bench.take(6).snapshot().notices == (bench.session.status().notice,)
+    assert "far_from_nominal" in bench.codes()
 
-    def refuse_the_fourth(timing, reading, *rest):
+
+def test_a_reading_with_no_slot_stays_in_the_file(bench, monkeypatch):
+    place, seen = FreeRunning._locate, []
+
+    def refuse_the_fourth(placer, reading, *rest):
         seen.append(reading)
         if len(seen) == 4:
             raise Fault("A reading has no slot.")
-        return place(timing, reading, *rest)
+        return place(placer, reading, *rest)
 
-    monkeypatch.setattr(FreeRunning, "place", refuse_the_fourth)
+    monkeypatch.setattr(FreeRunning, "_locate", refuse_the_fourth)
     run = bench.take(6)
     record = bench.check_truth(run)
     assert (record.provenance.unplaced, record.gaps) == (1, 1)
     [line] = [line for line in run.path.read_text().splitlines() if line.startswith("# unplaced")]
     assert line.split()[-2:] == ["3", str(seen[3])]
-    assert "1 reading with no slot" in record.notices[0]
+    assert codes(record) == ["unplaced_readings"]
 
 
 def test_the_device_goes_into_the_file_and_its_name(bench, tmp_path):
@@ -149,10 +156,7 @@ def test_what_qualifies_the_readings_stays_in_view(bench):
     bench.connect(function="interval", pacing="computer")
     bench.take(8)
     status = bench.session.status()
-    assert (status.notice.startswith("The computer timed these samples"), status.severity) == (
-        True,
-        "warning",
-    )
+    assert (status.notice.code, status.severity) == ("computer_paced", "warning")
 
 
 def test_a_new_trigger_level_breaks_the_phase(bench):

@@ -3,7 +3,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from tauscope.drivers.acquisition.loops.tracking import LoneJumps, Unwrapper
+from tauscope.drivers.acquisition.tracking import LoneJumps, Unwrapper
 
 PERIOD_S = 1e-7
 

@@ -1,15 +1,17 @@
-"""Time stamps give their own slots, so a busy computer makes no gap.
+"""The placer of time stamps, which give their own slots, so that a busy computer makes no gap.
 
 The rules are the file reader's, applied as the stamps come. The phase is t − t₀ − n·τ0, worked out in
 decimals, so that it keeps every digit however large the stamps grow.
 """
 
+from collections.abc import Sequence
 from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 from tauscope.core.record import EXACT
-from tauscope.drivers.acquisition.lines.placing import Heard, Placed, Placer
-from tauscope.drivers.acquisition.slot_timing import LEAST_STEP_OVER_GAP
+from tauscope.drivers.acquisition.placing.base import LEAST_STEP_OVER_GAP, LinePlacer, Placed, Segment
+from tauscope.drivers.clock import Clock
+from tauscope.drivers.counters.base import Observed
 
 _ON_THE_BEAT = Decimal("0.02")
 """An edge that comes within this share of a period of its time needs no later one to confirm it."""
@@ -25,25 +27,25 @@ _UNSEEN_ROLLOVER = "The time stamps wrapped round unseen, so the computer timed 
 
 class _Stamp(NamedTuple):
     seconds: Decimal
-    heard: Heard
+    arrival: Observed
 
 
-class StampPlacer(Placer):
-    """This places the stamps of a train of pulses. One that is not the next on the beat waits for another."""
+class StampPlacer(LinePlacer):
+    """Placer of the stamps of a train of pulses. One that is not the next on the beat waits for another."""
 
-    def __init__(self, tau0_s: float, rollover_s: int | None) -> None:
-        self.pace_s = tau0_s
-        rate_hz = round(1 / tau0_s)
-        is_whole_rate = rate_hz > 1 and 1 / rate_hz == tau0_s
-        self._period = EXACT.divide(1, rate_hz) if is_whole_rate else Decimal(repr(tau0_s))
+    def __init__(self, segment: Segment, clock: Clock, rollover_s: int | None) -> None:
+        super().__init__(segment, clock)
+        rate_hz = round(1 / self._pace_s)
+        is_whole_rate = rate_hz > 1 and 1 / rate_hz == self._pace_s
+        self._period = EXACT.divide(1, rate_hz) if is_whole_rate else Decimal(repr(self._pace_s))
         self._rollover_s = rollover_s
         self._last: _Stamp | None = None
         self._held: _Stamp | None = None
-        self._slot, self._phase = 0, Decimal(0)
+        self._phase = Decimal(0)
         self._restart_cause = ""
 
-    def add(self, reading: Decimal, heard: Heard) -> list[Placed]:
-        stamp = _Stamp(reading, heard)
+    def add(self, reading: Decimal, arrival: Observed) -> Sequence[Placed]:
+        stamp = _Stamp(reading, arrival)
         with localcontext(EXACT):
             placed = self._settle_held(stamp)
             if self._last is None or self._restart_cause:
@@ -57,24 +59,29 @@ class StampPlacer(Placer):
                 self._held = stamp
         return placed
 
-    def flush(self) -> list[Placed]:
-        last, held, self._held = self._last, self._held, None
+    def flush(self) -> Sequence[Placed]:
+        last = self._last
+        held = self._held
+        self._held = None
         if not (last and held):
             return []
         with localcontext(EXACT):
             return [self._accept(last, held) if self._periods(last, held) > 0 else _stray(held)]
 
-    def restart(self, cause: str) -> list[Placed]:
+    def restart(self, cause: str) -> Sequence[Placed]:
         placed = self.flush()
         self._restart_cause = cause
         return placed
 
     def _settle_held(self, following: _Stamp) -> list[Placed]:
         """Decide on the stamp that is held, now that the next has come."""
-        last, held, self._held = self._last, self._held, None
+        last = self._last
+        held = self._held
+        self._held = None
         if not (last and held):
             return []
-        before, after = self._periods(last, held), self._periods(held, following)
+        before = self._periods(last, held)
+        after = self._periods(held, following)
         across = self._periods(last, following)
         if before < 0:
             begins_anew = across < _TOO_CLOSE <= after
@@ -88,7 +95,8 @@ class StampPlacer(Placer):
 
     def _step_s(self, earlier: _Stamp, later: _Stamp) -> tuple[Decimal, bool]:
         """Return the time between two stamps, and whether the computer had to count their rollovers."""
-        step_s, rollover_s = later.seconds - earlier.seconds, self._rollover_s
+        step_s = later.seconds - earlier.seconds
+        rollover_s = self._rollover_s
         if rollover_s is None:
             digits_s = 10 ** (earlier.seconds.adjusted() + 1) if earlier.seconds > 1 else 0
             if step_s < 0 < step_s + digits_s < min(_LONGEST_ROLLOVER_STEPS * self._period, digits_s / 2):
@@ -96,30 +104,30 @@ class StampPlacer(Placer):
             return step_s, False
         if step_s < 0:
             step_s += rollover_s
-        unseen = max(0, round((later.heard.after_s - earlier.heard.by_s - float(step_s)) / rollover_s))
+        unseen = max(0, round((later.arrival.after_s - earlier.arrival.by_s - float(step_s)) / rollover_s))
         return step_s + unseen * rollover_s, unseen > 0
 
     def _accept(self, last: _Stamp, stamp: _Stamp) -> Placed:
         step_s, unseen = self._step_s(last, stamp)
-        if unseen and abs(step_s / self._period - 1) >= _ON_THE_BEAT:
-            cause, broken = _UNSEEN_ROLLOVER, True
-        else:
-            cause, broken = _MISSED, False
+        broken = unseen and abs(step_s / self._period - 1) >= _ON_THE_BEAT
         if self._rollover_s is None and stamp.seconds < last.seconds:
             self._rollover_s = int(step_s - (stamp.seconds - last.seconds))
         steps = max(1, round(step_s / self._period))
-        self._last, self._slot = stamp, self._slot + steps
         self._phase += step_s - steps * self._period
-        cause = cause if steps > 1 else ""
-        return Placed(stamp.seconds, self._slot, stamp.heard.by_s, cause, float(self._phase), broken)
+        return self._place(stamp, steps, _UNSEEN_ROLLOVER if broken else _MISSED, broken)
 
     def _begin(self, stamp: _Stamp, cause: str) -> Placed:
         """Begin a train. After an earlier one the phase goes on from where it was, with a break."""
-        last, self._last, self._restart_cause = self._last, stamp, ""
-        if last is None:
-            return Placed(stamp.seconds, 0, stamp.heard.by_s, phase_s=0.0)
-        self._slot += max(LEAST_STEP_OVER_GAP, round((stamp.heard.by_s - last.heard.by_s) / self.pace_s))
-        return Placed(stamp.seconds, self._slot, stamp.heard.by_s, cause, float(self._phase), broken=True)
+        self._restart_cause = ""
+        if self._last is None:
+            return self._place(stamp, 1, "", broken=False)
+        periods = (stamp.arrival.by_s - self._last.arrival.by_s) / self._pace_s
+        return self._place(stamp, max(LEAST_STEP_OVER_GAP, round(periods)), cause, broken=True)
+
+    def _place(self, stamp: _Stamp, steps: int, cause: str, broken: bool) -> Placed:
+        self._last = stamp
+        slot, time_s = self._count(steps, stamp.arrival.by_s)
+        return Placed(stamp.seconds, slot, time_s, cause if steps > 1 else "", float(self._phase), broken)
 
 
 def _off_beat(periods: Decimal) -> Decimal:
@@ -127,4 +135,4 @@ def _off_beat(periods: Decimal) -> Decimal:
 
 
 def _stray(stamp: _Stamp) -> Placed:
-    return Placed(stamp.seconds, None, stamp.heard.by_s, _EXTRA)
+    return Placed(stamp.seconds, None, stamp.arrival.by_s, _EXTRA)

@@ -1,4 +1,4 @@
-"""A run learns from its readings so far whether one is believable, and which wrap an interval is in."""
+"""Judgements from a run's readings so far: whether one is believable, and which wrap an interval is in."""
 
 import math
 from collections import deque
@@ -26,13 +26,15 @@ _SURE_JUMP = 0.05
 
 _STEPS_AVERAGED = 16
 _UNKNOWN_OFFSET = 1e-6
-"""This much fractional frequency is allowed for until it has been measured."""
+"""The fractional frequency that is allowed for until it has been measured."""
 _STEPS_TO_LEARN = 3
-"""It takes this many steps before their mean says anything."""
-_SPARE_PERIOD, _COUNTER_DELAY_S = 0.05, 2e-8
+"""The fewest steps whose mean says anything."""
+_SPARE_PERIOD = 0.05
 """An interval may be longer than the stop signal's period by this part of it, plus the counter's delay."""
-_DOUBT_SIGMAS, _CERTAIN_WITHIN = 3, 1 / 4
-"""A wrap is certain if this many deviations of the prediction are within this part of a period."""
+_COUNTER_DELAY_S = 2e-8
+_DOUBT_SIGMAS = 3
+"""A wrap is certain if this many deviations of the prediction are within `_CERTAIN_WITHIN` of a period."""
+_CERTAIN_WITHIN = 1 / 4
 _NEARLY_HALF = 0.45
 """A step of this part of a period might as well have gone the other way."""
 _SMALL_RATE = 0.1
@@ -43,12 +45,12 @@ _SMOOTHING = 1 / 4
 
 def are_steady(readings: Sequence[Decimal]) -> bool:
     """Tell whether these frequencies or periods are too close together for one of them to be a lone jump."""
-    low, high = float(min(readings)), float(max(readings))
-    return high - low < _LEAST_JUMP * low
+    low = float(min(readings))
+    return float(max(readings)) - low < _LEAST_JUMP * low
 
 
 class LoneJumps:
-    """This finds a frequency that jumps and comes back, as when the signal left during one gate.
+    """Finder of a frequency that jumps and comes back, as when the signal left during one gate.
 
     A step, a sweep, keying and noise all move more than one of the readings compared, so they are not found.
     """
@@ -59,7 +61,8 @@ class LoneJumps:
 
     def add(self, slot: int, reading: Decimal) -> Sequence[int]:
         """Take the next reading, and return the slots of earlier ones that are now known to be lone jumps."""
-        readings, middle = self._readings, _COMPARED // 2
+        readings = self._readings
+        middle = _COMPARED // 2
         readings.append((slot, float(reading), reading))
         self._count += 1
         if self._count <= _COMPARED:
@@ -84,7 +87,8 @@ class LoneJumps:
         for index in indices:
             slot, value, reading = self._readings[index]
             others = [other for at, (_, other, _) in enumerate(self._readings) if at != index]
-            low, high = min(others), max(others)
+            low = min(others)
+            high = max(others)
             last_digit = 10.0 ** int(reading.as_tuple().exponent)
             least = max(
                 _LEAST_JUMP * low,
@@ -97,7 +101,7 @@ class LoneJumps:
 
 
 class Unwrapper:
-    """This turns intervals, which wrap at the stop signal's period, into phase.
+    """Conversion of intervals, which wrap at the stop signal's period, into phase.
 
     It starts from zero rate. A rate taken from a few noisy steps, such as those of a GPS receiver's sawtooth,
     would choose wraps that confirm it.
@@ -110,9 +114,9 @@ class Unwrapper:
         self._last: tuple[int, float] | None = None
         self._steps = 0
         self._rate_s = self._variance_s2 = 0.0
-        """These are the mean step, and the variance of a prediction from the last phase."""
+        """The mean step, and the variance of a prediction from the last phase."""
         self._smooth_s = self._smooth_variance_s2 = 0.0
-        """These are the same for the smoothed phase, which predicts better where there is jitter."""
+        """The same for the smoothed phase, which predicts better where there is jitter."""
 
     def fits(self, reading: Decimal) -> bool:
         """Tell whether the stop signal could have given this interval. The stop pulse may come first."""
@@ -128,7 +132,8 @@ class Unwrapper:
 
         An interval that doesn't fit teaches nothing.
         """
-        phase_s, certain = float(reading), True
+        phase_s = float(reading)
+        certain = True
         if self._last is not None:
             slots = slot - self._last[0]
             predicted_s = self._predicted_s(phase_s, slots, self._last[1])
@@ -163,7 +168,8 @@ class Unwrapper:
         Over k slots the prediction wanders by about σ(√k + k/4), where σ is the error of one step's
         prediction: a random walk, plus the error of a rate that is a mean of 16 steps.
         """
-        usual_s, room_s = _DOUBT_SIGMAS * math.sqrt(self._variance_s2), _CERTAIN_WITHIN * self.period_s
+        usual_s = _DOUBT_SIGMAS * math.sqrt(self._variance_s2)
+        room_s = _CERTAIN_WITHIN * self.period_s
         if slots == 1:
             if self._steps < _STEPS_TO_LEARN and abs(self._rate_s) > _NEARLY_HALF * self.period_s:
                 return False
@@ -175,7 +181,8 @@ class Unwrapper:
 
     def _learn(self, slot: int, phase_s: float, *, trusted: bool) -> None:
         """Take a phase into account. A step over a gap counts only if it is trusted."""
-        last, self._last = self._last, (slot, phase_s)
+        last = self._last
+        self._last = (slot, phase_s)
         if last is None or not (trusted or slot == last[0] + 1):
             self._smooth_s = phase_s
             return

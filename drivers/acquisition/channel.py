@@ -1,0 +1,457 @@
+"""The recorder's state for one channel: its placer, its troubles, and its run if it is recorded."""
+
+import logging
+import statistics
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from tauscope.core.errors import TauscopeError
+from tauscope.core.notice import Notice, info, warning
+from tauscope.core.record import Ending
+from tauscope.core.units import format_duration, format_quantity
+from tauscope.core.wording import count as counted
+from tauscope.drivers.acquisition.placing.base import LEAST_STEP_OVER_GAP, MARGIN_S, Placed, Segment
+from tauscope.drivers.acquisition.run import SETTLING_READINGS, Run, frequency_hz
+from tauscope.drivers.acquisition.sources import Source
+from tauscope.drivers.acquisition.status import LiveReadings
+from tauscope.drivers.acquisition.storing.reopening import Reopened
+from tauscope.drivers.acquisition.tracking import LONE_JUMP, LoneJumps, Unwrapper, are_steady
+from tauscope.drivers.clock import Clock
+from tauscope.drivers.counters.base import Batch, ChannelPlan, Observed
+from tauscope.drivers.faults import Cure, Fault, Misfit
+
+NO_NOTICE = info("", code="none")
+
+_LEAST_READING = 1e-15
+"""No counter measures a smaller frequency or period. With no signal, one may print 0 Hz."""
+_MOST_READING = 1e15
+_TAKEN_SINGLY = 8
+"""The first readings of a batch settle the header, end any gap, and judge the end of the batch before."""
+_MOST_CAUSES = 10
+"""One gap records no more causes than this, so that a garbling link can't fill the file."""
+_TRIAL_MISFITS = 3
+"""The number of misfits, before a run has `_TRIAL_READINGS`, which shows that its settings are wrong."""
+_TRIAL_READINGS = 10
+_FAR_FROM_NOMINAL = 0.01
+"""No working oscillator is this far off, so the operator has probably entered the wrong nominal frequency."""
+_CLOCK_STEP_S = 0.5
+"""A smaller change of the computer's clock is routine steering, and isn't reported."""
+_LONGEST_CLOCK_READ_S = 0.01
+"""If reading both clocks took longer, the thread was interrupted and they can't be compared."""
+_NOTABLE_ALIAS = 1e-3
+"""A real signal may be this far from nominal, so a smaller ambiguity of its frequency is pointed out."""
+_SILENT_AFTER_FAULT_S = 0.5
+"""A run ends in silence if nothing came for two periods and this much more. One garbled reply takes less."""
+_log = logging.getLogger(__name__)
+
+
+class Channel:
+    """A channel whose readings are placed and shown, and not kept. It calls `changed` when it has news."""
+
+    remaining: int | None = None
+    """The number of readings that are still wanted, or None if there is no count."""
+
+    def __init__(
+        self, plan: ChannelPlan, source: Source[Any], clock: Clock, changed: Callable[[], None]
+    ) -> None:
+        self.plan = plan
+        self.segment = Segment(plan.header)
+        self.placer = source.placer_for(plan, self.segment)
+        self.live = LiveReadings(plan.header, plan.last_digit)
+        self.notice = NO_NOTICE
+        """What the operator should know now."""
+        self.standing = NO_NOTICE
+        """The newest notice about the readings, which stays in view while there is nothing more urgent."""
+        self.troubles: list[str] = []
+        """What has gone wrong since the last reading was placed."""
+        self.delay = ""
+        """The warning about a reading that is late, and may still come."""
+        self.overdue = False
+        """Whether the wait for a reading has been given up since the last one came."""
+        self.awaited_s = clock.now()
+        """When the wait for the next reading began."""
+        self._source = source
+        self._clock = clock
+        self._changed = changed
+        self._heard_s = self.awaited_s
+        self._first_hz: list[float] = []
+        self._first_observed: Observed | None = None
+        self._settling = plan.header.kind == "frequency"
+        """Whether the first few readings are still being collected."""
+
+    def take(self, batch: Batch) -> None:
+        """Take the readings in turn. None is dropped, whatever is wrong with it or with one before it."""
+        taken = 0
+        try:
+            while taken < len(batch.readings) and self.remaining != 0:
+                if taken == _TAKEN_SINGLY and self._take_rest(batch, taken):
+                    return
+                placed = self._place(batch, taken)
+                taken += 1
+                self.store(placed)
+        except Exception:
+            self.keep_unplaced(batch.readings[taken:])
+            raise
+
+    def store(self, results: Sequence[Placed]) -> None:
+        """Store the readings that the placer has given up, until the count is reached."""
+        while self.segment.notices:
+            self.add_notice(self.segment.notices.pop(0))
+        for index, placed in enumerate(results):
+            if self.remaining == 0:
+                return
+            kept = self._kept
+            try:
+                if placed.slot is None:
+                    self._store_unplaced(placed)
+                else:
+                    self._store_placed(placed, placed.slot)
+            except Exception:
+                self.keep_unplaced([each.reading for each in results[index + self._kept - kept :]])
+                raise
+
+    def keep_unplaced(self, readings: Sequence[Decimal]) -> None:
+        """Keep readings that can't be given a slot, if there is a run."""
+
+    def add_notice(self, notice: Notice) -> None:
+        """Take note of something that qualifies the readings."""
+        self.standing = notice
+        self._show(notice)
+
+    def note_fault(self, fault: Fault) -> None:
+        """Take note of a fault, which may have cost any number of readings."""
+        if fault.cure is Cure.REOPEN:
+            self.store(self.placer.flush())
+        self.placer.note_fault(fault)
+        self.note_trouble(str(fault), misfit=isinstance(fault, Misfit))
+
+    def note_trouble(self, cause: str, *, misfit: bool = False) -> None:
+        """Report why there is no reading. `misfit` says that one has contradicted the settings."""
+        self._add_trouble(cause)
+        self._show(Notice(cause, "error", code="no_readings"))
+
+    def note_delay(self, text: str) -> None:
+        """Report that a reading is late, and may still come."""
+        self.delay = text
+        self._show(warning("{}", text, code="reading_delayed"))
+
+    def note_activity(self) -> None:
+        """End any trouble, since the instrument is heard again."""
+        self.awaited_s = self._clock.now()
+        if self.troubles or self.delay:
+            self.troubles = []
+            self.delay = ""
+            self._show(self.standing)
+
+    def finish(self, failure: str | None) -> None:
+        """End the run if there is one, with the reason if it couldn't go on."""
+
+    @property
+    def _kept(self) -> int:
+        return 0
+
+    def _place(self, batch: Batch, index: int) -> Sequence[Placed]:
+        reading = batch.readings[index]
+        header = self.segment.header
+        size = float(reading if header.kind == "frequency" else abs(reading))
+        if not size < _MOST_READING or (header.kind == "frequency" and size <= _LEAST_READING):
+            cause = f"The counter gave {reading} {header.unit}, which can't be a reading."
+            return [*self.placer.lose(cause, batch.observed), Placed(reading, None, self._clock.now(), cause)]
+        self.awaited_s = self._heard_s = self._clock.now()
+        self.overdue = False
+        if self._settling:
+            self._first_hz.append(float(frequency_hz(reading, header.unit)))
+            self._first_observed = self._first_observed or batch.observed
+            self._settling = len(self._first_hz) < SETTLING_READINGS
+            self._settle()
+        self.live.add(reading)
+        return self.placer.place(batch, index)
+
+    def _settle(self) -> None:
+        """Let the first readings have their say in the header. Only an odd number of them has a majority."""
+        if len(self._first_hz) % 2:
+            settled = self._source.settled_header(self.plan.header, self._first_hz, self._first_observed)
+            self.segment.header = settled
+
+    def _take_rest(self, batch: Batch, first: int) -> bool:
+        """Take the rest of a batch at once, if none of it needs a closer look. Tell whether that was so."""
+        return False
+
+    def _store_placed(self, placed: Placed, slot: int) -> None:
+        self.note_activity()
+        if slot == 0:
+            self._show(self.standing)
+
+    def _store_unplaced(self, placed: Placed) -> None:
+        self.note_trouble(placed.cause, misfit=placed.misfit)
+
+    def _add_trouble(self, cause: str) -> bool:
+        """Add a cause of the present gap, unless it has had that already. Tell whether it was added."""
+        is_new = cause not in self.troubles and len(self.troubles) < _MOST_CAUSES
+        if is_new:
+            self.troubles.append(cause)
+        return is_new
+
+    def _show(self, notice: Notice) -> None:
+        self.notice = notice
+        self._changed()
+
+
+class RecordedChannel(Channel):
+    """A channel that keeps all that the counter sends in a run, and says there what went wrong and when."""
+
+    def record(
+        self, run: Run, count: int | None, duration_s: float | None, reopened: Reopened | None
+    ) -> None:
+        """Begin to store in this run, which may be one that goes on after an interruption."""
+        self.run = run
+        self.remaining = count
+        self._reopened = reopened
+        """The interrupted run, until the first reading after it has been placed."""
+        self._revises = reopened is None
+        self._utc_offset_s = self._clock.utc() - self._clock.now()
+        self._stored_s = self._clock.now()
+        self._time_shift_s = 0.0
+        """The run's time minus the segment's."""
+        self._phase_shift_s = 0.0
+        """The same, for the phase of time stamps."""
+        self._phase_doubt = ""
+        """Why the next phase may not continue the last."""
+        self._jumps = LoneJumps()
+        self._unwrapper = Unwrapper(self.plan.wrap_hz, run.header.gate_s) if self.plan.wrap_hz else None
+        self._misfits = 0
+        self._unplaced = run.unplaced
+        self._disk_state: tuple[str | None, str] = (None, "")
+        run.plan(count, duration_s, reopened.place(self._clock.utc())[1] if reopened else 0.0)
+        if reopened:
+            values = reopened.stored.values
+            self._add_trouble("The run was interrupted, and went on later.")
+            self._phase_doubt = "The phase is not certain across the interruption that ends"
+            self._phase_shift_s = float(values[~np.isnan(values)][-1])
+            if self._unwrapper:
+                self._unwrapper.go_on_from(values)
+        for notice in (*self.plan.notices, *self.segment.notices):
+            run.notice(notice)
+        self.segment.notices.clear()
+        _log.info("Run started: %s", run.path)
+
+    def keep_unplaced(self, readings: Sequence[Decimal]) -> None:
+        for reading in readings:
+            self.run.add_unplaced(reading, self._clock.utc())
+
+    def add_notice(self, notice: Notice) -> None:
+        self.run.notice(notice)
+        super().add_notice(notice)
+
+    def note_trouble(self, cause: str, *, misfit: bool = False) -> None:
+        super().note_trouble(cause)
+        if misfit:
+            self._count_misfit(cause)
+
+    def note_change(self, text: str) -> None:
+        """Record that the run was paused to change an input setting."""
+        self.placer.note_fault(Fault(text))
+        if not self._add_trouble(text):
+            self.run.event(text, self._clock.utc())
+        if self.run.readings:
+            self._phase_doubt = "The phase may have stepped when an input setting was changed"
+
+    def finish(self, failure: str | None) -> None:
+        cause = " ".join(dict.fromkeys(self.troubles[:1] + self.troubles[-1:])) or self.delay
+        try:
+            self.store(self.placer.flush())
+            if self._settling and self._first_hz:
+                self._check_nominal()
+            for slot in self._jumps.at_end():
+                self.run.flag(slot, LONE_JUMP)
+        finally:
+            self.run.end(Ending("failed", failure) if failure else self._ending(cause))
+        _log.info("Run ended with %d readings and %d gaps", self.run.readings, self.run.gaps)
+
+    def _ending(self, cause: str) -> Ending:
+        silent_s = self._clock.now() - self._stored_s
+        usual_s = LEAST_STEP_OVER_GAP * self.segment.period_s
+        if cause:
+            usual_s += _SILENT_AFTER_FAULT_S
+        else:  # A slow signal or an arming pulse may take longer, which the placer knows.
+            usual_s = max(usual_s, self.placer.usual_wait_s - MARGIN_S) + MARGIN_S * self._clock.speed
+        if not self.run.readings or self.remaining == 0 or silent_s <= usual_s:
+            return Ending("clean")
+        cause = cause or "The counter didn't answer, or the computer was busy or asleep."
+        return Ending("silent", cause, round(silent_s, 3))
+
+    @property
+    def _kept(self) -> int:
+        return self.run.readings + self.run.unplaced
+
+    def _settle(self) -> None:
+        if self._revises:
+            super()._settle()
+            self.live.header = self.segment.header
+            self.run.revise(self.segment.header)
+        if not self._settling:
+            self._check_nominal()
+
+    def _check_nominal(self) -> None:
+        signal_hz = statistics.median_low(self._first_hz)
+        nominal_hz = self.run.header.nominal_hz
+        if nominal_hz is not None and abs(signal_hz / nominal_hz - 1) > _FAR_FROM_NOMINAL:
+            text = "The first readings, near {}, are far from the nominal frequency, {}."
+            frequencies = (format_quantity(hz, "Hz") for hz in (signal_hz, nominal_hz))
+            self.add_notice(warning(text, *frequencies, code="far_from_nominal"))
+
+    def _store_unplaced(self, placed: Placed) -> None:
+        self.run.add_unplaced(placed.reading, placed.time_s + self._utc_offset_s)
+        super()._store_unplaced(placed)
+
+    def _store_placed(self, placed: Placed, slot: int) -> None:
+        run = self.run
+        self._follow_clock_steps()
+        utc_s = placed.time_s + self._utc_offset_s
+        if self._reopened:
+            self.segment.first_slot, elapsed_s = self._reopened.place(utc_s)
+            self._time_shift_s = elapsed_s - placed.time_s
+            self._reopened = None
+        slot += self.segment.first_slot
+        skipped = slot - run.slots
+        if skipped and (placed.broken or not self.troubles):
+            self._add_trouble(self.delay or placed.cause)
+        phase_s = None if placed.phase_s is None else placed.phase_s + self._phase_shift_s
+        certain = True
+        if self._unwrapper:
+            phase_s, certain = self._unwrapper.unwrap(placed.reading, slot)
+        run.add(placed.reading, placed.time_s + self._time_shift_s, slot=slot, utc_s=utc_s, value=phase_s)
+        self._stored_s = self._heard_s
+        if self.remaining is not None:
+            self.remaining -= 1
+        doubt = None
+        if run.header.kind == "frequency":
+            doubt = self._judge_frequency(placed.reading, slot)
+        elif run.header.kind != "fractional":
+            doubt = self._judge_interval(placed.reading, slot) or self._judge_phase(placed, slot, certain)
+        self._show_stored(skipped, doubt)
+
+    def _take_rest(self, batch: Batch, first: int) -> bool:
+        stop = len(batch.readings)
+        if self.remaining is not None:
+            stop = min(stop, first + self.remaining)
+        if self.run.header.kind != "frequency" or self._settling or self.troubles:
+            return False
+        if not (are_steady(batch.readings) and (times_s := self.placer.place_following(batch, first, stop))):
+            return False
+        readings = batch.readings[first:stop]
+        shift_s = self._time_shift_s
+        self._jumps.add_steady(self.run.slots, readings)
+        self.run.add_following(
+            readings, [time_s + shift_s for time_s in times_s], self._utc_offset_s - shift_s
+        )
+        self.live.add_all(readings)
+        if self.remaining is not None:
+            self.remaining -= len(readings)
+        return True
+
+    def _judge_frequency(self, reading: Decimal, slot: int) -> Notice | None:
+        """Flag any reading that this one shows to be a lone jump, and return what to tell the operator."""
+        doubt = None
+        for lone in self._jumps.add(slot, reading):
+            self.run.flag(lone, LONE_JUMP)
+            doubt = warning(
+                "The reading in slot {} is flagged, and kept. {}", lone, LONE_JUMP, code="lone_jump"
+            )
+        return doubt
+
+    def _judge_interval(self, reading: Decimal, slot: int) -> Notice | None:
+        """Flag an interval that its wrap contradicts, and return what to tell the operator."""
+        if (unwrapper := self._unwrapper) is None:
+            return None
+        period_s = unwrapper.period_s
+        if self.run.readings == 1 and (alias := period_s / self.run.header.gate_s) < _NOTABLE_ALIAS:
+            self.run.notice(
+                f"Phase is unwrapped at {format_quantity(period_s, 's')}, so the mean fractional "
+                f"frequency is known only to a multiple of {alias:.3g}."
+            )
+        if not self.plan.within_one_wrap or unwrapper.fits(reading):
+            return None
+        doubt = warning(
+            "An interval of {} doesn't fit a stop signal of {}: check it and its setting.",
+            format_quantity(float(reading), "s"),
+            format_quantity(1 / period_s, "Hz"),
+            code="interval_misfit",
+        )
+        self.run.flag(slot, str(doubt))
+        self._count_misfit(doubt)
+        return doubt
+
+    def _judge_phase(self, placed: Placed, slot: int, certain: bool) -> Notice | None:
+        """Break the phase if it may not continue the last, and return what to tell the operator."""
+        if placed.broken:
+            what = f"{placed.cause} So the phase has a break"
+        elif self._phase_doubt:
+            what = self._phase_doubt
+        elif self._unwrapper and not certain:
+            period = format_quantity(self._unwrapper.period_s, "s")
+            what = f"The phase may have slipped by a multiple of {period}"
+        else:
+            return None
+        self._phase_doubt = ""
+        when = format_duration(slot * self.run.header.gate_s)
+        doubt = warning(
+            "{} at {} (slot {}): analyse the two sides apart.", what, when, slot, code="phase_break"
+        )
+        self.run.break_phase()
+        self.run.notice(doubt)
+        self.run.event(str(doubt), self._clock.utc())
+        return doubt
+
+    def _show_stored(self, skipped: int, doubt: Notice | None) -> None:
+        """Tell the operator of any trouble that the newest reading has ended, or has brought."""
+        run = self.run
+        troubles = self.troubles
+        if troubles or self.delay or doubt:
+            self.troubles = []
+            self.delay = ""
+            if skipped:
+                gap = counted(skipped, "reading")
+                doubt = warning("Gap of {}, now over. {}", gap, doubt or troubles[0], code="gap_over")
+            elif troubles and run.unplaced > self._unplaced and not doubt:
+                doubt = warning("A reading is kept with no slot. {}", troubles[-1], code="reading_unplaced")
+            self._unplaced = run.unplaced
+            self._show(doubt or self.standing)
+        if (disk_state := (run.disk_error, run.file_notice)) != self._disk_state:
+            mended = run.file_notice != self._disk_state[1]
+            self._disk_state = disk_state
+            if mended:
+                self._show(warning("{}", run.file_notice, code="run_file_mended"))
+            else:  # While there is an error, the recorder shows that in place of this.
+                self._show(info("Every reading is on disk again, in {}.", run.path, code="disk_recovered"))
+
+    def _follow_clock_steps(self) -> None:
+        clock = self._clock
+        before_s = clock.now()
+        utc_s = clock.utc()
+        after_s = clock.now()
+        if clock.speed == 1 and after_s - before_s < _LONGEST_CLOCK_READ_S:
+            step_s = utc_s - after_s - self._utc_offset_s
+            self._utc_offset_s += step_s
+            if abs(step_s) > _CLOCK_STEP_S:
+                text = "The computer's clock was set by {:+.1f} s. Only the time stamps are affected."
+                notice = warning(text, step_s, code="clock_set")
+                self.run.event(str(notice), utc_s)
+                _log.warning("%s", notice)
+                self._show(notice)
+
+    def _count_misfit(self, cause: str) -> None:
+        """End the run if too many of its first readings contradict the settings."""
+        if self.segment.readings < _TRIAL_READINGS:
+            self._misfits += 1
+            if self._misfits >= _TRIAL_MISFITS:
+                raise TauscopeError(str(cause))
+
+    def _add_trouble(self, cause: str) -> bool:
+        if is_new := super()._add_trouble(cause):
+            self.run.event(cause, self._clock.utc())
+            _log.warning("%s: %s", self.run.header.counter, cause)
+        return is_new

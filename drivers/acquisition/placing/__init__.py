@@ -1,0 +1,1 @@
+"""The placers, which give each reading its slot. `base.Placer` is their interface."""
