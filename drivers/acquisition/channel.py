@@ -158,7 +158,7 @@ class Channel:
         header = self.segment.header
         size = float(reading if header.kind == "frequency" else abs(reading))
         if not size < _MOST_READING or (header.kind == "frequency" and size <= _LEAST_READING):
-            cause = f"The counter gave {reading} {header.unit}, which can't be a reading."
+            cause = f"The counter gave {float(reading):g} {header.unit}, which can't be a reading."
             return [*self.placer.lose(cause, batch.observed), Placed(reading, None, self._clock.now(), cause)]
         self.awaited_s = self._heard_s = self._clock.now()
         self.overdue = False
@@ -312,7 +312,11 @@ class RecordedChannel(Channel):
         self._follow_clock_steps()
         utc_s = placed.time_s + self._utc_offset_s
         if self._reopened:
-            self.segment.first_slot, elapsed_s = self._reopened.place(utc_s)
+            if self._reopened.leaves_no_gap(utc_s):  # A stream can't be made to wait, as a counter is.
+                self.keep_unplaced([placed.reading])
+                return
+            first_slot, elapsed_s = self._reopened.place(utc_s)
+            self.segment.first_slot = first_slot - slot
             self._time_shift_s = elapsed_s - placed.time_s
             self._reopened = None
         slot += self.segment.first_slot

@@ -43,6 +43,10 @@ class Reopened:
         shortest_s = 2 * _period_s(self.stored)
         return min(shortest_s, self.last_utc_s + shortest_s - utc_s)
 
+    def leaves_no_gap(self, utc_s: float) -> bool:
+        """Tell whether a reading at this Unix time belongs in the very next slot, which has to stay empty."""
+        return 0 <= utc_s - self.last_utc_s < 1.5 * _period_s(self.stored)
+
     def place(self, utc_s: float) -> tuple[int, float]:
         """Return the slot and elapsed time of the next reading, which was taken at this Unix time.
 

@@ -212,19 +212,33 @@ def test_a_run_that_ends_in_silence_says_so_while_it_lasts_and_in_its_file(subje
 
 
 @each_subject
-def test_a_run_goes_on_after_a_gap_of_the_true_length(subject):
+@pytest.mark.parametrize("away_s", [0, 100])
+def test_a_run_goes_on_after_a_gap_of_the_true_length(subject, away_s):
     with subject.bench(link_for(subject)) as bench:
         bench.connect(gate_s=1)
         first = bench.take(6)
-        bench.session.disconnect().result(PATIENCE_S)
-        bench.clock.skip(100)
-        bench.connect()
+        if away_s:
+            bench.session.disconnect().result(PATIENCE_S)
+            bench.clock.skip(away_s)
+            bench.connect()
         run = bench.session.start(count=6, resume=first.path).result(PATIENCE_S)
         assert run.wait(PATIENCE_S)
-        record = bench.check_truth(run)
+        record = bench.check_truth(run, within_slots=0.55)
         assert (run.path, record.readings, gap_slots(record)) == (first.path, 12, [6])
         assert "interrupted" in record.provenance.events[0].text
         assert len(record.provenance.phase_breaks) == record.is_phase
+
+
+@each_subject
+def test_a_warm_up_shows_readings_and_stores_none_and_a_duration_ends_the_run(subject):
+    with subject.bench(link_for(subject)) as bench:
+        bench.connect(gate_s=1)
+        began_s = bench.clock.utc()
+        record = bench.check_truth(bench.take(duration_s=8.5, warm_up_s=20))
+        assert 19 < record.provenance.start_utc_s - began_s < 24
+        assert (record.readings, record.provenance.ending.how) == (pytest.approx(8, abs=1), "clean")
+        assert any(status.live.count for status in bench.statuses if status.state == "warming")
+        assert not any(status.silent for status in bench.statuses)
 
 
 @each_subject

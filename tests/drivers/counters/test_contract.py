@@ -91,16 +91,6 @@ def test_a_run_holds_what_was_measured(bench, subject, model):
         assert record.window.dead_time_s == pytest.approx(plan.dead_time_s + 0.002, abs=0.004)
 
 
-def test_a_warm_up_shows_readings_and_stores_none_and_a_duration_ends_the_run(bench):
-    bench.connect(gate_s=1)
-    began_s = bench.clock.utc()
-    record = bench.check_truth(bench.take(duration_s=8.5, warm_up_s=20))
-    assert 19 < record.provenance.start_utc_s - began_s < 24
-    assert (record.readings, record.provenance.ending.how) == (pytest.approx(8, abs=1), "clean")
-    assert any(status.state == "warming" and status.live and status.live.count for status in bench.statuses)
-    assert not any(status.silent for status in bench.statuses)
-
-
 def test_period_and_interval(bench, subject, model):
     if model.talk_only:
         pytest.skip("this model's function can't be set")

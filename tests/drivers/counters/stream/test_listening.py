@@ -148,7 +148,9 @@ def test_an_interrupted_run_goes_on_with_its_own_channel():
             stream.record(printout("ticc", 30, "period", channels="AB"), resume=first.path)
         again = stream.record(printout("ticc", 30, channels="AB"), resume=first.path)
     record = read_record(first.path)
-    assert (again.path, again.companions, record.readings) == (first.path, (), 2 * first.readings)
+    assert (again.path, again.companions) == (first.path, ())
+    assert record.readings + again.unplaced == 2 * first.readings  # The first may come too soon for a gap.
+    assert again.unplaced <= 2
     assert (record.gaps, len(record.provenance.phase_breaks)) == (1, 1)
 
 
