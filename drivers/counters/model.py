@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import Estimator
@@ -14,8 +14,10 @@ from tauscope.drivers.counters.base import Delivery
 from tauscope.drivers.counters.setting import Setting, Value, Values
 from tauscope.drivers.counters.trial import AnyDriver, Assumption
 from tauscope.drivers.emulation.base import Instrument, Wiring
-from tauscope.drivers.emulation.ports import DirectPort
 from tauscope.drivers.emulation.quirks import Quirk
+
+if TYPE_CHECKING:
+    from tauscope.drivers.emulation.ports import DirectPort
 
 _NEEDED = ("function", "gate_s", "arming", "nominal_hz")
 """The settings that say what the readings are, unless the counter's lines do."""
@@ -76,7 +78,7 @@ class Instruments(ABC):
         seed: int,
         quirks: Sequence[str],
         chosen: Mapping[str, Any],
-    ) -> tuple[str, DirectPort]:
+    ) -> tuple[str, "DirectPort"]:
         """Return the name and the port of an emulator, or refuse the quirks or options that it lacks."""
 
 

@@ -4,7 +4,7 @@ Every start of the program lists the models, so what only a stream needs is impo
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tauscope.core.errors import InputError
 from tauscope.core.record import Estimator
@@ -19,9 +19,11 @@ from tauscope.drivers.counters.stream.instruments import EMULATOR_MARK, KNOWN, T
 from tauscope.drivers.counters.stream.settings import MODEL_KEY, SETTINGS, baud_for
 from tauscope.drivers.counters.trial import Assumption, Graded, Trial
 from tauscope.drivers.emulation.base import Instrument, Wiring
-from tauscope.drivers.emulation.ports import DirectPort
 from tauscope.drivers.emulation.quirks import REPLIES_IN_PIECES
 from tauscope.drivers.links.base import USUAL_LONGEST_LINE
+
+if TYPE_CHECKING:
+    from tauscope.drivers.emulation.ports import DirectPort
 
 _QUIRKS = (STALE_LINES, JUMPER, REPLIES_IN_PIECES)
 
@@ -65,7 +67,7 @@ class _Printers(Instruments):
         seed: int,
         quirks: Sequence[str],
         chosen: Mapping[str, Any],
-    ) -> tuple[str, DirectPort]:
+    ) -> tuple[str, "DirectPort"]:
         from tauscope.drivers.counters.stream.emulators.listing import make_printer
         from tauscope.drivers.counters.stream.emulators.printer import PrinterPort
 
