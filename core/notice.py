@@ -87,7 +87,7 @@ class Notice(Message):
     option: str
     """The command-line option that settles the matter, or "". By default, the first that the text names."""
 
-    def __new__(cls, text: str, severity: Severity, option: str = "", *, code: str = "") -> "Notice":
+    def __new__(cls, text: str, severity: Severity, option: str = "", *, code: str) -> "Notice":
         notice = super().__new__(cls, text)
         if isinstance(text, Message):
             notice.option_spans = text.option_spans
@@ -100,12 +100,12 @@ class Notice(Message):
         return as_notice, (str(self),), vars(self)
 
 
-def info(template: str, *values: object, code: str = "", option: str = "") -> Notice:
+def info(template: str, *values: object, code: str, option: str = "") -> Notice:
     """Return a notice that says how something was done. Its text is made as by `message`."""
     return Notice(message(template, *values), "info", option, code=code)
 
 
-def warning(template: str, *values: object, code: str = "", option: str = "") -> Notice:
+def warning(template: str, *values: object, code: str, option: str = "") -> Notice:
     """Return a notice of something lost or doubtful. Its text is made as by `message`."""
     return Notice(message(template, *values), "warning", option, code=code)
 

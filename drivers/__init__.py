@@ -1,4 +1,4 @@
-"""This package holds the links, the counters' drivers and emulators, and the acquisition loop.
+"""Links, the counters' drivers and emulators, and the recording of runs.
 
 The public names are those in `__init__.pyi`, each imported on first use. The modules themselves are internal.
 """

@@ -1,10 +1,10 @@
-from .acquisition.gate_sweep import identify_counter
-from .acquisition.one_run import acquire
 from .acquisition.run import Run
 from .acquisition.session import Session, Status
 from .acquisition.simulated_run import SimulatedRun
 from .acquisition.storing.interrupted import InterruptedRun, interrupted_run
 from .demo_bench import DemoBench
+from .procedure.gate_sweep import identify_counter
+from .procedure.measurement import acquire
 from .simulation.simulated_counter import Simulation, paper_effect, simulate
 
 __all__ = [

@@ -16,7 +16,7 @@ from tauscope.core.units import format_duration
 from tauscope.core.wording import count
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.acquisition.storing.interrupted import InterruptedRun, interrupted_run
-from tauscope.drivers.counters.stream.model import model_key_of
+from tauscope.drivers.counters.models import model_of_run
 from tauscope.gui.opener import Opener
 from tauscope.gui.panels.counter_list import CounterList
 from tauscope.gui.panels.counter_panel import CounterPanel
@@ -141,7 +141,7 @@ class RunWatcher(QObject):
 
     def _resume(self, found: InterruptedRun, address: str) -> None:
         try:
-            panel = self._counters.panel_for(model_key_of(found.counter), address)
+            panel = self._counters.panel_for(model_of_run(found.counter).key, address)
         except TauscopeError as error:
             self._banner.say(str(error))
             return

@@ -115,10 +115,9 @@ def _help(by_family: dict[str, Setting]) -> str:
 
 def run(args: argparse.Namespace) -> int:
     """Take the run, and return the exit status."""
-    from tauscope.drivers.acquisition.one_run import with_implied_settings
     from tauscope.drivers.acquisition.session import Session
     from tauscope.drivers.app_log import log_traffic, start_log
-    from tauscope.drivers.procedure.measurement import Measurement, check_order
+    from tauscope.drivers.procedure.measurement import Measurement, check_order, with_implied_settings
     from tauscope.drivers.procedure.unit_test import UnitTest
 
     with suppress(TauscopeError):  # A run doesn't need the log.
@@ -241,7 +240,7 @@ class _Display:
             session.stop()
         status = session.status()
         self.run = status.run
-        if status.printout and status.run:  # Nobody has told a stream what it measures.
+        if status.run and model_for(status.counter).self_describing:  # Nobody told it what to measure.
             self.say_once(f"{status.identity}. {status.estimator_reason}")
         if status.asks and status.state == "warming":  # The operator shouldn't learn this only an hour later.
             self.say_once(f"As things are, the run can't begin. {status.estimator_reason}")

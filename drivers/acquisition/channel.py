@@ -373,10 +373,11 @@ class RecordedChannel(Channel):
             return None
         period_s = unwrapper.period_s
         if self.run.readings == 1 and (alias := period_s / self.run.header.gate_s) < _NOTABLE_ALIAS:
-            self.run.notice(
-                f"Phase is unwrapped at {format_quantity(period_s, 's')}, so the mean fractional "
-                f"frequency is known only to a multiple of {alias:.3g}."
+            text = (
+                "Phase is unwrapped at {}, so the mean fractional frequency is known only to a multiple of "
+                "{:.3g}."
             )
+            self.run.notice(warning(text, format_quantity(period_s, "s"), alias, code="frequency_aliased"))
         if not self.plan.within_one_wrap or unwrapper.fits(reading):
             return None
         doubt = warning(

@@ -290,9 +290,8 @@ class Run:
         with self._lock:
             notices = self._history.notices
             if text not in notices and len(notices) < _MAX_NOTICES:
-                # The file holds no severity or code, so the record has those that its reader gives.
-                notice = Notice(str(text), "warning", code="run_notice")
-                self._note(lines.comment("notice", text), notices=(*notices, notice))
+                notice = contents.stored_notice(str(text), text.code if isinstance(text, Notice) else "")
+                self._note(lines.notice_lines(notice), notices=(*notices, notice))
 
     def plan(self, count: int | None, duration_s: float | None, from_s: float) -> None:
         """Record how much is still to be taken, so that an interrupted run knows what it lacks.

@@ -129,12 +129,14 @@ class Dialogue(Driver):
             return False
         return True
 
-    def drop_stale_replies(self) -> None:
-        """Drop every reply that comes before a fresh identity."""
+    def drop_stale_replies(self) -> bool:
+        """Drop every reply that comes before a fresh identity, and tell whether there was any."""
         self.clear_device()
         with closing(self.link.replies("*IDN?", self.timeout_s)) as replies:
-            if not any(reply.count(",") == _COMMAS_IN_IDENTITY for reply in replies):
-                raise LinkFault(f"{self.link.name} has stopped answering: check the counter and its cable.")
+            for dropped, reply in enumerate(replies):
+                if reply.count(",") == _COMMAS_IN_IDENTITY:
+                    return dropped > 0
+        raise LinkFault(f"{self.link.name} has stopped answering: check the counter and its cable.")
 
 
 class ScpiDialogue(Dialogue):

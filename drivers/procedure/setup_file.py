@@ -11,9 +11,9 @@ from tauscope.core.errors import InputError
 from tauscope.core.storage import replacing
 from tauscope.core.units import format_quantity, one_line, parse_fraction, parse_positive, parse_quantity
 from tauscope.core.wording import quoted
-from tauscope.drivers.acquisition.one_run import with_implied_settings
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Value
+from tauscope.drivers.procedure.measurement import with_implied_settings
 
 VERSION = 1
 REPORT_FORMATS = ("pdf", "html")

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QDialog, QPushButton, QTableWidgetItem, QWidget
 from tauscope.core.charts.chart import DOTTED, Chart, DataSeries, Key, Mark, Marker, Scale
 from tauscope.core.resolution.identify import VERDICT_NAMES, Identification
 from tauscope.core.units import format_duration, format_quantity
-from tauscope.drivers.acquisition.gate_sweep import GATES_S, USUAL_DEAD_TIME_S, identify_counter, obstacle
+from tauscope.drivers.procedure.gate_sweep import GATES_S, USUAL_DEAD_TIME_S, identify_counter, obstacle
 from tauscope.gui.dialogs.forms import (
     ChartWithLegend,
     SessionChoice,

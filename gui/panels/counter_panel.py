@@ -322,7 +322,7 @@ class CounterPanel(QFrame):
                 self._kept_settings[setting.name] = setting.text(status.settings[setting.name])
 
     def _show_notice(self, status: Status) -> None:
-        worded = without_options if status.printout else for_the_window
+        worded = without_options if model_for(status.counter).self_describing else for_the_window
         if self._own_notice is not None:
             self.notice.say(self._own_notice, _NOTICE_TONES[self._own_notice.severity])
         elif status.notice:

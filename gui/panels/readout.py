@@ -48,9 +48,10 @@ def steady_digits(reading: Decimal, unit: str, resolution: float | None) -> str:
 
 def resolution_of(status: Status, reading: float, unit: str) -> float | None:
     """Return the data sheet's rms error of one reading, in the reading's unit, where the settings give it."""
-    if status.printout:
+    model = model_for(status.counter)
+    if model.self_describing:
         return status.live.last_digit if status.live else None
-    sheet = model_for(status.counter).sheet
+    sheet = model.sheet
     settings = status.settings
     if settings.get("function") == "interval":
         return sheet.time_interval_s

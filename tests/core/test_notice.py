@@ -7,13 +7,13 @@ from tauscope.core.notice import Notice, as_notice, joined, message, warning
 
 
 def test_a_notice_is_its_text_to_a_program_that_expects_strings():
-    notice = Notice("Line 3 was skipped.", "warning")
+    notice = Notice("Line 3 was skipped.", "warning", code="skipped")
     assert notice == "Line 3 was skipped."
     assert json.dumps([notice]) == '["Line 3 was skipped."]'
 
 
 def test_a_copy_keeps_the_severity_and_the_option():
-    notice = Notice("τ0 is assumed.", "warning", "--tau0")
+    notice = Notice("τ0 is assumed.", "warning", "--tau0", code="tau0_assumed")
     for twin in (copy.deepcopy(notice), pickle.loads(pickle.dumps(notice))):
         assert (twin, twin.severity, twin.option) == (notice, "warning", "--tau0")
 
@@ -30,7 +30,8 @@ def test_only_a_declared_option_is_an_option():
 
 
 def test_options_survive_nesting_joining_copying_and_raising():
-    notice = warning("Say {}.", joined(", nor ", [message("{--unit}"), "--gate", message("τ0 ({--tau0})")]))
+    options = joined(", nor ", [message("{--unit}"), "--gate", message("τ0 ({--tau0})")])
+    notice = warning("Say {}.", options, code="say")
     assert (notice.severity, notice.option) == ("warning", "--unit")
     error = pickle.loads(pickle.dumps(InputError(notice)))
     for twin in (notice, copy.deepcopy(notice), str(error)):

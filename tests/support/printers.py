@@ -9,9 +9,9 @@ import pytest
 from support.bench import PATIENCE_S, FaultyServer, Pty, wait_for
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.counters.stream.emulators.listing import make_printer
-from tauscope.drivers.counters.stream.emulators.printer import PrinterPort
-from tauscope.drivers.counters.stream.emulators.ticc import TiccEmulator, TiccOptions
+from tauscope.drivers.counters.stream.emulator import PrinterPort
+from tauscope.drivers.counters.stream.printers import make_printer
+from tauscope.drivers.counters.stream.ticc_emulator import TiccEmulator, TiccOptions
 from tauscope.drivers.demo_bench import demo_oscillator
 from tauscope.drivers.emulation.base import Wiring
 from tauscope.drivers.links import visa

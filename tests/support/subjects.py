@@ -19,7 +19,7 @@ from support.printers import printer
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.models import all_models
-from tauscope.drivers.counters.stream.emulators.printer import PrinterPort
+from tauscope.drivers.counters.stream.emulator import PrinterPort
 from tauscope.drivers.emulation.ports import make_port
 from tauscope.drivers.links import visa
 

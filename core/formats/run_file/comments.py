@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from tauscope.core.errors import InputError
-from tauscope.core.formats.run_file.contents import MAX_EVENTS, RunHeader, RunHistory
+from tauscope.core.formats.run_file.contents import MAX_EVENTS, RunHeader, RunHistory, stored_notice
 from tauscope.core.formats.run_file.lines import unescape
 from tauscope.core.notice import Notice
 from tauscope.core.record import Ending, Event, Flag
@@ -43,8 +43,7 @@ class Comments:
         key = unescape(match[1])
         text = unescape(match[2] or "")
         if key == "notice":
-            # The file holds no severity or code. A run stores a notice only where it qualifies the readings.
-            self._notices[Notice(text, "warning", code="run_notice")] = None
+            self._notices[stored_notice(text, self.newest.pop("notice_code", ""))] = None
         elif key == "event":
             if len(self._events) < MAX_EVENTS and (parts := _EVENT.fullmatch(text)):
                 self._events.append(Event(int(parts[2]), float(parts[1]), parts[3]))

@@ -10,6 +10,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from tauscope.core.formats.notices import Notices
+from tauscope.core.notice import Notice
 from tauscope.core.record import (
     EMPTY_SLOTS_PER_READING,
     MOST_EMPTY_SLOTS,
@@ -82,6 +83,11 @@ def measured_period_s(header: RunHeader, steps: int, steps_ns: int) -> float:
     if header.period_s is not None:
         return header.period_s
     return max(header.gate_s, steps_ns / steps / 1e9) if steps else header.gate_s
+
+
+def stored_notice(text: str, code: str) -> Notice:
+    """Return a notice as a run keeps it. It is a warning: a run keeps only what qualifies its readings."""
+    return Notice(text, "warning", code=code or "run_notice")
 
 
 def describe_ending(ending: Ending) -> str:

@@ -5,6 +5,7 @@ import re
 from decimal import Decimal
 
 from tauscope.core.formats.run_file.contents import RunHeader
+from tauscope.core.notice import Notice
 from tauscope.core.record import Ending, Event, Flag
 
 VERSION = 2
@@ -56,6 +57,11 @@ def window_lines(header: RunHeader) -> str:
 def row(utc_s: float, elapsed_s: float, slot: int, value: float, reading: Decimal) -> str:
     """Return the line for one reading."""
     return f"{utc_s:.6f}\t{elapsed_s:.9f}\t{slot}\t{value!r}\t{reading}\n"
+
+
+def notice_lines(notice: Notice) -> str:
+    """Return the lines for a notice."""
+    return comment("notice_code", notice.code) + comment("notice", notice)
 
 
 def event_line(event: Event) -> str:

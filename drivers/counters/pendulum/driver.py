@@ -268,7 +268,9 @@ class PendulumDriver(ScpiSeriesDriver):
         return max(round(usual_s * signal_hz), 1) / signal_hz
 
     def why_waiting(self) -> str:
-        self.drop_stale_replies()  # It also ends a fetch that waits, which the counter takes for an error.
+        # This also ends a fetch that waits, which the counter takes for an error.
+        if self.drop_stale_replies():
+            raise CounterFault("No reply came in time: the counter's readings were late.")
         self._raise_if_power_cycled(self._events())
         external = self._sent["reference"] == "external"
         return super().why_waiting() + (" Or the external reference is missing." if external else "")

@@ -14,9 +14,9 @@ from tauscope.drivers.counters.driver_kinds import LineReader
 from tauscope.drivers.counters.model import EmulatorOption, Instruments, LinkDefaults, Model
 from tauscope.drivers.counters.setting import Values
 from tauscope.drivers.counters.stream.driver import LineListener
-from tauscope.drivers.counters.stream.emulators.quirks import JUMPER, STALE_LINES
 from tauscope.drivers.counters.stream.instruments import EMULATOR_MARK, KNOWN, TICC
 from tauscope.drivers.counters.stream.settings import MODEL_KEY, SETTINGS, baud_for
+from tauscope.drivers.counters.stream.ticc_emulator import JUMPER, STALE_LINES
 from tauscope.drivers.counters.trial import Assumption, Graded, Trial
 from tauscope.drivers.emulation.base import Instrument, Wiring
 from tauscope.drivers.emulation.quirks import REPLIES_IN_PIECES
@@ -46,8 +46,8 @@ class _Printers(Instruments):
     )
 
     def emulator_options(self) -> Sequence[EmulatorOption]:
-        from tauscope.drivers.counters.stream.emulators.listing import PRINTER_MODES
-        from tauscope.drivers.counters.stream.emulators.ticc import FIRMWARES
+        from tauscope.drivers.counters.stream.printers import PRINTER_MODES
+        from tauscope.drivers.counters.stream.ticc_emulator import FIRMWARES
 
         modes = " ".join(f"{key}: {', '.join(each)}." for key, each in PRINTER_MODES.items() if len(each) > 1)
         return (
@@ -68,8 +68,8 @@ class _Printers(Instruments):
         quirks: Sequence[str],
         chosen: Mapping[str, Any],
     ) -> tuple[str, "DirectPort"]:
-        from tauscope.drivers.counters.stream.emulators.listing import make_printer
-        from tauscope.drivers.counters.stream.emulators.printer import PrinterPort
+        from tauscope.drivers.counters.stream.emulator import PrinterPort
+        from tauscope.drivers.counters.stream.printers import make_printer
 
         instrument = KNOWN.get(key, TICC)
         if instrument is not TICC and set(quirks) - {REPLIES_IN_PIECES.name}:
@@ -102,7 +102,7 @@ def _assumption(text: str, trial_name: str) -> Assumption[LineDriver]:
 
 
 def _emulator(wiring: Wiring, clock: Clock, seed: int) -> Instrument:
-    from tauscope.drivers.counters.stream.emulators.ticc import TiccEmulator
+    from tauscope.drivers.counters.stream.ticc_emulator import TiccEmulator
 
     return TiccEmulator(wiring, clock, seed)
 
@@ -128,8 +128,3 @@ STREAM = Model(
     print_port=None,
     instruments=_Printers(),
 )
-
-
-def model_key_of(counter: str) -> str:
-    """Return the key of the model that took a run. A stream's run names the instrument, for its floor."""
-    return MODEL_KEY if counter in KNOWN else counter

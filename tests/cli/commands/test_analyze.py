@@ -75,7 +75,7 @@ def test_the_fit_is_in_the_json(log, analyze):
 def test_a_fit_that_cannot_be_made_leaves_the_curves_and_says_why(log, analyze):
     result = json.loads(analyze(log, "--taus", "1,2", "--fit", "--json")[1])
     assert (result["fit"], len(result["curves"][0]["points"])) == (None, 2)
-    assert "noise fit needs" in result["notices"][-1]
+    assert result["notice_codes"][-1] == "no_noise_fit"
 
 
 @pytest.mark.parametrize("level", ["0.95", "95", "95%", "95 %"])
@@ -126,7 +126,7 @@ def test_json_gives_the_record_of_a_file_too_short_for_a_curve(tmp_path, capsys)
     assert main([*words, "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert (result["record"]["last"], result["curves"][0]["points"]) == (2e-9, [])
-    assert "too few readings" in result["notices"][-1]
+    assert result["notice_codes"][-1] == "too_few_readings"
 
 
 def test_one_analysis_of_a_long_file_does_not_wait_for_the_kernels(tmp_path, monkeypatch):

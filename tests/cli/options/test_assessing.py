@@ -131,13 +131,13 @@ def test_a_scale_multiplies_offset_sigma_and_floor(log, analyze, scale):
 def test_a_floor_is_given_or_kept_and_is_then_used_until_it_is_forgotten(log, floor, analyze):
     def sigma(*words):
         document = analyze(log, "--json", "--counter", "sr620", *words)[1]
-        return document["result"]["at"][0]["value"], " ".join(document["notices"])
+        return document["result"]["at"][0]["value"], document["notice_codes"]
 
     alone, given = sigma()[0], sigma("--floor", floor)[0]
     assert (alone > 3.5e-11, given) == (True, pytest.approx(2e-11, rel=0.15, abs=0))
     assert analyze(floor, "--counter", "sr620", "--keep-floor")[0] == 0
     kept, notices = sigma()
-    assert (kept, "floor that is kept" in notices) == (pytest.approx(given, rel=1e-6, abs=0), True)
+    assert (kept, "kept_floor_used" in notices) == (pytest.approx(given, rel=1e-6, abs=0), True)
     assert (sigma("--no-floor")[0], sigma("--forget-floor")[0], sigma()[0]) == (alone, alone, alone)
 
 

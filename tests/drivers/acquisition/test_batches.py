@@ -7,6 +7,7 @@ import pytest
 
 from support import toy_counter
 from support.bench import LINKS, Bench
+from support.notices import codes
 from support.toy_counter import BUFFERED_TOY, BufferedToyDriver
 from tauscope.drivers.acquisition import channel
 from tauscope.drivers.counters.base import Batch
@@ -104,7 +105,7 @@ def test_repeated_readings_are_not_stored_and_the_counter_is_started_again(bench
     assert (run.gaps, np.unique(readings).size) == (1, 40)
     assert bench.told("went back in time")
     assert "gap_timed_by_computer" in bench.codes()
-    assert "at slot" in run.snapshot().notices[0]
+    assert codes(run.snapshot())[0] == "gap_timed_by_computer"
 
 
 def test_a_lost_signal_is_reported_and_its_gap_counted(bench):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from support.bench import Bench
+from support.notices import codes, notice
 from tauscope.drivers.simulation.oscillator import Oscillator
 
 QUIET = Oscillator(h={0: 1e-22}, offset=1.3e-8)
@@ -26,8 +27,8 @@ def test_missed_pulses_are_gaps_and_the_phase_carries_on(offset):
         record = bench.check_truth(bench.take(40), within_slots=1e-6)
         assert np.flatnonzero(np.isnan(record.values)).tolist() == [10, *range(20, 50)]
         assert phase_error_s(bench, record) < 3e-10
-        assert not any("slipped" in notice for notice in record.notices)
-        assert any("multiple of 1e-07" in notice for notice in record.notices)
+        assert "phase_break" not in codes(record)
+        assert "1e-07" in notice(record, "frequency_aliased")
 
 
 def test_after_a_long_gap_the_wrap_count_is_said_to_be_unsure():
@@ -35,7 +36,7 @@ def test_after_a_long_gap_the_wrap_count_is_said_to_be_unsure():
         bench.connect(function="interval")
         bench.after(20.5, lambda: bench.clock.skip(5000))
         record = bench.check_truth(bench.take(30), within_slots=1e-6)
-        assert any("slipped by a multiple of 100 ns" in notice for notice in record.notices)
+        assert "100 ns" in notice(record, "phase_break")
         assert bench.told("slipped")
 
 
@@ -75,4 +76,4 @@ def test_the_computer_paces_two_fast_signals():
         assert (record.tau0_s, record.gaps) == (0.5, 1)
         assert phase_error_s(bench, record) < 2e-9
         assert "computer_paced" in bench.codes()
-        assert any("1 ps for 1 ms" in notice for notice in record.notices)
+        assert "1 ps for 1 ms" in notice(record, "computer_paced")

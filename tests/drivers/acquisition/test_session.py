@@ -3,7 +3,6 @@ import pytest
 from support.bench import PATIENCE_S, Bench, SteppedClock, wait_for
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.reader import read_record
-from tauscope.drivers.acquisition.one_run import acquire
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.models import model_for
@@ -13,6 +12,7 @@ from tauscope.drivers.emulation.ports import PrologixPort
 from tauscope.drivers.emulation.server import Server
 from tauscope.drivers.links import discovery, visa
 from tauscope.drivers.links.address import Address, parse_address
+from tauscope.drivers.procedure.measurement import acquire
 from tauscope.drivers.simulation.oscillator import Oscillator
 
 

@@ -116,7 +116,6 @@ def test_only_the_demo_and_the_default_panels_name_a_counter(pytestconfig):
     }
     # The print lines are also a file format, which is read with no counter connected.
     naming -= {"drivers/demo_bench.py", "core/formats/hp5313x_print.py"}
-    naming -= {"gui/run_watcher.py"}  # It imports `model_key_of`, where `model_of_run` would do.
     assert [path.partition("/")[0] for path in naming] in ([], ["gui"]), naming
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from support.bench import PATIENCE_S, Bench, left_out, wait_for
+from support.notices import codes, notice
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.models import commanded_models
@@ -73,7 +74,7 @@ def test_a_level_is_held_from_the_first_reading_if_the_signal_comes_after_start(
         bench.unplug("signal", 0, 40)
         record = take_all(bench, 10, within_slots=0.5)
         assert record.tau0_s < 0.135
-        assert "Auto level found 0.125 V on input 1, which is held." in record.notices
+        assert "0.125 V on input 1" in notice(record, "auto_level_held")
 
 
 @pytest.mark.parametrize(("chosen", "automatic"), [("external", True), ("internal", False)])
@@ -199,7 +200,7 @@ def test_the_shortest_tau0_that_a_slow_link_accepts_is_kept(baud, tau0_s, pacing
         bench.wiring.pulse_period_s = tau0_s if pacing == "pulses" else None
         bench.connect(function="interval", tau0_s=tau0_s, pacing=pacing)
         record = take_all(bench, 40, within_slots=0.1)
-        assert not any("slipped" in notice for notice in record.notices)
+        assert "phase_break" not in codes(record)
 
 
 @pytest.mark.parametrize("counter", ["sr620", "53132a"])

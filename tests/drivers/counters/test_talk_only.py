@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from support.bench import PATIENCE_S, Pty, SteppedClock, assert_same_record
+from support.notices import codes
 from tauscope.core.errors import Cancelled, InputError
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition import connection
-from tauscope.drivers.acquisition.one_run import acquire
 from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.models import model_for
@@ -21,6 +21,7 @@ from tauscope.drivers.emulation.base import Wiring
 from tauscope.drivers.emulation.ports import make_port
 from tauscope.drivers.emulation.server import Server
 from tauscope.drivers.links.visa import VisaLink
+from tauscope.drivers.procedure.measurement import acquire
 
 
 class Printer(VisaLink):
@@ -158,7 +159,7 @@ def test_the_printed_unit_sets_the_function(monkeypatch, entered, line, function
     lines = [(1 + 0.324 * n, line) for n in range(12)]
     record = listen(monkeypatch, lines, function=entered, gate_s=0.3).snapshot()
     assert (record.provenance.settings["function"], record.nominal_hz, record.gaps) == (function, 1e7, 0)
-    assert any("so Measure is set to" in notice for notice in record.notices)
+    assert "function_from_printed_unit" in codes(record)
 
 
 def test_one_line_held_over_in_another_unit_does_not_set_the_function(monkeypatch):

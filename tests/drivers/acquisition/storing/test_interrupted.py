@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from support.bench import PATIENCE_S, Bench, assert_same_record, wait_for
+from support.notices import codes
 from tauscope.core.errors import InputError
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition.storing.interrupted import interrupted_run
@@ -71,7 +72,7 @@ def test_phase_is_not_bridged_and_a_duration_does_not_count_the_gap(tmp_path):
         record = bench.check_truth(go_on(bench, found.path), within_slots=1e-6)
         assert record.readings == pytest.approx(50, abs=2)
         assert record.provenance.phase_breaks == (np.flatnonzero(np.isnan(record.values))[-1] + 1,)
-        assert any("not certain across the interruption" in notice for notice in record.notices)
+        assert "phase_break" in codes(record)
         assert interrupted_run(found.path, even_if_ended=True).remaining_s == 0
 
 

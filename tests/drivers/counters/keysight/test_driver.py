@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from support.bench import PATIENCE_S, Bench, assert_holds_what_was_sent, left_out
+from support.notices import codes, notice
 from tauscope.core import analyze
 from tauscope.drivers.checking.check import check_counter
 from tauscope.drivers.simulation.oscillator import Oscillator
@@ -24,7 +25,8 @@ def test_without_rcon_it_falls_back_to_rec_and_says_so():
         bench.connect(gate_s=0.1)
         record = bench.take(5).snapshot()
         assert record.provenance.settings["mode"] == bench.session.status().settings["mode"] == "rec"
-        assert ("mode_substituted" in bench.codes(), "RCON" in record.notices[0]) == (True, True)
+        assert "mode_substituted" in bench.codes()
+        assert "RCON" in notice(record, "mode_substituted")
         assert "no RCON" in check_counter(bench.session).text()
 
 
@@ -58,7 +60,7 @@ def test_an_overflow_queues_no_error_and_is_a_gap_all_the_same():
         bench.after(2.0, lambda: bench.clock.skip(8))
         record = assert_holds_what_was_sent(bench, bench.take(750), within_slots=5)
         assert (record.gaps, list(bench.instrument.errors)) == (1, [])
-    assert "overflowed" in record.notices[0]
+    assert "memory_overflowed" in codes(record)
 
 
 @pytest.mark.parametrize("timeout", ["2.5", "INF"])

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.bench import PATIENCE_S, Bench, assert_holds_what_was_sent
+from support.notices import codes, notice
 from tauscope.core.errors import TauscopeError
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.pendulum import driver
@@ -70,7 +71,7 @@ def test_a_unit_that_cant_be_read_while_it_measures_is_never_called_gap_free(gat
         record = assert_holds_what_was_sent(bench, bench.take(150 if gaps else 6), within_slots=1)
     assert (record.gaps, record.provenance.settings["mode"]) == (gaps, "start-stop")
     assert record.window.dead_time_s > 0
-    assert "can't be read back-to-back" in record.notices[0]
+    assert "mode_substituted" in codes(record)
 
 
 def test_a_unit_that_lacks_an_unconfirmed_command_works_without_it_and_says_so():
@@ -78,7 +79,7 @@ def test_a_unit_that_lacks_an_unconfirmed_command_works_without_it_and_says_so()
         bench.session._timeout_s = 0.02
         bench.instrument.unknown = {"INP1:SLOP", "CONF:TINT"}
         bench.connect(gate_s=0.1)
-        assert "INP1:SLOP?" in bench.take(3).snapshot().notices[0]
+        assert "INP1:SLOP?" in notice(bench.take(3).snapshot(), "settings_not_read_back")
         for change in ({"slope": "falling"}, {"function": "interval"}):
             with pytest.raises(TauscopeError, match="Undefined header"):
                 bench.session.configure(**change).result(PATIENCE_S)

@@ -12,8 +12,8 @@ from tauscope.drivers.acquisition.session import Session
 from tauscope.drivers.checking.check import check_counter, replay
 from tauscope.drivers.counters import driver_kinds
 from tauscope.drivers.counters.stream import readers
-from tauscope.drivers.counters.stream.emulators.quirks import JUMPER, STALE_LINES
 from tauscope.drivers.counters.stream.model import STREAM
+from tauscope.drivers.counters.stream.ticc_emulator import JUMPER, STALE_LINES
 from tauscope.drivers.links.visa import StreamLink
 
 

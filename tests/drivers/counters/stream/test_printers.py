@@ -7,7 +7,7 @@ import pytest
 from support.bench import SteppedClock
 from support.printers import printer, printout
 from tauscope.drivers.counters.stream.detection import recognise
-from tauscope.drivers.counters.stream.emulators.printer import PrinterPort
+from tauscope.drivers.counters.stream.emulator import PrinterPort
 from tauscope.drivers.counters.stream.model import STREAM
 
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.counters.stream.emulators.printer import Printed, Printer, cut
-from tauscope.drivers.counters.stream.emulators.quirks import JUMPER, STALE_LINES
+from tauscope.drivers.counters.stream.emulator import Printed, Printer, cut
 from tauscope.drivers.emulation.base import Wiring
+from tauscope.drivers.emulation.quirks import Quirk
 
 TICC_MODES = ("timestamp", "interval", "period", "timelab", "debug")
 FIRMWARES = {"2017": "20170108.1", "2020": "20200412.1", "2025-09": "20250930.1", "2025-12": "20251215.1"}
@@ -22,6 +22,8 @@ _READY_AFTER_S = _BANNER_AFTER_S + 7.0  # After its banner, it waits for a key t
 _DROPPED_EVENTS = 2
 _STALE = (".001029", "0.00000000179", "-0.00000001570", "3", "-0.00000000719", "-0.00000000814")
 _MODE_NAMES = {"timestamp": "Timestamp", "period": "Period", "timelab": "TimeLab 3-ch", "debug": "Debug"}
+STALE_LINES = Quirk("stale-lines", "Old readings and torn lines come before its banner.")
+JUMPER = Quirk("jumper", "Jumper JP1 is fitted, so opening the port doesn't reset it, and it has no banner.")
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from tauscope.core.progress import Progress, part_of
 from tauscope.core.record import Record
 from tauscope.core.resolution.identify import FEWEST_READINGS, Identification, identify_estimator
 from tauscope.core.units import format_quantity
-from tauscope.drivers.acquisition.one_run import WATCH_S, await_result
 from tauscope.drivers.acquisition.session import Session, Status
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Values, number
+from tauscope.drivers.procedure.measurement import Measurement
 
 GATES_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
 """Short gates are quick, and they are where averaging stands clear of t_jitter."""
@@ -80,19 +80,22 @@ def _take(session: Session, settings: Values, readings: int, patience_s: float, 
     """Take one run at the gate of these settings."""
     gate_s = number(settings["gate_s"])
     gate = format_quantity(gate_s, "s")
-    await_result(session.configure(**settings), lambda: progress(0.0))
-    started = session.start(count=readings, name=f"Identify {gate}", notes=RUN_NOTES)
-    run = await_result(started, lambda: progress(0.0))
+    start = {"count": readings, "name": f"Identify {gate}", "notes": RUN_NOTES}
+    measurement = Measurement(session, session.status().resource, settings, start)
     seen = 0
     seen_at_s = time.monotonic()
-    while not run.wait(WATCH_S):
-        if run.readings > seen:
-            seen = run.readings
+
+    def watch(session: Session) -> None:
+        nonlocal seen, seen_at_s
+        if not measurement.runs or measurement.runs[0].readings > seen:
+            seen = measurement.runs[0].readings if measurement.runs else 0
             seen_at_s = time.monotonic()
         elif time.monotonic() - seen_at_s > patience_s + 2 * gate_s:
             cause = session.status().notice or "Check the signal on its input."
             raise TauscopeError(f"The counter gave no reading at a {gate} gate. {cause}")
         progress(seen / readings)
+
+    run = measurement.finish(watch)
     record = run.snapshot()
     if record is None or run.readings < readings:
         raise TauscopeError(run.failure or f"The measurement was stopped at the {gate} gate.")

@@ -5,8 +5,8 @@ from support.steady_bench import steady_bench
 from tauscope.core.analysis.analyzer import analyze
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
 from tauscope.core.resolution.noise_floor import counter_floor
-from tauscope.drivers.acquisition.gate_sweep import identify_counter
 from tauscope.drivers.acquisition.session import Session
+from tauscope.drivers.procedure.gate_sweep import identify_counter
 from tauscope.drivers.simulation.oscillator import Oscillator
 
 

@@ -9,8 +9,8 @@ from decimal import Decimal
 
 from tauscope.core.errors import InputError
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.counters.stream.emulators.printer import Printed, Printer, cut
-from tauscope.drivers.counters.stream.emulators.ticc import TICC_MODES, TiccEmulator, TiccOptions
+from tauscope.drivers.counters.stream.emulator import Printed, Printer, cut
+from tauscope.drivers.counters.stream.ticc_emulator import TICC_MODES, TiccEmulator, TiccOptions
 from tauscope.drivers.emulation.base import Wiring
 
 _FA2_FORMS = {"plain": "   F:{}", "channel": " F-CH1:{}"}
