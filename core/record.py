@@ -133,6 +133,15 @@ class Provenance:
     """Factor by which the phase or fractional frequency was multiplied after it was read."""
     drift_removed: bool = False
     """True if an edit subtracted a fitted drift, which biases σ at long τ."""
+    planned_s: float | None = None
+    """How long the run was meant to last, if it had a duration."""
+    planned_count: int | None = None
+    """How many readings it was meant to have, if it had a count."""
+
+    @property
+    def timebase(self) -> str:
+        """The counter's time base: `external`, `internal` or `automatic`. Empty if unknown."""
+        return self.settings.get("reference", "")
 
     @property
     def arming(self) -> str:

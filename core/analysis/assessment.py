@@ -31,7 +31,9 @@ from tauscope.core.analysis.results import (
     notices_as_json,
 )
 from tauscope.core.analysis.summaries import limited
-from tauscope.core.analysis.verdicts.judge import Evidence, judge
+from tauscope.core.analysis.verdicts.decision import Circumstances
+from tauscope.core.analysis.verdicts.judge import judge
+from tauscope.core.analysis.verdicts.stability import Evidence
 from tauscope.core.analysis.verdicts.verdict import Verdict
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice
@@ -42,6 +44,7 @@ from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_of
 
 _DEFAULTS = AnalysisOptions()
+_NONE_KNOWN = Circumstances()
 _CHUNK = 1 << 20  # Readings hashed at a time, so that a long record needs no copy.
 
 
@@ -138,13 +141,11 @@ class Assessor:
         options: AnalysisOptions,
         mask: Mask | None = None,
         fit: bool = False,
-        *,
-        reference_u: float | None = None,
-        running: bool = False,
+        circumstances: Circumstances = _NONE_KNOWN,
         progress: Progress | None = None,
     ) -> Assessment:
         """Do the same as `assess`."""
-        check_reference_uncertainty(reference_u)
+        check_reference_uncertainty(circumstances.reference_u)
         if record.lineage is None:  # With a lineage, the other τ reuse the series that the curves prepared.
             record = replace(record, lineage=object())
         analysis = self._analyzer.update(record, options, progress=progress)
@@ -153,14 +154,14 @@ class Assessor:
         step = hiding_step(whole)
         # The other τ of a slow statistic take time too, and the user must be able to cancel them.
         cancel_check = part_of(progress, 1, 1)
-        result = result_of(whole, analysis._trend, step, reference_u)
+        result = result_of(whole, analysis._trend, step, circumstances.reference_u, circumstances.timebase_u)
         result = self._with_sigmas(result, analysis, cancel_check)
         verdict = None
         if mask:
             statistic = statistic_of(mask.stat)
             factors = [statistic.factors.first, *mask.factors(record.tau0_s)] if mask.limits else []
             measured = self._measured(analysis, statistic, factors, cancel_check)
-            verdict = judge(mask, Evidence(measured, step), result, running)
+            verdict = judge(mask, Evidence(measured, step), result, circumstances)
             analysis = _extended_to_judged(analysis, mask.stat, measured.points)
         floors = {curve.stat: _floors_under(analysis, curve) for curve in analysis.curves}
         known = {stat: floor for stat, floor in floors.items() if floor is not None}
@@ -196,17 +197,18 @@ def assess(
     *,
     fit: bool = False,
     reference_u: float | None = None,
+    timebase_u: float | None = None,
     running: bool = False,
     progress: Progress | None = None,
 ) -> Assessment:
     """Analyse `record`, and add its result, the counter's floor, a verdict on `mask`, and a fit if asked for.
 
-    `reference_u` is the fractional standard uncertainty of the counter's reference. `running` says that the
-    run is still going, which makes its verdict provisional.
+    `reference_u` is the fractional standard uncertainty of the reference. `timebase_u` is that of the
+    counter's own time base, where the run used it. `running` says that the run is still going, which makes
+    its verdict provisional.
     """
-    return Assessor().update(
-        record, options, mask, fit, reference_u=reference_u, running=running, progress=progress
-    )
+    circumstances = Circumstances(reference_u=reference_u, timebase_u=timebase_u, running=running)
+    return Assessor().update(record, options, mask, fit, circumstances, progress)
 
 
 def _extended_to_judged(analysis: Analysis, stat: str, judged: Mapping[int, Point]) -> Analysis:

@@ -14,18 +14,22 @@ import numpy as np
 from tauscope.core.analysis.results import factors_around
 from tauscope.core.errors import InputError
 from tauscope.core.stats.base import Statistic
+from tauscope.core.stats.confidence import check_confidence, parse_confidence
 from tauscope.core.stats.statistics import statistic_keys, statistic_of
 from tauscope.core.stats.taus import LARGEST_M
 from tauscope.core.units import format_quantity, parse_drift, parse_fraction, parse_positive, unit_name
 
-_VERSION = 2  # Adds the offset, the drift and the guard band. Version 1 has no `version` line.
+_VERSIONS = ("1", "2", "3")
+"""2 adds the offset, the drift and the guard band. 3 adds a guard band's level and the drift's span."""
 _LONGEST_PLAIN_MARGIN = -100  # A lower margin would need too many digits as a plain percentage.
 _MAX_BYTES = 1 << 20  # A larger file is surely a log that was chosen by mistake.
 _QUOTED_CHARACTERS = 60  # The most of a line that an error quotes.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # A spreadsheet's error, such as #REF!, is no comment.
 _OTHER_HEADING = re.compile(r"(?i)[;,\t]\s*(tau|τ)|^limit\s+(tau|τ)|[(\[_]([muµnp]s|min|h|d|pp[mbt])\b")
 _STAT_LINE = re.compile(r"#?\s*stat(?:istic)?\s*[:=]\s*(\S+)", re.IGNORECASE)
-_NAMED_LINE = re.compile(r"(?i)(version|offset|drift|guard[ _-]?band)(?:[ _]limit)?\s*[:=;,\t][\s;,]*(.*)")
+_NAMED_LINE = re.compile(
+    r"(?i)(version|offset|drift[ _-]?span|drift|guard[ _-]?band)(?:[ _]limit)?\s*[:=;,\t][\s;,]*(.*)"
+)
 _SEPARATORS = (r"\s*[;\t][;\s]*", r",\s+", r"\s+(?=[-+.\d])", ",")
 _REMARK_SEPARATORS = (*_SEPARATORS[:2], ",", r"\s{2,}")  # No single space: one may stand before a unit.
 _REMARK_HEADING = re.compile(r"(?i)\b(remark|comment|note|source)s?\W*$")
@@ -58,9 +62,18 @@ class Mask:
     offset_limit: float | None = None
     drift_limit: float | None = None
     guard_band: bool = False
+    guard_level: float | None = None
+    """Confidence level of the guard band. None is that of the analysis's own intervals."""
+    drift_span_s: float | None = None
+    """Shortest run from which the drift is judged. None is a day."""
 
     def __post_init__(self) -> None:
         _mask_statistic(self.stat)
+        if self.guard_level is not None:
+            check_confidence(self.guard_level)
+            object.__setattr__(self, "guard_band", True)
+        if self.drift_span_s is not None and not (self.drift_limit and 0 < self.drift_span_s < math.inf):
+            raise InputError("A drift span must be a positive time, and needs a limit on the drift.")
         others = [limit for limit in (self.offset_limit, self.drift_limit) if limit is not None]
         if not (self.limits or others):
             raise InputError("The mask is empty: give a τ and a limit on each line, such as `1 s  1e-11`.")
@@ -100,9 +113,12 @@ class Mask:
         added = [] if self.offset_limit is None else [f"offset: {self.offset_limit:.12g}"]
         if self.drift_limit is not None:
             added.append(f"drift: {self.drift_limit:.12g}/day")
+        if self.drift_span_s is not None:
+            added.append(f"drift span: {self.drift_span_s:.12g} s")
         if self.guard_band:
-            added.append("guard band: yes")
-        version = [f"version: {_VERSION}"] if added else []
+            added.append(f"guard band: {f'{100 * self.guard_level:.12g} %' if self.guard_level else 'yes'}")
+        # The lowest version that can hold the mask lets the most releases read it.
+        version = [f"version: {3 if self.guard_level or self.drift_span_s else 2}"] if added else []
         rows = (f"{tau_s:.12g}\t{limit:.12g}" for tau_s, limit in self.limits)
         return "".join(f"{line}\n" for line in (f"stat: {self.stat}", *version, *added, *rows))
 
@@ -146,6 +162,8 @@ def parse_mask(text: str, stat: str | None = None, default_stat: str = "oadev") 
         except InputError as error:
             raise InputError(f"Line {number} of the mask: {error}") from error
     named.pop("version", None)
+    if isinstance(named.get("guard_band"), float):
+        named["guard_level"] = named.pop("guard_band")
     return Mask(tuple(limits), stat, **named)
 
 
@@ -161,14 +179,19 @@ def _has_value(match: re.Match[str]) -> bool:
 
 
 def _read_version(text: str) -> int:
-    if text not in ("1", str(_VERSION)):
+    if text not in _VERSIONS:
         raise InputError(f"It has format version {text[:_QUOTED_CHARACTERS]!r}: update Tauscope.")
     return int(text)
 
 
-def _read_yes_or_no(text: str) -> bool:
+def parse_guard_band(text: str) -> bool | float:
+    """Read yes, no, or a confidence level in per cent."""
+    if text.endswith("%"):
+        return parse_confidence(text)
     if text.lower() not in _YES_OR_NO:
-        raise InputError(f"The guard band is yes or no, and not {text[:_QUOTED_CHARACTERS]!r}.")
+        raise InputError(
+            f"The guard band is yes, no or a level such as 95 %, not {text[:_QUOTED_CHARACTERS]!r}."
+        )
     return _YES_OR_NO[text.lower()]
 
 
@@ -176,7 +199,8 @@ _NAMED: Mapping[str, tuple[str, Callable[[str], object]]] = {
     "version": ("version", _read_version),
     "offset": ("offset_limit", parse_fraction),
     "drift": ("drift_limit", parse_drift),
-    "guardband": ("guard_band", _read_yes_or_no),
+    "driftspan": ("drift_span_s", lambda text: parse_positive(text, "s")),
+    "guardband": ("guard_band", parse_guard_band),
 }
 """For each name that a line may begin with: its field of `Mask`, and the reader of its value."""
 

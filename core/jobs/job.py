@@ -13,6 +13,7 @@ from tauscope.core.analysis.assessment import Assessment, Assessor
 from tauscope.core.analysis.headline.result import check_reference_uncertainty
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import AnalysisOptions
+from tauscope.core.analysis.verdicts.decision import Circumstances, TwoGates
 from tauscope.core.edits import Edit, Edited, edit_record
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import ReadOptions
@@ -35,6 +36,9 @@ class Job:
     """What the device was compared with. Like `name` and `device`, it replaces the run's own if given."""
     reference_u: float | None = None
     """Fractional standard uncertainty of the reference."""
+    timebase_u: float | None = None
+    """The same for the counter's own time base, where the run used it."""
+    two_gates: TwoGates | None = None
     read_options: ReadOptions = field(default_factory=ReadOptions)
     """Which record of the file this is and how it is read, with its nominal frequency."""
     edits: tuple[Edit, ...] = ()
@@ -49,6 +53,7 @@ class Job:
     def __post_init__(self) -> None:
         check_options(self.options)
         check_reference_uncertainty(self.reference_u)
+        check_reference_uncertainty(self.timebase_u)
 
 
 def with_options(job: Job, **changes: object) -> Job:
@@ -154,15 +159,13 @@ def edited_record(raw: Record, job: Job) -> Record:
 def assess_snapshot(snapshot: Snapshot, progress: Progress | None, assessor: Assessor) -> Assessment:
     """Assess a snapshot. With the `assessor` of an earlier one, only the new readings cost time."""
     job = snapshot.job
-    return assessor.update(
-        snapshot.record,
-        snapshot.options,
-        job.mask,
-        job.fit,
+    circumstances = Circumstances(
         reference_u=job.reference_u,
+        timebase_u=job.timebase_u,
+        two_gates=job.two_gates,
         running=snapshot.running,
-        progress=progress,
     )
+    return assessor.update(snapshot.record, snapshot.options, job.mask, job.fit, circumstances, progress)
 
 
 def assessed(raw: Record, job: Job, progress: Progress | None = None) -> Assessed:

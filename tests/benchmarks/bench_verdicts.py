@@ -20,6 +20,7 @@ from support.realistic import WINDOWED, Oscillator, Signal, true_deviation
 from support.result_trials import FIVE, NOISES, cover, errors, outcomes
 from tauscope.core import AnalysisOptions, Mask, Record, Window
 from tauscope.core.analysis.assessment import Assessor
+from tauscope.core.analysis.verdicts.decision import Circumstances
 
 FRESH_SEED = 70_000
 """No threshold was chosen on seeds from this one up."""
@@ -73,7 +74,7 @@ def live_figures(*_):
             record = Record(
                 "fractional", values[: next(sizes)], Window("triangle", 1, 1.024), lineage=assessor
             )
-            assessor.update(record, AnalysisOptions(), mask, running=True)
+            assessor.update(record, AnalysisOptions(), mask, circumstances=Circumstances(running=True))
 
         update()
         times.append(best_time(update, 15)[0])

@@ -76,7 +76,11 @@ def round_taus(record: Record, factors: Factors) -> list[float]:
 
 
 def result_of(
-    record: Record, trend: Trend | None, step: float = 0.0, reference_u: float | None = None
+    record: Record,
+    trend: Trend | None,
+    step: float = 0.0,
+    reference_u: float | None = None,
+    timebase_u: float | None = None,
 ) -> Result:
     """Put the `trend` of `record` into SI units. `step` is that of a last digit which hides the noise."""
     if trend is None:

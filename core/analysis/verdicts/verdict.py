@@ -56,6 +56,23 @@ class LimitCheck:
 
 
 @dataclass(frozen=True)
+class Condition:
+    """Something that a verdict rests on. `held` is None if the run can't show it: the verdict then stays."""
+
+    code: str
+    held: bool | None
+    text: str
+    """What was found, in one or two sentences."""
+    remedy: str = ""
+    effect: Literal["no pass", "no verdict", "fail"] = "no pass"
+    """What follows if it doesn't hold. With `no verdict`, a value over its limit isn't believed either."""
+
+    @property
+    def failed(self) -> bool:
+        return self.held is False
+
+
+@dataclass(frozen=True)
 class Verdict:
     """Whether a measurement keeps to a `mask`.
 
@@ -72,11 +89,24 @@ class Verdict:
     points: tuple[Point, ...] = ()
     running: bool = False
     """Whether the run is still going."""
+    conditions: tuple[Condition, ...] = ()
 
     @property
     def outcome(self) -> Outcome:
-        """`fail` if any check fails, `pass` if all pass, and otherwise `not enough data`."""
+        """`pass` if all checks pass and no condition fails. `fail` if a check that can be believed fails."""
+        if condition := self._deciding_condition:
+            return "fail" if condition.effect == "fail" else "not enough data"
         return self.deciding.outcome if self.deciding else "not enough data"
+
+    @property
+    def _deciding_condition(self) -> Condition | None:
+        """The condition that gives the outcome in place of the checks, if one does."""
+        check_fails = self.deciding is not None and self.deciding.outcome == "fail"
+        for effect in ("no verdict",) if check_fails else ("no verdict", "fail", "no pass"):
+            for condition in self.conditions:
+                if condition.failed and condition.effect == effect:
+                    return condition
+        return None
 
     @property
     def worst(self) -> LimitCheck | None:
@@ -92,11 +122,15 @@ class Verdict:
     @property
     def reason(self) -> str:
         """Why the verdict can't be told. Empty for a pass or a fail."""
+        if condition := self._deciding_condition:
+            return "" if condition.effect == "fail" else condition.text
         return self.deciding.reason if self.deciding else ""
 
     @property
     def remedy(self) -> str:
         """What would settle a verdict that can't be told."""
+        if condition := self._deciding_condition:
+            return "" if condition.effect == "fail" else condition.remedy
         return self.deciding.remedy if self.deciding else ""
 
     @property
@@ -115,7 +149,9 @@ class Verdict:
     def text(self) -> str:
         """One line with the outcome and its margin, or with the reason and the remedy."""
         check = self.deciding
-        if check is None or check.margin is None or check.reason:
+        if (condition := self._deciding_condition) and condition.effect == "fail":
+            return f"{self.title}. {condition.text}"
+        if check is None or check.margin is None or self.reason:
             return f"Not enough data: can't tell. {self.reason} {self.remedy}".strip()
         return f"{self.title}: margin {format_margin(check.margin)} {check.where}."
 
@@ -138,6 +174,7 @@ class Verdict:
             "margin": self.worst.margin if self.worst else None,
             "checks": [vars(each) | {"margin": each.margin, "outcome": each.outcome} for each in self.checks],
             "caveats": list(self.caveats),
+            "conditions": [{"code": c.code, "held": c.held, "text": c.text} for c in self.conditions],
         }
 
 

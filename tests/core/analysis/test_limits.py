@@ -53,9 +53,11 @@ def test_a_saved_mask_of_the_first_release_opens():
         ("offset: 1 Hz", "not a fraction"),
         ("offset: 1e-9\noffset: 2e-9", "twice"),
         ("drift: 1e-8/year", "in a day"),
-        ("guard band: 5 %\n1 1e-11", "yes or no"),
+        ("guard band: 5 %\n1 1e-11", "confidence level"),
+        ("guard band: wide\n1 1e-11", "yes, no or a level"),
+        ("drift span: 1 h\n1 1e-11", "needs a limit on the drift"),
         ("guard band: yes", "empty"),
-        ("version: 3\n1 1e-11", "update Tauscope"),
+        ("version: 4\n1 1e-11", "update Tauscope"),
         ("tau,limit,remark\n1,1,5e-11,typical", "Line 2"),
         ("1;2,5e-11\n1.000;1e-12", "1000 or 1,000"),
         ("stat: xdev\n1 1", "xdev"),
@@ -115,3 +117,15 @@ def test_a_column_of_remarks_is_passed_over(text):
 
 def test_a_spreadsheets_mask_with_remarks_opens():
     assert read_mask(SAMPLES / "mask_with_remarks.csv").limits == ((1, 2.5e-10), (4, 1.2e-10))
+
+
+def test_version_3_has_the_level_of_a_guard_band_and_the_span_of_a_drift(pytestconfig):
+    sample = pytestconfig.rootpath / "tests" / "samples" / "mask_v3.txt"
+    mask = read_mask(sample)
+    assert (mask.guard_band, mask.guard_level, mask.drift_span_s, mask.drift_limit) == (
+        True,
+        0.95,
+        14400,
+        5e-10,
+    )
+    assert mask.text() == sample.read_text(encoding="utf-8")

@@ -8,6 +8,7 @@ from support.realistic import OSCILLATORS, PURE, Oscillator, Signal, floor_run
 from support.result_trials import outcomes
 from tauscope.core import AnalysisOptions, Mask, Provenance, Record, Window, assess
 from tauscope.core.analysis.assessment import Assessor
+from tauscope.core.analysis.verdicts.decision import Circumstances
 
 UNDECIDED = "not enough data"
 WHITE = np.random.default_rng(0).standard_normal(3000)
@@ -135,7 +136,11 @@ def test_a_live_verdict_is_provisional_and_never_swings_from_fail_to_pass():
     whole, assessor, seen = Signal(PURE["white fm"], 60, 5).read("pi 50 %"), Assessor(), []
     for size in range(8, 61, 4):
         record = replace(whole, values=whole.values[:size], lineage=whole)
-        seen.append(assessor.update(record, AnalysisOptions(), Mask(((1, 1.2e-11),)), running=True).verdict)
+        seen.append(
+            assessor.update(
+                record, AnalysisOptions(), Mask(((1, 1.2e-11),)), circumstances=Circumstances(running=True)
+            ).verdict
+        )
     assert all(each.provisional for each in seen)
     assert "fail" not in {each.outcome for each in seen}
     assert assess(white(), mask=Mask(((1, 1),)), running=True).verdict.title == "Pass (provisional)"

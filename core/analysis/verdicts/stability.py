@@ -1,0 +1,262 @@
+"""The part of a verdict that is about σ(τ): its checks, their doubts, and the rule in words."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+from tauscope.core.analysis.limits import Mask
+from tauscope.core.analysis.results import AnalysisOptions, MeasuredPoints, Point, Truth, factors_around
+from tauscope.core.analysis.summaries import level_text
+from tauscope.core.analysis.verdicts.decision import (
+    COVERAGE_FACTOR,
+    LONGER_RUN,
+    MORE_DIGITS,
+    Circumstances,
+    Doubt,
+    Findings,
+    decided,
+)
+from tauscope.core.analysis.verdicts.verdict import LimitCheck, severity
+from tauscope.core.record import Record
+from tauscope.core.resolution.noise_floor import LIMITED_WITHIN, floor_doubt
+from tauscope.core.stats.base import Statistic
+from tauscope.core.stats.deviations import response
+from tauscope.core.units import format_duration, format_quantity
+
+_FEW_DEGREES = 20  # With fewer, a value is unsure by over 15 %, so its interval counts against it.
+_TOLERATED = 0.1  # A corrected value decides unless the truth may well be this share beyond the limit.
+_ONE_PERCENT_SIGMAS = 2.5  # Standard uncertainties to one side that the truth exceeds in under 1 % of runs.
+_FREQUENCY_NOISES = (0, -1, -2)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the points of one statistic are judged by."""
+
+    measured: MeasuredPoints  # Including the point at the statistic's first factor.
+    hiding_step: float  # Fractional step of a last digit that hides the noise, or 0.
+
+    @property
+    def record(self) -> Record:
+        """The record that is judged."""
+        return self.measured.analysis.record
+
+    @property
+    def statistic(self) -> Statistic:
+        """The statistic that is judged."""
+        return self.measured.statistic
+
+    @property
+    def shortest_s(self) -> float:
+        """The statistic's shortest τ on this record."""
+        return self.statistic.tau_s(self.statistic.factors.first, self.record.tau0_s)
+
+    def floor(self, m: int) -> float | None:
+        """Return the counter's floor at the factor m, measured or from its data sheet, if it is known."""
+        floors = self.measured.analysis.floor_at(self.statistic.key, [m])
+        return None if floors is None else float(floors[0])
+
+    def doubts(self, point: Point, limit: float, guard_band: bool) -> Iterator[Doubt]:
+        """Yield each doubt about the point's best estimate."""
+        at = f"At τ = {format_quantity(point.tau_s, 's')}"
+        if self.hiding_step:
+            # Half a step may hide in every frequency, but only at the two ends of a stretch of phase.
+            steps = 1 / point.m if self.record.is_phase else 0.5
+            hidden = self.hiding_step * steps * self.statistic.scale(point.tau_s)
+            yield Doubt(hidden, hidden, f"{at} the last digit of the readings hides the noise.", MORE_DIGITS)
+        if counters_part := self._counters_part(point):
+            yield self._counter_doubt(point, limit, counters_part, at)
+        if _is_biased(point):
+            yield self._window_doubt(point, at)
+        if doubt := self._interval_doubt(point, limit, guard_band, at):
+            yield doubt
+
+    def standard_errors(self, point: Point) -> tuple[float, float]:
+        """Return about how far one standard uncertainty reaches below the best estimate, and above it."""
+        value, low, high = point.best
+        if low is None or high is None:
+            return 0.0, 0.0
+        width = NormalDist().inv_cdf((1 + self.measured.analysis.options.confidence) / 2)
+        return max(0.0, value - low) / width, max(0.0, high - value) / width
+
+    def _counters_part(self, point: Point) -> float:
+        """Return how much of the best estimate may be the counter's own noise."""
+        if point.upper_limit:
+            return point.best.value
+        floor = self.floor(point.m)
+        if not (floor and point.value) or point.floor_subtracted:
+            return 0.0
+        # A real counter may be noisier than its data sheet, but no noisier than the shortest τ shows.
+        worst = max(LIMITED_WITHIN, floor_doubt(self.record))
+        first = self.measured.points.get(self.statistic.factors.first)
+        if first and (first_floor := self.floor(first.m)):
+            worst = min(worst, first.value / first_floor)
+        share = min(1.0, worst * floor / point.value)
+        return point.best.value * (1 - math.sqrt(1 - share**2))
+
+    def _counter_doubt(self, point: Point, limit: float, counters_part: float, at: str) -> Doubt:
+        floor = self.floor(point.m)
+        if floor is not None and floor > limit:
+            reason = f"{at} the counter's floor, {floor:.2g}, is above the limit."
+        else:
+            reason = f"{at} the counter's own noise may be what is over the limit."
+        cures = ["a counter with less noise" if self.measured.analysis.options.floor else "a measured floor"]
+        if not self.record.is_phase and point.m > 1:  # At one gate, neither would lower the floor.
+            cures += ["a longer gate", "time-interval mode"]
+        listed = " or ".join(filter(None, (", ".join(cures[:-1]), cures[-1])))
+        return Doubt(counters_part, 0.0, reason, f"{listed.capitalize()} may settle it.")
+
+    def _window_doubt(self, point: Point, at: str) -> Doubt:
+        """Return the doubt of an uncorrected point, whose bias may be that of any FM noise, or none."""
+        window = self.record.window
+        perfect = replace(window, estimator="pi", gate_s=window.period_s)
+        # A statistic that is no linear filter, such as MTIE, is biased about as the Allan deviation is.
+        stat = self.statistic.key if self.statistic.linear_filter else AnalysisOptions.stats[0]
+        factors = [1.0]
+        for alpha in _FREQUENCY_NOISES:
+            true, seen = (response(stat, each, point.m, alpha) for each in (perfect, window))
+            if true and seen:
+                factors.append(math.sqrt(true / seen))
+        reason = f"{at} the counter's window biases the value, and this run gives no correction for it."
+        remedy = "Measure time interval, which needs no correction."
+        return Doubt(point.value * (1 - min(factors)), point.value * (max(factors) - 1), reason, remedy)
+
+    def _interval_doubt(self, point: Point, limit: float, guard_band: bool, at: str) -> Doubt | None:
+        value, low, high = point.best
+        if low is None or high is None:
+            return None
+        errors = self.standard_errors(point)
+        reaches = [(0.0, 0.0, "")]
+        if guard_band:
+            reaches.append((value - low, high - value, "the limit lies inside the interval"))
+        if _is_short(point):
+            reaches.append((*errors, "the run has too few averages to tell the value from the limit"))
+        if _is_adjusted(point) or self.statistic.formula_bias:
+            below, above = (_ONE_PERCENT_SIGMAS * error - _TOLERATED * limit for error in errors)
+            reaches.append((below, above, "the corrected value is too unsure to tell it from the limit"))
+        below, above, reason = max(reaches, key=lambda reach: reach[0] if value > limit else reach[1])
+        return Doubt(below, above, f"{at} {reason}.", LONGER_RUN, passes_with_time=True) if reason else None
+
+
+def _is_short(point: Point) -> bool:
+    """Return whether the point has too few averages to be taken as it is."""
+    return point.edf is not None and point.edf < _FEW_DEGREES
+
+
+def _is_biased(point: Point) -> bool:
+    """Return whether the best estimate is the plain formula, where that is not the statistic."""
+    is_plain = point.corrected is None and point.upper_bound is None
+    return is_plain and point.truth not in (Truth.EXACT, Truth.CLOSE)
+
+
+def _is_adjusted(point: Point) -> bool:
+    """Return whether the best estimate rests on a model, and not only on the readings."""
+    is_corrected = point.corrected is not None and point.truth not in (Truth.EXACT, Truth.CLOSE)
+    return is_corrected or point.floor_subtracted
+
+
+def judge_stability(mask: Mask, evidence: Evidence, circumstances: Circumstances) -> Findings:
+    """Hold the points at the mask's τ and at the octaves between them, against the mask."""
+    checks = []
+    points = {}
+    for tau_s, limit in mask.limits:
+        if point := evidence.measured.at(tau_s):
+            points[point.tau_s] = point
+            checks.append(replace(_stability_check(point, limit, mask, evidence), tau_s=tau_s))
+        else:
+            checks.append(_unreached(tau_s, limit, evidence))
+    octaves = (evidence.measured.points.get(m) for m in mask.octaves(evidence.record.tau0_s))
+    inside = {point.tau_s: point for point in octaves if point and point.tau_s not in points}
+    if between := [_stability_check(p, mask.limit_at(p.tau_s), mask, evidence) for p in inside.values()]:
+        least_margin = min(checks + between, key=lambda check: (check.margin is None, check.margin or 0.0))
+        worst = min(checks + between, key=severity)
+        checks = sorted({*checks, worst, least_margin}, key=lambda check: check.tau_s or 0.0)
+    judged = tuple(point for _, point in sorted((points | inside).items()))
+    return Findings(
+        checks, (), _caveats(mask, evidence, judged, checks), _rule(mask, evidence, judged), judged
+    )
+
+
+def _stability_check(point: Point, limit: float, mask: Mask, evidence: Evidence) -> LimitCheck:
+    tau_s = point.tau_s
+    value, low, high = point.best
+    below, above = (COVERAGE_FACTOR * error for error in evidence.standard_errors(point))
+    may_change = _is_short(point) and value - below <= limit <= value + above
+    check = LimitCheck(tau_s, limit, value, low, high, provisional=may_change)
+    if mask.guard_band and high is None and value <= limit:
+        reason = f"At τ = {format_quantity(tau_s, 's')} the value has no interval, which a guard band needs."
+        check = replace(check, reason=reason, remedy="Judge it without the guard band.")
+    return decided(check, evidence.doubts(point, limit, mask.guard_band))
+
+
+def _unreached(tau_s: float, limit: float, evidence: Evidence) -> LimitCheck:
+    record = evidence.record
+    tau = format_quantity(tau_s, "s")
+    around = factors_around(evidence.statistic.factors, tau_s, record.tau0_s)
+    if not around:
+        remedy = "A shorter gate would settle it."
+        return LimitCheck(tau_s, limit, None, reason=_starts_too_low(evidence), remedy=remedy)
+    needed_s = evidence.statistic.factors.parts_of_run * around[-1] * record.tau0_s
+    if record.duration_s > needed_s and record.missing:
+        reason = f"The gaps leave too few readings for τ = {tau}."
+        return LimitCheck(tau_s, limit, None, reason=reason, remedy="A run with fewer gaps would settle it.")
+    remedy = f"It needs a run of at least {format_duration(needed_s)}."
+    remedy = remedy if needed_s > record.duration_s else LONGER_RUN
+    reason = f"The run is too short to give a value for τ = {tau}."
+    return LimitCheck(tau_s, limit, None, reason=reason, remedy=remedy, provisional=True)
+
+
+def _starts_too_low(evidence: Evidence) -> str:
+    is_tau0 = evidence.shortest_s == evidence.record.tau0_s
+    shortest = "the time between readings" if is_tau0 else f"the shortest τ of {evidence.statistic.name}"
+    return f"The mask starts below {shortest}, {format_quantity(evidence.shortest_s, 's')}."
+
+
+def _rule(mask: Mask, evidence: Evidence, points: Sequence[Point]) -> list[str]:
+    name = evidence.statistic.name
+    sentences = []
+    level = level_text(evidence.measured.analysis.options.confidence)
+    if mask.limits and mask.guard_band:
+        sentences.append(
+            f"Guard band: {name} passes only if it is under its limit with its whole "
+            f"{level} interval, and fails only if it is over with all of it."
+        )
+    elif mask.limits:
+        sentences.append(f"Simple acceptance: {name} passes if its best estimate is at or under its limit.")
+        if any(map(_is_short, points)):
+            sentences.append(
+                f"With fewer than {_FEW_DEGREES} degrees of freedom, it must be a standard uncertainty away."
+            )
+    if any(map(_is_adjusted, points)) or (points and evidence.statistic.formula_bias):
+        sentences.append(
+            "A corrected value decides only if there is under a 1 % chance that the truth lies "
+            f"{100 * _TOLERATED:g} % beyond the limit on the other side."
+        )
+    if mask.limits:
+        sentences.append("Nothing fails on what may be the counter's own noise, where its floor is known.")
+    return sentences
+
+
+def _caveats(
+    mask: Mask, evidence: Evidence, points: Sequence[Point], checks: Sequence[LimitCheck]
+) -> tuple[str, ...]:
+    caveats = []
+    factors = evidence.statistic.factors
+    if mask.limits and not factors_around(factors, mask.limits[0][0], evidence.record.tau0_s):
+        caveats.append(_starts_too_low(evidence))
+    if any(point.corrected not in (None, point.value) for point in points):
+        caveats.append("Judged on corrected values where there are any.")
+    if any(map(_is_biased, points)):
+        name = evidence.statistic.name
+        caveats.append(f"Some points are not truly {name} and have no correction: their bias is allowed for.")
+    if points and points[0].tau_s < evidence.shortest_s:
+        start, stop = (format_quantity(tau_s, "s") for tau_s in (evidence.shortest_s, points[0].tau_s))
+        caveats.append(f"The value at τ = {stop} is carried there from {start} along the fitted noise.")
+    if any(check.outcome == "fail" for check in checks) and evidence.floor(points[0].m) is None:
+        caveats.append("The counter's floor is not known, so its own noise is included in what failed.")
+    for check in checks:
+        if not check.reason and (check.low or 0.0) < check.limit < (check.high or 0.0):
+            caveats.append(f"The limit {check.where} lies inside the interval.")
+            break
+    return tuple(caveats)
