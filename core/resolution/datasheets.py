@@ -51,6 +51,9 @@ class Averaging:
     """Shortest gate with which the counter averages."""
     assumed: bool = False
     """True if no document gives the weights, so that `window` is only assumed."""
+    systematic_s: float | None = None
+    """What takes the place of the sheet's `systematic_s` in a gate of `systematic_from_samples` or more."""
+    systematic_from_samples: float = 1.0
 
     def samples(self, frequency_hz: float, gate_s: float) -> float:
         """Return n, the number of samples in one gate."""
@@ -99,6 +102,10 @@ class DataSheet:
     auto_periods_above_hz: float = 0.0
     modes: tuple[Mode, ...] = ()
     """The counter's modes. The first is the default, and `averaging` is that mode's."""
+    systematic_s: float | None = None
+    """Bound on the error in the length of a gate, which more readings don't reduce. None if it is unknown."""
+    has_timebase: bool = True
+    """False for a counter that runs only on an external reference."""
 
     def mode(self, key: object) -> Mode:
         """Return the mode with this key, or raise an `InputError` that lists the modes."""
@@ -118,6 +125,16 @@ class DataSheet:
         plain = record.window.estimator == "pi"
         suitable = named or [mode for mode in self.modes if (mode.averaging is None) == plain]
         return self.in_mode(suitable[0].key) if suitable else self
+
+    def systematic_bound_s(
+        self, estimator: Estimator, frequency_hz: float | None, gate_s: float
+    ) -> float | None:
+        """Return the bound that, over the gate, is a frequency reading's systematic error."""
+        terms = self.averaging
+        if estimator == "pi" or terms is None or terms.systematic_s is None:
+            return self.systematic_s
+        averages = terms.samples(frequency_hz or 0.0, gate_s) >= terms.systematic_from_samples * (1 - 1e-9)
+        return terms.systematic_s if averages else self.systematic_s
 
     def auto_gate_s(self, frequency_hz: float) -> float:
         """Return how long the gate lasts with automatic arming."""
@@ -201,6 +218,14 @@ def data_sheet(name: str, sheets: Mapping[str, DataSheet] | None = None) -> Data
             return counter.sheet
     known = ", ".join([*sheets, *(counter.name for counter in saved)])
     raise InputError(f"Unknown counter {name!r}: use one of {known}, or describe your own.")
+
+
+def sheet_of(record: Record) -> DataSheet | None:
+    """Return the data sheet of the record's counter, in its mode, or None if the counter is unknown."""
+    try:
+        return data_sheet(record.provenance.counter).for_record(record) if record.provenance.counter else None
+    except InputError:  # The file may come from a bench that knows more counters than this one.
+        return None
 
 
 def saved_counters() -> tuple[CustomCounter, ...]:

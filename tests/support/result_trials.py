@@ -2,6 +2,8 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,28 +17,54 @@ FIVE = {name: OSCILLATORS[name] for name in ("ocxo", "rubidium", "gpsdo", "distu
 NOISES = PURE | FIVE | {"white pm and fm": Oscillator(white_pm_s=1e-10, white=3e-12)}
 
 
-def result(record):
+class Errors(NamedTuple):
+    """Errors of offsets and of drifts, each in its own standard uncertainty and in its expanded one."""
+
+    offset: np.ndarray
+    drift: np.ndarray
+    offset_expanded: np.ndarray
+    drift_expanded: np.ndarray
+
+
+def result(record, reference_u=None, timebase_u=None):
     """Return the result without its σ, which is several times faster than a whole assessment."""
-    return result_of(record, TrendFollower().update(record))
+    return result_of(record, TrendFollower().update(record), 0.0, reference_u, timebase_u)
 
 
-def errors(oscillator, counter, count, seeds, missing=None):
-    """Return the errors of the offsets and of the drifts, each in its own standard uncertainty.
+def errors(oscillator, counter, count, seeds, missing=None, offset=2e-8):
+    """Return the errors of a simulated oscillator. Each signal is cut into two runs, back to back."""
+    signals = (Signal(oscillator, 2 * count, seed, offset=offset) for seed in seeds)
+    wholes = (signal.read(counter, missing=missing) for signal in signals)
+    return pooled(adjacent_errors(whole, count, oscillator.drift_per_day) for whole in wholes)
 
-    Each signal is cut into two runs, back to back. The offset's error is their difference, less the drift's
-    part, over √2.
+
+def adjacent_errors(whole, count, drift_per_day):
+    """Cut a record into runs of `count` periods, and return the errors of each two that are back to back.
+
+    The offset's error is their difference, less the drift's part, over √2.
     """
-    offsets, drifts = [], []
-    for seed in seeds:
-        signal = Signal(oscillator, 2 * count, seed, offset=2e-8)
-        whole = signal.read(counter, missing=missing)
-        size = count + 1 if whole.is_phase else count
-        first, second = (result(replace(whole, values=whole.values[at : at + size])) for at in (0, count))
-        difference = (second.offset - first.offset - signal.drift_per_s * count) / 2**0.5
-        for run in (first, second):
-            offsets.append(difference / run.offset_u)
-            drifts.append((run.drift_per_day - oscillator.drift_per_day) / run.drift_u)
-    return np.array(offsets), np.array(drifts)
+    size = count + 1 if whole.is_phase else count
+    starts = range(0, whole.values.size - size + 1, count)
+    runs = [result(replace(whole, values=whole.values[at : at + size], lineage=None)) for at in starts]
+    rows = []
+    for first, second in pairwise(runs):
+        if first.offset_u and second.offset_u:
+            error = (second.offset - first.offset - drift_per_day * count * whole.tau0_s / 86400) / 2**0.5
+            for run in (first, second):
+                off = run.drift_per_day - drift_per_day
+                rows.append(
+                    (
+                        error / run.offset_u,
+                        off / run.drift_u,
+                        error / run.offset_expanded,
+                        off / run.drift_expanded,
+                    )
+                )
+    return Errors(*np.reshape(rows, (-1, len(Errors._fields))).T)
+
+
+def pooled(all_errors):
+    return Errors(*map(np.concatenate, zip(*all_errors, strict=True)))
 
 
 def cover(errors, k=1):

@@ -68,6 +68,7 @@ class ReducedRun(NamedTuple):
     plain_mean: float  # Mean of the frequencies, or slope from the first phase to the last, less `level`.
     span: int  # Periods from the first reading to the last.
     jitter_variance: float  # Upper bound on the variance of white noise on one phase sample.
+    first: int  # Slot of the first reading, from which the blocks' slots are counted.
 
 
 class RunReducer:
@@ -113,10 +114,12 @@ class RunReducer:
         jitter = self._squared_differences / max(self._differences, 1) / 6
         steps = self._last - self._first
         if is_phase:
-            return ReducedRun(self._as_read.blocks(), True, 0.0, self._last_value / steps, steps, jitter)
+            slope = self._last_value / steps
+            return ReducedRun(self._as_read.blocks(), True, 0.0, slope, steps, jitter, self._first)
         is_whole = self._count == steps + 1
         blocks = (self._summed if is_whole else self._as_read).blocks()
-        return ReducedRun(blocks, is_whole, self._level, self._total / self._count, steps + 1, jitter)
+        mean = self._total / self._count
+        return ReducedRun(blocks, is_whole, self._level, mean, steps + 1, jitter, self._first)
 
     def _take_in(self, start: int, values: Floats, is_phase: bool) -> None:
         present = ~np.isnan(values)

@@ -1,17 +1,29 @@
 """The result of a run: its frequency, its drift and σ at round τ, with their uncertainties."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from tauscope.core.analysis.headline.trend import Trend, Weighting
+from tauscope.core.analysis.headline.budget import (
+    INSTABILITY,
+    LAST_DIGIT,
+    Source,
+    Standard,
+    spread_of,
+    systematic_error,
+)
+from tauscope.core.analysis.headline.course import Course
+from tauscope.core.analysis.headline.spread import COVERAGE, Term
+from tauscope.core.analysis.headline.trend import Trend, Uncertainty, Weighting
 from tauscope.core.errors import InputError
 from tauscope.core.record import EXACT, Record, scale_of
 from tauscope.core.stats.taus import Factors
 from tauscope.core.units import SECONDS_PER_DAY
 
-_NOT_IN_JSON = ("exact_frequency_hz", "rounding_u")
+SYSTEMATIC_ERROR = "a systematic error of the counter"
+_NOT_IN_JSON = ("exact_frequency_hz", "rounding_u", "_workings")
 
 
 class Sigma(NamedTuple):
@@ -25,6 +37,38 @@ class Sigma(NamedTuple):
     """Whether the counter's own noise may be what is seen, so that the truth may lie anywhere below."""
 
 
+class Budget(NamedTuple):
+    """The errors of an offset or of a drift: the unit's own `instability`, and the other `sources`."""
+
+    instability: Uncertainty
+    sources: tuple[Source, ...]
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return (Term(INSTABILITY, self.instability.standard), *(each.term for each in self.sources))
+
+    def expanded(self, coverage: float = COVERAGE) -> float:
+        return spread_of(self.sources, self.instability.mixture).expanded(coverage)
+
+    def of_bench(self, coverage: float) -> float:
+        """Return the expanded uncertainty that is left however long the run is."""
+        return spread_of(self.sources).expanded(coverage)
+
+    def coverage_factor(self, expanded: float | None) -> float | None:
+        """Return an expanded uncertainty over the combined standard uncertainty."""
+        combined = math.hypot(*(term.u for term in self.terms))
+        return expanded / combined if expanded and combined else None
+
+
+class Workings(NamedTuple):
+    """What a verdict and the wording need besides a result's figures."""
+
+    standard: Standard = Standard("", "fractional")
+    course: Course | None = None
+    offset: Budget | None = None
+    drift: Budget | None = None
+
+
 @dataclass(frozen=True)
 class Result:
     """The mean frequency, the drift, and σ at round τ. None stands for what is not known.
@@ -32,6 +76,10 @@ class Result:
     `offset` is fractional, and is None where the readings have no known nominal frequency. `drift_per_day` is
     the change of the fractional frequency in a day. Names that end in `_u` are standard uncertainties: two
     runs back to back, drift aside, differ by √2·`offset_u` rms, and `reference_u` is added in quadrature.
+
+    Names with `expanded` are uncertainties that cover about 95 %, from the whole `budget`. That lists each
+    `source` of the offset's error with its standard uncertainty `u`. `coverage_factor` is the offset's
+    expanded uncertainty over the root sum of squares of the budget.
 
     `at` holds the statistic `stat` at τ = … 1, 10, 100 … s, each with `tau_s`, `value`, `low` and `high`.
     `weighting` is `mean` for the plain mean, and `line` for a least-squares line through the phase.
@@ -53,11 +101,26 @@ class Result:
     """What a last digit that hides the noise adds to `offset_u`. Infinite if the digit is unknown."""
     weighting: Weighting = "mean"
     not_included: tuple[str, ...] = ()
+    offset_expanded: float | None = None
+    drift_expanded: float | None = None
+    frequency_expanded_hz: float | None = None
+    coverage_factor: float | None = None
+    budget: tuple[Term, ...] = ()
+    _workings: Workings = field(default=Workings(), repr=False, compare=False)
 
     def as_json(self) -> dict[str, Any]:
         """Return the `result` of `tauscope analyze --json`."""
         fields = {name: value for name, value in vars(self).items() if name not in _NOT_IN_JSON}
-        return fields | {"at": [each._asdict() for each in self.at], "not_included": list(self.not_included)}
+        return fields | {
+            "at": [each._asdict() for each in self.at],
+            "not_included": list(self.not_included),
+            "budget": [each._asdict() for each in self.budget],
+        }
+
+
+def workings_of(result: Result) -> Workings:
+    """Return what lies behind a result. It is no part of the public `Result`."""
+    return result._workings
 
 
 def check_reference_uncertainty(reference_u: float | None) -> None:
@@ -83,40 +146,72 @@ def result_of(
     timebase_u: float | None = None,
 ) -> Result:
     """Put the `trend` of `record` into SI units. `step` is that of a last digit which hides the noise."""
+    standard = Standard.of(record, reference_u, timebase_u)
     if trend is None:
-        return Result(reference_u=reference_u)
+        return Result(reference_u=reference_u, _workings=Workings(standard))
     unit = record.tau0_s if record.is_phase else scale_of(record)
-    offset = (trend.mean + (0.0 if record.is_phase else record.offset_from_nominal())) / unit
+    from_nominal = 0.0 if record.is_phase else record.offset_from_nominal()
+    offset = (trend.mean + from_nominal) / unit
     # Without noise to dither it, a rounding error doesn't average out. In phase, only the two ends count.
     rounding_u = step / math.sqrt(12)
     if record.is_phase:
         rounding_u *= math.sqrt(2) / (record.readings - 1)
     per_day = SECONDS_PER_DAY / record.tau0_s / unit
-    offset_u = drift_u = None
-    if trend.mean_u is not None and trend.drift_u is not None:
-        offset_u = _finite(math.hypot(trend.mean_u / unit, rounding_u, reference_u or 0.0))
+    systematic = systematic_error(record)
+    offset_u = drift_u = offset_budget = drift_budget = None
+    if trend.mean_error and trend.drift_error:
+        offset_u = _finite(math.hypot(trend.mean_error.standard / unit, rounding_u, reference_u or 0.0))
         rounding_drift = math.sqrt(2) * rounding_u * SECONDS_PER_DAY / record.duration_s
-        drift_u = _finite(math.hypot(trend.drift_u * per_day, rounding_drift))
+        drift_u = _finite(math.hypot(trend.drift_error.standard * per_day, rounding_drift))
+        if offset_u is not None:
+            digit = Source(LAST_DIGIT, rounding_u, not record.is_phase) if rounding_u else None
+            sources = (*standard.offset_sources(), *filter(None, (digit, systematic)))
+            offset_budget = Budget(trend.mean_error.scaled(1 / unit), sources)
+        if drift_u is not None:
+            digits = [Source(LAST_DIGIT, rounding_drift)] if rounding_drift else []
+            sources = (*standard.drift_sources(record.duration_s), *digits)
+            drift_budget = Budget(trend.drift_error.scaled(per_day), sources)
+    expanded = _finite(offset_budget.expanded()) if offset_budget else None
+    course = None
+    if math.isfinite(offset) and math.isfinite(step):
+        course = Course(trend.run, record.tau0_s, 1 / unit, (trend.run.level + from_nominal) / unit, step)
     exact_hz = None
     if record.nominal_hz and math.isfinite(offset):
         nominal_hz = Decimal(repr(float(record.nominal_hz)))
         exact_hz = EXACT.fma(nominal_hz, Decimal(repr(offset)), nominal_hz)
     has_offset = record.kind != "frequency" or not record.nominal_assumed
-    reference = "the reference's own error and drift" if reference_u is None else "the reference's own drift"
-    counter = () if record.is_phase else ("a systematic error of the counter",)
     return Result(
         frequency_hz=None if exact_hz is None else float(exact_hz),
         offset=_finite(offset) if has_offset else None,
         offset_u=offset_u if has_offset else None,
         drift_per_day=None if trend.drift is None else _finite(trend.drift * per_day),
         drift_u=drift_u,
-        frequency_u_hz=offset_u * record.nominal_hz if offset_u is not None and record.nominal_hz else None,
+        frequency_u_hz=_in_hertz(offset_u, record),
         exact_frequency_hz=exact_hz,
         reference_u=reference_u,
         rounding_u=rounding_u,
         weighting=trend.weighting,
-        not_included=(reference, *counter, "noise that is too slow for this run to show"),
+        not_included=tuple(_not_included(standard, lacks_systematic=not (record.is_phase or systematic))),
+        offset_expanded=expanded if has_offset else None,
+        drift_expanded=_finite(drift_budget.expanded()) if drift_budget else None,
+        frequency_expanded_hz=_in_hertz(expanded, record),
+        coverage_factor=offset_budget.coverage_factor(expanded) if offset_budget else None,
+        budget=offset_budget.terms if offset_budget else (),
+        _workings=Workings(standard, course, offset_budget, drift_budget),
     )
+
+
+def _not_included(standard: Standard, *, lacks_systematic: bool) -> Iterator[str]:
+    """Yield what the whole budget leaves out."""
+    if standard.uses_reference:
+        yield f"the reference's own {'error and drift' if standard.reference_u is None else 'drift'}"
+    if lacks_systematic:
+        yield SYSTEMATIC_ERROR
+    yield "noise that is too slow for this run to show"
+
+
+def _in_hertz(fraction: float | None, record: Record) -> float | None:
+    return fraction * record.nominal_hz if fraction is not None and record.nominal_hz else None
 
 
 def _finite(value: float) -> float | None:

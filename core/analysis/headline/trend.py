@@ -5,7 +5,7 @@ best for frequency noise, and a least-squares line through the phase for phase n
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Literal, NamedTuple
 
@@ -19,7 +19,9 @@ from tauscope.core.analysis.headline.blocks import (
     RunReducer,
     two_sample_variance,
 )
+from tauscope.core.analysis.headline.spread import Mixture
 from tauscope.core.record import Floats, Record
+from tauscope.core.robust import centre_and_spread
 from tauscope.core.theory.power_law import ALPHAS
 
 _MIXES = 4000  # With this many mixes, the uncertainties move by a few per cent if others are drawn.
@@ -56,6 +58,20 @@ _LINE_MUST_GAIN = 0.8  # Users expect the plain mean, so the line must cut the v
 _SLIP_RATIO = 3.0  # Joining phase across gaps seldom multiplies the uncertainty by this, unless it slipped.
 _SHARED_END = 1.5  # Gain in the two-sample variance of PM, as runs back to back share a phase sample.
 _ROUNDING = 1e-14  # Residuals up to this share of the block means are rounding errors.
+_EXPLAINED_SIGMAS = 4  # Phase noise explains a difference of this size between the line and the plain mean.
+_BEYOND_THE_BAND = 10
+"""A mix is ruled out if it would usually move the phase by this multiple of the phase's whole range."""
+_LEAST_STEERED = 1e-3  # Unless the steered mixes that are left have this chance, the band is a coincidence.
+
+
+class Uncertainty(NamedTuple):
+    """A `standard` uncertainty, which is the median over the mixes, and the `mixture` of them all."""
+
+    standard: float
+    mixture: Mixture = Mixture()
+
+    def scaled(self, factor: float) -> "Uncertainty":
+        return Uncertainty(self.standard * factor, self.mixture.scaled(factor))
 
 
 class LikelyMixes(NamedTuple):
@@ -63,12 +79,32 @@ class LikelyMixes(NamedTuple):
 
     levels: Floats
     chances: Floats
+    modes: int
+    """Number of modes from which the levels were found."""
 
-    def variance(self, unit_variances: Floats) -> float:
-        """Return the median, over the mixes, of a variance that is given for each noise alone."""
-        variances = self.levels @ (unit_variances * _CALIBRATION)
+    def variances(self, unit_variances: Floats) -> Floats:
+        """Return, for each mix, a variance that is given for each noise alone."""
+        return np.maximum(self.levels @ (unit_variances * _CALIBRATION), 0.0)
+
+    def median(self, variances: Floats) -> float:
         order = np.argsort(variances)
-        return max(0.0, float(variances[order[np.searchsorted(np.cumsum(self.chances[order]), 0.5)]]))
+        return float(variances[order[np.searchsorted(np.cumsum(self.chances[order]), 0.5)]])
+
+    def uncertainty(self, variances: Floats) -> Uncertainty:
+        """Return the uncertainty that has these variances under the mixes."""
+        # Half of Student's t at 95.45 %, as a series in 1/ν. The levels hold a part of it already.
+        student = 1 + 1.25 / self.modes + 1.531 / self.modes**2 + 1.9 / self.modes**3
+        widening = student * math.sqrt(1 - 1 / self.modes)
+        mixture = Mixture.pooled(variances, self.chances).scaled(widening)
+        return Uncertainty(math.sqrt(self.median(variances)), mixture)
+
+    def if_steered(self, is_possible: np.typing.NDArray[np.bool_]) -> "LikelyMixes":
+        """Rule out the other mixes, provided that most of what is left is a steered oscillator's."""
+        chances = self.chances * is_possible
+        steered = chances @ self.levels[:, len(ALPHAS) :].any(axis=1)
+        if steered < max(_LEAST_STEERED, chances.sum() / 2):
+            return self
+        return self._replace(chances=chances / chances.sum())
 
 
 def likely_mixes(covariances: Floats, contrasts: Floats, means: Floats) -> LikelyMixes:
@@ -101,7 +137,7 @@ def likely_mixes(covariances: Floats, contrasts: Floats, means: Floats) -> Likel
     log_likelihoods = -0.5 * (np.log(variances) @ counts + total * np.log(scales))
     chances = priors * np.exp(log_likelihoods - log_likelihoods.max())
     # With few modes the level itself is unsure. This factor stands in for Student's t.
-    return LikelyMixes(shapes * (scales * total / (total - 1))[:, None], chances / chances.sum())
+    return LikelyMixes(shapes * (scales * total / (total - 1))[:, None], chances / chances.sum(), total)
 
 
 def _is_noise(powers: Floats) -> np.typing.NDArray[np.bool_]:
@@ -167,14 +203,19 @@ def _free_running_mixes() -> Floats:
 class Trend:
     """The `mean`, in the record's unit of frequency, and the `drift`, in that unit a slot.
 
-    Two runs back to back, drift aside, differ by √2 · `mean_u` rms. None stands for too few readings.
+    Two runs back to back, drift aside, differ by √2 · `mean_error` rms. None stands for too few readings.
     """
 
+    run: ReducedRun = field(compare=False, repr=False)
     mean: float
-    mean_u: float | None = None
+    mean_error: Uncertainty | None = None
     drift: float | None = None
-    drift_u: float | None = None
+    drift_error: Uncertainty | None = None
     weighting: Weighting = "mean"
+
+    @property
+    def drift_u(self) -> float | None:
+        return self.drift_error.standard if self.drift_error else None
 
 
 class TrendFollower:
@@ -191,21 +232,28 @@ class TrendFollower:
         run = self._as_read.update(record)
         if run is None:
             return None
-        joined = _trend_of(run)
+        joined = _trend_of(run, _nominal(record))
         if not record.is_phase or run.blocks.counts.sum() > run.span:
             return joined
         # Phase may have slipped in a gap. The slip looks like noise, which the steps alone are free of.
         apart = self._trend_of_steps(record)
-        if apart and apart.mean_u is not None and _SLIP_RATIO * apart.mean_u < (joined.mean_u or 0.0):
-            return apart
+        if apart and apart.mean_error and joined.mean_error:
+            return apart if _SLIP_RATIO * apart.mean_error.standard < joined.mean_error.standard else joined
         return joined
 
     def _trend_of_steps(self, record: Record) -> Trend | None:
         run = self._as_steps.update(record)
-        return _trend_of(run) if run else None
+        return _trend_of(run, _nominal(record)) if run else None
 
 
-def _trend_of(run: ReducedRun) -> Trend:
+def _nominal(record: Record) -> float | None:
+    """Return the frequency, in the record's own unit, at which the phase stands still. None if unknown."""
+    if record.is_phase:
+        return 0.0
+    return None if record.nominal_assumed else -record.offset_from_nominal()
+
+
+def _trend_of(run: ReducedRun, nominal: float | None) -> Trend:
     noise = BlockNoise(run)
     plain = run.level + run.plain_mean
     columns = [np.ones_like(noise.centres), noise.centres]
@@ -214,9 +262,9 @@ def _trend_of(run: ReducedRun) -> Trend:
     terms = len(columns)
     size = float(np.abs(run.blocks.means).max())
     if noise.centres.size < terms + _FEWEST_RESIDUALS or not math.isfinite(size):
-        return Trend(plain)
+        return Trend(run, plain)
     if not size:
-        return Trend(plain, 0.0, 0.0, 0.0)
+        return Trend(run, plain, Uncertainty(0.0), 0.0, Uncertainty(0.0))
     design = np.column_stack(columns)
     means = run.blocks.means / size
     unit = size / noise.slots_per_unit if run.is_phase else size
@@ -224,38 +272,62 @@ def _trend_of(run: ReducedRun) -> Trend:
     drift_weights = np.linalg.pinv(design)[-1]
     contrasts = np.linalg.qr(design, mode="complete")[0][:, terms:]
     if np.abs(contrasts.T @ means).max() <= _ROUNDING:
-        return Trend(plain, 0.0, float(drift_weights @ means) * drift_unit, 0.0)
+        return Trend(
+            run, plain, Uncertainty(0.0), float(drift_weights @ means) * drift_unit, Uncertainty(0.0)
+        )
 
     covariances = noise.covariances()
     mixes = likely_mixes(covariances, contrasts, means)
+    if run.is_phase and nominal is not None:
+        # The contrasts don't show that a steered clock's phase stays in a band, since they have no slope.
+        band = float(np.ptp(run.blocks.means + (run.level - nominal) * run.blocks.centres)) / (
+            run.span * unit
+        )
+        mixes = mixes.if_steered(
+            np.sqrt(_slow_variances(noise, covariances, mixes)) < _BEYOND_THE_BAND * band
+        )
     # Generalised least squares takes out of the plain fit whatever the residuals can predict of its error.
     crossed = contrasts.T @ np.tensordot(mixes.chances @ mixes.levels, covariances, 1)
     drift_weights -= contrasts @ np.linalg.solve(crossed @ contrasts, crossed @ drift_weights)
     drift = float(drift_weights @ means) * drift_unit
-    drift_u = math.sqrt(mixes.variance(covariances @ drift_weights @ drift_weights)) * drift_unit
+    drift_u = mixes.uncertainty(mixes.variances(covariances @ drift_weights @ drift_weights)).scaled(
+        drift_unit
+    )
 
     two_sample = covariances - noise.covariances(noise.span)
     if not run.is_phase:
         weights = noise.counts / noise.counts.sum()
-        return Trend(plain, math.sqrt(mixes.variance(two_sample @ weights @ weights)) * unit, drift, drift_u)
+        mean_u = mixes.uncertainty(mixes.variances(two_sample @ weights @ weights))
+        return Trend(run, plain, mean_u.scaled(unit), drift, drift_u)
     # The plain mean rests on two single phase samples, whose jitter the block means hide.
-    ends_variance = _SHARED_END * 2 * run.jitter_variance / (run.span * unit) ** 2
-    plain_variance = _slow_variance(noise, covariances, mixes) + ends_variance
+    ends_variance = 2 * run.jitter_variance / (run.span * unit) ** 2
+    plain_variances = _slow_variances(noise, covariances, mixes) + _SHARED_END * ends_variance
     from_middle = noise.centres - np.average(noise.centres, weights=noise.counts)
     weights = noise.counts * from_middle / (noise.counts @ from_middle**2)  # Of the least-squares slope.
-    line_variance = mixes.variance(two_sample @ weights @ weights)
-    if line_variance < _LINE_MUST_GAIN * plain_variance:
-        line = run.level + float(weights @ means) * unit
-        return Trend(line, math.sqrt(line_variance) * unit, drift, drift_u, "line")
-    return Trend(plain, math.sqrt(plain_variance) * unit, drift, drift_u)
+    line_variances = mixes.variances(two_sample @ weights @ weights)
+    if mixes.median(line_variances) < _LINE_MUST_GAIN * mixes.median(plain_variances):
+        slope = float(weights @ means)
+        # Where gaps lie to one side, a drift makes the line's slope that of another time than the middle.
+        from_drift = float(weights @ columns[-1]) * drift / drift_unit
+        difference = slope - from_drift - run.plain_mean / unit
+        # A warm-up raises the level of every mix, but hardly the robust scatter of the phase.
+        scatter = centre_and_spread(contrasts @ (contrasts.T @ means))[1] / noise.span
+        explained = _EXPLAINED_SIGMAS * math.sqrt(2 * scatter**2 + ends_variance)
+        if abs(difference) <= explained:
+            if abs(difference + from_drift) > explained:
+                slope -= from_drift
+            line_u = mixes.uncertainty(line_variances).scaled(unit)
+            return Trend(run, run.level + slope * unit, line_u, drift, drift_u, "line")
+        plain_variances += difference**2 / 2  # Whatever moved the plain mean won't be in the next run.
+    return Trend(run, plain, mixes.uncertainty(plain_variances).scaled(unit), drift, drift_u)
 
 
-def _slow_variance(noise: BlockNoise, covariances: Floats, mixes: LikelyMixes) -> float:
-    """Return the plain mean's variance, with phase noise as the first and last block means show it."""
+def _slow_variances(noise: BlockNoise, covariances: Floats, mixes: LikelyMixes) -> Floats:
+    """Return the plain mean's variances, with phase noise as the first and last block means show it."""
     ends = np.zeros(noise.centres.size)
     ends[[0, -1]] = np.array([-1, 1]) / noise.span
     variances = _SHARED_END * (covariances @ ends @ ends)
     for index, alpha in enumerate(ALPHAS):
         if alpha <= 0:
             variances[index] = two_sample_variance(alpha, noise.span)
-    return mixes.variance(variances)
+    return mixes.variances(variances)

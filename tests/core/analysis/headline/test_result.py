@@ -59,6 +59,14 @@ def test_white_pm_has_the_least_squares_line_and_the_textbook_errors(kind):
     assert found.drift_u == near(86400 * 1e-10 * (720 / 3000) ** 0.5 / 6000**2, 0.2)
 
 
+def test_the_line_gives_the_middle_of_the_run_when_a_drift_meets_a_gap_to_one_side():
+    time_s = np.arange(3000.0)
+    phase = 1e-10 * WHITE + 1e-12 * (time_s - 1499.5) ** 2
+    phase[300:1300] = np.nan
+    found = result(Record("phase", phase, SECOND))
+    assert (found.weighting, abs(found.offset) < found.offset_expanded) == ("line", True)
+
+
 @pytest.mark.parametrize("counter", ["phase", "triangle"])
 @pytest.mark.parametrize("missing", [None, 0.2, slice(500, 1700)])
 def test_a_strong_drift_is_found_and_is_not_taken_for_noise(counter, missing):
@@ -76,8 +84,9 @@ def test_a_strong_drift_is_found_and_is_not_taken_for_noise(counter, missing):
 )
 def test_the_uncertainties_cover(noise, counter, missing):
     """The bounds allow for so few trials. The benchmark holds the real ones."""
-    for each in errors(NOISES[noise], counter, 132, range(40), missing):
-        assert 0.55 < cover(each) < 0.87
+    found = errors(NOISES[noise], counter, 132, range(40), missing)
+    assert 0.55 < cover(found.offset) < 0.87
+    assert 0.55 < cover(found.drift) < 0.87
 
 
 def test_an_unknown_step_of_phase_moves_neither_offset_nor_drift():
@@ -106,7 +115,7 @@ def test_a_live_run_gives_the_same_and_takes_in_only_its_new_readings(counter, m
     )
     for size in (0, 2, 4, 5, 129, 1505, 1990, whole.values.size):
         live = assessor.update(replace(whole, values=whole.values[:size], lineage=lineage), AnalysisOptions())
-    for name in ("offset", "offset_u", "drift_per_day", "drift_u"):
+    for name in ("offset", "offset_u", "drift_per_day", "drift_u", "offset_expanded"):
         assert getattr(live.result, name) == near(getattr(expected, name), 1e-6)
     assert taken[-1] < 15
 
@@ -173,5 +182,6 @@ def test_any_readings_give_finite_figures_or_none(readings, kind, apart):
     values[::apart] = readings
     found = result(record := Record(kind, values, SECOND))
     figures = (found.offset, found.offset_u, found.drift_per_day, found.drift_u)
+    figures += (found.offset_expanded, found.drift_expanded, found.coverage_factor)
     assert all(figure is None or np.isfinite(figure) for figure in figures)
     assert (found.offset is None) == (record.readings < (2 if kind == "phase" else 1))

@@ -1,9 +1,13 @@
+from dataclasses import replace
 from decimal import Decimal
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from support.result_trials import result
+from tauscope.core import Provenance, Record, Window
 from tauscope.core.analysis.headline import wording
 from tauscope.core.analysis.headline.result import Result, Sigma
 
@@ -34,6 +38,45 @@ def test_an_expanded_uncertainty_is_twice_as_large_and_says_so():
     assert "expanded uncertainty (k = 2)" in wording.uncertainty_statement(OCXO, 2)
 
 
+def test_an_expanded_uncertainty_has_two_digits_and_the_value_ends_at_the_same_place():
+    found = replace(OCXO, frequency_expanded_hz=8.74e-4, offset_expanded=8.74e-11, drift_expanded=9.97e-12)
+    assert dict(wording.result_facts(found, expanded=True)) == {
+        "Frequency": "10.000 000 196 32 MHz ± 0.87 mHz",
+        "Offset": "+19.632 ppb ± 0.087 ppb",
+        "Drift": "(−2.13 ± 0.10)e-10/day",
+    }
+
+
+def test_the_statement_and_the_budget_say_what_the_expanded_uncertainty_holds():
+    source = Provenance(counter="sr620", settings={"reference": "internal"})
+    values = np.random.default_rng(0).normal(0, 1e-11, 200)
+    found = result(Record("fractional", values, Window("pi", 1, 1), provenance=source), 1e-12)
+    statement = wording.uncertainty_statement(found, expanded=True)
+    for words in (
+        "about 95 %",
+        "k = 1.65",
+        "includes the unit's own instability",
+        "reference was not in use",
+    ):
+        assert words in statement
+    assert [row[:2] for row in wording.budget_rows(found)[1:]] == [
+        ("The counter's internal time base", "8.7e-6"),
+        ("The counter's systematic error", "5.8e-11"),
+        ("Combined standard uncertainty", "8.7e-6"),
+        ("Expanded uncertainty", "1.4e-5"),
+    ]
+    left_out = wording.uncertainty_statement(found).split("does not include")[1]
+    assert ("internal time base, a systematic error" in left_out, wording.budget_rows(Result())) == (True, [])
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(1.384e-7, "138 ppb"), (-1.5e-5, "−15 ppm"), (1e-6, "1 ppm"), (2e-14, "2e-14"), (0.0, "0")],
+)
+def test_a_fraction_alone_has_three_digits_at_most(value, text):
+    assert wording.fraction_text(value) == text
+
+
 @pytest.mark.parametrize(
     ("offset", "offset_u", "text"),
     [
@@ -50,8 +93,8 @@ def test_offsets_are_in_ppm_or_ppb(offset, offset_u, text):
 
 
 def test_an_optical_frequency_keeps_the_digits_that_a_float_lacks():
-    result = Result(exact_frequency_hz=Decimal("429228004229873.00043"), frequency_u_hz=3e-4)
-    assert wording.frequency_text(result) == "429.228 004 229 873 000 4 THz ± 0.3 mHz"
+    found = Result(exact_frequency_hz=Decimal("429228004229873.00043"), frequency_u_hz=3e-4)
+    assert wording.frequency_text(found) == "429.228 004 229 873 000 4 THz ± 0.3 mHz"
 
 
 def test_a_drift_that_may_be_none_is_a_bound_where_its_uncertainty_is_not_shown():
@@ -73,5 +116,6 @@ def test_sigma_has_the_digits_that_its_interval_allows():
 @given(st.floats(-1e300, 1e300), st.none() | st.floats(0, 1e300))
 def test_any_figures_can_be_written(value, standard_u):
     figures = {"offset": value, "offset_u": standard_u, "drift_per_day": value, "drift_u": standard_u}
-    result = Result(**figures, exact_frequency_hz=Decimal(repr(value)), frequency_u_hz=standard_u)
-    assert len(wording.result_facts(result, 2)) == 3
+    figures |= dict.fromkeys(("offset_expanded", "drift_expanded", "frequency_expanded_hz"), standard_u)
+    found = Result(**figures, exact_frequency_hz=Decimal(repr(value)), frequency_u_hz=standard_u)
+    assert len(wording.result_facts(found, 2)) == len(wording.result_facts(found, expanded=True)) == 3
