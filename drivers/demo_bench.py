@@ -1,6 +1,7 @@
 """The demo bench: two emulated counters that measure one oscillator."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.closing import Closing
@@ -10,12 +11,15 @@ from tauscope.drivers.emulation.base import Wiring
 from tauscope.drivers.emulation.ports import DirectPort
 from tauscope.drivers.emulation.server import Server
 from tauscope.drivers.simulation.oscillator import Oscillator
+from tauscope.drivers.simulation.unit import PRESETS, Unit
 
 _COUNTERS = ("sr620", "53132a")
+_TCXO = replace(PRESETS["tcxo"], white_fm=6.3e-10, flicker_fm=3e-10, walk_fm=5e-11)
+"""A noisy TCXO, which stays well above both counters' floors at a gate of 0.1 s."""
 
 
 def demo_oscillator(seed: int = 0, nominal_hz: float = 10e6) -> Oscillator:
-    """Return an oscillator that is like a TCXO, and above both counters' floors.
+    """Return the emulators' default oscillator, which has only an offset, a drift and a TCXO's noise.
 
     Its Allan deviation falls from 2e-9 at 0.1 s to a flicker floor of 3e-10, and climbs from about 20 s.
     """
@@ -27,13 +31,13 @@ def demo_oscillator(seed: int = 0, nominal_hz: float = 10e6) -> Oscillator:
 class DemoBench(Closing):
     """An emulated SR620 and 53132A, served on loopback until the bench is closed.
 
-    `resources` maps `sr620` and `53132a` to their addresses. Input 1 (A) of each counter has the oscillator,
-    and input 2 (B) the counter's own reference. A session that connects takes on the bench's `speed`.
+    `resources` maps `sr620` and `53132a` to their addresses. Input 1 (A) of each counter has a warmed-up
+    TCXO, and input 2 (B) the counter's own reference. A session that connects takes on the bench's `speed`.
     """
 
     def __init__(self, speed: float = 1.0, seed: int = 0) -> None:
         clock = Clock(speed)
-        self.wiring = Wiring(demo_oscillator(seed))
+        self.wiring = Wiring(Unit(_TCXO, seed))
         self.servers: dict[str, Server] = {}
         with ExitStack() as stack:
             for n, counter in enumerate(_COUNTERS):

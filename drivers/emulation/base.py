@@ -11,9 +11,10 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from tauscope.core.record import Estimator
+from tauscope.core.errors import InputError
+from tauscope.core.record import Estimator, Floats
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.emulation.quirks import DEAF_AFTER_CLEAR, Quirk
 from tauscope.drivers.simulation.oscillator import Oscillator
@@ -25,14 +26,22 @@ _OPERATION_COMPLETE = 1  # Its bit in *ESR?.
 _POWER_ON = 128  # Its bit in *ESR?.
 _MOST_COMMANDS = 1000  # Bounds the memory that a client can make an emulator spend.
 _MOST_SAMPLES = 1000  # Bounds the time, likewise.
+_PERFECT = Oscillator(REFERENCE_HZ)
+
+_Times = TypeVar("_Times", float, Floats)
+
+
+class OwnReference(Oscillator):
+    """A signal that a counter makes from its time base in use, so that the time base's errors cancel."""
 
 
 @dataclass
 class Wiring:
     """What is plugged in, which may be changed at any time.
 
-    Input 1 has the oscillator. Input 2 and the reference input have a perfect 10 MHz, which is also the
-    counter's own reference. For a time interval, the oscillator is divided down to start pulses.
+    Input 1 has the oscillator, and input 2 the counter's own reference. For a time interval, the oscillator
+    is divided down to start pulses, and `reference` to stop pulses. A change counts from the first reading
+    that the counter has not yet worked out. Another oscillator brings its own phase, as another cable does.
     """
 
     oscillator: Oscillator
@@ -45,6 +54,63 @@ class Wiring:
     stop_hz: float = REFERENCE_HZ  # For a time interval, the 10 MHz on input 2 is divided down to this.
     delay_s: float = 37e-9  # From the start edge to the stop edge at time zero; negative if stop leads.
     middle_v: float = 0.125  # The middle of each signal's swing, which auto level finds.
+    reference: Oscillator = _PERFECT
+    """The lab's 10 MHz, which is on the reference input while `external_reference` is true."""
+    internal_timebase: Oscillator = _PERFECT
+    """The counter's own crystal, which it counts against while it isn't on the external reference."""
+    frozen: bool = False  # The counter keeps its pace, but repeats its last reading.
+    harmonic: int = 1  # Input 1 triggers this many times in each cycle of the oscillator, or of its pulses.
+    channel_b: bool = True  # Whether a TICC's channel B has its pulses. For channel A, that is `signal`.
+
+
+@dataclass(frozen=True)
+class Faults:
+    """What the bench does wrong at one moment, and its effect on one reading or on many."""
+
+    timebase: Oscillator = _PERFECT  # The one in use.
+    reference: Oscillator = _PERFECT
+    harmonic: int = 1
+    frozen: bool = False
+
+    def __post_init__(self) -> None:
+        if self.harmonic < 1 or self.harmonic % 1:
+            raise InputError(f"The harmonic must be a whole number of 1 or more, not {self.harmonic}.")
+
+    def offset(self, source: Oscillator, estimator: Estimator, start_s: _Times, gate_s: float) -> _Times:
+        """Return the fractional frequency that is counted: harmonic·(1 + y)/(1 + y of the time base) − 1."""
+        offset = self.harmonic - 1 + self.harmonic * _frequency(source, estimator, start_s, gate_s)
+        if self.timebase is _PERFECT:
+            return offset
+        error = _frequency(self.timebase, estimator, start_s, gate_s)
+        return (offset - error) / (1 + error)
+
+    def lead_s(self, source: Oscillator, time_s: _Times, pulse_period_s: float | None = None) -> _Times:
+        """Return how far the source is ahead of the reference. A harmonic's pulses come between the true."""
+        lead_s = _phase_s(source, time_s)
+        if self.reference is not _PERFECT:
+            lead_s = lead_s - _phase_s(self.reference, time_s)
+        if self.harmonic > 1 and pulse_period_s:
+            step_s = pulse_period_s / self.harmonic
+            lead_s = lead_s - (time_s / step_s + 0.5) // 1 % self.harmonic * step_s
+        return lead_s
+
+    def timed_s(self, interval_s: _Times, start_s: _Times, longest_s: float) -> _Times:
+        """Return an interval as the time base measures it. A fast one makes it longer."""
+        if self.timebase is _PERFECT:
+            return interval_s
+        return interval_s + interval_s * _frequency(self.timebase, "pi", start_s, longest_s)
+
+
+def _frequency(source: Oscillator, estimator: Estimator, start_s: _Times, gate_s: float) -> _Times:
+    if isinstance(start_s, int | float):
+        return source.read(estimator, start_s, gate_s)
+    return source.read_many(estimator, start_s, gate_s)
+
+
+def _phase_s(source: Oscillator, time_s: _Times) -> _Times:
+    if isinstance(time_s, int | float):
+        return source.phase_s(time_s)
+    return source.phases_s(time_s)
 
 
 class SentReading(NamedTuple):
@@ -97,7 +163,8 @@ class Instrument(ABC):
         self._unsent: tuple[int, float] | None = None
         self.calibration_writes = 0
         self.random = random.Random(seed)
-        self.own = Oscillator(REFERENCE_HZ)
+        self.own = OwnReference(REFERENCE_HZ)
+        self.latest: dict[str, float] = {}  # Each function's last reading, which a frozen counter repeats.
         self.output: deque[str] = deque()
         self.prints: deque[str] = deque(maxlen=100)  # A line for each reading, while `printing`.
         self.printing = False
@@ -126,6 +193,10 @@ class Instrument(ABC):
     def completed(self, plan: Measurement) -> None:
         """Take note that a measurement has ended. Its results are in `samples`."""
         self.fire_opc()
+
+    def on_internal_timebase(self) -> bool:
+        """Tell whether it counts against its own crystal. By default, it does so with no reference."""
+        return not self.wiring.external_reference
 
     def status_byte(self) -> int:
         """Return what a serial poll would."""
@@ -262,6 +333,14 @@ class Instrument(ABC):
         """Return the oscillator on this input, or None if it is unplugged."""
         return self.wired_to(channel) if channel != 1 or self.wiring.signal else None
 
+    def faults(self, source: Oscillator) -> Faults:
+        """Return what is wrong, at present, with a measurement of this source."""
+        wiring = self.wiring
+        if isinstance(source, OwnReference):
+            return Faults(frozen=wiring.frozen)
+        timebase = wiring.internal_timebase if self.on_internal_timebase() else wiring.reference
+        return Faults(timebase, wiring.reference, wiring.harmonic, wiring.frozen)
+
     def arm(self, at_s: float | None = None) -> None:
         """Begin a measurement now, or at `at_s`."""
         self.measuring = True
@@ -291,15 +370,18 @@ class Instrument(ABC):
 
     def _grid_s(self, plan: Measurement) -> float | None:
         if plan.function == "interval":
-            return self.wiring.pulse_period_s
+            period_s = self.wiring.pulse_period_s
+            return period_s and period_s / self.faults(plan.source).harmonic
         if plan.external:
             return 2 * plan.gate_s
         return 1 / plan.source.nominal_hz if plan.source.nominal_hz < _SLOW_SIGNAL_HZ else None
 
     def _interval_s(self, plan: Measurement, start_s: float) -> float:
         stop_hz = self.wiring.stop_hz
-        interval_s = self.wiring.delay_s + plan.source.phase_s(start_s)
-        return interval_s - math.floor((interval_s - plan.least_interval_s) * stop_hz) / stop_hz
+        faults = self.faults(plan.source)
+        interval_s = self.wiring.delay_s + faults.lead_s(plan.source, start_s, self.wiring.pulse_period_s)
+        interval_s -= math.floor((interval_s - plan.least_interval_s) * stop_hz) / stop_hz
+        return faults.timed_s(interval_s, start_s, 1 / stop_hz)
 
     def _step_s(self, plan: Measurement) -> float:
         busy_s = plan.gate_s + plan.dead_time_s
@@ -334,9 +416,14 @@ class Instrument(ABC):
             self.arm(ends_s)
 
     def _read(self, plan: Measurement, opens_s: float) -> float:
+        if not (self.wiring.frozen and plan.function in self.latest):
+            self.latest[plan.function] = self._measure(plan, opens_s)
+        return self.latest[plan.function]
+
+    def _measure(self, plan: Measurement, opens_s: float) -> float:
         noise = self.random.gauss(0, plan.noise)
         if plan.function == "interval":
             return self._interval_s(plan, opens_s) + noise
-        offset = plan.source.read(plan.estimator, opens_s, plan.gate_s) + noise
+        offset = self.faults(plan.source).offset(plan.source, plan.estimator, opens_s, plan.gate_s) + noise
         hz = plan.source.nominal_hz + plan.source.nominal_hz * offset
         return hz if plan.function == "frequency" else 1 / hz
