@@ -50,9 +50,8 @@ class Loop:
     def steered_jumps(self, times_s: Floats, sizes: Floats, decay_per_s: float = 0.0) -> list[Term]:
         """Return what is left of jumps that would decay at this rate: the residues of s²/(D·(s + rate))."""
         pole = self._pole
-        ringing = Transients(
-            times_s, sizes * np.complex128(pole**2 / (pole + decay_per_s) / (1j * pole.imag)), pole
-        )
+        residues = np.complex128(pole**2 / (pole + decay_per_s) / (1j * pole.imag))  # Of both poles.
+        ringing = Transients(times_s, sizes * residues, pole)
         if not decay_per_s:
             return [ringing]
         return [ringing, Transients(times_s, sizes * self._gain(-decay_per_s).real, -decay_per_s)]

@@ -134,9 +134,8 @@ class Term(ABC):
         u, weights = _unbroken_quadrature(estimator)
         means = self.frequency(starts_s[:, None] + length_s * u) @ weights
         breaks_s = self.breaks_s(starts_s.min(), starts_s.max() + length_s)
-        for broken in np.flatnonzero(
-            breaks_s.searchsorted(starts_s + length_s) > breaks_s.searchsorted(starts_s)
-        ):
+        inside = breaks_s.searchsorted(starts_s + length_s) - breaks_s.searchsorted(starts_s)
+        for broken in np.flatnonzero(inside):
             means[broken] = self.read(estimator, starts_s[broken], length_s)
         return means
 
@@ -180,9 +179,8 @@ class Logarithm(Term):
         return self._a * np.log1p(np.maximum(times_s, self._from_s) / self._scale_s)
 
     def phase_s(self, times_s: Floats) -> Floats:
-        return (times_s + self._scale_s) * self.frequency(times_s) - self._a * np.maximum(
-            times_s, self._from_s
-        )
+        aged_s = np.maximum(times_s, self._from_s)
+        return (times_s + self._scale_s) * self.frequency(times_s) - self._a * aged_s
 
     def breaks_s(self, start_s: float, end_s: float) -> Floats:
         return _between(self._breaks_s, start_s, end_s)
@@ -202,7 +200,7 @@ class Steps(Term):
 
     def phase_s(self, times_s: Floats) -> Floats:
         passed = self._times_s.searchsorted(times_s, "right")
-        return self._phases_s[passed] + self._levels[passed] * (times_s - self._since_s[passed])
+        return np.asarray(self._phases_s[passed] + self._levels[passed] * (times_s - self._since_s[passed]))
 
     def breaks_s(self, start_s: float, end_s: float) -> Floats:
         return _between(self._times_s, start_s, end_s)
@@ -223,7 +221,8 @@ class Transients(Term):
         return self._sum(times_s, 1)
 
     def phase_s(self, times_s: Floats) -> Floats:
-        return self._sum(times_s, 1 / self._pole) + self._left_s[self._times_s.searchsorted(times_s, "right")]
+        left_s: Floats = self._left_s[self._times_s.searchsorted(times_s, "right")]
+        return left_s + self._sum(times_s, 1 / self._pole)
 
     def breaks_s(self, start_s: float, end_s: float) -> Floats:
         begun_s = _between(self._times_s, start_s - self._lasting_s, end_s)
@@ -235,9 +234,8 @@ class Transients(Term):
 
     def _sum(self, times_s: Floats, factor: complex) -> Floats:
         total = np.zeros(times_s.shape)
-        for n in range(
-            *self._times_s.searchsorted((times_s.min() - self._lasting_s, times_s.max()), "right")
-        ):
+        first, stop = self._times_s.searchsorted((times_s.min() - self._lasting_s, times_s.max()), "right")
+        for n in range(first, stop):
             ages_s = times_s - self._times_s[n]
             alive = (ages_s >= 0) & (ages_s < self._lasting_s)
             total[alive] += (factor * self._sizes[n] * np.exp(self._pole * ages_s[alive])).real
