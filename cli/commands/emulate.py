@@ -3,6 +3,7 @@
 import argparse
 import sys
 import time
+from dataclasses import replace
 
 from tauscope.cli.terminal import quantity
 from tauscope.core.errors import InputError
@@ -13,6 +14,8 @@ from tauscope.drivers.counters.setting import number
 from tauscope.drivers.emulation.base import Wiring
 from tauscope.drivers.emulation.ports import DirectPort, Interface, make_port
 from tauscope.drivers.emulation.quirks import OF_ANY_COUNTER, OF_THE_ADAPTER, Quirk
+from tauscope.drivers.simulation.oscillator import Oscillator
+from tauscope.drivers.simulation.unit import PRESETS, Unit
 
 _LOWEST_HZ = 0.1
 _HIGHEST_HZ = 1.3e9
@@ -51,6 +54,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     signal.add_argument(
         "--own-reference", action="store_true", help="measure the counter's own reference instead"
+    )
+    parser.add_argument(
+        "--oscillator",
+        type=str.lower,
+        choices=list(PRESETS),
+        help="measure a unit of this kind, with its warm-up, ageing, temperature coefficient and jumps",
+    )
+    parser.add_argument(
+        "--powered-for",
+        type=quantity("s", positive=False),
+        metavar="S",
+        help="how long that unit has been on; 0 shows its warm-up (default: 30 days)",
     )
     parser.add_argument(
         "--crossing-pulses",
@@ -105,6 +120,23 @@ def _refuse_options_of_others(args: argparse.Namespace, model: Model) -> None:
             raise InputError(f"{', '.join(others)} and {last} are for {instruments.title}.")
 
 
+def _oscillator(args: argparse.Namespace) -> Oscillator:
+    from tauscope.drivers.demo_bench import demo_oscillator
+
+    if args.oscillator is None:
+        if args.powered_for is not None:
+            raise InputError("--powered-for needs a unit that warms up: add --oscillator.")
+        return demo_oscillator(args.seed, args.frequency)
+    if args.own_reference:
+        raise InputError("Input 1 can't have both: leave out --oscillator or --own-reference.")
+    spec = replace(PRESETS[args.oscillator], nominal_hz=args.frequency)
+    if args.powered_for is not None:
+        if args.powered_for < 0:
+            raise InputError(f"--powered-for can't be {args.powered_for:g} s: use 0 or more.")
+        spec = replace(spec, powered_for_s=args.powered_for)
+    return Unit(spec, args.seed)
+
+
 def _emulate(args: argparse.Namespace, model: Model, wiring: Wiring) -> tuple[str, DirectPort]:
     """Return the emulator's name and port."""
     if args.interface == "prologix" and model.link.gpib_address is None:
@@ -121,13 +153,12 @@ def _emulate(args: argparse.Namespace, model: Model, wiring: Wiring) -> tuple[st
 
 def run(args: argparse.Namespace) -> int:
     """Serve the emulator until Ctrl-C, and return the exit status."""
-    from tauscope.drivers.demo_bench import demo_oscillator
     from tauscope.drivers.emulation.server import Server
 
     if not _LOWEST_HZ <= args.frequency <= _HIGHEST_HZ:
         raise InputError(f"The frequency can't be {args.frequency:g} Hz: use 0.1 Hz to 1.3 GHz.")
     wiring = Wiring(
-        demo_oscillator(args.seed, args.frequency),
+        _oscillator(args),
         args.own_reference,
         not args.no_signal,
         not args.no_reference,

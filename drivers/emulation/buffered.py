@@ -5,17 +5,27 @@ import math
 import re
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from tauscope.core.record import Floats
-from tauscope.drivers.emulation.base import Measurement, SentReading, Wiring
+from tauscope.drivers.emulation.base import Faults, Measurement, SentReading, Wiring
 from tauscope.drivers.emulation.scpi import NO_VALUE, ScpiError, ScpiInstrument, defaults
 
 _CHANNEL = re.compile(r"\(@([0-9])\)")
 _NOISE_BLOCK = 1024
 _ROUNDING = 1e-9  # A reading ends this part of a step early, so that rounding can't hold it back.
+
+
+class _Change(NamedTuple):
+    """The bench's faults from one reading on."""
+
+    first: int
+    faults: Faults
+    repeated: float | None = None  # The reading of a frozen counter.
 
 
 class BufferedSeries:
@@ -25,13 +35,18 @@ class BufferedSeries:
     and is the same each time, so a million of them cost nothing until they are fetched.
     """
 
-    def __init__(self, plan: Measurement, wiring: Wiring, began_s: float, limit: float, seed: int) -> None:
+    def __init__(
+        self, plan: Measurement, wiring: Wiring, began_s: float, limit: float, seed: int, faults: Faults
+    ) -> None:
         self.plan = plan
         self.limit = limit
         self._wiring = wiring
         self._seed = seed
         self.made = 0  # Readings that have ended.
         self._pulses_s = wiring.pulse_period_s if plan.function == "interval" else None
+        if self._pulses_s:
+            self._pulses_s /= faults.harmonic
+        self._changes = [_Change(0, replace(faults, frozen=False))]
         self._step_s = self._pulses_s or plan.gate_s + plan.dead_time_s
         self._firsts = [0]  # The number of each stretch's first reading.
         self._begins_s = [self._next_start_s(began_s)]  # When each stretch began.
@@ -49,6 +64,15 @@ class BufferedSeries:
         """When the reading under way ends, if the signal stays."""
         return math.inf if self._paused or self.ended else self._began_s(self.made) + self._lasting_s()
 
+    def note_faults(self, faults: Faults, latest: float | None) -> None:
+        """Apply `faults` from the reading under way on. `latest` is the last one from before the series."""
+        if faults == self._changes[-1].faults:
+            return
+        if faults.frozen and (self.made or latest is None):
+            last = max(self.made - 1, 0)
+            latest = self.readings(last, last + 1)[1][0]
+        self._changes.append(_Change(self.made, faults, latest if faults.frozen else None))
+
     def catch_up(self, now_s: float, *, signal: bool, timeout_s: float = math.inf) -> None:
         """Count the readings that have ended. One that waits longer than `timeout_s` has no value."""
         if not signal:
@@ -65,20 +89,25 @@ class BufferedSeries:
 
     def readings(self, first: int, stop: int) -> tuple[list[float], list[float]]:
         """Return when each reading from `first` up to `stop` began, and its value."""
-        plan = self.plan
         numbers = np.arange(first, stop)
         stretch = np.searchsorted(self._firsts, numbers, side="right") - 1
         began_s = np.take(self._begins_s, stretch) + (numbers - np.take(self._firsts, stretch)) * self._step_s
         errors = self._errors(first, stop)
-        if plan.function == "interval":
-            values = self._intervals_s(began_s) + errors
-        else:
-            offsets = plan.source.read_many(plan.estimator, began_s, plan.gate_s) + errors
-            values = plan.source.nominal_hz + plan.source.nominal_hz * offsets
+        values = np.empty(numbers.size)
+        bounds = [*(max(change.first - first, 0) for change in self._changes), numbers.size]
+        for (_, faults, repeated), part in zip(self._changes, map(slice, bounds, bounds[1:]), strict=True):
+            values[part] = self._values(faults, began_s[part], errors[part]) if repeated is None else repeated
         for number, value in self._spoiled.items():
             if first <= number < stop:
                 values[number - first] = value
         return began_s.tolist(), values.tolist()
+
+    def _values(self, faults: Faults, began_s: Floats, errors: Floats) -> Floats:
+        plan = self.plan
+        if plan.function == "interval":
+            return self._intervals_s(faults, began_s) + errors
+        offsets = faults.offset(plan.source, plan.estimator, began_s, plan.gate_s) + errors
+        return plan.source.nominal_hz + plan.source.nominal_hz * offsets
 
     def _errors(self, first: int, stop: int) -> Floats:
         """Return the counter's own errors. Plain readings with no dead time share their edges."""
@@ -88,14 +117,19 @@ class BufferedSeries:
         shared = self.plan.estimator == "pi" and not self.plan.dead_time_s
         return np.diff(draws) / math.sqrt(2) if shared else draws[:-1]
 
-    def _intervals_s(self, began_s: Floats) -> Floats:
-        return np.mod(self._wiring.delay_s + self.plan.source.phases_s(began_s), 1 / self._wiring.stop_hz)
+    def _intervals_s(self, faults: Faults, began_s: Floats) -> Floats:
+        wiring = self._wiring
+        leads_s = faults.lead_s(self.plan.source, began_s, wiring.pulse_period_s)
+        return faults.timed_s(
+            np.mod(wiring.delay_s + leads_s, 1 / wiring.stop_hz), began_s, 1 / wiring.stop_hz
+        )
 
     def _lasting_s(self) -> float:
         if self.plan.function != "interval":
             return self.plan.gate_s
         if (began_s := self._began_s(self.made)) != self._interval_under_way[0]:
-            self._interval_under_way = began_s, float(self._intervals_s(np.array([began_s]))[0])
+            intervals_s = self._intervals_s(self._changes[-1].faults, np.array([began_s]))
+            self._interval_under_way = began_s, float(intervals_s[0])
         return self._interval_under_way[1]
 
     def _began_s(self, number: int) -> float:
@@ -187,7 +221,8 @@ class BufferedInstrument(ScpiInstrument):
         """Empty the memory, and begin to take up to `limit` readings."""
         if (plan := self.plan()) is not None:
             began_s = self.clock.now() + after_s
-            self.series = BufferedSeries(plan, self.wiring, began_s, limit, self.random.getrandbits(63))
+            seed = self.random.getrandbits(63)
+            self.series = BufferedSeries(plan, self.wiring, began_s, limit, seed, self.faults(plan.source))
             self.measuring = True
             self._noted = 0
 
@@ -196,6 +231,8 @@ class BufferedInstrument(ScpiInstrument):
         for index in range(max(self._noted - first, 0), len(texts)):
             self.sent.append(SentReading(first + index, began_s[index], texts[index]))
             self.history.append((began_s[index], float(texts[index])))
+            if self.series and self.history[-1][1] != NO_VALUE:
+                self.latest[self.series.plan.function] = self.history[-1][1]
         self._noted = max(self._noted, first + len(texts))
 
     def due_in_s(self) -> float:
@@ -204,6 +241,8 @@ class BufferedInstrument(ScpiInstrument):
 
     def _advance(self) -> None:
         if self.measuring and self.series:
+            plan = self.series.plan
+            self.series.note_faults(self.faults(plan.source), self.latest.get(plan.function))
             self.series.catch_up(self.clock.now(), signal=self.can_measure(), timeout_s=self.timeout_s())
             self.measuring = not self.series.ended
         if not self.measuring:

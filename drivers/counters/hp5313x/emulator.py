@@ -129,7 +129,7 @@ class HP5313xEmulator(ScpiInstrument):
     def plan(self) -> Measurement | None:
         source = self.source(self.channel)
         sheet = self._resolution
-        if source is None or not (self._internal() or self.wiring.external_reference):
+        if source is None or not (self.on_internal_timebase() or self.wiring.external_reference):
             return None
         function = _FUNCTIONS[self.function]
         if function == "interval":
@@ -173,7 +173,9 @@ class HP5313xEmulator(ScpiInstrument):
 
     def _in_step_with_clock(self, source: Oscillator) -> bool:
         """Tell whether averaging gains a digit less, as it does near 10 MHz and its simple ratios."""
-        ratio = source.nominal_hz * (1 + source.offset) / REFERENCE_HZ
+        faults = self.faults(source)
+        hz = faults.harmonic * source.nominal_hz * (1 + source.offset)
+        ratio = hz / (REFERENCE_HZ * (1 + faults.timebase.offset))
         return self._loses_digit and any(
             abs(round(ratio * n) - ratio * n) < _IN_STEP_WITHIN * ratio * n for n in (1, 2, 3, 4)
         )
@@ -190,7 +192,7 @@ class HP5313xEmulator(ScpiInstrument):
             line = _print_line(value, "Hz" if self.function == "FREQ" else "s", digits)
             self.prints.append(self.sending(line))
 
-    def _internal(self) -> bool:
+    def on_internal_timebase(self) -> bool:
         if self.settings["ROSC:SOUR:AUTO"]:
             return not self.wiring.external_reference
         return self.settings["ROSC:SOUR"] == "INT"
@@ -226,7 +228,7 @@ class HP5313xEmulator(ScpiInstrument):
         self._after_identity = header in ("*IDN", "*OPT")
         if header == "STAT:OPER:COND":
             measuring = _MEASURING if self.measuring and self.plan() else 0
-            return f"{measuring | (512 if self._internal() else 0):+d}"
+            return f"{measuring | (512 if self.on_internal_timebase() else 0):+d}"
         if header in ("STAT:OPER", "STAT:OPER:EVEN"):
             events = self._operation_events
             self._operation_events = 0
@@ -238,8 +240,8 @@ class HP5313xEmulator(ScpiInstrument):
         replies = {
             "*OPT": "010,0",
             "*TST": "+0",
-            "ROSC:SOUR": "INT" if self._internal() else "EXT",
-            "ROSC:EXT:FREQ": scpi.nr3(NO_VALUE if self._internal() else REFERENCE_HZ),
+            "ROSC:SOUR": "INT" if self.on_internal_timebase() else "EXT",
+            "ROSC:EXT:FREQ": scpi.nr3(NO_VALUE if self.on_internal_timebase() else REFERENCE_HZ),
             "STAT:QUES:COND": "+100" if self.settings["DIAG:CAL:INT:AUTO"] == "OFF" else "+0",
             "DIAG:MEAS:PRES": str(int(self._reduced)),
         }
@@ -320,7 +322,7 @@ class HP5313xEmulator(ScpiInstrument):
             return type(default)(self._clipped(header, parameter))
         value = super().value_for(header, parameter)
         if (header, value) == ("ROSC:EXT:CHEC", "ONCE"):
-            if self.settings["ROSC:SOUR:AUTO"] or self._internal():
+            if self.settings["ROSC:SOUR:AUTO"] or self.on_internal_timebase():
                 raise ScpiError(-221)
             if not self.wiring.external_reference:
                 self.error(2009)

@@ -85,6 +85,10 @@ class KeysightEmulator(BufferedInstrument):
         chosen = self.settings["ROSC:SOUR"] == "EXT" and not self.settings["ROSC:SOUR:AUTO"]
         return chosen and not self.wiring.external_reference
 
+    def on_internal_timebase(self) -> bool:
+        chosen = self.settings["ROSC:SOUR"] == "INT" and not self.settings["ROSC:SOUR:AUTO"]
+        return chosen or not self.wiring.external_reference
+
     def plan(self) -> Measurement:
         source = self.wired_to(self.channel)
         error_s = 1.4 * self._single_shot_s
@@ -142,7 +146,8 @@ class KeysightEmulator(BufferedInstrument):
         if self.series is None or not count:
             return ""
         began_s, values = self.series.readings(self._removed, self._removed + count)
-        if not self._removed and self.function == "FREQ" and values[0] != scpi.NO_VALUE:
+        biased = not (self._removed or self.wiring.frozen) and self.function == "FREQ"
+        if biased and values[0] != scpi.NO_VALUE:
             values[0] *= 1 + _FIRST_READING_BIAS_S / self.series.plan.gate_s
         texts = list(map(self.show, values))
         self.note_sent(self._removed, began_s, texts)

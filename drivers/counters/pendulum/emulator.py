@@ -112,6 +112,9 @@ class PendulumEmulator(BufferedInstrument):
             return Measurement(source, "frequency", gate_s, dead_time_s, noise, "omega")
         return Measurement(source, "frequency", gate_s, dead_time_s, error_s / gate_s, "pi")
 
+    def on_internal_timebase(self) -> bool:
+        return self.settings["ROSC:SOUR"] == "INT" or not self.wiring.external_reference
+
     def can_measure(self) -> bool:
         referenced = self.wiring.external_reference or self.settings["ROSC:SOUR"] != "EXT"
         return referenced and self.source(self.channel) is not None

@@ -12,9 +12,8 @@ from collections.abc import Callable, Container
 from itertools import pairwise
 
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.emulation.base import REFERENCE_HZ, Instrument, Measurement, Wiring
+from tauscope.drivers.emulation.base import REFERENCE_HZ, Instrument, Measurement, OwnReference, Wiring
 from tauscope.drivers.emulation.quirks import OF_ANY_COUNTER, Quirk
-from tauscope.drivers.simulation.oscillator import Oscillator
 
 IDENTITY = "StanfordResearchSystems,SR620,00000,1.48"
 
@@ -115,7 +114,7 @@ class SR620Emulator(Instrument):
     def power_on(self) -> None:
         self._locked_s = -math.inf
         self._errors = _WARM
-        self._reference_output = Oscillator(1e3)
+        self._reference_output = OwnReference(1e3)
         self.SERIAL_ENDING = "\r\n"
         self._reset()
 
@@ -295,6 +294,9 @@ class SR620Emulator(Instrument):
             if value and not self.measuring:
                 self.arm()
         settings[name] = value
+
+    def on_internal_timebase(self) -> bool:
+        return not self.settings["CLCK"]
 
     def _clock_missing(self) -> bool:
         usable = self.wiring.external_reference and not self.settings["CLKF"]

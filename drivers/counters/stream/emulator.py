@@ -19,7 +19,8 @@ class Printed(NamedTuple):
 
     after_s: float
     text: str
-    needs_signal: bool = True  # Whether it is left out while input 1 has no signal.
+    inputs: str = "A"  # It is left out while one of these has no signal. With none, it is no reading.
+    tag: str = ""  # Tells apart readings that need the same inputs.
 
 
 class Printer(Instrument):
@@ -40,6 +41,7 @@ class Printer(Instrument):
         self.started_s = self.clock.now()
         self._script = self.script()
         self._count = 0
+        self._latest_texts: dict[tuple[str, str], str] = {}
         self._next: Printed | None = None
 
     def port_opened(self) -> None:
@@ -64,9 +66,16 @@ class Printer(Instrument):
                     return
                 self._next = None
                 self._count += 1
-                if self.wiring.signal or not line.needs_signal:
-                    self.output.append(line.text)
-                    self.sent.append(SentReading(self._count, self.started_s + line.after_s, line.text))
+                if all(self.wiring.signal if name == "A" else self.wiring.channel_b for name in line.inputs):
+                    text = self._repeat_if_frozen(line) if line.inputs else line.text
+                    self.output.append(text)
+                    self.sent.append(SentReading(self._count, self.started_s + line.after_s, text))
+
+    def _repeat_if_frozen(self, line: Printed) -> str:
+        key = (line.inputs, line.tag)
+        if not (self.wiring.frozen and key in self._latest_texts):
+            self._latest_texts[key] = line.text
+        return self._latest_texts[key]
 
     def due_in_s(self) -> float:
         due_s = self.started_s + self._next.after_s if self._next else math.inf
@@ -82,7 +91,15 @@ class Printer(Instrument):
         due_s = (number + _FIRST_EDGE) * Decimal(repr(self.pulse_period_s))
         if not of_oscillator:
             return due_s + Decimal(self.wiring.delay_s)
-        return due_s - Decimal(self.wired_to(1).phase_s(self.started_s + float(due_s)))
+        source = self.wired_to(1)
+        time_s = self.started_s + float(due_s)
+        return due_s - Decimal(source.phase_s(time_s) - self.faults(source).timebase.phase_s(time_s))
+
+    def triggers_s(self, edge_s: Decimal) -> list[Decimal]:
+        """Return the triggers of input 1 since the previous pulse: those of a harmonic, and then `edge_s`."""
+        harmonic = self.faults(self.wired_to(1)).harmonic
+        step_s = Decimal(repr(self.pulse_period_s)) / harmonic
+        return [edge_s - n * step_s for n in reversed(range(harmonic))]
 
     def execute(self, command: str) -> None:
         """Ignore a command, as a printer has none."""

@@ -46,7 +46,7 @@ class Bg7tblEmulator(Printer):
         opens_s = 0.0
         while True:
             source = self.wired_to(1)
-            offset = source.read("triangle", self.started_s + opens_s, self.gate_s)
+            offset = self.faults(source).offset(source, "triangle", self.started_s + opens_s, self.gate_s)
             offset += self.random.gauss(0, _FA_JITTER_S / self.gate_s)
             hz = Decimal(repr(source.nominal_hz)) * (1 + Decimal(offset))
             opens_s += self.gate_s + _FA_DEAD_TIME_S
@@ -85,16 +85,19 @@ class TinyPfaEmulator(Printer):
         """Return the mean phase over the first part of an interval, by Simpson's rule."""
         start_s = self.started_s + number * self.pulse_period_s
         half_s = self.pulse_period_s / _DECIMATION / 2
-        first, middle, last = (self.wired_to(1).phase_s(start_s + n * half_s) for n in range(3))
-        return (first + 4 * middle + last) / 6
+        source = self.wired_to(1)
+        faults = self.faults(source)
+        first, middle, last = (faults.lead_s(source, start_s + n * half_s) for n in range(3))
+        return faults.harmonic * (first + 4 * middle + last) / 6 + (faults.harmonic - 1) * (start_s + half_s)
 
 
 class PicPetEmulator(Printer):
     """A picPET, which stamps each pulse, with seconds that wrap at 100 and a count that wraps at 256."""
 
     def script(self) -> Iterator[Printed]:
-        for number in itertools.count():
-            edge_s = self.edge_s(number, of_oscillator=True)
+        pulses_s = (self.edge_s(number, of_oscillator=True) for number in itertools.count())
+        edges_s = (edge_s for pulse_s in pulses_s for edge_s in self.triggers_s(pulse_s) if edge_s > 0)
+        for number, edge_s in enumerate(edges_s):
             stamp = cut(edge_s % _PICPET_WRAP_S, 7).zfill(len("00.0000000"))
             yield Printed(float(edge_s), f"{stamp} {number % _PICPET_COUNTS:02X}")
 

@@ -64,10 +64,10 @@ class TiccEmulator(Printer):
     def script(self) -> Iterator[Printed]:
         ready_s = 0.0 if self.has(JUMPER) else _READY_AFTER_S
         if not self.has(JUMPER):
-            yield from (Printed(_BANNER_AFTER_S, text, False) for text in self._banner())
-            yield from (Printed(ready_s, text, False) for text in (f"# {'.' * 28}", self._mode_line()))
+            yield from (Printed(_BANNER_AFTER_S, text, "") for text in self._banner())
+            yield from (Printed(ready_s, text, "") for text in (f"# {'.' * 28}", self._mode_line()))
         if not self.wiring.external_reference:
-            yield Printed(ready_s, "# No COARSE_CLOCK... is 10 MHz connected?", False)
+            yield Printed(ready_s, "# No COARSE_CLOCK... is 10 MHz connected?", "")
             return
         first = int(ready_s / self.pulse_period_s) + 1
         if self.options.firmware != "2017":
@@ -78,7 +78,7 @@ class TiccEmulator(Printer):
         for line in lines:
             if not self.wiring.external_reference:
                 if self.options.firmware.startswith("2025"):
-                    yield Printed(line.after_s, "# 10 MHZ Reference lost!", False)
+                    yield Printed(line.after_s, "# 10 MHZ Reference lost!", "")
                 return
             yield line
 
@@ -122,16 +122,21 @@ class TiccEmulator(Printer):
             a_s, b_s = stamps.values()
             if mode == "interval":
                 tag = "" if firmware == "2025-12" else " TI(A->B)"
-                yield Printed(after_s, f"{cut(b_s - a_s, self._decimals)}{tag}")
+                yield Printed(after_s, f"{cut(b_s - a_s, self._decimals)}{tag}", "AB")
             elif mode == "timelab":
                 prefix = "" if firmware == "2020" else "ch"
                 third = "chC (int(B) + (B - A))" if firmware.startswith("2025") else "chC (B-A)"
                 for stamp_s, tag in ((a_s, f"{prefix}A"), (b_s, f"{prefix}B"), (int(b_s) + b_s - a_s, third)):
-                    yield Printed(after_s, f"{self._stamp_text(stamp_s)} {tag}")
+                    yield Printed(after_s, f"{self._stamp_text(stamp_s)} {tag}", "AB", tag)
             else:
+                if "A" in self.options.channels:
+                    for stamp_s in self.triggers_s(a_s)[:-1]:
+                        text = self._one_channel(stamp_s, before["A"])
+                        yield Printed(float(stamp_s) - self.options.uptime_s, f"{text} chA")
+                        before["A"] = stamp_s
                 for name in sorted(self.options.channels, key=stamps.__getitem__):
                     text = self._one_channel(stamps[name], before[name])
-                    yield Printed(after_s, f"{text} ch{name}", needs_signal=name == "A")
+                    yield Printed(after_s, f"{text} ch{name}", name)
             before = stamps
 
     def _stamps(self, number: int) -> dict[str, Decimal]:
