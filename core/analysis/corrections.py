@@ -150,7 +150,7 @@ def _from_fit(
     upper_limit = plain.near_floor & ((floor_unit is None) | (relative_u > _MOST_DOUBT_OVER_FLOOR) | unseen)
     under_floor = upper_limit & (floor_unit is not None)
     looks_like_fm = upper_limit & ~exact & (not shape.is_seamless)
-    has_pm = ~exact & (expected.phase_noise > _MOST_PHASE_NOISE * above)
+    has_pm = ~exact & _is_phase_noise(expected)
     reasons = {
         "with this noise, what averaging over the gaps adds depends on where they fall": gaps_in_doubt,
         "too little is left above the measured floor, so this is an upper limit": under_floor,
@@ -161,6 +161,17 @@ def _from_fit(
     }
     doubt = (doubt + (ratio * np.minimum(gap_doubt, _MOST_GAP_DOUBT) / 2) ** 2) / with_gaps**2
     return Corrections(ratio / with_gaps, _sentences(reasons), doubt, degrees, least_floor, upper_limit)
+
+
+def has_phase_noise(fit: ModelFit | None, statistic: Statistic, m: int) -> bool:
+    """Say whether the fit finds too much PM noise at the factor m for a correction, besides the floor's."""
+    if fit is None or fit.model is None or statistic.linear_filter is None:
+        return False
+    return bool(_is_phase_noise(fit.model.expectation(statistic.linear_filter, [m]))[0])
+
+
+def _is_phase_noise(expected: Expectation) -> Flags:
+    return expected.phase_noise > _MOST_PHASE_NOISE * (expected.read - expected.floor)
 
 
 def _sentences(reasons: dict[str, Flags]) -> NDArray[np.object_]:

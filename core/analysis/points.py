@@ -335,8 +335,13 @@ def _explain_curve(statistic: Statistic, record: Record, points: Sequence[Point]
         if any(point.corrected for point in points):
             yield (
                 "The whole noise of the run is fitted through this window, and each point is scaled to what "
-                "a perfect counter would give. Its interval includes the uncertainty of the fit."
+                "gap-free phase would give for that noise. Its interval includes the uncertainty of the fit."
             )
+            if not shape.is_seamless:
+                yield (
+                    "That holds if the unit's noise is frequency noise: these readings can't tell it from "
+                    "white phase noise, but a two-gate check can."
+                )
         if shape == LAMBDA and statistic.linear_filter is not None and statistic.linear_filter.order == 1:
             yield "MDEV is exact on these readings."
         yield f"For {wanted} that needs no correction, use time-interval mode."

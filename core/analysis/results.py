@@ -30,7 +30,7 @@ NOISE_NAMES: Mapping[int, str] = {
     -3: "flicker-walk FM",
     -4: "random-run FM",
 }
-_SAME_TAU = 1e-6  # Two τ within this share differ only by rounding.
+SAME_TAU = 1e-6  # Two τ within this share differ only by rounding.
 _REACH_BELOW_FIRST = 1.15  # A 1 s gate gives a reading every 1.05 s or so, and should still answer for 1 s.
 _SCALED = ("value", "low", "high", "corrected", "corrected_low", "corrected_high", "upper_bound")
 """The fields of a point that are in the statistic's unit."""
@@ -196,7 +196,7 @@ def factors_around(factors: Factors, tau_s: float, tau0_s: float) -> tuple[int, 
     if m < factors.first:
         return (factors.first,) if m * _REACH_BELOW_FIRST >= factors.first else ()
     nearest = factors.nearest(m)
-    return (nearest,) if math.isclose(m, nearest, rel_tol=_SAME_TAU) else factors.either_side(m)
+    return (nearest,) if math.isclose(m, nearest, rel_tol=SAME_TAU) else factors.either_side(m)
 
 
 @dataclass(frozen=True)
@@ -217,7 +217,7 @@ class MeasuredPoints:
         if not factors or not all(m in self.points for m in factors):
             return None
         below, above = (self.points[factors[end]] for end in (0, -1))
-        if math.isclose(below.tau_s, tau_s, rel_tol=_SAME_TAU):
+        if math.isclose(below.tau_s, tau_s, rel_tol=SAME_TAU):
             return below
         start, stop = (format_quantity(point.tau_s, "s") for point in (below, above))
         if below is above:

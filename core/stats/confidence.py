@@ -37,6 +37,8 @@ _FEWEST_TOGETHER = 32
 """Number of m in an octave from which arrays are quicker. Fewer go singly, and a live run reuses tables."""
 _EVERY_LAG_WITHIN = 8  # PM noise puts a sharp peak at each multiple of m, so every lag this near is used.
 _LAGS_AN_OCTAVE = 6  # Further from a peak, a few lags are enough.
+_TABLED_DEGREES = np.concatenate([np.geomspace(1, 100, 48, endpoint=False), np.geomspace(100, 1e8, 13)])
+"""Degrees between which the logarithm of an interval's width is straight enough to interpolate."""
 
 
 def parse_confidence(text: str) -> float:
@@ -247,6 +249,17 @@ def interval(value: float, edf: float, confidence: float) -> tuple[float, float]
     """Return the central interval for a deviation whose square is distributed as χ² with `edf` degrees."""
     low, high = interval_factors(np.asarray(edf, np.float64), confidence)
     return value * float(low), value * float(high)
+
+
+def at_other_level(low: float, high: float, confidence: float, other: float) -> tuple[float, float]:
+    """Return an interval at the `other` confidence level. Its width gives its degrees of freedom."""
+    if other == confidence or not 0 < low < high:
+        return low, high
+    lows, highs = interval_factors(_TABLED_DEGREES, confidence)
+    widths = np.log(np.log(highs / lows))
+    edf = np.exp(np.interp(-math.log(math.log(high / low)), -widths, np.log(_TABLED_DEGREES)))
+    (old_low, old_high), (new_low, new_high) = (interval(1.0, edf, each) for each in (confidence, other))
+    return low * new_low / old_low, high * new_high / old_high
 
 
 def interval_factors(edf: Floats, confidence: float) -> tuple[Floats, Floats]:

@@ -129,8 +129,9 @@ class NoiseModel:
         return np.asarray(self.period_s * sum(parts, np.zeros_like(f)))
 
     def true_deviation(self, stat: str, tau_s: float) -> float | None:
-        """Return what `stat` would be at any τ if the oscillator were measured perfectly.
+        """Return what `stat` would be at any τ on gap-free phase of the fitted oscillator.
 
+        Where readings share no edges, the fit takes any white PM for white FM, and so does this value.
         The result is None for a statistic that has no correction, such as MTIE.
         """
         statistic = statistic_of(stat)

@@ -4,9 +4,16 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import NamedTuple
 
 from tauscope.core.analysis.limits import Mask
-from tauscope.core.analysis.results import AnalysisOptions, MeasuredPoints, Point, Truth, factors_around
+from tauscope.core.analysis.results import (
+    AnalysisOptions,
+    MeasuredPoints,
+    Point,
+    Truth,
+    factors_around,
+)
 from tauscope.core.analysis.summaries import level_text
 from tauscope.core.analysis.verdicts.decision import (
     COVERAGE_FACTOR,
@@ -17,10 +24,12 @@ from tauscope.core.analysis.verdicts.decision import (
     Findings,
     decided,
 )
+from tauscope.core.analysis.verdicts.frequency_noise import FrequencyNoise
 from tauscope.core.analysis.verdicts.verdict import LimitCheck, severity
 from tauscope.core.record import Record
 from tauscope.core.resolution.noise_floor import LIMITED_WITHIN, floor_doubt
 from tauscope.core.stats.base import Statistic
+from tauscope.core.stats.confidence import at_other_level
 from tauscope.core.stats.deviations import response
 from tauscope.core.units import format_duration, format_quantity
 
@@ -28,6 +37,23 @@ _FEW_DEGREES = 20  # With fewer, a value is unsure by over 15 %, so its interval
 _TOLERATED = 0.1  # A corrected value decides unless the truth may well be this share beyond the limit.
 _ONE_PERCENT_SIGMAS = 2.5  # Standard uncertainties to one side that the truth exceeds in under 1 % of runs.
 _FREQUENCY_NOISES = (0, -1, -2)
+
+
+class _Interval(NamedTuple):
+    """A best estimate, with the ends of its interval at a confidence `level`."""
+
+    value: float
+    low: float | None
+    high: float | None
+    level: float
+
+    @property
+    def standard_errors(self) -> tuple[float, float]:
+        """About how far one standard uncertainty reaches below the value, and above it."""
+        if self.low is None or self.high is None:
+            return 0.0, 0.0
+        width = NormalDist().inv_cdf((1 + self.level) / 2)
+        return max(0.0, self.value - self.low) / width, max(0.0, self.high - self.value) / width
 
 
 @dataclass(frozen=True)
@@ -57,7 +83,18 @@ class Evidence:
         floors = self.measured.analysis.floor_at(self.statistic.key, [m])
         return None if floors is None else float(floors[0])
 
-    def doubts(self, point: Point, limit: float, guard_band: bool) -> Iterator[Doubt]:
+    def estimate(self, point: Point, level: float | None) -> _Interval:
+        """Return the point's best estimate, with its interval at this level or else at the analysis's."""
+        value, low, high = point.best
+        own = self.measured.analysis.options.confidence
+        if level and low and high:
+            low, high = at_other_level(low, high, own, level)
+        elif level and high and point.low and point.high:  # An upper bound rises as the plain value's does.
+            plain_high = at_other_level(point.low, point.high, own, level)[1]
+            high = math.sqrt(high**2 + max(0.0, plain_high**2 - point.high**2))
+        return _Interval(value, low, high, level or own)
+
+    def doubts(self, point: Point, limit: float, mask: Mask) -> Iterator[Doubt]:
         """Yield each doubt about the point's best estimate."""
         at = f"At τ = {format_quantity(point.tau_s, 's')}"
         if self.hiding_step:
@@ -69,16 +106,8 @@ class Evidence:
             yield self._counter_doubt(point, limit, counters_part, at)
         if _is_biased(point):
             yield self._window_doubt(point, at)
-        if doubt := self._interval_doubt(point, limit, guard_band, at):
+        if doubt := self._interval_doubt(point, limit, mask, at):
             yield doubt
-
-    def standard_errors(self, point: Point) -> tuple[float, float]:
-        """Return about how far one standard uncertainty reaches below the best estimate, and above it."""
-        value, low, high = point.best
-        if low is None or high is None:
-            return 0.0, 0.0
-        width = NormalDist().inv_cdf((1 + self.measured.analysis.options.confidence) / 2)
-        return max(0.0, value - low) / width, max(0.0, high - value) / width
 
     def _counters_part(self, point: Point) -> float:
         """Return how much of the best estimate may be the counter's own noise."""
@@ -122,14 +151,15 @@ class Evidence:
         remedy = "Measure time interval, which needs no correction."
         return Doubt(point.value * (1 - min(factors)), point.value * (max(factors) - 1), reason, remedy)
 
-    def _interval_doubt(self, point: Point, limit: float, guard_band: bool, at: str) -> Doubt | None:
-        value, low, high = point.best
-        if low is None or high is None:
+    def _interval_doubt(self, point: Point, limit: float, mask: Mask, at: str) -> Doubt | None:
+        interval = self.estimate(point, mask.guard_level)
+        value, low, high, _ = interval
+        if high is None:
             return None
-        errors = self.standard_errors(point)
+        errors = interval.standard_errors
         reaches = [(0.0, 0.0, "")]
-        if guard_band:
-            reaches.append((value - low, high - value, "the limit lies inside the interval"))
+        if mask.guard_band:
+            reaches.append((value - (low or value), high - value, "the limit lies inside the interval"))
         if _is_short(point):
             reaches.append((*errors, "the run has too few averages to tell the value from the limit"))
         if _is_adjusted(point) or self.statistic.formula_bias:
@@ -158,36 +188,55 @@ def _is_adjusted(point: Point) -> bool:
 
 def judge_stability(mask: Mask, evidence: Evidence, circumstances: Circumstances) -> Findings:
     """Hold the points at the mask's τ and at the octaves between them, against the mask."""
+    if not mask.limits:
+        return Findings()
+    noise = FrequencyNoise(evidence.measured, circumstances.two_gates)
     checks = []
     points = {}
     for tau_s, limit in mask.limits:
         if point := evidence.measured.at(tau_s):
             points[point.tau_s] = point
-            checks.append(replace(_stability_check(point, limit, mask, evidence), tau_s=tau_s))
+            checks.append(replace(_stability_check(point, limit, mask, evidence, noise), tau_s=tau_s))
         else:
             checks.append(_unreached(tau_s, limit, evidence))
     octaves = (evidence.measured.points.get(m) for m in mask.octaves(evidence.record.tau0_s))
     inside = {point.tau_s: point for point in octaves if point and point.tau_s not in points}
-    if between := [_stability_check(p, mask.limit_at(p.tau_s), mask, evidence) for p in inside.values()]:
+    between = [_stability_check(p, mask.limit_at(p.tau_s), mask, evidence, noise) for p in inside.values()]
+    judged = tuple(point for _, point in sorted((points | inside).items()))
+    condition = noise.condition(judged, checks + between)
+    if between:
         least_margin = min(checks + between, key=lambda check: (check.margin is None, check.margin or 0.0))
         worst = min(checks + between, key=severity)
         checks = sorted({*checks, worst, least_margin}, key=lambda check: check.tau_s or 0.0)
-    judged = tuple(point for _, point in sorted((points | inside).items()))
-    return Findings(
-        checks, (), _caveats(mask, evidence, judged, checks), _rule(mask, evidence, judged), judged
-    )
+    caveats = _caveats(mask, evidence, judged, checks)
+    return Findings(checks, [condition], caveats, _rule(mask, evidence, judged), judged)
 
 
-def _stability_check(point: Point, limit: float, mask: Mask, evidence: Evidence) -> LimitCheck:
+def _stability_check(
+    point: Point, limit: float, mask: Mask, evidence: Evidence, noise: FrequencyNoise
+) -> LimitCheck:
     tau_s = point.tau_s
-    value, low, high = point.best
-    below, above = (COVERAGE_FACTOR * error for error in evidence.standard_errors(point))
+    estimate = evidence.estimate(point, mask.guard_level)
+    value, low, high, _ = estimate
+    below, above = (COVERAGE_FACTOR * error for error in estimate.standard_errors)
     may_change = _is_short(point) and value - below <= limit <= value + above
     check = LimitCheck(tau_s, limit, value, low, high, provisional=may_change)
     if mask.guard_band and high is None and value <= limit:
         reason = f"At τ = {format_quantity(tau_s, 's')} the value has no interval, which a guard band needs."
         check = replace(check, reason=reason, remedy="Judge it without the guard band.")
-    return decided(check, evidence.doubts(point, limit, mask.guard_band))
+    doubts = list(evidence.doubts(point, limit, mask))
+    if bias := noise.doubt(point):
+        doubts.append(_compounded(bias, value, doubts))
+    return decided(check, doubts)
+
+
+def _compounded(bias: Doubt, value: float, others: Sequence[Doubt]) -> Doubt:
+    """Return a doubt that is a factor on `value`, as that factor on the ends that the other doubts reach."""
+    if not value:
+        return bias
+    lowest = max(0.0, 1 - sum(each.below for each in others) / value)
+    highest = 1 + sum(each.above for each in others) / value
+    return bias._replace(below=bias.below * lowest, above=bias.above * highest)
 
 
 def _unreached(tau_s: float, limit: float, evidence: Evidence) -> LimitCheck:
@@ -216,13 +265,14 @@ def _starts_too_low(evidence: Evidence) -> str:
 def _rule(mask: Mask, evidence: Evidence, points: Sequence[Point]) -> list[str]:
     name = evidence.statistic.name
     sentences = []
-    level = level_text(evidence.measured.analysis.options.confidence)
-    if mask.limits and mask.guard_band:
+    level = mask.guard_level or evidence.measured.analysis.options.confidence
+    if mask.guard_band:
         sentences.append(
             f"Guard band: {name} passes only if it is under its limit with its whole "
-            f"{level} interval, and fails only if it is over with all of it."
+            f"{level_text(level)} interval, and fails only if it is over with all of it. "
+            f"A unit that is just over its limit passes in up to {50 * (1 - level):.2g} % of runs."
         )
-    elif mask.limits:
+    else:
         sentences.append(f"Simple acceptance: {name} passes if its best estimate is at or under its limit.")
         if any(map(_is_short, points)):
             sentences.append(
@@ -233,8 +283,7 @@ def _rule(mask: Mask, evidence: Evidence, points: Sequence[Point]) -> list[str]:
             "A corrected value decides only if there is under a 1 % chance that the truth lies "
             f"{100 * _TOLERATED:g} % beyond the limit on the other side."
         )
-    if mask.limits:
-        sentences.append("Nothing fails on what may be the counter's own noise, where its floor is known.")
+    sentences.append("Nothing fails on what may be the counter's own noise, where its floor is known.")
     return sentences
 
 
@@ -243,7 +292,7 @@ def _caveats(
 ) -> tuple[str, ...]:
     caveats = []
     factors = evidence.statistic.factors
-    if mask.limits and not factors_around(factors, mask.limits[0][0], evidence.record.tau0_s):
+    if not factors_around(factors, mask.limits[0][0], evidence.record.tau0_s):
         caveats.append(_starts_too_low(evidence))
     if any(point.corrected not in (None, point.value) for point in points):
         caveats.append("Judged on corrected values where there are any.")

@@ -155,6 +155,27 @@ def test_a_guard_band_decides_only_with_the_whole_interval():
     assert "no interval" in verdict(white(), (10, 1), stat="mtie", guard_band=True).reason
 
 
+@pytest.mark.parametrize(("counter", "tau_s"), [("pi", 64), ("triangle", 4)])
+@pytest.mark.parametrize("own_level", [0.5, 0.683, 0.999])
+def test_a_guard_bands_own_level_wins_over_that_of_the_analysis(counter, tau_s, own_level):
+    record = Signal(PURE["white fm"], 300).read(counter)
+
+    def guarded(limit, level, **band):
+        return assess(record, AnalysisOptions(confidence=level), Mask(((tau_s, limit),), **band)).verdict
+
+    plain = guarded(1, 0.95, guard_band=True).checks[0]
+    limits = (0.99 * plain.low, 1.01 * plain.low, 0.99 * plain.high, 1.01 * plain.high)
+    found = [guarded(limit, own_level, guard_level=0.95) for limit in limits]
+    assert [each.outcome for each in found] == ["fail", UNDECIDED, UNDECIDED, "pass"]
+    assert found[0].checks[0].high == pytest.approx(plain.high, rel=1e-3, abs=0)
+
+
+def test_the_rule_states_the_risk_of_a_guard_band():
+    assert "up to 16 % of runs" in verdict(white(), (1, 1), guard_band=True).rule
+    assert "95 % interval" in (rule := verdict(white(), (1, 1), guard_level=0.95).rule)
+    assert "up to 2.5 % of runs" in rule
+
+
 def test_the_offset_is_limited_on_both_sides_and_the_reference_counts():
     record = white(offset=-2e-9)
     assert verdict(record, offset_limit=1e-9).text == "Fail: margin −100.0 % on the offset."
