@@ -50,6 +50,7 @@ class Analyzer:
         self._store = SumStore(series)
         self._identifier = NoiseIdentifier(series)
         self._fitter = NoiseFitter(series)
+        self._averaging: Analyzer | None = None  # It keeps its sums too, if a verdict asks for them.
 
     def update(
         self, record: Record, options: AnalysisOptions = _DEFAULTS, *, progress: Progress | None = None
@@ -78,7 +79,11 @@ class Analyzer:
             *about_curves,
         )
         (progress or no_progress)(1.0)
-        return Analysis(record, options, tuple(curves), tuple(dict.fromkeys(notices)), cut_short, fit)
+        if self._series.has_gaps and not options.average_gaps:
+            self._averaging = self._averaging or Analyzer()
+        again = self._averaging.update if self._averaging else None
+        unique = tuple(dict.fromkeys(notices))
+        return Analysis(record, options, tuple(curves), unique, cut_short, fit, _analyze_again=again)
 
     def _take_in(self, record: Record, options: AnalysisOptions) -> None:
         series = self._series

@@ -28,6 +28,7 @@ from tauscope.core.stats.autocorrelation import FEWEST_AVERAGES
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.confidence import FilterEdf, curve_edfs, filter_degrees, interval_factors
 from tauscope.core.stats.noise_type import Noise, NoiseIdentifier
+from tauscope.core.stats.scatter import widened_degrees
 from tauscope.core.stats.sums.base import Measured, SumStore
 from tauscope.core.theory.components import drift_variance
 from tauscope.core.theory.covariance import LAMBDA, Shape
@@ -46,6 +47,7 @@ _POINTS_AT_ONCE_IF_AVERAGED = 128  # Fewer, since the effect of gaps is worked o
 _POINT_FIELDS = tuple(field.name for field in fields(Point))
 _COUNTER_INCLUDED = "The counter's own noise is included, and its floor is not known."
 _SLOW_NOISE_REMOVED = "Removing the drift also removed slow noise, so this point may be low."
+_UNSTEADY = "The noise is not steady, or not Gaussian, so the interval is widened."
 _AVERAGED = "Approximate: the readings that are present stand for the missing ones."
 _ESTIMATOR_WORDS: Mapping[Estimator, str] = {
     "pi": "Π",
@@ -111,14 +113,18 @@ class CurveMaker:
         lengths = np.maximum(1, np.round(statistic.tau_s(1, 1.0) * m)).astype(np.int64).tolist()
         noises = self._noises(coarse, lengths, (raw > 0) & shape.is_modelled)
         alpha = np.maximum(np.array([noise.alpha for noise in noises], float), statistic.steepest_alpha)
-        degrees, edf_doubts = curve_edfs(statistic.edf, self.store, coarse, m, alpha, terms)
+        gaussian, edf_doubts = curve_edfs(statistic.edf, self.store, coarse, m, alpha, terms)
+        order = max(1, statistic.linear_filter.order if statistic.linear_filter else 1)
+        degrees = widened_degrees(self.store, order, coarse, np.array(lengths), alpha, gaussian)
+        is_widened = degrees < gaussian
         low, high = interval_factors(degrees, self.confidence)
 
         corrections = corrections_for(statistic, shape, plain, self.fit, series)
         factor = corrections.factor
         corrected = value * factor
         is_corrected = np.isfinite(factor)
-        fewer = _corrected_degrees(statistic, coarse, plain, alpha, degrees, corrections)
+        fewer = _corrected_degrees(statistic, coarse, plain, alpha, gaussian, corrections)
+        fewer = np.where(is_widened, np.maximum(1.0, 1 / (1 / fewer + 1 / degrees - 1 / gaussian)), fewer)
         corrected_low, corrected_high = np.array([low, high])
         differ = is_corrected & (fewer != degrees)
         corrected_low[differ], corrected_high[differ] = interval_factors(fewer[differ], self.confidence)
@@ -134,7 +140,7 @@ class CurveMaker:
                 "" if noise.m == length else _borrowed_noise_doubt(noise.m, self.record.tau0_s)
                 for noise, length in zip(noises, lengths, strict=True)
             ],
-            edf_doubts,
+            np.where(is_widened, _UNSTEADY, np.array(edf_doubts, object)).tolist(),
             _sentence_where(most_lost >= _LOSS_WORTH_SAYING, _SLOW_NOISE_REMOVED),
         )
         reasons = corrections.withheld.copy()

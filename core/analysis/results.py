@@ -1,7 +1,7 @@
 """The options of an analysis, what it returns, and its points at any τ, such as exactly 10 s."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
@@ -161,6 +161,8 @@ class Analysis:
     cut_short_by_gaps: bool = False
     _fit: ModelFit | None = field(default=None, repr=False)
     _trend: Trend | None = field(default=None, repr=False)  # The result's, if that is known already.
+    _analyze_again: "Callable[[Record, AnalysisOptions], Analysis] | None" = field(default=None, repr=False)
+    """Where gaps were not averaged over, a second analyzer's `update` for that. Only for the same thread."""
 
     @cached_property
     def model(self) -> NoiseModel | None:

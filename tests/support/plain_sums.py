@@ -41,8 +41,8 @@ def plain_sum(stat, values, m, is_phase=True):
     broken = np.zeros(max(x.size - 1, 0), bool) if is_phase else np.isnan(values)
     terms = []
     if stat == "mtie":
-        terms = [np.ptp(x[i : i + m + 1]) for i in range(x.size - m) if not broken[i : i + m].any()]
-    elif stat in WINDOWS:
+        return _mtie(x, m, broken)
+    if stat in WINDOWS:
         terms = window_deviations(stat, x, m, broken)
     elif stat == "totdev":
         last = x.size - 1
@@ -59,5 +59,12 @@ def plain_sum(stat, values, m, is_phase=True):
     terms = np.array([term for term in terms if not np.isnan(term)], float)
     if terms.size < (2 if stat == "std" else 1):
         return np.nan, terms.size
-    reduce = {"mtie": np.max, "std": lambda t: t.std(ddof=1)}.get(stat, lambda t: np.mean(t**2) ** 0.5)
-    return reduce(terms), terms.size
+    return terms.std(ddof=1) if stat == "std" else np.mean(terms**2) ** 0.5, terms.size
+
+
+def _mtie(x, m, broken):
+    """The most that two points at most m apart are known to differ by, and the pairs just m apart."""
+    stretch = np.concatenate([[0], np.cumsum(broken)])
+    apart = [np.abs(x[k:] - x[:-k])[stretch[k:] == stretch[:-k]] for k in range(1, m + 1)]
+    count = np.count_nonzero(~np.isnan(apart[-1]))
+    return float(np.nanmax(np.concatenate(apart))) if count else np.nan, count

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import NormalDist
 from typing import NamedTuple
+
+import numpy as np
 
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import (
@@ -15,6 +18,7 @@ from tauscope.core.analysis.results import (
     factors_around,
 )
 from tauscope.core.analysis.summaries import level_text
+from tauscope.core.analysis.verdicts import gaps
 from tauscope.core.analysis.verdicts.decision import (
     COVERAGE_FACTOR,
     LONGER_RUN,
@@ -26,7 +30,7 @@ from tauscope.core.analysis.verdicts.decision import (
 )
 from tauscope.core.analysis.verdicts.frequency_noise import FrequencyNoise
 from tauscope.core.analysis.verdicts.verdict import LimitCheck, severity
-from tauscope.core.record import Record
+from tauscope.core.record import Record, scale_of
 from tauscope.core.resolution.noise_floor import LIMITED_WITHIN, floor_doubt
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.confidence import at_other_level
@@ -37,6 +41,8 @@ _FEW_DEGREES = 20  # With fewer, a value is unsure by over 15 %, so its interval
 _TOLERATED = 0.1  # A corrected value decides unless the truth may well be this share beyond the limit.
 _ONE_PERCENT_SIGMAS = 2.5  # Standard uncertainties to one side that the truth exceeds in under 1 % of runs.
 _FREQUENCY_NOISES = (0, -1, -2)
+_NEWEST_SLOTS = 4096  # Readings that show how noise dithers the last digit, at a cost that doesn't grow.
+_LARGEST_STEPS = 3.5  # Where the last digit hides the noise, a larger change of a reading is an outlier.
 
 
 class _Interval(NamedTuple):
@@ -98,16 +104,38 @@ class Evidence:
         """Yield each doubt about the point's best estimate."""
         at = f"At τ = {format_quantity(point.tau_s, 's')}"
         if self.hiding_step:
-            # Half a step may hide in every frequency, but only at the two ends of a stretch of phase.
-            steps = 1 / point.m if self.record.is_phase else 0.5
-            hidden = self.hiding_step * steps * self.statistic.scale(point.tau_s)
-            yield Doubt(hidden, hidden, f"{at} the last digit of the readings hides the noise.", MORE_DIGITS)
+            yield self._digit_doubt(point, at)
         if counters_part := self._counters_part(point):
             yield self._counter_doubt(point, limit, counters_part, at)
         if _is_biased(point):
             yield self._window_doubt(point, at)
         if doubt := self._interval_doubt(point, limit, mask, at):
             yield doubt
+
+    def _digit_doubt(self, point: Point, at: str) -> Doubt:
+        # Half a step may hide in every frequency, but only at the two ends of a stretch of phase.
+        below = above = 1 / point.m if self.record.is_phase else 0.5
+        if dither := self._dither:
+            # Noise smooths the rounding's sawtooth to its first harmonic. The rest averages away.
+            above = min(above, 2 / math.pi * math.exp(-2 * (math.pi * dither) ** 2))
+            below = min(below, above + 1 / math.sqrt(12 * point.m))
+        unit = self.hiding_step * self.statistic.scale(point.tau_s)
+        reason = f"{at} the last digit of the readings hides the noise."
+        return Doubt(below * unit, above * unit, reason, MORE_DIGITS)
+
+    @cached_property
+    def _dither(self) -> float:
+        """The least σ, in steps of the last digit, that the white noise of frequency readings can have."""
+        record = self.record.unremoved or self.record
+        if record.is_phase:
+            return 0.0
+        steps = np.diff(record.values[-_NEWEST_SLOTS:]) / (self.hiding_step * scale_of(record))
+        steps = steps[np.abs(steps) < _LARGEST_STEPS]
+        if not steps.size:
+            return 0.0
+        variance = float(steps.var()) / 2 * (1 - COVERAGE_FACTOR * math.sqrt(3 / steps.size))
+        # A level between two digits gives ¼ with no noise. Noise adds 2 times its chance to pass a step.
+        return -1 / NormalDist().inv_cdf((variance - 0.25) / 4) if variance > 0.25 else 0.0
 
     def _counters_part(self, point: Point) -> float:
         """Return how much of the best estimate may be the counter's own noise."""
@@ -190,44 +218,110 @@ def judge_stability(mask: Mask, evidence: Evidence, circumstances: Circumstances
     """Hold the points at the mask's τ and at the octaves between them, against the mask."""
     if not mask.limits:
         return Findings()
-    noise = FrequencyNoise(evidence.measured, circumstances.two_gates)
-    checks = []
-    points = {}
-    for tau_s, limit in mask.limits:
-        if point := evidence.measured.at(tau_s):
-            points[point.tau_s] = point
-            checks.append(replace(_stability_check(point, limit, mask, evidence, noise), tau_s=tau_s))
-        else:
-            checks.append(_unreached(tau_s, limit, evidence))
-    octaves = (evidence.measured.points.get(m) for m in mask.octaves(evidence.record.tau0_s))
-    inside = {point.tau_s: point for point in octaves if point and point.tau_s not in points}
-    between = [_stability_check(p, mask.limit_at(p.tau_s), mask, evidence, noise) for p in inside.values()]
-    judged = tuple(point for _, point in sorted((points | inside).items()))
-    condition = noise.condition(judged, checks + between)
-    if between:
-        least_margin = min(checks + between, key=lambda check: (check.margin is None, check.margin or 0.0))
-        worst = min(checks + between, key=severity)
-        checks = sorted({*checks, worst, least_margin}, key=lambda check: check.tau_s or 0.0)
-    caveats = _caveats(mask, evidence, judged, checks)
+    judge = _Judge(mask, evidence, FrequencyNoise(evidence.measured, circumstances.two_gates))
+    at_taus = [judge.at(tau_s, limit) for tau_s, limit in mask.limits]
+    points = {point.tau_s: point for point, _ in at_taus if point}
+    inside = [each for each in judge.at_octaves() if each.point and each.point.tau_s not in points]
+    points |= {point.tau_s: point for point, _ in inside if point}
+    judged = tuple(point for _, point in sorted(points.items()))
+    checks = [each.check for each in at_taus]
+    every = checks + [each.check for each in inside]
+    if inside:
+        least_margin = min(every, key=lambda check: (check.margin is None, check.margin or 0.0))
+        checks = sorted(
+            {*checks, min(every, key=severity), least_margin}, key=lambda check: check.tau_s or 0.0
+        )
+    caveats = [*_caveats(mask, evidence, judged, checks), *judge.gap_caveats]
+    condition = judge.noise.condition(judged, every)
     return Findings(checks, [condition], caveats, _rule(mask, evidence, judged), judged)
 
 
-def _stability_check(
-    point: Point, limit: float, mask: Mask, evidence: Evidence, noise: FrequencyNoise
-) -> LimitCheck:
-    tau_s = point.tau_s
-    estimate = evidence.estimate(point, mask.guard_level)
-    value, low, high, _ = estimate
-    below, above = (COVERAGE_FACTOR * error for error in estimate.standard_errors)
-    may_change = _is_short(point) and value - below <= limit <= value + above
-    check = LimitCheck(tau_s, limit, value, low, high, provisional=may_change)
-    if mask.guard_band and high is None and value <= limit:
-        reason = f"At τ = {format_quantity(tau_s, 's')} the value has no interval, which a guard band needs."
-        check = replace(check, reason=reason, remedy="Judge it without the guard band.")
-    doubts = list(evidence.doubts(point, limit, mask))
-    if bias := noise.doubt(point):
-        doubts.append(_compounded(bias, value, doubts))
-    return decided(check, doubts)
+class _Judged(NamedTuple):
+    point: Point | None
+    check: LimitCheck
+
+
+@dataclass
+class _Judge:
+    """Holder of points against one mask. Where gaps leave a τ undecided, it tries them averaged over."""
+
+    mask: Mask
+    evidence: Evidence
+    noise: FrequencyNoise
+    has_averaged: bool = False
+
+    def at(self, tau_s: float, limit: float) -> _Judged:
+        """Judge the point at this τ."""
+        evidence = self.evidence
+        point = evidence.measured.at(tau_s)
+        if point:
+            check = self._check(point, limit, evidence, self._excursion_doubt(point))
+        else:
+            check = _unreached(tau_s, limit, evidence)
+        around = factors_around(evidence.statistic.factors, tau_s, evidence.record.tau0_s)
+        is_thinned = check.reason and any(gaps.is_thinned(evidence.measured, m) for m in around)
+        if is_thinned and self._averaged and (other := self._averaged.at(tau_s)):
+            averaged = replace(evidence, measured=self._averaged)
+            second = self._check(other, limit, averaged, gaps.averaging_doubt(other))
+            if not second.reason:
+                self.has_averaged = True
+                point, check = other, second
+        return _Judged(point, replace(check, tau_s=tau_s))
+
+    def at_octaves(self) -> Iterator[_Judged]:
+        """Judge the octaves between the mask's τ. One that gaps empty counts once any τ is averaged."""
+        evidence = self.evidence
+        has_averaged = self.has_averaged
+        for m in self.mask.octaves(evidence.record.tau0_s):
+            tau_s = evidence.statistic.tau_s(m, evidence.record.tau0_s)
+            limit = self.mask.limit_at(tau_s)
+            if m in evidence.measured.points:
+                yield self.at(tau_s, limit)
+            elif has_averaged and self._averaged and (other := self._averaged.points.get(m)):
+                averaged = replace(evidence, measured=self._averaged)
+                yield _Judged(other, self._check(other, limit, averaged, gaps.averaging_doubt(other)))
+
+    @property
+    def gap_caveats(self) -> list[str]:
+        """Sentences on how the gaps were dealt with, once every τ has been judged."""
+        caveats = []
+        if self.has_averaged:
+            caveats.append(
+                "Where gaps leave too few terms, they are averaged over, and only a value that is a factor "
+                f"of {gaps.AVERAGED_WITHIN} from its limit decides."
+            )
+        if gaps.is_excursion(self.evidence.statistic) and self.evidence.record.provenance.phase_breaks:
+            caveats.append("The phase takes an unknown step in this run, and MTIE doesn't reach across it.")
+        return caveats
+
+    @cached_property
+    def _averaged(self) -> MeasuredPoints | None:
+        factors = [self.evidence.statistic.factors.first, *self.mask.factors(self.evidence.record.tau0_s)]
+        return gaps.averaged_over_gaps(self.evidence.measured, factors)
+
+    def _excursion_doubt(self, point: Point) -> Doubt | None:
+        if (
+            gaps.is_excursion(self.evidence.statistic)
+            and not self.evidence.record.is_phase
+            and self._averaged
+        ):
+            return gaps.excursion_doubt(point, self._averaged)
+        return None
+
+    def _check(self, point: Point, limit: float, evidence: Evidence, of_gaps: Doubt | None) -> LimitCheck:
+        estimate = evidence.estimate(point, self.mask.guard_level)
+        value, low, high, _ = estimate
+        below, above = (COVERAGE_FACTOR * error for error in estimate.standard_errors)
+        may_change = _is_short(point) and value - below <= limit <= value + above
+        check = LimitCheck(point.tau_s, limit, value, low, high, provisional=may_change)
+        if self.mask.guard_band and high is None and value <= limit:
+            tau = format_quantity(point.tau_s, "s")
+            reason = f"At τ = {tau} the value has no interval, which a guard band needs."
+            check = replace(check, reason=reason, remedy="Judge it without the guard band.")
+        doubts = list(evidence.doubts(point, limit, self.mask))
+        for bias in filter(None, (of_gaps, self.noise.doubt(point))):
+            doubts.append(_compounded(bias, value, doubts))
+        return decided(check, doubts)
 
 
 def _compounded(bias: Doubt, value: float, others: Sequence[Doubt]) -> Doubt:
@@ -249,7 +343,7 @@ def _unreached(tau_s: float, limit: float, evidence: Evidence) -> LimitCheck:
     needed_s = evidence.statistic.factors.parts_of_run * around[-1] * record.tau0_s
     if record.duration_s > needed_s and record.missing:
         reason = f"The gaps leave too few readings for τ = {tau}."
-        return LimitCheck(tau_s, limit, None, reason=reason, remedy="A run with fewer gaps would settle it.")
+        return LimitCheck(tau_s, limit, None, reason=reason, remedy=gaps.FEWER_GAPS)
     remedy = f"It needs a run of at least {format_duration(needed_s)}."
     remedy = remedy if needed_s > record.duration_s else LONGER_RUN
     reason = f"The run is too short to give a value for τ = {tau}."

@@ -55,7 +55,10 @@ MTIE = Statistic(
     frequency_notice="MTIE and TIE rms count the offset from the nominal frequency, unless it is removed.",
     is_slow=False,
 )
-"""MTIE(τ) = max_i (max x[i … i+m] − min x[i … i+m]), over all N − m values of i. Source: NIST SP 1065."""
+"""MTIE(τ) = max_i (max x[i … i+m] − min x[i … i+m]), over all N − m values of i. Source: NIST SP 1065.
+
+The extremes are those of the points that are present.
+"""
 
 TIE_RMS = replace(
     MTIE,

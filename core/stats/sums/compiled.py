@@ -102,6 +102,22 @@ def excursions(x: Floats, slope: float, stretches: Integers, factors: Sequence[i
     return _results(lags, np.concatenate(parts, axis=1))
 
 
+def batch_squares(x: Floats, stretches: Integers, order: int, length: int, size: tuple[int, ...]) -> Floats:
+    """Return the totals and counts of `batches`, with `size` octaves and batches of `length` points."""
+    x = read_only(x)
+    sums = np.zeros((size[1], 2, size[0]))
+    starts, stops = np.ascontiguousarray(stretches.T)
+
+    def work(batch: int) -> None:
+        start, stop = batch * length, (batch + 1) * length
+        pieces = stretches[stops.searchsorted(start, "right") : starts.searchsorted(stop)][:, [0, 1, 1]]
+        pieces[:, :2] = pieces[:, :2].clip(start, stop)
+        kernels.add_octave_squares(x, np.ascontiguousarray(pieces), order, *sums[batch])
+
+    run_in_threads([partial(work, batch) for batch in range(size[1])])
+    return sums.transpose(1, 2, 0)
+
+
 def _octaves(lags: Integers) -> int:
     return int(lags.max(initial=1)).bit_length()
 

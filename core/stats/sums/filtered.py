@@ -244,7 +244,7 @@ def _terms(tally: _Tally, series: Series, linear_filter: LinearFilter, m: int, a
     if linear_filter.average != "plain":
         terms, tally.window = _moving_terms(series, linear_filter, m, at, tally.window)
         return terms
-    terms = _differences(series, m, linear_filter.order, at)
+    terms = differences(series, m, linear_filter.order, at)
     if linear_filter.order == 0 and not linear_filter.about_mean:  # Only here does the offset not cancel.
         terms += m * (series.reference + series.offset)
     return terms
@@ -283,11 +283,11 @@ def _with_lagged(items: Callable[[range], Floats], at: range, lag: int) -> tuple
     return both[: len(at)], both[offset:]
 
 
-def _differences(series: Series, m: int, order: int, at: range) -> Floats:
+def differences(series: Series, m: int, order: int, at: range) -> Floats:
     """Return x[i+m] − x[i] for order 0, x[i+2m] − 2x[i+m] + x[i] for Allan's, and so on."""
     if order == 0:
         return series.phase_gained(at, shifted(at, m))
-    earlier, later = _with_lagged(partial(_differences, series, m, order - 1), at, m)
+    earlier, later = _with_lagged(partial(differences, series, m, order - 1), at, m)
     return later - earlier
 
 
@@ -299,7 +299,7 @@ def _moving_terms(
     MVAR: (1/m) Σ_k (x[i+k+2m] − 2x[i+k+m] + x[i+k]). PVAR: (12/m²) Σ_k (k − (m−1)/2)(x[i+k+m] − x[i+k]).
     """
     parabola = linear_filter.average == "parabola"
-    items = partial(_differences, series, m, 0 if parabola else 1)
+    items = partial(differences, series, m, 0 if parabola else 1)
     if window is None or window.position != at.start or at.start >= window.expires:
         window = _sum_window(items, m, at, parabola)
     leaving, entering = _with_lagged(items, at, m - 1)

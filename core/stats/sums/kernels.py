@@ -2,8 +2,9 @@
 
 Most take a list of pieces of `x`, and rising lags. A piece is a row of three positions: its terms start
 from the first up to the second, and lie before the third. The kernels that move a window take whole
-stretches with no gap, so they ignore the second. Each adds its result for a lag to what the arrays hold.
-A range is that of m + 1 points, with `slope` a step added. The intake gives exactly what NumPy's does.
+stretches, so they ignore the second. Each adds its result for a lag to what the arrays hold.
+A range is that of m + 1 points, with `slope` a step added, and ignores those that are missing.
+The intake gives exactly what NumPy's does.
 """
 
 from collections.abc import Callable
@@ -21,6 +22,8 @@ Kernel = Callable[[Floats, Integers, Integers, Floats, Integers], None]
 
 _TERMS_IN_L1 = 1024
 """Terms whose points stay in the fastest cache while one lag after another uses them."""
+_POINTS_IN_L2 = 1 << 13
+"""Points that stay in the next cache, while one octave after another takes ever fewer of them."""
 _FRESH_SUM_EVERY = 4
 """Window lengths after which PVAR's moving window is summed afresh, before rounding errors build up."""
 _SEARCH_STEP = 64
@@ -110,6 +113,30 @@ def _plain_kernel(order: int) -> Kernel:
 
 add_allan_squares = _plain_kernel(order=1)
 add_hadamard_squares = _plain_kernel(order=2)
+
+
+@compiled(reorder=True)
+def add_octave_squares(x: Floats, pieces: Integers, order: int, totals: Floats, counts: Floats) -> None:
+    """Add the squared terms that are not NaN at each octave, of those that start at a multiple of half τ."""
+    for start, stop, end in pieces:
+        for first in range(start, stop, _POINTS_IN_L2):
+            for k in range(totals.size):
+                shift = max(0, k - 1)
+                a = -(-first >> shift) << shift
+                last = min(first + _POINTS_IN_L2, stop, end - (order + 1 << k))
+                if last <= first:
+                    break
+                lag = uintp(1 << k)
+                total = 0.0
+                count = 0
+                if shift:
+                    for at in range(a, last, 1 << shift):
+                        total, count = _added(total, count, _difference(x, uintp(at), lag, order))
+                else:  # Only a loop over neighbours is vectorised.
+                    for i in range(uintp(last - a)):
+                        total, count = _added(total, count, _difference(x, uintp(a) + i, lag, order))
+                totals[k] += total
+                counts[k] += count
 
 
 @compiled(reorder=False)
@@ -275,7 +302,7 @@ def squares_past_both_ends(
 
 @compiled(reorder=False)
 def _lesser(a: float, b: float) -> float:
-    return a if a < b else b  # Unlike `min`, this is one instruction.
+    return a if a < b else b  # Unlike `min`, this is one instruction. If `a` is NaN, it gives `b`.
 
 
 @compiled(reorder=False)
@@ -329,7 +356,9 @@ def ranges_by_doubling(
             width = 1
             current = 0
             for i in range(uintp(size)):
-                work[0, 0, i] = work[0, 1, i] = x[uintp(first) + i] + slope * np.int32(i)
+                point = x[uintp(first) + i] + slope * np.int32(i)
+                work[0, 0, i] = _lesser(point, np.inf)
+                work[0, 1, i] = _greater(point, -np.inf)
             for k in range(lags.size):
                 count = min(windows, size - lags[k])
                 if count < 1:
@@ -369,18 +398,18 @@ def ranges_by_blocks(
                 for i in range(size - 1, paired - 1, -1):
                     place -= 1.0
                     point = x[a + uintp(i)] + slope * place
-                    low = _lesser(low, point)
-                    high = _greater(high, point)
+                    low = _lesser(point, low)
+                    high = _greater(point, high)
                 most = -np.inf
                 least = np.inf
                 for i in range(paired - 1, -1, -1):
                     place -= 1.0
                     point = x[a + uintp(i)] + slope * place
                     later = x[b + uintp(i)] + slope * place
-                    low = _lesser(low, point)
-                    high = _greater(high, point)
-                    most = _greater(most, later - low)
-                    least = _lesser(least, later - high)
+                    low = _lesser(point, low)
+                    high = _greater(point, high)
+                    most = _greater(later - low, most)
+                    least = _lesser(later - high, least)
                 rise = _greater(rise, _greater(high - low, most + slope * m))
                 fall = _greater(fall, -least - slope * m)
             largest[k] = _greater(largest[k], _greater(rise, fall))

@@ -186,6 +186,17 @@ class Series:
         before, after = (points.searchsorted(_positions(index), "right") for index in (begin, end))
         return np.asarray(before != after)
 
+    def is_cut(self, begin: Index, end: Index) -> NDArray[np.bool_]:
+        """Say whether the phase at each `end` is unknown against that at its `begin`, were both present."""
+        if self.is_phase or self.average_gaps:
+            return self._spans_a_jump(begin, end)
+        return np.asarray(self.lost(begin, end) > 0)
+
+    @property
+    def has_cuts(self) -> bool:
+        """True if the phase jumps, or missing frequency readings are not averaged over."""
+        return self.has_gaps and (bool(self.jumps) or not (self.is_phase or self.average_gaps))
+
     def is_broken(self, begin: int, end: int) -> bool:
         """Say whether a step from `begin` to `end` is missing, and not averaged over."""
         return not self.average_gaps and begin < end and bool(self.lost(begin, end))
@@ -212,6 +223,12 @@ class Series:
 
         stretches = np.empty((min(int(breaks[-1]) + 1, self.points // shortest), 2), np.int64)
         return stretches[: kernels.list_stretches(breaks, shortest, stretches)]
+
+    def stretches_between_cuts(self, shortest: int) -> Integers:
+        """List the stretches of at least `shortest` points within which `is_cut` is never true."""
+        if self.is_phase or self.average_gaps:
+            return self.stretches_between_jumps(shortest)
+        return self.unbroken_stretches(shortest)
 
     def stretches_between_jumps(self, shortest: int) -> Integers:
         """List the stretches of at least `shortest` points that have no jump, though they may have gaps."""

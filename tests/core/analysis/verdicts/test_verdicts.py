@@ -61,7 +61,7 @@ def test_few_averages_decide_only_what_is_clear():
 def test_gaps_and_a_long_gate_are_named_as_reasons():
     values = white().values.copy()
     values[::6] = np.nan
-    assert "gaps" in verdict(replace(white(), values=values), (100, 1e-11)).reason
+    assert "gaps" in verdict(replace(white(), values=values), (100, 1.5e-12)).reason
     assert "shorter gate" in verdict(white(tau0_s=10), (1, 1e-10)).remedy
 
 
@@ -130,6 +130,19 @@ def test_a_last_digit_that_hides_the_noise_passes_nothing_finer(values):
     ):
         assert (found.outcome, "last digit" in found.reason) == (UNDECIDED, True)
     assert verdict(record, (1, 1e-7)).outcome == ("pass" if values.any() else UNDECIDED)
+
+
+@pytest.mark.parametrize("level", [0.0, 0.25, 0.5])
+def test_a_last_digit_of_twice_the_noise_hides_nothing_far_from_the_limit(level):
+    record = replace(white(), values=2e-11 * np.round(WHITE / 2 + level))
+    found = [verdict(record, (1, ratio * 1e-11), (300, ratio * 1e-11 / 300**0.5)) for ratio in (10, 0.1)]
+    assert [each.outcome for each in found] == ["pass", "fail"]
+    assert verdict(record, (1, 1.05e-11)).outcome == UNDECIDED
+
+
+def test_a_level_between_two_digits_is_not_taken_for_noise():
+    record = replace(white(), values=1e-9 * np.round(WHITE / 100 + 0.5))
+    assert "last digit" in verdict(record, (100, 3e-10)).reason
 
 
 def test_a_live_verdict_is_provisional_and_never_swings_from_fail_to_pass():

@@ -108,11 +108,12 @@ def test_the_compiled_intake_refuses_a_wild_reading_and_takes_an_empty_record():
 def test_progress_rises_to_the_end_and_a_live_update_needs_no_kernel(stat, monkeypatch):
     values, lineage, shares = readings(400, 2, 0.005), object(), []
     analyzer, options = Analyzer(), AnalysisOptions((stat,), (1, 2, 4, 8, 16))
+    kind = "fractional" if stat == "mtie" else "phase"  # Only then do gaps cut MTIE's work into parts.
     with compiling_everything():
-        analyzer.update(record_of(values[:390], "phase", lineage=lineage), options, progress=shares.append)
+        analyzer.update(record_of(values[:390], kind, lineage=lineage), options, progress=shares.append)
         monkeypatch.setattr(compiled, "_results", None)
-        live = analyzer.update(record_of(values, "phase", lineage=lineage), options)
+        live = analyzer.update(record_of(values, kind, lineage=lineage), options)
     assert shares == sorted(shares) and len({share for share in shares if share < 0.8}) > 2
-    whole = analyze(record_of(values, "phase"), options)
+    whole = analyze(record_of(values, kind), options)
     for found, expected in zip(live.curves[0].points, whole.curves[0].points, strict=True):
         assert (found.n, found.value) == (expected.n, pytest.approx(expected.value, rel=1e-12))
