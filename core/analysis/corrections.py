@@ -163,15 +163,19 @@ def _from_fit(
     return Corrections(ratio / with_gaps, _sentences(reasons), doubt, degrees, least_floor, upper_limit)
 
 
-def has_phase_noise(fit: ModelFit | None, statistic: Statistic, m: int) -> bool:
-    """Say whether the fit finds too much PM noise at the factor m for a correction, besides the floor's."""
+def phase_noise_share(fit: ModelFit | None, statistic: Statistic, m: int) -> float:
+    """Return the share of the variance at m that is PM noise, if it is too much for a correction, or 0.
+
+    A floor that is subtracted doesn't count.
+    """
     if fit is None or fit.model is None or statistic.linear_filter is None:
-        return False
-    return bool(_is_phase_noise(fit.model.expectation(statistic.linear_filter, [m]))[0])
+        return 0.0
+    expected = fit.model.expectation(statistic.linear_filter, [m])
+    return float(expected.phase_noise[0] / expected.read[0]) if _is_phase_noise(expected)[0] else 0.0
 
 
 def _is_phase_noise(expected: Expectation) -> Flags:
-    return expected.phase_noise > _MOST_PHASE_NOISE * (expected.read - expected.floor)
+    return expected.phase_noise > _MOST_PHASE_NOISE * np.maximum(0.0, expected.read - expected.floor)
 
 
 def _sentences(reasons: dict[str, Flags]) -> NDArray[np.object_]:

@@ -123,8 +123,10 @@ class CurveMaker:
         factor = corrections.factor
         corrected = value * factor
         is_corrected = np.isfinite(factor)
-        fewer = _corrected_degrees(statistic, coarse, plain, alpha, gaussian, corrections)
-        fewer = np.where(is_widened, np.maximum(1.0, 1 / (1 / fewer + 1 / degrees - 1 / gaussian)), fewer)
+        steady = _corrected_degrees(statistic, coarse, plain, alpha, gaussian, corrections)
+        fewer = np.where(steady == gaussian, degrees, steady)
+        both = is_widened & (steady != gaussian)
+        fewer[both] = np.maximum(1.0, 1 / (1 / steady + 1 / degrees - 1 / gaussian)[both])
         corrected_low, corrected_high = np.array([low, high])
         differ = is_corrected & (fewer != degrees)
         corrected_low[differ], corrected_high[differ] = interval_factors(fewer[differ], self.confidence)
@@ -167,6 +169,7 @@ class CurveMaker:
             "corrected_low": _or_none(corrected * corrected_low),
             "corrected_high": _or_none(corrected * corrected_high),
             "floor_subtracted": (is_corrected & np.isfinite(corrections.least_floor)).tolist(),
+            "steady_edf": _or_none(np.where(is_widened, np.where(is_corrected, steady, gaussian), np.nan)),
             "upper_limit": corrections.upper_limit.tolist(),
             "upper_bound": _or_none(corrections.upper_bound(value, value * np.nan_to_num(high, nan=1.0))),
         }

@@ -99,6 +99,7 @@ class Point:
 
     `approximate` is true when the value, the noise type or the interval rests on an approximation. `note`
     names that, or says why there is no correction. `note_sentences` holds the same, a sentence at a time.
+    Where unsteady noise has widened the intervals, `steady_edf` is what the best estimate would have had.
     """
 
     m: int
@@ -121,6 +122,7 @@ class Point:
     floor_subtracted: bool = False
     upper_limit: bool = False
     upper_bound: float | None = None
+    steady_edf: float | None = None
 
     @property
     def best(self) -> Estimate:

@@ -6,6 +6,7 @@ Gaussian power-law noise gives.
 """
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -33,6 +34,15 @@ class _Scatter(NamedTuple):
     gaussian: Floats  # A column for each of `_ALPHAS`.
 
 
+@dataclass
+class _Latest:
+    """The scatter at the latest number of points and shape, which every curve of a snapshot shares."""
+
+    sums: BatchSums
+    basis: tuple[int, Shape] | None = None
+    scatter: _Scatter | None = None
+
+
 def widened_degrees(
     store: SumStore, order: int, shape: Shape, m: Integers, alpha: Floats, degrees: Floats
 ) -> Floats:
@@ -41,7 +51,13 @@ def widened_degrees(
     Allan's terms (`order` 1) or Hadamard's (2) stand for those of the statistic. The excess is interpolated
     between octaves, and that of the longest holds beyond it.
     """
-    if not np.isfinite(degrees).any() or (scatter := _unsteady_scatter(store, order, shape)) is None:
+    if not np.isfinite(degrees).any():
+        return degrees
+    latest = store.kept((_Latest, order), lambda: _Latest(BatchSums(store.series, order)))
+    if latest.basis != (basis := (store.series.points, shape)):
+        latest.scatter = _unsteady_scatter(latest.sums, order, shape)
+        latest.basis = basis
+    if (scatter := latest.scatter) is None:
         return degrees
     is_used = scatter.found[:, None] > _USED_FROM * scatter.gaussian
     excesses = np.where(is_used, scatter.found[:, None] - scatter.gaussian, 0.0)
@@ -51,9 +67,8 @@ def widened_degrees(
     return np.where(growth > _WORTH_WIDENING, np.maximum(1.0, degrees / (1 + growth)), degrees)
 
 
-def _unsteady_scatter(store: SumStore, order: int, shape: Shape) -> _Scatter | None:
+def _unsteady_scatter(sums: BatchSums, order: int, shape: Shape) -> _Scatter | None:
     """Return the scatter of the batches, or None if Gaussian noise explains it at every octave."""
-    sums = store.kept((BatchSums, order), lambda: BatchSums(store.series, order))
     totals, counts = sums.totals_and_counts()
     total, count = totals.sum(axis=1), counts.sum(axis=1)
     batches = count**2 / np.maximum(1.0, (counts**2).sum(axis=1))

@@ -42,7 +42,7 @@ def unsteady_figures(seed, trials=TRIALS):
         curves = (
             analyze(Signal(oscillator, count, each).read(counter)).curves[0] for each, counter, count in runs
         )
-        widened[name] = np.mean([any("widened" in point.note for point in curve.points) for curve in curves])
+        widened[name] = np.mean([any(point.steady_edf for point in curve.points) for curve in curves])
     detail = ", ".join(f"{name} {share:.2f}" for name, share in widened.items() if share)
     yield Figure("Gaussian runs with any widened interval", np.mean([*widened.values()]), None, 0.01, detail)
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from tauscope.core.analysis.corrections import has_phase_noise
+from tauscope.core.analysis.corrections import phase_noise_share
 from tauscope.core.analysis.results import SAME_TAU, MeasuredPoints, Point, Truth
 from tauscope.core.analysis.verdicts.decision import Doubt, TwoGates
 from tauscope.core.analysis.verdicts.gate_ratio import (
@@ -20,6 +20,7 @@ from tauscope.core.analysis.verdicts.gate_ratio import (
 )
 from tauscope.core.analysis.verdicts.verdict import Condition, LimitCheck
 from tauscope.core.record import Record
+from tauscope.core.resolution.noise_floor import LIMITED_WITHIN
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.deviations import response
 from tauscope.core.stats.families.linear import OADEV
@@ -131,7 +132,13 @@ class FrequencyNoise:
         """Say whether the point lacks a correction, and has phase noise that the floor doesn't explain."""
         if point.corrected is not None or point.upper_limit or not point.value:
             return False
-        return has_phase_noise(self.measured.analysis._fit, self._like, self._factor(point))
+        analysis = self.measured.analysis
+        share = phase_noise_share(analysis._fit, self._like, self._factor(point))
+        floors = analysis.floor_at(self.measured.statistic.key, [point.m]) if share else None
+        if floors is None or analysis.options.floor:
+            return share > 0
+        # A real counter may be noisier than its data sheet.
+        return bool(math.sqrt(share) * point.value > LIMITED_WITHIN * floors[0])
 
     def _factor(self, point: Point) -> int:
         return max(1, round(self.measured.statistic.tau_s(point.m, 1.0)))

@@ -33,7 +33,7 @@ from tauscope.core.analysis.verdicts.verdict import LimitCheck, severity
 from tauscope.core.record import Record, scale_of
 from tauscope.core.resolution.noise_floor import LIMITED_WITHIN, floor_doubt
 from tauscope.core.stats.base import Statistic
-from tauscope.core.stats.confidence import at_other_level
+from tauscope.core.stats.confidence import at_other_level, interval
 from tauscope.core.stats.deviations import response
 from tauscope.core.units import format_duration, format_quantity
 
@@ -99,6 +99,17 @@ class Evidence:
             plain_high = at_other_level(point.low, point.high, own, level)[1]
             high = math.sqrt(high**2 + max(0.0, plain_high**2 - point.high**2))
         return _Interval(value, low, high, level or own)
+
+    def standard_errors(self, point: Point, level: float | None) -> tuple[float, float]:
+        """Return how far one standard uncertainty reaches each way, as if the noise were steady.
+
+        A jump is part of what this run measured, so only a guard band allows for how much it may vary.
+        """
+        found = self.estimate(point, level)
+        has_allowances = self.statistic.formula_bias or self.record.provenance.drift_removed
+        if point.steady_edf and found.low and not has_allowances:
+            found = _Interval(found.value, *interval(found.value, point.steady_edf, found.level), found.level)
+        return found.standard_errors
 
     def doubts(self, point: Point, limit: float, mask: Mask) -> Iterator[Doubt]:
         """Yield each doubt about the point's best estimate."""
@@ -180,11 +191,10 @@ class Evidence:
         return Doubt(point.value * (1 - min(factors)), point.value * (max(factors) - 1), reason, remedy)
 
     def _interval_doubt(self, point: Point, limit: float, mask: Mask, at: str) -> Doubt | None:
-        interval = self.estimate(point, mask.guard_level)
-        value, low, high, _ = interval
+        value, low, high, _ = self.estimate(point, mask.guard_level)
         if high is None:
             return None
-        errors = interval.standard_errors
+        errors = self.standard_errors(point, mask.guard_level)
         reaches = [(0.0, 0.0, "")]
         if mask.guard_band:
             reaches.append((value - (low or value), high - value, "the limit lies inside the interval"))
@@ -199,7 +209,7 @@ class Evidence:
 
 def _is_short(point: Point) -> bool:
     """Return whether the point has too few averages to be taken as it is."""
-    return point.edf is not None and point.edf < _FEW_DEGREES
+    return point.edf is not None and (point.steady_edf or point.edf) < _FEW_DEGREES
 
 
 def _is_biased(point: Point) -> bool:
@@ -309,9 +319,9 @@ class _Judge:
         return None
 
     def _check(self, point: Point, limit: float, evidence: Evidence, of_gaps: Doubt | None) -> LimitCheck:
-        estimate = evidence.estimate(point, self.mask.guard_level)
-        value, low, high, _ = estimate
-        below, above = (COVERAGE_FACTOR * error for error in estimate.standard_errors)
+        level = self.mask.guard_level
+        value, low, high, _ = evidence.estimate(point, level)
+        below, above = (COVERAGE_FACTOR * error for error in evidence.standard_errors(point, level))
         may_change = _is_short(point) and value - below <= limit <= value + above
         check = LimitCheck(point.tau_s, limit, value, low, high, provisional=may_change)
         if self.mask.guard_band and high is None and value <= limit:
@@ -393,6 +403,8 @@ def _caveats(
     if any(map(_is_biased, points)):
         name = evidence.statistic.name
         caveats.append(f"Some points are not truly {name} and have no correction: their bias is allowed for.")
+    if any(point.steady_edf for point in points):
+        caveats.append("The noise is not steady, so another run may well give another σ(τ).")
     if points and points[0].tau_s < evidence.shortest_s:
         start, stop = (format_quantity(tau_s, "s") for tau_s in (evidence.shortest_s, points[0].tau_s))
         caveats.append(f"The value at τ = {stop} is carried there from {start} along the fitted noise.")

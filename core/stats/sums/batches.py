@@ -44,8 +44,9 @@ class BatchSums:
         is_fresh = octaves and 2 * self._positions[0] < series.points
         if is_fresh and not series.is_averaged and worth_compiling(series.points, series.points):
             self._sum_afresh()
-        for octave in range(octaves):
-            self._catch_up(octave)
+        for octave, position in enumerate(self._positions):
+            if position + ((self._order + 1) << octave) < series.points:
+                self._catch_up(octave)
         return self._sums
 
     def _sum_afresh(self) -> None:

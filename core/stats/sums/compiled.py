@@ -42,6 +42,8 @@ LONGEST_DOUBLED = 1 << 16
 """Longest lag for MTIE's doubling, which is several times quicker but holds twice that lag in the cache."""
 _SHORTEST_PASS = 1 << 11
 """Windows doubled at a time, unless the longest is so long that the overlap would show."""
+_BATCH_WORK = 1 << 10
+"""Points of work space for batches. With twice as many of the phase, they fit the fastest cache."""
 _CACHE_LINE_BYTES = 64
 _FLOAT_BYTES = 8
 _CACHE_LINE = _CACHE_LINE_BYTES // _FLOAT_BYTES
@@ -112,7 +114,8 @@ def batch_squares(x: Floats, stretches: Integers, order: int, length: int, size:
         start, stop = batch * length, (batch + 1) * length
         pieces = stretches[stops.searchsorted(start, "right") : starts.searchsorted(stop)][:, [0, 1, 1]]
         pieces[:, :2] = pieces[:, :2].clip(start, stop)
-        kernels.add_octave_squares(x, np.ascontiguousarray(pieces), order, *sums[batch])
+        totals, counts = sums[batch]
+        kernels.OCTAVE_KERNELS[order](x, np.ascontiguousarray(pieces), totals, counts, np.empty(_BATCH_WORK))
 
     run_in_threads([partial(work, batch) for batch in range(size[1])])
     return sums.transpose(1, 2, 0)

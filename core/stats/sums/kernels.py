@@ -22,8 +22,6 @@ Kernel = Callable[[Floats, Integers, Integers, Floats, Integers], None]
 
 _TERMS_IN_L1 = 1024
 """Terms whose points stay in the fastest cache while one lag after another uses them."""
-_POINTS_IN_L2 = 1 << 13
-"""Points that stay in the next cache, while one octave after another takes ever fewer of them."""
 _FRESH_SUM_EVERY = 4
 """Window lengths after which PVAR's moving window is summed afresh, before rounding errors build up."""
 _SEARCH_STEP = 64
@@ -115,28 +113,43 @@ add_allan_squares = _plain_kernel(order=1)
 add_hadamard_squares = _plain_kernel(order=2)
 
 
-@compiled(reorder=True)
-def add_octave_squares(x: Floats, pieces: Integers, order: int, totals: Floats, counts: Floats) -> None:
-    """Add the squared terms that are not NaN at each octave, of those that start at a multiple of half τ."""
-    for start, stop, end in pieces:
-        for first in range(start, stop, _POINTS_IN_L2):
-            for k in range(totals.size):
-                shift = max(0, k - 1)
-                a = -(-first >> shift) << shift
-                last = min(first + _POINTS_IN_L2, stop, end - (order + 1 << k))
-                if last <= first:
-                    break
-                lag = uintp(1 << k)
-                total = 0.0
-                count = 0
-                if shift:
-                    for at in range(a, last, 1 << shift):
-                        total, count = _added(total, count, _difference(x, uintp(at), lag, order))
-                else:  # Only a loop over neighbours is vectorised.
-                    for i in range(uintp(last - a)):
-                        total, count = _added(total, count, _difference(x, uintp(a) + i, lag, order))
-                totals[k] += total
-                counts[k] += count
+def _octave_kernel(order: int) -> Callable[[Floats, Integers, Floats, Floats, Floats], None]:
+    """Make the kernel for `batches`. The compiler takes `order` as a constant."""
+
+    @compiled(reorder=True)
+    def add_octave_squares(x: Floats, pieces: Integers, totals: Floats, counts: Floats, work: Floats) -> None:
+        """Add the squared terms that are not NaN at each octave, of those that start at a multiple of τ/2.
+
+        Only a loop over neighbours is vectorised, so the points of a longer τ are first copied into `work`.
+        """
+        reach = 2 * (order + 1)
+        size = 2 * (work.size - reach)
+        for start, stop, end in pieces:
+            for first in range(start, stop, size):
+                for k in range(totals.size):
+                    last = min(first + size, stop, end - (order + 1 << k))
+                    if last <= first:
+                        break
+                    total = 0.0
+                    count = 0
+                    lag = uintp(min(k + 1, 2))
+                    if k < 2:
+                        for i in range(uintp(last - first)):
+                            total, count = _added(total, count, _difference(x, uintp(first) + i, lag, order))
+                    else:
+                        before = -(-first >> k - 1)
+                        terms = -(-last >> k - 1) - before
+                        for i in range(uintp(terms + reach if terms else 0)):
+                            work[i] = x[uintp(before) + i << uintp(k - 1)]
+                        for i in range(uintp(terms)):
+                            total, count = _added(total, count, _difference(work, uintp(i), lag, order))
+                    totals[k] += total
+                    counts[k] += count
+
+    return add_octave_squares
+
+
+OCTAVE_KERNELS = {order: _octave_kernel(order) for order in (1, 2)}
 
 
 @compiled(reorder=False)

@@ -7,13 +7,13 @@ from support import unsteady
 from support.plain_sums import record_of
 from support.realistic import OSCILLATORS, PURE, Signal
 from tauscope.core import AnalysisOptions, Analyzer, analyze
-from tauscope.core.stats.sums import base
+from tauscope.core.stats.sums import base, compiled
 from tauscope.core.stats.sums.batches import BatchSums
 from tauscope.core.stats.sums.series import Series
 
 
 def is_widened(point):
-    return "widened" in point.note
+    return point.steady_edf is not None
 
 
 def textbook_batches(values, is_phase, order, jumps):
@@ -35,6 +35,7 @@ def textbook_batches(values, is_phase, order, jumps):
 @pytest.mark.parametrize("compiled_from", [0, 10**6])
 def test_the_batches_hold_their_terms_as_a_run_grows(order, is_phase, jumps, compiled_from, monkeypatch):
     monkeypatch.setattr(base, "COMPILED_FROM", compiled_from)
+    monkeypatch.setattr(compiled, "_BATCH_WORK", 11)
     values = np.random.default_rng(0).standard_normal(500)
     values[[150, 200, 201, 420]] = np.nan
     series = Series(is_phase, jumps=jumps)
@@ -55,6 +56,7 @@ def test_one_jump_leaves_about_two_degrees_and_a_note(stat):
     values = 1e-11 * (np.random.default_rng(0).standard_normal(1000) + 100 * (np.arange(1000) > 480))
     point = analyze(record_of(values, estimator="omega"), AnalysisOptions((stat,), (4,))).curves[0].points[0]
     assert (1 <= point.edf < 3, point.approximate, is_widened(point)) == (True, True, True)
+    assert "not steady" in point.note
     assert point.best.high > 1.5 * point.best.value
 
 
@@ -71,4 +73,5 @@ def test_a_point_is_the_same_live_and_whatever_other_taus_are_asked_for():
     for size in (500, 1990, 2000):
         live = analyzer.update(replace(whole, values=whole.values[:size]), AnalysisOptions(taus=(8,)))
     expected = analyze(whole).curves[0].points[3]
+    assert (expected.corrected_low, expected.corrected_high) == (expected.low, expected.high)
     assert (is_widened(expected), live.curves[0].points[0].edf) == (True, pytest.approx(expected.edf))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support.realistic import PURE, Oscillator, Signal, floor_run
-from tauscope.core import AnalysisOptions, Mask, Record, Window, analyze, deviation
+from tauscope.core import AnalysisOptions, Mask, Provenance, Record, Window, analyze, deviation
 from tauscope.core.analysis.assessment import Assessor
 from tauscope.core.analysis.two_gates import check_two_gates
 from tauscope.core.analysis.verdicts.decision import Circumstances, TwoGates
@@ -68,6 +68,13 @@ def test_a_measured_floor_shows_that_the_phase_noise_is_the_counters():
     record = Signal(Oscillator(white=1e-12), 1000).read("lambda", 1e-11)
     assert judged(record, 1, 2e-11) == (UNDECIDED, False)
     assert judged(record, 1, 2e-11, floor=floor_run("lambda", 1000, 1e-11)) == ("pass", True)
+
+
+def test_a_counter_may_have_somewhat_more_phase_noise_than_its_data_sheet():
+    record = Signal(Oscillator(white=1e-11), 1000).read("lambda", 2.5e-11)
+    for jitter_s, expected in ((1.6e-11, ("pass", True)), (0.8e-11, (UNDECIDED, False))):
+        known = Provenance(simulated=True, settings={"jitter_s": str(jitter_s), "sample_rate_hz": "20"})
+        assert judged(replace(record, provenance=known), 1, 1e-10) == expected
 
 
 @pytest.mark.parametrize("counter", ["pi 5 %", "triangle", "omega"])

@@ -183,6 +183,16 @@ def test_a_guard_bands_own_level_wins_over_that_of_the_analysis(counter, tau_s, 
     assert found[0].checks[0].high == pytest.approx(plain.high, rel=1e-3, abs=0)
 
 
+@pytest.mark.parametrize("estimator", ["pi", "omega"])
+def test_a_jump_widens_a_guard_band_and_leaves_simple_acceptance_as_it_is(estimator):
+    record = Record("fractional", 1e-11 * WHITE + 2e-9 * (np.arange(3000) > 1234), Window(estimator, 1, 1))
+    value = verdict(record, (4, 1)).checks[0].value
+    found = [verdict(record, (4, ratio * value)) for ratio in (0.8, 1.25)]
+    assert [each.outcome for each in found] == ["fail", "pass"]
+    assert any("not steady" in caveat for caveat in found[1].caveats)
+    assert verdict(record, (4, 1.25 * value), guard_band=True).outcome == UNDECIDED
+
+
 def test_the_rule_states_the_risk_of_a_guard_band():
     assert "up to 16 % of runs" in verdict(white(), (1, 1), guard_band=True).rule
     assert "95 % interval" in (rule := verdict(white(), (1, 1), guard_level=0.95).rule)
