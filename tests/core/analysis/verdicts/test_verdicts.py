@@ -217,9 +217,10 @@ def test_an_offset_limit_needs_a_nominal():
 
 def test_a_drift_is_judged_only_if_the_run_can_show_it():
     drifting = replace(white(), values=white().values + 1e-9 / 86400 * np.arange(3000))
-    assert [verdict(drifting, drift_limit=limit).outcome for limit in (5e-10, 2e-9)] == ["fail", "pass"]
+    judged = [verdict(drifting, drift_limit=limit, drift_span_s=3000) for limit in (5e-10, 2e-9)]
+    assert [each.outcome for each in judged] == ["fail", "pass"]
     for count in (3, 100):
-        found = verdict(white(count), drift_limit=5e-10)
+        found = verdict(white(count), drift_limit=5e-10, drift_span_s=count)
         assert (found.outcome, found.remedy) == (UNDECIDED, "A longer run would settle it.")
 
 
