@@ -32,6 +32,8 @@ MOST_EMPTY_SLOTS = 20_000_000
 EMPTY_SLOTS_PER_READING = 10
 """Limit, with `MOST_EMPTY_SLOTS`, on the memory that one wrong time or slot number can ask for."""
 
+NOMINAL_SETTINGS: Mapping[str | None, str] = {"frequency": "nominal_hz", "timestamps": "tau0_s"}
+"""The setting that states the nominal, for each kind of record whose offset needs one."""
 TAG_SETTING = "tag"
 UNDOCUMENTED_WINDOW = {"window": "assumed"}
 """How a run file stores `Provenance.window_undocumented` among its settings."""
@@ -137,6 +139,15 @@ class Provenance:
     """How long the run was meant to last, if it had a duration."""
     planned_count: int | None = None
     """How many readings it was meant to have, if it had a count."""
+    changed_settings: tuple[str, ...] = ()
+    """Names of the settings that the operator changed during the run."""
+    nominal_from_readings: bool = False
+    """True if the nominal frequency, or the period of time stamps, was not stated but inferred."""
+
+    @property
+    def channel(self) -> str:
+        """The counter's input or the stream's tag that the readings came from. Empty if unknown."""
+        return self.channel_tag or self.settings.get("channel", "")
 
     @property
     def timebase(self) -> str:

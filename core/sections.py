@@ -49,6 +49,7 @@ class Paragraph:
 class Facts:
     rows: Sequence[tuple[str, Text]]
     """Labels, each with its text."""
+    small: bool = False
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,6 @@ _NAMES = {name.lower(): name for name in (*UNITS, *TIME_UNITS_S) if name != "mHz
 _NAMES |= {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 
 _FRACTION_UNITS = {name: unit.exponent for name, unit in UNITS.items() if unit.base == "1"} | {"%": -2}
-_LONG_TIMES = {**SECONDS_IN, "sec": 1}
 _ROUNDS_TO_A_MINUTE_S = 59.95  # Three digits would show this as "60 s".
 _FEWEST_DIGITS = 4
 _FLOAT_DIGITS = 15  # A float64 holds any number of this many digits.
@@ -165,8 +164,12 @@ def _plain_digits(digits: str, text: str, unit: str) -> str:
 
 def _scale(suffix: str, text: str, unit: str) -> Decimal:
     """Return the factor that the prefix or the unit in `suffix` stands for."""
-    if unit == "s" and suffix in _LONG_TIMES:
-        return Decimal(_LONG_TIMES[suffix])
+    if unit == "s" and suffix in ("m", "M"):
+        raise InputError(f"{text!r} could be minutes or milliseconds: write min or ms.")
+    if unit == "s" and suffix not in _EXPONENTS and suffix != "Ms" and (name := unit_name(suffix)):
+        if name in SECONDS_IN:
+            return Decimal(SECONDS_IN[name])
+        suffix = name
     if suffix == "mhz":
         raise InputError(f"{text!r} could be MHz or mHz: write the one that you mean.")
     prefix = suffix[: -len(unit)] if unit and suffix.lower().endswith(unit.lower()) else suffix

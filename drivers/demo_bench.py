@@ -46,7 +46,8 @@ class DemoBench(Closing):
             self._stack = stack.pop_all()
         self.resources = {counter: server.resource for counter, server in self.servers.items()}
         self.settings: dict[str, dict[str, Value]] = {
-            counter: {"function": "frequency", "arming": "timed", "gate_s": 0.1} for counter in self.servers
+            counter: {"function": "frequency", "arming": "timed", "gate_s": 0.1, "reference": "external"}
+            for counter in self.servers
         }
 
     def close(self) -> None:

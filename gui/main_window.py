@@ -77,7 +77,7 @@ class MainWindow(QMainWindow):
         self.values_view = ValuesView(workspace)
         self.simulations = Simulations(self, workspace, self.panels, self.activity, self.banner)
         self.watcher = RunWatcher(self, workspace, self.counters, self.opener, self.banner, self.activity)
-        self.tester = UnitTester(self.setup_box, self.counters, self.activity)
+        self.tester = UnitTester(self.setup_box, self.counters, self.activity, self.workspace)
         self.memory = Memory(self.preferences, workspace, self.opener, self.watcher)
         left = (self.counters, self.setup_box)
         self.arrangement = WindowLayout(

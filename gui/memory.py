@@ -10,8 +10,7 @@ from pathlib import Path
 from tauscope.core.analysis.limits import parse_mask
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.errors import TauscopeError
-from tauscope.core.jobs.job import Job
-from tauscope.core.units import parse_fraction
+from tauscope.core.jobs.job import Job, parse_uncertainty
 from tauscope.gui.opener import Opener
 from tauscope.gui.run_watcher import RunWatcher
 from tauscope.gui.state import preferences
@@ -21,6 +20,10 @@ from tauscope.gui.state.workspace import Entry, Workspace
 
 _LAST_WRITE_S = 5
 """Longest wait on closing for a write that is under way, in case the disk has stalled."""
+
+
+def _uncertainty(text: str) -> float | None:
+    return parse_uncertainty(text) if text else None
 
 
 class Memory:
@@ -43,9 +46,8 @@ class Memory:
         try:
             self._restored = Job(
                 mask=parse_mask(saved.mask) if saved.mask else None,
-                reference_u=parse_fraction(saved.reference_uncertainty)
-                if saved.reference_uncertainty
-                else None,
+                reference_u=_uncertainty(saved.reference_uncertainty),
+                timebase_u=_uncertainty(saved.timebase_uncertainty),
                 options=AnalysisOptions(confidence=saved.mask_level) if saved.mask else AnalysisOptions(),
                 subtract_floor="no_floor" not in saved.switches,
             )
@@ -59,6 +61,7 @@ class Memory:
         self._saved.mask = job.mask.text() if job.mask else ""
         self._saved.mask_level = job.options.confidence
         self._saved.reference_uncertainty = "" if job.reference_u is None else repr(job.reference_u)
+        self._saved.timebase_uncertainty = "" if job.timebase_u is None else repr(job.timebase_u)
         self._saved.set_switch("no_floor", not job.subtract_floor)
 
     def _with_restored_limits(self, job: Job) -> Job:

@@ -9,6 +9,9 @@ from PySide6.QtCore import QObject, QUrl
 from PySide6.QtGui import QAction, QActionGroup, QDesktopServices
 from PySide6.QtWidgets import QApplication, QMainWindow, QMenu
 
+from tauscope.core.analysis.verdicts.gate_ratio import two_gates_finding
+from tauscope.core.errors import InputError
+from tauscope.core.jobs.job import with_two_gates
 from tauscope.core.storage import log_folder, runs_folder
 from tauscope.core.views.sigma_chart import AS_MEASURED
 from tauscope.core.views.view import ON
@@ -17,7 +20,7 @@ from tauscope.gui.dialog_keeper import DialogKeeper
 from tauscope.gui.parts import Parts
 from tauscope.gui.plots.tab import Tab
 from tauscope.gui.widgets.controls import action, button, row
-from tauscope.gui.widgets.theme import set_theme
+from tauscope.gui.widgets.theme import Tone, set_theme
 
 _RUN_KEYS = {"first": "F5", "second": "F6"}
 """Keys that start and stop the counters in the first panels."""
@@ -146,6 +149,8 @@ class Menus(QObject):
         menu.addSeparator()
         self._add(menu, "&Difference of two runs…", dialogs.difference, "What two runs share cancels")
         self._add(menu, "Three-cornered &hat…", dialogs.hat, "The stability of each of three clocks")
+        tip = "Select two runs of one unit, one at twice the other's gate, to see if its noise is phase noise"
+        self._add(menu, "Two-&gate check", self._check_two_gates, tip)
         menu.addSeparator()
         self._add(menu, "Chec&k my counter…", dialogs.check, "Try each assumption that the driver makes")
         self._add(
@@ -185,6 +190,23 @@ class Menus(QObject):
             menu, "&Log folder", lambda: self._show_folder(log_folder()), "Where errors are written down"
         )
         self._add(menu, "&About Tauscope", self._dialogs.about)
+
+    def _check_two_gates(self) -> None:
+        workspace = self._parts.workspace
+        entries = workspace.selection
+        records = [entry.record for entry in entries if entry.record]
+        try:
+            if len(entries) != 2 or len(records) != 2:
+                raise InputError("Select two runs of one unit, one at twice the other's gate.")
+            check = with_two_gates(entries[0].job, *records).two_gates
+        except InputError as error:
+            self._parts.banner.say(str(error), "warning")
+            return
+        assert check
+        workspace.change_jobs(entries, partial(replace, two_gates=check))
+        finding = two_gates_finding(check, records[0].window.estimator)
+        tone: Tone = "good" if finding.noise == "frequency" else "warning"
+        self._parts.banner.say(f"{finding.text} That is kept with both runs.", tone)
 
     def _toggle_run(self, index: int) -> None:
         for panel in self._parts.panels[index : index + 1]:

@@ -8,18 +8,22 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QApplication
 
-from tauscope.core.analysis.verdicts.verdict import verdict_words
+from tauscope.core.analysis.verdicts.verdict import verdict_word
 from tauscope.core.errors import TauscopeError
 from tauscope.core.notice import Notice
 from tauscope.core.progress import Progress
 from tauscope.core.units import format_duration
 from tauscope.drivers.acquisition.run import Run
+from tauscope.drivers.acquisition.status import Status
+from tauscope.drivers.counters.setting import Values
+from tauscope.drivers.procedure.obstacles import obstacles
 from tauscope.drivers.procedure.setup_file import Setup, read_setup
 from tauscope.gui.panels.counter_list import CounterList
 from tauscope.gui.panels.counter_panel import CounterPanel
 from tauscope.gui.panels.result_strip import OUTCOME_TONES
 from tauscope.gui.panels.setup_box import SetupBox
 from tauscope.gui.state.background import explain
+from tauscope.gui.state.workspace import Workspace
 from tauscope.gui.widgets.task import Activity
 from tauscope.gui.widgets.theme import Tone
 from tauscope.gui.widgets.wording import for_the_window
@@ -34,16 +38,21 @@ class UnitTester(QObject):
     run_started = Signal(object, object, object)
     """A unit's run, its panel and its job."""
 
-    def __init__(self, box: SetupBox, counters: CounterList, activity: Activity) -> None:
+    def __init__(
+        self, box: SetupBox, counters: CounterList, activity: Activity, workspace: Workspace
+    ) -> None:
         super().__init__(box)
         self._box = box
         self._counters = counters
         self._activity = activity
+        self._workspace = workspace
         self.setup: Setup | None = None
         self.path: Path | None = None
         self.panel: CounterPanel | None = None
         self._test: UnitTest | None = None
         self._announced: set[Run] = set()
+        self._warned_for: Values | None = None
+        """The counter's settings when the set-up was last looked at for obstacles."""
         box.unload_asked.connect(self.unload)
 
     def load(self, path: Path) -> None:
@@ -66,6 +75,7 @@ class UnitTester(QObject):
             panel.configure(setup.counter_settings())
         panel.device.setFocus()
         self._box.show_setup(setup)
+        self._warned_for = None
 
     def unload(self) -> bool:
         """Put the set-up away, unless a unit is being tested. Return whether that was done."""
@@ -86,6 +96,8 @@ class UnitTester(QObject):
         if panel and panel not in self._counters.panels:
             self.unload()
         test = self._test
+        if panel and self.setup and test is None:
+            self._warn(self.setup, panel.session.status())
         if test is None or panel is None:
             return
         test.step()
@@ -101,7 +113,15 @@ class UnitTester(QObject):
         doing = {"warming": "warming up", "running": "measuring"}.get(test.session.status().state, "waiting")
         left_s = test.session.time_left_s()
         left = "" if left_s is None else f", {format_duration(round(left_s))} left"
+        if test.before and not test.before.ended and doing == "measuring":
+            doing = "two-gate check"
         self._box.message.say(f"{test.device}: {doing}{left}.")
+        self._box.show_obstacles(test.obstacles)
+
+    def _warn(self, setup: Setup, status: Status) -> None:
+        if status.settings != self._warned_for:
+            self._warned_for = status.settings
+            self._box.show_obstacles(obstacles(setup, status if status.connected else None))
 
     def _start(self, setup: Setup, panel: CounterPanel) -> None:
         from tauscope.drivers.procedure.unit_test import UnitTest  # The window starts without the reports.
@@ -150,11 +170,15 @@ class UnitTester(QObject):
 
     def _show_filed(self, filed: "list[Filed]", problem: str) -> None:
         outcomes: list[tuple[str, Tone]] = [(problem, "error")] if problem else []
-        for _, assessment in filed:
+        for _, assessment, job in filed:
             source = assessment.record.provenance
+            if job.two_gates and source.path and (entry := self._workspace.find(source.path)):
+                self._workspace.change_jobs([entry], partial(replace, two_gates=job.two_gates))
             device = f"{source.device} ch{source.channel_tag}" if source.channel_tag else source.device
             if verdict := assessment.verdict:
-                outcomes.append((f"{device}: {verdict_words(verdict)}.", OUTCOME_TONES[verdict.outcome]))
+                outcomes.append(
+                    (f"{device}: {verdict_word(verdict)}, {verdict.summary}.", OUTCOME_TONES[verdict.outcome])
+                )
             else:
                 outcomes.append((f"{device}:", "good"))
         texts = sorted(text for text, _ in outcomes) + [f"Filed as {each.path.name}" for each in filed[-1:]]

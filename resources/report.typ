@@ -80,6 +80,7 @@
     set text(size: 7.5pt, fill: grey) if section.small
     block(sticky: next.kind == "table", breakable-words(64, styled(section.text)))
   } else if section.kind == "facts" {
+    set text(size: 7.5pt) if section.small
     let cells = section.rows.map(((label, spans)) => (text(fill: grey, styled(label)), breakable-words(64, styled(spans))))
     grid(columns: (72pt, 1fr), row-gutter: 0.6em, ..cells.flatten())
   } else if section.kind == "table" {

@@ -5,6 +5,7 @@ import sys
 import threading
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from tauscope.core.record import Record
     from tauscope.drivers.acquisition.run import Run
     from tauscope.drivers.acquisition.session import Session
+    from tauscope.drivers.procedure.measurement import Measurement
     from tauscope.drivers.procedure.setup_file import Setup
     from tauscope.drivers.procedure.unit_test import UnitTest
 
@@ -154,7 +156,7 @@ def run(args: argparse.Namespace) -> int:
                 else:
                     sent = None if args.resume else with_implied_settings(args.counter, settings)
                     measurement = Measurement(session, args.resource, sent, start | {"device": args.device})
-                taken = measurement.finish(display.update)
+                taken = measurement.finish(partial(display.update, measurement))
         except Cancelled:  # The run hadn't begun.
             return _INTERRUPTED
         except KeyboardInterrupt:
@@ -195,12 +197,14 @@ def _file(test: "UnitTest") -> int:
     from tauscope.core.analysis.headline.wording import result_facts
 
     assessments = []
-    for path, assessment in test.file():
+    for path, assessment, _ in test.file():
         assessments.append(assessment)
         for label, text in result_facts(assessment.result):
             print(f"{label}: {text}")
         if assessment.verdict:
             print(one_line(f"{assessment.record.name}: {assessment.verdict.text}"))
+            for state, text in assessment.verdict.condition_lines():
+                print(one_line(f"  {state}: {text}"))
         print(f"Report: {path}")
     return exit_status(assessments)
 
@@ -234,10 +238,12 @@ class _Display:
             self._said.add(text)
             self._bar.write(text, file=sys.stderr)
 
-    def update(self, session: "Session") -> None:
+    def update(self, measurement: "Measurement", session: "Session") -> None:
         """Show the session's state, and stop it if the program has been told to end."""
         if self._interrupted.is_set():
-            session.stop()
+            measurement.stop()
+        for each in measurement.obstacles:
+            self.say_once(f"No unit can pass as things are. {each.text} {each.remedy}")
         status = session.status()
         self.run = status.run
         if status.run and model_for(status.counter).self_describing:  # Nobody told it what to measure.

@@ -13,7 +13,6 @@ from tauscope.cli.printing import print_sections
 from tauscope.cli.terminal import progress_bar
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline.wording import result_facts, uncertainty_statement
-from tauscope.core.analysis.limits import format_margin
 from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Verdict
 from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.sections import Facts, Heading, Paragraph, Section, Table
@@ -78,7 +77,7 @@ def _verdict_text(verdict: Verdict) -> Iterator[Section]:
         "low": [number(check.low) for check in checks],
         "high": [number(check.high) for check in checks],
         "limit": [f"{check.limit:.4g}" for check in checks],
-        "margin": ["-" if check.margin is None else format_margin(check.margin) for check in checks],
+        "of limit": [check.share_text for check in checks],
         "outcome": [OUTCOME_NAMES[check.outcome].lower() for check in checks],
     }
     yield Heading("Limits")
@@ -88,6 +87,7 @@ def _verdict_text(verdict: Verdict) -> Iterator[Section]:
     for note, remedy in notes.items():
         if note and note != verdict.reason:
             yield Paragraph(f"{note} {remedy}", "Note:")
+    yield from (Paragraph(text, f"{state}:") for state, text in verdict.condition_lines())
     yield Paragraph(verdict.text)
 
 

@@ -7,16 +7,25 @@ from pathlib import Path
 
 import numpy as np
 
-from tauscope.cli.options.limits import add_mask_arguments, mask_from, reference_uncertainty
+from tauscope.cli.options.limits import add_mask_arguments, mask_from, uncertainty
 from tauscope.cli.options.reading import add_read_arguments, each_record, load, read_with_job, saved_notice
 from tauscope.cli.options.statistics import add_analysis_arguments, analysis_options
 from tauscope.cli.terminal import progress_bar, quantity
 from tauscope.core.analysis.results import Analysis
 from tauscope.core.analysis.summaries import level_text
+from tauscope.core.analysis.verdicts.gate_ratio import two_gates_finding
 from tauscope.core.comparing.difference import difference
 from tauscope.core.errors import InputError
 from tauscope.core.formats.export import check_not_a_source
-from tauscope.core.jobs.job import Assessed, Job, assessed, edited_record, with_options
+from tauscope.core.jobs.job import (
+    Assessed,
+    Job,
+    assessed,
+    edited_record,
+    with_limits_of,
+    with_options,
+    with_two_gates,
+)
 from tauscope.core.notice import Notice, info, message, warning
 from tauscope.core.record import Record
 from tauscope.core.resolution.kept_floors import floor_objections, forget_floor, keep_floor
@@ -31,7 +40,8 @@ _ANOTHER_FREQUENCY = 1e-3
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     """Add every option that `assess_files` reads."""
     add_analysis_arguments(parser)
-    add_mask_arguments(parser)
+    purpose = "the same unit at half or twice the gate, which shows whether its noise is phase noise"
+    add_mask_arguments(parser).add_argument("--two-gates", metavar="FILE", type=Path, help=purpose)
     group = parser.add_argument_group(
         "the counter's floor (by default, one that is kept for it is subtracted)"
     )
@@ -67,9 +77,12 @@ def assess_files(
     `one_record`, several records of a file are refused.
     """
     options = analysis_options(args)
-    reference_u = reference_uncertainty(args)
     given = Job(
-        options=options, reference_u=reference_u, mask=mask_from(args, options.stats[0]), fit=args.fit
+        options=options,
+        reference_u=uncertainty("--reference-uncertainty", args.reference_uncertainty),
+        timebase_u=uncertainty("--timebase-uncertainty", args.timebase_uncertainty),
+        mask=mask_from(args, options.stats[0]),
+        fit=args.fit,
     )
     wanted = [(path, one) for path in paths for one in ([args] if one_record else each_record(path, args))]
     runs = []
@@ -78,6 +91,8 @@ def assess_files(
             raw, job = read_with_job(path, one, progress)
         raw, job = _subtracted(raw, job, path, one)
         job = _with_floor(_over_saved(given, job, one), raw, one)
+        if args.two_gates:
+            job = _with_two_gates(job, raw, one)
         with progress_bar("Analysing") as progress, analysing_once():
             runs.append(assessed(raw, job, progress))
         analysis = runs[-1].assessment.analysis
@@ -93,17 +108,19 @@ def _over_saved(given: Job, saved: Job, args: argparse.Namespace) -> Job:
     With limits of its own, the command takes nothing that was saved for the other limits.
     """
     if given.mask and saved.mask:
-        saved = replace(with_options(saved, confidence=given.options.confidence), reference_u=None)
+        saved = with_limits_of(saved, given)
     job = replace(
         saved,
         options=analysis_options(args, saved.options),
         mask=given.mask or saved.mask,
         reference_u=saved.reference_u if given.reference_u is None else given.reference_u,
+        timebase_u=saved.timebase_u if given.timebase_u is None else given.timebase_u,
         fit=given.fit or saved.fit,
     )
     taken = {
         "limits": job.mask != given.mask,
         "the reference's uncertainty": job.reference_u != given.reference_u,
+        "the time base's uncertainty": job.timebase_u != given.timebase_u,
         "the statistics and their τ": (job.options.stats, job.options.taus)
         != (given.options.stats, given.options.taus),
         f"{level_text(job.options.confidence)} intervals": job.options.confidence != given.options.confidence,
@@ -157,6 +174,19 @@ def _with_floor(job: Job, raw: Record, args: argparse.Namespace) -> Job:
     return (
         replace(job, subtract_floor=False) if args.no_floor or args.keep_floor or args.forget_floor else job
     )
+
+
+def _with_two_gates(job: Job, raw: Record, args: argparse.Namespace) -> Job:
+    """Check the run against the file of `--two-gates`. A gate that is given is the run's, not that file's."""
+    own = {"edits": None, "gate_s": None, "tau0_s": None}
+    try:
+        other = load(args.two_gates, argparse.Namespace(**(vars(args) | own)))
+        job = with_two_gates(job, edited_record(raw, job), other)
+    except InputError as error:
+        raise InputError(message("{--two-gates}: {}", error)) from error
+    assert job.two_gates
+    finding = two_gates_finding(job.two_gates, raw.window.estimator)
+    return job if job.mask else _noting(job, info("{}", finding.text, code="two_gates_checked"))
 
 
 def _given_floor(args: argparse.Namespace) -> Record:

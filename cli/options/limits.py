@@ -8,18 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from tauscope.core.analysis.assessment import Assessment
-from tauscope.core.analysis.headline.result import check_reference_uncertainty
 from tauscope.core.analysis.limits import Mask, parse_mask, read_mask
 from tauscope.core.errors import InputError
+from tauscope.core.jobs.job import parse_uncertainty
+from tauscope.core.stats.confidence import parse_confidence
 from tauscope.core.stats.statistics import statistic_keys
-from tauscope.core.units import parse_drift, parse_fraction
+from tauscope.core.units import parse_drift, parse_fraction, parse_positive
 
 MASK_FAILED = 3
 MASK_UNDECIDED = 4
 
 
-def add_mask_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the options that give limits to a command."""
+def add_mask_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """Add the options that give limits to a command, and return their group."""
     title = f"limits (exit status {MASK_FAILED} for a fail, {MASK_UNDECIDED} if it can't be told)"
     group = parser.add_argument_group(title)
     source = group.add_mutually_exclusive_group()
@@ -37,8 +38,13 @@ def add_mask_arguments(parser: argparse.ArgumentParser) -> None:
     add("--offset-limit", metavar="Y", help="the limit on the mean offset from nominal, such as 1e-9 or 1ppb")
     add("--drift-limit", metavar="Y_PER_DAY", help="the limit on the drift in a day, such as 5e-10 or 0.5ppb")
     add("--guard-band", action="store_true", help="pass only what is under its limit with its whole interval")
+    add("--guard-level", metavar="LEVEL", help="the same, with intervals of this level, such as 95%%")
+    add("--drift-span", metavar="S", help="the shortest run from which the drift is judged (default: 24h)")
     purpose = "the reference's standard uncertainty, which adds to the offset's, such as 1e-9 or 1ppb"
     add("--reference-uncertainty", metavar="Y", help=purpose)
+    purpose = "the same for the counter's own time base, where a run used it (default: within 15 ppm)"
+    add("--timebase-uncertainty", metavar="Y", help=purpose)
+    return group
 
 
 def mask_from(args: argparse.Namespace, first_stat: str) -> Mask | None:
@@ -51,6 +57,8 @@ def mask_from(args: argparse.Namespace, first_stat: str) -> Mask | None:
         given["offset_limit"] = _parsed("--offset-limit", parse_fraction, args.offset_limit)
     if args.drift_limit is not None:
         given["drift_limit"] = _parsed("--drift-limit", parse_drift, args.drift_limit)
+    if args.drift_span is not None:
+        given["drift_span_s"] = _parsed("--drift-span", partial(parse_positive, unit="s"), args.drift_span)
     if args.mask:
         mask = read_mask(args.mask, args.mask_stat, first_stat)
     elif args.limit:
@@ -60,21 +68,18 @@ def mask_from(args: argparse.Namespace, first_stat: str) -> Mask | None:
         raise InputError("--mask-stat needs limits: give --mask or --limit too.")
     elif given:
         mask = Mask(stat=first_stat, **given)
-    elif args.guard_band:
+    elif args.guard_band or args.guard_level:
         raise InputError("--guard-band needs limits: give --mask, --limit, --offset-limit or --drift-limit.")
     else:
         return None
+    if args.guard_level is not None:
+        given["guard_level"] = _parsed("--guard-level", parse_confidence, args.guard_level)
     return replace(mask, guard_band=mask.guard_band or args.guard_band, **given)
 
 
-def reference_uncertainty(args: argparse.Namespace) -> float | None:
-    """Return the fractional uncertainty of the reference, or None if it is not given."""
-    if args.reference_uncertainty is None:
-        return None
-    parse = partial(parse_fraction, allow_zero=True)
-    reference_u = _parsed("--reference-uncertainty", parse, args.reference_uncertainty)
-    check_reference_uncertainty(reference_u)
-    return reference_u
+def uncertainty(option: str, text: str | None) -> float | None:
+    """Return the fractional uncertainty that an option gives, if it is given."""
+    return None if text is None else _parsed(option, parse_uncertainty, text)
 
 
 def _parsed(option: str, parse: Callable[[str], float], text: str) -> float:

@@ -21,7 +21,6 @@ from tauscope.core.units import format_quantity, parse_drift, parse_fraction, pa
 
 _VERSIONS = ("1", "2", "3")
 """2 adds the offset, the drift and the guard band. 3 adds a guard band's level and the drift's span."""
-_LONGEST_PLAIN_MARGIN = -100  # A lower margin would need too many digits as a plain percentage.
 _MAX_BYTES = 1 << 20  # A larger file is surely a log that was chosen by mistake.
 _QUOTED_CHARACTERS = 60  # The most of a line that an error quotes.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # A spreadsheet's error, such as #REF!, is no comment.
@@ -84,6 +83,11 @@ class Mask:
             if tau_s == next_tau_s:
                 raise InputError(f"The mask gives τ = {format_quantity(tau_s, 's')} twice.")
 
+    @property
+    def guard_band_text(self) -> str:
+        """The guard band as a mask's text has it: `no`, `yes` or a level."""
+        return f"{100 * self.guard_level:.12g} %" if self.guard_level else "yes" if self.guard_band else "no"
+
     def limit_at(self, tau_s: float) -> float:
         """Interpolate log(limit) in log(τ). Beyond either end, the limit at that end holds.
 
@@ -116,16 +120,11 @@ class Mask:
         if self.drift_span_s is not None:
             added.append(f"drift span: {self.drift_span_s:.12g} s")
         if self.guard_band:
-            added.append(f"guard band: {f'{100 * self.guard_level:.12g} %' if self.guard_level else 'yes'}")
+            added.append(f"guard band: {self.guard_band_text}")
         # The lowest version that can hold the mask lets the most releases read it.
         version = [f"version: {3 if self.guard_level or self.drift_span_s else 2}"] if added else []
         rows = (f"{tau_s:.12g}\t{limit:.12g}" for tau_s, limit in self.limits)
         return "".join(f"{line}\n" for line in (f"stat: {self.stat}", *version, *added, *rows))
-
-
-def format_margin(margin: float) -> str:
-    """Write a margin as a percentage with its sign."""
-    return f"{100 * margin:{'+.1f' if margin > _LONGEST_PLAIN_MARGIN else '.2e'}} %".replace("-", "−")
 
 
 def parse_mask(text: str, stat: str | None = None, default_stat: str = "oadev") -> Mask:

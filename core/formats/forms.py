@@ -242,6 +242,8 @@ def read_run(file: TextFile, options: ReadOptions) -> Record:
         )
     if options.nominal_hz:
         record = replace(record, nominal_hz=options.nominal_hz, nominal_assumed=False)
+    if options.tau0_s if record.is_phase else options.nominal_hz:
+        record = replace(record, provenance=replace(record.provenance, nominal_from_readings=False))
     record = replace(record, window=window, notices=tuple(notices))
     return scaled(with_counter(record, options.counter), options.scale)
 

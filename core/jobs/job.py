@@ -13,14 +13,16 @@ from tauscope.core.analysis.assessment import Assessment, Assessor
 from tauscope.core.analysis.headline.result import check_reference_uncertainty
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import AnalysisOptions
+from tauscope.core.analysis.two_gates import check_two_gates
 from tauscope.core.analysis.verdicts.decision import Circumstances, TwoGates
 from tauscope.core.edits import Edit, Edited, edit_record
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import ReadOptions
 from tauscope.core.notice import Notice
-from tauscope.core.progress import Progress
+from tauscope.core.progress import Progress, part_of
 from tauscope.core.record import Record
 from tauscope.core.resolution.kept_floors import floor_for
+from tauscope.core.units import parse_fraction
 
 _SETTLED_SLOTS = 64
 """A shorter run's period is still settling, so its kept floor is looked up again for each snapshot."""
@@ -39,6 +41,11 @@ class Job:
     timebase_u: float | None = None
     """The same for the counter's own time base, where the run used it."""
     two_gates: TwoGates | None = None
+    """The outcome of a two-gate check of this unit."""
+    setup: str = ""
+    """Name of the set-up that took the run."""
+    channel: str = ""
+    """The channel that the set-up names."""
     read_options: ReadOptions = field(default_factory=ReadOptions)
     """Which record of the file this is and how it is read, with its nominal frequency."""
     edits: tuple[Edit, ...] = ()
@@ -56,9 +63,29 @@ class Job:
         check_reference_uncertainty(self.timebase_u)
 
 
+def parse_uncertainty(text: str) -> float:
+    """Read the fractional uncertainty of a reference or a time base, such as `1 ppb`. It may be zero."""
+    value = parse_fraction(text, allow_zero=True)
+    check_reference_uncertainty(value)
+    return value
+
+
+def with_limits_of(job: Job, other: Job) -> Job:
+    """Return `job` with the limits of `other`, and with what else its verdict takes from where those came."""
+    names = ("mask", "reference_u", "timebase_u", "setup", "channel")
+    job = replace(job, **{name: getattr(other, name) for name in names})
+    return with_options(job, confidence=other.options.confidence)
+
+
 def with_options(job: Job, **changes: object) -> Job:
     """Return `job` with these fields of its analysis options changed."""
     return replace(job, options=replace(job.options, **changes))  # type: ignore[arg-type]
+
+
+def with_two_gates(job: Job, record: Record, other: Record) -> Job:
+    """Return the job of `record` with a two-gate check against `other`, a run at half or twice its gate."""
+    floor = job.options.floor or (floor_for(record, record)[0] if job.subtract_floor else None)
+    return replace(job, two_gates=check_two_gates(record, other, floor))
 
 
 def judged_stat(job: Job) -> str:
@@ -164,8 +191,21 @@ def assess_snapshot(snapshot: Snapshot, progress: Progress | None, assessor: Ass
         timebase_u=job.timebase_u,
         two_gates=job.two_gates,
         running=snapshot.running,
+        setup=job.setup,
+        channel=job.channel,
+        raw=snapshot.raw,
     )
-    return assessor.update(snapshot.record, snapshot.options, job.mask, job.fit, circumstances, progress)
+    assessment = assessor.update(
+        snapshot.record, snapshot.options, job.mask, job.fit, circumstances, progress
+    )
+    if not (job.edits and assessment.verdict and assessment.verdict.outcome == "pass") or snapshot.running:
+        return assessment
+    # An edit may have removed a failure. The run is judged again, knowing the verdict on the raw readings.
+    options = replace(snapshot.options, stats=(assessment.verdict.mask.stat,), taus=AnalysisOptions.taus)
+    still_going = part_of(progress, 1, 1)
+    unedited = Assessor().update(snapshot.raw, options, job.mask, False, circumstances, still_going).verdict
+    circumstances = replace(circumstances, unedited=unedited)
+    return assessor.update(snapshot.record, snapshot.options, job.mask, job.fit, circumstances, still_going)
 
 
 def assessed(raw: Record, job: Job, progress: Progress | None = None) -> Assessed:

@@ -15,6 +15,7 @@ from types import UnionType
 from tauscope.core import storage
 from tauscope.core.analysis.limits import parse_mask
 from tauscope.core.analysis.results import AnalysisOptions
+from tauscope.core.analysis.verdicts.decision import TwoGates
 from tauscope.core.edits import Edit, Keep, LeaveOut, LeaveOutFlagged, Outliers, RemoveDrift, RemoveOffset
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.options import ReadOptions
@@ -36,6 +37,9 @@ _PLAIN_FIELDS: Mapping[str, type | UnionType] = {
     "device": str,
     "reference": str,
     "reference_u": int | float | None,
+    "timebase_u": int | float | None,
+    "setup": str,
+    "channel": str,
     "subtract_floor": bool,
     "fit": bool,
 }
@@ -211,6 +215,7 @@ def _job_document(job: Job) -> storage.Document:
         ],
         "analysis": {name: getattr(job.options, name) for name in _ANALYSIS_FIELDS},
         "limits": job.mask and job.mask.text(),
+        "two_gates": job.two_gates and asdict(job.two_gates),
     }
 
 
@@ -230,6 +235,7 @@ def _job(entry: storage.Document) -> Job:
         edits=tuple(map(_edit, entry["edits"])),
         options=AnalysisOptions(**analysis),
         mask=None if entry["limits"] is None else parse_mask(entry["limits"]),
+        two_gates=entry["two_gates"] and TwoGates(**{k: float(v) for k, v in entry["two_gates"].items()}),
     )
 
 

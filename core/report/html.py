@@ -42,11 +42,11 @@ def _section(document: Document, section: Section) -> str:
         case Paragraph(text, lead, small):
             words = " ".join(filter(None, [_text(document, lead), _text(document, text)]))
             return f'<p class="small">{words}</p>' if small else f"<p>{words}</p>"
-        case Facts(rows):
+        case Facts(rows, small):
             lines = (
                 f"<tr><th>{_text(document, a)}</th><td>{_text(document, b)}</td></tr>\n" for a, b in rows
             )
-            return f'<table class="facts">\n{"".join(lines)}</table>'
+            return f'<table class="facts{" small" if small else ""}">\n{"".join(lines)}</table>'
         case Table():
             return _table(document, section)
         case Figure(chart, height_px):

@@ -14,6 +14,7 @@ from tauscope.core.charts.look import Choices, Plotted
 from tauscope.core.comparing.hat_results import Hat, hat_footnotes, hat_runs, hat_title
 from tauscope.core.jobs.job import Assessed, Job, assessed
 from tauscope.core.progress import Progress, in_parts
+from tauscope.core.record import Provenance
 from tauscope.core.report.lab import Lab, load_lab
 from tauscope.core.report.results import lot_table, result_and_limits
 from tauscope.core.sections import (
@@ -114,7 +115,7 @@ def _unit_page(report: Report, assessment: Assessment) -> Iterator[Section]:
     yield _facts(
         ("Device", Span(device, "strong")) if device else ("Run", record.name),
         ("Reference", report.reference or source.reference or "Not stated"),
-        ("Counter", source.identity),
+        ("Counter", _counter_text(source)),
         ("Measured", measured),
         ("Length", length),
         ("Operator", report.operator),
@@ -130,7 +131,7 @@ def _lot_pages(report: Report, assessments: Sequence[Assessment]) -> Iterator[Se
     yield _facts(
         ("Device", report.device),
         ("Reference", report.reference or _distinct((source.reference for source in sources), "; ")),
-        ("Counter", _distinct((source.identity for source in sources), "; ")),
+        ("Counter", _distinct(map(_counter_text, sources), "; ")),
         ("Operator", report.operator),
         ("Notes", _brief(_first_page_notes(report))),
     )
@@ -193,6 +194,16 @@ def _signature() -> Iterator[Section]:
     yield Paragraph(
         f"Written on {summaries.utc_text(time.time())} by Tauscope {version('tauscope')}.", small=True
     )
+
+
+def _counter_text(source: Provenance) -> str:
+    """Name the counter, with the channel and the time base that the result rests on."""
+    parts = (
+        source.identity,
+        source.channel and f"channel {source.channel}",
+        source.timebase and f"{source.timebase} time base",
+    )
+    return ", ".join(filter(None, parts))
 
 
 def _facts(*rows: tuple[str, Text]) -> Facts:

@@ -75,8 +75,12 @@ def _section(document: Document, section: Section) -> dict[str, object]:
             return {"kind": "heading", "text": styled(text), "level": level}
         case Paragraph(text, lead, small):
             return {"kind": "paragraph", "text": styled([lead and f"{lead} ", *spans(text)]), "small": small}
-        case Facts(rows):
-            return {"kind": "facts", "rows": [(styled(label), styled(text)) for label, text in rows]}
+        case Facts(rows, small):
+            return {
+                "kind": "facts",
+                "rows": [(styled(label), styled(text)) for label, text in rows],
+                "small": small,
+            }
         case Table() if len(section.rows) > _MOST_TYPESET_ROWS:
             heading, *lines = section.lines()
             blocks = (

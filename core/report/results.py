@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline import wording
-from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, LimitCheck, Outcome, Verdict, short_margin
+from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, LimitCheck, Outcome, Verdict
 from tauscope.core.sections import Facts, Heading, Paragraph, Section, SideBySide, Span, Style, Table, Text
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity
@@ -47,13 +47,12 @@ def result_and_limits(assessment: Assessment) -> Iterator[Section]:
 def _limits(verdict: Verdict) -> Iterator[Section]:
     rows = [_check_cells(verdict, check) for check in verdict.checks]
     said = [verdict.text] if _is_decided(verdict) else ["Can't tell. ", verdict.reason, " ", verdict.remedy]
-    rule = (
-        f" Decision rule: {verdict.rule} The margin is the room under the limit, as a share of the limit. "
-        + " ".join(verdict.caveats)
-    )
     yield Heading(["Limits: ", Span(verdict.title, _STYLES[verdict.outcome])])
+    yield Paragraph([Span(text, "strong") for text in said])
     yield Table({heading: [row[heading] for row in rows] for heading in rows[0]}, ["Quantity"])
-    yield Paragraph([*(Span(text, "strong") for text in said), rule], small=True)
+    yield Paragraph(f"Decision rule: {verdict.rule} {' '.join(verdict.caveats)}", small=True)
+    yield Heading("Conditions of the verdict")
+    yield Facts(verdict.condition_lines(), small=True)
 
 
 def _is_decided(verdict: Verdict) -> bool:
@@ -70,7 +69,7 @@ def _check_cells(verdict: Verdict, check: LimitCheck) -> dict[str, Text]:
         if check.low is not None and check.high is not None:
             interval = f"{check.low:.2e} to {check.high:.2e}"
     else:
-        scale, unit = (1e9, " ppb") if check.kind == "offset" else (1.0, "")
+        scale, unit = check.units("")
         limit = f"±{check.limit * scale:.6g}{unit}"
         if check.value is not None:
             value = f"{check.value * scale:+.5g}{unit}"
@@ -81,7 +80,7 @@ def _check_cells(verdict: Verdict, check: LimitCheck) -> dict[str, Text]:
         "Limit": limit,
         "Value": value,
         "Interval": interval,
-        "Margin": _NONE if check.margin is None else short_margin(check.margin),
+        "Of limit": check.share_text,
         "Verdict": Span(OUTCOME_NAMES[check.outcome], _STYLES[check.outcome]),
     }
 
@@ -112,7 +111,7 @@ def lot_table(assessments: Sequence[Assessment]) -> Iterator[Section]:
         "each unit's own page says what it includes. ≤ marks an upper limit."
     )
     if verdicts := [assessment.verdict for assessment in assessments if assessment.verdict]:
-        columns["Verdict\nMargin"] = [_verdict_cell(assessment.verdict) for assessment in assessments]
+        columns["Verdict\nOf limit"] = [_verdict_cell(assessment.verdict) for assessment in assessments]
         rules = " ".join(dict.fromkeys(verdict.rule for verdict in verdicts))
         note += f" * marks a provisional verdict. Decision rule: {rules}"
         if len({verdict.mask for verdict in verdicts}) > 1:
@@ -134,6 +133,8 @@ def _unit_cell(assessment: Assessment) -> Text:
 def _verdict_cell(verdict: Verdict | None) -> Text:
     if verdict is None:
         return "No limits"
-    margin = verdict.deciding.margin if verdict.deciding and _is_decided(verdict) else None
+    check = verdict.deciding
+    by_check = check is not None and check.outcome == verdict.outcome and _is_decided(verdict)
+    unmet = ", ".join(each.name.lower() for each in verdict.conditions if each.failed)
     title = verdict.title.replace(" (provisional)", "*")
-    return [Span(title, _STYLES[verdict.outcome]), "" if margin is None else f"\n{short_margin(margin)}"]
+    return [Span(title, _STYLES[verdict.outcome]), f"\n{check.share_text if check and by_check else unmet}"]

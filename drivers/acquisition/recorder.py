@@ -128,7 +128,7 @@ class Recorder:
             value = connection.values[name]
             text = f"{setting.label} was changed from {setting.text(before[name])} to {setting.text(value)}."
             for channel in self._recorded:
-                channel.run.comment(f"changed {name}", stored_text(value))
+                channel.run.change_setting(name, stored_text(value))
                 channel.note_change(text)
 
     def finish(self, failure: str | None) -> None:

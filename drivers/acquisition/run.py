@@ -299,7 +299,15 @@ class Run:
         The duration counts from `from_s`, which is an elapsed time of the run.
         """
         with self._lock:
-            self._note(lines.plan_lines(count and self.readings + count, duration_s and from_s + duration_s))
+            count = count and self.readings + count
+            end_s = duration_s and from_s + duration_s
+            self._note(lines.plan_lines(count, end_s), planned_count=count, planned_s=end_s)
+
+    def change_setting(self, name: str, text: str) -> None:
+        """Record the new value of a setting that the operator has changed."""
+        with self._lock:
+            names = tuple(dict.fromkeys((*self._history.changed_settings, name)))
+            self._note(lines.comment(f"changed {name}", text), changed_settings=names)
 
     def comment(self, key: str, text: str) -> None:
         """Write a `#` line that the record doesn't hold."""

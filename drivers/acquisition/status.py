@@ -35,10 +35,11 @@ class LiveReadings:
     """
 
     def __init__(self, header: RunHeader, last_digit: float | None = None) -> None:
-        self._of_stamps = header.kind == "timestamps"
+        self.kind = header.kind
+        """The kind of record that a run of these readings has."""
         self._stamp: Decimal | None = None
         self._readings: deque[Decimal] = deque(maxlen=_KEPT)
-        self.header = replace(header, kind="frequency") if self._of_stamps else header
+        self.header = replace(header, kind="frequency") if self.kind == "timestamps" else header
         """Its nominal frequency holds if it has one. Otherwise that follows the newest readings."""
         self.count = 0
         self.last_digit = last_digit
@@ -46,7 +47,7 @@ class LiveReadings:
 
     def add(self, reading: Decimal) -> None:
         """Take the next reading."""
-        if self._of_stamps:
+        if self.kind == "timestamps":
             before = self._stamp
             self._stamp = reading
             if before is None or reading <= before:

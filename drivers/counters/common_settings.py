@@ -44,9 +44,9 @@ CHANNEL = _common(
 )
 REFERENCE = _common(
     "reference",
-    "Reference",
+    "Time base",
     "internal",
-    "The counter's time base. A missing external one is reported, and no reading is stored without it.",
+    "The counter's own oscillator, or an external reference. No reading is stored while that is missing.",
     choices=words("internal", "external"),
     basic=True,
 )

@@ -15,6 +15,9 @@ from tauscope.core.units import format_quantity, parse_quantity
 Value = str | float | None
 Values = Mapping[str, Value]
 
+EVERY_CHANNEL = "all"
+"""The value of a `channel` setting with which each channel makes a run of its own."""
+
 _ALL_DIGITS = 15
 # A counter rounds what it is sent to its own steps. Half of the coarsest is allowed, with a little to spare.
 _RELATIVE_ROUNDING = 0.006  # Steps of 10 µs in a gate of 1 ms.

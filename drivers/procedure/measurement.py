@@ -5,6 +5,7 @@ from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any, Literal
 
+from tauscope.core.analysis.verdicts.verdict import Condition
 from tauscope.core.errors import Cancelled, InputError
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.acquisition.session import Session
@@ -32,23 +33,32 @@ class Measurement:
     """A state machine that takes one run. `step` never waits, so a window can drive it from its timer.
 
     It connects to `resource` unless the session is connected, sends `settings` unless they are None, and then
-    calls `Session.start` with the arguments in `start`. Use it from one thread.
+    calls `Session.start` with the arguments in `start`. A measurement `before` it, with the same session, is
+    taken first. Use it from one thread.
     """
 
     def __init__(
-        self, session: Session, resource: str, settings: Mapping[str, object] | None, start: Mapping[str, Any]
+        self,
+        session: Session,
+        resource: str,
+        settings: Mapping[str, object] | None,
+        start: Mapping[str, Any],
+        before: "Measurement | None" = None,
     ) -> None:
+        self.before = before
         self.session = session
         self.stage: Stage = "connecting"
         self.error: Exception | None = None
         """Why it was abandoned."""
+        self.obstacles: list[Condition] = []
+        """What is known so far to keep a unit's test from passing. The run is taken all the same."""
         self.stopped = False
         """True if `stop` ended it before its count or duration."""
         self._settings = settings
         self._start = start
         self._run: Run | None = None
         self._command: Future[Any] | None = None
-        if session.status().state == "disconnected":
+        if before is None and session.status().state == "disconnected":
             self._command = session.connect(resource)
 
     @property
@@ -62,7 +72,13 @@ class Measurement:
 
     def step(self) -> None:
         """Go on as far as is possible without waiting."""
+        if self.before and not self.before.ended:
+            self.before.step()
+            if not self.before.ended:
+                return
         try:
+            if self.before and self.before.error:
+                raise self.before.error
             while self._run is None and not self.ended and (self._command is None or self._command.done()):
                 self._advance(self._command and self._command.result())
         except Exception as error:
@@ -74,15 +90,14 @@ class Measurement:
     def stop(self) -> None:
         if not self.ended:
             self.stopped = True
+            if self.before:
+                self.before.stop()
             self.session.stop()
 
     def finish(self, watch: Callable[[Session], None] | None = None) -> Run:
         """Wait for the end, and return the first run. `watch` is called ten times a second."""
         while not self.ended:
-            if self._run:
-                next((run for run in self.runs if not run.finished), self._run).wait(WATCH_S)
-            elif self._command:
-                wait([self._command], WATCH_S)
+            self._wait()
             if watch:
                 watch(self.session)
             self.step()
@@ -90,6 +105,14 @@ class Measurement:
             raise self.error or Cancelled
         self._run.wait()
         return self._run
+
+    def _wait(self) -> None:
+        if self.before and not self.before.ended:
+            self.before._wait()
+        elif self._run:
+            next((run for run in self.runs if not run.finished), self._run).wait(WATCH_S)
+        elif self._command:
+            wait([self._command], WATCH_S)
 
     def _advance(self, answer: Any) -> None:
         """Give the next command, now that the last one has had this answer."""

@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from tauscope.core.analysis.limits import Mask, parse_mask
 from tauscope.core.errors import InputError
+from tauscope.core.jobs.job import Job, parse_uncertainty
 from tauscope.core.storage import replacing
-from tauscope.core.units import format_quantity, one_line, parse_fraction, parse_positive, parse_quantity
+from tauscope.core.units import format_quantity, one_line, parse_positive, parse_quantity
 from tauscope.core.wording import quoted
 from tauscope.drivers.counters.models import model_for
-from tauscope.drivers.counters.setting import Value
+from tauscope.drivers.counters.setting import EVERY_CHANNEL, Value
 from tauscope.drivers.procedure.measurement import with_implied_settings
 
-VERSION = 1
+VERSION = 2
 REPORT_FORMATS = ("pdf", "html")
 _MOST_BYTES = 1 << 20
 _SECTION = re.compile(r"\[\s*(.*?)\s*\]")
@@ -39,8 +41,46 @@ class Setup:
     operator: str = ""
     reference: str = ""
     reference_uncertainty: float | None = None
+    timebase_uncertainty: float | None = None
     notes: str = ""
     report_format: str = "pdf"
+    two_gate_check: bool = False
+
+    def __post_init__(self) -> None:
+        if self.two_gate_check:
+            self.other_gate_s()
+
+    @property
+    def channel(self) -> str:
+        """The one channel that the set-up names, or an empty string."""
+        named = str(self.settings.get("channel", ""))
+        return "" if named == EVERY_CHANNEL else named
+
+    def job(self) -> Job:
+        """Return what a unit's run is judged by."""
+        return Job(
+            mask=self.mask,
+            reference_u=self.reference_uncertainty,
+            timebase_u=self.timebase_uncertainty,
+            setup=self.name or "Set-up",
+            channel=self.channel,
+        )
+
+    def other_gate_s(self) -> float:
+        """Return the gate of the two-gate check: half the set-up's if the counter has that, or else twice."""
+        model = model_for(self.counter)
+        gate_s = self.settings.get("gate_s")
+        is_timed = self.counter_settings().get("arming") == "timed"
+        if not (isinstance(gate_s, float) and is_timed) or self.settings.get("function") == "interval":
+            raise InputError(
+                "The two-gate check needs frequency readings with a gate that Tauscope can set: "
+                "give gate_s under [settings], or leave the check out."
+            )
+        for other_s in (gate_s / 2, gate_s * 2):
+            with suppress(InputError):
+                model.checked({"gate_s": other_s})
+                return other_s
+        raise InputError(f"The {model.name} has neither half nor twice this gate, for the two-gate check.")
 
     def counter_settings(self) -> dict[str, object]:
         """Return the settings to send, with those that they imply."""
@@ -56,6 +96,7 @@ class Setup:
             "address": self.address,
             "warm-up": format_quantity(self.warm_up_s, "s", 12),
             "duration": format_quantity(self.duration_s, "s", 12),
+            "two-gate check": "yes" if self.two_gate_check else "no",
             "folder": str(self.folder or ""),
         }
         settings = {name: model.settings_by_name[name].text(value) for name, value in self.settings.items()}
@@ -63,9 +104,8 @@ class Setup:
             "title": self.title,
             "operator": self.operator,
             "reference": self.reference,
-            "reference uncertainty": ""
-            if self.reference_uncertainty is None
-            else f"{self.reference_uncertainty:.12g}",
+            "reference uncertainty": _number_text(self.reference_uncertainty),
+            "timebase uncertainty": _number_text(self.timebase_uncertainty),
             "format": self.report_format,
         }
         notes = "".join(_lines({"notes": line}) for line in self.notes.splitlines())
@@ -83,10 +123,20 @@ def _lines(entries: Mapping[str, str]) -> str:
     )
 
 
+def _number_text(value: float | None) -> str:
+    return "" if value is None else f"{value:.12g}"
+
+
+def _yes_or_no(text: str) -> bool:
+    if text.lower() not in ("yes", "no"):
+        raise InputError(f"use yes or no, not {quoted(text)}.")
+    return text.lower() == "yes"
+
+
 def _version(text: str) -> int:
-    if text != str(VERSION):
-        raise InputError(f"this Tauscope reads version {VERSION}, not {quoted(text)}: update Tauscope.")
-    return VERSION
+    if text not in map(str, range(1, VERSION + 1)):
+        raise InputError(f"this Tauscope reads up to version {VERSION}, not {quoted(text)}: update Tauscope.")
+    return int(text)
 
 
 def _not_negative(value: float) -> float:
@@ -109,13 +159,15 @@ _FIELDS: Mapping[str, Mapping[str, tuple[str, Callable[[str], Any]]]] = {
         "address": ("address", str),
         "warm-up": ("warm_up_s", lambda text: _not_negative(parse_quantity(text, "s"))),
         "duration": ("duration_s", lambda text: parse_positive(text, "s")),
+        "two-gate check": ("two_gate_check", _yes_or_no),
         "folder": ("folder", Path),
     },
     "report": {
         "title": ("title", str),
         "operator": ("operator", str),
         "reference": ("reference", str),
-        "reference uncertainty": ("reference_uncertainty", lambda text: _not_negative(parse_fraction(text))),
+        "reference uncertainty": ("reference_uncertainty", parse_uncertainty),
+        "timebase uncertainty": ("timebase_uncertainty", parse_uncertainty),
         "format": ("report_format", _report_format),
         "notes": ("notes", str),
     },

@@ -7,26 +7,24 @@ from weakref import WeakSet
 
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QTextCursor
-from PySide6.QtWidgets import (
-    QCheckBox,
-    QDialog,
-    QFormLayout,
-    QLineEdit,
-    QPlainTextEdit,
-    QPushButton,
-    QWidget,
-)
+from PySide6.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit, QPlainTextEdit, QWidget
 
-from tauscope.core.analysis.headline.result import check_reference_uncertainty
 from tauscope.core.analysis.limits import Mask, parse_mask, read_mask
 from tauscope.core.errors import InputError, TauscopeError
+from tauscope.core.jobs.job import Job, parse_uncertainty
 from tauscope.core.stats.statistics import all_statistics
 from tauscope.core.storage import replacing
 from tauscope.core.units import parse_drift, parse_fraction
 from tauscope.gui.state.preferences import Preferences
 from tauscope.gui.state.workspace import Entry, Workspace
-from tauscope.gui.widgets.controls import Choice, Text, plain_tooltip, row, scaled_font
+from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text, described, push_button, row, scaled_font
 from tauscope.gui.widgets.pickers import pick_files, pick_new_file
+
+_GUARD_BANDS = {
+    "no": "None: the value alone decides",
+    "95 %": "95 %: its whole interval must be under the limit",
+}
+"""The keys are what a mask's `guard band:` line takes."""
 
 
 class MaskDialog(QDialog):
@@ -42,21 +40,30 @@ class MaskDialog(QDialog):
         self._runs: WeakSet[Entry] = WeakSet()
         self.scope = Text()
         self.scope.setFont(scaled_font(self, 1, bold=True))
-        self.for_next = QCheckBox("&Use them for runs that are started from now on too")
         self.stat = Choice("Statistic", ((each.key, each.name) for each in all_statistics()))
-        self.lines = QPlainTextEdit(tabChangesFocus=True)
-        self.lines.setAccessibleName("τ and limit, one pair a line")
+        self.lines = described(QPlainTextEdit(tabChangesFocus=True), "τ and limit, one pair a line")
         self.lines.setPlaceholderText("1 s      1e-11\n10 s     3e-12\n100 s    1e-12")
-        self.offset = QLineEdit(placeholderText="None. Such as 50 ppb")
-        self.drift = QLineEdit(placeholderText="None. Such as 5e-10")
-        self.reference = QLineEdit(placeholderText="Not known. Such as 1e-12")
-        self.reference.setToolTip(plain_tooltip("The standard uncertainty of the reference's frequency"))
-        self.guard_band = QCheckBox("&Guard band: pass only if the whole interval is under the limit")
+        self.lines.setMaximumHeight(8 * self.fontMetrics().height())
+        self.offset = _field("Offset", "None. Such as 50 ppb")
+        self.drift = _field("Drift", "None. Such as 5e-10")
+        self.drift_span = QuantityEdit("Shortest run for the drift", "s", hint="24 h")
+        self.guard_band = Choice("Guard band")
+        tip = "The standard uncertainty of the reference's frequency"
+        self.reference = _field("Reference uncertainty", "Not known. Such as 1e-12", tip)
+        tip = "The standard uncertainty of the counter's own time base, for a run that used it"
+        self.timebase = _field("Time base uncertainty", "Not known: taken as within 15 ppm", tip)
+        self.for_next = QCheckBox("&Use them for runs that are started from now on too")
         self.problem = Text(tone="error")
-        self.load, self.save, self.clear, self.apply, close = buttons = [
-            QPushButton(text, autoDefault=False)
-            for text in ("&Load…", "&Save…", "&No limits", "&Apply", "Cancel")
-        ]
+        load = push_button(
+            "&Load…",
+            lambda: pick_files(self, "Load limits", preferences.folder, lambda paths: self.read(paths[0])),
+        )
+        save = push_button(
+            "&Save…",
+            lambda: pick_new_file(self, "Save limits", Path(preferences.folder, "limits.txt"), self.write),
+        )
+        self.clear = push_button("&No limits", lambda: self._finish(None))
+        self.apply = push_button("&Apply", self._apply)
         self.apply.setDefault(True)
         form = QFormLayout(self)
         form.addRow(self.scope)
@@ -67,20 +74,13 @@ class MaskDialog(QDialog):
         form.addRow(self.lines)
         form.addRow("Limit on the mean &offset", self.offset)
         form.addRow("Limit on the &drift in a day", self.drift)
+        form.addRow("S&hortest run for the drift", self.drift_span)
+        form.addRow("&Guard band", self.guard_band)
         form.addRow("&Reference uncertainty", self.reference)
-        form.addRow(self.guard_band)
+        form.addRow("Time &base uncertainty", self.timebase)
         form.addRow(self.for_next)
         form.addRow(self.problem)
-        form.addRow(row(*buttons[:2], None, *buttons[2:]))
-        self.load.clicked.connect(
-            lambda: pick_files(self, "Load limits", preferences.folder, lambda paths: self.read(paths[0]))
-        )
-        self.save.clicked.connect(
-            lambda: pick_new_file(self, "Save limits", Path(preferences.folder, "limits.txt"), self.write)
-        )
-        self.clear.clicked.connect(lambda: self._finish(None))
-        self.apply.clicked.connect(self._apply)
-        close.clicked.connect(self.reject)
+        form.addRow(row(load, save, None, self.clear, self.apply, push_button("Cancel", self.reject)))
 
     def begin(self) -> None:
         """Take the runs that are selected now, and show their limits, ready for typing."""
@@ -90,7 +90,8 @@ class MaskDialog(QDialog):
         self._show(job.mask)
         if not job.mask:
             self.stat.select(workspace.request.stats[0])
-        self.reference.setText("" if job.reference_u is None else f"{job.reference_u:.12g}")
+        for field, value in ((self.reference, job.reference_u), (self.timebase, job.timebase_u)):
+            field.setText("" if value is None else f"{value:.12g}")
         self.scope.say(_scope(workspace.selection))
         self.for_next.setChecked(not workspace.selection)
         self.for_next.setEnabled(bool(workspace.selection))
@@ -102,7 +103,7 @@ class MaskDialog(QDialog):
         try:
             self._show(read_mask(path))
         except TauscopeError as error:
-            self.problem.say(str(error), "error")
+            self.problem.show_error(error)
 
     def write(self, path: Path) -> None:
         """Save the typed mask in this file, or say why it can't be saved."""
@@ -112,7 +113,7 @@ class MaskDialog(QDialog):
                     scratch.write_text(mask.text(), encoding="utf-8")
                 self.problem.say(f"Saved as {path.name}.", "good")
             except TauscopeError as error:
-                self.problem.say(str(error), "error")
+                self.problem.show_error(error)
 
     def _show(self, mask: Mask | None) -> None:
         self.stat.select(mask.stat if mask else "")
@@ -121,45 +122,50 @@ class MaskDialog(QDialog):
         )
         self.offset.setText(f"{mask.offset_limit * 1e9:.12g} ppb" if mask and mask.offset_limit else "")
         self.drift.setText(f"{mask.drift_limit:.12g}" if mask and mask.drift_limit else "")
-        self.guard_band.setChecked(bool(mask and mask.guard_band))
+        self.drift_span.set_value(mask.drift_span_s if mask else None)
+        band = mask.guard_band_text if mask else "no"
+        others = {band: "At the level of the error bars" if band == "yes" else band}
+        self.guard_band.set_options((_GUARD_BANDS | others | _GUARD_BANDS).items(), band)
         self.problem.say("")
-
-    def _mask_text(self) -> str:
-        """Return the mask as text. The fields come last, so that a refusal has the box's line number."""
-        fields = {"offset": self.offset.text(), "drift": self.drift.text()}
-        lines = [f"{name}: {text}" for name, text in fields.items() if text.strip()]
-        return "\n".join([self.lines.toPlainText(), *lines]).rstrip()
 
     def _typed_mask(self) -> Mask | None:
         try:
-            for name, field, parse in (
-                ("Offset", self.offset, parse_fraction),
-                ("Drift", self.drift, parse_drift),
-            ):
-                _typed_number(name, field, parse)
-            mask = parse_mask(self._mask_text(), self.stat.key())
+            fields = {"offset": _typed(self.offset, parse_fraction), "drift": _typed(self.drift, parse_drift)}
+            # The fields come last, so that a refusal has the box's line number.
+            lines = [f"{name}: {value!r}" for name, value in fields.items() if value]
+            if (band := self.guard_band.key()) != "no":
+                lines.append(f"guard band: {band}")
+            mask = parse_mask("\n".join([self.lines.toPlainText(), *lines]), self.stat.key())
+            return replace(mask, drift_span_s=self.drift_span.optional_value() or mask.drift_span_s)
         except TauscopeError as error:
-            self.problem.say(str(error), "error")
+            self.problem.show_error(error)
             return None
-        return replace(mask, guard_band=True) if self.guard_band.isChecked() else mask
 
     def _apply(self) -> None:
-        if not self._mask_text():
+        if not any(
+            text.strip() for text in (self.lines.toPlainText(), self.offset.text(), self.drift.text())
+        ):
             self._finish(None)
         elif mask := self._typed_mask():
             self._finish(mask)
 
     def _finish(self, mask: Mask | None) -> None:
         try:
-            reference_u = _typed_number("Reference uncertainty", self.reference, parse_fraction)
-            check_reference_uncertainty(reference_u)
+            reference_u, timebase_u = (
+                _typed(field, parse_uncertainty) for field in (self.reference, self.timebase)
+            )
         except TauscopeError as error:
-            self.problem.say(str(error), "error")
+            self.problem.show_error(error)
             return
         runs = [entry for entry in self._workspace.entries if entry in self._runs]
-        self._workspace.set_limits(runs, mask, reference_u, for_next=self.for_next.isChecked())
+        limits = Job(mask=mask, reference_u=reference_u, timebase_u=timebase_u)
+        self._workspace.set_limits(runs, limits, for_next=self.for_next.isChecked())
         self.chosen.emit(mask)
         self.accept()
+
+
+def _field(name: str, hint: str, tip: str = "") -> QLineEdit:
+    return described(QLineEdit(placeholderText=hint), name, tip)
 
 
 def _scope(runs: Sequence[Entry]) -> str:
@@ -171,8 +177,8 @@ def _scope(runs: Sequence[Entry]) -> str:
     return f"For the {len(runs)} selected runs{', in place of their different limits' if differ else ''}."
 
 
-def _typed_number(name: str, field: QLineEdit, parse: Callable[[str], float]) -> float | None:
+def _typed(field: QLineEdit, parse: Callable[[str], float]) -> float | None:
     try:
         return parse(field.text()) if field.text().strip() else None
     except InputError as error:
-        raise InputError(f"{name}: {error}") from error
+        raise InputError(f"{field.accessibleName()}: {error}") from error

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QFrame, QGridLayout
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline import wording
 from tauscope.core.analysis.headline.result import Result
-from tauscope.core.analysis.verdicts.verdict import Outcome, verdict_words
+from tauscope.core.analysis.verdicts.verdict import Outcome, Verdict, verdict_word
 from tauscope.core.notice import as_notice
 from tauscope.core.wording import count
 from tauscope.gui.state.workspace import Entry, Workspace
@@ -24,6 +24,10 @@ _SHARES = (20, 31, 12, 22, 15)
 def result_lines(result: Result) -> list[str]:
     facts = [f"{label}: {text}" for label, text in wording.result_facts(result)]
     return [*facts, wording.uncertainty_statement(result)]
+
+
+def condition_lines(verdict: Verdict) -> list[str]:
+    return [f"{state}: {for_the_window(text)}" for state, text in verdict.condition_lines()]
 
 
 def notices_of(entry: Entry) -> Sequence[str]:
@@ -69,8 +73,8 @@ class ResultStrip(QFrame):
         self._show_result(assessment)
         verdict = assessment.verdict if assessment else None
         if verdict:
-            self.verdict.say(verdict_words(verdict), OUTCOME_TONES[verdict.outcome])
-            self.verdict.explain("\n".join([verdict.rule, *verdict.caveats]))
+            self.verdict.say(verdict_word(verdict), OUTCOME_TONES[verdict.outcome])
+            self.verdict.explain("\n".join([*condition_lines(verdict), verdict.rule, *verdict.caveats]))
         else:
             self.verdict.say("")
             self.verdict.explain("")
@@ -79,7 +83,8 @@ class ResultStrip(QFrame):
         elif verdict and verdict.outcome == "not enough data":
             self.remark.say(f"{for_the_window(verdict.reason)} {for_the_window(verdict.remedy)}", "warning")
         elif verdict:
-            self.remark.say(verdict.text, "quiet")
+            unknown = ", ".join(each.name.lower() for each in verdict.conditions if each.held is None)
+            self.remark.say(f"{verdict.text} Not known: {unknown}." if unknown else verdict.text)
         else:
             self.remark.say(_about(entry), "quiet")
         warnings = sum(as_notice(each).severity != "info" for each in notices_of(entry)) if entry else 0

@@ -26,7 +26,7 @@ from PySide6.QtWidgets import (
 )
 
 from tauscope.core.analysis.headline import wording
-from tauscope.core.analysis.verdicts.verdict import verdict_words
+from tauscope.core.analysis.verdicts.verdict import verdict_word
 from tauscope.core.charts.chart import Key, Marker
 from tauscope.core.charts.look import shape_of_run
 from tauscope.core.resolution.calculator import TYPE_NAMES
@@ -93,7 +93,7 @@ def _verdict(entry: Entry) -> _Cell:
         return _Cell("")
     is_decided = verdict.outcome != "not enough data"
     margin = verdict.deciding.margin if verdict.deciding and is_decided else None
-    return _Cell(verdict_words(verdict) + ("*" if is_decided and verdict.provisional else ""), margin or 0.0)
+    return _Cell(verdict_word(verdict) + ("*" if is_decided and verdict.provisional else ""), margin or 0.0)
 
 
 def _state(entry: Entry) -> _Cell:
@@ -113,7 +113,7 @@ _COLUMNS = (
     _Column("Offset", "+000.0000 ppb", _offset),
     _Column("Drift/day", "within ±0e-00", _drift),
     *(_Column(f"σ({format_quantity(tau_s, 's')})", "≤ 0.00e-00", _sigma_at(tau_s)) for tau_s in _TAUS_S),
-    _Column("Verdict", "FAIL −000.0 %*", _verdict),
+    _Column("Verdict", "CAN'T TELL", _verdict),
     _Column("Readings", "live · 0 gaps · Λ · sim.", _state),
 )
 _VERDICT = 1 + [column.cell for column in _COLUMNS].index(_verdict)
@@ -225,7 +225,9 @@ class RunTable(QTreeWidget):
         name = statistic_of(workspace.request.stats[0]).heading
         for index, column in enumerate(_COLUMNS, 1):
             self.headerItem().setToolTip(index, column.heading.replace("σ", f"{name} "))
-        self.headerItem().setToolTip(_VERDICT, "The verdict and its margin. * marks a provisional one.")
+        self.headerItem().setToolTip(
+            _VERDICT, "* marks a provisional verdict. The column sorts by the distance to the limit."
+        )
 
     def refresh(self) -> None:
         """Follow the runs as they grow."""

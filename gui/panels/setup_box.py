@@ -1,15 +1,18 @@
 """The box below the counters that loads a set-up, and says how the test of a unit is going."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QUrl, Signal
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QFrame, QMenu, QToolButton
 
+from tauscope.core.analysis.verdicts.verdict import Condition
 from tauscope.core.jobs.job import Job
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.drivers.procedure.setup_file import Setup
 from tauscope.gui.widgets.controls import MessageArea, OneLine, Text, action, button, row, scaled_font, stack
+from tauscope.gui.widgets.wording import for_the_window
 
 _NO_SETUP = "Testing several units? With a set-up, each takes only its serial number and Enter."
 
@@ -26,6 +29,8 @@ def job_text(job: Job) -> str:
         words.append(f"drift {mask.drift_limit:.6g}/day")
     if job.reference_u is not None:
         words.append(f"reference ±{job.reference_u:.6g}")
+    if job.timebase_u is not None:
+        words.append(f"time base ±{job.timebase_u:.6g}")
     if not job.subtract_floor:
         words.append("no floor subtracted")
     return ", ".join(words)
@@ -60,7 +65,8 @@ class SetupBox(QFrame):
         clear_button = button(self.clear)
         clear_button.setAutoRaise(True)
         self._next_row = row(self.next_job, clear_button, grows=self.next_job)
-        stack(self, self._next_row, heading, self.message).setContentsMargins(6, 3, 6, 3)
+        self.obstacles = MessageArea(4)
+        stack(self, self._next_row, heading, self.obstacles, self.message).setContentsMargins(6, 3, 6, 3)
         self.show_setup(None)
         self.offer_report(None)
 
@@ -72,11 +78,18 @@ class SetupBox(QFrame):
     def show_setup(self, setup: Setup | None) -> None:
         self.title.say(setup.name if setup else "None loaded", None if setup else "quiet")
         self.unload.setEnabled(setup is not None)
+        self.show_obstacles([])
         text = _NO_SETUP
         if setup:
             limits = job_text(Job(mask=setup.mask)) or "none"
             text = f"Type the serial number as the Device, and press Enter. Limits: {limits}."
         self.message.say(text, "quiet")
+
+    def show_obstacles(self, obstacles: Sequence[Condition]) -> None:
+        """Say what would keep every unit from passing, if anything would."""
+        texts = (f"{each.text} {for_the_window(each.remedy)}" for each in obstacles)
+        self.obstacles.say(" ".join(("No unit can pass.", *texts)) if obstacles else "", "warning")
+        self.obstacles.setVisible(bool(obstacles))
 
     def offer_report(self, path: Path | None) -> None:
         self._report = path

@@ -8,7 +8,6 @@ from PySide6.QtGui import QKeySequence, QResizeEvent, QShortcut
 from PySide6.QtWidgets import QApplication, QHeaderView, QTabBar, QTableView, QTextEdit, QWidget
 
 from tauscope.core.analysis import summaries
-from tauscope.core.analysis.limits import format_margin
 from tauscope.core.analysis.results import AnalysisOptions, Point, Truth
 from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Verdict
 from tauscope.core.jobs.job import stats_of
@@ -260,8 +259,8 @@ class ValuesView(QWidget):
 def _verdict_lines(verdict: Verdict) -> list[str]:
     lines = []
     for check in verdict.checks:
-        margin = "" if check.margin is None else f", margin {format_margin(check.margin)}"
-        outcome = f"{OUTCOME_NAMES[check.outcome]}{margin}. {check.reason} {for_the_window(check.remedy)}"
+        share = "" if check.value is None else f", at {check.share_text} of the limit"
+        outcome = f"{OUTCOME_NAMES[check.outcome]}{share}. {check.reason} {for_the_window(check.remedy)}"
         lines.append(f"{verdict.check_name(check)}, limit {check.limit:.3g}: {outcome}")
     return [*lines, verdict.rule, *verdict.caveats]
 
@@ -272,11 +271,13 @@ def _details(entry: Entry, record: Record, notices: Sequence[str]) -> str:
         (label, str(entry.path) if label == "File" else text)
         for label, text in summaries.record_facts(record)
     ]
+    conditions = assessment.verdict.conditions if assessment and assessment.verdict else ()
     sections = {
         "Notices": notices,
         "Result": result_lines(assessment.result) if assessment else (),
         "Edits": record.edits,
         "Limits": _verdict_lines(assessment.verdict) if assessment and assessment.verdict else (),
+        "Conditions": [f"{c.name}: {c.state.lower()}. {for_the_window(c.text)}" for c in conditions],
         "Fit": (assessment.fit_text,) if assessment and assessment.fit_text else (),
         "Events": summaries.event_lines(record, _EVENTS_SHOWN),
     }

@@ -55,8 +55,9 @@ class Preferences:
     switches: list[str] = field(default_factory=list)
     """The names of the other boxes that are ticked."""
     mask: str = ""
-    """Limits for runs that are started from now on. The next two fields are for those runs too."""
+    """Limits for runs that are started from now on. The next three fields are for those runs too."""
     reference_uncertainty: str = ""
+    timebase_uncertainty: str = ""
     mask_level: float = 0.683
     panels: list[SavedPanel] = field(default_factory=_default_panels)
     runs: list[SavedRun] = field(default_factory=list)

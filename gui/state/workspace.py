@@ -7,10 +7,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.errors import TauscopeError
-from tauscope.core.jobs.job import Job, with_options
+from tauscope.core.jobs.job import Job, with_limits_of, with_options
 from tauscope.core.record import Record
 from tauscope.core.views.sigma import SIGMA
 from tauscope.core.views.trace import TRACE
@@ -150,20 +149,15 @@ class Workspace:
                 self.problems.append(f"{entry.name}: the change holds until the window closes. {error}")
         self.touch()
 
-    def set_limits(
-        self,
-        entries: Sequence[Entry],
-        mask: Mask | None,
-        reference_u: float | None,
-        *,
-        for_next: bool = False,
-    ) -> None:
-        """Hold `entries` to `mask`, and `for_next` the runs that are started from now on too."""
+    def set_limits(self, entries: Sequence[Entry], limits: Job, *, for_next: bool = False) -> None:
+        """Give `entries`, and `for_next` new runs too, the mask and the uncertainties of `limits`."""
 
         def with_limits(job: Job) -> Job:
             level = job.options.confidence if job.mask else self.request.confidence
-            job = with_options(job, confidence=level if mask else AnalysisOptions.confidence)
-            return replace(job, mask=mask, reference_u=reference_u)
+            new = with_options(limits, confidence=level if limits.mask else AnalysisOptions.confidence)
+            if limits.mask == job.mask:  # They are still the set-up's limits, if they were.
+                new = replace(new, setup=job.setup, channel=job.channel)
+            return with_limits_of(job, new)
 
         if for_next:
             self.next_job = with_limits(replace(self.next_job, mask=None))

@@ -34,6 +34,9 @@ _CONTROLS |= {
     "--shift": "Shift",
     "--swap": "Swap",
     "--guard-band": "Guard band",
+    "--timebase-uncertainty": "Time base uncertainty",
+    "--drift-span": "Shortest run for the drift",
+    "--two-gates": "Tools > Two-gate check",
     "--reference-uncertainty": "Reference uncertainty",
 }
 

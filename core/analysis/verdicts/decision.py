@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from tauscope.core.analysis.results import Point
-from tauscope.core.analysis.verdicts.verdict import Condition, LimitCheck
+from tauscope.core.analysis.verdicts.verdict import Condition, LimitCheck, Verdict
+from tauscope.core.record import Record
 
 COVERAGE_FACTOR = 2  # Standard uncertainties in reports and verdicts, which cover about 95 %.
 LONGER_RUN = "A longer run would settle it."
@@ -32,6 +33,14 @@ class Circumstances:
     """Fractional standard uncertainty of the counter's own time base, where the run used it."""
     two_gates: TwoGates | None = None
     running: bool = False
+    setup: str = ""
+    """Name of the set-up that took the run. A set-up must state what an operator by hand may leave open."""
+    channel: str = ""
+    """The channel that the set-up names."""
+    raw: Record | None = None
+    """The readings before any edit."""
+    unedited: Verdict | None = None
+    """The verdict on those, where there are edits."""
 
 
 class Findings(NamedTuple):

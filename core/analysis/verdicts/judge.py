@@ -2,9 +2,8 @@
 
 from tauscope.core.analysis.headline.result import Result
 from tauscope.core.analysis.limits import Mask
-from tauscope.core.analysis.verdicts.decision import (
-    Circumstances,
-)
+from tauscope.core.analysis.verdicts.bench import judge_bench
+from tauscope.core.analysis.verdicts.decision import Circumstances
 from tauscope.core.analysis.verdicts.frequency import judge_frequency
 from tauscope.core.analysis.verdicts.stability import Evidence, judge_stability
 from tauscope.core.analysis.verdicts.verdict import Verdict
@@ -13,6 +12,7 @@ from tauscope.core.analysis.verdicts.verdict import Verdict
 def judge(mask: Mask, evidence: Evidence, result: Result, circumstances: Circumstances) -> Verdict:
     record = evidence.record
     parts = (
+        judge_bench(mask, record, evidence.measured.analysis.options.floor, result, circumstances),
         judge_stability(mask, evidence, circumstances),
         judge_frequency(mask, record.unremoved or record, result, circumstances),
     )

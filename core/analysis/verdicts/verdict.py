@@ -3,18 +3,19 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from tauscope.core.analysis.limits import Mask, format_margin
+from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import Point
+from tauscope.core.notice import joined
 from tauscope.core.stats.statistics import statistic_of
-from tauscope.core.units import format_quantity
+from tauscope.core.units import format_quantity, si_prefix
 
 Outcome = Literal["pass", "fail", "not enough data"]
 CheckKind = Literal["stability", "offset", "drift"]
 
 OUTCOME_NAMES: dict[Outcome, str] = {"pass": "Pass", "fail": "Fail", "not enough data": "Can't tell"}
 _WORST_FIRST: tuple[Outcome, ...] = ("fail", "not enough data", "pass")
-_TIMES_FROM = 10
-"""From so many times its limit up, a value is easier to picture as a factor than as a percentage."""
+_LEAST_IN_PPB = 1e-9
+"""A smaller limit on the offset is written with an exponent, as its data sheet has it."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class LimitCheck:
     """One measured `value` against its `limit`. `value` is None if the run gives none.
 
     `tau_s` is None unless the `kind` is `stability`. An offset or a drift has its sign, its limit holds for
-    either sign, and its interval from `low` to `high` is the expanded uncertainty (k = 2). A check that
+    either sign, and its interval from `low` to `high` is the expanded uncertainty. A check that
     can't be decided has a `reason`, and a `remedy` that would settle it.
     """
 
@@ -50,8 +51,29 @@ class LimitCheck:
         return "pass" if self.margin >= 0 else "fail"
 
     @property
+    def share_text(self) -> str:
+        """The value as a share of the limit: `68 %`, or `×25` from ten times the limit."""
+        if self.value is None:
+            return "–"
+        share = min(abs(self.value) / self.limit, 1e300)
+        return (
+            f"{100 * share:.{1 if 0.99 < share < 1.01 else 0}f} %"
+            if share < 10
+            else f"×{_plain_number(share, 2)}"
+        )
+
+    def units(self, stat_unit: str) -> tuple[float, str]:
+        """Return the factor and the unit, with its space, that suit the limit. `stat_unit` is σ's own."""
+        if self.kind == "offset" and self.limit >= _LEAST_IN_PPB:
+            return (1e6, " ppm") if self.limit >= 1e-6 else (1e9, " ppb")
+        if self.kind == "stability" and stat_unit:
+            scale, prefix = si_prefix(self.limit)
+            return 1 / scale, f" {prefix}{stat_unit}"
+        return 1.0, ""
+
+    @property
     def where(self) -> str:
-        """The words that follow a margin, such as `at τ = 1 s` or `on the offset`."""
+        """The words that follow "the limit", such as `at τ = 1 s` or `on the offset`."""
         return f"on the {self.kind}" if self.tau_s is None else f"at τ = {format_quantity(self.tau_s, 's')}"
 
 
@@ -66,6 +88,14 @@ class Condition:
     remedy: str = ""
     effect: Literal["no pass", "no verdict", "fail"] = "no pass"
     """What follows if it doesn't hold. With `no verdict`, a value over its limit isn't believed either."""
+
+    @property
+    def name(self) -> str:
+        return self.code.replace("_", " ").capitalize()
+
+    @property
+    def state(self) -> str:
+        return "Not known" if self.held is None else "Held" if self.held else "Not held"
 
     @property
     def failed(self) -> bool:
@@ -146,14 +176,46 @@ class Verdict:
         return OUTCOME_NAMES[self.outcome] + (" (provisional)" if is_decided and self.provisional else "")
 
     @property
-    def text(self) -> str:
-        """One line with the outcome and its margin, or with the reason and the remedy."""
+    def summary(self) -> str:
+        """What gives the verdict its outcome, in plain words such as `offset 138 ppb, limit 50`."""
         check = self.deciding
-        if (condition := self._deciding_condition) and condition.effect == "fail":
-            return f"{self.title}. {condition.text}"
-        if check is None or check.margin is None or self.reason:
+        if (condition := self._deciding_condition) or check is None or check.value is None or check.reason:
+            text = condition.text if condition else self.reason
+            return (
+                text[:1].lower() + text[1:].removesuffix(".")
+                if text[1:2].islower()
+                else text.removesuffix(".")
+            )
+        name = self.check_name(check)
+        scale, unit = check.units(statistic_of(self.mask.stat).unit)
+        # A value just beside its limit gets the digits that tell the two apart.
+        digits = next((n for n in range(3, 9) if f"{abs(check.value):.{n}g}" != f"{check.limit:.{n}g}"), 3)
+        value = _plain_number(check.value * scale, digits)
+        limit = _plain_number(check.limit * scale, 9)
+        return f"{name if check.tau_s else name.lower()} {value}{unit}, limit {limit}"
+
+    @property
+    def text(self) -> str:
+        """One line with the outcome and what gives it, or with the reason and the remedy."""
+        if self.outcome == "not enough data":
             return f"Not enough data: can't tell. {self.reason} {self.remedy}".strip()
-        return f"{self.title}: margin {format_margin(check.margin)} {check.where}."
+        return f"{self.title}: {self.summary}."
+
+    def condition_lines(self) -> list[tuple[str, str]]:
+        """Return labels and texts: each condition that is in doubt, and the names of those that held."""
+        doubtful = sorted(
+            (each for each in self.conditions if not each.held), key=lambda each: not each.failed
+        )
+        lines: list[tuple[str, str]] = [
+            (
+                each.state,
+                joined(" ", filter(None, [f"{each.name}:", each.text, (each.failed and each.remedy) or ""])),
+            )
+            for each in doubtful
+        ]
+        if held := [each.name.lower() for each in self.conditions if each.held]:
+            lines.append(("Held", f"{', '.join(held).capitalize()}."))
+        return lines
 
     def check_name(self, check: LimitCheck) -> str:
         """Name what a check limits, such as `OADEV at 1 s` or `Drift per day`."""
@@ -184,15 +246,15 @@ def severity(check: LimitCheck) -> tuple[int, bool, float]:
     return _WORST_FIRST.index(check.outcome), not lasting, 1.0 if check.margin is None else check.margin
 
 
-def short_margin(margin: float) -> str:
-    """Return `+31.0 %`, or `×25` for a value that is so many times its limit."""
-    return f"×{1 - margin:.3g}" if 1 - margin >= _TIMES_FROM else format_margin(margin)
+def _plain_number(value: float, digits: int) -> str:
+    """Write `138`, `0.25` or `6.7e-10`, with a true minus sign."""
+    rounded = float(f"{value:.{digits}g}")
+    if not rounded or 1e-3 <= abs(rounded) < 1e7:
+        return f"{rounded:.9g}".replace("-", "−")
+    mantissa, power = f"{rounded:.{digits - 1}e}".split("e")
+    return f"{float(mantissa):.9g}".replace("-", "−") + f"e{int(power)}"
 
 
-def verdict_words(verdict: Verdict) -> str:
-    """Return `PASS +31.0 %`, `FAIL −4.2 %` or `CAN'T TELL`."""
-    check = verdict.deciding
-    name = OUTCOME_NAMES[verdict.outcome].upper()
-    if check is None or check.margin is None or verdict.outcome == "not enough data":
-        return name
-    return f"{name} {short_margin(check.margin)}"
+def verdict_word(verdict: Verdict) -> str:
+    """Return `PASS`, `FAIL` or `CAN'T TELL`."""
+    return OUTCOME_NAMES[verdict.outcome].upper()

@@ -70,6 +70,8 @@ def build_record(rows: Rows, plan: ReadPlan, path: Path) -> Record:
     _warn_of_suspects(readings.values, rows, notices, is_phase=is_phase, level=level)
     window = (_window_of_phase if is_phase else _window_of_frequency)(plan, placing.tau0_s, notices)
 
+    stated_nominal = {"frequency": plan.nominal_hz, "timestamps": plan.options.tau0_s}
+
     def in_slots(values: Floats) -> Floats:
         return values if rows.slots is None else spread_over_slots(values, rows.slots, placing.size)
 
@@ -88,6 +90,7 @@ def build_record(rows: Rows, plan: ReadPlan, path: Path) -> Record:
             notes=stated.notes,
             phase_breaks=placing.breaks if is_phase else (),
             start_elapsed_s=placing.start_elapsed_s,
+            nominal_from_readings=stated_nominal.get(readings.kind, 0) is None,
         ),
         times_s=None if rows.times_s is None else in_slots(rows.times_s),
         ends_as_read=readings.ends,

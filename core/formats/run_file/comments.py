@@ -1,6 +1,8 @@
 """Parsing of a run file's `#` lines: its header and its history."""
 
+import math
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from tauscope.core.errors import InputError
@@ -92,7 +94,18 @@ class Comments:
             unplaced=self._unplaced,
             phase_breaks=tuple(sorted(self._breaks)),
             ending=self._ending(),
+            planned_s=self._planned("planned_elapsed_s"),
+            planned_count=int(self._planned("planned_count") or 0) or None,
+            changed_settings=tuple(
+                key.removeprefix("changed ") for key in self._fields if key.startswith("changed ")
+            ),
         )
+
+    def _planned(self, key: str) -> float | None:
+        with suppress(ValueError):  # It is "none", or the file is of version 1.
+            if 0 < (value := float(self.newest.get(key, ""))) < math.inf:
+                return value
+        return None
 
     def _ending(self) -> Ending | None:
         if (end := self.newest.get("end")) is None:

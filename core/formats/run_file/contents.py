@@ -14,6 +14,7 @@ from tauscope.core.notice import Notice
 from tauscope.core.record import (
     EMPTY_SLOTS_PER_READING,
     MOST_EMPTY_SLOTS,
+    NOMINAL_SETTINGS,
     UNDOCUMENTED_WINDOW,
     Ending,
     Estimator,
@@ -69,6 +70,9 @@ class RunHistory:
     unplaced: int = 0
     phase_breaks: tuple[int, ...] = ()
     ending: Ending | None = None
+    planned_s: float | None = None
+    planned_count: int | None = None
+    changed_settings: tuple[str, ...] = ()
 
 
 def gap_fits(header: RunHeader, skipped: int, seconds: float, missing: int, readings: int) -> bool:
@@ -138,6 +142,7 @@ def make_record(
     """Return the record of a run, whether it is live or was read from its file."""
     periods = header.kind == "frequency" and header.unit == "s"
     assumed = UNDOCUMENTED_WINDOW.items() <= header.settings.items()
+    stated = NOMINAL_SETTINGS.get(header.kind)
     return Record(
         kind=header.kind,
         values=values,
@@ -160,6 +165,10 @@ def make_record(
             unplaced=history.unplaced,
             phase_breaks=history.phase_breaks,
             ending=history.ending,
+            planned_s=history.planned_s,
+            planned_count=history.planned_count,
+            changed_settings=history.changed_settings,
+            nominal_from_readings=stated is not None and header.settings.get(stated, "auto") == "auto",
         ),
         times_s=times_s,
         ends_as_read=None if periods else ends,

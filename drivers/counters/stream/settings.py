@@ -3,13 +3,12 @@
 from functools import partial
 
 from tauscope.drivers.counters.common_settings import OWN_SETTING
-from tauscope.drivers.counters.setting import Setting, Value, Values
+from tauscope.drivers.counters.setting import EVERY_CHANNEL, Setting, Value, Values
 from tauscope.drivers.counters.stream.instruments import FA2, FA5, KNOWN, TICC, TINYPFA, KnownInstrument
 
 MODEL_KEY = "stream"
 AUTO = "auto"
 OTHER = "other"
-EVERY_CHANNEL = "all"
 _MOST_COLUMNS = 99
 _own = partial(Setting, wire=None, source=OWN_SETTING)
 

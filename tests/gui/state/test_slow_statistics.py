@@ -98,6 +98,6 @@ def test_a_stale_curve_goes_at_once_and_one_that_is_no_longer_wanted_stops(works
     until(workspace, lambda: sums.inside)
     assert (stats(entry), entry.assessment.verdict) == (["oadev"], None)
     workspace.ask(stats=("mdev",))
-    workspace.set_limits([entry], None, None)
+    workspace.set_limits([entry], Job())
     until(workspace, lambda: not sums.inside and entry.is_current(workspace.request))
     assert stats(entry) == ["mdev"]

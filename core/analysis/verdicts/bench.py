@@ -1,0 +1,200 @@
+"""The conditions of a verdict that are about the bench: what was measured, and whether all of it was."""
+
+import math
+
+import numpy as np
+
+from tauscope.core.analysis.headline.result import Result
+from tauscope.core.analysis.limits import Mask
+from tauscope.core.analysis.verdicts.decision import Circumstances, Findings
+from tauscope.core.analysis.verdicts.verdict import Condition
+from tauscope.core.notice import message
+from tauscope.core.record import Floats, Record
+from tauscope.core.resolution.noise_floor import hiding_step
+from tauscope.core.units import format_duration, format_quantity
+
+NEEDS_NOMINAL = "Add a line such as `nominal_hz: 10 MHz` under [settings]."
+NEEDS_PERIOD = "Add a line such as `tau0_s: 1 s` under [settings]."
+NEEDS_CHANNEL = "Add a line such as `channel: {}` under [settings], with the unit's own channel."
+
+_FAR_FROM_NOMINAL = 0.01  # No working oscillator is this far off, unless its own limit allows it.
+_HIGHEST_HARMONIC = 5
+_HARMONIC_WITHIN = 1e-3  # A ratio this near to a whole number is a miscount, or a signal from a divider.
+_FEWEST_FROZEN = 8  # Fewer equal readings in a row are never taken for a frozen counter.
+_RARE_REPEATS = 0.2  # Where a larger share of readings repeats, a long stretch is only a coarse digit.
+_FROZEN_CHANCE = 1e-9  # Chance below which a stretch of equal readings is no accident.
+_COARSE_STEP = 1e-8  # With a last digit this large, a good crystal does give one value throughout.
+_LEAST_COVER = 0.9
+_SHORT_GAP = 2  # A gap of up to this many readings is the link's, and hides nothing that the unit does.
+_LEAST_SHARE_PRESENT = 0.75  # With fewer readings, even short gaps count.
+
+
+def judge_bench(
+    mask: Mask, record: Record, floor: Record | None, result: Result, circumstances: Circumstances
+) -> Findings:
+    """Return the conditions that apply to `record`, which is the edited one."""
+    raw = circumstances.raw or record.unremoved or record
+    conditions = (
+        _right_part(mask, record, result, circumstances),
+        _right_channel(record, circumstances),
+        _live_counter(record.unremoved or record),
+        _whole_run(raw, circumstances.running),
+        _same_settings(record, circumstances),
+        _unedited(record, raw, circumstances),
+        _own_floor(record, floor) if floor and mask.limits else None,
+    )
+    return Findings(conditions=[condition for condition in conditions if condition])
+
+
+def _right_part(mask: Mask, record: Record, result: Result, circumstances: Circumstances) -> Condition | None:
+    """Say whether the signal is the one that the limits are for. Fractional readings and phase can't tell."""
+    if record.kind == "timestamps":
+        nominal = f"period of {format_quantity(record.tau0_s, 's', 9)}"
+    elif record.kind == "frequency" and record.nominal_hz:
+        nominal = f"frequency of {format_quantity(record.nominal_hz, 'Hz', 12)}"
+    else:
+        return None
+    if record.provenance.nominal_from_readings:
+        text = (
+            f"The nominal {nominal} was taken from the readings, so a part of another frequency looks right."
+        )
+        if circumstances.setup and mask.offset_limit:
+            remedy = NEEDS_PERIOD if record.is_phase else NEEDS_NOMINAL
+            return Condition(
+                "right_part", False, f"The set-up gives no nominal. {text}", remedy, "no verdict"
+            )
+        return Condition("right_part", None, text)
+    if result.offset is None or abs(result.offset) <= max(_FAR_FROM_NOMINAL, mask.offset_limit or 0):
+        return Condition("right_part", True, f"The signal is near its nominal {nominal}.")
+    ratio = 1 + result.offset
+    text = f"The signal is at {ratio:.6g} times its nominal rate, with a nominal {nominal}."
+    if ratio > 0 and _is_harmonic(max(ratio, 1 / ratio)):
+        remedy = "The counter may count a harmonic, or miss edges: check the trigger level and the signal."
+        return Condition("right_part", False, text, remedy, "no verdict")
+    return Condition("right_part", False, text, "Check that this is the right part, and the right nominal.")
+
+
+def _is_harmonic(ratio: float) -> bool:
+    return 2 <= round(ratio) <= _HIGHEST_HARMONIC and abs(ratio / round(ratio) - 1) <= _HARMONIC_WITHIN
+
+
+def _right_channel(record: Record, circumstances: Circumstances) -> Condition | None:
+    source = record.provenance
+    if not source.channel:
+        return None
+    text = f"The readings are from channel {source.channel}"
+    if circumstances.channel == source.channel:
+        return Condition("right_channel", True, f"{text}, which the set-up names.")
+    if circumstances.channel:
+        text += f", but the set-up names channel {circumstances.channel}."
+        return Condition("right_channel", False, text, "Test the unit again on that channel.", "no verdict")
+    # A set-up need not name a counter's first input. But any tag of a stream may be the reference's.
+    if circumstances.setup and (source.channel_tag or source.channel != "1"):
+        text += ", and the set-up names no channel. They may be the reference's."
+        return Condition("right_channel", False, text, NEEDS_CHANNEL.format(source.channel), "no verdict")
+    return Condition("right_channel", None, f"{text}. Nothing says that the unit is on it.")
+
+
+def _live_counter(record: Record) -> Condition:
+    values = record.values[~np.isnan(record.values)] if record.missing else record.values
+    longest, repeats = _equal_stretches(values)
+    remedy = "Restart the counter, and test the unit again."
+    if longest == values.size:
+        if values.size < _FEWEST_FROZEN or _COARSE_STEP <= hiding_step(record) < math.inf:
+            return Condition(
+                "live_counter", None, "All readings are the same, as a coarse last digit would give."
+            )
+        text = "All readings are the same to their last digit, so the counter may be frozen."
+        return Condition(
+            "live_counter", False, text, f"{remedy} If it shows few digits, set it to more.", "no verdict"
+        )
+    others = values.size - longest
+    chance = max(repeats - longest + 1, 1) / others  # Of one repeat, outside the longest stretch.
+    by_accident = math.log(values.size) + (longest - 1) * math.log(chance)
+    if longest >= _FEWEST_FROZEN and chance < _RARE_REPEATS and by_accident < math.log(_FROZEN_CHANCE):
+        text = f"{longest:,} readings in a row are the same, unlike the rest, so the counter may have frozen."
+        return Condition("live_counter", False, text, remedy, "no verdict")
+    return Condition("live_counter", True, "The readings change as a live counter's do.")
+
+
+def _equal_stretches(values: Floats) -> tuple[int, int]:
+    """Return the length of the longest stretch of equal values, and how many values repeat the one before."""
+    repeats = np.flatnonzero(values[1:] == values[:-1])
+    if not repeats.size:
+        return min(values.size, 1), 0
+    ends = np.flatnonzero(np.diff(repeats, append=-1) != 1)
+    return int(np.diff(ends, prepend=-1).max()) + 1, repeats.size
+
+
+def _whole_run(raw: Record, running: bool) -> Condition:
+    source = raw.provenance
+    span_s = raw.values.size * raw.tau0_s + (source.ending.silent_s if source.ending else 0.0)
+    planned_s = span_s
+    if not running:
+        planned_s = max(span_s, source.planned_s or 0.0, (source.planned_count or 0) * raw.tau0_s)
+    # A run that ends at a set time loses the reading under way, and its first reading takes a period.
+    allowed = 2 if source.planned_s else 0
+    covered_s = (raw.values.size - _lost_slots(raw) + allowed) * raw.tau0_s
+    share = min(1.0, covered_s / planned_s) if planned_s else 0.0
+    cover = f"The readings cover {math.floor(100 * share)} % of"
+    if source.ending is None and not running:
+        if share < _LEAST_COVER:
+            return Condition(
+                "whole_run", None, f"{cover} the log's {format_duration(span_s)}. Its plan is not known."
+            )
+        return Condition("whole_run", None, "The log doesn't say how long the run was meant to be.")
+    text = f"{cover} the {format_duration(planned_s)} {'planned' if planned_s > span_s else 'of the run'}."
+    if share >= _LEAST_COVER:
+        return Condition("whole_run", True, text)
+    remedy = (
+        f"A pass needs {100 * _LEAST_COVER:g} %: check the unit and its cable, and take the whole run again."
+    )
+    return Condition("whole_run", False, text, remedy)
+
+
+def _lost_slots(record: Record) -> int:
+    if not record.missing or record.readings < _LEAST_SHARE_PRESENT * record.values.size:
+        return record.missing
+    edges = np.flatnonzero(np.diff(np.isnan(record.values), prepend=False, append=False))
+    lengths = edges[1::2] - edges[::2]
+    return int(lengths[lengths > _SHORT_GAP].sum())
+
+
+def _same_settings(record: Record, circumstances: Circumstances) -> Condition | None:
+    if not (changed := record.provenance.changed_settings):
+        return None
+    text = f"A setting was changed during the run: {', '.join(changed)}. The events say when."
+    if circumstances.setup:
+        return Condition(
+            "same_settings", False, text, "Put the setting in the set-up, and test the unit again."
+        )
+    return Condition("same_settings", None, text)
+
+
+def _unedited(record: Record, raw: Record, circumstances: Circumstances) -> Condition | None:
+    if not record.edits:
+        return None
+    left_out = raw.readings - record.readings
+    text = f"Edits leave out {left_out:,} of {raw.readings:,} readings." if left_out else "The run is edited."
+    unedited = circumstances.unedited
+    if unedited is None:
+        return Condition("unedited", None, text)
+    if unedited.outcome == "pass":
+        return Condition("unedited", True, f"{text} It passes without the edits too.")
+    text += f" Without the edits: {unedited.title.lower()}, {unedited.summary}."
+    if circumstances.setup:
+        return Condition(
+            "unedited", False, text, "A set-up judges the whole run: undo the edits, or test again."
+        )
+    return Condition("unedited", None, text)
+
+
+def _own_floor(record: Record, floor: Record) -> Condition:
+    own = record.provenance.identity
+    other = floor.provenance.identity
+    if not (own and other):
+        return Condition("own_floor", None, "Nothing shows that the floor was measured on this very counter.")
+    if own == other:
+        return Condition("own_floor", True, "The floor was measured on a counter with this identity.")
+    remedy = message("Measure this counter's own floor, or do without: {--no-floor}.")
+    return Condition("own_floor", False, f"The floor is from another counter: {other}.", remedy)
