@@ -70,12 +70,14 @@ def widened_degrees(
 def _unsteady_scatter(sums: BatchSums, order: int, shape: Shape) -> _Scatter | None:
     """Return the scatter of the batches, or None if Gaussian noise explains it at every octave."""
     totals, counts = sums.totals_and_counts()
-    total, count = totals.sum(axis=1), counts.sum(axis=1)
+    total = totals.sum(axis=1)
+    count = counts.sum(axis=1)
     batches = count**2 / np.maximum(1.0, (counts**2).sum(axis=1))
     octaves = np.flatnonzero((batches >= _FEWEST_BATCHES) & (total > 0) & (total < np.inf))
     if not octaves.size:
         return None
-    count, batches = count[octaves], batches[octaves]
+    count = count[octaves]
+    batches = batches[octaves]
     departures = totals[octaves] / total[octaves, None] - counts[octaves] / count[:, None]
     found = (departures**2).sum(axis=1) * batches / (batches - 1)
     gaussian = 2 * _correlated_terms(order, shape, len(totals))[octaves] / count[:, None]

@@ -275,7 +275,8 @@ class _Judge:
             second = self._check(other, limit, averaged, gaps.averaging_doubt(other))
             if not second.reason:
                 self.has_averaged = True
-                point, check = other, second
+                point = other
+                check = second
         return _Judged(point, replace(check, tau_s=tau_s))
 
     def at_octaves(self) -> Iterator[_Judged]:

@@ -64,7 +64,8 @@ class BatchSums:
     def _catch_up(self, octave: int) -> None:
         for at in blocks(self._starts(octave, self._positions[octave]), BLOCK):
             squares = differences(self._series, 1 << octave, self._order, at) ** 2
-            first, last = at.start // self._length, at[-1] // self._length
+            first = at.start // self._length
+            last = at[-1] // self._length
             if first == last and not self._series.has_gaps:
                 self._sums[0, octave, first] += squares.sum()
                 self._sums[1, octave, first] += squares.size

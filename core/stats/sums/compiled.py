@@ -111,7 +111,8 @@ def batch_squares(x: Floats, stretches: Integers, order: int, length: int, size:
     starts, stops = np.ascontiguousarray(stretches.T)
 
     def work(batch: int) -> None:
-        start, stop = batch * length, (batch + 1) * length
+        start = batch * length
+        stop = (batch + 1) * length
         pieces = stretches[stops.searchsorted(start, "right") : starts.searchsorted(stop)][:, [0, 1, 1]]
         pieces[:, :2] = pieces[:, :2].clip(start, stop)
         totals, counts = sums[batch]

@@ -56,7 +56,8 @@ class _Stretches:
             # The last stretch goes on into this block, so its extremes stand before the points.
             phase = np.concatenate([[self.low, self.high], series.true_phase(at.start, at.stop)])
             edges = np.concatenate([[0], cuts - at.start + 2])
-            lows, highs = np.fmin.reduceat(phase, edges), np.fmax.reduceat(phase, edges)
+            lows = np.fmin.reduceat(phase, edges)
+            highs = np.fmax.reduceat(phase, edges)
             if cuts.size:
                 self._add(np.diff(cuts, prepend=self.start), (highs - lows)[:-1])
                 self.start = int(cuts[-1])
