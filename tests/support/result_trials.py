@@ -45,7 +45,7 @@ def adjacent_errors(whole, count, drift_per_day):
     """
     size = count + 1 if whole.is_phase else count
     starts = range(0, whole.values.size - size + 1, count)
-    runs = [result(replace(whole, values=whole.values[at : at + size], lineage=None)) for at in starts]
+    runs = [result(_piece(whole, start, size)) for start in starts]
     rows = []
     for first, second in pairwise(runs):
         if first.offset_u and second.offset_u:
@@ -61,6 +61,12 @@ def adjacent_errors(whole, count, drift_per_day):
                     )
                 )
     return Errors(*np.reshape(rows, (-1, len(Errors._fields))).T)
+
+
+def _piece(whole, start, size):
+    breaks = tuple(slot - start for slot in whole.provenance.phase_breaks if start < slot < start + size)
+    provenance = replace(whole.provenance, phase_breaks=breaks)
+    return replace(whole, values=whole.values[start : start + size], provenance=provenance, lineage=None)
 
 
 def pooled(all_errors):
