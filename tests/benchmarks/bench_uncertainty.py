@@ -2,7 +2,7 @@
 
 `python tests/benchmarks/run.py uncertainty` runs all of it. For a part, or another size:
 
-    python tests/benchmarks/bench_uncertainty.py real|simulated|steered|alarms [--readings N] [--trials N]
+    python tests/benchmarks/bench_uncertainty.py real|simulated|emulated|steered|alarms [--trials N]
 """
 
 import argparse
@@ -19,15 +19,18 @@ sys.path.append(str(Path(__file__).parents[1]))
 
 from support.realistic import HELD_OUT, OSCILLATORS, Signal
 from support.result_trials import NOISES, adjacent_errors, cover, errors, pooled, result
-from tauscope.core import LeaveOut, ReadOptions, apply_edits, read_record
+from tauscope.core import LeaveOut, ReadOptions, Record, Window, apply_edits, read_record
 from tauscope.core.analysis.headline.result import workings_of
+from tauscope.drivers.simulation.unit import PRESETS, Unit
 
 FRESH_SEED = 70_000
 """No threshold was chosen on seeds from this one up."""
 EXPANDED = (0.93, 0.99)
 STANDARD = (0.58, 0.78)
 EVERY = NOISES | OSCILLATORS | HELD_OUT
-DATA = Path(os.environ.get("TAUSCOPE_REFERENCE_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
+DATA = Path(
+    os.environ.get("TAUSCOPE_REFERENCE_DATA", Path(__file__).resolve().parents[3] / "shared" / "data")
+)
 REAL = {
     "stable32/ocxo.txt": {"tau0_s": 1},
     "stable32/tic.txt": {"tau0_s": 1},
@@ -64,7 +67,9 @@ def real_figures(*_):
         every.append(found)
         yield Figure(f"Cover of offset_expanded, {name}", cover(found.offset_expanded), detail=_detail(found))
     found = pooled(every)
-    yield Figure("Cover of offset_expanded, real records", cover(found.offset_expanded), *EXPANDED, _detail(found))
+    yield Figure(
+        "Cover of offset_expanded, real records", cover(found.offset_expanded), *EXPANDED, _detail(found)
+    )
 
 
 def _detail(found):
@@ -83,13 +88,32 @@ def _counters(oscillator):
 def simulated_figures(count, trials, seed):
     for name, oscillator in EVERY.items():
         counters = _counters(oscillator)
-        found = pooled(errors(oscillator, next(counters), count, [each]) for each in range(seed, seed + trials))
+        found = pooled(
+            errors(oscillator, next(counters), count, [each]) for each in range(seed, seed + trials)
+        )
         where = f"{name}, {count:,} readings"
-        yield Figure(f"Cover of offset_expanded, {where}", cover(found.offset_expanded), *EXPANDED, _detail(found))
+        yield Figure(
+            f"Cover of offset_expanded, {where}", cover(found.offset_expanded), *EXPANDED, _detail(found)
+        )
         yield Figure(f"Cover of drift_expanded, {where}", cover(found.drift_expanded), EXPANDED[0])
         if name in NOISES:
             yield Figure(f"Cover of offset_u, {where}", cover(found.offset), *STANDARD)
             yield Figure(f"Cover of drift_u, {where}", cover(found.drift), *STANDARD)
+
+
+def emulated_figures(count, trials, seed):
+    """Each run starts at another time of day. The drift has no target: the room's daily cycle is too slow."""
+    for name, spec in PRESETS.items():
+        every = []
+        for each, estimator in zip(range(seed, seed + trials), cycle(("pi", "triangle", "omega"))):
+            unit = Unit(spec, each)
+            starts_s = np.random.default_rng(each).uniform(0, 86400) + np.arange(2.0 * count)
+            whole = Record("fractional", unit.read_many(estimator, starts_s, 1.0), Window(estimator, 1, 1))
+            every.append(adjacent_errors(whole, count, unit.drift_per_day(starts_s[0], starts_s[-1])))
+        found = pooled(every)
+        detail = f"{_detail(found)}; drift_expanded covers {cover(found.drift_expanded):.2f}"
+        title = f"Cover of offset_expanded, emulated {name}, {count:,} readings"
+        yield Figure(title, cover(found.offset_expanded), *EXPANDED, detail)
 
 
 def steered_figures(count, trials, seed):
@@ -111,12 +135,20 @@ def alarm_figures(count, trials, seed):
                 course = workings_of(result(Signal(oscillator, readings, each).read(counter))).course
                 alarms.append([bool(course.warm_up), bool(course.jumps), bool(course.curvature)])
         shares = np.mean(alarms, axis=0)
-        detail = f"{len(alarms)} runs: warm-up {shares[0]:.3f}, jump {shares[1]:.3f}, curvature {shares[2]:.3f}"
+        detail = (
+            f"{len(alarms)} runs: warm-up {shares[0]:.3f}, jump {shares[1]:.3f}, curvature {shares[2]:.3f}"
+        )
         share = float(np.any(alarms, axis=1).mean())
         yield Figure(f"Share of false alarms, {readings:,} readings", share, None, 0.02, detail)
 
 
-PARTS = {"real": real_figures, "simulated": simulated_figures, "steered": steered_figures, "alarms": alarm_figures}
+PARTS = {
+    "real": real_figures,
+    "simulated": simulated_figures,
+    "emulated": emulated_figures,
+    "steered": steered_figures,
+    "alarms": alarm_figures,
+}
 
 
 def figures():
@@ -131,4 +163,7 @@ if __name__ == "__main__":
         parser.add_argument(option, type=int, default=default)
     args = parser.parse_args()
     for figure in PARTS[args.part](args.readings, args.trials, args.seed):
-        print(f"{figure.name}: {figure.ratio:.3g}{'' if figure.met else ' MISSED'} ({figure.detail})", flush=True)
+        print(
+            f"{figure.name}: {figure.ratio:.3g}{'' if figure.met else ' MISSED'} ({figure.detail})",
+            flush=True,
+        )

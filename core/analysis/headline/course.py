@@ -22,11 +22,11 @@ PARTS = 10
 _FEWEST_FOR_A_SHAPE = 24  # Fewer frequencies can't tell a warm-up or a curve from noise.
 _MEDIAN_OF = 5  # A wild reading spoils two neighbouring frequencies at most, and this median drops both.
 _WARM_UP_SHARES = (0.0, 0.03, 0.1)  # Shares of the run over which the first change is taken. 0 is one block.
-_WARM_UP_SIGMAS = 8
+_WARM_UP_SIGMAS = 6
 _SETTLED_SIGMAS = 3
 _SETTLED_SHARE = 1e-3  # A warm-up is over, however quiet the unit, when this share of it is left.
 _CURVE_SHARE = 1 / 16  # Share of the run that is averaged for each rate of drift.
-_CURVE_SIGMAS = 6
+_CURVE_SIGMAS = 5
 _CURVE_RATIO = 0.7  # Rates that are nearer than this ratio are the same for any limit.
 _SETTLING_RATIO = 0.5  # A drift that falls to this share within a run of under a day is a warm-up's.
 _ROUNDING = 1e-9  # Share of the frequencies' size below which a change may be an error of rounding.
@@ -46,6 +46,8 @@ class WarmUp(NamedTuple):
 
     change: float
     end_s: float | None
+    is_brief: bool
+    """Whether it is over within the first block or two, so that a stale reading may be the cause."""
 
 
 class Curvature(NamedTuple):
@@ -155,7 +157,8 @@ class Course:
         is_over = 2 * settled < size or (
             settled + 1 < size and np.ptp(frequencies[settled:]) < _SETTLED_SHARE * abs(change)
         )
-        return WarmUp(change, float(self.times_s[settled : settled + 2].mean()) if is_over else None)
+        end_s = float(self.times_s[settled : settled + 2].mean()) if is_over else None
+        return WarmUp(change, end_s, settled <= 2)
 
     @property
     def steady_from_s(self) -> float | None:

@@ -10,7 +10,7 @@ from tauscope.core.robust import centre_and_spread
 
 _WINDOW = 4  # Frequencies on each side of a jump. A departure that is shorter is no jump.
 _FEWEST = 6 * _WINDOW  # With fewer, a jump would set its own threshold.
-_JUMP_SIGMAS = 7  # The noise is estimated from few values, so a threshold must leave room for its error.
+_JUMP_SIGMAS = 6  # The noise is estimated from few values, so a threshold must leave room for its error.
 _CLEAR_SHARE = (
     0.6  # Share of the step that must separate all values after it from all before. A ramp has 0.4.
 )

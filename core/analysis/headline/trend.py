@@ -59,9 +59,6 @@ _SLIP_RATIO = 3.0  # Joining phase across gaps seldom multiplies the uncertainty
 _SHARED_END = 1.5  # Gain in the two-sample variance of PM, as runs back to back share a phase sample.
 _ROUNDING = 1e-14  # Residuals up to this share of the block means are rounding errors.
 _EXPLAINED_SIGMAS = 4  # Phase noise explains a difference of this size between the line and the plain mean.
-_BEYOND_THE_BAND = 10
-"""A mix is ruled out if it would usually move the phase by this multiple of the phase's whole range."""
-_LEAST_STEERED = 1e-3  # Unless the steered mixes that are left have this chance, the band is a coincidence.
 
 
 class Uncertainty(NamedTuple):
@@ -98,11 +95,11 @@ class LikelyMixes(NamedTuple):
         mixture = Mixture.pooled(variances, self.chances).scaled(widening)
         return Uncertainty(math.sqrt(self.median(variances)), mixture)
 
-    def if_steered(self, is_possible: np.typing.NDArray[np.bool_]) -> "LikelyMixes":
-        """Rule out the other mixes, provided that most of what is left is a steered oscillator's."""
-        chances = self.chances * is_possible
+    def if_steered(self, likelihoods: Floats) -> "LikelyMixes":
+        """Weigh the mixes by further `likelihoods`, if these make it probable that the unit is steered."""
+        chances = self.chances * likelihoods
         steered = chances @ self.levels[:, len(ALPHAS) :].any(axis=1)
-        if steered < max(_LEAST_STEERED, chances.sum() / 2):
+        if steered <= chances.sum() / 2:
             return self
         return self._replace(chances=chances / chances.sum())
 
@@ -279,13 +276,12 @@ def _trend_of(run: ReducedRun, nominal: float | None) -> Trend:
     covariances = noise.covariances()
     mixes = likely_mixes(covariances, contrasts, means)
     if run.is_phase and nominal is not None:
-        # The contrasts don't show that a steered clock's phase stays in a band, since they have no slope.
-        band = float(np.ptp(run.blocks.means + (run.level - nominal) * run.blocks.centres)) / (
-            run.span * unit
-        )
-        mixes = mixes.if_steered(
-            np.sqrt(_slow_variances(noise, covariances, mixes)) < _BEYOND_THE_BAND * band
-        )
+        # The contrasts have no offset or drift, so they don't show that a steered phase stays in a band.
+        # A mix that usually moves the phase n times as far leaves both so small about once in n² runs.
+        phases = run.blocks.means + (run.level - nominal) * run.blocks.centres
+        band = float(np.ptp(phases)) / (run.span * unit)
+        excess = np.sqrt(_slow_variances(noise, covariances, mixes)) / band
+        mixes = mixes.if_steered(np.maximum(excess, 1) ** -2)
     # Generalised least squares takes out of the plain fit whatever the residuals can predict of its error.
     crossed = contrasts.T @ np.tensordot(mixes.chances @ mixes.levels, covariances, 1)
     drift_weights -= contrasts @ np.linalg.solve(crossed @ contrasts, crossed @ drift_weights)

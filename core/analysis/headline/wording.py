@@ -187,7 +187,8 @@ def unsteadiness_text(course: Course) -> str:
     sentences = []
     if course.warm_up:
         change = fraction_text(course.warm_up.change, signed=True)
-        sentences.append(f"The frequency moves by {change} or more at the start, as in a warm-up.")
+        cause = "in a short warm-up or after a stale reading" if course.warm_up.is_brief else "in a warm-up"
+        sentences.append(f"The frequency moves by {change} or more at the start, as {cause}.")
     if jumps := course.jumps:
         named = [
             f"by {fraction_text(jump.size, signed=True)} near {format_duration(jump.time_s)}"

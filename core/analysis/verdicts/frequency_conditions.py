@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Sequence
+from decimal import Decimal
 
 import numpy as np
 
@@ -169,7 +170,8 @@ def _tenths_within(mask: Mask, limit: float, result: Result, course: Course, ten
     means, lasting, noise = tenths
     allowance = _TENTH_SIGMAS * (1 + _FEW_VALUES / course.frequencies.size) * noise + course.step / 2
     reach = limit + allowance
-    low, high = (fraction_text(float(each), signed=True) for each in (means.min(), means.max()))
+    places = 2 - Decimal(float(np.abs(means).max())).adjusted()  # Three digits of the larger.
+    low, high = (fraction_text(round(float(each), places), signed=True) for each in (means.min(), means.max()))
     events = unsteadiness_text(course)
     tenths_text = f"The tenths of the run have offsets from {low} to {high}"
     text = f"{tenths_text}. {events}".strip()

@@ -64,6 +64,11 @@ def test_a_jump_has_its_time_from_slot_0_whatever_is_missing(missing):
     assert (size, found.warm_up, found.curvature) == (pytest.approx(1e-10, rel=0.05, abs=0), None, None)
 
 
+def test_a_stale_first_reading_is_not_called_a_warm_up_for_certain():
+    found = result(Record("fractional", 1e-11 * WHITE + 1e-6 * (np.arange(3000) == 0), Window("pi", 1, 1)))
+    assert "stale reading" in notice(course_notices(found), "not_steady")
+
+
 def test_logarithmic_ageing_gets_a_notice_with_its_late_rate():
     found = result(read_record(Path(__file__).with_name("logarithmic_ageing.csv")))
     assert [each.code for each in course_notices(found)] == ["drift_not_steady"]
