@@ -296,7 +296,7 @@ def _trend_of(run: ReducedRun, nominal: float | None) -> Trend:
         mean_u = mixes.uncertainty(mixes.variances(two_sample @ weights @ weights))
         return Trend(run, plain, mean_u.scaled(unit), drift, drift_u)
     # The plain mean rests on two single phase samples, whose jitter the block means hide.
-    ends_variance = 2 * run.jitter_variance / (run.span * unit) ** 2
+    ends_variance = 2 * (math.sqrt(run.jitter_variance) / (run.span * unit)) ** 2
     plain_variances = _slow_variances(noise, covariances, mixes) + _SHARED_END * ends_variance
     from_middle = noise.centres - np.average(noise.centres, weights=noise.counts)
     weights = noise.counts * from_middle / (noise.counts @ from_middle**2)  # Of the least-squares slope.

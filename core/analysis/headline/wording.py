@@ -32,6 +32,7 @@ _PARTS = ((1e-6, -6, "ppm"), (1e-13, -9, "ppb"))
 """Smallest offset, power of ten and name of each unit. Smaller offsets get an exponent."""
 _WEIGHTINGS = {"mean": "the plain mean", "line": "the slope of a least-squares line through the phase"}
 _MOST_JUMPS_NAMED = 3
+LONGER_WARM_UP = "Let the unit warm up for longer, and run again."
 SOURCE_NAMES = {
     INSTABILITY: "the unit's own instability",
     REFERENCE: "the reference",
@@ -208,7 +209,7 @@ def steady_part_remedy(course: Course) -> str:
     """Say how to get a result without the warm-up."""
     from_s = _steady_from_s(course)
     if from_s is None:
-        return "Let the unit warm up for longer, and run again."
+        return LONGER_WARM_UP
     return message(
         "Let the unit warm up for longer, or keep only the steady part with {--keep} {:.12g}:.", from_s
     )

@@ -13,6 +13,7 @@ from tauscope.core.analysis.headline.course import PARTS, Course, Tenths
 from tauscope.core.analysis.headline.result import Result, workings_of
 from tauscope.core.analysis.headline.spread import COVERAGE
 from tauscope.core.analysis.headline.wording import (
+    LONGER_WARM_UP,
     curvature_text,
     fraction_text,
     steady_part_remedy,
@@ -21,7 +22,7 @@ from tauscope.core.analysis.headline.wording import (
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.verdicts.verdict import Condition, LimitCheck
 from tauscope.core.notice import message
-from tauscope.core.record import Kind, Record
+from tauscope.core.record import Floats, Kind, Record
 from tauscope.core.units import SECONDS_PER_DAY, format_duration
 
 BETTER_REFERENCE = "A better reference would settle it."
@@ -31,6 +32,8 @@ _TENTH_SIGMAS = 3  # The largest of ten normal errors is over this in about 1 % 
 _FEW_VALUES = 8  # From n values the noise is unsure, so the allowance grows by this over n.
 _STILL_TO_COME = 3
 """A warm-up that goes on may yet move by this multiple of its change in the run's second half."""
+_SHORT_RUN_S = 600  # An oven takes about this long to warm up.
+_RUNS_TO_COME = 5  # A short run's slope is continued for this many times its length.
 _READINGS_SHORT = 2  # A run that is timed by the clock may lack a reading at each end.
 _SHORT_SHARES = (0.001, 0.2)  # Least and most of the span that this allowance comes to.
 
@@ -171,18 +174,20 @@ def _tenths_within(mask: Mask, limit: float, result: Result, course: Course, ten
     allowance = _TENTH_SIGMAS * (1 + _FEW_VALUES / course.frequencies.size) * noise + course.step / 2
     reach = limit + allowance
     places = 2 - Decimal(float(np.abs(means).max())).adjusted()  # Three digits of the larger.
-    low, high = (fraction_text(round(float(each), places), signed=True) for each in (means.min(), means.max()))
+    low, high = (
+        fraction_text(round(float(each), places), signed=True) for each in (means.min(), means.max())
+    )
     events = unsteadiness_text(course)
     tenths_text = f"The tenths of the run have offsets from {low} to {high}"
     text = f"{tenths_text}. {events}".strip()
     if np.abs(means).max() <= reach:
         return Condition("steady", True, text)
     beyond = f"{tenths_text}, against ±{fraction_text(limit)}. {events}".strip()
-    if warm_up := course.warm_up:
-        to_come = 0.0 if warm_up.end_s else _STILL_TO_COME * abs(means[-1] - means[PARTS // 2])
-        settled = means[-1:] if warm_up.end_s is None else means[PARTS // 2 :]
-        if np.abs(settled).max() <= reach + to_come:
+    if _may_settle_within(reach, allowance, course, means):
+        if course.warm_up:
             return Condition("steady", False, beyond, steady_part_remedy(course), "no verdict")
+        text = f"{beyond} The frequency moves towards nominal, so the unit may be warming up."
+        return Condition("steady", False, text, LONGER_WARM_UP, "no verdict")
     if abs(result.offset or 0.0) > limit and np.ptp(means) <= limit + 2 * allowance:
         return Condition("steady", True, text)  # The unit is off as a whole, which is for the offset's check.
     budget = workings_of(result).offset
@@ -193,6 +198,19 @@ def _tenths_within(mask: Mask, limit: float, result: Result, course: Course, ten
         return Condition("steady", False, beyond, "A smaller uncertainty of the bench would settle it.")
     remedy = message("A few readings cause that. If they are the counter's fault, use {--outliers}.")
     return Condition("steady", False, beyond, remedy)
+
+
+def _may_settle_within(reach: float, allowance: float, course: Course, means: Floats) -> bool:
+    """Tell whether a warm-up may be all that takes the tenths' `means` beyond `reach`."""
+    warm_up = course.warm_up
+    if warm_up and warm_up.end_s:
+        return bool(np.abs(means[PARTS // 2 :]).max() <= reach)
+    to_come = _STILL_TO_COME * abs(means[-1] - means[PARTS // 2]) if warm_up else 0.0
+    # A run that is shorter than a warm-up shows only its slope.
+    closer = abs(means[0]) - abs(means[-1])
+    if course.span_s <= _SHORT_RUN_S and closer > 2 * allowance and (warm_up or not course.jumps):
+        to_come = max(to_come, _RUNS_TO_COME * closer)
+    return bool(warm_up or to_come) and bool(abs(means[-1]) <= reach + to_come)
 
 
 def long_enough(mask: Mask, record: Record, course: Course | None) -> Condition:

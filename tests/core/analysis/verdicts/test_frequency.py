@@ -173,6 +173,12 @@ def test_a_good_unit_that_warms_up_neither_passes_nor_fails(time_constant_s, noi
     assert verdict(record, offset_limit=200e-9).outcome == UNDECIDED
 
 
+@pytest.mark.parametrize("count", [20, 60])
+def test_a_run_that_is_shorter_than_the_warm_up_does_not_fail_unless_it_moves_away(count):
+    assert verdict(run((QUIET + WARM_UP)[:count]), offset_limit=250e-9).outcome == UNDECIDED
+    assert verdict(run((QUIET + WARM_UP)[count::-1]), offset_limit=250e-9).outcome == "fail"
+
+
 def test_a_warm_up_does_not_save_a_bad_unit_nor_stop_one_that_keeps_within_its_limit():
     assert verdict(run(QUIET + WARM_UP + 3e-6), offset_limit=250e-9).outcome == "fail"
     found = verdict(run(QUIET + WARM_UP / 1000), offset_limit=250e-9)
