@@ -37,6 +37,11 @@ _CALIBRATION = (1.0, 1.0, 0.95, 0.88, 1.15, *(1.0 for _ in HUMP_MODES))
 White and flicker FM would be covered too often, because a slower noise is sometimes seen where there is none.
 Random-walk FM would be covered too seldom, because part of it is sometimes taken for flicker.
 """
+_QUARTZ_WEIGHT = 2.0
+"""Further weight, in an expanded uncertainty, of mixes with both flicker and random-walk FM. Found by trial.
+
+Quartz has both. Without it, a crystal whose random walk barely shows is covered in only about 93 % of runs.
+"""
 _SLOWEST_CORNER = 3.5
 """Slowest mode at which one noise may give way to the next.
 
@@ -92,7 +97,9 @@ class LikelyMixes(NamedTuple):
         # Half of Student's t at 95.45 %, as a series in 1/ν. The levels hold a part of it already.
         student = 1 + 1.25 / self.modes + 1.531 / self.modes**2 + 1.9 / self.modes**3
         widening = student * math.sqrt(1 - 1 / self.modes)
-        mixture = Mixture.pooled(variances, self.chances).scaled(widening)
+        is_quartz = self.levels[:, [ALPHAS.index(-1), ALPHAS.index(-2)]].all(axis=1)
+        chances = np.where(is_quartz, _QUARTZ_WEIGHT, 1.0) * self.chances
+        mixture = Mixture.pooled(variances, chances / chances.sum()).scaled(widening)
         return Uncertainty(math.sqrt(self.median(variances)), mixture)
 
     def if_steered(self, likelihoods: Floats) -> "LikelyMixes":

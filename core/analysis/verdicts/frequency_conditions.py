@@ -203,12 +203,14 @@ def _tenths_within(mask: Mask, limit: float, result: Result, course: Course, ten
 def _may_settle_within(reach: float, allowance: float, course: Course, means: Floats) -> bool:
     """Tell whether a warm-up may be all that takes the tenths' `means` beyond `reach`."""
     warm_up = course.warm_up
-    if warm_up and warm_up.end_s:
-        return bool(np.abs(means[PARTS // 2 :]).max() <= reach)
-    to_come = _STILL_TO_COME * abs(means[-1] - means[PARTS // 2]) if warm_up else 0.0
+    is_short = course.span_s <= _SHORT_RUN_S
+    late = means[PARTS // 2 :]
+    if warm_up and warm_up.end_s and not is_short:
+        return bool(np.abs(late).max() <= reach)
+    to_come = _STILL_TO_COME * float(np.ptp(late)) if warm_up else 0.0
     # A run that is shorter than a warm-up shows only its slope.
     closer = abs(means[0]) - abs(means[-1])
-    if course.span_s <= _SHORT_RUN_S and closer > 2 * allowance and (warm_up or not course.jumps):
+    if is_short and closer > 2 * allowance and not (course.jumps or (warm_up and warm_up.end_s)):
         to_come = max(to_come, _RUNS_TO_COME * closer)
     return bool(warm_up or to_come) and bool(abs(means[-1]) <= reach + to_come)
 
