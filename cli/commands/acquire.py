@@ -199,7 +199,7 @@ def _file(test: "UnitTest") -> int:
     assessments = []
     for path, assessment, _ in test.file():
         assessments.append(assessment)
-        for label, text in result_facts(assessment.result):
+        for label, text in result_facts(assessment.result, expanded=True):
             print(f"{label}: {text}")
         if assessment.verdict:
             print(one_line(f"{assessment.record.name}: {assessment.verdict.text}"))

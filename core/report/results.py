@@ -10,8 +10,6 @@ from tauscope.core.sections import Facts, Heading, Paragraph, Section, SideBySid
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity
 
-_COVERAGE_FACTOR = 2
-"""Reports give the expanded uncertainty. docs/validation.md says how often it holds the truth."""
 _STYLES: dict[Outcome, Style] = {"pass": "good", "fail": "bad", "not enough data": "doubtful"}
 _LOT_TAUS_S = (1, 10, 100)
 _NONE = "–"
@@ -21,9 +19,9 @@ def result_and_limits(assessment: Assessment) -> Iterator[Section]:
     result = assessment.result
     statistic = statistic_of(result.stat)
     texts = {
-        "Frequency": wording.frequency_text(result, _COVERAGE_FACTOR),
-        "Offset": wording.offset_text(result, _COVERAGE_FACTOR),
-        "Drift": wording.drift_text(result, _COVERAGE_FACTOR),
+        "Frequency": wording.frequency_text(result, expanded=True),
+        "Offset": wording.offset_text(result, expanded=True),
+        "Drift": wording.drift_text(result, expanded=True),
     }
     facts: list[tuple[str, Text]] = [
         (label, Span(text, "strong")) for label, text in texts.items() if text not in ("", _NONE)
@@ -36,12 +34,20 @@ def result_and_limits(assessment: Assessment) -> Iterator[Section]:
         heading: [wording.sigma_text(sigma, statistic.unit, interval=True) for sigma in result.at],
     }
     curve = assessment.curve(result.stat)
-    statement = wording.uncertainty_statement(result, _COVERAGE_FACTOR)
+    statement = wording.uncertainty_statement(result, expanded=True)
     yield Heading("Result")
     yield SideBySide([Facts(facts)], [Table(sigmas, [heading])] if result.at else [])
     yield Paragraph([f"{statement} {statistic.name}: ", curve.summary if curve else ""], small=True)
     if assessment.verdict:
         yield from _limits(assessment.verdict)
+
+
+def budget(assessment: Assessment) -> Iterator[Section]:
+    """Yield the itemised uncertainty of the offset, if the run gives one."""
+    if rows := wording.budget_rows(assessment.result):
+        yield Heading("Uncertainty of the offset")
+        headings = ("Source", "Fractional", "Basis")
+        yield Table(dict(zip(headings, zip(*rows, strict=True), strict=True)), ["Source", "Basis"])
 
 
 def _limits(verdict: Verdict) -> Iterator[Section]:
@@ -89,12 +95,12 @@ def lot_table(assessments: Sequence[Assessment]) -> Iterator[Section]:
     """Yield one table with a row for each unit, and the note that explains it."""
     results = [assessment.result for assessment in assessments]
     statistic = statistic_of(results[0].stat)
-    drifts = (wording.drift_text(result, _COVERAGE_FACTOR) for result in results)
+    drifts = (wording.drift_text(result, expanded=True) for result in results)
     columns: dict[str, Sequence[Text]] = {
         "Unit\nStart, length": [_unit_cell(assessment) for assessment in assessments],
         "Frequency\nOffset": [
-            f"{wording.frequency_text(result, _COVERAGE_FACTOR)}\n"
-            f"{wording.offset_text(result, _COVERAGE_FACTOR)}"
+            f"{wording.frequency_text(result, expanded=True)}\n"
+            f"{wording.offset_text(result, expanded=True)}"
             for result in results
         ],
         "Drift": [text if text == _NONE else f"{text.replace('/day', '')}\na day" for text in drifts],
@@ -107,7 +113,7 @@ def lot_table(assessments: Sequence[Assessment]) -> Iterator[Section]:
             for result in results
         ]
     note = (
-        f"Times are in UTC. ± is the expanded uncertainty (k = {_COVERAGE_FACTOR}); "
+        "Times are in UTC. ± is the expanded uncertainty, for about 95 %; "
         "each unit's own page says what it includes. ≤ marks an upper limit."
     )
     if verdicts := [assessment.verdict for assessment in assessments if assessment.verdict]:
