@@ -15,6 +15,7 @@ from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline.wording import result_facts, uncertainty_statement
 from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Verdict
 from tauscope.core.record import ESTIMATOR_NAMES, Record
+from tauscope.core.report.results import budget
 from tauscope.core.sections import Facts, Heading, Paragraph, Section, Table
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.core.views.view import View, notice_paragraphs, number
@@ -60,6 +61,7 @@ def _text(assessment: Assessment, values: Mapping[View[Any], object]) -> Iterato
         yield Heading("")
         yield Facts(facts)
         yield Paragraph(uncertainty_statement(assessment.result))
+        yield from budget(assessment)
     for view, value in values.items():
         yield from () if value is None else view.text(value)
     if notes := notice_paragraphs(notice for notice in notices if notice.severity == "info"):

@@ -13,7 +13,6 @@ from tauscope.cli.options.statistics import add_analysis_arguments, analysis_opt
 from tauscope.cli.terminal import progress_bar, quantity
 from tauscope.core.analysis.results import Analysis
 from tauscope.core.analysis.summaries import level_text
-from tauscope.core.analysis.verdicts.gate_ratio import two_gates_finding
 from tauscope.core.comparing.difference import difference
 from tauscope.core.errors import InputError
 from tauscope.core.formats.export import check_not_a_source
@@ -181,12 +180,9 @@ def _with_two_gates(job: Job, raw: Record, args: argparse.Namespace) -> Job:
     own = {"edits": None, "gate_s": None, "tau0_s": None}
     try:
         other = load(args.two_gates, argparse.Namespace(**(vars(args) | own)))
-        job = with_two_gates(job, edited_record(raw, job), other)
+        return with_two_gates(job, edited_record(raw, job), other)
     except InputError as error:
         raise InputError(message("{--two-gates}: {}", error)) from error
-    assert job.two_gates
-    finding = two_gates_finding(job.two_gates, raw.window.estimator)
-    return job if job.mask else _noting(job, info("{}", finding.text, code="two_gates_checked"))
 
 
 def _given_floor(args: argparse.Namespace) -> Record:

@@ -15,10 +15,11 @@ from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import AnalysisOptions
 from tauscope.core.analysis.two_gates import check_two_gates
 from tauscope.core.analysis.verdicts.decision import Circumstances, TwoGates
+from tauscope.core.analysis.verdicts.gate_ratio import USE_TIME_INTERVAL, two_gates_finding
 from tauscope.core.edits import Edit, Edited, edit_record
 from tauscope.core.errors import InputError
 from tauscope.core.formats.options import ReadOptions
-from tauscope.core.notice import Notice
+from tauscope.core.notice import Notice, info, warning
 from tauscope.core.progress import Progress, part_of
 from tauscope.core.record import Record
 from tauscope.core.resolution.kept_floors import floor_for
@@ -137,7 +138,7 @@ class Snapshots:
         with self._lock:
             edited = self._edit(raw, job.edits)
             floor, floor_notices = self._floor_of(raw, edited.record, job)
-            notices = (*job.notices, *floor_notices)
+            notices = (*job.notices, *floor_notices, *_two_gates_notices(job, raw))
             key = (edited.record, job.name, job.device, job.reference, notices)
             if self._labelled is None or self._labelled[0] != key:
                 self._labelled = key, _labelled(edited.record, job, notices)
@@ -163,6 +164,16 @@ class Snapshots:
         if known is None or known[0] != key:
             known = self._floor = key, floor_for(raw, edited.renamed(job.name or raw.name))
         return known[1]
+
+
+def _two_gates_notices(job: Job, record: Record) -> tuple[Notice, ...]:
+    if job.two_gates is None:
+        return ()
+    finding = two_gates_finding(job.two_gates, record.window.estimator)
+    if finding.noise != "phase":
+        return (info("{}", finding.text, code="two_gates_checked"),)
+    text = "{} No correction holds for it, so the curve is not the unit's true σ(τ). {}"
+    return (warning(text, finding.text, USE_TIME_INTERVAL, code="phase_noise_found"),)
 
 
 def _labelled(record: Record, job: Job, notices: tuple[Notice, ...]) -> Record:

@@ -16,7 +16,7 @@ from tauscope.core.jobs.job import Assessed, Job, assessed
 from tauscope.core.progress import Progress, in_parts
 from tauscope.core.record import Provenance
 from tauscope.core.report.lab import Lab, load_lab
-from tauscope.core.report.results import lot_table, result_and_limits
+from tauscope.core.report.results import budget, lot_table, result_and_limits
 from tauscope.core.sections import (
     Document,
     Facts,
@@ -168,6 +168,7 @@ def _run_pages(report: Report, run: Plotted[Assessed], progress: Progress) -> It
     )
     if not is_alone:
         yield from result_and_limits(assessment)
+    yield from budget(assessment)
     lists = {
         "Edits, in order": record.edits,
         "Notices": assessment.analysis.notices,

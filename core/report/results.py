@@ -99,8 +99,7 @@ def lot_table(assessments: Sequence[Assessment]) -> Iterator[Section]:
     columns: dict[str, Sequence[Text]] = {
         "Unit\nStart, length": [_unit_cell(assessment) for assessment in assessments],
         "Frequency\nOffset": [
-            f"{wording.frequency_text(result, expanded=True)}\n"
-            f"{wording.offset_text(result, expanded=True)}"
+            f"{wording.frequency_text(result, expanded=True)}\n{wording.offset_text(result, expanded=True)}"
             for result in results
         ],
         "Drift": [text if text == _NONE else f"{text.replace('/day', '')}\na day" for text in drifts],

@@ -41,9 +41,9 @@ class Setup:
     operator: str = ""
     reference: str = ""
     reference_uncertainty: float | None = None
-    timebase_uncertainty: float | None = None
     notes: str = ""
     report_format: str = "pdf"
+    timebase_uncertainty: float | None = None
     two_gate_check: bool = False
 
     def __post_init__(self) -> None:

@@ -83,7 +83,7 @@ class UnitTest(Measurement):
         needed_s = READINGS_PER_GATE * gate_s
         own = {
             "folder": Path(start["path"]).parent if start.get("path") else start["folder"],
-            "name": f"{self.device} two-gate check",
+            "name": "Two-gate check",
             "count": READINGS_PER_GATE,
             "duration_s": 2 * needed_s + _CHECK_PATIENCE_S,  # A dead unit must not hold the test up for ever.
             "warm_up_s": max(0.0, start["warm_up_s"] - needed_s),

@@ -23,7 +23,10 @@ _SHARES = (20, 31, 12, 22, 15)
 
 def result_lines(result: Result) -> list[str]:
     facts = [f"{label}: {text}" for label, text in wording.result_facts(result)]
-    return [*facts, wording.uncertainty_statement(result)]
+    lines = [*facts, wording.uncertainty_statement(result)]
+    if result.offset_expanded is not None:
+        lines.append(f"Offset with its whole budget, for 95 %: {wording.offset_text(result, expanded=True)}")
+    return lines
 
 
 def condition_lines(verdict: Verdict) -> list[str]:

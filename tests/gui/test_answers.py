@@ -45,8 +45,8 @@ def test_each_verdict_is_in_the_strip_and_the_table(operator):
     operator.add()
     strip = operator.window.strip
     for lines, words in (
-        ("1 2e-11\n100 2e-12", "PASS +"),
-        ("1 5e-12", "FAIL −"),
+        ("1 2e-11\n100 2e-12", "PASS"),
+        ("1 5e-12", "FAIL"),
         ("1e5 1e-12", "CAN'T TELL"),
     ):
         operator.set_limits(lines)
@@ -62,6 +62,21 @@ def test_each_verdict_is_in_the_strip_and_the_table(operator):
     operator.settle()
     assert strip.verdict.text() == ""
     assert operator.menu("Limits").focusWidget() is dialog.lines
+
+
+def test_the_two_gate_check_is_kept_with_both_selected_runs(operator):
+    window = operator.window
+    window.menus.actions["Two-gate check"].trigger()
+    assert "Select two runs" in window.banner.text.text()
+    for gate_s in (1.0, 2.0):
+        values = np.random.default_rng(int(gate_s)).normal(0, 1e-9 / gate_s, 300)
+        operator.workspace.add(Record("fractional", values, Window("pi", gate_s, gate_s + 0.1)))
+    entries = operator.workspace.entries
+    operator.workspace.select(entries[0], entries)
+    operator.settle()
+    window.menus.actions["Two-gate check"].trigger()
+    assert "shows phase noise" in window.banner.text.text()
+    assert [entry.job.two_gates.ratio for entry in entries] == 2 * [pytest.approx(2, abs=0.3)]
 
 
 def test_the_plots_have_over_half_of_the_window(operator):

@@ -60,9 +60,7 @@ def _right_part(mask: Mask, record: Record, result: Result, circumstances: Circu
         )
         if circumstances.setup and mask.offset_limit:
             remedy = NEEDS_PERIOD if record.is_phase else NEEDS_NOMINAL
-            return Condition(
-                "right_part", False, f"The set-up gives no nominal. {text}", remedy, "no verdict"
-            )
+            return Condition("right_part", False, "The set-up gives no nominal.", remedy, "no verdict")
         return Condition("right_part", None, text)
     if result.offset is None or abs(result.offset) <= max(_FAR_FROM_NOMINAL, mask.offset_limit or 0):
         return Condition("right_part", True, f"The signal is near its nominal {nominal}.")

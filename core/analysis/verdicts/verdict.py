@@ -191,7 +191,7 @@ class Verdict:
         # A value just beside its limit gets the digits that tell the two apart.
         digits = next((n for n in range(3, 9) if f"{abs(check.value):.{n}g}" != f"{check.limit:.{n}g}"), 3)
         value = _plain_number(check.value * scale, digits)
-        limit = _plain_number(check.limit * scale, 9)
+        limit = _plain_number(check.limit * scale, max(digits, 4))
         return f"{name if check.tau_s else name.lower()} {value}{unit}, limit {limit}"
 
     @property

@@ -53,6 +53,7 @@ class _Reader(LineReader):
             unit=quantity.unit,
             gate_s=self._pace_s,
             nominal_hz=given(self._values, "nominal_hz"),
+            settings={TAG_SETTING: tag} if tag else {},
         )
         last_digit = form.instrument.last_digit if form.instrument else None
         return ChannelPlan(channel=tag, header=header, timed=False, last_digit=last_digit)

@@ -7,11 +7,12 @@ from tauscope.core import read_record
 from tauscope.drivers import DemoBench
 
 
-def write_setup(folder, address, limit):
-    lines = ["counter: sr620", f"address: {address}", "warm-up: 1 s", "duration: 20 s", "folder: filed"]
+def write_setup(folder, address, limit, settings=("nominal_hz: 10 MHz", "reference: external")):
+    lines = ["counter: sr620", f"address: {address}", "warm-up: 1 s", "duration: 40 s", "folder: filed"]
     lines += [
         "[settings]",
-        "gate_s: 0.1",
+        "gate_s: 1",
+        *settings,
         "[limits]",
         limit,
         "[report]",
@@ -24,7 +25,7 @@ def write_setup(folder, address, limit):
 
 @pytest.mark.parametrize(("limit", "status"), [("offset: 1 ppm", 0), ("offset: 1 ppb", 3), ("1 d 1e-9", 4)])
 def test_the_verdict_is_the_exit_status_and_the_report_is_filed(tmp_path, capsys, limit, status):
-    with DemoBench(speed=50) as bench:
+    with DemoBench(speed=30) as bench:
         setup = write_setup(tmp_path, bench.resources["sr620"], limit)
         assert main(["acquire", "--setup", setup, "--device", "SN 12"]) == status
     [report] = (tmp_path / "filed").glob("*SN-12*.html")
@@ -34,8 +35,19 @@ def test_the_verdict_is_the_exit_status_and_the_report_is_filed(tmp_path, capsys
     assert (record.provenance.device, record.provenance.reference, record.window.gate_s) == (
         "SN 12",
         "Maser 2",
-        0.1,
+        1,
     )
+
+
+def test_what_a_set_up_lacks_is_said_before_the_run_and_gives_no_verdict(tmp_path, capsys):
+    with DemoBench(speed=100) as bench:
+        setup = write_setup(tmp_path, bench.resources["sr620"], "offset: 1 ppm", ())
+        assert main(["acquire", "--setup", setup, "--device", "SN 12"]) == 4
+    printed = capsys.readouterr()
+    assert "nominal_hz: 10 MHz" in printed.err.splitlines()[0] and "internal time base" in printed.err
+    assert "Not held: Right part" in printed.out
+    [report] = (tmp_path / "filed").glob("*.html")
+    assert "internal" in report.read_text(encoding="utf-8").partition("Signed")[0]
 
 
 @pytest.mark.parametrize(

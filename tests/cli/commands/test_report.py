@@ -111,8 +111,8 @@ def test_long_tables_keep_every_row_and_their_headings_and_plots_are_vectors(run
 @pytest.mark.parametrize(
     ("limits", "status", "words"),
     [
-        ("1 2e-11\n10 1e-11", 0, "Pass: margin +"),
-        ("1 5e-12", 3, "Fail: margin −"),
+        ("1 2e-11\n10 1e-11", 0, "Pass: OADEV at 1 s"),
+        ("1 5e-12", 3, "Fail: OADEV at 1 s"),
         ("1 d 1e-11", 4, "t tell."),
     ],
 )
@@ -179,7 +179,7 @@ def unit_file(folder, serial, seed=0):
 def test_the_first_page_of_one_unit_can_be_filed_by_itself(tmp_path, capsys):
     path = unit_file(tmp_path, "SN 0412")
     limits = [word for k in range(8) for word in ("--limit", f"{2**k}:3e-11")]
-    options = [path, *limits, "--offset-limit", "50ppb", "--drift-limit", "1e-8"]
+    options = [path, *limits, "--offset-limit", "50ppb", "--drift-limit", "1e-8", "--drift-span", "20min"]
     assert main(["analyze", *options, "--json"]) == 0
     result = json.loads(capsys.readouterr().out)["result"]
     assert main(["report", *options, "--notes", "A long note. " * 200, "-o", str(tmp_path / "r.pdf")]) == 0
@@ -188,7 +188,8 @@ def test_the_first_page_of_one_unit_can_be_filed_by_itself(tmp_path, capsys):
         "Device SN 0412",
         "Reference Maser 2",
         "2026-09-21 14:13:20 UTC to 2026-09-21 14:38:20 UTC",
-        "(k = 2)",
+        "coverage factor is k = ",
+        "Conditions of the verdict",
     ]
     wanted += [
         "Drift",
@@ -202,7 +203,7 @@ def test_the_first_page_of_one_unit_can_be_filed_by_itself(tmp_path, capsys):
     ]
     assert [words for words in wanted if words not in first] == []
     offset, expanded = re.search(r"Offset \+([\d.]+) ppb ± ([\d.]+) ppb", first).groups()
-    assert float(expanded) == pytest.approx(2e9 * result["offset_u"], rel=0.2)
+    assert float(expanded) == pytest.approx(1e9 * result["offset_expanded"], rel=0.05)
     assert float(offset) == pytest.approx(1e9 * result["offset"], abs=float(expanded) / 4)
     assert " ".join(rest).count("A long note.") >= 199
 
@@ -215,7 +216,7 @@ def test_the_first_page_of_several_units_is_one_table_and_so_is_the_csv(tmp_path
         assert main(["report", *paths, *options]) == 3
     first = pages(tmp_path / "r.pdf")[0]
     assert re.findall(r"SN \d{4}", first) == serials
-    assert len(re.findall(r"Fail −", first)) == 10 and "Signed" in first
+    assert len(re.findall(r"Fail \d+ %", first)) == 10 and "Signed" in first
     with (tmp_path / "r.csv").open(encoding="utf-8-sig") as file:
         assert [(row["device"], row["reference"]) for row in csv.DictReader(file)] == [
             (each, "Caesium") for each in serials

@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from support.bench import Bench
 from support.realistic import OSCILLATORS, Signal, floor_run
 from tauscope.cli.main import main
 from tauscope.core import Mask, Provenance, assess, write_results, write_table
+from tauscope.drivers.simulation.unit import PRESETS, Unit
 
 READ = ("--kind", "frequency", "--tau0", "1", "--gate", "0.95")
 RUBIDIUM = Signal(OSCILLATORS["rubidium"], 1500, offset=1.963e-8)
@@ -65,13 +67,34 @@ def test_the_result_heads_the_output_and_is_always_in_the_json(log, analyze):
         ("--offset-limit 20ppb", 0),
         ("--offset-limit 1e-8 --limit 1:1", 3),
         ("--offset-limit 20ppb --reference-uncertainty 1ppb --guard-band", 4),
-        ("--drift-limit 1e-8", 0),
-        ("--drift-limit 1e-13", 4),
+        ("--drift-limit 1e-8", 4),
+        ("--drift-limit 1e-8 --drift-span 20min", 0),
+        ("--drift-limit 1e-13 --drift-span 20min", 4),
     ],
 )
 def test_limits_on_offset_and_drift_set_the_exit_status(log, analyze, words, status):
     found, document = analyze(log, "--json", *words.split())
     assert (found, bool(document["mask"]["reason"])) == (status, status == 4)
+
+
+def test_a_run_at_another_gate_settles_whether_the_noise_is_phase_noise(capsys):
+    def taken(gate_s, white_pm_s):
+        with Bench("sr620", oscillator=Unit(replace(PRESETS["tcxo"], white_pm_s=white_pm_s), 1)) as bench:
+            bench.connect(function="frequency", arming="timed", gate_s=gate_s)
+            return str(bench.take(200).path)
+
+    def judged(path, *words):
+        status = main(["analyze", path, "--json", "--limit", "1:4.8e-9", *words])
+        document = json.loads(capsys.readouterr().out)
+        assert ("phase_noise_found" in document["notice_codes"]) == (status == 4)
+        return status, {each["code"]: each["held"] for each in document["mask"]["conditions"]}[
+            "frequency_noise"
+        ]
+
+    noisy = taken(1, 3e-9)
+    assert judged(noisy) == (0, None)
+    assert judged(noisy, "--two-gates", taken(2, 3e-9)) == (4, False)
+    assert judged(taken(1, 0), "--two-gates", taken(0.5, 0)) == (0, True)
 
 
 def test_an_option_wins_over_the_masks_file(log, analyze, tmp_path):

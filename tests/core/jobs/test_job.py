@@ -54,7 +54,12 @@ def test_a_job_is_its_edits_options_and_limits(log):
     found = assess_job(record, JOB)
     options = replace(JOB.options, stats=("oadev", "mdev"))
     by_hand = assess(apply_edits(record, JOB.edits).renamed("Unit"), options, JOB.mask, reference_u=1e-13)
-    assert found.as_json() == by_hand.as_json() and found.verdict.outcome == "fail"
+    documents = [each.as_json() for each in (found, by_hand)]
+    for document in documents:  # Only a job knows the readings before their edits.
+        document["mask"]["conditions"] = [
+            (each["code"], each["held"]) for each in document["mask"]["conditions"]
+        ]
+    assert documents[0] == documents[1] and found.verdict.outcome == "fail"
     assert (found.record.provenance.device, found.record.provenance.reference) == ("SN 7", "Maser")
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tauscope.core import AnalysisOptions, Mask, storage
+from tauscope.core.analysis.verdicts.decision import TwoGates
 from tauscope.core.edits import Keep, LeaveOut, LeaveOutFlagged, Outliers, RemoveDrift, RemoveOffset
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.options import ReadOptions
@@ -67,11 +68,22 @@ WHOLE = Job(
     device="SN 0412",
     reference="Maser 2",
     reference_u=1e-12,
+    timebase_u=1e-9,
+    two_gates=TwoGates(0.5, 1.4, 0.14),
+    setup="OCXO test",
+    channel="1",
     read_options=ReadOptions(column=2, nominal_hz=1e7),
     options=AnalysisOptions(("mdev", "tdev"), (1.0, 10.0), 0.95, average_gaps=True),
     subtract_floor=False,
     fit=True,
-    mask=Mask(((1, 1e-11), (100, 1e-12)), "mdev", offset_limit=5e-8, drift_limit=5e-10, guard_band=True),
+    mask=Mask(
+        ((1, 1e-11), (100, 1e-12)),
+        "mdev",
+        offset_limit=5e-8,
+        drift_limit=5e-10,
+        guard_level=0.95,
+        drift_span_s=3600,
+    ),
 )
 
 

@@ -29,6 +29,18 @@ def test_version_1_opens_however_an_editor_saved_it(tmp_path, encoding):
     )
 
 
+def test_version_2_opens_and_is_what_is_written():
+    text = SAMPLE.with_stem("setup_v2").read_text(encoding="utf-8")
+    setup = parse_setup(text)
+    assert (setup.two_gate_check, setup.timebase_uncertainty, setup.channel) == (True, 1e-9, "1")
+    assert (setup.mask.guard_level, setup.mask.drift_span_s, setup.text()) == (0.95, 1800, text)
+
+
+@pytest.mark.parametrize(("text", "seconds"), [("2 hours", 7200), ("10 mins", 600), ("10 ms", 0.01)])
+def test_a_time_is_read_as_people_write_it(text, seconds):
+    assert parse_setup(f"{LEAST}warm-up: {text}").warm_up_s == seconds
+
+
 def test_what_is_written_reads_back(tmp_path):
     setup = read_setup(Path(shutil.copy(SAMPLE, tmp_path)))
     assert parse_setup(setup.text()) == setup
@@ -52,7 +64,9 @@ def test_a_users_text_adds_no_entry(text):
         ("counter: sr620", "gives its duration"),
         (f"{LEAST}warmup: 1 s", "Line 3: there is no entry “warmup”"),
         (f"{LEAST}duration: 2 min", "Line 3: duration is given twice"),
-        (f"{LEAST}version: 2", "update Tauscope"),
+        (f"{LEAST}version: 3", "update Tauscope"),
+        (f"{LEAST}warm-up: 10m", "min"),
+        (f"{LEAST}two-gate check: perhaps", "yes or no"),
         (f"{LEAST}warm-up: -1", "can't be negative"),
         (f"{LEAST}[settings]\ngate_s: 3 s", "Line 4: Gate can't be"),
         (f"{LEAST}[limit]", "Line 3: there is no section"),

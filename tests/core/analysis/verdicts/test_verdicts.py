@@ -34,7 +34,7 @@ def test_pass_fail_and_margin():
     passed = verdict(white(), (1, value / 0.8), (100, 3e-12))
     assert (passed.outcome, passed.deciding.tau_s, passed.worst.margin) == ("pass", 1, pytest.approx(0.2))
     assert (passed.reason, passed.provisional, "Simple acceptance" in passed.rule) == ("", False, True)
-    assert verdict(white(), (1, value / 2)).text == "Fail: margin −100.0 % at τ = 1 s."
+    assert verdict(white(), (1, 5e-12)).text == f"Fail: OADEV at 1 s {value:.3g}, limit 5e-12."
 
 
 def test_a_bump_between_the_masks_points_fails():
@@ -201,7 +201,7 @@ def test_the_rule_states_the_risk_of_a_guard_band():
 
 def test_the_offset_is_limited_on_both_sides_and_the_reference_counts():
     record = white(offset=-2e-9)
-    assert verdict(record, offset_limit=1e-9).text == "Fail: margin −100.0 % on the offset."
+    assert verdict(record, offset_limit=1e-9).text == "Fail: offset −2 ppb, limit 1."
     assert verdict(record, offset_limit=2.1e-9, reference_u=1e-10).outcome == "pass"
     assert verdict(record, offset_limit=2.1e-9, reference_u=1e-10, guard_band=True).outcome == UNDECIDED
     unsure = verdict(record, offset_limit=3e-9, reference_u=1e-9)
