@@ -1,6 +1,7 @@
 """The recorder's state for one channel: its placer, its troubles, and its run if it is recorded."""
 
 import logging
+import math
 import statistics
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -13,7 +14,14 @@ from tauscope.core.notice import Notice, info, warning
 from tauscope.core.record import Ending
 from tauscope.core.units import format_duration, format_quantity
 from tauscope.core.wording import count as counted
-from tauscope.drivers.acquisition.placing.base import LEAST_STEP_OVER_GAP, MARGIN_S, Placed, Segment
+from tauscope.drivers.acquisition.placing.base import (
+    LEAST_STEP_OVER_GAP,
+    MARGIN_S,
+    SILENT_AFTER_FAULT_S,
+    Placed,
+    Segment,
+)
+from tauscope.drivers.acquisition.placing.late_start import Start
 from tauscope.drivers.acquisition.run import SETTLING_READINGS, Run, frequency_hz
 from tauscope.drivers.acquisition.sources import Source
 from tauscope.drivers.acquisition.status import LiveReadings
@@ -43,8 +51,7 @@ _LONGEST_CLOCK_READ_S = 0.01
 """If reading both clocks took longer, the thread was interrupted and they can't be compared."""
 _NOTABLE_ALIAS = 1e-3
 """A real signal may be this far from nominal, so a smaller ambiguity of its frequency is pointed out."""
-_SILENT_AFTER_FAULT_S = 0.5
-"""A run ends in silence if nothing came for two periods and this much more. One garbled reply takes less."""
+_LATE_START = "No reading came at the start: there was no signal, or the computer was busy or asleep."
 _log = logging.getLogger(__name__)
 
 
@@ -138,6 +145,10 @@ class Channel:
         self.delay = text
         self._show(warning("{}", text, code="reading_delayed"))
 
+    def note_source_started(self) -> None:
+        """Begin the wait for a reading, since the counter has been set going."""
+        self.awaited_s = self._clock.now()
+
     def note_activity(self) -> None:
         """End any trouble, since the instrument is heard again."""
         self.awaited_s = self._clock.now()
@@ -204,14 +215,23 @@ class RecordedChannel(Channel):
     """A channel that keeps all that the counter sends in a run, and says there what went wrong and when."""
 
     def record(
-        self, run: Run, count: int | None, duration_s: float | None, reopened: Reopened | None
+        self,
+        run: Run,
+        count: int | None,
+        duration_s: float | None,
+        reopened: Reopened | None,
+        started_s: float,
     ) -> None:
-        """Begin to store in this run, which may be one that goes on after an interruption."""
+        """Store in this run, which was started at `started_s`, and may go on after an interruption."""
         self.run = run
         self.remaining = count
         self._reopened = reopened
         """The interrupted run, until the first reading after it has been placed."""
         self._revises = reopened is None
+        self._start = None if reopened else Start(self.segment, self.placer, self._clock, started_s)
+        """The wait for the first reading, until that has been stored."""
+        self._slot_0_s: float | None = None
+        """The time of slot 0, if that is empty."""
         self._utc_offset_s = self._clock.utc() - self._clock.now()
         self._stored_s = self._clock.now()
         self._time_shift_s = 0.0
@@ -225,7 +245,7 @@ class RecordedChannel(Channel):
         self._misfits = 0
         self._unplaced = run.unplaced
         self._disk_state: tuple[str | None, str] = (None, "")
-        run.plan(count, duration_s, reopened.place(self._clock.utc())[1] if reopened else 0.0)
+        run.plan(count, duration_s, reopened.place(started_s + self._utc_offset_s)[1] if reopened else 0.0)
         if reopened:
             values = reopened.stored.values
             self._add_trouble("The run was interrupted, and went on later.")
@@ -237,6 +257,32 @@ class RecordedChannel(Channel):
             run.notice(notice)
         self.segment.notices.clear()
         _log.info("Run started: %s", run.path)
+
+    def take(self, batch: Batch) -> None:
+        if self._start and self._start.silent_until_s is None and batch.observed:
+            self._start.silent_until_s = batch.observed.after_s
+        super().take(batch)
+
+    def store(self, results: Sequence[Placed]) -> None:
+        if (start := self._start) is None or not results:
+            super().store(results)
+            return
+        is_first = not start.held
+        unplaced = start.hold(results)
+        self._start = None  # A trouble of these readings must not release the later ones.
+        try:
+            super().store(unplaced)
+        finally:
+            self._start = start
+        if not start.held:
+            return
+        if is_first:
+            start.trouble = next(iter(self.troubles), "")
+            start.delay = self.delay
+        if len(start.held) >= (self.remaining or math.inf) or start.is_decided():
+            self._store_held()
+        else:
+            self.note_activity()
 
     def keep_unplaced(self, readings: Sequence[Decimal]) -> None:
         for reading in readings:
@@ -251,6 +297,11 @@ class RecordedChannel(Channel):
         if misfit:
             self._count_misfit(cause)
 
+    def note_source_started(self) -> None:
+        super().note_source_started()
+        if self._start and self._start.ready_s is None:
+            self._start.ready_s = self.awaited_s
+
     def note_change(self, text: str) -> None:
         """Record that the run was paused to change an input setting."""
         self.placer.note_fault(Fault(text))
@@ -263,6 +314,7 @@ class RecordedChannel(Channel):
         cause = " ".join(dict.fromkeys(self.troubles[:1] + self.troubles[-1:])) or self.delay
         try:
             self.store(self.placer.flush())
+            self._store_held()
             if self._settling and self._first_hz:
                 self._check_nominal()
             for slot in self._jumps.at_end():
@@ -275,7 +327,7 @@ class RecordedChannel(Channel):
         silent_s = self._clock.now() - self._stored_s
         usual_s = LEAST_STEP_OVER_GAP * self.segment.period_s
         if cause:
-            usual_s += _SILENT_AFTER_FAULT_S
+            usual_s += SILENT_AFTER_FAULT_S
         else:  # A slow signal or an arming pulse may take longer, which the placer knows.
             usual_s = max(usual_s, self.placer.usual_wait_s - MARGIN_S) + MARGIN_S * self._clock.speed
         if not self.run.readings or self.remaining == 0 or silent_s <= usual_s:
@@ -303,6 +355,22 @@ class RecordedChannel(Channel):
             frequencies = (format_quantity(hz, "Hz") for hz in (signal_hz, nominal_hz))
             self.add_notice(warning(text, *frequencies, code="far_from_nominal"))
 
+    def _store_held(self) -> None:
+        """Store the first readings, if they are held, after the empty slots of a late start."""
+        if not ((start := self._start) and start.held):
+            return
+        self._start = None
+        slots, slot_0_s = start.empty_slots()
+        if slots:
+            self.segment.first_slot = slots
+            self._slot_0_s = slot_0_s
+            # Any other delay is put down to a slow signal, which the readings have ruled out.
+            cause = start.trouble or (self.placer.wait().for_ever and start.delay) or _LATE_START
+            if not start.trouble:
+                self.run.event(cause, start.started_s + self._utc_offset_s)
+            self.troubles = [cause]
+        self.store(start.held)
+
     def _store_unplaced(self, placed: Placed) -> None:
         self.run.add_unplaced(placed.reading, placed.time_s + self._utc_offset_s)
         super()._store_unplaced(placed)
@@ -327,7 +395,8 @@ class RecordedChannel(Channel):
         certain = True
         if self._unwrapper:
             phase_s, certain = self._unwrapper.unwrap(placed.reading, slot)
-        run.add(placed.reading, placed.time_s + self._time_shift_s, slot=slot, utc_s=utc_s, value=phase_s)
+        time_s = placed.time_s + self._time_shift_s
+        run.add(placed.reading, time_s, slot=slot, utc_s=utc_s, value=phase_s, slot_0_s=self._slot_0_s)
         self._stored_s = self._heard_s
         if self.remaining is not None:
             self.remaining -= 1
@@ -342,7 +411,7 @@ class RecordedChannel(Channel):
         stop = len(batch.readings)
         if self.remaining is not None:
             stop = min(stop, first + self.remaining)
-        if self.run.header.kind != "frequency" or self._settling or self.troubles:
+        if self.run.header.kind != "frequency" or self._settling or self.troubles or self._start:
             return False
         if not (are_steady(batch.readings) and (times_s := self.placer.place_following(batch, first, stop))):
             return False
@@ -456,6 +525,7 @@ class RecordedChannel(Channel):
                 raise TauscopeError(str(cause))
 
     def _add_trouble(self, cause: str) -> bool:
+        self._store_held()  # The event follows them.
         if is_new := super()._add_trouble(cause):
             self.run.event(cause, self._clock.utc())
             _log.warning("%s: %s", self.run.header.counter, cause)

@@ -153,13 +153,14 @@ class Recorder:
             return
         plan, run, reopened = self.order.open_run(plan, self._connection, self.run)
         recorded = RecordedChannel(plan, self._source, self._clock, self._publish)
-        recorded.record(run, self.order.count, self.order.duration_s, reopened)
+        if not self.run:
+            self.started_s = self._clock.now() if plan.began_s is None else plan.began_s
+        recorded.record(run, self.order.count, self.order.duration_s, reopened, self.started_s)
         if self.run:
             self.run.companions += (run,)
         else:
             self._channels = {}
             self.run = run
-            self.started_s = self._clock.now() if plan.began_s is None else plan.began_s
             self.end_s = self.started_s + (self.order.duration_s or math.inf)
         if reopened:
             self._not_before_s = self._clock.now() + reopened.too_early_s(self._clock.utc())
@@ -250,7 +251,7 @@ class Recorder:
             self._source.start()
             self._source_started = True
             for channel in self._channels.values():
-                channel.awaited_s = self._clock.now()
+                channel.note_source_started()
         self._source.read(self, last=self._remaining() == 1)
         self._take_remarks()
         self._watch_silence()

@@ -188,13 +188,14 @@ class Run:
             self._values = self._values.copy()  # Earlier snapshots stay as they are.
             self._lineage = object()
             text = [lines.opening_lines(header)]
+            first = next(line for line in self._early if isinstance(line, _Row))
             for line in self._early:
                 if isinstance(line, str):
                     text.append(line)
                     continue
                 value = self._values[line.slot] = self._value(line.reading)
-                if not line.slot:
-                    text.append(lines.window_lines(header))
+                if line is first:
+                    text.append(lines.window_lines(header, first.slot))
                 text.append(lines.row(line.utc_s, line.elapsed_s, line.slot, value, line.reading))
             self._writer.journal = Journal("".join(text).encode(), self._moment())
             self._writer.notify()
@@ -207,20 +208,23 @@ class Run:
         slot: int | None = None,
         utc_s: float | None = None,
         value: float | None = None,
+        slot_0_s: float | None = None,
     ) -> None:
         """Store a reading taken at `time_s` on any steady clock.
 
         `slot` defaults to the next one; those skipped are a gap. `value` is what the record holds, and is
-        given where it doesn't follow from the reading alone, as with unwrapped phase.
+        given where it doesn't follow from the reading alone, as with unwrapped phase. The first reading is
+        in slot 0, unless `slot_0_s` gives an earlier time for that slot: the run then begins with a gap.
         """
         with self._lock:
             if self._history.ending:
                 raise TauscopeError("This run has finished.")
+            slot = self.slots if slot is None else slot
             text = ""
             if not self.readings:
-                text = self._begin(reading, time_s, utc_s)
-                slot = 0
-            slot = self.slots if slot is None else slot
+                slot = 0 if slot_0_s is None else slot
+                self._begin(reading, time_s, utc_s, slot_0_s if slot_0_s is not None and slot else time_s)
+                text = lines.window_lines(self.header, slot)
             elapsed_s = round(float(time_s) - self._origin_s, 9)
             value = self._value(reading) if value is None else float(value)
             if not (math.isfinite(value) and math.isfinite(elapsed_s)):
@@ -393,14 +397,14 @@ class Run:
         self._steps_ns = stored.steps_ns
         self._last_s = float(stored.times_s[-1])
         self._offset = self.header.offset
-        self._start_utc_s = reopened.start_utc_s
+        self._start_utc_s = stored.start_utc_s
         self._early = None
         self._first = reopened.ends[0]
         self.last_reading = (reopened.ends[1], self.header.unit)
         empty = np.isnan(stored.values)
         self.slots = empty.size
         self.readings = int(np.count_nonzero(~empty))
-        self.gaps = int(np.count_nonzero(empty[1:] > empty[:-1]))
+        self.gaps = int(np.count_nonzero(empty[1:] > empty[:-1]) + empty[0])
         reopened.journal.append(b"", self._moment())
         writer = RunWriter(reopened.file, reopened.journal, self._file_listener(), reopened.size)
         writer.notify()
@@ -416,15 +420,15 @@ class Run:
 
         return tell
 
-    def _begin(self, reading: Decimal, time_s: float, utc_s: float | None) -> str:
+    def _begin(self, reading: Decimal, time_s: float, utc_s: float | None, origin_s: float) -> None:
         if self.header.kind == "frequency" and self.header.nominal_hz is None:
             nominal = nominal_near(float(frequency_hz(reading, self.header.unit)))
             self.settle(nominal_hz=nominal.hz, nominal_assumed=nominal.assumed)
         self._offset = self.header.offset
         self._first = reading
-        self._origin_s = float(time_s)
-        self._start_utc_s = round(time.time() if utc_s is None else utc_s, 6)
-        return lines.window_lines(self.header)
+        self._origin_s = float(origin_s)
+        elapsed_s = round(float(time_s) - self._origin_s, 9)
+        self._start_utc_s = contents.start_utc_s(time.time() if utc_s is None else utc_s, elapsed_s)
 
     def _value(self, reading: Decimal) -> float:
         if self.header.kind != "frequency":

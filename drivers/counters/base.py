@@ -102,7 +102,7 @@ class ChannelPlan:
     timed: bool = True
     """Whether their timing is known. If not, they are only shown, and the gate is a guess at their pace."""
     began_s: float | None = None
-    """When the first reading came, if it has come already."""
+    """When the run began, if that is past: at its first reading, or at Start if that reading was late."""
     one_of_several: bool = False
     wrap_hz: float | None = None
     """The frequency at whose period phase wraps."""

@@ -3,6 +3,7 @@
 import errno
 import threading
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from typing import NamedTuple
 
 from support.bench import PATIENCE_S
@@ -96,6 +97,27 @@ FAULTS_OF_THE_LINK = {
     ),
 }
 FAULTS = FAULTS_OF_THE_BENCH | FAULTS_OF_THE_LINK
+
+
+def at_the_start(bench, action):
+    """Do something as the next run starts, once the counter is set up. The result will hold the Unix time."""
+    started = Future()
+    use = bench.session._use
+
+    def spy(recorder, state, **changes):
+        if recorder.order and not started.done():
+            started.set_result(bench.clock.utc())
+            action()
+        return use(recorder, state, **changes)
+
+    bench.session._use = spy
+    return started
+
+
+def silence_the_start(bench, for_s):
+    """Unplug the signal until the next run has lasted this long. The result will hold its start time."""
+    bench.wiring.signal = False
+    return at_the_start(bench, lambda: bench.after(for_s, lambda: setattr(bench.wiring, "signal", True)))
 
 
 class Disk:

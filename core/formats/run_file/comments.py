@@ -85,6 +85,12 @@ class Comments:
             reason = "gate_s, period_s or nominal_hz in its header is not a number"
             raise damaged(self._path, reason) from None
 
+    def first_slot(self) -> int:
+        """Return the slot in which the run had its first reading. It is 0 unless the run began with a gap."""
+        if not _SLOT.fullmatch(text := self._fields.get("first_slot", "0")):
+            raise damaged(self._path, "first_slot in its header is not a whole number")
+        return int(text)
+
     def history(self) -> RunHistory:
         """Return the history, with the slots as the file numbers them. With no end line it has no ending."""
         return RunHistory(

@@ -89,6 +89,11 @@ def measured_period_s(header: RunHeader, steps: int, steps_ns: int) -> float:
     return max(header.gate_s, steps_ns / steps / 1e9) if steps else header.gate_s
 
 
+def start_utc_s(first_utc_s: float, first_s: float) -> float:
+    """Return the Unix time of slot 0, from that of a first reading which came `first_s` after it."""
+    return round(round(first_utc_s, 6) - round(first_s, 6), 6)
+
+
 def stored_notice(text: str, code: str) -> Notice:
     """Return a notice as a run keeps it. It is a warning: a run keeps only what qualifies its readings."""
     return Notice(text, "warning", code=code or "run_notice")

@@ -8,7 +8,7 @@ from tauscope.core.formats.run_file.contents import RunHeader
 from tauscope.core.notice import Notice
 from tauscope.core.record import Ending, Event, Flag
 
-VERSION = 2
+VERSION = 3
 MAGIC = "# Tauscope run file, version "
 
 # A spreadsheet starts a formula at one of =+-@ after any separator that the user may choose.
@@ -42,13 +42,15 @@ def opening_lines(header: RunHeader) -> str:
     return f"{MAGIC}{VERSION}\n" + "".join(comment(key, text) for key, text in fields.items())
 
 
-def window_lines(header: RunHeader) -> str:
-    """Return the rest of the header, which may depend on the first reading."""
+def window_lines(header: RunHeader, first_slot: int = 0) -> str:
+    """Return the rest of the header, which may depend on the first reading and its slot."""
     fields: dict[str, object] = {f"setting {name}": text for name, text in header.settings.items()}
     fields |= {"kind": header.kind, "unit": header.unit, "estimator": header.estimator}
     fields |= {"gate_s": header.gate_s, "period_s": header.period_s or "measured"}
     fields |= {"nominal_hz": header.nominal_hz or "unknown"}
     fields |= {"nominal_assumed": "yes" if header.nominal_assumed else "no"}
+    if first_slot:
+        fields["first_slot"] = first_slot
     value = {"frequency": "from_nominal_hz", "fractional": "fractional"}.get(header.kind, "phase_s")
     titles = f"# utc_s\telapsed_s\tslot\t{value}\treading\n"
     return "".join(comment(key, text) for key, text in fields.items()) + titles

@@ -20,6 +20,7 @@ from tauscope.core.formats.run_file.contents import (
     gap_fits,
     make_record,
     measured_period_s,
+    start_utc_s,
 )
 from tauscope.core.formats.run_file.lines import MAGIC, VERSION
 from tauscope.core.notice import warning
@@ -34,7 +35,7 @@ _NUMBER = re.compile(rb"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1
 
 @dataclass(frozen=True)
 class StoredRun:
-    """All that a run file holds. Its slots and times count from its first row."""
+    """All that a run file holds. Its slots and times count from its first row, or from a gap before that."""
 
     header: RunHeader
     history: RunHistory
@@ -42,6 +43,7 @@ class StoredRun:
     times_s: Floats
     steps: int  # The number of pairs of readings in neighbouring slots.
     steps_ns: int  # The sum of the times within those pairs.
+    start_utc_s: float
 
 
 def is_run_file(head: bytes) -> bool:
@@ -70,7 +72,7 @@ def read_run_stream(stream: BinaryIO, path: Path, *, raw: bool = False) -> Recor
         values=stored.values,
         times_s=stored.times_s,
         period_s=measured_period_s(stored.header, stored.steps, stored.steps_ns),
-        start_utc_s=float(reader.first_row[0]),
+        start_utc_s=stored.start_utc_s,
         ends=(Decimal(reader.first_row[-1]), Decimal(reader.last_row[-1])),
     )
 
@@ -108,8 +110,18 @@ class RunFileReader:
         tables.clear()
         if np.abs(times_s).max() > _LONGEST_RUN_S:
             raise damaged(self._path, "an elapsed time is over a century")
-        first_slot = int(slots[0])
-        slots -= slots[0]  # The first rows may have been cut away by hand.
+        first_utc_s = float(self.first_row[0])
+        if self.comments.first_slot():  # The run began with a gap.
+            origin = origin_s = 0.0
+            first_utc_s = start_utc_s(first_utc_s, float(times_s[0]))
+            slot = float(slots[0])
+            is_whole = slot > 0 and slot.is_integer() and times_s[0] > 0
+            if not (is_whole and gap_fits(header, int(slot), float(times_s[0]), int(slot), 0)):
+                raise damaged(self._path, "the slot of reading 1 is out of order or far too large")
+        else:  # The first rows may have been cut away by hand.
+            origin = float(slots[0])
+            origin_s = float(times_s[0])
+        slots -= origin
         jumps = np.diff(slots)
         for at in np.flatnonzero(jumps != 1).tolist():
             jump = float(jumps[at])
@@ -119,11 +131,11 @@ class RunFileReader:
             if not (is_whole and gap_fits(header, int(jump) - 1, seconds, int(slot) - at - 1, at + 1)):
                 raise damaged(self._path, f"the slot of reading {at + 2} is out of order or far too large")
         steps_ns = np.diff(np.rint(times_s * 1e9).astype(np.int64))[jumps == 1]
-        times_s -= times_s[0]
+        times_s -= origin_s
         if slots[-1] >= slots.size:
             values, times_s = (spread_over_slots(one, slots, int(slots[-1]) + 1) for one in (values, times_s))
-        history = _for_remaining_rows(self.comments.history(), first_slot, values)
-        return StoredRun(header, history, values, times_s, steps_ns.size, int(steps_ns.sum()))
+        history = _for_remaining_rows(self.comments.history(), int(origin), values)
+        return StoredRun(header, history, values, times_s, steps_ns.size, int(steps_ns.sum()), first_utc_s)
 
     def _rows(self) -> Iterator[bytes]:
         """Yield the rows of each block, and keep its comments. A row counts only once its line has ended."""

@@ -19,6 +19,8 @@ MARGIN_S = 2.0
 """A reading may be this late before it is given up. That allows for auto level and a slow link."""
 LEAST_STEP_OVER_GAP = 2
 """A gap is at least one whole slot, so the readings on its two sides are at least two slots apart."""
+SILENT_AFTER_FAULT_S = 0.5
+"""A run begins or ends in silence if nothing came for two periods and this. One garbled reply takes less."""
 CLOCK_ERROR = 1e-4
 """The fraction by which the rate of a computer's clock may be wrong."""
 
@@ -40,18 +42,19 @@ class Segment:
     """The last reading's time."""
     notices: list[Notice] = field(default_factory=list)
     """What whoever analyses the readings should know. The recorder removes each as it stores it."""
-    _steps: int = 0
+    steps: int = 0
+    """The number of pairs of readings in neighbouring slots."""
     _steps_ns: int = 0
 
     @property
     def period_s(self) -> float:
         """The time between slots: the exact one if it is known, or else the mean so far."""
-        return measured_period_s(self.header, self._steps, self._steps_ns)
+        return measured_period_s(self.header, self.steps, self._steps_ns)
 
     def count(self, slot: int, time_s: float, readings: int = 1) -> None:
         """Take note of readings in neighbouring slots, of which the last has this slot and time."""
         if self.readings and slot + 1 == self.slots + readings:
-            self._steps += readings
+            self.steps += readings
             self._steps_ns += round(time_s * 1e9) - round(self.last_s * 1e9)
         self.readings += readings
         self.slots = slot + 1
@@ -141,7 +144,7 @@ class Placer(ABC):
 
     @property
     def usual_wait_s(self) -> float:
-        """The longest wait for a reading that is no sign of trouble, at the end of a run."""
+        """The longest wait for a reading that is no sign of trouble, at the start or the end of a run."""
         return self.wait().patience_s
 
 

@@ -243,6 +243,7 @@ class FreeRunning(ClockPlacer):
             raise Fault(_BUSY)
         on_an_edge = self._external or self._edges_s > EDGE_PERIODS * slack_s
         waited = on_an_edge or observed.after_s - asked_s > self._longest_step_s(observed, slack_s)
+        waited |= self._after_fault and not self._segment.readings  # The signal may only just have come.
         return max(asked_s, observed.after_s - gate_s) if waited else asked_s
 
     def _longest_step_s(self, observed: Observed, slack_s: float) -> float:

@@ -21,6 +21,8 @@ from tauscope.drivers.acquisition.storing.interrupted import being_written
 from tauscope.drivers.acquisition.storing.journal import Journal
 
 _BLOCK_BYTES = 1 << 20
+_OLDEST_APPENDED = 2
+"""Version 3 differs only before the first reading, so a run can go on in a file of this version."""
 _TORN_BYTES_KEPT = 200
 """A power cut may leave kilobytes of zeros after the last line, and no row is longer than this."""
 
@@ -30,7 +32,6 @@ class Reopened:
     """An interrupted run, with its open and locked file."""
 
     stored: StoredRun
-    start_utc_s: float
     last_utc_s: float
     ends: tuple[Decimal, Decimal]
     file: FileIO
@@ -75,11 +76,11 @@ def _check_gap(stored: StoredRun, away_s: float) -> None:
 def reopen(path: Path, utc_s: float) -> Reopened:
     """Read an interrupted run, and open its file to go on at this Unix time.
 
-    A file of an older version is left as it is. The run then goes on in a copy of the newest version.
+    A file of version 1 is left as it is. The run then goes on in a copy of the newest version.
     """
     try:
         with ExitStack() as on_failure, path.open("rb") as source:
-            in_place = RunFileReader(source, path).version == VERSION
+            in_place = RunFileReader(source, path).version >= _OLDEST_APPENDED
             if in_place:
                 file = on_failure.enter_context(FileIO(path, "a+"))
                 if not lock(file.fileno()):
@@ -87,7 +88,8 @@ def reopen(path: Path, utc_s: float) -> Reopened:
             source.seek(0)
             reader = RunFileReader(source, path)
             stored = reader.read()
-            if any(map(float, reader.first_row[1:3])):
+            first_s, first_slot = map(float, reader.first_row[1:3])
+            if first_slot != reader.comments.first_slot() or (first_s and not first_slot):
                 raise InputError(f"{path.name} has lost its first rows, so it can't go on.")
             last_utc_s = float(reader.last_row[0])
             _check_gap(stored, utc_s - last_utc_s)
@@ -105,11 +107,11 @@ def reopen(path: Path, utc_s: float) -> Reopened:
     except OSError as error:
         raise InputError(f"Can't go on with {path}: {error.strerror or error}.") from error
     ends = (Decimal(reader.first_row[-1]), Decimal(reader.last_row[-1]))
-    return Reopened(stored, float(reader.first_row[0]), last_utc_s, ends, file, size, journal)
+    return Reopened(stored, last_utc_s, ends, file, size, journal)
 
 
 def _journal_of(source: BinaryIO, size: int, *, migrate: bool) -> Journal[Any]:
-    """Copy the file's first `size` bytes. Version 2 only added lines, so to migrate changes the first one."""
+    """Copy the file's first `size` bytes. Later versions only add lines, so to migrate changes the first."""
     source.seek(0)
     first = source.readline()
     journal: Journal[Any] = Journal(f"{MAGIC}{VERSION}\n".encode() if migrate else first, None)

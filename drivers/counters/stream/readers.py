@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
+from itertools import pairwise
 
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.run_file import RunHeader
@@ -25,6 +26,8 @@ _USUAL_PACE_S = 1.0
 _GIVE_UP_S = 30.0
 """Start is refused after this long with no line, plus the time for `_LINES_AWAITED` readings."""
 _LINES_AWAITED = 3
+_LATE_S = 2.0
+"""A run begins with a gap if its first line takes this much longer than `_LINES_AWAITED` readings."""
 _MOST_GATHERED = 100
 """The number of lines that show their format, if any number does."""
 _LINES_QUOTED = 3
@@ -111,7 +114,9 @@ class RunReader(_Reader):
         self._gathered: list[ReceivedLine] = []
         self._judged = 0
         """The number of gathered lines that has proved too few."""
-        self._heard_s = driver.timer.now()
+        self._started_s = self._heard_s = driver.timer.now()
+        self._due_from_s = max(self._started_s, driver.due_from_s)
+        """When the wait for the first line began. A TICC that is starting isn't waited for yet."""
         self._banner = driver.printout.banner
         self._open_tags: list[str] = []
         self._waiting: dict[str, list[tuple[Decimal, ReceivedLine]]] = {}
@@ -145,6 +150,7 @@ class RunReader(_Reader):
     def _gather(self, line: ReceivedLine | None, receiver: Receiver) -> None:
         driver = self._driver
         driver.review()
+        self._due_from_s = max(self._due_from_s, driver.due_from_s)
         if line:
             self._heard_s = line.arrival.by_s
             if begins_banner(line.text):
@@ -190,7 +196,7 @@ class RunReader(_Reader):
             first = next(iter(channels)) if self._first_tag is None else self._first_tag
             if first not in channels:
                 raise Question(f"The run is of channel {first or 'with no tag'}, which prints no readings.")
-            began_s = next(line.arrival.by_s for line in self._gathered if self._form.channels([line.text]))
+            began_s = self._began_s(first)
             readings = channels.pop(first)
             self._open(first, readings, receiver, began_s=began_s, one_of_several=bool(channels))
         except Question as question:
@@ -201,6 +207,15 @@ class RunReader(_Reader):
         for line in self._gathered:
             if line.arrival.by_s <= receiver.end_s:
                 self._pass_on(line, receiver)
+
+    def _began_s(self, tag: str) -> float:
+        """Return when the run began: with its first reading, or at Start if that was clearly late."""
+        rows = [(line.arrival, tags) for line in self._gathered if (tags := self._form.channels([line.text]))]
+        first = rows[0][0]
+        times_s = [arrival.by_s for arrival, tags in rows if tag in tags]
+        pace_s = max(self._pace_s, *(later - earlier for earlier, later in pairwise(times_s)))
+        usual_s = _LINES_AWAITED * pace_s + _LATE_S * self._driver.timer.speed
+        return self._started_s if first.after_s - self._due_from_s > usual_s else first.by_s
 
     def _find_channels(self, lines: list[str]) -> dict[str, list[Decimal]]:
         """Fix the format of the lines, and return the readings of each wanted channel that has enough."""

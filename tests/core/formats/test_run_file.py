@@ -21,6 +21,7 @@ from tauscope.drivers.acquisition.run import Run
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "run_v1.tsv"
 SAMPLE_2 = SAMPLE.with_name("run_v2.tsv")
+SAMPLE_3 = SAMPLE.with_name("run_v3.tsv")
 
 
 def read_bytes(data):
@@ -64,6 +65,45 @@ def test_version_2_stays_readable():
     assert re.search("56 s.*No signal", notice(record, "run_ended_silent"))
     assert [one.severity for one in record.notices] == ["warning"] * 4
     assert np.loadtxt(SAMPLE_2, encoding="utf-8").shape == (6, 5)
+
+
+def test_version_3_stays_readable():
+    record = read_record(SAMPLE_3)
+    provenance = record.provenance
+    assert (record.readings, record.gaps, record.missing, record.duration_s) == (4, 1, 26, 30.72)
+    assert (record.values[26], record.times_s[26], provenance.start_utc_s) == (0.2001, 26.624, 1790000000)
+    assert [(event.slot, event.text[:9]) for event in provenance.events] == [(0, "No signal")]
+    assert record.ends() == (Decimal("10000000.20010"), Decimal("10000000.20011"))
+    assert np.loadtxt(SAMPLE_3, encoding="utf-8").shape == (4, 5)
+
+
+def test_a_row_deleted_after_a_silent_start_lengthens_the_gap():
+    record = read_bytes(re.sub(rb"1790000026\.6.*\n", b"", SAMPLE_3.read_bytes()))
+    assert (record.missing, record.provenance.start_utc_s) == (27, 1790000000)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        (b"\t26\t", b"\t26000000\t", "slot of reading 1"),
+        (b"\t26\t", b"\t-26\t", "slot of reading 1"),
+        (b"first_slot: 26", b"first_slot: many", "first_slot"),
+    ],
+)
+def test_damage_to_a_silent_start_is_named(old, new, words):
+    with pytest.raises(InputError, match=words):
+        read_bytes(SAMPLE_3.read_bytes().replace(old, new))
+
+
+def test_a_revised_header_keeps_the_gap_at_the_start():
+    run = Run(RunHeader())
+    run.add(Decimal("5000000.1"), 107.5, slot=7, slot_0_s=100)
+    run.add(Decimal("10000000.1"), 108.5)
+    run.revise(RunHeader(nominal_hz=10e6))
+    run.finish()
+    record = read_record(run.path)
+    assert_same_record(record, run.snapshot())
+    assert (record.missing, record.times_s[7], record.values[8]) == (7, 7.5, 0.1)
 
 
 def test_flags_and_events_stay_with_their_rows_when_the_first_rows_are_deleted():
@@ -162,7 +202,7 @@ def test_windows_line_ends_and_a_byte_order_mark_change_nothing():
         (b"\t2\t", b"\t1\t", "slot of reading 3"),
         (b"\t0.19987\t", b"\tnan\t", "line 18 "),
         (b"\t0.19987\t", b"\t", "line 18 "),
-        (b"version 1", b"version 3", "update Tauscope"),
+        (b"version 1", b"version 4", "update Tauscope"),
         (b"# gate_s", b"# gone", "no gate_s line"),
         (b"triangle", b"square", "Unknown estimator"),
     ],
@@ -174,7 +214,7 @@ def test_damage_is_named(old, new, words):
 
 @given(st.data())
 def test_any_damage_gives_a_record_or_a_refusal(data):
-    damaged = bytearray(data.draw(st.sampled_from([SAMPLE, SAMPLE_2])).read_bytes())
+    damaged = bytearray(data.draw(st.sampled_from([SAMPLE, SAMPLE_2, SAMPLE_3])).read_bytes())
     for _ in range(data.draw(st.integers(1, 3))):
         at = data.draw(st.integers(0, len(damaged)))
         junk = data.draw(

@@ -11,9 +11,11 @@ import numpy as np
 import pytest
 
 from support.bench import PATIENCE_S, Bench, assert_same_record, wait_for
-from support.faults import FAULTS, FAULTS_OF_THE_LINK
+from support.faults import FAULTS, FAULTS_OF_THE_LINK, at_the_start, silence_the_start
 from support.subjects import Subject, subjects
 from tauscope.core.formats.reader import read_record
+from tauscope.core.record import end_slots
+from tauscope.drivers.acquisition.storing.interrupted import interrupted_run
 from tauscope.drivers.counters.base import Delivery
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.emulation.server import Server
@@ -211,6 +213,109 @@ def test_a_run_that_ends_in_silence_says_so_while_it_lasts_and_in_its_file(subje
         assert any(status.silent and status.running for status in bench.statuses)
 
 
+def assert_begins_with_a_gap(bench, run, started, silent_s, within_s=2.5):
+    """The record starts at Start, has one gap up to the first reading, and says why."""
+    record = bench.check_truth(run)
+    first = end_slots(record)[0]
+    assert (run.gaps, record.gaps, record.missing) == (1, 1, first)
+    assert record.provenance.start_utc_s - started.result(0) == pytest.approx(0, abs=1.5)
+    assert [first * record.tau0_s, record.times_s[first]] == pytest.approx([silent_s] * 2, abs=within_s)
+    assert {event.slot for event in record.provenance.events} == {0}
+    return record
+
+
+@each_subject
+def test_silence_at_the_start_is_a_gap_and_counts_towards_the_duration(subject):
+    with subject.bench(link_for(subject)) as bench:
+        bench.connect(gate_s=0.5)
+        started = silence_the_start(bench, 26)
+        record = assert_begins_with_a_gap(bench, bench.take(duration_s=30), started, 26)
+        assert "signal" in record.provenance.events[0].text
+        assert (record.duration_s, record.provenance.ending.how) == (pytest.approx(30, abs=1.5), "clean")
+
+
+@both
+@pytest.mark.parametrize(
+    ("settings", "count"),
+    [
+        ({"gate_s": 1}, 1),
+        ({"gate_s": 1, "nominal_hz": 10e6}, 7),
+        ({"function": "interval"}, 6),
+    ],
+)
+def test_a_count_is_taken_in_full_after_a_silent_start(counter, settings, count):
+    with Bench(counter, "gpib") as bench:
+        bench.connect(**settings)
+        started = silence_the_start(bench, 10)
+        assert assert_begins_with_a_gap(bench, bench.take(count), started, 10, 1.5).readings == count
+
+
+@both
+def test_the_slots_of_a_silent_start_are_counted_at_the_pace_that_the_readings_show(counter):
+    with Bench(counter, "gpib") as bench:
+        bench.connect(gate_s=0.01)
+        silence_the_start(bench, 10)
+        record = bench.take(150).snapshot()
+        assert record.tau0_s > 0.018
+        assert (record.gaps, record.missing * record.tau0_s) == (1, pytest.approx(10, rel=0.03))
+
+
+@pytest.mark.parametrize(("pulse_s", "silent_s"), [(30, 0), (0.5, 20)])
+def test_a_wait_for_arming_is_a_gap_only_if_it_lasts_several_pulses(pulse_s, silent_s):
+    with Bench("53132a", "gpib") as bench:
+        bench.wiring.external_gate_s = pulse_s
+        bench.connect(arming="external", gate_s=pulse_s)
+        if silent_s:
+            silence_the_start(bench, silent_s)
+        record = bench.check_truth(bench.take(6))
+        assert record.missing * record.tau0_s == pytest.approx(silent_s, abs=1.5)
+
+
+@both
+def test_a_stop_keeps_the_readings_that_were_held_after_a_silent_start(counter):
+    with Bench(counter, "gpib") as bench:
+        bench.connect(gate_s=1)
+        started = silence_the_start(bench, 10)
+        at_the_start(bench, lambda: bench.after(12.5, bench.session.stop))
+        record = assert_begins_with_a_gap(bench, bench.take(), started, 10)
+        assert record.readings == len(bench.instrument.sent) > 0
+
+
+@both
+def test_a_link_that_is_down_at_the_start_is_a_gap(counter):
+    with Bench(counter) as bench:
+        bench.connect(gate_s=1)
+        started = at_the_start(bench, lambda: bench.unplug_link(0.1, 20))
+        record = assert_begins_with_a_gap(bench, bench.take(5), started, 21)
+        assert "is lost" in record.provenance.events[0].text
+        assert bench.told(f"Gap of {record.missing} readings, now over. The link")
+
+
+@each_subject
+@pytest.mark.parametrize("gate_s", [0.1, 10])
+def test_an_ordinary_start_is_no_gap(subject, gate_s):
+    with subject.bench(link_for(subject)) as bench:
+        bench.connect(gate_s=gate_s)
+        record = bench.check_truth(bench.take(4))
+        assert (record.missing, record.provenance.events) == (0, ())
+
+
+@both
+def test_a_run_that_began_in_silence_goes_on_for_the_rest_of_its_time(counter):
+    with Bench(counter, "gpib") as bench:
+        bench.connect(gate_s=1)
+        silence_the_start(bench, 10)
+        at_the_start(bench, lambda: bench.after(16, bench.session.stop))
+        first = bench.take(duration_s=30)
+        start_utc_s = first.snapshot().provenance.start_utc_s
+        assert interrupted_run(first.path, even_if_ended=True).remaining_s == pytest.approx(15.5, abs=1.5)
+        run = bench.session.start(resume=first.path).result(PATIENCE_S)
+        assert run.wait(PATIENCE_S)
+        record = bench.check_truth(run)
+        assert (run.path, run.gaps, record.provenance.start_utc_s) == (first.path, 2, start_utc_s)
+        assert record.readings == pytest.approx(20, abs=1)
+
+
 @each_subject
 @pytest.mark.parametrize("away_s", [0, 100])
 def test_a_run_goes_on_after_a_gap_of_the_true_length(subject, away_s):
@@ -271,6 +376,17 @@ def test_a_run_that_has_its_count_does_not_wait_for_a_silent_channel(two_channel
     assert [len(run.snapshot().provenance.events) for run in (first, second)] == [1, 0]
     told = [status for status in two_channels.statuses if status.notice.startswith("Channel A: No readings")]
     assert {(status.severity, status.silent) for status in told} == {("warning", False)}
+
+
+def test_a_channel_that_begins_late_has_a_gap_from_the_start_of_the_other(two_channels):
+    silence_the_start(two_channels, 26)
+    first = two_channels.take(duration_s=30)
+    prompt, late = (run.snapshot() for run in (first, *first.companions))
+    assert_same_record(read_record(late.provenance.path), late)
+    assert [(each.provenance.channel_tag, each.gaps) for each in (prompt, late)] == [("B", 0), ("A", 1)]
+    assert late.provenance.start_utc_s == pytest.approx(prompt.provenance.start_utc_s, abs=1)
+    assert late.duration_s == pytest.approx(prompt.duration_s, abs=1)
+    assert [(event.slot, "no signal" in event.text) for event in late.provenance.events] == [(0, True)]
 
 
 def test_a_busy_computer_is_no_silence_of_either_channel(two_channels):

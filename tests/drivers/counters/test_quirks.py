@@ -16,11 +16,11 @@ FAMILIES = {model.driver: model for model in reversed(commanded_models())}.value
 QUIET = Oscillator(h={0: 1e-22}, offset=1.3e-8)
 
 
-def take_all(bench, count, **tolerance):
-    """Take a run, which must hold just what the counter sent, with no gap."""
+def take_all(bench, count, gaps=0, **tolerance):
+    """Take a run, which must hold just what the counter sent, and these gaps."""
     run = bench.take(count)
     record = bench.check_truth(run, **tolerance)
-    assert (record.readings, record.gaps) == (count, 0)
+    assert (record.readings, record.gaps) == (count, gaps)
     stored = left_out(run) + np.loadtxt(run.path, usecols=4).tolist()
     assert stored == [float(reading.text) for reading in bench.instrument.sent][: len(stored)]
     return record
@@ -72,7 +72,7 @@ def test_a_level_is_held_from_the_first_reading_if_the_signal_comes_after_start(
     with Bench("53132a", "gpib") as bench:
         bench.connect(gate_s=0.1)
         bench.unplug("signal", 0, 40)
-        record = take_all(bench, 10, within_slots=0.5)
+        record = take_all(bench, 10, gaps=1, within_slots=0.5)
         assert record.tau0_s < 0.135
         assert "0.125 V on input 1" in notice(record, "auto_level_held")
 

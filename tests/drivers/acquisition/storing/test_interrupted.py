@@ -104,7 +104,7 @@ def test_a_file_of_version_1_is_left_alone_and_goes_on_in_a_copy(tmp_path):
     record = read_record(run.path)
     assert_same_record(record, run.snapshot())
     assert (record.readings, record.gaps, record.name) == (8, 2, "OCXO Nº 2")
-    assert run.path.read_text(encoding="utf-8").startswith("# Tauscope run file, version 2\n")
+    assert run.path.read_text(encoding="utf-8").startswith("# Tauscope run file, version 3\n")
 
 
 def test_nothing_else_is_taken_for_an_interrupted_run(tmp_path):
