@@ -16,7 +16,7 @@ from .errors import Cancelled, InputError, TauscopeError
 from .formats.export import write_hat, write_readings, write_results, write_stable32, write_table
 from .formats.options import Ambiguous, ReadOptions
 from .formats.reader import read_record, read_records
-from .jobs.job import Job, assess_job
+from .jobs.job import Job, assess_job, with_two_gates
 from .jobs.saved import load_job, save_job
 from .record import Ending, Flag, Provenance, Record, Window
 from .resolution.calculator import Conditions, InputSignal, Resolution, counter_resolution, gate_needed
@@ -119,6 +119,7 @@ __all__ = [
     "weight_function",
     "window_gain",
     "window_weight",
+    "with_two_gates",
     "write_hat",
     "write_readings",
     "write_results",

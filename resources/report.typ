@@ -58,7 +58,7 @@
   ))
 }
 
-// Draw the tallest of the figure's drawings that leaves room for a signature, or else the lowest.
+// Draw the tallest of the figure's drawings that leaves room for a signature. If none does, it goes to the next page alone.
 #let drawing(section, sticky) = {
   let picture(chosen) = block(sticky: sticky, image(bytes(chosen.svg), format: "svg", width: 100%))
   if section.drawings.len() == 1 { return picture(section.drawings.first()) }
@@ -67,7 +67,7 @@
   context {
     let top = query(selector(<end-of-text>).before(here())).last().location().position().y
     let fitting = section.drawings.filter(each => top + each.height * px + signature-room <= page.height - bottom-margin)
-    picture(fitting.at(0, default: section.drawings.last()))
+    if fitting.len() > 0 { picture(fitting.first()) } else { place(std.top, float: true, picture(section.drawings.first())) }
   }
 }
 

@@ -1,6 +1,7 @@
 """The sections of a report that state results and verdicts: of one unit, and of several side by side."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment
@@ -58,7 +59,11 @@ def _limits(verdict: Verdict) -> Iterator[Section]:
     yield Table({heading: [row[heading] for row in rows] for heading in rows[0]}, ["Quantity"])
     yield Paragraph(f"Decision rule: {verdict.rule} {' '.join(verdict.caveats)}", small=True)
     yield Heading("Conditions of the verdict")
-    yield Facts(verdict.condition_lines(), small=True)
+    briefly = (
+        replace(each, text="see above.", remedy="") if each.text == verdict.reason else each
+        for each in verdict.conditions
+    )
+    yield Facts(replace(verdict, conditions=tuple(briefly)).condition_lines(), small=True)
 
 
 def _is_decided(verdict: Verdict) -> bool:

@@ -208,6 +208,23 @@ def test_the_first_page_of_one_unit_can_be_filed_by_itself(tmp_path, capsys):
     assert " ".join(rest).count("A long note.") >= 199
 
 
+def test_the_plot_gives_way_to_the_signature_on_a_full_first_page(tmp_path):
+    limits = [word for k in range(1, 21) for word in ("--limit", f"{k}:3e-11")]
+    main(
+        [
+            "report",
+            unit_file(tmp_path, "SN 1"),
+            *limits,
+            "--drift-limit",
+            "1e-8",
+            "-o",
+            str(tmp_path / "r.pdf"),
+        ]
+    )
+    first, second, *_ = pages(tmp_path / "r.pdf")
+    assert ("Signed" in first, "Averaging time" in first, "Averaging time" in second) == (True, False, True)
+
+
 def test_the_first_page_of_several_units_is_one_table_and_so_is_the_csv(tmp_path):
     serials = [f"SN {number:04}" for number in range(10)]
     paths = [unit_file(tmp_path, serial, seed) for seed, serial in enumerate(serials)]
