@@ -19,6 +19,7 @@ from tauscope.core.analysis.headline.result import (
     round_taus,
 )
 from tauscope.core.analysis.headline.trend import TrendFollower
+from tauscope.core.analysis.headline.wording import course_notices
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.noise_fit import NoiseFit, fit_noise
 from tauscope.core.analysis.results import (
@@ -32,8 +33,8 @@ from tauscope.core.analysis.results import (
 )
 from tauscope.core.analysis.summaries import limited
 from tauscope.core.analysis.verdicts.decision import Circumstances
+from tauscope.core.analysis.verdicts.evidence import Evidence
 from tauscope.core.analysis.verdicts.judge import judge
-from tauscope.core.analysis.verdicts.stability import Evidence
 from tauscope.core.analysis.verdicts.verdict import Verdict
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice
@@ -156,6 +157,8 @@ class Assessor:
         cancel_check = part_of(progress, 1, 1)
         result = result_of(whole, analysis._trend, step, circumstances.reference_u, circumstances.timebase_u)
         result = self._with_sigmas(result, analysis, cancel_check)
+        if of_course := course_notices(result):
+            analysis = replace(analysis, notices=(*analysis.notices, *of_course))
         verdict = None
         if mask:
             statistic = statistic_of(mask.stat)

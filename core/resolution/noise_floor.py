@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from tauscope.core.errors import InputError
 from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, scale_of
 from tauscope.core.resolution.calculator import Conditions, counter_resolution
-from tauscope.core.resolution.datasheets import ARMINGS, Arming, DataSheet, data_sheet
+from tauscope.core.resolution.datasheets import ARMINGS, Arming, sheet_of
 from tauscope.core.robust import rounding_of
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.theory.covariance import Shape
@@ -117,7 +117,7 @@ def is_limited(value: float, floor: float) -> bool:
 
 def floor_doubt(record: Record) -> float:
     """Return the factor by which the counter's noise on a perfect signal may exceed `counter_floor`."""
-    sheet = _sheet_of(record)
+    sheet = sheet_of(record)
     if sheet is None or sheet.averaging is None or record.window.estimator == "pi":
         return 1.0
     if record.provenance.arming == "digits":  # The gate may be far shorter than it seemed.
@@ -133,16 +133,9 @@ def reading_deviation(record: Record) -> float | None:
         return None
 
 
-def _sheet_of(record: Record) -> DataSheet | None:
-    try:
-        return data_sheet(record.provenance.counter).for_record(record) if record.provenance.counter else None
-    except InputError:  # The file may come from a bench that knows more counters than this one.
-        return None
-
-
 def _reading_deviation(record: Record) -> float | None:
     window = record.window
-    sheet = _sheet_of(record)
+    sheet = sheet_of(record)
     if sheet is None:
         if not record.provenance.simulated:
             return None

@@ -17,7 +17,7 @@ from measure import Figure, best_time
 sys.path.append(str(Path(__file__).parents[1]))
 
 from support.realistic import WINDOWED, Oscillator, Signal, true_deviation
-from support.result_trials import FIVE, NOISES, cover, errors, outcomes
+from support.result_trials import FIVE, outcomes
 from tauscope.core import AnalysisOptions, Mask, Record, Window
 from tauscope.core.analysis.assessment import Assessor
 from tauscope.core.analysis.verdicts.decision import Circumstances
@@ -25,21 +25,6 @@ from tauscope.core.analysis.verdicts.decision import Circumstances
 FRESH_SEED = 70_000
 """No threshold was chosen on seeds from this one up."""
 OVER, HALF = 1.12, 0.5
-
-
-def cover_figures(count, trials, seed):
-    """Each seed is read by another counter."""
-    for name, oscillator in NOISES.items():
-        counters = cycle(
-            ("phase", "pi") if oscillator.white_pm_s else ("phase", "pi 5 %", "triangle", "omega")
-        )
-        found = [errors(oscillator, next(counters), count, [each]) for each in range(seed, seed + trials)]
-        for quantity, each in zip(("offset_u", "drift_u"), zip(*found, strict=True), strict=True):
-            pooled = np.concatenate(each)
-            detail = f"{trials} pairs of runs; k = 2 covers {cover(pooled, 2):.2f}"
-            yield Figure(
-                f"Cover of {quantity}, {name}, {count:,} readings", cover(pooled), 0.58, 0.78, detail
-            )
 
 
 def verdict_figures(count, trials, seed):
@@ -84,12 +69,11 @@ def live_figures(*_):
     )
 
 
-PARTS = {"cover": cover_figures, "verdicts": verdict_figures, "live": live_figures}
+PARTS = {"verdicts": verdict_figures, "live": live_figures}
 
 
 def figures():
-    for count, pairs, runs in ((3000, 300, 100), (30_000, 80, 20)):
-        yield from cover_figures(count, pairs, FRESH_SEED)
+    for count, runs in ((3000, 100), (30_000, 20)):
         yield from verdict_figures(count, runs, FRESH_SEED)
     yield from live_figures()
 

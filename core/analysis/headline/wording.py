@@ -42,21 +42,21 @@ SOURCE_NAMES = {
 }
 
 
-def frequency_text(result: Result, k: float = 1, *, uncertainty: bool = True, expanded: bool = False) -> str:
+def frequency_text(result: Result, *, uncertainty: bool = True, expanded: bool = False) -> str:
     """Write the mean frequency, such as `10.000 000 196 3 MHz ± 0.4 mHz`."""
     if result.exact_frequency_hz is None:
         return UNKNOWN
-    spread = _two_digits(result.frequency_expanded_hz) if expanded else _few_digits(result.frequency_u_hz, k)
+    spread = _two_digits(result.frequency_expanded_hz) if expanded else _few_digits(result.frequency_u_hz)
     value = _rounded(result.exact_frequency_hz, spread, _FREQUENCY_DIGITS_ALONE)
     text = format_reading(value, "Hz")
     return f"{text} ± {_small_hertz(spread)}" if spread and uncertainty else text
 
 
-def offset_text(result: Result, k: float = 1, *, uncertainty: bool = True, expanded: bool = False) -> str:
+def offset_text(result: Result, *, uncertainty: bool = True, expanded: bool = False) -> str:
     """Write the offset, such as `+19.63 ppb ± 0.04 ppb`."""
     if result.offset is None:
         return UNKNOWN
-    spread = _two_digits(result.offset_expanded) if expanded else _few_digits(result.offset_u, k)
+    spread = _two_digits(result.offset_expanded) if expanded else _few_digits(result.offset_u)
     value = _rounded(Decimal(repr(result.offset)), spread)
     part = next((part for part in _PARTS if max(abs(value), spread or 0) >= part[0]), None)
     if part is None:
@@ -66,7 +66,7 @@ def offset_text(result: Result, k: float = 1, *, uncertainty: bool = True, expan
     return f"{text} ± {spread.scaleb(-power):f} {name}" if spread and uncertainty else text
 
 
-def drift_text(result: Result, k: float = 1, *, uncertainty: bool = True, expanded: bool = False) -> str:
+def drift_text(result: Result, *, uncertainty: bool = True, expanded: bool = False) -> str:
     """Write the drift, such as `(+2.1 ± 0.4)e-10/day`.
 
     Without its uncertainty, a drift that may be none is written as a bound.
@@ -76,7 +76,7 @@ def drift_text(result: Result, k: float = 1, *, uncertainty: bool = True, expand
     reach = (result.drift_expanded or 0.0) if expanded else 2 * (result.drift_u or 0.0)
     if not uncertainty and abs(result.drift_per_day) < reach:
         return f"within ±{_short(abs(result.drift_per_day) + reach, 1)}/day"
-    spread = _two_digits(result.drift_expanded) if expanded else _few_digits(result.drift_u, k)
+    spread = _two_digits(result.drift_expanded) if expanded else _few_digits(result.drift_u)
     value = _rounded(Decimal(repr(result.drift_per_day)), spread)
     return f"{_with_exponent(value, spread, uncertainty)}/day"
 
@@ -97,13 +97,13 @@ def sigma_text(sigma: Sigma, unit: str = "", *, interval: bool = False) -> str:
     return text
 
 
-def result_facts(result: Result, k: float = 1, *, expanded: bool = False) -> list[tuple[str, str]]:
+def result_facts(result: Result, *, expanded: bool = False) -> list[tuple[str, str]]:
     """List a label and a text for each figure that the result has."""
     statistic = statistic_of(result.stat)
     facts = [
-        ("Frequency", frequency_text(result, k, expanded=expanded)),
-        ("Offset", offset_text(result, k, expanded=expanded)),
-        ("Drift", drift_text(result, k, expanded=expanded)),
+        ("Frequency", frequency_text(result, expanded=expanded)),
+        ("Offset", offset_text(result, expanded=expanded)),
+        ("Drift", drift_text(result, expanded=expanded)),
     ]
     for sigma in result.at:
         label = f"{statistic.name} at {format_quantity(sigma.tau_s, 's')}"
@@ -111,7 +111,7 @@ def result_facts(result: Result, k: float = 1, *, expanded: bool = False) -> lis
     return [(label, text) for label, text in facts if text != UNKNOWN]
 
 
-def uncertainty_statement(result: Result, k: float = 1, *, expanded: bool = False) -> str:
+def uncertainty_statement(result: Result, *, expanded: bool = False) -> str:
     """Say how the mean was taken, what its ± means, and what that leaves out."""
     if result.offset is None and result.frequency_hz is None:
         return ""
@@ -126,7 +126,7 @@ def uncertainty_statement(result: Result, k: float = 1, *, expanded: bool = Fals
         return (
             f"{text} {_expanded_statement(result)} It does not include {_listed(result.not_included, 'or')}."
         )
-    text += f" ± is the {'standard' if k == 1 else 'expanded'} uncertainty (k = {k:g})"
+    text += " ± is the standard uncertainty (k = 1)"
     if result.reference_u is not None:
         text += f", with a standard uncertainty of {result.reference_u:.3g} for the reference"
     only_expanded = {TIMEBASE: "the error of the counter's internal time base", SYSTEMATIC: SYSTEMATIC_ERROR}
@@ -254,9 +254,9 @@ def _two_digits(uncertainty: float | None) -> Decimal | None:
     return Decimal(f"{uncertainty:.1e}") if uncertainty else None
 
 
-def _few_digits(standard_u: float | None, k: float = 1) -> Decimal | None:
-    """Round `k` standard uncertainties to one digit, or to two where one could be a third out."""
-    spread = _two_digits(standard_u and k * standard_u)
+def _few_digits(standard_u: float | None) -> Decimal | None:
+    """Round a standard uncertainty to one digit, or to two where one could be a third out."""
+    spread = _two_digits(standard_u)
     if spread is None or spread.as_tuple().digits[0] < _TWO_DIGITS_BELOW:
         return spread
     return spread.quantize(Decimal(1).scaleb(spread.adjusted()))

@@ -4,8 +4,9 @@ from tauscope.core.analysis.headline.result import Result
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.verdicts.bench import judge_bench
 from tauscope.core.analysis.verdicts.decision import Circumstances
+from tauscope.core.analysis.verdicts.evidence import Evidence
 from tauscope.core.analysis.verdicts.frequency import judge_frequency
-from tauscope.core.analysis.verdicts.stability import Evidence, judge_stability
+from tauscope.core.analysis.verdicts.stability import judge_stability
 from tauscope.core.analysis.verdicts.verdict import Verdict
 
 

@@ -166,6 +166,8 @@ class Verdict:
     @property
     def provisional(self) -> bool:
         """Whether the run is still going, or so short that more readings may well change the outcome."""
+        if self._deciding_condition:
+            return self.running
         agreeing = [check.provisional for check in self.checks if check.outcome == self.outcome]
         return self.running or (any(agreeing) if self.outcome == "pass" else all(agreeing))
 

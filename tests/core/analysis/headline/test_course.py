@@ -7,7 +7,7 @@ import pytest
 
 from support.notices import notice
 from support.result_trials import result
-from tauscope.core import ReadOptions, Record, Window, read_record
+from tauscope.core import ReadOptions, Record, Window, assess, read_record
 from tauscope.core.analysis.headline.jumps import find_jumps
 from tauscope.core.analysis.headline.result import workings_of
 from tauscope.core.analysis.headline.wording import course_notices
@@ -70,8 +70,8 @@ def test_a_stale_first_reading_is_not_called_a_warm_up_for_certain():
 
 
 def test_logarithmic_ageing_gets_a_notice_with_its_late_rate():
-    found = result(read_record(Path(__file__).with_name("logarithmic_ageing.csv")))
-    assert [each.code for each in course_notices(found)] == ["drift_not_steady"]
+    assessment = assess(read_record(Path(__file__).with_name("logarithmic_ageing.csv")))
+    assert notice(assessment.analysis, "drift_not_steady") == course_notices(found := assessment.result)[0]
     # The rate of 3e-9·ln(2t + 1) on days 30 and 20.
     assert 6e-9 / 61 < workings_of(found).course.curvature.late < 6e-9 / 41
 

@@ -32,12 +32,6 @@ def test_figures_are_rounded_to_their_uncertainty():
     assert wording.offset_text(OCXO, uncertainty=False) == "+19.63 ppb"
 
 
-def test_an_expanded_uncertainty_is_twice_as_large_and_says_so():
-    assert wording.frequency_text(OCXO, 2) == "10.000 000 196 3 MHz ± 0.8 mHz"
-    assert wording.drift_text(OCXO, 2) == "(−2.13 ± 0.12)e-10/day"
-    assert "expanded uncertainty (k = 2)" in wording.uncertainty_statement(OCXO, 2)
-
-
 def test_an_expanded_uncertainty_has_two_digits_and_the_value_ends_at_the_same_place():
     found = replace(OCXO, frequency_expanded_hz=8.74e-4, offset_expanded=8.74e-11, drift_expanded=9.97e-12)
     assert dict(wording.result_facts(found, expanded=True)) == {
@@ -118,4 +112,4 @@ def test_any_figures_can_be_written(value, standard_u):
     figures = {"offset": value, "offset_u": standard_u, "drift_per_day": value, "drift_u": standard_u}
     figures |= dict.fromkeys(("offset_expanded", "drift_expanded", "frequency_expanded_hz"), standard_u)
     found = Result(**figures, exact_frequency_hz=Decimal(repr(value)), frequency_u_hz=standard_u)
-    assert len(wording.result_facts(found, 2)) == len(wording.result_facts(found, expanded=True)) == 3
+    assert len(wording.result_facts(found)) == len(wording.result_facts(found, expanded=True)) == 3
