@@ -23,6 +23,7 @@ class PrintPortDriver(TalkOnlyDriver):
     """Reader of lines such as `10.000,000,001,2 MHz`, which have no count and no time."""
 
     OVERHEAD_S = 0.024  # Captures of real counters show this much between gates.
+    _had_point = False
 
     @staticmethod
     def recognises(line: str) -> bool:
@@ -35,6 +36,10 @@ class PrintPortDriver(TalkOnlyDriver):
     def parse(self, line: str, unit: str) -> Decimal:
         if (parsed := parse_print_line(line)) is None or not parsed[1]:
             raise Fault(f"Garbled line {line[:60]!r}: if they all are, check the baud rate.")
+        is_torn = self._had_point and "." not in line  # What is left of a torn line is a number too.
+        self._had_point = "." in line
+        if is_torn:
+            raise Fault(f"Garbled line {line[:60]!r}: its beginning is lost.")
         reading, printed_unit = parsed
         if printed_unit != unit:
             raise Misfit(

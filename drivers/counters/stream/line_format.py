@@ -75,6 +75,7 @@ class KnownFormat(LineFormat):
         shapes = Counter((_decimals(match["number"]), match.end("number") < match.end()) for match in whole)
         self._shape = shapes.most_common(1)[0][0] if shapes and instrument.fixed_decimals else None
         """A whole line's number of decimals, and whether something follows them."""
+        self._has_exponents = instrument is TINYPFA and _has_exponents(lines)
 
     def is_remark(self, line: str) -> bool:
         if self.instrument.remark.match(line.strip()):
@@ -88,7 +89,10 @@ class KnownFormat(LineFormat):
             return None
         if self._shape not in (None, (_decimals(match["number"]), match.end("number") < match.end())):
             return None
-        return Reading((match.groupdict().get("tag") or "").upper(), Decimal(match["number"]))
+        number = Decimal(match["number"])
+        if self._has_exponents and number and not ("." in match["number"] and "e" in match["number"]):
+            return None  # What is left of a torn line is a number too.
+        return Reading((match.groupdict().get("tag") or "").upper(), number)
 
     def kind(self, lines: Sequence[str], chosen: str) -> str:
         stated = self._stated_kind(lines)
@@ -109,7 +113,7 @@ class KnownFormat(LineFormat):
         if self.instrument is PICPET:
             return "timestamps"
         if self.instrument is TINYPFA:  # Only its unwrapped phase, in seconds, has an exponent.
-            return "phase" if any("e-" in line or "e+" in line for line in lines) else None
+            return "phase" if _has_exponents(lines) else None
         if self.instrument is not TICC:
             return "frequency"
         if self._banner and self._banner.mode:
@@ -122,6 +126,10 @@ class KnownFormat(LineFormat):
         if not steps:
             raise Question("More lines must come to show whether they are time stamps or periods.")
         return "timestamps" if statistics.median_high(steps) > _LEAST_STAMP_STEP_S else "period"
+
+
+def _has_exponents(lines: Sequence[str]) -> bool:
+    return any("e-" in line or "e+" in line for line in lines)
 
 
 def _decimals(number: str) -> int:

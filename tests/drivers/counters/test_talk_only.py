@@ -82,17 +82,18 @@ def slots_of(run):
 def test_stale_torn_and_skipped_lines(monkeypatch):
     lines = dict(printed(slot for slot in range(30) if slot not in (1, 9, 10, 20)))
     lines |= {0.0: "5.000,000,000 MHz", 0.7: "1.000,000,000 MHz", 2.0: "MEAN: 10.000,009,7 MHz"}
-    lines |= {1 + 14 * 0.324: "9,714 MHz", 1 + 16 * 0.324: "10.000,0\ufffd9,716 MHz"}
+    lines |= {1 + 14 * 0.324: "0.000,009,714 MHz", 1 + 16 * 0.324: "10.000,0\ufffd9,716 MHz"}
+    lines |= {1 + 24 * 0.324: "9,724 MHz"}
     run = listen(monkeypatch, sorted(lines.items()), gate_s=0.3)
     placed = slots_of(run)
     del placed[14]  # That torn line is still a number, so it is stored, and flagged.
     assert [flag.slot for flag in run.snapshot().provenance.flags] == [14]
-    assert placed == {slot: slot for slot in range(30) if slot not in (1, 9, 10, 14, 16, 20)}
+    assert placed == {slot: slot for slot in range(30) if slot not in (1, 9, 10, 14, 16, 20, 24)}
     assert run.snapshot().tau0_s == pytest.approx(0.324)
     assert (run.snapshot().window.estimator, run.snapshot().provenance.simulated) == ("triangle", False)
     assert run.last_reading == (Decimal("10000009.729"), "Hz")
     kept = re.findall("# printed: (.*)", run.path.read_text(encoding="utf-8"))
-    assert kept == ["MEAN: 10.000,009,7 MHz", "10.000,0\ufffd9,716 MHz"]
+    assert kept == ["MEAN: 10.000,009,7 MHz", "10.000,0\ufffd9,716 MHz", "9,724 MHz"]
 
 
 def stalled(lines, at_s, for_s):

@@ -3,7 +3,7 @@
 import pytest
 
 from support.bench import PATIENCE_S, assert_same_record, wait_for
-from support.printers import PrinterBench, Replay, printout
+from support.printers import PrinterBench, Replay, printout, replayed
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.reader import read_record
 from tauscope.core.resolution.noise_floor import counter_floor
@@ -211,3 +211,11 @@ def test_the_instrument_sets_the_baud_rate_unless_the_address_does(monkeypatch, 
 def test_no_setting_is_sent():
     assert STREAM.talk_only
     assert not any(setting.wire for setting in STREAM.settings)
+
+
+@pytest.mark.parametrize("kept", ["16575e-06 ChA", "06 ChA"])
+def test_the_end_of_a_torn_tinypfa_line_is_no_reading(kept):
+    lines = [f"{n * 1e-9:.12e} ChA" for n in range(1, 13)]
+    lines[8] = kept
+    record = replayed(lines, tau0_s=1).snapshot()
+    assert (record.readings, record.missing) == (11, 1)
