@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import factors_around
-from tauscope.core.analysis.verdicts.bench import NEEDS_CHANNEL, NEEDS_NOMINAL, NEEDS_PERIOD
+from tauscope.core.analysis.verdicts.bench import NEEDS_CHANNEL, NEEDS_NOMINAL, NEEDS_PERIOD, wrap_before_run
 from tauscope.core.analysis.verdicts.frequency_conditions import length_before_run, reference_before_run
 from tauscope.core.analysis.verdicts.verdict import Condition
 from tauscope.core.record import NOMINAL_SETTINGS, TAG_SETTING, Kind
@@ -24,8 +24,10 @@ def obstacles(setup: Setup, status: Status | None = None) -> list[Condition]:
     pace = settings.get("tau0_s" if kind in ("phase", "timestamps") else "gate_s")
     tau0_s = pace if isinstance(pace, float) and settings.get("arming", "timed") == "timed" else 0.0
     tag = live.header.settings.get(TAG_SETTING, "") if live else ""
+    stop_hz = settings.get("stop_hz") if kind == "phase" and tau0_s else None
     found = [
         _nominal(setup.mask, kind, settings),
+        wrap_before_run(setup.mask, stop_hz, tau0_s) if isinstance(stop_hz, float) else None,
         _channel(setup, tag, settings if kind == "frequency" else {}),
         reference_before_run(
             str(settings.get("reference", "")),

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from tauscope.core.analysis.headline.result import Result
+from tauscope.core.analysis.headline.wording import fraction_text
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.verdicts.decision import Circumstances, Findings
+from tauscope.core.analysis.verdicts.gate_ratio import USE_TIME_INTERVAL
 from tauscope.core.analysis.verdicts.verdict import Condition
-from tauscope.core.notice import message
+from tauscope.core.notice import as_notice, message
 from tauscope.core.record import Floats, Record
 from tauscope.core.resolution.noise_floor import hiding_step
 from tauscope.core.units import format_duration, format_quantity
@@ -16,10 +18,12 @@ from tauscope.core.units import format_duration, format_quantity
 NEEDS_NOMINAL = "Add a line such as `nominal_hz: 10 MHz` under [settings]."
 NEEDS_PERIOD = "Add a line such as `tau0_s: 1 s` under [settings]."
 NEEDS_CHANNEL = "Add a line such as `channel: {}` under [settings], with the unit's own channel."
+_SLOWER_STOP = "Use a slower stop signal, such as 1 PPS, or measure frequency."
 
 _FAR_FROM_NOMINAL = 0.01  # No working oscillator is this far off, unless its own limit allows it.
 _HIGHEST_HARMONIC = 5
 _HARMONIC_WITHIN = 1e-3  # A ratio this near to a whole number is a miscount, or a signal from a divider.
+_MOST_EXTRA_EDGES = 0.5  # For each reading. With more, the pulses may be those of a faster part.
 _FEWEST_FROZEN = 8  # Fewer equal readings in a row are never taken for a frozen counter.
 _RARE_REPEATS = 0.2  # Where a larger share of readings repeats, a long stretch is only a coarse digit.
 _FROZEN_CHANCE = 1e-9  # Chance below which a stretch of equal readings is no accident.
@@ -35,20 +39,33 @@ def judge_bench(
     """Return the conditions that apply to `record`, which is the edited one."""
     raw = circumstances.raw or record.unremoved or record
     conditions = (
-        _right_part(mask, record, result, circumstances),
+        _right_part(mask, record, raw, result, circumstances),
         _right_channel(record, circumstances),
         _live_counter(record.unremoved or record),
         _whole_run(raw, circumstances.running),
         _same_settings(record, circumstances),
+        _whole_bandwidth(record) if circumstances.two_gates and mask.limits else None,
         _unedited(record, raw, circumstances),
         _own_floor(record, floor) if floor and mask.limits else None,
     )
     return Findings(conditions=[condition for condition in conditions if condition])
 
 
-def _right_part(mask: Mask, record: Record, result: Result, circumstances: Circumstances) -> Condition | None:
-    """Say whether the signal is the one that the limits are for. Fractional readings and phase can't tell."""
+def _right_part(
+    mask: Mask, record: Record, raw: Record, result: Result, circumstances: Circumstances
+) -> Condition | None:
+    """Say whether the signal is the one that the limits are for. Fractional readings can't tell."""
+    is_near = result.offset is None or abs(result.offset) <= max(_FAR_FROM_NOMINAL, mask.offset_limit or 0)
+    if record.kind == "phase":
+        if is_near or not circumstances.setup:
+            return _right_part_by_intervals(mask, raw)
+        text = f"The phase moves by {100 * abs(result.offset or 0):.3g} % of the time that passes."
+        return Condition("right_part", False, text, "Check that this is the right part.")
     if record.kind == "timestamps":
+        if (extra := raw.provenance.unplaced) > _MOST_EXTRA_EDGES * raw.readings:
+            text = f"{extra:,} time stamps came between the {raw.readings:,} that are judged."
+            remedy = "The part may be a faster one, or the counter may trigger twice: check both."
+            return Condition("right_part", False, text, remedy, "no verdict")
         nominal = f"period of {format_quantity(record.tau0_s, 's', 9)}"
     elif record.kind == "frequency" and record.nominal_hz:
         nominal = f"frequency of {format_quantity(record.nominal_hz, 'Hz', 12)}"
@@ -62,7 +79,7 @@ def _right_part(mask: Mask, record: Record, result: Result, circumstances: Circu
             remedy = NEEDS_PERIOD if record.is_phase else NEEDS_NOMINAL
             return Condition("right_part", False, "The set-up gives no nominal.", remedy, "no verdict")
         return Condition("right_part", None, text)
-    if result.offset is None or abs(result.offset) <= max(_FAR_FROM_NOMINAL, mask.offset_limit or 0):
+    if is_near or result.offset is None:
         return Condition("right_part", True, f"The signal is near its nominal {nominal}.")
     ratio = 1 + result.offset
     text = f"The signal is at {ratio:.6g} times its nominal rate, with a nominal {nominal}."
@@ -70,6 +87,40 @@ def _right_part(mask: Mask, record: Record, result: Result, circumstances: Circu
         remedy = "The counter may count a harmonic, or miss edges: check the trigger level and the signal."
         return Condition("right_part", False, text, remedy, "no verdict")
     return Condition("right_part", False, text, "Check that this is the right part, and the right nominal.")
+
+
+def _right_part_by_intervals(mask: Mask, raw: Record) -> Condition | None:
+    """State what a counter's time intervals can't show, since each is known only within one stop period."""
+    if not (raw.nominal_hz and "stop_hz" in raw.provenance.settings):
+        return None
+    stop_hz = raw.nominal_hz / abs(raw.provenance.scale)
+    if hopeless := wrap_before_run(mask, stop_hz, raw.tau0_s):
+        return hopeless
+    if (reach := _largest_offset(stop_hz, raw.tau0_s)) < _FAR_FROM_NOMINAL:
+        text = (
+            f"The unit is taken to be within ±{fraction_text(reach)}. Against this stop signal, offsets that "
+            f"differ by {fraction_text(2 * reach)} give the same time intervals."
+        )
+        return Condition("right_part", None, text, _SLOWER_STOP)
+    text = "Time intervals may skip pulses, so a part at a whole multiple of the right rate looks right."
+    return Condition("right_part", None, text)
+
+
+def wrap_before_run(mask: Mask, stop_hz: float, tau0_s: float) -> Condition | None:
+    """Return the failed condition if time intervals against this stop signal could show no bad offset."""
+    reach = _largest_offset(stop_hz, tau0_s)
+    if not mask.offset_limit or mask.offset_limit < reach:
+        return None
+    text = (
+        f"Against this stop signal every offset reads within ±{fraction_text(reach)}, so no unit could fail "
+        f"a limit of {fraction_text(mask.offset_limit)}."
+    )
+    return Condition("right_part", False, text, _SLOWER_STOP)
+
+
+def _largest_offset(stop_hz: float, tau0_s: float) -> float:
+    """Return the offset that moves the phase by half a stop period between two readings."""
+    return 0.5 / (stop_hz * tau0_s)
 
 
 def _is_harmonic(ratio: float) -> bool:
@@ -159,6 +210,10 @@ def _lost_slots(record: Record) -> int:
 
 
 def _same_settings(record: Record, circumstances: Circumstances) -> Condition | None:
+    if any(as_notice(each).code == "pace_contradicts_settings" for each in record.notices):
+        text = "The readings didn't come at the pace of the settings that were entered."
+        remedy = "Set the counter as the set-up says, and test the unit again."
+        return Condition("same_settings", False if circumstances.setup else None, text, remedy, "no verdict")
     if not (changed := record.provenance.changed_settings):
         return None
     text = f"A setting was changed during the run: {', '.join(changed)}. The events say when."
@@ -167,6 +222,14 @@ def _same_settings(record: Record, circumstances: Circumstances) -> Condition | 
             "same_settings", False, text, "Put the setting in the set-up, and test the unit again."
         )
     return Condition("same_settings", None, text)
+
+
+def _whole_bandwidth(record: Record) -> Condition | None:
+    """State what a two-gate check leaves open: phase noise that both gates average away."""
+    if record.is_phase or record.window.estimator == "pi":
+        return None
+    text = "The counter averages fast phase noise away at both gates, so σ(τ) leaves any such noise out."
+    return Condition("whole_bandwidth", None, text, USE_TIME_INTERVAL)
 
 
 def _unedited(record: Record, raw: Record, circumstances: Circumstances) -> Condition | None:

@@ -28,6 +28,8 @@ def setup_of(settings, limits, head="counter: sr620\nduration: 10 min", report="
         (SOUND, "offset: 1 ppb\n1 1e-11\n100 1e-11", "", None, ""),
         ("reference: external", "offset: 1 ppm", "", "right_part", "nominal_hz: 10 MHz"),
         ("function: interval\nreference: internal", "offset: 1 ppb", "", None, ""),
+        ("function: interval\ntau0_s: 1 s\nstop_hz: 10 MHz", "offset: 50 ppb", "", "right_part", "1 PPS"),
+        ("function: interval\ntau0_s: 1 s\nstop_hz: 1 Hz", "offset: 50 ppb", "", None, ""),
         (SOUND.replace("external", "internal"), "offset: 1 ppb", "", "known_reference", "external"),
         (SOUND.replace("external", "internal"), "offset: 1 ppb", "timebase uncertainty: 1e-10", None, ""),
         (SOUND, "offset: 1 ppb", "reference uncertainty: 1 ppb", "known_reference", "better reference"),

@@ -17,7 +17,9 @@ from tauscope.core import (
     assess_job,
     read_record,
 )
+from tauscope.core.analysis.verdicts.decision import TwoGates
 from tauscope.core.formats.options import ReadOptions
+from tauscope.core.notice import warning
 from tauscope.core.record import TAG_SETTING, Ending
 
 UNDECIDED = "not enough data"
@@ -155,3 +157,40 @@ def test_a_floor_is_the_counters_own(identity, expected):
 def test_a_verdict_is_in_plain_words():
     verdict = assess_job(run(10e6 + 1.38), Job(mask=Mask(offset_limit=5e-8))).verdict
     assert verdict.text == "Fail: offset 138 ppb, limit 50."
+
+
+def intervals(stop_hz, offset=0.0):
+    source = Provenance(ending=Ending("clean"), settings={"stop_hz": f"{stop_hz:g}"})
+    phases_s = offset * np.arange(WHITE.size) + 1e-11 * WHITE
+    return Record("phase", phases_s, Window("pi", 1, 1), stop_hz, provenance=source)
+
+
+@pytest.mark.parametrize(
+    ("stop_hz", "limit", "expected"),
+    [(10e6, 49e-9, ("pass", None)), (10e6, 51e-9, (UNDECIDED, False)), (1.0, 1e-6, ("pass", None))],
+)
+def test_time_intervals_pass_no_limit_that_their_wrap_keeps_every_unit_within(stop_hz, limit, expected):
+    assert judged(intervals(stop_hz), "right_part", Mask((), offset_limit=limit)) == expected
+
+
+def test_a_set_up_passes_no_phase_that_runs_away_as_another_parts_does():
+    mask = Mask(((1, 1e-10),))
+    assert judged(intervals(1.0, 0.28), "right_part", mask, setup="OCXO") == (UNDECIDED, False)
+
+
+@pytest.mark.parametrize(("extra", "expected"), [(3, ("pass", True)), (599, (UNDECIDED, False))])
+def test_time_stamps_between_those_judged_may_be_a_faster_parts(extra, expected):
+    source = Provenance(ending=Ending("clean"), unplaced=extra)
+    record = Record("timestamps", 1e-11 * WHITE, Window("pi", 1, 1), provenance=source)
+    assert judged(record, "right_part") == expected
+
+
+def test_a_set_up_gives_no_verdict_on_lines_that_came_at_another_pace():
+    record = replace(run(), notices=(warning("Too fast.", code="pace_contradicts_settings"),))
+    assert judged(record, "same_settings", Mask(((1, 1e-12),)), setup="OCXO") == (UNDECIDED, False)
+    assert judged(record, "same_settings") == ("pass", None)
+
+
+def test_a_two_gate_check_through_an_averaging_window_says_what_it_leaves_out():
+    record = replace(run(), window=Window("triangle", 1, 1.02))
+    assert judged(record, "whole_bandwidth", two_gates=TwoGates(0.5, 1.41, 0.1)) == ("pass", None)
