@@ -21,6 +21,7 @@ from tauscope.drivers.acquisition.placing.base import (
     Placed,
     Segment,
 )
+from tauscope.drivers.acquisition.placing.computer_clock import waited_for_signal
 from tauscope.drivers.acquisition.placing.late_start import Start
 from tauscope.drivers.acquisition.run import SETTLING_READINGS, Run, frequency_hz
 from tauscope.drivers.acquisition.sources import Source
@@ -175,7 +176,10 @@ class Channel:
         self.overdue = False
         if self._settling:
             self._first_hz.append(float(frequency_hz(reading, header.unit)))
-            self._first_observed = self._first_observed or batch.observed
+            first = self._first_observed
+            is_second = len(self._first_hz) == 2
+            if first is None or (is_second and waited_for_signal(first, batch.observed, self._clock.speed)):
+                self._first_observed = batch.observed
             self._settling = len(self._first_hz) < SETTLING_READINGS
             self._settle()
         self.live.add(reading)
@@ -183,9 +187,8 @@ class Channel:
 
     def _settle(self) -> None:
         """Let the first readings have their say in the header. Only an odd number of them has a majority."""
-        if len(self._first_hz) % 2:
-            settled = self._source.settled_header(self.plan.header, self._first_hz, self._first_observed)
-            self.segment.header = settled
+        voters = self._first_hz if len(self._first_hz) % 2 else self._first_hz[:-1]
+        self.segment.header = self._source.settled_header(self.plan.header, voters, self._first_observed)
 
     def _take_rest(self, batch: Batch, first: int) -> bool:
         """Take the rest of a batch at once, if none of it needs a closer look. Tell whether that was so."""

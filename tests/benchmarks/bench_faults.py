@@ -177,7 +177,7 @@ def compare(bench, storm, run, exact):
     by_value = defaultdict(list)
     for each in sent:
         by_value[Decimal(each.text)].append(each)
-    origin_s, period_s, matched, taken = sent[0].began_s, run.period_s, [], set()
+    origin_s, period_s, matched, taken = sent[0].began_s - rows[0][0], run.period_s, [], set()
     for elapsed_s, slot, value, reading in rows:
         if not (same := by_value.get(reading)):
             found["invented"] += 1

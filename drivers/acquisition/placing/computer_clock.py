@@ -39,6 +39,8 @@ _LONGEST_MARGIN_WITHOUT_GATE_S = 2000.0
 """With digits arming the gate may be 1000 s."""
 _GATE_TOLERANCE = 0.1
 """A true gate may differ from the one set by this part, because it ends on an edge of the signal."""
+_SIGNAL_WAIT_S = 0.5
+"""A reading that takes this much longer than the next, beyond `_GATE_TOLERANCE`, waited for its signal."""
 _STEPS_REMEMBERED = 15
 """The pace is the median of this many of the last steps."""
 _STEPS_FOR_PACE = 3
@@ -69,8 +71,25 @@ def clock_placer(segment: Segment, clock: Clock, values: Values, overhead_s: flo
     if segment.header.kind == "phase":
         kind = ComputerPaced if values.get("pacing") == "computer" else StartPulses
         return kind(segment, clock, number(values["tau0_s"]), 1 / number(values["stop_hz"]))
+    if values["arming"] == "digits":
+        return DigitsArmed(segment, clock, None, overhead_s, False)
     gate_s = number(values["gate_s"]) if values["arming"] in ("timed", "external") else None
     return FreeRunning(segment, clock, gate_s, overhead_s, values["arming"] == "external")
+
+
+def waited_for_signal(first: Observed | None, second: Observed | None, speed: float) -> bool:
+    """Tell whether the second reading's time shows that the first one's is no measure of the gate.
+
+    That time includes any wait for the signal. Or it is next to none, if the driver knew of the wait.
+    """
+    margin_s = _SIGNAL_WAIT_S * speed
+    if _busy_s(first) < SLACK_S * speed:
+        return _busy_s(second) > margin_s
+    return _busy_s(first) > (1 + _GATE_TOLERANCE) * _busy_s(second) + margin_s
+
+
+def _busy_s(observed: Observed | None) -> float:
+    return max(0.0, observed.after_s - observed.armed_s[1]) if observed and observed.armed_s else 0.0
 
 
 class ClockPlacer(Placer):
@@ -260,6 +279,37 @@ class FreeRunning(ClockPlacer):
         counting_s = min(observed.after_s - observed.armed_s[0], least_s + MARGIN_S)
         longest_s = _UNKNOWN_PACE_FACTOR * max(least_s, counting_s)
         return longest_s + self._edges_s + _UNKNOWN_PACE_SLACKS * slack_s
+
+
+class DigitsArmed(FreeRunning):
+    """Placer of readings whose gate only their own time shows.
+
+    The first reading is held, since only the second tells a long gate from a late signal.
+    """
+
+    _held: tuple[Decimal, Observed] | None = None
+
+    def place(self, batch: Batch, index: int) -> Sequence[Placed]:
+        observed = batch.observed
+        assert observed is not None
+        if not (self._segment.readings or self._held):
+            self._held = (batch.readings[index], observed)
+            self._after_fault = False
+            return ()
+        if self._held and waited_for_signal(self._held[1], observed, self._clock.speed):
+            reading, first = self._held
+            armed_s = first.after_s - _busy_s(observed)
+            self._held = (reading, first._replace(armed_s=(armed_s, armed_s)))
+        return (*self.flush(), *super().place(batch, index))
+
+    def flush(self) -> Sequence[Placed]:
+        if (held := self._held) is None:
+            return ()
+        self._held = None
+        after_fault = self._after_fault
+        placed = self.place_observed(*held)
+        self._after_fault = after_fault
+        return (placed,)
 
 
 class _IntervalPlacer(ClockPlacer):

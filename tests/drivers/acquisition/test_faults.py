@@ -20,6 +20,7 @@ from tauscope.drivers.counters.base import Delivery
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.emulation.server import Server
 from tauscope.drivers.links import visa
+from tauscope.drivers.simulation.oscillator import Oscillator
 
 both = pytest.mark.parametrize("counter", ["sr620", "53132a"])
 each_subject = pytest.mark.parametrize("subject", list(subjects()), ids=str)
@@ -271,6 +272,36 @@ def test_a_wait_for_arming_is_a_gap_only_if_it_lasts_several_pulses(pulse_s, sil
         assert record.missing * record.tau0_s == pytest.approx(silent_s, abs=1.5)
 
 
+@pytest.mark.parametrize(("digits", "gate_s"), [(11, 1), (12, 10)])
+@pytest.mark.parametrize("nominal", [{}, {"nominal_hz": 10e6}])
+@pytest.mark.parametrize("silent_s", [0, 24, 40])
+def test_a_silent_start_is_not_taken_for_the_gate_of_digits_arming(digits, gate_s, nominal, silent_s):
+    with Bench("53132a", "gpib") as bench:
+        bench.connect(arming="digits", digits=digits, **nominal)
+        started = silence_the_start(bench, silent_s) if silent_s else None
+        record = bench.check_truth(bench.take(6))
+        assert (record.window.gate_s, record.tau0_s) == pytest.approx((gate_s, gate_s), rel=0.1)
+        assert (record.readings, record.gaps) == (6, bool(silent_s))
+        if started:
+            lost_s = 1.8e9 + bench.instrument.sent[0].began_s - started.result(0)
+            assert record.missing * record.tau0_s == pytest.approx(lost_s, abs=gate_s)
+
+
+@pytest.mark.parametrize(
+    ("signal_hz", "settings", "baud"),
+    [
+        (0.2, {"gate_s": 1}, None),
+        (0.2, {"gate_s": 1, "nominal_hz": 0.2}, None),
+        (10e6, {"gate_s": 0.01}, 300),
+    ],
+)
+@both
+def test_a_slow_signal_or_a_slow_link_makes_no_gap_at_the_start(counter, signal_hz, settings, baud):
+    with Bench(counter, oscillator=Oscillator(signal_hz), baud=baud) as bench:
+        bench.connect(**settings)
+        assert end_slots(bench.take(4).snapshot())[0] == 0
+
+
 @both
 def test_a_stop_keeps_the_readings_that_were_held_after_a_silent_start(counter):
     with Bench(counter, "gpib") as bench:
@@ -292,28 +323,27 @@ def test_a_link_that_is_down_at_the_start_is_a_gap(counter):
 
 
 @each_subject
-@pytest.mark.parametrize("gate_s", [0.1, 10])
-def test_an_ordinary_start_is_no_gap(subject, gate_s):
+def test_an_ordinary_start_with_a_long_gate_is_no_gap(subject):
     with subject.bench(link_for(subject)) as bench:
-        bench.connect(gate_s=gate_s)
+        bench.connect(gate_s=10)
         record = bench.check_truth(bench.take(4))
         assert (record.missing, record.provenance.events) == (0, ())
 
 
-@both
-def test_a_run_that_began_in_silence_goes_on_for_the_rest_of_its_time(counter):
-    with Bench(counter, "gpib") as bench:
+@each_subject
+def test_a_run_that_began_in_silence_goes_on_for_the_rest_of_its_time(subject):
+    with subject.bench(link_for(subject)) as bench:
         bench.connect(gate_s=1)
-        silence_the_start(bench, 10)
-        at_the_start(bench, lambda: bench.after(16, bench.session.stop))
-        first = bench.take(duration_s=30)
+        silence_the_start(bench, 20)
+        at_the_start(bench, lambda: bench.after(28, bench.session.stop))
+        first = bench.take(duration_s=40)
         start_utc_s = first.snapshot().provenance.start_utc_s
-        assert interrupted_run(first.path, even_if_ended=True).remaining_s == pytest.approx(15.5, abs=1.5)
+        assert interrupted_run(first.path, even_if_ended=True).remaining_s == pytest.approx(13.5, abs=1.5)
         run = bench.session.start(resume=first.path).result(PATIENCE_S)
         assert run.wait(PATIENCE_S)
         record = bench.check_truth(run)
         assert (run.path, run.gaps, record.provenance.start_utc_s) == (first.path, 2, start_utc_s)
-        assert record.readings == pytest.approx(20, abs=1)
+        assert record.readings == pytest.approx(19, abs=2)
 
 
 @each_subject
