@@ -18,7 +18,7 @@ from tauscope.drivers.counters.base import Timer
 from tauscope.drivers.counters.setting import Value
 from tauscope.drivers.counters.trial import Grade
 from tauscope.drivers.faults import CounterFault, LinkFault
-from tauscope.drivers.links.base import Link
+from tauscope.drivers.links.base import Link, is_usb
 
 _T = TypeVar("_T")
 _FAULTS = {"lost": LinkFault, "garbled": CounterFault}
@@ -103,6 +103,7 @@ class Transcriber(Link):
     def __init__(self, link: Link, timer: Timer) -> None:
         super().__init__("the counter", link.check)
         self.gpib = link.gpib
+        self.usb = link.usb
         self.speed = timer.speed
         self.steps: list[Step] = []
         self._link = link
@@ -134,7 +135,8 @@ class Transcriber(Link):
 
     def listen(self) -> str | None:
         self._note("listen")
-        line = self._watch(self._link.listen)
+        with self._link.expecting(self._expected_bytes):
+            line = self._watch(self._link.listen)
         self._note("end" if line is None else "reply", line or "")
         return line
 
@@ -173,6 +175,7 @@ class TranscriptPlayer(Link):
     def __init__(self, transcript: Transcript) -> None:
         super().__init__("the counter", lambda: None)
         self.gpib = transcript.gpib
+        self.usb = is_usb(transcript.about.get("link", ""))
         self.speed = transcript.speed
         self._steps = transcript.steps
         self._played = 0

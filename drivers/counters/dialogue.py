@@ -21,7 +21,8 @@ _FIELD = "([ -:<-~]+)"
 _SWITCH = {"OFF": 0.0, "ON": 1.0}
 # IEEE 488.2 gives the events of *ESR? these values.
 COMPLETE = 1
-ERRORS = 4 | 8 | 16 | 32
+EXECUTION_ERROR = 16
+ERRORS = 4 | 8 | EXECUTION_ERROR | 32
 _NOT_UNDERSTOOD = 32
 _POWER_ON = 128
 _MOST_ERRORS = 32

@@ -2,6 +2,7 @@
 
 import math
 import re
+import statistics
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -9,6 +10,7 @@ from dataclasses import replace
 from typing import ClassVar
 
 from tauscope.core.errors import InputError
+from tauscope.core.notice import warning
 from tauscope.core.resolution.datasheets import Averaging, DataSheet
 from tauscope.core.units import format_duration
 from tauscope.drivers.counters import common_settings as common
@@ -31,6 +33,14 @@ REFERENCE = replace(
     help="The counter's time base. Automatic may change to the internal one unnoticed, so prefer External.",
 )
 
+_FETCHES_JUDGED = 5
+"""The run is falling behind if most of this many full replies took longer to fetch than to measure."""
+_FALLING_BEHIND = warning(
+    "The counter measures faster than the link or the computer takes its readings, so the run is falling "
+    "behind. Readings that the counter can't keep become a gap: use a longer gate.",
+    code="falling_behind",
+)
+_PANEL_USED = "The counter's settings have changed: its front panel may have been used."
 _INPUT_NAMES = ("attenuation", "impedance", "coupling", "slope")
 """Attenuation goes first, because it sets the range of the trigger level."""
 _FUNCTION = re.compile(r"""["']?(FREQ|TINT)[A-Z]*(?::BTB)?(?: +(?:\(?@?([0-9]))?.*)?["']?""")
@@ -82,12 +92,18 @@ class ScpiSeriesDriver(ScpiDialogue, BufferedDriver):
     SETTINGS: ClassVar[Sequence[Setting]]
     """The settings that all the driver's models have."""
     GAP_FREE_MODES: ClassVar[tuple[str, ...]]
+    UNNAMED_CHANNEL: ClassVar[str | None] = None
+    """The input that a reply to `FUNC?` means if it names none, where that is known."""
 
     def __init__(self, link: Link, timeout_s: float, timer: Timer) -> None:
         super().__init__(link, timeout_s, timer)
         self._wires = wires(self.SETTINGS)
         self._waiting: deque[Batch | Fault] = deque()
         """What `fetch` hands over before it asks the counter for more."""
+        self._full_reply_s: float | None = None
+        """When the last readings came, if they filled their reply."""
+        self._delays_s: deque[float] = deque(maxlen=_FETCHES_JUDGED)
+        """How much longer each of the last full replies took to fetch than to measure."""
 
     @abstractmethod
     def _begin_series(self) -> None:
@@ -120,6 +136,8 @@ class ScpiSeriesDriver(ScpiDialogue, BufferedDriver):
 
     def start(self) -> None:
         self._waiting.clear()
+        self._full_reply_s = None
+        self._delays_s.clear()
         self._begin_series()
 
     def fetch(self) -> Batch:
@@ -131,6 +149,16 @@ class ScpiSeriesDriver(ScpiDialogue, BufferedDriver):
         if isinstance(oldest := self._waiting.popleft(), Fault):
             raise oldest
         return oldest
+
+    def _note_fetch(self, measured_s: float, *, full: bool) -> None:
+        """Take note of readings that took so long to measure, and warn if the run is falling behind."""
+        now_s = self.timer.now()
+        if full and self._full_reply_s is not None:
+            self._delays_s.append(now_s - self._full_reply_s - measured_s)
+            if len(self._delays_s) == _FETCHES_JUDGED and statistics.median(self._delays_s) > 0:
+                self.remarks.append(_FALLING_BEHIND)
+                self._delays_s.clear()
+        self._full_reply_s = now_s if full else None
 
     def _begin_again(self, cause: Fault) -> None:
         """Report why there is a gap, and begin a new series. If that fails, the readings so far are kept."""
@@ -156,22 +184,32 @@ class ScpiSeriesDriver(ScpiDialogue, BufferedDriver):
         found = self.read_settings()
         changed = (not s.agrees(self._sent[s.name], found[s.name]) for s in self.SETTINGS if s.name in found)
         if self.unsupported or any(changed):
-            raise CounterFault("The counter's settings have changed: its front panel may have been used.")
+            raise CounterFault(_PANEL_USED)
         self.abort()
         self._set_up_series()
         self.start()
         return common.no_signal(self._sent)
 
+    def _function_and_channel(self, reply: Field) -> tuple[Field, str | None]:
+        match = _FUNCTION.fullmatch(str(reply))
+        return (match[1], match[2] or self.UNNAMED_CHANNEL) if match else (reply, None)
+
+    def _raise_if_function_changed(self, reply: str) -> None:
+        """Raise a `CounterFault` unless this reply to `FUNC?` names the function and input that were sent."""
+        function, channel = self._function_and_channel(reply.strip().upper())
+        same_input = self._intervals or channel in (None, str(self._channel))
+        if function != self._wires["function"].codes[self._sent["function"]] or not same_input:
+            raise CounterFault(_PANEL_USED)
+
     def read_settings(self, both_inputs: bool = False) -> dict[str, Value]:
         found: dict[str, Value] = {}
         self.unsupported = []
         table = self._wires
-        (function,) = self.read_back(":FUNC?")
-        match = _FUNCTION.fullmatch(str(function))
-        self.decode(found, "function", table["function"].codes, match[1] if match else function)
+        function, channel = self._function_and_channel(*self.read_back(":FUNC?"))
+        self.decode(found, "function", table["function"].codes, function)
         self.decode(found, "reference", table["reference"].codes, self._read_reference())
         if found.get("function") != "interval":
-            self.decode(found, "channel", table["channel"].codes, match and match[2])
+            self.decode(found, "channel", table["channel"].codes, channel)
             found |= numeric("gate_s", *self.read_back(f"{table['gate_s'].command}?"))
         for prefix, n in common.inputs(found, both_inputs):
             codes = self.read_back(*(f"{table[name].command.format(n)}?" for name in _INPUT_NAMES))

@@ -200,9 +200,13 @@ class BufferedInstrument(ScpiInstrument):
         return "<" if self.settings["FORM:BORD"] == "SWAP" else ">"
 
     def reset(self) -> None:
+        self.reset_settings()
+        self.configure("FREQ", "")
+
+    def reset_settings(self) -> None:
+        """Give each setting the value that `*RST` does."""
         kept = {header: value for header, value in self.settings.items() if header == self.KEPT_BY_RESET}
         self.settings = defaults(self.table) | kept
-        self.configure("FREQ", "")
 
     def configure(self, function: str, parameter: str) -> list[int]:
         """Choose a function, drop the series, and return the channels that `parameter` names."""
@@ -224,16 +228,26 @@ class BufferedInstrument(ScpiInstrument):
             seed = self.random.getrandbits(63)
             self.series = BufferedSeries(plan, self.wiring, began_s, limit, seed, self.faults(plan.source))
             self.measuring = True
-            self._noted = 0
+            self._noted = bytearray()  # For each reading, whether it has been sent.
 
     def note_sent(self, first: int, began_s: Sequence[float], texts: Sequence[str]) -> None:
         """Note the readings from number `first` on as sent, except those that have been sent before."""
-        for index in range(max(self._noted - first, 0), len(texts)):
-            self.sent.append(SentReading(first + index, began_s[index], texts[index]))
-            self.history.append((began_s[index], float(texts[index])))
+        stop = first + len(texts)
+        self._noted.extend(bytes(max(stop - len(self._noted), 0)))
+        if (unsent := self._noted.find(0, first, stop)) < 0:
+            return
+        later = [self.sent.pop() for _ in range(min(self._noted.count(1, unsent), len(self.sent)))]
+        new = [
+            SentReading(number, began_s[number - first], texts[number - first])
+            for number in range(unsent, stop)
+            if not self._noted[number]
+        ]
+        self._noted[first:stop] = b"\1" * len(texts)
+        self.sent.extend(sorted(later + new))  # A fetch of the newest may have overtaken these.
+        for reading in new:
+            self.history.append((reading.began_s, float(reading.text)))
             if self.series and self.history[-1][1] != NO_VALUE:
                 self.latest[self.series.plan.function] = self.history[-1][1]
-        self._noted = max(self._noted, first + len(texts))
 
     def due_in_s(self) -> float:
         next_s = self.series.next_end_s if self.series and self.measuring else math.inf

@@ -2,8 +2,8 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 
 from tauscope.drivers.faults import LinkFault
 
@@ -20,10 +20,17 @@ def block_span(data: bytes) -> tuple[int, int]:
     return 0, 0
 
 
+def is_usb(address: str) -> bool:
+    """Tell whether the address is of a USB instrument, which a serial port on USB is not."""
+    return address.upper().startswith("USB")
+
+
 class Link(ABC):
     """A carrier of lines of text. During every wait it calls `check`, which raises to abandon the wait."""
 
     gpib = False
+    usb = False
+    _expected_bytes = 0
     longest_line = USUAL_LONGEST_LINE  # More bytes without a line ending are taken for noise.
     blocks = False
     """Whether a reply may begin with a binary block such as `#216…`, whose bytes are counted,
@@ -32,6 +39,15 @@ class Link(ABC):
     def __init__(self, name: str, check: Callable[[], None]) -> None:
         self.name = name
         self.check = check
+
+    @contextmanager
+    def expecting(self, size: int) -> Iterator[None]:
+        """Within the block, allow the time for a reply of up to `size` bytes."""
+        self._expected_bytes = size
+        try:
+            yield
+        finally:
+            self._expected_bytes = 0
 
     @abstractmethod
     def write(self, line: str) -> None:

@@ -21,12 +21,15 @@ from pyvisa_py.highlevel import PyVisaLibrary
 from tauscope.drivers.app_log import traffic
 from tauscope.drivers.faults import CounterFault, LinkFault
 from tauscope.drivers.links.address import FORMS, Address
-from tauscope.drivers.links.base import Link, block_span
+from tauscope.drivers.links.base import Link, block_span, is_usb
 from tauscope.drivers.links.ownership import lock_device
 
 _SLICE_MS = 25  # Reads wait in short slices, so that Stop is noticed between them.
 _BUS_SLICE_MS = 300
-_BUS_REST_MS = 800  # For the rest of a reply; Stop still answers within a second.
+_BUS_REST_MS = 800  # For each further piece of a reply; Stop still answers within a second.
+_PIECE_BYTES = 2048  # The slowest gateway brings this many in that time.
+_USB_BYTES_PER_MS = 25  # A fifth of what a real CNT-91 delivers.
+_CAREFUL_BYTES = 4096  # After a reply has broken off, so many must come with no pause.
 _BUS_WRITE_MS = 3000
 _SERIAL_WRITE_S = 0.5
 _MOST_STALE_LINES = 20  # Clearing has to end, even if the counter prints all the time.
@@ -104,15 +107,17 @@ class BusLink(VisaLink):
     """A link over GPIB, USB or a gateway, with whole messages, and mostly a real device clear.
 
     A read that times out loses what it had. So only a reply's first byte is awaited in short slices, and the
-    rest is given longer. If a reply ever breaks off even so, all later ones are read byte by byte.
+    rest comes in pieces that are each given longer. If a reply breaks off even so, later ones are read byte
+    by byte, until they no longer pause. USB hands a message over in one transfer, timed to fit its size.
     """
 
     gpib = True
 
     def __init__(self, resource: Any, name: str, check: Callable[[], None]) -> None:
         super().__init__(resource, name, check)
-        self._in_packets = name.upper().startswith("USB")  # USB hands a message over in one whole transfer.
-        self._byte_by_byte = False
+        self.usb = is_usb(name)
+        self._careful_bytes = 0
+        """The number of bytes that are still to be read singly."""
         self._begun = b""
 
     def listen(self) -> str | None:
@@ -125,24 +130,32 @@ class BusLink(VisaLink):
         return self._log_and_decode(message) if message else None
 
     def _read_message(self) -> bytes:
-        self._set_timeout(_BUS_SLICE_MS)
-        if self._byte_by_byte:
+        if self._careful_bytes > 0 or self._begun:
+            self._set_timeout(_BUS_SLICE_MS)
             return self._read_bytes()
-        first = self._receive(self.longest_line if self._in_packets else 1)
-        if len(first) != 1 or first == b"\n":
-            return first
+        self._set_timeout(_BUS_SLICE_MS + (self._expected_bytes // _USB_BYTES_PER_MS if self.usb else 0))
+        message = self._receive(self.longest_line if self.usb else 1)
+        if len(message) != 1 or message == b"\n":
+            return message
         self._set_timeout(_BUS_REST_MS)
-        if not (rest := self._receive(self.longest_line)):
-            self._byte_by_byte = True
-            raise CounterFault(f"A reply from {self.name} broke off. Replies are now read a byte at a time.")
-        return first + rest
+        while piece := self._receive(_PIECE_BYTES):
+            message += piece
+            if len(piece) < _PIECE_BYTES or self._is_whole(message):
+                return message
+            self.check()
+        self._careful_bytes = _CAREFUL_BYTES
+        raise CounterFault(f"A reply from {self.name} broke off. The next ones are read more slowly.")
+
+    def _is_whole(self, message: bytes) -> bool:
+        return len(message) >= self.longest_line or message.endswith(b"\n", self._block_end(message))
 
     def _read_bytes(self) -> bytes:
-        while len(self._begun) < self.longest_line:
-            if self._begun.endswith(b"\n", self._block_end(self._begun)):
-                break
+        while not self._is_whole(self._begun):
             if not (data := self._receive(1)):
+                if self._begun:
+                    self._careful_bytes = _CAREFUL_BYTES
                 return b""
+            self._careful_bytes -= 1
             self._begun += data
             self.check()
         message = self._begun
@@ -296,6 +309,6 @@ def _remedy(address: Address) -> str:
         return "check the port's name, that you may use it, and that no other program has it."
     if address.resource.upper().startswith("GPIB"):
         return "a GPIB card needs its vendor's VISA; for a Prologix adapter write PORT,gpib=ADDRESS."
-    if address.resource.upper().startswith("USB"):
+    if is_usb(address.resource):
         return "check the cable. USB needs a vendor's VISA, or else the package pyusb and libusb."
     return f"addresses look like {FORMS}."

@@ -144,6 +144,7 @@ class GpibCard:
 
     session = 1
     timeout = 2000
+    bytes_per_s = None  # With None, a reply takes no time.
 
     def __init__(self, instrument):
         self._instrument, self.visalib = instrument, self
@@ -179,6 +180,10 @@ class GpibCard:
                 self._unread, self._before_pause = self._unread[self._before_pause :], 0
                 raise VisaIOError(StatusCode.error_timeout)
         data, self._unread = self._unread[:count], self._unread[count:]
+        if self.bytes_per_s:
+            instrument.take_time(min(len(data) / self.bytes_per_s, self.timeout / 1000))
+            if len(data) / self.bytes_per_s > self.timeout / 1000:
+                raise VisaIOError(StatusCode.error_timeout)
         self._before_pause -= len(data)
         return data, StatusCode.success_max_count_read if self._unread else StatusCode.success
 

@@ -30,6 +30,8 @@ _MANY_PERIODS = 1000
 """A gate that holds this many periods of the signal lasts as long as it was set, to 0.1 %."""
 _BIASED = "The first reading after each start is biased on some units."
 _READING = r"[+-][0-9]\.[0-9]+E[+-][0-9]{2,3}"
+_READING_BYTES = 23
+_LOOK = re.compile(rf"\s*\+?([0-9]{{1,7}})\s*;{INTEGER};{INTEGER}(?:;([ -:<-~]+))?")
 _REMOVED = re.compile(rf"#([1-9])([0-9]+)({_READING}(?:,{_READING})*);\s*\+?([0-9]{{1,7}})\s*;{INTEGER}")
 
 
@@ -38,6 +40,7 @@ class KeysightDriver(ScpiSeriesDriver):
 
     SETTINGS = SETTINGS
     GAP_FREE_MODES = ("rcon", "cont")
+    UNNAMED_CHANNEL = "1"
 
     def __init__(self, link: Link, timeout_s: float, timer: Timer) -> None:
         super().__init__(link, timeout_s, timer)
@@ -126,9 +129,13 @@ class KeysightDriver(ScpiSeriesDriver):
     def _look(self) -> Look:
         """Ask how many readings are stored, and whether they can be trusted."""
         asked_s = self.timer.now()
-        count, questionable, events = map(int, self.numbers(":DATA:POIN?", ":STAT:QUES:EVEN?", "*ESR?"))
-        look = Look(asked_s, self.timer.now(), max(count, 0))
+        line = ":DATA:POIN?;:STAT:QUES:EVEN?;*ESR?" + ("" if ":FUNC?" in self.unknown_queries else ";:FUNC?")
+        *numbers, function = self.ask(line, _LOOK).groups()
+        count, questionable, events = map(int, numbers)
+        look = Look(asked_s, self.timer.now(), count)
         self._raise_any_fault(events)
+        if function:
+            self._raise_if_function_changed(function)
         self._questionable |= questionable  # Reading the register clears both of its flags.
         if self._questionable & _BAD_REFERENCE and self._sent["reference"] == "external":
             raise CounterFault(NO_REFERENCE)
@@ -141,14 +148,15 @@ class KeysightDriver(ScpiSeriesDriver):
     def _remove(self, count: int) -> tuple[list[Decimal], Look]:
         """Return the oldest readings, and a look that counts them together with those that are left."""
         asked_s = self.timer.now()
-        digits, size, data, left, questionable = self.ask(
-            f":R? {count};:DATA:POIN?;:STAT:QUES:EVEN?", _REMOVED
-        ).groups()
+        with self.link.expecting(count * _READING_BYTES):
+            reply = self.ask(f":R? {count};:DATA:POIN?;:STAT:QUES:EVEN?", _REMOVED)
+        digits, size, data, left, questionable = reply.groups()
         readings = list(map(Decimal, data.split(",")))
         if (len(size), int(size), len(readings)) != (int(digits), len(data), count):
             raise CounterFault(f"Garbled reply to R?: it doesn't hold the {count} readings that were due.")
         self._questionable |= int(questionable)
         self._taken += count
+        self._note_fetch(count * self._pace.step_s, full=count == MOST_AT_ONCE)
         return readings, Look(asked_s, self.timer.now(), count + int(left))
 
     def _lasted_s(self, reading: Decimal) -> float:

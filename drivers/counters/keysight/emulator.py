@@ -97,7 +97,7 @@ class KeysightEmulator(BufferedInstrument):
         gate_s = whole_periods_s(float(self.settings["FREQ:GATE:TIME"]), source.nominal_hz)
         mode = self.settings["FREQ:MODE"]
         enhancement = 1.0
-        if mode == "CONT" or (mode == "AUTO" and gate_s >= _ENHANCED_FROM_S):
+        if mode in ("CONT", "AUTO") and gate_s >= _ENHANCED_FROM_S:
             gates, limits = np.log(list(_MOST_ENHANCEMENT.items())).T
             most = math.exp(np.interp(math.log(gate_s), gates, limits))
             enhancement = min(max(math.sqrt(source.nominal_hz * gate_s / 16), 1.0), most)
@@ -170,6 +170,8 @@ class KeysightEmulator(BufferedInstrument):
                     raise ScpiError(-230)
                 most = _count(parameter) if parameter else _MILLION
                 return definite_block(self._remove(min(most, self._stored)))
+            case "FUNC" if (self.function, self.channel) == ("FREQ", 1):
+                return '"FREQ"'
             case "DATA:POIN":
                 return f"{self._stored:+d}"
             case "DATA:REM":

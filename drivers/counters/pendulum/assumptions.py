@@ -29,6 +29,8 @@ def _back_to_back(trial: Trial[PendulumDriver]) -> Graded:
 
 
 def _regression(trial: Trial[PendulumDriver]) -> Graded:
+    if trial.driver.substitutes(trial.counting(mode="regression", gate_s=_GATE_S)):
+        return Graded(Grade.WORKED_AROUND, "It has no command for that, so start-stop is used.")
     for mode in ("regression", "start-stop"):
         trial.take(2, trial.counting(mode=mode, gate_s=_GATE_S))
     return Graded(Grade.HELD)

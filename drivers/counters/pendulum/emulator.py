@@ -2,6 +2,7 @@
 
 They measure frequency on inputs 1 and 2 and on their own reference, which is channel 6, and time interval.
 No document gives the dead time, or what a full memory does in an endless series, so those are guesses.
+Nor does any give the error of a fetch of more than is stored.
 """
 
 import math
@@ -19,7 +20,9 @@ TWIN = Quirk("twin", "It calls itself a Tektronix FCA3100 (CNT-91) or a Fluke PM
 FETCH_AFTER_END = Quirk("fetch-after-end", "It answers no fetch until its series has ended.")
 EMPTY_FETCH_WAITS = Quirk("empty-fetch-waits", "With no new reading, FETC:ARR? MAX waits for one.")
 EMPTY_FETCH_WRAPS = Quirk("empty-fetch-wraps", "With no new reading, FETC:ARR? MAX starts from the first.")
-QUIRKS = (*OF_ANY_COUNTER, TWIN, FETCH_AFTER_END)
+OLD_FIRMWARE = Quirk("old-firmware", "It has neither FORM PACK nor FREQ:REGR.")
+HANGS = Quirk("hangs", "As on USB, a fetch that waits for a signal hangs it until its power is cycled.")
+QUIRKS = (*OF_ANY_COUNTER, TWIN, FETCH_AFTER_END, OLD_FIRMWARE, HANGS)
 
 _MAKES = {"cnt91": ("PENDULUM, CNT-91", "TEKTRONIX, FCA3100"), "cnt90": ("PENDULUM, CNT-90", "FLUKE, PM6690")}
 _SERIAL_AND_FIRMWARE = "000000, V0.00 emulated"
@@ -67,6 +70,7 @@ class PendulumEmulator(BufferedInstrument):
         self._is_cnt91 = model == "cnt91"
         self.identity = f"{_MAKES[model][0]}, {_SERIAL_AND_FIRMWARE}"
         self._pointer = self._origin_ps = 0
+        self._hung = False
         table = {**_TABLE, "ARM:COUN": (1, 1, _MEMORY[model])}
         self.functions = {"FREQ": [[1], [2], [_OWN_REFERENCE]], "TINT": [[1, 2]]}
         if self._is_cnt91:
@@ -78,8 +82,16 @@ class PendulumEmulator(BufferedInstrument):
         super().turn_on(quirk)
         if quirk is TWIN:
             self.identity = f"{_MAKES[self._model][1]}, {_SERIAL_AND_FIRMWARE}"
+        if quirk is OLD_FIRMWARE:
+            self.unknown.add("FREQ:REGR")
+            self.table = {**self.table, "FORM": ("ASC", "ASC", "REAL")}
+
+    def catch_up(self) -> None:
+        if not self._hung:
+            super().catch_up()
 
     def power_on(self) -> None:
+        self._hung = False
         self.settings = {}
         super().power_on()
         self.change("INIT:CONT", "ON")
@@ -88,6 +100,8 @@ class PendulumEmulator(BufferedInstrument):
         return f"{value:+.13E}"
 
     def begin_line(self, line: str) -> bool:
+        if self._hung:
+            return False
         if self.blocked:  # The next command ends a query that waits.
             self.device_clear()
             self.error(-410)
@@ -105,7 +119,7 @@ class PendulumEmulator(BufferedInstrument):
         if self.function == "FREQ:BTB":
             return Measurement(source, "frequency", gate_s, 0.0, error_s / gate_s, "pi")
         dead_time_s = max(_DEAD_TIME_S, 1 / hz)
-        regression = self.settings["FREQ:REGR"]
+        regression = "OFF" if self.has(OLD_FIRMWARE) else self.settings["FREQ:REGR"]
         stamps = min(max(800 / gate_s, 6), 1000, hz * gate_s / 2 - 2)
         if stamps > 6 and (regression == "ON" or (regression == "AUTO" and gate_s >= _REGRESSION_FROM_S)):
             noise = error_s / gate_s * math.sqrt(6 / stamps)
@@ -125,8 +139,10 @@ class PendulumEmulator(BufferedInstrument):
         self.begin_series(math.inf if self.continuous else float(self.settings["ARM:COUN"]), _DEAD_TIME_S)
 
     def configure(self, function: str, parameter: str, count: int = 1) -> list[int]:
+        """Choose a function, and give every setting its reset value, as `CONF` does."""
         channels = super().configure(function, parameter)
-        self.settings |= {"ARM:COUN": count, "INIT:CONT": False}
+        self.reset_settings()
+        self.settings["ARM:COUN"] = count
         self.continuous = False
         return channels
 
@@ -139,15 +155,20 @@ class PendulumEmulator(BufferedInstrument):
             raise ScpiError(-222)
         made = self.series.made if self.series else 0
         oldest = max(made - _MEMORY[self._model], 0)
-        nothing_new = everything and self._pointer >= made
-        if self.has(FETCH_AFTER_END) or (self.has(EMPTY_FETCH_WAITS) if nothing_new else not made):
+        if not made and self.measuring and not self.can_measure():
+            self._hung = self.has(HANGS)
             self.wait_for_measurement()
-        if nothing_new and not (made and self.has(EMPTY_FETCH_WRAPS)):
-            return ""
-        if not made:
-            raise ScpiError(-230)
+        nothing_new = everything and self._pointer >= made
+        if self.has(FETCH_AFTER_END) or (nothing_new and self.has(EMPTY_FETCH_WAITS)):
+            self.wait_for_measurement()
+        if not made or (nothing_new and self.measuring and not self.has(EMPTY_FETCH_WRAPS)):
+            self.error(-230)  # Programmer's Handbook, p. 8-36.
+            form = self.settings["FORM"]
+            return "" if form == "ASC" else formatted("REAL", self.byte_order, [math.nan], None)
+        if not everything and abs(count) > made - oldest:
+            raise ScpiError(-222)
         if count < 0:
-            return self._formatted(max(made + count, oldest), made)
+            return self._formatted(made + count, made)
         first = max(self._pointer, oldest) if self._pointer < made else oldest
         self._pointer = min(first + count, made)
         return self._formatted(first, self._pointer)
@@ -168,6 +189,8 @@ class PendulumEmulator(BufferedInstrument):
             case "FETC:ARR":
                 return self._fetch(parameter)
             case "FETC":
+                if not (self.series and self.series.made):
+                    self.wait_for_measurement()
                 return self._fetch("1")
             case "MEAS:MAX":  # That is :MEAS:VOLT:MAX?, which answers even with no signal.
                 return self.show(1.0 if self.wiring.signal else 0.0)
@@ -178,7 +201,8 @@ class PendulumEmulator(BufferedInstrument):
             if (function := _FUNCTION.fullmatch(parameter)) is None:
                 raise ScpiError(-224)
             name = scpi.parse(function[2], ()).header
-            self.configure(name, f"(@{function[3]})", int(self.settings["ARM:COUN"]))
+            super().configure(name, f"(@{function[3]})")
+            self.settings["INIT:CONT"] = self.continuous = False
         elif header.startswith("CONF:ARR:"):
             if (array := _ARRAY.fullmatch(parameter)) is None or not int(array[1]):
                 raise ScpiError(-224)

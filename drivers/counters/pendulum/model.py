@@ -9,12 +9,11 @@ from tauscope.core.resolution.datasheets import DataSheet, built_in_sheets
 from tauscope.drivers.counters.model import AssumedWindow, LinkDefaults, Model
 from tauscope.drivers.counters.pendulum import emulator
 from tauscope.drivers.counters.pendulum.assumptions import ASSUMPTIONS, BACK_TO_BACK
-from tauscope.drivers.counters.pendulum.driver import MOST_AT_ONCE, PendulumDriver
+from tauscope.drivers.counters.pendulum.driver import TEXT_BYTES, PendulumDriver
+from tauscope.drivers.counters.pendulum.newest import MOST_AT_ONCE
 from tauscope.drivers.counters.pendulum.settings import settings_of
 from tauscope.drivers.counters.scpi_series import averages, identity_pattern
 from tauscope.drivers.counters.setting import Values
-
-_ROOM_FOR_A_READING = 17
 
 
 def _window(sheet: DataSheet, values: Values, signal_hz: float | None) -> tuple[Estimator, str]:
@@ -43,9 +42,7 @@ def _model(key: str, names: str) -> Model:
         family=sheet.name,  # The two have different modes.
         identity=identity_pattern(names),
         emulator_mark=re.compile(" emulated$"),
-        link=LinkDefaults(
-            gpib_address=10, baud=None, framing="8N1", longest_line=MOST_AT_ONCE * _ROOM_FOR_A_READING
-        ),
+        link=LinkDefaults(gpib_address=10, baud=None, framing="8N1", longest_line=MOST_AT_ONCE * TEXT_BYTES),
         settings=settings_of(sheet),
         window=partial(_window, sheet),
         sheet=sheet,

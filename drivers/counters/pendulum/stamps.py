@@ -1,19 +1,22 @@
-"""A CNT-9x's packed readings, and their numbering by their time stamps."""
+"""A CNT-9x's readings as it sends them, and their numbering by their time stamps."""
 
 import math
 import re
 import statistics
 import struct
 from collections import deque
+from decimal import Decimal
 from typing import NamedTuple
 
-from tauscope.drivers.counters.dialogue import INTEGER
+from tauscope.drivers.counters.dialogue import INTEGER, NUMBER
 from tauscope.drivers.counters.scpi_series import pulses_misfit
 from tauscope.drivers.faults import CounterFault
 from tauscope.drivers.links.base import block_span
 
 _PAIR = struct.Struct(">dq")
 _EVENTS = re.compile(rf"\s*;?{INTEGER}".encode())
+_VALUE = struct.Struct(">d")
+_TEXT_PAIR = re.compile(f"{NUMBER},{NUMBER}")
 _STEPS_REMEMBERED = 15
 _LONGEST_STEP = 1.5
 """A step of more than this many usual ones is a gap."""
@@ -34,15 +37,29 @@ class Stamped(NamedTuple):
 def unpack(reply: str) -> tuple[list[Stamped], int]:
     """Return the readings and the register in the reply to a packed fetch that `*ESR?` follows.
 
-    No source shows the reply when there are no readings, so a block of none and no block are both taken.
+    With no readings the handbook shows a lone NaN. A block of none, and no block, are taken too.
     """
     data = reply.encode("latin-1", "replace")
     start, end = block_span(data)
+    if len(data[start:end]) in (_VALUE.size, _PAIR.size) and math.isnan(_VALUE.unpack_from(data, start)[0]):
+        start = end
     if (end - start) % _PAIR.size or (events := _EVENTS.fullmatch(data, end)) is None:
         raise CounterFault(f"Garbled reply {reply[:20]!r} to a fetch.")
     readings = list(map(Stamped._make, _PAIR.iter_unpack(data[start:end])))
     if not all(math.isfinite(reading.value) for reading in readings):
         raise CounterFault("Garbled reply to a fetch: it holds something that is no number.")
+    return readings, int(events[1])
+
+
+def parse_text(reply: str) -> tuple[list[Stamped], int]:
+    """Return the same from a reply in text, which has each stamp in seconds."""
+    data, _, register = reply.rpartition(";")
+    fields = data.split(",") if data.strip() else []
+    pairs = [_TEXT_PAIR.fullmatch(",".join(fields[n : n + 2])) for n in range(0, len(fields), 2)]
+    readings = [Stamped(float(pair[1]), int(Decimal(pair[2]).scaleb(12))) for pair in pairs if pair]
+    events = re.fullmatch(INTEGER, register)
+    if events is None or len(readings) < len(pairs) or not all(math.isfinite(r.value) for r in readings):
+        raise CounterFault(f"Garbled reply {reply[:20]!r} to a fetch.")
     return readings, int(events[1])
 
 

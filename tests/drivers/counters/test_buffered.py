@@ -6,7 +6,8 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from support.bench import PATIENCE_S, Bench, assert_holds_what_was_sent
+from support.bench import PATIENCE_S, Bench, GpibCard, assert_holds_what_was_sent
+from support.notices import codes
 from support.printers import printer, replayed
 from tauscope.core import AnalysisOptions, analyze, counter_floor, read_record
 from tauscope.drivers.clock import Clock
@@ -157,3 +158,15 @@ def test_an_interrupted_run_goes_on_in_its_mode(counter):
         record = read_record(first.path)
         assert (record.readings, record.gaps, record.window.assumed) == (12, 1, counter == "53230a")
         assert record.window.estimator == bench.instrument.plan().estimator != "pi"
+
+
+@each_driver
+@pytest.mark.parametrize(("share", "warned"), [(0.73, True), (1.5, False)])
+def test_only_a_run_that_keeps_falling_behind_says_so(monkeypatch, counter, share, warned):
+    """The link brings that share of the readings that are made. Each takes 16 bytes packed, or 23 as text."""
+    monkeypatch.setattr(GpibCard, "bytes_per_s", share * 1000 * (16 if counter == "cnt91" else 23))
+    with Bench(counter, "gpib") as bench:
+        bench.connect(gate_s=0.001)
+        bench.after(1.5, lambda: bench.clock.skip(4))
+        record = assert_holds_what_was_sent(bench, bench.take(6500))
+    assert (record.gaps, "falling_behind" in codes(record)) == (0, warned)

@@ -38,6 +38,7 @@ PENDULUM = SCPI | {
 }
 KEYSIGHT = {name: words.replace("ACQ:APER", "FREQ:GATE:TIME") for name, words in PENDULUM.items()}
 KEYSIGHT["internal"] += ";:ROSC:SOUR:AUTO OFF"
+PENDULUM["interval"] = ":CONF:TINT;:ROSC:SOUR INT;:READ?"  # CONF resets its reference too.
 WORDS = {"sr6": SR620, "531": HP, "532": KEYSIGHT, "cnt": PENDULUM}
 
 

@@ -10,7 +10,7 @@ from pyvisa_py.highlevel import PyVisaLibrary
 from pyvisa_py.protocols import hislip, vxi11
 
 from support.bench import Bench, GpibCard
-from tauscope.drivers.faults import LinkFault
+from tauscope.drivers.faults import CounterFault, LinkFault
 from tauscope.drivers.links.visa import BusLink, StreamLink
 
 
@@ -72,3 +72,28 @@ def test_a_stop_that_comes_with_a_line_does_not_lose_it(pieces):
             for line in link.lines(1):
                 heard.append(line)
     assert heard == ["2800"]
+
+
+def test_replies_are_read_whole_again_once_they_no_longer_pause():
+    pauses = [True]
+
+    def read(_, count):
+        if count > 1 and pauses and pauses.pop():
+            raise VisaIOError(StatusCode.error_timeout)
+        data = bytes(unread[:count])
+        del unread[:count]
+        return data, None
+
+    library = Mock(**{"read.side_effect": read})
+    link = BusLink(SimpleNamespace(visalib=library, session=1), "GPIB0::3::INSTR", lambda: None)
+    link.longest_line = 10_000
+    unread = bytearray(b"1")
+    with pytest.raises(CounterFault, match="broke off"):
+        link.listen()
+    reads = []
+    for _ in range(2):
+        library.read.reset_mock()
+        unread += 5000 * b"7" + b"\n"
+        assert link.listen() == 5000 * "7"
+        reads.append(library.read.call_count)
+    assert reads == [5001, 4]

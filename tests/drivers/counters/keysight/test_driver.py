@@ -110,3 +110,22 @@ def test_a_series_that_the_front_panel_ends_is_begun_again_without_an_unanswered
         bench.after(1.0, bench.instrument.abort)
         assert bench.check_truth(bench.take(15)).gaps == 1
         assert not bench.told("No reply")
+
+
+@pytest.mark.parametrize("mode", ["cont", "auto"])
+@pytest.mark.parametrize(("gate_s", "estimator"), [(0.005, "pi"), (0.01, "triangle")])
+def test_readings_are_enhanced_only_from_a_gate_of_10_ms(mode, gate_s, estimator):
+    with Bench("53230a", "gpib") as bench:
+        bench.connect(mode=mode, gate_s=gate_s)
+        assert bench.take(5).snapshot().window.estimator == bench.instrument.plan().estimator == estimator
+
+
+@pytest.mark.parametrize("goes_on", ["", ";:SAMP:COUN MAX;:INIT"], ids=["idle", "measuring"])
+def test_a_change_to_input_1_which_its_replies_leave_unnamed_is_noticed(goes_on):
+    with Bench("53230a", "gpib", oscillator=Oscillator(offset=1e-6)) as bench:
+        assert bench.connect().settings["channel"] == 1
+        bench.connect(channel=2, gate_s=0.1)
+        bench.after(1.0, lambda: bench.instrument.receive(f"CONF:FREQ (@1){goes_on}"))
+        record = bench.take(20).snapshot()
+    assert (record.gaps, "front panel" in record.provenance.events[0].text) == (1, True)
+    assert np.nanmax(np.abs(record.fractional())) < 1e-8

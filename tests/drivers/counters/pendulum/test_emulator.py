@@ -32,6 +32,32 @@ def test_a_fetch_wraps_round_and_a_negative_one_leaves_the_pointer_alone():
     assert ask(":FETC:ARR? MAX") is None
 
 
+@pytest.mark.parametrize("model", ["cnt90", "cnt91"])
+def test_a_fetch_of_more_than_is_stored_is_refused(model):
+    counter = PendulumEmulator(model, Wiring(Oscillator()), SteppedClock())
+    ask = asker(counter)
+    ask("*RST;:CONF:ARR:FREQ (100),(@1);:ACQ:APER 1;:INIT")
+    counter.clock.skip(3.5)
+    assert [ask(f":FETC:ARR? {k}") for k in (4, -4)] == [None, None]
+    assert len(counter.errors) == 2
+    assert len(ask(":FETC:ARR? -3").split(",")) == 3
+
+
+def test_with_nothing_new_the_reply_is_a_nan_and_the_data_is_called_stale():
+    counter = PendulumEmulator("cnt91", Wiring(Oscillator()), SteppedClock())
+    ask = asker(counter)
+    reply = ask("*RST;*CLS;:FORM PACK;:INIT;:FETC:ARR? MAX;*ESR?")
+    assert (reply[:3], unpack(reply), list(counter.errors)) == ("#18", ([], 16), [-230])
+
+
+def test_conf_resets_every_setting():
+    ask = asker(PendulumEmulator("cnt90", Wiring(Oscillator()), SteppedClock()))
+    queries = ":ROSC:SOUR?;:ACQ:APER?;:INP1:IMP?;:FORM?;:FREQ:REGR?"
+    after_reset = ask(f"*RST;{queries}")
+    ask(":ROSC:SOUR EXT;:ACQ:APER 1;:INP1:IMP 50;:FORM PACK;:FREQ:REGR OFF")
+    assert ask(f":CONF:FREQ (@1);{queries}") == after_reset
+
+
 def test_with_no_signal_a_query_is_never_answered_and_the_next_command_works():
     counter = PendulumEmulator("cnt90", Wiring(Oscillator(), signal=False), SteppedClock())
     ask = asker(counter)
