@@ -227,6 +227,10 @@ class RecordedChannel(Channel):
     ) -> None:
         """Store in this run, which was started at `started_s`, and may go on after an interruption."""
         self.run = run
+        self.end_s = started_s + (duration_s or math.inf)
+        """When the run ends. A reading that was ready only after that is no part of it."""
+        self.covered_s = self._clock.now()
+        """When the newest reading with a slot was ready, which may be long before it was fetched."""
         self.remaining = count
         self._reopened = reopened
         """The interrupted run, until the first reading after it has been placed."""
@@ -236,7 +240,7 @@ class RecordedChannel(Channel):
         self._slot_0_s: float | None = None
         """The time of slot 0, if that is empty."""
         self._utc_offset_s = self._clock.utc() - self._clock.now()
-        self._stored_s = self._clock.now()
+        self._stored_s = self.covered_s
         self._time_shift_s = 0.0
         """The run's time minus the segment's."""
         self._phase_shift_s = 0.0
@@ -314,7 +318,7 @@ class RecordedChannel(Channel):
             self._phase_doubt = "The phase may have stepped when an input setting was changed"
 
     def finish(self, failure: str | None) -> None:
-        cause = " ".join(dict.fromkeys(self.troubles[:1] + self.troubles[-1:])) or self.delay
+        cause = self._cause
         try:
             self.store(self.placer.flush())
             self._store_held()
@@ -323,11 +327,15 @@ class RecordedChannel(Channel):
             for slot in self._jumps.at_end():
                 self.run.flag(slot, LONE_JUMP)
         finally:
-            self.run.end(Ending("failed", failure) if failure else self._ending(cause))
+            self.run.end(Ending("failed", failure) if failure else self._ending(cause or self._cause))
         _log.info("Run ended with %d readings and %d gaps", self.run.readings, self.run.gaps)
 
+    @property
+    def _cause(self) -> str:
+        return " ".join(dict.fromkeys(self.troubles[:1] + self.troubles[-1:])) or self.delay
+
     def _ending(self, cause: str) -> Ending:
-        silent_s = self._clock.now() - self._stored_s
+        silent_s = min(self._clock.now(), self.end_s) - self._stored_s
         usual_s = LEAST_STEP_OVER_GAP * self.segment.period_s
         if cause:
             usual_s += SILENT_AFTER_FAULT_S
@@ -380,6 +388,12 @@ class RecordedChannel(Channel):
 
     def _store_placed(self, placed: Placed, slot: int) -> None:
         run = self.run
+        self.covered_s = min(self._heard_s, self.placer.ready_s(placed.time_s))
+        if self.covered_s > self.end_s:
+            missing = slot + self.segment.first_slot > run.slots and placed.cause
+            if missing and self._stored_s + self.segment.period_s <= self.end_s:
+                self._add_trouble(placed.cause)
+            return
         self._follow_clock_steps()
         utc_s = placed.time_s + self._utc_offset_s
         if self._reopened:
@@ -400,7 +414,7 @@ class RecordedChannel(Channel):
             phase_s, certain = self._unwrapper.unwrap(placed.reading, slot)
         time_s = placed.time_s + self._time_shift_s
         run.add(placed.reading, time_s, slot=slot, utc_s=utc_s, value=phase_s, slot_0_s=self._slot_0_s)
-        self._stored_s = self._heard_s
+        self._stored_s = self.covered_s
         if self.remaining is not None:
             self.remaining -= 1
         doubt = None
@@ -416,6 +430,11 @@ class RecordedChannel(Channel):
             stop = min(stop, first + self.remaining)
         if self.run.header.kind != "frequency" or self._settling or self.troubles or self._start:
             return False
+        if (
+            self._heard_s > self.end_s
+            and self.covered_s + (stop - first + 1) * self.segment.period_s > self.end_s
+        ):
+            return False
         if not (are_steady(batch.readings) and (times_s := self.placer.place_following(batch, first, stop))):
             return False
         readings = batch.readings[first:stop]
@@ -424,6 +443,7 @@ class RecordedChannel(Channel):
         self.run.add_following(
             readings, [time_s + shift_s for time_s in times_s], self._utc_offset_s - shift_s
         )
+        self._stored_s = self.covered_s = min(self._heard_s, self.placer.ready_s(times_s[-1]))
         self.live.add_all(readings)
         if self.remaining is not None:
             self.remaining -= len(readings)

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
@@ -29,6 +30,8 @@ _ABORT_S = 0.5
 """A link that is held up for longer than this goes without the abort."""
 _HAND_BACK_S = 5.0
 """The same, for handing the counter back."""
+_FETCH_AFTER_STOP_S = 0.5
+"""Readings are still fetched for this much real time after Stop."""
 _ERRORS_SHOWN = 2
 """A counter may hold dozens of old errors, and the panel has room for the newest few."""
 
@@ -56,6 +59,9 @@ class Connection:
         self.deadline_s = math.inf
         self.needs = Cure.NONE
         """What has to be done before the counter can be trusted again."""
+        self._fetching = False
+        self._stop_seen: tuple[threading.Event | None, float] = (None, 0.0)
+        """The last stop that a fetch has met, and the real time at which it did."""
         self._half_prepared = False
         """Whether preparing was cut short, so that the counter may hold a reset's or a trial's settings."""
         self.address = parse_address(resource)
@@ -145,9 +151,25 @@ class Connection:
         finally:
             self.stop, self.deadline_s = before
 
+    @contextmanager
+    def fetching(self) -> Iterator[None]:
+        """Let the block outlast the deadline, and a stop for a moment, so that it loses no readings."""
+        before = (self._fetching, self.deadline_s)
+        self._fetching = True
+        self.deadline_s = math.inf
+        try:
+            yield
+        finally:
+            self._fetching, self.deadline_s = before
+
     def check(self) -> None:
         """Raise `Cancelled` if the work in hand should end."""
-        if self.stop.is_set() or self.clock.now() >= self.deadline_s:
+        if self._fetching and self.stop.is_set():
+            if self._stop_seen[0] is not self.stop:
+                self._stop_seen = (self.stop, time.monotonic())
+            if time.monotonic() - self._stop_seen[1] > _FETCH_AFTER_STOP_S:
+                raise Cancelled
+        elif self.stop.is_set() or self.clock.now() >= self.deadline_s:
             raise Cancelled
 
     def sleep(self, seconds: float) -> None:

@@ -1,15 +1,18 @@
 """`Recorder`, which takes readings from any source through every fault, and shows or stores them."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from itertools import pairwise
 from typing import NamedTuple
 
 from tauscope.core.errors import Cancelled
-from tauscope.core.notice import Notice
+from tauscope.core.notice import Notice, warning
 from tauscope.drivers.acquisition.channel import NO_NOTICE, Channel, RecordedChannel
 from tauscope.drivers.acquisition.connection import Connection
 from tauscope.drivers.acquisition.order import Order
+from tauscope.drivers.acquisition.placing.base import LEAST_STEP_OVER_GAP, MARGIN_S, STALL_S
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.acquisition.sources import SOURCES
 from tauscope.drivers.acquisition.status import LiveReadings
@@ -21,6 +24,16 @@ _FIRST_RETRY_S = 0.1
 """The first cure is tried at once. The pause then doubles from this, so that a dead link isn't hammered."""
 _LONGEST_RETRY_S = 2.0
 _MOST_DOUBLINGS = 5
+_LONGEST_IDLE_DRAIN_S = 5.0
+"""A link that gives no reading for this much real time holds none, although it may never be empty."""
+_LAGS_JUDGED = 4
+"""A run is falling behind its lines if its lag grows through this many looks, each `MARGIN_S` apart."""
+_LEFT_BEHIND = "Some readings were still in the counter or the port, and there was no time to fetch them."
+_FALLING_BEHIND = warning(
+    "Lines come faster than the computer takes them, so the run is falling behind. Lines that the port "
+    "can't keep are lost: close other programs, or make the instrument print less often.",
+    code="falling_behind",
+)
 
 
 class StatusUpdate(NamedTuple):
@@ -59,6 +72,8 @@ class Recorder:
         self._source_started = False
         self._not_before_s = -math.inf
         self._failed_cures = 0
+        self._lags_s: deque[float] = deque(maxlen=_LAGS_JUDGED)
+        self._lag_seen_s = self.started_s
         self._channels: dict[int | str, Channel] = {}
         self._recorded: list[RecordedChannel] = []
         self._show: Callable[[StatusUpdate], None] | None = None
@@ -91,7 +106,10 @@ class Recorder:
         return None if left_s == math.inf else max(0.0, left_s) / self._clock.speed
 
     def take_readings(self) -> None:
-        """Take readings until done or told to stop, or until a stream's run begins. Call again to go on."""
+        """Take readings until done or told to stop, or until a stream's run begins. Call again to go on.
+
+        At its end and at a stop, a run takes what the counter or the port still holds.
+        """
         connection = self._connection
         connection.deadline_s = self.end_s
         run = self.run
@@ -106,6 +124,8 @@ class Recorder:
                     if fault.cure >= Cure.RESTORE:
                         self._pause_before_cure()
         except Cancelled:
+            if self.run and self._source_started and not connection.needs:
+                self._drain()
             connection.needs = max(connection.needs, Cure.RESTORE)  # A reply may be on its way.
         finally:
             connection.deadline_s = math.inf
@@ -254,8 +274,61 @@ class Recorder:
                 channel.note_source_started()
         self._source.read(self, last=self._remaining() == 1)
         self._take_remarks()
-        self._watch_silence()
+        try:
+            self._watch_silence()
+        except Cancelled:
+            self._source_started = False  # The question why a reading is late was cut short.
+            raise
+        self._watch_lag()
         self._publish()
+
+    def _drain(self) -> None:
+        """Take the readings that were ready by now, and that the counter or the port still holds."""
+        clock = self._clock
+        until_s = min(clock.now(), self.end_s)
+        covered_s = -math.inf
+        give_up_s = math.inf
+        try:
+            with self._connection.fetching():
+                while (behind := self._behind(until_s)) and not self._connection.needs:
+                    if (newest_s := max(channel.covered_s for channel in behind)) > covered_s:
+                        covered_s = newest_s
+                        give_up_s = clock.now() + _LONGEST_IDLE_DRAIN_S * clock.speed
+                    self._connection.check()
+                    if clock.now() > give_up_s:
+                        raise Cancelled
+                    try:
+                        more = self._source.read_held(self)
+                    except Fault as fault:
+                        self.note_fault(fault)
+                    else:
+                        if not (more or any(channel.placer.has_backlog for channel in behind)):
+                            break
+        except Cancelled:
+            for channel in self._behind(until_s - STALL_S * clock.speed):
+                if until_s - channel.covered_s > LEAST_STEP_OVER_GAP * channel.segment.period_s:
+                    channel.note_trouble(_LEFT_BEHIND)
+        self._take_remarks()
+
+    def _behind(self, time_s: float) -> list[RecordedChannel]:
+        """Return the channels that want readings, and whose newest was ready before this time."""
+        return [each for each in self._recorded if each.remaining != 0 and each.covered_s < time_s]
+
+    def _watch_lag(self) -> None:
+        """Warn if the link is never empty, and its lines are older and older when they are taken."""
+        now_s = self._clock.now()
+        span_s = MARGIN_S * self._clock.speed
+        if now_s < self._lag_seen_s + span_s or not self._recorded:
+            return
+        lags_s = self._lags_s
+        if self._source.empty_s > self._lag_seen_s or all(each.overdue for each in self._recorded):
+            lags_s.clear()
+        self._lag_seen_s = now_s
+        lags_s.append(now_s - max(channel.covered_s for channel in self._recorded))
+        if len(lags_s) == _LAGS_JUDGED and lags_s[-1] > span_s and all(a < b for a, b in pairwise(lags_s)):
+            lags_s.clear()
+            for channel in self._recorded:
+                channel.add_notice(_FALLING_BEHIND)
 
     def _take_remarks(self) -> None:
         remarks = self._connection.driver.remarks

@@ -9,11 +9,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, Generic, TypeVar, cast
 
+from tauscope.core.errors import Cancelled
 from tauscope.core.formats.run_file import RunHeader
 from tauscope.drivers.acquisition.connection import Connection
 from tauscope.drivers.acquisition.headers import plan_from_settings, with_nominal, with_window
 from tauscope.drivers.acquisition.order import Order
-from tauscope.drivers.acquisition.placing.base import ArrivalOrder, Placer, Segment
+from tauscope.drivers.acquisition.placing.base import MARGIN_S, STALL_S, ArrivalOrder, Placer, Segment
 from tauscope.drivers.acquisition.placing.computer_clock import ClockPlacer, clock_placer
 from tauscope.drivers.acquisition.placing.counter_slots import CounterSlots
 from tauscope.drivers.acquisition.placing.line_count import LineCounter
@@ -24,6 +25,8 @@ from tauscope.drivers.counters.driver_kinds import (
     PRINTS_NOTHING,
     BufferedDriver,
     PolledDriver,
+    PrintingDriver,
+    ReceivedLine,
     Receiver,
     StreamDriver,
     TalkOnlyDriver,
@@ -40,10 +43,13 @@ _BUFFER_POLL_S = 0.02
 """A buffer is emptied more often than the window redraws."""
 _BUFFER_POLL_SHARE = 1 / 10
 """With slow readings, it is emptied ten times for each."""
-_SLOWEST_FETCH_S = 0.5
-"""If a poll takes longer than this, the computer was busy or asleep."""
+_EMPTY_FETCHES = 2
+"""A memory is empty after this many fetches of nothing. The first reply may be from before a stall."""
+_REPLY_AFTER_STOP_S = 0.2
+"""After Stop, a reply that hasn't begun within this much real time is not awaited."""
 
 _D = TypeVar("_D", bound=Driver)
+_P = TypeVar("_P", bound=PrintingDriver)
 
 
 class Source(ABC, Generic[_D]):
@@ -55,6 +61,8 @@ class Source(ABC, Generic[_D]):
     """The time up to which the counter is known to have had no further reading."""
     due_from_s = -math.inf
     """The time from which the wait for the next reading counts, if that is later than the last one came."""
+    empty_s = math.inf
+    """When the link of an instrument that prints was last seen with no line waiting."""
 
     def __init__(self, connection: Connection, order: Order | None) -> None:
         self._connection = connection
@@ -85,6 +93,13 @@ class Source(ABC, Generic[_D]):
         Raise a `Fault` if something goes wrong. Every wait can end in `Cancelled`.
         """
 
+    @abstractmethod
+    def read_held(self, receiver: Receiver) -> bool:
+        """Hand over some of what the counter or the port holds already, and tell whether there may be more.
+
+        It follows a `read` that has ended, or was cancelled. Raise `Cancelled` if that has cut a reply off.
+        """
+
     def why_waiting(self) -> str:
         """Say why a reading is overdue. Raise a `Fault` if the cause is worse than a missing signal."""
         return self._driver.why_waiting()
@@ -94,7 +109,7 @@ class Source(ABC, Generic[_D]):
         return f"{_SLOW_SIGNAL} If yours is fast, there is no signal: check the cable."
 
     def finish(self, receiver: Receiver) -> None:
-        """Hand over what is still held, just before the runs end."""
+        """Hand over what the source itself has held back, just before the runs end."""
 
 
 class _CounterSource(Source[_D]):
@@ -146,15 +161,39 @@ class PolledSource(_CounterSource[PolledDriver]):
             self._pause()
             self._armed_s = self._note_armed(self._clock.now(), driver.start())
         asked_s, armed_s = self._armed_s
-        if (ready_s := self._poll(asked_s, armed_s)) is None:
-            return
+        if (ready_s := self._poll(asked_s, armed_s)) is not None:
+            self._fetch(receiver, asked_s, armed_s, ready_s, last)
+
+    def read_held(self, receiver: Receiver) -> bool:
+        """Fetch a reading that has ended during a stall. Otherwise the last poll has just shown none."""
+        if self._armed_s:
+            asked_s, armed_s = self._armed_s
+            due_s = max(
+                self.checked_s, armed_s + max(self._placer.wait().expected_s, self._driver.STALE_READY_S)
+            )
+            if self._clock.now() - due_s > STALL_S * self._clock.speed and self._is_ready():
+                self._fetch(receiver, asked_s, armed_s, self._clock.now(), last=True)
+        return False
+
+    def _is_ready(self) -> bool:
+        try:
+            return self._driver.ready()
+        except Cancelled:
+            self._armed_s = None  # The reply may be on its way.
+            raise
+
+    def _fetch(self, receiver: Receiver, asked_s: float, armed_s: float, ready_s: float, last: bool) -> None:
+        driver = self._driver
         busy_s = self.checked_s
         if driver.starts_late:
             asked_s = armed_s = max(asked_s, busy_s - self._placer.wait().expected_s)
         restart = driver.can_restart and not (last or self._placer.paced)
         fetched_s = self._clock.now()
-        reading, said_ready = driver.fetch(restart)
-        self._armed_s = self._note_armed(fetched_s, said_ready) if restart else None
+        self._armed_s = None
+        with self._connection.fetching():
+            reading, said_ready = driver.fetch(restart)
+        if restart:
+            self._armed_s = self._note_armed(fetched_s, said_ready)
         receiver.take(
             Batch(self._channel, (reading,), observed=Observed(busy_s, ready_s, (asked_s, armed_s)))
         )
@@ -174,7 +213,7 @@ class PolledSource(_CounterSource[PolledDriver]):
             self._connection.sleep(min(max(-early_s * _POLL_SHARE, _SHORTEST_POLL_S), wait.poll_s))
         self._polled = True
         polled_s = clock.now()
-        if self._driver.ready():
+        if self._is_ready():
             return clock.now()
         self.checked_s = polled_s
         return None
@@ -197,6 +236,7 @@ class BufferedSource(_CounterSource[BufferedDriver]):
         self._pause()
         self._driver.start()
         self._placer.restart("")
+        self._cut_off = False
         self._wait_anew()
 
     def _wait_anew(self) -> None:
@@ -209,16 +249,44 @@ class BufferedSource(_CounterSource[BufferedDriver]):
         self._connection.sleep(0.0 if self._driver.behind else pause_s)
         # A stall of the computer doesn't count, since the next reply may be from before it.
         now_s = self._clock.now()
-        self.due_from_s += max(0.0, now_s - self.checked_s - pause_s - _SLOWEST_FETCH_S * speed)
+        self.due_from_s += max(0.0, now_s - self.checked_s - pause_s - STALL_S * speed)
         self.checked_s = now_s
+        self._fetch(receiver)
+
+    def read_held(self, receiver: Receiver) -> bool:
+        if self._cut_off:
+            raise Cancelled
+        connection = self._connection
+        speed = self._clock.speed
+        began_s = self._clock.now()
+        empty = 0
+        while not self._fetch(receiver):
+            empty += not self._driver.awaits_reply
+            patience_s = _REPLY_AFTER_STOP_S if connection.stop.is_set() else MARGIN_S
+            if empty == _EMPTY_FETCHES:
+                return False
+            if self._driver.awaits_reply:
+                if self._clock.now() - began_s > patience_s * speed:
+                    return False
+                connection.sleep(_BUFFER_POLL_S * speed)
+        return True
+
+    def _fetch(self, receiver: Receiver) -> bool:
+        """Hand over the next batch, and tell whether there was one."""
         try:
-            batch = self._driver.fetch()
+            with self._connection.fetching():
+                batch = self._driver.fetch()
+        except Cancelled:
+            self._cut_off = True
+            raise
         except Fault:
             self._wait_anew()
             raise
-        if batch.readings or batch.left_out:
-            receiver.take(batch)
-            self._wait_anew()
+        if not (batch.readings or batch.left_out):
+            return False
+        receiver.take(batch)
+        self._wait_anew()
+        return True
 
     def why_waiting(self) -> str:
         why = super().why_waiting()  # The driver begins a new series.
@@ -226,7 +294,22 @@ class BufferedSource(_CounterSource[BufferedDriver]):
         return why
 
 
-class TalkOnlySource(_CounterSource[TalkOnlyDriver]):
+class _PrintedSource(Source[_P]):
+    """Base of the sources whose readings wait in the port while the computer is busy."""
+
+    def read_held(self, receiver: Receiver) -> bool:
+        self.read(receiver, last=False)
+        return self._has_line
+
+    def _listen(self) -> ReceivedLine | None:
+        line = self._driver.listen()
+        self._has_line = line is not None
+        self.checked_s = self._driver.caught_up_s
+        self.empty_s = self._driver.empty_s
+        return line
+
+
+class TalkOnlySource(_CounterSource[TalkOnlyDriver], _PrintedSource[TalkOnlyDriver]):
     """Source that listens to a counter's print port."""
 
     _has_begun = False
@@ -239,8 +322,7 @@ class TalkOnlySource(_CounterSource[TalkOnlyDriver]):
 
     def read(self, receiver: Receiver, *, last: bool) -> None:
         driver = self._driver
-        line = driver.listen()
-        self.checked_s = driver.caught_up_s
+        line = self._listen()
         if line is None:
             receiver.note_empty_link(driver.empty_s)
         elif not self._has_begun and line.arrival.after_s < self.due_from_s:
@@ -265,7 +347,7 @@ class TalkOnlySource(_CounterSource[TalkOnlyDriver]):
         return f"{PRINTS_NOTHING} A longer gate than was entered would also explain it."
 
 
-class StreamSource(Source[StreamDriver]):
+class StreamSource(_PrintedSource[StreamDriver]):
     """Source that listens to an instrument whose lines show what they are, and which channels it has."""
 
     def __init__(self, connection: Connection, order: Order | None) -> None:
@@ -286,11 +368,10 @@ class StreamSource(Source[StreamDriver]):
 
     def read(self, receiver: Receiver, *, last: bool) -> None:
         try:
-            line = self._driver.listen()
+            line = self._listen()
         except Fault:  # The lines so far may be enough to begin the run.
             self._reader.take(None, receiver)
             raise
-        self.checked_s = self._driver.caught_up_s
         self.due_from_s = self._driver.due_from_s
         self._reader.take(line, receiver)
         if line is None:

@@ -68,6 +68,11 @@ class BufferedDriver(Dialogue):
     behind = False
     """Whether the last `fetch` left readings in the counter, so that the next should follow at once."""
 
+    @property
+    def awaits_reply(self) -> bool:
+        """Whether the last `fetch` gave nothing because the counter's reply hasn't come yet."""
+        return False
+
     @abstractmethod
     def start(self) -> None:
         """Empty the counter's memory, begin an endless series of readings, and return once it has begun."""

@@ -120,6 +120,27 @@ def silence_the_start(bench, for_s):
     return at_the_start(bench, lambda: bench.after(for_s, lambda: setattr(bench.wiring, "signal", True)))
 
 
+def stall(bench, seconds, *, pause=None, port_holds=None):
+    """Suspend the computer while the instrument goes on.
+
+    `pause` says when the signal goes and for how long, and `port_holds` how many bytes the port keeps.
+    """
+    clock = bench.clock
+    began_s = clock.now()
+    changes = [(pause[0], False), (sum(pause), True)] if pause else []
+    cable = bench.server if hasattr(getattr(bench, "server", None), "fill") else None
+    for after_s, signal in (*changes, (seconds, None)):
+        while cable and (step_s := bench.instrument.due_in_s() + 1e-6) < began_s + after_s - clock.now():
+            clock.skip(max(step_s, 0))
+            cable.fill(port_holds)
+        clock.skip(began_s + after_s - clock.now())
+        with bench.instrument.lock:
+            bench.instrument.catch_up()
+            if signal is not None:
+                bench.wiring.signal = signal
+                bench.instrument.catch_up()
+
+
 class Disk:
     """Takes part of a row as it fills, as a real one does, and may stall."""
 

@@ -112,9 +112,14 @@ class Cable:
         if not self._receive():
             raise VisaIOError(StatusCode.error_timeout)
 
-    def _receive(self):
+    def fill(self, room=None):
+        """Take in what has been printed. A line is lost if `room` bytes are waiting."""
         for line in self._port.feed(b"").splitlines(keepends=True):
-            self._unread += self.tamper(line) if self.tamper else line
+            if room is None or len(self._unread) < room:
+                self._unread += self.tamper(line) if self.tamper else line
+
+    def _receive(self):
+        self.fill()
         return bool(self._unread)
 
     def close(self):

@@ -21,6 +21,8 @@ LEAST_STEP_OVER_GAP = 2
 """A gap is at least one whole slot, so the readings on its two sides are at least two slots apart."""
 SILENT_AFTER_FAULT_S = 0.5
 """A run begins or ends in silence if nothing came for two periods and this. One garbled reply takes less."""
+STALL_S = 0.5
+"""If the computer takes no look for longer than this, it was busy or asleep."""
 CLOCK_ERROR = 1e-4
 """The fraction by which the rate of a computer's clock may be wrong."""
 
@@ -102,6 +104,8 @@ class Placer(ABC):
 
     paced = False
     """Whether every reading has its `pause_s`, and not only the one after a fault."""
+    _lead_s = 0.0
+    """The segment's time minus the computer's, which drifts if the instrument's clock gives the times."""
 
     def __init__(self, segment: Segment, clock: Clock) -> None:
         self._segment = segment
@@ -133,6 +137,16 @@ class Placer(ABC):
 
     def note_fault(self, fault: Fault) -> None:  # noqa: B027
         """Take note of a fault, which may have cost any number of readings."""
+
+    @property
+    def has_backlog(self) -> bool:
+        """Whether lines that waited for the computer are held, until further looks at the link count them."""
+        return False
+
+    def ready_s(self, time_s: float) -> float:
+        """Return when the instrument had a recent reading of this time ready, on the computer's clock."""
+        header = self._segment.header
+        return time_s - self._lead_s + (header.gate_s if header.kind == "frequency" else 0.0)
 
     def pause_s(self) -> float:
         """Return how long to wait before arming or starting the counter."""
@@ -171,6 +185,9 @@ class LinePlacer(Placer):
     def wait(self) -> Wait:
         return Wait(self._LINES_AWAITED * self._pace_s + MARGIN_S * self._clock.speed)
 
+    def ready_s(self, time_s: float) -> float:
+        return time_s - self._lead_s
+
     def _is_timed(self, arrival: Observed) -> bool:
         """Tell whether the line was seen to come, and wasn't found waiting."""
         return arrival.by_s - arrival.after_s <= SLACK_S * self._clock.speed
@@ -182,6 +199,7 @@ class LinePlacer(Placer):
             self._origin_s = time_s
         slot = segment.slots - 1 + steps
         if segment.header.period_s is not None:
+            self._lead_s = self._origin_s + slot * segment.header.period_s - time_s
             time_s = self._origin_s + slot * segment.header.period_s
         segment.count(slot, time_s)
         return slot, time_s

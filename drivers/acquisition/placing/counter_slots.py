@@ -35,8 +35,6 @@ class CounterSlots(Placer):
         """When the next reading began on the computer's clock, if it is the first of a series."""
         self._offset_s = 0.0
         """The segment's time minus the counter's."""
-        self._lead_s = 0.0
-        """The segment's time minus the computer's, which drifts."""
         self._last_count = 0
 
     def restart(self, cause: str) -> Sequence[Placed]:

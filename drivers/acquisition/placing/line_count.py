@@ -2,6 +2,9 @@
 
 A line is late only if the link was seen empty after it was due. So lines that wait for a busy computer make
 no gap. A late line is held for a moment, since those behind it may make up for it, as after a stall.
+
+Lines that waited for the computer are held until their count has caught up with its clock. If it never does,
+nothing shows where among them the missing ones belong, so they get no slot.
 """
 
 import math
@@ -17,6 +20,7 @@ from tauscope.core.units import format_quantity
 from tauscope.drivers.acquisition.placing.base import (
     CLOCK_ERROR,
     LEAST_STEP_OVER_GAP,
+    STALL_S,
     LinePlacer,
     Placed,
     Segment,
@@ -40,6 +44,7 @@ _LONGEST_DEAD_SHARE = 0.5
 """A counter's dead time is less than this share of its gate, plus `_LONGEST_DEAD_S`."""
 _LONGEST_DEAD_S = 0.2
 _LATE = "Lines didn't come: the signal paused, or the link lost them."
+_UNCOUNTED = "Lines went missing while the computer was busy or asleep, so those that waited have no slot."
 _NOT_ONE_PERIOD = "A period is not that of the pulses: a pulse was missed, or there was an extra edge."
 
 
@@ -73,6 +78,12 @@ class LineCounter(LinePlacer):
         self._lines = 0
         self._first_s = math.inf
         self._held: list[_Line] = []
+        self._backlog: list[_Line] = []
+        """The lines since a stall of the computer. `_backlog_steps` is the sum of their steps."""
+        self._backlog_steps = 0
+        self._emptied_s = math.inf
+        """When the link was first seen empty after that stall."""
+        self._heard_s = math.inf
         self._last_s = 0.0
         self._untimed = 0
         """The number of slots counted since a line was last seen to come."""
@@ -93,6 +104,14 @@ class LineCounter(LinePlacer):
         line = _Line(reading, arrival, 1 + round(self._lost), self._cause)
         self._lost = 0.0
         self._cause = ""
+        unwatched_s = arrival.by_s - max(arrival.after_s, self._heard_s)
+        self._heard_s = arrival.by_s
+        if unwatched_s > max(STALL_S * self._clock.speed, self._pace_s) and not self._backlog:
+            placed = self._release() if self._knows_pace else []
+            if self._segment.readings and not self._restarted:
+                return placed + self._add_to_backlog(line)
+        if self._backlog:
+            return self._add_to_backlog(line)
         if self._knows_pace and not self._held and not self._is_late(line):
             return [self._place(line, 0)]
         self._held.append(line)
@@ -103,7 +122,16 @@ class LineCounter(LinePlacer):
         in_bunches = self._pace_s < self._doubt_s  # So fast a stream shows no single steps.
         return self._release() if overdue and (in_bunches or self._comes_live()) else []
 
+    @property
+    def has_backlog(self) -> bool:
+        return bool(self._backlog)
+
     def link_was_empty(self, time_s: float) -> Sequence[Placed]:
+        if self._backlog:
+            self._emptied_s = min(self._emptied_s, time_s)
+            overdue = time_s > self._last_s + (self._backlog_steps + 1) * self._pace_s + self._doubt_s
+            settled = time_s > self._emptied_s + _HOLD_S * self._clock.speed
+            return self._give_up_backlog() if overdue and settled else []
         if not (self._held and self._knows_pace):
             return []
         waited_s = time_s - self._held[0].arrival.by_s - _HOLD_S * self._clock.speed
@@ -112,7 +140,7 @@ class LineCounter(LinePlacer):
 
     def flush(self) -> Sequence[Placed]:
         placed = self._learn_pace() if self._held and not self._knows_pace else []
-        return placed + self._release()
+        return placed + self._give_up_backlog() + self._release()
 
     def restart(self, cause: str) -> Sequence[Placed]:
         placed = self.flush()
@@ -127,6 +155,38 @@ class LineCounter(LinePlacer):
             self._cause = cause
         return ()
 
+    def _add_to_backlog(self, line: _Line) -> list[Placed]:
+        """Hold the line, and place the backlog once it is clear that none of it is missing."""
+        backlog = self._backlog
+        backlog.append(line)
+        self._backlog_steps += line.steps
+        by_s = line.arrival.by_s
+        room_s = max(self._pace_s - self._doubt_s, self._room_s(0))
+        room_s += self._room_s(self._untimed + self._backlog_steps) - self._room_s(0)
+        caught_up = by_s - (self._last_s + self._backlog_steps * self._pace_s) <= room_s
+        # A link that is never empty shows no missing line, and the file mustn't wait for ever.
+        never_empty = self._emptied_s == math.inf and by_s - backlog[0].arrival.by_s > self._longest_hold_s
+        return self._place_in_turn(self._take_backlog()) if caught_up or never_empty else []
+
+    def _give_up_backlog(self) -> list[Placed]:
+        """Keep the lines that waited with no slot, and hold those that were seen to come after them."""
+        emptied_s = self._emptied_s
+        lines = self._take_backlog()
+        waited = [line for line in lines if line.arrival.after_s < emptied_s]
+        steps = sum(line.steps for line in waited)
+        if later := lines[len(waited) :]:
+            self._held = [later[0]._replace(steps=later[0].steps + steps), *later[1:]]
+        else:
+            self._lost += steps
+        return [Placed(line.reading, None, line.arrival.by_s, _UNCOUNTED) for line in waited]
+
+    def _take_backlog(self) -> list[_Line]:
+        lines = self._backlog
+        self._backlog = []
+        self._backlog_steps = 0
+        self._emptied_s = math.inf
+        return lines
+
     def _comes_live(self) -> bool:
         """Tell whether the newest held line came a step after the one before, and so not out of a backlog."""
         earlier, later = (line.arrival for line in self._held[-2:])
@@ -135,11 +195,14 @@ class LineCounter(LinePlacer):
     def _is_late(self, line: _Line) -> bool:
         if not self._segment.readings or self._restarted:
             return False
+        return line.arrival.after_s - (self._last_s + line.steps * self._pace_s) > self._room_s(self._untimed)
+
+    def _room_s(self, untimed: int) -> float:
+        """Return how late a line may seem, so many slots after one was seen to come."""
         error_s = CLOCK_ERROR * self._pace_s
         if self._tau0_s is None:
             error_s += self._doubt_s / max(self._timed_steps, 1)
-        room_s = max(self._pace_s / 2, self._doubt_s) + self._untimed * error_s
-        return line.arrival.after_s - (self._last_s + line.steps * self._pace_s) > room_s
+        return max(self._pace_s / 2, self._doubt_s) + untimed * error_s
 
     def _release(self) -> list[Placed]:
         """Place the held lines. As many are missing before them as the least late of them is late."""

@@ -77,6 +77,13 @@ class PrintPortPlacer(LinePlacer):
         self._looks_left = 0
         return placed
 
+    @property
+    def has_backlog(self) -> bool:
+        return self._looks_left > 0
+
+    def ready_s(self, time_s: float) -> float:
+        return self._by_clock.ready_s(time_s)
+
     def note_fault(self, fault: Fault) -> None:
         self._last_s = None
         self._by_clock.note_fault(fault)

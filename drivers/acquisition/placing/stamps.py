@@ -2,14 +2,26 @@
 
 The rules are the file reader's, applied as the stamps come. The phase is t − t₀ − n·τ0, worked out in
 decimals, so that it keeps every digit however large the stamps grow.
+
+A stamp that is not the next on the beat may have a wrong digit. It needs the next stamp or the computer's
+clock to bear it out, and is otherwise kept with no slot.
 """
 
+import math
 from collections.abc import Sequence
 from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 from tauscope.core.record import EXACT
-from tauscope.drivers.acquisition.placing.base import LEAST_STEP_OVER_GAP, LinePlacer, Placed, Segment
+from tauscope.drivers.acquisition.placing.base import (
+    CLOCK_ERROR,
+    LEAST_STEP_OVER_GAP,
+    MARGIN_S,
+    SLACK_S,
+    LinePlacer,
+    Placed,
+    Segment,
+)
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.base import Observed
 
@@ -19,6 +31,11 @@ _TOO_CLOSE = Decimal("0.75")
 """Of two edges that are fewer periods apart than this, one is extra."""
 _LONGEST_ROLLOVER_STEPS = 5
 """A step back is an unannounced rollover only if it then comes to fewer periods than this."""
+_FASTEST_PULL = 10 * CLOCK_ERROR
+"""Lines that come ever later by this fraction show a drift between the clocks, and not a delay."""
+_OUTRUN_PERIODS = 2
+"""Once good stamps have gained this much on the computer's clock, that clock says nothing of the next."""
+_JUMPED = "The time stamps jumped ahead of the computer's clock, so the computer timed the gap."
 _MISSED = "A pulse didn't come, or its line was lost."
 _EXTRA = "A time stamp doesn't belong to the train of pulses: an extra edge, or a wrong digit."
 _BACKWARDS = "The time stamps began again, as after a reset."
@@ -43,6 +60,10 @@ class StampPlacer(LinePlacer):
         self._held: _Stamp | None = None
         self._phase = Decimal(0)
         self._restart_cause = ""
+        self._due_s = 0.0
+        """When the last stamp's line would have come with the least delay yet seen."""
+        self._outrun_s = 0.0
+        """How far stamps on the beat have lately gained on the computer's clock, as in a replayed log."""
 
     def add(self, reading: Decimal, arrival: Observed) -> Sequence[Placed]:
         stamp = _Stamp(reading, arrival)
@@ -66,7 +87,8 @@ class StampPlacer(LinePlacer):
         if not (last and held):
             return []
         with localcontext(EXACT):
-            return [self._accept(last, held) if self._periods(last, held) > 0 else _stray(held)]
+            on_time = abs(self._early_s(last, held)) <= self._doubt_s
+            return [self._accept(last, held) if on_time and self._periods(last, held) > 0 else _stray(held)]
 
     def restart(self, cause: str) -> Sequence[Placed]:
         placed = self.flush()
@@ -86,9 +108,27 @@ class StampPlacer(LinePlacer):
         if before < 0:
             begins_anew = across < _TOO_CLOSE <= after
             return [self._begin(held, _BACKWARDS) if begins_anew else _stray(held)]
+        early_s = self._early_s(last, held)
+        if abs(after - 1) <= 1 - _TOO_CLOSE:
+            if early_s > self._pace_s + MARGIN_S * self._clock.speed:
+                return [self._begin(held, _JUMPED)]
+        elif early_s > self._doubt_s or (self._is_timed(held.arrival) and early_s < -self._doubt_s):
+            return [_stray(held)]
         fits_better = after >= 0 and _off_beat(before) <= _off_beat(across)
         belongs = after >= _TOO_CLOSE or across < 0 or fits_better
         return [self._accept(last, held) if belongs else _stray(held)]
+
+    @property
+    def _doubt_s(self) -> float:
+        return max(self._pace_s / 2, SLACK_S * self._clock.speed)
+
+    def _early_s(self, last: _Stamp, stamp: _Stamp) -> float:
+        """Return how long before its stamp's time a line came, beyond what the clocks' rates explain."""
+        if self._outrun_s > _OUTRUN_PERIODS * self._pace_s:
+            return 0.0
+        step_s = float(self._step_s(last, stamp)[0])
+        early_s = self._due_s + step_s - stamp.arrival.by_s
+        return math.copysign(max(0.0, abs(early_s) - CLOCK_ERROR * abs(step_s)), early_s)
 
     def _periods(self, earlier: _Stamp, later: _Stamp) -> Decimal:
         return self._step_s(earlier, later)[0] / self._period
@@ -114,19 +154,24 @@ class StampPlacer(LinePlacer):
             self._rollover_s = int(step_s - (stamp.seconds - last.seconds))
         steps = max(1, round(step_s / self._period))
         self._phase += step_s - steps * self._period
+        pull = _FASTEST_PULL if self._is_timed(stamp.arrival) else CLOCK_ERROR
+        due_s = self._due_s + float(step_s) * (1 + pull)
+        self._due_s = min(due_s, stamp.arrival.by_s)
+        self._outrun_s = max(0.0, self._outrun_s + due_s - self._due_s - float(step_s) / 2)
         return self._place(stamp, steps, _UNSEEN_ROLLOVER if broken else _MISSED, broken)
 
     def _begin(self, stamp: _Stamp, cause: str) -> Placed:
         """Begin a train. After an earlier one the phase goes on from where it was, with a break."""
         self._restart_cause = ""
+        periods = (stamp.arrival.by_s - self._due_s) / self._pace_s
+        self._due_s = stamp.arrival.by_s
         if self._last is None:
             return self._place(stamp, 1, "", broken=False)
-        periods = (stamp.arrival.by_s - self._last.arrival.by_s) / self._pace_s
         return self._place(stamp, max(LEAST_STEP_OVER_GAP, round(periods)), cause, broken=True)
 
     def _place(self, stamp: _Stamp, steps: int, cause: str, broken: bool) -> Placed:
         self._last = stamp
-        slot, time_s = self._count(steps, stamp.arrival.by_s)
+        slot, time_s = self._count(steps, self._due_s)
         return Placed(stamp.seconds, slot, time_s, cause if steps > 1 else "", float(self._phase), broken)
 
 

@@ -119,7 +119,8 @@ class KeysightDriver(ScpiSeriesDriver):
             if look:
                 ended = self._taken - len(readings) + look.stored >= self._series_length
                 lasted_s = self._lasted_s(readings[-1])
-                self._position = self._pace.place(look, lasted_s, overflowed=overflowed, ended=ended)
+                edge_s = 1 / float(readings[-1]) if readings[-1] > 0 else 0.0
+                self._position = self._pace.place(look, lasted_s, edge_s, overflowed=overflowed, ended=ended)
                 self._announced = look.stored
         except Fault as fault:
             self._give_up(readings, fault)

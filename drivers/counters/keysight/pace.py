@@ -15,6 +15,14 @@ _CLOCK_ERROR = 2e-4
 """The rates of the computer's clock and of the start pulses may differ by this fraction."""
 _PACE_ERROR = 0.05
 """A measured pace is used once it is known to this fraction."""
+_PACE_DRIFT = 1e-3
+"""The pace may change by this fraction while the computer isn't looking."""
+_USUAL_DEAD_S = 0.01
+"""Until the pace is known, readings that waited for the computer get a slot if no more lies between them."""
+_EDGE_PERIODS = 3
+"""That is, apart from this many periods of the signal."""
+_FEWEST_WAITING = 3
+"""So many new readings have waited for the computer. A look that comes in time finds fewer."""
 _LEAST_PAUSE_S = 0.5
 """A counter may be this slow to put a frequency in its memory, so a shorter pause goes unseen."""
 _PULSE_TOLERANCE = 0.25
@@ -62,8 +70,11 @@ class Pace:
         """Note a look that found no new reading."""
         self._looked_s = look.asked_s
 
-    def place(self, look: Look, lasted_s: float, *, overflowed: bool, ended: bool) -> Position:
-        """Place the new readings, of which the newest took `lasted_s`. Raise a `Fault` if in doubt."""
+    def place(self, look: Look, lasted_s: float, edge_s: float, *, overflowed: bool, ended: bool) -> Position:
+        """Place the new readings, of which the newest took `lasted_s`. Raise a `Fault` if in doubt.
+
+        `edge_s` is the period of the signal.
+        """
         count = look.stored
         first = not self._slots
         looked_s = self._looked_s - lasted_s
@@ -82,11 +93,8 @@ class Pace:
             steps = max(count + 1, round((middle_s - self._began_s) / step_s))
         elif self._pulses:
             steps = self._count_pulses(count, looked_s, asked_s, latest_s)
-        elif not first and self.step_error_s < _PACE_ERROR * step_s:
-            due_s = self._latest_s + count * step_s * (1 + _PACE_ERROR)
-            due_s += max(step_s / 2, _LEAST_PAUSE_S)
-            if max(looked_s + (count - 1) * step_s, asked_s - step_s) > due_s:
-                raise Fault(_PAUSED)
+        elif not overflowed:
+            self._check_no_pause(count, looked_s, asked_s, edge_s)
 
         began_s = middle_s if first else min(max(self._began_s + steps * step_s, earliest_s), latest_s)
         if not first and steps == count:
@@ -102,6 +110,22 @@ class Pace:
         self._latest_s = latest_s
         self._learn(first)
         return Position(self._slots - count, began_s - (count - 1) * step_s, step_s)
+
+    def _check_no_pause(self, count: int, looked_s: float, asked_s: float, edge_s: float) -> None:
+        """Raise a `Fault` if the readings are too few for the time that has passed."""
+        step_s = self.step_s
+        longest_s = step_s + self.step_error_s
+        if self.step_error_s >= _PACE_ERROR * step_s:
+            if count < _FEWEST_WAITING:
+                return
+            if longest_s == math.inf or asked_s - looked_s > _LEAST_PAUSE_S:
+                usual_s = self._least_s + _USUAL_DEAD_S + _EDGE_PERIODS * edge_s
+                longest_s = min(longest_s, max(usual_s, step_s - self.step_error_s))
+            step_s = self._least_s
+        before_s = self._latest_s if self._slots else looked_s
+        due_s = before_s + count * longest_s * (1 + _PACE_DRIFT) + max(step_s / 2, _LEAST_PAUSE_S)
+        if max(looked_s + (count - 1) * step_s, asked_s - longest_s) > due_s:
+            raise Fault(_PAUSED)
 
     def _count_pulses(self, count: int, looked_s: float, asked_s: float, latest_s: float) -> int:
         """Return how many start pulses there were for `count` readings, since one may have been missed."""

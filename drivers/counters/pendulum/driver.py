@@ -98,6 +98,10 @@ class PendulumDriver(ScpiSeriesDriver):
         """Every reading that had ended at `_looked_s` has been fetched."""
 
     @property
+    def awaits_reply(self) -> bool:
+        return self._asked_s is not None
+
+    @property
     def _least_s(self) -> float:
         return number(self._sent["tau0_s" if self._intervals else "gate_s"])
 

@@ -17,7 +17,7 @@ from tauscope.drivers.counters.base import Observed
 def place(stamps, tau0_s=1.0, rollover_s=None, arrivals_s=None):
     placer = StampPlacer(Segment(RunHeader(gate_s=tau0_s, period_s=tau0_s)), Clock(), rollover_s)
     placed = []
-    for stamp, at_s in zip(stamps, arrivals_s or [0.0] * len(stamps), strict=True):
+    for stamp, at_s in zip(stamps, arrivals_s or range(len(stamps)), strict=True):
         placed += placer.add(Decimal(stamp), Observed(at_s - 0.02, at_s))
     placed += placer.flush()
     assert sorted(each.reading for each in placed) == sorted(map(Decimal, stamps))  # None is dropped.
@@ -38,7 +38,12 @@ def test_no_digit_is_lost_after_a_million_seconds(steps, period):
         slot += step
         truth.append(slot)
         stamps_ps.append(10**18 + round(slot * period * 10**12) + late_ps)
-    placed = place([f"{ps // 10**12}.{ps % 10**12:012}" for ps in stamps_ps], float(period))
+    placed = place(
+        [f"{ps // 10**12}.{ps % 10**12:012}" for ps in stamps_ps],
+        float(period),
+        None,
+        [float(n * period) for n in truth],
+    )
     assert [each.slot for each in placed] == truth
     exact = [Fraction(ps - stamps_ps[0], 10**12) - n * period for ps, n in zip(stamps_ps, truth, strict=True)]
     assert [each.phase_s for each in placed] == pytest.approx(list(map(float, exact)), rel=0, abs=1e-21)
@@ -53,12 +58,27 @@ def test_no_digit_is_lost_after_a_million_seconds(steps, period):
         ("1.0 2.0 9003.0 4.0 5.0", [0, 1, None, 3, 4]),
         ("51.0 52.0 3.0 54.0 55.0", [0, 1, None, 3, 4]),
         ("1.0 2.0 3.1 4.0", [0, 1, 2, 3]),
-        ("1.0 2.0 7.0", [0, 1, 6]),
+        ("1.0 2.0 9003.0", [0, 1, None]),
+        ("1.0 2.0 4.0", [0, 1, None]),
+        ("51.0 52.0 9053.0 4.0 5.0", [0, 1, None, 3, 4]),
         ("98.3 99.3 00.3 01.3", [0, 1, 2, 3]),
     ],
 )
 def test_extra_edges_wrong_digits_and_rollover(stamps, wanted):
     assert slots(stamps.split()) == wanted
+
+
+@pytest.mark.parametrize(
+    ("stamps", "arrivals_s", "wanted"),
+    [
+        ("1.0 2.0 7.0", [0, 1, 6], [0, 1, 6]),
+        ("1.0 2.0 8.0 24.0 25.0", [0, 1, 2, 23, 24], [0, 1, None, 23, 24]),
+        ("1.0 2.0 14.0 25.0 26.0", [0, 1, 23, 24, 25], [0, 1, None, 24, 25]),
+        ("1.0 2.0 9003.0 9004.0", [0, 1, 5, 6], [0, 1, 5, 6]),
+    ],
+)
+def test_a_step_is_believed_only_if_the_computers_clock_allows_it(stamps, arrivals_s, wanted):
+    assert slots(stamps.split(), arrivals_s=arrivals_s) == wanted
 
 
 def test_stamps_that_begin_again_get_a_break_and_a_gap_that_the_computer_times():
