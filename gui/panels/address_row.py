@@ -48,14 +48,16 @@ class AddressRow(QWidget):
         self.noticed.emit(info("Looking for instruments…", code="finding_instruments"))
         task = Task(lambda _: discovery.discover(), self)
         task.done.connect(self._found)
-        task.failed.connect(lambda _: self._found([]))
+        task.failed.connect(lambda _: self._found(discovery.Found([], None)))
 
-    def _found(self, addresses: list[str]) -> None:
+    def _found(self, found: discovery.Found) -> None:
+        addresses, omitted = found
         typed = self.address.currentText()
         self.address.clear()
         self.address.addItems(addresses)
         self.address.setEditText(typed)
-        nothing = warning("Nothing was found. Type the address.\n{}", self._examples, code="no_instruments")
-        self.noticed.emit(None if addresses else nothing)
+        advice = f"{omitted}\n{self._examples}" if omitted else self._examples
+        nothing = warning("Nothing was found. Type the address.\n{}", advice, code="no_instruments")
+        self.noticed.emit(omitted if addresses else nothing)
         if addresses and self.address.isEnabled():
             self.address.showPopup()

@@ -8,6 +8,7 @@ from PySide6.QtCore import QPointF, Qt
 
 from support.bench import SteppedClock
 from tauscope.core import AnalysisOptions, analyze, read_record
+from tauscope.core.notice import warning
 from tauscope.drivers.acquisition.storing.run_writer import RunWriter
 from tauscope.drivers.demo_bench import DemoBench
 from tauscope.drivers.links import discovery
@@ -289,7 +290,8 @@ def test_readings_held_through_a_full_disk_can_be_saved_elsewhere(operator, pane
 
 def test_instruments_are_looked_for_only_on_a_click(operator, monkeypatch):
     asked = []
-    monkeypatch.setattr(discovery, "discover", lambda: asked.append(1) or ["GPIB0::16::INSTR"])
+    found = discovery.Found(["GPIB0::16::INSTR"], warning("Install pyusb.", code="search_needs_packages"))
+    monkeypatch.setattr(discovery, "discover", lambda: asked.append(1) or found)
     panel = operator.window.panels[0]
     operator.click(panel.connect_button)
     assert "address" in panel.notice.text()
@@ -298,6 +300,7 @@ def test_instruments_are_looked_for_only_on_a_click(operator, monkeypatch):
     operator.until(lambda: panel.address.count() == 1)
     panel.address.hidePopup()
     assert asked == [1]
+    operator.until(lambda: "Install pyusb." in panel.notice.text())
 
 
 def test_the_wrong_counter_is_named_in_the_panel(operator, bench):

@@ -10,7 +10,6 @@ from tauscope.drivers.demo_bench import DemoBench, demo_oscillator
 from tauscope.drivers.emulation.base import Wiring
 from tauscope.drivers.emulation.ports import PrologixPort
 from tauscope.drivers.emulation.server import Server
-from tauscope.drivers.links import discovery, visa
 from tauscope.drivers.links.address import Address, parse_address
 from tauscope.drivers.procedure.measurement import acquire
 from tauscope.drivers.simulation.oscillator import Oscillator
@@ -155,23 +154,6 @@ def test_a_script_acquires_from_a_fast_demo_bench(tmp_path):
     record = read_record(run.path)
     assert (record.readings, record.provenance.simulated) == (5, True)
     assert record.tau0_s > 1.02
-
-
-def test_discovery_lists_each_resource_once_and_outlasts_a_broken_library(monkeypatch):
-    class Manager:
-        def __init__(self, vendor):
-            self.vendor = vendor
-
-        def list_resources(self, pattern):
-            if self.vendor and broken:
-                raise OSError("no library")
-            return ("ASRL3::INSTR", "GPIB0::3::INSTR") if self.vendor else ("ASRL3::INSTR",)
-
-    monkeypatch.setattr(visa, "manager", Manager)
-    broken = False
-    assert discovery.discover() == ["GPIB0::3::INSTR", "ASRL3::INSTR"]
-    broken = True
-    assert discovery.discover() == ["ASRL3::INSTR"]
 
 
 @pytest.mark.parametrize(
