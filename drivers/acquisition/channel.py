@@ -248,6 +248,8 @@ class RecordedChannel(Channel):
         self._phase_doubt = ""
         """Why the next phase may not continue the last."""
         self._jumps = LoneJumps()
+        self._doubts: dict[Decimal, str] = {}
+        """The source's doubts about readings that the placer may still hold."""
         self._unwrapper = Unwrapper(self.plan.wrap_hz, run.header.gate_s) if self.plan.wrap_hz else None
         self._misfits = 0
         self._unplaced = run.unplaced
@@ -268,6 +270,8 @@ class RecordedChannel(Channel):
     def take(self, batch: Batch) -> None:
         if self._start and self._start.silent_until_s is None and batch.observed:
             self._start.silent_until_s = batch.observed.after_s
+        if batch.doubt:
+            self._doubts |= dict.fromkeys(batch.readings, batch.doubt)
         super().take(batch)
 
     def store(self, results: Sequence[Placed]) -> None:
@@ -422,6 +426,11 @@ class RecordedChannel(Channel):
             doubt = self._judge_frequency(placed.reading, slot)
         elif run.header.kind != "fractional":
             doubt = self._judge_interval(placed.reading, slot) or self._judge_phase(placed, slot, certain)
+        if self._doubts and (cause := self._doubts.pop(placed.reading, "")):
+            run.flag(slot, cause)
+            doubt = warning(
+                "The reading in slot {} is flagged, and kept. {}", slot, cause, code="reading_doubted"
+            )
         self._show_stored(skipped, doubt)
 
     def _take_rest(self, batch: Batch, first: int) -> bool:

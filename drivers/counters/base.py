@@ -84,6 +84,8 @@ class Batch:
     """Earlier readings that are known to be wrong. The file keeps each with its reason."""
     why_unplaced: str = ""
     """Why the driver can't tell when the readings were taken, if so. They are then kept with no slot."""
+    doubt: str = ""
+    """Why the readings are hard to believe, if so. They are then stored, and flagged."""
 
     def __post_init__(self) -> None:
         for marks in (self.slots, self.times_s):

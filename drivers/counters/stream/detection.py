@@ -1,5 +1,6 @@
 """Recognition of a known instrument by its lines. Any other's are divided into columns, as in a file."""
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -18,6 +19,8 @@ from tauscope.drivers.counters.stream.settings import AUTO, given
 
 _PLAIN = {".": str.maketrans("dD", "ee", ", _'*"), ",": str.maketrans("dD,", "ee.", ". _'*")}
 """For each decimal mark, a table that takes out what groups the digits of a number."""
+_TIMELAB_LINE = re.compile(r"-?[0-9]+\.[0-9]+ ?ch\w \(\w-\w\)")
+"""A TICC's made-up stamp. In 2020 the other lines of that mode have only a letter for a tag."""
 _MOST_COLUMNS_NAMED = 8
 _FEWEST_MARKED = 2
 """One line could be noise that happens to look like an instrument's."""
@@ -106,7 +109,7 @@ def _has_tags(column: Column) -> bool:
 
 def recognise(lines: Sequence[str], banner: Banner | None) -> KnownInstrument | None:
     """Return the instrument that has printed these lines, if Tauscope knows it."""
-    if banner:
+    if banner or sum(bool(_TIMELAB_LINE.fullmatch(line.strip())) for line in lines) >= _FEWEST_MARKED:
         return TICC
     for instrument in KNOWN.values():
         rows = [line.strip() for line in lines if not instrument.remark.match(line.strip())]
@@ -121,6 +124,8 @@ def find_format(lines: Sequence[str], banner: Banner | None, values: Values) -> 
     instrument = KNOWN.get(str(values["instrument"]))
     if values["instrument"] == AUTO and values["column"] is None:
         instrument = recognise(lines, banner)
+        if instrument is TICC and not banner and values["unit"] not in (AUTO, "s"):
+            instrument = None  # A TICC prints only seconds.
     if instrument:
         return KnownFormat(instrument, lines, banner)
     return ColumnFormat(lines, values)

@@ -9,9 +9,11 @@ from typing import NamedTuple
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.emulation.base import Instrument, SentReading, Wiring
 from tauscope.drivers.emulation.ports import PrintPort
+from tauscope.drivers.emulation.quirks import Quirk
 
 _MOST_LINES_AT_ONCE = 200  # On a very fast clock the printer falls behind, and its server still answers.
 _FIRST_EDGE = Decimal("0.3")  # The pulses' lag behind the printer's own clock, in periods.
+LOG_SIDE = Quirk("log-side", "LOG SIDE is on, so a line of the side channel follows each reading.")
 
 
 class Printed(NamedTuple):

@@ -35,16 +35,25 @@ class KnownInstrument:
 
 
 # TAPR/TICC: the firmware of 2017, 2020 and 2025, and the User Manual.
-_DEBUG_FIELDS = r"(?:(?:[0-9]+ +){6}-?[0-9.]+ +)?"
+_DEBUG_FIELDS = r"(?:[0-9]+ +){6}-?[0-9.]+ +"
+_INTERVAL_TAG = r"TI\(\w+->\w+\)"
+CUT_DEBUG_LINE = re.compile(rf"(?=.{{61,62}}$){_DEBUG_FIELDS}[0-9.]*(?: ch?)?")
+"""The firmware of September 2025 cuts every line at 62 characters."""
+MADE_UP_STAMP = re.compile(r"\S+?(?: *ch| +)\w \(.*\)$")
+"""The third line of TimeLab mode. In 2020 it has no space before its tag."""
 TICC = KnownInstrument(
     key="ticc",
     name="TICC",
     baud=115200,
-    mark=re.compile(rf"{_DEBUG_FIELDS}-?[0-9]+\.[0-9]{{11,12}} (?:ch\w|TI\(\w+->\w+\))"),
-    reading=re.compile(
-        rf"{_DEBUG_FIELDS}(?P<number>-?[0-9]+(?:\.[0-9]*)?)(?: +(?:(?:ch)?(?P<tag>\w)|TI\(\w+->\w+\)))?"
+    # The user may choose the decimals. With fewer than six, another instrument is as likely.
+    mark=re.compile(
+        rf"(?:{_DEBUG_FIELDS})?-?[0-9]+\.[0-9]{{6,12}} (?:ch\w|{_INTERVAL_TAG})|{CUT_DEBUG_LINE.pattern}"
     ),
-    remark=re.compile(r"#|No config found|\S+ +(?:ch)?\w \(.*\)$"),  # The last is TimeLab's made-up stamp.
+    reading=re.compile(
+        rf"(?:{_DEBUG_FIELDS}(?=\S+ +ch\w$))?"  # A debug line with no tag has lost its end.
+        rf"(?P<number>-?[0-9]+(?:\.[0-9]*)?)(?: +(?:(?:ch)?(?P<tag>\w)|{_INTERVAL_TAG}))?"
+    ),
+    remark=re.compile(rf"#|No config found|{MADE_UP_STAMP.pattern}"),
     fixed_decimals=True,
     estimator="pi",
     last_digit=1e-11,
@@ -72,7 +81,7 @@ def _bg7tbl(key: str, name: str, mark: str) -> KnownInstrument:
 
 _BG7TBL_HERTZ = r"[0-9]{10,11}\.[0-9]{9}"
 FA2 = _bg7tbl("fa2", "FA-2", rf".{{0,3}}F(?:-CH[0-9])?:{_BG7TBL_HERTZ}")
-FA5 = _bg7tbl("fa5", "FA-5", rf"\$[A-Z]{_BG7TBL_HERTZ},[+-][0-9]+,|.?{_BG7TBL_HERTZ},")
+FA5 = _bg7tbl("fa5", "FA-5", rf"\$[A-Z]{_BG7TBL_HERTZ}(?:,(?:[+-][0-9]+,?)?)?|.?{_BG7TBL_HERTZ},")
 
 # erikkaashoek/NanoVNA-D, branch DMTD. The user may change `Ch`, and the side channel's lines end in B.
 _PFA_NUMBER = r"(?:ch> )*(?P<number>[+-]?[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]{1,2})?)"

@@ -9,7 +9,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tauscope.core.errors import InputError
-from tauscope.drivers.counters.stream.instruments import PICPET, TICC, TINYPFA, KnownInstrument
+from tauscope.drivers.counters.stream.instruments import (
+    CUT_DEBUG_LINE,
+    MADE_UP_STAMP,
+    PICPET,
+    TICC,
+    TINYPFA,
+    KnownInstrument,
+)
 from tauscope.drivers.counters.stream.printout import Banner
 from tauscope.drivers.counters.stream.settings import AUTO
 
@@ -76,11 +83,13 @@ class KnownFormat(LineFormat):
         self._shape = shapes.most_common(1)[0][0] if shapes and instrument.fixed_decimals else None
         """A whole line's number of decimals, and whether something follows them."""
         self._has_exponents = instrument is TINYPFA and _has_exponents(lines)
+        in_timelab_mode = self._banner and self._banner.mode == "timelab"
+        self._tag_marks_made_up = in_timelab_mode and not any(map(MADE_UP_STAMP.match, lines))
 
     def is_remark(self, line: str) -> bool:
         if self.instrument.remark.match(line.strip()):
             return True
-        if self._banner and self._banner.mode == "timelab" and (reading := self.read(line)):
+        if self._banner and self._tag_marks_made_up and (reading := self.read(line)):
             return reading.tag == self._banner.made_up_tag
         return False
 
@@ -95,6 +104,14 @@ class KnownFormat(LineFormat):
         return Reading((match.groupdict().get("tag") or "").upper(), number)
 
     def kind(self, lines: Sequence[str], chosen: str) -> str:
+        if (
+            self.instrument is TICC
+            and sum(bool(CUT_DEBUG_LINE.fullmatch(line.strip())) for line in lines) > 1
+        ):
+            raise Question(
+                "This TICC's firmware cuts its debug lines at 62 characters, so they lose their channel and "
+                "their last digits. Choose Timestamp mode in the TICC's menu."
+            )
         stated = self._stated_kind(lines)
         if stated and chosen not in (AUTO, stated):
             raise Question(
@@ -113,7 +130,7 @@ class KnownFormat(LineFormat):
         if self.instrument is PICPET:
             return "timestamps"
         if self.instrument is TINYPFA:  # Only its unwrapped phase, in seconds, has an exponent.
-            return "phase" if _has_exponents(lines) else None
+            return "phase" if self._has_exponents else None
         if self.instrument is not TICC:
             return "frequency"
         if self._banner and self._banner.mode:
@@ -129,7 +146,9 @@ class KnownFormat(LineFormat):
 
 
 def _has_exponents(lines: Sequence[str]) -> bool:
-    return any("e-" in line or "e+" in line for line in lines)
+    """Tell whether most of a tinyPFA's readings have an exponent. Its side channel's lines always do."""
+    numbers = [match["number"] for line in lines if (match := TINYPFA.reading.fullmatch(line.strip()))]
+    return 2 * sum("e" in number for number in numbers) > sum(number != "0" for number in numbers)
 
 
 def _decimals(number: str) -> int:

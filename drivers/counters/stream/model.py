@@ -14,7 +14,8 @@ from tauscope.drivers.counters.driver_kinds import LineReader
 from tauscope.drivers.counters.model import EmulatorOption, Instruments, LinkDefaults, Model
 from tauscope.drivers.counters.setting import Values
 from tauscope.drivers.counters.stream.driver import LineListener
-from tauscope.drivers.counters.stream.instruments import EMULATOR_MARK, KNOWN, TICC
+from tauscope.drivers.counters.stream.emulator import LOG_SIDE, PrinterPort
+from tauscope.drivers.counters.stream.instruments import EMULATOR_MARK, KNOWN, TICC, TINYPFA
 from tauscope.drivers.counters.stream.settings import MODEL_KEY, SETTINGS, baud_for
 from tauscope.drivers.counters.stream.ticc_emulator import JUMPER, STALE_LINES
 from tauscope.drivers.counters.trial import Assumption, Graded, Trial
@@ -25,7 +26,8 @@ from tauscope.drivers.links.base import USUAL_LONGEST_LINE
 if TYPE_CHECKING:
     from tauscope.drivers.emulation.ports import DirectPort
 
-_QUIRKS = (STALE_LINES, JUMPER, REPLIES_IN_PIECES)
+_OWN_QUIRKS = {TICC.key: (STALE_LINES, JUMPER), TINYPFA.key: (LOG_SIDE,)}
+_QUIRKS = (STALE_LINES, JUMPER, LOG_SIDE, REPLIES_IN_PIECES)
 
 
 class LineDriver(LineListener):
@@ -42,7 +44,8 @@ class _Printers(Instruments):
     title = "instruments that print lines"
     help = (
         f"Read these with --counter {MODEL_KEY}. --gate is the gate, or the time between pulses. "
-        f"The TICC's quirks are {', '.join(quirk.name for quirk in _QUIRKS)}."
+        f"The quirks are {STALE_LINES.name} and {JUMPER.name} for the TICC, {LOG_SIDE.name} for the tinyPFA, "
+        f"and {REPLIES_IN_PIECES.name} for all."
     )
 
     def emulator_options(self) -> Sequence[EmulatorOption]:
@@ -68,12 +71,12 @@ class _Printers(Instruments):
         quirks: Sequence[str],
         chosen: Mapping[str, Any],
     ) -> tuple[str, "DirectPort"]:
-        from tauscope.drivers.counters.stream.emulator import PrinterPort
         from tauscope.drivers.counters.stream.printers import make_printer
 
         instrument = KNOWN.get(key, TICC)
-        if instrument is not TICC and set(quirks) - {REPLIES_IN_PIECES.name}:
-            raise InputError(f"This emulator's only quirk is {REPLIES_IN_PIECES.name}.")
+        own = [quirk.name for quirk in (*_OWN_QUIRKS.get(instrument.key, ()), REPLIES_IN_PIECES)]
+        if instrument is not TICC and set(quirks) - set(own):
+            raise InputError(f"This emulator's only quirk is {' or '.join(own)}.")
         of_ticc = {
             "firmware": chosen["firmware"],
             "channels": chosen["channels"],

@@ -9,12 +9,12 @@ from decimal import Decimal
 
 from tauscope.core.errors import InputError
 from tauscope.drivers.clock import Clock
-from tauscope.drivers.counters.stream.emulator import Printed, Printer, cut
+from tauscope.drivers.counters.stream.emulator import LOG_SIDE, Printed, Printer, cut
 from tauscope.drivers.counters.stream.ticc_emulator import TICC_MODES, TiccEmulator, TiccOptions
 from tauscope.drivers.emulation.base import Wiring
 
 _FA2_FORMS = {"plain": "   F:{}", "channel": " F-CH1:{}"}
-_FA5_FORMS = {"power": "$A{},+00129,", "bare": "{},"}
+_FA5_FORMS = {"power": "$A{},+00129,", "bare": "{},", "no-power": "$A{},"}
 PRINTER_MODES: Mapping[str, tuple[str, ...]] = {
     "ticc": TICC_MODES,
     "fa2": tuple(_FA2_FORMS),
@@ -80,6 +80,9 @@ class TinyPfaEmulator(Printer):
             self._prompt = ""
             before_s = phase_s
             yield Printed((number + 1) * self.pulse_period_s, line)
+            if self.has(LOG_SIDE):
+                cycles = self.random.gauss(0.1, 1e-6)
+                yield Printed((number + 1) * self.pulse_period_s, f"{cycles:.12e} ChB", tag="B")
 
     def _phase_s(self, number: int) -> float:
         """Return the mean phase over the first part of an interval, by Simpson's rule."""

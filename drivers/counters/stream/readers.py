@@ -1,5 +1,6 @@
 """Translation of a stream's lines into the channels and readings that the recorder takes."""
 
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
@@ -13,6 +14,7 @@ from tauscope.drivers.counters.base import Batch, ChannelPlan
 from tauscope.drivers.counters.driver_kinds import LineReader, ReceivedLine, Receiver
 from tauscope.drivers.counters.setting import stored_text
 from tauscope.drivers.counters.stream.detection import find_format
+from tauscope.drivers.counters.stream.digits import ODD_LENGTH, DigitWatch
 from tauscope.drivers.counters.stream.driver import FEWEST_READINGS, LineListener
 from tauscope.drivers.counters.stream.instruments import TICC
 from tauscope.drivers.counters.stream.line_format import LineFormat, Question
@@ -119,8 +121,9 @@ class RunReader(_Reader):
         """When the wait for the first line began. A TICC that is starting isn't waited for yet."""
         self._banner = driver.printout.banner
         self._open_tags: list[str] = []
-        self._waiting: dict[str, list[tuple[Decimal, ReceivedLine]]] = {}
+        self._waiting: dict[str, list[tuple[Batch, ReceivedLine]]] = {}
         """The readings of channels that are not open yet."""
+        self._digits: defaultdict[str, DigitWatch] = defaultdict(DigitWatch)
         self._garbled = 0
         self._garbled_cause = ""
 
@@ -291,7 +294,7 @@ class RunReader(_Reader):
             self._pass_on_garbled(line, receiver)
         elif is_wanted(found.tag, self._values):
             self._garbled = 0
-            self._pass_on_reading(found.tag, self._quantity.reading(found.number), line, receiver)
+            self._pass_on_reading(found.tag, found.number, line, receiver)
         else:
             receiver.keep_line(line.text)
 
@@ -307,22 +310,24 @@ class RunReader(_Reader):
         else:  # Nothing says whose line it was, so the computer's clock decides.
             receiver.note_fault(Fault(self._garbled_cause))
 
-    def _pass_on_reading(self, tag: str, reading: Decimal, line: ReceivedLine, receiver: Receiver) -> None:
+    def _pass_on_reading(self, tag: str, number: Decimal, line: ReceivedLine, receiver: Receiver) -> None:
         waiting = self._waiting.setdefault(tag, [])
-        waiting.append((reading, line))
+        doubt = ODD_LENGTH if self._digits[tag].is_odd(number) else ""
+        waiting.append(
+            (Batch(tag, (self._quantity.reading(number),), observed=line.arrival, doubt=doubt), line)
+        )
         if tag not in self._open_tags:
             if len(waiting) < FEWEST_READINGS:  # One wrong letter must not make a run.
                 return
             try:
-                self._open(tag, [reading for reading, _ in waiting], receiver)
+                self._open(tag, [batch.readings[0] for batch, _ in waiting], receiver)
             except TauscopeError as error:
                 receiver.keep_line(waiting.pop(0)[1].text)
                 text = "Channel {} has lines that make no run, and are kept as comments. {}"
                 receiver.add_notice(warning(text, tag, str(error), code="channel_not_recorded"))
                 return
         while waiting:
-            reading, line = waiting.pop(0)
-            receiver.take(Batch(tag, (reading,), observed=line.arrival))
+            receiver.take(waiting.pop(0)[0])
 
     def _with_lines(self, refusal: str) -> str:
         """Return a refusal with the newest lines after it."""

@@ -20,6 +20,7 @@ _STAMP_JITTER_S = 40e-12  # Gives the manual's Allan deviation of 7e-11 at 1 s.
 _BANNER_AFTER_S = 1.5
 _READY_AFTER_S = _BANNER_AFTER_S + 7.0  # After its banner, it waits for a key that opens its menu.
 _DROPPED_EVENTS = 2
+_LONGEST_LINE = 62  # In September 2025.
 _STALE = (".001029", "0.00000000179", "-0.00000001570", "3", "-0.00000000719", "-0.00000000814")
 _MODE_NAMES = {"timestamp": "Timestamp", "period": "Period", "timelab": "TimeLab 3-ch", "debug": "Debug"}
 STALE_LINES = Quirk("stale-lines", "Old readings and torn lines come before its banner.")
@@ -75,6 +76,8 @@ class TiccEmulator(Printer):
         lines = self._readings(first)
         if self.options.firmware == "2025-09" and self.options.mode == "timestamp":
             lines = _in_pairs(lines)
+        if self.options.firmware == "2025-09":
+            lines = (line._replace(text=line.text[:_LONGEST_LINE]) for line in lines)
         for line in lines:
             if not self.wiring.external_reference:
                 if self.options.firmware.startswith("2025"):
@@ -127,7 +130,8 @@ class TiccEmulator(Printer):
                 prefix = "" if firmware == "2020" else "ch"
                 third = "chC (int(B) + (B - A))" if firmware.startswith("2025") else "chC (B-A)"
                 for stamp_s, tag in ((a_s, f"{prefix}A"), (b_s, f"{prefix}B"), (int(b_s) + b_s - a_s, third)):
-                    yield Printed(after_s, f"{self._stamp_text(stamp_s)} {tag}", "AB", tag)
+                    space = "" if firmware == "2020" and tag == third else " "
+                    yield Printed(after_s, f"{self._stamp_text(stamp_s)}{space}{tag}", "AB", tag)
             else:
                 if "A" in self.options.channels:
                     for stamp_s in self.triggers_s(a_s)[:-1]:
