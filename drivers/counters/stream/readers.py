@@ -1,5 +1,6 @@
 """Translation of a stream's lines into the channels and readings that the recorder takes."""
 
+import math
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
@@ -16,7 +17,7 @@ from tauscope.drivers.counters.setting import stored_text
 from tauscope.drivers.counters.stream.detection import find_format
 from tauscope.drivers.counters.stream.digits import ODD_LENGTH, DigitWatch
 from tauscope.drivers.counters.stream.driver import FEWEST_READINGS, LineListener
-from tauscope.drivers.counters.stream.instruments import TICC
+from tauscope.drivers.counters.stream.instruments import TICC, TINYPFA
 from tauscope.drivers.counters.stream.line_format import LineFormat, Question
 from tauscope.drivers.counters.stream.meaning import Quantity, find_quantity, find_sampling
 from tauscope.drivers.counters.stream.printout import LINES_FOLLOW, begins_banner, shown
@@ -30,6 +31,8 @@ _GIVE_UP_S = 30.0
 _LINES_AWAITED = 3
 _LATE_S = 2.0
 """A run begins with a gap if its first line takes this much longer than `_LINES_AWAITED` readings."""
+_PAUSE_S = 1.5
+"""A tinyPFA whose line is this late may have started again, or lost count of the cycles."""
 _MOST_GATHERED = 100
 """The number of lines that show their format, if any number does."""
 _LINES_QUOTED = 3
@@ -126,6 +129,8 @@ class RunReader(_Reader):
         self._digits: defaultdict[str, DigitWatch] = defaultdict(DigitWatch)
         self._garbled = 0
         self._garbled_cause = ""
+        self._passed_s = math.inf
+        """When the last line came that was passed on."""
 
     def take(self, line: ReceivedLine | None, receiver: Receiver) -> None:
         if not self._open_tags:
@@ -288,6 +293,11 @@ class RunReader(_Reader):
     def _pass_on(self, line: ReceivedLine, receiver: Receiver) -> None:
         if begins_banner(line.text):
             receiver.note_restart("The TICC was reset.")
+        if self._form.instrument is TINYPFA and self._quantity.kind == "phase":
+            late_s = line.arrival.after_s - self._passed_s - self._pace_s
+            if late_s > _PAUSE_S * self._driver.timer.speed:
+                receiver.note_restart("The tinyPFA paused, so its phase may not go on from where it was.")
+        self._passed_s = line.arrival.by_s
         if self._form.is_remark(line.text):
             receiver.keep_line(line.text)
         elif (found := self._form.read(line.text)) is None:

@@ -17,7 +17,7 @@ def trial_of(rig_name, mishap, seed, folder):
         ("SR620, frequency", "none", 0, "pass"),
         ("CNT-91, interval", "short gaps", 0, "pass"),
         ("53132A print port, frequency", "none", 0, "pass"),
-        ("tinyPFA", "link faults", 0, "pass"),
+        ("tinyPFA", "power cycle", 690255, "pass"),
         ("53230A, RCON", "internal time base", 0, "can't tell"),
         ("53132A, frequency", "frozen midway", 0, "can't tell"),
         ("CNT-91, back-to-back", "no signal at the start", 0, "can't tell"),
