@@ -26,7 +26,9 @@ _HARMONIC_WITHIN = 1e-3  # A ratio this near to a whole number is a miscount, or
 _MOST_EXTRA_EDGES = 0.5  # For each reading. With more, the pulses may be those of a faster part.
 _FEWEST_FROZEN = 8  # Fewer equal readings in a row are never taken for a frozen counter.
 _RARE_REPEATS = 0.2  # Where a larger share of readings repeats, a long stretch is only a coarse digit.
-_FROZEN_CHANCE = 1e-9  # Chance below which a stretch of equal readings is no accident.
+_COMMON_REPEATS = 0.5  # Up to this share, noise still dithers the digit, and a stretch may stand out.
+_STANDS_OUT = 3  # It does so if it is this many times as long as any other.
+_FROZEN_CHANCE = 1e-5  # Chance below which a stretch of equal readings is no accident.
 _COARSE_STEP = 1e-8  # With a last digit this large, a good crystal does give one value throughout.
 _LEAST_COVER = 0.9
 _SHORT_GAP = 2  # A gap of up to this many readings is the link's, and hides nothing that the unit does.
@@ -146,7 +148,7 @@ def _right_channel(record: Record, circumstances: Circumstances) -> Condition | 
 
 def _live_counter(record: Record) -> Condition:
     values = record.values[~np.isnan(record.values)] if record.missing else record.values
-    longest, repeats = _equal_stretches(values)
+    longest, second, repeats = _equal_stretches(values)
     remedy = "Restart the counter, and test the unit again."
     if longest == values.size:
         if values.size < _FEWEST_FROZEN or _COARSE_STEP <= hiding_step(record) < math.inf:
@@ -160,19 +162,21 @@ def _live_counter(record: Record) -> Condition:
     others = values.size - longest
     chance = max(repeats - longest + 1, 1) / others  # Of one repeat, outside the longest stretch.
     by_accident = math.log(values.size) + (longest - 1) * math.log(chance)
-    if longest >= _FEWEST_FROZEN and chance < _RARE_REPEATS and by_accident < math.log(_FROZEN_CHANCE):
+    is_unlike = chance < (_COMMON_REPEATS if longest >= _STANDS_OUT * second else _RARE_REPEATS)
+    if longest >= _FEWEST_FROZEN and is_unlike and by_accident < math.log(_FROZEN_CHANCE):
         text = f"{longest:,} readings in a row are the same, unlike the rest, so the counter may have frozen."
         return Condition("live_counter", False, text, remedy, "no verdict")
     return Condition("live_counter", True, "The readings change as a live counter's do.")
 
 
-def _equal_stretches(values: Floats) -> tuple[int, int]:
-    """Return the length of the longest stretch of equal values, and how many values repeat the one before."""
+def _equal_stretches(values: Floats) -> tuple[int, int, int]:
+    """Return the lengths of the two longest stretches of equal values, and how many repeat the one before."""
     repeats = np.flatnonzero(values[1:] == values[:-1])
     if not repeats.size:
-        return min(values.size, 1), 0
+        return min(values.size, 1), 1, 0
     ends = np.flatnonzero(np.diff(repeats, append=-1) != 1)
-    return int(np.diff(ends, prepend=-1).max()) + 1, repeats.size
+    second, longest = np.sort(np.append(np.diff(ends, prepend=-1), 0))[-2:] + 1
+    return int(longest), int(second), repeats.size
 
 
 def _whole_run(raw: Record, running: bool) -> Condition:

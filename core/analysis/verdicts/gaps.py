@@ -8,6 +8,7 @@ import numpy as np
 
 from tauscope.core.analysis.results import MeasuredPoints, Point
 from tauscope.core.analysis.verdicts.decision import Doubt
+from tauscope.core.record import Floats, Record
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.sums.excursions import ExcursionSums
 from tauscope.core.units import format_quantity
@@ -71,3 +72,28 @@ def excursion_doubt(point: Point, averaged: MeasuredPoints) -> Doubt | None:
     return Doubt(
         0.0, point.best.value * (largest / point.value - 1) if point.value else largest, reason, remedy
     )
+
+
+def break_doubt(point: Point, record: Record) -> Doubt | None:
+    """Return how much more the phase may have moved in a window that spans an unknown step of the phase."""
+    largest = 0.0
+    for slot in record.provenance.phase_breaks:
+        before = record.values[max(0, slot - point.m) : slot][::-1]
+        after = record.values[slot : slot + point.m]
+        if np.isnan(before).all() or np.isnan(after).all():
+            continue
+        behind, ahead = (_ranges_from_break(side, point.m) for side in (before, after))
+        largest = max(largest, float((behind + ahead[::-1]).max()))
+    if largest <= point.value:
+        return None
+    reason = f"At τ = {format_quantity(point.tau_s, 's')} the phase may cross the limit where it is broken."
+    return Doubt(0.0, largest - point.value, reason, FEWER_GAPS)
+
+
+def _ranges_from_break(side: Floats, m: int) -> Floats:
+    """Return the phase's range from a break to each of m slots. Until the first, it moves as it does next."""
+    present = np.flatnonzero(~np.isnan(side))
+    pace = abs(np.diff(side[present[:2]]) / np.diff(present[:2])).sum()
+    ranges = np.nan_to_num(np.fmax.accumulate(side) - np.fmin.accumulate(side))
+    ranges += pace * (np.minimum(np.arange(side.size), present[0]) + 0.5)
+    return np.pad(ranges, (0, m - side.size), "edge")

@@ -121,13 +121,11 @@ class _Judge:
         return gaps.averaged_over_gaps(self.evidence.measured, factors)
 
     def _excursion_doubt(self, point: Point) -> Doubt | None:
-        if (
-            gaps.is_excursion(self.evidence.statistic)
-            and not self.evidence.record.is_phase
-            and self._averaged
-        ):
-            return gaps.excursion_doubt(point, self._averaged)
-        return None
+        if not gaps.is_excursion(self.evidence.statistic):
+            return None
+        if self.evidence.record.is_phase:
+            return gaps.break_doubt(point, self.evidence.record)
+        return gaps.excursion_doubt(point, self._averaged) if self._averaged else None
 
     def _check(self, point: Point, limit: float, evidence: Evidence, of_gaps: Doubt | None) -> LimitCheck:
         level = self.mask.guard_level

@@ -194,3 +194,10 @@ def test_a_set_up_gives_no_verdict_on_lines_that_came_at_another_pace():
 def test_a_two_gate_check_through_an_averaging_window_says_what_it_leaves_out():
     record = replace(run(), window=Window("triangle", 1, 1.02))
     assert judged(record, "whole_bandwidth", two_gates=TwoGates(0.5, 1.41, 0.1)) == ("pass", None)
+
+
+def test_a_frozen_stretch_stands_out_where_the_last_digit_often_repeats():
+    values = 1e-4 * np.round(0.7 * WHITE)
+    assert judged(run(values=values.copy()), "live_counter")[1] is True
+    values[300:340] = 0
+    assert judged(run(values=values), "live_counter") == (UNDECIDED, False)

@@ -55,6 +55,13 @@ def test_an_unknown_step_of_the_phase_is_no_excursion():
     assert (found.outcome, any("unknown step" in each for each in found.caveats)) == ("pass", True)
 
 
+@pytest.mark.parametrize("missing", [(429,), range(420, 430)])
+def test_a_slew_across_an_unknown_step_of_the_phase_does_not_pass(missing):
+    record = record_of(without(SLEW_S, *missing), "phase", provenance=Provenance(phase_breaks=(430,)))
+    outcomes = [mtie_verdict(record, each).outcome for each in (50e-9, 190e-9, 220e-9)]
+    assert outcomes == ["fail", UNDECIDED, "pass"]
+
+
 @pytest.mark.parametrize("missing", [(430,), range(420, 440)])
 def test_a_slew_across_missing_frequency_readings_does_not_pass(missing):
     record = record_of(without(np.diff(SLEW_S), *missing))
