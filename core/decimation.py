@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 
 from tauscope.core.record import Floats, Record, scale_of
+from tauscope.core.units import format_value
 
 Quantity = Literal["offset", "frequency", "fractional", "phase"]
 QUANTITIES: Mapping[Quantity, tuple[str, str]] = {
@@ -105,6 +106,18 @@ class Trace:
         return self._levels[0][0].size
 
     @property
+    def name(self) -> str:
+        """What the values are."""
+        measurand = self.record.measurand
+        return measurand.name if measurand else QUANTITIES[self.quantity][0]
+
+    def text(self, value: float, base: float = 0.0, spread: float = 0.0) -> str:
+        """Write `base + value` with its unit, to the digits that show a tenth of `spread`."""
+        if measurand := self.record.measurand:
+            return measurand.text(value, spread) if spread else measurand.short_text(float(f"{value:.4g}"))
+        return format_value(value, QUANTITIES[self.quantity][1], base, spread)
+
+    @property
     def summed(self) -> bool:
         """True for phase added up from frequencies, which only guesses at gaps and dead time."""
         return self.quantity == "phase" and not self.record.is_phase
@@ -184,7 +197,12 @@ class Tracer:
         self._moments = _Moments()
 
     def update(self, record: Record, quantity: Quantity) -> Trace | None:
-        """Return the trace, or None when the quantity is in Hz and the record has no nominal frequency."""
+        """Return the trace, or None when the quantity is in Hz and the record has no nominal frequency.
+
+        A record with a measurand has only its own readings to show, whatever the quantity.
+        """
+        if record.measurand:
+            quantity = "fractional"  # This one leaves the values as they are.
         if QUANTITIES[quantity][1] == "Hz" and record.nominal_hz is None:
             return None
         native = record.is_phase == (quantity == "phase")

@@ -22,6 +22,7 @@ from tauscope.core.wording import count
 _BLOCK_SLOTS = 1 << 18  # Slots fitted at a time, to spare memory.
 _SLOT_TOLERANCE = 1e-6  # A time such as 0.3 s must reach slot 3 at τ0 = 0.1 s, in spite of rounding.
 _PAST_ANY_SLOT = 1e15  # Stand-in for an infinite end, which can't be an index.
+_NO_FREQUENCY = "not done, because these readings have no frequency"
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,8 @@ class RemoveOffset:
         return "Remove the frequency offset"
 
     def _apply(self, record: Record) -> tuple[Record, str]:
+        if record.measurand:
+            return record, _NO_FREQUENCY
         trend = _fit(record, 1 if record.is_phase else 0)
         if trend is None:
             return record, "too few readings"
@@ -156,6 +159,8 @@ class RemoveDrift:
         return "Remove linear frequency drift"
 
     def _apply(self, record: Record) -> tuple[Record, str]:
+        if record.measurand:
+            return record, _NO_FREQUENCY
         degree = 2 if record.is_phase else 1
         trend = _fit(record, degree)
         kept = _fit(record, degree - 1)

@@ -13,13 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tauscope.core.errors import InputError
+from tauscope.core.measurands import Measurand
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-Kind = Literal["phase", "frequency", "fractional", "timestamps"]
+Kind = Literal["phase", "frequency", "fractional", "timestamps", "other"]
 Estimator = Literal["pi", "lambda", "triangle", "omega"]
 
-KINDS: tuple[Kind, ...] = get_args(Kind)
+KINDS: tuple[Kind, ...] = ("phase", "frequency", "fractional", "timestamps")
+"""The kinds that a log or a stream may have, all of which give σ(τ). Only a counter's run is `other`."""
+CLOCK_READINGS = "frequency or time-interval readings"
 ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
 ESTIMATOR_NAMES: Mapping[Estimator, str] = {
     "pi": "Π (plain average)",
@@ -180,7 +183,8 @@ class Record:
     """Readings in slots one `window.period_s` apart, with NaN where a reading is missing.
 
     A reading is `offset + values[slot]`: the large part is held exactly, so no digit is lost. The unit is Hz
-    for `frequency`, 1 for `fractional`, and seconds of unwrapped phase for `phase` and `timestamps`.
+    for `frequency`, 1 for `fractional`, and seconds of unwrapped phase for `phase` and `timestamps`. The
+    kind `other` is for readings such as pulse width, which have no σ(τ): `measurand` gives their unit.
     """
 
     kind: Kind
@@ -211,9 +215,13 @@ class Record:
     """
     unremoved: "Record | None" = None
     """The readings before an edit removed their offset or drift. They give the mean frequency and drift."""
+    measurand: Measurand | None = None
+    """What readings of the kind `other` are, with its `name` and `stored_unit`. None for the other kinds."""
 
     def __post_init__(self) -> None:
-        if self.kind not in KINDS:
+        if self.measurand and self.kind != "other":
+            raise InputError(f"{self.measurand.name} readings have the kind 'other', not {self.kind!r}.")
+        if self.kind not in KINDS and not self.measurand:
             raise InputError(f"Unknown kind {self.kind!r}: use one of {', '.join(KINDS)}.")
         values = np.ascontiguousarray(self.values, dtype=np.float64).view()
         if values.ndim != 1:
@@ -288,9 +296,17 @@ class Record:
 
     def fractional(self) -> Floats:
         """Return the fractional frequency in each slot. Phase gives one for each step, so one fewer."""
+        check_clock_readings(self, "A fractional frequency")
         if self.is_phase:
             return np.diff(self.values) / self.tau0_s
         return (self.values + self.offset_from_nominal()) / scale_of(self)
+
+
+def check_clock_readings(record: Record, what: str) -> None:
+    """Refuse `what`, such as `A spectrum`, for readings that are neither frequency nor phase."""
+    if record.measurand:
+        holds = f"{record.name or 'this run'} holds {record.measurand.name.lower()}"
+        raise InputError(f"{what} needs {CLOCK_READINGS}, and {holds}.")
 
 
 def scale_of(record: Record) -> float:

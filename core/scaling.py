@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from tauscope.core.errors import InputError
 from tauscope.core.notice import info, message
-from tauscope.core.record import EXACT, Record
+from tauscope.core.record import EXACT, Record, check_clock_readings
 from tauscope.core.units import LARGEST_SENSIBLE, SMALLEST_SENSIBLE
 
 
@@ -19,6 +19,7 @@ def scaled(record: Record, scale: float | None) -> Record:
     """Return `record` with its phase, or its fractional frequency, multiplied by `scale`."""
     if scale is None or scale == 1:
         return record
+    check_clock_readings(record, "A scale")
     check_scale(scale)
     nominal = Decimal(repr(float(record.nominal_hz or 0))) if record.kind == "frequency" else Decimal(0)
     quantity = "phase" if record.is_phase else "fractional frequency"

@@ -126,6 +126,9 @@ class DialogKeeper(QObject):
         if entry is None or entry.record is None:
             self._parts.banner.say("The explanation belongs to a run: start or open one first.", "warning")
             return
+        if entry.record.measurand:
+            self._parts.banner.say(f"The explanation is of σ(τ), which {entry.name} doesn't have.", "warning")
+            return
         self._weights = self._show(WeightsView)
         chosen = (
             (values.stat, values.chosen_factor())
@@ -138,8 +141,9 @@ class DialogKeeper(QObject):
     def follow_selection(self) -> None:
         """Keep the explanation about the run that is selected."""
         entry = self._parts.workspace.selected
-        if self._weights and self._weights.isVisible() and entry and entry.assessment:
-            self._weights.follow(entry.assessment)
+        assessment = entry.assessment if entry else None
+        if self._weights and self._weights.isVisible() and assessment and not assessment.record.measurand:
+            self._weights.follow(assessment)
 
     def about(self) -> None:
         text = _ABOUT.format(version=version("tauscope"))

@@ -140,7 +140,7 @@ class Menus(QObject):
             menu,
             "&Limits…",
             dialogs.limits,
-            "Hold the selected runs to limits on σ(τ), offset and drift",
+            "Hold the selected runs to limits on σ(τ), offset and drift, or on each reading",
             "Ctrl+L",
         )
         self._add(

@@ -13,7 +13,7 @@ from tauscope.cli.printing import print_sections
 from tauscope.cli.terminal import progress_bar
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline.wording import result_facts, uncertainty_statement
-from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, Verdict
+from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, BoundCheck, Verdict
 from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.report.results import budget
 from tauscope.core.sections import Facts, Heading, Paragraph, Section, Table
@@ -82,8 +82,12 @@ def _verdict_text(verdict: Verdict) -> Iterator[Section]:
         "of limit": [check.share_text for check in checks],
         "outcome": [OUTCOME_NAMES[check.outcome].lower() for check in checks],
     }
+    if bounds := [check.texts for check in checks if isinstance(check, BoundCheck)]:
+        del columns["low"], columns["high"]
+        columns["value"], columns["limit"] = map(list, zip(*bounds, strict=True))
     yield Heading("Limits")
-    yield Table(columns, words=("limit on", "outcome"))
+    if checks:
+        yield Table(columns, words=("limit on", "outcome"))
     yield Paragraph(verdict.rule, "Rule:")
     notes = dict.fromkeys(verdict.caveats, "") | {check.reason: check.remedy for check in checks}
     for note, remedy in notes.items():
@@ -95,14 +99,15 @@ def _verdict_text(verdict: Verdict) -> Iterator[Section]:
 
 def _heading(record: Record) -> Iterator[Section]:
     window = record.window
-    facts = [f"{record.readings} readings ({record.kind}) over {format_duration(record.duration_s)}"]
+    kind = record.measurand.name.lower() if record.measurand else record.kind
+    facts = [f"{record.readings} readings ({kind}) over {format_duration(record.duration_s)}"]
     facts.append(f"τ0 = {format_quantity(record.tau0_s, 's', 6)}")
     if record.nominal_hz:
         facts.append(f"nominal {format_quantity(record.nominal_hz, 'Hz', 12)}")
     if record.missing:
         facts.append(f"{record.missing} missing in {count(record.gaps, 'gap')}")
     yield Heading(f"{record.name}{' (simulated)' if record.provenance.simulated else ''}: {', '.join(facts)}")
-    if not record.is_phase:
+    if not (record.is_phase or record.measurand):
         dead_time = f", dead time {format_quantity(window.dead_time_s, 's', 3)}" if window.dead_time_s else ""
         estimator = ESTIMATOR_NAMES[window.estimator] + (", assumed" if window.assumed else "")
         yield Paragraph(

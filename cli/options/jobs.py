@@ -26,12 +26,14 @@ from tauscope.core.jobs.job import (
     with_two_gates,
 )
 from tauscope.core.notice import Notice, info, message, warning
-from tauscope.core.record import Record
+from tauscope.core.record import Record, check_clock_readings
 from tauscope.core.resolution.kept_floors import floor_objections, forget_floor, keep_floor
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.stats.sums.base import analysing_once
 from tauscope.core.units import format_duration
 
+_OF_CURVES = ("stat", "taus", "fit", "average-gaps")
+"""The options that ask for σ(τ), which not every run has."""
 _ANOTHER_FREQUENCY = 1e-3
 """A floor run that is this far from the nominal was made at another frequency than the device's."""
 
@@ -89,6 +91,9 @@ def assess_files(
         with progress_bar("Reading") as progress:
             raw, job = read_with_job(path, one, progress)
         raw, job = _subtracted(raw, job, path, one)
+        for flag in _OF_CURVES:
+            if getattr(args, flag.replace("-", "_")):
+                check_clock_readings(raw, f"--{flag}")
         job = _with_floor(_over_saved(given, job, one), raw, one)
         if args.two_gates:
             job = _with_two_gates(job, raw, one)
@@ -96,7 +101,7 @@ def assess_files(
             runs.append(assessed(raw, job, progress))
         analysis = runs[-1].assessment.analysis
         may_be_empty = allow_no_points and isinstance(job.options.taus, str) and analysis.record.readings > 1
-        if not (job.mask or may_be_empty or any(curve.points for curve in analysis.curves)):
+        if not (job.mask or raw.measurand or may_be_empty or any(curve.points for curve in analysis.curves)):
             raise InputError(f"{path.name}: {_nothing_to_show(analysis)}")
     return runs
 

@@ -5,16 +5,18 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from tauscope.core.analysis.assessment import Assessment
-from tauscope.core.analysis.limits import Mask, parse_mask, read_mask
+from tauscope.core.analysis.limits import Mask, bound_fields, parse_mask, read_mask
 from tauscope.core.errors import InputError
 from tauscope.core.jobs.job import parse_uncertainty
+from tauscope.core.measurands import parse_bound
 from tauscope.core.stats.confidence import parse_confidence
 from tauscope.core.stats.statistics import statistic_keys
 from tauscope.core.units import parse_drift, parse_fraction, parse_positive
 
+_Value = TypeVar("_Value")
 MASK_FAILED = 3
 MASK_UNDECIDED = 4
 
@@ -37,6 +39,8 @@ def add_mask_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGro
     add = group.add_argument
     add("--offset-limit", metavar="Y", help="the limit on the mean offset from nominal, such as 1e-9 or 1ppb")
     add("--drift-limit", metavar="Y_PER_DAY", help="the limit on the drift in a day, such as 5e-10 or 0.5ppb")
+    purpose = "for pulse width and the like: what each reading must keep to, such as 45%%:55%% or :10ns"
+    add("--reading-limits", metavar="LOWER:UPPER", help=purpose)
     add("--guard-band", action="store_true", help="pass only what is under its limit with its whole interval")
     add("--guard-level", metavar="LEVEL", help="the same, with intervals of this level, such as 95%%")
     add("--drift-span", metavar="S", help="the shortest run from which the drift is judged (default: 24h)")
@@ -59,6 +63,8 @@ def mask_from(args: argparse.Namespace, first_stat: str) -> Mask | None:
         given["drift_limit"] = _parsed("--drift-limit", parse_drift, args.drift_limit)
     if args.drift_span is not None:
         given["drift_span_s"] = _parsed("--drift-span", partial(parse_positive, unit="s"), args.drift_span)
+    if args.reading_limits is not None:
+        given |= _parsed("--reading-limits", _bounds, args.reading_limits)
     if args.mask:
         mask = read_mask(args.mask, args.mask_stat, first_stat)
     elif args.limit:
@@ -82,7 +88,15 @@ def uncertainty(option: str, text: str | None) -> float | None:
     return None if text is None else _parsed(option, parse_uncertainty, text)
 
 
-def _parsed(option: str, parse: Callable[[str], float], text: str) -> float:
+def _bounds(text: str) -> dict[str, Any]:
+    ends = [end.strip() for end in text.split(":")]
+    if len(ends) != 2 or not any(ends):
+        raise InputError(f"{text!r} is not two limits, such as 45%:55%. Either may be left out, as in :10ns.")
+    absent = {"lower_limit": None, "upper_limit": None, "reading_unit": ""}  # A mask file's give way.
+    return absent | bound_fields(*(parse_bound(end) if end else None for end in ends))
+
+
+def _parsed(option: str, parse: Callable[[str], _Value], text: str) -> _Value:
     try:
         return parse(text)
     except InputError as error:
@@ -91,7 +105,8 @@ def _parsed(option: str, parse: Callable[[str], float], text: str) -> float:
 
 def gives_limits(args: argparse.Namespace) -> bool:
     """Say whether the options set limits. Saved limits set no exit status, which would surprise a script."""
-    return any(given is not None for given in (args.mask, args.limit, args.offset_limit, args.drift_limit))
+    options = (args.mask, args.limit, args.offset_limit, args.drift_limit, args.reading_limits)
+    return any(given is not None for given in options)
 
 
 def exit_status(assessments: Iterable[Assessment]) -> int:

@@ -10,7 +10,7 @@ from tauscope.core.analysis.results import Analysis, AnalysisOptions, Curve
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, as_notice, info, warning
 from tauscope.core.progress import Progress, in_parts, no_progress, part_of
-from tauscope.core.record import ESTIMATOR_NAMES, Record
+from tauscope.core.record import ESTIMATOR_NAMES, Record, check_clock_readings
 from tauscope.core.resolution.noise_floor import check_floor
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.confidence import check_confidence
@@ -56,6 +56,7 @@ class Analyzer:
         self, record: Record, options: AnalysisOptions = _DEFAULTS, *, progress: Progress | None = None
     ) -> Analysis:
         """Do the same as `analyze`. After `progress` has raised, the next call goes on from where it was."""
+        check_clock_readings(record, "σ(τ)")
         check_options(options)
         if options.floor is not None:
             check_floor(record, options.floor)

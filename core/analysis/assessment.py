@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from tauscope.core.analysis.analyzer import Analyzer
+from tauscope.core.analysis.headline.readings import summary_of
 from tauscope.core.analysis.headline.result import (
     Result,
     Sigma,
@@ -34,12 +35,12 @@ from tauscope.core.analysis.results import (
 from tauscope.core.analysis.summaries import limited
 from tauscope.core.analysis.verdicts.decision import Circumstances
 from tauscope.core.analysis.verdicts.evidence import Evidence
-from tauscope.core.analysis.verdicts.judge import judge
+from tauscope.core.analysis.verdicts.judge import judge, judge_readings
 from tauscope.core.analysis.verdicts.verdict import Verdict
 from tauscope.core.errors import InputError
-from tauscope.core.notice import Notice
+from tauscope.core.notice import Notice, as_notice
 from tauscope.core.progress import Progress, part_of
-from tauscope.core.record import Record
+from tauscope.core.record import Record, check_clock_readings
 from tauscope.core.resolution.noise_floor import hiding_step
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.statistics import statistic_of
@@ -147,6 +148,8 @@ class Assessor:
     ) -> Assessment:
         """Do the same as `assess`."""
         check_reference_uncertainty(circumstances.reference_u)
+        if record.measurand:
+            return _of_readings(record, options, mask, circumstances)
         if record.lineage is None:  # With a lineage, the other τ reuse the series that the curves prepared.
             record = replace(record, lineage=object())
         analysis = self._analyzer.update(record, options, progress=progress)
@@ -212,6 +215,19 @@ def assess(
     """
     circumstances = Circumstances(reference_u=reference_u, timebase_u=timebase_u, running=running)
     return Assessor().update(record, options, mask, fit, circumstances, progress)
+
+
+def _of_readings(
+    record: Record, options: AnalysisOptions, mask: Mask | None, circumstances: Circumstances
+) -> Assessment:
+    """Assess readings that are neither frequency nor phase, and so have no curve."""
+    if options.floor:
+        check_clock_readings(record, "A floor")
+    summary = summary_of(record)
+    notices = (*map(as_notice, record.notices), *(summary.notices() if summary else ()))
+    result = Result(readings=summary)
+    verdict = judge_readings(mask, record, result, circumstances) if mask else None
+    return Assessment(Analysis(record, options, (), notices), {}, verdict, result=result)
 
 
 def _extended_to_judged(analysis: Analysis, stat: str, judged: Mapping[int, Point]) -> Analysis:

@@ -13,6 +13,7 @@ import numpy as np
 
 from tauscope.core.analysis.results import factors_around
 from tauscope.core.errors import InputError
+from tauscope.core.measurands import UNIT_WORDS, bound_text, parse_bound
 from tauscope.core.stats.base import Statistic
 from tauscope.core.stats.confidence import check_confidence, parse_confidence
 from tauscope.core.stats.statistics import statistic_keys, statistic_of
@@ -20,14 +21,18 @@ from tauscope.core.stats.taus import LARGEST_M
 from tauscope.core.units import format_quantity, parse_drift, parse_fraction, parse_positive, unit_name
 
 _VERSIONS = ("1", "2", "3")
-"""2 adds the offset, the drift and the guard band. 3 adds a guard band's level and the drift's span."""
+"""2 adds the offset, the drift and the guard band.
+
+3 adds a guard band's level, the drift's span, and the lower and upper limits.
+"""
 _MAX_BYTES = 1 << 20  # A larger file is surely a log that was chosen by mistake.
 _QUOTED_CHARACTERS = 60  # The most of a line that an error quotes.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # A spreadsheet's error, such as #REF!, is no comment.
 _OTHER_HEADING = re.compile(r"(?i)[;,\t]\s*(tau|τ)|^limit\s+(tau|τ)|[(\[_]([muµnp]s|min|h|d|pp[mbt])\b")
 _STAT_LINE = re.compile(r"#?\s*stat(?:istic)?\s*[:=]\s*(\S+)", re.IGNORECASE)
 _NAMED_LINE = re.compile(
-    r"(?i)(version|offset|drift[ _-]?span|drift|guard[ _-]?band)(?:[ _]limit)?\s*[:=;,\t][\s;,]*(.*)"
+    r"(?i)(version|offset|drift[ _-]?span|drift|guard[ _-]?band|lower|upper)"
+    r"(?:[ _]limit)?\s*[:=;,\t][\s;,]*(.*)"
 )
 _SEPARATORS = (r"\s*[;\t][;\s]*", r",\s+", r"\s+(?=[-+.\d])", ",")
 _REMARK_SEPARATORS = (*_SEPARATORS[:2], ",", r"\s{2,}")  # No single space: one may stand before a unit.
@@ -53,6 +58,8 @@ class Mask:
     `limits` holds pairs of τ in seconds and the limit there. On logarithmic axes, straight lines join them.
     `offset_limit` is fractional, and `drift_limit` is fractional per day. Both hold for either sign. With a
     `guard_band`, only what is under its limit with its whole interval passes.
+
+    Readings such as pulse width have a `lower_limit` and an `upper_limit` instead, which each must keep to.
     """
 
     limits: tuple[tuple[float, float], ...] = ()
@@ -65,6 +72,10 @@ class Mask:
     """Confidence level of the guard band. None is that of the analysis's own intervals."""
     drift_span_s: float | None = None
     """Shortest run from which the drift is judged. None is a day."""
+    lower_limit: float | None = None
+    upper_limit: float | None = None
+    reading_unit: str = ""
+    """Unit of those two: `s`, `°`, `%` (for which they are fractions), or none for a ratio or a count."""
 
     def __post_init__(self) -> None:
         _mask_statistic(self.stat)
@@ -74,7 +85,9 @@ class Mask:
         if self.drift_span_s is not None and not (self.drift_limit and 0 < self.drift_span_s < math.inf):
             raise InputError("A drift span must be a positive time, and needs a limit on the drift.")
         others = [limit for limit in (self.offset_limit, self.drift_limit) if limit is not None]
-        if not (self.limits or others):
+        if self.limits_readings:
+            self._check_bounds(bool(self.limits or others))
+        elif not (self.limits or others):
             raise InputError("The mask is empty: give a τ and a limit on each line, such as `1 s  1e-11`.")
         if not all(0 < number < math.inf for number in itertools.chain(others, *self.limits)):
             raise InputError("Every τ and limit of a mask must be a positive number.")
@@ -82,6 +95,30 @@ class Mask:
         for (tau_s, _), (next_tau_s, _) in itertools.pairwise(self.limits):
             if tau_s == next_tau_s:
                 raise InputError(f"The mask gives τ = {format_quantity(tau_s, 's')} twice.")
+
+    def _check_bounds(self, has_others: bool) -> None:
+        if has_others:
+            raise InputError("No run has both a lower or upper limit and one on σ(τ), offset or drift.")
+        if self.reading_unit not in UNIT_WORDS:
+            raise InputError(f"The unit of limits is s, °, % or none, not {self.reading_unit!r}.")
+        bounds = [limit for limit in (self.lower_limit, self.upper_limit) if limit is not None]
+        if not all(map(math.isfinite, bounds)):
+            raise InputError("A lower or upper limit must be a finite number.")
+        if bounds != sorted(bounds):
+            raise InputError("The lower limit is above the upper one.")
+
+    @property
+    def limits_readings(self) -> bool:
+        """Whether it has a lower or an upper limit."""
+        return self.lower_limit is not None or self.upper_limit is not None
+
+    @property
+    def bound_texts(self) -> dict[str, str]:
+        """The `lower` and `upper` limits that it has, as a mask's text has them."""
+        bounds = {"lower": self.lower_limit, "upper": self.upper_limit}
+        return {
+            end: bound_text(limit, self.reading_unit) for end, limit in bounds.items() if limit is not None
+        }
 
     @property
     def guard_band_text(self) -> str:
@@ -121,8 +158,10 @@ class Mask:
             added.append(f"drift span: {self.drift_span_s:.12g} s")
         if self.guard_band:
             added.append(f"guard band: {self.guard_band_text}")
+        added += [f"{end}: {text}" for end, text in self.bound_texts.items()]
         # The lowest version that can hold the mask lets the most releases read it.
-        version = [f"version: {3 if self.guard_level or self.drift_span_s else 2}"] if added else []
+        needs_3 = self.guard_level or self.drift_span_s or self.limits_readings
+        version = [f"version: {3 if needs_3 else 2}"] if added else []
         rows = (f"{tau_s:.12g}\t{limit:.12g}" for tau_s, limit in self.limits)
         return "".join(f"{line}\n" for line in (f"stat: {self.stat}", *version, *added, *rows))
 
@@ -130,7 +169,8 @@ class Mask:
 def parse_mask(text: str, stat: str | None = None, default_stat: str = "oadev") -> Mask:
     """Read a mask from lines that each hold a τ and a limit, such as `1 s  1e-11`. A remark may follow.
 
-    Lines such as `offset: 5 ppb`, `drift: 5e-10/day` and `guard band: yes` give the rest. The argument `stat`
+    Lines such as `offset: 5 ppb`, `drift: 5e-10/day` and `guard band: yes` give the rest, and
+    `lower: 45 %` and `upper: 55 %` limit readings such as duty cycle. The argument `stat`
     wins over a `stat: NAME` line in the text, and that wins over `default_stat`.
     """
     lines = [line.strip() for line in _QUOTED_LAST_CELL.sub(_plain_remark, text).splitlines()]
@@ -163,7 +203,18 @@ def parse_mask(text: str, stat: str | None = None, default_stat: str = "oadev") 
     named.pop("version", None)
     if isinstance(named.get("guard_band"), float):
         named["guard_level"] = named.pop("guard_band")
-    return Mask(tuple(limits), stat, **named)
+    bounds = bound_fields(named.pop("lower", None), named.pop("upper", None))
+    return Mask(tuple(limits), stat, **named, **bounds)
+
+
+def bound_fields(lower: tuple[float, str] | None, upper: tuple[float, str] | None) -> dict[str, Any]:
+    """Return the fields of `Mask` for limits that `parse_bound` has read. A bare 0 suits any unit."""
+    given = {name: bound for name, bound in (("lower_limit", lower), ("upper_limit", upper)) if bound}
+    units = {unit for value, unit in given.values() if value or unit}
+    if len(units) > 1:
+        raise InputError("The lower and the upper limit must have the same kind of unit: write it on both.")
+    fields: dict[str, Any] = {name: value for name, (value, _) in given.items()}
+    return fields | {"reading_unit": min(units, default="")}
 
 
 def _plain_remark(cell: re.Match[str]) -> str:
@@ -199,6 +250,8 @@ _NAMED: Mapping[str, tuple[str, Callable[[str], object]]] = {
     "offset": ("offset_limit", parse_fraction),
     "drift": ("drift_limit", parse_drift),
     "driftspan": ("drift_span_s", lambda text: parse_positive(text, "s")),
+    "lower": ("lower", parse_bound),
+    "upper": ("upper", parse_bound),
     "guardband": ("guard_band", parse_guard_band),
 }
 """For each name that a line may begin with: its field of `Mask`, and the reader of its value."""

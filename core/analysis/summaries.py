@@ -5,11 +5,11 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from tauscope.core.analysis.results import NOISE_NAMES, Point
-from tauscope.core.decimation import QUANTITIES, Trace
+from tauscope.core.decimation import Trace
 from tauscope.core.record import ESTIMATOR_NAMES, Record
 from tauscope.core.resolution.noise_floor import is_limited
 from tauscope.core.stats.statistics import statistic_of
-from tauscope.core.units import format_duration, format_quantity, format_value
+from tauscope.core.units import format_duration, format_quantity
 
 _KINDS = {
     "phase": "Phase",
@@ -34,7 +34,9 @@ def record_facts(record: Record) -> list[tuple[str, str]]:
     window = record.window
     nominal = f", nominal {format_quantity(record.nominal_hz, 'Hz', 15)}" if record.nominal_hz else ""
     dead_time = "None"
-    if record.is_phase:
+    if record.measurand:
+        estimator = dead_time = ""
+    elif record.is_phase:
         estimator = "None: phase samples, valid for every statistic"
     else:
         estimator = f"{ESTIMATOR_NAMES[window.estimator]}, gate {format_quantity(window.gate_s, 's')}"
@@ -54,7 +56,7 @@ def record_facts(record: Record) -> list[tuple[str, str]]:
         ("Start", "" if source.start_utc_s is None else utc_text(source.start_utc_s)),
         ("Duration", format_duration(record.duration_s)),
         ("Readings", f"{record.readings:,}, one every {format_quantity(record.tau0_s, 's', 5)}"),
-        ("Kind", _KINDS[record.kind] + nominal),
+        ("Kind", record.measurand.name if record.measurand else _KINDS[record.kind] + nominal),
         ("Gaps", f"{record.gaps:,}, with {record.missing:,} missing or left out" if record.gaps else "None"),
         ("Estimator", estimator),
         ("Dead time", dead_time),
@@ -89,10 +91,9 @@ def trace_summary(trace: Trace) -> str:
     summary = trace.summary()
     if summary is None:
         return "too few readings for a mean"
-    unit = QUANTITIES[trace.quantity][1]
-    mean = format_value(summary.mean, unit, trace.base, summary.deviation)
-    slope = f", slope {summary.drift_per_s:.3e} s/s" if unit == "s" else ""
-    return f"mean {mean}, deviation {format_value(summary.deviation, unit)}{slope}"
+    mean = trace.text(summary.mean, trace.base, summary.deviation)
+    slope = f", slope {summary.drift_per_s:.3e} s/s" if trace.quantity == "phase" else ""
+    return f"mean {mean}, deviation {trace.text(summary.deviation)}{slope}"
 
 
 def scientific(value: float | None) -> str:

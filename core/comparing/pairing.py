@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from tauscope.core.analysis.summaries import utc_text
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, info, warning
-from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, Window, end_slots
+from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, Window, check_clock_readings, end_slots
 from tauscope.core.theory.covariance import Shape
 from tauscope.core.units import format_duration, format_quantity
 
@@ -69,6 +69,7 @@ class Timeline(NamedTuple):
 def common_timeline(records: Sequence[Record], shifts_s: Sequence[float]) -> Timeline:
     """Put the records on one axis, each later by its shift. Refuse them if they don't all overlap."""
     for record, shift_s in zip(records, shifts_s, strict=True):
+        check_clock_readings(record, "A comparison")
         if not record.readings:
             raise InputError(f"{record.name} has no readings to compare.")
         if not math.isfinite(shift_s):

@@ -14,7 +14,7 @@ from tauscope.core.comparing.hat_results import ClockPoint, Hat
 from tauscope.core.errors import InputError
 from tauscope.core.formats.detect.header_facts import STABLE32_ZERO
 from tauscope.core.progress import Progress, in_parts
-from tauscope.core.record import Record, end_slots, scale_of
+from tauscope.core.record import Record, check_clock_readings, end_slots, scale_of
 from tauscope.core.storage import replacing
 from tauscope.core.units import one_line
 
@@ -77,7 +77,9 @@ def write_results(
             f"{each.tau_s:g}" for each in assessment.result.at if each.upper_limit
         )
         row |= _verdict_cells(assessment.verdict)
+        row |= assessment.result.readings.columns() if assessment.result.readings else {}
     headings += [*(_sigma_heading(*sigma) for sigma in sigmas), "upper_limit_at_s", *_verdict_cells(None)]
+    headings += dict.fromkeys(name for row in rows for name in row if name not in headings)
     cells = [[row.get(name) for name in headings] for row in rows]
     write_csv(path, (each.record for each in assessments), [headings, *cells])
 
@@ -147,6 +149,8 @@ def write_readings(path: Path | str, record: Record, *, progress: Progress | Non
     """Write CSV with a row for each slot, every digit of its reading, and an empty cell in a gap."""
     check_not_a_source(path, [record])
     column = {"frequency": "frequency_hz", "fractional": "fractional_frequency"}.get(record.kind, "phase_s")
+    if record.measurand:
+        column = f"{record.measurand.key}_{record.measurand.stored_unit}".rstrip("_")
     plain = not record.offset
 
     def row(slot: int, value: float) -> str:
@@ -162,6 +166,7 @@ def write_readings(path: Path | str, record: Record, *, progress: Progress | Non
 def write_stable32(path: Path | str, record: Record, *, progress: Progress | None = None) -> None:
     """Write phase in seconds or fractional frequency in Stable32's form, where 0 stands for a gap."""
     check_not_a_source(path, [record])
+    check_clock_readings(record, "A Stable32 file")
     shift = record.offset_from_nominal()
     scale = scale_of(record)
 
@@ -180,7 +185,7 @@ def _comments(record: Record) -> str:
     facts: list[tuple[str, object]] = []
     if record.nominal_hz is not None:
         facts.append(("nominal_hz", record.nominal_hz))
-    if not record.is_phase and not record.window.assumed:
+    if not (record.is_phase or record.measurand or record.window.assumed):
         facts += [("estimator", record.window.estimator), ("gate_s", record.window.gate_s)]
     if record.provenance.simulated:
         facts.append(("simulated", "true"))

@@ -21,7 +21,7 @@ from tauscope.core.errors import InputError
 from tauscope.core.formats.options import ReadOptions
 from tauscope.core.notice import Notice, info, warning
 from tauscope.core.progress import Progress, part_of
-from tauscope.core.record import Record
+from tauscope.core.record import Record, check_clock_readings
 from tauscope.core.resolution.kept_floors import floor_for
 from tauscope.core.units import parse_fraction
 
@@ -85,6 +85,8 @@ def with_options(job: Job, **changes: object) -> Job:
 
 def with_two_gates(job: Job, record: Record, other: Record) -> Job:
     """Return the job of `record` with a two-gate check against `other`, a run at half or twice its gate."""
+    for each in (record, other):
+        check_clock_readings(each, "The two-gate check")
     floor = job.options.floor or (floor_for(record, record)[0] if job.subtract_floor else None)
     return replace(job, two_gates=check_two_gates(record, other, floor))
 
@@ -157,7 +159,7 @@ class Snapshots:
         return self._edited[1]
 
     def _floor_of(self, raw: Record, edited: Record, job: Job) -> tuple[Record | None, tuple[Notice, ...]]:
-        if job.options.floor or not job.subtract_floor:
+        if job.options.floor or not job.subtract_floor or raw.measurand:
             return job.options.floor, ()
         key = (min(raw.values.size, _SETTLED_SLOTS), raw.nominal_hz)
         known = self._floor

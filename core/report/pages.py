@@ -13,7 +13,7 @@ from tauscope.core.analysis.assessment import Assessment, readings_hash
 from tauscope.core.charts.look import Choices, Plotted
 from tauscope.core.comparing.hat_results import Hat, hat_footnotes, hat_runs, hat_title
 from tauscope.core.jobs.job import Assessed, Job, assessed
-from tauscope.core.progress import Progress, in_parts
+from tauscope.core.progress import Progress, in_parts, no_progress
 from tauscope.core.record import Provenance
 from tauscope.core.report.lab import Lab, load_lab
 from tauscope.core.report.results import budget, lot_table, result_and_limits
@@ -33,10 +33,12 @@ from tauscope.core.sections import (
 from tauscope.core.units import format_duration, one_line
 from tauscope.core.views.hat import hat_figure, hat_values
 from tauscope.core.views.sigma import SIGMA
+from tauscope.core.views.trace import TRACE
 from tauscope.core.views.views import views_for
 from tauscope.core.wording import count
 
 DEFAULT_TITLE = "Frequency stability report"
+_TITLE_WITHOUT_STABILITY = "Measurement report"
 _MOST_EVENTS = 40
 _LOGO_ROOM_PX = (180, 48)
 _LONGEST_NOTES = 300
@@ -71,8 +73,11 @@ def hat_report(hat: Hat, job: Job, **fields: Any) -> Report:
 
 def compose(report: Report, progress: Progress) -> Document:
     """Work out each run's views, and return the whole report under the lab's letterhead."""
-    title = one_line(report.title) or DEFAULT_TITLE
     assessments = [run.value.assessment for run in report.runs]
+    has_others = any(assessment.record.measurand for assessment in assessments)
+    title = one_line(report.title) or DEFAULT_TITLE
+    if has_others and title == DEFAULT_TITLE:
+        title = _TITLE_WITHOUT_STABILITY
     simulated = any(assessment.record.provenance.simulated for assessment in assessments)
     sections = [*_letterhead(load_lab()), Heading(title, 1)]
     if simulated:
@@ -122,7 +127,11 @@ def _unit_page(report: Report, assessment: Assessment) -> Iterator[Section]:
         ("Notes", _brief(_first_page_notes(report))),
     )
     yield from result_and_limits(assessment)
-    yield replace(_overview(report), shrinks=True)
+    run = report.runs[0]
+    if SIGMA.applies(record):
+        yield replace(_overview(report), shrinks=True)
+    elif trace := TRACE.work_out(run.value, report.choices, no_progress):
+        yield replace(TRACE.figure([Plotted(run.style, trace)]), shrinks=True)
     yield from _signature()
 
 
@@ -137,8 +146,9 @@ def _lot_pages(report: Report, assessments: Sequence[Assessment]) -> Iterator[Se
     )
     yield from lot_table(assessments)
     yield from _signature()
-    yield Heading("Stability", 2)
-    yield _overview(report)
+    if any(SIGMA.applies(assessment.record) for assessment in assessments):
+        yield Heading("Stability", 2)
+        yield _overview(report)
 
 
 def _hat_page(report: Report, hat: Hat) -> Iterator[Section]:
@@ -179,7 +189,9 @@ def _run_pages(report: Report, run: Plotted[Assessed], progress: Progress) -> It
         if lines:
             yield Heading(heading)
             yield from map(Paragraph, lines)
-    for view, part in in_parts(progress, views_for(record, report.views)):
+    on_first_page = TRACE if is_alone and not SIGMA.applies(record) else None
+    views = [view for view in views_for(record, report.views) if view is not on_first_page]
+    for view, part in in_parts(progress, views):
         part(0)
         if (value := view.work_out(run.value, report.choices, part)) is not None:
             yield from view.report(Plotted(run.style, value))
@@ -187,7 +199,7 @@ def _run_pages(report: Report, run: Plotted[Assessed], progress: Progress) -> It
 
 def _overview(report: Report) -> Figure:
     runs = [Plotted(run.style, run.value.assessment) for run in report.runs]
-    return SIGMA.figure(runs, name_runs=len(runs) > 1)
+    return SIGMA.figure([run for run in runs if SIGMA.applies(run.value.record)], name_runs=len(runs) > 1)
 
 
 def _signature() -> Iterator[Section]:

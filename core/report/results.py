@@ -6,7 +6,8 @@ from dataclasses import replace
 from tauscope.core.analysis import summaries
 from tauscope.core.analysis.assessment import Assessment
 from tauscope.core.analysis.headline import wording
-from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, LimitCheck, Outcome, Verdict
+from tauscope.core.analysis.headline.readings import STATEMENT
+from tauscope.core.analysis.verdicts.verdict import OUTCOME_NAMES, BoundCheck, LimitCheck, Outcome, Verdict
 from tauscope.core.sections import Facts, Heading, Paragraph, Section, SideBySide, Span, Style, Table, Text
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity
@@ -17,6 +18,19 @@ _NONE = "–"
 
 
 def result_and_limits(assessment: Assessment) -> Iterator[Section]:
+    yield Heading("Result")
+    if assessment.record.measurand:
+        yield Facts(
+            [(label, Span(text, "strong")) for label, text in wording.result_facts(assessment.result)]
+        )
+        yield Paragraph(STATEMENT, small=True)
+    else:
+        yield from _frequency_result(assessment)
+    if assessment.verdict:
+        yield from _limits(assessment.verdict)
+
+
+def _frequency_result(assessment: Assessment) -> Iterator[Section]:
     result = assessment.result
     statistic = statistic_of(result.stat)
     texts = {
@@ -36,11 +50,8 @@ def result_and_limits(assessment: Assessment) -> Iterator[Section]:
     }
     curve = assessment.curve(result.stat)
     statement = wording.uncertainty_statement(result, expanded=True)
-    yield Heading("Result")
     yield SideBySide([Facts(facts)], [Table(sigmas, [heading])] if result.at else [])
     yield Paragraph([f"{statement} {statistic.name}: ", curve.summary if curve else ""], small=True)
-    if assessment.verdict:
-        yield from _limits(assessment.verdict)
 
 
 def budget(assessment: Assessment) -> Iterator[Section]:
@@ -56,7 +67,10 @@ def _limits(verdict: Verdict) -> Iterator[Section]:
     said = [verdict.text] if _is_decided(verdict) else ["Can't tell. ", verdict.reason, " ", verdict.remedy]
     yield Heading(["Limits: ", Span(verdict.title, _STYLES[verdict.outcome])])
     yield Paragraph([Span(text, "strong") for text in said])
-    yield Table({heading: [row[heading] for row in rows] for heading in rows[0]}, ["Quantity"])
+    if verdict.mask.limits_readings:
+        rows = [{heading: row[heading] for heading in row if heading != "Interval"} for row in rows]
+    if rows:
+        yield Table({heading: [row[heading] for row in rows] for heading in rows[0]}, ["Quantity"])
     yield Paragraph(f"Decision rule: {verdict.rule} {' '.join(verdict.caveats)}", small=True)
     yield Heading("Conditions of the verdict")
     briefly = (
@@ -72,7 +86,10 @@ def _is_decided(verdict: Verdict) -> bool:
 
 def _check_cells(verdict: Verdict, check: LimitCheck) -> dict[str, Text]:
     value = interval = _NONE
-    if check.kind == "stability":
+    if isinstance(check, BoundCheck):
+        value, limit = check.texts
+        limit = f"{'≥' if check.kind == 'lower' else '≤'} {limit}"
+    elif check.kind == "stability":
         unit = " s" if statistic_of(verdict.mask.stat).in_seconds else ""
         limit = f"{check.limit:.6g}{unit}"
         if check.value is not None:
@@ -97,7 +114,26 @@ def _check_cells(verdict: Verdict, check: LimitCheck) -> dict[str, Text]:
 
 
 def lot_table(assessments: Sequence[Assessment]) -> Iterator[Section]:
-    """Yield one table with a row for each unit, and the note that explains it."""
+    """Yield a row for each unit, with a note. Readings such as pulse width have a table of their own."""
+    if clocks := [each for each in assessments if not each.record.measurand]:
+        yield from _frequency_lot(clocks)
+    if others := [each for each in assessments if each.record.measurand]:
+        yield from _readings_lot(others)
+
+
+def _readings_lot(assessments: Sequence[Assessment]) -> Iterator[Section]:
+    texts = [each.result.readings.texts() if each.result.readings else {} for each in assessments]
+    columns: dict[str, Sequence[Text]] = {
+        "Unit\nStart, length": [_unit_cell(assessment) for assessment in assessments],
+        "Quantity": [each.record.measurand.name for each in assessments if each.record.measurand],
+    }
+    for keys in (("mean", "deviation"), ("least", "greatest")):
+        heading = "\n".join(key.capitalize() for key in keys)
+        columns[heading] = ["\n".join(each.get(key, _NONE) for key in keys) for each in texts]
+    yield from _with_verdicts(assessments, columns, f"Times are in UTC. {STATEMENT}")
+
+
+def _frequency_lot(assessments: Sequence[Assessment]) -> Iterator[Section]:
     results = [assessment.result for assessment in assessments]
     statistic = statistic_of(results[0].stat)
     drifts = (wording.drift_text(result, expanded=True) for result in results)
@@ -120,6 +156,12 @@ def lot_table(assessments: Sequence[Assessment]) -> Iterator[Section]:
         "Times are in UTC. ± is the expanded uncertainty, for about 95 %; "
         "each unit's own page says what it includes. ≤ marks an upper limit."
     )
+    yield from _with_verdicts(assessments, columns, note)
+
+
+def _with_verdicts(
+    assessments: Sequence[Assessment], columns: dict[str, Sequence[Text]], note: str
+) -> Iterator[Section]:
     if verdicts := [assessment.verdict for assessment in assessments if assessment.verdict]:
         columns["Verdict\nOf limit"] = [_verdict_cell(assessment.verdict) for assessment in assessments]
         rules = " ".join(dict.fromkeys(verdict.rule for verdict in verdicts))

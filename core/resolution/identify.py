@@ -115,7 +115,7 @@ def identify_estimator(records: Iterable[Record], sheet: DataSheet | None = None
     which they name; it gives the t_jitter to allow for, and the figures to compare with.
     """
     records = sorted(records, key=lambda record: record.window.gate_s)
-    if not records or any(record.is_phase for record in records):
+    if not records or any(record.is_phase or record.measurand for record in records):
         raise InputError("To identify a counter, give its frequency readings at several gates.")
     sheet = sheet or built_in_sheets().get(records[0].provenance.counter)
     sheet = sheet and sheet.for_record(records[0])

@@ -16,7 +16,7 @@ import numpy as np
 
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.notice import Notice, info, message, warning
-from tauscope.core.record import Provenance, Record, Window, end_slots, scale_of
+from tauscope.core.record import Provenance, Record, Window, check_clock_readings, end_slots, scale_of
 from tauscope.core.resolution.datasheets import OWN_REFERENCE_ERROR_S
 from tauscope.core.resolution.noise_floor import check_floor, hiding_step
 from tauscope.core.storage import Document, UnusableFile, VersionedJson, config_folder
@@ -46,6 +46,7 @@ def floor_objections(record: Record) -> tuple[Notice, ...]:
 
     An objection whose severity is `error` means that subtracting the run would make a device look too good.
     """
+    check_clock_readings(record, "A floor")
     if record.readings < FEWEST_READINGS:
         template = "A floor needs {} readings, and this run has {}."
         return (warning(template, FEWEST_READINGS, record.readings, code="floor_too_short"),)

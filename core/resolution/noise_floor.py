@@ -54,7 +54,7 @@ def counter_floor(record: Record, stat: str, factors: ArrayLike) -> Floats | Non
     counter is unknown, or if the statistic has no floor.
     """
     statistic_of(stat)  # An unknown statistic is refused, whether or not the floor is known.
-    sigma = reading_deviation(record)
+    sigma = None if record.measurand else reading_deviation(record)
     if sigma is None:
         return None
     shared = shared_jitter(record.window)

@@ -21,8 +21,8 @@ from tauscope.core.units import format_duration, format_quantity
 from tauscope.core.views.trace import unit_of_time
 from tauscope.core.views.view import (
     ON,
+    ClockView,
     Pointer,
-    View,
     Worker,
     duration,
     notice_paragraphs,
@@ -53,7 +53,7 @@ RELATIVE = switch(
 )
 
 
-class DynamicView(View[DynamicAdev]):
+class DynamicView(ClockView[DynamicAdev]):
     key = "dynamic"
     title = "Dynamic"
     heading = "Dynamic ADEV"

@@ -14,7 +14,7 @@ from tauscope.core.charts.look import (
 )
 from tauscope.core.record import Floats
 from tauscope.core.views.shown_trace import ShownTrace, TraceWorker
-from tauscope.core.views.trace import ReadingsView, averaging_text, suitable_unit, value_scale
+from tauscope.core.views.trace import ReadingsView, averaging_text, share_an_axis, suitable_unit, value_scale
 from tauscope.core.views.view import (
     Worker,
 )
@@ -47,6 +47,7 @@ class HistogramView(ReadingsView[Histogram]):
         return lambda snapshot, choices, progress: histogram_of(tracer(snapshot, choices, progress))
 
     def chart(self, runs: Sequence[Plotted[Histogram]], look: Look) -> Chart:
+        runs = [run for run in runs if share_an_axis(run.value.shown, runs[-1].value.shown)]
         first = runs[0].value.shown
         unit = suitable_unit(first.trace, [run.value.edges for run in runs])
         series = tuple(

@@ -7,6 +7,8 @@ from typing import cast
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from tauscope.core.analysis.limits import Mask
+from tauscope.core.analysis.verdicts.bounds import whole_turns, wrong_limits
 from tauscope.core.charts.look import (
     Choices,
 )
@@ -56,6 +58,8 @@ class ShownTrace:
     """True if the phase was added up from frequency readings."""
     averaged: int = 1
     """Number of slots over which each value is a mean."""
+    limits: tuple[float, ...] = ()
+    """The lower and upper limits on the readings, where the trace shows what they apply to."""
 
 
 class TraceWorker:
@@ -77,7 +81,16 @@ class TraceWorker:
         viewed = _viewed(trace, residuals, averaged) if residuals or averaged > 1 else trace
         if viewed is None:
             return None
-        return ShownTrace(viewed, self._finder.update(snapshot), residuals, trace.summed, averaged)
+        limits = _limits(snapshot.job.mask, trace) if viewed is trace else ()
+        return ShownTrace(viewed, self._finder.update(snapshot), residuals, trace.summed, averaged, limits)
+
+
+def _limits(mask: Mask | None, trace: Trace) -> tuple[float, ...]:
+    measurand = trace.record.measurand
+    if not (mask and measurand and (summary := trace.summary())) or wrong_limits(mask, measurand):
+        return ()
+    turns = whole_turns(mask, summary.mean)
+    return tuple(limit - turns for limit in (mask.lower_limit, mask.upper_limit) if limit is not None)
 
 
 def _viewed(trace: Trace, residuals: bool, averaged: int) -> Trace | None:
@@ -91,13 +104,14 @@ def _viewed(trace: Trace, residuals: bool, averaged: int) -> Trace | None:
         values = values / (record.nominal_hz or 1.0)
     period_s = averaged * record.tau0_s
     view = Record(
-        "phase" if quantity == "phase" else "fractional",
+        "other" if record.measurand else "phase" if quantity == "phase" else "fractional",
         _block_means(values, averaged),
         Window("pi", period_s, period_s),
         record.nominal_hz,
         Decimal(0),
         record.name,
         record.provenance,
+        measurand=record.measurand,
     )
     return Tracer().update(view, quantity)
 

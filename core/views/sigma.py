@@ -24,8 +24,8 @@ from tauscope.core.views.view import (
     NEAR_PX,
     ON,
     PRINT_LOOK,
+    ClockView,
     Pointer,
-    View,
     Worker,
     number,
 )
@@ -34,7 +34,7 @@ _EVERY_LAYER = {option.name: ON for option in (AS_MEASURED, FLOOR, FIT)}
 _METHOD_PLOT_PX = 220
 
 
-class SigmaView(View[Assessment]):
+class SigmaView(ClockView[Assessment]):
     key = "sigma"
     title = "σ(τ)"
     options = (AS_MEASURED, FLOOR, FIT)

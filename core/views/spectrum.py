@@ -35,8 +35,8 @@ from tauscope.core.units import format_quantity
 from tauscope.core.views.view import (
     NEAR_PX,
     ON,
+    ClockView,
     Pointer,
-    View,
     Worker,
     choice,
     notice_paragraphs,
@@ -70,7 +70,7 @@ RESPONSE = switch(
 )
 
 
-class SpectrumView(View[Spectrum]):
+class SpectrumView(ClockView[Spectrum]):
     key = "spectrum"
     title = "Spectrum"
     request_help = "add the spectrum of the readings, and its lines"

@@ -47,6 +47,9 @@ _MARKERS: dict[MarkKind, Marker] = {
     "outlier": Marker("spark"),
 }
 _MARK_SPACING_PX = 12
+_LIMIT_DASHES = (6, 4)
+_BASE_DIGITS = 5
+"""An axis whose values agree in more digits than this is counted from them, so that its ticks stay exact."""
 UTC = switch("utc", "UTC", "Label the time axis with the time of day")
 
 
@@ -118,7 +121,7 @@ class TraceView(ReadingsView[ShownTrace]):
         return trace_chart_in_units(runs, look, None)[0]
 
     def caption(self, value: ShownTrace) -> list[str]:
-        return [f"{QUANTITIES[value.trace.quantity][0]}: {trace_summary(value.trace)}."]
+        return [f"{value.trace.name}: {trace_summary(value.trace)}."]
 
 
 TRACE = TraceView()
@@ -128,6 +131,7 @@ def trace_chart_in_units(
     runs: Sequence[Plotted[ShownTrace]], look: Look, units: TraceUnits | None
 ) -> tuple[Chart, TraceUnits]:
     """Chart the traces in `units`, or else in those that suit what is in view."""
+    runs = [run for run in runs if share_an_axis(run.value, runs[-1].value)]
     traces = [run.value.trace for run in runs]
     first_s, last_s = look.span_s or whole_span_s(traces, UTC.value(look.choices))
     starts = starts_s(traces, UTC.value(look.choices))
@@ -136,8 +140,9 @@ def trace_chart_in_units(
         for trace, start_s in zip(traces, starts, strict=True)
     ]
     if units is None:
+        drawn = [*(values for _, values in outlines), np.array(runs[-1].value.limits)]
         seconds, time_unit = unit_of_time(abs(last_s - first_s))
-        units = TraceUnits(seconds, time_unit, suitable_unit(traces[0], [values for _, values in outlines]))
+        units = TraceUnits(seconds, time_unit, suitable_unit(traces[0], drawn))
     series = []
     flags = []
     kinds = set()
@@ -153,6 +158,11 @@ def trace_chart_in_units(
             )
             kinds.add(mark.kind)
     keys = [(Key(kind, look.ink, None, marker),) for kind, marker in _MARKERS.items() if kind in kinds]
+    if limits := runs[-1].value.limits:
+        ends = np.array([first_s, last_s]) / units.seconds
+        for level in units.value.coordinates(traces[-1], np.array(limits)):
+            series.append(DataSeries(ends, np.full(2, level), look.ink, _LIMIT_DASHES))
+        keys.append((Key("limit", look.ink, _LIMIT_DASHES),))
     chart = Chart(
         _time_scale(runs, look, units),
         value_scale(runs[0].value, units.value),
@@ -162,6 +172,10 @@ def trace_chart_in_units(
         tuple(flags),
     )
     return chart, units
+
+
+def share_an_axis(one: ShownTrace, other: ShownTrace) -> bool:
+    return one.trace.record.measurand == other.trace.record.measurand
 
 
 def averaging_text(shown: ShownTrace) -> str:
@@ -182,15 +196,26 @@ def _time_scale(runs: Sequence[Plotted[ShownTrace]], look: Look, units: TraceUni
 
 def value_scale(shown: ShownTrace, unit: ValueUnit) -> Scale:
     name = "Summed phase" if shown.summed else AXIS_NAMES[shown.trace.quantity]
-    if shown.residuals:
+    if measurand := shown.trace.record.measurand:
+        name = f"Residual {measurand.name.lower()}" if shown.residuals else measurand.name
+    elif shown.residuals:
         name = "Residual " + {"phase": "phase", "offset": "Δf"}.get(shown.trace.quantity, name)
-    return Scale(f"{name} ({unit.name})" if unit.name else name, base=unit.base)
+    return Scale(
+        f"{name} ({unit.name})" if unit.name else name, base=unit.base.scaleb(-round(math.log10(unit.scale)))
+    )
 
 
 def suitable_unit(first: Trace, values: Sequence[Floats]) -> ValueUnit:
     if first.quantity == "frequency":
         return ValueUnit(Decimal(first.base), 1.0, "Hz")
     largest = float(np.fmax.reduce(np.abs(np.concatenate(values)), initial=0.0))
+    if measurand := first.record.measurand:
+        base = Decimal(0)
+        if largest and (least := float(np.nanmin(np.concatenate(values)))) > largest * (
+            1 - 0.1**_BASE_DIGITS
+        ):
+            base = Decimal(f"{least:.{_BASE_DIGITS}g}")
+        return ValueUnit(base, *measurand.axis_unit(largest))
     scale, prefix = si_prefix(largest)
     unit = QUANTITIES[first.quantity][1]
     if (unit and prefix) or not 1e-300 < largest < math.inf or 1 <= largest < 1000:

@@ -15,7 +15,7 @@ from tauscope.core.errors import InputError
 from tauscope.core.jobs.job import Assessed, Snapshot
 from tauscope.core.notice import Notice
 from tauscope.core.progress import Progress
-from tauscope.core.record import Floats, Record
+from tauscope.core.record import CLOCK_READINGS, Floats, Record
 from tauscope.core.sections import Figure, Heading, Paragraph, Section
 from tauscope.core.units import parse_positive
 
@@ -178,6 +178,15 @@ class View(ABC, Generic[_Value]):
     def overrides(self, method: Callable[..., object]) -> bool:
         """Say whether the view has its own version of a method of `View`, such as `View.columns`."""
         return getattr(type(self), method.__name__) is not method
+
+
+class ClockView(View[_Value]):
+    """Base of the views that mean something only for frequency or phase, as most runs have."""
+
+    needs = CLOCK_READINGS
+
+    def applies(self, record: Record) -> bool:
+        return record.measurand is None
 
 
 def number(value: float | None) -> str:

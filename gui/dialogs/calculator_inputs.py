@@ -7,6 +7,7 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QGroupBox, QLineEdit, QMenu, QPushButton, QSpinBox
 
 from tauscope.core.errors import InputError, TauscopeError
+from tauscope.core.measurands import measurand_of
 from tauscope.core.record import ESTIMATOR_NAMES, ESTIMATORS
 from tauscope.core.resolution.calculator import Conditions, InputSignal
 from tauscope.core.resolution.datasheets import (
@@ -126,6 +127,8 @@ class ConditionsForm(QGroupBox):
         settings = status.settings
         if settings.get("function") == "interval":
             raise InputError(f"The {name} is measuring time interval, which has no gate: see that row.")
+        if measurand := measurand_of(settings):
+            raise InputError(f"The {name} is measuring {measurand.name.lower()}: set it to frequency first.")
         record = status.run.snapshot() if status.run else None
         arming = str(settings.get("arming"))
         frequency_hz = settings.get("nominal_hz") or (record and not record.is_phase and record.nominal_hz)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 from weakref import WeakSet
 
 from PySide6.QtCore import Signal
@@ -12,6 +13,7 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit, QPlain
 from tauscope.core.analysis.limits import Mask, parse_mask, read_mask
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.jobs.job import Job, parse_uncertainty
+from tauscope.core.measurands import parse_bound
 from tauscope.core.stats.statistics import all_statistics
 from tauscope.core.storage import replacing
 from tauscope.core.units import parse_drift, parse_fraction
@@ -20,6 +22,7 @@ from tauscope.gui.state.workspace import Entry, Workspace
 from tauscope.gui.widgets.controls import Choice, QuantityEdit, Text, described, push_button, row, scaled_font
 from tauscope.gui.widgets.pickers import pick_files, pick_new_file
 
+_Value = TypeVar("_Value")
 _GUARD_BANDS = {
     "no": "None: the value alone decides",
     "95 %": "95 %: its whole interval must be under the limit",
@@ -47,6 +50,9 @@ class MaskDialog(QDialog):
         self.offset = _field("Offset", "None. Such as 50 ppb")
         self.drift = _field("Drift", "None. Such as 5e-10")
         self.drift_span = QuantityEdit("Shortest run for the drift", "s", hint="24 h")
+        tip = "For pulse width, duty cycle, rise and fall time, phase angle, ratio or count"
+        self.lower_limit = _field("Lower limit", "None. Such as 45 % or 90 ns", tip)
+        self.upper_limit = _field("Upper limit", "None. Such as 55 % or 110 ns", tip)
         self.guard_band = Choice("Guard band")
         tip = "The standard uncertainty of the reference's frequency"
         self.reference = _field("Reference uncertainty", "Not known. Such as 1e-12", tip)
@@ -65,16 +71,19 @@ class MaskDialog(QDialog):
         self.clear = push_button("&No limits", lambda: self._finish(None))
         self.apply = push_button("&Apply", self._apply)
         self.apply.setDefault(True)
-        form = QFormLayout(self)
+        form = self._form = QFormLayout(self)
         form.addRow(self.scope)
         form.addRow("S&tatistic", self.stat)
-        form.addRow(
-            Text("One τ and its upper limit on each line. Between them, the limit is a straight line.")
+        self._hint = Text(
+            "One τ and its upper limit on each line. Between them, the limit is a straight line."
         )
+        form.addRow(self._hint)
         form.addRow(self.lines)
         form.addRow("Limit on the mean &offset", self.offset)
         form.addRow("Limit on the &drift in a day", self.drift)
         form.addRow("S&hortest run for the drift", self.drift_span)
+        form.addRow("Lo&wer limit on each reading", self.lower_limit)
+        form.addRow("U&pper limit on each reading", self.upper_limit)
         form.addRow("&Guard band", self.guard_band)
         form.addRow("&Reference uncertainty", self.reference)
         form.addRow("Time &base uncertainty", self.timebase)
@@ -95,7 +104,7 @@ class MaskDialog(QDialog):
         self.scope.say(_scope(workspace.selection))
         self.for_next.setChecked(not workspace.selection)
         self.for_next.setEnabled(bool(workspace.selection))
-        self.lines.setFocus()
+        (self.lower_limit if self.lines.isHidden() else self.lines).setFocus()
         self.lines.moveCursor(QTextCursor.MoveOperation.End)
 
     def read(self, path: Path) -> None:
@@ -126,13 +135,32 @@ class MaskDialog(QDialog):
         band = mask.guard_band_text if mask else "no"
         others = {band: "At the level of the error bars" if band == "yes" else band}
         self.guard_band.set_options((_GUARD_BANDS | others | _GUARD_BANDS).items(), band)
+        bounds = mask.bound_texts if mask else {}
+        self.lower_limit.setText(bounds.get("lower", ""))
+        self.upper_limit.setText(bounds.get("upper", ""))
+        self._show_rows(mask)
         self.problem.say("")
+
+    def _show_rows(self, mask: Mask | None) -> None:
+        """Show the fields that suit the runs, or all of them for new runs. No limit that is set is hidden."""
+        sorts = {raw.measurand is not None for entry in self._runs if (raw := entry.raw)} or {False, True}
+        sorts |= {mask.limits_readings} if mask else set()
+        for field in (self.stat, self._hint, self.lines, self.offset, self.drift, self.drift_span):
+            self._form.setRowVisible(field, False in sorts)
+        for field in (self.lower_limit, self.upper_limit):
+            self._form.setRowVisible(field, True in sorts)
+        self._form.setRowVisible(self.guard_band, False in sorts or bool(mask and mask.guard_band))
+        self._form.activate()
+        self.resize(self.width(), self.sizeHint().height())
 
     def _typed_mask(self) -> Mask | None:
         try:
             fields = {"offset": _typed(self.offset, parse_fraction), "drift": _typed(self.drift, parse_drift)}
             # The fields come last, so that a refusal has the box's line number.
             lines = [f"{name}: {value!r}" for name, value in fields.items() if value]
+            for end, field in (("lower", self.lower_limit), ("upper", self.upper_limit)):
+                if _typed(field, parse_bound):
+                    lines.append(f"{end}: {field.text()}")
             if (band := self.guard_band.key()) != "no":
                 lines.append(f"guard band: {band}")
             mask = parse_mask("\n".join([self.lines.toPlainText(), *lines]), self.stat.key())
@@ -142,9 +170,8 @@ class MaskDialog(QDialog):
             return None
 
     def _apply(self) -> None:
-        if not any(
-            text.strip() for text in (self.lines.toPlainText(), self.offset.text(), self.drift.text())
-        ):
+        fields = (self.offset, self.drift, self.lower_limit, self.upper_limit)
+        if not (self.lines.toPlainText().strip() or any(field.text().strip() for field in fields)):
             self._finish(None)
         elif mask := self._typed_mask():
             self._finish(mask)
@@ -177,7 +204,7 @@ def _scope(runs: Sequence[Entry]) -> str:
     return f"For the {len(runs)} selected runs{', in place of their different limits' if differ else ''}."
 
 
-def _typed(field: QLineEdit, parse: Callable[[str], float]) -> float | None:
+def _typed(field: QLineEdit, parse: Callable[[str], _Value]) -> _Value | None:
     try:
         return parse(field.text()) if field.text().strip() else None
     except InputError as error:

@@ -97,7 +97,14 @@ class ResultStrip(QFrame):
     def _show_result(self, assessment: Assessment | None) -> None:
         result = assessment.result if assessment else None
         texts = ["", "", ""]
-        if result:
+        if result and result.readings:
+            figures = result.readings.texts()
+            texts = [
+                f"{result.readings.measurand.name} {figures['mean']}",
+                f"σ {figures['deviation']}",
+                f"{figures['least']} to {figures['greatest']}",
+            ]
+        elif result:
             drift = wording.drift_text(result)
             has_frequency = result.frequency_hz is not None
             # With no frequency in Hz, the offset takes its place and shows its uncertainty there.
@@ -114,6 +121,9 @@ class ResultStrip(QFrame):
 def _about(entry: Entry | None) -> str:
     if entry is None:
         return "The frequency, its drift and the verdict appear here."
+    key = "± is the standard uncertainty."
+    if entry.raw and entry.raw.measurand:
+        key = "The mean, the standard deviation, and the least and greatest readings."
     if entry.path is None:
-        return "± is the standard uncertainty. This run is in no file."
-    return f"± is the standard uncertainty. {'Saving to' if entry.live else 'From'} {entry.path}"
+        return f"{key} This run is in no file."
+    return f"{key} {'Saving to' if entry.live else 'From'} {entry.path}"

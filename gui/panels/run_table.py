@@ -46,6 +46,8 @@ _FEWEST_ROWS = 3
 _MOST_ROWS = 12
 """Bounds on the number of rows that the table asks room for."""
 _PADDING_PX = 12
+_NO_FIGURE = "none"
+_WIDEST_FIGURE = "0.000 000 000 000"
 
 
 class _Cell(NamedTuple):
@@ -59,6 +61,8 @@ class _Column(NamedTuple):
     widest: str
     """Text that the column always has room for, so that it doesn't move as a run grows."""
     cell: Callable[[Entry], _Cell]
+    figure: str = ""
+    """What it shows instead for readings such as pulse width: a key of `ReadingSummary.figures`."""
 
 
 def _length(entry: Entry) -> _Cell:
@@ -88,6 +92,13 @@ def _sigma_at(tau_s: float) -> Callable[[Entry], _Cell]:
     return cell
 
 
+def _figure(entry: Entry, key: str) -> _Cell:
+    summary = entry.assessment.result.readings if entry.assessment else None
+    if summary is None or (value := summary.figures.get(key)) is None:
+        return _Cell("–")
+    return _Cell(summary.texts()[key], value)
+
+
 def _verdict(entry: Entry) -> _Cell:
     if not (verdict := entry.assessment and entry.assessment.verdict):
         return _Cell("")
@@ -104,15 +115,19 @@ def _state(entry: Entry) -> _Cell:
     words = [mark for mark, applies in marks.items() if applies]
     estimator = TYPE_NAMES[raw.window.estimator] + (" assumed" if raw.window.assumed else "")
     words += [count(raw.gaps, "gap")] if raw.gaps else []
-    words += ["phase" if raw.is_phase else estimator, *(["sim."] if raw.provenance.simulated else [])]
+    kind = raw.measurand.key if raw.measurand else "phase" if raw.is_phase else estimator
+    words += [kind, *(["sim."] if raw.provenance.simulated else [])]
     return _Cell(" · ".join(words), raw.gaps)
 
 
 _COLUMNS = (
     _Column("Length", "00 min 00 s", _length),
-    _Column("Offset", "+000.0000 ppb", _offset),
-    _Column("Drift/day", "within ±0e-00", _drift),
-    *(_Column(f"σ({format_quantity(tau_s, 's')})", "≤ 0.00e-00", _sigma_at(tau_s)) for tau_s in _TAUS_S),
+    _Column("Offset", "+000.0000 ppb", _offset, "mean"),
+    _Column("Drift/day", "within ±0e-00", _drift, "deviation"),
+    *(
+        _Column(f"σ({format_quantity(tau_s, 's')})", "≤ 0.00e-00", _sigma_at(tau_s), figure)
+        for tau_s, figure in zip(_TAUS_S, ("least", "greatest", _NO_FIGURE), strict=True)
+    ),
     _Column("Verdict", "CAN'T TELL", _verdict),
     _Column("Readings", "live · 0 gaps · Λ · sim.", _state),
 )
@@ -155,6 +170,7 @@ class RunTable(QTreeWidget):
         super().__init__(columnCount=1 + len(_COLUMNS))
         self._workspace = workspace
         self.rows: dict[Entry, _Row] = {}
+        self._summaries = False
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
         self.setAccessibleName("Runs")
@@ -223,8 +239,9 @@ class RunTable(QTreeWidget):
             for entry, row in self.rows.items():
                 row.setSelected(entry in workspace.selection)
         name = statistic_of(workspace.request.stats[0]).heading
-        for index, column in enumerate(_COLUMNS, 1):
-            self.headerItem().setToolTip(index, column.heading.replace("σ", f"{name} "))
+        self._follow_kind()
+        for index in range(1, self.columnCount()):
+            self.headerItem().setToolTip(index, self.headerItem().text(index).replace("σ", f"{name} "))
         self.headerItem().setToolTip(
             _VERDICT, "* marks a provisional verdict. The column sorts by the distance to the limit."
         )
@@ -232,6 +249,7 @@ class RunTable(QTreeWidget):
     def refresh(self) -> None:
         """Follow the runs as they grow."""
         with QSignalBlocker(self):
+            self._follow_kind()
             for row in self.rows.values():
                 self._show_cells(row.entry, row)
         entry = self._workspace.selected
@@ -241,6 +259,20 @@ class RunTable(QTreeWidget):
         self.rename.setEnabled(entry is not None)
         self.read_as.setEnabled(bool(entry and entry.path and not entry.live and not entry.unsaved))
         self.remove.setEnabled(any(map(_can_be_removed, selection)))
+
+    def _follow_kind(self) -> None:
+        """Head the columns for the selected run's sort of readings. Runs of the other sort get dashes."""
+        entry = self._workspace.selected
+        summaries = bool(entry and entry.raw and entry.raw.measurand)
+        if summaries == self._summaries:
+            return
+        self._summaries = summaries
+        for index, column in enumerate(_COLUMNS, 1):
+            if column.figure:
+                self.headerItem().setText(index, column.figure.capitalize() if summaries else column.heading)
+                self.setColumnHidden(index, summaries and column.figure == _NO_FIGURE)
+                widest = _WIDEST_FIGURE if summaries and column.figure != "deviation" else column.widest
+                self.setColumnWidth(index, self.fontMetrics().horizontalAdvance(widest) + _PADDING_PX)
 
     def _show_name(self, row: _Row) -> None:
         entry = row.entry
@@ -264,7 +296,7 @@ class RunTable(QTreeWidget):
     def _show_cells(self, entry: Entry, row: _Row) -> None:
         verdict = entry.assessment.verdict if entry.assessment else None
         for index, column in enumerate(_COLUMNS, 1):
-            cell = column.cell(entry)
+            cell = _figure(entry, column.figure) if self._summaries and column.figure else column.cell(entry)
             row.setText(index, cell.text)
             row.setData(index, _SORT_KEY, float(cell.sort_key))
             row.setToolTip(index, plain_tooltip(verdict.text if verdict and index == _VERDICT else cell.text))

@@ -27,6 +27,8 @@ def job_text(job: Job) -> str:
         words.append(f"offset {mask.offset_limit * 1e9:.6g} ppb")
     if mask and mask.drift_limit:
         words.append(f"drift {mask.drift_limit:.6g}/day")
+    if mask:
+        words += [f"{end} {text}" for end, text in mask.bound_texts.items()]
     if job.reference_u is not None:
         words.append(f"reference ±{job.reference_u:.6g}")
     if job.timebase_u is not None:

@@ -185,7 +185,8 @@ class ValuesView(QWidget):
         """Show the workspace's selected run as it is now."""
         request = self._workspace.request
         entry = self._workspace.selected
-        self._name_tabs(stats_of(entry.shown_job(request)) if entry else request.stats)
+        stats = stats_of(entry.shown_job(request)) if entry else request.stats
+        self._name_tabs(() if entry and entry.raw and entry.raw.measurand else stats)
         in_table = self.tabs.currentIndex() < len(self._stats)
         if in_table:
             self.stat = self._stats[self.tabs.currentIndex()]
@@ -193,7 +194,8 @@ class ValuesView(QWidget):
         self.details.setVisible(not in_table)
         notices = [for_the_window(notice) for notice in notices_of(entry)] if entry else []
         self.tabs.setTabText(len(self._stats), f"Details ({len(notices)})" if notices else "Details")
-        self._show_points(entry)
+        if self._stats:
+            self._show_points(entry)
         if not in_table:
             self.footnote.hide()
             self._show_details(entry, notices)

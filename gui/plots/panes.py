@@ -6,8 +6,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QSplitter, QStackedWidget, QTabBar, QWidget
 
 from tauscope.core.errors import InputError
+from tauscope.core.views.histogram import HISTOGRAM
 from tauscope.core.views.sigma import SIGMA
 from tauscope.core.views.trace import TRACE
+from tauscope.core.views.view import ClockView
 from tauscope.core.views.views import all_views
 from tauscope.gui.plots.sigma import SigmaTab
 from tauscope.gui.plots.tab import PlainTab, Tab
@@ -63,8 +65,15 @@ class PlotPanes:
         self.sigma = SigmaTab(workspace)
         special: dict[str, Tab] = {TRACE.key: self.trace, SIGMA.key: self.sigma}
         self.tabs = {view.key: special.get(view.key) or PlainTab(workspace, view) for view in all_views()}
+        self.lower_histogram = PlainTab(workspace, HISTOGRAM)
+        """The tab that takes the place of σ(τ) while the selected run has none."""
+        self._lacks_sigma = False
+        self.lower_histogram.refused.connect(self.tabs[HISTOGRAM.key].refused)
+        self.panes["stability"].add(self.lower_histogram)
         for tab in self.tabs.values():
             self.panes[tab.view.pane].add(tab)
+        self.bring_forward(SIGMA.key)
+        self.panes["stability"].offer(self.lower_histogram, False)
         for pane in self.panes.values():
             pane.tabs.currentChanged.connect(self._follow_tabs)
         self._follow_tabs()
@@ -78,16 +87,20 @@ class PlotPanes:
 
     def refresh(self, changes: Changes) -> None:
         if changes.runs or TRACE in changes.views:
+            self._follow_selection()
             records = [entry.raw for entry in self._workspace.shown if entry.raw]
             for tab in self.tabs.values():
-                applies = not tab.view.needs or any(map(tab.view.applies, records))
-                self.panes[tab.view.pane].offer(tab, applies)
+                expected = not tab.view.needs or (isinstance(tab.view, ClockView) and not records)
+                offered = expected or any(map(tab.view.applies, records))
+                if self._lacks_sigma and (tab.view is HISTOGRAM or isinstance(tab.view, ClockView)):
+                    offered = False
+                self.panes[tab.view.pane].offer(tab, offered)
         for tab in self.on_display():
             if tab.view in changes.views:
                 tab.refresh()
 
     def reset_zoom(self) -> None:
-        for tab in self.tabs.values():
+        for tab in (*self.tabs.values(), self.lower_histogram):
             tab.plot.fit()
 
     def restore(self, saved: Preferences) -> None:
@@ -101,8 +114,19 @@ class PlotPanes:
 
     def remember(self, saved: Preferences) -> None:
         saved.choices = saved.choices | dict(self._workspace.request.choices)
-        saved.tabs = [tab.view.key for tab in self.on_display()]
+        saved.tabs = [tab.view.key for tab in self.on_display() if tab is not self.lower_histogram]
         self.sigma.remember(saved)
+
+    def _follow_selection(self) -> None:
+        entry = self._workspace.selected
+        lacks_sigma = bool(entry and entry.raw and not SIGMA.applies(entry.raw))
+        if lacks_sigma != self._lacks_sigma:
+            self._lacks_sigma = lacks_sigma
+            pane = self.panes["stability"]
+            tab = self.lower_histogram if lacks_sigma else self.sigma
+            pane.offer(tab, True)
+            pane.bring_forward(tab)
+            pane.offer(self.lower_histogram, lacks_sigma)
 
     def _follow_tabs(self) -> None:
         self._workspace.plotted = {tab.view for tab in self.on_display()}

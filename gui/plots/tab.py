@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QCheckBox, QToolTip, QWidget
 from tauscope.core.charts.chart import Chart, Scale
 from tauscope.core.charts.look import Look, Plotted
 from tauscope.core.errors import InputError
+from tauscope.core.views.shown_trace import QUANTITY
 from tauscope.core.views.view import ON, Option, Pointer, View
 from tauscope.core.views.view import switch as switch_option
 from tauscope.gui.plots.canvas import ChartView
@@ -69,6 +70,7 @@ class Tab(QWidget):
         """Return the runs to draw, from the bottom one to the top one."""
         workspace = self.workspace
         entries = [entry for entry in workspace.shown if workspace.value(entry, self.view) is not None]
+        entries = [entry for entry in entries if entry.raw and self.view.applies(entry.raw)]
         if self.view.runs_drawn == "all":
             return entries
         if self.view.runs_drawn == "one":
@@ -85,6 +87,9 @@ class Tab(QWidget):
 
     def refresh(self) -> None:
         """Show the workspace's choices in the controls. A subclass then draws."""
+        if quantity := self.fields.get(QUANTITY.name):
+            selected = self.workspace.selected
+            quantity.setHidden(bool(selected and selected.raw and selected.raw.measurand))
         for option in self.options:
             field = self.fields[option.name]
             text = self.workspace.request.choices.get(option.name, "")

@@ -9,8 +9,8 @@ from PySide6.QtCore import QPointF, Qt
 from tauscope.core.analysis.summaries import utc_text
 from tauscope.core.charts.chart import Chart, Range, Scale
 from tauscope.core.charts.look import Look
-from tauscope.core.decimation import QUANTITIES, Trace
-from tauscope.core.units import format_quantity, format_value
+from tauscope.core.decimation import Trace
+from tauscope.core.units import format_quantity
 from tauscope.core.views.shown_trace import QUANTITY
 from tauscope.core.views.trace import (
     AXIS_NAMES,
@@ -143,9 +143,8 @@ class TraceTab(Tab):
         start_s = self._start_of_top_s()
         record = trace.record
         summary = trace.summary()
-        unit = QUANTITIES[trace.quantity][1]
         if self._pointer_s is None:
-            self.readout.say(f"Deviation {format_value(summary.deviation, unit)}" if summary else "", "quiet")
+            self.readout.say(f"Deviation {trace.text(summary.deviation)}" if summary else "", "quiet")
             self.readout.explain(TRACE.sentence(runs[-1].value, {}))
             return
         slot, value = trace.at(self._pointer_s - start_s)
@@ -158,6 +157,4 @@ class TraceTab(Tab):
         if self._utc and record.provenance.start_utc_s is not None:
             taken_s = time_s if record.times_s is None else float(record.times_s[slot])
             when = utc_text(record.provenance.start_utc_s + taken_s).partition(" ")[2]
-        self.readout.say(
-            f"{format_value(value, unit, trace.base, summary.deviation if summary else 0.0)} at {when}"
-        )
+        self.readout.say(f"{trace.text(value, trace.base, summary.deviation if summary else 0.0)} at {when}")

@@ -182,7 +182,7 @@ class Entry:
 
     def is_current(self, request: Request) -> bool:
         """Say whether the curves follow the latest job and request, if not the newest readings."""
-        keys: list[_Key] = [SIGMA, *slow_stats(self.shown_job(request))]
+        keys: list[_Key] = [SIGMA, *self._slow_stats(request)]
         return not self.error and all(
             self.lane(key).result and self.lane(key).answered_request == self._asked(key, request, self.live)
             for key in keys
@@ -219,12 +219,14 @@ class Entry:
         running = self.live  # Asked first, so that a run that has finished has its last snapshot.
         raw = self.raw
         self._request = request
-        self._slow = slow_stats(self.shown_job(request))
+        self._slow = self._slow_stats(request)
         for stat in [key for key in self._work if isinstance(key, str) and key not in self._slow]:
             self._drop(stat)
         new: set[View[Any]] = set()
         if raw is not None:
-            for key, lane in self.active_lanes(view for view in views if view.applies(raw)).items():
+            # The work for σ(τ) is the assessment, which every run has.
+            wanted = (view for view in views if view is SIGMA or view.applies(raw))
+            for key, lane in self.active_lanes(wanted).items():
                 asked = self._asked(key, request, running)
                 if lane.step(asked, raw, partial(self._work_out, self._work[key].worker, raw, asked)):
                     new.add(SIGMA if isinstance(key, str) else key)
@@ -242,6 +244,10 @@ class Entry:
         work.lane.abandon()
         if work.own_pool:
             work.own_pool.shutdown(wait=False, cancel_futures=True)
+
+    def _slow_stats(self, request: Request) -> list[str]:
+        stats = slow_stats(self.shown_job(request))
+        return [] if stats and (raw := self.raw) and not SIGMA.applies(raw) else stats
 
     def _slow_assessments(self) -> dict[str, Assessment]:
         """Return those that are ready. One from before an edit or a choice would be stale beside the rest."""

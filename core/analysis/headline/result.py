@@ -15,6 +15,7 @@ from tauscope.core.analysis.headline.budget import (
     systematic_error,
 )
 from tauscope.core.analysis.headline.course import Course
+from tauscope.core.analysis.headline.readings import ReadingSummary
 from tauscope.core.analysis.headline.spread import COVERAGE, Term
 from tauscope.core.analysis.headline.trend import Trend, Uncertainty, Weighting
 from tauscope.core.errors import InputError
@@ -23,7 +24,7 @@ from tauscope.core.stats.taus import Factors
 from tauscope.core.units import SECONDS_PER_DAY
 
 SYSTEMATIC_ERROR = "a systematic error of the counter"
-_NOT_IN_JSON = ("exact_frequency_hz", "rounding_u", "_workings")
+_NOT_IN_JSON = ("exact_frequency_hz", "rounding_u", "readings", "_workings")
 
 
 class Sigma(NamedTuple):
@@ -106,11 +107,14 @@ class Result:
     frequency_expanded_hz: float | None = None
     coverage_factor: float | None = None
     budget: tuple[Term, ...] = ()
+    readings: ReadingSummary | None = None
+    """The only figures of readings such as pulse width: `mean`, `deviation`, `least` and `greatest`."""
     _workings: Workings = field(default=Workings(), repr=False, compare=False)
 
     def as_json(self) -> dict[str, Any]:
         """Return the `result` of `tauscope analyze --json`."""
         fields = {name: value for name, value in vars(self).items() if name not in _NOT_IN_JSON}
+        fields |= self.readings.columns() if self.readings else {}
         return fields | {
             "at": [each._asdict() for each in self.at],
             "not_included": list(self.not_included),

@@ -17,6 +17,7 @@ from tauscope.core.analysis.headline.budget import (
     TIMEBASE,
 )
 from tauscope.core.analysis.headline.course import Course
+from tauscope.core.analysis.headline.readings import STATEMENT
 from tauscope.core.analysis.headline.result import SYSTEMATIC_ERROR, Result, Sigma, workings_of
 from tauscope.core.notice import Notice, info, message
 from tauscope.core.record import EXACT
@@ -99,6 +100,8 @@ def sigma_text(sigma: Sigma, unit: str = "", *, interval: bool = False) -> str:
 
 def result_facts(result: Result, *, expanded: bool = False) -> list[tuple[str, str]]:
     """List a label and a text for each figure that the result has."""
+    if result.readings:
+        return result.readings.facts()
     statistic = statistic_of(result.stat)
     facts = [
         ("Frequency", frequency_text(result, expanded=expanded)),
@@ -113,6 +116,8 @@ def result_facts(result: Result, *, expanded: bool = False) -> list[tuple[str, s
 
 def uncertainty_statement(result: Result, *, expanded: bool = False) -> str:
     """Say how the mean was taken, what its ± means, and what that leaves out."""
+    if result.readings:
+        return STATEMENT
     if result.offset is None and result.frequency_hz is None:
         return ""
     text = f"The mean frequency is {_WEIGHTINGS[result.weighting]}."

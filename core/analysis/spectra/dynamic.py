@@ -14,7 +14,7 @@ from tauscope.core.analysis.spectra.results import json_list
 from tauscope.core.errors import InputError
 from tauscope.core.notice import Notice, info, warning
 from tauscope.core.progress import Progress, in_parts, no_progress, part_of
-from tauscope.core.record import Floats, Integers, Record, end_slots, scale_of
+from tauscope.core.record import Floats, Integers, Record, check_clock_readings, end_slots, scale_of
 from tauscope.core.stats.confidence import degrees_of_freedom, interval
 from tauscope.core.stats.sums.series import Series, shifted
 from tauscope.core.theory.covariance import Shape
@@ -99,6 +99,7 @@ def dynamic_adev(
 
     Of the `options`, it uses `confidence` and `average_gaps`. Nothing is corrected for the counter's window.
     """
+    check_clock_readings(record, "The dynamic ADEV")
     if window_s is not None and not 0 < window_s < math.inf:
         raise InputError(f"The window of the dynamic ADEV must be more than zero, not {window_s:g} s.")
     tau0_s = record.tau0_s

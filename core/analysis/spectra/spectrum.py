@@ -17,7 +17,7 @@ from tauscope.core.analysis.results import Analysis, AnalysisOptions
 from tauscope.core.analysis.spectra.results import NO_CARRIER, SpectralLine, Spectrum, step_gain
 from tauscope.core.notice import Notice, info, warning
 from tauscope.core.progress import Progress, in_parts, no_progress
-from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record
+from tauscope.core.record import ESTIMATOR_NAMES, Floats, Record, check_clock_readings
 from tauscope.core.resolution.noise_floor import reading_deviation
 from tauscope.core.stats.confidence import interval
 from tauscope.core.theory.covariance import Shape
@@ -47,6 +47,7 @@ def spectrum(
 
     Of the `options`, it uses `confidence`, `average_gaps` and `floor`. The floor is shown, not subtracted.
     """
+    check_clock_readings(record, "A spectrum")
     return spectrum_of(analyze(record, replace(options, stats=())), progress or no_progress)
 
 

@@ -151,7 +151,7 @@ def _live_counter(record: Record) -> Condition:
     longest, second, repeats = _equal_stretches(values)
     remedy = "Restart the counter, and test the unit again."
     if longest == values.size:
-        if values.size < _FEWEST_FROZEN or _COARSE_STEP <= hiding_step(record) < math.inf:
+        if values.size < _FEWEST_FROZEN or _is_coarse(record):
             return Condition(
                 "live_counter", None, "All readings are the same, as a coarse last digit would give."
             )
@@ -167,6 +167,11 @@ def _live_counter(record: Record) -> Condition:
         text = f"{longest:,} readings in a row are the same, unlike the rest, so the counter may have frozen."
         return Condition("live_counter", False, text, remedy, "no verdict")
     return Condition("live_counter", True, "The readings change as a live counter's do.")
+
+
+def _is_coarse(record: Record) -> bool:
+    """Tell whether a live counter may give one value throughout, as it does for a steady count or ratio."""
+    return record.measurand.gated if record.measurand else _COARSE_STEP <= hiding_step(record) < math.inf
 
 
 def _equal_stretches(values: Floats) -> tuple[int, int, int]:

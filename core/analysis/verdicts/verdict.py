@@ -5,12 +5,13 @@ from typing import Any, Literal
 
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import Point
+from tauscope.core.measurands import bound_text
 from tauscope.core.notice import joined
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_quantity, si_prefix
 
 Outcome = Literal["pass", "fail", "not enough data"]
-CheckKind = Literal["stability", "offset", "drift"]
+CheckKind = Literal["stability", "offset", "drift", "lower", "upper"]
 
 OUTCOME_NAMES: dict[Outcome, str] = {"pass": "Pass", "fail": "Fail", "not enough data": "Can't tell"}
 _WORST_FIRST: tuple[Outcome, ...] = ("fail", "not enough data", "pass")
@@ -75,6 +76,43 @@ class LimitCheck:
     def where(self) -> str:
         """The words that follow "the limit", such as `at τ = 1 s` or `on the offset`."""
         return f"on the {self.kind}" if self.tau_s is None else f"at τ = {format_quantity(self.tau_s, 's')}"
+
+
+@dataclass(frozen=True)
+class BoundCheck(LimitCheck):
+    """The least reading against a `lower` limit, or the greatest against an `upper` one."""
+
+    unit: str = ""
+    tolerance: float = 0.0
+    """Half the distance between the two limits, or 0 if there is only one."""
+
+    @property
+    def margin(self) -> float | None:
+        """The distance inside the limit, as a share of the tolerance or else of the limit."""
+        if self.value is None:
+            return None
+        inside = self.value - self.limit if self.kind == "lower" else self.limit - self.value
+        return inside / (self.tolerance or abs(self.limit) or 1.0)
+
+    @property
+    def share_text(self) -> str:
+        """How much of the way from the middle to the limit is used. One limit alone has no middle."""
+        if self.margin is None or not self.tolerance:
+            return "–"
+        return LimitCheck(None, 1.0, max(1 - self.margin, 0.0)).share_text
+
+    @property
+    def where(self) -> str:
+        return "on the readings"
+
+    @property
+    def texts(self) -> tuple[str, str]:
+        """The value, with the digits that tell it from the limit, and the limit."""
+        value = self.value or 0.0
+        distance = abs(value - self.limit)
+        rounded = (float(f"{value:.{digits}g}") for digits in range(max(len(f"{abs(value):.0f}"), 4), 16))
+        shown = next((each for each in rounded if abs(each - value) <= distance / 20), value)
+        return bound_text(shown, self.unit), bound_text(self.limit, self.unit)
 
 
 @dataclass(frozen=True)
@@ -189,6 +227,8 @@ class Verdict:
                 else text.removesuffix(".")
             )
         name = self.check_name(check)
+        if isinstance(check, BoundCheck):
+            return "{} {}, {kind} limit {}".format(name.lower(), *check.texts, kind=check.kind)
         scale, unit = check.units(statistic_of(self.mask.stat).unit)
         # A value just beside its limit gets the digits that tell the two apart.
         digits = next((n for n in range(3, 9) if f"{abs(check.value):.{n}g}" != f"{check.limit:.{n}g}"), 3)
@@ -221,6 +261,8 @@ class Verdict:
 
     def check_name(self, check: LimitCheck) -> str:
         """Name what a check limits, such as `OADEV at 1 s` or `Drift per day`."""
+        if isinstance(check, BoundCheck):
+            return "Least reading" if check.kind == "lower" else "Greatest reading"
         if check.tau_s is None:
             return "Offset" if check.kind == "offset" else "Drift per day"
         return f"{statistic_of(self.mask.stat).name} at {format_quantity(check.tau_s, 's')}"

@@ -7,7 +7,7 @@ from typing import Literal
 
 from tauscope.core.errors import InputError
 from tauscope.core.formats.notices import Notices
-from tauscope.core.record import ESTIMATORS, KINDS, Estimator, Kind
+from tauscope.core.record import CLOCK_READINGS, ESTIMATORS, KINDS, Estimator, Kind
 from tauscope.core.units import LARGEST_SENSIBLE, SMALLEST_SENSIBLE, UNITS, parse_positive, unit_name
 
 BANNER = re.compile(r"#\W*TAPR TICC")  # Stands in a time-stamp log wherever its counter started again.
@@ -140,6 +140,8 @@ def header_keys(lines: list[str]) -> dict[str, str]:
 def read_comments(lines: list[str]) -> HeaderFacts:
     """Return what the lines above the first row say."""
     keys = header_keys(lines)
+    if keys.get("kind") == "other":  # An export of pulse widths would pass for phase.
+        raise InputError(f"This export doesn't hold {CLOCK_READINGS}: open its run file instead.")
     lines = _uncommented(lines)
     text = "\n".join(lines)
     stated = HeaderFacts(

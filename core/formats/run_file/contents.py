@@ -10,6 +10,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from tauscope.core.formats.notices import Notices
+from tauscope.core.measurands import measurand_of
 from tauscope.core.notice import Notice
 from tauscope.core.record import (
     EMPTY_SLOTS_PER_READING,
@@ -180,4 +181,5 @@ def make_record(
         notices=_notices(history),
         lineage=lineage,
         nominal_assumed=header.nominal_assumed,
+        measurand=measurand_of(header.settings) if header.kind == "other" else None,
     )

@@ -51,7 +51,9 @@ def window_lines(header: RunHeader, first_slot: int = 0) -> str:
     fields |= {"nominal_assumed": "yes" if header.nominal_assumed else "no"}
     if first_slot:
         fields["first_slot"] = first_slot
-    value = {"frequency": "from_nominal_hz", "fractional": "fractional"}.get(header.kind, "phase_s")
+    value = {"frequency": "from_nominal_hz", "fractional": "fractional", "other": "value"}.get(
+        header.kind, "phase_s"
+    )
     titles = f"# utc_s\telapsed_s\tslot\t{value}\treading\n"
     return "".join(comment(key, text) for key, text in fields.items()) + titles
 
