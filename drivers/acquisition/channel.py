@@ -424,7 +424,7 @@ class RecordedChannel(Channel):
         doubt = None
         if run.header.kind == "frequency":
             doubt = self._judge_frequency(placed.reading, slot)
-        elif run.header.kind != "fractional":
+        elif run.header.kind not in ("fractional", "other"):
             doubt = self._judge_interval(placed.reading, slot) or self._judge_phase(placed, slot, certain)
         if self._doubts and (cause := self._doubts.pop(placed.reading, "")):
             run.flag(slot, cause)

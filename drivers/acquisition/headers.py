@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from tauscope.core.formats.run_file import RunHeader
+from tauscope.core.measurands import MEASURANDS
 from tauscope.core.nominal import nominal_of
 from tauscope.core.notice import Notice, warning
 from tauscope.core.record import UNDOCUMENTED_WINDOW, Kind
@@ -17,10 +18,12 @@ _READINGS: dict[Value, tuple[Kind, str]] = {
     "frequency": ("frequency", "Hz"),
     "period": ("frequency", "s"),
     "interval": ("phase", "s"),
+    **{key: ("other", each.stored_unit) for key, each in MEASURANDS.items()},
 }
 """The kind of record and the unit of the readings, by the counter's function."""
 _SHORTEST_TIMED_GATE_S = 1e-6
-"""A gate that the computer timed may come out as zero, which no record can have."""
+"""A gate that the computer timed may come out as zero, which no record can have. A reading of one
+pulse or edge has no gate, and is given this one too."""
 
 
 def plan_from_settings(connection: Connection) -> ChannelPlan:
@@ -31,6 +34,9 @@ def plan_from_settings(connection: Connection) -> ChannelPlan:
     settings = {s.name: stored_text(values[s.name]) for s in connection.model.settings if s.applies(values)}
     gate_s = number(values["tau0_s" if phase else "gate_s"])
     nominal_hz = values["stop_hz" if phase else "nominal_hz"]
+    if kind == "other":
+        nominal_hz = None
+        gate_s = gate_s if "gate_s" in settings else _SHORTEST_TIMED_GATE_S
     always = {"function": "", "gate_s": stored_text(gate_s), "arming": "auto"}
     header = RunHeader(
         kind=kind,
@@ -40,7 +46,7 @@ def plan_from_settings(connection: Connection) -> ChannelPlan:
         nominal_hz=None if nominal_hz is None else number(nominal_hz),
         counter=connection.model.key,
         identity=connection.identity,
-        settings=always | settings | connection.driver.run_facts,
+        settings=({} if kind == "other" else always) | settings | connection.driver.run_facts,
         simulated=connection.simulated,
     )
     return ChannelPlan(
@@ -55,7 +61,7 @@ def plan_from_settings(connection: Connection) -> ChannelPlan:
 def _opening_notices(connection: Connection, kind: Kind) -> Iterator[Notice]:
     if connection.unverified:
         yield warning("{}", connection.unverified, code="settings_not_read_back")
-    if kind == "phase":
+    if kind != "frequency":
         return
     if connection.values["arming"] == "digits":
         text = "With digits arming the gate is unknown: it is taken from the first reading's time."
@@ -88,7 +94,7 @@ def with_window(
         gate_s = connection.driver.true_gate_s(gate_s, signal_hz)
         header = replace(header, period_s=gate_s)
     elif arming == "auto":
-        gate_s = model.sheet.auto_gate_s(signal_hz)
+        gate_s = model.sheet.auto_gate_s(signal_hz) * int(header.settings.get("prescaler", 1))
     elif arming == "timed":
         gate_s = max(gate_s, 1 / signal_hz)  # A gate lasts one period of the signal at least.
     elif arming == "digits" and first and first.armed_s:

@@ -19,6 +19,7 @@ import numpy as np
 from tauscope.core.errors import InputError, TauscopeError
 from tauscope.core.formats.run_file import contents, lines
 from tauscope.core.formats.run_file.contents import RunHeader, RunHistory
+from tauscope.core.measurands import TURN_DEG
 from tauscope.core.nominal import nominal_near
 from tauscope.core.notice import Notice
 from tauscope.core.record import Ending, Event, Flag, Floats, Record
@@ -432,6 +433,8 @@ class Run:
 
     def _value(self, reading: Decimal) -> float:
         if self.header.kind != "frequency":
+            if self.header.unit == "deg":  # Within half a turn of the first, so 359° and 1° are neighbours.
+                reading -= TURN_DEG * round((reading - self._first) / TURN_DEG)
             return float(reading)
         return float(_EXACT.subtract(frequency_hz(reading, self.header.unit), self._offset))
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Literal
 
 from tauscope.core.formats.run_file import RunHeader
+from tauscope.core.measurands import measurand_of
 from tauscope.core.nominal import Nominal, nominal_of
 from tauscope.core.notice import Severity
 from tauscope.core.record import EXACT, Estimator
@@ -149,6 +150,8 @@ class Status:
         allowed = set(_INPUT_SETTINGS)
         if self.settings.get("function") == "interval":
             allowed.remove("slope")  # The other edge is another moment, so that would be another phase.
+        elif (measurand := measurand_of(self.settings)) and not measurand.gated:
+            allowed -= {"slope", "level_v"}  # They say between which two moments a reading is taken.
         return frozenset(
             setting.name
             for setting in settings

@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Iterator
 from itertools import pairwise
 
+from tauscope.core.measurands import measurand_of
 from tauscope.core.units import format_quantity
 from tauscope.drivers.counters.common_settings import inputs
 from tauscope.drivers.counters.dialogue import REGISTER
@@ -43,6 +44,8 @@ def _variations(trial: _Asked) -> Iterator[tuple[str, dict[str, Value]]]:
         needed = {other: allowed[0] for other, allowed in setting.when.items()}
         for value in _NUMBERS_TO_TRY.get(name) or setting.choices:
             values = trial.counting(**needed) | {name: value}
+            if measurand_of(values):  # It would overwrite the operator's levels or slopes.
+                continue
             if inputs(values)[0] == inputs(trial.values)[0]:  # These are the settings of that input.
                 yield name, values
 

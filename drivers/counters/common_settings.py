@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
+from tauscope.core.errors import InputError
+from tauscope.core.measurands import MEASURANDS, measurand_of
 from tauscope.drivers.counters.setting import Setting, Value, Values, number, quantities, words
 
 OWN_SETTING = "Tauscope's own setting"
@@ -11,6 +13,11 @@ _common = partial(Setting, wire=None, source=OWN_SETTING)
 
 COUNTING: Mapping[str, tuple[Value, ...]] = {"function": ("frequency", "period")}
 INTERVAL: Mapping[str, tuple[Value, ...]] = {"function": ("interval",)}
+GATED = ("frequency", "period", "ratio", "count")
+"""The functions that have a gate."""
+OF_TWO_INPUTS = ("interval", "phase", "ratio")
+EDGE_TIMES = ("rise", "fall")
+"""The functions that time one input's edge from the trigger level to the stop trigger level."""
 
 FUNCTION = _common(
     "function",
@@ -19,6 +26,11 @@ FUNCTION = _common(
     "Time interval, from the first input to the second, gives phase with no dead time.",
     choices={**words("frequency", "period"), "interval": "Time interval"},
     basic=True,
+)
+ANY_FUNCTION = replace(
+    FUNCTION,
+    help=f"{FUNCTION.help} Only that, frequency and period give σ(τ).",
+    choices={**FUNCTION.choices, **{key: each.name for key, each in MEASURANDS.items()}},
 )
 GATE = _common(
     "gate_s",
@@ -112,6 +124,21 @@ NOMINAL = _common(
 )
 
 
+def also_for(setting: Setting, *functions: str) -> Setting:
+    """Return a setting that applies to these functions too, for a counter that has them."""
+    return replace(setting, when={**setting.when, "function": (*setting.when["function"], *functions)})
+
+
+def for_any_function(*settings: Setting) -> tuple[Setting, ...]:
+    """Do the same as `for_both_inputs`, for a counter that has phase, ratio, and rise and fall time."""
+    both = for_both_inputs(*settings)
+    stops = (
+        also_for(s, "phase", "ratio", *(EDGE_TIMES if s.name == "stop_level_v" else ()))
+        for s in both[len(settings) :]
+    )
+    return (*settings, *(replace(s, unless={}) for s in stops))
+
+
 def for_both_inputs(*settings: Setting) -> tuple[Setting, ...]:
     """Return the measured (or start) input's settings, and the same again for an interval's stop input."""
     stops = (
@@ -123,9 +150,32 @@ def for_both_inputs(*settings: Setting) -> tuple[Setting, ...]:
 
 def inputs(values: Values, both: bool = False) -> list[tuple[str, int]]:
     """Return, for each input in use, the prefix of its settings' names and its number."""
-    interval = values.get("function") == "interval"
-    first = ("", 1 if interval else int(number(values.get("channel", 1))))
-    return [first, ("stop_", 2)] if interval or both else [first]
+    function = values.get("function", "frequency")
+    has_two = function in OF_TWO_INPUTS
+    first = ("", int(number(values.get("channel", 1))) if function in COUNTING["function"] else 1)
+    return [first, ("stop_", 2)] if has_two or both else [first]
+
+
+def check_function(values: Values) -> None:
+    """Refuse to measure with settings under which a function's readings would not be what they say."""
+    if problem := _problem_with_function(values):
+        raise InputError(problem)
+
+
+def _problem_with_function(values: Values) -> str:
+    if (measurand := measurand_of(values)) is None:
+        return ""
+    if measurand.gated and values["arming"] != "timed":
+        return f"{measurand.name} needs a timed gate: set Arming to Timed."
+    start_v = values["level_v"]
+    stop_v = values["stop_level_v"]
+    if measurand.key not in EDGE_TIMES or start_v is None or stop_v is None:
+        return ""
+    rises = measurand.key == "rise"
+    if start_v != stop_v and (number(start_v) < number(stop_v)) == rises:
+        return ""
+    side, parts = ("below", "10 % and 90 %") if rises else ("above", "90 % and 10 %")
+    return f"{measurand.name} needs a trigger level {side} the stop level, such as {parts} of the swing."
 
 
 def no_signal(values: Values) -> str:
@@ -140,4 +190,8 @@ def advice_on(values: Values) -> str:
     automatic_level = "level_v" in values and values["level_v"] is None
     if pulses and (values.get("coupling") == "ac" or automatic_level):
         return "Slow start pulses need DC coupling and a fixed trigger level."
+    if problem := _problem_with_function(values):
+        return problem
+    if values.get("function") in ("width", "duty", *EDGE_TIMES) and values.get("coupling") == "ac":
+        return "With AC coupling the levels move with the duty cycle: use DC for pulses."
     return ""

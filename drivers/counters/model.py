@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tauscope.core.errors import InputError
+from tauscope.core.measurands import measurand_of
 from tauscope.core.record import Estimator
 from tauscope.core.resolution.datasheets import DataSheet
 from tauscope.drivers.clock import Clock
@@ -176,6 +177,8 @@ class Model:
         """Return the window that the readings have under these settings, and the reason in plain words."""
         if values.get("function") == "interval":
             return "pi", _PHASE_REASON
+        if measurand := measurand_of(values):
+            return "pi", f"{measurand.name} has a mean, a deviation and extremes, but no σ(τ)."
         nominal_hz = signal_hz or values.get("nominal_hz")
         return self.window(values, nominal_hz if isinstance(nominal_hz, float) else None)
 

@@ -55,6 +55,8 @@ class Setting:
     """Whether None, typed as `auto` or left empty, is a legal value too."""
     when: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)
     """The values that each of some other settings may have, for this one to apply."""
+    unless: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)
+    """Values of other settings which, all together, keep this one from applying."""
     basic: bool = False
     """Whether the panel shows it at once, and doesn't fold it away."""
 
@@ -74,6 +76,8 @@ class Setting:
 
     def applies(self, values: Values) -> bool:
         """Tell whether this setting has any effect while the others have these values."""
+        if self.unless and all(values.get(name) in barred for name, barred in self.unless.items()):
+            return False
         return all(values.get(name) in allowed for name, allowed in self.when.items())
 
     def text(self, value: Value) -> str:

@@ -61,6 +61,26 @@ class Wiring:
     frozen: bool = False  # The counter keeps its pace, but repeats its last reading.
     harmonic: int = 1  # Input 1 triggers this many times in each cycle of the oscillator, or of its pulses.
     channel_b: bool = True  # Whether a TICC's channel B has its pulses. For channel A, that is `signal`.
+    duty: float = 0.45  # The part of each period for which the signal is above its middle.
+    swing_v: float = 1.0
+    rise_s: float = 6e-9  # From 10 % to 90 % of the swing, along a straight edge.
+    fall_s: float = 8e-9
+
+    def level_v(self, part: float) -> float:
+        """Return the voltage at this part of the signal's swing."""
+        return self.middle_v + (part - 0.5) * self.swing_v
+
+    def between_s(self, hz: float, start: tuple[float, bool], stop: tuple[float, bool]) -> float | None:
+        """Return the time from one crossing to the next other, each a level and whether it is rising.
+
+        It is None if the signal never reaches one of the levels.
+        """
+        times_s = []
+        for level_v, rising in (start, stop):
+            if abs(part := (level_v - self.middle_v) / self.swing_v) >= 0.5:
+                return None
+            times_s.append(part * self.rise_s / 0.8 if rising else self.duty / hz - part * self.fall_s / 0.8)
+        return (times_s[1] - times_s[0]) % (1 / hz)
 
 
 @dataclass(frozen=True)
@@ -126,14 +146,16 @@ class Measurement:
     """A measurement as the settings ask for it."""
 
     source: Oscillator
-    function: str  # `frequency`, `period` or `interval`.
+    function: str  # `frequency`, `period`, `interval`, `phase`, `ratio`, `count` or `pulse`.
     gate_s: float
     dead_time_s: float
-    noise: float  # The counter's own: fractional for frequency and period, and seconds for an interval.
+    noise: float  # The counter's own: fractional for a function with a gate, or else in the reading's unit.
     estimator: Estimator
     external: bool = False
     samples: int = 1
     least_interval_s: float = 0.0  # An interval wraps to lie within one period of the stop signal above this.
+    steady: float | None = None  # The true value of a pulse's width, duty cycle or edge.
+    multiple: int = 1  # The input has this multiple of the source's frequency.
 
 
 class _Blocked(Exception):
@@ -424,6 +446,15 @@ class Instrument(ABC):
         noise = self.random.gauss(0, plan.noise)
         if plan.function == "interval":
             return self._interval_s(plan, opens_s) + noise
+        if plan.steady is not None:
+            return plan.steady + noise
+        if plan.function == "phase":
+            return (360 * self._interval_s(plan, opens_s) * self.wiring.stop_hz + noise) % 360
         offset = self.faults(plan.source).offset(plan.source, plan.estimator, opens_s, plan.gate_s) + noise
-        hz = plan.source.nominal_hz + plan.source.nominal_hz * offset
+        nominal_hz = plan.multiple * plan.source.nominal_hz
+        hz = nominal_hz + nominal_hz * offset
+        if plan.function == "ratio":  # To the counter's own reference, which is on input 2.
+            return hz / REFERENCE_HZ
+        if plan.function == "count":
+            return math.floor(hz * plan.gate_s + self.random.random())
         return hz if plan.function == "frequency" else 1 / hz

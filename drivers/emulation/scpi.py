@@ -28,6 +28,7 @@ ERRORS = {
     -222: "Data out of range",
     -224: "Illegal parameter value",
     -230: "Data corrupt or stale",
+    -241: "Hardware missing",
     -350: "Queue overflow",
     -410: "Query INTERRUPTED",
     -420: "Query UNTERMINATED",
@@ -44,6 +45,7 @@ NEGative OPERation OPTion PERiod POSitive PRESet PRESolution QUEStionable RELati
 SECurity SENSe SLOPe SOURce STARt STATe STATus SYSTem TIMer TINTerval VOLTage
 ACQuisition APERture ARRay BORDer LANGuage MAXimum MINimum NATive NORMal PACKed POINts RANGe RCONtinuous
 RECiprocal REGRession REMove SAMPle SWAPped TIMeout TINFormation TRIGger
+DCYCle NWIDth PHASe PWIDth RATio TOTalize
 """
 _SHORT = {word.upper(): word.rstrip("abcdefghijklmnopqrstuvwxyz") for word in _WORDS.split()}
 _OPTIONAL = ("SENS", "SCAL", "VOLT", "LPAS")

@@ -176,7 +176,7 @@ def with_implied_settings(counter: str, settings: Mapping[str, object]) -> dict[
     if model_for(counter).self_describing:
         return dict(settings)
     implied: dict[str, object] = {"function": "frequency"}
-    if "gate_s" in settings:
+    if "gate_s" in settings or settings.get("function") in ("ratio", "count"):
         implied["arming"] = "timed"
     elif "digits" in settings:
         implied["arming"] = "digits"
@@ -191,6 +191,9 @@ def _refuse_idle_settings(status: Status, given: Mapping[str, object]) -> None:
             if status.settings[other] not in allowed:
                 needed = " or ".join(map(str, allowed))
                 raise InputError(f"{table[name].label} applies only when {other} is {needed}.")
+        if not table[name].applies(status.settings):
+            barred = " and ".join(f"{other} is {status.settings[other]}" for other in table[name].unless)
+            raise InputError(f"{table[name].label} doesn't apply when {barred}.")
     is_print_port = status.talk_only and not model_for(status.counter).talk_only
     if is_print_port and table["gate_s"].applies(status.settings) and "gate_s" not in given:
         raise InputError(

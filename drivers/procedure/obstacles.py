@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 from tauscope.core.analysis.limits import Mask
 from tauscope.core.analysis.results import factors_around
 from tauscope.core.analysis.verdicts.bench import NEEDS_CHANNEL, NEEDS_NOMINAL, NEEDS_PERIOD, wrap_before_run
+from tauscope.core.analysis.verdicts.bounds import wrong_limits
 from tauscope.core.analysis.verdicts.frequency_conditions import length_before_run, reference_before_run
 from tauscope.core.analysis.verdicts.verdict import Condition
+from tauscope.core.measurands import measurand_of
 from tauscope.core.record import NOMINAL_SETTINGS, TAG_SETTING, Kind
 from tauscope.core.stats.statistics import statistic_of
 from tauscope.core.units import format_duration, format_quantity
@@ -19,6 +21,8 @@ def obstacles(setup: Setup, status: Status | None = None) -> list[Condition]:
     if setup.mask is None:
         return []
     settings = {**(status.settings if status else {}), **setup.counter_settings()}
+    if unsuited := wrong_limits(setup.mask, measurand_of(settings)):
+        return [unsuited]
     live = status.live if status else None
     kind = kind_of(settings, status)
     pace = settings.get("tau0_s" if kind in ("phase", "timestamps") else "gate_s")
@@ -47,6 +51,8 @@ def kind_of(settings: Mapping[str, object], status: Status | None) -> Kind | Non
     """Return what the readings will be, or None if only a stream's lines can show that."""
     if status and status.live:
         return status.live.kind
+    if measurand_of(settings):
+        return "other"
     kinds: dict[object, Kind] = {
         "frequency": "frequency",
         "period": "frequency",

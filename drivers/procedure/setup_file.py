@@ -13,6 +13,7 @@ from tauscope.core.jobs.job import Job, parse_uncertainty
 from tauscope.core.storage import replacing
 from tauscope.core.units import format_quantity, one_line, parse_positive, parse_quantity
 from tauscope.core.wording import quoted
+from tauscope.drivers.counters.common_settings import COUNTING
 from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import EVERY_CHANNEL, Value
 from tauscope.drivers.procedure.measurement import with_implied_settings
@@ -71,7 +72,10 @@ class Setup:
         model = model_for(self.counter)
         gate_s = self.settings.get("gate_s")
         is_timed = self.counter_settings().get("arming") == "timed"
-        if not (isinstance(gate_s, float) and is_timed) or self.settings.get("function") == "interval":
+        if (
+            not (isinstance(gate_s, float) and is_timed)
+            or self.settings.get("function", "frequency") not in COUNTING["function"]
+        ):
             raise InputError(
                 "The two-gate check needs frequency readings with a gate that Tauscope can set: "
                 "give gate_s under [settings], or leave the check out."

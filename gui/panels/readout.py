@@ -4,6 +4,7 @@ import math
 from decimal import Decimal
 
 from tauscope.core.errors import TauscopeError
+from tauscope.core.measurands import measurand_of
 from tauscope.core.resolution.calculator import Conditions, counter_resolution
 from tauscope.core.resolution.datasheets import ARMINGS
 from tauscope.core.units import si_prefix
@@ -15,6 +16,9 @@ _FIGURE_SPACE = "\u2007"
 _PREFIX_DIGITS = 3
 """Significant digits that decide the prefix, so that 999.999 9 kHz and 1.000 1 MHz share one."""
 _FRACTION_PLACES = 4
+_PLACES = {"duty": 6, "phase": 3, "count": 0}
+"""Most decimals of such a reading, as the counter sends it."""
+_RATIO_DIGITS = 12
 _NANOSECONDS_UP_TO_S = 1e-6
 """Interval below which the unit is always ns, or the prefix would flicker as two pulses cross."""
 
@@ -24,6 +28,10 @@ def reading_text(status: Status) -> str:
     if not (status.live and status.live.latest):
         return "–"
     reading, unit = status.live.latest
+    if (measurand := measurand_of(status.settings)) and unit != "s":
+        places = _PLACES.get(measurand.key, max(0, _RATIO_DIGITS - 1 - reading.adjusted()))
+        sent = max(0, -int(reading.as_tuple().exponent))
+        return measurand.reading_text(Decimal(f"{reading:.{min(places, sent)}f}"))
     if not unit:  # A fractional frequency has no unit to take a prefix.
         return f"{float(reading):+.{_FRACTION_PLACES}e}".replace("-", "−")
     return steady_digits(reading, unit, resolution_of(status, float(reading), unit))
@@ -53,7 +61,7 @@ def resolution_of(status: Status, reading: float, unit: str) -> float | None:
         return status.live.last_digit if status.live else None
     sheet = model.sheet
     settings = status.settings
-    if settings.get("function") == "interval":
+    if settings.get("function") == "interval" or measurand_of(settings):
         return sheet.time_interval_s
     arming = next((arming for arming in ARMINGS if arming == settings.get("arming")), None)
     gate_s = settings.get("gate_s")

@@ -73,6 +73,9 @@ def clock_placer(segment: Segment, clock: Clock, values: Values, overhead_s: flo
         return kind(segment, clock, number(values["tau0_s"]), 1 / number(values["stop_hz"]))
     if values["arming"] == "digits":
         return DigitsArmed(segment, clock, None, overhead_s, False)
+    if segment.header.kind == "other":
+        gate_s = segment.header.gate_s if "gate_s" in segment.header.settings else None
+        return FreeRunning(segment, clock, gate_s, overhead_s, False)
     gate_s = number(values["gate_s"]) if values["arming"] in ("timed", "external") else None
     return FreeRunning(segment, clock, gate_s, overhead_s, values["arming"] == "external")
 
@@ -225,7 +228,7 @@ class FreeRunning(ClockPlacer):
         if len(self._steps_s) < _STEPS_FOR_PACE:
             self._margin_s = MARGIN_S
             self._wait = None
-            self._signal_hz = float(reading if segment.header.unit == "Hz" else 1 / reading)
+            self._signal_hz = self._rate_hz(reading)
         time_s = self._opened_s(observed, slack_s)
         if not segment.readings:
             return 0, time_s
@@ -249,6 +252,17 @@ class FreeRunning(ClockPlacer):
         if observed.armed_s is None:
             return "The counter skipped a line, or lost its signal."
         return "A reading came late: the computer was busy or asleep, or the signal paused."
+
+    def _rate_hz(self, reading: Decimal) -> float | None:
+        """Return the signal's frequency. A pulse's width doesn't tell it, but a slow signal sets the pace."""
+        header = self._segment.header
+        if header.kind != "other":
+            return float(reading if header.unit == "Hz" else 1 / reading)
+        if self._gate_s:
+            return None
+        if not self._steps_s:
+            return EDGE_PERIODS / SLOW_SIGNAL_MARGIN_S
+        return 1 / max(*self._steps_s, header.gate_s)
 
     def _opened_s(self, observed: Observed, slack_s: float) -> float:
         """Return when the reading's gate opened."""

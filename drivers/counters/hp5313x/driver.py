@@ -14,10 +14,22 @@ from typing import ClassVar
 from tauscope.core.errors import InputError
 from tauscope.core.notice import warning
 from tauscope.drivers.counters.base import NO_REFERENCE, NO_RESULT, Timer
-from tauscope.drivers.counters.common_settings import inputs, no_signal
+from tauscope.drivers.counters.common_settings import (
+    COUNTING,
+    EDGE_TIMES,
+    GATED,
+    check_function,
+    inputs,
+    no_signal,
+)
 from tauscope.drivers.counters.dialogue import COMPLETE, INTEGER, NUMBER, Field, ScpiDialogue, level, numeric
 from tauscope.drivers.counters.driver_kinds import PolledDriver, confirmed
-from tauscope.drivers.counters.hp5313x.settings import FIRST_SETTINGS, HIGHEST_LEVEL_V, INPUT_SETTINGS
+from tauscope.drivers.counters.hp5313x.settings import (
+    FIRST_SETTINGS,
+    HIGHEST_LEVEL_V,
+    INPUT_SETTINGS,
+    PRESCALED_INPUT,
+)
 from tauscope.drivers.counters.setting import Value, Values, number, wires
 from tauscope.drivers.faults import CounterFault, Fault
 from tauscope.drivers.links.base import Link
@@ -36,7 +48,12 @@ _INPUT = {
     name: _WIRES[name] for name in ("attenuation", "impedance", "coupling", "filter", "slope", "hysteresis")
 }
 # A bare :FETC? would keep to the function of the last one.
-_FETCHES: Mapping[Value, str] = {"frequency": ":FETC:FREQ?", "period": ":FETC:PER?", "interval": ":DATA?"}
+_FETCHES: Mapping[Value, str] = {"frequency": ":FETC:FREQ?", "period": ":FETC:PER?"}
+_FETCH_ANY = ":DATA?"
+_NEGATIVE_WIDTH = "NWID"
+_OF_PULSES = ("width", "duty", *EDGE_TIMES)
+"""The functions that feed input 1 to both triggers. Choosing one sets both to auto level."""
+_PRESCALER = 32  # An automatic gate is 128 periods on input 3, and 4 on the others.
 _LARGEST_VALUE = Decimal("9E37")  # SCPI's "no value" is 9.91E37.
 
 _MEASURING = 16  # In :STAT:OPER:COND?.
@@ -54,7 +71,9 @@ _LEVEL_STEP_V = 0.05
 """The step of the trigger level with ×10 attenuation."""
 _RESULT = re.compile(f"{INTEGER};{NUMBER};{NUMBER};{INTEGER}")
 _RESULT_AND_START = re.compile(f"{_RESULT.pattern};{INTEGER}")
-_FUNCTION_REPLY = re.compile(r'"?:?(?:XNONE?:)?(FREQ|PER|TINT)[A-Z]* *(?:([0-9])(?:, *2)?)?"?')
+_FUNCTION_REPLY = re.compile(r'"?:?(?:XNONE?:)?([A-Z:]+) *(?:([0-9])(?:, *([0-9]))?)?"?')
+_OPTIONS = re.compile(r'"?[^,]*,([^,"]*).*')  # The time base's, and then input 3's.
+_SHORT_FORM = re.compile(r"(FREQ|PER|TINT|RAT|PHAS|TOT|DCYC|[PN]WID)[A-Z]*")
 
 
 class HP5313xDriver(ScpiDialogue, PolledDriver):
@@ -92,31 +111,47 @@ class HP5313xDriver(ScpiDialogue, PolledDriver):
         found: dict[str, Value] = {}
         self.unsupported = []
         function, reference = self.read_back(f"{_FUNCTION.command}?", f"{_REFERENCE.command}?")
-        match = _FUNCTION_REPLY.fullmatch(str(function))
-        self.decode(found, "function", _FUNCTION.codes, match[1] if match else function)
+        match = _FUNCTION_REPLY.fullmatch(function) if isinstance(function, str) else None
+        if match and match[3] in (None, "2"):  # A ratio of other inputs is not offered.
+            function = _SHORT_FORM.sub(r"\1", match[1])
+        is_negative = function == _NEGATIVE_WIDTH
+        self.decode(found, "function", _FUNCTION.codes, _FUNCTION.codes["width"] if is_negative else function)
         self.decode(found, "reference", _REFERENCE.codes, _short(reference))
-        if found.get("function") in ("frequency", "period"):
+        if found.get("function") in COUNTING["function"]:
             self.decode(found, "channel", _WIRES["channel"].codes, match and (match[2] or "1"))
-            sources = tuple(map(_short, self.read_back(f"{_OPENED_BY}?", f"{_CLOSED_BY}?")))
+        if found.get("function") in GATED:
+            opened_by, closed_by, gate = _arming_headers(found)
+            sources = tuple(map(_short, self.read_back(f"{opened_by}?", f"{closed_by}?")))
             self.decode(found, "arming", _ARMING.codes, None if None in sources else sources)
             if found.get("arming") == "timed":
-                found |= numeric("gate_s", *self.read_back(f"{_GATE.command}?"))
+                found |= numeric("gate_s", *self.read_back(f"{gate}?"))
             elif found.get("arming") == "digits":
                 self.decode(found, "digits", _DIGITS.codes, *self.read_back(f"{_DIGITS.command}?"))
-        for prefix, n in inputs(found, both_inputs):
-            codes = self.read_back(*(f"{wire.command.format(n)}?" for wire in _INPUT.values()))
-            for (name, wire), code in zip(_INPUT.items(), codes, strict=True):
-                self.decode(found, prefix + name, wire.codes, _short(code))
+        own = _settable_inputs(found, both_inputs)
+        for prefix, n in own + [pair for pair in _triggers(found) if pair not in own and pair[0]]:
+            if (prefix, n) in own:
+                codes = self.read_back(*(f"{wire.command.format(n)}?" for wire in _INPUT.values()))
+                for (name, wire), code in zip(_INPUT.items(), codes, strict=True):
+                    self.decode(found, prefix + name, wire.codes, _short(code))
             header = _LEVEL.command.format(n)
             automatic, level_v = self.read_back(f"{header}:AUTO?", f"{header}?")
             held = isinstance(level_v, float) and abs(level_v - self._held_v.get(n, math.inf)) < _LEVEL_STEP_V
             found |= level(prefix, automatic or held, level_v) if automatic is not None else {}
+        if found.get("function") == "width" and function is not None:
+            found["slope"] = "falling" if is_negative else "rising"
         return found
 
     def apply(self, values: Values) -> None:
-        for prefix, _ in inputs(values):
+        if values["function"] == "count":  # Its other armings never end, or don't exist.
+            check_function(values)
+        if not _settable_inputs(values) and not self._has_input_3():
+            raise InputError("This counter has no input 3, which is option 030 or 050: use input 1 or 2.")
+        for prefix, _ in _triggers(values):
             level_v = values[f"{prefix}level_v"]
-            limit_v = HIGHEST_LEVEL_V * number(values[f"{prefix}attenuation"])
+            attenuation = values[
+                "attenuation" if values["function"] in _OF_PULSES else f"{prefix}attenuation"
+            ]
+            limit_v = HIGHEST_LEVEL_V * number(attenuation)
             if level_v is not None and abs(number(level_v)) > limit_v:
                 raise InputError(
                     f"Trigger level can't be {level_v} V at this attenuation: use ±{limit_v} V at most."
@@ -138,13 +173,18 @@ class HP5313xDriver(ScpiDialogue, PolledDriver):
         self.opc_fires = bool(self._events() & COMPLETE)
 
     def prepare(self, values: Values) -> None:
+        check_function(values)
         # This also ends statistics, binary replies and delays, whose commands vary with the firmware.
         self._send_each(*_RESET)
         if not self.opc_fires:
             self._send_each(":STAT:OPER:PTR 0", f":STAT:OPER:NTR {_MEASURING}")
         if self._on_auto_level(values):
             self._find_levels(values)
+        if values["function"] == "count" and self._on_auto_level(values):
+            raise InputError("Auto level finds no signal to count: check the cable, or set a trigger level.")
         self._send_settings(values)
+        if not _settable_inputs(values):
+            self.run_facts["prescaler"] = str(_PRESCALER)
         self._running = True
 
     def start(self) -> bool:
@@ -161,7 +201,7 @@ class HP5313xDriver(ScpiDialogue, PolledDriver):
         return bool(operation & _MEASURING)
 
     def fetch(self, restart: bool) -> tuple[Decimal, bool]:
-        fetch = _FETCHES[self._sent["function"]]
+        fetch = _FETCHES.get(self._sent["function"], _FETCH_ANY)
         query = f":STAT:OPER:COND?;{fetch};{fetch};*ESR?"
         match = self.ask(f"{query};{self._start}", _RESULT_AND_START) if restart else self.ask(query, _RESULT)
         state, text, again, events, *next_events = match.groups()
@@ -193,6 +233,9 @@ class HP5313xDriver(ScpiDialogue, PolledDriver):
             self.link.write(":INIT:CONT ON")
         self.link.local()
 
+    def _has_input_3(self) -> bool:
+        return self.ask("*OPT?", _OPTIONS)[1].strip("+0 ") != ""
+
     def _note_state(self) -> None:
         """Note what `hand_back` has to restore, before anything has changed it."""
         if self._was_running is None:
@@ -209,11 +252,16 @@ class HP5313xDriver(ScpiDialogue, PolledDriver):
 
     def _on_auto_level(self, values: Values) -> list[tuple[str, int]]:
         """Return the inputs in use whose level has yet to be found."""
-        return [(p, n) for p, n in inputs(values) if values[f"{p}level_v"] is None and n not in self._held_v]
+        return [
+            (p, n) for p, n in _triggers(values) if values[f"{p}level_v"] is None and n not in self._held_v
+        ]
 
     def _find_levels(self, values: Values) -> None:
         """Make the quickest measurement there is, and hold the levels that it found. It may find none."""
-        self._send_settings({**values, "arming": "auto"})
+        quickest = {**values, "arming": "auto"}
+        if values["function"] == "count":  # Auto level doesn't run for it.
+            quickest |= {"function": "frequency", "channel": 1}
+        self._send_settings(quickest)
         deadline_s = self.timer.now() + _LEVEL_PATIENCE_S
         done = self.start()
         while not done and self.timer.now() < deadline_s:
@@ -251,17 +299,25 @@ def _setting_commands(values: Values, held_v: Mapping[int, float]) -> Iterator[s
     """Yield the commands that give the counter these settings, with the held levels in place of auto."""
     yield "*CLS"
     channels = ",".join(str(n) for _, n in inputs(values))
-    yield f'{_FUNCTION.command} "{_FUNCTION.codes[values["function"]]} {channels}"'
-    if values["function"] != "interval":
+    function = values["function"]
+    code = (
+        _NEGATIVE_WIDTH if (function, values["slope"]) == ("width", "falling") else _FUNCTION.codes[function]
+    )
+    yield f'{_FUNCTION.command} "{code} {channels}"'
+    if function in GATED:
+        opened_by, closed_by, gate = _arming_headers(values)
         opens, closes = _ARMING.codes[values["arming"]]
-        yield from (f"{_OPENED_BY} {opens}", f"{_CLOSED_BY} {closes}")
+        yield from (f"{opened_by} {opens}", f"{closed_by} {closes}")
         if values["arming"] == "timed":
-            yield f"{_GATE.command} {number(values['gate_s']):.9g}"
+            yield f"{gate} {number(values['gate_s']):.9g}"
         elif values["arming"] == "digits":
             yield f"{_DIGITS.command} {_DIGITS.codes[values['digits']]}"
-    for prefix, n in inputs(values):
+    for prefix, n in _triggers(values):
+        # A second trigger on input 1 needs only its range and hysteresis. Input 2 keeps its load.
+        is_fed_by_1 = n == 2 and function in _OF_PULSES
         for name, wire in _INPUT.items():
-            yield f"{wire.command.format(n)} {wire.codes[values[prefix + name]]}"
+            if not is_fed_by_1 or name in ("attenuation", "hysteresis"):
+                yield f"{wire.command.format(n)} {wire.codes[values[name if is_fed_by_1 else prefix + name]]}"
         header = _LEVEL.command.format(n)
         level_v = held_v.get(n, values[f"{prefix}level_v"])
         yield f"{header}:AUTO ON" if level_v is None else f"{header} {level_v:.3f}"
@@ -269,6 +325,23 @@ def _setting_commands(values: Values, held_v: Mapping[int, float]) -> Iterator[s
     yield f"{_REFERENCE.command} {_REFERENCE.codes[values['reference']]}"
     if values["reference"] == "external":
         yield from (":ROSC:EXT:CHEC ONCE", ":ROSC:EXT:CHEC ON")
+
+
+def _arming_headers(values: Values) -> list[str]:
+    """Return the commands for what opens the gate, for what closes it, and for its length."""
+    tree = ":TOT" if values["function"] == "count" else ":FREQ"
+    return [header.replace(":FREQ", tree) for header in (_OPENED_BY, _CLOSED_BY, _GATE.command)]
+
+
+def _settable_inputs(values: Values, both: bool = False) -> list[tuple[str, int]]:
+    return [(prefix, n) for prefix, n in inputs(values, both) if n != PRESCALED_INPUT]
+
+
+def _triggers(values: Values) -> list[tuple[str, int]]:
+    """Return, for each trigger in use, the prefix of its level's name and its number."""
+    if (function := values.get("function")) in _OF_PULSES:
+        return [("", 1), ("stop_" if function in EDGE_TIMES else "", 2)]
+    return _settable_inputs(values)
 
 
 def _short(field: Field) -> Field:

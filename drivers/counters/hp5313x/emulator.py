@@ -1,12 +1,14 @@
 """Emulated 53131A and 53132A, with the resolution that their operating guide gives.
 
 With timed or digits arming above 100 Hz a reading is a triangular average inside its gate; otherwise it is a
-plain one. It measures frequency, period and time interval on inputs 1 and 2, and has no maths or statistics.
+plain one. It has every function but voltage peaks, and no maths or statistics. Its ratio is of input 1 to
+input 2. Input 3 has the oscillator, multiplied up into its range.
 """
 
 import math
 import re
 import struct
+from dataclasses import replace
 from typing import NamedTuple
 
 from tauscope.drivers.clock import Clock
@@ -19,7 +21,8 @@ from tauscope.drivers.simulation.oscillator import Oscillator
 OLD_FIRMWARE = Quirk("old-firmware", "*OPC never fires if the measurement has ended before it is sent.")
 ONE_COMMAND = Quirk("one-command-a-line", "It ignores whatever follows a semicolon.")
 LEVEL_HOLDS_COMMANDS = Quirk("level-holds-commands", "It takes no command while it finds its auto level.")
-QUIRKS = (*OF_ANY_COUNTER, OLD_FIRMWARE, ONE_COMMAND, LEVEL_HOLDS_COMMANDS)
+NO_INPUT_3 = Quirk("no-input-3", "It lacks the option of a third input.")
+QUIRKS = (*OF_ANY_COUNTER, OLD_FIRMWARE, ONE_COMMAND, LEVEL_HOLDS_COMMANDS, NO_INPUT_3)
 
 
 class _Resolution(NamedTuple):
@@ -42,8 +45,26 @@ _QUICKER_THAN_PARSER_S = 0.006  # A measurement as short as this ends before the
 _MEASURING = 16  # Its bit in the operation registers.
 _IN_STEP_WITHIN = 1e-8  # The width of the band in which the 53132A loses a digit; a guess.
 _FUNCTIONS = {"FREQ": "frequency", "PER": "period", "TINT": "interval"}
+_OF_TWO_INPUTS = {"TINT": "interval", "PHAS": "phase", "FREQ:RAT": "ratio"}
+_OF_PULSES = {
+    "PWID": ((50, True), (50, False)),
+    "NWID": ((50, False), (50, True)),
+    "DCYC": ((50, True), (50, False)),
+    "RISE:TIME": ((10, True), (90, True)),
+    "FALL:TIME": ((90, False), (10, False)),
+}
+"""For each of the two triggers: the auto level in per cent that the function sets, and if its edge rises."""
+_CHANNELS = {
+    **dict.fromkeys(("FREQ", "PER"), ("1", "2", "3")),
+    **dict.fromkeys(_OF_TWO_INPUTS, ("1,2",)),
+    **dict.fromkeys((*_OF_PULSES, "TOT"), ("1",)),
+}
+"""The channels that each function takes. The first is its default."""
+_PRINTED_UNITS = {"FREQ": "Hz", "PHAS": "DEG", "DCYC": "", "FREQ:RAT": "", "TOT": ""}
+_INPUT_3_FROM_HZ = 100e6
+_INPUT_3_AUTO_PERIODS = 128
 _CALIBRATION = re.compile(r"CAL:(DATA|SEC).*|DIAG:(CAL:(INP|TINT|ROSC)|OPT).*")
-_FUNCTION = re.compile(r"""(["'])(?:XNONE?:)?([A-Z]+)\s*([12]|1,\s*2)?\1""")
+_FUNCTION = re.compile(r"""(["'])(?:XNONE?:)?([A-Z:]+)\s*([1-3](?:,\s*[1-3])?)?\1""")
 _BARE_COMMANDS = ("INIT", "ABOR", "*OPC", "*WAI", "*CLS", "*RST", "STAT:PRES")  # These take no parameter.
 
 _SETTINGS: Table = {
@@ -53,6 +74,9 @@ _SETTINGS: Table = {
     "FREQ:ARM:STOP:SLOP": ("NEG", "POS", "NEG"),
     "FREQ:ARM:STOP:TIM": (0.1, 0.001, 1000.0),
     "FREQ:ARM:STOP:DIG": (4, 3, 15),
+    "TOT:ARM:STAR:SOUR": ("IMM", "IMM", "EXT"),
+    "TOT:ARM:STOP:SOUR": ("TIM", "IMM", "EXT", "TIM"),
+    "TOT:ARM:STOP:TIM": (0.1, 0.001, 1000.0),
     **{
         f"TINT:ARM:{event}{layer}:SOUR": ("IMM", "IMM")
         for event in ("ESTART", "ESTOP")
@@ -74,6 +98,7 @@ _SETTINGS: Table = {
     **for_each_input("INP{}:FILT", False),
     **for_each_input("EVEN{}:LEV", 0.0, -5.125, 5.125),
     **for_each_input("EVEN{}:LEV:AUTO", True),
+    **for_each_input("EVEN{}:LEV:REL", 50, 0, 100),
     **for_each_input("EVEN{}:SLOP", "POS", "POS", "NEG"),
     **for_each_input("EVEN{}:HYST:REL", 0, 0, 100),
 }
@@ -127,19 +152,56 @@ class HP5313xEmulator(ScpiInstrument):
     # The measurement.
 
     def plan(self) -> Measurement | None:
-        source = self.source(self.channel)
+        source = self.source(1 if self.channel == 3 else self.channel)
         sheet = self._resolution
-        if source is None or not (self.on_internal_timebase() or self.wiring.external_reference):
+        if not (self.on_internal_timebase() or self.wiring.external_reference):
             return None
-        function = _FUNCTIONS[self.function]
+        if self.function == "TOT":
+            return self._count_plan(source)
+        if source is None:
+            return None
+        if self.function in _OF_PULSES:
+            return self._pulse_plan(source)
+        function = (_FUNCTIONS | _OF_TWO_INPUTS)[self.function]
+        if function == "phase":
+            noise = 360 * sheet.interval_s * source.nominal_hz
+            return Measurement(source, function, 2 / source.nominal_hz, _DEAD_TIME_S, noise, "pi")
         if function == "interval":
             if self.settings["EVEN2:FEED"] == '"INP1"':  # One edge starts and stops it: only the delay shows.
                 source = self.own
             return Measurement(source, function, 0.0, _LEAST_DEAD_TIME_S, sheet.interval_s, "pi")
+        multiple = 1
+        while self.channel == 3 and multiple * source.nominal_hz <= _INPUT_3_FROM_HZ:
+            multiple *= 10
+        plan = self._gated_plan(source, function, multiple * source.nominal_hz)
+        return plan and replace(plan, multiple=multiple)
+
+    def _pulse_plan(self, source: Oscillator) -> Measurement | None:
         hz = source.nominal_hz
+        start, stop = (
+            (float(self.settings[f"EVEN{n}:LEV"]), rising)
+            for n, (_, rising) in enumerate(_OF_PULSES[self.function], 1)
+        )
+        if (time_s := self.wiring.between_s(hz, start, stop)) is None:
+            return None
+        scale = hz if self.function == "DCYC" else 1.0
+        noise = scale * self._resolution.interval_s
+        return Measurement(source, "pulse", time_s, _LEAST_DEAD_TIME_S, noise, "pi", steady=scale * time_s)
+
+    def _count_plan(self, source: Oscillator | None) -> Measurement | None:
+        """Return a timed count, which is 0 if no edge crosses the level. Any other goes on for ever."""
+        if (self.settings["TOT:ARM:STAR:SOUR"], self.settings["TOT:ARM:STOP:SOUR"]) != ("IMM", "TIM"):
+            return None
+        gate_s = float(self.settings["TOT:ARM:STOP:TIM"])
+        crosses = self.wiring.level_v(0) < float(self.settings["EVEN1:LEV"]) < self.wiring.level_v(1)
+        steady = None if source and crosses else 0.0
+        return Measurement(source or self.own, "count", gate_s, _DEAD_TIME_S, 0.0, "pi", steady=steady)
+
+    def _gated_plan(self, source: Oscillator, function: str, hz: float) -> Measurement | None:
+        sheet = self._resolution
         closes = self.settings["FREQ:ARM:STOP:SOUR"]
         external = self.settings["FREQ:ARM:STAR:SOUR"] == "EXT"
-        gate_s = (4 if hz > 1e6 else 1) / hz
+        gate_s = (_INPUT_3_AUTO_PERIODS if self.channel == 3 else 4 if hz > 1e6 else 1) / hz
         if external or closes == "EXT":
             if self.wiring.external_gate_s is None:
                 return None
@@ -158,10 +220,14 @@ class HP5313xEmulator(ScpiInstrument):
     def _initiate(self) -> None:
         """Begin a measurement, after finding the level of each input that is on auto."""
         self._operation_events |= _MEASURING & int(self.settings["STAT:OPER:PTR"])
-        used = (1, 2) if self.function == "TINT" else (self.channel,)
+        used: tuple[int, ...] = (1, 2) if self.function in (*_OF_TWO_INPUTS, *_OF_PULSES) else (self.channel,)
+        if self.function == "TOT" or self.channel == 3:
+            used = ()
         automatic = [n for n in used if self.settings[f"EVEN{n}:LEV:AUTO"]]
         for n in automatic:
-            self.settings[f"EVEN{n}:LEV"] = self.wiring.middle_v
+            self.settings[f"EVEN{n}:LEV"] = self.wiring.level_v(
+                float(self.settings[f"EVEN{n}:LEV:REL"]) / 100
+            )
         levelling_s = _AUTO_LEVEL_S * len(automatic)
         self.arm(self.clock.now() + levelling_s)
         if automatic and self.has(LEVEL_HOLDS_COMMANDS):
@@ -183,13 +249,15 @@ class HP5313xEmulator(ScpiInstrument):
     def completed(self, plan: Measurement) -> None:
         value = self.samples[-1]
         self._reduced = plan.estimator == "triangle" and self._in_step_with_clock(plan.source)
-        relative = plan.noise / max(abs(value), plan.noise) if plan.function == "interval" else plan.noise
-        digits = min(15, max(3, 2 + math.ceil(-math.log10(relative))))
+        relative = plan.noise
+        if plan.function in ("interval", "pulse", "phase"):
+            relative /= max(abs(value), plan.noise)
+        digits = min(15, max(3, 2 + math.ceil(-math.log10(relative)))) if relative else 15
         self._result = None if self.spoil_next else (self.function, value, digits)
         self.spoil_next = False
         self._note_end()
         if self.printing and self._result:
-            line = _print_line(value, "Hz" if self.function == "FREQ" else "s", digits)
+            line = _print_line(value, _PRINTED_UNITS.get(self.function, "s"), digits)
             self.prints.append(self.sending(line))
 
     def on_internal_timebase(self) -> bool:
@@ -200,7 +268,7 @@ class HP5313xEmulator(ScpiInstrument):
     def _value(self, function: str) -> str:
         value = NO_VALUE
         digits = 6
-        if self._result and (self._result[0] == "TINT") == (function == "TINT"):
+        if self._result and (self._result[0] == function or {self._result[0], function} == {"FREQ", "PER"}):
             measured, value, digits = self._result
             value = value if measured == function else 1 / value
         else:
@@ -233,12 +301,14 @@ class HP5313xEmulator(ScpiInstrument):
             events = self._operation_events
             self._operation_events = 0
             return f"{events:+d}"
+        if header == "FUNC":  # A default channel is left out.
+            return f'"{self.function}"' if self.channel == 1 else f'"{self.function} {self.channel}"'
         if header == "DATA":
             return self._value(self.function)
         if header == "*OPC" and self.continuous:
             return "1"
         replies = {
-            "*OPT": "010,0",
+            "*OPT": "010,0" if self.has(NO_INPUT_3) else "010,030",
             "*TST": "+0",
             "ROSC:SOUR": "INT" if self.on_internal_timebase() else "EXT",
             "ROSC:EXT:FREQ": scpi.nr3(NO_VALUE if self.on_internal_timebase() else REFERENCE_HZ),
@@ -265,19 +335,30 @@ class HP5313xEmulator(ScpiInstrument):
         self.settings |= {"EVEN1:LEV:AUTO": True, "EVEN2:LEV:AUTO": True}
         self.settings_changed()
 
+    def _choose_function(self, parameter: str) -> None:
+        match = _FUNCTION.fullmatch(parameter)
+        function = ":".join(map(scpi.short, match[2].split(":"))) if match else ""
+        if match is None or function not in _CHANNELS:
+            raise ScpiError(-224 if parameter else -109)
+        channels = (match[3] or _CHANNELS[function][0]).replace(" ", "")
+        if channels not in _CHANNELS[function]:
+            raise ScpiError(-224)
+        if channels == "3" and self.has(NO_INPUT_3):
+            raise ScpiError(-241)
+        self.function = function
+        self.channel = int(channels[0])
+        for n, (percent, _) in enumerate(_OF_PULSES.get(function, ()), 1):
+            self.settings |= {f"EVEN{n}:LEV:REL": percent, f"EVEN{n}:LEV:AUTO": True}
+        self._result = None
+        self.settings_changed()
+
     def act(self, header: str, parameter: str) -> None:
         if parameter and header in _BARE_COMMANDS:
             raise ScpiError(-108)
         if header == "*CLS":
             self._operation_events = 0
         if header == "FUNC":
-            match = _FUNCTION.fullmatch(parameter)
-            if match is None or scpi.short(match[2]) not in _FUNCTIONS:
-                raise ScpiError(-224 if parameter else -109)
-            self.function = scpi.short(match[2])
-            self.channel = int((match[3] or "1")[0])
-            self._result = None
-            self.settings_changed()
+            self._choose_function(parameter)
         elif header == "*DDT":
             if parameter not in ("#14INIT", "#15FETC?", "#15READ?"):  # What a trigger may stand for.
                 raise ScpiError(-224 if parameter else -109)
@@ -311,7 +392,7 @@ class HP5313xEmulator(ScpiInstrument):
         if header == "INIT:CONT":
             self.continuous = bool(self.settings[header])
             self.arm() if self.continuous else self.abort()
-        elif header.startswith(("FREQ", "INP", "EVEN", "ROSC:SOUR")):
+        elif header.startswith(("FREQ", "TOT", "INP", "EVEN", "ROSC:SOUR")):
             self.settings_changed()
 
     def value_for(self, header: str, parameter: str) -> scpi.SettingValue:
@@ -339,6 +420,8 @@ class HP5313xEmulator(ScpiInstrument):
             value = min(max(value, low), high)
         if header.endswith((":IMP", ":ATT")):
             return low if value < math.sqrt(low * high) else high
+        if header.endswith(":LEV:REL"):
+            return round(value, -1)
         step = {"LEV": 0.005 * scale, "REL": 50.0, "TIM": 1e-5 if value < 0.1 else 1e-3}.get(header[-3:])
         return round(round(value / step) * step, 6) if step else value
 

@@ -10,8 +10,9 @@ reading on RS-232, which has no device clear.
 import re
 from decimal import Decimal
 
+from tauscope.core.errors import InputError
 from tauscope.drivers.counters.base import NO_REFERENCE, POWER_CYCLED, Timer
-from tauscope.drivers.counters.common_settings import inputs
+from tauscope.drivers.counters.common_settings import COUNTING, EDGE_TIMES, GATED, check_function, inputs
 from tauscope.drivers.counters.dialogue import INTEGER, NUMBER, REGISTER, level, numeric
 from tauscope.drivers.counters.driver_kinds import PolledDriver, confirmed
 from tauscope.drivers.counters.setting import Value, Values, number, wires
@@ -26,6 +27,12 @@ _LEVEL = _WIRES["level_v"].command
 _SIGNED_TIME = 0  # ARMM's code for ±time.
 _PLUS_TIME = 1  # For +time.
 _TIMED = (3, 4, 5)  # For a timed gate in each of three decades.
+_FIRST_EXTERNAL = 6  # From this code on, it waits for the EXT input.
+_RATIO = 3  # SRCE's code for A/B.
+_EDGE_SLOPES: dict[Value, Value] = {"rise": "rising", "fall": "falling"}
+_NEEDS_LEVELS = (
+    "The SR620 can't find levels for a rise or fall time: set the trigger level and the stop trigger level."
+)
 _AS_SLOW = 1.5
 """A stop signal with fewer edges than this between start pulses is as slow as they are."""
 _WRONG_PARITY = 0.6
@@ -94,21 +101,35 @@ class SR620Driver(PolledDriver):
             self.decode(found, name, _WIRES[name].codes, code)
         sources = _WIRES["channel"].codes
         armings = _WIRES["arming"].codes
-        if found.get("function") in ("frequency", "period"):
-            self.decode(found, "channel", sources, source)
+        if found.get("function") == "frequency" and source == _RATIO:
+            found["function"] = "ratio"
+        function = found.get("function")
+        if function in GATED:
+            if function in COUNTING["function"]:
+                self.decode(found, "channel", sources, source)
+            elif function == "count" and source not in (sources[1], None):
+                self.unsupported.append("input")
             self.decode(found, "arming", armings, armings["timed"] if arming in _TIMED else arming)
             if found.get("arming") == "timed":
                 found |= numeric("gate_s", *self.read_back(f"{_WIRES['gate_s'].command}?"))
-        elif "function" in found and (
+        elif function == "phase":
+            if isinstance(arming, float) and arming >= _FIRST_EXTERNAL:
+                self.unsupported.append("arming")
+        elif function and (
             source not in (sources[1], None) or arming not in (_SIGNED_TIME, _PLUS_TIME, None)
         ):
-            self.unsupported.append("interval arming")
-        for prefix, n in inputs(found, both_inputs):
+            self.unsupported.append("interval arming" if function == "interval" else "input or arming")
+        for prefix, n in inputs(found, both_inputs or function in EDGE_TIMES):
             queries = [f"{wire.command}? {n}" for wire in _INPUT.values()]
             *codes, automatic, level_v = self.read_back(*queries, f"TMOD? {n}", f"{_LEVEL}? {n}")
             for (name, wire), code in zip(_INPUT.items(), codes, strict=True):
                 self.decode(found, prefix + name, wire.codes, code)
             found |= level(prefix, automatic, level_v)
+        if function in EDGE_TIMES:
+            if (slope := found.get("slope")) is not None:
+                found["function"] = "rise" if slope == "rising" else "fall"
+            for name in ("slope", *(f"stop_{name}" for name in _INPUT)):  # These are not the panel's to set.
+                found.pop(name, None)
         return found
 
     def read_errors(self) -> list[str]:
@@ -116,20 +137,25 @@ class SR620Driver(PolledDriver):
         return [text for bit, text in {_NO_CLOCK: NO_REFERENCE, **_HEALTH}.items() if errors >> bit & 1]
 
     def apply(self, values: Values) -> None:
-        commands = ["*CLS", _command("function", values["function"])]
-        if values["function"] == "interval":
-            arming = _SIGNED_TIME if _is_signed(values) else _PLUS_TIME
-            commands += [_command("channel", 1), f"{_WIRES['arming'].command} {arming}"]
-        else:
-            commands += [_command(name, values[name]) for name in ("channel", "arming")]
+        function = values["function"]
+        if function == "count":  # It has no arming for one period, so that can't even be shown.
+            check_function(values)
+        commands = ["*CLS", _command("function", function)]
+        if function in GATED:
+            source = _RATIO if function == "ratio" else _WIRES["channel"].codes[inputs(values)[0][1]]
+            commands += [f"{_WIRES['channel'].command} {source}", _command("arming", values["arming"])]
             if values["arming"] == "timed":
                 commands.append(f"{_WIRES['gate_s'].command} {number(values['gate_s']):g}")
+        elif function != "phase":  # That is always from A to B, and keeps its own arming.
+            arming = _SIGNED_TIME if _is_signed(values) else _PLUS_TIME
+            commands += [_command("channel", 1), f"{_WIRES['arming'].command} {arming}"]
         commands += [_command(name, values[name]) for name in ("reference_hz", "reference")]
         self.send(*commands)
-        for prefix, n in inputs(values):
-            commands = [
-                f"{wire.command} {n},{wire.codes[values[prefix + name]]}" for name, wire in _INPUT.items()
-            ]
+        for prefix, n in inputs(values, function in EDGE_TIMES):
+            own = {name: values[prefix + name] for name in _INPUT}
+            if function in EDGE_TIMES:  # Both comparators time an edge on A. Input B keeps its load.
+                own = ({} if prefix else own) | {"slope": _EDGE_SLOPES[function]}
+            commands = [f"{_INPUT[name].command} {n},{_INPUT[name].codes[own[name]]}" for name in own]
             level_v = values[f"{prefix}level_v"]
             commands += [f"TMOD {n},1"] if level_v is None else [f"TMOD {n},0", f"{_LEVEL} {n},{level_v:.2f}"]
             self.send(*commands)
@@ -155,6 +181,9 @@ class SR620Driver(PolledDriver):
         self.run_facts = {"read_with": "MEAS? 0"} if self.loop_problem else {}
 
     def prepare(self, values: Values) -> None:
+        check_function(values)
+        if values["function"] in EDGE_TIMES and None in (values["level_v"], values["stop_level_v"]):
+            raise InputError(_NEEDS_LEVELS)
         self._awaiting_reply = False
         self.why_silent = ""
         self._end_other_work()
@@ -179,7 +208,7 @@ class SR620Driver(PolledDriver):
         if not self.loop_problem:
             return _idle(self.ask(_START, REGISTER)[1])
         self.link.write("MEAS? 0")
-        timed = self._sent["function"] != "interval" and self._sent["arming"] == "timed"
+        timed = self._sent["function"] in GATED and self._sent["arming"] == "timed"
         gate_s = number(self._sent["gate_s"]) if timed else 0.0
         self._awaiting_reply = True
         self._listen_from_s = self.timer.now() + gate_s - _LISTEN_EARLY_S
@@ -222,6 +251,8 @@ class SR620Driver(PolledDriver):
         silent = " or ".join(_INPUT_NAMES[n] for n in used if not triggers >> _TRIGGERED[n] & 1)
         if silent:
             return f"No signal on input {silent}: check the cable, the coupling and the trigger level."
+        if self._sent["function"] in EDGE_TIMES:
+            return "The signal doesn't reach the stop trigger level: set both levels inside its swing."
         return "The counter sees a signal but isn't armed: check the arming."
 
     def abort(self) -> None:

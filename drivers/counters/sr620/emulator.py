@@ -1,6 +1,6 @@
 """Emulated SR620: a plain start-stop (Π) counter with 25 ps of jitter.
 
-It measures time interval, frequency and period. Its other modes can be selected, and then never finish. It
+It measures in every mode, but a ratio of periods or counts can only be selected, and then never finishes. It
 has no graphs, set-up list or binary dump. Its scans and prints only take time.
 """
 
@@ -47,14 +47,28 @@ _NO_CLOCK = 1 << 1  # Bits of ERRS?.
 _WARM = 1 << 6
 _COMMAND = re.compile(r"(\*[A-Z]{3}|[A-Z]{4})(\??)(.*)")
 _TIME_MODE = 0  # Codes of MODE.
+_WIDTH_MODE = 1
+_EDGE_MODE = 2
+_PHASE_MODE = 5
+_COUNT_MODE = 6
 _GATED_MODES = (3, 4, 6)
+_RATIO = 3  # A code of SRCE.
 _FIRST_EXTERNAL_ARMING = 6  # Codes of ARMM.
 _EXTERNAL_GATE = 8
 _ONE_PERIOD = (2, 9)
 _SIGNED_TIME = (0, 6)
 _INTERVAL_OVERHEAD_S = 750e-6  # For each sample, by the manual.
 _FREQUENCY_OVERHEAD_S = 2600e-6  # Likewise.
-_FUNCTIONS = {0: "interval", 3: "frequency", 4: "period"}
+_FUNCTIONS = {3: "frequency", 4: "period", 6: "count"}
+_PHASE_GATE_S = 0.01  # For the period that a phase is a part of.
+_ARMINGS: dict[int, Container[float]] = {
+    _TIME_MODE: (0, 1, 6, 7, 8),
+    _WIDTH_MODE: (1, 7, 8),
+    _EDGE_MODE: (1, 7),
+    **dict.fromkeys((3, 4), (2, 3, 4, 5, 8, 9, 10, 11, 12)),
+    _PHASE_MODE: (),  # No source at hand gives its codes.
+    _COUNT_MODE: (3, 4, 5, 8, 10, 11, 12),
+}
 
 
 def _steps(low: int, high: int) -> list[float]:
@@ -139,10 +153,20 @@ class SR620Emulator(Instrument):
 
     def plan(self) -> Measurement | None:
         mode, arming, samples = (int(self.settings[name]) for name in ("MODE", "ARMM", "SIZE"))
-        source = {0: self.source(1), 1: self.own, 2: self._reference_output}.get(int(self.settings["SRCE"]))
+        chosen = 0 if mode == _PHASE_MODE else int(self.settings["SRCE"])
+        source = {0: self.source(1), 1: self.own, 2: self._reference_output, _RATIO: self.source(1)}[chosen]
+        function = _FUNCTIONS.get(mode, "")
+        if chosen == _RATIO:
+            function = "ratio"
+            source = source if _FUNCTIONS.get(mode) == "frequency" else None
         external = arming >= _FIRST_EXTERNAL_ARMING
-        if source is None or mode not in _FUNCTIONS or self._clock_missing():
+        if self._clock_missing():
             return None
+        if source is None:  # A gate closes with no signal too.
+            empty = Measurement(
+                self.own, function, abs(self.settings["GATE"]), _ASCII_S, 0.0, "pi", steady=0.0
+            )
+            return empty if function == "count" and not external else None
         if external and self.wiring.external_gate_s is None:
             return None
         if self.settings["SCEN"]:
@@ -154,6 +178,17 @@ class SR620Emulator(Instrument):
                 least_s = (-1.5 if self.complement else -0.5) / self.wiring.stop_hz
             dead_time_s = _INTERVAL_OVERHEAD_S + result_s
             return Measurement(source, "interval", 0.0, dead_time_s, _JITTER_S, "pi", False, samples, least_s)
+        if mode == _PHASE_MODE:
+            noise = 360 * _JITTER_S * source.nominal_hz
+            dead_time_s = _FREQUENCY_OVERHEAD_S + result_s
+            return Measurement(source, "phase", _PHASE_GATE_S, dead_time_s, noise, "pi", False, samples)
+        if mode in (_WIDTH_MODE, _EDGE_MODE):
+            if (time_s := self._pulse_time_s(source.nominal_hz)) is None:
+                return None
+            dead_time_s = _INTERVAL_OVERHEAD_S + result_s
+            return Measurement(
+                source, "pulse", time_s, dead_time_s, _JITTER_S, "pi", False, samples, steady=time_s
+            )
         gate_s = 1 / source.nominal_hz
         if arming == _EXTERNAL_GATE:
             gate_s = self.wiring.external_gate_s or gate_s
@@ -161,7 +196,17 @@ class SR620Emulator(Instrument):
             gate_s = max(gate_s, abs(self.settings["GATE"]))
         dead_time_s = _FREQUENCY_OVERHEAD_S + result_s
         noise = _JITTER_S / gate_s
-        return Measurement(source, _FUNCTIONS[mode], gate_s, dead_time_s, noise, "pi", external, samples)
+        return Measurement(source, function, gate_s, dead_time_s, noise, "pi", external, samples)
+
+    def _pulse_time_s(self, hz: float) -> float | None:
+        """Return the width at the source's level, or the time from A's level to B's. Auto is the middle."""
+        settings = self.settings
+        levels_v = {n: self.wiring.middle_v if settings[f"TMOD{n}"] else settings[f"LEVL{n}"] for n in (1, 2)}
+        n = 2 if settings["SRCE"] == 1 else 1
+        rising = not settings[f"TSLP{n}"]
+        if settings["MODE"] == _WIDTH_MODE:
+            return self.wiring.between_s(hz, (levels_v[n], rising), (levels_v[n], not rising))
+        return self.wiring.between_s(hz, (levels_v[1], rising), (levels_v[2], rising))
 
     def status_byte(self) -> int:
         summary = 32 if self.events & int(self.settings["*ESE"]) else 0
@@ -280,8 +325,13 @@ class SR620Emulator(Instrument):
             settings["ARMM"] = ((3, 4, 5) if value > 0 else (10, 11, 12))[decade]
             return
         _legal(value, _SETTINGS[name][0])
-        if name == "ARMM":
-            _legal(value, (2, 3, 4, 5, 8, 9, 10, 11, 12) if counting else (0, 1, 6, 7, 8))
+        mode = settings["MODE"]
+        if name == "SRCE":
+            _legal(
+                value, () if mode == _PHASE_MODE else range(4 if counting else 2 if mode == _EDGE_MODE else 3)
+            )
+        elif name == "ARMM":
+            _legal(value, _ARMINGS[int(mode)])
             if gate_s := {3: 0.01, 4: 0.1, 5: 1.0, 10: -0.01, 11: -0.1, 12: -1.0}.get(int(value)):
                 settings["GATE"] = gate_s
         elif name == "MODE" and (value in _GATED_MODES) != counting:

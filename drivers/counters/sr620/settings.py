@@ -1,15 +1,31 @@
 """The SR620's settings, with the commands and codes that set them."""
 
 from tauscope.drivers.counters import common_settings as common
-from tauscope.drivers.counters.setting import Setting, Wire, quantities
+from tauscope.drivers.counters.setting import Setting, Value, Wire, quantities
 
 _GPIB_UTILS = "The command table of gpib-utils, src/sr620.h"
 _SR620PY = "sr620py, sr620.py"
 _GATES_S = [float(f"{digit}e{power}") for power in range(-3, 3) for digit in (1, 2, 5)]
+_MODES: dict[Value, int] = {
+    "frequency": 3,
+    "period": 4,
+    "interval": 0,
+    "width": 1,
+    "rise": 2,
+    "fall": 2,  # The slope tells it from rise time.
+    "phase": 5,
+    "ratio": 3,  # The source tells it from frequency.
+    "count": 6,
+}
 
 SETTINGS = (
-    common.FUNCTION.sent_as(Wire("MODE", {"frequency": 3, "period": 4, "interval": 0}), _GPIB_UTILS),
-    common.GATE.sent_as(Wire("GATE"), _GPIB_UTILS, choices=quantities("s", *_GATES_S), high=_GATES_S[-1]),
+    common.ANY_FUNCTION.sent_as(
+        Wire("MODE", _MODES),
+        f"{_GPIB_UTILS}; SR620 manual, p. 30; an edge's two levels are unconfirmed",
+    ),
+    common.also_for(common.GATE, "ratio", "count").sent_as(
+        Wire("GATE"), _GPIB_UTILS, choices=quantities("s", *_GATES_S), high=_GATES_S[-1]
+    ),
     common.TAU0,
     common.STOP_FREQUENCY,
     common.PACING,
@@ -36,9 +52,11 @@ SETTINGS = (
         choices=quantities("Hz", 10e6, 5e6),
         when={"reference": ("external",)},
     ),
-    common.ARMING.sent_as(Wire("ARMM", {"timed": 5, "auto": 2, "external": 8}), _GPIB_UTILS),
+    common.also_for(common.ARMING, "ratio", "count").sent_as(
+        Wire("ARMM", {"timed": 5, "auto": 2, "external": 8}), _GPIB_UTILS
+    ),
     common.CHANNEL.sent_as(Wire("SRCE", {1: 0, 2: 1}), _GPIB_UTILS, choices={1: "A", 2: "B"}),
-    *common.for_both_inputs(
+    *common.for_any_function(
         common.IMPEDANCE.sent_as(
             Wire("TERM", {50.0: 0, 1e6: 1, "uhf": 2}),
             _GPIB_UTILS,
@@ -46,6 +64,8 @@ SETTINGS = (
         ),
         common.COUPLING.sent_as(Wire("TCPL", {"ac": 1, "dc": 0}), _GPIB_UTILS),
         common.LEVEL.sent_as(Wire("LEVL"), f"{_GPIB_UTILS}; the range is unconfirmed", low=-5.0, high=5.0),
-        common.SLOPE.sent_as(Wire("TSLP", {"rising": 0, "falling": 1}), _GPIB_UTILS),
+        common.SLOPE.sent_as(
+            Wire("TSLP", {"rising": 0, "falling": 1}), _GPIB_UTILS, unless={"function": common.EDGE_TIMES}
+        ),
     ),
 )

@@ -114,8 +114,8 @@ def test_what_the_counter_holds_at_connection_is_shown():
             "error -113, Undefined header" in bench.session.connect(bench.resource).result(PATIENCE_S).notice
         )
     with Bench("sr620") as bench:
-        bench.instrument.receive("MODE 1")
-        assert "present function" in bench.session.connect(bench.resource).result(PATIENCE_S).notice
+        bench.instrument.receive("MODE 4;SRCE 3")  # A ratio of periods.
+        assert "present channel" in bench.session.connect(bench.resource).result(PATIENCE_S).notice
         assert bench.take(2).snapshot().kind == "frequency"
 
 
