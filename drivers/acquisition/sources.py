@@ -261,7 +261,7 @@ class BufferedSource(_CounterSource[BufferedDriver]):
         began_s = self._clock.now()
         empty = 0
         while not self._fetch(receiver):
-            empty += not self._driver.awaits_reply
+            empty += not (self._driver.awaits_reply or self._driver.behind)
             patience_s = _REPLY_AFTER_STOP_S if connection.stop.is_set() else MARGIN_S
             if empty == _EMPTY_FETCHES:
                 return False
@@ -283,6 +283,8 @@ class BufferedSource(_CounterSource[BufferedDriver]):
             self._wait_anew()
             raise
         if not (batch.readings or batch.left_out):
+            if self._driver.behind:  # The counter has readings, although none has come yet.
+                self._wait_anew()
             return False
         receiver.take(batch)
         self._wait_anew()

@@ -217,3 +217,23 @@ def test_a_lost_reply_is_not_called_a_missing_signal(monkeypatch, counter, kept)
         record = bench.take(8).snapshot()
         assert "lost or cut short" in record.provenance.events[0].text
         assert not bench.told("No signal")
+
+
+def test_a_cnt90_that_outruns_its_link_has_gaps_and_a_warning_but_no_missing_signal(monkeypatch):
+    monkeypatch.setattr(newest, "MOST_AT_ONCE", 1000)
+    monkeypatch.setattr(driver, "MOST_AT_ONCE", 1000)
+    monkeypatch.setattr(GpibCard, "bytes_per_s", 170 * 16)
+    with Bench("cnt90", "gpib") as bench:
+        bench.connect(gate_s=0.003)
+        record = bench.take(7500).snapshot()
+        assert not bench.told("No signal")
+    assert (record.gaps > 0, codes(record)) == (True, ["falling_behind"])
+
+
+def test_a_cnt90_gives_up_all_that_it_holds_after_a_stall_over_the_end():
+    """So soon after the start, it takes several fetches to find how many that is."""
+    with Bench("cnt90", "gpib") as bench:
+        bench.connect(gate_s=0.1)
+        bench.after(0.3, lambda: bench.clock.skip(30))
+        record = assert_holds_what_was_sent(bench, bench.take(duration_s=20))
+    assert (record.gaps, record.readings) == (0, pytest.approx(199, abs=1))
