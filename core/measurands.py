@@ -21,6 +21,7 @@ UNIT_WORDS: Mapping[str, str] = {
 _FEWEST_DIGITS = 4
 _MOST_DIGITS = 15
 _LEAST_PLAIN = 1e-4  # A smaller number is written with an exponent.
+_THOUSANDS = re.compile(r"^[0-9]{5,}")
 _SUFFIX = re.compile(r"[^\s0-9.,]*$")
 
 
@@ -52,7 +53,8 @@ class Measurand:
             digits = max(digits, math.floor(math.log10(abs(value))) - math.floor(math.log10(spread)) + 2)
         digits = max(digits, len(f"{abs(value):.0f}"))  # No digit of a count is rounded away.
         rounded = Decimal(f"{value:.{min(digits, _MOST_DIGITS) - 1}e}")
-        return self.reading_text(rounded if spread and value else rounded.normalize())
+        is_exact = not (spread and value) or (self.key == "count" and value.is_integer())
+        return self.reading_text(rounded.normalize() if is_exact else rounded)
 
     def short_text(self, value: float) -> str:
         """Write a value with no more digits than it has."""
@@ -65,7 +67,8 @@ class Measurand:
         if self.unit == "s":
             return format_reading(reading, "s").replace("-", "−")
         number = format_reading(reading.scaleb(2) if self.unit == "%" else reading, "")
-        return _with_unit(number.replace("-", "−"), self.unit)
+        grouped = _THOUSANDS.sub(lambda whole: f"{int(whole[0]):_}".replace("_", " "), number)
+        return _with_unit(grouped.replace("-", "−"), self.unit)
 
     def axis_unit(self, largest: float) -> tuple[float, str]:
         """Return the size and the name of the unit that suits values up to `largest`."""

@@ -169,8 +169,10 @@ def _problem_with_function(values: Values) -> str:
         return f"{measurand.name} needs a timed gate: set Arming to Timed."
     start_v = values["level_v"]
     stop_v = values["stop_level_v"]
-    if measurand.key not in EDGE_TIMES or start_v is None or stop_v is None:
+    if measurand.key not in EDGE_TIMES or (start_v is None and stop_v is None):
         return ""
+    if start_v is None or stop_v is None:  # One may be left over from another function.
+        return f"{measurand.name} needs both trigger levels in volts, or on a 5313x both on auto."
     rises = measurand.key == "rise"
     if start_v != stop_v and (number(start_v) < number(stop_v)) == rises:
         return ""

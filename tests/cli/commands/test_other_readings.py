@@ -137,3 +137,10 @@ def test_a_run_that_was_cut_short_cannot_pass(widths):
     record = replace(record, provenance=replace(record.provenance, planned_count=100))
     verdict = assess(record, mask=Mask(upper_limit=1, reading_unit="s")).verdict
     assert [each.code for each in verdict.conditions if each.failed] == ["whole_run"]
+
+
+def test_figures_have_the_digits_that_their_spread_allows():
+    counts = assess(record_of("count", [10_000_000, 10_000_001, 10_000_000])).result.readings.texts()
+    assert list(counts.values()) == ["10 000 000.33", "0.577", "10 000 000", "10 000 001"]
+    duty = assess(record_of("duty", [0.45])).result.readings.texts()
+    assert (duty["mean"], duty["deviation"]) == ("45 %", "–")

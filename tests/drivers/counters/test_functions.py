@@ -93,7 +93,8 @@ def test_no_signal_counts_nothing(counter):
     [
         ("sr620", {"function": "duty"}, "Measure can't be"),
         ("sr620", {"channel": 3}, "Input can't be"),
-        ("sr620", {"function": "rise", "level_v": None}, "can't find levels"),
+        ("sr620", {"function": "rise", "level_v": None, "stop_level_v": None}, "can't find levels"),
+        ("53132a", {"function": "rise", "level_v": 0.0}, "both trigger levels"),
         ("sr620", {"function": "rise", **DOWN}, "below the stop level"),
         ("53132a", {"function": "fall", **UP}, "above the stop level"),
         ("sr620", {"function": "count", "arming": "auto"}, "needs a timed gate"),
@@ -106,6 +107,17 @@ def test_what_would_give_other_readings_is_refused(counter, settings, words):
             bench.connect(**settings) and bench.take(2)
         bench.session.configure(function="frequency", **GATE).result(PATIENCE_S)
         assert bench.take(2).readings == 2
+
+
+@pytest.mark.parametrize("counter", ["sr620", "53132a"])
+def test_a_power_cycle_brings_back_the_same_edge_and_levels(counter):
+    with bench_of(counter) as bench:
+        bench.connect(function="fall", **DOWN)
+        bench.after(0.5, bench.power_cycle)
+        run = bench.take(120)
+    assert run.gaps == 1
+    values = run.snapshot().values
+    assert values[~np.isnan(values)] == pytest.approx(8e-9, abs=1.5e-9)
 
 
 def test_input_3_gives_frequency_where_it_is_fitted():
