@@ -17,6 +17,7 @@ from tauscope.core.wording import count
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.acquisition.storing.interrupted import InterruptedRun, interrupted_run
 from tauscope.drivers.counters.models import model_of_run
+from tauscope.drivers.counters.setting import LINE_SEPARATOR
 from tauscope.gui.opener import Opener
 from tauscope.gui.panels.counter_list import CounterList
 from tauscope.gui.panels.counter_panel import CounterPanel
@@ -127,6 +128,8 @@ class RunWatcher(QObject):
                     f"{found.name} was interrupted at {utc_text(found.last_utc_s)}, after "
                     f"{count(found.readings, 'reading')}. They are in its file. It can go on after a gap."
                 )
+                if commands := _typed_commands(found):
+                    text += f" The counter is then sent: {commands}"
                 resume = partial(self._resume, found, found.resource or address)
                 self._banner.say(text, "warning", about=path, remedies={"Go on with it": resume})
 
@@ -180,3 +183,12 @@ class RunWatcher(QObject):
         self._rescuing = False
         moved = [entry for entry in self._workspace.entries if entry.run and not entry.unsaved]
         self._workspace.change_jobs(moved, lambda job: job)  # Each job follows its run.
+
+
+def _typed_commands(found: InterruptedRun) -> str:
+    """Return the commands in a run's file that going on with it would send word for word."""
+    try:
+        lines = model_of_run(found.counter).typed_lines(found.settings)
+    except TauscopeError:  # Going on says that the counter is unknown.
+        return ""
+    return f" {LINE_SEPARATOR} ".join(line for _, line in lines)

@@ -15,6 +15,7 @@ from tauscope.core.progress import Progress
 from tauscope.core.units import format_duration
 from tauscope.drivers.acquisition.run import Run
 from tauscope.drivers.acquisition.status import Status
+from tauscope.drivers.counters.models import model_for
 from tauscope.drivers.counters.setting import Values
 from tauscope.drivers.procedure.obstacles import obstacles
 from tauscope.drivers.procedure.setup_file import Setup, read_setup
@@ -53,7 +54,10 @@ class UnitTester(QObject):
         self._announced: set[Run] = set()
         self._warned_for: Values | None = None
         """The counter's settings when the set-up was last looked at for obstacles."""
+        self._unaccepted: list[tuple[str, str]] = []
+        """The set-up's typed commands, until the operator accepts them."""
         box.unload_asked.connect(self.unload)
+        box.commands_accepted.connect(self._accept_commands)
 
     def load(self, path: Path) -> None:
         """Use the set-up in `path`. If it can't be read, the box says why, and the last one stays."""
@@ -71,10 +75,23 @@ class UnitTester(QObject):
         panel.stopped.connect(self._stop)
         panel.fields.follow_setup(True)
         panel.fields.compared_with.setText(setup.reference or panel.fields.compared_with.text())
-        if panel.session.status().state in ("ready", "monitoring"):
+        self._unaccepted = model_for(setup.counter).typed_lines(setup.settings)
+        self._put_to_use(setup, panel)
+
+    def _accept_commands(self) -> None:
+        if self.setup and self.panel:
+            self._unaccepted = []
+            self.panel.tell(None)
+            self._put_to_use(self.setup, self.panel)
+
+    def _put_to_use(self, setup: Setup, panel: CounterPanel) -> None:
+        """Show the set-up, and give its settings to an idle counter unless commands await acceptance."""
+        state = panel.session.status().state
+        needs_no_link = state == "disconnected" and model_for(setup.counter).takes_typed_commands
+        if not self._unaccepted and (state in ("ready", "monitoring") or needs_no_link):
             panel.configure(setup.counter_settings())
         panel.device.setFocus()
-        self._box.show_setup(setup)
+        self._box.show_setup(setup, self._unaccepted)
         self._warned_for = None
 
     def unload(self) -> bool:
@@ -126,6 +143,10 @@ class UnitTester(QObject):
     def _start(self, setup: Setup, panel: CounterPanel) -> None:
         from tauscope.drivers.procedure.unit_test import UnitTest  # The window starts without the reports.
 
+        if self._unaccepted:
+            text = "Read the set-up's commands below, and accept them first."
+            panel.tell(Notice(text, "warning", code="commands_not_accepted"))
+            return
         if self._test or (address := panel.needed_address()) is None:
             return
         panel.tell(None)

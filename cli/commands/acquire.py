@@ -17,8 +17,9 @@ from tauscope.core.errors import Cancelled, InputError, TauscopeError
 from tauscope.core.units import format_duration, format_quantity, format_reading, one_line
 from tauscope.core.wording import count
 from tauscope.drivers.closing import when_told_to_end
+from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.models import all_models, commanded_models, model_for, model_keys
-from tauscope.drivers.counters.setting import Setting
+from tauscope.drivers.counters.setting import LINE_SEPARATOR, Setting, Values
 
 if TYPE_CHECKING:
     from tauscope.core.record import Record
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from tauscope.drivers.procedure.unit_test import UnitTest
 
 _INTERRUPTED = 130  # A shell gives this status to a command that Ctrl-C ended.
+_METAVARS = {"s": "S", "Hz": "HZ", "V": "V", "Ω": "OHM"}
 _ENDLESS_BAR = "{elapsed} {desc}"
 _LIMITED_BAR = "{percentage:3.0f}%|{bar}| {elapsed}, {desc}"
 
@@ -88,12 +90,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(refuse_usage=parser.error)
     group = parser.add_argument_group(
         "settings",
-        "The function is frequency; the rest stay as the counter has them. A stream's are all automatic.",
+        "The function is frequency; the rest stay as the counter has them. A stream's are all automatic. "
+        "A polled counter is sent only --init and --query: the rest say how it is set.",
     )
     for name, by_family in _options().items():
-        unit = next(iter(by_family.values())).unit
-        metavar = {"s": "S", "Hz": "HZ", "V": "V", "Ω": "OHM"}.get(unit, "X")
-        group.add_argument(_flag(name), dest=name, metavar=metavar, help=_help(by_family).replace("%", "%%"))
+        setting = next(iter(by_family.values()))
+        group.add_argument(
+            _flag(name),
+            dest=name,
+            action=_AddLine if setting.typed else "store",
+            metavar="TEXT" if setting.typed else _METAVARS.get(setting.unit, "X"),
+            help=_help(by_family).replace("%", "%%"),
+        )
+
+
+class _AddLine(argparse.Action):
+    """Action of an option for typed commands, each use of which adds a line."""
+
+    def __call__(
+        self, _: argparse.ArgumentParser, args: argparse.Namespace, text: object, flag: str | None = None
+    ) -> None:
+        earlier = getattr(args, self.dest)
+        setattr(args, self.dest, f"{earlier} {LINE_SEPARATOR} {text}" if earlier else text)
 
 
 def _help(by_family: dict[str, Setting]) -> str:
@@ -109,15 +127,23 @@ def _help(by_family: dict[str, Setting]) -> str:
     purpose = setting.help
     if setting.name.startswith("stop_") and setting.name.removeprefix("stop_") in _options():
         purpose = "Of an interval's stop input."
-    if setting.wire:
+    if setting.wire or setting.typed:
         return f"{purpose} ({legal})"
-    default = setting.default if setting.choices else setting.text(setting.default)
+    defaults = {
+        family: each.default if each.choices and each.default else each.text(each.default)
+        for family, each in by_family.items()
+        if not each.wire
+    }
+    default = next(iter(defaults.values()))
+    if len(set(defaults.values())) > 1:
+        default = ", ".join(f"{text} ({family})" for family, text in defaults.items())
     return f"{purpose} ({legal}) Default: {default}."
 
 
 def run(args: argparse.Namespace) -> int:
     """Take the run, and return the exit status."""
     from tauscope.drivers.acquisition.session import Session
+    from tauscope.drivers.acquisition.storing.interrupted import require_interrupted
     from tauscope.drivers.app_log import log_traffic, start_log
     from tauscope.drivers.procedure.measurement import Measurement, check_order, with_implied_settings
     from tauscope.drivers.procedure.unit_test import UnitTest
@@ -144,6 +170,11 @@ def run(args: argparse.Namespace) -> int:
     }
     start = {name: value for name, value in start.items() if value is not None}
     check_order(args.counter, settings, args.output, args.resume)
+    if args.resume and model.takes_typed_commands:
+        stored = require_interrupted(args.resume, even_if_ended=True).settings
+        _show_commands(args.resume, model, stored)
+    elif setup:
+        _show_commands(args.setup, model, {**setup.settings, **settings})
 
     interrupted = threading.Event()
     with when_told_to_end(interrupted.set):
@@ -172,6 +203,14 @@ def run(args: argparse.Namespace) -> int:
     ):
         return _INTERRUPTED
     return _file(measurement) if isinstance(measurement, UnitTest) else 0
+
+
+def _show_commands(path: Path, model: Model, settings: Values) -> None:
+    """Print the commands that a file holds, before any of them is sent."""
+    if lines := model.typed_lines(settings):
+        print(one_line(f"With {path.name}, the counter will be sent:"), file=sys.stderr)
+        for label, line in lines:
+            print(f"  {label}: {line if line.isprintable() else ascii(line)}", file=sys.stderr, flush=True)
 
 
 def _read_setup(args: argparse.Namespace) -> "Setup | None":

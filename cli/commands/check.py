@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Check the counter, print the findings, and return the exit status."""
     from tauscope.drivers.acquisition.session import Session
-    from tauscope.drivers.checking.check import check_counter, replay
+    from tauscope.drivers.checking.check import check_counter, refuse_if_uncheckable, replay
 
     if args.replay is not None:
         if args.counter or args.gate or args.output:
@@ -37,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
     elif args.counter is None:
         raise InputError(f"Say which counter it is: --counter {'|'.join(model_keys())}.")
     else:
+        refuse_if_uncheckable(args.counter)
         with Session(args.counter) as session, progress_bar("Checking") as progress:
             talk_only = session.connect(args.resource).result().talk_only
             print_port = talk_only and not model_for(args.counter).talk_only

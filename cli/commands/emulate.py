@@ -97,6 +97,7 @@ def _quirks_help() -> str:
     common = [quirk for quirk in OF_ANY_COUNTER if all(quirk in quirks for quirks in families.values())]
     groups = {"Any counter": common, "With --prologix": list(OF_THE_ADAPTER)}
     groups |= {family: [q for q in quirks if q not in common] for family, quirks in families.items()}
+    groups |= {model.key: list(model.quirks) for model in all_models() if model.takes_typed_commands}
     return " ".join(
         f"{name}: {', '.join(quirk.name for quirk in quirks)}." for name, quirks in groups.items() if quirks
     )
@@ -182,6 +183,8 @@ def run(args: argparse.Namespace) -> int:
         where = f" at GPIB address {instrument.GPIB_ADDRESS}" if args.interface == "prologix" else ""
         try:
             print(f"Emulating the {name}{where}. Ctrl-C ends it.", file=sys.stderr, flush=True)
+            if instrument.USAGE:
+                print(instrument.USAGE, file=sys.stderr, flush=True)
             for quirk in quirks:
                 print(f"Quirk: {quirk.help}", file=sys.stderr, flush=True)
             while True:

@@ -277,7 +277,7 @@ class Connection:
 
     def _check_identity(self) -> None:
         """Drop stale replies, and make sure that the same counter is still there."""
-        if self.model.talk_only:  # It can't be asked.
+        if self.model.identity is None:  # It can't be asked.
             return
         try:
             peer = shake_hands(self.link, self.address, self.model, self.timeout_s, self, first=False)

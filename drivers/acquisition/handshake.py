@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tauscope.drivers.counters.base import DEAF_AFTER_CLEAR_S, Timer
 from tauscope.drivers.counters.model import Model
@@ -17,7 +17,8 @@ _ANY_IDENTITY = re.compile(r"[A-Za-z][^,]*,[^,]*[A-Za-z0-9][^,]*,[^,]*,[^,]*")
 _TRIES_AFTER_CLEAR = 2
 """A counter that is deaf for longer than most after a device clear misses the first question."""
 _FIRST_LINE_S = 0.5
-"""An emulator that only prints gives its mark within this time."""
+"""An emulator that can't be asked gives its mark within this time."""
+_LISTEN_PAUSE_S = 0.005
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,14 @@ def shake_hands(
     """Ask for the identity and drop all that comes before it, so that no old reply passes for a new one.
 
     On the `first` handshake, a port that prints readings, or a silent serial port, is taken to be the
-    counter's print port if it has one. Nothing is sent to a model that is known to be talk-only.
+    counter's print port if it has one. Nothing is sent to a model that has no identity to ask for.
     """
     if expected.talk_only:
         return _talker(expected, _first_line(link, timer))
+    if expected.identity is None:  # Only its address tells it from another.
+        return replace(
+            _talker(expected, _first_line(link, timer)), identity=f"{expected.name} at {link.name}"
+        )
     waiting = link.clear()
     print_port = expected.print_port if first and not link.gpib else None
     if print_port and any(_is_printed_by(print_port, line) for line in waiting):
@@ -91,6 +96,7 @@ def _first_line(link: Link, timer: Timer) -> list[str]:
             link.check()
             if (line := link.listen()) is not None:
                 return [line]
+            timer.sleep(_LISTEN_PAUSE_S)
     return []
 
 

@@ -72,6 +72,9 @@ def _opening_notices(connection: Connection, kind: Kind) -> Iterator[Notice]:
     if connection.model.talk_only:
         text = "The counter was only listened to: its function and gate are as the operator entered them."
         yield warning(text, code="settings_as_entered")
+    elif connection.model.takes_typed_commands:
+        text = "The counter's settings can't be read: its function and gate are as the operator entered them."
+        yield warning(text, code="settings_as_entered")
 
 
 def with_nominal(header: RunHeader, first_hz: Sequence[float]) -> RunHeader:
@@ -93,7 +96,7 @@ def with_window(
     if header.period_s is not None:  # The readings have no dead time.
         gate_s = connection.driver.true_gate_s(gate_s, signal_hz)
         header = replace(header, period_s=gate_s)
-    elif arming == "auto":
+    elif arming == "auto" and model.sheet:
         gate_s = model.sheet.auto_gate_s(signal_hz) * int(header.settings.get("prescaler", 1))
     elif arming == "timed":
         gate_s = max(gate_s, 1 / signal_hz)  # A gate lasts one period of the signal at least.

@@ -185,7 +185,9 @@ class PolledSource(_CounterSource[PolledDriver]):
     def _fetch(self, receiver: Receiver, asked_s: float, armed_s: float, ready_s: float, last: bool) -> None:
         driver = self._driver
         busy_s = self.checked_s
-        if driver.starts_late:
+        if driver.opened_s is not None:
+            asked_s = armed_s = driver.opened_s
+        elif driver.starts_late:
             asked_s = armed_s = max(asked_s, busy_s - self._placer.wait().expected_s)
         restart = driver.can_restart and not (last or self._placer.paced)
         fetched_s = self._clock.now()
@@ -206,16 +208,17 @@ class PolledSource(_CounterSource[PolledDriver]):
         stale_s = armed_s + self._driver.STALE_READY_S if self._said_ready else asked_s
         early_s = max(asked_s + wait.expected_s, stale_s) - clock.now()
         if early_s > 0:
-            self._connection.sleep(min(early_s, _LONGEST_SLEEP_S * clock.speed))
+            self._connection.sleep(min(early_s, _LONGEST_SLEEP_S * clock.speed, self._driver.look_after_s))
         elif self._said_ready and not self._polled:
             return armed_s
         else:
-            self._connection.sleep(min(max(-early_s * _POLL_SHARE, _SHORTEST_POLL_S), wait.poll_s))
+            pause_s = max(-early_s * _POLL_SHARE, _SHORTEST_POLL_S)
+            self._connection.sleep(min(pause_s, wait.poll_s, self._driver.look_after_s))
         self._polled = True
         polled_s = clock.now()
         if self._is_ready():
             return clock.now()
-        self.checked_s = polled_s
+        self.checked_s = max(polled_s, self._driver.busy_until_s)
         return None
 
     def why_slow(self) -> str:

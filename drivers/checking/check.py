@@ -52,6 +52,7 @@ def check_counter(
     path = path or _new_path(session.status().counter)
     if path.exists():
         raise InputError(f"{path} already exists, and is never overwritten: choose another name.")
+    refuse_if_uncheckable(session.counter)
     make_folder(path.parent)
     check = _RunningCheck(path)
     report = progress or no_progress
@@ -66,6 +67,14 @@ def check_counter(
             raise TauscopeError(check.restoring_problem) from error
         raise
     return future.result()
+
+
+def refuse_if_uncheckable(counter: str) -> None:
+    """Refuse a model whose driver has no assumptions to try."""
+    if not (model := model_for(counter)).assumptions:
+        raise InputError(
+            f"{model.name}: there is no check, since only your commands are sent. Take a short run."
+        )
 
 
 def replay(path: Path) -> CheckResult:

@@ -38,6 +38,12 @@ class PolledDriver(Dialogue):
     """Whether `fetch` may be asked to begin the next reading."""
     starts_late = False
     """Whether the gate opens at some unknown time after `start`."""
+    look_after_s = math.inf
+    """The longest pause before `ready` is called again, for a driver that has to see an early reply."""
+    busy_until_s = -math.inf
+    """Until when the counter was busy, if `ready` waited for it."""
+    opened_s: float | None = None
+    """When the finished reading's gate opened, if the driver knows that better than the source."""
 
     @abstractmethod
     def start(self) -> bool:

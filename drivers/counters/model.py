@@ -12,7 +12,7 @@ from tauscope.core.record import Estimator
 from tauscope.core.resolution.datasheets import DataSheet
 from tauscope.drivers.clock import Clock
 from tauscope.drivers.counters.base import Delivery
-from tauscope.drivers.counters.setting import Setting, Value, Values
+from tauscope.drivers.counters.setting import Setting, Value, Values, lines_of
 from tauscope.drivers.counters.trial import AnyDriver, Assumption
 from tauscope.drivers.emulation.base import Instrument, Wiring
 from tauscope.drivers.emulation.quirks import Quirk
@@ -93,9 +93,9 @@ class Model:
     family: str
     """Models of one family have the same settings, and each is accepted where another was expected."""
     identity: re.Pattern[str] | None
-    """A pattern to search for in the reply to `*IDN?`, or None for a model that only prints."""
+    """A pattern to search for in the reply to `*IDN?`, or None for a model that isn't asked."""
     emulator_mark: re.Pattern[str]
-    """A pattern in the emulator's identity and in no real one. For a model that only prints, it matches the
+    """A pattern in the emulator's identity and in no real one. For a model that isn't asked, it matches the
     emulator's first line, and its group is the emulator's speed."""
     link: LinkDefaults
     settings: tuple[Setting, ...]
@@ -103,10 +103,12 @@ class Model:
     window: Callable[[Values, float | None], tuple[Estimator, str]]
     """The window of a frequency or period reading and the reason in plain words, given the settings and the
     signal's frequency if that is known."""
-    sheet: DataSheet
+    sheet: DataSheet | None
+    """None if nothing is known of the counter's resolution."""
     driver: type[AnyDriver]
     assumptions: tuple[Assumption[Any], ...]
-    """What the driver takes for granted, in the order in which `tauscope check` tries it."""
+    """What the driver takes for granted, in the order in which `tauscope check` tries it. With none,
+    there is no check."""
     emulator: Callable[[Wiring, Clock, int], Instrument]
     """The emulator's constructor. The last argument is the seed of its own noise."""
     quirks: tuple[Quirk, ...]
@@ -138,6 +140,16 @@ class Model:
     def self_describing(self) -> bool:
         """Whether its lines show what it is and what it measures, so that it has no function or arming."""
         return self.delivery is Delivery.STREAMED
+
+    @property
+    def takes_typed_commands(self) -> bool:
+        """Whether it is sent only what the operator types, so that its other settings are only entered."""
+        return any(setting.typed for setting in self.settings)
+
+    def typed_lines(self, values: Mapping[str, Value]) -> list[tuple[str, str]]:
+        """Return each line that these settings would send word for word, after its setting's label."""
+        typed = (setting for setting in self.settings if setting.typed)
+        return [(each.label, line) for each in typed for line in lines_of(values.get(each.name, ""))]
 
     @property
     def counter_keys(self) -> tuple[str, ...]:

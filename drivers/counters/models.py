@@ -9,6 +9,7 @@ from tauscope.drivers.counters.hp5313x.model import HP53131A, HP53132A
 from tauscope.drivers.counters.keysight.model import KEYSIGHT_53220A, KEYSIGHT_53230A
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.pendulum.model import CNT90, CNT91
+from tauscope.drivers.counters.polled.model import POLLED
 from tauscope.drivers.counters.sr620.model import SR620
 from tauscope.drivers.counters.stream.model import STREAM
 
@@ -21,6 +22,7 @@ MODELS: tuple[Model, ...] = (
     CNT91,
     CNT90,
     STREAM,
+    POLLED,
 )
 
 
@@ -30,8 +32,8 @@ def all_models() -> tuple[Model, ...]:
 
 
 def commanded_models() -> list[Model]:
-    """Return the models that take commands."""
-    return [model for model in MODELS if not model.talk_only]
+    """Return the models whose commands Tauscope knows."""
+    return [model for model in MODELS if not (model.talk_only or model.takes_typed_commands)]
 
 
 def model_keys() -> list[str]:
@@ -40,8 +42,8 @@ def model_keys() -> list[str]:
 
 
 def model_sheets() -> dict[str, DataSheet]:
-    """Return the built-in data sheets, and that of every model that takes commands, by key."""
-    return dict(built_in_sheets()) | {model.key: model.sheet for model in MODELS if not model.talk_only}
+    """Return the built-in data sheets, and that of every model whose commands are known, by key."""
+    return dict(built_in_sheets()) | {model.key: model.sheet for model in commanded_models() if model.sheet}
 
 
 def model_of_run(counter: str) -> Model:

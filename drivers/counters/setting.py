@@ -18,6 +18,10 @@ Values = Mapping[str, Value]
 EVERY_CHANNEL = "all"
 """The value of a `channel` setting with which each channel makes a run of its own."""
 
+LINE_SEPARATOR = "|"
+"""Between the lines of typed commands. A semicolon is sent as it is, since counters have a use for it."""
+
+_LONGEST_TYPED = 1000
 _ALL_DIGITS = 15
 # A counter rounds what it is sent to its own steps. Half of the coarsest is allowed, with a little to spare.
 _RELATIVE_ROUNDING = 0.006  # Steps of 10 µs in a gate of 1 ms.
@@ -59,6 +63,8 @@ class Setting:
     """Values of other settings which, all together, keep this one from applying."""
     basic: bool = False
     """Whether the panel shows it at once, and doesn't fold it away."""
+    typed: bool = False
+    """Whether its value is commands that the operator types, and the counter is sent as they are."""
 
     def sent_as(self, wire: Wire, source: str, **changes: Any) -> "Setting":
         """Return this common setting as one model has it. If the wire has codes, only those are offered."""
@@ -91,15 +97,26 @@ class Setting:
     @property
     def legal(self) -> str:
         """The legal values, in words."""
+        if self.typed:
+            return f"up to {_LONGEST_TYPED} ASCII characters, with {LINE_SEPARATOR} for a line break"
         if self.choices:
             *others, last = (
-                value if isinstance(value, str) else label for value, label in self.choices.items()
+                value if value and isinstance(value, str) else label for value, label in self.choices.items()
             )
             return f"{', '.join(others)} or {last}" if others else last
         return f"{self.text(self.low)} to {self.text(self.high)}" + (", or auto" if self.automatic else "")
 
     def check(self, given: object) -> Value:
         """Return the legal value that `given` (a value, a label or typed text) stands for, or refuse it."""
+        if self.typed:
+            if (
+                isinstance(given, str)
+                and given.isascii()
+                and given.isprintable()
+                and len(given) <= _LONGEST_TYPED
+            ):
+                return given.strip()
+            raise InputError(f"{self.label} can't be {given!r:.80}: use {self.legal}.")
         value = given
         if isinstance(given, str):
             word = given.strip().casefold()
@@ -135,6 +152,11 @@ def quantities(unit: str, *choices: float) -> dict[Value, str]:
 def wires(settings: Iterable[Setting]) -> dict[str, Wire]:
     """Return the wire of each setting that is sent to the counter, by the setting's name."""
     return {setting.name: setting.wire for setting in settings if setting.wire is not None}
+
+
+def lines_of(commands: Value) -> list[str]:
+    """Return the lines that a typed setting stands for."""
+    return list(filter(None, map(str.strip, str(commands).split(LINE_SEPARATOR))))
 
 
 def stored_text(value: Value) -> str:

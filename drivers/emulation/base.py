@@ -167,6 +167,7 @@ class Instrument(ABC):
 
     GPIB_ADDRESS: int
     GATE_COMMAND: str  # Sets a timed gate, given in seconds.
+    USAGE = ""  # What to tell the operator, if no manual gives its commands.
     SERIAL_ENDING = "\n"
     SERIAL_BITS = 10  # Bits in a character on its serial port.
 
@@ -234,6 +235,9 @@ class Instrument(ABC):
 
     def read_with_nothing_to_say(self) -> None:  # noqa: B027
         """React to being read over GPIB when no reply is waiting."""
+
+    def note_client(self) -> None:  # noqa: B027
+        """React to a computer that has just connected."""
 
     # The outside.
 

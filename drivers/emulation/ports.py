@@ -47,6 +47,7 @@ class DirectPort:
         self._input = b""
         if self.instrument.blocked:
             self.instrument.device_clear()
+        self.instrument.note_client()
         return b""
 
     def feed(self, data: bytes) -> bytes:
@@ -104,6 +105,7 @@ class PrologixPort(DirectPort):
     def connected(self) -> bytes:
         self._input = b""
         self._reading_until_s = None
+        self.instrument.note_client()
         return b""
 
     @property

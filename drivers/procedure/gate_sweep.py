@@ -33,6 +33,8 @@ def obstacle(status: Status) -> str | None:
         )
     if status.talk_only:
         return "A talk-only port can't set the gate: connect this counter by GPIB."
+    if model_for(status.counter).takes_typed_commands:
+        return "Tauscope can't set this counter's gate, since it sends only your commands."
     return None
 
 

@@ -176,6 +176,8 @@ def with_implied_settings(counter: str, settings: Mapping[str, object]) -> dict[
     if model_for(counter).self_describing:
         return dict(settings)
     implied: dict[str, object] = {"function": "frequency"}
+    if model_for(counter).takes_typed_commands:  # No commands are left over from other settings.
+        implied["init"] = ""
     if "gate_s" in settings or settings.get("function") in ("ratio", "count"):
         implied["arming"] = "timed"
     elif "digits" in settings:
@@ -194,6 +196,11 @@ def _refuse_idle_settings(status: Status, given: Mapping[str, object]) -> None:
         if not table[name].applies(status.settings):
             barred = " and ".join(f"{other} is {status.settings[other]}" for other in table[name].unless)
             raise InputError(f"{table[name].label} doesn't apply when {barred}.")
+    if model_for(status.counter).takes_typed_commands:
+        if "query" not in given:
+            raise InputError("Give the query, or an empty one for a GPIB counter that talks when addressed.")
+        if table["gate_s"].applies(status.settings) and "gate_s" not in given:
+            raise InputError("Give the gate that the counter is set to, since it can't be asked.")
     is_print_port = status.talk_only and not model_for(status.counter).talk_only
     if is_print_port and table["gate_s"].applies(status.settings) and "gate_s" not in given:
         raise InputError(

@@ -71,7 +71,7 @@ class Setup:
         """Return the gate of the two-gate check: half the set-up's if the counter has that, or else twice."""
         model = model_for(self.counter)
         gate_s = self.settings.get("gate_s")
-        is_timed = self.counter_settings().get("arming") == "timed"
+        is_timed = self.counter_settings().get("arming") == "timed" and not model.takes_typed_commands
         if (
             not (isinstance(gate_s, float) and is_timed)
             or self.settings.get("function", "frequency") not in COUNTING["function"]

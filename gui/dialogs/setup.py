@@ -135,7 +135,8 @@ class SetupDialog(QDialog):
             if tag and status.settings.get("channel") == EVERY_CHANNEL:
                 tags = model_for(status.counter).settings_by_name["channel"].choices
                 self.channel.set_options(((str(key), tags[key]) for key in tags if key != EVERY_CHANNEL), tag)
-            sets_gate = not status.talk_only and status.settings.get("arming") == "timed"
+            is_entered = status.talk_only or model_for(status.counter).takes_typed_commands
+            sets_gate = not is_entered and status.settings.get("arming") == "timed"
             can_check = sets_gate and kind == "frequency"
             needed = bool(record and needs_two_gates(record) and judged_stat(self._job))
             self.two_gates.setChecked(can_check and (self._loaded.two_gate_check if self._loaded else needed))

@@ -309,8 +309,9 @@ class CounterPanel(QFrame):
         self.connect_button.setText("Disconnect" if status.connected else not_connected)
         self.connect_button.setEnabled(not status.busy)
         self.remove_action.setEnabled(not status.busy)
-        for tool in (self.monitor_button, self.check_action, self.floor_action):
+        for tool in (self.monitor_button, self.floor_action):
             tool.setEnabled(is_idle)
+        self.check_action.setEnabled(is_idle and bool(model_for(status.counter).assumptions))
         self.monitor_button.setChecked(status.state == "monitoring")
         self.start_button.setText("Stop" if status.busy else "Start")
         self.start_button.setEnabled(status.connected)

@@ -59,7 +59,8 @@ def resolution_of(status: Status, reading: float, unit: str) -> float | None:
     model = model_for(status.counter)
     if model.self_describing:
         return status.live.last_digit if status.live else None
-    sheet = model.sheet
+    if (sheet := model.sheet) is None:
+        return None
     settings = status.settings
     if settings.get("function") == "interval" or measurand_of(settings):
         return sheet.time_interval_s

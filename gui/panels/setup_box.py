@@ -5,15 +5,18 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt, QUrl, Signal
 from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import QFrame, QMenu, QToolButton
+from PySide6.QtWidgets import QFrame, QMenu, QPlainTextEdit, QPushButton, QToolButton
 
 from tauscope.core.analysis.verdicts.verdict import Condition
 from tauscope.core.jobs.job import Job
 from tauscope.core.stats.statistics import statistic_of
+from tauscope.core.wording import count
 from tauscope.drivers.procedure.setup_file import Setup
 from tauscope.gui.widgets.controls import MessageArea, OneLine, Text, action, button, row, scaled_font, stack
 from tauscope.gui.widgets.wording import for_the_window
 
+_COMMAND_LINES = 5
+"""More commands than these are scrolled."""
 _NO_SETUP = "Testing several units? With a set-up, each takes only its serial number and Enter."
 
 
@@ -42,6 +45,7 @@ class SetupBox(QFrame):
     load_asked = Signal()
     save_asked = Signal()
     unload_asked = Signal()
+    commands_accepted = Signal()
     clear_asked = Signal()
     """The operator wants no limits for new runs."""
 
@@ -68,7 +72,12 @@ class SetupBox(QFrame):
         clear_button.setAutoRaise(True)
         self._next_row = row(self.next_job, clear_button, grows=self.next_job)
         self.obstacles = MessageArea(4)
-        stack(self, self._next_row, heading, self.obstacles, self.message).setContentsMargins(6, 3, 6, 3)
+        self.commands = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
+        self.commands.setAccessibleName("The set-up's commands")
+        self.accept_button = QPushButton("Accept these commands")
+        self.accept_button.clicked.connect(self.commands_accepted)
+        parts = (self._next_row, heading, self.obstacles, self.message, self.commands, self.accept_button)
+        stack(self, *parts).setContentsMargins(6, 3, 6, 3)
         self.show_setup(None)
         self.offer_report(None)
 
@@ -77,7 +86,8 @@ class SetupBox(QFrame):
         self.next_job.say(f"New runs: {job_text(job)}", "warning")
         self._next_row.setVisible(job != Job())
 
-    def show_setup(self, setup: Setup | None) -> None:
+    def show_setup(self, setup: Setup | None, commands: Sequence[tuple[str, str]] = ()) -> None:
+        """Show the set-up, and ask for its typed `commands` to be accepted if there are any."""
         self.title.say(setup.name if setup else "None loaded", None if setup else "quiet")
         self.unload.setEnabled(setup is not None)
         self.show_obstacles([])
@@ -85,7 +95,16 @@ class SetupBox(QFrame):
         if setup:
             limits = job_text(Job(mask=setup.mask)) or "none"
             text = f"Type the serial number as the Device, and press Enter. Limits: {limits}."
-        self.message.say(text, "quiet")
+        if commands:
+            text = (
+                f"This set-up has {count(len(commands), 'line')} of commands. None is sent until you accept."
+            )
+        self.message.say(text, "warning" if commands else "quiet")
+        self.commands.setPlainText("\n".join(f"{label}: {line}" for label, line in commands))
+        lines = min(len(commands), _COMMAND_LINES) + 1
+        self.commands.setFixedHeight(lines * self.fontMetrics().lineSpacing())
+        for part in (self.commands, self.accept_button):
+            part.setVisible(bool(commands))
 
     def show_obstacles(self, obstacles: Sequence[Condition]) -> None:
         """Say what would keep every unit from passing, if anything would."""

@@ -152,6 +152,7 @@ class GpibCard:
         self._before_pause, self._pause_s = 0, 0.0
 
     def open_resource(self, *_, **__):
+        self._instrument.note_client()
         return self
 
     def ignore_warning(self, *_):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from support.bench import PATIENCE_S
 from tauscope.drivers.acquisition.storing import run_writer
 from tauscope.drivers.counters.base import Delivery
+from tauscope.drivers.counters.setting import wires
 
 
 def cut_mid_reply(bench):
@@ -60,6 +61,13 @@ class Fault(NamedTuple):
     """Another pattern, by the model's delivery. If it matches an empty text, nothing need be lost."""
     applies: Callable = lambda model: True
     """Tells from a model's fields whether this can happen to it, and be seen."""
+    told_if_typed: str | None = None
+    """Another pattern, for a counter that is sent only typed commands, and can't be asked for the cause."""
+
+    def told_by(self, model):
+        if model.takes_typed_commands and self.told_if_typed is not None:
+            return self.told_if_typed
+        return self.told_instead.get(model.delivery, self.told)
 
 
 _, BUFFERED, TALK_ONLY, STREAMED = Delivery
@@ -69,16 +77,18 @@ FAULTS_OF_THE_BENCH = {
         lambda bench: bench.unplug("signal", 0, 7),
         "No signal",
         {TALK_ONLY: "prints nothing", STREAMED: "No readings are printed"},
+        told_if_typed="check its signal",
     ),
     "reference lost": Fault(
         lambda bench: bench.unplug("external_reference", 0, 7),
         "reference is missing",
-        applies=lambda model: "reference" in model.settings_by_name,
+        applies=lambda model: "reference" in wires(model.settings),
     ),
     "power cycle": Fault(
         lambda bench: bench.power_cycle(),
         "switched off and on",
         MISSING_LINES | {STREAMED: "was reset|Lines didn't come|No readings"},
+        told_if_typed="No reply",
     ),
     "computer asleep": Fault(lambda bench: bench.clock.skip(600), "asleep", {BUFFERED: "^$", STREAMED: "^$"}),
 }
@@ -87,13 +97,15 @@ FAULTS_OF_THE_LINK = {
     "late reply": Fault(answer_late, "No reply", {BUFFERED: "No reply|stopped answering"}, takes_queries),
     "no reply": Fault(spoil(lambda reply: b""), "No reply", MISSING_LINES | {BUFFERED: "No (reply|signal)"}),
     "repeated reply": Fault(
-        spoil(lambda reply: reply * 2), "Garbled", {BUFFERED: "Garbled|^$"}, takes_queries
+        spoil(lambda reply: reply * 2), "Garbled", {BUFFERED: "Garbled|^$"}, takes_queries, "^$"
     ),
     "noise": Fault(spoil(add_noise), "Garbled"),
     "head lost": Fault(spoil(lambda reply: reply[9:]), "Garbled"),
-    # Only a polled counter can be asked for a reading twice.
+    # Only a polled counter whose commands are known can be asked for a reading twice.
     "digit changed": Fault(
-        spoil(change_a_digit), "Garbled", applies=lambda model: model.delivery is Delivery.POLLED
+        spoil(change_a_digit),
+        "Garbled",
+        applies=lambda model: model.delivery is Delivery.POLLED and not model.takes_typed_commands,
     ),
 }
 FAULTS = FAULTS_OF_THE_BENCH | FAULTS_OF_THE_LINK

@@ -18,10 +18,14 @@ from support.bench import Bench, assert_same_record
 from support.printers import printer
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.counters.model import Model
-from tauscope.drivers.counters.models import all_models
+from tauscope.drivers.counters.models import all_models, model_for
 from tauscope.drivers.counters.stream.emulator import PrinterPort
-from tauscope.drivers.emulation.ports import make_port
-from tauscope.drivers.links import visa
+from tauscope.drivers.emulation import ports
+from tauscope.drivers.emulation.ports import DirectPort, make_port
+from tauscope.drivers.links import prologix, visa
+
+_TRANSIT_S = 0.25
+"""A line that takes longer in real time has been lost on purpose."""
 
 
 class Subject(NamedTuple):
@@ -44,7 +48,9 @@ class Subject(NamedTuple):
         return {name: value for name, value in wanted.items() if self.has(name)}
 
     def bench(self, link, **options):
-        return CableBench(self, **options) if link == "cable" else Bench(self.model.key, link, **options)
+        if link == "cable":
+            return CableBench(self, **options)
+        return (TypedBench if self.model.takes_typed_commands else Bench)(self.model.key, link, **options)
 
 
 def subjects():
@@ -53,6 +59,71 @@ def subjects():
         yield from [Subject(model, "ticc"), Subject(model, "fa2")] if model.talk_only else [Subject(model)]
         if model.print_port:
             yield Subject(model.print_port)
+
+
+class TypedBench(Bench):
+    """A counter that is sent only what is typed, with an operator who types the commands for each setting."""
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        patch = self.enter_context(pytest.MonkeyPatch.context())
+        # Its driver listens for replies that aren't due yet, which takes real time.
+        patch.setattr(visa, "_SLICE_MS", 1)
+        patch.setattr(prologix, "_LISTEN_MS", 1)
+        patch.setattr(prologix, "_LISTEN_S", 0.001)
+        patch.setattr(ports, "_IDLE_S", 0.001)
+        if hasattr(self, "server") and type(self.server.port) is DirectPort:
+            self._step_with_the_server(patch)
+        configure = self.session.configure
+
+        def configure_and_type(**settings):
+            values = {**self.session.status().settings, **settings}
+            function = {"frequency": "FREQ", "period": "PER", "interval": "TINT"}[values["function"]]
+            return configure(**{"query": "READ?", "init": f"{function} | GATE {values['gate_s']}"} | settings)
+
+        self.session.configure = configure_and_type
+        self.callback(lambda: assert_nothing_else_was_sent(self))
+
+    def _step_with_the_server(self, patch):
+        """Keep the clock from stepping on while a line is on its way, in either direction."""
+        write = visa.StreamLink.write
+        listen = visa.StreamLink.listen
+        awaited = set()
+
+        def write_and_await(link, line):
+            heard = len(self.heard)
+            write(link, line)
+            deadline_s = time.monotonic() + _TRANSIT_S
+            while len(self.heard) == heard and time.monotonic() < deadline_s:
+                time.sleep(0.0002)
+
+        def await_and_listen(link):
+            self.instrument.catch_up()
+            latest = set(list(self.instrument.history)[-1:])
+            deadline_s = time.monotonic() + _TRANSIT_S * bool(latest - awaited)
+            awaited.update(latest)
+            while (line := listen(link)) is None and time.monotonic() < deadline_s:
+                pass
+            return line
+
+        patch.setattr(visa.StreamLink, "write", write_and_await)
+        patch.setattr(visa.StreamLink, "listen", await_and_listen)
+
+    def on_next_reading(self, change):
+        def tamper(reply):
+            if not re.search(rb"[0-9]E[+-][0-9]", reply):
+                return reply
+            self.server.tamper = None
+            return change(reply)
+
+        self.server.tamper = tamper
+
+
+def assert_nothing_else_was_sent(bench):
+    model = model_for(bench.counter)
+    typed = {line for status in bench.statuses for _, line in model.typed_lines(status.settings)}
+    assert set(bench.heard) <= typed
+    assert not bench.instrument.unknown
 
 
 class Cable:

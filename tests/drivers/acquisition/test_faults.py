@@ -25,6 +25,7 @@ from tauscope.drivers.simulation.oscillator import Oscillator
 both = pytest.mark.parametrize("counter", ["sr620", "53132a"])
 each_subject = pytest.mark.parametrize("subject", list(subjects()), ids=str)
 DEAD_TIMES_S = {"sr620": 0.01, "53132a": 0.027, "53131a": 0.027, "53220a": 0.002, "stream-fa2": 0.026}
+DEAD_TIMES_S["polled"] = 0.008
 
 
 def link_for(subject, cuttable=False):
@@ -71,7 +72,7 @@ def fault_cases():
 
 @pytest.mark.parametrize(("subject", "link", "fault"), list(fault_cases()))
 def test_a_fault_is_a_gap_and_the_run_goes_on(subject, link, fault):
-    told = re.compile(fault.told_instead.get(subject.model.delivery, fault.told))
+    told = re.compile(fault.told_by(subject.model))
     with subject.bench(link) as bench:
         settings = subject.settings(gate_s=0.5, impedance=50, level_v=0.3, reference="external")
         wanted = bench.connect(**settings).settings
@@ -117,6 +118,7 @@ def test_a_storm_of_faults(subject, function, seed):
     chance = random.Random(seed)
     polled = subject.model.delivery is Delivery.POLLED
     names = sorted(name for name, fault in FAULTS.items() if fault.applies(subject.model))
+    polled &= not subject.model.takes_typed_commands  # Each look for its reply takes real time.
     link = "prologix" if polled and seed % 2 else link_for(subject, cuttable=True)
     with subject.bench(link, seed=seed) as bench:
         bench.connect(**subject.settings(function=function, gate_s=1, reference="external"))

@@ -10,11 +10,12 @@ from support.bench import LINKS, PATIENCE_S, SteppedClock, wait_for
 from support.subjects import Subject, subjects
 from tauscope.core.errors import Cancelled, InputError, TauscopeError
 from tauscope.drivers.counters.base import Delivery
-from tauscope.drivers.counters.models import commanded_models
+from tauscope.drivers.counters.models import all_models
+from tauscope.drivers.counters.setting import wires
 
 TOYS = (toy_counter.TOY, toy_counter.BUFFERED_TOY)
 # The first model with each driver is tried over every link, and one link does for its kin.
-FIRST_OF_FAMILY = {model.driver: model.key for model in reversed(commanded_models())}.values()
+FIRST_OF_FAMILY = {model.driver: model.key for model in reversed(all_models())}.values()
 BLIND_TO_ITS_REFERENCE = ("cnt91", "cnt90")  # No source says how to ask them whether it is there.
 
 
@@ -108,13 +109,16 @@ def test_period_and_interval(bench, subject, model):
     assert (record.kind, record.tau0_s, record.gaps, record.window.dead_time_s) == ("phase", 1.0, 0, 0)
     truth = [bench.wiring.oscillator.phase_s(began_s) for began_s, _ in list(bench.instrument.history)[-12:]]
     assert np.ptp(truth) > 200e-9  # It wrapped twice.
-    assert np.ptp(record.values - truth) < 6.5 * model.sheet.time_interval_s
-    assert not any(re.search(r"\*WAI|MEAS|READ|\*OPC\?", line) for line in bench.heard)
+    assert np.ptp(record.values - truth) < 6.5 * (
+        model.sheet.time_interval_s if model.sheet else bench.instrument.plan().noise
+    )
+    blocking = [line for line in bench.heard if re.search(r"\*WAI|MEAS|READ|\*OPC\?", line)]
+    assert model.takes_typed_commands or not blocking
 
 
 def test_a_missing_reference_is_refused(bench, subject, model):
-    if not subject.has("reference", "external"):
-        pytest.skip("this model has no reference input")
+    if "reference" not in wires(model.settings):
+        pytest.skip("this model can't be asked about a reference")
     bench.connect(reference="internal")
     bench.wiring.external_reference = False
     if model.key in BLIND_TO_ITS_REFERENCE:
@@ -154,16 +158,16 @@ def test_stop_waits_for_no_gate_and_the_counter_is_handed_back(subject, link, si
                 super().sleep(seconds, stop)
 
     with subject.bench(link, clock=WatchedClock()) as bench:
+        cannot_abort = subject.model.talk_only or subject.model.takes_typed_commands
         was_running = bench.instrument.continuous
         bench.connect(gate_s=500)
         bench.wiring.signal = signal
         started = bench.session.start()
-        wait_for(lambda: waits_s)
-        assert bench.instrument.measuring or subject.printer
+        wait_for(lambda: waits_s and (bench.instrument.measuring or subject.printer))
         assert bench.session.stop().result(PATIENCE_S).state == "ready"
         assert isinstance(started.exception(), Cancelled) if subject.printer else started.result().finished
         assert max(waits_s) <= 1
-        wait_for(lambda: subject.model.talk_only or not bench.instrument.measuring)
+        wait_for(lambda: cannot_abort or not bench.instrument.measuring)
         assert not list(home.rglob("*.tsv"))
 
         bench.session.disconnect()

@@ -106,8 +106,10 @@ def test_only_the_demo_and_the_default_panels_name_a_counter(pytestconfig):
     # "Stream" is also a plain word, so that model is named only by its whole key, its constant or its folder.
     # A printout is only the type of `Status.printout`.
     stream = rf"^'{STREAM.key}'$|^STREAM$|\.counters\.{STREAM.key}\.(?!printout)|{re.escape(STREAM.name)}"
-    pattern = re.compile(f"(?i:{'|'.join(map(re.escape, names))})|{stream}")
-    mention = re.compile("|".join(map(re.escape, (*names, STREAM.key))), re.IGNORECASE)
+    # So is "polled". Only the number in a reply is for others to find.
+    polled = r"^'polled'$|\.counters\.polled\.(?!replies)"
+    pattern = re.compile(f"(?i:{'|'.join(map(re.escape, names))})|{stream}|{polled}")
+    mention = re.compile("|".join(map(re.escape, (*names, STREAM.key, "polled"))), re.IGNORECASE)
     root = pytestconfig.rootpath
     naming = {
         path.relative_to(root).as_posix()

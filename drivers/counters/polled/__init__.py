@@ -1,0 +1,1 @@
+"""Any counter that answers a query, with the commands that the operator types."""
