@@ -212,7 +212,12 @@ class TypedCommandDriver(PolledDriver):
 
     def _parse(self, reply: str) -> Number:
         """Return the reply's number in hertz or seconds, or raise a `Fault` if it can't be the reading."""
-        found = find_number(reply)
+        try:
+            found = find_number(reply)
+        except CounterFault as fault:
+            if self._last is None:  # No reply has had a number yet, so waiting is unlikely to help.
+                raise Misfit(str(fault)) from fault
+            raise
         word = found.unit or found.label
         unit, exponent = _UNITS.get(word) or _UNITS.get(word.upper()) or ("", 0)
         if found.unit and not unit and (len(word) == 1 or word.lower() in UNITS or not found.has_point):

@@ -123,6 +123,13 @@ def test_a_reply_that_is_no_reading_is_a_gap(reply, told):
         assert bench.told(told)
 
 
+def test_a_query_that_never_gives_one_number_ends_the_run():
+    with bench_with() as bench:
+        reply_with(bench, lambda hz: f"{hz},{hz}")
+        bench.connect()
+        assert "several numbers" in bench.take(3).failure
+
+
 @pytest.mark.parametrize("form", ["{:.9f} KHZ", "{:.9f}kHz", "kHz {:.9f}", "{:.9f}E3 OK"])
 def test_a_unit_scales_the_reading(form):
     with bench_with() as bench:
