@@ -24,6 +24,8 @@ def links_for(model):
         return ["cable"]
     if model.key not in FIRST_OF_FAMILY:
         return ["gpib"]
+    if model.takes_typed_commands:  # Each look for a reply takes real time, so one link of each kind does.
+        return ["pty", "prologix", "gpib"]
     # The buffered counters have no serial port. `test_buffered.py` takes them through their other links.
     return LINKS if model.delivery is Delivery.POLLED else ["socket", "gpib"]
 
