@@ -81,6 +81,8 @@ def replay(path: Path) -> CheckResult:
     """Run the check again, against a transcript. Raise `Departure` if the driver now does anything else."""
     transcript = load_transcript(path)
     model = model_for(transcript.counter, transcript.talk_only)
+    if transcript.revision != model.driver.REVISION:
+        return CheckResult(transcript.identity, transcript.findings, None, None, path, is_as_saved=True)
     values = {**model.defaults(), **_usable_settings(model, transcript, path)}
     player = TranscriptPlayer(transcript)
     trial = Trial(model.driver(player, transcript.timeout_s, player), model.settings, values)
@@ -113,7 +115,10 @@ class _RunningCheck:
             findings += (Finding(_RESTORED, outcome, self.restoring_problem),)
         peer = (model.key, model.talk_only, connection.identity, transcriber.gpib, transcriber.speed)
         steps = tuple(transcriber.steps)
-        Transcript(*peer, connection.timeout_s, values, findings, steps, _about(connection)).save(self.path)
+        about = _about(connection)
+        Transcript(*peer, connection.timeout_s, values, findings, steps, about, model.driver.REVISION).save(
+            self.path
+        )
         return _result(connection.identity, findings, trial, self.path)
 
     def _advance(self, done: float) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 from tauscope.core.progress import Progress
 from tauscope.core.units import format_quantity, one_line
 from tauscope.core.wording import count as counted
+from tauscope.drivers.counters.common_assumptions import STEADY_READINGS
 from tauscope.drivers.counters.dialogue import Dialogue
 from tauscope.drivers.counters.model import Model
 from tauscope.drivers.counters.trial import Grade, Graded, Trial
@@ -34,10 +35,15 @@ class CheckResult:
     """Dead time measured on a series of readings, or None if the counter gave none."""
     readings_per_s: float | None  # The rate of that same series.
     transcript: Path
+    is_as_saved: bool = False
+    """True for the findings in a transcript of another revision of the driver, which can't be replayed."""
 
     @property
     def passed(self) -> bool:
         """Whether readings came, and nothing failed that the driver can't work around."""
+        if self.is_as_saved:
+            tried = {each.assumption for each in self.findings if each.outcome is not Grade.NOT_TRIED}
+            return not self._failures() and STEADY_READINGS.text in tried
         return not self._failures() and self.readings_per_s is not None
 
     def text(self) -> str:
@@ -60,6 +66,8 @@ class CheckResult:
         return sum(finding.outcome is Grade.FAILED for finding in self.findings)
 
     def _conclusion(self) -> str:
+        if self.is_as_saved:
+            return "These are the findings as saved. The driver has changed, so check the counter again."
         if failures := self._failures():
             assumptions = counted(failures, "assumption")
             return f"{assumptions} failed, so a run may be wrong. Please send us the transcript."

@@ -51,6 +51,7 @@ class Transcript:
     findings: tuple[Finding, ...]
     steps: tuple[Step, ...]
     about: dict[str, str]  # For people: the date, the address, and the versions of the software.
+    revision: int = 1  # That of the driver which made it.
 
     def save(self, path: Path) -> None:
         """Write the transcript as JSON, with one step a line."""
@@ -85,6 +86,7 @@ def _parse(document: Document) -> Transcript:
         ),
         tuple(map(_parse_step, document["steps"])),
         dict(document["about"]),
+        int(document.get("revision", 1)),
     )
 
 

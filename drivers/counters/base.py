@@ -139,6 +139,8 @@ class Driver(ABC):
     DELIVERY: ClassVar[Delivery]
     OVERHEAD_S: ClassVar[float]
     """The least time that a reading takes beyond its gate."""
+    REVISION: ClassVar[int] = 1
+    """Raise it when the driver sends other lines in a check. Older transcripts are then only shown."""
 
     printout: Any = None
     """`Status.printout`, for an instrument whose lines are followed even while the session is idle."""

@@ -89,6 +89,7 @@ class ScpiSeriesDriver(ScpiDialogue, BufferedDriver):
     """Driver that sends and reads the settings, and hands over batches and faults in their order."""
 
     OVERHEAD_S = 0.0
+    REVISION = 2
     SETTINGS: ClassVar[Sequence[Setting]]
     """The settings that all the driver's models have."""
     GAP_FREE_MODES: ClassVar[tuple[str, ...]]

@@ -186,6 +186,13 @@ def test_a_saved_transcript_replays(path):
     assert [(finding.assumption, finding.outcome) for finding in replay(path).findings] == outcomes
 
 
+def test_a_transcript_from_an_earlier_driver_shows_its_findings():
+    path = TESTS / "samples" / "transcript_v1_53220a.json"
+    result = replay(path)
+    assert (result.passed, result.findings) == (True, load_transcript(path).findings)
+    assert "as saved" in result.text()
+
+
 def test_a_transcript_of_version_1_opens():
     transcript = load_transcript(TESTS / "samples" / "transcript_v1.json")
     assert (transcript.counter, transcript.gpib, transcript.settings["gate_s"]) == ("sr620", False, 1.0)
