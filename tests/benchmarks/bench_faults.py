@@ -1,10 +1,12 @@
 """Readings go through seeded faults, and the files are then compared with what the emulators sent.
 
-`python tests/benchmarks/bench_faults.py READINGS [FAULTS [SEED]]` runs it at another size.
+`python tests/benchmarks/bench_faults.py READINGS [FAULTS [SEED [KIND]]]` runs it at another size, which is
+that of each kind of source, or for one kind: polled, buffered, talk-only or streamed.
 """
 
 import bisect
 import errno
+import itertools
 import logging
 import os
 import random
@@ -22,7 +24,8 @@ from measure import Figure
 sys.path.append(str(Path(__file__).parents[1]))
 os.environ["WAKEPY_FAKE_SUCCESS"] = "yes"
 
-from support.bench import Bench, SteppedClock, assert_same_record, wait_for
+from support import storms
+from support.bench import Bench, CoarseClock, assert_same_record, wait_for
 from support.faults import FAULTS, FAULTS_OF_THE_LINK, Disk, replace_file
 from tauscope.core.formats.reader import read_record
 from tauscope.drivers.acquisition.storing import run_writer
@@ -41,15 +44,24 @@ CASES = (
     ("53132a", "gpib", "period", 0.3),
     ("sr620", "gpib", "frequency", 0.6),
 )
+OTHER_KINDS = {
+    "buffered": (
+        storms.Case("53230a", "gpib", {"gate_s": 0.004}, 0.25),
+        storms.Case("cnt91", "gpib", {"gate_s": 0.004}, 0.35),
+        storms.Case("53230a", "gpib", {"gate_s": 0.004, "mode": "rec"}, 0.2),
+        storms.Case("53230a", "socket", {"gate_s": 0.004}, 0.1),
+        storms.Case("cnt91", "socket", {"gate_s": 0.004}, 0.1),
+    ),
+    "talk-only": (storms.Case("53132a-talk-only", "cable", {"gate_s": 0.1}, 1.0),),
+    "streamed": (
+        storms.Case("stream-ticc", "cable", {"gate_s": 0.1}, 0.6),
+        storms.Case("stream-fa2", "cable", {"gate_s": 0.1}, 0.4),
+    ),
+}
+FAULTS_A_RUN = 20
+"""The other kinds take many runs, since the last fault of each is a stall at its end."""
 PERIOD_S = 1.0
 FAILINGS = ("lost", "invented", "repeated", "misplaced", "unexplained gaps", "slips with no break")
-
-
-class CoarseClock(SteppedClock):
-    """Each wait is 30 ms too long, as with a coarse timer. Fewer polls also make the benchmark quicker."""
-
-    def sleep(self, seconds, stop):
-        super().sleep(seconds + 0.03, stop)
 
 
 class Storm:
@@ -242,33 +254,55 @@ def weather(counter, link, function, readings, faults, seed):
         return compare(bench, storm, run, function == "interval"), storm.caused
 
 
-def figures(readings=1_000_000, faults=1200, seed=0):
-    logging.disable()
-    total, caused = Counter(), Counter()
+def polled_runs(readings, faults, seed):
     for number, (counter, link, function, share) in enumerate(CASES):
-        began_s, size = time.monotonic(), max(300, round(share * readings))
-        found, kinds = weather(
-            counter, link, function, size, faults // len(CASES), seed * len(CASES) + number
-        )
-        print(
-            f"  {counter}, {link}, {function}: {dict(+found)}, {time.monotonic() - began_s:.0f} s", flush=True
-        )
+        size = max(300, round(share * readings))
+        each = (size, faults // len(CASES), seed * len(CASES) + number)
+        yield f"{counter}, {link}, {function}", *weather(counter, link, function, *each)
+
+
+def other_runs(cases, readings, faults, seed):
+    """Yield runs until each case has stored its share of the readings, and has had its share of the faults."""
+    seeds = itertools.count(1000 * seed)
+    for case in cases:
+        stored = planned = 0
+        while stored < case.share * readings or planned < case.share * faults:
+            run_seed = next(seeds)
+            found, caused = storms.weather(case, FAULTS_A_RUN * readings // faults, FAULTS_A_RUN, run_seed)
+            stored += found["readings"]
+            planned += FAULTS_A_RUN
+            yield f"{case.subject}, {case.link}, seed {run_seed}", found, caused
+
+
+def figures(readings=1_000_000, faults=1200, seed=0, *kinds):
+    logging.disable()
+    for kind in kinds or ("polled", *OTHER_KINDS):
+        size = (readings, faults, seed)
+        runs = polled_runs(*size) if kind == "polled" else other_runs(OTHER_KINDS[kind], *size)
+        yield from figures_of(f"Faults, {kind}", runs, faults)
+
+
+def figures_of(title, runs, faults):
+    total = Counter()
+    caused = Counter()
+    for name, found, kinds in runs:
+        print(f"  {name}: {dict(+found)}", flush=True)
         total.update(found)
         caused.update(kinds)
     detail = f"{caused.total()} faults of {len(caused)} kinds; " + ", ".join(
         f"{n} {k}" for k, n in (+total).items()
     )
-    yield Figure("Faults: caused ÷ planned", caused.total() / faults, at_least=0.99, detail=detail)
+    yield Figure(f"{title}: caused ÷ planned", caused.total() / faults, at_least=0.99, detail=detail)
     for name in FAILINGS:
         yield Figure(
-            f"Faults: {name} ÷ readings", total[name] / total["readings"], at_most=0, detail=str(total[name])
+            f"{title}: {name} ÷ readings", total[name] / total["readings"], at_most=0, detail=str(total[name])
         )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as home:
         os.environ["TAUSCOPE_HOME"] = home
-        results = list(figures(*(int(float(word)) for word in sys.argv[1:])))
+        results = list(figures(*(int(float(word)) for word in sys.argv[1:4]), *sys.argv[4:]))
     for figure in results:
         print(f"{figure.name}: {figure.ratio:.3g} ({figure.detail})")
     sys.exit(not all(figure.met for figure in results))

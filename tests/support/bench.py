@@ -63,6 +63,13 @@ class SteppedClock(Clock):
         self.time_s += seconds
 
 
+class CoarseClock(SteppedClock):
+    """Each wait is 30 ms too long, as with a coarse timer. Fewer polls also make the benchmark quicker."""
+
+    def sleep(self, seconds, stop):
+        super().sleep(seconds + 0.03, stop)
+
+
 class FaultyServer(Server):
     """`tamper(reply)` returns what to send in its place."""
 

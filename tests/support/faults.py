@@ -153,6 +153,21 @@ def stall(bench, seconds, *, pause=None, port_holds=None):
                 bench.instrument.catch_up()
 
 
+def damage_a_stamp(bench, bit, where=1.0):
+    """Flip a bit of a stamp in a Pendulum's next reply. `where` goes from 0, its first reading, to 1."""
+    instrument = bench.instrument
+    formatted = instrument._formatted
+
+    def damaging(first, stop):
+        instrument._formatted = formatted
+        reply = bytearray(formatted(first, stop), "latin-1")
+        after = round((1 - where) * (stop - first - 1))
+        reply[-1 - 16 * after - bit // 8] ^= 1 << bit % 8
+        return reply.decode("latin-1")
+
+    instrument._formatted = damaging
+
+
 class Disk:
     """Takes part of a row as it fills, as a real one does, and may stall."""
 

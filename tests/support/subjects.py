@@ -137,6 +137,8 @@ class Cable:
     tamper = None
     cutting = False
     plugged = True
+    whole_lines = False
+    """Whether a read gives a whole line however little it asks for, which makes a long trial quicker."""
 
     def __init__(self, port, bench):
         self._port = port
@@ -164,6 +166,8 @@ class Cable:
     def read(self, _, count):
         if not self._unread:
             self._wait()
+        if self.whole_lines:
+            count = self._unread.find(b"\n") + 1 or count
         data = bytes(self._unread[:count])
         del self._unread[:count]
         return data, StatusCode.success

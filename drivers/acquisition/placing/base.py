@@ -25,6 +25,9 @@ STALL_S = 0.5
 """If the computer takes no look for longer than this, it was busy or asleep."""
 CLOCK_ERROR = 1e-4
 """The fraction by which the rate of a computer's clock may be wrong."""
+RESET_IN_A_STALL = "The instrument began again while the computer was busy or asleep, so nothing says when."
+_SHORTEST_SEEN_PAUSE_S = 0.05
+"""The link is seen empty between lines that are this far apart, in real time."""
 
 
 @dataclass(slots=True)
@@ -191,6 +194,10 @@ class LinePlacer(Placer):
     def _is_timed(self, arrival: Observed) -> bool:
         """Tell whether the line was seen to come, and wasn't found waiting."""
         return arrival.by_s - arrival.after_s <= SLACK_S * self._clock.speed
+
+    def _has_waited(self, arrival: Observed) -> bool:
+        """Tell whether the line waited for the computer. Fast lines leave no pause that would show it."""
+        return not self._is_timed(arrival) and self._pace_s >= _SHORTEST_SEEN_PAUSE_S * self._clock.speed
 
     def _count(self, steps: int, time_s: float) -> tuple[int, float]:
         """Count a reading this many slots after the last. Return its slot, and its time by any exact τ0."""

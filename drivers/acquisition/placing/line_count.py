@@ -20,6 +20,7 @@ from tauscope.core.units import format_quantity
 from tauscope.drivers.acquisition.placing.base import (
     CLOCK_ERROR,
     LEAST_STEP_OVER_GAP,
+    RESET_IN_A_STALL,
     STALL_S,
     LinePlacer,
     Placed,
@@ -101,6 +102,8 @@ class LineCounter(LinePlacer):
             self._lost += max(periods, 0.0)
             self._cause = _NOT_ONE_PERIOD
             return [Placed(reading, None, arrival.by_s, _NOT_ONE_PERIOD)]
+        if self._restarted and not self._held and self._has_waited(arrival):
+            return [Placed(reading, None, arrival.by_s, RESET_IN_A_STALL)]
         line = _Line(reading, arrival, 1 + round(self._lost), self._cause)
         self._lost = 0.0
         self._cause = ""

@@ -17,6 +17,7 @@ from tauscope.drivers.acquisition.placing.base import (
     CLOCK_ERROR,
     LEAST_STEP_OVER_GAP,
     MARGIN_S,
+    RESET_IN_A_STALL,
     SLACK_S,
     LinePlacer,
     Placed,
@@ -58,6 +59,8 @@ class StampPlacer(LinePlacer):
         self._rollover_s = rollover_s
         self._last: _Stamp | None = None
         self._held: _Stamp | None = None
+        self._opening: _Stamp | None = None
+        """The first stamp of a train, until the next has borne it out."""
         self._phase = Decimal(0)
         self._restart_cause = ""
         self._due_s = 0.0
@@ -69,8 +72,10 @@ class StampPlacer(LinePlacer):
         stamp = _Stamp(reading, arrival)
         with localcontext(EXACT):
             placed = self._settle_held(stamp)
+            placed += self._settle_opening(stamp)
             if self._last is None or self._restart_cause:
-                return [*placed, self._begin(stamp, self._restart_cause)]
+                self._opening = stamp
+                return placed
             periods = self._periods(self._last, stamp)
             if abs(periods - 1) < _ON_THE_BEAT:
                 placed.append(self._accept(self._last, stamp))
@@ -83,7 +88,10 @@ class StampPlacer(LinePlacer):
     def flush(self) -> Sequence[Placed]:
         last = self._last
         held = self._held
-        self._held = None
+        opening = self._opening
+        self._held = self._opening = None
+        if opening:
+            return [_stray(opening) if last else self._begin(opening, "")]
         if not (last and held):
             return []
         with localcontext(EXACT):
@@ -94,6 +102,18 @@ class StampPlacer(LinePlacer):
         placed = self.flush()
         self._restart_cause = cause
         return placed
+
+    def _settle_opening(self, following: _Stamp) -> list[Placed]:
+        """Begin a train with the stamp that waits for that, if the next one or the clock bears it out."""
+        if (opening := self._opening) is None:
+            return []
+        self._opening = None
+        step_s = float(self._step_s(opening, following)[0])
+        least_s = following.arrival.after_s - opening.arrival.by_s - self._doubt_s
+        most_s = following.arrival.by_s - opening.arrival.after_s + self._doubt_s
+        if abs(step_s / self._pace_s - 1) < _ON_THE_BEAT or max(least_s, 0) <= step_s <= most_s:
+            return [self._begin(opening, self._restart_cause)]
+        return [_stray(opening)]
 
     def _settle_held(self, following: _Stamp) -> list[Placed]:
         """Decide on the stamp that is held, now that the next has come."""
@@ -162,6 +182,9 @@ class StampPlacer(LinePlacer):
 
     def _begin(self, stamp: _Stamp, cause: str) -> Placed:
         """Begin a train. After an earlier one the phase goes on from where it was, with a break."""
+        if self._last and self._has_waited(stamp.arrival):
+            self._restart_cause = cause
+            return Placed(stamp.seconds, None, stamp.arrival.by_s, RESET_IN_A_STALL)
         self._restart_cause = ""
         periods = (stamp.arrival.by_s - self._due_s) / self._pace_s
         self._due_s = stamp.arrival.by_s

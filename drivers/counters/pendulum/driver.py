@@ -12,12 +12,15 @@ import math
 from collections.abc import Sequence
 from decimal import Decimal
 from enum import Enum
+from itertools import compress, groupby
+from operator import itemgetter
 
 from tauscope.core.notice import warning
 from tauscope.core.record import UNDOCUMENTED_WINDOW
 from tauscope.drivers.counters.base import Batch, Timer
 from tauscope.drivers.counters.dialogue import EXECUTION_ERROR, REGISTER, Field
 from tauscope.drivers.counters.pendulum.newest import MOST_AT_ONCE, NewestReadings
+from tauscope.drivers.counters.pendulum.screen import DOUBTED, Arrival, StampScreen
 from tauscope.drivers.counters.pendulum.settings import SETTINGS
 from tauscope.drivers.counters.pendulum.stamps import Stamped, StampNumbering, parse_text, unpack
 from tauscope.drivers.counters.scpi_series import ScpiSeriesDriver, too_long
@@ -93,7 +96,7 @@ class PendulumDriver(ScpiSeriesDriver):
         self._lead_s: float | None = None
         """The computer's clock minus the counter's."""
         self._first_ps: int | None = None
-        self._last_ps = -math.inf
+        self._screen = StampScreen(least_s, self._slots)
         self._started_s = self._looked_s = self.timer.now()
         """Every reading that had ended at `_looked_s` has been fetched."""
 
@@ -304,29 +307,46 @@ class PendulumDriver(ScpiSeriesDriver):
         count = self._asked_count
         if count and count < 0:
             fetched = self._newest.usable(-count, fetched)
-        new = self._new_among(fetched)
+        new = self._screen.new_among(fetched)
         self.wraps_round |= count is None and len(new) < len(fetched)
         full = len(new) >= (MOST_AT_ONCE if count else _USUAL_AT_ONCE)
         self.behind = (full and count is None) or self._newest.next_count > 0
-        if new:
-            self._note_fetch((new[-1].stamp_ps - new[0].stamp_ps) / 1e12, full=full)
-            self._newest.note_new(new)
+        verdicts = self._screen.judge(new, self._arrival)
+        lead_s = 0.0
+        if good := list(compress(new, verdicts)):
+            self._note_fetch((good[-1].stamp_ps - good[0].stamp_ps) / 1e12, full=full)
+            self._newest.note_new(good)
             # A long reply takes time to come, and only a reply of one reading can have waited for it.
-            self._hand_over(new, self._began_s(new, asked_s if len(new) > 1 else self.timer.now()))
+            ended_by_s = asked_s if len(new) > 1 else self.timer.now()
+            began_s = self._began_s(good, ended_by_s - verdicts[::-1].index(True) * self._least_s)
+            lead_s = began_s - good[0].stamp_ps / 1e12
+        self._hand_over_in_turn(new, verdicts, lead_s)
 
     def _begin_block(self) -> None:
         self._started_s = self.timer.now()
-        self._last_ps = -math.inf
+        self._screen = StampScreen(self._least_s, self._slots)
         self.send(":ABOR", ":INIT", "*OPC")
 
-    def _new_among(self, fetched: Sequence[Stamped]) -> list[Stamped]:
-        """Return the readings that are new. After its last one, a fetch starts again from the first."""
-        new = []
-        for reading in fetched:
-            if reading.stamp_ps > self._last_ps:
-                new.append(reading)
-                self._last_ps = reading.stamp_ps
-        return new
+    def _arrival(self, reading: Stamped) -> Arrival | None:
+        """Return the stamps that a reading may have if it has ended since the last look."""
+        if self._lead_s is None or self.way is Way.BLOCKS:
+            return None
+        lag_s = self._lead_s + (max(reading.value, 0.0) if self._intervals else self._least_s)
+        return Arrival(self._looked_s - lag_s, self.timer.now() - lag_s)
+
+    def _hand_over_in_turn(self, new: Sequence[Stamped], verdicts: Sequence[bool], lead_s: float) -> None:
+        """Queue the readings in their order, those with doubted stamps without a slot."""
+        fault = None
+        for believed, pairs in groupby(zip(verdicts, new, strict=True), itemgetter(0)):
+            readings = [reading for _, reading in pairs]
+            if believed and not fault:
+                fault = self._hand_over(readings, lead_s + readings[0].stamp_ps / 1e12)
+            else:
+                self._slots.skip(len(readings))
+                values = [Decimal(repr(reading.value)) for reading in readings]
+                self._waiting.append(Batch(self._channel, values, why_unplaced=str(fault or DOUBTED)))
+        if fault or self._screen.is_lost:
+            self._begin_again(fault or Fault(DOUBTED))
 
     def _began_s(self, new: Sequence[Stamped], ended_by_s: float) -> float:
         """Return when the first of these readings began, on the computer's clock."""
@@ -339,8 +359,8 @@ class PendulumDriver(ScpiSeriesDriver):
         earliest_s = max(self._started_s, self._looked_s - lasted_s, latest_s - self._least_s)
         return (min(earliest_s, latest_s) + latest_s) / 2
 
-    def _hand_over(self, new: Sequence[Stamped], began_s: float) -> None:
-        """Queue the readings with their slots. One that contradicts the settings ends the series."""
+    def _hand_over(self, new: Sequence[Stamped], began_s: float) -> Fault | None:
+        """Queue the readings with their slots. If one contradicts the settings, return that fault."""
         self._lead_s = began_s - new[0].stamp_ps / 1e12
         new_series = self._first_ps is None
         origin_s = 0.0
@@ -364,7 +384,7 @@ class PendulumDriver(ScpiSeriesDriver):
         self._waiting.append(batch)
         if misfit:
             self._waiting.append(Batch(self._channel, readings[placed:], why_unplaced=str(misfit)))
-            self._begin_again(misfit)
+        return misfit
 
     def true_gate_s(self, gate_s: float, signal_hz: float) -> float:
         usual_s = self._slots.usual_s
@@ -376,7 +396,7 @@ class PendulumDriver(ScpiSeriesDriver):
         """Tell whether the counter has new readings, after a fetch whose reply never came."""
         if any(code == _INTERRUPTED for code, _ in self._read_error_queue()):
             return False  # The fetch was still waiting for one.
-        return any(reading.stamp_ps > self._last_ps for reading in self._try_fetch(-1))
+        return any(reading.stamp_ps > self._screen.last_ps for reading in self._try_fetch(-1))
 
     def why_waiting(self) -> str:
         unanswered = self._asked_s is not None

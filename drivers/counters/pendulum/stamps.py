@@ -20,6 +20,8 @@ _TEXT_PAIR = re.compile(f"{NUMBER},{NUMBER}")
 _STEPS_REMEMBERED = 15
 _LONGEST_STEP = 1.5
 """A step of more than this many usual ones is a gap."""
+_STEP_TOLERANCE = 0.4
+"""A step within this part of the usual one needs no other stamp to bear it out."""
 _FIRST_DEAD_TIME_S = 0.1
 """Until the usual step is known, it may exceed the gate by this, and by `_EDGE_PERIODS` of the signal."""
 _EDGE_PERIODS = 2
@@ -73,9 +75,21 @@ class StampNumbering:
         self.slots = 0
         """One more than the last reading's slot."""
         self._last_s = 0.0
+        self._skipped = 0
         self._steps_s: deque[float] = deque(maxlen=_STEPS_REMEMBERED)
         self.usual_s: float | None = None
         """The usual time from one reading to the next, once there have been two."""
+
+    def is_one_step(self, value: float, step_s: float) -> bool:
+        """Tell whether a reading that began so long after another is plainly the next."""
+        if self._pulses:
+            return abs(step_s / self._least_s - 1) < _PULSE_TOLERANCE / 2
+        least_s = (1 - _STEP_TOLERANCE) * (self.usual_s or self._least_s)
+        return least_s < step_s < (1 + _STEP_TOLERANCE) * (self.usual_s or self._first_step_s(value))
+
+    def skip(self, count: int) -> None:
+        """Take note of readings whose stamps are of no use."""
+        self._skipped += count
 
     def place(self, value: float, time_s: float) -> int:
         """Return the slot of the next reading, or raise a `Misfit` if its start pulse contradicts τ0."""
@@ -88,16 +102,21 @@ class StampNumbering:
             if not steps or abs(step_s / self._least_s - steps) > _PULSE_TOLERANCE:
                 raise pulses_misfit(self._least_s)
         else:
-            steps = self._gates_in(step_s, 1 / value if value > 0 else 0.0)
+            steps = self._gates_in(step_s, value)
+        self._skipped = 0
         self.slots += steps
         return self.slots - 1
 
-    def _gates_in(self, step_s: float, signal_period_s: float) -> int:
-        usual_s = self.usual_s
-        if usual_s is None:
-            usual_s = self._least_s + signal_period_s
-            if not self._gap_free:
-                usual_s += _FIRST_DEAD_TIME_S + _EDGE_PERIODS * signal_period_s
+    def _first_step_s(self, value: float) -> float:
+        """Return the longest usual step, until that has been measured."""
+        signal_period_s = 1 / value if value > 0 else 0.0
+        dead_s = 0.0 if self._gap_free else _FIRST_DEAD_TIME_S + _EDGE_PERIODS * signal_period_s
+        return self._least_s + signal_period_s + dead_s
+
+    def _gates_in(self, step_s: float, value: float) -> int:
+        usual_s = self.usual_s or self._first_step_s(value)
+        if self._skipped and self.usual_s is None:  # A step across such readings doesn't show the usual one.
+            return max(round(step_s / usual_s), min(self._skipped + 1, round(step_s / self._least_s)), 1)
         steps = 1 if step_s <= _LONGEST_STEP * usual_s else max(2, round(step_s / usual_s))
         self._steps_s.append(step_s)
         if steps > 1 or self.slots <= _STEPS_REMEMBERED:  # A median at every reading would slow a fast run.

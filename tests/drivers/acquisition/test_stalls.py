@@ -115,6 +115,16 @@ def test_a_pause_of_the_signal_inside_a_stall_is_not_bridged(name, settings, bef
     assert record.tau0_s == pytest.approx(settings["gate_s"], abs=0.03)
 
 
+def test_a_ticc_that_is_reset_in_a_stall_gets_a_gap_of_the_true_length():
+    with bench_of("stream-ticc") as bench:
+        bench.connect(gate_s=0.2)
+        after_readings(bench, 20, lambda: (bench.instrument.power_cycle(), stall(bench, 15)))
+        run = bench.take(40)
+        record = bench.check_truth(run)
+    assert (record.gaps, len(record.provenance.phase_breaks)) == (1, 1)
+    assert run.unplaced > 20
+
+
 @pytest.mark.parametrize("name", ["stream-ticc", "stream-fa2"])
 @pytest.mark.parametrize("step_s", [3600, -3600])
 def test_a_stream_that_is_killed_after_a_step_of_the_clock_goes_on_with_a_true_gap(name, step_s, tmp_path):
