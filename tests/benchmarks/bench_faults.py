@@ -262,7 +262,7 @@ def polled_runs(readings, faults, seed):
 
 
 def other_runs(cases, readings, faults, seed):
-    """Yield runs until each case has stored its share of the readings, and has had its share of the faults."""
+    """Yield runs until each case has had its share of the readings and of the faults."""
     seeds = itertools.count(1000 * seed)
     for case in cases:
         stored = planned = 0

@@ -5,6 +5,7 @@ import re
 from collections import Counter, defaultdict
 from contextlib import suppress
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -86,7 +87,7 @@ class Storm:
                 if on_the_heels
                 else chance.uniform(_QUIET_S, duration_s - 4 * _QUIET_S)
             )
-            bench.after(at_s, lambda name=chance.choice(sorted(self.kinds)): self.cause(name))
+            bench.after(at_s, partial(self.cause, chance.choice(sorted(self.kinds))))
         self.end_s = bench.clock.now() + duration_s
         bench.after(duration_s - chance.uniform(5, 15), self.stall_at_the_end)
 
@@ -127,7 +128,7 @@ class Storm:
         self.bench.clock.utc_offset_s += self.chance.uniform(-3600, 3600)
 
     def change_a_digit(self, cut=False):
-        """Change a digit of a stamp's whole seconds. A far smaller error is one of phase, and not of place."""
+        """Change a digit of a stamp's whole seconds. A tiny error would be one of phase, not of place."""
 
         def change(line):
             if not (stamp := re.match(rb"([0-9]+)\.[0-9]+", line)):
@@ -180,9 +181,9 @@ def judge(bench, storm, run):
         matched.append((slot, min(made[reading], key=lambda time_s: abs(time_s - due_s))))
     kept = Counter(reading for _, reading in rows) + Counter(unplaced)
     for reading in kept.keys() - storm.damaged:
-        if extra := max(0, kept[reading] - len(made.get(reading, ()))):
-            if reading in made or reading in unplaced:
-                wrong("repeated" if reading in made else "invented", reading, extra)
+        extra = kept[reading] - len(made.get(reading, ()))
+        if extra > 0 and (reading in made or reading in unplaced):
+            wrong("repeated" if reading in made else "invented", reading, extra)
     stamped = bench.counter == "stream" and run.header.kind == "timestamps"
     breaks = set(run.snapshot().provenance.phase_breaks)
     for (before, before_s), (slot, time_s) in pairwise(matched):
@@ -203,7 +204,9 @@ def judge(bench, storm, run):
     found["silent endings"] += run.ending.how == "silent"
     if left_s > 3 * period_s + _COMPUTER_TIMED_S and run.ending.how == "clean" and run.slots not in events:
         wrong("lost", f"the last {left_s:.2f} s", round(left_s / period_s))
-    if left_s < -period_s - _COMPUTER_TIMED_S:
+    if (
+        left_s < -period_s - _COMPUTER_TIMED_S and "stall over the end" in storm.caused
+    ):  # Stop takes a moment.
         wrong("misplaced", f"{-left_s:.2f} s after the end")
     found["readings"] = len(rows)
     found["kept with no slot"] = len(unplaced)

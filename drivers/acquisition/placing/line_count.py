@@ -82,8 +82,9 @@ class LineCounter(LinePlacer):
         self._backlog: list[_Line] = []
         """The lines since a stall of the computer. `_backlog_steps` is the sum of their steps."""
         self._backlog_steps = 0
+        self._woke_s = 0.0
         self._emptied_s = math.inf
-        """When the link was first seen empty after that stall."""
+        """When the link was first seen empty after the last stall, which ended at `_woke_s`."""
         self._heard_s = math.inf
         self._last_s = 0.0
         self._untimed = 0
@@ -109,7 +110,9 @@ class LineCounter(LinePlacer):
         self._cause = ""
         unwatched_s = arrival.by_s - max(arrival.after_s, self._heard_s)
         self._heard_s = arrival.by_s
-        if unwatched_s > max(STALL_S * self._clock.speed, self._pace_s) and not self._backlog:
+        if unwatched_s > max(STALL_S * self._clock.speed, self._pace_s):
+            self._woke_s = arrival.by_s
+            self._emptied_s = math.inf
             placed = self._release() if self._knows_pace else []
             if self._segment.readings and not self._restarted:
                 return placed + self._add_to_backlog(line)
@@ -168,7 +171,7 @@ class LineCounter(LinePlacer):
         room_s += self._room_s(self._untimed + self._backlog_steps) - self._room_s(0)
         caught_up = by_s - (self._last_s + self._backlog_steps * self._pace_s) <= room_s
         # A link that is never empty shows no missing line, and the file mustn't wait for ever.
-        never_empty = self._emptied_s == math.inf and by_s - backlog[0].arrival.by_s > self._longest_hold_s
+        never_empty = self._emptied_s == math.inf and by_s - self._woke_s > self._longest_hold_s
         return self._place_in_turn(self._take_backlog()) if caught_up or never_empty else []
 
     def _give_up_backlog(self) -> list[Placed]:

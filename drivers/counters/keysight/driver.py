@@ -28,6 +28,8 @@ _MOST_STRETCH = 0.1
 """A gap-free reading counts a fixed number of edges. One that is this far off no longer fits its slot."""
 _MANY_PERIODS = 1000
 """A gate that holds this many periods of the signal lasts as long as it was set, to 0.1 %."""
+_LONGEST_LOOK_S = 0.2
+"""A look that a stall has drawn out beyond this times nothing, and is taken again."""
 _BIASED = "The first reading after each start is biased on some units."
 _READING = r"[+-][0-9]\.[0-9]+E[+-][0-9]{2,3}"
 _READING_BYTES = 23
@@ -106,6 +108,8 @@ class KeysightDriver(ScpiSeriesDriver):
             self._begin_again(too_long(self._series_length))
             return
         look = None if self._announced else self._look()
+        if look and look.answered_s - look.asked_s > _LONGEST_LOOK_S * self.timer.speed:
+            look = self._look()
         if look and not look.stored:
             self._pace.saw_nothing(look)
             return
@@ -178,6 +182,8 @@ class KeysightDriver(ScpiSeriesDriver):
         slots = range(first.slot, first.slot + len(kept))
         batch = Batch(self._channel, kept, slots, began_s=first.began_s, new_series=self._new_series)
         batch.left_out = [(reading, _BIASED) for reading in readings[:biased]]
+        if fitting < len(readings) and not self._new_series:  # The look that timed them followed a pause.
+            batch.began_s = None
         if self.period_s(self._sent) is None:
             batch.times_s = [first.after(n).began_s for n in range(len(kept))]
         self._waiting.append(batch)

@@ -17,10 +17,8 @@ _PACE_ERROR = 0.05
 """A measured pace is used once it is known to this fraction."""
 _PACE_DRIFT = 1e-3
 """The pace may change by this fraction while the computer isn't looking."""
-_USUAL_DEAD_S = 0.01
-"""Until the pace is known, readings that waited for the computer get a slot if no more lies between them."""
 _EDGE_PERIODS = 3
-"""That is, apart from this many periods of the signal."""
+"""Until the pace is known, time beyond the gate and so many periods of the signal may be a pause."""
 _FEWEST_WAITING = 3
 """So many new readings have waited for the computer. A look that comes in time finds fewer."""
 _LEAST_PAUSE_S = 0.5
@@ -87,7 +85,8 @@ class Pace:
             self.step_s = max(self._least_s, (asked_s - looked_s) / count)
         step_s = self.step_s
         earliest_s = min(max(looked_s + (count - 1) * self._least_s, asked_s - step_s), latest_s)
-        middle_s = (earliest_s + latest_s) / 2
+        # A stall of the computer may have delayed the reply, so the later bound says little.
+        middle_s = min((earliest_s + latest_s) / 2, earliest_s + step_s / 2)
         steps = count
         if overflowed and not first:
             steps = max(count + 1, round((middle_s - self._began_s) / step_s))
@@ -119,7 +118,7 @@ class Pace:
             if count < _FEWEST_WAITING:
                 return
             if longest_s == math.inf or asked_s - looked_s > _LEAST_PAUSE_S:
-                usual_s = self._least_s + _USUAL_DEAD_S + _EDGE_PERIODS * edge_s
+                usual_s = self._least_s + _EDGE_PERIODS * edge_s
                 longest_s = min(longest_s, max(usual_s, step_s - self.step_error_s))
             step_s = self._least_s
         before_s = self._latest_s if self._slots else looked_s

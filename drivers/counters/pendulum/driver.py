@@ -50,6 +50,13 @@ _PACKED_BYTES = 16
 TEXT_BYTES = 42
 """The most that a reading and its stamp take as text."""
 _INTERRUPTED = -410
+_FASTEST_PULL = 2e-3
+"""The counter's clock is followed if its rate differs from the computer's by up to this fraction."""
+_USUAL_FETCH_S = 0.1
+_LONGEST_UNSEEN_S = 0.5
+"""A series has a place in time if its first readings account for all but this much of the wait for them."""
+_MOST_UNTIMED = 3
+_UNTIMED = "The computer was busy or asleep as the counter began, so it can't tell when that was."
 _LOST_REPLY = "No reply came although the counter has readings, so it was lost or cut short: check the cable."
 
 
@@ -80,6 +87,10 @@ class PendulumDriver(ScpiSeriesDriver):
         """When a fetch was sent that has not been answered."""
         self._asked_count: int | None = None
         """That fetch's parameter: negative for the newest readings, or None for all that are new."""
+        self._listened_s = -math.inf
+        """When a reply was last seen not to have come."""
+        self._untimed = 0
+        """The number of series in a row that were given up because their start couldn't be timed."""
         self._packs = True
         """Whether the unit has the packed format."""
         self._sets_regression = True
@@ -258,9 +269,12 @@ class PendulumDriver(ScpiSeriesDriver):
             self.link.blocks = True
             self.link.write(f":FETC:ARR? {count or 'MAX'};*ESR?")
         size = abs(self._asked_count or _USUAL_AT_ONCE) * (_PACKED_BYTES if self._packs else TEXT_BYTES)
+        listened_s = self.timer.now()
         with self.link.expecting(size):
             reply = self.link.listen()
-        if reply is not None:
+        if reply is None:
+            self._listened_s = listened_s
+        else:
             self._asked_s = None
         return reply
 
@@ -319,13 +333,38 @@ class PendulumDriver(ScpiSeriesDriver):
             # A long reply takes time to come, and only a reply of one reading can have waited for it.
             ended_by_s = asked_s if len(new) > 1 else self.timer.now()
             began_s = self._began_s(good, ended_by_s - verdicts[::-1].index(True) * self._least_s)
-            lead_s = began_s - good[0].stamp_ps / 1e12
+            lead_s = self._steadied(began_s - good[0].stamp_ps / 1e12)
+            if self._is_untimed(good):
+                values = [Decimal(repr(reading.value)) for reading in new]
+                self._waiting.append(Batch(self._channel, values, why_unplaced=_UNTIMED))
+                self._begin_again(Fault(_UNTIMED))
+                return
         self._hand_over_in_turn(new, verdicts, lead_s)
 
     def _begin_block(self) -> None:
         self._started_s = self.timer.now()
         self._screen = StampScreen(self._least_s, self._slots)
         self.send(":ABOR", ":INIT", "*OPC")
+
+    def _steadied(self, lead_s: float) -> float:
+        """Return the lead, changed no faster than clocks drift. A pause or a stall misleads one estimate."""
+        if self._lead_s is None or self.way is Way.BLOCKS:
+            return lead_s
+        return min(max(lead_s, self._lead_s - self._lead_step_s), self._lead_s + self._lead_step_s)
+
+    @property
+    def _lead_step_s(self) -> float:
+        return _FASTEST_PULL * max(self._least_s, _USUAL_FETCH_S * self.timer.speed)
+
+    def _is_untimed(self, first: Sequence[Stamped]) -> bool:
+        """Tell whether these begin a series, and a stall has hidden when. Give up after a few."""
+        if self._lead_s is not None or self.way is Way.BLOCKS:
+            return False
+        unseen_s = self.timer.now() - max(self._looked_s, self._listened_s)
+        unseen_s -= (first[-1].stamp_ps - first[0].stamp_ps) / 1e12 + self._least_s
+        untimed = unseen_s > _LONGEST_UNSEEN_S * self.timer.speed and self._untimed < _MOST_UNTIMED
+        self._untimed = self._untimed + 1 if untimed else 0
+        return untimed
 
     def _arrival(self, reading: Stamped) -> Arrival | None:
         """Return the stamps that a reading may have if it has ended since the last look."""

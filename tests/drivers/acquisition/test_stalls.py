@@ -115,6 +115,14 @@ def test_a_pause_of_the_signal_inside_a_stall_is_not_bridged(name, settings, bef
     assert record.tau0_s == pytest.approx(settings["gate_s"], abs=0.03)
 
 
+def test_a_second_stall_hides_no_line_that_is_missing_from_the_first():
+    with bench_of("stream-fa2") as bench:
+        bench.connect(gate_s=0.2)
+        again = lambda: bench.after(0.1, lambda: stall(bench, 5, pause=(1, 1)))  # noqa: E731
+        after_readings(bench, 30, lambda: (stall(bench, 5, pause=(1, 2)), again()))
+        assert bench.check_truth(bench.take(60), within_slots=0.1).gaps == 1
+
+
 def test_a_ticc_that_is_reset_in_a_stall_gets_a_gap_of_the_true_length():
     with bench_of("stream-ticc") as bench:
         bench.connect(gate_s=0.2)
