@@ -45,6 +45,7 @@ def judge_bench(
         _right_channel(record, circumstances),
         _live_counter(record.unremoved or record),
         _whole_run(raw, circumstances.running),
+        _whole_gates(record),
         _same_settings(record, circumstances),
         _whole_bandwidth(record) if circumstances.two_gates and mask.limits else None,
         _unedited(record, raw, circumstances),
@@ -216,6 +217,18 @@ def _lost_slots(record: Record) -> int:
     edges = np.flatnonzero(np.diff(np.isnan(record.values), prepend=False, append=False))
     lengths = edges[1::2] - edges[::2]
     return int(lengths[lengths > _SHORT_GAP].sum())
+
+
+def _whole_gates(record: Record) -> Condition | None:
+    """Doubt a flagged frequency beside a gap: the signal may have been missing for a part of its gate."""
+    values = record.values
+    slots = [flag.slot for flag in record.provenance.flags if flag.slot < values.size and not record.is_phase]
+    cut = sum(not np.isnan(values[n]) and np.isnan(values[max(0, n - 1) : n + 2]).any() for n in slots)
+    if not cut:
+        return None
+    text = f"Beside gaps, {cut:,} of the readings look miscounted, as when the signal stops within a gate."
+    remedy = "Check the unit's output and its cable, and test it again."
+    return Condition("whole_gates", False, text, remedy, "no verdict")
 
 
 def _same_settings(record: Record, circumstances: Circumstances) -> Condition | None:

@@ -20,7 +20,7 @@ from tauscope.core import (
 from tauscope.core.analysis.verdicts.decision import TwoGates
 from tauscope.core.formats.options import ReadOptions
 from tauscope.core.notice import warning
-from tauscope.core.record import TAG_SETTING, Ending
+from tauscope.core.record import TAG_SETTING, Ending, Flag
 
 UNDECIDED = "not enough data"
 WHITE = np.random.default_rng(0).standard_normal(600)
@@ -201,3 +201,12 @@ def test_a_frozen_stretch_stands_out_where_the_last_digit_often_repeats():
     assert judged(run(values=values.copy()), "live_counter")[1] is True
     values[300:340] = 0
     assert judged(run(values=values), "live_counter") == (UNDECIDED, False)
+
+
+def test_a_miscount_beside_a_gap_is_not_blamed_on_the_unit():
+    values = 1e-4 * WHITE
+    values[300] = -5e6
+    flags = (Flag(300, "It is far from the rest."),)
+    assert assess_job(run(values=values.copy(), flags=flags), Job(mask=MASK)).verdict.outcome == "fail"
+    values[301] = np.nan
+    assert judged(run(values=values, flags=flags), "whole_gates") == (UNDECIDED, False)
