@@ -97,6 +97,9 @@ class Pace:
 
         began_s = middle_s if first else min(max(self._began_s + steps * step_s, earliest_s), latest_s)
         if not first and steps == count:
+            if not self._pulses:  # A signal that has just gone makes the newest reading seem late.
+                paced_s = self._began_s + count * (step_s + self.step_error_s) * (1 + _PACE_DRIFT)
+                began_s = min(began_s, max(paced_s, earliest_s - _LEAST_PAUSE_S))
             step_s = max((began_s - self._began_s) / count, self._least_s / 2)
             began_s = self._began_s + count * step_s
         if self._pulses and not first:  # The pulses keep their grid, so the bounds only get tighter.
