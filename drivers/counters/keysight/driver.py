@@ -57,6 +57,7 @@ class KeysightDriver(ScpiSeriesDriver):
         self._announced = 0
         """The number of readings that `_position` covers and the counter still holds."""
         self._taken = self._questionable = 0
+        self._last_reply = ""
         self._first_hz: float | None = None
         self._new_series = True
 
@@ -155,6 +156,9 @@ class KeysightDriver(ScpiSeriesDriver):
         asked_s = self.timer.now()
         with self.link.expecting(count * _READING_BYTES):
             reply = self.ask(f":R? {count};:DATA:POIN?;:STAT:QUES:EVEN?", _REMOVED)
+        if self._announced and reply[0] == self._last_reply:  # No look came between, to show it as stale.
+            raise CounterFault("Garbled reply to R?: it repeats the one before.")
+        self._last_reply = reply[0]
         digits, size, data, left, questionable = reply.groups()
         readings = list(map(Decimal, data.split(",")))
         if (len(size), int(size), len(readings)) != (int(digits), len(data), count):
