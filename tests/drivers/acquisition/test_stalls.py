@@ -127,7 +127,10 @@ def test_a_reply_that_comes_twice_in_a_backlog_is_stored_once():
     with SUBJECTS["53230a"].bench("socket") as bench:
         bench.connect(gate_s=0.01)
         after_readings(bench, 30, lambda: (stall(bench, 12), bench.on_next_reading(lambda reply: 2 * reply)))
-        assert bench.check_truth(bench.take(1100), within_slots=2).gaps == 1
+        run = bench.take(1100)
+    sent = iter(float(each.text) for each in bench.instrument.sent)
+    assert all(reading in sent for reading in np.loadtxt(run.path, usecols=4))  # Each once, and in order.
+    assert run.gaps == 1
 
 
 def test_a_ticc_that_is_reset_in_a_stall_gets_a_gap_of_the_true_length():
