@@ -20,7 +20,7 @@ _PACE_DRIFT = 1e-3
 _EDGE_PERIODS = 3
 """Until the pace is known, time beyond the gate and so many periods of the signal may be a pause."""
 _FEWEST_WAITING = 3
-"""So many new readings have waited for the computer. A look that comes in time finds fewer."""
+"""Number of new readings that shows a wait for the computer. A look that comes in time finds fewer."""
 _LEAST_PAUSE_S = 0.5
 """A counter may be this slow to put a frequency in its memory, so a shorter pause goes unseen."""
 _PULSE_TOLERANCE = 0.25
