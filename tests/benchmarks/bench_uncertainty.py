@@ -5,7 +5,6 @@
     python tests/benchmarks/bench_uncertainty.py real|simulated|emulated|steered|alarms [--trials N]
 """
 
-import argparse
 import os
 import sys
 from dataclasses import replace
@@ -13,7 +12,7 @@ from itertools import cycle
 from pathlib import Path
 
 import numpy as np
-from measure import Figure
+from measure import Figure, run_part
 
 sys.path.append(str(Path(__file__).parents[1]))
 
@@ -157,13 +156,4 @@ def figures():
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser()
-    parser.add_argument("part", choices=PARTS)
-    for option, default in (("--readings", 3000), ("--trials", 200), ("--seed", FRESH_SEED)):
-        parser.add_argument(option, type=int, default=default)
-    args = parser.parse_args()
-    for figure in PARTS[args.part](args.readings, args.trials, args.seed):
-        print(
-            f"{figure.name}: {figure.ratio:.3g}{'' if figure.met else ' MISSED'} ({figure.detail})",
-            flush=True,
-        )
+    run_part(PARTS, 200, FRESH_SEED)

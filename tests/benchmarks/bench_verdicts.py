@@ -5,14 +5,13 @@
     python tests/benchmarks/bench_verdicts.py cover|verdicts|live [--readings N] [--trials N] [--seed FIRST]
 """
 
-import argparse
 import sys
 from collections import Counter
 from itertools import cycle
 from pathlib import Path
 
 import numpy as np
-from measure import Figure, best_time
+from measure import Figure, best_time, run_part
 
 sys.path.append(str(Path(__file__).parents[1]))
 
@@ -79,13 +78,4 @@ def figures():
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser()
-    parser.add_argument("part", choices=PARTS)
-    for option, default in (("--readings", 3000), ("--trials", 100), ("--seed", FRESH_SEED)):
-        parser.add_argument(option, type=int, default=default)
-    args = parser.parse_args()
-    for figure in PARTS[args.part](args.readings, args.trials, args.seed):
-        print(
-            f"{figure.name}: {figure.ratio:.3g}{'' if figure.met else ' MISSED'} ({figure.detail})",
-            flush=True,
-        )
+    run_part(PARTS, 100, FRESH_SEED)

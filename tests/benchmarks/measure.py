@@ -1,5 +1,6 @@
 """What every benchmark shares. A figure is a ratio of two measurements made in the same run."""
 
+import argparse
 import time
 from dataclasses import dataclass
 
@@ -31,3 +32,17 @@ def best_time(work, repeats=3):
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def run_part(parts, trials, seed):
+    """Print the figures of the part that the command line names, at the size and seed that it gives."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("part", choices=parts)
+    for option, default in (("--readings", 3000), ("--trials", trials), ("--seed", seed)):
+        parser.add_argument(option, type=int, default=default)
+    args = parser.parse_args()
+    for figure in parts[args.part](args.readings, args.trials, args.seed):
+        print(
+            f"{figure.name}: {figure.ratio:.3g}{'' if figure.met else ' MISSED'} ({figure.detail})",
+            flush=True,
+        )
